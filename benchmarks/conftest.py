@@ -1,0 +1,101 @@
+"""Runs contestants interleaved, and ends the run with a table of their ratios."""
+
+import gc
+import statistics
+import time
+
+import numpy as np
+import pytest
+
+TABLES = {}
+
+
+@pytest.fixture
+def report():
+    """Add a row, given as a dict, to one of the tables that end the run."""
+    return lambda table, row: TABLES.setdefault(table, []).append(row)
+
+
+class Timings(dict):
+    """The seconds that each contestant took in each round."""
+
+    def seconds(self, name):
+        return statistics.median(self[name])
+
+    def ratio(self, rival, ours):
+        """Return how many times faster `ours` is: the median over the rounds."""
+        return statistics.median(a / b for a, b in zip(self[rival], self[ours], strict=True))
+
+
+@pytest.fixture
+def interleave(benchmark):
+    """Time each contestant once a round, in an order that rotates."""
+
+    def run(contestants, rounds=15):
+        timings = Timings({name: [] for name in contestants})
+        order = list(contestants)
+
+        def one_round():
+            for name in order:
+                started = time.perf_counter()
+                contestants[name]()
+                timings[name].append(time.perf_counter() - started)
+            order.append(order.pop(0))
+
+        gc.collect()
+        gc.disable()
+        try:
+            benchmark.pedantic(one_round, rounds=rounds)
+        finally:
+            gc.enable()
+        benchmark.extra_info["seconds"] = dict(timings)
+        return timings
+
+    return run
+
+
+@pytest.fixture
+def race(interleave, report):
+    """Check that rivals give our answers, time them against us, and report the ratios.
+
+    `rivals` maps a name to (function, target), the target being None where none is set.
+    `answer` turns what a function returns into what is compared, outside the timing.
+    """
+
+    def run(work, ours, rivals, items, answer=lambda result: result, rounds=15):
+        expected = np.asarray(answer(ours()))
+        for name, (rival, _) in rivals.items():
+            theirs = np.asarray(answer(rival()))
+            if name == "two random loads":
+                continue  # the floor answers another question
+            if expected.dtype.kind == "f":
+                np.testing.assert_allclose(theirs, expected, rtol=1e-9, err_msg=name)
+            else:
+                np.testing.assert_array_equal(theirs, expected, err_msg=name)
+        timings = interleave({"ours": ours} | {name: f for name, (f, _) in rivals.items()}, rounds)
+        for name, (_, target) in rivals.items():
+            ratio = timings.ratio(name, "ours")
+            row = {
+                "Work": work,
+                "Rival": name,
+                "Ours, ns": f"{timings.seconds('ours') / items * 1e9:.1f}",
+                "Rival, ns": f"{timings.seconds(name) / items * 1e9:.1f}",
+                "Times faster": f"{ratio:.2f}",
+                "Target": "" if target is None else f"{target}{' MISSED' * (ratio < target)}",
+            }
+            report("Ratios", row)
+
+    return run
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_terminal_summary(terminalreporter):
+    # The table of ratios comes last.
+    for title, rows in sorted(TABLES.items(), key=lambda table: table[0] == "Ratios"):
+        terminalreporter.section(title)
+        lines = [list(rows[0]), *([str(cell) for cell in row.values()] for row in rows)]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        lines.insert(1, ["-" * width for width in widths])
+        for line in lines:
+            cells = (cell.ljust(width) for cell, width in zip(line, widths, strict=True))
+            terminalreporter.line(f"| {' | '.join(cells)} |")

@@ -1,0 +1,77 @@
+"""Compiles baselines.cpp, and wraps its structures."""
+
+import ctypes
+import os
+import shlex
+import subprocess
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+HUGE_PAGE = 2 << 20
+
+
+@cache
+def library():
+    source = Path(__file__).with_name("baselines.cpp")
+    with tempfile.TemporaryDirectory() as folder:
+        target = Path(folder, "baselines.so")
+        compiler = shlex.split(os.environ.get("CXX", "c++"))
+        flags = ["-std=c++17", "-O3", "-march=native", "-shared", "-fPIC"]
+        subprocess.run([*compiler, *flags, source, "-o", target], check=True)
+        return ctypes.CDLL(str(target))
+
+
+def call(name, *arguments):
+    address = ctypes.c_void_p.in_dll(library(), name).value
+    function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(arguments))(address)
+    function(*[a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments])
+
+
+def allocate(cells, like):
+    """Return memory as rangecover gets its own: from NumPy, aligned to a huge page."""
+    nbytes = cells * like[:1].nbytes
+    block = np.empty(nbytes + HUGE_PAGE, np.uint8)
+    skip = -block.ctypes.data % HUGE_PAGE
+    return block[skip : skip + nbytes].view(like.dtype)
+
+
+class Rival:
+    """A structure of baselines.cpp, named by the prefix of its functions."""
+
+    def __init__(self, prefix, op, values, cells):
+        self.prefix, self.op, self.n, self.like = prefix, op, len(values), values[:1]
+        self.memory = allocate(cells, values)
+        self.nbytes = self.memory.nbytes
+        self.build(values)
+
+    def build(self, values):
+        call(f"{self.prefix}_build_{self.op}", self.memory, self.n, values)
+
+    def query(self, starts, stops, how="query"):
+        out = np.empty((len(starts), *self.like.shape[1:]), self.like.dtype)
+        call(f"{self.prefix}_{how}_{self.op}", self.memory, self.n, starts, stops, len(starts), out)
+        return out
+
+    def update(self, positions, values):
+        """Apply every update in one call, so that the rival pays nothing for Python."""
+        name = f"{self.prefix}_update_{self.op}"
+        call(name, self.memory, self.n, positions, values, positions.size)
+
+
+def segment_tree(values, op):
+    return Rival("segment", op, values, 2 * len(values))
+
+
+def sparse_table(values):
+    return Rival("sparse", "min", values, len(values) * len(values).bit_length())
+
+
+class Floor(Rival):
+    def __init__(self, values):
+        super().__init__("floor", "min", values, len(values))
+
+    def build(self, values):
+        self.memory[:] = values

@@ -1,0 +1,31 @@
+"""The inputs that all contestants share."""
+
+import numpy as np
+
+N = 2**20
+QUERIES = 10**6
+OPS = ["sum", "min"]
+
+
+def random_values(op, size=N, seed=0):
+    """Return float64 values to sum, or int64 values to take the minimum of."""
+    rng = np.random.default_rng(seed)
+    return rng.random(size) if op == "sum" else rng.integers(0, 2**31, size)
+
+
+def uniform_ranges(n=N, count=QUERIES, seed=1):
+    """Return ranges whose first and last positions are uniform."""
+    ends = np.random.default_rng(seed).integers(0, n, (2, count))
+    return ends.min(axis=0), ends.max(axis=0) + 1
+
+
+def log_uniform_ranges(n=N, count=QUERIES, seed=1):
+    """Return ranges at uniform places, with every order of magnitude of length equally likely."""
+    rng = np.random.default_rng(seed)
+    lengths = (n ** rng.random(count)).astype(np.int64)
+    starts = rng.integers(0, n - lengths + 1)
+    return starts, starts + lengths
+
+
+def updates(op, shape, n=N, seed=2):
+    return np.random.default_rng(seed).integers(0, n, shape), random_values(op, shape, seed + 1)

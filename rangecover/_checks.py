@@ -1,0 +1,102 @@
+"""Checks of positions and plain arguments, with the errors that they raise."""
+
+import operator
+import reprlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._values import as_array
+
+_INT64_MAX = 2**63 - 1
+
+
+def as_integer(value: Any, name: str) -> int:
+    """Return a Python or NumPy integer as an int. A bool is not a position or a size."""
+    if not isinstance(value, bool | np.bool_):
+        try:
+            return int(operator.index(value))
+        except TypeError:
+            pass
+    raise TypeError(f"{name} must be an integer, not {type(value).__name__} {reprlib.repr(value)}")
+
+
+def check_r(r: Any) -> int:
+    whole = as_integer(r, "r")
+    if whole < 2:
+        raise ValueError(f"r must be at least 2, not {whole}")
+    return whole
+
+
+def as_integers(values: Any, name: str) -> NDArray[Any]:
+    """Return positions as an array of integers, of object dtype if some are beyond 64 bits."""
+    if isinstance(values, np.ndarray) and np.any(getattr(values, "_mask", False)):
+        raise TypeError(f"{name} must be integers, but some are masked")
+    array = as_array(values)
+    if array.dtype.kind in "iu":
+        return array
+    if array.size == 0:
+        return np.empty(array.shape, np.int64)
+    if array.dtype.kind != "O":
+        raise TypeError(f"{name} must be integers, not {array.dtype}")
+    return np.array([as_integer(item, name) for item in array.flat], object).reshape(array.shape)
+
+
+def flat_positions(positions: NDArray[Any], shape: tuple[int, ...]) -> NDArray[np.int64]:
+    """Broadcast integers to a flat int64 array. Those that int64 cannot hold stay out of range."""
+    if positions.dtype.kind == "O":
+        positions = np.asarray(np.clip(positions, -_INT64_MAX, _INT64_MAX))
+    elif positions.dtype.kind == "u" and positions.itemsize == 8:
+        positions = np.minimum(positions, np.uint64(_INT64_MAX))
+    if positions.shape != shape:
+        positions = np.broadcast_to(positions, shape)
+    return np.require(positions, np.int64, "CAE").reshape(-1)
+
+
+def _name_range(start: int, stop: int, index: tuple[int, ...]) -> str:
+    where = f" at index {index[0] if len(index) == 1 else index}" if index else ""
+    return f"range [{start}, {stop}){where}"
+
+
+def range_error(start: int, stop: int, size: int, index: tuple[int, ...] = ()) -> IndexError:
+    return IndexError(
+        f"{_name_range(start, stop, index)} is not within 0 <= start <= stop <= {size}"
+    )
+
+
+def empty_error(op: Any, start: int, stop: int, index: tuple[int, ...] = ()) -> ValueError:
+    name = op if isinstance(op, str) else getattr(op, "__name__", "the operation")
+    holds = "is empty" if start == stop else "holds only missing values"
+    return ValueError(
+        f"{_name_range(start, stop, index)} {holds}, and {name} has no identity: pass default="
+    )
+
+
+def first_range(
+    chosen: NDArray[np.bool_], starts: NDArray[Any], stops: NDArray[Any]
+) -> tuple[int, int, tuple[int, ...]]:
+    """Return the start, stop and index of the first of the chosen ranges."""
+    index = tuple(map(int, np.unravel_index(np.argmax(chosen), chosen.shape)))
+    start, stop = (int(np.broadcast_to(ends, chosen.shape)[index]) for ends in (starts, stops))
+    return start, stop, index
+
+
+def check_ranges(starts: NDArray[Any], stops: NDArray[Any], size: int) -> None:
+    """Raise the `IndexError` for the first bad range, if there is one."""
+    bad = np.asarray((starts < 0) | (starts > stops) | (stops > size), bool)
+    if bad.any():
+        start, stop, index = first_range(bad, starts, stops)
+        raise range_error(start, stop, size, index)
+
+
+def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
+    if out.shape != shape:
+        raise ValueError(f"out has shape {out.shape}, but the results have shape {shape}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only")
+    narrower_float = out.dtype.kind == dtype.kind and dtype.kind in "fc"
+    if out.dtype.kind in "SU" or not (narrower_float or np.can_cast(dtype, out.dtype)):
+        raise TypeError(f"out has dtype {out.dtype}, which cannot hold results of dtype {dtype}")

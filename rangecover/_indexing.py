@@ -1,0 +1,50 @@
+"""NumPy's indexing rules, turned into positions without touching the other items."""
+
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from ._checks import as_integer, as_integers, flat_positions
+from ._values import Array, as_array
+
+
+def index_error(index: int, size: int) -> IndexError:
+    return IndexError(f"index {index} is out of bounds for a RangeArray of length {size}")
+
+
+def select(key: Any, size: int) -> tuple[range | Array, tuple[int, ...]]:
+    """Return the positions that an index picks, flat and checked, and the shape that it gives."""
+    if isinstance(key, tuple) and len(key) == 1:
+        key = key[0]
+    if isinstance(key, slice):
+        picked = range(*key.indices(size))
+        if picked.step == 1 or len(picked) < 2:
+            return range(picked.start, picked.start + len(picked)), (len(picked),)
+        return np.arange(picked.start, picked.stop, picked.step, np.int64), (len(picked),)
+    if key is None or key is ... or isinstance(key, tuple | bool | np.bool_):
+        positions = np.arange(size, dtype=np.int64)[key]
+        return np.array(positions).reshape(-1), np.shape(positions)
+    if isinstance(key, int | np.integer):
+        index = as_integer(key, "index")
+        if not -size <= index < size:
+            raise index_error(index, size)
+        return range(index % size, index % size + 1), ()
+    if not isinstance(key, np.ndarray):
+        key = key.__index__() if hasattr(key, "__index__") else key
+        array = as_array(key)
+        if array.ndim == 0 and array.dtype.kind not in "biuO":
+            raise TypeError(f"an index must be an integer, a slice or an array: {reprlib.repr(key)}")
+        key = array
+    if key.dtype.kind == "b":
+        if key.shape != (size,):
+            raise IndexError(f"a mask of shape {key.shape} does not match length {size}")
+        positions = np.flatnonzero(as_array(key)).astype(np.int64, copy=False)
+        return positions, positions.shape
+    indices = as_integers(key, "indices")
+    positions = flat_positions(indices, indices.shape).copy()
+    bad = (positions < -size) | (positions >= size)
+    if bad.any():
+        raise index_error(indices.flat[bad.argmax()], size)
+    positions[positions < 0] += size
+    return positions, indices.shape

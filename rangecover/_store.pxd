@@ -1,0 +1,40 @@
+cimport numpy as cnp
+from cpython.pystate cimport PyThreadState
+from libc.stdint cimport int64_t
+
+from ._kernels cimport Layout
+
+
+cdef extern from "Python.h":
+    PyThreadState* PyEval_SaveThread()
+    void PyEval_RestoreThread(PyThreadState*) nogil
+
+
+cdef class Store:
+    cdef Layout layout
+    cdef object plan
+    cdef cnp.ndarray leaves
+    cdef cnp.dtype raw_dtype
+    cdef tuple cell_shape
+    cdef int64_t nbytes
+    cdef bint calls_python
+
+    cdef int follow(self, plan, int64_t size, int64_t capacity) except -1
+    cdef cnp.ndarray allocate(self, nbytes)
+    cdef object reduce(self, int64_t start, int64_t stop)
+    cdef int64_t reduce_batch(
+        self, const int64_t* starts, const int64_t* stops, int64_t count, char* out
+    ) except -2
+    cdef bint try_write(self, int64_t position, value) except -1
+    cdef object write_range(self, int64_t first, cnp.ndarray cells)
+    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray cells)
+
+
+cdef inline PyThreadState* release_gil(int64_t work) noexcept:
+    """Release the GIL, unless the work is so short that winning it back could cost far more."""
+    return PyEval_SaveThread() if work >= 2048 else NULL
+
+
+cdef inline void take_gil(PyThreadState* released) noexcept:
+    if released:
+        PyEval_RestoreThread(released)

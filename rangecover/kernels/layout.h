@@ -1,0 +1,68 @@
+// What the Cython modules and the kernels share. _plan.py explains the terms and fills in the numbers.
+#pragma once
+#include <cstdint>
+
+namespace rangecover {
+
+// One digit of a route. A digit of one unit has no tables, and both offsets name its level.
+struct Step {
+    int64_t level;
+    int64_t bits;
+    int64_t suffixes;  // cell x of this table: the totals after x in its group
+    int64_t prefixes;  // cell y of this table: the totals before y in its group
+};
+
+// The stored types that a vector kernel widens to 64 bits as it loads them.
+enum Leaf { WIDE, INT8, INT16, INT32, INT64, UINT8, UINT16, UINT32, UINT64, FLOAT32 };
+constexpr int LEAF_SHIFT[] = {3, 0, 1, 2, 3, 0, 1, 2, 3, 2};  // log2 of their sizes
+
+struct Layout {
+    char* cells;
+    int64_t size;
+    int64_t capacity;
+    int64_t units;
+    const int64_t* levels;
+    const int64_t* routes;
+    const Step* steps;
+    const Step* tables;
+    const Step* tables_end;
+    Leaf leaf;
+};
+
+// One 64-bit result, whatever its type.
+union Word {
+    int64_t i;
+    uint64_t u;
+    double f;
+};
+
+// The unit in which the first and last positions of [start, stop) part ways; 0 if they do not.
+inline int64_t top_unit(int64_t start, int64_t stop, int64_t unit_bits) {
+    const uint64_t differ = start < stop ? start ^ (stop - 1) : 0;
+    return (63u - __builtin_clzll(differ | 1)) / unsigned(unit_bits);
+}
+
+// As unsigned numbers, negative positions are too large.
+inline bool is_range(int64_t start, int64_t stop, int64_t size) {
+    return (uint64_t(start) <= uint64_t(stop)) & (uint64_t(stop) <= uint64_t(size));
+}
+
+// What a batch of queries returns in place of its number of empty ranges.
+constexpr int64_t BAD_RANGE = -1;
+
+// The vector kernels of one operation on one type, for one kind of CPU.
+struct Kernels {
+    Word (*query)(const Layout&, int64_t start, int64_t stop);
+    int64_t (*query_batch)(const Layout&, const int64_t* starts, const int64_t* stops,
+                           int64_t count, Word* out);
+    void (*build)(const Layout&);
+    void (*refresh_range)(const Layout&, int64_t first, int64_t last);
+    void (*refresh_batch)(const Layout&, const int64_t* positions, int64_t count);
+};
+
+// The kernels of that name, or null. On other CPUs than x86-64 there is only the portable path.
+namespace portable { const Kernels* find(const char* name); }
+namespace avx2 { const Kernels* find(const char* name); }
+namespace avx512 { const Kernels* find(const char* name); }
+
+}  // namespace rangecover
