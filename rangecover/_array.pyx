@@ -37,9 +37,26 @@ cdef int FORMAT_VERSION = 1
 cdef type ndarray = np.ndarray, int64 = np.int64
 
 
-cdef inline bint read_integer(value, int64_t* result) except -1:
+cdef extern from *:
+    """
+    #if PY_VERSION_HEX >= 0x030C0000
+    #define is_small(o) PyUnstable_Long_IsCompact((PyLongObject*)(o))
+    #define small_value(o) PyUnstable_Long_CompactValue((PyLongObject*)(o))
+    #else
+    #define is_small(o) (Py_SIZE(o) == 1)
+    #define small_value(o) (((PyLongObject*)(o))->ob_digit[0])
+    #endif
+    """
+    bint is_small(object)
+    int64_t small_value(object)
+
+
+cdef inline bint read_integer(value, int64_t* result) noexcept:
     """Read an int or an int64, or return False. Anything else takes the general path."""
     cdef int overflow
+    if type(value) is int and is_small(value):
+        result[0] = small_value(value)
+        return True
     if type(value) is not int and type(value) is not int64:
         return False
     result[0] = PyLong_AsLongLongAndOverflow(value, &overflow)
@@ -150,36 +167,39 @@ cdef class RangeArray:
         `ValueError`. Unless 0 <= start <= stop <= len(self): `IndexError`.
         """
         cdef int64_t first, end
-        self.check_ready()
-        end = self.store.layout.size
-        if out is None and read_integer(start, &first) and (
-            stop is None or read_integer(stop, &end)
+        if (
+            read_integer(start, &first) and read_integer(stop, &end) and out is None
+            and self.store is not None and not self.gate.writing and not self.store.calls_python
+            and 0 <= first < end <= self.store.layout.size
         ):
-            if self.gate.writing or self.store.calls_python:
-                self.gate.enter(False)
-                try:
-                    return self.query_one(first, self.store.layout.size if stop is None else end, default)
-                finally:
-                    self.gate.leave()
-            return self.query_one(first, end, default)
-
-        starts = start if is_flat(start, cnp.NPY_INT64) else as_integers(start, "start")
-        if stop is None:
-            stop = end
-        stops = stop if is_flat(stop, cnp.NPY_INT64) else as_integers(stop, "stop")
-        if out is None and starts.ndim == 0 and stops.ndim == 0:
-            start, stop = int(starts), int(stops)
-            if not 0 <= start <= stop <= end:
-                raise range_error(start, stop, end)
-            return RangeArray.query(self, start, stop, default=default)
-        return self.query_many(starts, stops, default, out)
+            return self.store.reduce(first, end)
+        return self.query_any(start, stop, default, out)
 
     @cython.final
-    cdef inline object query_one(self, int64_t start, int64_t stop, default):
+    cdef object query_any(self, start, stop, default, out):
+        cdef int64_t first, end
+        self.check_ready()
+        if stop is None:
+            stop = self.store.layout.size
+        if out is None and read_integer(start, &first) and read_integer(stop, &end):
+            return self.query_one(first, end, default)
+        starts = start if is_flat(start, cnp.NPY_INT64) else as_integers(start, "start")
+        stops = stop if is_flat(stop, cnp.NPY_INT64) else as_integers(stop, "stop")
+        if out is not None or starts.ndim or stops.ndim:
+            return self.query_many(starts, stops, default, out)
+        check_ranges(starts, stops, self.store.layout.size)
+        return self.query_one(int(starts), int(stops), default)
+
+    @cython.final
+    cdef object query_one(self, int64_t start, int64_t stop, default):
         if not is_range(start, stop, self.store.layout.size):
             raise range_error(start, stop, self.store.layout.size)
         if start < stop:
-            return self.store.reduce(start, stop)
+            self.gate.enter(False)
+            try:
+                return self.store.reduce(start, stop)
+            finally:
+                self.gate.leave()
         if default is not ...:
             return default
         if self.operation.identity is ...:

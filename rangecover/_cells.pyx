@@ -15,7 +15,7 @@ from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t
 from libcpp.vector cimport vector
 
-from ._kernels cimport BAD_RANGE, Step, is_range, prefetch, top_unit
+from ._kernels cimport BAD_RANGE, Step, is_range, prefetch_far, read_once, top_unit
 from ._store cimport Store, release_gil, take_gil
 
 cnp.import_array()
@@ -203,14 +203,14 @@ cdef class CellStore(OrderedStore):
         while done < count:
             block = min(BLOCK, count - done)
             for q in range(block):
-                start, stop = starts[done + q], stops[done + q]
+                start, stop = read_once(starts + done + q), read_once(stops + done + q)
                 if not is_range(start, stop, self.layout.size):
                     return BAD_RANGE
                 sizes[q] = self.cover(start, stop, pieces[q]) if start < stop else 0
                 if sizes[q]:
                     # The outermost pieces lie in the largest tables.
-                    prefetch(pieces[q][0])
-                    prefetch(pieces[q][sizes[q] - 1])
+                    prefetch_far(pieces[q][0])
+                    prefetch_far(pieces[q][sizes[q] - 1])
             for q in range(block):
                 if sizes[q]:
                     self.monoid.fold(&self.monoid, pieces[q], sizes[q], out)
@@ -280,6 +280,9 @@ cdef class ObjectStore(OrderedStore):
     cdef object reduce(self, int64_t start, int64_t stop):
         cdef const char* pieces[MOST_PIECES]
         cdef int k, count = self.cover(start, stop, pieces)
+        # First the cells and then the objects miss the cache: let each kind do so together.
+        for k in range(count):
+            prefetch_far((<PyObject**>pieces[k])[0])
         result = held(pieces[0])
         for k in range(1, count):
             result = self.function(result, held(pieces[k]))
@@ -290,7 +293,7 @@ cdef class ObjectStore(OrderedStore):
     ) except -2:
         cdef int64_t q, start, stop, empty = 0
         for q in range(count):
-            start, stop = starts[q], stops[q]
+            start, stop = read_once(starts + q), read_once(stops + q)
             if not is_range(start, stop, self.layout.size):
                 return BAD_RANGE
             if start == stop:

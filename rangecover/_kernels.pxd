@@ -35,7 +35,5 @@ cdef extern from "layout.h" namespace "rangecover" nogil:
     const int64_t BAD_RANGE
     int64_t top_unit(int64_t start, int64_t stop, int64_t unit_bits)
     bint is_range(int64_t start, int64_t stop, int64_t size)
-
-
-cdef extern from *:
-    void prefetch "__builtin_prefetch"(const void*) nogil
+    int64_t read_once(const int64_t* position)
+    void prefetch_far(const void* address)

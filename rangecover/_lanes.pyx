@@ -18,7 +18,7 @@ from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, int8_t, int16_t, int32_t, int64_t
 
 from . cimport _kernels as k
-from ._kernels cimport Kernels, Word, prefetch
+from ._kernels cimport Kernels, Word, prefetch_far
 from ._store cimport Store, release_gil, take_gil
 
 cnp.import_array()
@@ -57,15 +57,16 @@ ctypedef fused bits_t:
 
 
 cdef void scatter(
-    bits_t* leaves, const int64_t* positions, const char* values, int64_t count
+    bits_t* leaves, const Word* totals, const int64_t* positions, const char* values, int64_t count
 ) noexcept nogil:
-    cdef int64_t i
-    # Stores wait for their cache lines one by one, where prefetches overlap.
-    for i in range(min(count, 16)):
-        prefetch(leaves + positions[i])
-    for i in range(count):
-        prefetch(leaves + positions[min(i + 16, count - 1)])
-        leaves[positions[i]] = (<const bits_t*>values)[i]
+    """Set leaves in order. Stores wait for their cache lines one by one, but prefetches overlap."""
+    cdef int64_t i, ahead = min(count, 32)
+    for i in range(count + ahead):
+        if i < count:
+            prefetch_far(leaves + positions[i])
+            prefetch_far(totals + (positions[i] >> 3))
+        if i >= ahead:
+            leaves[positions[i - ahead]] = (<const bits_t*>values)[i - ahead]
 
 
 @cython.final
@@ -97,7 +98,7 @@ cdef class LaneStore(Store):
         block = self.allocate(upper + (plan.cells - self.layout.levels[0]) * self.itemsize)
         self.first_leaf = self.layout.cells + upper
         self.leaves = block[upper:].view(dtype)
-        block[:upper] = 0
+        block[8 * (self.layout.levels[self.layout.units] - 8):upper] = 0
         self.leaves[:len(cells)] = cells
         block[upper + cells.nbytes:] = 0
         released = release_gil(capacity)
@@ -168,14 +169,15 @@ cdef class LaneStore(Store):
         cdef int64_t count = len(positions)
         cdef const int64_t* at = <int64_t*>cnp.PyArray_DATA(positions)
         cdef const char* values = <char*>cnp.PyArray_DATA(cells)
+        cdef const Word* totals = <Word*>self.layout.cells + self.layout.levels[1]
         released = release_gil(count)
         if self.itemsize == 8:
-            scatter(<int64_t*>self.first_leaf, at, values, count)
+            scatter(<int64_t*>self.first_leaf, totals, at, values, count)
         elif self.itemsize == 4:
-            scatter(<int32_t*>self.first_leaf, at, values, count)
+            scatter(<int32_t*>self.first_leaf, totals, at, values, count)
         elif self.itemsize == 2:
-            scatter(<int16_t*>self.first_leaf, at, values, count)
+            scatter(<int16_t*>self.first_leaf, totals, at, values, count)
         else:
-            scatter(<int8_t*>self.first_leaf, at, values, count)
+            scatter(<int8_t*>self.first_leaf, totals, at, values, count)
         self.kernels.refresh_batch(self.layout, at, count)
         take_gil(released)

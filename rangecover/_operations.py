@@ -11,14 +11,10 @@ import numpy as np
 
 from ._cells import CellStore, ObjectStore
 from ._lanes import LaneStore
-from ._plan import Shape
+from ._plan import Lines, Pairs, Shape
 from ._values import Array, DType, as_array, as_objects, as_sequence, cast, is_array_like
 
-# For cheap operations a table on either of the two lowest levels would be read no faster than
-# the level itself, and would take far more memory and time to update.
-LANES = Shape(unit_bits=3, bare_units=2)
-CELLS = Shape(unit_bits=1, rooted=True)
-
+LANES, CELLS = Lines(), Pairs()
 OBJECT = np.dtype(object)
 
 

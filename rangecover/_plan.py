@@ -9,16 +9,14 @@ the suffixes of those groups.
 `RangeCover` reads the digits as trees. `RangeArray` reads them as tables: see `lay_out`.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-# The default r keeps a group to 2**6 totals.
-DEFAULT_GROUP_BITS = 6
 
 
 class Digit(NamedTuple):
@@ -34,12 +32,12 @@ def count_units(n: int, unit_bits: int = 1) -> int:
     return max(1, -(-(n - 1).bit_length() // unit_bits))
 
 
-def split(lo: int, hi: int, r: int, depth: int = 0) -> list[Digit]:
-    """Split units [lo, hi) into at most r nearly equal digits, the wider ones lowest."""
+def split(lo: int, hi: int, r: int, depth: int = 0, wide_lowest: bool = True) -> list[Digit]:
+    """Split units [lo, hi) into at most r nearly equal digits, lowest first."""
     parts = min(r, hi - lo)
     width, wider = divmod(hi - lo, parts)
-    edges = [lo + k * width + min(k, wider) for k in range(parts + 1)]
-    return [Digit(a, b, depth) for a, b in pairwise(edges)]
+    widths = sorted((width + (k < wider) for k in range(parts)), reverse=wide_lowest)
+    return [Digit(a, b, depth) for a, b in pairwise(accumulate(widths, initial=lo))]
 
 
 def layers(units: int, r: int) -> Iterator[list[Digit]]:
@@ -51,12 +49,12 @@ def layers(units: int, r: int) -> Iterator[list[Digit]]:
         yield digits
 
 
-def digits_below(top: int, lo: int, hi: int, r: int) -> list[Digit]:
+def digits_below(top: int, lo: int, hi: int, r: int, wide_lowest: bool = True) -> list[Digit]:
     """Return the fewest digits of the plan on [lo, hi) that make up [lo, top), lowest first."""
     found: list[Digit] = []
     depth = 0
     while lo < top:
-        for digit in split(lo, hi, r, depth):
+        for digit in split(lo, hi, r, depth, wide_lowest):
             if digit.hi > top:
                 lo, hi, depth = digit.lo, digit.hi, depth + 1
                 break
@@ -66,19 +64,50 @@ def digits_below(top: int, lo: int, hi: int, r: int) -> list[Digit]:
     return found
 
 
-class Shape(NamedTuple):
-    """What a kind of storage asks of the plan."""
+class Shape(ABC):
+    """How a kind of store follows the plan."""
 
     unit_bits: int
-    # The lowest levels never get a table.
-    bare_units: int = 0
-    # Whether the ranges that reach the end get a route of their own, up to the root.
-    rooted: bool = False
+
+    @abstractmethod
+    def routes(self, units: int, r: int) -> list[list[Digit]]:
+        """List, for each unit in which the ends of a range can part ways, the digits below it."""
+
+    @abstractmethod
+    def default_r(self, n: int) -> int: ...
+
+
+class Pairs(Shape):
+    """The thesis's trees as they are, for operations whose cost is their number."""
+
+    unit_bits = 1
+
+    def routes(self, units: int, r: int) -> list[list[Digit]]:
+        # The ranges that reach the end take one more route, up to the root.
+        return [digits_below(top, 0, units, r) for top in range(units + 1)]
 
     def default_r(self, n: int) -> int:
-        """Return the smallest r that keeps the groups narrow."""
-        units = count_units(n, self.unit_bits) - self.bare_units
-        return max(2, -(-units // (DEFAULT_GROUP_BITS // self.unit_bits)))
+        """Keep the groups to 2**6 totals."""
+        return max(2, -(-count_units(n) // 6))
+
+
+class Lines(Shape):
+    """Units of one cache line, for operations that a vector instruction does eight at a time."""
+
+    unit_bits = 3
+
+    def routes(self, units: int, r: int) -> list[list[Digit]]:
+        # The lowest unit is the leaves' own line, and the top one is on no route, so only the
+        # units between are split. The narrow digits go lowest, where a table costs most.
+        return [[]] + [
+            [Digit(0, 1), *digits_below(top, 1, units - 1, r, wide_lowest=False)]
+            for top in range(1, units)
+        ]
+
+    def default_r(self, n: int) -> int:
+        """Keep the groups to 2**6 totals, and leave the four lowest levels without tables."""
+        split_units = count_units(n, 3) - 2
+        return max(2, min(split_units, -(-(split_units + 3) // 2)))
 
 
 class Plan(NamedTuple):
@@ -87,7 +116,7 @@ class Plan(NamedTuple):
     All arrays are int64, in the form of `Layout` in kernels/layout.h.
     """
 
-    levels: NDArray[np.int64]  # the first cell of each level; level 0, the leaves, lies last
+    levels: NDArray[np.int64]  # the first cell of each level; level 0 is the leaves
     steps: NDArray[np.int64]  # the routes, one after another, and then every table once
     routes: NDArray[np.int64]  # route u is steps[routes[u]:routes[u + 1]]
     cells: int
@@ -97,18 +126,12 @@ class Plan(NamedTuple):
 def lay_out(capacity: int, r: int, shape: Shape) -> Plan:
     """Plan a structure with room for `capacity` items.
 
-    Route u serves the ranges whose first and last positions part ways in unit u: it lists the
-    digits below u. A digit of one unit is read from the totals themselves. A wider one has a
-    suffix table and a prefix table, if some route uses it.
+    A digit of one unit is read from the totals themselves. A wider one has a suffix table and a
+    prefix table, if some route uses it. The tables lie first, then the levels from the top down.
     """
     bits = shape.unit_bits
     units = count_units(capacity, bits)
-    bare = min(shape.bare_units, units)
-    routes = [
-        [(k, k + 1) for k in range(min(bare, top))]
-        + [(d.lo, d.hi) for d in digits_below(top, bare, units, r)]
-        for top in range(units + shape.rooted)
-    ]
+    routes = [[(d.lo, d.hi) for d in route] for route in shape.routes(units, r)]
     wide = sorted({(lo, hi) for route in routes for lo, hi in route if hi - lo > 1})
 
     cells = 0

@@ -1,24 +1,24 @@
 // Queries and updates for cheap, commutative operations, on units of three bits.
 //
-// For these the cost is cache lines and mispredicted branches, not arithmetic. So a digit of
-// one unit is one masked line, empty pieces hold the identity, and a route has no branch that
-// depends on the range.
+// For these the cost is cache lines and mispredicted branches, not arithmetic. So a digit of one
+// unit is one masked line, empty pieces hold the identity, and nothing along a route branches on
+// the range. Most functions take N positions at once, N being 1 or LANES.
 
 template <class Op>
 struct Lanes {
     using T = typename Op::Value;
     using L = Line<Op>;
-
-    // A batch is taken in chunks that stay in the first cache.
-    static constexpr int CHUNK = 512;
-    static constexpr int TOGETHER = LANES == 8 ? 4 : LANES == 4 ? 2 : 1;
-    static constexpr int AHEAD = 16;
-    static constexpr int MOST_UNITS = 21;
+    template <int N> using Positions = Vector<int64_t, N>;
 
     static INLINE T* cells(const Layout& a) { return reinterpret_cast<T*>(a.cells); }
     static INLINE T* level(const Layout& a, int64_t k) { return cells(a) + a.levels[k]; }
 
-    // ---- Leaves
+    // In a vector register a comparison is never a branch, so it cannot be mispredicted.
+    static INLINE T combine(T x, T y) {
+        return Op::combine(Vector<T, 2>{x, x}, Vector<T, 2>{y, y})[0];
+    }
+
+    // ---- Reading lines
 
     template <class Stored>
     static INLINE void widen_from(const void* leaves, int64_t first, T* line) {
@@ -26,163 +26,166 @@ struct Lanes {
         for (int lane = 0; lane < 8; lane++) line[lane] = T(from[lane]);
     }
 
-    __attribute__((noinline)) static const T* widen(const Layout& a, int64_t first, T* line) {
+    __attribute__((noinline)) static void widen(const Layout& a, int64_t first, T* line) {
         const void* leaves = level(a, 0);
         switch (a.leaf) {
-            case INT8: widen_from<int8_t>(leaves, first, line); break;
-            case INT16: widen_from<int16_t>(leaves, first, line); break;
-            case INT32: widen_from<int32_t>(leaves, first, line); break;
-            case INT64: widen_from<int64_t>(leaves, first, line); break;
-            case UINT8: widen_from<uint8_t>(leaves, first, line); break;
-            case UINT16: widen_from<uint16_t>(leaves, first, line); break;
-            case UINT32: widen_from<uint32_t>(leaves, first, line); break;
-            case UINT64: widen_from<uint64_t>(leaves, first, line); break;
-            default: widen_from<float>(leaves, first, line);
+            case INT8: return widen_from<int8_t>(leaves, first, line);
+            case INT16: return widen_from<int16_t>(leaves, first, line);
+            case INT32: return widen_from<int32_t>(leaves, first, line);
+            case INT64: return widen_from<int64_t>(leaves, first, line);
+            case UINT8: return widen_from<uint8_t>(leaves, first, line);
+            case UINT16: return widen_from<uint16_t>(leaves, first, line);
+            case UINT32: return widen_from<uint32_t>(leaves, first, line);
+            case UINT64: return widen_from<uint64_t>(leaves, first, line);
+            default: return widen_from<float>(leaves, first, line);
         }
-        return line;
     }
 
-    // The eight leaves from `first` as 64-bit values: in place, or copied to `spare`.
-    static INLINE const T* leaf_line(const Layout& a, int64_t first, T* spare) {
-        return __builtin_expect(a.leaf == WIDE, 1) ? level(a, 0) + first : widen(a, first, spare);
-    }
-
-    static INLINE L line_at(const Layout& a, int64_t k, int64_t first) {
-        alignas(64) T spare[8];
-        return k ? L::load(level(a, k) + first) : L::load(leaf_line(a, first, spare)).lifted();
-    }
-
-    // ---- Queries
-
-    // A range as the open interval (before, stop). Both ends go up a level by a plain shift.
-    struct Query {
-        int64_t before, stop;
-    };
-
-    // The lanes strictly between two positions that no line boundary parts.
-    static INLINE L middle(const Layout& a, int64_t k, int64_t before, int64_t stop) {
-        const int64_t first = (before + 1) & ~7;
-        return line_at(a, k, first).between(before + 1 - first, stop - first);
-    }
-
-    // Answer N queries that share a route, which is then read once for all of them.
-    template <int N>
-    static INLINE void answer(const Layout& a, int64_t top, const Query* queries, T* results) {
-        if (top == 0) {
-            for (int q = 0; q < N; q++)
-                results[q] = middle(a, 0, queries[q].before, queries[q].stop).total();
+    // Load the lines of level k that hold the positions x, and pass each to use(q, line).
+    template <int N, class Use>
+    static INLINE void each_line(const Layout& a, int64_t k, Positions<N> x, Use use) {
+        Spilled<N> first(x & ~7);
+        const T* base = level(a, k);
+        if (k > 0) {
+            UNROLL for (int q = 0; q < N; q++) use(q, L::load(base + first[q]));
             return;
         }
-        alignas(64) T spare[N][2][8];
-        const T *left[N], *right[N];
-        UNROLL for (int q = 0; q < N; q++) {
-            left[q] = leaf_line(a, queries[q].before & ~7, spare[q][0]);
-            right[q] = leaf_line(a, queries[q].stop & ~7, spare[q][1]);
-        }
-        L lines[N];
-        T entries[N];
-        int64_t x[N], y[N];
-        UNROLL for (int q = 0; q < N; q++) {
-            lines[q] = ends(L::load(left[q]).lifted(), queries[q].before,
-                            L::load(right[q]).lifted(), queries[q].stop);
-            entries[q] = Op::identity;
-            x[q] = queries[q].before >> 3;
-            y[q] = queries[q].stop >> 3;
-        }
-        const Step* const end = a.steps + a.routes[top + 1];
-        for (const Step* step = a.steps + a.routes[top] + 1; step != end; step++) {
-            const T* suffixes = cells(a) + step->suffixes;
-            if (step->bits == 3) {
-                UNROLL for (int q = 0; q < N; q++) {
-                    lines[q] = lines[q].with(ends(L::load(suffixes + (x[q] & ~7)), x[q],
-                                                  L::load(suffixes + (y[q] & ~7)), y[q]));
-                    x[q] >>= 3;
-                    y[q] >>= 3;
-                }
-            } else {
-                const T* prefixes = cells(a) + step->prefixes;
-                UNROLL for (int q = 0; q < N; q++) {
-                    entries[q] = combine(entries[q], combine(suffixes[x[q]], prefixes[y[q]]));
-                    x[q] >>= step->bits;
-                    y[q] >>= step->bits;
-                }
+        alignas(64) T widened[8 * N];
+        if (__builtin_expect(a.leaf != WIDE, 0)) {
+            base = widened;
+            for (int q = 0; q < N; q++) {
+                widen(a, first[q], widened + 8 * q);
+                first.at[q] = 8 * q;
             }
         }
-        UNROLL for (int q = 0; q < N; q++)
-            results[q] = combine(lines[q].with(middle(a, top, x[q], y[q])).total(), entries[q]);
+        UNROLL for (int q = 0; q < N; q++) use(q, L::load(base + first[q]).lifted());
     }
 
-    static INLINE L ends(const L& left, int64_t x, const L& right, int64_t y) {
-        return left.between((x & 7) + 1, 8).with(right.between(0, y & 7));
+    // ---- Queries. A range is the open interval (x, y), so both ends go up by a plain shift.
+
+    // A batch is dealt, a chunk at a time, into a queue for each route. A queue is answered a
+    // vector at a time, while the cells of the ranges AHEAD places back are on their way. It is
+    // three rows: x, y at offset Y, and the place in the batch at offset PLACE.
+    static constexpr int CHUNK = 128, AHEAD = 16;
+    static constexpr int Y = CHUNK + 2 * (AHEAD + 8), PLACE = 2 * Y;
+
+    // Prefetch what a later vector of ranges reads of level k, unless the level stays in cache.
+    template <int N>
+    static INLINE void fetch(const Layout& a, int64_t k, int64_t left, int64_t right,
+                             const int64_t* later, int size_shift = 3) {
+        if (N == 1 || a.capacity >> 3 * k < 8192) return;
+        const char* lefts = a.cells + 8 * left;
+        const char* rights = a.cells + 8 * right;
+        UNROLL for (int q = 0; q < N; q++) {
+            prefetch_far(lefts + (later[q] >> 3 * k) * (1 << size_shift));
+            prefetch_far(rights + (later[Y + q] >> 3 * k) * (1 << size_shift));
+        }
     }
 
-    // In a vector register a comparison is never a branch, and cannot be mispredicted.
-    static INLINE T combine(T x, T y) {
-        return Op::combine(Vector<T, 2>{x, x}, Vector<T, 2>{y, y})[0];
+    // Combine into each of `lines` some lanes, given as bits, of the line of level k at x.
+    template <int N>
+    static INLINE void absorb(L* lines, const Layout& a, int64_t k, Positions<N> x, Positions<N> bits) {
+        const Spilled<N> lanes(bits);
+        each_line<N>(a, k, x, [&](int q, const L& line) ALWAYS {
+            lines[q] = lines[q].with(line, uint8_t(lanes[q]));
+        });
+    }
+
+    // The lanes after x in its line, and those before y in its line.
+    template <int N>
+    static INLINE void absorb_ends(L* lines, const Layout& a, int64_t k, Positions<N> x, Positions<N> y) {
+        absorb<N>(lines, a, k, x, 0xFE << (x & 7));
+        absorb<N>(lines, a, k, y, ~(0xFF << (y & 7)));
+    }
+
+    // The lanes between x and y, which are all in one line.
+    template <int N>
+    static INLINE void absorb_middle(L* lines, const Layout& a, int64_t k, Positions<N> x, Positions<N> y) {
+        absorb<N>(lines, a, k, x + 1, ((1 << (y - x - 1)) - 1) << ((x + 1) & 7));
+    }
+
+    // Answer N ranges that share a route.
+    template <int N>
+    static INLINE Vector<T, N> answer(const Layout& a, int64_t top, Positions<N> x, Positions<N> y,
+                                      const int64_t* later = nullptr) {
+        L lines[N];
+        UNROLL for (int q = 0; q < N; q++) lines[q] = L::filled(Op::identity);
+        fetch<N>(a, 0, a.levels[0], a.levels[0], later, LEAF_SHIFT[a.leaf]);
+        if (top <= 0) {
+            absorb_middle<N>(lines, a, 0, x, y);
+            return L::template totals<N>(lines);
+        }
+        // From the top down: the leaves, where every route starts, arrive from memory last.
+        fetch<N>(a, top, a.levels[top], a.levels[top], later);
+        absorb_middle<N>(lines, a, top, x >> 3 * top, y >> 3 * top);
+        Vector<T, N> entries = Op::identity - Vector<T, N>{};
+        const Step* const leaves = a.steps + a.routes[top];
+        for (const Step* step = a.steps + a.routes[top + 1] - 1; step != leaves; step--) {
+            const int64_t k = step->level;
+            if (k <= 0) __builtin_unreachable();
+            fetch<N>(a, k, step->suffixes, step->prefixes, later);
+            const Positions<N> left = x >> 3 * k, right = y >> 3 * k;
+            if (step->bits == 3)
+                absorb_ends<N>(lines, a, k, left, right);
+            else
+                entries = Op::combine(entries, Op::combine(gather<N>(cells(a) + step->suffixes, left),
+                                                           gather<N>(cells(a) + step->prefixes, right)));
+        }
+        absorb_ends<N>(lines, a, 0, x, y);
+        return Op::combine(L::template totals<N>(lines), entries);
     }
 
     static Word query(const Layout& a, int64_t start, int64_t stop) {
-        const Query one{start - 1, stop};
-        T result;
-        answer<1>(a, top_unit(start, stop, 3), &one, &result);
+        prefetch_item(a, start);
+        prefetch_item(a, stop);
+        const auto result =
+            answer<1>(a, top_unit(start, stop, 3), Positions<1>{start - 1}, Positions<1>{stop});
         return read<Word>(&result);
     }
 
-    // Each position is read once, so a batch is safe while another thread overwrites them.
     static int64_t query_batch(const Layout& layout, const int64_t* starts, const int64_t* stops,
                                int64_t count, Word* out) {
         const Layout a = layout;
-        const char* leaves = reinterpret_cast<const char*>(level(a, 0));
-        const T* totals = level(a, 1);
-        const int leaf_shift = LEAF_SHIFT[a.leaf];
-        int64_t empty = 0;
-        for (int64_t done = 0; done < count; done += CHUNK) {
-            // Sort the chunk by route, so that the loops over a route become predictable.
-            const int chunk = count - done < CHUNK ? count - done : CHUNK;
-            Query queries[CHUNK];
-            uint16_t by_route[MOST_UNITS][CHUNK];
-            int sizes[MOST_UNITS] = {};
-            for (int k = 0; k < chunk; k++) {
-                const int64_t start = __atomic_load_n(starts + done + k, __ATOMIC_RELAXED);
-                const int64_t stop = __atomic_load_n(stops + done + k, __ATOMIC_RELAXED);
-                if (!is_range(start, stop, a.size)) return BAD_RANGE;
-                empty += start == stop;
-                queries[k] = {start - 1, stop};
-                const int64_t top = top_unit(start, stop, 3);
-                by_route[top][sizes[top]++] = k;
+        alignas(64) int64_t queues[MOST_UNITS][3 * Y];
+        int64_t* tails[MOST_UNITS];
+        for (int top = 0; top < a.units; top++) tails[top] = queues[top];
+        int64_t empty = 0, streamed = 2 * CHUNK;
+        for (int64_t dealt = 0; dealt < count;) {
+            const int64_t end = count - dealt < CHUNK ? count : dealt + CHUNK;
+            for (; dealt < end; dealt++) {
+                const int64_t start = read_once(starts + dealt), stop = read_once(stops + dealt);
+                int64_t top = top_unit(start, stop, 3);
+                if (__builtin_expect(uint64_t(start) >= uint64_t(stop) ||
+                                     uint64_t(stop) > uint64_t(a.size), 0)) {
+                    if (!is_range(start, stop, a.size)) return BAD_RANGE;
+                    empty++, top = 0;
+                }
+                int64_t* tail = tails[top]++;
+                tail[0] = start - 1, tail[Y] = stop, tail[PLACE] = dealt;
             }
-            uint16_t order[CHUNK + AHEAD + TOGETHER];
-            uint16_t* next = order;
             for (int top = 0; top < a.units; top++) {
-                __builtin_memcpy(next, by_route[top], sizes[top] * sizeof *next);
-                next += sizes[top];
-            }
-            for (int k = 0; k < AHEAD + TOGETHER; k++) next[k] = 0;
-
-            auto prefetch = [&](const Query& q) ALWAYS {
-                __builtin_prefetch(leaves + q.before * (1 << leaf_shift));
-                __builtin_prefetch(leaves + (q.stop << leaf_shift));
-                __builtin_prefetch(totals + (q.before >> 3));
-                __builtin_prefetch(totals + (q.stop >> 3));
-            };
-            for (int k = 0; k < AHEAD; k++) prefetch(queries[order[k]]);
-            next = order;
-            for (int top = 0; top < a.units; top++) {
-                auto take = [&](auto how_many) ALWAYS {
-                    constexpr int N = how_many;
-                    Query group[N];
-                    T results[N];
-                    UNROLL for (int q = 0; q < N; q++) {
-                        prefetch(queries[next[AHEAD + q]]);
-                        group[q] = queries[next[q]];
+                int64_t *head = queues[top], *tail = tails[top];
+                // At the end, copies of the last range fill its vector and the places behind it.
+                if (end == count && tail != head)
+                    for (int k = 1; k < LANES + AHEAD; k++, tail++)
+                        tail[0] = tail[-1], tail[Y] = tail[Y - 1], tail[PLACE] = tail[PLACE - 1];
+                if (tail - head < LANES + AHEAD) continue;
+                for (; tail - head >= LANES + AHEAD; head += LANES) {
+                    // Among so many other misses, the hardware loses track of these streams.
+                    if ((streamed += LANES) < count) {
+                        prefetch_far(starts + streamed);
+                        prefetch_far(stops + streamed);
+                        __builtin_prefetch(out + streamed, 1);
                     }
-                    answer<N>(a, top, group, results);
-                    UNROLL for (int q = 0; q < N; q++) out[done + next[q]] = read<Word>(results + q);
-                    next += N;
-                };
-                int left = sizes[top];
-                for (; left >= TOGETHER; left -= TOGETHER) take(std::integral_constant<int, TOGETHER>());
-                for (; left > 0; left--) take(std::integral_constant<int, 1>());
+                    const Spilled<LANES> results{Bits(
+                        answer<LANES>(a, top, read<Bits>(head), read<Bits>(head + Y), head + AHEAD))};
+                    UNROLL for (int q = 0; q < LANES; q++) out[head[PLACE + q]].i = results[q];
+                }
+                // The rest waits for the next chunk.
+                for (int row = 0; row <= PLACE; row += Y)
+                    UNROLL for (int k = row; k < row + LANES + AHEAD; k += LANES)
+                        write(queues[top] + k, read<Bits>(head + k));
+                tails[top] = queues[top] + (tail - head);
             }
         }
         return empty;
@@ -191,18 +194,32 @@ struct Lanes {
     // ---- Updates. Every cell is recomputed from the level below, never by a difference, and
     // in the same order as in a fresh build.
 
-    static INLINE void refresh_total(const Layout& a, int64_t k, int64_t x) {
-        level(a, k)[x] = line_at(a, k - 1, x * 8).total();
+    // What the totals x of level k should be.
+    template <int N>
+    static INLINE Vector<T, N> totals_at(const Layout& a, int64_t k, Positions<N> x) {
+        L lines[N];
+        each_line<N>(a, k - 1, x * 8, [&](int q, const L& line) ALWAYS { lines[q] = line; });
+        return L::template totals<N>(lines);
     }
 
-    // Rewrite the prefixes that reach past line `first`, and the suffixes that reach before line
-    // `last`, in the groups of those lines and all between.
-    static INLINE void refresh_table(const Layout& a, const Step& table, int64_t first, int64_t last) {
-        const int64_t in_group = (int64_t(1) << (table.bits - 3)) - 1;
-        const T* totals = level(a, table.level);
-        const T* line_totals = level(a, table.level + 1);
+    static INLINE void refresh_totals(const Layout& a, int64_t k, int64_t first, int64_t last) {
+        static constexpr int64_t COUNTING[] = {0, 1, 2, 3, 4, 5, 6, 7};
+        for (; first + LANES - 1 <= last; first += LANES)
+            write(level(a, k) + first, totals_at<LANES>(a, k, read<Bits>(COUNTING) + first));
+        for (; first <= last; first++)
+            write(level(a, k) + first, totals_at<1>(a, k, Positions<1>{first}));
+    }
+
+    // Rewrite the prefixes from the line of leaf `first` on, and the suffixes up to the line of
+    // leaf `last`, in the groups of those lines and all between.
+    static void refresh_table(const Layout& layout, const Step table, int64_t first, int64_t last) {
+        const Layout a = layout;
+        const int64_t k = table.level, in_group = (int64_t(1) << (table.bits - 3)) - 1;
+        const T* totals = level(a, k);
+        const T* line_totals = level(a, k + 1);
         T* prefixes = cells(a) + table.prefixes;
         T* suffixes = cells(a) + table.suffixes;
+        first >>= 3 * (k + 1), last >>= 3 * (k + 1);
         // The first prefix and the last suffix of a line do not depend on that line.
         T carry = prefixes[first * 8];
         for (int64_t x = first; x <= (last | in_group); x++) {
@@ -218,43 +235,45 @@ struct Lanes {
         }
     }
 
-    static void refresh_range(const Layout& layout, int64_t first, int64_t last) {
-        const Layout a = layout;
-        for (int64_t k = 1; k < a.units; k++)
-            for (int64_t x = first >> 3 * k; x <= last >> 3 * k; x++) refresh_total(a, k, x);
-        for (const Step* table = a.tables; table != a.tables_end; table++) {
-            const int64_t shift = 3 * (table->level + 1);
-            refresh_table(a, *table, first >> shift, last >> shift);
-        }
+    static void refresh_range(const Layout& a, int64_t first, int64_t last) {
+        // Each level waits for the one below, so without this their misses would come in turn.
+        for (int64_t k = 1; k < a.units - 3; k++) __builtin_prefetch(level(a, k) + (first >> 3 * k));
+        for (int64_t k = 1; k < a.units; k++) refresh_totals(a, k, first >> 3 * k, last >> 3 * k);
+        for (const Step* table = a.tables; table != a.tables_end; table++)
+            refresh_table(a, *table, first, last);
     }
 
-    // Level by level, so that the cache misses of different items overlap. A level with few
-    // cells for the batch is recomputed whole.
+    // Level by level, so that the cache misses of different items overlap. A level or a table
+    // that is small for the batch is recomputed whole.
     static void refresh_batch(const Layout& layout, const int64_t* positions, int64_t count) {
         const Layout a = layout;
         for (int64_t k = 1; k < a.units; k++) {
-            const int64_t last = a.capacity >> 3 * k;
-            if (last <= count)
-                for (int64_t x = 0; x <= last; x++) refresh_total(a, k, x);
-            else
-                for (int64_t i = 0; i < count; i++) refresh_total(a, k, positions[i] >> 3 * k);
+            if (a.capacity >> 3 * k <= count) {
+                refresh_totals(a, k, 0, a.capacity >> 3 * k);
+                continue;
+            }
+            int64_t i = 0;
+            for (; i + LANES <= count; i += LANES) {
+                const Bits x = read<Bits>(positions + i) >> 3 * k;
+                const Spilled<LANES> at(x), totals{Bits(totals_at<LANES>(a, k, x))};
+                UNROLL for (int q = 0; q < LANES; q++) write(level(a, k) + at[q], totals[q]);
+            }
+            for (; i < count; i++) refresh_totals(a, k, positions[i] >> 3 * k, positions[i] >> 3 * k);
         }
         for (const Step* table = a.tables; table != a.tables_end; table++) {
-            const int64_t shift = 3 * (table->level + 1);
-            const int64_t groups = a.capacity >> (3 * table->level + table->bits);
-            if (groups <= count)
-                refresh_table(a, *table, 0, a.capacity >> shift);
+            // One change rewrites half of its group's cells.
+            if (a.capacity >> (3 * table->level + table->bits) < count / 2)
+                refresh_table(a, *table, 0, a.capacity);
             else
-                for (int64_t i = 0; i < count; i++)
-                    refresh_table(a, *table, positions[i] >> shift, positions[i] >> shift);
+                for (int64_t i = 0; i < count; i++) refresh_table(a, *table, positions[i], positions[i]);
         }
     }
 
-    // The cells above the leaves start as zeros.
+    // The totals start as zeros, and the tables as anything.
     static void build(const Layout& a) {
         for (const Step* table = a.tables; table != a.tables_end; table++) {
-            // The suffix at position -1, and the one that the first scan starts from.
-            cells(a)[table->suffixes - 1] = Op::identity;
+            // The suffix at position -1, and the two cells that the first scans start from.
+            cells(a)[table->suffixes - 1] = cells(a)[table->prefixes] = Op::identity;
             cells(a)[table->suffixes + ((a.capacity >> 3 * table->level) | 7)] = Op::identity;
         }
         refresh_range(a, 0, a.capacity);

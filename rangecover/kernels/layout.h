@@ -36,15 +36,31 @@ union Word {
     double f;
 };
 
-// The unit in which the first and last positions of [start, stop) part ways; 0 if they do not.
+// The vector kernels take up to 2^48 items, which no machine can hold.
+constexpr int MOST_UNITS = 16;
+
+// The unit in which the first and last positions of a range part ways; 0 if they do not.
 inline int64_t top_unit(int64_t start, int64_t stop, int64_t unit_bits) {
-    const uint64_t differ = start < stop ? start ^ (stop - 1) : 0;
-    return (63u - __builtin_clzll(differ | 1)) / unsigned(unit_bits);
+    return (63u - __builtin_clzll((start ^ (uint64_t(stop) - 1)) | 1)) / unsigned(unit_bits);
 }
 
 // As unsigned numbers, negative positions are too large.
 inline bool is_range(int64_t start, int64_t stop, int64_t size) {
     return (uint64_t(start) <= uint64_t(stop)) & (uint64_t(stop) <= uint64_t(size));
+}
+
+// Another thread may overwrite a user's positions, so the one that is checked must be the one used.
+inline int64_t read_once(const int64_t* position) {
+    return __atomic_load_n(position, __ATOMIC_RELAXED);
+}
+
+// Fetch into the second cache, which can wait for more lines at once than the first.
+inline void prefetch_far(const void* address) { __builtin_prefetch(address, 0, 2); }
+
+// Start the misses of one item in a vector store, while there is still other work to do.
+inline void prefetch_item(const Layout& a, int64_t position) {
+    __builtin_prefetch(a.cells + 8 * a.levels[0] + (position << LEAF_SHIFT[a.leaf]));
+    __builtin_prefetch(a.cells + 8 * a.levels[1] + position);
 }
 
 // What a batch of queries returns in place of its number of empty ranges.

@@ -4,7 +4,11 @@
 // Shared headers come before the target is switched, and everything after it is in the path's own
 // namespace. So the linker can never hand vector instructions to a CPU that lacks them.
 #include <limits>
+#include <type_traits>
 #include <utility>
+#if PATH_LANES == 8
+#include <immintrin.h>
+#endif
 
 #include "layout.h"
 
