@@ -14,7 +14,9 @@ SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SA
 # No -march: the vector paths switch their own targets. No fused multiply-add, so that every CPU
 # rounds alike.
 FLAGS = ["-std=c++17", "-ffp-contract=off", "-fvisibility=hidden", *SANITIZERS]
-FLAGS += ["-O1", "-g1", "-fno-omit-frame-pointer"] if SANITIZE else ["-O2", "-g0"]
+FLAGS += (
+    ["-O1", "-g1", "-fno-omit-frame-pointer"] if SANITIZE else ["-O2", "-ftree-vectorize", "-g0"]
+)
 
 DIRECTIVES = {
     "language_level": 3,

@@ -29,14 +29,18 @@ class Timings(dict):
 
 @pytest.fixture
 def interleave(benchmark):
-    """Time each contestant once a round, in an order that rotates."""
+    """Time each contestant once a round, in an order that rotates.
 
-    def run(contestants, rounds=15):
+    Each timed run follows an untimed one, so none is measured with a rival's data in its cache.
+    """
+
+    def run(contestants, rounds=11):
         timings = Timings({name: [] for name in contestants})
         order = list(contestants)
 
         def one_round():
             for name in order:
+                contestants[name]()
                 started = time.perf_counter()
                 contestants[name]()
                 timings[name].append(time.perf_counter() - started)
@@ -62,7 +66,7 @@ def race(interleave, report):
     `answer` turns what a function returns into what is compared, outside the timing.
     """
 
-    def run(work, ours, rivals, items, answer=lambda result: result, rounds=15):
+    def run(work, ours, rivals, items, answer=lambda result: result, rounds=11):
         expected = np.asarray(answer(ours()))
         for name, (rival, _) in rivals.items():
             theirs = np.asarray(answer(rival()))

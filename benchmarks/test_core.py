@@ -1,5 +1,8 @@
 """RangeArray against the classic structures, on 2**20 values and one thread."""
 
+from functools import partial
+
+import numpy as np
 import pysegmenttree
 import pytest
 from atcoder.segtree import SegTree
@@ -82,12 +85,23 @@ def as_pairs(first, second):
     return list(zip(first.tolist(), second.tolist(), strict=True))
 
 
+def ask_each(query, pairs):
+    """Return a contestant that makes one call for each pair, and then gives its answers lazily."""
+
+    def contestant():
+        for i, j in pairs:
+            query(i, j)
+        return (query(i, j) for i, j in pairs)
+
+    return contestant
+
+
 @each_op
 def test_one_query(race, op):
     values, pairs = random_values(op), as_pairs(*uniform_ranges(count=CALLS))
     ours, peer = RangeArray(values, op), peer_tree(values, op)
-    against = {"pysegmenttree": (lambda: [peer.query(i, j) for i, j in pairs], 2.5)}
-    race(f"One {op} query from Python", lambda: [ours.query(i, j) for i, j in pairs], against, CALLS)
+    against = {"pysegmenttree": (ask_each(peer.query, pairs), 2.5)}
+    race(f"One {op} query from Python", ask_each(ours.query, pairs), against, CALLS, list)
 
 
 @each_op
@@ -118,6 +132,48 @@ def test_one_query_with_a_callable(race):
 
     values, pairs = random_values("min").tolist(), as_pairs(*uniform_ranges(count=CALLS // 5))
     ours, peer = RangeArray(values, add), SegTree(add, 0, values)
-    against = {"ac-library-python": (lambda: [peer.prod(i, j) for i, j in pairs], 4)}
+    against = {"ac-library-python": (ask_each(peer.prod, pairs), 4)}
     work = "One query with a Python callable"
-    race(work, lambda: [ours.query(i, j) for i, j in pairs], against, len(pairs))
+    race(work, ask_each(ours.query, pairs), against, len(pairs), list)
+
+
+def test_trade_off(interleave, report):
+    """Query and update time as r varies, for a vector operation and for a callable."""
+    values, (starts, stops), (positions, news) = (
+        random_values("sum"),
+        uniform_ranges(),
+        updates("sum", (200, 256)),
+    )
+    batches, singles = list(zip(positions, news, strict=True)), as_pairs(*updates("sum", 2000))
+    pairs = as_pairs(starts[:20_000], stops[:20_000])
+
+    def assign(array, items):
+        for at, new in items:
+            array[at] = new
+
+    arrays = {(r, "sum"): RangeArray(values, r=r) for r in (2, 3, 4, 20)}
+    arrays |= {
+        (r, "callable"): RangeArray(values, lambda a, b: a + b, r=r) for r in (2, 3, 4, 6, 10, 20)
+    }
+    for array in arrays.values():
+        np.testing.assert_allclose(
+            array.query(*PROBE).astype(float), arrays[2, "sum"].query(*PROBE)
+        )
+    contestants = {}
+    for (r, op), a in arrays.items():
+        native = op == "sum"
+        contestants[f"query {op} {r}"] = (
+            partial(a.query, starts, stops) if native else ask_each(a.query, pairs)
+        )
+        contestants[f"update {op} {r}"] = partial(assign, a, batches if native else singles)
+    timings = interleave(contestants, rounds=7)
+    for (r, op), a in arrays.items():
+        queries, changes = (QUERIES, positions.size) if op == "sum" else (len(pairs), len(singles))
+        row = {
+            "Operation": "sum, in batches" if op == "sum" else "callable, one at a time",
+            "r": r,
+            "Query, ns": f"{timings.seconds(f'query {op} {r}') / queries * 1e9:.0f}",
+            "Update, ns": f"{timings.seconds(f'update {op} {r}') / changes * 1e9:.0f}",
+            "Cells per item": f"{a.nbytes / values.nbytes:.2f}",
+        }
+        report("The trade-off in r", row)

@@ -25,16 +25,18 @@ from ._values import cast, fit, objects_for, one_object, with_default
 cimport cython
 cimport numpy as cnp
 from cpython.long cimport PyLong_AsLongLongAndOverflow
-from libc.stdint cimport int64_t, uint64_t
+from cpython.ref cimport PyObject
+from libc.stdint cimport INT64_MAX, int64_t
+from libc.string cimport memcpy
 
 from ._gate cimport Gate
-from ._kernels cimport BAD_RANGE, is_range
+from ._kernels cimport BAD_RANGE, is_range, prefetch_ends
 from ._store cimport Store
 
 cnp.import_array()
 
 cdef int FORMAT_VERSION = 1
-cdef type ndarray = np.ndarray, int64 = np.int64
+cdef type ndarray = np.ndarray, int64 = np.int64, RANGE = range
 
 
 cdef extern from *:
@@ -43,19 +45,27 @@ cdef extern from *:
     #define is_small(o) PyUnstable_Long_IsCompact((PyLongObject*)(o))
     #define small_value(o) PyUnstable_Long_CompactValue((PyLongObject*)(o))
     #else
-    #define is_small(o) (Py_SIZE(o) == 1)
-    #define small_value(o) (((PyLongObject*)(o))->ob_digit[0])
+    #define is_small(o) ((size_t)Py_SIZE(o) <= 1)
+    #define small_value(o) (Py_SIZE(o) ? ((PyLongObject*)(o))->ob_digit[0] : 0)
     #endif
     """
-    bint is_small(object)
-    int64_t small_value(object)
+    bint PyLong_CheckExact(PyObject*)
+    bint is_small(PyObject*)
+    int64_t small_value(PyObject*)
+
+
+cdef inline bint read_small(PyObject* value, int64_t* result) noexcept:
+    """Read an int of one machine digit, as nearly all positions are, or return False."""
+    if PyLong_CheckExact(value) and is_small(value):
+        result[0] = small_value(value)
+        return True
+    return False
 
 
 cdef inline bint read_integer(value, int64_t* result) noexcept:
     """Read an int or an int64, or return False. Anything else takes the general path."""
     cdef int overflow
-    if type(value) is int and is_small(value):
-        result[0] = small_value(value)
+    if read_small(<PyObject*>value, result):
         return True
     if type(value) is not int and type(value) is not int64:
         return False
@@ -79,16 +89,20 @@ cdef inline int64_t* int64s(array) noexcept:
 
 cdef cnp.ndarray wrap_indices(cnp.ndarray indices, int64_t size):
     """Return a checked copy of flat int64 indices, the negative ones counted from the end."""
-    cdef cnp.npy_intp i, count = cnp.PyArray_SIZE(indices)
+    cdef cnp.npy_intp i, count = cnp.PyArray_DIM(indices, 0)
     cdef cnp.ndarray positions = cnp.PyArray_EMPTY(1, &count, cnp.NPY_INT64, 0)
     cdef const int64_t* source = int64s(indices)
     cdef int64_t* target = int64s(positions)
-    cdef int64_t index
+    cdef int64_t signs = 0
+    memcpy(target, source, count * sizeof(int64_t))
+    # No branch, so that this is a vector loop. It ends negative if an index is not a position.
     for i in range(count):
-        index = source[i]
-        target[i] = index + size if index < 0 else index
-        if <uint64_t>target[i] >= <uint64_t>size:
-            raise index_error(index, size)
+        signs |= target[i] | (size - 1 - (target[i] & INT64_MAX))
+    if signs < 0:
+        for i in range(count):
+            if not -size <= target[i] < size:
+                raise index_error(target[i], size)
+            target[i] += size if target[i] < 0 else 0
     return positions
 
 
@@ -166,17 +180,6 @@ cdef class RangeArray:
         An empty range gives `default` if that is passed, else the operation's identity, else a
         `ValueError`. Unless 0 <= start <= stop <= len(self): `IndexError`.
         """
-        cdef int64_t first, end
-        if (
-            read_integer(start, &first) and read_integer(stop, &end) and out is None
-            and self.store is not None and not self.gate.writing and not self.store.calls_python
-            and 0 <= first < end <= self.store.layout.size
-        ):
-            return self.store.reduce(first, end)
-        return self.query_any(start, stop, default, out)
-
-    @cython.final
-    cdef object query_any(self, start, stop, default, out):
         cdef int64_t first, end
         self.check_ready()
         if stop is None:
@@ -272,7 +275,7 @@ cdef class RangeArray:
         positions, shape = select(key, size)
         if not shape:
             return self.item(positions[0])
-        if isinstance(positions, range):
+        if type(positions) is RANGE:
             return self.values[positions.start:positions.stop].copy()
         return self.values[positions].reshape(shape)
 
@@ -292,7 +295,11 @@ cdef class RangeArray:
                 return
             positions, shape = range(index, index + 1), ()
         elif is_flat(key, cnp.NPY_INT64):
-            positions, shape = wrap_indices(key, size), key.shape
+            positions = wrap_indices(key, size)
+            if self.fits(value, len(positions)):
+                self.write(positions, value)
+                return
+            shape = positions.shape
         else:
             positions, shape = select(key, size)
         self.write(positions, self.convert(value, shape))
@@ -301,12 +308,18 @@ cdef class RangeArray:
         raise TypeError("items of a RangeArray cannot be deleted")
 
     @cython.final
+    cdef inline bint fits(self, value, int64_t count) noexcept:
+        """Say whether this is so many numbers, in the form that `convert` gives."""
+        cdef int type_number = cnp.PyArray_TYPE(self.values)
+        return (
+            type_number < cnp.NPY_OBJECT and cnp.PyArray_NDIM(self.values) == 1
+            and is_flat(value, type_number) and cnp.PyArray_DIM(<cnp.ndarray>value, 0) == count
+        )
+
+    @cython.final
     cdef cnp.ndarray convert(self, value, tuple shape):
         """Return one item of the array's dtype for each position of a shape, flat."""
-        cdef int type_number = cnp.PyArray_TYPE(self.values)
-        if type_number < cnp.NPY_OBJECT and is_flat(value, type_number) and value.shape == shape:
-            return value
-        if type_number == cnp.NPY_OBJECT:
+        if cnp.PyArray_TYPE(self.values) == cnp.NPY_OBJECT:
             return objects_for(value, shape).reshape(-1)
         return np.require(fit(cast(value, self.values.dtype), shape), None, "CA").reshape(-1)
 
@@ -318,7 +331,7 @@ cdef class RangeArray:
         cells = self.operation.lift(values) if self.lifted else values
         self.gate.enter(True)
         try:
-            if isinstance(positions, range):
+            if type(positions) is RANGE:
                 replaced = self.store.write_range(positions.start, cells)
                 positions = slice(positions.start, positions.stop)
             else:
@@ -398,3 +411,51 @@ cdef class RangeArray:
         RangeArray.__init__(self, state["values"], **state["arguments"])
         if state["attributes"]:
             self.__dict__.update(state["attributes"])
+
+
+# Cython's argument parsing is a fifth of the time of one query on a small array. So a shortcut
+# for two plain integers stands in front of the method, and passes all other calls on to it.
+
+cdef extern from "Python.h":
+    ctypedef void* PyCFunction
+
+    ctypedef struct PyMethodDef:
+        PyCFunction ml_meth
+        int ml_flags
+
+    ctypedef struct PyMethodDescrObject:
+        PyMethodDef* d_method
+
+    enum:
+        METH_FASTCALL
+        METH_KEYWORDS
+
+ctypedef object (*FastCall)(RangeArray, PyObject**, Py_ssize_t, PyObject*)
+cdef FastCall full_query
+
+
+cdef object query_shortcut(RangeArray self, PyObject** args, Py_ssize_t count, PyObject* names):
+    cdef int64_t start, stop
+    if (
+        count == 2 and names is NULL and self.store is not None
+        and read_small(args[0], &start) and read_small(args[1], &stop)
+    ):
+        prefetch_ends(self.store.layout, start, stop)
+        if 0 <= start < stop <= self.store.layout.size and not (
+            self.gate.writing or self.store.calls_python
+        ):
+            return self.store.reduce(start, stop)
+    return full_query(self, args, count, names)
+
+
+cdef int install_shortcut() except -1:
+    global full_query
+    descriptor = RangeArray.query
+    cdef PyMethodDef* method = (<PyMethodDescrObject*>descriptor).d_method
+    if type(descriptor) is type(list.append) and method.ml_flags == METH_FASTCALL | METH_KEYWORDS:
+        full_query = <FastCall><void*>method.ml_meth
+        method.ml_meth = <PyCFunction><void*>query_shortcut
+    return 0
+
+
+install_shortcut()

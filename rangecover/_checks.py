@@ -51,7 +51,7 @@ def flat_positions(positions: NDArray[Any], shape: tuple[int, ...]) -> NDArray[n
         positions = np.minimum(positions, np.uint64(_INT64_MAX))
     if positions.shape != shape:
         positions = np.broadcast_to(positions, shape)
-    return np.require(positions, np.int64, "CAE").reshape(-1)
+    return np.require(positions, np.int64, ["C", "A", "E"]).reshape(-1)
 
 
 def _name_range(start: int, stop: int, index: tuple[int, ...]) -> str:

@@ -9,6 +9,7 @@ from collections import namedtuple
 
 import numpy as np
 
+cimport cython
 from libc.stdint cimport int64_t
 
 from ._checks import as_integer, check_r, range_error
@@ -20,6 +21,7 @@ Node = namedtuple("Node", "tree start stop", module="rangecover")
 Node.__doc__ = "The node of `trees[tree]` whose leaves are `start` to `stop - 1`."
 
 
+@cython.final
 cdef class Tree:
     """One binary tree of a `RangeCover`. Its merges are built when first read."""
 

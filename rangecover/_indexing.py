@@ -21,7 +21,7 @@ def select(key: Any, size: int) -> tuple[range | Array, tuple[int, ...]]:
         picked = range(*key.indices(size))
         if picked.step == 1 or len(picked) < 2:
             return range(picked.start, picked.start + len(picked)), (len(picked),)
-        return np.arange(picked.start, picked.stop, picked.step, np.int64), (len(picked),)
+        return np.arange(picked.start, picked.stop, picked.step, dtype=np.int64), (len(picked),)
     if key is None or key is ... or isinstance(key, tuple | bool | np.bool_):
         positions = np.arange(size, dtype=np.int64)[key]
         return np.array(positions).reshape(-1), np.shape(positions)
@@ -34,7 +34,9 @@ def select(key: Any, size: int) -> tuple[range | Array, tuple[int, ...]]:
         key = key.__index__() if hasattr(key, "__index__") else key
         array = as_array(key)
         if array.ndim == 0 and array.dtype.kind not in "biuO":
-            raise TypeError(f"an index must be an integer, a slice or an array: {reprlib.repr(key)}")
+            raise TypeError(
+                f"an index must be an integer, a slice or an array: {reprlib.repr(key)}"
+            )
         key = array
     if key.dtype.kind == "b":
         if key.shape != (size,):

@@ -30,10 +30,11 @@ cdef extern from "layout.h" namespace "rangecover" nogil:
         int64_t query_batch(const Layout&, const int64_t*, const int64_t*, int64_t, Word*) noexcept
         void build(const Layout&) noexcept
         void refresh_range(const Layout&, int64_t, int64_t) noexcept
-        void refresh_batch(const Layout&, const int64_t*, int64_t) noexcept
+        void write_batch(const Layout&, const int64_t*, const char*, int64_t) noexcept
 
     const int64_t BAD_RANGE
     int64_t top_unit(int64_t start, int64_t stop, int64_t unit_bits)
     bint is_range(int64_t start, int64_t stop, int64_t size)
     int64_t read_once(const int64_t* position)
+    void prefetch_ends(const Layout&, int64_t start, int64_t stop)
     void prefetch_far(const void* address)

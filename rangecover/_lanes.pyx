@@ -18,7 +18,7 @@ from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, int8_t, int16_t, int32_t, int64_t
 
 from . cimport _kernels as k
-from ._kernels cimport Kernels, Word, prefetch_far
+from ._kernels cimport Kernels, Word
 from ._store cimport Store, release_gil, take_gil
 
 cnp.import_array()
@@ -48,25 +48,6 @@ cdef dict NARROW = {
     "b1": k.UINT8, "i1": k.INT8, "i2": k.INT16, "i4": k.INT32, "i8": k.INT64, "f4": k.FLOAT32,
     "u1": k.UINT8, "u2": k.UINT16, "u4": k.UINT32, "u8": k.UINT64,
 }
-
-ctypedef fused bits_t:
-    int8_t
-    int16_t
-    int32_t
-    int64_t
-
-
-cdef void scatter(
-    bits_t* leaves, const Word* totals, const int64_t* positions, const char* values, int64_t count
-) noexcept nogil:
-    """Set leaves in order. Stores wait for their cache lines one by one, but prefetches overlap."""
-    cdef int64_t i, ahead = min(count, 32)
-    for i in range(count + ahead):
-        if i < count:
-            prefetch_far(leaves + positions[i])
-            prefetch_far(totals + (positions[i] >> 3))
-        if i >= ahead:
-            leaves[positions[i - ahead]] = (<const bits_t*>values)[i - ahead]
 
 
 @cython.final
@@ -169,15 +150,6 @@ cdef class LaneStore(Store):
         cdef int64_t count = len(positions)
         cdef const int64_t* at = <int64_t*>cnp.PyArray_DATA(positions)
         cdef const char* values = <char*>cnp.PyArray_DATA(cells)
-        cdef const Word* totals = <Word*>self.layout.cells + self.layout.levels[1]
         released = release_gil(count)
-        if self.itemsize == 8:
-            scatter(<int64_t*>self.first_leaf, totals, at, values, count)
-        elif self.itemsize == 4:
-            scatter(<int32_t*>self.first_leaf, totals, at, values, count)
-        elif self.itemsize == 2:
-            scatter(<int16_t*>self.first_leaf, totals, at, values, count)
-        else:
-            scatter(<int8_t*>self.first_leaf, totals, at, values, count)
-        self.kernels.refresh_batch(self.layout, at, count)
+        self.kernels.write_batch(self.layout, at, values, count)
         take_gil(released)

@@ -29,7 +29,9 @@ def as_array(values: Any) -> Array:
             return array
         if array.dtype.kind not in "fcmM":
             raise ValueError(f"{array.dtype} has no NaN to stand for the masked values")
-        return np.where(mask, np.array("nat" if array.dtype.kind in "mM" else "nan", array.dtype), array)
+        return np.where(
+            mask, np.array("nat" if array.dtype.kind in "mM" else "nan", array.dtype), array
+        )
     if array.dtype.kind == "f" and not is_array_like(values) and np.any(abs(array) >= 2.0**53):
         # NumPy makes floats of integers that neither int64 nor uint64 holds all of.
         objects = np.array(values, object)
@@ -153,7 +155,9 @@ def _cast_objects(array: Array, dtype: DType) -> Array:
 
 def _cast_times(array: Array, dtype: DType) -> Array:
     if array.dtype.kind in "OU":
-        if any(isinstance(item, Number) and not isinstance(item, np.timedelta64) for item in array.flat):
+        if any(
+            isinstance(item, Number) and not isinstance(item, np.timedelta64) for item in array.flat
+        ):
             raise TypeError(f"{dtype} cannot hold a plain number")
         # pandas' scalars would pass as datetime's, and lose their nanoseconds.
         items = [item.to_numpy() if hasattr(item, "to_numpy") else item for item in array.flat]

@@ -63,22 +63,21 @@ struct Lanes {
 
     // ---- Queries. A range is the open interval (x, y), so both ends go up by a plain shift.
 
-    // A batch is dealt, a chunk at a time, into a queue for each route. A queue is answered a
-    // vector at a time, while the cells of the ranges AHEAD places back are on their way. It is
-    // three rows: x, y at offset Y, and the place in the batch at offset PLACE.
+    // A batch is dealt, a chunk at a time, into a queue for each route, and its leaves are
+    // prefetched. A queue is answered a vector at a time, while the upper cells of the ranges
+    // AHEAD places back are on their way. So memory is kept busy in both phases. A queue is three
+    // rows: x, y at offset Y, and the place in the batch at offset PLACE.
     static constexpr int CHUNK = 128, AHEAD = 16;
     static constexpr int Y = CHUNK + 2 * (AHEAD + 8), PLACE = 2 * Y;
 
     // Prefetch what a later vector of ranges reads of level k, unless the level stays in cache.
     template <int N>
     static INLINE void fetch(const Layout& a, int64_t k, int64_t left, int64_t right,
-                             const int64_t* later, int size_shift = 3) {
+                             const int64_t* later) {
         if (N == 1 || a.capacity >> 3 * k < 8192) return;
-        const char* lefts = a.cells + 8 * left;
-        const char* rights = a.cells + 8 * right;
         UNROLL for (int q = 0; q < N; q++) {
-            prefetch_far(lefts + (later[q] >> 3 * k) * (1 << size_shift));
-            prefetch_far(rights + (later[Y + q] >> 3 * k) * (1 << size_shift));
+            prefetch_far(cells(a) + left + (later[q] >> 3 * k));
+            prefetch_far(cells(a) + right + (later[Y + q] >> 3 * k));
         }
     }
 
@@ -110,7 +109,6 @@ struct Lanes {
                                       const int64_t* later = nullptr) {
         L lines[N];
         UNROLL for (int q = 0; q < N; q++) lines[q] = L::filled(Op::identity);
-        fetch<N>(a, 0, a.levels[0], a.levels[0], later, LEAF_SHIFT[a.leaf]);
         if (top <= 0) {
             absorb_middle<N>(lines, a, 0, x, y);
             return L::template totals<N>(lines);
@@ -136,8 +134,6 @@ struct Lanes {
     }
 
     static Word query(const Layout& a, int64_t start, int64_t stop) {
-        prefetch_item(a, start);
-        prefetch_item(a, stop);
         const auto result =
             answer<1>(a, top_unit(start, stop, 3), Positions<1>{start - 1}, Positions<1>{stop});
         return read<Word>(&result);
@@ -146,10 +142,12 @@ struct Lanes {
     static int64_t query_batch(const Layout& layout, const int64_t* starts, const int64_t* stops,
                                int64_t count, Word* out) {
         const Layout a = layout;
+        const char* leaves = leaf_at(a, 0);
+        const int leaf_shift = LEAF_SHIFT[a.leaf];
         alignas(64) int64_t queues[MOST_UNITS][3 * Y];
         int64_t* tails[MOST_UNITS];
         for (int top = 0; top < a.units; top++) tails[top] = queues[top];
-        int64_t empty = 0, streamed = 2 * CHUNK;
+        int64_t empty = 0, streamed = 3 * CHUNK;
         for (int64_t dealt = 0; dealt < count;) {
             const int64_t end = count - dealt < CHUNK ? count : dealt + CHUNK;
             for (; dealt < end; dealt++) {
@@ -160,6 +158,8 @@ struct Lanes {
                     if (!is_range(start, stop, a.size)) return BAD_RANGE;
                     empty++, top = 0;
                 }
+                prefetch_far(leaves + (start << leaf_shift));
+                prefetch_far(leaves + (stop << leaf_shift));
                 int64_t* tail = tails[top]++;
                 tail[0] = start - 1, tail[Y] = stop, tail[PLACE] = dealt;
             }
@@ -243,23 +243,37 @@ struct Lanes {
             refresh_table(a, *table, first, last);
     }
 
-    // Level by level, so that the cache misses of different items overlap. A level or a table
-    // that is small for the batch is recomputed whole.
-    static void refresh_batch(const Layout& layout, const int64_t* positions, int64_t count) {
+    // Set leaves in order, from values of their own type. A vector of positions goes down a
+    // pipeline: prefetch, write, and then one level at each stage. So the cache misses overlap
+    // each other and the arithmetic. A level that is short for the batch is recomputed whole.
+    static void write_batch(const Layout& layout, const int64_t* positions, const char* values,
+                            int64_t count) {
         const Layout a = layout;
-        for (int64_t k = 1; k < a.units; k++) {
-            if (a.capacity >> 3 * k <= count) {
-                refresh_totals(a, k, 0, a.capacity >> 3 * k);
-                continue;
+        constexpr int FETCHING = 32, STAGE = 8;
+        int64_t whole = 1;
+        while (whole < a.units && a.capacity >> 3 * whole > count) whole++;
+        for (int64_t next = 0; next < count + FETCHING + STAGE * (whole - 1); next += LANES) {
+            if (next < count) __builtin_prefetch(values + (next << LEAF_SHIFT[a.leaf]));
+            for (int64_t i = next; i < next + LANES && i < count; i++) {
+                prefetch_far(leaf_at(a, positions[i]));
+                prefetch_far(level(a, 1) + (positions[i] >> 3));
             }
-            int64_t i = 0;
-            for (; i + LANES <= count; i += LANES) {
-                const Bits x = read<Bits>(positions + i) >> 3 * k;
-                const Spilled<LANES> at(x), totals{Bits(totals_at<LANES>(a, k, x))};
-                UNROLL for (int q = 0; q < LANES; q++) write(level(a, k) + at[q], totals[q]);
+            int64_t first = next - FETCHING;
+            if (first >= 0)
+                for (int64_t i = first; i < first + LANES && i < count; i++)
+                    copy_leaf(a, positions[i], values, i);
+            for (int64_t k = 1; k < whole && (first -= STAGE) >= 0; k++) {
+                if (first + LANES <= count) {
+                    const Bits x = read<Bits>(positions + first) >> 3 * k;
+                    const Spilled<LANES> at(x), totals{Bits(totals_at<LANES>(a, k, x))};
+                    UNROLL for (int q = 0; q < LANES; q++) write(level(a, k) + at[q], totals[q]);
+                } else {
+                    for (int64_t i = first; i < count; i++)
+                        refresh_totals(a, k, positions[i] >> 3 * k, positions[i] >> 3 * k);
+                }
             }
-            for (; i < count; i++) refresh_totals(a, k, positions[i] >> 3 * k, positions[i] >> 3 * k);
         }
+        for (int64_t k = whole; k < a.units; k++) refresh_totals(a, k, 0, a.capacity >> 3 * k);
         for (const Step* table = a.tables; table != a.tables_end; table++) {
             // One change rewrites half of its group's cells.
             if (a.capacity >> (3 * table->level + table->bits) < count / 2)
@@ -279,5 +293,5 @@ struct Lanes {
         refresh_range(a, 0, a.capacity);
     }
 
-    static constexpr Kernels kernels{query, query_batch, build, refresh_range, refresh_batch};
+    static constexpr Kernels kernels{query, query_batch, build, refresh_range, write_batch};
 };

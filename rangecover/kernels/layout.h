@@ -57,10 +57,29 @@ inline int64_t read_once(const int64_t* position) {
 // Fetch into the second cache, which can wait for more lines at once than the first.
 inline void prefetch_far(const void* address) { __builtin_prefetch(address, 0, 2); }
 
-// Start the misses of one item in a vector store, while there is still other work to do.
-inline void prefetch_item(const Layout& a, int64_t position) {
-    __builtin_prefetch(a.cells + 8 * a.levels[0] + (position << LEAF_SHIFT[a.leaf]));
-    __builtin_prefetch(a.cells + 8 * a.levels[1] + position);
+// A leaf of a vector store.
+inline char* leaf_at(const Layout& a, int64_t position) {
+    return a.cells + 8 * a.levels[0] + (position << LEAF_SHIFT[a.leaf]);
+}
+
+// Start the misses of one query. As integers, because its positions may not be checked yet.
+inline void prefetch_ends(const Layout& a, uint64_t start, uint64_t stop) {
+    const uintptr_t leaves = uintptr_t(a.cells) + 8 * a.levels[0];
+    const uintptr_t totals = uintptr_t(a.cells) + 8 * a.levels[1];
+    __builtin_prefetch(reinterpret_cast<void*>(leaves + (start << LEAF_SHIFT[a.leaf])));
+    __builtin_prefetch(reinterpret_cast<void*>(leaves + (stop << LEAF_SHIFT[a.leaf])));
+    __builtin_prefetch(reinterpret_cast<void*>(totals + start));
+    __builtin_prefetch(reinterpret_cast<void*>(totals + stop));
+}
+
+// Set a leaf to value i of an array of its own type.
+inline void copy_leaf(const Layout& a, int64_t position, const char* values, int64_t i) {
+    char* leaves = a.cells + 8 * a.levels[0];
+    const int shift = LEAF_SHIFT[a.leaf];
+    if (shift == 3) __builtin_memcpy(leaves + 8 * position, values + 8 * i, 8);
+    else if (shift == 2) __builtin_memcpy(leaves + 4 * position, values + 4 * i, 4);
+    else if (shift == 1) __builtin_memcpy(leaves + 2 * position, values + 2 * i, 2);
+    else leaves[position] = values[i];
 }
 
 // What a batch of queries returns in place of its number of empty ranges.
@@ -73,7 +92,7 @@ struct Kernels {
                            int64_t count, Word* out);
     void (*build)(const Layout&);
     void (*refresh_range)(const Layout&, int64_t first, int64_t last);
-    void (*refresh_batch)(const Layout&, const int64_t* positions, int64_t count);
+    void (*write_batch)(const Layout&, const int64_t* positions, const char* values, int64_t count);
 };
 
 // The kernels of that name, or null. On other CPUs than x86-64 there is only the portable path.

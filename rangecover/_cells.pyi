@@ -1,0 +1,14 @@
+from typing import final
+
+from typing_extensions import disjoint_base
+
+from ._store import Store
+
+@disjoint_base
+class OrderedStore(Store): ...
+
+@final
+class CellStore(OrderedStore): ...
+
+@final
+class ObjectStore(OrderedStore): ...

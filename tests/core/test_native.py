@@ -1,0 +1,160 @@
+"""The native operations against NumPy, on every CPU path."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from rangecover import RangeArray, _lanes
+
+from .helpers import FLOATS, INTEGERS, all_ranges, awkward, naive, some_ranges
+
+UFUNCS = {
+    "sum": np.add,
+    "prod": np.multiply,
+    "min": np.minimum,
+    "max": np.maximum,
+    "and": np.bitwise_and,
+    "or": np.bitwise_or,
+    "xor": np.bitwise_xor,
+}
+PAIRS = [(op, dtype) for op in UFUNCS for dtype in ["?", *INTEGERS]]
+PAIRS += [(op, dtype) for op in ("sum", "prod", "min", "max") for dtype in FLOATS]
+
+
+def expected(op, values, starts, stops):
+    if op in ("sum", "prod") and values.dtype.kind == "f":
+        values = values.astype(np.promote_types(values.dtype, float))
+    return naive(UFUNCS[op].reduce, values, starts, stops)
+
+
+@pytest.mark.parametrize(("op", "dtype"), PAIRS)
+def test_each_operation_and_dtype(cpu_path, rng, op, dtype):
+    for n in (1, 9, 700):
+        values = awkward(rng, dtype, n)
+        a = RangeArray(values, op, r=2)
+        for _ in range(2):
+            starts, stops = some_ranges(rng, n, 100)
+            want, got = expected(op, values, starts, stops), a.query(starts, stops)
+            assert got.dtype == want.dtype
+            assert_array_equal(got, want)
+            ones = [a.query(i, j) for i, j in zip(starts.tolist(), stops.tolist(), strict=True)]
+            assert {type(one) for one in ones} == {type(want[0].item())}
+            assert_array_equal(np.array(ones, want.dtype), want)
+
+            at, new = rng.integers(0, n, 20), awkward(rng, dtype, 20)
+            a[at[:10]] = values[at[:10]] = new[:10]
+            for i, value in zip(at[10:].tolist(), new[10:].tolist(), strict=True):
+                a[i] = values[i] = value
+        assert a.dtype == values.dtype
+        assert_array_equal(np.asarray(a), values)
+
+
+@pytest.mark.parametrize("dtype", ["F", "D", "G"])
+def test_complex(rng, dtype):
+    values = np.exp(2j * np.pi * rng.random(100)).astype(dtype)
+    wide, (starts, stops) = values.astype("G"), some_ranges(rng, 100, 200)
+    for op in ("sum", "prod"):
+        a = RangeArray(values, op)
+        a[7] = wide[7] = 1j
+        assert_allclose(a.query(starts, stops), expected(op, wide, starts, stops), atol=1e-12)
+        values[7] = 1j
+    assert isinstance(RangeArray([1j, 2]).query(), complex)
+
+
+@pytest.mark.parametrize("r", [2, 3, None, 20])
+def test_every_range_of_every_small_size(cpu_path, rng, r):
+    for n in [*range(74), 511, 512, 513]:
+        values = rng.integers(0, 2**50, n)
+        totals = np.append(0, np.cumsum(values))
+        starts, stops = np.triu_indices(n + 1)
+        assert_array_equal(
+            RangeArray(values, r=r).query(starts, stops), totals[stops] - totals[starts]
+        )
+
+
+@pytest.mark.parametrize("r", [2, 3, None, 20])
+@pytest.mark.parametrize("n", [8**k + d for k in range(3, 8) for d in (-1, 0, 1)] + [50_000])
+def test_random_updates_against_a_twin(cpu_path, rng, n, r):
+    values = rng.integers(-(2**40), 2**40, n)
+    a = RangeArray(values, r=r)
+    for count in (1, 7, 8, 45, 300, 3000):
+        at, new = rng.integers(-n, n, count), rng.integers(-(2**40), 2**40, count)
+        a[at] = values[at] = new
+        i, j = sorted(rng.integers(0, n + 1, 2))
+        a[i : min(j, i + count)] = values[i : min(j, i + count)] = new[0]
+        for i in (0, n - 1, int(at[0])):
+            a[i] = values[i] = int(new[-1]) + i
+        if n < 10**5 or count in (45, 3000):
+            totals = np.append(0, np.cumsum(values))
+            starts, stops = some_ranges(rng, n, 2000)
+            assert_array_equal(a.query(starts, stops), totals[stops] - totals[starts])
+
+
+@pytest.mark.parametrize("op", ["min", "max"])
+@pytest.mark.parametrize("dtype", ["f8", "i2", "u8"])
+def test_extremes_through_the_tables(cpu_path, rng, op, dtype):
+    values = np.cumsum(rng.integers(-9, 10, 40_000)).astype(dtype)
+    a = RangeArray(values, op, r=2)
+    at = rng.integers(0, len(values), 30)
+    a[at] = values[at] = values[at[::-1]]
+    starts, stops = some_ranges(rng, len(values), 400)
+    assert_array_equal(a.query(starts, stops), expected(op, values, starts, stops))
+
+
+@pytest.mark.parametrize("r", [2, 3, 20])
+def test_a_float_sum_depends_only_on_the_values_in_its_range(rng, r):
+    """Bit for bit: whatever the history, the CPU path, the batch, or the values outside."""
+    n = 70_000
+    values = rng.standard_normal(n) * 10.0 ** rng.integers(-8, 8, n)
+    starts, stops = (ends + 100 for ends in some_ranges(rng, n - 200, 1000))
+    want = RangeArray(values, r=r).query(starts, stops)
+    exact = naive(np.sum, values.astype(np.longdouble), starts[:50], stops[:50])
+    assert_allclose(want[:50], exact, rtol=1e-9)
+    for path in _lanes.CPU_PATHS:
+        before = _lanes.use_cpu_path(path)
+        a = RangeArray(values, r=r)
+        _lanes.use_cpu_path(before)
+        at = rng.integers(0, n, 300)
+        a[at] = rng.choice([1e300, np.nan, np.inf], 300)
+        a[at[:290]] = values[at[:290]]
+        for i in at[290:]:
+            a[i] = values[i]
+        a[:100], a[-100:] = np.nan, np.inf
+        assert_array_equal(a.query(starts, stops), want)
+        assert [a.query(i, j) for i, j in zip(starts, stops, strict=True)] == want.tolist()
+
+
+def test_the_sign_of_zero(cpu_path):
+    a = RangeArray(np.full(100, -0.0))
+    assert np.signbit(a.query(*all_ranges(100))).all()
+    assert not np.signbit([a.query(3, 3), *a.query([3], [3])]).any()
+
+
+def test_float32_accumulates_in_64_bits():
+    assert RangeArray(np.array([2**24, 1, 1, 1], np.float32)).query() == 2**24 + 3
+
+
+def test_integer_sums_wrap():
+    assert RangeArray([2**63 - 1, 1]).query() == -(2**63)
+
+
+@pytest.mark.parametrize("n", [1000, 2**16 + 1, 2**20])
+def test_memory_is_at_most_twice_the_values(n):
+    values = np.zeros(n)
+    assert values.nbytes < RangeArray(values).nbytes <= 2 * values.nbytes
+
+
+def test_the_environment_chooses_the_cpu_path():
+    def run(name):
+        script = "from rangecover import _lanes; print(_lanes.use_cpu_path('portable'))"
+        env = os.environ | {"RANGECOVER_CPU": name}
+        return subprocess.run(
+            [sys.executable, "-c", script], env=env, capture_output=True, text=True
+        )
+
+    assert run("portable").stdout == "portable\n"
+    assert "RANGECOVER_CPU is 'mmx'" in run("mmx").stderr

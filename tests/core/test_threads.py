@@ -1,0 +1,84 @@
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from rangecover import RangeArray
+
+
+def yielding_add(left, right):
+    time.sleep(0)
+    return left + right
+
+
+def run_together(*jobs):
+    with ThreadPoolExecutor(len(jobs)) as pool:
+        for future in [pool.submit(job) for job in jobs]:
+            future.result(timeout=120)
+
+
+@pytest.mark.parametrize(
+    ("op", "dtype", "n", "rounds"),
+    [("sum", "i8", 50_000, 60), ("sum", "D", 5000, 40), (yielding_add, "O", 16, 15)],
+)
+def test_a_query_sees_an_update_wholly_or_not_at_all(rng, op, dtype, n, rounds):
+    a = RangeArray(np.zeros(n, dtype), op, r=2)
+    starts = rng.integers(0, n // 2, min(n, 5000))
+    everywhere = rng.permutation(n)
+
+    def write(key, sign):
+        for value in range(rounds):
+            a[key] = np.full(n, sign * value, dtype)
+
+    def read():
+        for _ in range(rounds):
+            assert len(set(a.query(starts, starts + n // 2).tolist())) == 1
+            assert int(a.query(1, n - 1).real) % (n - 2) == 0
+            assert len(np.unique(np.asarray(a))) == 1
+
+    run_together(lambda: write(slice(None), 1), lambda: write(everywhere, -1), read, read)
+
+
+def test_positions_may_change_under_a_batch(rng):
+    a = RangeArray(np.ones(1000, int))
+    stops, done = np.full(100_000, 1000), threading.Event()
+
+    def scribble():
+        while not done.is_set():
+            stops[::997] = 2**62
+            stops[:] = 1000
+
+    def read():
+        try:
+            for _ in range(100):
+                try:
+                    results = a.query(np.zeros(len(stops), int), stops)
+                except IndexError:
+                    continue
+                assert (results == 1000).all()
+        finally:
+            done.set()
+
+    run_together(scribble, read)
+
+
+def test_a_native_batch_releases_the_gil(rng):
+    """With switching all but off, another thread runs only if the batch lets it."""
+    a, ends = RangeArray(np.ones(1000)), np.full(10**6, 999)
+    starts, go, ran = np.zeros_like(ends), threading.Event(), []
+    other = threading.Thread(target=lambda: (go.wait(), ran.append(True)))
+    other.start()
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(100)
+    try:
+        go.set()
+        for _ in range(500):
+            if not ran:
+                a.query(starts, ends)
+        assert ran
+    finally:
+        sys.setswitchinterval(interval)
+        other.join()
