@@ -9,6 +9,7 @@ COMPILED := setup.py $(wildcard */*.pyx */*.pxd rangecover/kernels/*)
 
 demo: $(VENV)/built $(VENV)/group-demo
 	$(BIN)/python examples/flight_delays.py
+	$(BIN)/python examples/backbone.py
 
 test: $(VENV)/built $(VENV)/group-test
 	$(BIN)/python -m pytest $(ARGS)

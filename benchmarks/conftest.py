@@ -31,16 +31,18 @@ class Timings(dict):
 def interleave(benchmark):
     """Time each contestant once a round, in an order that rotates.
 
-    Each timed run follows an untimed one, so none is measured with a rival's data in its cache.
+    With `warm`, each timed run follows an untimed one, so that none is measured with a rival's
+    data in its cache.
     """
 
-    def run(contestants, rounds=11):
+    def run(contestants, rounds=11, warm=True):
         timings = Timings({name: [] for name in contestants})
         order = list(contestants)
 
         def one_round():
             for name in order:
-                contestants[name]()
+                if warm:
+                    contestants[name]()
                 started = time.perf_counter()
                 contestants[name]()
                 timings[name].append(time.perf_counter() - started)

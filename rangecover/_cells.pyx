@@ -118,7 +118,7 @@ cdef class OrderedStore(Store):
     cdef int refresh_table(
         self, const Step* table, const int64_t* changed, int64_t count, int64_t last
     ) except -1 nogil:
-        """Recompute the prefixes after each group's first change, and the suffixes before its last."""
+        """Recompute a group's prefixes after its first change, and suffixes before its last."""
         cdef const Monoid* m = &self.monoid
         cdef int64_t totals = self.layout.levels[table.level]
         cdef int64_t mask = (<int64_t>1 << table.bits) - 1, i = 0, first, group, end, x

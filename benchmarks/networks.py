@@ -1,0 +1,71 @@
+"""Seeded instances of network design. The capacities and costs are made up."""
+
+import numpy as np
+
+from capndp import Instance
+
+CAPACITIES = (10, 40, 100, 400)
+
+
+def options(rng, links, lengths):
+    """Give each link four options, whose costs are concave in capacity and grow with its length."""
+    return [
+        (a, b, capacity, round(length * capacity**0.6 * rng.uniform(0.9, 1.1)) + 1)
+        for (a, b), length in zip(links, lengths, strict=True)
+        for capacity in CAPACITIES
+    ]
+
+
+def random_pairs(rng, nodes, count):
+    """Return demands from 10 to 500, so that any one link can carry any of them."""
+    ends = [rng.choice(len(nodes), 2, replace=False) for _ in range(count)]
+    return [(nodes[s], nodes[t], int(rng.integers(10, 501))) for s, t in ends]
+
+
+def outerplanar_links(rng, n, chord_share=0.75):
+    """Return a ring and a share of the chords of a random triangulation, in random order."""
+    links, polygons = [(k, (k + 1) % n) for k in range(n)], [(0, n - 1)]
+    while polygons:
+        low, high = polygons.pop()
+        apex = int(rng.integers(low + 1, high))
+        for a, b in ((low, apex), (apex, high)):
+            if b - a > 1:
+                polygons.append((a, b))
+                if rng.random() < chord_share:
+                    links.append((a, b))
+    names = rng.permutation(n).tolist()
+    return [(names[links[k][0]], names[links[k][1]]) for k in rng.permutation(len(links))]
+
+
+def outerplanar(n, pairs, seed=0):
+    rng = np.random.default_rng(seed)
+    links = outerplanar_links(rng, n)
+    edges = options(rng, links, rng.uniform(5, 50, len(links)))
+    return Instance(edges, random_pairs(rng, range(n), pairs))
+
+
+def ladder(n, demand, seed=0):
+    """One demand between opposite corners. Capacities vary, so no divisor makes it smaller."""
+    rng = np.random.default_rng(seed)
+    links = [(k, k + 1) for k in range(0, n, 2)] + [(k, k + 2) for k in range(n - 2)]
+    capacities = rng.integers(demand // 8, demand * 3 // 4, (len(links), 4))
+    lengths = rng.uniform(5, 50, (len(links), 1)) * rng.uniform(0.9, 1.1, capacities.shape)
+    costs = np.ceil(lengths * capacities**0.6).astype(int)
+    edges = [
+        (a, b, capacity, cost)
+        for (a, b), held, paid in zip(links, capacities.tolist(), costs.tolist(), strict=True)
+        for capacity, cost in zip(held, paid, strict=True)
+    ]
+    return Instance(edges, [(0, n - 1, demand)])
+
+
+def real_network(name, seed=0):
+    """A topology of the package topohub, with its real lengths and n / 2 random pairs."""
+    import topohub
+
+    rng, data = np.random.default_rng(seed), topohub.get(name)
+    links = [(link["source"], link["target"]) for link in data["edges"]]
+    lengths = np.array([link["dist"] for link in data["edges"]])
+    nodes = [node["id"] for node in data["nodes"]]
+    edges = options(rng, links, 1 + 25 * lengths / lengths.mean())
+    return Instance(edges, random_pairs(rng, nodes, len(nodes) // 2))

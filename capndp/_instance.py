@@ -1,0 +1,172 @@
+"""Instance: a network and its demands, checked once."""
+
+import reprlib
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ._numbers import Exact, exact
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Edge(NamedTuple):
+    source: Hashable
+    target: Hashable
+    capacity: Any
+    cost: Any
+
+
+class Demand(NamedTuple):
+    source: Hashable
+    target: Hashable
+    demand: Any
+
+
+class Instance:
+    """A network whose edges can be bought, and the capacity that pairs of its nodes need.
+
+    Parameters
+    ----------
+    edges : iterable of (source, target, capacity, cost)
+        Nodes are any hashables. Parallel edges are the options for one link, and any number of
+        them can be bought. A cost of 0 is capacity that is already there.
+    demands : iterable of (source, target, demand), or a mapping {(source, target): demand}
+        Each must be met on its own, as a minimum cut. Of repeats, the largest counts.
+    directed : bool
+        Whether an edge carries flow only from its source to its target.
+
+    Numbers must be finite and not negative. A float means its shortest decimal spelling.
+    """
+
+    def __init__(
+        self,
+        edges: Iterable[Iterable[Any]],
+        demands: Iterable[Iterable[Any]] | Mapping[Any, Any],
+        directed: bool = False,
+    ) -> None:
+        if directed not in (True, False):
+            raise TypeError(f"directed must be True or False, not {reprlib.repr(directed)}")
+        self._directed = bool(directed)
+        self._index: dict[Hashable, int] = {}
+        self._coordinates: dict[Hashable, tuple[float, float]] = {}
+
+        self._edges, ends, numbers = self._read(edges, Edge)
+        self._ends = np.array(ends, np.int64).reshape(-1, 2)
+        self._capacities, self._costs = numbers[::2], numbers[1::2]
+
+        if isinstance(demands, Mapping):
+            demands = [(*p, d) if isinstance(p, tuple) else (p, d) for p, d in demands.items()]
+        listed, ends, numbers = self._read(demands, Demand)
+        largest: dict[tuple[int, int], int] = {}
+        for k, (s, t) in enumerate(zip(ends[::2], ends[1::2], strict=True)):
+            pair = (s, t) if directed or s < t else (t, s)
+            if pair not in largest or numbers[k] > numbers[largest[pair]]:
+                largest[pair] = k
+        self._demands = tuple(listed[k] for k in largest.values())
+        # For each of `demands`: its nodes' numbers, and its amount.
+        self._needs = [(ends[2 * k], ends[2 * k + 1], numbers[k]) for k in largest.values()]
+
+    def _read(self, rows: Any, kind: Any) -> tuple[tuple[Any, ...], list[int], list[Exact]]:
+        """Return rows as tuples of a kind, and the numbers of their nodes and amounts, flat."""
+        name, fields, index = kind.__name__.lower(), kind._fields, self._index
+        if hasattr(rows, "itertuples"):  # iterating over a DataFrame gives its column names
+            rows = (rows[list(fields)] if set(fields) <= set(rows) else rows).itertuples(
+                index=False
+            )
+        if not isinstance(rows, Iterable):
+            raise TypeError(f"{name}s must be an iterable, not {type(rows).__name__}")
+        items, ends, numbers = [], [], []
+        for k, row in enumerate(rows):
+            try:
+                item = kind(**row) if isinstance(row, dict) else kind(*row)
+            except TypeError:
+                shape = ", ".join(fields)
+                raise ValueError(f"{name} {k} must be ({shape}), not {reprlib.repr(row)}") from None
+            field = "node"
+            try:
+                for node in item[:2]:
+                    if isinstance(node, float) and node != node:
+                        raise ValueError("is NaN")
+                    ends.append(index.setdefault(node, len(index)))
+                for field, value in zip(fields[2:], item[2:], strict=True):  # noqa: B007
+                    numbers.append(exact(value))
+            except (TypeError, ValueError) as error:
+                cause = "is not hashable" if "unhashable" in str(error) else error
+                where = f"{name} {k} ({item.source!r}, {item.target!r})"
+                raise type(error)(f"{where}: its {field} {cause}") from None
+            items.append(item)
+        return tuple(items), ends, numbers
+
+    @classmethod
+    def from_networkx(
+        cls,
+        graph: "nx.Graph[Any]",
+        demands: Iterable[Iterable[Any]] | Mapping[Any, Any],
+        capacity: str = "capacity",
+        cost: str = "cost",
+    ) -> "Instance":
+        """Take the edges, in the order of `graph.edges`, from any kind of networkx graph.
+
+        `capacity` and `cost` name edge attributes. A directed graph gives a directed instance.
+        """
+        edges = []
+        for source, target, data in graph.edges(data=True):
+            for name in (capacity, cost):
+                if name not in data:
+                    raise ValueError(f"edge ({source!r}, {target!r}) has no attribute {name!r}")
+            edges.append((source, target, data[capacity], data[cost]))
+        instance = cls(edges, demands, graph.is_directed())
+        for node in graph:
+            instance._index.setdefault(node, len(instance._index))
+        return instance
+
+    @property
+    def edges(self) -> tuple[Edge, ...]:
+        """The edges as they were given. A solution names them by their positions here."""
+        return self._edges
+
+    @property
+    def demands(self) -> tuple[Demand, ...]:
+        """The demands, with only the largest of each pair."""
+        return self._demands
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...]:
+        return tuple(self._index)
+
+    @property
+    def directed(self) -> bool:
+        return self._directed
+
+    def __repr__(self) -> str:
+        kind = "directed" if self.directed else "undirected"
+        return (
+            f"<Instance, {kind}: {len(self._index)} nodes, {len(self.edges)} edges, "
+            f"{len(self.demands)} demands>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "version": 1,
+            "edges": [tuple(edge) for edge in self.edges],
+            "demands": [tuple(demand) for demand in self.demands],
+            "directed": self.directed,
+            "nodes": self.nodes,
+            "coordinates": self._coordinates,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_pickle(state, "Instance")
+        Instance.__init__(self, state["edges"], state["demands"], state["directed"])
+        for node in state["nodes"]:
+            self._index.setdefault(node, len(self._index))
+        self._coordinates = state["coordinates"]
+
+
+def check_pickle(state: Any, kind: str) -> None:
+    version = state.get("version") if isinstance(state, dict) else None
+    if version != 1:
+        raise ValueError(f"{kind} pickle of format {version!r}: this release reads format 1")

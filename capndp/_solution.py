@@ -1,0 +1,91 @@
+"""What the solvers return."""
+
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, Literal
+
+from ._instance import Instance, check_pickle
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class _Stored:
+    """Pickles as a format version and the fields by name."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": 1} | {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_pickle(state, type(self).__name__)
+        self.__init__(**{name: value for name, value in state.items() if name != "version"})  # type: ignore[misc]
+
+
+@dataclass(frozen=True)
+class BlockReport(_Stored):
+    """How one biconnected block, or one covering program, was solved."""
+
+    kind: str
+    algorithm: str
+    nodes: tuple[Any, ...] = field(repr=False)
+    cost: int | float
+    lower_bound: int | float
+    guarantee: int | float
+    t: int | None = None
+    q: int | None = None
+    alpha: int | None = None
+    r: int | None = None
+    rounds: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Result(_Stored):
+    cost: int | float
+    lower_bound: int | float
+    gap: float
+    guarantee: int | float
+    status: Literal["optimal", "feasible"]
+    blocks: tuple[BlockReport, ...] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class CoveringSolution(_Result):
+    """The chosen `columns`, sorted, with the same figures as a `Solution`."""
+
+    columns: list[int]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(_Result):
+    """A verified design, and how far from optimal it can be.
+
+    Attributes
+    ----------
+    edges : list of int
+        The sorted positions of the chosen edges in `instance.edges`.
+    cost : number
+        Their total cost.
+    lower_bound : number
+        No design costs less.
+    gap : float
+        `(cost - lower_bound) / cost`, or 0 if the cost is 0.
+    guarantee : number
+        `cost <= guarantee * lower_bound`.
+    status : str
+        "optimal" if that is proven, else "feasible".
+    blocks : tuple
+        For each biconnected block that carries a demand: its class and how it was solved.
+    """
+
+    edges: list[int] = field(repr=False)
+    instance: Instance = field(repr=False)
+
+    def to_networkx(self) -> "nx.MultiGraph[Any]":
+        """Return all nodes and the chosen edges, keyed by position, with capacity and cost."""
+        import networkx as nx
+
+        graph: nx.MultiGraph[Any] = nx.MultiDiGraph() if self.instance.directed else nx.MultiGraph()
+        graph.add_nodes_from(self.instance.nodes)
+        for position in self.edges:
+            source, target, capacity, cost = self.instance.edges[position]
+            graph.add_edge(source, target, position, capacity=capacity, cost=cost)
+        return graph
