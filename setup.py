@@ -11,11 +11,14 @@ from setuptools import Extension, setup
 SANITIZE = os.environ.get("RANGECOVER_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
 
+# GCC 12 crashes when its straight-line vectoriser meets the kernels, which need none.
+OPTIMISED = ["-O2", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-g0"]
+
 # No -march: the vector paths switch their own targets. No fused multiply-add, so that every CPU
 # rounds alike.
 FLAGS = ["-std=c++17", "-ffp-contract=off", "-fvisibility=hidden", *SANITIZERS]
 FLAGS += (
-    ["-O1", "-g1", "-fno-omit-frame-pointer"] if SANITIZE else ["-O2", "-ftree-vectorize", "-g0"]
+    ["-O1", "-g1", "-fno-omit-frame-pointer"] if SANITIZE else OPTIMISED
 )
 
 DIRECTIVES = {

@@ -1,4 +1,4 @@
-// The rivals: plain C loops, with templates only to write each once for both operations.
+// The rivals: plain C loops, with templates only to write each once for every operation.
 // They are compiled with -O3 -march=native, check no input, and get their memory from NumPy.
 #include <cstdint>
 #include <cstring>
@@ -15,6 +15,16 @@ struct Min {
     typedef i64 T;
     static constexpr T identity = INT64_MAX;
     static T op(T a, T b) { return a < b ? a : b; }
+};
+
+// x -> a·x + b, with the modulus known to the compiler. The left map applies first.
+struct Affine {
+    struct T {
+        uint64_t a, b;
+    };
+    static constexpr uint64_t modulus = 998244353;
+    static constexpr T identity{1, 0};
+    static T op(T f, T g) { return {g.a * f.a % modulus, (g.a * f.b + g.b) % modulus}; }
 };
 
 static int floor_log2(uint64_t x) { return 63 - __builtin_clzll(x); }
@@ -64,7 +74,8 @@ struct SegmentTree {
         }
     }
 
-    // The new total stays in a register on its way up, and the siblings' loads overlap.
+    // The new total stays in a register on its way up, and the siblings' loads overlap. It
+    // needs a commutative operation.
     static void update(T* tree, i64 n, const i64* positions, const T* values, i64 count) {
         for (i64 q = 0; q < count; q++) {
             T total = values[q];
@@ -109,6 +120,9 @@ static void two_loads(const i64* values, i64, const i64* starts, const i64* stop
 
 EXPORT_SEGMENT_TREE(sum, Sum)
 EXPORT_SEGMENT_TREE(min, Min)
+EXPORT(segment_build_affine, SegmentTree<Affine>::build)
+EXPORT(segment_query_affine, SegmentTree<Affine>::query)
+EXPORT(segment_tuned_affine, SegmentTree<Affine>::query_tuned)
 EXPORT(sparse_build_min, SparseTable::build)
 EXPORT(sparse_query_min, SparseTable::query)
 EXPORT(floor_query_min, two_loads)

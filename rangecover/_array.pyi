@@ -1,4 +1,5 @@
 from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
 from typing import Any, TypeAlias, overload
 
 import numpy as np
@@ -6,6 +7,8 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from typing_extensions import disjoint_base
 
 _Integer: TypeAlias = int | np.integer[Any]
+_Scalar: TypeAlias = float | Fraction | np.generic
+_Seed: TypeAlias = np.random.Generator | _Integer | None
 
 @disjoint_base
 class RangeArray:
@@ -16,6 +19,8 @@ class RangeArray:
         *,
         r: _Integer | None = None,
         dtype: DTypeLike | None = None,
+        skipna: bool = False,
+        modulus: _Integer | None = None,
     ) -> None: ...
     @overload
     def query(
@@ -25,6 +30,8 @@ class RangeArray:
         *,
         default: Any = ...,
         out: None = None,
+        workers: int = 1,
+        ddof: float = 0,
     ) -> Any: ...
     @overload
     def query(
@@ -34,7 +41,21 @@ class RangeArray:
         *,
         default: Any = ...,
         out: NDArray[Any] | None = None,
+        workers: int = 1,
+        ddof: float = 0,
     ) -> NDArray[Any]: ...
+    @overload
+    def search(self, target: _Scalar, start: _Integer = 0) -> int: ...  # type: ignore[overload-overlap]
+    @overload
+    def search(self, target: ArrayLike, start: ArrayLike = 0) -> NDArray[np.int64]: ...
+    @overload
+    def sample(self, size: None, rng: _Seed = None) -> int: ...
+    @overload
+    def sample(self, size: _Integer | tuple[int, ...], rng: _Seed = None) -> NDArray[np.int64]: ...
+    def max_right(self, start: _Integer, predicate: Callable[[Any], object]) -> int: ...
+    def min_left(self, stop: _Integer, predicate: Callable[[Any], object]) -> int: ...
+    def append(self, value: Any) -> None: ...
+    def extend(self, values: ArrayLike | Iterable[Any]) -> None: ...
     def __len__(self) -> int: ...
     def __getitem__(self, key: Any, /) -> Any: ...
     def __setitem__(self, key: Any, value: Any, /) -> None: ...

@@ -6,17 +6,16 @@ kernels/cell_operations.h. `ObjectStore` is the same structure on Python objects
 
 import numpy as np
 
-from ._plan import lay_out
-
 cimport cython
 cimport numpy as cnp
 from cpython.ref cimport Py_DECREF, Py_INCREF, PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
-from libc.stdint cimport int64_t
+from libc.stdint cimport UINT64_MAX, int64_t, uint64_t, uintptr_t
+from libc.string cimport memset
 from libcpp.vector cimport vector
 
 from ._kernels cimport BAD_RANGE, Step, is_range, prefetch_far, read_once, top_unit
-from ._store cimport Store, release_gil, take_gil
+from ._store cimport Store, release_gil, take_gil, view_of_objects
 
 cnp.import_array()
 
@@ -32,8 +31,9 @@ cdef extern from "cell_operations.h" namespace "rangecover":
     ctypedef struct Monoid:
         Combine combine
         Copy copy
-        void (*fold)(const Monoid*, const char* const*, int, char*) noexcept nogil
-        int64_t cell_bytes
+        void (*fold)(const Monoid*, const char* const*, int, char*, char*) noexcept nogil
+        int64_t cell_bytes, order
+        uint64_t modulus, reciprocal
         void* context
 
     const Monoid* find_monoid(const char* name)
@@ -166,36 +166,41 @@ cdef class OrderedStore(Store):
 
 
 @cython.final
+@cython.no_gc_clear
 cdef class CellStore(OrderedStore):
+    cdef object function  # keeps a compiled function alive
+
     def __cinit__(self, operation, cnp.ndarray cells not None, int64_t capacity, r):
         cdef const Monoid* monoid = find_monoid(operation.kernel.encode())
         if monoid is NULL:
             raise ValueError(f"no kernel named {operation.kernel!r}")
         self.monoid = monoid[0]
-        self.raw_dtype = operation.raw_dtype
-        self.cell_shape = ()
-        self.monoid.cell_bytes = cells.itemsize
-        plan = lay_out(capacity, r, operation.shape)
-        self.follow(plan, 0, capacity)
-        block = self.allocate(plan.cells * self.monoid.cell_bytes)
-        self.leaves = block.view(cells.dtype)[self.layout.levels[0]:]
+        self.follow(operation, cells, capacity, r)
+        self.monoid.cell_bytes = cells.itemsize * self.cell_size
+        self.monoid.order = self.cell_shape[0] if self.cell_shape else 0
+        self.monoid.modulus = operation.modulus or 1
+        self.monoid.reciprocal = UINT64_MAX // self.monoid.modulus
+        self.monoid.context = <void*><uintptr_t>operation.address
+        self.function = operation.op
+        block = self.allocate(self.plan.cells * <object>self.monoid.cell_bytes)
+        self.leaves = block.view(cells.dtype).reshape(-1, *self.cell_shape)[self.layout.levels[0]:]
         self.write_range(0, cells)
 
     cdef object reduce(self, int64_t start, int64_t stop):
-        cdef cnp.ndarray result = np.empty(self.cell_shape, self.raw_dtype)
-        self.reduce_batch(&start, &stop, 1, <char*>cnp.PyArray_DATA(result))
+        result = self.reduce_to_array(start, stop)
         return result if self.cell_shape else result.item()
 
     cdef int64_t reduce_batch(
         self, const int64_t* starts, const int64_t* stops, int64_t count, char* out
     ) except -2:
+        cdef vector[char] spare = vector[char](self.monoid.cell_bytes)
         released = release_gil(count * self.monoid.cell_bytes)
-        cdef int64_t empty = self.fold_all(starts, stops, count, out)
+        cdef int64_t empty = self.fold_all(starts, stops, count, out, spare.data())
         take_gil(released)
         return empty
 
     cdef int64_t fold_all(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, char* out
+        self, const int64_t* starts, const int64_t* stops, int64_t count, char* out, char* spare
     ) noexcept nogil:
         cdef const char* pieces[BLOCK][MOST_PIECES]
         cdef int sizes[BLOCK]
@@ -213,8 +218,10 @@ cdef class CellStore(OrderedStore):
                     prefetch_far(pieces[q][sizes[q] - 1])
             for q in range(block):
                 if sizes[q]:
-                    self.monoid.fold(&self.monoid, pieces[q], sizes[q], out)
-                empty += sizes[q] == 0
+                    self.monoid.fold(&self.monoid, pieces[q], sizes[q], out, spare)
+                else:
+                    memset(out, 0, self.monoid.cell_bytes)
+                    empty += 1
                 out += self.monoid.cell_bytes
             done += block
         return empty
@@ -245,7 +252,7 @@ cdef inline object held(const char* cell):
 @cython.final
 @cython.no_gc_clear
 cdef class ObjectStore(OrderedStore):
-    """The cells are the slots of a list, which the cycle collector sees, unlike an object array.
+    """The cells are the slots of a list.
 
     An update logs what it overwrites, and an exception from the callable plays the log back.
     """
@@ -256,25 +263,17 @@ cdef class ObjectStore(OrderedStore):
     cdef vector[char*] replaced_at
 
     def __cinit__(self, operation, cnp.ndarray cells not None, int64_t capacity, r):
-        cdef cnp.npy_intp length = capacity
         # The GIL is never released here, so these two may use it.
         self.monoid.combine = <Combine><void*>combine_objects
         self.monoid.copy = <Copy><void*>copy_object
         self.monoid.cell_bytes = sizeof(PyObject*)
         self.monoid.context = <void*>self
         self.function = operation.kernel
-        self.calls_python = True
-        self.raw_dtype = np.dtype(object)
-        self.cell_shape = ()
-        plan = lay_out(capacity, r, operation.shape)
-        self.follow(plan, 0, capacity)
-        self.slots = [None] * plan.cells
-        self.nbytes = plan.cells * self.monoid.cell_bytes
+        self.follow(operation, cells, capacity, r)
+        self.slots = [None] * self.plan.cells
+        self.nbytes = self.plan.cells * self.monoid.cell_bytes
         self.layout.cells = <char*>PySequence_Fast_ITEMS(self.slots)
-        # This view owns nothing, and must not outlive the store.
-        self.leaves = cnp.PyArray_SimpleNewFromData(
-            1, &length, cnp.NPY_OBJECT, self.cell(self.layout.levels[0])
-        )
+        self.leaves = view_of_objects(self.slots, self.layout.levels[0], (capacity,))
         self.write_range(0, cells)
 
     cdef object reduce(self, int64_t start, int64_t stop):

@@ -2,6 +2,7 @@
 
 import operator
 import reprlib
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -90,13 +91,19 @@ def check_ranges(starts: NDArray[Any], stops: NDArray[Any], size: int) -> None:
         raise range_error(start, stop, size, index)
 
 
-def check_out(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+def check_out(out: Any, shape: tuple[int, ...]) -> None:
     if not isinstance(out, np.ndarray):
         raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
     if out.shape != shape:
         raise ValueError(f"out has shape {out.shape}, but the results have shape {shape}")
     if not out.flags.writeable:
         raise ValueError("out is read-only")
-    narrower_float = out.dtype.kind == dtype.kind and dtype.kind in "fc"
-    if out.dtype.kind in "SU" or not (narrower_float or np.can_cast(dtype, out.dtype)):
-        raise TypeError(f"out has dtype {out.dtype}, which cannot hold results of dtype {dtype}")
+
+
+def check_ddof(ddof: Any, op: Any) -> None:
+    if not isinstance(ddof, Real):
+        raise TypeError(f"ddof must be a number, not {reprlib.repr(ddof)}")
+    if ddof and not (isinstance(op, str) and op in ("var", "std")):
+        raise ValueError("ddof goes with var and std only")
+    if not 0 <= float(ddof) < np.inf:
+        raise ValueError(f"ddof must be from 0 up, not {ddof}")

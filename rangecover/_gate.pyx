@@ -65,7 +65,7 @@ cdef class Gate:
         return 0
 
     cdef int join(self) except -1:
-        """Enter without waiting, to help with a read that is already inside."""
+        """Enter without waiting: also to help with a read that is already inside."""
         self.holders.push_back(PyThread_get_thread_ident())
         return 0
 

@@ -13,6 +13,24 @@ def index_error(index: int, size: int) -> IndexError:
     return IndexError(f"index {index} is out of bounds for a RangeArray of length {size}")
 
 
+def select_within(key: tuple[Any, ...], size: int) -> tuple[range | Array, tuple[Any, ...]]:
+    """For an index that reaches into the items: the positions of some items that hold all that
+    it picks, and the index that picks the same from those items."""
+    first, rest = (key[0], key[1:]) if key else (None, ())
+    if first is None or first is ... or np.ndim(first) > 1 or isinstance(first, bool | np.bool_):
+        return range(size), key
+    positions, shape = select(first, size)
+    if isinstance(first, slice) or not shape:
+        return positions, (slice(None) if shape else 0, *rest)
+    distinct, places = np.unique(positions, return_inverse=True)
+    return distinct, (places, *rest)
+
+
+def reaches_within(key: Any) -> bool:
+    """Say whether an index, on values with rows, may pick parts of them."""
+    return isinstance(key, tuple) or (np.ndim(key) > 1 and np.asarray(key).dtype.kind == "b")
+
+
 def select(key: Any, size: int) -> tuple[range | Array, tuple[int, ...]]:
     """Return the positions that an index picks, flat and checked, and the shape that it gives."""
     if isinstance(key, tuple) and len(key) == 1:

@@ -25,12 +25,22 @@ cdef extern from "layout.h" namespace "rangecover" nogil:
         uint64_t u
         double f
 
+    ctypedef struct Search:
+        const Word* targets
+        const int64_t* starts
+        int64_t start_stride, count
+        int64_t* out
+        bint reaching
+
     ctypedef struct Kernels:
-        Word query(const Layout&, int64_t, int64_t) noexcept
-        int64_t query_batch(const Layout&, const int64_t*, const int64_t*, int64_t, Word*) noexcept
-        void build(const Layout&) noexcept
-        void refresh_range(const Layout&, int64_t, int64_t) noexcept
-        void write_batch(const Layout&, const int64_t*, const char*, int64_t) noexcept
+        Word query(const Layout&, int64_t, int64_t) noexcept nogil
+        int64_t query_batch(
+            const Layout&, const int64_t*, const int64_t*, int64_t, Word*
+        ) noexcept nogil
+        int64_t search_batch(const Layout&, const Search&) noexcept nogil
+        void build(const Layout&) noexcept nogil
+        void refresh_range(const Layout&, int64_t, int64_t) noexcept nogil
+        void write_batch(const Layout&, const int64_t*, const char*, int64_t) noexcept nogil
 
     const int64_t BAD_RANGE
     int64_t top_unit(int64_t start, int64_t stop, int64_t unit_bits)

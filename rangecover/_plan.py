@@ -82,13 +82,18 @@ class Pairs(Shape):
 
     unit_bits = 1
 
+    def __init__(self, bare_units: int = 0) -> None:
+        """Each of the lowest levels that goes without tables halves the tables' memory."""
+        self.bare_units = bare_units
+
     def routes(self, units: int, r: int) -> list[list[Digit]]:
+        bare = [Digit(k, k + 1) for k in range(min(self.bare_units, units))]
         # The ranges that reach the end take one more route, up to the root.
-        return [digits_below(top, 0, units, r) for top in range(units + 1)]
+        return [bare[:top] + digits_below(top, len(bare), units, r) for top in range(units + 1)]
 
     def default_r(self, n: int) -> int:
         """Keep the groups to 2**6 totals."""
-        return max(2, -(-count_units(n) // 6))
+        return max(2, -((self.bare_units - count_units(n)) // 6))
 
 
 class Lines(Shape):

@@ -2,7 +2,7 @@ cimport numpy as cnp
 from cpython.pystate cimport PyThreadState
 from libc.stdint cimport int64_t
 
-from ._kernels cimport Layout
+from ._kernels cimport Layout, Search
 
 
 cdef extern from "Python.h":
@@ -16,18 +16,23 @@ cdef class Store:
     cdef cnp.ndarray leaves
     cdef cnp.dtype raw_dtype
     cdef tuple cell_shape
+    cdef int64_t cell_size
     cdef int64_t nbytes
-    cdef bint calls_python
 
-    cdef int follow(self, plan, int64_t size, int64_t capacity) except -1
+    cdef int follow(self, operation, cnp.ndarray cells, int64_t capacity, r) except -1
     cdef cnp.ndarray allocate(self, nbytes)
     cdef object reduce(self, int64_t start, int64_t stop)
     cdef int64_t reduce_batch(
         self, const int64_t* starts, const int64_t* stops, int64_t count, char* out
     ) except -2
+    cdef object reduce_to_array(self, int64_t start, int64_t stop)
+    cdef int64_t search(self, const Search& search) except -1
     cdef bint try_write(self, int64_t position, value) except -1
     cdef object write_range(self, int64_t first, cnp.ndarray cells)
     cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray cells)
+
+
+cdef cnp.ndarray view_of_objects(list slots, Py_ssize_t first, tuple shape)
 
 
 cdef inline PyThreadState* release_gil(int64_t work) noexcept:

@@ -5,24 +5,42 @@ that `_plan.lay_out` describes. It trusts its caller for locking, and for all in
 positions in a batch of queries. There are three kinds: `LaneStore`, `CellStore`, `ObjectStore`.
 """
 
+from math import prod
+
 import numpy as np
 
+from ._plan import lay_out
+
 cimport numpy as cnp
+from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t, uintptr_t
 
-from ._kernels cimport Step
+from ._kernels cimport Search, Step
 
 cnp.import_array()
 
 cdef int64_t CACHE_LINE = 64, HUGE_PAGE = 2 << 20
 
 
+cdef cnp.ndarray view_of_objects(list slots, Py_ssize_t first, tuple shape):
+    """Return an object array on the slots of a list, which must outlive it and keep its length.
+
+    The cycle collector sees what a list holds, and not what an object array does.
+    """
+    cdef cnp.npy_intp length = prod(shape)
+    cdef void* items = PySequence_Fast_ITEMS(slots) + first
+    return cnp.PyArray_SimpleNewFromData(1, &length, cnp.NPY_OBJECT, items).reshape(shape)
+
+
 cdef class Store:
-    cdef int follow(self, plan, int64_t size, int64_t capacity) except -1:
-        """Point the layout at a plan's arrays."""
+    cdef int follow(self, operation, cnp.ndarray cells, int64_t capacity, r) except -1:
+        """Plan the layout for leaves like these, with none of them in it yet."""
+        plan = lay_out(capacity, r, operation.shape)
         cdef cnp.ndarray levels = plan.levels, routes = plan.routes, steps = plan.steps
         self.plan = plan
-        self.layout.size = size
+        self.raw_dtype = operation.raw_dtype
+        self.cell_shape = (<object>cells).shape[1:]
+        self.cell_size = prod(self.cell_shape)
         self.layout.capacity = capacity
         self.layout.units = len(levels) - 1
         self.layout.levels = <int64_t*>cnp.PyArray_DATA(levels)
@@ -56,8 +74,17 @@ cdef class Store:
         """
         raise NotImplementedError
 
+    cdef object reduce_to_array(self, int64_t start, int64_t stop):
+        cdef cnp.ndarray result = np.empty(self.cell_shape, self.raw_dtype)
+        self.reduce_batch(&start, &stop, 1, <char*>cnp.PyArray_DATA(result))
+        return result
+
+    cdef int64_t search(self, const Search& search) except -1:
+        """Run a search on one column, and return the number of undecided results."""
+        raise NotImplementedError
+
     cdef bint try_write(self, int64_t position, value) except -1:
-        """Set one item if that takes no conversion and no Python code, and say whether it did."""
+        """Set or append an item, if that takes no Python code, and say whether it did."""
         return False
 
     cdef object write_range(self, int64_t first, cnp.ndarray cells):

@@ -102,7 +102,7 @@ def fit(array: Array, shape: tuple[int, ...]) -> Array:
 
 def cast(values: Any, dtype: DType) -> Array:
     """Convert to a dtype. Floats may round; any other change to a value is an error."""
-    array = as_array(values)
+    array = as_array(values) if dtype.kind != "O" or is_array_like(values) else np.array(values, object)
     if array.dtype == dtype:
         return array
     if dtype.kind == "O" or array.size == 0:
@@ -173,18 +173,3 @@ def _cast_times(array: Array, dtype: DType) -> Array:
     if lost.any():
         raise _cannot_hold(dtype, str(array[lost].flat[0]))
     return result
-
-
-def with_default(dtype: DType, default: Any) -> tuple[DType, Array]:
-    """Return a dtype that holds both the results and the default, and the default in it."""
-    if dtype.kind != "O" and isinstance(default, Number | np.generic):
-        own = as_array(default).dtype
-        numeric = {own.kind, dtype.kind} <= set("biufc")
-        for candidate in (dtype, np.promote_types(dtype, own)) if numeric else (dtype,):
-            # Integers that would have to become floats to share a type stay exact instead.
-            if candidate.kind != "f" or "f" in (own.kind, dtype.kind):
-                try:
-                    return candidate, cast(default, candidate)
-                except (TypeError, ValueError):
-                    pass
-    return np.dtype(object), one_object(default)

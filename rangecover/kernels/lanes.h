@@ -203,9 +203,8 @@ struct Lanes {
     }
 
     static INLINE void refresh_totals(const Layout& a, int64_t k, int64_t first, int64_t last) {
-        static constexpr int64_t COUNTING[] = {0, 1, 2, 3, 4, 5, 6, 7};
         for (; first + LANES - 1 <= last; first += LANES)
-            write(level(a, k) + first, totals_at<LANES>(a, k, read<Bits>(COUNTING) + first));
+            write(level(a, k) + first, totals_at<LANES>(a, k, counting(first)));
         for (; first <= last; first++)
             write(level(a, k) + first, totals_at<1>(a, k, Positions<1>{first}));
     }
@@ -292,6 +291,4 @@ struct Lanes {
         }
         refresh_range(a, 0, a.capacity);
     }
-
-    static constexpr Kernels kernels{query, query_batch, build, refresh_range, write_batch};
 };

@@ -85,11 +85,25 @@ inline void copy_leaf(const Layout& a, int64_t position, const char* values, int
 // What a batch of queries returns in place of its number of empty ranges.
 constexpr int64_t BAD_RANGE = -1;
 
+// For each target, find the first position from its start at which the running total passes it.
+struct Search {
+    const Word* targets;
+    const int64_t* starts;
+    int64_t start_stride;  // 0 if all targets share one start
+    int64_t count;
+    int64_t* out;  // may be the targets
+    bool reaching;  // for a minimum or maximum: whether to equal the target is enough
+};
+
+// A search gives this where its input is bad, or where rounding makes its walk unreliable.
+constexpr int64_t UNDECIDED = -1;
+
 // The vector kernels of one operation on one type, for one kind of CPU.
 struct Kernels {
     Word (*query)(const Layout&, int64_t start, int64_t stop);
     int64_t (*query_batch)(const Layout&, const int64_t* starts, const int64_t* stops,
                            int64_t count, Word* out);
+    int64_t (*search_batch)(const Layout&, const Search&);
     void (*build)(const Layout&);
     void (*refresh_range)(const Layout&, int64_t first, int64_t last);
     void (*write_batch)(const Layout&, const int64_t* positions, const char* values, int64_t count);

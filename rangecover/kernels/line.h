@@ -26,6 +26,11 @@ INLINE void write(void* to, V vector) {
     __builtin_memcpy(to, &vector, sizeof vector);
 }
 
+INLINE Bits counting(int64_t first) {
+    static constexpr int64_t STEPS[] = {0, 1, 2, 3, 4, 5, 6, 7};
+    return read<Bits>(STEPS) + first;
+}
+
 // N numbers that were computed as a vector and are used one by one. Loading each from memory is
 // cheaper than extracting it from the register, which compilers would otherwise do.
 template <int N>
@@ -154,6 +159,30 @@ struct Line {
         line = line.with(line.template shifted<SIDE>());
         line = line.with(line.template shifted<2 * SIDE>());
         return line.with(line.template shifted<4 * SIDE>());
+    }
+
+    // The lanes for which test(vector) holds, as bits.
+    template <class Test>
+    INLINE unsigned where(Test test) const {
+#if PATH_LANES == 8
+        return _mm512_movepi64_mask(__m512i(test(part[0])));
+#else
+        Bits bits{};
+        UNROLL for (int p = 0; p < PARTS; p++) bits |= test(part[p]) & 1 << counting(p * LANES);
+        unsigned all = 0;
+        UNROLL for (int lane = 0; lane < LANES; lane++) all |= bits[lane];
+        return all;
+#endif
+    }
+
+    INLINE T lane(int64_t i) const {
+#if PATH_LANES == 8
+        return V(_mm512_maskz_permutexvar_epi64(-1, __m512i(i - Bits{}), __m512i(part[0])))[0];
+#else
+        T lanes[8];
+        store(lanes);
+        return lanes[i];
+#endif
     }
 
     // The totals of N lines, N being 1 or LANES. Together they take a third of the shuffles.

@@ -34,6 +34,7 @@ constexpr int LANES = PATH_LANES;
 
 #include "line.h"
 #include "lanes.h"
+#include "search.h"
 #include "lane_operations.h"
 
 }  // namespace rangecover::PATH

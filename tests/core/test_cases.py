@@ -59,3 +59,19 @@ def test_copies_share_no_state():
     b = pickle.loads(pickle.dumps(a))
     b[0] = 5
     assert (a.query(), b.query()) == (3, 7)
+
+
+def test_search_does_not_land_on_a_zero():
+    assert RangeArray([0, 2, 3]).search(0) == 1
+
+
+def test_search_does_not_run_past_the_last_weight():
+    a = RangeArray([0.3, 0, 0.7, 0])
+    assert a.search(np.nextafter(a.query(), 0)) == 2
+
+
+def test_search_on_a_size_that_is_no_power_of_two_leaves_its_argument():
+    a, targets = RangeArray([1.0, 1.0, 1.0]), np.array([0.5, 1.5, 2.5])
+    for _ in range(2):
+        assert a.search(targets).tolist() == [0, 1, 2]
+        assert targets.tolist() == [0.5, 1.5, 2.5]

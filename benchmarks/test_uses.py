@@ -1,0 +1,119 @@
+"""RangeArray in real work: replay buffers, time windows, algorithms and threads."""
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+from discrete_dists.rust import SumTree
+
+from rangecover import RangeArray
+
+from . import rivals
+from .workloads import QUERIES, N, random_values, uniform_ranges, updates
+
+
+@pytest.fixture
+def buffers():
+    weights, peer = random_values("sum"), SumTree(N)
+    peer.update(np.arange(N), weights)
+    return RangeArray(weights, r=20), peer
+
+
+def test_replay_update(race, buffers):
+    (ours, peer), (positions, weights) = buffers, updates("sum", (1000, 256))
+    batches = list(zip(positions, weights, strict=True))
+    ours.search(0.0)  # from here on, updates also check their weights
+
+    def update_ours():
+        for at, new in batches:
+            ours[at] = new
+        return ours.query()
+
+    def update_peer():
+        for at, new in batches:
+            peer.update(at, new)
+        return peer.total()
+
+    against = {"discrete-dists SumTree": (update_peer, 2)}
+    race("Update 256 weights, r=20", update_ours, against, positions.size)
+
+
+def test_replay_search(race, buffers):
+    ours, peer = buffers
+    batches = list(np.random.default_rng(3).random((1000, 256)) * ours.query())
+    against = {"discrete-dists SumTree": (lambda: [peer.query(batch) for batch in batches], 2)}
+    race("Search 256 targets, r=20", lambda: [ours.search(batch) for batch in batches], against, 256_000)
+
+
+class Windows(pd.api.indexers.BaseIndexer):
+    def get_window_bounds(self, num_values, min_periods, center, closed, step):
+        return self.starts, self.stops
+
+
+@pytest.mark.parametrize("op", ["max", "mean"])
+def test_time_windows(race, op):
+    """Trailing windows over bursty times. Both ends only move right, which is pandas's best case."""
+    rng = np.random.default_rng(4)
+    times = np.cumsum(rng.exponential(1, N) * np.repeat(rng.lognormal(0, 1, N // 1024), 1024))
+    starts, stops = np.searchsorted(times, times - 1000), np.arange(N) + 1
+    values = random_values("sum")
+    series, windows = pd.Series(values), Windows(starts=starts, stops=stops)
+    against = {"pandas rolling": (lambda: getattr(series.rolling(windows, min_periods=1), op)(), 1)}
+    work = f"Windows of varying width, {op}, with the build"
+    race(work, lambda: RangeArray(values, op).query(starts, stops), against, N)
+
+
+def test_affine_maps(race):
+    modulus, (starts, stops) = 998244353, uniform_ranges()
+    maps = np.random.default_rng(5).integers(0, modulus, (N, 2))
+    ours, tree = RangeArray(maps, "affine", modulus=modulus, r=2), rivals.segment_tree(maps, "affine")
+    against = {
+        "C segment tree": (lambda: tree.query(starts, stops), 4),
+        "C segment tree, branch-free": (lambda: tree.query(starts, stops, "tuned"), None),
+    }
+    race("Batch query, affine maps mod 998244353, r=2", lambda: ours.query(starts, stops), against, QUERIES)
+
+
+def largest_magnitude(left, right):
+    return right if abs(right) > abs(left) else left
+
+
+def test_a_compiled_operation(race):
+    inlined = numba.njit(inline="always")(largest_magnitude)
+
+    @numba.njit
+    def build(tree):
+        for i in range(N - 1, 0, -1):
+            tree[i] = inlined(tree[2 * i], tree[2 * i + 1])
+
+    @numba.njit
+    def query(tree, starts, stops):
+        out = np.empty(len(starts))
+        for q in range(len(starts)):
+            # Unsigned, so that numba does not check for negative indices.
+            i, j, one = np.uint64(starts[q] + N), np.uint64(stops[q] + N), np.uint64(1)
+            left = right = 0.0
+            while i < j:
+                if i & one:
+                    left = inlined(left, tree[i])
+                    i += one
+                if j & one:
+                    j -= one
+                    right = inlined(tree[j], right)
+                i, j = i >> one, j >> one
+            out[q] = inlined(left, right)
+        return out
+
+    values, (starts, stops) = random_values("sum") - 0.5, uniform_ranges()
+    tree = rivals.allocate(2 * N, values)
+    tree[N:] = values
+    build(tree)
+    ours = RangeArray(values, numba.cfunc("float64(float64, float64)")(largest_magnitude), r=2)
+    against = {"numba segment tree": (lambda: query(tree, starts, stops), 2)}
+    race("Batch query, compiled operation, r=2", lambda: ours.query(starts, stops), against, QUERIES)
+
+
+def test_workers(race):
+    ours, (starts, stops) = RangeArray(random_values("sum")), uniform_ranges()
+    against = {"workers=1": (lambda: ours.query(starts, stops), 1.6)}
+    race("Batch sum query, workers=2", lambda: ours.query(starts, stops, workers=2), against, QUERIES)

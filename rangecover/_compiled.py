@@ -1,0 +1,56 @@
+"""Operations from `numba.cfunc` or `ctypes`. Their signatures are checked before any call."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from ._cells import CellStore
+from ._operation import FLOAT64, INT64, PAIRS, Operation
+from ._values import Array, as_array, cast, is_array_like
+
+SIGNATURES = "T f(T, T) or void f(const T *left, const T *right, T *out), with T float64 or int64"
+TYPES = {ctypes.c_double: FLOAT64, ctypes.c_int64: INT64, ctypes.c_longlong: INT64}
+
+
+def as_pointer(op: Any) -> Any:
+    """Return the ctypes function that an operation is or holds, or None."""
+    if type(op).__module__.startswith("numba.") and hasattr(op, "address"):
+        try:
+            return op.ctypes
+        except TypeError:  # numba has types that ctypes lacks
+            raise TypeError(f"a compiled operation must be {SIGNATURES}") from None
+    return op if isinstance(op, ctypes._CFuncPtr) else None
+
+
+def compiled(op: Any, values: Any) -> tuple[Operation, Array]:
+    pointer = as_pointer(op)
+    result, arguments = pointer.restype, tuple(pointer.argtypes or ())
+    fitting = [
+        (dtype, rows)
+        for ctype, dtype in TYPES.items()
+        for rows, signature in enumerate([(ctype,) * 3, (None, *[ctypes.POINTER(ctype)] * 3)])
+        if (result, *arguments) == signature
+    ]
+    if not fitting:
+        names = ", ".join(argument.__name__ for argument in arguments) or "no argtypes"
+        raise TypeError(
+            f"a compiled operation must be {SIGNATURES}, "
+            f"not {getattr(result, '__name__', 'void')} f({names})"
+        )
+    if pointer._flags_ & ctypes._FUNCFLAG_PYTHONAPI:  # type: ignore[attr-defined]
+        raise TypeError("a compiled operation runs without the GIL: use CFUNCTYPE or CDLL")
+    address = ctypes.cast(pointer, ctypes.c_void_p).value
+    if not address:
+        raise ValueError("the compiled operation is a null pointer")
+
+    (dtype, rows), array = fitting[0], as_array(values)
+    if is_array_like(values) and array.dtype.kind not in ("f" if dtype == FLOAT64 else "biu"):
+        raise TypeError(
+            f"the operation takes {dtype}, but the values are {array.dtype}: pass dtype={dtype}"
+        )
+    if (array.ndim > 1) != rows:
+        takes = "rows" if rows else "scalars"
+        raise TypeError(f"the operation takes {takes}, but the values have shape {array.shape}")
+    kernel = f"compiled {dtype}" + " rows" * rows
+    return Operation(op, CellStore, PAIRS, kernel, dtype, dtype, address=address), cast(values, dtype)

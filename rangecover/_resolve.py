@@ -1,0 +1,127 @@
+"""Checks the arguments of a RangeArray, and decides which kind of operation they ask for."""
+
+import math
+import operator
+import reprlib
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from ._checks import as_integer
+from ._compiled import as_pointer, compiled
+from ._native import KINDS, modulo, on_numbers
+from ._objects import calling, on_objects
+from ._operation import Operation
+from ._values import Array, as_array, as_objects, as_sequence, cast, is_array_like
+
+ALIASES: dict[str, tuple[Any, ...]] = {
+    "sum": (np.add, operator.add),
+    "prod": (np.multiply, operator.mul),
+    "min": (np.minimum, min),
+    "max": (np.maximum, max),
+    "and": (np.bitwise_and, operator.and_),
+    "or": (np.bitwise_or, operator.or_),
+    "xor": (np.bitwise_xor, operator.xor),
+    "gcd": (np.gcd, math.gcd),
+    "logaddexp": (np.logaddexp,),
+    "matmul": (np.matmul, operator.matmul),
+}
+# These are the same operations on booleans only.
+LOGICAL = {"and": np.logical_and, "or": np.logical_or, "xor": np.logical_xor}
+
+
+def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tuple[Operation, Array]:
+    """Return the operation, and the values as an array, which may be the user's own."""
+    if isinstance(op, str) and op not in KINDS:
+        raise ValueError(f"unknown operation {op!r}: use {', '.join(KINDS)}, or a callable")
+    if not isinstance(op, str) and not callable(op):
+        raise TypeError(f"op must be a name or a callable, not {reprlib.repr(op)}")
+    if not isinstance(skipna, bool | np.bool_):
+        raise TypeError(f"skipna must be True or False, not {reprlib.repr(skipna)}")
+    values = as_sequence(values)
+    if dtype is not None:
+        dtype = np.dtype(dtype).newbyteorder("=")
+        if dtype.kind not in "biufcmMO":
+            raise TypeError(f"dtype must be numeric, a time or object, not {dtype}")
+        if dtype.kind != "O":
+            values = cast(values, dtype)
+    as_given = dtype is not None and dtype.kind == "O"
+
+    name = op if isinstance(op, str) else native_name(op, values)
+    if skipna and name in (None, "affine", "matmul"):
+        raise ValueError(f"skipna does not apply to {name or 'a callable'}")
+    if modulus is not None and name not in ("sum", "prod", "affine", "matmul"):
+        raise ValueError(f"modulus goes with sum, prod, affine and matmul, not {name or 'a callable'}")
+    if name is None:
+        if as_pointer(op) is not None:
+            operation, array = compiled(op, values)
+            if dtype is not None and dtype != array.dtype:
+                raise TypeError(f"the operation takes {array.dtype}, so dtype cannot be {dtype}")
+        else:
+            array = as_objects(values) if dtype is None or as_given else values
+            operation = calling(op, array.dtype)
+        check_shape("an operation", array)
+        return operation, array
+
+    array = as_array(values)
+    if len(array) == 0 and not is_array_like(values):
+        # Nothing says what will be appended.
+        as_given |= not isinstance(op, str | np.ufunc)
+        whole = "f" not in KINDS[name] or modulus is not None
+        array = np.empty((0, 2) if name == "affine" else 0, np.int64 if whole else np.float64)
+        values = array
+    if array.dtype.kind in "SUT" and name not in ("min", "max", "argmin", "argmax"):
+        raise TypeError(f"{name} needs numbers, not text: to join strings, pass operator.add")
+    if as_given or array.dtype.kind in "SUT":
+        array = array.astype(object) if is_array_like(values) else np.array(values, object)
+    check_shape(name, array)
+    if modulus is not None:
+        return modulo(name, array.shape[1:], check_modulus(modulus, array), bool(skipna)), array
+    # Long doubles have no vector kernels, which the arg operations are built on.
+    extended = array.dtype.kind == "f" and array.itemsize > 8
+    if array.dtype.kind == "O" or (extended and name.startswith("arg")):
+        return on_objects(name, array.shape[1:], bool(skipna)), array
+    return on_numbers(name, array.dtype, array.shape[1:], bool(skipna)), array
+
+
+def check_shape(name: str, array: Array) -> None:
+    if name == "affine" and array.shape[1:] != (2,):
+        raise ValueError(f"affine needs values of shape (n, 2), not {array.shape}")
+    if name == "matmul" and (array.ndim != 3 or array.shape[1] != array.shape[2]):
+        raise ValueError(f"matmul needs values of shape (n, k, k), not {array.shape}")
+    if 0 in array.shape[1:]:
+        raise ValueError(f"the items of values of shape {array.shape} are empty")
+
+
+def check_modulus(modulus: Any, array: Array) -> int:
+    whole = as_integer(modulus, "modulus")
+    if not 1 <= whole < 2**63:
+        raise ValueError(f"modulus must be from 1 to 2**63 - 1, not {whole}")
+    if array.dtype.kind not in "biuO":
+        raise TypeError(f"modulus needs integer values, not {array.dtype}")
+    return whole
+
+
+def native_name(function: Any, values: Any) -> str | None:
+    """Return the name of the operation that a well-known function is on these values, if any."""
+    logical = [name for name, ufunc in LOGICAL.items() if function is ufunc]
+    names = logical or [name for name, same in ALIASES.items() if any(function is f for f in same)]
+    if not names:
+        return None
+    plain = is_array_like(values) or all(isinstance(v, Number | np.generic) for v in values)
+    if not plain and not isinstance(function, np.ufunc):
+        return None  # min compares tuples, and + joins them
+    try:
+        array = as_array(values)
+    except ValueError:
+        if plain:
+            raise
+        return None  # rows of different shapes
+    if names[0] == "matmul" and (array.ndim != 3 or array.shape[1] != array.shape[2]):
+        return None
+    if not is_array_like(values) and len(array) == 0:
+        return None if logical else names[0]
+    if array.dtype.kind == "O" and not logical and names[0] != "logaddexp":
+        return names[0] if all(isinstance(item, Number) for item in array.flat) else None
+    return names[0] if array.dtype.kind in ("b" if logical else KINDS[names[0]]) else None

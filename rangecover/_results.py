@@ -1,0 +1,98 @@
+"""From a store's raw results to what a query returns: empty ranges, defaults and `out`."""
+
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from ._checks import empty_error, first_range
+from ._operation import Operation, per_item
+from ._values import Array, DType, as_array, cast, fit, one_object
+
+
+def as_scalar(result: Any) -> Any:
+    """Turn NumPy's numbers into Python's, and leave times and rows as they are."""
+    if isinstance(result, np.generic | np.ndarray) and result.ndim == 0:
+        return result[()] if result.dtype.kind in "mM" else result.item()
+    return result
+
+
+def for_empty(operation: Operation, item_shape: tuple[int, ...], position: int, default: Any) -> Any:
+    if default is ...:
+        if operation.identity is ...:
+            raise empty_error(operation.op, position, position)
+        return as_scalar(operation.identity.copy())
+    if not item_shape or not isinstance(default, Number | np.generic):
+        return default
+    return np.full(item_shape, with_default(operation.result_dtype, default, item_shape))
+
+
+def for_range(operation: Operation, raw: Any, start: int, stop: int, default: Any, ddof: Any) -> Any:
+    result = as_scalar(operation.finish(raw, stop - start, ddof) if operation.finish else raw)
+    if isinstance(result, np.ndarray):
+        result = result.astype(operation.result_dtype, copy=False)
+    if not operation.locates or (result >= 0 if isinstance(result, int) else result.min() >= 0):
+        return result
+    if default is ...:
+        raise empty_error(operation.op, start, stop)
+    if isinstance(result, int):
+        return default
+    return np.where(result < 0, with_default(result.dtype, default, result.shape), result)
+
+
+def for_batch(
+    operation: Operation,
+    raw: Array,
+    starts: Array,
+    stops: Array,
+    some_empty: bool,
+    shape: tuple[int, ...],
+    default: Any,
+    ddof: Any,
+    out: Array | None,
+) -> Array:
+    """The raw results, starts and stops are flat, and `shape` is that of the ranges."""
+    results: Array = operation.finish(raw, stops - starts, ddof) if operation.finish else raw
+    results = results.astype(operation.result_dtype, copy=False)
+    filler = operation.identity
+    if default is not ...:
+        filler = with_default(results.dtype, default, results.shape[1:])
+        if filler.dtype == object and results.dtype.kind in "mM":
+            # astype would turn nanoseconds into plain integers.
+            results = np.fromiter(results.flat, object, results.size).reshape(results.shape)
+        results = results.astype(filler.dtype, copy=False)
+    if some_empty or (operation.locates and operation.skipna):
+        vacant = np.broadcast_to(per_item(starts == stops, results), results.shape)
+        if operation.locates:
+            vacant = vacant | (results < 0)
+        if filler is not ...:
+            np.copyto(results, filler, where=vacant)
+        elif vacant.any():
+            ranges = vacant.reshape(len(vacant), -1).any(axis=1), starts, stops
+            raise empty_error(operation.op, *first_range(*(x.reshape(shape) for x in ranges)))
+    results = results.reshape(shape + results.shape[1:])
+    if out is None:
+        return results
+    narrower_float = out.dtype.kind == results.dtype.kind and out.dtype.kind in "fc"
+    if out.dtype.kind in "SU" or not (narrower_float or np.can_cast(results.dtype, out.dtype)):
+        raise TypeError(f"out has dtype {out.dtype}, which cannot hold results of {results.dtype}")
+    out[...] = results
+    return out
+
+
+def with_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Array:
+    """Return a default as an array, in a dtype that holds both it and results of this dtype."""
+    is_row = bool(item_shape) and np.ndim(default) > 0
+    if is_row:
+        default = fit(as_array(default), item_shape)
+    if dtype.kind != "O" and (is_row or dtype.kind in "mM" or isinstance(default, Number | np.generic)):
+        own = one_object(default).dtype if default is None else as_array(default).dtype
+        numeric = {own.kind, dtype.kind} <= set("biufc")
+        for candidate in (dtype, np.promote_types(dtype, own)) if numeric else (dtype,):
+            # Integers that would have to become floats to share a type stay exact instead.
+            if default is not None and (candidate.kind != "f" or "f" in (own.kind, dtype.kind)):
+                try:
+                    return cast(default, candidate)
+                except (TypeError, ValueError):
+                    pass
+    return default.astype(object) if is_row else one_object(default)

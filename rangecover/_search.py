@@ -1,0 +1,139 @@
+"""Searching and sampling, for all that the vector kernel does not settle by itself.
+
+These run inside the array's gate, so the values hold still.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ._checks import as_integers, check_ranges, flat_positions
+from ._operation import Operation
+from ._values import Array, DType, as_array, cast
+
+# The batch query of the array, and its search kernel if it has one.
+Query = Callable[..., Any]
+Kernel = Callable[[Array, Array], Array] | None
+
+
+def check_searchable(operation: Operation, dtype: DType, item_shape: tuple[int, ...], method: str) -> None:
+    wanted = ("sum", "min", "max") if method == "search" else ("sum",)
+    if not isinstance(operation.op, str) or operation.op not in wanted or operation.modulus:
+        raise TypeError(
+            f"{method} needs op to be {' or '.join(wanted)}, without a modulus"
+            + ": see max_right" * (method == "search")
+        )
+    if item_shape or dtype.kind == "c":
+        raise TypeError(f"{method} needs real values in one column")
+
+
+def largest_weight(values: Array, skipna: bool) -> float:
+    """Check that values can be weights, and return a bound on the integers among them."""
+    zero = np.zeros((), values.dtype)
+    with np.errstate(all="ignore"):
+        bad = values < zero if skipna else ~(values >= zero)
+    if bad.any():
+        position = int(bad.argmax())
+        raise ValueError(f"a sum search needs values from 0 up: item {position} is {values[position]}")
+    if values.dtype.kind not in "iu":
+        return 0
+    limit = 2**64 if values.dtype.kind == "u" else 2**63
+    largest = int(values.max(initial=0))
+    if largest * len(values) >= limit and values.sum(dtype=object) >= limit:
+        raise ValueError("the sum of the values wraps around 64 bits: use floats or dtype=object")
+    return float(largest)
+
+
+def search(
+    operation: Operation, query: Query, kernel: Kernel, size: int, target: Any, start: Any
+) -> Any:
+    targets, starts = as_targets(target, operation.result_dtype), as_integers(start, "start")
+    check_ranges(starts, np.array(size), size)
+    shape = np.broadcast_shapes(targets.shape, starts.shape)
+    targets, starts = np.broadcast_to(targets, shape).ravel(), flat_positions(starts, shape)
+    if operation.op == "sum":
+        with np.errstate(all="ignore"):
+            bad = ~(targets >= np.zeros((), targets.dtype))
+        if bad.any():
+            raise ValueError(f"a sum search needs targets from 0 up, not {targets[bad][0]}")
+    found = np.full(len(targets), -1)
+    if kernel and (exact := in_kernel_type(targets, operation)) is not None:
+        found = kernel(exact, starts)
+    open_ = np.flatnonzero(found < 0)
+    if len(open_):
+        with np.errstate(all="ignore"):
+            by_queries = search_sums if operation.op == "sum" else search_extremes
+            found[open_] = by_queries(operation, query, size, targets[open_], starts[open_])
+    return found.reshape(shape) if shape else int(found[0])
+
+
+def as_targets(target: Any, dtype: DType) -> Array:
+    targets = as_array(target)
+    if dtype.kind in "mM" and targets.dtype.kind != dtype.kind:
+        return cast(targets, np.dtype(f"{dtype.kind}8"))
+    if dtype.kind in "biuf" and targets.dtype.kind not in "biufO":
+        raise TypeError(f"targets must be real numbers, not {targets.dtype}")
+    return targets
+
+
+def in_kernel_type(targets: Array, operation: Operation) -> Array | None:
+    """Return targets that the same totals pass, in the kernel's type, if there are such."""
+    dtype = operation.raw_dtype
+    if dtype.kind in "iu" and targets.dtype.kind == "f":
+        targets = np.ceil(targets) if operation.op == "min" else np.floor(targets)
+    try:
+        exact = cast(targets, dtype)
+    except ValueError:
+        return None
+    rounded = dtype.kind == "f" and targets.dtype.kind == "O" and (exact != targets).any()
+    return None if rounded else np.require(exact, None, ["C", "A"])
+
+
+def first_true(low: Array, high: Array, test: Callable[[Array, Array], Array]) -> Array:
+    """Bisect each [low, high) for the first i that passes test(rows, i), or else give high."""
+    low, high = low.copy(), high.copy()
+    while len(rows := np.flatnonzero(low < high)):
+        middle = (low[rows] + high[rows]) // 2
+        passed = np.asarray(test(rows, middle), bool)
+        high[rows[passed]], low[rows[~passed]] = middle[passed], middle[~passed] + 1
+    return low
+
+
+def search_extremes(operation: Operation, query: Query, size: int, targets: Array, starts: Array) -> Array:
+    beats = np.less if operation.op == "min" else np.greater
+
+    def settled(rows: Array, last: Array) -> Array:
+        totals = query(starts[rows], last + 1)
+        return np.asarray(beats(totals, targets[rows]) | ((totals != totals) & (not operation.skipna)))
+
+    found = first_true(starts, np.full_like(starts, size), settled)
+    # From a NaN on every result is NaN, which passes nothing.
+    rows = np.flatnonzero(found < size)
+    found[rows[~beats(query(found[rows], found[rows] + 1), targets[rows])]] = size
+    return found
+
+
+def search_sums(operation: Operation, query: Query, size: int, targets: Array, starts: Array) -> Array:
+    ends, zero = np.full_like(starts, size), np.zeros((), operation.result_dtype)
+    rows = np.flatnonzero(query(starts, ends) > targets)
+    first, wanted, last = starts[rows], targets[rows], ends[rows]
+    at = first_true(first, last - 1, lambda k, i: query(first[k], i + 1) > wanted[k])
+    # Rounding can make a sum grow at a zero. Take the next weight, or else the one before.
+    after = first_true(at, last, lambda k, i: query(at[k], i + 1) > zero)
+    before = first_true(first, at, lambda k, i: query(i + 1, last[k]) == zero)
+    ends[rows] = np.where(after < size, after, before)
+    return ends
+
+
+def draw_targets(total: Any, size: Any, rng: Any) -> Any:
+    """Return targets that are uniform below a total."""
+    if not isinstance(total, int | float | Fraction | np.floating) or not 0 < total < np.inf:
+        raise ValueError(f"sample needs values with a positive, finite sum, not {total}")
+    generator = np.random.default_rng(rng)
+    if isinstance(total, int) and total < 2**64:
+        return generator.integers(0, total, size, np.int64 if total < 2**63 else np.uint64)
+    if isinstance(total, int | Fraction):
+        return np.asarray(generator.integers(0, 2**62, size), object) * Fraction(total, 2**62)
+    return np.minimum(generator.random(size) * total, np.nextafter(total, 0))

@@ -1,0 +1,33 @@
+"""Splits a batch over threads. They end with the call, so a fork inherits none."""
+
+import os
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+from ._checks import as_integer
+
+# A thread takes about as long to start as a few thousand queries take to answer.
+LEAST_SHARE = 1 << 15
+
+
+def count_workers(workers: Any) -> int:
+    wanted = as_integer(workers, "workers")
+    if wanted < 1 and wanted != -1:
+        raise ValueError(f"workers must be at least 1, or -1 for every core, not {wanted}")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    # More threads than cores gain nothing. Two are always allowed, so that they can be tested.
+    return cores if wanted == -1 else min(wanted, max(cores, 2))
+
+
+def in_parallel(job: Callable[[int, int], int], count: int, workers: int) -> list[int]:
+    """Run job(first, stop) on shares of range(count), and wait for all, whatever happens."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    shares = max(1, min(workers, count // LEAST_SHARE))
+    own, *others = pairwise(count * k // shares for k in range(shares + 1))
+    if not others:
+        return [job(*own)]
+    with ThreadPoolExecutor(len(others), "rangecover") as pool:
+        futures = [pool.submit(job, *share) for share in others]
+        return [job(*own), *(future.result() for future in futures)]
