@@ -42,7 +42,12 @@ def test_replay_search(race, buffers):
     ours, peer = buffers
     batches = list(np.random.default_rng(3).random((1000, 256)) * ours.query())
     against = {"discrete-dists SumTree": (lambda: [peer.query(batch) for batch in batches], 2)}
-    race("Search 256 targets, r=20", lambda: [ours.search(batch) for batch in batches], against, 256_000)
+    race(
+        "Search 256 targets, r=20",
+        lambda: [ours.search(batch) for batch in batches],
+        against,
+        256_000,
+    )
 
 
 class Windows(pd.api.indexers.BaseIndexer):
@@ -52,7 +57,7 @@ class Windows(pd.api.indexers.BaseIndexer):
 
 @pytest.mark.parametrize("op", ["max", "mean"])
 def test_time_windows(race, op):
-    """Trailing windows over bursty times. Both ends only move right, which is pandas's best case."""
+    """Trailing windows over bursty times. Both ends only move right: pandas's best case."""
     rng = np.random.default_rng(4)
     times = np.cumsum(rng.exponential(1, N) * np.repeat(rng.lognormal(0, 1, N // 1024), 1024))
     starts, stops = np.searchsorted(times, times - 1000), np.arange(N) + 1
@@ -66,12 +71,20 @@ def test_time_windows(race, op):
 def test_affine_maps(race):
     modulus, (starts, stops) = 998244353, uniform_ranges()
     maps = np.random.default_rng(5).integers(0, modulus, (N, 2))
-    ours, tree = RangeArray(maps, "affine", modulus=modulus, r=2), rivals.segment_tree(maps, "affine")
+    ours, tree = (
+        RangeArray(maps, "affine", modulus=modulus, r=2),
+        rivals.segment_tree(maps, "affine"),
+    )
     against = {
         "C segment tree": (lambda: tree.query(starts, stops), 4),
         "C segment tree, branch-free": (lambda: tree.query(starts, stops, "tuned"), None),
     }
-    race("Batch query, affine maps mod 998244353, r=2", lambda: ours.query(starts, stops), against, QUERIES)
+    race(
+        "Batch query, affine maps mod 998244353, r=2",
+        lambda: ours.query(starts, stops),
+        against,
+        QUERIES,
+    )
 
 
 def largest_magnitude(left, right):
@@ -110,10 +123,14 @@ def test_a_compiled_operation(race):
     build(tree)
     ours = RangeArray(values, numba.cfunc("float64(float64, float64)")(largest_magnitude), r=2)
     against = {"numba segment tree": (lambda: query(tree, starts, stops), 2)}
-    race("Batch query, compiled operation, r=2", lambda: ours.query(starts, stops), against, QUERIES)
+    race(
+        "Batch query, compiled operation, r=2", lambda: ours.query(starts, stops), against, QUERIES
+    )
 
 
 def test_workers(race):
     ours, (starts, stops) = RangeArray(random_values("sum")), uniform_ranges()
     against = {"workers=1": (lambda: ours.query(starts, stops), 1.6)}
-    race("Batch sum query, workers=2", lambda: ours.query(starts, stops, workers=2), against, QUERIES)
+    race(
+        "Batch sum query, workers=2", lambda: ours.query(starts, stops, workers=2), against, QUERIES
+    )

@@ -190,7 +190,8 @@ cdef class RangeArray:
     @cython.final
     cdef object query_many(self, starts, stops, default, out, int64_t threads, ddof):
         shape, first, end = starts.shape, starts, stops
-        if not (is_flat(first, cnp.NPY_INT64) and is_flat(end, cnp.NPY_INT64) and len(first) == len(end)):
+        flat = is_flat(first, cnp.NPY_INT64) and is_flat(end, cnp.NPY_INT64)
+        if not flat or len(first) != len(end):
             shape = np.broadcast_shapes(shape, stops.shape)
             first, end = flat_positions(starts, shape), flat_positions(stops, shape)
         if out is not None:
@@ -202,7 +203,8 @@ cdef class RangeArray:
             if threads == 1 or self.store.raw_dtype == object:
                 empty = reduce_share(self, first, end, raw, 0, len(first))
             else:
-                counts = in_parallel(partial(help_reduce, self, first, end, raw), len(first), threads)
+                job = partial(help_reduce, self, first, end, raw)
+                counts = in_parallel(job, len(first), threads)
                 empty = BAD_RANGE if BAD_RANGE in counts else sum(counts)
             if empty == BAD_RANGE:
                 check_ranges(starts, stops, self.store.layout.size)
@@ -236,11 +238,12 @@ cdef class RangeArray:
         if not callable(predicate):
             raise TypeError(f"predicate must be callable, not {type(predicate).__name__}")
         # A range of length `good` passes, and one of length `bad` does not.
-        cdef int64_t end = position, good = 0, length
+        cdef int64_t end = position, good = 0, length, other
         cdef int64_t bad = 1 + (self.size() - end if way > 0 else end)
         while bad - good > 1:
             length = (good + bad) // 2
-            if predicate(self.query_one(min(end, end + way * length), max(end, end + way * length))):
+            other = end + way * length
+            if predicate(self.query_one(min(end, other), max(end, other))):
                 good = length
             else:
                 bad = length
@@ -284,7 +287,8 @@ cdef class RangeArray:
         """Run the kernel. Unless the input is `checked`, return None if any result is undecided."""
         cdef cnp.npy_intp count = len(targets)
         results = cnp.PyArray_EMPTY(1, &count, cnp.NPY_INT64, 0)
-        cdef Search search = Search(<Word*>int64s(targets), starts, stride, count, int64s(results), False)
+        cdef const Word* words = <Word*>int64s(targets)
+        cdef Search search = Search(words, starts, stride, count, int64s(results), False)
         self.gate.enter(False)
         try:
             if checked or self.kernel_may_search():
@@ -323,11 +327,11 @@ cdef class RangeArray:
     cdef int weigh(self, cnp.ndarray values) except -1:
         """Keep `largest_weight` true of an array that is about to take these values."""
         cdef const double* floats = <double*>cnp.PyArray_DATA(values)
-        cdef int64_t i, fit = 0
+        cdef int64_t i, good = 0
         if is_flat(values, cnp.NPY_FLOAT64):
             for i in range(len(values)):
-                fit += floats[i] >= 0
-            if fit == len(values):
+                good += floats[i] >= 0
+            if good == len(values):
                 return 0
         try:
             largest = _search.largest_weight(values, self.operation.skipna)
@@ -376,7 +380,8 @@ cdef class RangeArray:
 
     @cython.final
     cdef object item(self, int64_t position):
-        if self.values.ndim > 1 or cnp.PyArray_TYPE(self.values) in (cnp.NPY_DATETIME, cnp.NPY_TIMEDELTA):
+        cdef bint is_time = cnp.PyArray_TYPE(self.values) in (cnp.NPY_DATETIME, cnp.NPY_TIMEDELTA)
+        if self.values.ndim > 1 or is_time:
             return self.values[position].copy()
         return cnp.PyArray_GETITEM(self.values, <char*>cnp.PyArray_GETPTR1(self.values, position))
 
@@ -422,13 +427,17 @@ cdef class RangeArray:
         if isinstance(values, RangeArray):
             values = np.asarray(values)
         if len(values) and self.values.ndim > 1 and np.ndim(values) != self.values.ndim:
-            raise ValueError(f"values of shape {np.shape(values)} are not items of shape {self.item_shape()}")
+            raise ValueError(
+                f"values of shape {np.shape(values)} are not items of shape {self.item_shape()}"
+            )
         if len(values):
             self.write(None, self.convert(values, (len(values),)))
 
     @cython.final
     cdef inline bint try_write(self, int64_t position, value) except -1:
-        if self.lifted or not self.gate.holders.empty() or not self.store.try_write(position, value):
+        if self.lifted or not self.gate.holders.empty():
+            return False
+        if not self.store.try_write(position, value):
             return False
         if self.largest_weight >= 0:
             weight = <double>value
@@ -581,7 +590,9 @@ cdef class RangeArray:
             self.__dict__.update(state["attributes"])
 
 
-cdef int64_t reduce_share(RangeArray array, starts, stops, raw, int64_t first, int64_t end) except -2:
+cdef int64_t reduce_share(
+    RangeArray array, starts, stops, raw, int64_t first, int64_t end
+) except -2:
     cdef char* out = <char*>int64s(raw) + first * cnp.PyArray_STRIDE(raw, 0)
     return array.store.reduce_batch(int64s(starts) + first, int64s(stops) + first, end - first, out)
 
@@ -595,8 +606,9 @@ def help_reduce(RangeArray array, starts, stops, raw, first, end):
         array.gate.leave()
 
 
-# Cython's argument parsing is a fifth of the time of one query on a small array. So a shortcut
-# for two plain integers stands in front of the method, and passes all other calls on to it.
+# One query on a large array is mostly a wait for memory. The processor overlaps that with the next
+# call's wait, if few instructions lie between them, and Cython's argument parsing is too many. So
+# a shortcut for two plain integers stands in front of the method, and passes all else on to it.
 
 cdef extern from "Python.h":
     ctypedef void* PyCFunction
@@ -624,6 +636,10 @@ cdef object query_shortcut(RangeArray self, PyObject** args, Py_ssize_t count, P
     ):
         prefetch_ends(self.store.layout, start, stop)
         if 0 <= start < stop <= self.store.layout.size and not self.gate.writing:
+            if self.store.word_kind == c"f":
+                return self.store.kernels.query(self.store.layout, start, stop).f
+            if self.store.word_kind == c"i":
+                return self.store.kernels.query(self.store.layout, start, stop).i
             return self.store.reduce(start, stop)
     return full_query(self, args, count, names)
 

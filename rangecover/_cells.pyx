@@ -40,10 +40,11 @@ cdef extern from "cell_operations.h" namespace "rangecover":
 
 
 cdef enum:
-    # Two pieces for each of at most 62 units, and the middle.
-    MOST_PIECES = 128
-    # So many covers are prefetched before the first of them is folded.
-    BLOCK = 16
+    # Two pieces for each of at most 62 units, the middle, and some slack.
+    MOST_PIECES = 136
+    SHORT = 6
+    # A cover is folded so many ranges after it is prefetched.
+    AHEAD = 16
 
 
 cdef class OrderedStore(Store):
@@ -56,9 +57,12 @@ cdef class OrderedStore(Store):
     @cython.final
     cdef int cover(self, int64_t start, int64_t stop, const char** pieces) noexcept nogil:
         """List the cells that make up a range, left to right, and return their number."""
-        cdef const char* right[MOST_PIECES]
+        cdef const char* backwards[SHORT + MOST_PIECES]
+        cdef const char** right = backwards + SHORT
         cdef int count = 0, rights = 0, k
-        cdef int64_t top = top_unit(start, stop, 1), mask, adjacent
+        cdef int64_t top = top_unit(start, stop, 1), bits, mask, adjacent
+        cdef const char* cells = self.layout.cells
+        cdef int64_t width = self.monoid.cell_bytes
         # The range is the open interval (x, y), and `last` is the last cell of their level.
         cdef int64_t x = start - 1, y = stop, last = self.layout.size - 1
         if stop == self.layout.size:
@@ -69,20 +73,21 @@ cdef class OrderedStore(Store):
         while step != end:
             # A pair has no tables: its suffix or prefix is the adjacent total. Each piece is
             # written, and counted unless it is empty: a branch here would be a coin toss.
-            mask = (<int64_t>1 << step.bits) - 1
-            adjacent = step.bits == 1
-            pieces[count] = self.cell(step.suffixes + x + adjacent)
+            bits = step.bits
+            mask, adjacent = (<int64_t>1 << bits) - 1, bits == 1
+            pieces[count] = cells + (step.suffixes + x + adjacent) * width
             count += ((x & mask) != mask) & (x < last)
-            right[rights] = self.cell(step.prefixes + y - adjacent)
+            right[rights] = cells + (step.prefixes + y - adjacent) * width
             rights += (y & mask) != 0
-            x >>= step.bits
-            y >>= step.bits
-            last >>= step.bits
+            x, y, last = x >> bits, y >> bits, last >> bits
             step += 1
-        for k in range(1, 3):
-            pieces[count] = self.cell(self.layout.levels[top] + x + k)
-            count += x + k < y
-        for k in range(rights):
+        pieces[count] = cells + (self.layout.levels[top] + x + 1) * width
+        pieces[count + 1] = pieces[count] + width
+        count += y - x - 1
+        # A fixed number of copies is cheaper than a loop whose end is mispredicted.
+        for k in range(SHORT):
+            pieces[count + k] = right[rights - 1 - k]
+        for k in range(SHORT, rights):
             pieces[count + k] = right[rights - 1 - k]
         return count + rights
 
@@ -202,28 +207,31 @@ cdef class CellStore(OrderedStore):
     cdef int64_t fold_all(
         self, const int64_t* starts, const int64_t* stops, int64_t count, char* out, char* spare
     ) noexcept nogil:
-        cdef const char* pieces[BLOCK][MOST_PIECES]
-        cdef int sizes[BLOCK]
-        cdef int64_t done = 0, empty = 0, block, q, start, stop
-        while done < count:
-            block = min(BLOCK, count - done)
-            for q in range(block):
-                start, stop = read_once(starts + done + q), read_once(stops + done + q)
-                if not is_range(start, stop, self.layout.size):
-                    return BAD_RANGE
-                sizes[q] = self.cover(start, stop, pieces[q]) if start < stop else 0
-                if sizes[q]:
-                    # The outermost pieces lie in the largest tables.
-                    prefetch_far(pieces[q][0])
-                    prefetch_far(pieces[q][sizes[q] - 1])
-            for q in range(block):
-                if sizes[q]:
-                    self.monoid.fold(&self.monoid, pieces[q], sizes[q], out, spare)
+        cdef const char* pieces[AHEAD][MOST_PIECES]
+        cdef int sizes[AHEAD]
+        cdef int64_t q, k, empty = 0, ahead = min(count, AHEAD), start, stop
+        for q in range(count + ahead):
+            if q >= ahead:
+                k = (q - ahead) & (AHEAD - 1)
+                if sizes[k]:
+                    self.monoid.fold(&self.monoid, pieces[k], sizes[k], out, spare)
                 else:
                     memset(out, 0, self.monoid.cell_bytes)
                     empty += 1
                 out += self.monoid.cell_bytes
-            done += block
+            if q & 7 == 0 and q + 128 < count:
+                # Among so many other misses, the hardware loses track of these streams.
+                prefetch_far(starts + q + 128)
+                prefetch_far(stops + q + 128)
+            if q < count:
+                k, start, stop = q & (AHEAD - 1), read_once(starts + q), read_once(stops + q)
+                if not is_range(start, stop, self.layout.size):
+                    return BAD_RANGE
+                sizes[k] = self.cover(start, stop, pieces[k]) if start < stop else 0
+                if sizes[k]:
+                    # The outermost pieces lie in the largest tables.
+                    prefetch_far(pieces[k][0])
+                    prefetch_far(pieces[k][sizes[k] - 1])
         return empty
 
     cdef object write(self, cnp.ndarray positions, cnp.ndarray cells, cnp.ndarray changed):

@@ -3,14 +3,16 @@
 import ctypes
 from typing import Any
 
-import numpy as np
-
 from ._cells import CellStore
 from ._operation import FLOAT64, INT64, PAIRS, Operation
-from ._values import Array, as_array, cast, is_array_like
+from ._values import Array, DType, as_array, cast, is_array_like
 
 SIGNATURES = "T f(T, T) or void f(const T *left, const T *right, T *out), with T float64 or int64"
-TYPES = {ctypes.c_double: FLOAT64, ctypes.c_int64: INT64, ctypes.c_longlong: INT64}
+TYPES: dict[Any, DType] = {
+    ctypes.c_double: FLOAT64,
+    ctypes.c_int64: INT64,
+    ctypes.c_longlong: INT64,
+}
 
 
 def as_pointer(op: Any) -> Any:
@@ -20,7 +22,7 @@ def as_pointer(op: Any) -> Any:
             return op.ctypes
         except TypeError:  # numba has types that ctypes lacks
             raise TypeError(f"a compiled operation must be {SIGNATURES}") from None
-    return op if isinstance(op, ctypes._CFuncPtr) else None
+    return op if isinstance(op, ctypes._CFuncPtr) else None  # type: ignore[attr-defined]
 
 
 def compiled(op: Any, values: Any) -> tuple[Operation, Array]:
@@ -53,4 +55,6 @@ def compiled(op: Any, values: Any) -> tuple[Operation, Array]:
         takes = "rows" if rows else "scalars"
         raise TypeError(f"the operation takes {takes}, but the values have shape {array.shape}")
     kernel = f"compiled {dtype}" + " rows" * rows
-    return Operation(op, CellStore, PAIRS, kernel, dtype, dtype, address=address), cast(values, dtype)
+    return Operation(op, CellStore, PAIRS, kernel, dtype, dtype, address=address), cast(
+        values, dtype
+    )

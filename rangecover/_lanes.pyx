@@ -18,7 +18,7 @@ from libc.stdint cimport INT64_MAX, int8_t, int16_t, int32_t, int64_t
 from libcpp.vector cimport vector
 
 from . cimport _kernels as k
-from ._kernels cimport BAD_RANGE, Kernels, Layout, Search, Word
+from ._kernels cimport BAD_RANGE, Kernels, Layout, Search, Word, prefetch_ends
 from ._store cimport Store, release_gil, take_gil
 
 cnp.import_array()
@@ -60,7 +60,6 @@ cdef dict NARROW = {
 
 @cython.final
 cdef class LaneStore(Store):
-    cdef const Kernels* kernels
     cdef char* first_leaf
     cdef int itemsize
     cdef char leaf_kind, result_kind
@@ -77,6 +76,7 @@ cdef class LaneStore(Store):
         self.itemsize = dtype.itemsize
         self.leaf_kind = ord(dtype.kind)
         self.result_kind = ord(operation.result_dtype.kind) if not self.cell_shape else 0
+        self.word_kind = 0 if self.locates else self.result_kind
         if dtype.kind in "biu":
             self.least = -(1 << 8 * dtype.itemsize - 1) if dtype.kind == "i" else 0
             self.most = 1 if dtype.kind == "b" else min(np.iinfo(dtype).max, INT64_MAX)
@@ -87,7 +87,8 @@ cdef class LaneStore(Store):
         cdef int64_t column, upper = 8 * self.layout.levels[0]
         cdef int64_t room = self.plan.cells - self.layout.levels[0]
         self.column_bytes = (upper + room * self.itemsize + 63) & ~63
-        block = self.allocate(<object>self.column_bytes * self.cell_size).reshape(self.cell_size, -1)
+        block = self.allocate(<object>self.column_bytes * self.cell_size)
+        block = block.reshape(self.cell_size, -1)
         self.first_leaf = self.layout.cells + upper
         self.leaves = block[:, upper:].view(dtype).T.reshape(-1, *self.cell_shape)
         self.layout.size = len(cells)
@@ -166,6 +167,7 @@ cdef class LaneStore(Store):
         cdef double real
         if self.result_kind == 0 or self.leaf_kind in b"mM":
             return False
+        prefetch_ends(self.layout, position, position)
         if isinstance(value, float) and self.leaf_kind == c"f":
             real = PyFloat_AS_DOUBLE(value)
         elif type(value) is int or type(value) is bool or type(value) is INT64:

@@ -84,7 +84,9 @@ def on_numbers(name: str, dtype: DType, item_shape: tuple[int, ...], skipna: boo
     if name in ("var", "std"):
         finish = variances(name == "std", skips)
         lift = with_moments(skips)
-        return Operation(name, CellStore, MOMENTS, "moments", FLOAT64, FLOAT64, ..., lift, finish, skipna=skipna)
+        return Operation(
+            name, CellStore, MOMENTS, "moments", FLOAT64, FLOAT64, ..., lift, finish, skipna=skipna
+        )
 
     base = {"argmin": "min", "argmax": "max", "mean": "sum"}.get(name, name)
     wide = widest(dtype)
@@ -133,7 +135,18 @@ def modulo(name: str, item_shape: tuple[int, ...], modulus: int, skipna: bool) -
 
     identity = identity_of(name, item_shape).astype(INT64) % modulus
     return Operation(
-        name, CellStore, PAIRS, f"{name} modular", INT64, INT64, identity, lift, None, False, skipna, modulus
+        name,
+        CellStore,
+        PAIRS,
+        f"{name} modular",
+        INT64,
+        INT64,
+        identity,
+        lift,
+        None,
+        False,
+        skipna,
+        modulus,
     )
 
 

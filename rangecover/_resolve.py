@@ -52,7 +52,9 @@ def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tupl
     if skipna and name in (None, "affine", "matmul"):
         raise ValueError(f"skipna does not apply to {name or 'a callable'}")
     if modulus is not None and name not in ("sum", "prod", "affine", "matmul"):
-        raise ValueError(f"modulus goes with sum, prod, affine and matmul, not {name or 'a callable'}")
+        raise ValueError(
+            f"modulus goes with sum, prod, affine and matmul, not {name or 'a callable'}"
+        )
     if name is None:
         if as_pointer(op) is not None:
             operation, array = compiled(op, values)

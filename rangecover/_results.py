@@ -13,11 +13,13 @@ from ._values import Array, DType, as_array, cast, fit, one_object
 def as_scalar(result: Any) -> Any:
     """Turn NumPy's numbers into Python's, and leave times and rows as they are."""
     if isinstance(result, np.generic | np.ndarray) and result.ndim == 0:
-        return result[()] if result.dtype.kind in "mM" else result.item()
+        return np.asarray(result)[()] if result.dtype.kind in "mM" else result.item()
     return result
 
 
-def for_empty(operation: Operation, item_shape: tuple[int, ...], position: int, default: Any) -> Any:
+def for_empty(
+    operation: Operation, item_shape: tuple[int, ...], position: int, default: Any
+) -> Any:
     if default is ...:
         if operation.identity is ...:
             raise empty_error(operation.op, position, position)
@@ -27,7 +29,9 @@ def for_empty(operation: Operation, item_shape: tuple[int, ...], position: int, 
     return np.full(item_shape, with_default(operation.result_dtype, default, item_shape))
 
 
-def for_range(operation: Operation, raw: Any, start: int, stop: int, default: Any, ddof: Any) -> Any:
+def for_range(
+    operation: Operation, raw: Any, start: int, stop: int, default: Any, ddof: Any
+) -> Any:
     result = as_scalar(operation.finish(raw, stop - start, ddof) if operation.finish else raw)
     if isinstance(result, np.ndarray):
         result = result.astype(operation.result_dtype, copy=False)
@@ -68,8 +72,9 @@ def for_batch(
         if filler is not ...:
             np.copyto(results, filler, where=vacant)
         elif vacant.any():
-            ranges = vacant.reshape(len(vacant), -1).any(axis=1), starts, stops
-            raise empty_error(operation.op, *first_range(*(x.reshape(shape) for x in ranges)))
+            chosen = vacant.reshape(*shape, -1).any(axis=-1)
+            first = first_range(np.asarray(chosen), starts.reshape(shape), stops.reshape(shape))
+            raise empty_error(operation.op, *first)
     results = results.reshape(shape + results.shape[1:])
     if out is None:
         return results
@@ -85,7 +90,9 @@ def with_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Arr
     is_row = bool(item_shape) and np.ndim(default) > 0
     if is_row:
         default = fit(as_array(default), item_shape)
-    if dtype.kind != "O" and (is_row or dtype.kind in "mM" or isinstance(default, Number | np.generic)):
+    if dtype.kind != "O" and (
+        is_row or dtype.kind in "mM" or isinstance(default, Number | np.generic)
+    ):
         own = one_object(default).dtype if default is None else as_array(default).dtype
         numeric = {own.kind, dtype.kind} <= set("biufc")
         for candidate in (dtype, np.promote_types(dtype, own)) if numeric else (dtype,):

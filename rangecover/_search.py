@@ -18,7 +18,9 @@ Query = Callable[..., Any]
 Kernel = Callable[[Array, Array], Array] | None
 
 
-def check_searchable(operation: Operation, dtype: DType, item_shape: tuple[int, ...], method: str) -> None:
+def check_searchable(
+    operation: Operation, dtype: DType, item_shape: tuple[int, ...], method: str
+) -> None:
     wanted = ("sum", "min", "max") if method == "search" else ("sum",)
     if not isinstance(operation.op, str) or operation.op not in wanted or operation.modulus:
         raise TypeError(
@@ -36,7 +38,9 @@ def largest_weight(values: Array, skipna: bool) -> float:
         bad = values < zero if skipna else ~(values >= zero)
     if bad.any():
         position = int(bad.argmax())
-        raise ValueError(f"a sum search needs values from 0 up: item {position} is {values[position]}")
+        raise ValueError(
+            f"a sum search needs values from 0 up: item {position} is {values[position]}"
+        )
     if values.dtype.kind not in "iu":
         return 0
     limit = 2**64 if values.dtype.kind == "u" else 2**63
@@ -101,12 +105,16 @@ def first_true(low: Array, high: Array, test: Callable[[Array, Array], Array]) -
     return low
 
 
-def search_extremes(operation: Operation, query: Query, size: int, targets: Array, starts: Array) -> Array:
+def search_extremes(
+    operation: Operation, query: Query, size: int, targets: Array, starts: Array
+) -> Array:
     beats = np.less if operation.op == "min" else np.greater
 
     def settled(rows: Array, last: Array) -> Array:
         totals = query(starts[rows], last + 1)
-        return np.asarray(beats(totals, targets[rows]) | ((totals != totals) & (not operation.skipna)))
+        return np.asarray(
+            beats(totals, targets[rows]) | ((totals != totals) & (not operation.skipna))
+        )
 
     found = first_true(starts, np.full_like(starts, size), settled)
     # From a NaN on every result is NaN, which passes nothing.
@@ -115,7 +123,9 @@ def search_extremes(operation: Operation, query: Query, size: int, targets: Arra
     return found
 
 
-def search_sums(operation: Operation, query: Query, size: int, targets: Array, starts: Array) -> Array:
+def search_sums(
+    operation: Operation, query: Query, size: int, targets: Array, starts: Array
+) -> Array:
     ends, zero = np.full_like(starts, size), np.zeros((), operation.result_dtype)
     rows = np.flatnonzero(query(starts, ends) > targets)
     first, wanted, last = starts[rows], targets[rows], ends[rows]

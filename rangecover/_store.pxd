@@ -2,7 +2,7 @@ cimport numpy as cnp
 from cpython.pystate cimport PyThreadState
 from libc.stdint cimport int64_t
 
-from ._kernels cimport Layout, Search
+from ._kernels cimport Kernels, Layout, Search
 
 
 cdef extern from "Python.h":
@@ -12,6 +12,9 @@ cdef extern from "Python.h":
 
 cdef class Store:
     cdef Layout layout
+    # Only a LaneStore has kernels. If their result is the answer, `word_kind` is its NumPy kind.
+    cdef const Kernels* kernels
+    cdef char word_kind
     cdef object plan
     cdef cnp.ndarray leaves
     cdef cnp.dtype raw_dtype

@@ -102,7 +102,9 @@ def fit(array: Array, shape: tuple[int, ...]) -> Array:
 
 def cast(values: Any, dtype: DType) -> Array:
     """Convert to a dtype. Floats may round; any other change to a value is an error."""
-    array = as_array(values) if dtype.kind != "O" or is_array_like(values) else np.array(values, object)
+    array = (
+        as_array(values) if dtype.kind != "O" or is_array_like(values) else np.array(values, object)
+    )
     if array.dtype == dtype:
         return array
     if dtype.kind == "O" or array.size == 0:

@@ -15,7 +15,9 @@ def count_workers(workers: Any) -> int:
     wanted = as_integer(workers, "workers")
     if wanted < 1 and wanted != -1:
         raise ValueError(f"workers must be at least 1, or -1 for every core, not {wanted}")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     # More threads than cores gain nothing. Two are always allowed, so that they can be tested.
     return cores if wanted == -1 else min(wanted, max(cores, 2))
 

@@ -135,7 +135,7 @@ struct Lanes {
 
     static Word query(const Layout& a, int64_t start, int64_t stop) {
         const auto result =
-            answer<1>(a, top_unit(start, stop, 3), Positions<1>{start - 1}, Positions<1>{stop});
+            answer<1>(a, top_unit(start, stop, 3), start - 1, stop);
         return read<Word>(&result);
     }
 
@@ -206,7 +206,7 @@ struct Lanes {
         for (; first + LANES - 1 <= last; first += LANES)
             write(level(a, k) + first, totals_at<LANES>(a, k, counting(first)));
         for (; first <= last; first++)
-            write(level(a, k) + first, totals_at<1>(a, k, Positions<1>{first}));
+            write(level(a, k) + first, totals_at<1>(a, k, first));
     }
 
     // Rewrite the prefixes from the line of leaf `first` on, and the suffixes up to the line of
@@ -234,10 +234,31 @@ struct Lanes {
         }
     }
 
+    // The total of a line, in the order of Line::totals, given a new value of its lane x. Loading
+    // the whole line would stall until that value's store is done.
+    template <class Load>
+    static INLINE T total_with(T value, int64_t x, Load at) {
+        const T far = Op::combine(Op::combine(at(x ^ 1), at(x ^ 5)), Op::combine(at(x ^ 3), at(x ^ 7)));
+        const T near = Op::combine(at(x ^ 2), at(x ^ 6));
+        return Op::combine(Op::combine(Op::combine(value, at(x ^ 4)), near), far);
+    }
+
+    static INLINE void refresh_path(const Layout& a, int64_t x) {
+        const T* cells = level(a, 0);
+        auto leaf = [&](int64_t y) ALWAYS { return Op::lift(cells[y]); };
+        T total = a.leaf == WIDE ? total_with(leaf(x), x, leaf) : totals_at<1>(a, 1, x >> 3);
+        for (int64_t k = 1; k < a.units; k++) {
+            T* totals = level(a, k);
+            totals[x >>= 3] = total;
+            if (k + 1 < a.units) total = total_with(total, x, [&](int64_t y) ALWAYS { return totals[y]; });
+        }
+    }
+
     static void refresh_range(const Layout& a, int64_t first, int64_t last) {
-        // Each level waits for the one below, so without this their misses would come in turn.
-        for (int64_t k = 1; k < a.units - 3; k++) __builtin_prefetch(level(a, k) + (first >> 3 * k));
-        for (int64_t k = 1; k < a.units; k++) refresh_totals(a, k, first >> 3 * k, last >> 3 * k);
+        if (first == last)
+            refresh_path(a, first);
+        else
+            for (int64_t k = 1; k < a.units; k++) refresh_totals(a, k, first >> 3 * k, last >> 3 * k);
         for (const Step* table = a.tables; table != a.tables_end; table++)
             refresh_table(a, *table, first, last);
     }

@@ -2,6 +2,10 @@
 #pragma once
 #include <cstdint>
 
+// A function that only prefetches must be inlined, or GCC finds it has no effect and drops it.
+#define ALWAYS __attribute__((always_inline))
+#define INLINE inline ALWAYS
+
 namespace rangecover {
 
 // One digit of a route. A digit of one unit has no tables, and both offsets name its level.
@@ -55,7 +59,7 @@ inline int64_t read_once(const int64_t* position) {
 }
 
 // Fetch into the second cache, which can wait for more lines at once than the first.
-inline void prefetch_far(const void* address) { __builtin_prefetch(address, 0, 2); }
+INLINE void prefetch_far(const void* address) { __builtin_prefetch(address, 0, 2); }
 
 // A leaf of a vector store.
 inline char* leaf_at(const Layout& a, int64_t position) {
@@ -63,7 +67,7 @@ inline char* leaf_at(const Layout& a, int64_t position) {
 }
 
 // Start the misses of one query. As integers, because its positions may not be checked yet.
-inline void prefetch_ends(const Layout& a, uint64_t start, uint64_t stop) {
+INLINE void prefetch_ends(const Layout& a, uint64_t start, uint64_t stop) {
     const uintptr_t leaves = uintptr_t(a.cells) + 8 * a.levels[0];
     const uintptr_t totals = uintptr_t(a.cells) + 8 * a.levels[1];
     __builtin_prefetch(reinterpret_cast<void*>(leaves + (start << LEAF_SHIFT[a.leaf])));

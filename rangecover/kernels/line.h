@@ -7,6 +7,10 @@ template <class T, int N>
 struct VectorOf {
     typedef T type __attribute__((vector_size(N * sizeof(T))));
 };
+template <class T>
+struct VectorOf<T, 1> {
+    typedef T type;  // GCC would keep a vector of one in memory
+};
 template <class T, int N = LANES>
 using Vector = typename VectorOf<T, N>::type;
 
@@ -59,9 +63,13 @@ INLINE Vector<T, N> gather(const T* table, Vector<int64_t, N> x) {
         return Vector<T, N>(_mm512_mask_i64gather_epi64(__m512i{}, -1, __m512i(x), table, 8));
 #endif
     const Spilled<N> at(x);
-    Vector<T, N> entries{};
-    UNROLL for (int q = 0; q < N; q++) entries[q] = table[at[q]];
-    return entries;
+    if constexpr (N == 1) {
+        return table[at[0]];
+    } else {
+        Vector<T, N> entries{};
+        UNROLL for (int q = 0; q < N; q++) entries[q] = table[at[q]];
+        return entries;
+    }
 }
 
 // Lanes I of a followed by b.
@@ -216,9 +224,9 @@ struct Line {
     }
 
     template <int N>
-    static INLINE Vector<T, 1> halve(Vector<T, N> vector) {
+    static INLINE T halve(Vector<T, N> vector) {
         if constexpr (N == 2) {
-            return Vector<T, 1>{Op::combine(vector, Vector<T, 2>{vector[1], vector[0]})[0]};
+            return Op::combine(vector, Vector<T, 2>{vector[1], vector[0]})[0];
         } else {
             Vector<T, N / 2> halves[2];
             write(halves, vector);

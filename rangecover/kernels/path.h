@@ -13,8 +13,6 @@
 #include "layout.h"
 
 #define PRAGMA(text) _Pragma(#text)
-#define ALWAYS __attribute__((always_inline))
-#define INLINE inline ALWAYS
 #define UNROLL PRAGMA(GCC unroll 8)
 
 #if defined(__clang__)

@@ -28,7 +28,7 @@ struct Finder : Lanes<Op> {
     static INLINE void scan(const Layout& a, Walk& walk, bool reaching) {
         const unsigned from_x = 0xFF << (walk.x & 7) & 0xFF;
         L line = L::filled(Op::identity);
-        Base::template each_line<1>(a, walk.level, Vector<int64_t, 1>{walk.x},
+        Base::template each_line<1>(a, walk.level, walk.x,
                                     [&](int, const L& all) ALWAYS { line = line.with(all, from_x); });
         const L before = line.template scanned<-1>().with(L::filled(walk.before));
         const V target = walk.target - V{};

@@ -29,7 +29,9 @@ def later_nonzero(left, right):
 def test_scalars_and_rows_in_order(rng, maker, ctype, name):
     if maker == "numba":
         scalar = numba.cfunc(f"{name}({name}, {name})")(later_nonzero)
-        rows = numba.cfunc(numba.void(*[numba.types.CPointer(getattr(numba, name))] * 3))(join_spans)
+        rows = numba.cfunc(numba.void(*[numba.types.CPointer(getattr(numba, name))] * 3))(
+            join_spans
+        )
     else:
         scalar = CFUNCTYPE(ctype, ctype, ctype)(later_nonzero)
         rows = CFUNCTYPE(None, *[POINTER(ctype)] * 3)(join_spans)

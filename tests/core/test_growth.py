@@ -40,7 +40,9 @@ def test_a_grown_array_equals_a_fresh_one_bit_for_bit(cpu_path, rng, op, dtype, 
         assert (len(a), a.r) == (stop, fresh.r)
         assert_array_equal(a.query(*ranges), fresh.query(*ranges))
         if op == "min":
-            assert a.search(values.min() - values.max()) == fresh.search(values.min() - values.max())
+            assert a.search(values.min() - values.max()) == fresh.search(
+                values.min() - values.max()
+            )
     assert_array_equal(np.asarray(pickle.loads(pickle.dumps(a))), values)
 
 
@@ -66,7 +68,11 @@ def test_a_failed_append_changes_nothing(n):
     assert (len(a), a.query(*all_ranges(n)).tolist()) == (n, before)
 
     numbers = RangeArray(np.ones(n, np.int8))
-    for grow in (lambda: numbers.append(300), lambda: numbers.extend([1, 1.5]), lambda: numbers.append([1, 2])):
+    for grow in (
+        lambda: numbers.append(300),
+        lambda: numbers.extend([1, 1.5]),
+        lambda: numbers.append([1, 2]),
+    ):
         with pytest.raises(ValueError, match="cannot"):
             grow()
     rows = RangeArray(np.ones((n, 2)))
@@ -85,7 +91,13 @@ def test_extending_with_itself_or_a_generator():
 
 @pytest.mark.parametrize(
     ("arguments", "item"),
-    [({"op": "xor"}, 5), ({"modulus": 7}, 5), ({"op": "affine"}, [2, 1]), ({"op": operator.add}, "a"), ({}, 0.5)],
+    [
+        ({"op": "xor"}, 5),
+        ({"modulus": 7}, 5),
+        ({"op": "affine"}, [2, 1]),
+        ({"op": operator.add}, "a"),
+        ({}, 0.5),
+    ],
 )
 def test_an_empty_list_takes_what_its_operation_needs(arguments, item):
     a = RangeArray([], **arguments)

@@ -1,4 +1,4 @@
-"""The operations beyond the core's, with columns, times and skipna, against NumPy and exact sums."""
+"""Statistics, positions, maps, columns, times and skipna, against NumPy and exact arithmetic."""
 
 import math
 import operator
@@ -48,7 +48,9 @@ def check_against_numpy(a, values, op, skipna, starts, stops):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         plain = values.astype(float) if values.dtype == object else values
-        want = np.array([numpy_reduce(op, plain[i:j], skipna) for i, j in zip(starts, stops, strict=True)])
+        want = np.array(
+            [numpy_reduce(op, plain[i:j], skipna) for i, j in zip(starts, stops, strict=True)]
+        )
     arguments = {}
     if op.startswith("arg"):
         arguments, want = {"default": -1}, np.where(want < 0, -1, (want.T + starts).T)
@@ -57,7 +59,11 @@ def check_against_numpy(a, values, op, skipna, starts, stops):
     for got in (batch, np.array(ones, batch.dtype)):
         assert got.shape == want.shape
         if op in ("mean", "var", "std", "logaddexp"):
-            scale = np.abs(plain[np.isfinite(plain)].astype(complex)).max(initial=1) if op == "mean" else 1
+            scale = (
+                np.abs(plain[np.isfinite(plain)].astype(complex)).max(initial=1)
+                if op == "mean"
+                else 1
+            )
             assert_allclose(got.astype(want.dtype), want, rtol=1e-11, atol=1e-13 * scale)
         else:
             assert_array_equal(got.astype(want.dtype), want)
@@ -65,10 +71,20 @@ def check_against_numpy(a, values, op, skipna, starts, stops):
 
 
 SELECTING = ["min", "max", "argmin", "argmax"]
-CASES = [(op, t) for op in SELECTING for t in ["?", "i1", "i8", "u8", "f2", "f4", "f8", "g", "O", "M8[ns]", "m8[s]"]]
-CASES += [(op, t) for op in ("sum", "prod") for t in ["i2", "f4", "f8", "g", "O"]] + [("sum", "m8[s]")]
-CASES += [(op, t) for op in ("mean", "var", "std", "logaddexp") for t in ["?", "i2", "u4", "f4", "f8"]]
-CASES += [("mean", t) for t in ["i8", "u8", "f2", "g"]] + [("gcd", t) for t in ["i1", "i4", "u2", "u8"]]
+CASES = [
+    (op, t)
+    for op in SELECTING
+    for t in ["?", "i1", "i8", "u8", "f2", "f4", "f8", "g", "O", "M8[ns]", "m8[s]"]
+]
+CASES += [(op, t) for op in ("sum", "prod") for t in ["i2", "f4", "f8", "g", "O"]] + [
+    ("sum", "m8[s]")
+]
+CASES += [
+    (op, t) for op in ("mean", "var", "std", "logaddexp") for t in ["?", "i2", "u4", "f4", "f8"]
+]
+CASES += [("mean", t) for t in ["i8", "u8", "f2", "g"]] + [
+    ("gcd", t) for t in ["i1", "i4", "u2", "u8"]
+]
 
 
 @pytest.mark.parametrize("skipna", [False, True], ids=["", "skipna"])
@@ -98,7 +114,9 @@ def test_the_leftmost_of_equal_values(cpu_path, op, fill):
 @pytest.mark.parametrize("dtype", ["f8", "O"])
 def test_when_skipna_leaves_nothing(dtype):
     def query(op, *arguments, **options):
-        return RangeArray([np.nan, np.nan, 4.0], op, dtype=dtype, skipna=True).query(*arguments, **options)
+        return RangeArray([np.nan, np.nan, 4.0], op, dtype=dtype, skipna=True).query(
+            *arguments, **options
+        )
 
     assert (query("sum", 0, 2), query("prod", 0, 2), query("mean"), query("var")) == (0, 1, 4, 0)
     assert all(np.isnan(query(op, 0, 2)) for op in ("min", "max", "mean", "var", "std"))
@@ -149,7 +167,14 @@ def compose(first, then):
 
 
 EXACT = {"sum": operator.add, "prod": operator.mul, "affine": compose, "matmul": np.dot}
-SHAPES = [("sum", ()), ("prod", ()), ("prod", (2,)), ("affine", (2,)), ("matmul", (1, 1)), ("matmul", (3, 3))]
+SHAPES = [
+    ("sum", ()),
+    ("prod", ()),
+    ("prod", (2,)),
+    ("affine", (2,)),
+    ("matmul", (1, 1)),
+    ("matmul", (3, 3)),
+]
 
 
 @pytest.mark.parametrize("modulus", [1, 2, 998244353, 2**32 - 1, 2**32, 2**61 - 1, 2**63 - 1])
@@ -189,21 +214,46 @@ def test_affine_applies_the_leftmost_first():
 def test_times():
     days = pd.Series(pd.to_datetime(["2020-03-01", None, "2020-01-15"]))
     a = RangeArray(days, min, skipna=True)
-    assert (a.op, a.dtype, type(a.query()), type(a[0])) == ("min", days.dtype, np.datetime64, np.datetime64)
+    assert (a.op, a.dtype, type(a.query()), type(a[0])) == (
+        "min",
+        days.dtype,
+        np.datetime64,
+        np.datetime64,
+    )
     a[1], a[[0]] = "2019-12-31", [pd.Timestamp("2021-01-01")]
     assert a.query() == np.datetime64("2019-12-31")
     a[1] = pd.NaT
     assert np.isnat(a.query([1, 1], [1, 2], default=np.datetime64("NaT", "s"))).all()
     assert a.query([0], [0], default=None).tolist() == [None]
     coarse = RangeArray(np.array(["2020-01-01"], "M8[D]"), "max")
-    for bad, error in [("2020-01-01T12", ValueError), (5, TypeError), (np.timedelta64(1, "D"), TypeError), ("soon", ValueError)]:
+    for bad, error in [
+        ("2020-01-01T12", ValueError),
+        (5, TypeError),
+        (np.timedelta64(1, "D"), TypeError),
+        ("soon", ValueError),
+    ]:
         with pytest.raises(error):
             coarse[0] = bad
     assert str(coarse[0]) == "2020-01-01"
 
 
-ROW_KEYS = [1, -1, [2, 0], slice(1, 3), (1, 2), (slice(None), 0), ([0, 0, 3], [1, 2, 1]), (..., 1), ()]
-ROW_KEYS += [(-1, slice(1, None)), np.eye(4, 3, dtype=bool), ([True, False, True, False], 1), (slice(None, None, -2), [0, 2])]
+ROW_KEYS = [
+    1,
+    -1,
+    [2, 0],
+    slice(1, 3),
+    (1, 2),
+    (slice(None), 0),
+    ([0, 0, 3], [1, 2, 1]),
+    (..., 1),
+    (),
+]
+ROW_KEYS += [
+    (-1, slice(1, None)),
+    np.eye(4, 3, dtype=bool),
+    ([True, False, True, False], 1),
+    (slice(None, None, -2), [0, 2]),
+]
 
 
 @pytest.mark.parametrize("dtype", ["i8", "f2", "D", "O"])
@@ -227,7 +277,10 @@ def test_rows_follow_numpy(key, dtype):
 
 def test_columns_with_empty_ranges_and_out():
     a = RangeArray(pd.DataFrame({"x": [1, 5], "y": [7, 2]}), np.minimum)
-    assert a.query([[0], [1]], [1, 2], default=[8, 9]).tolist() == [[[1, 7], [1, 2]], [[8, 9], [5, 2]]]
+    assert a.query([[0], [1]], [1, 2], default=[8, 9]).tolist() == [
+        [[1, 7], [1, 2]],
+        [[8, 9], [5, 2]],
+    ]
     assert a.query(1, 1, default=0).tolist() == [0, 0]
     assert a.query(0, 2, out=np.zeros(2)).tolist() == [1, 2]
     sums = RangeArray([[1, 2]])

@@ -18,7 +18,9 @@ pytestmark = pytest.mark.usefixtures("cpu_path")
 def by_definition(a, targets, start):
     totals = a.query(start, np.arange(start, len(a)) + 1).tolist()
     passes = operator.lt if a.op == "min" else operator.gt
-    return [next((start + i for i, t in enumerate(totals) if passes(t, x)), len(a)) for x in targets]
+    return [
+        next((start + i for i, t in enumerate(totals) if passes(t, x)), len(a)) for x in targets
+    ]
 
 
 def check(a, targets, starts):
@@ -51,7 +53,9 @@ def test_minima_and_maxima(rng, op, dtype, skipna):
 
 
 def test_times():
-    a = RangeArray(np.array(["2020-01-05", "2020-01-01", "NaT", "2020-02-01"], "M8[D]"), "max", skipna=True)
+    a = RangeArray(
+        np.array(["2020-01-05", "2020-01-01", "NaT", "2020-02-01"], "M8[D]"), "max", skipna=True
+    )
     assert a.search(["2020-01-04", "2020-01-05", "2020-02-01"]).tolist() == [0, 3, 4]
     assert a.search(np.datetime64("2020-01-31T23")) == 3
     assert RangeArray(np.asarray(a), "max").search("2020-01-05") == 4

@@ -103,17 +103,26 @@ def test_appending_during_other_threads_batches(rng, op):
     assert len(a) == 3000 + 2 * (40 + 78_000)
 
 
-@pytest.mark.parametrize(("op", "shape"), [("sum", ()), ("min", (3,)), ("var", ()), ("affine", (2,))])
+@pytest.mark.parametrize(
+    ("op", "shape"), [("sum", ()), ("min", (3,)), ("var", ()), ("affine", (2,))]
+)
 @pytest.mark.parametrize("workers", [2, -1, 10**6])
 def test_workers_give_the_same_answers(rng, op, shape, workers):
-    a, ends = RangeArray(rng.random((500, *shape)), op), np.sort(rng.integers(0, 501, (2, 100_001)), axis=0)
-    np.testing.assert_array_equal(a.query(*ends, default=0, workers=workers), a.query(*ends, default=0))
+    a, ends = (
+        RangeArray(rng.random((500, *shape)), op),
+        np.sort(rng.integers(0, 501, (2, 100_001)), axis=0),
+    )
+    np.testing.assert_array_equal(
+        a.query(*ends, default=0, workers=workers), a.query(*ends, default=0)
+    )
     ends[1, [60_000, 90_000]] = 501
     with pytest.raises(IndexError, match="at index 60000"):
         a.query(*ends, default=0, workers=workers)
 
 
-@pytest.mark.parametrize(("workers", "error"), [(0, ValueError), (-2, ValueError), (1.0, TypeError)])
+@pytest.mark.parametrize(
+    ("workers", "error"), [(0, ValueError), (-2, ValueError), (1.0, TypeError)]
+)
 def test_bad_workers(workers, error):
     with pytest.raises(error, match="workers"):
         RangeArray([1]).query(workers=workers)
