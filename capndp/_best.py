@@ -17,8 +17,9 @@ TOLERANCE = Fraction(1, 10**9)
 class Best:
     """Holds a feasible design at all times, so that the work may stop at any point."""
 
-    def __init__(self, problem: Problem, integer_costs: bool, changed: Callable[[], None]) -> None:
-        self.problem, self.integer_costs, self.changed = problem, integer_costs, changed
+    def __init__(self, problem: Problem, integer_costs: bool) -> None:
+        self.problem, self.integer_costs = problem, integer_costs
+        self.changed: Callable[[], None] = lambda: None
         self.design: Mask = np.ones(problem.size, bool)
         self.cost = problem.cost(self.design)
         self.bound = 0
@@ -67,9 +68,9 @@ class Best:
     def cost_unit(self) -> Fraction:
         """What 1 means in an LP. Costs may span more than a float can tell apart, but the optimum
         is near the bottleneck or above it, so at this scale HiGHS's tolerances are negligible."""
-        return Fraction(self.bottleneck[0], 1024)
+        return Fraction(self.bottleneck[0], 2**14)
 
     def scale(self, costs: Amounts) -> tuple[Floats, Mask]:
         """Return costs for an LP, and which of them an optimum can afford."""
-        ceiling = self.problem.cost(self.bottleneck[1])
-        return ratios(np.minimum(costs, ceiling), self.bottleneck[0]) * 1024, costs <= ceiling
+        ceiling, costs = self.problem.cost(self.bottleneck[1]), costs.astype(object)
+        return ratios(np.minimum(costs, ceiling), self.bottleneck[0]) * 2**14, costs <= ceiling

@@ -63,10 +63,11 @@ class Block:
         self.link_count = len(order) * (1 + self.directed)
 
         oracle: Oracle = self._walk_tree if cycle else self._push_flows
+        self.listed: Cuts | None = None  # a bridge's bonds
         if n == 2:
-            each = np.arange(len(needs))
             arcs = (self.sources < self.targets).astype(np.int64) * self.directed
-            oracle = listed_cuts(Cuts(np.arange(len(needs) + 1), arcs, each))
+            self.listed = Cuts(np.arange(len(needs) + 1), arcs, np.arange(len(needs)))
+            oracle = listed_cuts(self.listed)
         demands = [need.amount for need in needs]
         self.problem = Problem.of(
             edges, links, self.link_count, instance._capacities, costs, demands, oracle
@@ -84,7 +85,7 @@ class Block:
 
     @cached_property
     def _flow_bonds(self) -> FlowBonds:
-        return FlowBonds(len(self.nodes), self.low, self.high)
+        return FlowBonds(len(self.nodes), self.low, self.high, self.directed)
 
     def _push_flows(self, capacities: Amounts, demands: Amounts) -> Cuts:
         weights = self.on_arcs(capacities)
@@ -121,26 +122,25 @@ class Block:
 
     # ---- Plans
 
-    def plan(self, r: int | None) -> tuple[str, Plan]:
-        """Return the block's class, and the plan with the smallest proven factor."""
+    @cached_property
+    def _planner(self) -> OuterplanarPlanner:
+        assert self.tree is not None
+        return OuterplanarPlanner(self.tree, np.append(self.sources, self.targets), self.directed)
+
+    @property
+    def kind(self) -> str:
+        return self._planner.kind if self.tree else "bridge" if self.listed else "general"
+
+    def plan(self, r: int | None) -> Plan:
+        """Return the plan with the smallest proven factor."""
         if self.tree is None:
-            # Both sides of a bond are connected, so they hold a tree each.
-            beta = len(self.low) - len(self.nodes) + 2
-            return "bridge" if beta == 1 else "general", unmerged(self.link_count, beta + 1)
+            # Both sides of a bond are connected, so they hold a tree each: β <= links - nodes + 2.
+            return unmerged(self.link_count, len(self.low) - len(self.nodes) + 3)
         present = self.on_arcs(-np.minimum(np.diff(self.problem.starts), 1))
-        beta = -int(self._tree_bonds.slack(present, np.zeros_like(self.sources), False, 0)[1].min())
-        planner = OuterplanarPlanner(
-            self.tree, np.append(self.sources, self.targets), self.directed, r
-        )
-        plan = planner.plan()
-        if plan.algorithm == "root paths":
-            kind = "non-crossing interval"
-        elif len(self.low) == len(self.nodes):
-            kind = "ring"
-        else:
-            kind = "outerplanar" + ", terminal demands" * planner.has_terminal_demands
-        forced = r is not None and len(planner.core) > 1
-        return kind, plan if forced or plan.factor <= beta else unmerged(self.link_count, beta + 1)
+        slacks = self._tree_bonds.slack(present, np.zeros_like(self.sources), False, 0)[1]
+        beta, plan = -int(slacks.min()), self._planner.plan(r)
+        forced = r is not None and len(self._planner.core) > 1
+        return plan if forced or plan.factor <= beta else unmerged(self.link_count, beta + 1)
 
 
 def split(instance: Instance, costs: Sequence[int]) -> tuple[list[Block], list[int]]:

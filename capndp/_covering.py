@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ._direct import solve_knapsacks
 from ._methods import Part, Run
 from ._numbers import Exact, Indices, exact_all, spell
 from ._plans import Forest, Plan, root_paths, runs_of_links, unmerged
@@ -15,7 +16,15 @@ from ._verify import InfeasibleError
 
 
 def solve_covering(
-    A: Any, b: Iterable[Any], c: Iterable[Any], method: str = "auto", *, r: int | None = None
+    A: Any,
+    b: Iterable[Any],
+    c: Iterable[Any],
+    method: str = "auto",
+    *,
+    time_limit: float | None = None,
+    r: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
 ) -> CoveringSolution:
     """Minimise c·x over x in {0, 1}, subject to A x >= b.
 
@@ -23,7 +32,7 @@ def solve_covering(
     The other arguments are those of `solve`.
     """
     costs, demands = exact_all(c, "the cost of column {}"), exact_all(b, "the demand of row {}")
-    run = Run(costs, method, r)
+    run = Run(costs, method, time_limit, r, seed, progress)
     rows, columns, capacities = read_matrix(A, len(demands), len(costs))
     wanted = np.array([k for k, demand in enumerate(demands) if demand], np.int64)
     every = np.arange(len(demands) + 1)
@@ -36,13 +45,22 @@ def solve_covering(
         problem = Problem.of(
             used, used, len(costs), capacities, run.costs, demands, listed_cuts(cuts)
         )
-        parts.append(Part(problem, partial(plan_rows, cuts, len(costs))))
+        kind, plan = plan_rows(cuts, len(costs), run.r)
+        parts.append(Part(problem, kind, lambda _: plan))
     chosen, figures = run.solve(parts)
     return CoveringSolution(columns=chosen, **figures)
 
 
 def min_knapsack(
-    capacities: Iterable[Any], costs: Iterable[Any], demand: Any, method: str = "auto"
+    capacities: Iterable[Any],
+    costs: Iterable[Any],
+    demand: Any,
+    method: str = "auto",
+    *,
+    time_limit: float | None = None,
+    r: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
 ) -> CoveringSolution:
     """Choose the cheapest items whose capacities add up to the demand.
 
@@ -52,14 +70,15 @@ def min_knapsack(
     paid, demands = exact_all(costs, "the cost of item {}"), exact_all([demand], "the demand")
     if len(held) != len(paid):
         raise ValueError(f"there are {len(held)} capacities but {len(paid)} costs")
-    run = Run(paid, method, None)
+    run = Run(paid, method, time_limit, r, seed, progress)
     check_enough("the knapsack", sum(held), demands[0])
     parts = []
     if demands[0]:
         used, zero = np.array([k for k, u in enumerate(held) if u]), np.zeros(1, np.int64)
-        oracle = listed_cuts(Cuts(np.arange(2), zero, zero))
-        problem = Problem.of(used, used * 0, 1, held, run.costs, demands, oracle)
-        parts.append(Part(problem, lambda r: ("knapsack", unmerged(1, 2))))
+        cuts = Cuts(np.arange(2), zero, zero)
+        direct = "knapsack", partial(solve_knapsacks, cuts)
+        problem = Problem.of(used, used * 0, 1, held, run.costs, demands, listed_cuts(cuts))
+        parts.append(Part(problem, "knapsack", lambda _: unmerged(1, 2), (), direct))
     chosen, figures = run.solve(parts)
     return CoveringSolution(columns=chosen, **figures)
 

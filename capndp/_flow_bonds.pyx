@@ -22,8 +22,10 @@ cdef class FlowBonds:
     cdef const int64_t[::1] heads, leaving, starts
     cdef vector[int64_t] queue, came_by, seen
     cdef int64_t visit
+    cdef bint directed
 
-    def __cinit__(self, nodes, low, high):
+    def __cinit__(self, nodes, low, high, directed):
+        self.directed = directed
         self.heads = np.stack((low, high), axis=1).ravel()
         tails = np.stack((high, low), axis=1).ravel()
         self.leaving = np.argsort(tails, kind="stable")
@@ -68,11 +70,26 @@ cdef class FlowBonds:
                     self.queue.push_back(node)
             next += 1
 
+    cdef int64_t first_parted(
+        self, const int64_t[::1] sources, const int64_t[::1] targets, int64_t known, int against
+    ):
+        """Return the first pair that the bond just listed parts, as it does a known one."""
+        cdef int64_t pair
+        cdef bint source_far, target_far
+        for pair in range(known):
+            source_far = self.seen[sources[pair]] == self.visit
+            target_far = self.seen[targets[pair]] == self.visit
+            if source_far != target_far and (not self.directed or source_far == against):
+                return pair
+        return known
+
     def short(
         self, amount[::1] weights, amount[::1] demands,
         const int64_t[::1] sources, const int64_t[::1] targets, int layers,
     ):
         """Return the starts, arcs and pairs of bonds that weigh less than their demand.
+
+        The demands come largest first, and each bond is given with the first that it must meet.
 
         A pair's first bond is a minimum cut. Up to `layers` times, the bonds nearest to each of
         its nodes are then taken as unlimited, to find others that share no arc with them.
@@ -107,7 +124,7 @@ cdef class FlowBonds:
                         self.search(residual, t, s, 1)
                     self.list_bond(s if against else t, against, arcs)
                     starts.push_back(arcs.size())
-                    pairs.push_back(pair)
+                    pairs.push_back(self.first_parted(sources, targets, pair, against))
                 for k in range(first, <int64_t>arcs.size()):
                     residual[arcs[k]] = demands[pair]
                     changed.push_back(arcs[k])

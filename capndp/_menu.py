@@ -1,15 +1,18 @@
 """The columns of a relaxation: groups of levels, of which a design takes at most one each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ._numbers import Amounts, Floats, Indices, ratios
+from ._clock import Clock
+from ._levels import Levels, pareto_levels
+from ._numbers import Amounts, Floats, Indices, Mask, ratios
 from ._problem import Cuts, Problem, spans, sums
 
 # HiGHS drops smaller entries, which would make a row stronger than is true.
 LEAST_ENTRY = 2e-9
+MOST_LEVELS = 64
 
 
 @dataclass
@@ -43,25 +46,44 @@ class Rows:
         )
 
 
-@dataclass
 class Menu:
-    """A link has groups, and a group has levels in order of rising capacity and cost."""
+    """A link has groups of items, and a group has levels in order of rising capacity and cost."""
 
-    problem: Problem
-    link_starts: Indices  # link k has the groups link_starts[k]:link_starts[k + 1]
-    starts: Indices  # group k has the levels starts[k]:starts[k + 1]
-    capacities: Amounts
-    costs: Amounts
+    def __init__(self, problem: Problem, item_starts: Indices, levels: Levels) -> None:
+        """Group k has the items item_starts[k]:item_starts[k + 1], and is link k of the levels."""
+        self.problem, self.item_starts, self.levels = problem, item_starts, levels
+        self.group_of, self.capacities, self.costs = levels.links, levels.capacities, levels.costs
+        # Group k has the levels starts[k]:starts[k + 1], and link k has groups likewise.
+        self.starts = np.searchsorted(levels.links, np.arange(len(item_starts)))
+        self.link_starts = np.searchsorted(item_starts, problem.starts)
 
     @classmethod
     def of_items(cls, problem: Problem) -> "Menu":
         """The thesis's columns: each item is a group of one level."""
         each = np.arange(problem.size + 1)
-        return cls(problem, problem.starts, each, problem.capacities, problem.costs)
+        levels = Levels(
+            each[:-1], problem.capacities, problem.costs, each[1:], each - 1, each * 0, each[1:] < 0
+        )
+        return cls(problem, each, levels)
 
-    @cached_property
-    def group_of(self) -> Indices:
-        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+    @classmethod
+    def of_levels(cls, problem: Problem, clock: Clock) -> "Menu":
+        """Each link is one group, unless it has too many levels. Then each of its items is."""
+        crowded = pareto_levels(problem, MOST_LEVELS, clock).crowded
+        item_starts = np.union1d(problem.starts, np.flatnonzero(crowded[problem.link_of]))
+        grouped = replace(problem, starts=item_starts)
+        return cls(problem, item_starts, pareto_levels(grouped, MOST_LEVELS, clock))
+
+    def design(self, chosen: Indices) -> Mask:
+        return self.levels.design(self.problem, chosen)
+
+    def levels_of(self, design: Mask) -> Indices:
+        """Return levels that give each group as much capacity as a design does, for no more."""
+        held = sums(np.where(design, self.problem.capacities, 0), self.item_starts)
+        groups = np.flatnonzero(held)
+        return self.levels.cheapest(
+            self.problem, groups, np.minimum(held[groups], self.problem.demands.max())
+        )
 
     def groups_in(self, cuts: Cuts) -> tuple[Indices, Indices]:
         """Return the groups of all cuts in a row, and where each cut's start."""

@@ -3,7 +3,7 @@
 import math
 import reprlib
 from collections.abc import Iterable, Sequence
-from decimal import Decimal
+from decimal import Context, Decimal
 from fractions import Fraction
 from numbers import Integral, Rational
 from typing import Any, TypeAlias
@@ -98,4 +98,12 @@ def spell(number: Exact) -> str:
     """Spell a number in full if it is a decimal, so that a tiny shortfall does not read as 0."""
     if number.denominator == 1 and number < 10**30:
         return str(number)
-    return f"{(Decimal(number.numerator) / number.denominator).normalize():g}"
+    return f"{Context(40).divide(number.numerator, number.denominator):g}"
+
+
+def show_number(number: Any) -> str:
+    """Spell a number for a summary: whole if it is, else to ten digits."""
+    value = exact(number)
+    if value.denominator == 1 and value < 10**18:
+        return f"{int(value):,}"
+    return f"{Context(10).divide(value.numerator, value.denominator):,g}"

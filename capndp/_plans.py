@@ -7,7 +7,7 @@ up for it. A link costs α times its share of the LP for each structure that it 
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -84,15 +84,19 @@ class OuterplanarPlanner:
     Any other bond lies in one of the trees that hang off the spine, and a later round has it.
     """
 
-    def __init__(self, tree: DualTree, terminals: Indices, directed: bool, r: int | None) -> None:
-        self.tree, self.terminals, self.directed, self.r = tree, np.unique(terminals), directed, r
+    def __init__(self, tree: DualTree, terminals: Indices, directed: bool) -> None:
+        self.tree, self.terminals, self.directed = tree, np.unique(terminals), directed
         self.parent: list[int] = tree.parent.tolist()
-        # Each face's ways out, as (arc, the face or leaf beyond). The root's outer side is -1.
-        self.exits: dict[int, list[tuple[int, int]]] = defaultdict(list)
-        for link, above in enumerate(self.parent):
-            self.exits[above].append((2 * link + 1, link))
-            self.exits[link].append((2 * link, above))
         self.core = self._find_core()
+
+    @cached_property
+    def exits(self) -> dict[int, list[tuple[int, int]]]:
+        """Each face's ways out, as (arc, the face or leaf beyond). The root's outer side is -1."""
+        exits = defaultdict(list)
+        for link, above in enumerate(self.parent):
+            exits[above].append((2 * link + 1, link))
+            exits[link].append((2 * link, above))
+        return exits
 
     def _find_core(self) -> set[int]:
         tree, terminals = self.tree, self.terminals
@@ -107,22 +111,32 @@ class OuterplanarPlanner:
             return {*chords.tolist(), *tree.parent[chords].tolist()}
         return {int(np.flatnonzero(within).max(initial=0))}
 
-    @property
-    def has_terminal_demands(self) -> bool:
-        return self._as_path(self.core) is not None
+    @cached_property
+    def demand_link(self) -> int | None:
+        """The outer link that joins the only two demand nodes, if there is one."""
+        low, high = self.terminals[[0, -1]]
+        if len(self.terminals) > 2 or high - low not in (1, self.tree.nodes - 1):
+            return None
+        return int(np.flatnonzero((self.tree.low == low) & (self.tree.high == high))[0])
 
-    def plan(self) -> Plan:
-        if len(self.terminals) == 2:
-            low, high = self.terminals
-            link = np.flatnonzero((self.tree.low == low) & (self.tree.high == high))
-            if len(link) and high - low in (1, self.tree.nodes - 1):
-                k = int(link[0])
-                entry = (2 * k, self.parent[k]) if k else (1, 0)
-                return root_paths(self._hang([entry], self.core))
-        factor, spines = self._plan_rounds(self.core, 1)
+    @property
+    def kind(self) -> str:
+        if self.demand_link is not None:
+            return "non-crossing interval"
+        if len(self.parent) == self.tree.nodes:
+            return "ring"
+        chords = np.array(sorted(self.core)[1:], np.int64)
+        is_path = np.bincount(np.append(chords, self.tree.parent[chords])).max(initial=0) <= 2
+        return "outerplanar, terminal demands" if is_path else "outerplanar"
+
+    def plan(self, r: int | None) -> Plan:
+        if (link := self.demand_link) is not None:
+            entry = (2 * link, self.parent[link]) if link else (1, 0)
+            return root_paths(self._hang([entry], self.core))
+        factor, spines = self._plan_rounds(self.core, r, 1)
         plan = Plan("rounds", factor, rounds=max(depth for depth, _, _ in spines))
         for _, spine, part in spines:
-            _, alpha, cover = best_cover(len(spine) - 1, self.r, 1, 2)
+            _, alpha, cover = best_cover(len(spine) - 1, r, 1, 2)
             on_spine = set(spine)
             arcs = [e for face in spine for e in self.exits[face] if e[1] not in on_spine]
             plan.parts[alpha] += self._hang(arcs, part)
@@ -135,20 +149,20 @@ class OuterplanarPlanner:
         return plan
 
     def _plan_rounds(
-        self, part: set[int], depth: int
+        self, part: set[int], r: int | None, depth: int
     ) -> tuple[int, list[tuple[int, list[int], set[int]]]]:
         """Return the factor for a connected part of the core, and its (round, spine, part)s."""
         path = self._as_path(part)
         if path is not None:
-            factor = best_cover(len(path) - 1, self.r, 1, 2)[0]
+            factor = best_cover(len(path) - 1, r, 1, 2)[0]
             # Splitting a path of p faces down to single ones takes p.bit_length() rounds.
-            if self.r or factor <= 3 * len(path).bit_length():
+            if r or factor <= 3 * len(path).bit_length():
                 return factor, [(depth, path, part)]
         centre = self._centroid(part)
         factor, spines = 3, [(depth, [centre], part)]
         for _, face in self.exits[centre]:
             if face in part:
-                below, more = self._plan_rounds(set(self._walk(face, part, centre)), depth + 1)
+                below, more = self._plan_rounds(set(self._walk(face, part, centre)), r, depth + 1)
                 factor, spines = max(factor, 3 + below), spines + more
         return factor, spines
 

@@ -54,17 +54,23 @@ class Cuts(NamedTuple):
             np.concatenate((self.pairs, other.pairs)),
         )
 
-    def spread_out(self) -> "Cuts":
-        """Keep the cuts, a quarter at least, whose links are in the fewest shorter ones.
+    def uncrowded(self, picked: Indices, ranks: Amounts) -> Indices:
+        """Of some cuts, in order of rank, keep those whose links are in the fewest before them.
 
-        Many cuts through one link are mostly met together, and only slow the LP down.
+        Many cuts through one link are mostly met together, and only slow the LP down. Returns
+        places in `picked`: a quarter of them at least.
         """
-        cuts = self.take(np.argsort(np.diff(self.starts), kind="stable"))
-        order = np.argsort(cuts.links, kind="stable")
+        ranked = np.argsort(ranks, kind="stable")
+        starts, links, _ = self.take(picked[ranked])
+        order = np.argsort(links, kind="stable")
         uses = np.empty(len(order), np.int64)
-        uses[order] = np.arange(len(order)) - np.searchsorted(cuts.links[order], cuts.links[order])
-        crowding = np.maximum.reduceat(uses, cuts.starts[:-1])
-        return cuts.take(np.flatnonzero(crowding <= max(15, np.sort(crowding)[cuts.size // 4])))
+        uses[order] = np.arange(len(order)) - np.searchsorted(links[order], links[order])
+        crowding = np.maximum.reduceat(uses, starts[:-1])
+        return ranked[crowding <= max(15, np.sort(crowding)[len(picked) // 4])]
+
+    def spread_out(self) -> "Cuts":
+        """Keep the uncrowded cuts, the shortest first."""
+        return self.take(self.uncrowded(np.arange(self.size), np.diff(self.starts)))
 
     def each(self) -> Iterator[Indices]:
         bounds = self.starts.tolist()
@@ -160,12 +166,13 @@ class Problem:
         """Return cuts that a design leaves short: none exactly when it is feasible."""
         return self.oracle(self.link_capacities(design), self.demands)
 
-    def short_of(self, shares: Floats, handicap: float = 0) -> Cuts:
+    def short_of(self, shares: Floats, handicap: float, cap: float = 1) -> Cuts:
         """Return cuts that these link capacities, as shares of the largest demand, leave short.
 
-        Each link counts for `handicap` more, so that the cuts found have few links.
+        Each link counts for `handicap` more, so that the cuts found have few links. No demand
+        counts for more than `cap`.
         """
         scale = 2.0**36
-        demands = ratios(self.demands, self.demands.max()) * scale
+        demands = np.minimum(ratios(self.demands, self.demands.max()), cap) * scale
         capacities = np.ceil((np.minimum(shares, 1) + handicap) * scale)
         return self.oracle(capacities.astype(np.int64), (demands * (1 - 1e-6)).astype(np.int64))

@@ -8,17 +8,19 @@ from ._best import Best
 from ._clock import Clock, OutOfTime
 from ._highs import Model, Status
 from ._menu import Menu, Rows
-from ._numbers import Floats, Mask
+from ._numbers import Floats, Indices, Mask
 from ._problem import spans
 
 
 class Relaxation:
-    def __init__(self, menu: Menu, best: Best) -> None:
+    def __init__(self, menu: Menu, best: Best, allowed: Mask | bool = True) -> None:
         self.menu, self.best = menu, best
         self.costs, self.affordable = best.scale(menu.costs)
+        self.affordable &= allowed
         self.model = Model(self.costs, self.affordable.astype(float), presolve="off")
         # The first rows keep each group to one level.
-        levels, starts = spans(menu.starts, np.flatnonzero(np.diff(menu.starts) > 1))
+        self.exclusive = np.flatnonzero(np.diff(menu.starts) > 1)
+        levels, starts = spans(menu.starts, self.exclusive)
         self.model.add_rows(starts, levels, np.ones(len(levels)), -np.inf, 1)
         self.first_cut = len(starts) - 1
         self.rows = Rows(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0))
@@ -30,22 +32,30 @@ class Relaxation:
         violated = rows.at(self.x) < 1 - margin
         rows = rows.take(np.flatnonzero(violated))
         self.model.add_rows(rows.starts, rows.columns, rows.values, 1, np.inf)
-        self.rows = self.rows.join(rows)
+        self.rows, self.duals = self.rows.join(rows), np.append(self.duals, np.zeros(rows.size))
         return violated
 
     def purge(self) -> None:
-        """Delete the rows that are slack, if they are most. They can be found again."""
+        """Delete the rows that are slack, if they are many. They can be found again."""
         slack = self.rows.at(self.x) > 1.01
-        if slack.sum() > max(self.rows.size // 2, 500):
+        if slack.sum() > max(self.rows.size // 3, 100):
             self.model.delete_rows(np.flatnonzero(slack) + self.first_cut)
             self.rows = self.rows.take(np.flatnonzero(~slack))
+            self.duals = self.duals[~slack]
+
+    def restrict(self, floors: Indices) -> None:
+        """Make each group take the level given or one above it; -1 leaves it free."""
+        levels, floor = np.arange(len(self.costs)), floors[self.menu.group_of]
+        only = (floor == levels) & (np.diff(self.menu.starts) == 1)[self.menu.group_of]
+        self.model.set_bounds(only * 1.0, (self.affordable & (levels >= floor)) * 1.0)
+        self.model.set_first_rows(np.where(floors[self.exclusive] < 0, -np.inf, 1), 1)
 
     def solve(self, clock: Clock) -> bool:
         """Solve the LP, prove what bound its duals give, and say whether it has an optimum."""
-        status = self.model.run(clock)
+        status = self.model.run(clock, self.best.changed)
         if status not in (Status.kOptimal, Status.kTimeLimit, Status.kInfeasible):
             self.model.highs.clearSolver()  # a warm start can lead it astray
-            status = self.model.run(clock)
+            status = self.model.run(clock, self.best.changed)
         if status in (Status.kOptimal, Status.kTimeLimit):
             x, duals = self.model.values()
             if len(duals) == self.first_cut + self.rows.size:

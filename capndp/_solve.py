@@ -1,28 +1,73 @@
 """solve: from a network to its blocks, and back to one design."""
 
+from collections.abc import Hashable
+from functools import partial
+
 import numpy as np
 
-from ._blocks import split
+from ._blocks import Block, split
+from ._direct import solve_knapsacks, solve_one_pair
 from ._instance import Instance
 from ._methods import Part, Run
+from ._partitions import Partitioner
 from ._solution import Solution
 from ._verify import check_instance, infeasible
 
 
-def solve(instance: Instance, method: str = "auto", *, r: int | None = None) -> Solution:
-    """Return a verified design that meets every demand, with a bound on the optimum."""
+def solve(
+    instance: Instance,
+    method: str = "auto",
+    *,
+    time_limit: float | None = None,
+    r: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Solution:
+    """Return a verified design that meets every demand, with a bound on the optimum.
+
+    Parameters
+    ----------
+    method : str
+        "rounding" is the thesis's algorithm for each block's class, with its proven factor.
+        "auto" improves on that with a bounded effort, or for all of `time_limit`.
+        "exact" goes on until the optimum is proven, or until `time_limit`.
+    time_limit : float, optional
+        In seconds. The result is a verified design and a true bound however short it is.
+    r : int, optional
+        Merge chords along the trees T_r, even where another plan proves a smaller factor.
+    seed : int
+        Without a time limit, the same seed gives the same design.
+    progress : bool
+        Show the cost, the bound and the time on standard error.
+
+    Raises
+    ------
+    InfeasibleError
+        If not even all edges together meet the demands.
+    """
     check_instance(instance)
-    run = Run(instance._costs, method, r)
+    run = Run(instance._costs, method, time_limit, r, seed, progress)
     blocks, apart = split(instance, run.costs)
     if apart:
         raise infeasible(instance, apart[0])
-    names = instance.nodes
-    parts = []
     for block in blocks:
         short = block.problem.short(np.ones(block.problem.size, bool))
         if short.size:
             raise infeasible(instance, block.needs[short.pairs[0]].origin)
-        nodes = tuple(names[node] for node in block.nodes.tolist())
-        parts.append(Part(block.problem, block.plan, nodes))
-    edges, figures = run.solve(parts)
+    names = instance.nodes
+    edges, figures = run.solve([as_part(block, names) for block in blocks])
     return Solution(edges=edges, instance=instance, **figures)
+
+
+def as_part(block: Block, names: tuple[Hashable, ...]) -> Part:
+    nodes = tuple(names[node] for node in block.nodes.tolist())
+    part = Part(block.problem, block.kind, block.plan, nodes)
+    if block.listed:
+        part.direct = "knapsack", partial(solve_knapsacks, block.listed)
+    elif block.tree and len(block.needs) == 1:
+        part.direct = "potentials", partial(solve_one_pair, block)
+    if not block.directed:
+        part.partitioner = Partitioner(
+            len(nodes), block.low, block.high, block.sources, block.targets
+        )
+    return part

@@ -59,7 +59,7 @@ def shortfalls(
     """Yield those of some demands that are unmet, each with its cut's exact capacity."""
     # Every edge is a link of its own here, from its source as `high` to its target as `low`.
     sources, targets = instance._ends.T
-    graph = FlowBonds(len(instance._index), targets, sources)
+    graph = FlowBonds(len(instance._index), targets, sources, instance.directed)
     held, needed = amounts(instance._capacities, [amount for _, _, amount in instance._needs])
     weights = np.repeat(np.where(design, held, 0), 2)
     if instance.directed:

@@ -23,7 +23,7 @@ from .oracles import (
 )
 
 SEEDS = range(200)
-METHODS = ["rounding", "auto"]
+METHODS = ["rounding", "auto", "exact"]
 
 
 def chord_factor(chords, r=None, runs=1, others=2):
@@ -77,12 +77,13 @@ def test_networks(kind, directed):
         instance = random_instance(rng, links, pairs, directed)
         rows, demands, costs = every_cut(instance)
         optimum = covering_optimum(rows, demands, costs)
-        solutions = [solve(instance, method) for method in METHODS[: 1 if seed % 4 else None]]
+        solutions = [solve(instance, method) for method in METHODS[: 1 if seed % 5 else None]]
         for solution in solutions:
             assert oracles.is_feasible(instance, solution.edges), seed
             check_figures(solution, solution.edges, costs, optimum, factor)
         for better in solutions[1:]:
-            assert better.cost <= solutions[0].cost
+            assert better.cost == optimum
+            assert better.status == "optimal"
             held = np.array(rows).reshape(-1, len(costs))[:, better.edges]
             assert (held.sum(axis=1)[:, None] - held < np.c_[demands]).any(axis=0).all(), (
                 "not minimal"
@@ -119,10 +120,11 @@ def test_covering_programs(kind):
         demands = rng.integers(0, matrix.sum(axis=1) + 1)
         optimum = covering_optimum(matrix, demands, costs)
         given = [matrix, matrix.tolist(), scipy.sparse.coo_array(matrix)][seed % 3]
-        for method in METHODS[: 1 if seed % 4 else None]:
+        for method in METHODS[: 1 if seed % 5 else None]:
             solution = solve_covering(given, demands, costs, method)
             assert (matrix[:, solution.columns].sum(axis=1) >= demands).all()
             check_figures(solution, solution.columns, costs, optimum, factor)
+            assert method != "exact" or solution.status == "optimal"
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -136,6 +138,7 @@ def test_knapsacks(method):
         solution = min_knapsack(capacities, costs, demand, method)
         assert capacities[solution.columns].sum() >= demand
         check_figures(solution, solution.columns, costs, optimum, 2)
+        assert method == "rounding" or solution.status == "optimal"
 
 
 def test_the_gap_example_of_section_2_1():

@@ -14,7 +14,7 @@ from capndp import InfeasibleError, Instance, min_knapsack, solve, solve_coverin
 
 from .oracles import brute_force_optimum, exactly, is_feasible, ring
 
-each_method = pytest.mark.parametrize("method", ["rounding", "auto"])
+each_method = pytest.mark.parametrize("method", ["rounding", "auto", "exact"])
 TRIANGLE = [("a", "b", 5, 1), ("b", "c", 5, 1), ("a", "c", 3, 9)]
 
 
@@ -61,6 +61,7 @@ def test_numbers_of_very_different_sizes(method, seed):
     assert solution.cost <= solution.guarantee * solution.lower_bound
     assert solution.guarantee <= 5
     assert solution.status == "feasible" or cost == optimum
+    assert solution.status == "optimal" or method != "exact"
 
 
 @each_method

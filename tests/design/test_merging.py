@@ -111,7 +111,7 @@ def check_the_theorem(rng, directed):
     rows, demands, costs = map(np.array, every_cut(instance))
     for block in split(instance, costs.tolist())[0]:
         problem = block.problem
-        plan = block.plan([None, 2][rng.integers(2)])[1]
+        plan = block.plan([None, 2][rng.integers(2)])
         rows, x = rows[:, problem.positions], rng.random(problem.size)
         x /= (np.minimum(rows / demands[:, None], 1) @ x).min()
         if x.max() * max(plan.parts) < 1:

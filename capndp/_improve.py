@@ -1,0 +1,66 @@
+"""What "auto" and "exact" do after rounding: a stronger LP, a dive, local search, and the MIP.
+
+Without a time limit, all effort is counted in rounds, steps and nodes, so results repeat.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ._best import Best
+from ._clock import Clock, OutOfTime
+from ._local_search import LocalSearch
+from ._menu import Menu
+from ._mip import solve_mip, worth_taking
+from ._partitions import Partitioner
+from ._strong_lp import StrongLP
+
+# The annealer's steps for each group of a run, and for one run at most.
+STEPS, MOST_STEPS = 400_000, 2 * 10**9
+# "auto" finishes a block with the MIP if so few levels are left, within so many nodes; and with a
+# time limit, if ten times as many are left.
+MIP_LEVELS, MIP_NODES = 260, 600
+
+
+def start_greedily(best: Best, clock: Clock) -> None:
+    """Find a fair design fast, in case time runs out before rounding has one."""
+    LocalSearch(Menu.of_levels(best.problem, clock), best, 0).settle(clock)
+
+
+def improve(
+    best: Best, partitioner: Partitioner | None, exact: bool, seed: int, clock: Clock
+) -> None:
+    rng = np.random.default_rng(seed)
+    menu = Menu.of_levels(best.problem, clock)
+    groups = len(menu.starts) - 1
+    steps = min(STEPS * groups * min(groups, 20) // 20, MOST_STEPS)
+    search = LocalSearch(menu, best, int(rng.integers(2**63)))
+    lp = StrongLP(menu, best, partitioner if groups <= 5000 else None, rng)
+
+    def anneal(share: float, heat: float = 0.2) -> None:
+        with suppress(OutOfTime):
+            search.anneal(best.design, steps, heat, clock.share(share))
+
+    anneal(0.4)
+    # A solve that the clock cuts off may leave HiGHS busy, so then its model is not used again.
+    solved = False
+    with suppress(OutOfTime):
+        lp_clock = clock.share(0.7)
+        lp.tighten(lp_clock, min(50, 60_000 // groups), 5e-4)
+        if groups <= 5000 and not best.optimal:
+            dived = lp.dive(lp_clock, min(12, 10_000 // groups))
+            search.anneal(dived, steps, 0.1, clock.share(0.5))
+            solved = lp.solve(lp_clock)
+    anneal(0.5)
+    if best.optimal:
+        return
+    if solved or exact:
+        left = int(worth_taking(lp).sum())
+        if exact:
+            solve_mip(lp, search, clock)
+        elif left <= MIP_LEVELS * (10 if clock.limited else 1):
+            with suppress(OutOfTime):
+                solve_mip(lp, search, clock.share(0.6), None if clock.limited else MIP_NODES)
+    while clock.limited and not best.optimal:
+        clock.check()
+        anneal(1, rng.uniform(0.1, 0.3))
