@@ -6,6 +6,7 @@ Outerplanar Graphs", 2020, which builds on Carr, Fleischer, Leung and Phillips, 
 
 from ._covering import min_knapsack, solve_covering
 from ._instance import Instance
+from ._read import read
 from ._solution import Solution
 from ._solve import solve
 from ._verify import InfeasibleError, verify
@@ -15,6 +16,7 @@ __all__ = [
     "Instance",
     "Solution",
     "min_knapsack",
+    "read",
     "solve",
     "solve_covering",
     "verify",

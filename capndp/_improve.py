@@ -17,9 +17,9 @@ from ._strong_lp import StrongLP
 
 # The annealer's steps for each group of a run, and for one run at most.
 STEPS, MOST_STEPS = 400_000, 2 * 10**9
-# "auto" finishes a block with the MIP if so few levels are left, within so many nodes; and with a
-# time limit, if ten times as many are left.
-MIP_LEVELS, MIP_NODES = 260, 600
+# "auto" runs the MIP if so few levels are left. Its first node gives most of its bound, and more
+# nodes are spent only on a block that they may finish.
+MIP_LEVELS, FEW_LEVELS, SMALL_GAP, MIP_NODES = 700, 260, 0.05, 500
 
 
 def start_greedily(best: Best, clock: Clock) -> None:
@@ -46,9 +46,9 @@ def improve(
     solved = False
     with suppress(OutOfTime):
         lp_clock = clock.share(0.7)
-        lp.tighten(lp_clock, min(50, 60_000 // groups), 5e-4)
-        if groups <= 5000 and not best.optimal:
-            dived = lp.dive(lp_clock, min(12, 10_000 // groups))
+        lp.tighten(lp_clock, 50 if groups <= 30_000 else 0)
+        if not best.optimal and not lp.exhausted:
+            dived = lp.dive(lp_clock, 12)
             search.anneal(dived, steps, 0.1, clock.share(0.5))
             solved = lp.solve(lp_clock)
     anneal(0.5)
@@ -58,9 +58,11 @@ def improve(
         left = int(worth_taking(lp).sum())
         if exact:
             solve_mip(lp, search, clock)
-        elif left <= MIP_LEVELS * (10 if clock.limited else 1):
+        elif left <= MIP_LEVELS * (4 if clock.limited else 1):
+            near = left <= FEW_LEVELS or best.bound / best.cost >= 1 - SMALL_GAP
+            nodes = None if clock.limited else MIP_NODES if near else 1
             with suppress(OutOfTime):
-                solve_mip(lp, search, clock.share(0.6), None if clock.limited else MIP_NODES)
+                solve_mip(lp, search, clock.share(0.6), nodes)
     while clock.limited and not best.optimal:
         clock.check()
         anneal(1, rng.uniform(0.1, 0.3))

@@ -2,10 +2,12 @@
 
 import reprlib
 from collections.abc import Hashable, Iterable, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ._geography import Point, project
 from ._numbers import Exact, exact
 
 if TYPE_CHECKING:
@@ -51,7 +53,7 @@ class Instance:
             raise TypeError(f"directed must be True or False, not {reprlib.repr(directed)}")
         self._directed = bool(directed)
         self._index: dict[Hashable, int] = {}
-        self._coordinates: dict[Hashable, tuple[float, float]] = {}
+        self._coordinates: dict[Hashable, Point] = {}
 
         self._edges, ends, numbers = self._read(edges, Edge)
         self._ends = np.array(ends, np.int64).reshape(-1, 2)
@@ -111,6 +113,8 @@ class Instance:
         """Take the edges, in the order of `graph.edges`, from any kind of networkx graph.
 
         `capacity` and `cost` name edge attributes. A directed graph gives a directed instance.
+        For `Solution.plot`, nodes may have `Longitude` and `Latitude`, `lon` and `lat`, `pos`, or
+        `x` and `y`.
         """
         edges = []
         for source, target, data in graph.edges(data=True):
@@ -119,9 +123,15 @@ class Instance:
                     raise ValueError(f"edge ({source!r}, {target!r}) has no attribute {name!r}")
             edges.append((source, target, data[capacity], data[cost]))
         instance = cls(edges, demands, graph.is_directed())
-        for node in graph:
-            instance._index.setdefault(node, len(instance._index))
+        places = project(points(graph, "Longitude", "Latitude") or points(graph, "lon", "lat"))
+        instance._add_nodes(graph, places or points(graph, "pos") or points(graph, "x", "y"))
         return instance
+
+    def _add_nodes(self, nodes: Iterable[Hashable], coordinates: dict[Hashable, Point]) -> None:
+        """Add the nodes that no edge or demand names, and the places to draw nodes at."""
+        for node in nodes:
+            self._index.setdefault(node, len(self._index))
+        self._coordinates = coordinates
 
     @property
     def edges(self) -> tuple[Edge, ...]:
@@ -161,9 +171,18 @@ class Instance:
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_pickle(state, "Instance")
         Instance.__init__(self, state["edges"], state["demands"], state["directed"])
-        for node in state["nodes"]:
-            self._index.setdefault(node, len(self._index))
-        self._coordinates = state["coordinates"]
+        self._add_nodes(state["nodes"], state["coordinates"])
+
+
+def points(graph: "nx.Graph[Any]", *keys: str) -> dict[Hashable, Point]:
+    """Return the nodes whose attributes of these names hold two numbers, with those numbers."""
+    found = {}
+    for node, data in graph.nodes(data=True):
+        with suppress(KeyError, TypeError, ValueError):
+            x, y = np.array([data[key] for key in keys], float).ravel().tolist()
+            if np.isfinite([x, y]).all():
+                found[node] = x, y
+    return found
 
 
 def check_pickle(state: Any, kind: str) -> None:

@@ -15,6 +15,9 @@ import numpy as np
 
 from ._numbers import Floats, Indices
 
+# A denser row slows the LP down more than it is worth.
+MOST_LINKS = 200
+
 
 class Classes:
     """Union-find on 0 to n - 1."""
@@ -63,7 +66,7 @@ class Partitioner:
                 labels = self._grow(block, between, parts)
                 crossing = np.flatnonzero(labels[self.low] != labels[self.high])
                 k = Classes(self.nodes).join_all(labels[sources], labels[targets])
-                if k > 1 and weights[crossing].sum() < k - 1e-3:
+                if k > 1 and len(crossing) <= MOST_LINKS and weights[crossing].sum() < k - 1e-3:
                     yield crossing, k
 
     def _contract(

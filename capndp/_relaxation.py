@@ -25,6 +25,7 @@ class Relaxation:
         self.first_cut = len(starts) - 1
         self.rows = Rows(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0))
         self.x: Floats = np.zeros(len(self.costs))
+        self.work = 0
         self.duals: Floats = np.zeros(0)
 
     def add(self, rows: Rows, margin: float) -> Mask:
@@ -56,6 +57,8 @@ class Relaxation:
         if status not in (Status.kOptimal, Status.kTimeLimit, Status.kInfeasible):
             self.model.highs.clearSolver()  # a warm start can lead it astray
             status = self.model.run(clock, self.best.changed)
+        iterations = max(self.model.highs.getInfo().simplex_iteration_count, 0)
+        self.work += iterations * (len(self.costs) + len(self.rows.values))
         if status in (Status.kOptimal, Status.kTimeLimit):
             x, duals = self.model.values()
             if len(duals) == self.first_cut + self.rows.size:

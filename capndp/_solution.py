@@ -3,10 +3,14 @@
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal
 
+import networkx as nx
+
 from ._instance import Instance, check_pickle
+from ._plot import draw, require_matplotlib
+from ._summary import as_json, headline, summary
 
 if TYPE_CHECKING:
-    import networkx as nx
+    from matplotlib.axes import Axes
 
 
 class _Stored:
@@ -53,6 +57,9 @@ class CoveringSolution(_Result):
 
     columns: list[int]
 
+    def __str__(self) -> str:
+        return f"{headline(self)}\nColumns      {', '.join(map(str, self.columns))}"
+
 
 @dataclass(frozen=True, eq=False)
 class Solution(_Result):
@@ -81,11 +88,29 @@ class Solution(_Result):
 
     def to_networkx(self) -> "nx.MultiGraph[Any]":
         """Return all nodes and the chosen edges, keyed by position, with capacity and cost."""
-        import networkx as nx
-
         graph: nx.MultiGraph[Any] = nx.MultiDiGraph() if self.instance.directed else nx.MultiGraph()
         graph.add_nodes_from(self.instance.nodes)
         for position in self.edges:
             source, target, capacity, cost = self.instance.edges[position]
             graph.add_edge(source, target, position, capacity=capacity, cost=cost)
         return graph
+
+    def to_json(self) -> str:
+        """Return the text that `capndp solve --json` prints, and `capndp verify` reads."""
+        return as_json(self)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the network, with the chosen capacity as line width and the demand nodes marked.
+
+        Draws on a new matplotlib figure unless given axes, and returns the axes.
+        """
+        require_matplotlib()
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.figure(figsize=(9, 7), layout="constrained").add_subplot()
+        draw(self, ax)
+        return ax
+
+    def __str__(self) -> str:
+        return summary(self)

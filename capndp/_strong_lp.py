@@ -11,6 +11,9 @@ from ._partitions import Partitioner
 from ._problem import HANDICAP, NO_CUTS, Cuts, spans
 from ._relaxation import Relaxation
 
+# No new round starts after so much work: simplex iterations times the LP's size. About ten seconds.
+MOST_WORK = 10**10
+
 
 class StrongLP(Relaxation):
     def __init__(
@@ -87,8 +90,12 @@ class StrongLP(Relaxation):
             self.add(Rows(starts, np.concatenate(columns), np.concatenate(values)), 1e-6).sum()
         )
 
-    def tighten(self, clock: Clock, rounds: int, least_gain: float) -> None:
-        """Cut and solve, until the value gains less than a share of itself in three rounds."""
+    @property
+    def exhausted(self) -> bool:
+        return self.work > MOST_WORK
+
+    def tighten(self, clock: Clock, rounds: int) -> None:
+        """Cut and solve, until four rounds raise the value by less than a thousandth."""
         values = [self.costs @ self.x]
         for _ in range(rounds):
             clock.check()
@@ -96,12 +103,11 @@ class StrongLP(Relaxation):
             if not self.diving:
                 self.purge()
             added = self.separate(self.problem.pool.cuts) + self.separate_partitions()
-            if not added or not self.solve(clock):
+            if added and not self.solve(clock):
                 return
             values.append(self.costs @ self.x)
-            if self.best.optimal or (
-                len(values) > 3 and values[-1] - values[-4] < least_gain * values[-1]
-            ):
+            stalled = len(values) > 4 and values[-1] - values[-5] <= 1e-3 * values[-1]
+            if stalled or self.best.optimal or self.exhausted:
                 return
 
     def dive(self, clock: Clock, steps: int) -> Mask:
@@ -116,7 +122,7 @@ class StrongLP(Relaxation):
             totals = np.append(0, np.cumsum(self.x))
             reached = totals[ends] - totals[:-1]
             open_ = np.flatnonzero((self.x > 1e-6) & (reached < 1 - 1e-6))
-            if not len(open_):
+            if not len(open_) or self.exhausted:
                 break
             count = -(-len(open_) // max(min(8, steps - step), 1))
             chosen = open_[np.argsort(-reached[open_], kind="stable")[:count]]
@@ -124,7 +130,7 @@ class StrongLP(Relaxation):
             self.restrict(floors)
             if not self.solve(clock):
                 break
-            self.tighten(clock, 1, 0)
+            self.tighten(clock, 1)
         totals = np.append(0, np.cumsum(self.x))
         highest = np.full(len(floors), -1)
         likely = np.flatnonzero(totals[ends] - totals[:-1] > 0.5)

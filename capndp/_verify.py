@@ -89,7 +89,7 @@ def describe_cut(instance: Instance, cut: Iterable[int]) -> str:
     return (
         f"the cut [{', '.join(names[:8])}{more}]"
         if names
-        else "the cut between them has no edge, so it"
+        else "the cut between them, which has no edge,"
     )
 
 

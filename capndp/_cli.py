@@ -1,0 +1,213 @@
+"""The command line."""
+
+import argparse
+import io
+import json
+import os
+import shutil
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from rangecover import __version__
+
+from ._files.json_files import read_solution
+from ._files.records import parse_number, printable, read_text
+from ._instance import Instance
+from ._methods import METHODS
+from ._numbers import exact, plain, show_number
+from ._plot import require_matplotlib
+from ._read import read
+from ._solution import Solution
+from ._solve import solve
+from ._verify import InfeasibleError, describe_cut, verify
+
+PICTURES = ("png", "svg", "pdf")
+
+
+def amount(text: str) -> Any:
+    number = parse_number(text)
+    if number is None or number < 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0 up")
+    return number
+
+
+def make_parser() -> argparse.ArgumentParser:
+    inputs = argparse.ArgumentParser(add_help=False)
+    inputs.add_argument("network", metavar="NETWORK", help="a CSV, JSON, GML or GraphML file")
+    inputs.add_argument("--demands", metavar="FILE", help="a CSV file of source,target,demand")
+    inputs.add_argument(
+        "--all-pairs", metavar="DEMAND", type=amount, help="a demand for every pair of nodes"
+    )
+    inputs.add_argument(
+        "--catalogue",
+        metavar="FILE",
+        help="a CSV file of capacity,cost[,cost_per_km]: every link's options",
+    )
+    inputs.add_argument(
+        "--directed", action="store_true", default=None, help="edges carry flow one way only"
+    )
+
+    parser = argparse.ArgumentParser(
+        prog="capndp",
+        description="Choose the cheapest edges such that each demand, on its own, fits the network.",
+        epilog="Exit status: 0 solved or verified, 1 infeasible or violated, 2 bad input.",
+    )
+    parser.add_argument("--version", action="version", version=f"capndp {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="{solve,verify}")
+    # Without abbreviations, a new option cannot break a script that relied on one.
+    solving = commands.add_parser(
+        "solve", parents=[inputs], allow_abbrev=False, help="find a design"
+    )
+    solving.add_argument("--method", choices=METHODS, default="auto")
+    solving.add_argument("--time-limit", metavar="S", type=amount, help="in seconds")
+    solving.add_argument("--seed", metavar="N", type=int, default=0)
+    solving.add_argument("--json", action="store_true", help="print JSON in place of the summary")
+    solving.add_argument("--out", metavar="FILE", help="save the solution, as JSON")
+    solving.add_argument("--plot", metavar="FILE", help="save a picture: .png, .svg or .pdf")
+    solving.set_defaults(run=run_solve)
+    checking = commands.add_parser(
+        "verify", parents=[inputs], allow_abbrev=False, help="check a design"
+    )
+    checking.add_argument("solution", metavar="SOLUTION", help="a file that --out or --json wrote")
+    checking.set_defaults(run=run_verify)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    options = make_parser().parse_args(arguments)
+    try:
+        status: int = options.run(options)
+        sys.stdout.flush()
+        return status
+    except InfeasibleError as error:
+        if options.json:
+            print(json.dumps({"status": "infeasible", "message": str(error)}))
+        return fail(f"infeasible: {error}", 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0 if options.run is run_solve else 1
+    except OSError as error:
+        return fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
+    except (ValueError, ImportError) as error:
+        return fail(str(error), 2)
+    except KeyboardInterrupt:
+        return fail("interrupted", 130)
+
+
+def fail(message: str, status: int) -> int:
+    print(f"capndp: {printable(message)}", file=sys.stderr)
+    return status
+
+
+def read_instance(options: argparse.Namespace) -> Instance:
+    instance = read(options.network, options.demands, options.catalogue, options.directed)
+    if options.all_pairs is not None:
+        # Demands around a cycle of the nodes imply all the others.
+        nodes = instance.nodes
+        cycle = [(nodes[k - 1], nodes[k], options.all_pairs) for k in range(len(nodes))]
+        every = Instance(instance.edges, [*instance.demands, *cycle], instance.directed)
+        every._add_nodes(nodes, instance._coordinates)
+        return every
+    if not instance.demands and not (options.demands or options.network.lower().endswith(".json")):
+        raise ValueError(f"{options.network} has no demands: give --demands or --all-pairs")
+    return instance
+
+
+def run_solve(options: argparse.Namespace) -> int:
+    # A mistake here should show before the solve, not after it.
+    inputs = [path for path in (options.network, options.demands, options.catalogue) if path]
+    for path in (options.out, options.plot):
+        if path is not None:
+            check_output(path, inputs)
+            inputs.append(path)
+    picture = os.path.splitext(options.plot or "")[1][1:].lower()
+    if options.plot is not None:
+        require_matplotlib()
+        if picture not in PICTURES:
+            raise ValueError(
+                f"{options.plot}: the name of a picture must end in .png, .svg or .pdf"
+            )
+
+    solution = solve(
+        read_instance(options),
+        options.method,
+        time_limit=None if options.time_limit is None else float(str(options.time_limit)),
+        seed=options.seed,
+        progress=sys.stderr.isatty(),
+    )
+    try:
+        if options.out is not None:
+            write_whole(options.out, (solution.to_json() + "\n").encode())
+    finally:
+        print(solution.to_json() if options.json else solution)
+    if options.plot is not None:
+        write_whole(options.plot, render(solution, picture))
+    return 0
+
+
+def check_output(path: str, taken: list[str]) -> None:
+    real = os.path.realpath(path)
+    if os.path.isdir(real) or not os.path.isdir(os.path.dirname(real)):
+        raise ValueError(f"{path}: cannot write there, as it is a folder or its folder is missing")
+    if real in map(os.path.realpath, taken):
+        raise ValueError(f"{path}: that would overwrite another file of this command")
+
+
+def write_whole(path: str, data: bytes) -> None:
+    """Replace a file in one step, so that it is never seen half written."""
+    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device
+        with open(path, "wb") as stream:
+            stream.write(data)
+        return
+    real = os.path.realpath(path)
+    temporary = os.path.join(os.path.dirname(real), f".capndp-{os.urandom(8).hex()}")
+    try:
+        with open(temporary, "xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if os.path.exists(real):
+            shutil.copymode(real, temporary)
+        os.replace(temporary, real)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, path) from None
+    finally:
+        with suppress(OSError):
+            os.remove(temporary)
+
+
+def render(solution: Solution, picture: str) -> bytes:
+    from matplotlib.figure import Figure
+
+    figure, data = Figure((9, 7), 130, layout="constrained"), io.BytesIO()
+    solution.plot(figure.add_subplot())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(data, format=picture)
+    return data.getvalue()
+
+
+def run_verify(options: argparse.Namespace) -> int:
+    instance = read_instance(options)
+    edges, stated = read_solution(
+        options.solution, read_text(options.solution), len(instance.edges)
+    )
+    unmet = verify(instance, edges)
+    for source, target, demand, capacity, cut in unmet:
+        print(
+            printable(
+                f"Unmet: {source!r} to {target!r} needs {demand}, and "
+                f"{describe_cut(instance, cut)} carries {capacity}"
+            )
+        )
+    cost = plain(sum(instance._costs[edge] for edge in set(edges)))
+    verdict = f"Violated: {len(unmet)} unmet" if unmet else "Verified: every demand is met"
+    print(f"{verdict}. The design costs {show_number(cost)}.")
+    if stated is not None and exact(stated) != exact(cost):
+        print(f"The file says that it costs {stated}: was it made from other inputs?")
+    return 1 if unmet else 0

@@ -1,0 +1,1 @@
+"""Reads networks, demands, catalogues and solutions, as people save them."""
