@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 COMPILED := setup.py $(wildcard */*.pyx */*.pxd rangecover/kernels/*)
 
-.PHONY: demo test bench lint clean
+.PHONY: demo test bench bench-designs lint sanitize packages clean
 
 demo: $(VENV)/built $(VENV)/group-demo
 	$(BIN)/python examples/flight_delays.py
@@ -14,14 +14,26 @@ demo: $(VENV)/built $(VENV)/group-demo
 test: $(VENV)/built $(VENV)/group-test
 	$(BIN)/python -m pytest $(ARGS)
 
+# About five minutes. Nothing else should be running.
 bench: $(VENV)/built $(VENV)/group-bench
-	$(BIN)/python -m pytest benchmarks --benchmark-quiet $(ARGS)
+	$(BIN)/python -m pytest benchmarks --benchmark-quiet --ignore benchmarks/test_designs.py $(ARGS)
+
+# About a quarter of an hour, most of it the rival's.
+bench-designs: $(VENV)/built $(VENV)/group-bench
+	$(BIN)/python -m pytest benchmarks/test_designs.py --benchmark-quiet $(ARGS)
 
 lint: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard */*.pyx */*.pxd)
 	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest $(basename $(subst /,.,$(wildcard */*.pyi)))
+
+sanitize: $(VENV)/made $(VENV)/group-test $(VENV)/built
+	.ci/sanitize $(abspath $(BIN))/python
+
+packages: $(VENV)/group-package
+	.ci/packages $(abspath $(BIN))/python
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info */*.so

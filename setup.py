@@ -22,6 +22,7 @@ FLAGS += ["-O1", "-g1", "-fno-omit-frame-pointer"] if SANITIZE else OPTIMISED
 DIRECTIVES = {
     "language_level": 3,
     "auto_pickle": False,
+    "autotestdict": False,
     "binding": False,  # plain method descriptors, which the interpreter calls fastest
     "boundscheck": SANITIZE,
     "initializedcheck": SANITIZE,

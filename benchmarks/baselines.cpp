@@ -44,7 +44,8 @@ struct SegmentTree {
     }
 
     // The loop that libraries use, the AtCoder Library among them.
-    static void query(const T* tree, i64 n, const i64* starts, const i64* stops, i64 count, T* out) {
+    static void query(const T* tree, i64 n, const i64* starts, const i64* stops, i64 count,
+                      T* out) {
         for (i64 q = 0; q < count; q++) {
             T left = M::identity, right = M::identity;
             for (i64 l = starts[q] + n, r = stops[q] + n; l < r; l >>= 1, r >>= 1) {
@@ -57,7 +58,8 @@ struct SegmentTree {
 
     // The same tree tuned for batches: a node that is not needed is replaced by cell 0, which
     // holds the identity, so no branch depends on a bit of the range; and leaves are prefetched.
-    static void query_tuned(T* tree, i64 n, const i64* starts, const i64* stops, i64 count, T* out) {
+    static void query_tuned(T* tree, i64 n, const i64* starts, const i64* stops, i64 count,
+                            T* out) {
         tree[0] = M::identity;
         for (i64 q = 0; q < count; q++) {
             const i64 ahead = q + 4 < count ? q + 4 : q;
@@ -94,11 +96,13 @@ struct SparseTable {
     static void build(i64* table, i64 n, const i64* values) {
         memcpy(table, values, n * sizeof(i64));
         for (i64 half = 1; 2 * half <= n; half *= 2, table += n)
-            for (i64 i = 0; i + 2 * half <= n; i++) table[n + i] = Min::op(table[i], table[i + half]);
+            for (i64 i = 0; i + 2 * half <= n; i++)
+                table[n + i] = Min::op(table[i], table[i + half]);
     }
 
     // No branch, so the loads of many queries overlap without any prefetch.
-    static void query(const i64* table, i64 n, const i64* starts, const i64* stops, i64 count, i64* out) {
+    static void query(const i64* table, i64 n, const i64* starts, const i64* stops, i64 count,
+                      i64* out) {
         for (i64 q = 0; q < count; q++) {
             const int k = floor_log2(stops[q] - starts[q]);
             out[q] = Min::op(table[k * n + starts[q]], table[k * n + stops[q] - (i64(1) << k)]);
@@ -106,15 +110,134 @@ struct SparseTable {
     }
 };
 
+// The sqrt tree, for n a power of two: constant-time queries, and updates in O(sqrt n).
+//
+// A layer cuts each span into about sqrt blocks, and holds the blocks' prefixes and suffixes, and
+// the total between any two blocks of a span. The spans of the next layer are these blocks. The
+// top layer's totals between would cost O(n) to update, so a second sqrt tree answers them.
+template <class M, bool INDEXED, class T = typename M::T>
+struct SqrtTree {
+    struct Layer {
+        int span, block;  // as powers of two
+        T *prefixes, *suffixes, *between;
+    };
+    T* values;
+    T* end;
+    Layer layers[8];
+    int count = 0;
+    unsigned char layer_of[64];  // by the highest bit in which a range's ends differ
+
+    SqrtTree(T* memory, i64 n) : values(memory), end(memory + n) {
+        for (int span = floor_log2(n); span > 1; span = (span + 1) / 2) {
+            const int block = (span + 1) / 2;
+            for (int bit = block; bit < span; bit++) layer_of[bit] = count;
+            layers[count] = {span, block, end, end + n, end + 2 * n};
+            end += INDEXED && count == 0 ? 2 * n : 3 * n;
+            count++;
+        }
+    }
+
+    void scan_block(const Layer& layer, i64 first) {
+        const i64 last = first + (i64(1) << layer.block) - 1;
+        T prefix = M::identity, suffix = M::identity;
+        for (i64 k = 0; k <= last - first; k++) {
+            layer.prefixes[first + k] = prefix = M::op(prefix, values[first + k]);
+            layer.suffixes[last - k] = suffix = M::op(values[last - k], suffix);
+        }
+    }
+
+    // Cell (i, j) is the total of the blocks strictly between i and j.
+    void fill_between(const Layer& layer, i64 first) {
+        const int bits = layer.span - layer.block;
+        for (i64 i = 0; i < i64(1) << bits; i++) {
+            T total = M::identity;
+            for (i64 j = i + 1; j < i64(1) << bits; j++) {
+                layer.between[first + (i << bits) + j] = total;
+                total = M::op(total, layer.suffixes[first + (j << layer.block)]);
+            }
+        }
+    }
+
+    void refresh(i64 first, i64 last) {
+        for (int k = 0; k < count; k++) {
+            const Layer& layer = layers[k];
+            for (i64 b = first >> layer.block; b <= last >> layer.block; b++)
+                scan_block(layer, b << layer.block);
+            if (INDEXED && k == 0) continue;
+            for (i64 s = first >> layer.span; s <= last >> layer.span; s++)
+                fill_between(layer, s << layer.span);
+        }
+    }
+
+    template <class Index>
+    T query(i64 i, i64 j, const Index* index) const {
+        if ((i ^ j) < 2) return i == j ? values[i] : M::op(values[i], values[j]);
+        const Layer& layer = layers[layer_of[floor_log2(i ^ j)]];
+        const i64 first = i >> layer.span << layer.span;
+        const i64 a = (i - first) >> layer.block, b = (j - first) >> layer.block;
+        T middle = M::identity;
+        if (!INDEXED || &layer != layers) {
+            middle = layer.between[first + (a << (layer.span - layer.block)) + b];
+        } else if constexpr (INDEXED) {
+            if (b - a > 1) middle = index->query(a + 1, b - 1, index);
+        }
+        return M::op(M::op(layer.suffixes[i], middle), layer.prefixes[j]);
+    }
+};
+
+template <class M, class T = typename M::T>
+struct IndexedSqrtTree {
+    SqrtTree<M, true> tree;
+    const int block;
+    SqrtTree<M, false> index;
+
+    IndexedSqrtTree(T* memory, i64 n)
+        : tree(memory, n), block(tree.layers[0].block), index(tree.end, n >> block) {}
+
+    void refresh(i64 first, i64 last) {
+        tree.refresh(first, last);
+        for (i64 b = first >> block; b <= last >> block; b++)
+            index.values[b] = tree.layers[0].suffixes[b << block];
+        index.refresh(first >> block, last >> block);
+    }
+
+    static void build(T* memory, i64 n, const T* values) {
+        memcpy(memory, values, n * sizeof(T));
+        IndexedSqrtTree(memory, n).refresh(0, n - 1);
+    }
+
+    static void query(T* memory, i64 n, const i64* starts, const i64* stops, i64 count, T* out) {
+        const IndexedSqrtTree self(memory, n);
+        for (i64 q = 0; q < count; q++) {
+            const i64 ahead = q + 16 < count ? q + 16 : q;
+            __builtin_prefetch(self.tree.layers[0].suffixes + starts[ahead], 0, 2);
+            __builtin_prefetch(self.tree.layers[0].prefixes + stops[ahead] - 1, 0, 2);
+            out[q] = self.tree.query(starts[q], stops[q] - 1, &self.index);
+        }
+    }
+
+    static void update(T* memory, i64 n, const i64* positions, const T* values, i64 count) {
+        IndexedSqrtTree self(memory, n);
+        for (i64 q = 0; q < count; q++) {
+            memory[positions[q]] = values[q];
+            self.refresh(positions[q], positions[q]);
+        }
+    }
+};
+
 // Not a range query: the least that one could cost, a load at each end.
-static void two_loads(const i64* values, i64, const i64* starts, const i64* stops, i64 count, i64* out) {
+static void two_loads(const i64* values, i64, const i64* starts, const i64* stops, i64 count,
+                      i64* out) {
     for (i64 q = 0; q < count; q++) out[q] = Min::op(values[starts[q]], values[stops[q] - 1]);
 }
 
-#define EXPORT(name, function) extern "C" { void* name = (void*)function; }
-#define EXPORT_SEGMENT_TREE(op, M)                         \
-    EXPORT(segment_build_##op, SegmentTree<M>::build)      \
-    EXPORT(segment_query_##op, SegmentTree<M>::query)      \
+#define EXPORT(name, function)    \
+    extern "C" {                  \
+    void* name = (void*)function; \
+    }
+#define EXPORT_SEGMENT_TREE(op, M)                          \
+    EXPORT(segment_build_##op, SegmentTree<M>::build)       \
+    EXPORT(segment_query_##op, SegmentTree<M>::query)       \
     EXPORT(segment_tuned_##op, SegmentTree<M>::query_tuned) \
     EXPORT(segment_update_##op, SegmentTree<M>::update)
 
@@ -123,6 +246,9 @@ EXPORT_SEGMENT_TREE(min, Min)
 EXPORT(segment_build_affine, SegmentTree<Affine>::build)
 EXPORT(segment_query_affine, SegmentTree<Affine>::query)
 EXPORT(segment_tuned_affine, SegmentTree<Affine>::query_tuned)
+EXPORT(sqrt_build_sum, IndexedSqrtTree<Sum>::build)
+EXPORT(sqrt_query_sum, IndexedSqrtTree<Sum>::query)
+EXPORT(sqrt_update_sum, IndexedSqrtTree<Sum>::update)
 EXPORT(sparse_build_min, SparseTable::build)
 EXPORT(sparse_query_min, SparseTable::query)
 EXPORT(floor_query_min, two_loads)

@@ -69,6 +69,11 @@ def sparse_table(values):
     return Rival("sparse", "min", values, len(values) * len(values).bit_length())
 
 
+def sqrt_tree(values):
+    """Up to 2**32 values there are five layers, of three arrays each."""
+    return Rival("sqrt", "sum", values, 17 * len(values))
+
+
 class Floor(Rival):
     def __init__(self, values):
         super().__init__("floor", "min", values, len(values))

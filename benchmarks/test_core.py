@@ -1,16 +1,24 @@
 """RangeArray against the classic structures, on 2**20 values and one thread."""
 
-from functools import partial
-
 import numpy as np
 import pysegmenttree
 import pytest
 from atcoder.segtree import SegTree
 
-from rangecover import RangeArray
+from rangecover import RangeArray, _lanes
 
 from . import rivals
-from .workloads import OPS, QUERIES, N, log_uniform_ranges, random_values, uniform_ranges, updates
+from .workloads import (
+    OPS,
+    QUERIES,
+    N,
+    as_pairs,
+    ask_each,
+    log_uniform_ranges,
+    random_values,
+    uniform_ranges,
+    updates,
+)
 
 each_op = pytest.mark.parametrize("op", OPS)
 PROBE = uniform_ranges(count=1000, seed=9)
@@ -45,11 +53,8 @@ def test_batch_query(race, op, kind, ranges, r, target):
     race(work, lambda: ours.query(starts, stops), against, QUERIES)
 
 
-@each_op
-@pytest.mark.parametrize(("r", "target"), [(None, 1), (20, 4)])
-def test_batch_update(race, op, r, target):
-    values, (positions, news) = random_values(op), updates(op, (2000, 256))
-    ours, tree = RangeArray(values, op, r=r), rivals.segment_tree(values, op)
+def race_updates(race, ours, setting, name, tree, target, batch_count=2000):
+    positions, news = updates(ours.op, (batch_count, 256))
     batches = list(zip(positions, news, strict=True))
 
     def update_ours():
@@ -61,9 +66,18 @@ def test_batch_update(race, op, r, target):
         tree.update(positions, news)
         return tree
 
-    against = {"C segment tree": (update_tree, target)}
-    work = f"Updates of {op} in batches of 256, {name_r(r)}"
-    race(work, update_ours, against, positions.size, lambda a: a.query(*PROBE))
+    work = f"Updates of {ours.op} in batches of 256, {setting}"
+    race(
+        work, update_ours, {name: (update_tree, target)}, positions.size, lambda a: a.query(*PROBE)
+    )
+
+
+@each_op
+@pytest.mark.parametrize(("r", "target"), [(None, 1), (20, 4)])
+def test_batch_update(race, op, r, target):
+    values = random_values(op)
+    ours, tree = RangeArray(values, op, r=r), rivals.segment_tree(values, op)
+    race_updates(race, ours, name_r(r), "C segment tree", tree, target)
 
 
 @each_op
@@ -75,25 +89,98 @@ def test_build(race, report, op):
     report("Memory", {"Operation": op, "Times the values": f"{memory:.2f}", "At most": 2})
 
 
+@pytest.mark.parametrize(
+    ("kind", "ranges"), [("uniform", uniform_ranges), ("log-uniform", log_uniform_ranges)]
+)
+def test_queries_against_a_sqrt_tree(race, kind, ranges):
+    values, (starts, stops) = random_values("sum"), ranges()
+    ours, tree = RangeArray(values, r=2), rivals.sqrt_tree(values)
+    against = {"C sqrt tree": (lambda: tree.query(starts, stops), None)}
+    race(f"Batch sum query, {kind}, r=2", lambda: ours.query(starts, stops), against, QUERIES)
+
+
+def test_updates_against_a_sqrt_tree(race):
+    values = random_values("sum")
+    race_updates(
+        race, RangeArray(values, r=2), "r=2", "C sqrt tree", rivals.sqrt_tree(values), None, 20
+    )
+
+
+def test_queries_against_a_cumulative_sum(race):
+    """For sums of values that never change, where the rounding of a difference will do."""
+    values, (starts, stops) = random_values("min"), uniform_ranges()
+    ours, totals = RangeArray(values), np.append(0, np.cumsum(values))
+    against = {"NumPy cumulative sum": (lambda: totals[stops] - totals[starts], None)}
+    race(
+        "Batch int64 sum query, uniform, default r",
+        lambda: ours.query(starts, stops),
+        against,
+        QUERIES,
+    )
+
+
+def test_ten_million_values(race, report):
+    values = random_values("sum", 10 * N)
+    ours, tree, (starts, stops) = (
+        RangeArray(values),
+        rivals.segment_tree(values, "sum"),
+        uniform_ranges(10 * N),
+    )
+    against = {
+        "C segment tree": (lambda: tree.query(starts, stops), 6),
+        "C segment tree, branch-free": (lambda: tree.query(starts, stops, "tuned"), None),
+    }
+    race(
+        "Batch sum query, n = 10·2^20, default r",
+        lambda: ours.query(starts, stops),
+        against,
+        QUERIES,
+        rounds=5,
+    )
+    memory = f"{ours.nbytes / values.nbytes:.2f}"
+    report(
+        "Memory",
+        {
+            "Operation": "sum, n = 10·2^20",
+            "Times the values": memory,
+            "At most": tree.nbytes // values.nbytes,
+        },
+    )
+
+
+def on_path(path, values, op):
+    before = _lanes.use_cpu_path(path)
+    try:
+        return RangeArray(values, op)
+    finally:
+        _lanes.use_cpu_path(before)
+
+
+each_other_path = pytest.mark.parametrize("path", _lanes.CPU_PATHS[:-1])
+
+
+@each_op
+@each_other_path
+def test_queries_on_other_cpu_paths(race, op, path):
+    values, (starts, stops) = random_values(op), uniform_ranges()
+    ours, tree = on_path(path, values, op), rivals.segment_tree(values, op)
+    against = {"C segment tree": (lambda: tree.query(starts, stops), None)}
+    work = f"Batch {op} query, uniform, default r, {path}"
+    race(work, lambda: ours.query(starts, stops), against, QUERIES, rounds=5)
+
+
+@each_op
+@each_other_path
+def test_updates_on_other_cpu_paths(race, op, path):
+    values = random_values(op)
+    ours, tree = on_path(path, values, op), rivals.segment_tree(values, op)
+    race_updates(race, ours, f"default r, {path}", "C segment tree", tree, None)
+
+
 def peer_tree(values, op):
     tree = pysegmenttree.stree(values.tolist(), getattr(pysegmenttree.QueryFunction, op.upper()))
     assert not isinstance(tree, pysegmenttree.PySegmentTree), "expected its C extension"
     return tree
-
-
-def as_pairs(first, second):
-    return list(zip(first.tolist(), second.tolist(), strict=True))
-
-
-def ask_each(query, pairs):
-    """Return a contestant that makes one call for each pair, and then gives its answers lazily."""
-
-    def contestant():
-        for i, j in pairs:
-            query(i, j)
-        return (query(i, j) for i, j in pairs)
-
-    return contestant
 
 
 @each_op
@@ -135,45 +222,3 @@ def test_one_query_with_a_callable(race):
     against = {"ac-library-python": (ask_each(peer.prod, pairs), 4)}
     work = "One query with a Python callable"
     race(work, ask_each(ours.query, pairs), against, len(pairs), list)
-
-
-def test_trade_off(interleave, report):
-    """Query and update time as r varies, for a vector operation and for a callable."""
-    values, (starts, stops), (positions, news) = (
-        random_values("sum"),
-        uniform_ranges(),
-        updates("sum", (200, 256)),
-    )
-    batches, singles = list(zip(positions, news, strict=True)), as_pairs(*updates("sum", 2000))
-    pairs = as_pairs(starts[:20_000], stops[:20_000])
-
-    def assign(array, items):
-        for at, new in items:
-            array[at] = new
-
-    arrays = {(r, "sum"): RangeArray(values, r=r) for r in (2, 3, 4, 20)}
-    arrays |= {
-        (r, "callable"): RangeArray(values, lambda a, b: a + b, r=r) for r in (2, 3, 4, 6, 10, 20)
-    }
-    for array in arrays.values():
-        np.testing.assert_allclose(
-            array.query(*PROBE).astype(float), arrays[2, "sum"].query(*PROBE)
-        )
-    contestants = {}
-    for (r, op), a in arrays.items():
-        native = op == "sum"
-        contestants[f"query {op} {r}"] = (
-            partial(a.query, starts, stops) if native else ask_each(a.query, pairs)
-        )
-        contestants[f"update {op} {r}"] = partial(assign, a, batches if native else singles)
-    timings = interleave(contestants, rounds=7)
-    for (r, op), a in arrays.items():
-        queries, changes = (QUERIES, positions.size) if op == "sum" else (len(pairs), len(singles))
-        row = {
-            "Operation": "sum, in batches" if op == "sum" else "callable, one at a time",
-            "r": r,
-            "Query, ns": f"{timings.seconds(f'query {op} {r}') / queries * 1e9:.0f}",
-            "Update, ns": f"{timings.seconds(f'update {op} {r}') / changes * 1e9:.0f}",
-            "Cells per item": f"{a.nbytes / values.nbytes:.2f}",
-        }
-        report("The trade-off in r", row)

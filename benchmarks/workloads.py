@@ -29,3 +29,18 @@ def log_uniform_ranges(n=N, count=QUERIES, seed=1):
 
 def updates(op, shape, n=N, seed=2):
     return np.random.default_rng(seed).integers(0, n, shape), random_values(op, shape, seed + 1)
+
+
+def as_pairs(first, second):
+    return list(zip(first.tolist(), second.tolist(), strict=True))
+
+
+def ask_each(query, pairs):
+    """Return a contestant that makes one call for each pair, and then gives its answers lazily."""
+
+    def contestant():
+        for i, j in pairs:
+            query(i, j)
+        return (query(i, j) for i, j in pairs)
+
+    return contestant

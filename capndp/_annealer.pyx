@@ -5,8 +5,6 @@ the oracle, and adds the cuts that it has overlooked. Effort is counted in steps
 the random numbers are its own, so that a seed always gives the same result.
 """
 
-import numpy as np
-
 cimport cython
 from libc.math cimport INFINITY, log
 from libc.stdint cimport int32_t, int64_t, uint64_t

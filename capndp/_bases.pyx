@@ -39,14 +39,16 @@ def find_bases(
     cdef vector[double] bases
     cdef vector[int64_t] levels
     cdef Entry entry
-    cdef int64_t cut, first, size, place, k, start, sweep
-    cdef double residual, value, trial, base, before, above = 0, sure
+    cdef int64_t cut, first, size, place, k, start, group
+    cdef double residual, value, trial, base, before, above = 0, sure, tiny
     cdef bint improved
     for cut in range(len(demands)):
         first, size = cut_starts[cut], cut_starts[cut + 1] - cut_starts[cut]
+        tiny = 1e-9 * demands[cut]  # what is left of the demand must be positive in exact terms
         entries.clear()
         for place in range(size):
-            for k in range(support_starts[groups[first + place]], support_starts[groups[first + place] + 1]):
+            group = groups[first + place]
+            for k in range(support_starts[group], support_starts[group + 1]):
                 entries.push_back(Entry(place, support[k], capacities[support[k]], x[support[k]]))
         # Start from no bases, and from the levels that x reaches with a share of 2/3 and of 1/3.
         for start in range(3 if entries.size() <= 64 else 2):
@@ -57,17 +59,17 @@ def find_bases(
                 entry = entries[k]
                 above = entry.share + (above if entry.place == place else 0)
                 place = entry.place
-                if above >= sure and levels[place] < 0 and residual - entry.capacity > 1e-9 * demands[cut]:
+                if above >= sure and levels[place] < 0 and residual - entry.capacity > tiny:
                     bases[place], levels[place] = entry.capacity, entry.level
                     residual -= entry.capacity
             value = coverage(entries, bases.data(), residual)
-            for sweep in range(4 if entries.size() <= 64 else 0):
+            for _ in range(4 if entries.size() <= 64 else 0):
                 improved = False
                 for entry in entries:
                     # Try this level as its group's base; if it already is, try none.
                     before = bases[entry.place]
                     base = 0 if levels[entry.place] == entry.level else entry.capacity
-                    if residual + before - base <= 1e-9 * demands[cut]:
+                    if residual + before - base <= tiny:
                         continue
                     bases[entry.place] = base
                     trial = coverage(entries, bases.data(), residual + before - base)

@@ -52,7 +52,7 @@ def make_parser() -> argparse.ArgumentParser:
 
     parser = argparse.ArgumentParser(
         prog="capndp",
-        description="Choose the cheapest edges such that each demand, on its own, fits the network.",
+        description="Choose the cheapest edges such that each demand, on its own, is met.",
         epilog="Exit status: 0 solved or verified, 1 infeasible or violated, 2 bad input.",
     )
     parser.add_argument("--version", action="version", version=f"capndp {__version__}")

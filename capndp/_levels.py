@@ -33,7 +33,7 @@ class Levels(NamedTuple):
         """Return the cheapest level of each link that has at least a capacity."""
         span = problem.demands.max() + 1
         keys = self.links.astype(capacities.dtype) * span + self.capacities
-        return np.searchsorted(keys, links.astype(capacities.dtype) * span + capacities)
+        return np.asarray(np.searchsorted(keys, links.astype(capacities.dtype) * span + capacities))
 
 
 def pareto_levels(problem: Problem, most: int, clock: Clock) -> Levels:

@@ -9,6 +9,7 @@ the k are still missing, then j + 1 parts or more each have capacity D around th
 
 import heapq
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -124,7 +125,7 @@ class Partitioner:
             parts.join(a, b)
         return np.array([parts.find(node) for node in range(self.nodes)])
 
-    def _grow(self, block: Iterable[int], between: "nx.Graph[int]", parts: Indices) -> Indices:
+    def _grow(self, block: Iterable[Any], between: "nx.Graph[int]", parts: Indices) -> Indices:
         """Give every node to a part of a block: along links in use, and then along any."""
         reached = list(block)
         owners = np.full(self.nodes, -1)

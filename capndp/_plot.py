@@ -47,6 +47,7 @@ def layout(instance: Instance) -> Any:
                 places[node] += aside * np.array([math.cos(angle), math.sin(angle)])
         return places
     with_apex = nx.Graph([*graph.edges, *((-1, node) for node in graph)])
+    embedding: Any
     is_outerplanar, embedding = nx.check_planarity(with_apex)
     if not is_outerplanar and len(graph) < 500:  # from there on, networkx needs SciPy
         return np.array(list(nx.spring_layout(graph, seed=0, iterations=200).values()))
@@ -86,12 +87,13 @@ def draw(solution: "Solution", ax: "Axes") -> None:
     else:
         ax.add_collection(LineCollection(segments, colors=BUILT, linewidths=widths, zorder=2))
 
+    x, y = places.reshape(-1, 2).T
     wanted = np.zeros(len(places), bool)
     wanted[[node for s, t, amount in instance._needs if amount and s != t for node in (s, t)]] = (
         True
     )
-    ax.scatter(*places[~wanted].T, s=18 * scale**2, c="white", edgecolors="#555555", zorder=3)
-    ax.scatter(*places[wanted].T, s=60 * scale**2, c=DEMAND, edgecolors="white", zorder=4)
+    ax.scatter(x[~wanted], y[~wanted], s=18 * scale**2, c="white", edgecolors="#555555", zorder=3)
+    ax.scatter(x[wanted], y[wanted], s=60 * scale**2, c=DEMAND, edgecolors="white", zorder=4)
     labelled = np.flatnonzero(wanted | (len(places) <= MOST_LABELS))
     names = instance.nodes
     for node in labelled if len(labelled) <= MOST_LABELS else ():

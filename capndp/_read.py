@@ -91,15 +91,19 @@ def read_catalogue(catalogue: Any) -> list[Option]:
             values = list(row) if isinstance(row, Iterable) else []
             if len(values) not in (2, 3):
                 raise ValueError(f"catalogue row {k} must be (capacity, cost[, cost_per_km])")
-            fields = dict(zip(("capacity", "cost", "cost_per_km"), map(str, values), strict=False))
+            fields = dict(
+                zip(("capacity", "cost", "cost_per_km"), map(str, [*values, 0]), strict=False)
+            )
             records.append(Record(f"catalogue row {k}", None, fields))
     if not records:
         raise problem(name, None, "there is no option in it")
+    # A column may be left out, but a blank among numbers is more likely a slip than a 0.
+    rated, fixed = (any(record.has(key) for record in records) for key in ("cost_per_km", "cost"))
     return [
         (
             record.number("capacity"),
-            0 if record.has("cost_per_km") and not record.has("cost") else record.number("cost"),
-            record.number("cost_per_km") if record.has("cost_per_km") else 0,
+            record.number("cost") if fixed or not rated else 0,
+            record.number("cost_per_km") if rated else 0,
         )
         for record in records
     ]

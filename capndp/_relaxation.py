@@ -48,7 +48,9 @@ class Relaxation:
         """Make each group take the level given or one above it; -1 leaves it free."""
         levels, floor = np.arange(len(self.costs)), floors[self.menu.group_of]
         only = (floor == levels) & (np.diff(self.menu.starts) == 1)[self.menu.group_of]
-        self.model.set_bounds(only * 1.0, (self.affordable & (levels >= floor)) * 1.0)
+        self.model.set_bounds(
+            only.astype(float), (self.affordable & (levels >= floor)).astype(float)
+        )
         self.model.set_first_rows(np.where(floors[self.exclusive] < 0, -np.inf, 1), 1)
 
     def solve(self, clock: Clock) -> bool:

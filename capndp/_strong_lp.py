@@ -30,7 +30,9 @@ class StrongLP(Relaxation):
         ]
 
     def expected(self, values: Floats) -> Floats:
-        return np.bincount(self.link_of, values * self.x, len(self.menu.link_starts) - 1)
+        return np.bincount(self.link_of, values * self.x, len(self.menu.link_starts) - 1).astype(
+            float
+        )
 
     def find_cuts(self) -> Cuts:
         """Return new cuts that x leaves short, or nearly, when capacity above a demand is lost."""

@@ -4,7 +4,6 @@ The common calls, with plain integers or int64 arrays, go from here to a kernel 
 any Python. All other input is first brought to that form by `_checks`, `_values` and `_indexing`.
 """
 
-from copy import deepcopy
 from copyreg import __newobj__
 from functools import partial
 from math import prod
@@ -26,7 +25,8 @@ from ._indexing import reaches_within, select, select_within
 from ._lanes import LaneStore
 from ._resolve import resolve
 from ._results import for_batch, for_empty, for_range
-from ._values import as_sequence, cast, fit, objects_for
+from ._state import pack, unpack
+from ._values import as_sequence, cast, check_new_items, fit, objects_for, python_numbers
 from ._workers import count_workers, in_parallel
 
 cimport cython
@@ -41,7 +41,6 @@ from ._store cimport Store, view_of_objects
 
 cnp.import_array()
 
-cdef int FORMAT_VERSION = 1
 cdef type RANGE = range
 
 
@@ -91,6 +90,7 @@ cdef class RangeArray:
     cdef bint selects  # whether the operation is min or max
     # If the items are known to be fit for a sum search, a bound on the integers; else -1.
     cdef double largest_weight
+    cdef tuple unbuilt  # the values and arguments from a pickle, until they are needed
     cdef object __weakref__
 
     def __init__(self, values, op="sum", *, r=None, dtype=None, skipna=False, modulus=None):
@@ -129,8 +129,21 @@ cdef class RangeArray:
     @cython.final
     cdef inline int64_t size(self) except -1:
         if self.store is None:
-            raise RuntimeError("this RangeArray is not initialised: its __init__ has not run")
+            self.build_unpickled()
         return self.store.layout.size
+
+    @cython.final
+    cdef int build_unpickled(self) except -1:
+        if self.unbuilt is None:
+            raise RuntimeError("this RangeArray is not initialised: its __init__ has not run")
+        values, arguments = self.unbuilt
+        try:
+            RangeArray.__init__(self, values, **arguments)
+        except RuntimeError:
+            if self.store is None:  # else another thread was faster
+                raise
+        self.unbuilt = None
+        return 0
 
     @cython.final
     cdef object reading(self, action, tuple arguments):
@@ -160,7 +173,7 @@ cdef class RangeArray:
         if type(workers) is not int or workers != 1:
             threads = count_workers(workers)
         if type(ddof) is not int or ddof != 0:
-            check_ddof(ddof, self.operation.op)
+            ddof = check_ddof(ddof, self.operation.op)
         if stop is None:
             stop = size
         if out is None and read_integer(start, &first) and read_integer(stop, &end):
@@ -203,7 +216,7 @@ cdef class RangeArray:
             if threads == 1 or self.store.raw_dtype == object:
                 empty = reduce_share(self, first, end, raw, 0, len(first))
             else:
-                job = partial(help_reduce, self, first, end, raw)
+                job = partial(_help_reduce, self, first, end, raw)
                 counts = in_parallel(job, len(first), threads)
                 empty = BAD_RANGE if BAD_RANGE in counts else sum(counts)
             if empty == BAD_RANGE:
@@ -232,22 +245,9 @@ cdef class RangeArray:
         """
         return self.reading(self._farthest, (as_integer(stop, "stop"), predicate, -1))
 
-    def _farthest(self, position, predicate, int way):
-        if not 0 <= position <= self.size():
-            raise range_error(*((position, self.size()) if way > 0 else (0, position)), self.size())
-        if not callable(predicate):
-            raise TypeError(f"predicate must be callable, not {type(predicate).__name__}")
-        # A range of length `good` passes, and one of length `bad` does not.
-        cdef int64_t end = position, good = 0, length, other
-        cdef int64_t bad = 1 + (self.size() - end if way > 0 else end)
-        while bad - good > 1:
-            length = (good + bad) // 2
-            other = end + way * length
-            if predicate(self.query_one(min(end, other), max(end, other))):
-                good = length
-            else:
-                bad = length
-        return end + way * good
+    def _farthest(self, position, predicate, way):
+        query = partial(RangeArray.query, self)
+        return _search.farthest(query, self.size(), position, predicate, way)
 
     # ---- Searching
 
@@ -415,6 +415,7 @@ cdef class RangeArray:
         Add an item at the end, at the amortised cost of an update.
         """
         if self.size() == self.store.layout.capacity or not self.try_write(self.size(), value):
+            check_new_items(value, 0, self.item_shape())
             self.write(None, self.convert(value, ()))
 
     def extend(self, values):
@@ -426,11 +427,8 @@ cdef class RangeArray:
         values = as_sequence(values)
         if isinstance(values, RangeArray):
             values = np.asarray(values)
-        if len(values) and self.values.ndim > 1 and np.ndim(values) != self.values.ndim:
-            raise ValueError(
-                f"values of shape {np.shape(values)} are not items of shape {self.item_shape()}"
-            )
         if len(values):
+            check_new_items(values, 1, self.item_shape())
             self.write(None, self.convert(values, (len(values),)))
 
     @cython.final
@@ -472,6 +470,8 @@ cdef class RangeArray:
         With an index `within`, only those parts of the items are set.
         """
         cdef int64_t size
+        if cnp.PyArray_TYPE(values) == cnp.NPY_OBJECT and isinstance(self.operation.op, str):
+            values = python_numbers(values)
         self.gate.enter(True)
         try:
             size = self.size()
@@ -544,50 +544,26 @@ cdef class RangeArray:
         return self.store.nbytes + (self.values.nbytes if self.lifted else 0)
 
     def __repr__(self):
-        if self.store is None:
+        if self.store is None and self.unbuilt is None:
             return "<RangeArray, not initialised>"
-        op = self.operation.op
+        op = self.op
         name = op if isinstance(op, str) else getattr(op, "__name__", type(op).__name__)
         return f"<RangeArray of {len(self)} {self.dtype} items, op={name}, r={self.r}>"
 
     def __reduce__(self):
-        values, operation = RangeArray.__array__(self), self.operation
-        state = {
-            "version": FORMAT_VERSION,
-            "values": values,
-            "arguments": {
-                "op": operation.op,
-                "r": self.given_r,
-                "dtype": values.dtype,
-                "skipna": operation.skipna,
-                "modulus": operation.modulus,
-            },
-            "attributes": getattr(self, "__dict__", {}),
-        }
-        return __newobj__, (type(self),), state
-
-    def __deepcopy__(self, memo):
-        make, arguments, state = self.__reduce__()
-        twin = memo[id(self)] = make(*arguments)
-        if self.operation.address:  # a compiled function cannot be copied, and need not be
-            memo[id(self.operation.op)] = self.operation.op
-        twin.__setstate__(deepcopy(state, memo))
-        return twin
+        values, attributes = RangeArray.__array__(self), getattr(self, "__dict__", {})
+        return __newobj__, (type(self),), pack(self.operation, values, self.given_r, attributes)
 
     def __setstate__(self, state):
-        version = state.get("version") if isinstance(state, dict) else None
-        if type(version) is int and version > FORMAT_VERSION:
-            raise ValueError(
-                f"this RangeArray was pickled in format {version}, and this release of rangecover "
-                f"reads up to format {FORMAT_VERSION}: upgrade it"
-            )
-        if version != FORMAT_VERSION or state.keys() != {
-            "version", "values", "arguments", "attributes"
-        }:
-            raise ValueError("this is not the state of a RangeArray: the pickle is damaged")
-        RangeArray.__init__(self, state["values"], **state["arguments"])
-        if state["attributes"]:
-            self.__dict__.update(state["attributes"])
+        values, arguments, attributes = unpack(state)
+        if self.store is not None:
+            raise RuntimeError("this RangeArray is already initialised")
+        if attributes:
+            self.__dict__.update(attributes)
+        self.unbuilt = values, arguments
+        # A callable may belong to an object that is not restored yet, so it waits for first use.
+        if isinstance(arguments["op"], str):
+            self.size()
 
 
 cdef int64_t reduce_share(
@@ -597,7 +573,7 @@ cdef int64_t reduce_share(
     return array.store.reduce_batch(int64s(starts) + first, int64s(stops) + first, end - first, out)
 
 
-def help_reduce(RangeArray array, starts, stops, raw, first, end):
+def _help_reduce(RangeArray array, starts, stops, raw, first, end):
     """Answer a share of a batch, in the thread that has entered the gate or in one of its own."""
     array.gate.join()
     try:

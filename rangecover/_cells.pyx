@@ -49,6 +49,9 @@ cdef enum:
 
 cdef class OrderedStore(Store):
     cdef Monoid monoid
+    # Whether a range that reaches the end goes up to the root. That can save a call, but it
+    # would make a float's rounding depend on whether more items follow.
+    cdef bint rooted
 
     @cython.final
     cdef inline char* cell(self, int64_t index) noexcept nogil:
@@ -65,7 +68,7 @@ cdef class OrderedStore(Store):
         cdef int64_t width = self.monoid.cell_bytes
         # The range is the open interval (x, y), and `last` is the last cell of their level.
         cdef int64_t x = start - 1, y = stop, last = self.layout.size - 1
-        if stop == self.layout.size:
+        if stop == self.layout.size and self.rooted:
             top = self.layout.units
             y = <int64_t>1 << top
         cdef const Step* step = self.layout.steps + self.layout.routes[top]
@@ -92,10 +95,10 @@ cdef class OrderedStore(Store):
         return count + rights
 
     @cython.final
-    cdef int refresh(self, int64_t* changed, int64_t count) except -1 nogil:
+    cdef int refresh(self, int64_t* changed, int64_t count, int64_t size) except -1 nogil:
         """Recompute all that lies above some leaves. Overwrites their sorted, distinct list."""
         cdef const Step* table = self.layout.tables
-        cdef int64_t level, i, kept, parent, last = self.layout.size - 1
+        cdef int64_t level, i, kept, parent, last = size - 1
         cdef char* left
         cdef char* total
         for level in range(self.layout.units):
@@ -151,23 +154,23 @@ cdef class OrderedStore(Store):
                     m.combine(m, self.cell(totals + x), out + m.cell_bytes, out)
         return 0
 
-    cdef object write(self, cnp.ndarray positions, cnp.ndarray cells, cnp.ndarray changed):
-        """Set the leaves at `positions`, of which `changed` is the sorted set, and refresh."""
+    cdef object write(self, cnp.ndarray positions, cells, cnp.ndarray changed, int64_t size):
+        """Set the leaves at `positions`, of which `changed` is the sorted set, and refresh as for
+        an array of this size."""
         raise NotImplementedError
 
     cdef object write_range(self, int64_t first, cnp.ndarray cells):
-        cdef int64_t size = self.layout.size
-        cdef cnp.ndarray positions = cnp.PyArray_Arange(first, first + len(cells), 1, cnp.NPY_INT64)
-        self.layout.size = max(size, first + len(cells))
-        try:
-            return self.write(positions, cells, positions)
-        except BaseException:
-            self.layout.size = size
-            raise
+        cdef int64_t stop = first + len(cells), size = max(self.layout.size, stop)
+        positions = cnp.PyArray_Arange(first, stop, 1, cnp.NPY_INT64)
+        replaced = self.write(positions, cells, positions, size)
+        # Only now: other threads read the size without entering the gate.
+        self.layout.size = size
+        return replaced
 
     cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray cells):
         ordered = np.sort(positions)
-        return self.write(positions, cells, ordered[np.append(True, ordered[1:] != ordered[:-1])])
+        changed = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+        return self.write(positions, cells, changed, self.layout.size)
 
 
 @cython.final
@@ -234,12 +237,12 @@ cdef class CellStore(OrderedStore):
                     prefetch_far(pieces[k][sizes[k] - 1])
         return empty
 
-    cdef object write(self, cnp.ndarray positions, cnp.ndarray cells, cnp.ndarray changed):
+    cdef object write(self, cnp.ndarray positions, cells, cnp.ndarray changed, int64_t size):
         cdef int64_t count = len(changed)
         self.leaves[positions] = cells
         released = release_gil(count * self.monoid.cell_bytes)
         try:
-            self.refresh(<int64_t*>cnp.PyArray_DATA(changed), count)
+            self.refresh(<int64_t*>cnp.PyArray_DATA(changed), count, size)
         finally:
             take_gil(released)
 
@@ -276,7 +279,7 @@ cdef class ObjectStore(OrderedStore):
         self.monoid.copy = <Copy><void*>copy_object
         self.monoid.cell_bytes = sizeof(PyObject*)
         self.monoid.context = <void*>self
-        self.function = operation.kernel
+        self.function, self.rooted = operation.kernel, True
         self.follow(operation, cells, capacity, r)
         self.slots = [None] * self.plan.cells
         self.nbytes = self.plan.cells * self.monoid.cell_bytes
@@ -316,7 +319,7 @@ cdef class ObjectStore(OrderedStore):
         swap(cell, value)
         return 0
 
-    cdef object write(self, cnp.ndarray positions, cnp.ndarray cells, cnp.ndarray changed):
+    cdef object write(self, cnp.ndarray positions, cells, cnp.ndarray changed, int64_t size):
         cdef const int64_t* at = <int64_t*>cnp.PyArray_DATA(positions)
         cdef Py_ssize_t i
         # A store that is still being built has nothing to go back to.
@@ -326,7 +329,7 @@ cdef class ObjectStore(OrderedStore):
         try:
             for i in range(len(positions)):
                 self.put(self.cell(self.layout.levels[0] + at[i]), cells[i])
-            self.refresh(<int64_t*>cnp.PyArray_DATA(changed), len(changed))
+            self.refresh(<int64_t*>cnp.PyArray_DATA(changed), len(changed), size)
         except BaseException:
             for i in reversed(range(len(log or ()))):
                 log[i] = swap(self.replaced_at[i], log[i])

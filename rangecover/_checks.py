@@ -100,10 +100,11 @@ def check_out(out: Any, shape: tuple[int, ...]) -> None:
         raise ValueError("out is read-only")
 
 
-def check_ddof(ddof: Any, op: Any) -> None:
+def check_ddof(ddof: Any, op: Any) -> float:
     if not isinstance(ddof, Real):
         raise TypeError(f"ddof must be a number, not {reprlib.repr(ddof)}")
     if ddof and not (isinstance(op, str) and op in ("var", "std")):
         raise ValueError("ddof goes with var and std only")
     if not 0 <= float(ddof) < np.inf:
         raise ValueError(f"ddof must be from 0 up, not {ddof}")
+    return int(float(ddof)) if float(ddof).is_integer() else float(ddof)

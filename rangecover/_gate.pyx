@@ -28,7 +28,7 @@ cdef class Gate:
 
     cdef int enter(self, bint write) except -1:
         cdef unsigned long me = PyThread_get_thread_ident()
-        cdef Waiter waiter = None
+        cdef Waiter waiter
         for holder in self.holders:
             if holder == me:
                 if write or self.writing:
@@ -39,6 +39,10 @@ cdef class Gate:
                         + ("change it" if write else "read it")
                     )
                 return self.join()
+        for waiter in self.waiting:
+            if waiter.thread == me:  # we are in a signal handler
+                raise RuntimeError("this thread is already waiting for this RangeArray")
+        waiter = None
         while self.waiting or self.writing or (write and not self.holders.empty()):
             if waiter is not None:
                 break

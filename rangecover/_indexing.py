@@ -34,7 +34,9 @@ def reaches_within(key: Any) -> bool:
 def select(key: Any, size: int) -> tuple[range | Array, tuple[int, ...]]:
     """Return the positions that an index picks, flat and checked, and the shape that it gives."""
     if isinstance(key, tuple) and len(key) == 1:
-        key = key[0]
+        key = list(key[0]) if isinstance(key[0], tuple) else key[0]
+    if isinstance(key, np.ndarray) and key.shape == () and key.dtype.kind == "b":
+        key = bool(key)
     if isinstance(key, slice):
         picked = range(*key.indices(size))
         if picked.step == 1 or len(picked) < 2:

@@ -17,10 +17,19 @@ from ._values import Array, DType, as_objects
 Combine = Callable[[Any, Any], Any]
 
 
-def calling(function: Combine, dtype: DType) -> Operation:
-    """A user's callable. Items of a numeric dtype reach it as Python numbers."""
-    lift = None if dtype.kind == "O" else lambda values, _: as_objects(values)
-    return Operation(function, ObjectStore, PAIRS, function, OBJECT, OBJECT, lift=lift)
+def calling(function: Combine, dtype: DType, item_shape: tuple[int, ...]) -> Operation:
+    """A user's callable. Numbers reach it as Python's, and rows as read-only arrays."""
+
+    def copy_rows(raw: Any, lengths: Any, ddof: Any) -> Any:
+        if isinstance(lengths, int):
+            return np.array(raw)
+        blank = np.zeros(item_shape, dtype)
+        rows = [row if length else blank for row, length in zip(raw, lengths, strict=True)]
+        return np.array(rows or blank[None][:0])
+
+    lift = None if dtype.kind == "O" and not item_shape else lambda values, _: as_objects(values)
+    finish = copy_rows if item_shape else None
+    return Operation(function, ObjectStore, PAIRS, function, OBJECT, OBJECT, ..., lift, finish)
 
 
 def each(function: Combine, left: Any, right: Any) -> Any:
@@ -39,6 +48,11 @@ def selecting(beats: Combine, skipna: bool, key: Callable[[Any], Any]) -> Combin
         return right if beats(b, a) else left
 
     return select
+
+
+def exact(value: Any) -> Any:
+    """Make an integer a fraction, so that division keeps it exact."""
+    return Fraction(value) if isinstance(value, int) else value
 
 
 def merge_moments(left: Any, right: Any) -> Any:
@@ -75,28 +89,29 @@ def on_objects(name: str, item_shape: tuple[int, ...], skipna: bool) -> Operatio
         beats = operator.lt if name.endswith("min") else operator.gt
         if name.startswith("arg"):
             combine = selecting(beats, skipna, operator.itemgetter(0))
-            to_element = lambda value, position: (value, int(position))  # noqa: E731
-            to_result = lambda best, _: -1 if skipna and best[0] != best[0] else best[1]  # noqa: E731
+            to_element = lambda value, position: (value, int(position))
+            to_result = lambda best, _: -1 if skipna and best[0] != best[0] else best[1]
         else:
             combine = selecting(beats, skipna, lambda value: value)
-    elif name in ("mean", "var", "std"):
+    elif name == "mean":
+        combine = lambda left, right: (left[0] + right[0], left[1] + right[1])
+        to_element = lambda v, _: (0, 0) if skipna and v != v else (1, exact(v))
+        to_result = lambda pair, _: pair[1] / pair[0] if pair[0] else math.nan
+    elif name in ("var", "std"):
         combine = merge_moments
 
         def to_element(value: Any, position: Any) -> Any:
-            exact = Fraction(value) if isinstance(value, int) else value
-            return int(not skipna or value == value), exact, exact - exact
+            return int(not skipna or value == value), exact(value), exact(value) - exact(value)
 
         def to_result(moments: Any, ddof: Any) -> Any:
-            count, mean, squares = moments
-            if name == "mean":
-                return mean
+            count, _, squares = moments
             variance = squares / (count - ddof) if count > max(ddof, 0) else math.nan
             return variance if name == "var" else math.sqrt(variance)
 
     elif name == "gcd":
-        to_element = lambda value, _: math.gcd(value)  # noqa: E731
+        to_element = lambda value, _: math.gcd(value)
     elif skipna and name in ("sum", "prod"):
-        to_element = lambda value, _: value if value == value else IDENTITIES[name]  # noqa: E731
+        to_element = lambda value, _: value if value == value else IDENTITIES[name]
     if combine is None:
         raise TypeError(f"{name} is not defined for dtype object")
     if item_shape and name not in ("affine", "matmul"):

@@ -13,7 +13,16 @@ from ._compiled import as_pointer, compiled
 from ._native import KINDS, modulo, on_numbers
 from ._objects import calling, on_objects
 from ._operation import Operation
-from ._values import Array, as_array, as_objects, as_sequence, cast, is_array_like
+from ._values import (
+    Array,
+    as_array,
+    as_objects,
+    as_sequence,
+    cast,
+    is_array_like,
+    python_numbers,
+    to_objects,
+)
 
 ALIASES: dict[str, tuple[Any, ...]] = {
     "sum": (np.add, operator.add),
@@ -61,8 +70,14 @@ def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tupl
             if dtype is not None and dtype != array.dtype:
                 raise TypeError(f"the operation takes {array.dtype}, so dtype cannot be {dtype}")
         else:
-            array = as_objects(values) if dtype is None or as_given else values
-            operation = calling(op, array.dtype)
+            has_rows = is_array_like(values) and np.ndim(values) > 1
+            typed = has_rows or not (dtype is None or as_given)
+            array = (
+                (to_objects(values) if as_given else as_array(values))
+                if typed
+                else as_objects(values)
+            )
+            operation = calling(op, array.dtype, array.shape[1:])
         check_shape("an operation", array)
         return operation, array
 
@@ -71,12 +86,18 @@ def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tupl
         # Nothing says what will be appended.
         as_given |= not isinstance(op, str | np.ufunc)
         whole = "f" not in KINDS[name] or modulus is not None
-        array = np.empty((0, 2) if name == "affine" else 0, np.int64 if whole else np.float64)
+        array = np.empty(0, np.int64 if whole else np.float64)
         values = array
     if array.dtype.kind in "SUT" and name not in ("min", "max", "argmin", "argmax"):
         raise TypeError(f"{name} needs numbers, not text: to join strings, pass operator.add")
     if as_given or array.dtype.kind in "SUT":
-        array = array.astype(object) if is_array_like(values) else np.array(values, object)
+        array = to_objects(values)
+    if array.dtype.kind == "O":
+        array = python_numbers(array)
+    if array.dtype.kind in "mM" and np.datetime_data(array.dtype)[0] == "generic":
+        raise TypeError(f"dtype {array.dtype} needs a unit, as in {array.dtype}[s]")
+    if name == "affine" and array.shape == (0,):
+        array = array.reshape(0, 2)
     check_shape(name, array)
     if modulus is not None:
         return modulo(name, array.shape[1:], check_modulus(modulus, array), bool(skipna)), array

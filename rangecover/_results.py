@@ -7,7 +7,7 @@ import numpy as np
 
 from ._checks import empty_error, first_range
 from ._operation import Operation, per_item
-from ._values import Array, DType, as_array, cast, fit, one_object
+from ._values import Array, DType, as_array, cast, fit, one_object, to_objects
 
 
 def as_scalar(result: Any) -> Any:
@@ -32,9 +32,10 @@ def for_empty(
 def for_range(
     operation: Operation, raw: Any, start: int, stop: int, default: Any, ddof: Any
 ) -> Any:
-    result = as_scalar(operation.finish(raw, stop - start, ddof) if operation.finish else raw)
-    if isinstance(result, np.ndarray):
-        result = result.astype(operation.result_dtype, copy=False)
+    if operation.finish:
+        result = as_scalar(operation.finish(raw, stop - start, ddof))
+    else:
+        result = raw if isinstance(raw, int) else raw.astype(operation.result_dtype)
     if not operation.locates or (result >= 0 if isinstance(result, int) else result.min() >= 0):
         return result
     if default is ...:
@@ -56,37 +57,50 @@ def for_batch(
     out: Array | None,
 ) -> Array:
     """The raw results, starts and stops are flat, and `shape` is that of the ranges."""
-    results: Array = operation.finish(raw, stops - starts, ddof) if operation.finish else raw
-    results = results.astype(operation.result_dtype, copy=False)
+    if operation.finish:
+        results: Array = operation.finish(raw, stops - starts, ddof)
+    else:
+        results = raw.astype(operation.result_dtype, copy=False)
+    vacant = None
+    if some_empty or (operation.locates and operation.skipna):
+        vacant = np.broadcast_to(per_item(starts == stops, results), results.shape)
+        vacant = vacant | (results < 0) if operation.locates else vacant
     filler = operation.identity
     if default is not ...:
         filler = with_default(results.dtype, default, results.shape[1:])
-        if filler.dtype == object and results.dtype.kind in "mM":
-            # astype would turn nanoseconds into plain integers.
-            results = np.fromiter(results.flat, object, results.size).reshape(results.shape)
-        results = results.astype(filler.dtype, copy=False)
-    if some_empty or (operation.locates and operation.skipna):
-        vacant = np.broadcast_to(per_item(starts == stops, results), results.shape)
-        if operation.locates:
-            vacant = vacant | (results < 0)
-        if filler is not ...:
-            np.copyto(results, filler, where=vacant)
-        elif vacant.any():
-            chosen = vacant.reshape(*shape, -1).any(axis=-1)
-            first = first_range(np.asarray(chosen), starts.reshape(shape), stops.reshape(shape))
-            raise empty_error(operation.op, *first)
+        if filler.dtype == object or would_round(results, vacant, filler.dtype):
+            results = to_objects(results)
+        else:
+            results = results.astype(filler.dtype, copy=False)
+    if vacant is not None and filler is not ...:
+        np.copyto(results, filler, where=vacant)
+    elif vacant is not None and vacant.any():
+        chosen = np.asarray(vacant.reshape(*shape, -1).any(axis=-1))
+        first = first_range(chosen, starts.reshape(shape), stops.reshape(shape))
+        raise empty_error(operation.op, *first)
     results = results.reshape(shape + results.shape[1:])
     if out is None:
         return results
     narrower_float = out.dtype.kind == results.dtype.kind and out.dtype.kind in "fc"
     if out.dtype.kind in "SU" or not (narrower_float or np.can_cast(results.dtype, out.dtype)):
         raise TypeError(f"out has dtype {out.dtype}, which cannot hold results of {results.dtype}")
-    out[...] = results
+    out[...] = cast(results, out.dtype) if out.dtype.kind in "mMO" else results
     return out
+
+
+def would_round(results: Array, vacant: Array | None, dtype: DType) -> bool:
+    """Say whether some integer results are too large to be exact in a dtype."""
+    if results.dtype.kind not in "iu" or dtype.kind not in "fc":
+        return False
+    present = results if vacant is None else results[~vacant]
+    largest = max(int(present.max(initial=0)), -int(present.min(initial=0)))
+    return largest > 1 << np.finfo(dtype).nmant + 1
 
 
 def with_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Array:
     """Return a default as an array, in a dtype that holds both it and results of this dtype."""
+    if isinstance(default, np.ndarray) and default.ndim == 0:
+        default = default[()]
     is_row = bool(item_shape) and np.ndim(default) > 0
     if is_row:
         default = fit(as_array(default), item_shape)

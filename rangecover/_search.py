@@ -9,9 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import as_integers, check_ranges, flat_positions
+from ._checks import as_integers, check_ranges, flat_positions, range_error
 from ._operation import Operation
-from ._values import Array, DType, as_array, cast
+from ._values import (
+    Array,
+    DType,
+    as_array,
+    as_time,
+    cast,
+    is_array_like,
+    python_numbers,
+    to_objects,
+)
 
 # The batch query of the array, and its search kernel if it has one.
 Query = Callable[..., Any]
@@ -41,6 +50,8 @@ def largest_weight(values: Array, skipna: bool) -> float:
         raise ValueError(
             f"a sum search needs values from 0 up: item {position} is {values[position]}"
         )
+    if values.dtype.kind == "m":
+        values = np.maximum(values.astype(np.int64), 0)
     if values.dtype.kind not in "iu":
         return 0
     limit = 2**64 if values.dtype.kind == "u" else 2**63
@@ -59,7 +70,7 @@ def search(
     targets, starts = np.broadcast_to(targets, shape).ravel(), flat_positions(starts, shape)
     if operation.op == "sum":
         with np.errstate(all="ignore"):
-            bad = ~(targets >= np.zeros((), targets.dtype))
+            bad = ~(exactly(targets) >= 0 if targets.dtype.kind in "Om" else targets >= 0)
         if bad.any():
             raise ValueError(f"a sum search needs targets from 0 up, not {targets[bad][0]}")
     found = np.full(len(targets), -1)
@@ -75,10 +86,15 @@ def search(
 
 def as_targets(target: Any, dtype: DType) -> Array:
     targets = as_array(target)
-    if dtype.kind in "mM" and targets.dtype.kind != dtype.kind:
-        return cast(targets, np.dtype(f"{dtype.kind}8"))
+    if dtype.kind in "mM" and (targets.dtype.kind != dtype.kind or not is_array_like(target)):
+        times = [as_time(item, dtype.kind)[()] for item in to_objects(target).flat]
+        if any(time.dtype.kind != dtype.kind for time in times):
+            raise TypeError(f"targets must be of the kind of {dtype}")
+        return np.fromiter(times, object, len(times)).reshape(targets.shape)
     if dtype.kind in "biuf" and targets.dtype.kind not in "biufO":
         raise TypeError(f"targets must be real numbers, not {targets.dtype}")
+    if targets.dtype.kind == "f" and not is_array_like(target) and np.any(abs(targets) >= 2.0**53):
+        return to_objects(target)  # one float in a list would round the integers in it
     return targets
 
 
@@ -88,11 +104,41 @@ def in_kernel_type(targets: Array, operation: Operation) -> Array | None:
     if dtype.kind in "iu" and targets.dtype.kind == "f":
         targets = np.ceil(targets) if operation.op == "min" else np.floor(targets)
     try:
-        exact = cast(targets, dtype)
+        converted = cast(targets, dtype)
     except ValueError:
         return None
-    rounded = dtype.kind == "f" and targets.dtype.kind == "O" and (exact != targets).any()
-    return None if rounded else np.require(exact, None, ["C", "A"])
+    may_round = dtype.kind == "f" and targets.dtype != dtype and targets.itemsize >= 8
+    if may_round and (exactly(converted) != exactly(targets)).any():
+        return None
+    return np.require(converted, None, ["C", "A"])
+
+
+ATTOSECONDS = {"W": 604800 * 10**18, "D": 86400 * 10**18, "h": 3600 * 10**18, "m": 60 * 10**18} | {
+    unit: 1000**k for k, unit in enumerate(["as", "fs", "ps", "ns", "us", "ms", "s"])
+}
+
+
+def exactly(array: Array) -> Array:
+    """Return Python numbers, which compare exactly where NumPy's mixed types round or overflow."""
+
+    def number(item: Any) -> Any:
+        if not isinstance(item, np.datetime64 | np.timedelta64):
+            return item
+        if np.isnat(item):
+            return np.nan
+        if np.datetime_data(item.dtype)[0] not in ATTOSECONDS:
+            item = item.astype(f"{item.dtype.kind}8[D]")
+        unit, count = np.datetime_data(item.dtype)
+        return int(item.astype(np.int64)) * count * ATTOSECONDS[unit]
+
+    objects = python_numbers(to_objects(array))
+    return np.fromiter(map(number, objects.flat), object, objects.size)
+
+
+def greater(first: Array, second: Array) -> Array:
+    if first.dtype != second.dtype:
+        first, second = exactly(first), exactly(second)
+    return np.asarray(first > second, bool)
 
 
 def first_true(low: Array, high: Array, test: Callable[[Array, Array], Array]) -> Array:
@@ -108,7 +154,8 @@ def first_true(low: Array, high: Array, test: Callable[[Array, Array], Array]) -
 def search_extremes(
     operation: Operation, query: Query, size: int, targets: Array, starts: Array
 ) -> Array:
-    beats = np.less if operation.op == "min" else np.greater
+    def beats(totals: Array, wanted: Array) -> Array:
+        return greater(wanted, totals) if operation.op == "min" else greater(totals, wanted)
 
     def settled(rows: Array, last: Array) -> Array:
         totals = query(starts[rows], last + 1)
@@ -127,9 +174,9 @@ def search_sums(
     operation: Operation, query: Query, size: int, targets: Array, starts: Array
 ) -> Array:
     ends, zero = np.full_like(starts, size), np.zeros((), operation.result_dtype)
-    rows = np.flatnonzero(query(starts, ends) > targets)
+    rows = np.flatnonzero(greater(query(starts, ends), targets))
     first, wanted, last = starts[rows], targets[rows], ends[rows]
-    at = first_true(first, last - 1, lambda k, i: query(first[k], i + 1) > wanted[k])
+    at = first_true(first, last - 1, lambda k, i: greater(query(first[k], i + 1), wanted[k]))
     # Rounding can make a sum grow at a zero. Take the next weight, or else the one before.
     after = first_true(at, last, lambda k, i: query(at[k], i + 1) > zero)
     before = first_true(first, at, lambda k, i: query(i + 1, last[k]) == zero)
@@ -139,7 +186,9 @@ def search_sums(
 
 def draw_targets(total: Any, size: Any, rng: Any) -> Any:
     """Return targets that are uniform below a total."""
-    if not isinstance(total, int | float | Fraction | np.floating) or not 0 < total < np.inf:
+    if not isinstance(total, int | float | Fraction | np.floating):
+        raise TypeError(f"sample needs integers, floats or fractions, not {type(total).__name__}")
+    if not 0 < total < np.inf:
         raise ValueError(f"sample needs values with a positive, finite sum, not {total}")
     generator = np.random.default_rng(rng)
     if isinstance(total, int) and total < 2**64:
@@ -147,3 +196,19 @@ def draw_targets(total: Any, size: Any, rng: Any) -> Any:
     if isinstance(total, int | Fraction):
         return np.asarray(generator.integers(0, 2**62, size), object) * Fraction(total, 2**62)
     return np.minimum(generator.random(size) * total, np.nextafter(total, 0))
+
+
+def farthest(query: Query, size: int, end: int, predicate: Any, way: int) -> int:
+    """Bisect for the longest range to the right (1) or left (-1) of an end that passes."""
+    if not 0 <= end <= size:
+        raise range_error(end if way > 0 else 0, size if way > 0 else end, size)
+    if not callable(predicate):
+        raise TypeError(f"predicate must be callable, not {type(predicate).__name__}")
+    good, bad = end, size + 1 if way > 0 else -1
+    while abs(bad - good) > 1:
+        other = (good + bad) // 2
+        if predicate(query(end, other) if way > 0 else query(other, end)):
+            good = other
+        else:
+            bad = other
+    return good

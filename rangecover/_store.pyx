@@ -35,6 +35,8 @@ cdef cnp.ndarray view_of_objects(list slots, Py_ssize_t first, tuple shape):
 cdef class Store:
     cdef int follow(self, operation, cnp.ndarray cells, int64_t capacity, r) except -1:
         """Plan the layout for leaves like these, with none of them in it yet."""
+        if capacity >> 48:  # see MOST_UNITS
+            raise MemoryError(f"cannot allocate a RangeArray of {capacity} items")
         plan = lay_out(capacity, r, operation.shape)
         cdef cnp.ndarray levels = plan.levels, routes = plan.routes, steps = plan.steps
         self.plan = plan

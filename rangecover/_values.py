@@ -32,6 +32,12 @@ def as_array(values: Any) -> Array:
         return np.where(
             mask, np.array("nat" if array.dtype.kind in "mM" else "nan", array.dtype), array
         )
+    if (
+        array.ndim > 1
+        and isinstance(values, list | tuple)
+        and any(hasattr(row, "_mask") for row in values)
+    ):
+        return np.array([as_array(row) for row in values])
     if array.dtype.kind == "f" and not is_array_like(values) and np.any(abs(array) >= 2.0**53):
         # NumPy makes floats of integers that neither int64 nor uint64 holds all of.
         objects = np.array(values, object)
@@ -62,6 +68,36 @@ def one_object(value: Any) -> Array:
     return array
 
 
+def to_objects(values: Any) -> Array:
+    """As `np.array(values, object)`, which would ignore a mask and make integers of nanoseconds."""
+    if isinstance(values, np.ndarray) or (
+        is_array_like(values) and np.asarray(values).dtype.kind in "mM"
+    ):
+        values = as_array(values)
+        if values.dtype.kind in "mM":
+            return np.fromiter(values.flat, object, values.size).reshape(values.shape)
+    return np.array(values, object)
+
+
+def python_numbers(objects: Array) -> Array:
+    """Replace NumPy's integers, which wrap, by Python's, and pandas's NA by NaN."""
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, np.integer | np.bool_) and not isinstance(item, np.timedelta64):
+            return item.item()
+        return np.nan if type(item).__name__ == "NAType" else item
+
+    return np.fromiter(map(plain, objects.flat), object, objects.size).reshape(objects.shape)
+
+
+def check_new_items(values: Any, axes: int, item_shape: tuple[int, ...]) -> None:
+    """Rows that are appended are not broadcast: a wrong shape there is a mistake."""
+    if item_shape and np.shape(values)[axes:] != item_shape:
+        raise ValueError(
+            f"values of shape {np.shape(values)} do not hold items of shape {item_shape}"
+        )
+
+
 def as_objects(values: Any) -> Array:
     """Return a flat object array of the items. Rows of an array become read-only copies."""
     if is_array_like(values):
@@ -81,7 +117,7 @@ def objects_for(values: Any, shape: tuple[int, ...]) -> Array:
         return np.broadcast_to(one_object(values), shape)
     if len(shape) == 1:
         return fit(as_objects(values), shape)
-    array = np.asarray(values, object)
+    array = to_objects(values)
     if array.ndim <= len(shape):
         return fit(array, shape)
     return fit(np.stack([objects_for(row, shape[1:]) for row in values]), shape)
@@ -102,13 +138,18 @@ def fit(array: Array, shape: tuple[int, ...]) -> Array:
 
 def cast(values: Any, dtype: DType) -> Array:
     """Convert to a dtype. Floats may round; any other change to a value is an error."""
+    if dtype.kind == "O":
+        return to_objects(values)
+    # NumPy would bring the times in a list to their finest unit, where some may overflow.
     array = (
-        as_array(values) if dtype.kind != "O" or is_array_like(values) else np.array(values, object)
+        to_objects(values)
+        if dtype.kind in "mM" and isinstance(values, list | tuple)
+        else as_array(values)
     )
     if array.dtype == dtype:
         return array
-    if dtype.kind == "O" or array.size == 0:
-        return np.empty(array.shape, dtype) if array.size == 0 else array.astype(dtype)
+    if array.size == 0:
+        return np.empty(array.shape, dtype)
     if dtype.kind in "mM":
         return _cast_times(array, dtype)
     if dtype.kind in "biu" and array.dtype.kind == "f" and not is_array_like(values):
@@ -155,16 +196,28 @@ def _cast_objects(array: Array, dtype: DType) -> Array:
     return result
 
 
+def as_time(item: Any, kind: str) -> Any:
+    """Return one time, or one duration, as NumPy's, in the unit that it needs."""
+    if isinstance(item, Number) and not isinstance(item, np.timedelta64):
+        raise TypeError(f"a time cannot hold the plain number {item}")
+    # pandas's scalars would pass as datetime's, and lose their nanoseconds.
+    item = item.to_numpy() if hasattr(item, "to_numpy") else item
+    if item != item or item is None or (isinstance(item, str) and item.lower() == "nat"):
+        return np.array("NaT", f"{kind}8[s]")
+    time = (
+        np.array(item)
+        if isinstance(item, np.datetime64 | np.timedelta64)
+        else np.array(item, f"{kind}8")
+    )
+    if isinstance(item, str) and kind == "M" and time.astype("M8[Y]") != np.array(item, "M8[Y]"):
+        raise ValueError(f"{time.dtype} cannot hold the value {item!r}")
+    return time
+
+
 def _cast_times(array: Array, dtype: DType) -> Array:
     if array.dtype.kind in "OU":
-        if any(
-            isinstance(item, Number) and not isinstance(item, np.timedelta64) for item in array.flat
-        ):
-            raise TypeError(f"{dtype} cannot hold a plain number")
-        # pandas' scalars would pass as datetime's, and lose their nanoseconds.
-        items = [item.to_numpy() if hasattr(item, "to_numpy") else item for item in array.flat]
-        items = ["NaT" if item != item else item for item in items]
-        array = np.array(items, f"{dtype.kind}8").reshape(array.shape)
+        times = [_cast_times(as_time(item, dtype.kind), dtype) for item in array.flat]
+        return np.array(times).reshape(array.shape)
     if array.dtype.kind != dtype.kind:
         raise TypeError(f"{dtype} cannot hold values of dtype {array.dtype}")
     try:

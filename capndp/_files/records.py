@@ -22,7 +22,6 @@ Number = int | float | Decimal
 ALIASES = {
     "source": ("from", "src", "source_node", "from_node"),
     "target": ("to", "dst", "destination", "target_node", "to_node"),
-    "cost_per_km": ("cost/km", "costperkm"),
     "length": ("length_km", "dist", "distance", "distance_km", "km"),
     "latitude": ("lat",),
     "longitude": ("lon", "lng", "long"),
@@ -44,6 +43,7 @@ def clean(text: str) -> str:
     """Drop the spaces and invisible marks around a cell, and spell its accents one way."""
     if text.isascii():
         return text.strip()
+    text = text.replace("\xa0", " ")
     return unicodedata.normalize("NFC", text.strip().strip("\u200b\u200e\u200f\ufeff").strip())
 
 
@@ -53,6 +53,8 @@ def field_name(text: str) -> str:
     bare = clean(text).casefold().lstrip("#")
     name = "_".join(re.split(r"[(\[]", bare)[0].replace("-", " ").strip(" *:").split())
     name = CANONICAL.get(name, name)
+    if re.fullmatch(r"cost.{0,20}(per.?|/ ?)(km|kilomet).*", bare):
+        return "cost_per_km"
     if name == "length" and re.search(r"[(\[]\s*(?!km|kilomet)\w", bare):
         return bare  # a length in another unit is not one that we may use
     return name
@@ -144,10 +146,12 @@ def read_text(path: Path) -> str:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         if encoding:
             raise problem(path, line, f"the text is not {encoding}, as the file says") from None
-        if re.search(rb"[\xc3-\xd1][\x80-\xbf]", data[: getattr(error, "start", 0)]):
-            raise problem(path, line, "the text changes from UTF-8 to another encoding") from None
+        lenient = data.decode("utf-8", "replace")
+        beyond_ascii = len(lenient) - len(lenient.encode("ascii", "ignore"))
+        if 2 * lenient.count("\ufffd") <= beyond_ascii:
+            raise problem(path, line, "the file is UTF-8, but this line is not") from None
         # Five bytes mean nothing in Windows-1252, and stand for themselves.
-        text = codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]  # type: ignore[attr-defined]
+        text = codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise problem(path, text.count("\n", 0, text.index("\0")) + 1, "this is not a text file")

@@ -19,7 +19,9 @@ using ExtendedComplex = std::complex<long double>;
 enum class Modular : uint64_t {};
 
 template <class T>
-T multiply_add(const Monoid&, T a, T b, T c) { return a * b + c; }
+T multiply_add(const Monoid&, T a, T b, T c) {
+    return a * b + c;
+}
 
 inline Modular multiply_add(const Monoid& m, Modular a, Modular b, Modular c) {
     using Double = unsigned __int128;
@@ -30,8 +32,14 @@ inline Modular multiply_add(const Monoid& m, Modular a, Modular b, Modular c) {
     return Modular(std::min(rest, rest - m.modulus));
 }
 
-template <class T> T sum(const Monoid&, T a, T b) { return a + b; }
-template <class T> T prod(const Monoid&, T a, T b) { return a * b; }
+template <class T>
+T sum(const Monoid&, T a, T b) {
+    return a + b;
+}
+template <class T>
+T prod(const Monoid&, T a, T b) {
+    return a * b;
+}
 
 template <>
 inline Modular sum(const Monoid& m, Modular a, Modular b) {
@@ -40,12 +48,26 @@ inline Modular sum(const Monoid& m, Modular a, Modular b) {
 }
 
 template <>
-inline Modular prod(const Monoid& m, Modular a, Modular b) { return multiply_add(m, a, b, Modular{}); }
+inline Modular prod(const Monoid& m, Modular a, Modular b) {
+    return multiply_add(m, a, b, Modular{});
+}
 
-template <class T> T min(const Monoid&, T a, T b) { return a < b || a != a ? a : b; }
-template <class T> T max(const Monoid&, T a, T b) { return a > b || a != a ? a : b; }
-template <class T> T min_skipping(const Monoid&, T a, T b) { return std::fmin(a, b); }
-template <class T> T max_skipping(const Monoid&, T a, T b) { return std::fmax(a, b); }
+template <class T>
+T min(const Monoid&, T a, T b) {
+    return a < b || a != a ? a : b;
+}
+template <class T>
+T max(const Monoid&, T a, T b) {
+    return a > b || a != a ? a : b;
+}
+template <class T>
+T min_skipping(const Monoid&, T a, T b) {
+    return std::fmin(a, b);
+}
+template <class T>
+T max_skipping(const Monoid&, T a, T b) {
+    return std::fmax(a, b);
+}
 
 inline uint64_t gcd(const Monoid&, uint64_t a, uint64_t b) {
     if (a > b) std::swap(a, b);
@@ -96,7 +118,9 @@ void matmul(const Monoid& m, const T* left, const T* right, T* __restrict out) {
 }
 
 template <class T>
-T compiled(const Monoid& m, T a, T b) { return reinterpret_cast<T (*)(T, T)>(m.context)(a, b); }
+T compiled(const Monoid& m, T a, T b) {
+    return reinterpret_cast<T (*)(T, T)>(m.context)(a, b);
+}
 
 template <class T>
 void compiled_rows(const Monoid& m, const T* left, const T* right, T* out) {

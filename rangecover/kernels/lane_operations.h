@@ -8,49 +8,82 @@ struct Operation {
     using Value = T;
     static constexpr Searching search = SEARCH;
     static constexpr bool skips = false;
-    template <class V> static INLINE auto missing(V value) { return value != value; }
-    template <class V> static INLINE V lift(V leaves) { return leaves; }
+    template <class V>
+    static INLINE auto missing(V value) {
+        return value != value;
+    }
+    template <class V>
+    static INLINE V lift(V leaves) {
+        return leaves;
+    }
 };
 
 template <class T>
 struct Sum : Operation<T, ACCUMULATES> {
     static constexpr T identity = -T(0);  // -0.0 + x is x for every float; 0.0 + -0.0 is not
-    template <class V> static INLINE V combine(V a, V b) { return a + b; }
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a + b;
+    }
 };
 
 template <class T>
 struct Prod : Operation<T> {
     static constexpr T identity = 1;
-    template <class V> static INLINE V combine(V a, V b) { return a * b; }
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a * b;
+    }
 };
 
 template <class T, class Limits = std::numeric_limits<T>>
 struct Min : Operation<T, SELECTS> {
     static constexpr T identity = Limits::has_infinity ? Limits::infinity() : Limits::max();
-    template <class V> static INLINE V pick(V a, V b) { return a < b ? a : b; }  // b if either is NaN
-    template <class V> static INLINE V combine(V a, V b) { return a != a ? a : pick(a, b); }
+    template <class V>
+    static INLINE V pick(V a, V b) {
+        return a < b ? a : b;
+    }  // b if either is NaN
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a != a ? a : pick(a, b);
+    }
 };
 
 template <class T, class Limits = std::numeric_limits<T>>
 struct Max : Operation<T, SELECTS> {
     static constexpr T identity = Limits::has_infinity ? -Limits::infinity() : Limits::min();
-    template <class V> static INLINE V pick(V a, V b) { return a > b ? a : b; }
-    template <class V> static INLINE V combine(V a, V b) { return a != a ? a : pick(a, b); }
+    template <class V>
+    static INLINE V pick(V a, V b) {
+        return a > b ? a : b;
+    }
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a != a ? a : pick(a, b);
+    }
 };
 
 struct And : Operation<uint64_t> {
     static constexpr uint64_t identity = ~uint64_t(0);
-    template <class V> static INLINE V combine(V a, V b) { return a & b; }
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a & b;
+    }
 };
 
 struct Or : Operation<uint64_t> {
     static constexpr uint64_t identity = 0;
-    template <class V> static INLINE V combine(V a, V b) { return a | b; }
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a | b;
+    }
 };
 
 struct Xor : Operation<uint64_t> {
     static constexpr uint64_t identity = 0;
-    template <class V> static INLINE V combine(V a, V b) { return a ^ b; }
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a ^ b;
+    }
 };
 
 // NumPy's times are integers, of which the least is NaT. It spreads as NaN does.
@@ -59,8 +92,12 @@ struct OnTimes : Op {
     using T = typename Op::Value;
     static constexpr T identity = IDENTITY, none = T(INT64_MIN);
     static constexpr Searching search = Op::search == SELECTS ? SELECTS : NOT_SEARCHABLE;
-    template <class V> static INLINE auto missing(V value) { return value == none; }
-    template <class V> static INLINE V combine(V a, V b) {
+    template <class V>
+    static INLINE auto missing(V value) {
+        return value == none;
+    }
+    template <class V>
+    static INLINE V combine(V a, V b) {
         return missing(a) | missing(b) ? none - V{} : Op::combine(a, b);
     }
 };
@@ -68,7 +105,8 @@ struct OnTimes : Op {
 // skipna for a sum or product: a missing leaf counts as NEUTRAL.
 template <class Op, int NEUTRAL>
 struct Replacing : Op {
-    template <class V> static INLINE V lift(V leaves) {
+    template <class V>
+    static INLINE V lift(V leaves) {
         return Op::missing(leaves) ? typename Op::Value(NEUTRAL) - V{} : leaves;
     }
 };
@@ -79,7 +117,8 @@ struct Skipping : Op {
     static constexpr bool skips = true;
     static constexpr T identity =
         std::is_integral_v<T> ? T(INT64_MIN) : std::numeric_limits<T>::quiet_NaN();
-    template <class V> static INLINE V combine(V a, V b) {
+    template <class V>
+    static INLINE V combine(V a, V b) {
         return Op::missing(a) ? b : Op::missing(b) ? a : Op::pick(a, b);
     }
 };

@@ -8,7 +8,8 @@ template <class Op>
 struct Lanes {
     using T = typename Op::Value;
     using L = Line<Op>;
-    template <int N> using Positions = Vector<int64_t, N>;
+    template <int N>
+    using Positions = Vector<int64_t, N>;
 
     static INLINE T* cells(const Layout& a) { return reinterpret_cast<T*>(a.cells); }
     static INLINE T* level(const Layout& a, int64_t k) { return cells(a) + a.levels[k]; }
@@ -29,15 +30,24 @@ struct Lanes {
     __attribute__((noinline)) static void widen(const Layout& a, int64_t first, T* line) {
         const void* leaves = level(a, 0);
         switch (a.leaf) {
-            case INT8: return widen_from<int8_t>(leaves, first, line);
-            case INT16: return widen_from<int16_t>(leaves, first, line);
-            case INT32: return widen_from<int32_t>(leaves, first, line);
-            case INT64: return widen_from<int64_t>(leaves, first, line);
-            case UINT8: return widen_from<uint8_t>(leaves, first, line);
-            case UINT16: return widen_from<uint16_t>(leaves, first, line);
-            case UINT32: return widen_from<uint32_t>(leaves, first, line);
-            case UINT64: return widen_from<uint64_t>(leaves, first, line);
-            default: return widen_from<float>(leaves, first, line);
+            case INT8:
+                return widen_from<int8_t>(leaves, first, line);
+            case INT16:
+                return widen_from<int16_t>(leaves, first, line);
+            case INT32:
+                return widen_from<int32_t>(leaves, first, line);
+            case INT64:
+                return widen_from<int64_t>(leaves, first, line);
+            case UINT8:
+                return widen_from<uint8_t>(leaves, first, line);
+            case UINT16:
+                return widen_from<uint16_t>(leaves, first, line);
+            case UINT32:
+                return widen_from<uint32_t>(leaves, first, line);
+            case UINT64:
+                return widen_from<uint64_t>(leaves, first, line);
+            default:
+                return widen_from<float>(leaves, first, line);
         }
     }
 
@@ -83,7 +93,8 @@ struct Lanes {
 
     // Combine into each of `lines` some lanes, given as bits, of the line of level k at x.
     template <int N>
-    static INLINE void absorb(L* lines, const Layout& a, int64_t k, Positions<N> x, Positions<N> bits) {
+    static INLINE void absorb(L* lines, const Layout& a, int64_t k, Positions<N> x,
+                              Positions<N> bits) {
         const Spilled<N> lanes(bits);
         each_line<N>(a, k, x, [&](int q, const L& line) ALWAYS {
             lines[q] = lines[q].with(line, uint8_t(lanes[q]));
@@ -92,14 +103,16 @@ struct Lanes {
 
     // The lanes after x in its line, and those before y in its line.
     template <int N>
-    static INLINE void absorb_ends(L* lines, const Layout& a, int64_t k, Positions<N> x, Positions<N> y) {
+    static INLINE void absorb_ends(L* lines, const Layout& a, int64_t k, Positions<N> x,
+                                   Positions<N> y) {
         absorb<N>(lines, a, k, x, 0xFE << (x & 7));
         absorb<N>(lines, a, k, y, ~(0xFF << (y & 7)));
     }
 
     // The lanes between x and y, which are all in one line.
     template <int N>
-    static INLINE void absorb_middle(L* lines, const Layout& a, int64_t k, Positions<N> x, Positions<N> y) {
+    static INLINE void absorb_middle(L* lines, const Layout& a, int64_t k, Positions<N> x,
+                                     Positions<N> y) {
         absorb<N>(lines, a, k, x + 1, ((1 << (y - x - 1)) - 1) << ((x + 1) & 7));
     }
 
@@ -126,16 +139,16 @@ struct Lanes {
             if (step->bits == 3)
                 absorb_ends<N>(lines, a, k, left, right);
             else
-                entries = Op::combine(entries, Op::combine(gather<N>(cells(a) + step->suffixes, left),
-                                                           gather<N>(cells(a) + step->prefixes, right)));
+                entries =
+                    Op::combine(entries, Op::combine(gather<N>(cells(a) + step->suffixes, left),
+                                                     gather<N>(cells(a) + step->prefixes, right)));
         }
         absorb_ends<N>(lines, a, 0, x, y);
         return Op::combine(L::template totals<N>(lines), entries);
     }
 
     static Word query(const Layout& a, int64_t start, int64_t stop) {
-        const auto result =
-            answer<1>(a, top_unit(start, stop, 3), start - 1, stop);
+        const auto result = answer<1>(a, top_unit(start, stop, 3), start - 1, stop);
         return read<Word>(&result);
     }
 
@@ -153,8 +166,9 @@ struct Lanes {
             for (; dealt < end; dealt++) {
                 const int64_t start = read_once(starts + dealt), stop = read_once(stops + dealt);
                 int64_t top = top_unit(start, stop, 3);
-                if (__builtin_expect(uint64_t(start) >= uint64_t(stop) ||
-                                     uint64_t(stop) > uint64_t(a.size), 0)) {
+                if (__builtin_expect(
+                        uint64_t(start) >= uint64_t(stop) || uint64_t(stop) > uint64_t(a.size),
+                        0)) {
                     if (!is_range(start, stop, a.size)) return BAD_RANGE;
                     empty++, top = 0;
                 }
@@ -177,8 +191,8 @@ struct Lanes {
                         prefetch_far(stops + streamed);
                         __builtin_prefetch(out + streamed, 1);
                     }
-                    const Spilled<LANES> results{Bits(
-                        answer<LANES>(a, top, read<Bits>(head), read<Bits>(head + Y), head + AHEAD))};
+                    const Spilled<LANES> results{Bits(answer<LANES>(
+                        a, top, read<Bits>(head), read<Bits>(head + Y), head + AHEAD))};
                     UNROLL for (int q = 0; q < LANES; q++) out[head[PLACE + q]].i = results[q];
                 }
                 // The rest waits for the next chunk.
@@ -205,8 +219,7 @@ struct Lanes {
     static INLINE void refresh_totals(const Layout& a, int64_t k, int64_t first, int64_t last) {
         for (; first + LANES - 1 <= last; first += LANES)
             write(level(a, k) + first, totals_at<LANES>(a, k, counting(first)));
-        for (; first <= last; first++)
-            write(level(a, k) + first, totals_at<1>(a, k, first));
+        for (; first <= last; first++) write(level(a, k) + first, totals_at<1>(a, k, first));
     }
 
     // Rewrite the prefixes from the line of leaf `first` on, and the suffixes up to the line of
@@ -223,13 +236,19 @@ struct Lanes {
         T carry = prefixes[first * 8];
         for (int64_t x = first; x <= (last | in_group); x++) {
             if ((x & in_group) == 0) carry = Op::identity;
-            L::load(totals + x * 8).template scanned<-1>().with(L::filled(carry)).store(prefixes + x * 8);
+            L::load(totals + x * 8)
+                .template scanned<-1>()
+                .with(L::filled(carry))
+                .store(prefixes + x * 8);
             carry = combine(carry, line_totals[x]);
         }
         carry = suffixes[last * 8 + 7];
         for (int64_t x = last; x >= (first & ~in_group); x--) {
             if ((x & in_group) == in_group) carry = Op::identity;
-            L::load(totals + x * 8).template scanned<1>().with(L::filled(carry)).store(suffixes + x * 8);
+            L::load(totals + x * 8)
+                .template scanned<1>()
+                .with(L::filled(carry))
+                .store(suffixes + x * 8);
             carry = combine(carry, line_totals[x]);
         }
     }
@@ -238,7 +257,8 @@ struct Lanes {
     // the whole line would stall until that value's store is done.
     template <class Load>
     static INLINE T total_with(T value, int64_t x, Load at) {
-        const T far = Op::combine(Op::combine(at(x ^ 1), at(x ^ 5)), Op::combine(at(x ^ 3), at(x ^ 7)));
+        const T far =
+            Op::combine(Op::combine(at(x ^ 1), at(x ^ 5)), Op::combine(at(x ^ 3), at(x ^ 7)));
         const T near = Op::combine(at(x ^ 2), at(x ^ 6));
         return Op::combine(Op::combine(Op::combine(value, at(x ^ 4)), near), far);
     }
@@ -250,7 +270,8 @@ struct Lanes {
         for (int64_t k = 1; k < a.units; k++) {
             T* totals = level(a, k);
             totals[x >>= 3] = total;
-            if (k + 1 < a.units) total = total_with(total, x, [&](int64_t y) ALWAYS { return totals[y]; });
+            if (k + 1 < a.units)
+                total = total_with(total, x, [&](int64_t y) ALWAYS { return totals[y]; });
         }
     }
 
@@ -258,7 +279,8 @@ struct Lanes {
         if (first == last)
             refresh_path(a, first);
         else
-            for (int64_t k = 1; k < a.units; k++) refresh_totals(a, k, first >> 3 * k, last >> 3 * k);
+            for (int64_t k = 1; k < a.units; k++)
+                refresh_totals(a, k, first >> 3 * k, last >> 3 * k);
         for (const Step* table = a.tables; table != a.tables_end; table++)
             refresh_table(a, *table, first, last);
     }
@@ -299,7 +321,8 @@ struct Lanes {
             if (a.capacity >> (3 * table->level + table->bits) < count / 2)
                 refresh_table(a, *table, 0, a.capacity);
             else
-                for (int64_t i = 0; i < count; i++) refresh_table(a, *table, positions[i], positions[i]);
+                for (int64_t i = 0; i < count; i++)
+                    refresh_table(a, *table, positions[i], positions[i]);
         }
     }
 

@@ -1,4 +1,5 @@
-// What the Cython modules and the kernels share. _plan.py explains the terms and fills in the numbers.
+// What the Cython modules and the kernels share. _plan.py explains the terms and fills in the
+// numbers.
 #pragma once
 #include <cstdint>
 
@@ -80,10 +81,14 @@ INLINE void prefetch_ends(const Layout& a, uint64_t start, uint64_t stop) {
 inline void copy_leaf(const Layout& a, int64_t position, const char* values, int64_t i) {
     char* leaves = a.cells + 8 * a.levels[0];
     const int shift = LEAF_SHIFT[a.leaf];
-    if (shift == 3) __builtin_memcpy(leaves + 8 * position, values + 8 * i, 8);
-    else if (shift == 2) __builtin_memcpy(leaves + 4 * position, values + 4 * i, 4);
-    else if (shift == 1) __builtin_memcpy(leaves + 2 * position, values + 2 * i, 2);
-    else leaves[position] = values[i];
+    if (shift == 3)
+        __builtin_memcpy(leaves + 8 * position, values + 8 * i, 8);
+    else if (shift == 2)
+        __builtin_memcpy(leaves + 4 * position, values + 4 * i, 4);
+    else if (shift == 1)
+        __builtin_memcpy(leaves + 2 * position, values + 2 * i, 2);
+    else
+        leaves[position] = values[i];
 }
 
 // What a batch of queries returns in place of its number of empty ranges.
@@ -95,7 +100,7 @@ struct Search {
     const int64_t* starts;
     int64_t start_stride;  // 0 if all targets share one start
     int64_t count;
-    int64_t* out;  // may be the targets
+    int64_t* out;   // may be the targets
     bool reaching;  // for a minimum or maximum: whether to equal the target is enough
 };
 
@@ -114,8 +119,14 @@ struct Kernels {
 };
 
 // The kernels of that name, or null. On other CPUs than x86-64 there is only the portable path.
-namespace portable { const Kernels* find(const char* name); }
-namespace avx2 { const Kernels* find(const char* name); }
-namespace avx512 { const Kernels* find(const char* name); }
+namespace portable {
+const Kernels* find(const char* name);
+}
+namespace avx2 {
+const Kernels* find(const char* name);
+}
+namespace avx512 {
+const Kernels* find(const char* name);
+}
 
 }  // namespace rangecover

@@ -154,7 +154,8 @@ struct Line {
         const Bits identity = Bits(Op::identity - V{});
         UNROLL for (int p = 0; p < PARTS; p++) {
             const Bits mask = read<Bits>(LANE_MASKS.of[lanes] + p * LANES);
-            line.part[p] = Op::combine(part[p], V((Bits(other.part[p]) & mask) | (identity & ~mask)));
+            line.part[p] =
+                Op::combine(part[p], V((Bits(other.part[p]) & mask) | (identity & ~mask)));
         }
 #endif
         return line;
@@ -198,8 +199,10 @@ struct Line {
     static INLINE Vector<T, N> totals(const Line* lines) {
         V vectors[N];
         UNROLL for (int q = 0; q < N; q++) vectors[q] = lines[q].one_vector();
-        if constexpr (N == 1) return halve<LANES>(vectors[0]);
-        else return halve_all<LANES / 2>(vectors);
+        if constexpr (N == 1)
+            return halve<LANES>(vectors[0]);
+        else
+            return halve_all<LANES / 2>(vectors);
     }
 
   private:
@@ -208,8 +211,8 @@ struct Line {
     INLINE Line shifted() const {
         constexpr int whole = (K + 8) / LANES - PARTS, rest = (K + 8) % LANES;
         Line line;
-        UNROLL for (int p = 0; p < PARTS; p++)
-            line.part[p] = window<rest>(padded(p + whole), padded(p + whole + 1), EachLane());
+        UNROLL for (int p = 0; p < PARTS; p++) line.part[p] =
+            window<rest>(padded(p + whole), padded(p + whole + 1), EachLane());
         return line;
     }
 
@@ -217,9 +220,8 @@ struct Line {
 
     INLINE V one_vector() const {
         Line line = *this;
-        UNROLL for (int half = PARTS / 2; half > 0; half /= 2)
-            UNROLL for (int p = 0; p < half; p++)
-                line.part[p] = Op::combine(line.part[p], line.part[p + half]);
+        UNROLL for (int half = PARTS / 2; half > 0; half /= 2) UNROLL for (int p = 0; p < half; p++)
+            line.part[p] = Op::combine(line.part[p], line.part[p + half]);
         return line.part[0];
     }
 
@@ -237,10 +239,12 @@ struct Line {
     // 2 * RUN vectors hold a run of 2 * RUN lanes for each line. Halve the runs, and the vectors.
     template <int RUN>
     static INLINE V halve_all(V* vectors) {
-        UNROLL for (int q = 0; q < RUN; q++)
-            vectors[q] = Op::combine(runs<RUN, 0>(vectors[2 * q], vectors[2 * q + 1], EachLane()),
-                                     runs<RUN, 1>(vectors[2 * q], vectors[2 * q + 1], EachLane()));
-        if constexpr (RUN == 1) return vectors[0];
-        else return halve_all<RUN / 2>(vectors);
+        UNROLL for (int q = 0; q < RUN; q++) vectors[q] =
+            Op::combine(runs<RUN, 0>(vectors[2 * q], vectors[2 * q + 1], EachLane()),
+                        runs<RUN, 1>(vectors[2 * q], vectors[2 * q + 1], EachLane()));
+        if constexpr (RUN == 1)
+            return vectors[0];
+        else
+            return halve_all<RUN / 2>(vectors);
     }
 };

@@ -58,7 +58,8 @@ struct Whole {
                 reinterpret_cast<T*>(out));
         return 0;
     }
-    static void fold(const Monoid* m, const char* const* pieces, int count, char* out, char* spare) {
+    static void fold(const Monoid* m, const char* const* pieces, int count, char* out,
+                     char* spare) {
         if (count == 1) copy(m, pieces[0], out);
         const char* left = pieces[0];
         for (int k = 1; k < count; k++) {

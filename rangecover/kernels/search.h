@@ -28,12 +28,14 @@ struct Finder : Lanes<Op> {
     static INLINE void scan(const Layout& a, Walk& walk, bool reaching) {
         const unsigned from_x = 0xFF << (walk.x & 7) & 0xFF;
         L line = L::filled(Op::identity);
-        Base::template each_line<1>(a, walk.level, walk.x,
-                                    [&](int, const L& all) ALWAYS { line = line.with(all, from_x); });
+        Base::template each_line<1>(a, walk.level, walk.x, [&](int, const L& all) ALWAYS {
+            line = line.with(all, from_x);
+        });
         const L before = line.template scanned<-1>().with(L::filled(walk.before));
         const V target = walk.target - V{};
-        const unsigned passing = from_x & before.with(line).where(
-            [&](V totals) ALWAYS { return passes(totals, target, reaching); });
+        const unsigned passing = from_x & before.with(line).where([&](V totals) ALWAYS {
+            return passes(totals, target, reaching);
+        });
         const int64_t last = (a.size - 1) >> 3 * walk.level;
         const int64_t x = (walk.x & ~7) + __builtin_ctz(passing | 0x80);
         walk.passed = passing && x <= last;
@@ -62,9 +64,12 @@ struct Finder : Lanes<Op> {
     // A walk adds in another order than a query. Near the target, the queries have the last word.
     static INLINE int64_t settle_sum(const Layout& a, const Walk& walk, bool found) {
         const T t = walk.target, margin = t * 1e-11;
-        if (!found) return walk.before + margin <= t || total(a, walk.start, a.size) <= t ? a.size : UNDECIDED;
+        if (!found)
+            return walk.before + margin <= t || total(a, walk.start, a.size) <= t ? a.size
+                                                                                  : UNDECIDED;
         if (walk.before + margin <= t && t + margin < walk.before + walk.item) return walk.x;
-        const bool agrees = total(a, walk.start, walk.x) <= t && t < total(a, walk.start, walk.x + 1);
+        const bool agrees =
+            total(a, walk.start, walk.x) <= t && t < total(a, walk.start, walk.x + 1);
         return agrees && walk.item > 0 ? walk.x : UNDECIDED;
     }
 
@@ -89,7 +94,8 @@ struct Finder : Lanes<Op> {
             for (int q = 0; q < block; q++) {
                 int64_t start = read_once(search.starts + (done + q) * search.start_stride);
                 if (!is_range(start, a.size, a.size)) start = a.size;
-                walks[q] = {read<T>(search.targets + done + q), Op::identity, 0, start, 0, start, false};
+                walks[q] = {
+                    read<T>(search.targets + done + q), Op::identity, 0, start, 0, start, false};
                 found[q] = climb(a, walks[q], search.reaching);
             }
             // Level by level, so that the cache misses of different targets overlap.

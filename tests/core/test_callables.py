@@ -93,7 +93,11 @@ def test_rows_of_an_array_are_items():
     a = RangeArray(matrices, lambda x, y: x @ y)
     matrices[0] = 0
     assert a.query().tolist() == [[2, 1], [1, 1]]
-    assert not a[0].flags.writeable
+    new = np.array([[2, 0], [0, 2]])
+    a.append(new)
+    new[0, 0] = a[0][0, 0] = a.query()[0, 0] = a.query([0], 3)[0, 0, 0] = 99
+    a[1] = [[1, 0], [2, 1]]
+    assert a.query([0, 1], [3, 1], default=0).tolist() == [[[6, 2], [4, 2]], [[0, 0], [0, 0]]]
 
 
 def test_a_dtype_checks_the_items_of_a_callable():

@@ -201,6 +201,7 @@ def test_out():
 KEYS = [0, -1, np.int8(2), np.array(3), (1,), slice(None), slice(1, 4), slice(None, None, -2)]
 KEYS += [slice(4, 1), slice(3, 99), slice(9, None, -9), slice(-9, -20, -1), [], [4, -1, 4]]
 KEYS += [np.array([[0, 1], [5, -2]]), np.array([1], np.uint64), BASE > 4, [True] * 6, ..., None]
+KEYS += [((0, 1),), np.array(True)]
 
 
 @pytest.mark.parametrize("key", KEYS, ids=repr)

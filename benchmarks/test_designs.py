@@ -1,0 +1,108 @@
+"""capndp's designs against the flow MIP in HiGHS, and how it keeps its time limit."""
+
+import statistics
+import time
+from functools import partial
+
+import pytest
+
+import capndp
+
+from .flow_mip import solve_flow_mip
+from .networks import ladder, outerplanar, real_network
+from .test_rounding import peak_bytes
+
+OUTERPLANAR = ["HiberniaUk", "Savvis", "York", "Biznet", "Evolink"]
+ZOO = ["Surfnet", "Uninett2010", "VtlWavenet2011", "TataNld"]
+SNDLIB = ["polska", "atlanta", "nobel-germany", "geant", "nobel-eu", "cost266", "germany50"]
+INSTANCES = {name: partial(real_network, f"topozoo/{name}") for name in OUTERPLANAR + ZOO}
+INSTANCES |= {name: partial(real_network, f"sndlib/{name}") for name in SNDLIB}
+INSTANCES |= {
+    f"outerplanar {n}": partial(outerplanar, n, n // 5) for n in (40, 60, 100, 200, 300, 1000)
+}
+
+
+def timed(instance, *arguments, **options):
+    started = time.perf_counter()
+    return capndp.solve(instance, *arguments, **options), time.perf_counter() - started
+
+
+def summarise(report, measure, value, target):
+    report("Summary of designs", {"Measure": measure, "Value": value, "Target": target})
+
+
+def test_auto_against_the_mip_with_ten_times_its_time(benchmark, report):
+    excess, gaps, times = [], [], []
+
+    def compare(name, instance):
+        ours, seconds = timed(instance)
+        rival = solve_flow_mip(instance, 10 * seconds)
+        # Each side's bound must hold for the other's design.
+        assert rival.edges is None or capndp.verify(instance, rival.edges) == []
+        assert ours.lower_bound <= rival.cost
+        assert rival.bound <= ours.cost * (1 + 1e-6)
+        excess.append(ours.cost / rival.cost - 1)
+        gaps.append(ours.gap)
+        times.extend([seconds] * (len(instance.nodes) <= 300))
+        row = {
+            "Network": name,
+            "Nodes": len(instance.nodes),
+            "Cost": f"{ours.cost:,}",
+            "Gap": f"{ours.gap:.1%}",
+            "Seconds": f"{seconds:.1f}",
+            "MIP's cost": f"{rival.cost:,.0f}" if rival.edges else "none",
+            "MIP's gap": f"{1 - max(rival.bound, 0) / rival.cost:.1%}" if rival.edges else "",
+            "MIP's seconds": f"{rival.seconds:.1f}",
+        }
+        report("Designs", row)
+
+    benchmark.pedantic(lambda: [compare(name, make()) for name, make in INSTANCES.items()])
+    no_dearer, cheaper = sum(x <= 0 for x in excess), sum(x < 0 for x in excess)
+    summarise(
+        report, "No dearer than the MIP", f"{no_dearer} of {len(excess)}, {cheaper} cheaper", "90%"
+    )
+    summarise(report, "Dearer by at most", f"{max(*excess, 0):.1%}", "under 2%")
+    summarise(report, "Mean certified gap", f"{statistics.mean(gaps):.1%}", "8%")
+    summarise(report, "Longest time up to 300 nodes", f"{max(times):.1f} s", "30 s")
+
+
+def test_one_pair_on_a_ladder(benchmark, report):
+    instance = ladder(2000, 1000)
+    ours, seconds = benchmark.pedantic(timed, (instance,))
+    rival = solve_flow_mip(instance, 300 * seconds)
+    assert ours.status == "optimal"
+    assert rival.bound * (1 - 1e-6) <= ours.cost <= rival.cost
+    sooner = f"{rival.seconds / seconds:.0f} times"
+    if not rival.optimal:
+        sooner = f"over {sooner}: the MIP's gap was still {1 - rival.bound / rival.cost:.1%}"
+    summarise(
+        report, f"2,000-node ladder, proven in {seconds:.2f} s: sooner by", sooner, "100 times"
+    )
+
+
+def test_one_pair_on_a_long_ladder(benchmark, report):
+    ours, seconds = benchmark.pedantic(timed, (ladder(100_000, 1000),))
+    assert ours.status == "optimal"
+    memory = peak_bytes(partial(ladder, 100_000, 1000), "auto")
+    summarise(
+        report,
+        f"100,000-node ladder, proven in {seconds:.1f} s: memory",
+        f"{memory / 1e9:.2f} GB",
+        "2 GB",
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "method", "limit"),
+    [
+        (partial(outerplanar, 300, 60), "auto", 1),
+        (partial(outerplanar, 10_000, 1000), "rounding", 2),
+        (partial(outerplanar, 10_000, 1000), "auto", 10),
+        (INSTANCES["germany50"], "exact", 10),
+    ],
+)
+def test_the_time_limit(benchmark, report, make, method, limit):
+    instance = make()
+    _, seconds = benchmark.pedantic(timed, (instance, method), {"time_limit": limit})
+    measure = f"{method} on {len(instance.nodes):,} nodes, with a limit of {limit} s"
+    summarise(report, measure, f"{seconds:.2f} s", f"{1.1 * limit + 1:.1f} s")
