@@ -17,7 +17,7 @@ OPTIMISED = ["-O2", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-g0"]
 # No -march: the vector paths switch their own targets. No fused multiply-add, so that every CPU
 # rounds alike.
 FLAGS = ["-std=c++17", "-ffp-contract=off", "-fvisibility=hidden", *SANITIZERS]
-FLAGS += ["-O1", "-g1", "-fno-omit-frame-pointer"] if SANITIZE else OPTIMISED
+FLAGS += ["-O1", "-fno-inline", "-g1", "-fno-omit-frame-pointer"] if SANITIZE else OPTIMISED
 
 DIRECTIVES = {
     "language_level": 3,

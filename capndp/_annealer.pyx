@@ -15,8 +15,9 @@ from libcpp.vector cimport vector
 from ._amounts cimport as_array
 
 cdef enum:
-    # A repair looks at so many short rows at a time.
+    # A repair looks at so many short rows at a time, and at so many groups of each.
     SAMPLE = 8
+    WINDOW = 200
 
 # The chances that a move raises a group that is in use, that it bars the group it lowers from
 # coming back, and that it lowers one more; and how far noise may scale a repair's scores.
@@ -118,6 +119,7 @@ cdef class Annealer:
     cdef bint mend(self, double noise) noexcept:
         """Raise the group that closes most of some short rows' gaps for its cost, until none is."""
         cdef int64_t k, row, level, now, count, first, best_group, best_level
+        cdef int64_t j, group, size, offset = 0
         cdef double gap, score, least, luck
         cdef vector[int64_t] candidates
         while not self.short_rows.empty():
@@ -128,8 +130,16 @@ cdef class Annealer:
             for k in range(min(count, SAMPLE)):
                 row = self.short_rows[(first + k * max(count // SAMPLE, 1)) % count]
                 gap = -self.slack[row]
-                for group in self.groups_of[row]:
+                size = self.groups_of[row].size()
+                if k == 0:
+                    offset = self.below(size) if size > WINDOW else 0
+                for j in range(size):
+                    if j >= WINDOW and not candidates.empty():
+                        break
+                    group = self.groups_of[row][(offset + j) % size if size > WINDOW else j]
                     now = self.level[group]
+                    if now + 1 == self.starts[group + 1]:
+                        continue
                     if self.seen_in[group] != self.look:
                         if k:  # the first row must gain, so that every step makes progress there
                             continue
@@ -178,6 +188,7 @@ cdef class Annealer:
         cdef vector[pair[double, int64_t]] order
         cdef int64_t group, level
         cdef double saving
+        self.steps += 4 * self.woken.size()
         for group in self.woken:
             self.is_woken[group] = False
             level = self.lowest(group)
@@ -187,6 +198,7 @@ cdef class Annealer:
                 order.push_back(pair[double, int64_t](-saving, group))
         self.woken.clear()
         sort(order.begin(), order.end())
+        self.steps += 20 * order.size()
         for item in order:
             level = self.lowest(item.second)
             if level < self.level[item.second]:

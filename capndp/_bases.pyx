@@ -12,6 +12,7 @@ cdef struct Entry:
     double capacity, share
 
 
+@cython.cdivision(True)
 cdef double coverage(const vector[Entry]& entries, const double* bases, double residual) noexcept:
     """The left side of the inequality, whose right side is 1."""
     cdef double total = 0
@@ -45,6 +46,8 @@ def find_bases(
     for cut in range(len(demands)):
         first, size = cut_starts[cut], cut_starts[cut + 1] - cut_starts[cut]
         tiny = 1e-9 * demands[cut]  # what is left of the demand must be positive in exact terms
+        if tiny < 1e-300:
+            continue
         entries.clear()
         for place in range(size):
             group = groups[first + place]

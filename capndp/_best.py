@@ -10,8 +10,9 @@ import numpy as np
 from ._numbers import Amounts, Floats, Mask, ratios
 from ._problem import Problem
 
-# Costs that are not integers are taken as equal when they agree to this share.
-TOLERANCE = Fraction(1, 10**9)
+# If some cost is not an integer, a bound within this share of a design's cost proves it optimal:
+# floating point can get no closer.
+TOLERANCE = Fraction(1, 10**11)
 
 
 class Best:

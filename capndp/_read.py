@@ -97,6 +97,9 @@ def read_catalogue(catalogue: Any) -> list[Option]:
             records.append(Record(f"catalogue row {k}", None, fields))
     if not records:
         raise problem(name, None, "there is no option in it")
+    for key in records[0].fields:
+        if key.startswith("cost") and key not in ("cost", "cost_per_km"):
+            raise records[0].error(f"the column {key!r} is neither cost nor cost_per_km")
     # A column may be left out, but a blank among numbers is more likely a slip than a 0.
     rated, fixed = (any(record.has(key) for record in records) for key in ("cost_per_km", "cost"))
     return [
@@ -128,7 +131,7 @@ def list_edges(
         priced = link.has("cost") and link.has("capacity")
         if options is None and not link.has("cost") and not link.has("capacity"):
             raise link.error("the link has no capacity and cost: add them, or give a catalogue")
-        if priced or options is None:
+        if link.has("cost") or link.has("capacity"):
             edges.append((*ends, link.number("capacity"), link.number("cost")))
         if options and not (priced and pair in offered):
             offered.add(pair)

@@ -148,7 +148,7 @@ cdef class RangeCover:
         if start == stop:
             return []
         # The last group of each digit is cut short at n, but its nodes are those of a full one.
-        cdef int64_t left = start, right = 1 << self.units if stop == self.n else stop
+        cdef int64_t left = start, right = <int64_t>1 << self.units if stop == self.n else stop
         # No node inside the range straddles the pivot, its position with most trailing zeros.
         cdef int top = ((start - 1) ^ right).bit_length() - 1 if start else self.units
         cdef int last = len(self.trees) - 1

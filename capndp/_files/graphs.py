@@ -32,7 +32,7 @@ def read_gml(path: Path, text: str) -> Network:
             elif where == ["graph", "node"] and name == "graphics":
                 stack[-1][1].fields |= {k: v for k, v in record.fields.items() if k in ("x", "y")}
             elif not where and name == "graph":
-                graphs, network.directed = graphs + 1, record.fields.get("directed") == "1"
+                graphs, network.directed = graphs + 1, is_directed(record, False)
                 if graphs > 1:
                     raise record.error("a second graph: keep one in a file")
         elif key is None:
@@ -56,6 +56,13 @@ def read_gml(path: Path, text: str) -> Network:
     if not graphs:
         raise problem(path, 1, "not valid GML: there is no `graph [ ... ]`")
     return network
+
+
+def is_directed(record: Record, default: bool) -> bool:
+    spelled = str(record.fields.get("directed", default)).lower()
+    if spelled not in ("0", "1", "false", "true"):
+        raise record.error(f"directed must be 0, 1, false or true, not {spelled[:40]!r}")
+    return spelled in ("1", "true")
 
 
 def set_once(record: Record, name: str, value: str) -> None:
@@ -97,12 +104,12 @@ class GraphMLReader:
             self.names[attributes.get("id", "")] = field_name(name)
         elif tag == "graph":
             self.graphs += 1
-            self.network.directed = attributes.get("edgedefault") == "directed"
+            self.network.directed = attributes.get("edgedefault", "").lower() == "directed"
         elif tag in ("node", "edge"):
             own = {name: clean(value) for name, value in attributes.items()}
             self.record = Record(self.path, self.parser.CurrentLineNumber, own)
             self.data = Record(self.path, self.record.line, {})
-            if own.get("directed") == ("false" if self.network.directed else "true"):
+            if is_directed(self.record, self.network.directed) != self.network.directed:
                 raise self.error("directed and undirected edges cannot be mixed")
         elif tag == "Geometry":
             self.data.fields |= {k: v for k, v in attributes.items() if k in ("x", "y")}

@@ -3,6 +3,7 @@
 import json
 import re
 import reprlib
+from difflib import get_close_matches
 from typing import Any
 
 from .records import MOST_NESTING, Network, Path, Record, clean, field_name, parse_number, problem
@@ -61,6 +62,8 @@ def read_object(path: Path, text: str) -> Record:
 
 def read_json(path: Path, text: str) -> Network:
     top = read_object(path, text)
+    if "demands" not in top.fields and (near := get_close_matches("demands", top.fields)):
+        raise top.error(f'the key {near[0]!r} is unknown: did you mean "demands"?')
     lists = [top.fields.get(name, []) for name in ("edges", "demands")]
     for name, items in zip(("edges", "demands"), lists, strict=True):
         if not isinstance(items, list) or not all(isinstance(item, Record) for item in items):

@@ -10,11 +10,11 @@ from decimal import Decimal, InvalidOperation
 from functools import lru_cache
 from typing import Any
 
-from .._numbers import exact
+from .._numbers import MOST_DIGITS, exact
 
 MOST_BYTES = 256 << 20
 MOST_NESTING = 64
-MOST_NUMBER_LENGTH = 500
+MOST_NUMBER_LENGTH = MOST_DIGITS
 
 Path = str | os.PathLike[str]
 Number = int | float | Decimal
@@ -55,6 +55,8 @@ def field_name(text: str) -> str:
     name = CANONICAL.get(name, name)
     if re.fullmatch(r"cost.{0,20}(per.?|/ ?)(km|kilomet).*", bare):
         return "cost_per_km"
+    if re.fullmatch(r"cost.{0,20}(per.?|/ ?)(mi|m\b|met|ft|foot).*", bare):
+        return bare
     if name == "length" and re.search(r"[(\[]\s*(?!km|kilomet)\w", bare):
         return bare  # a length in another unit is not one that we may use
     return name
@@ -81,7 +83,7 @@ class Record:
 
     def node(self, name: str) -> Any:
         value = self.get(name)
-        if isinstance(value, bool) or not isinstance(value, str | int | float):
+        if isinstance(value, bool) or not isinstance(value, str | int | float) or value != value:
             raise self.error(f"the {name} must be a name or a number, not {reprlib.repr(value)}")
         return value
 

@@ -25,7 +25,7 @@ def read_table(path: Path, text: str, required: tuple[str, ...]) -> list[Record]
     records = []
     for line, cells in rows(path, text, separator):
         filled = [cell for cell in cells if cell]
-        is_note = len(filled) == 1 and filled[0].startswith("#")
+        is_note = bool(filled) and filled[0].startswith("#" if len(filled) == 1 else "# ")
         if line <= header_line or not filled or is_note or cells == header:
             continue
         if any(cells[width:]):
@@ -33,6 +33,8 @@ def read_table(path: Path, text: str, required: tuple[str, ...]) -> list[Record]
             cause = f"the row has more cells than the header, by its {separator!r}s{hint}"
             raise problem(path, line, cause)
         records.append(Record(path, line, dict(zip(names, cells, strict=False))))
+        if any("\n" in records[-1].fields.get(end, "") for end in ("source", "target")):
+            raise problem(path, line, "a node's name runs over several lines: is a quote stray?")
     respell_numbers(records, separator)
     return records
 

@@ -98,7 +98,7 @@ struct OnTimes : Op {
     }
     template <class V>
     static INLINE V combine(V a, V b) {
-        return missing(a) | missing(b) ? none - V{} : Op::combine(a, b);
+        return missing(a) ? a : missing(b) ? b : Op::combine(a, b);
     }
 };
 

@@ -4,7 +4,11 @@
 #include <cstdint>
 
 // A function that only prefetches must be inlined, or GCC finds it has no effect and drops it.
+#ifdef __SANITIZE_ADDRESS__
+#define ALWAYS  // with a check at every load, inlining it all takes many minutes
+#else
 #define ALWAYS __attribute__((always_inline))
+#endif
 #define INLINE inline ALWAYS
 
 namespace rangecover {

@@ -13,7 +13,11 @@
 #include "layout.h"
 
 #define PRAGMA(text) _Pragma(#text)
+#ifdef __SANITIZE_ADDRESS__
+#define UNROLL
+#else
 #define UNROLL PRAGMA(GCC unroll 8)
+#endif
 
 #if defined(__clang__)
 #define BEGIN_TARGET(features) \

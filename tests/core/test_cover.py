@@ -105,6 +105,8 @@ def test_no_leaves_and_empty_ranges():
 
 def test_huge_arguments_build_nothing():
     assert RangeCover(2**62, 10**30).cover(0, 2**62) == [Node(0, 0, 2**62)]
+    halves = [node[1:] for node in RangeCover(2**40, 2).cover(1, 2**40)]
+    assert halves == [(1, 2**20), (2**20, 2**40)]
     assert len(RangeCover(2**62, 62).cover(1, 2**62 - 1)) == 122
     with pytest.raises((MemoryError, ValueError)):
         _ = RangeCover(2**62, 2).trees[0].merges

@@ -67,7 +67,7 @@ SAVED = {
     "quoted thousands": CSV.replace("1250.5", '"1,250.5"').replace("2500", '"2,500"'),
     "tabs": CSV.replace(",", "\t"),
     "spaces": CSV.replace(",", " ,\xa0 "),
-    "title and blanks": f'Backbone, "plan B"; 2024\n\n,,,\n{CSV}\n,,,\n# the end\n'.replace(
+    "title and blanks": f'Backbone, "plan B"; 2024\n\n,,,\n{CSV}\n,,,\n# end, sic\n'.replace(
         "\nNA", "\n\nNA"
     ),
     "headers": ",Cost (EUR),TO,From,note,Capacity [Gbit/s],\n"
@@ -142,6 +142,22 @@ def test_a_catalogue_adds_to_the_capacity_that_is_there(save):
     )
 
 
+def test_prices_by_distance_are_never_taken_as_fixed_costs(save):
+    network = save("source,target,length\na,b,100\n")
+    assert read(network, None, save("capacity,Cost (EUR/km)\n10,2", "c.csv")).edges[0].cost == 200
+    for header in ("cost_per_mile", "cost (per mile)", "cost_km"):
+        with pytest.raises(ValueError, match="neither cost nor cost_per_km"):
+            read(network, None, save(f"capacity,{header}\n10,2", "c.csv"))
+    with pytest.raises(ValueError, match="line 2: the cost is missing"):
+        read(save("source,target,capacity,cost\na,b,10,\n"), None, [(1, 1)])
+
+
+def test_gml_may_spell_directed_as_a_word(save):
+    assert read(
+        save(GML.replace("graph [", 'graph [ directed "True"'), "a.gml"), None, [(1, 1)]
+    ).directed
+
+
 def test_demands_name_the_integer_nodes_of_json(save):
     network = save('{"edges": [{"source": 1, "target": 2, "capacity": 1, "cost": 1}]}', "a.json")
     assert read(network, save("source,target,demand\n2,1,1")).demands == ((2, 1, 1),)
@@ -170,6 +186,11 @@ WRONG = [
         "source;target;capacity;cost\na;b;1.250;2\n",
         r"line 2: the capacity '1.250' may be 1.250 or 1250",
     ),
+    ("csv", CSV + '"a,b,1,1\n"c,d,1,1\n', "line 4: a node's name runs over several lines"),
+    ("json", '{"edges": [], "demand": []}', 'did you mean "demands"'),
+    ("json", JSON.replace('"NA"', "NaN", 1), "line 3: the target must be a name"),
+    ("gml", GML.replace("graph [", "graph [ directed 2"), "line 2: directed must be"),
+    ("graphml", GRAPHML.replace('target="NA"', 'target="NA" directed="0"'), "line 10: .*be mixed"),
     ("csv", b"PK\x03\x04", "save it as CSV"),
     ("json", JSON.replace("10", "true"), "line 3: the capacity True is not a number"),
     ("json", JSON.replace('"NA"', "[]", 1), "line 3: the target must be a name"),

@@ -232,3 +232,24 @@ capndp.solve(capndp.Instance(edges, demands), "exact")
 def test_bad_options(options, error):
     with pytest.raises(error, match=next(iter(options))):
         min_knapsack([1], [1], 1, **options)
+
+
+@pytest.mark.parametrize("method", ["rounding", "auto", "exact"])
+def test_costs_that_agree_to_ten_digits_are_told_apart(rng, method):
+    for _ in range(30):
+        capacities, extras = rng.integers(1, 9, (2, 9))
+        costs, demand = [float(f"1.000000000{extra}") for extra in extras], capacities.sum() // 2
+        solution = solve_covering([capacities], [demand], costs, method)
+        optimum = covering_optimum([capacities], [demand], 100 + extras)
+        optimum = float(f"{optimum // 100}.{optimum % 100:010}")
+        assert solution.lower_bound <= optimum <= solution.cost
+        assert solution.status == "optimal" or method != "exact"
+
+
+def test_demands_too_far_apart_for_a_float(capfd):
+    edges = [
+        (*link, u, c) for link in oracles.ring(4) for u, c in [(5e-324, 1), (6e299, 9), (1e300, 14)]
+    ]
+    instance = Instance(edges, [(0, 1, 1e300), (2, 3, 1e-323), (1, 2, 5e-324)])
+    assert solve(instance).cost == oracles.brute_force_optimum(instance)
+    assert capfd.readouterr().err == ""
