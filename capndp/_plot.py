@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from ._solution import Solution
 
 BUILT, UNUSED, DEMAND = "#1f6fb2", "#c9ced4", "#e0701a"
-MOST_LABELS = 80
+# Up to so many nodes all are named. Past that, up to so many with a demand are.
+MOST_NAMED, MOST_LABELS = 35, 80
 
 
 def require_matplotlib() -> None:
@@ -94,7 +95,7 @@ def draw(solution: "Solution", ax: "Axes") -> None:
     )
     ax.scatter(x[~wanted], y[~wanted], s=18 * scale**2, c="white", edgecolors="#555555", zorder=3)
     ax.scatter(x[wanted], y[wanted], s=60 * scale**2, c=DEMAND, edgecolors="white", zorder=4)
-    labelled = np.flatnonzero(wanted | (len(places) <= MOST_LABELS))
+    labelled = np.flatnonzero(wanted | (len(places) <= MOST_NAMED))
     names = instance.nodes
     for node in labelled if len(labelled) <= MOST_LABELS else ():
         ax.annotate(

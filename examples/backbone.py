@@ -1,4 +1,4 @@
-"""Choose the links of a German backbone network, so that every pair of big cities is served.
+"""Choose the links of a German backbone network, for five hubs and eight smaller towns.
 
 The topology and the lengths are real: germany50 of SNDlib (Orlowski, Wessäly, Pióro and
 Tomaszewski, 2010), from the package topohub. The capacities, costs and demands are made up.
@@ -7,6 +7,7 @@ Tomaszewski, 2010), from the package topohub. The capacities, costs and demands 
 import time
 from itertools import combinations
 
+import networkx as nx
 import topohub
 
 import capndp
@@ -14,18 +15,20 @@ import capndp
 # Gbit/s, and the cost of a kilometre.
 CATALOGUE = [(10, 4), (40, 9), (100, 16), (400, 36)]
 HUBS = ["Berlin", "Frankfurt", "Hamburg", "Koeln", "Muenchen"]
+TOWNS = ["Aachen", "Bremen", "Dresden", "Erfurt", "Freiburg", "Kiel", "Passau", "Saarbruecken"]
 
 
 def read_instance() -> capndp.Instance:
-    network = topohub.get("sndlib/germany50", use_names=True)
-    edges = [
-        (link["source"], link["target"], capacity, round(price * link["dist"]))
-        for link in network["edges"]
-        for capacity, price in CATALOGUE
-    ]
+    topology = nx.node_link_graph(topohub.get("sndlib/germany50", use_names=True), edges="edges")
+    options = nx.MultiGraph()
+    for city, (east, north) in topology.nodes(data="pos"):
+        options.add_node(city, lon=east, lat=north)
+    for a, b, length in topology.edges(data="dist"):
+        for capacity, price in CATALOGUE:
+            options.add_edge(a, b, capacity=capacity, cost=round(price * length))
     demands = [(a, b, 600) for a, b in combinations(HUBS, 2)]
-    demands += [(city["id"], "Frankfurt", 50) for city in network["nodes"]]
-    return capndp.Instance(edges, demands)
+    demands += [(city, "Frankfurt", 50) for city in TOWNS]
+    return capndp.Instance.from_networkx(options, demands)
 
 
 def main() -> None:

@@ -1,0 +1,72 @@
+"""Draws the pictures in docs/images. The chart takes its figures from performance.md."""
+
+import runpy
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import capndp
+from rangecover import RangeCover
+
+DOCS = Path(__file__).parent
+BLUE, ORANGE, GREY = "#1f6fb2", "#e0701a", "#9aa3ad"
+CHARTED = [
+    ("Batch sum query, uniform, default r", "C segment tree"),
+    ("Batch sum query, uniform, default r", "C segment tree, branch-free"),
+    ("Batch sum query, uniform, r=2", "C sqrt tree"),
+    ("Batch min query, uniform, r=2", "C sparse table"),
+    ("Batch int64 sum query, uniform, default r", "NumPy cumulative sum"),
+    ("Updates of sum in batches of 256, default r", "C segment tree"),
+    ("Search 256 targets, r=20", "discrete-dists SumTree"),
+    ("Windows of varying width, mean, with the build", "pandas rolling"),
+    ("One sum query from Python", "pysegmenttree"),
+    ("One query with a Python callable", "ac-library-python"),
+]
+
+
+def draw_ratios() -> Figure:
+    lines = (DOCS / "performance.md").read_text(encoding="utf-8").splitlines()
+    rows = [[cell.strip() for cell in line.split("|")[1:]] for line in lines]
+    ratios = [next(float(row[4]) for row in rows if tuple(row[:2]) == key) for key in CHARTED]
+    figure = Figure((8, 4.6), layout="constrained")
+    ax = figure.add_subplot()
+    labels = [f"{work}\nagainst {rival}" for work, rival in CHARTED]
+    bars = ax.barh(labels, ratios, color=[BLUE if ratio >= 1 else ORANGE for ratio in ratios])
+    ax.bar_label(bars, fmt="%.1f", padding=3)
+    ax.axvline(1, color="black", linewidth=0.8)
+    ax.invert_yaxis()
+    ax.tick_params(axis="y", labelsize=8, length=0)
+    ax.set_xlabel("Times faster than the rival, on 2²⁰ values")
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    return figure
+
+
+def draw_trees(start: int = 1, stop: int = 15) -> Figure:
+    family = RangeCover(16, 2)
+    figure = Figure((10, 2.9), layout="constrained")
+    figure.suptitle(f"T₂ on 16 leaves. The orange nodes cover the range [{start}, {stop}).")
+    titles = ["Left to right: prefixes", "Right to left: suffixes", "Complete"]
+    for k, ax in enumerate(figure.subplots(1, 3, sharey=True)):
+        places = {(i, i + 1): (float(i), 0) for i in range(family.n)}
+        for left, middle, right in family.trees[k].merges.tolist():
+            (x1, y1), (x2, y2) = places[left, middle], places[middle, right]
+            x, y = places[left, right] = (left + right - 1) / 2, max(y1, y2) + 1
+            ax.plot([x1, x, x2], [y1, y, y2], color=GREY, linewidth=1, zorder=1)
+        covering = [node[1:] for node in family.cover(start, stop) if node.tree == k]
+        for node, (x, y) in places.items():
+            ax.scatter(x, y, 70 if node in covering else 12, ORANGE if node in covering else BLUE)
+        ax.set(title=titles[k], xticks=range(family.n), yticks=[], frame_on=False)
+        ax.tick_params(labelsize=7, length=0)
+    return figure
+
+
+def draw_backbone() -> Figure:
+    example = runpy.run_path(str(DOCS.parent / "examples" / "backbone.py"))
+    figure = Figure((7.5, 7.5), layout="constrained")
+    capndp.solve(example["read_instance"]()).plot(figure.add_subplot())
+    return figure
+
+
+if __name__ == "__main__":
+    for draw in (draw_trees, draw_backbone, draw_ratios):
+        draw().savefig(DOCS / "images" / f"{draw.__name__.removeprefix('draw_')}.png", dpi=110)
