@@ -72,10 +72,3 @@ class DualTree:
         # The highest face that each node lies on.
         self.face_of = np.append(self.parent[np.searchsorted(low, np.arange(self.nodes - 1))], 0)
         self.face_of[0] = 0
-
-    def children(self, face: int) -> list[int]:
-        links, link, end = [], face + 1, self.end.item(face)
-        while link < end:
-            links.append(link)
-            link = self.end.item(link)
-        return links
