@@ -231,6 +231,16 @@ static void two_loads(const i64* values, i64, const i64* starts, const i64* stop
     for (i64 q = 0; q < count; q++) out[q] = Min::op(values[starts[q]], values[stops[q] - 1]);
 }
 
+// Not an update either: the two stores that miss the cache, of the item and of its line's total.
+static void two_stores(i64* cells, i64 n, const i64* positions, const i64* values, i64 count) {
+    for (i64 q = 0; q < count; q++) {
+        const i64 ahead = positions[q + 32 < count ? q + 32 : q];
+        __builtin_prefetch(cells + ahead, 0, 2);
+        __builtin_prefetch(cells + n + (ahead >> 3), 0, 2);
+        cells[positions[q]] = cells[n + (positions[q] >> 3)] = values[q];
+    }
+}
+
 #define EXPORT(name, function)    \
     extern "C" {                  \
     void* name = (void*)function; \
@@ -252,3 +262,4 @@ EXPORT(sqrt_update_sum, IndexedSqrtTree<Sum>::update)
 EXPORT(sparse_build_min, SparseTable::build)
 EXPORT(sparse_query_min, SparseTable::query)
 EXPORT(floor_query_min, two_loads)
+EXPORT(floor_update_min, two_stores)

@@ -71,9 +71,9 @@ def race(interleave, report):
     def run(work, ours, rivals, items, answer=lambda result: result, rounds=11):
         expected = np.asarray(answer(ours()))
         for name, (rival, _) in rivals.items():
+            if name.startswith("two random"):
+                continue  # a floor answers another question
             theirs = np.asarray(answer(rival()))
-            if name == "two random loads":
-                continue  # the floor answers another question
             if expected.dtype.kind == "f":
                 np.testing.assert_allclose(theirs, expected, rtol=1e-9, err_msg=name)
             else:

@@ -76,7 +76,7 @@ def sqrt_tree(values):
 
 class Floor(Rival):
     def __init__(self, values):
-        super().__init__("floor", "min", values, len(values))
+        super().__init__("floor", "min", values, len(values) * 9 // 8)
 
     def build(self, values):
-        self.memory[:] = values
+        self.memory[: len(values)] = values

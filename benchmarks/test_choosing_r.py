@@ -97,6 +97,9 @@ def test_sweep(interleave, report, bits):
     )
     probe = uniform_ranges(2**bits, 1000)
     for array in arrays.values():
+        for rounds in scripts.values():  # the timing played them in different orders
+            play(array, rounds)
+    for array in arrays.values():
         np.testing.assert_allclose(array.query(*probe), default.query(*probe))
     for batch in (256, 0):
         row = {

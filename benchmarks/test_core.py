@@ -80,6 +80,12 @@ def test_batch_update(race, op, r, target):
     race_updates(race, ours, name_r(r), "C segment tree", tree, target)
 
 
+def test_updates_against_the_floor(race):
+    values = random_values("min")
+    ours, floor = RangeArray(values, "min", r=20), rivals.Floor(values)
+    race_updates(race, ours, "r=20", "two random stores", floor, None)
+
+
 @each_op
 def test_build(race, report, op):
     values = random_values(op)
@@ -119,33 +125,20 @@ def test_queries_against_a_cumulative_sum(race):
     )
 
 
-def test_ten_million_values(race, report):
-    values = random_values("sum", 10 * N)
-    ours, tree, (starts, stops) = (
-        RangeArray(values),
-        rivals.segment_tree(values, "sum"),
-        uniform_ranges(10 * N),
-    )
+@pytest.mark.parametrize("r", [2, None])
+def test_ten_million_values(race, report, r):
+    values, (starts, stops) = random_values("sum", 10 * N), uniform_ranges(10 * N)
+    ours, tree = RangeArray(values, r=r), rivals.segment_tree(values, "sum")
     against = {
         "C segment tree": (lambda: tree.query(starts, stops), 6),
         "C segment tree, branch-free": (lambda: tree.query(starts, stops, "tuned"), None),
     }
+    setting = f"n = 10·2^20, {name_r(r)}"
     race(
-        "Batch sum query, n = 10·2^20, default r",
-        lambda: ours.query(starts, stops),
-        against,
-        QUERIES,
-        rounds=5,
+        f"Batch sum query, {setting}", lambda: ours.query(starts, stops), against, QUERIES, rounds=5
     )
     memory = f"{ours.nbytes / values.nbytes:.2f}"
-    report(
-        "Memory",
-        {
-            "Operation": "sum, n = 10·2^20",
-            "Times the values": memory,
-            "At most": tree.nbytes // values.nbytes,
-        },
-    )
+    report("Memory", {"Operation": f"sum, {setting}", "Times the values": memory, "At most": 2})
 
 
 def on_path(path, values, op):

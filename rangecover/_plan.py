@@ -110,9 +110,9 @@ class Lines(Shape):
         ]
 
     def default_r(self, n: int) -> int:
-        """Keep the groups to 2**6 totals, and leave the four lowest levels without tables."""
+        """Keep one table at most, of groups of 2**6, at the top. See docs/choosing-r.md."""
         split_units = count_units(n, 3) - 2
-        return max(2, min(split_units, -(-(split_units + 3) // 2)))
+        return max(2, split_units - (split_units > 4))
 
 
 class Plan(NamedTuple):
