@@ -9,7 +9,7 @@ Row = numba.types.CPointer(numba.float64)
 
 
 @numba.cfunc(numba.void(Row, Row, Row))
-def join(left, right, out):
+def join(left: Row, right: Row, out: Row) -> None:
     """A row is the highest price, the lowest, and the worst fall as a share of its peak."""
     out[0] = max(left[0], right[0])
     out[1] = min(left[1], right[1])

@@ -15,6 +15,7 @@ from ._objects import calling, on_objects
 from ._operation import Operation
 from ._values import (
     Array,
+    DType,
     as_array,
     as_objects,
     as_sequence,
@@ -55,7 +56,6 @@ def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tupl
             raise TypeError(f"dtype must be numeric, a time or object, not {dtype}")
         if dtype.kind != "O":
             values = cast(values, dtype)
-    as_given = dtype is not None and dtype.kind == "O"
 
     name = op if isinstance(op, str) else native_name(op, values)
     if skipna and name in (None, "affine", "matmul"):
@@ -65,39 +65,16 @@ def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tupl
             f"modulus goes with sum, prod, affine and matmul, not {name or 'a callable'}"
         )
     if name is None:
-        if as_pointer(op) is not None:
-            operation, array = compiled(op, values)
-            if dtype is not None and dtype != array.dtype:
-                raise TypeError(f"the operation takes {array.dtype}, so dtype cannot be {dtype}")
-        else:
-            has_rows = is_array_like(values) and np.ndim(values) > 1
-            typed = has_rows or not (dtype is None or as_given)
-            array = (
-                (to_objects(values) if as_given else as_array(values))
-                if typed
-                else as_objects(values)
-            )
-            operation = calling(op, array.dtype, array.shape[1:])
-        check_shape("an operation", array)
+        operation, array = for_function(op, values, dtype)
+        check_shape("a function", array)
         return operation, array
 
-    array = as_array(values)
-    if len(array) == 0 and not is_array_like(values):
-        # Nothing says what will be appended.
-        as_given |= not isinstance(op, str | np.ufunc)
+    if not is_array_like(values) and len(values) == 0:
+        # Nothing says what will be appended. Python's own functions take any object.
         whole = "f" not in KINDS[name] or modulus is not None
-        array = np.empty(0, np.int64 if whole else np.float64)
-        values = array
-    if array.dtype.kind in "SUT" and name not in ("min", "max", "argmin", "argmax"):
-        raise TypeError(f"{name} needs numbers, not text: to join strings, pass operator.add")
-    if as_given or array.dtype.kind in "SUT":
-        array = to_objects(values)
-    if array.dtype.kind == "O":
-        array = python_numbers(array)
-    if array.dtype.kind in "mM" and np.datetime_data(array.dtype)[0] == "generic":
-        raise TypeError(f"dtype {array.dtype} needs a unit, as in {array.dtype}[s]")
-    if name == "affine" and array.shape == (0,):
-        array = array.reshape(0, 2)
+        guess = (np.int64 if whole else float) if isinstance(op, str | np.ufunc) else object
+        values = np.empty(0, guess if dtype is None else dtype)
+    array = for_name(name, values, dtype)
     check_shape(name, array)
     if modulus is not None:
         return modulo(name, array.shape[1:], check_modulus(modulus, array), bool(skipna)), array
@@ -106,6 +83,33 @@ def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tupl
     if array.dtype.kind == "O" or (extended and name.startswith("arg")):
         return on_objects(name, array.shape[1:], bool(skipna)), array
     return on_numbers(name, array.dtype, array.shape[1:], bool(skipna)), array
+
+
+def for_function(op: Any, values: Any, dtype: DType | None) -> tuple[Operation, Array]:
+    if as_pointer(op) is not None:
+        operation, array = compiled(op, values)
+        if dtype is not None and dtype != array.dtype:
+            raise TypeError(f"the operation takes {array.dtype}, so dtype cannot be {dtype}")
+        return operation, array
+    if is_array_like(values) and np.ndim(values) > 1:
+        array = as_array(values) if dtype is None else cast(values, dtype)
+    else:
+        array = as_objects(values) if dtype is None or dtype.kind == "O" else values
+    return calling(op, array.dtype, array.shape[1:]), array
+
+
+def for_name(name: str, values: Any, dtype: DType | None) -> Array:
+    """Return the values of a named operation as an array."""
+    array = as_array(values)
+    if array.dtype.kind in "SUT" and name not in ("min", "max", "argmin", "argmax"):
+        raise TypeError(f"{name} needs numbers, not text: to join strings, pass operator.add")
+    if array.dtype.kind in "SUT" or (dtype is not None and dtype.kind == "O"):
+        array = to_objects(values)
+    if array.dtype.kind == "O":
+        array = python_numbers(array)
+    if array.dtype.kind in "mM" and np.datetime_data(array.dtype)[0] == "generic":
+        raise TypeError(f"dtype {array.dtype} needs a unit, as in {array.dtype}[s]")
+    return array.reshape(0, 2) if name == "affine" and array.shape == (0,) else array
 
 
 def check_shape(name: str, array: Array) -> None:
