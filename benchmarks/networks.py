@@ -1,5 +1,7 @@
 """Seeded instances of network design. The capacities and costs are made up."""
 
+import warnings
+
 import numpy as np
 
 from capndp import Instance
@@ -63,7 +65,9 @@ def real_network(name, seed=0):
     """A topology of the package topohub, with its real lengths and n / 2 random pairs."""
     import topohub
 
-    rng, data = np.random.default_rng(seed), topohub.get(name)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResourceWarning)  # topohub leaves its file open
+        rng, data = np.random.default_rng(seed), topohub.get(name)
     links = [(link["source"], link["target"]) for link in data["edges"]]
     lengths = np.array([link["dist"] for link in data["edges"]])
     nodes = [node["id"] for node in data["nodes"]]

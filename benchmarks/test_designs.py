@@ -51,7 +51,7 @@ def test_auto_against_the_mip_with_ten_times_its_time(benchmark, report):
             "Gap": f"{ours.gap:.1%}",
             "Seconds": f"{seconds:.1f}",
             "MIP's cost": f"{rival.cost:,.0f}" if rival.edges else "none",
-            "MIP's gap": f"{1 - max(rival.bound, 0) / rival.cost:.1%}" if rival.edges else "",
+            "MIP's gap": f"{abs(1 - max(rival.bound, 0) / rival.cost):.1%}" if rival.edges else "",
             "MIP's seconds": f"{rival.seconds:.1f}",
         }
         report("Designs", row)
