@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
-COMPILED := setup.py $(wildcard */*.pyx */*.pxd rangecover/kernels/*)
+COMPILED := setup.py $(wildcard */*.pyx */*.pxd rangecover/*/*.pyx rangecover/*/*.pxd rangecover/_stores/kernels/*)
 
 .PHONY: demo test bench bench-designs lint sanitize packages clean
 
@@ -25,9 +25,9 @@ bench-designs: $(VENV)/built $(VENV)/group-bench
 lint: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard */*.pyx */*.pxd)
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard */*.pyx */*.pxd rangecover/*/*.pyx rangecover/*/*.pxd)
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest $(basename $(subst /,.,$(wildcard */*.pyi)))
+	$(BIN)/python -m mypy.stubtest $(basename $(subst /,.,$(wildcard */*.pyi rangecover/*/*.pyi)))
 
 sanitize: $(VENV)/made $(VENV)/group-test $(VENV)/built
 	.ci/sanitize $(abspath $(BIN))/python

@@ -28,14 +28,14 @@ DIRECTIVES = {
     "initializedcheck": SANITIZE,
 }
 
-KERNELS = "rangecover/kernels"
+KERNELS = "rangecover/_stores/kernels"
 
 
 def extension(source: str) -> Extension:
     name = source.removesuffix(".pyx").replace("/", ".")
     return Extension(
         name,
-        [source, *(sorted(glob(f"{KERNELS}/*.cpp")) if name == "rangecover._lanes" else [])],
+        [source, *(sorted(glob(f"{KERNELS}/*.cpp")) if name == "rangecover._stores.lanes" else [])],
         depends=glob(f"{KERNELS}/*.h"),
         include_dirs=[KERNELS, numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
@@ -48,7 +48,7 @@ def extension(source: str) -> Extension:
 BUILD = "build/sanitize" if SANITIZE else "build"
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(glob("*/*.pyx"))],
+        [extension(source) for source in sorted(glob("*/*.pyx") + glob("rangecover/*/*.pyx"))],
         build_dir=f"{BUILD}/cython",
         compiler_directives=DIRECTIVES,
     ),

@@ -5,7 +5,8 @@ import pysegmenttree
 import pytest
 from atcoder.segtree import SegTree
 
-from rangecover import RangeArray, _lanes
+from rangecover import RangeArray
+from rangecover._stores import lanes as _lanes
 
 from . import rivals
 from .workloads import (

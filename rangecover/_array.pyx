@@ -10,8 +10,8 @@ from math import prod
 
 import numpy as np
 
-from . import _search
-from ._checks import (
+from ._parts import search as _search
+from ._input.checks import (
     as_integer,
     as_integers,
     check_ddof,
@@ -21,23 +21,23 @@ from ._checks import (
     flat_positions,
     range_error,
 )
-from ._indexing import reaches_within, select, select_within
-from ._lanes import LaneStore
-from ._resolve import resolve
-from ._results import for_batch, for_empty, for_range
-from ._state import pack, unpack
-from ._values import as_sequence, cast, check_new_items, fit, objects_for, python_numbers
-from ._workers import count_workers, in_parallel
+from ._input.indexing import reaches_within, select, select_within
+from ._stores.lanes import LaneStore
+from ._operations.resolve import resolve
+from ._parts.results import for_batch, for_empty, for_range
+from ._parts.state import pack, unpack
+from ._input.values import as_sequence, cast, check_new_items, fit, objects_for, python_numbers
+from ._threads.workers import count_workers, in_parallel
 
 cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
 
-from ._gate cimport Gate
-from ._kernels cimport BAD_RANGE, Search, Word, is_range, prefetch_ends
-from ._plain cimport all_positions, int64s, is_flat, read_integer, read_small, read_target
-from ._store cimport Store, view_of_objects
+from ._threads.gate cimport Gate
+from ._stores.layout cimport BAD_RANGE, Search, Word, is_range, prefetch_ends
+from ._input.plain cimport all_positions, int64s, is_flat, read_integer, read_small, read_target
+from ._stores.store cimport Store, view_of_objects
 
 cnp.import_array()
 

@@ -12,8 +12,8 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int64_t
 
-from ._checks import as_integer, check_r, range_error
-from ._plan import count_units, digits_below, layers
+from ._input.checks import as_integer, check_r, range_error
+from ._trees.plan import count_units, digits_below, layers
 
 cdef int64_t MOST_LEAVES = 1LL << 62
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rangecover import _lanes
+from rangecover._stores import lanes as _lanes
 
 
 @pytest.fixture(params=_lanes.CPU_PATHS)

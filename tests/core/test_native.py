@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rangecover import RangeArray, _lanes
+from rangecover import RangeArray
+from rangecover._stores import lanes as _lanes
 
 from .helpers import FLOATS, INTEGERS, all_ranges, awkward, naive, some_ranges
 
@@ -150,7 +151,9 @@ def test_memory_is_at_most_twice_the_values(n):
 
 def test_the_environment_chooses_the_cpu_path():
     def run(name):
-        script = "from rangecover import _lanes; print(_lanes.use_cpu_path('portable'))"
+        script = (
+            "from rangecover._stores import lanes; print(lanes.use_cpu_path('portable'))"
+        )
         env = os.environ | {"RANGECOVER_CPU": name}
         return subprocess.run(
             [sys.executable, "-c", script], env=env, capture_output=True, text=True

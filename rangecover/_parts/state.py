@@ -10,8 +10,8 @@ import pkgutil
 import sys
 from typing import Any
 
-from ._operation import Operation
-from ._values import Array
+from .._input.values import Array
+from .._operations.operation import Operation
 
 VERSION = 1
 KEYS = {"version", "values", "arguments", "attributes"}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
-from ._checks import as_integer
+from .._input.checks import as_integer
 
 # A thread takes about as long to start as a few thousand queries take to answer.
 LEAST_SHARE = 1 << 15

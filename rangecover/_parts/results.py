@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import empty_error, first_range
-from ._operation import Operation, per_item
-from ._values import Array, DType, as_array, cast, fit, one_object, to_objects
+from .._input.checks import empty_error, first_range
+from .._input.values import Array, DType, as_array, cast, fit, one_object, to_objects
+from .._operations.operation import Operation, per_item
 
 
 def as_scalar(result: Any) -> Any:

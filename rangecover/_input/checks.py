@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._values import as_array
+from .values import as_array
 
 _INT64_MAX = 2**63 - 1
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ._cells import ObjectStore
-from ._native import IDENTITIES, identity_of
-from ._operation import INT64, OBJECT, PAIRS, Operation, per_item
-from ._values import Array, DType, as_objects
+from .._input.values import Array, DType, as_objects
+from .._stores.cells import ObjectStore
+from .native import IDENTITIES, identity_of
+from .operation import INT64, OBJECT, PAIRS, Operation, per_item
 
 Combine = Callable[[Any, Any], Any]
 

@@ -2,7 +2,7 @@ cimport numpy as cnp
 from cpython.pystate cimport PyThreadState
 from libc.stdint cimport int64_t
 
-from ._kernels cimport Kernels, Layout, Search
+from .layout cimport Kernels, Layout, Search
 
 
 cdef extern from "Python.h":

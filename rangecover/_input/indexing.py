@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import as_integer, as_integers, flat_positions
-from ._values import Array, as_array
+from .checks import as_integer, as_integers, flat_positions
+from .values import Array, as_array
 
 
 def index_error(index: int, size: int) -> IndexError:

@@ -14,8 +14,8 @@ from libc.stdint cimport UINT64_MAX, int64_t, uint64_t, uintptr_t
 from libc.string cimport memset
 from libcpp.vector cimport vector
 
-from ._kernels cimport BAD_RANGE, Step, is_range, prefetch_far, read_once, top_unit
-from ._store cimport Store, release_gil, take_gil, view_of_objects
+from .layout cimport BAD_RANGE, Step, is_range, prefetch_far, read_once, top_unit
+from .store cimport Store, release_gil, take_gil, view_of_objects
 
 cnp.import_array()
 

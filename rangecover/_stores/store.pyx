@@ -9,13 +9,13 @@ from math import prod
 
 import numpy as np
 
-from ._plan import lay_out
+from .._trees.plan import lay_out
 
 cimport numpy as cnp
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t, uintptr_t
 
-from ._kernels cimport Search, Step
+from .layout cimport Search, Step
 
 cnp.import_array()
 

@@ -2,7 +2,7 @@ from typing import final
 
 from typing_extensions import disjoint_base
 
-from ._store import Store
+from .store import Store
 
 @disjoint_base
 class OrderedStore(Store): ...

@@ -8,12 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import as_integer
-from ._compiled import as_pointer, compiled
-from ._native import KINDS, modulo, on_numbers
-from ._objects import calling, on_objects
-from ._operation import Operation
-from ._values import (
+from .._input.checks import as_integer
+from .._input.values import (
     Array,
     DType,
     as_array,
@@ -24,6 +20,10 @@ from ._values import (
     python_numbers,
     to_objects,
 )
+from .compiled import as_pointer, compiled
+from .native import KINDS, modulo, on_numbers
+from .objects import calling, on_objects
+from .operation import Operation
 
 ALIASES: dict[str, tuple[Any, ...]] = {
     "sum": (np.add, operator.add),

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import as_integers, check_ranges, flat_positions, range_error
-from ._operation import Operation
-from ._values import (
+from .._input.checks import as_integers, check_ranges, flat_positions, range_error
+from .._input.values import (
     Array,
     DType,
     as_array,
@@ -21,6 +20,7 @@ from ._values import (
     python_numbers,
     to_objects,
 )
+from .._operations.operation import Operation
 
 # The batch query of the array, and its search kernel if it has one.
 Query = Callable[..., Any]

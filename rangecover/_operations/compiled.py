@@ -3,9 +3,9 @@
 import ctypes
 from typing import Any
 
-from ._cells import CellStore
-from ._operation import FLOAT64, INT64, PAIRS, Operation
-from ._values import Array, DType, as_array, cast, is_array_like
+from .._input.values import Array, DType, as_array, cast, is_array_like
+from .._stores.cells import CellStore
+from .operation import FLOAT64, INT64, PAIRS, Operation
 
 SIGNATURES = "T f(T, T) or void f(const T *left, const T *right, T *out), with T float64 or int64"
 TYPES: dict[Any, DType] = {

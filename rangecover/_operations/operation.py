@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._plan import Lines, Pairs, Shape
-from ._values import Array, DType
+from .._input.values import Array, DType
+from .._trees.plan import Lines, Pairs, Shape
 
 LINES, PAIRS = Lines(), Pairs()
 OBJECT, INT64, FLOAT64 = np.dtype(object), np.dtype(np.int64), np.dtype(np.float64)

@@ -6,7 +6,7 @@ from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.ref cimport PyObject
 from libc.stdint cimport INT64_MAX, int64_t
 
-from ._kernels cimport Word
+from .._stores.layout cimport Word
 
 
 cdef extern from *:

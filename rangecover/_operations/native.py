@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ._cells import CellStore
-from ._lanes import LaneStore
-from ._operation import FLOAT64, INT64, LINES, PAIRS, Finish, Lift, Operation, per_item
-from ._plan import Pairs
-from ._values import Array, DType
+from .._input.values import Array, DType
+from .._stores.cells import CellStore
+from .._stores.lanes import LaneStore
+from .._trees.plan import Pairs
+from .operation import FLOAT64, INT64, LINES, PAIRS, Finish, Lift, Operation, per_item
 
 # The NumPy kinds that each operation has kernels for.
 KINDS = {

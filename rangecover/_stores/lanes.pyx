@@ -17,9 +17,9 @@ from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, int8_t, int16_t, int32_t, int64_t
 from libcpp.vector cimport vector
 
-from . cimport _kernels as k
-from ._kernels cimport BAD_RANGE, Kernels, Layout, Search, Word, prefetch_ends
-from ._store cimport Store, release_gil, take_gil
+from . cimport layout as k
+from .layout cimport BAD_RANGE, Kernels, Layout, Search, Word, prefetch_ends
+from .store cimport Store, release_gil, take_gil
 
 cnp.import_array()
 

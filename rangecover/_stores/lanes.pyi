@@ -1,6 +1,6 @@
 from typing import final
 
-from ._store import Store
+from .store import Store
 
 CPU_PATHS: tuple[str, ...]
 

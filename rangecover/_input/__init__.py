@@ -1,0 +1,1 @@
+"""Positions and values, checked and converted once, where they come in."""

@@ -1,0 +1,1 @@
+"""What each operation does to each type of values."""

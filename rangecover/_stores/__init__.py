@@ -1,0 +1,1 @@
+"""The memory behind an array, and the kernels that read and refresh it."""

@@ -1,0 +1,1 @@
+"""T_r itself: digits, routes, and where a structure's cells lie."""
