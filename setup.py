@@ -1,11 +1,14 @@
 """Builds the compiled modules. All else is in pyproject.toml."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from glob import glob
+from pathlib import Path
 
 import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 # RANGECOVER_SANITIZE=1 builds with bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer.
 SANITIZE = os.environ.get("RANGECOVER_SANITIZE") == "1"
@@ -16,8 +19,8 @@ OPTIMISED = ["-O2", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-g0"]
 
 # No -march: the vector paths switch their own targets. No fused multiply-add, so that every CPU
 # rounds alike.
-FLAGS = ["-std=c++17", "-ffp-contract=off", "-fvisibility=hidden", *SANITIZERS]
-FLAGS += ["-O1", "-fno-inline", "-g1", "-fno-omit-frame-pointer"] if SANITIZE else OPTIMISED
+FLAGS = ["-std=c++17", "-ffp-contract=off", "-fno-strict-aliasing", "-fvisibility=hidden"]
+FLAGS += [*SANITIZERS, "-O1", "-fno-inline", "-g1", "-fno-omit-frame-pointer"] if SANITIZE else OPTIMISED
 
 DIRECTIVES = {
     "language_level": 3,
@@ -28,29 +31,66 @@ DIRECTIVES = {
     "initializedcheck": SANITIZE,
 }
 
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+NUMPY = Path(numpy.__file__).parent
 KERNELS = "rangecover/_stores/kernels"
+
+# What some modules need beside their own source.
+EXTRA_SOURCES = {
+    "rangecover._stores.native": sorted(glob(f"{KERNELS}/*.cpp")),
+    "rangecover._stores.objects": [f"{KERNELS}/pairs.cpp"],
+}
+EXTRA_LIBRARIES = {
+    "rangecover._parts.searching": [
+        f"{NUMPY}/random/lib/libnpyrandom.a",
+        f"{NUMPY}/_core/lib/libnpymath.a",
+    ]
+}
 
 
 def extension(source: str) -> Extension:
     name = source.removesuffix(".pyx").replace("/", ".")
     return Extension(
         name,
-        [source, *(sorted(glob(f"{KERNELS}/*.cpp")) if name == "rangecover._stores.lanes" else [])],
-        depends=glob(f"{KERNELS}/*.h"),
-        include_dirs=[KERNELS, numpy.get_include()],
+        [source, *EXTRA_SOURCES.get(name, [])],
+        depends=glob(f"{name.split('.')[0]}/**/*.h", recursive=True),
+        include_dirs=["rangecover", numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+        extra_objects=EXTRA_LIBRARIES.get(name, []),
         extra_compile_args=FLAGS,
         extra_link_args=SANITIZERS,
         language="c++",
     )
 
 
+class BuildInParallel(build_ext):
+    """Compiles each source once, on every core. setuptools gives a whole module to one core."""
+
+    def build_extensions(self) -> None:
+        compile_sources, jobs = self.compiler.compile, {}
+        with ThreadPoolExecutor(CORES) as pool:
+
+            def compile_in_pool(sources: list[str], **options: object) -> list[str]:
+                for source in sources:
+                    if source not in jobs:
+                        jobs[source] = pool.submit(compile_sources, [source], **options)
+                return [jobs[source].result()[0] for source in sources]
+
+            self.compiler.compile, self.parallel = compile_in_pool, len(self.extensions)
+            # The kernels take longest, so they go first.
+            self.extensions.sort(key=lambda extension: -len(extension.sources))
+            super().build_extensions()
+
+
 BUILD = "build/sanitize" if SANITIZE else "build"
-setup(
-    ext_modules=cythonize(
-        [extension(source) for source in sorted(glob("*/*.pyx") + glob("rangecover/*/*.pyx"))],
-        build_dir=f"{BUILD}/cython",
-        compiler_directives=DIRECTIVES,
-    ),
-    options={"build": {"build_base": BUILD}, "build_ext": {"parallel": os.cpu_count()}},
-)
+if __name__ == "__main__":  # Cython's worker processes may import this file
+    setup(
+        ext_modules=cythonize(
+            [extension(source) for source in sorted(glob("*/*.pyx") + glob("rangecover/*/*.pyx"))],
+            build_dir=f"{BUILD}/cython",
+            compiler_directives=DIRECTIVES,
+            nthreads=CORES,
+        ),
+        cmdclass={"build_ext": BuildInParallel},
+        options={"build": {"build_base": BUILD}},
+    )

@@ -6,7 +6,7 @@ import pytest
 from atcoder.segtree import SegTree
 
 from rangecover import RangeArray
-from rangecover._stores import lanes as _lanes
+from rangecover._stores import native
 
 from . import rivals
 from .workloads import (
@@ -143,14 +143,14 @@ def test_ten_million_values(race, report, r):
 
 
 def on_path(path, values, op):
-    before = _lanes.use_cpu_path(path)
+    before = native.use_cpu_path(path)
     try:
         return RangeArray(values, op)
     finally:
-        _lanes.use_cpu_path(before)
+        native.use_cpu_path(before)
 
 
-each_other_path = pytest.mark.parametrize("path", _lanes.CPU_PATHS[:-1])
+each_other_path = pytest.mark.parametrize("path", native.CPU_PATHS[:-1])
 
 
 @each_op

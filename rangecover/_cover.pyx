@@ -9,11 +9,12 @@ from collections import namedtuple
 
 import numpy as np
 
+from ._input.checks import as_integer, check_r, range_error
+
 cimport cython
 from libc.stdint cimport int64_t
 
-from ._input.checks import as_integer, check_r, range_error
-from ._trees.plan import count_units, digits_below, layers
+from ._trees.digits cimport LARGEST_R, count_bits, digits_below, split
 
 cdef int64_t MOST_LEAVES = 1LL << 62
 
@@ -21,12 +22,21 @@ Node = namedtuple("Node", "tree start stop", module="rangecover")
 Node.__doc__ = "The node of `trees[tree]` whose leaves are `start` to `stop - 1`."
 
 
+cdef list layers(int units, int r):
+    """Return the digits of each depth as (lo, hi), lowest first, ending with the single units."""
+    cdef list found = [], digits = [(0, units)]
+    while not found or len(digits) < units:
+        digits = [(part.lo, part.hi) for lo, hi in digits for part in split(lo, hi, r, 0)]
+        found.append(tuple(digits))
+    return found
+
+
 @cython.final
 cdef class Tree:
     """One binary tree of a `RangeCover`. Its merges are built when first read."""
 
     cdef int64_t n
-    cdef tuple digits
+    cdef tuple digits  # each as (lo, hi)
     cdef bint prefixes
     cdef object built
 
@@ -41,8 +51,8 @@ cdef class Tree:
         if self.built is None:
             merges = np.empty((self.n - 1, 3), np.int64)
             row = 0
-            for digit in self.digits:
-                row = self.join_groups(merges, row, 1 << digit.lo, 1 << digit.hi)
+            for lo, hi in self.digits:
+                row = self.join_groups(merges, row, 1 << lo, 1 << hi)
             merges.flags.writeable = False
             self.built = merges
         return self.built
@@ -67,7 +77,7 @@ cdef class Tree:
     def height(self):
         """The number of edges on the longest path from the root to a leaf."""
         # The first group of each digit is a fullest one, and a full child lies deepest in it.
-        return sum(min(1 << d.hi - d.lo, -(-self.n >> d.lo)) - 1 for d in self.digits)
+        return sum(min(1 << hi - lo, -(-self.n >> lo)) - 1 for lo, hi in self.digits)
 
     def __reduce__(self):
         raise TypeError("pickle or copy the RangeCover, or the tree's merges")
@@ -98,7 +108,7 @@ cdef class RangeCover:
     """The number of digits that each digit is split into."""
     cdef readonly tuple trees
     """A left-to-right and a right-to-left tree for each depth, then the complete tree."""
-    cdef int units
+    cdef int units, parts  # the bits of a position, and r or as many as can matter
 
     def __cinit__(self, n, r):
         n = as_integer(n, "n")
@@ -106,8 +116,8 @@ cdef class RangeCover:
             raise ValueError(f"n must be from 0 to 2**62, not {n}")
         self.n = n
         self.r = check_r(r)
-        self.units = count_units(n)
-        *paired, complete = [tuple(digits) for digits in layers(self.units, self.r)]
+        self.units, self.parts = count_bits(n), min(self.r, LARGEST_R)
+        *paired, complete = layers(self.units, self.parts)
         trees = [Tree(n, digits, prefixes) for digits in paired for prefixes in (True, False)]
         self.trees = (*trees, Tree(n, complete, True)) if n else ()
 
@@ -128,12 +138,14 @@ cdef class RangeCover:
             return self.n
         # A cover has a node for each non-zero digit on either side of its pivot. From 1 up to a
         # power of two no digit is zero; after it, the cheapest non-zero digits are the lowest.
+        cdef int64_t stop, one = 1
+        cdef int top
         stops = [self.n]
         for top in range(self.units):
-            stop = 1 << top
-            for digit in digits_below(top, 0, self.units, self.r):
-                if stop + (1 << digit.lo) < self.n:
-                    stop += 1 << digit.lo
+            stop = one << top
+            for digit in digits_below(top, self.units, self.parts):
+                if stop + (one << digit.lo) < self.n:
+                    stop += one << digit.lo
             stops.append(stop)
         return max([len(self.cover(1, stop)) for stop in stops])
 
@@ -156,8 +168,8 @@ cdef class RangeCover:
         suffixes, prefixes = [], []
         if left == 0 and stop == self.n:
             return [Node(last, start, stop)]
-        for digit in digits_below(top, 0, self.units, self.r):
-            group = 1 << digit.hi
+        for digit in digits_below(top, self.units, self.parts):
+            group = <int64_t>1 << digit.hi
             if left % group and left < self.n:
                 edge = left - left % group + group
                 suffixes.append(Node(min(2 * digit.depth + 1, last), left, min(edge, self.n)))

@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from rangecover._stores import lanes as _lanes
+from rangecover._stores import native
 
 
-@pytest.fixture(params=_lanes.CPU_PATHS)
+@pytest.fixture(params=native.CPU_PATHS)
 def cpu_path(request):
     """Run a test once on each set of vector instructions that this CPU has."""
-    before = _lanes.use_cpu_path(request.param)
+    before = native.use_cpu_path(request.param)
     yield request.param
-    _lanes.use_cpu_path(before)
+    native.use_cpu_path(before)
 
 
 @pytest.fixture

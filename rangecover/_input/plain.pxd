@@ -1,12 +1,18 @@
-# Recognises the arguments that need no conversion: plain integers and flat arrays.
-
 cimport numpy as cnp
-from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from cpython.ref cimport PyObject
-from libc.stdint cimport INT64_MAX, int64_t
+from libc.stdint cimport int64_t
 
-from .._stores.layout cimport Word
+
+cdef extern from "_input/numbers.h" namespace "rangecover" nogil:
+    cppclass NumberType:
+        char kind
+        int bytes
+        bint is_time()
+
+    NumberType number_type(char kind, int bytes)
+    NumberType wide_type(NumberType type)
+    bint convert(NumberType source, const char* numbers, int64_t count, NumberType type, char* to)
 
 
 cdef extern from *:
@@ -18,12 +24,23 @@ cdef extern from *:
     #define is_small(o) ((size_t)Py_SIZE(o) <= 1)
     #define small_value(o) (Py_SIZE(o) ? ((PyLongObject*)(o))->ob_digit[0] : 0)
     #endif
-    #define is_int64(o) Py_IS_TYPE(o, &PyInt64ArrType_Type)
+    #define is_numpy_integer(o) (PyArray_IsScalar(o, Integer) && !PyArray_IsScalar(o, Timedelta))
     """
     bint PyLong_CheckExact(PyObject*)
     bint is_small(PyObject*)
     int64_t small_value(PyObject*)
-    bint is_int64(object)
+    bint is_numpy_integer(object)
+
+
+cdef bint read_into(value, cnp.dtype dtype, tuple shape, char* to) except -1
+cdef cnp.ndarray plain_values(value, cnp.dtype dtype)
+cdef cnp.ndarray plain_positions(value)
+cdef cnp.ndarray spread(cnp.ndarray array, tuple shape)
+cdef object to_python(cnp.dtype dtype, const char* number)
+
+
+cdef inline NumberType type_of(cnp.dtype dtype) noexcept:
+    return number_type(dtype.kind, dtype.itemsize)
 
 
 cdef inline bint read_small(PyObject* value, int64_t* result) noexcept:
@@ -34,44 +51,34 @@ cdef inline bint read_small(PyObject* value, int64_t* result) noexcept:
     return False
 
 
-cdef inline bint read_integer(value, int64_t* result) noexcept:
-    """Read an int or an int64, or return False."""
+cdef inline bint read_integer(value, int64_t* result) except -1:
+    """Read an int or a NumPy integer that int64 holds, or return False."""
     cdef int overflow
     if read_small(<PyObject*>value, result):
         return True
-    if type(value) is not int and not is_int64(value):
+    if type(value) is not int and not is_numpy_integer(value):
         return False
     result[0] = PyLong_AsLongLongAndOverflow(value, &overflow)
     return not overflow
 
 
-cdef inline bint read_target(value, int type_number, Word* result) noexcept:
-    """Read a search's target for float64 or int64 totals, unless it needs a closer look."""
-    if type_number == cnp.NPY_INT64:
-        return read_integer(value, &result.i) and result.i >= 0
-    if type_number != cnp.NPY_FLOAT64 or not isinstance(value, float):
+cdef inline char* data_of(cnp.ndarray array) noexcept:
+    return <char*>cnp.PyArray_DATA(array)
+
+
+cdef inline int64_t* int64s(cnp.ndarray array) noexcept:
+    return <int64_t*>cnp.PyArray_DATA(array)
+
+
+cdef inline tuple shape_of(array):
+    return array.shape
+
+
+cdef inline bint has_shape(cnp.ndarray array, tuple shape) except -1:
+    cdef int axis
+    if array.ndim != len(shape):
         return False
-    result.f = PyFloat_AS_DOUBLE(value)
+    for axis in range(array.ndim):
+        if array.shape[axis] != <Py_ssize_t>shape[axis]:
+            return False
     return True
-
-
-cdef inline bint is_flat(value, int type_number) noexcept:
-    """Say whether this is a plain, contiguous, one-dimensional array of that type."""
-    return (
-        cnp.PyArray_CheckExact(value)
-        and cnp.PyArray_NDIM(<cnp.ndarray>value) == 1
-        and cnp.PyArray_TYPE(<cnp.ndarray>value) == type_number
-        and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray>value)
-    )
-
-
-cdef inline int64_t* int64s(array) noexcept:
-    return <int64_t*>cnp.PyArray_DATA(<cnp.ndarray>array)
-
-
-cdef inline bint all_positions(const int64_t* indices, int64_t count, int64_t size) noexcept:
-    """Say whether all indices are from 0 to size - 1. With no branch, it is a vector loop."""
-    cdef int64_t i, signs = 0
-    for i in range(count):
-        signs |= indices[i] | (size - 1 - (indices[i] & INT64_MAX))
-    return signs >= 0

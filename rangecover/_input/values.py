@@ -48,6 +48,8 @@ def as_array(values: Any) -> Array:
 
 def as_sequence(values: Any) -> Any:
     """Return the values of a whole array as something with a length and an order."""
+    if type(values) is np.ndarray and values.ndim:
+        return values
     if isinstance(values, np.generic | Set | Mapping) or not (
         isinstance(values, Iterable) or is_array_like(values)
     ):

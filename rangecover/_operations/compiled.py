@@ -4,8 +4,8 @@ import ctypes
 from typing import Any
 
 from .._input.values import Array, DType, as_array, cast, is_array_like
-from .._stores.cells import CellStore
-from .operation import FLOAT64, INT64, PAIRS, Operation
+from .native import find_row
+from .operation import FLOAT64, INT64, Operation
 
 SIGNATURES = "T f(T, T) or void f(const T *left, const T *right, T *out), with T float64 or int64"
 TYPES: dict[Any, DType] = {
@@ -54,7 +54,8 @@ def compiled(op: Any, values: Any) -> tuple[Operation, Array]:
     if (array.ndim > 1) != rows:
         takes = "rows" if rows else "scalars"
         raise TypeError(f"the operation takes {takes}, but the values have shape {array.shape}")
-    kernel = f"compiled {dtype}" + " rows" * rows
-    return Operation(op, CellStore, PAIRS, kernel, dtype, dtype, address=address), cast(
-        values, dtype
+    row = find_row("(rows)" if rows else "(scalars)", dtype, set())
+    operation = Operation(
+        op=op, result_dtype=dtype, row=row.number, by_columns=False, address=address
     )
+    return operation, cast(values, dtype)

@@ -10,11 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._input.values import Array, DType, as_objects
-from .._stores.cells import ObjectStore
-from .native import IDENTITIES, identity_of
-from .operation import INT64, OBJECT, PAIRS, Operation, per_item
+from .native import identity_of, item_of
+from .operation import INT64, OBJECT, Combine, Operation, per_item
 
-Combine = Callable[[Any, Any], Any]
 
 
 def calling(function: Combine, dtype: DType, item_shape: tuple[int, ...]) -> Operation:
@@ -29,7 +27,7 @@ def calling(function: Combine, dtype: DType, item_shape: tuple[int, ...]) -> Ope
 
     lift = None if dtype.kind == "O" and not item_shape else lambda values, _: as_objects(values)
     finish = copy_rows if item_shape else None
-    return Operation(function, ObjectStore, PAIRS, function, OBJECT, OBJECT, ..., lift, finish)
+    return Operation(op=function, result_dtype=OBJECT, combine=function, lift=lift, finish=finish)
 
 
 def each(function: Combine, left: Any, right: Any) -> Any:
@@ -111,10 +109,11 @@ def on_objects(name: str, item_shape: tuple[int, ...], skipna: bool) -> Operatio
     elif name == "gcd":
         to_element = lambda value, _: math.gcd(value)
     elif skipna and name in ("sum", "prod"):
-        to_element = lambda value, _: value if value == value else IDENTITIES[name]
+        neutral = identity_of(name, ()).item()
+        to_element = lambda value, _: value if value == value else neutral
     if combine is None:
         raise TypeError(f"{name} is not defined for dtype object")
-    if item_shape and name not in ("affine", "matmul"):
+    if item_shape and item_of(name) == "number":
         combine = partial(each, combine)
 
     def lift(values: Array, positions: Any) -> Array:
@@ -138,15 +137,12 @@ def on_objects(name: str, item_shape: tuple[int, ...], skipna: bool) -> Operatio
     identity, locates = identity_of(name, item_shape), name.startswith("arg")
     result_dtype = INT64 if locates else OBJECT
     return Operation(
-        name,
-        ObjectStore,
-        PAIRS,
-        combine,
-        OBJECT,
-        result_dtype,
-        identity if identity is ... else identity.astype(object),
-        lift if to_element or item_shape else None,
-        finish if to_result or item_shape else None,
-        locates,
-        skipna,
+        op=name,
+        result_dtype=result_dtype,
+        identity=identity if identity is ... else identity.astype(object),
+        locates=locates,
+        skipna=skipna,
+        combine=combine,
+        lift=lift if to_element or item_shape else None,
+        finish=finish if to_result or item_shape else None,
     )

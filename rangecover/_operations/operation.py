@@ -1,4 +1,4 @@
-"""Operation: all that a RangeArray needs to know about its operation and its type of values."""
+"""Operation: all that an array needs to know about its operation and its type of values."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,32 +7,34 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._input.values import Array, DType
-from .._trees.plan import Lines, Pairs, Shape
 
-LINES, PAIRS = Lines(), Pairs()
 OBJECT, INT64, FLOAT64 = np.dtype(object), np.dtype(np.int64), np.dtype(np.float64)
 
-# From values and their positions to the store's leaves.
+Combine: TypeAlias = Callable[[Any, Any], Any]
+# From values and their positions to what is combined.
 Lift: TypeAlias = Callable[[Array, range | Array], Array]
-# From raw results, the ranges' lengths and ddof to results: for one range, or for arrays of them.
+# From totals, the ranges' lengths and ddof to results: for one range, or for arrays of them.
 Finish: TypeAlias = Callable[[Any, Any, Any], Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Operation:
     op: str | Callable[..., Any]
-    store: type
-    shape: Shape
-    kernel: str | Callable[[Any, Any], Any]
-    raw_dtype: DType  # what the store returns
     result_dtype: DType
-    identity: Any = ...
-    lift: Lift | None = None  # with one, the values are kept beside the store
-    finish: Finish | None = None
+    identity: Any = ...  # an array of the shape of an item, or `...` if there is none
     locates: bool = False  # results are positions, or -1 where every value is missing
     skipna: bool = False
     modulus: int | None = None
-    address: int = 0  # of a compiled function
+
+    # An operation on numbers is compiled whole, and is named by its row in table.h.
+    row: int | None = None
+    by_columns: bool = True  # else an item is combined as a whole
+    address: int = 0  # of a user's compiled function
+
+    # One on Python objects is up to three Python functions.
+    combine: Combine | None = None
+    lift: Lift | None = None
+    finish: Finish | None = None
 
 
 def per_item(lengths: Any, results: Any) -> Any:

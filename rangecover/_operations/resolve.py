@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._input.checks import as_integer
+from .._input.plain import plain_array
 from .._input.values import (
     Array,
     DType,
@@ -21,7 +22,7 @@ from .._input.values import (
     to_objects,
 )
 from .compiled import as_pointer, compiled
-from .native import KINDS, modulo, on_numbers
+from .native import KINDS, MODULAR, item_of, on_big_integers, on_numbers
 from .objects import calling, on_objects
 from .operation import Operation
 
@@ -47,8 +48,10 @@ def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tupl
         raise ValueError(f"unknown operation {op!r}: use {', '.join(KINDS)}, or a callable")
     if not isinstance(op, str) and not callable(op):
         raise TypeError(f"op must be a name or a callable, not {reprlib.repr(op)}")
-    if not isinstance(skipna, bool | np.bool_):
+    if not isinstance(skipna, (bool, np.bool_)):
         raise TypeError(f"skipna must be True or False, not {reprlib.repr(skipna)}")
+    if isinstance(op, str) and dtype is None:
+        values = plain_array(values)
     values = as_sequence(values)
     if dtype is not None:
         dtype = np.dtype(dtype).newbyteorder("=")
@@ -58,15 +61,15 @@ def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tupl
             values = cast(values, dtype)
 
     name = op if isinstance(op, str) else native_name(op, values)
-    if skipna and name in (None, "affine", "matmul"):
+    if skipna and (name is None or item_of(name) != "number"):
         raise ValueError(f"skipna does not apply to {name or 'a callable'}")
-    if modulus is not None and name not in ("sum", "prod", "affine", "matmul"):
+    if modulus is not None and name not in MODULAR:
         raise ValueError(
-            f"modulus goes with sum, prod, affine and matmul, not {name or 'a callable'}"
+            f"modulus goes with {', '.join(MODULAR)}, not {name or 'a callable'}"
         )
     if name is None:
         operation, array = for_function(op, values, dtype)
-        check_shape("a function", array)
+        check_shape("a function", "row", array)
         return operation, array
 
     if not is_array_like(values) and len(values) == 0:
@@ -75,14 +78,15 @@ def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tupl
         guess = (np.int64 if whole else float) if isinstance(op, str | np.ufunc) else object
         values = np.empty(0, guess if dtype is None else dtype)
     array = for_name(name, values, dtype)
-    check_shape(name, array)
+    check_shape(name, item_of(name), array)
+    item_shape, skipna = array.shape[1:], bool(skipna)
     if modulus is not None:
-        return modulo(name, array.shape[1:], check_modulus(modulus, array), bool(skipna)), array
-    # Long doubles have no vector kernels, which the arg operations are built on.
-    extended = array.dtype.kind == "f" and array.itemsize > 8
-    if array.dtype.kind == "O" or (extended and name.startswith("arg")):
-        return on_objects(name, array.shape[1:], bool(skipna)), array
-    return on_numbers(name, array.dtype, array.shape[1:], bool(skipna)), array
+        modulus = check_modulus(modulus, array)
+    if array.dtype.kind != "O":
+        return on_numbers(name, array.dtype, item_shape, skipna, modulus), array
+    if modulus is not None:
+        return on_big_integers(name, item_shape, skipna, modulus), array
+    return on_objects(name, item_shape, skipna), array
 
 
 def for_function(op: Any, values: Any, dtype: DType | None) -> tuple[Operation, Array]:
@@ -109,14 +113,14 @@ def for_name(name: str, values: Any, dtype: DType | None) -> Array:
         array = python_numbers(array)
     if array.dtype.kind in "mM" and np.datetime_data(array.dtype)[0] == "generic":
         raise TypeError(f"dtype {array.dtype} needs a unit, as in {array.dtype}[s]")
-    return array.reshape(0, 2) if name == "affine" and array.shape == (0,) else array
+    return array.reshape(0, 2) if item_of(name) == "pair" and array.shape == (0,) else array
 
 
-def check_shape(name: str, array: Array) -> None:
-    if name == "affine" and array.shape[1:] != (2,):
-        raise ValueError(f"affine needs values of shape (n, 2), not {array.shape}")
-    if name == "matmul" and (array.ndim != 3 or array.shape[1] != array.shape[2]):
-        raise ValueError(f"matmul needs values of shape (n, k, k), not {array.shape}")
+def check_shape(name: str, item: str, array: Array) -> None:
+    if item == "pair" and array.shape[1:] != (2,):
+        raise ValueError(f"{name} needs values of shape (n, 2), not {array.shape}")
+    if item == "matrix" and (array.ndim != 3 or array.shape[1] != array.shape[2]):
+        raise ValueError(f"{name} needs values of shape (n, k, k), not {array.shape}")
     if 0 in array.shape[1:]:
         raise ValueError(f"the items of values of shape {array.shape} are empty")
 
@@ -151,4 +155,4 @@ def native_name(function: Any, values: Any) -> str | None:
         return None if logical else names[0]
     if array.dtype.kind == "O" and not logical and names[0] != "logaddexp":
         return names[0] if all(isinstance(item, Number) for item in array.flat) else None
-    return names[0] if array.dtype.kind in ("b" if logical else KINDS[names[0]]) else None
+    return names[0] if array.dtype.kind in ({"b"} if logical else KINDS[names[0]]) else None

@@ -1,4 +1,4 @@
-"""From a store's raw results to what a query returns: empty ranges, defaults and `out`."""
+"""The results that need Python: those of objects, and those that a `default` must widen."""
 
 from numbers import Number
 from typing import Any
@@ -17,25 +17,17 @@ def as_scalar(result: Any) -> Any:
     return result
 
 
-def for_empty(
-    operation: Operation, item_shape: tuple[int, ...], position: int, default: Any
-) -> Any:
-    if default is ...:
-        if operation.identity is ...:
-            raise empty_error(operation.op, position, position)
-        return as_scalar(operation.identity.copy())
-    if not item_shape or not isinstance(default, Number | np.generic):
+def row_of_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Any:
+    """Return the result of an empty range of rows. A number stands for a whole row."""
+    if not isinstance(default, Number | np.generic):
         return default
-    return np.full(item_shape, with_default(operation.result_dtype, default, item_shape))
+    return np.full(item_shape, with_default(dtype, default, item_shape))
 
 
 def for_range(
     operation: Operation, raw: Any, start: int, stop: int, default: Any, ddof: Any
 ) -> Any:
-    if operation.finish:
-        result = as_scalar(operation.finish(raw, stop - start, ddof))
-    else:
-        result = raw if isinstance(raw, int) else raw.astype(operation.result_dtype)
+    result = as_scalar(operation.finish(raw, stop - start, ddof)) if operation.finish else raw
     if not operation.locates or (result >= 0 if isinstance(result, int) else result.min() >= 0):
         return result
     if default is ...:
@@ -54,13 +46,9 @@ def for_batch(
     shape: tuple[int, ...],
     default: Any,
     ddof: Any,
-    out: Array | None,
 ) -> Array:
     """The raw results, starts and stops are flat, and `shape` is that of the ranges."""
-    if operation.finish:
-        results: Array = operation.finish(raw, stops - starts, ddof)
-    else:
-        results = raw.astype(operation.result_dtype, copy=False)
+    results: Array = operation.finish(raw, stops - starts, ddof) if operation.finish else raw
     vacant = None
     if some_empty or (operation.locates and operation.skipna):
         vacant = np.broadcast_to(per_item(starts == stops, results), results.shape)
@@ -78,14 +66,7 @@ def for_batch(
         chosen = np.asarray(vacant.reshape(*shape, -1).any(axis=-1))
         first = first_range(chosen, starts.reshape(shape), stops.reshape(shape))
         raise empty_error(operation.op, *first)
-    results = results.reshape(shape + results.shape[1:])
-    if out is None:
-        return results
-    narrower_float = out.dtype.kind == results.dtype.kind and out.dtype.kind in "fc"
-    if out.dtype.kind in "SU" or not (narrower_float or np.can_cast(results.dtype, out.dtype)):
-        raise TypeError(f"out has dtype {out.dtype}, which cannot hold results of {results.dtype}")
-    out[...] = cast(results, out.dtype) if out.dtype.kind in "mMO" else results
-    return out
+    return results.reshape(shape + results.shape[1:])
 
 
 def would_round(results: Array, vacant: Array | None, dtype: DType) -> bool:

@@ -2,8 +2,6 @@ cimport numpy as cnp
 from cpython.pystate cimport PyThreadState
 from libc.stdint cimport int64_t
 
-from .layout cimport Kernels, Layout, Search
-
 
 cdef extern from "Python.h":
     PyThreadState* PyEval_SaveThread()
@@ -11,31 +9,25 @@ cdef extern from "Python.h":
 
 
 cdef class Store:
-    cdef Layout layout
-    # Only a LaneStore has kernels. If their result is the answer, `word_kind` is its NumPy kind.
-    cdef const Kernels* kernels
-    cdef char word_kind
-    cdef object plan
+    cdef int64_t size, capacity, nbytes
+    cdef int r
+    cdef cnp.dtype dtype
+    cdef tuple item_shape
+    # What a query gives, before the operation's `finish` if it has one.
+    cdef cnp.dtype total_dtype
+    cdef tuple total_shape
+    # A view of the items, with room for the capacity. Only the stores use it.
     cdef cnp.ndarray leaves
-    cdef cnp.dtype raw_dtype
-    cdef tuple cell_shape
-    cdef int64_t cell_size
-    cdef int64_t nbytes
 
-    cdef int follow(self, operation, cnp.ndarray cells, int64_t capacity, r) except -1
-    cdef cnp.ndarray allocate(self, nbytes)
-    cdef object reduce(self, int64_t start, int64_t stop)
-    cdef int64_t reduce_batch(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, char* out
-    ) except -2
-    cdef object reduce_to_array(self, int64_t start, int64_t stop)
-    cdef int64_t search(self, const Search& search) except -1
-    cdef bint try_write(self, int64_t position, value) except -1
-    cdef object write_range(self, int64_t first, cnp.ndarray cells)
-    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray cells)
-
-
-cdef cnp.ndarray view_of_objects(list slots, Py_ssize_t first, tuple shape)
+    cdef int describe(self, cnp.ndarray values, int64_t capacity) except -1
+    cdef object item(self, int64_t position)
+    cdef object pick(self, key)
+    cdef object query(self, int64_t start, int64_t stop, double ddof)
+    cdef int64_t query_batch(
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+    ) except -1
+    cdef object write_range(self, int64_t first, cnp.ndarray values)
+    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray values)
 
 
 cdef inline PyThreadState* release_gil(int64_t work) noexcept:

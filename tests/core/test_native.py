@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import RangeArray
-from rangecover._stores import lanes as _lanes
+from rangecover._stores import native
 
 from .helpers import FLOATS, INTEGERS, all_ranges, awkward, naive, some_ranges
 
@@ -115,10 +115,10 @@ def test_a_float_sum_depends_only_on_the_values_in_its_range(rng, r):
     want = RangeArray(values, r=r).query(starts, stops)
     exact = naive(np.sum, values.astype(np.longdouble), starts[:50], stops[:50])
     assert_allclose(want[:50], exact, rtol=1e-9)
-    for path in _lanes.CPU_PATHS:
-        before = _lanes.use_cpu_path(path)
+    for path in native.CPU_PATHS:
+        before = native.use_cpu_path(path)
         a = RangeArray(values, r=r)
-        _lanes.use_cpu_path(before)
+        native.use_cpu_path(before)
         at = rng.integers(0, n, 300)
         a[at] = rng.choice([1e300, np.nan, np.inf], 300)
         a[at[:290]] = values[at[:290]]
@@ -152,7 +152,7 @@ def test_memory_is_at_most_twice_the_values(n):
 def test_the_environment_chooses_the_cpu_path():
     def run(name):
         script = (
-            "from rangecover._stores import lanes; print(lanes.use_cpu_path('portable'))"
+            "from rangecover._stores import native; print(native.use_cpu_path('portable'))"
         )
         env = os.environ | {"RANGECOVER_CPU": name}
         return subprocess.run(

@@ -1,24 +1,17 @@
-// Compiles the vector kernels for one kind of CPU. Each of portable.cpp, avx2.cpp and avx512.cpp
+// Compiles the kernels on lines for one kind of CPU. Each of portable.cpp, avx2.cpp and avx512.cpp
 // sets PATH, PATH_LANES and perhaps PATH_TARGET, and includes this file.
 //
 // Shared headers come before the target is switched, and everything after it is in the path's own
 // namespace. So the linker can never hand vector instructions to a CPU that lacks them.
-#include <limits>
-#include <type_traits>
-#include <utility>
-#if PATH_LANES == 8
+#if PATH_LANES > 2
 #include <immintrin.h>
+#elif defined(__x86_64__)
+#include <emmintrin.h>
 #endif
 
-#include "layout.h"
+#include "tree.h"
 
 #define PRAGMA(text) _Pragma(#text)
-#ifdef __SANITIZE_ADDRESS__
-#define UNROLL
-#else
-#define UNROLL PRAGMA(GCC unroll 8)
-#endif
-
 #if defined(__clang__)
 #define BEGIN_TARGET(features) \
     PRAGMA(clang attribute push(__attribute__((target(features))), apply_to = function))
@@ -32,12 +25,43 @@ BEGIN_TARGET(PATH_TARGET)
 
 namespace rangecover::PATH {
 
-constexpr int LANES = PATH_LANES;
-
+#include "_operations/table.h"
 #include "line.h"
-#include "lanes.h"
-#include "search.h"
-#include "lane_operations.h"
+#include "leaves.h"
+#include "line_queries.h"
+#include "line_updates.h"
+#include "line_search.h"
+
+template <class Op>
+Plan arrange(Tree& tree, int64_t capacity, int r) {
+    Op::prepare(tree.settings);
+    tree.read_line = find_reader<typename Op::Value, Op::PARTS>(tree.settings.type);
+    tree.cell_bytes = sizeof(typename Op::Cell);
+    tree.result_bytes = sizeof(Op::finish(tree.settings, Op::identity, 1, 0));
+    return plan_lines(capacity, r, {Op::CHEAP_SPAN_BITS, Op::FIELDS == Op::PARTS});
+}
+
+template <class Op>
+constexpr Kernels kernels_for() {
+    using Update = Updates<typename Op::Totals>;
+    Kernels kernels{arrange<Op>,   query<Op>,             query_batch<Op>,
+                    Update::build, Update::refresh_range, Update::refresh_batch};
+    if constexpr (Op::SEARCH != NOT_SEARCHABLE) kernels.search = Finder<typename Op::Totals>::search;
+    return kernels;
+}
+
+const Kernels* find_kernels(int row) {
+    const Kernels* found = nullptr;
+    each_row([&](auto operation, Row) {
+        using Op = decltype(operation);
+        if constexpr (Op::ON_LINES) {
+            static constexpr Kernels kernels = kernels_for<Op>();
+            if (row == 0) found = &kernels;
+        }
+        row--;
+    });
+    return found;
+}
 
 }  // namespace rangecover::PATH
 

@@ -1,6 +1,6 @@
 """Searching and sampling, for all that the vector kernel does not settle by itself.
 
-These run inside the array's gate, so the values hold still.
+These run inside the array's lock, so the values hold still.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.checks import as_integers, check_ranges, flat_positions, range_error
+from .._input.checks import as_integers, check_ranges, flat_positions
 from .._input.values import (
     Array,
     DType,
@@ -20,6 +20,7 @@ from .._input.values import (
     python_numbers,
     to_objects,
 )
+from .._operations.native import widest
 from .._operations.operation import Operation
 
 # The batch query of the array, and its search kernel if it has one.
@@ -38,27 +39,6 @@ def check_searchable(
         )
     if item_shape or dtype.kind == "c":
         raise TypeError(f"{method} needs real values in one column")
-
-
-def largest_weight(values: Array, skipna: bool) -> float:
-    """Check that values can be weights, and return a bound on the integers among them."""
-    zero = np.zeros((), values.dtype)
-    with np.errstate(all="ignore"):
-        bad = values < zero if skipna else ~(values >= zero)
-    if bad.any():
-        position = int(bad.argmax())
-        raise ValueError(
-            f"a sum search needs values from 0 up: item {position} is {values[position]}"
-        )
-    if values.dtype.kind == "m":
-        values = np.maximum(values.astype(np.int64), 0)
-    if values.dtype.kind not in "iu":
-        return 0
-    limit = 2**64 if values.dtype.kind == "u" else 2**63
-    largest = int(values.max(initial=0))
-    if largest * len(values) >= limit and values.sum(dtype=object) >= limit:
-        raise ValueError("the sum of the values wraps around 64 bits: use floats or dtype=object")
-    return float(largest)
 
 
 def search(
@@ -100,7 +80,7 @@ def as_targets(target: Any, dtype: DType) -> Array:
 
 def in_kernel_type(targets: Array, operation: Operation) -> Array | None:
     """Return targets that the same totals pass, in the kernel's type, if there are such."""
-    dtype = operation.raw_dtype
+    dtype = widest(operation.result_dtype)
     if dtype.kind in "iu" and targets.dtype.kind == "f":
         targets = np.ceil(targets) if operation.op == "min" else np.floor(targets)
     try:
@@ -184,31 +164,14 @@ def search_sums(
     return ends
 
 
-def draw_targets(total: Any, size: Any, rng: Any) -> Any:
+def draw_targets(total: Any, size: Any, generator: Any) -> Any:
     """Return targets that are uniform below a total."""
     if not isinstance(total, int | float | Fraction | np.floating):
         raise TypeError(f"sample needs integers, floats or fractions, not {type(total).__name__}")
     if not 0 < total < np.inf:
         raise ValueError(f"sample needs values with a positive, finite sum, not {total}")
-    generator = np.random.default_rng(rng)
     if isinstance(total, int) and total < 2**64:
         return generator.integers(0, total, size, np.int64 if total < 2**63 else np.uint64)
     if isinstance(total, int | Fraction):
         return np.asarray(generator.integers(0, 2**62, size), object) * Fraction(total, 2**62)
     return np.minimum(generator.random(size) * total, np.nextafter(total, 0))
-
-
-def farthest(query: Query, size: int, end: int, predicate: Any, way: int) -> int:
-    """Bisect for the longest range to the right (1) or left (-1) of an end that passes."""
-    if not 0 <= end <= size:
-        raise range_error(end if way > 0 else 0, size if way > 0 else end, size)
-    if not callable(predicate):
-        raise TypeError(f"predicate must be callable, not {type(predicate).__name__}")
-    good, bad = end, size + 1 if way > 0 else -1
-    while abs(bad - good) > 1:
-        other = (good + bad) // 2
-        if predicate(query(end, other) if way > 0 else query(other, end)):
-            good = other
-        else:
-            bad = other
-    return good

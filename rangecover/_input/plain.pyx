@@ -1,0 +1,252 @@
+"""Reads ordinary arguments without running Python code: numbers, times, and lists, tuples and
+arrays of them.
+
+Nothing here raises an error about a value. What is unusual, or not held by the type that is
+wanted, is declined. Then `values.py` or `checks.py` converts it, or says what is wrong.
+"""
+
+cimport numpy as cnp
+from cpython cimport datetime as dt
+from cpython.complex cimport PyComplex_ImagAsDouble, PyComplex_RealAsDouble
+from cpython.float cimport PyFloat_AS_DOUBLE
+from cpython.long cimport PyLong_AsLongLongAndOverflow
+from libc.stdint cimport INT64_MIN, int64_t, uint64_t
+from libc.string cimport memcpy
+
+from .times cimport __builtin_add_overflow, __builtin_mul_overflow, convert_time, unit_of
+
+cnp.import_array()
+dt.import_datetime()
+
+
+cdef extern from *:
+    object PyArray_Scalar(void* data, cnp.dtype dtype, void* base)
+
+
+cdef cnp.dtype INT64 = cnp.dtype("int64"), FLOAT64 = cnp.dtype("float64")
+cdef int64_t MICROSECONDS_A_DAY = 86_400_000_000
+cdef int64_t ORDINAL_OF_1970 = 719_163
+cdef int MOST_AXES = 8
+
+# Room for any one number, aligned for it.
+ctypedef union AnyNumber:
+    int64_t signed_integer
+    uint64_t unsigned_integer
+    double reals[2]
+    long double extended[2]
+
+
+# ---- One number
+
+
+cdef inline bint is_number(NumberType type) noexcept:
+    return type.kind in b"biufc"
+
+
+cdef inline bint is_extended(NumberType type) noexcept:
+    return type.bytes > (16 if type.kind == c"c" else 8)
+
+
+cdef bint read_numbers(
+    cnp.dtype source, const char* numbers, int64_t count, cnp.dtype dtype, char* to
+) noexcept:
+    """Convert numbers or times that lie together in memory, and say whether all are held."""
+    cdef NumberType given = type_of(source), wanted = type_of(dtype)
+    cdef cnp.PyArray_DatetimeMetaData unit
+    cdef int64_t i
+    if is_number(given) and is_number(wanted):
+        if is_extended(given) and not is_extended(wanted):
+            return False
+        return convert(given, numbers, count, wanted, to)
+    if not given.is_time() or given.kind != wanted.kind:
+        return False
+    unit = unit_of(source)
+    for i in range(count):
+        if not convert_time((<int64_t*>numbers)[i], unit.base, unit.num, dtype, <int64_t*>to + i):
+            return False
+    return True
+
+
+cdef bint read_python_time(value, cnp.dtype dtype, int64_t* to) except -1:
+    """Read a date, a naive datetime or a timedelta, of the standard library or of pandas."""
+    cdef int64_t days, seconds = 0, microseconds = 0
+    if type(value) is dt.timedelta and dtype.kind == c"m":
+        days, seconds = dt.timedelta_days(value), dt.timedelta_seconds(value)
+        microseconds = dt.timedelta_microseconds(value)
+    elif type(value) is dt.date and dtype.kind == c"M":
+        days = value.toordinal() - ORDINAL_OF_1970
+    elif type(value) is dt.datetime and dtype.kind == c"M" and value.tzinfo is None:
+        days = value.toordinal() - ORDINAL_OF_1970
+        seconds = 3600 * dt.datetime_hour(value) + 60 * dt.datetime_minute(value)
+        seconds, microseconds = seconds + dt.datetime_second(value), dt.datetime_microsecond(value)
+    elif isinstance(value, (dt.datetime, dt.timedelta)) and hasattr(value, "to_numpy"):
+        time = value.to_numpy()  # with the nanoseconds
+        return isinstance(time, cnp.generic) and read_scalar(time, dtype, <char*>to)
+    else:
+        return False
+    return (
+        not __builtin_mul_overflow(days, MICROSECONDS_A_DAY, to)
+        and not __builtin_add_overflow(to[0], 1_000_000 * seconds + microseconds, to)
+        and convert_time(to[0], cnp.NPY_FR_us, 1, dtype, to)
+    )
+
+
+cdef bint read_scalar(value, cnp.dtype dtype, char* to) except -1:
+    cdef NumberType wanted = type_of(dtype), given
+    cdef AnyNumber number
+    cdef int overflow
+    cdef cnp.dtype source
+    if type(value) is float:
+        number.reals[0], given = PyFloat_AS_DOUBLE(value), number_type(c"f", 8)
+    elif type(value) is int or type(value) is bool:
+        number.signed_integer = PyLong_AsLongLongAndOverflow(value, &overflow)
+        given = number_type(c"u" if overflow else c"i", 8)
+        if overflow:
+            if overflow < 0 or value >> 64:
+                return False
+            number.unsigned_integer = value
+    elif type(value) is complex:
+        number.reals = [PyComplex_RealAsDouble(value), PyComplex_ImagAsDouble(value)]
+        given = number_type(c"c", 16)
+    elif isinstance(value, cnp.generic):
+        source = cnp.PyArray_DescrFromScalar(value)
+        if not is_number(type_of(source)) and not type_of(source).is_time():
+            return False
+        cnp.PyArray_ScalarAsCtype(value, &number)
+        return read_numbers(source, <char*>&number, 1, dtype, to)
+    else:
+        return wanted.is_time() and read_python_time(value, dtype, <int64_t*>to)
+    if wanted.bytes == 8 and given.bytes == 8 and wanted.kind == given.kind:
+        memcpy(to, &number, 8)
+        return True
+    return is_number(wanted) and convert(given, <char*>&number, 1, wanted, to)
+
+
+cdef object to_python(cnp.dtype dtype, const char* data):
+    """Return a number as Python's, or as NumPy's if Python has none that is as exact."""
+    cdef NumberType type = type_of(dtype), wide = wide_type(type)
+    cdef AnyNumber number
+    if type.is_time() or is_extended(type):
+        return PyArray_Scalar(<void*>data, dtype, NULL)
+    if type.kind == c"b":
+        return data[0] != 0
+    if type.bytes == 8 and type.kind != c"c":
+        memcpy(&number, data, 8)
+    else:
+        convert(type, data, 1, wide, <char*>&number)
+    if type.kind == c"f":
+        return number.reals[0]
+    if type.kind == c"c":
+        return complex(number.reals[0], number.reals[1])
+    if type.kind == c"u":
+        return number.unsigned_integer
+    return number.signed_integer
+
+
+# ---- Many numbers
+
+
+cdef inline bint is_sequence(value) noexcept:
+    return type(value) is list or type(value) is tuple
+
+
+cdef inline bint is_plain_array(value) noexcept:
+    return cnp.PyArray_CheckExact(value) and cnp.PyArray_ISNOTSWAPPED(<cnp.ndarray>value)
+
+
+cdef inline cnp.ndarray contiguous(cnp.ndarray array):
+    return array if cnp.PyArray_ISCARRAY_RO(array) else cnp.PyArray_NewCopy(array, cnp.NPY_CORDER)
+
+
+cdef char* read_nested(
+    value, cnp.dtype dtype, tuple shape, int axis, bint only_integers, char* to
+) except? NULL:
+    """Read a value whose shape must be shape[axis:]. Return where its numbers end, or NULL."""
+    cdef Py_ssize_t k, length
+    cdef cnp.ndarray array
+    if is_plain_array(value):
+        array = value
+        if not has_shape(array, shape[axis:]) or only_integers and array.descr.kind not in b"iu":
+            return NULL
+        if not is_number(type_of(array.descr)) and not type_of(array.descr).is_time():
+            return NULL
+        array, length = contiguous(array), cnp.PyArray_SIZE(array)
+        if not read_numbers(array.descr, data_of(array), length, dtype, to):
+            return NULL
+        return to + length * dtype.itemsize
+    if axis == len(shape):
+        if only_integers:
+            return to + 8 if read_integer(value, <int64_t*>to) else NULL
+        return to + dtype.itemsize if read_scalar(value, dtype, to) else NULL
+    length = shape[axis]
+    if not is_sequence(value) or len(value) != length:
+        return NULL
+    for k in range(length):
+        to = read_nested(value[k], dtype, shape, axis + 1, only_integers, to)
+        if to is NULL:
+            break
+    return to
+
+
+cdef bint read_into(value, cnp.dtype dtype, tuple shape, char* to) except -1:
+    """Read a value of exactly this shape into aligned memory, or return False."""
+    if not shape and not cnp.PyArray_CheckExact(value):
+        return read_scalar(value, dtype, to)
+    return read_nested(value, dtype, shape, 0, False, to) is not NULL
+
+
+cdef cnp.ndarray empty(tuple shape, cnp.dtype dtype):
+    return cnp.ndarray(shape, dtype)
+
+
+cdef cnp.ndarray read_array(value, cnp.dtype dtype, bint only_integers):
+    if is_plain_array(value) and cnp.PyArray_EquivTypes((<cnp.ndarray>value).descr, dtype):
+        return contiguous(value)
+    # The first item on each axis says what the shape should be.
+    cdef tuple shape = ()
+    first = value
+    while is_sequence(first) and len(shape) < MOST_AXES:
+        shape += (len(first),)
+        first = first[0] if first else None
+    if is_plain_array(first):
+        shape += shape_of(first)
+    if len(shape) > MOST_AXES:
+        return None
+    array = empty(shape, dtype)
+    return array if read_nested(value, dtype, shape, 0, only_integers, data_of(array)) else None
+
+
+cdef cnp.ndarray plain_values(value, cnp.dtype dtype):
+    """Return values as a contiguous array of a dtype of numbers or times, or None.
+
+    Floats may round, and nothing else changes. The array may be the user's own.
+    """
+    return read_array(value, dtype, False)
+
+
+cdef cnp.ndarray plain_positions(value):
+    """Return integers as a contiguous int64 array, which may be the user's own, or None."""
+    return read_array(value, INT64, True)
+
+
+cdef cnp.ndarray spread(cnp.ndarray array, tuple shape):
+    """Broadcast an array to a contiguous one of a shape, as an assignment does."""
+    if has_shape(array, shape):
+        return contiguous(array)
+    result = empty(shape, array.descr)
+    cnp.PyArray_CopyInto(result, array)
+    return result
+
+
+def plain_array(values):
+    """Return a flat list or tuple of ints, or of floats, as an array. Return all else as it is."""
+    if not is_sequence(values) or not values:
+        return values
+    kind = type(values[0])
+    if kind is not int and kind is not float:
+        return values
+    for value in values:
+        if type(value) is not kind:
+            return values
+    array = plain_values(values, INT64 if kind is int else FLOAT64)
+    return values if array is None else array

@@ -1,0 +1,279 @@
+// The operations that run on pairs, one cell at a time and in order: those that are costly, not
+// commutative, or wider than 64 bits.
+
+using Complex = std::complex<double>;
+using Extended = long double;
+using ExtendedComplex = std::complex<long double>;
+
+// The base of those whose cells have a fixed size. Each gives
+//
+//   Value, WIDTH     what an item is widened to: WIDTH numbers of that type
+//   Cell
+//   lift(settings, numbers, position)       the cell of one item
+//   combine(settings, left, right)
+//   finish(settings, cell, length, ddof)    the result of a range
+//
+// If `keeps(settings)`, the cell of an item is its wide numbers as they are.
+template <class T, class C = T, ItemRule RULE = NUMBER>
+struct OnPairs {
+    using Value = T;
+    using Cell = C;
+    static constexpr bool ON_LINES = false;
+    static constexpr ItemRule ITEM = RULE;
+    static constexpr int WIDTH = RULE == NUMBER ? 1 : sizeof(C) / sizeof(T);
+
+    static void prepare(Settings& settings) {
+        if (settings.modulus) settings.reciprocal = UINT64_MAX / settings.modulus;
+        settings.order = std::lround(std::sqrt(settings.width));
+    }
+    static bool keeps(const Settings& settings) { return !settings.modulus && !settings.skipna; }
+    static C lift(const Settings&, const T* numbers, int64_t) { return load<C>(numbers); }
+    static C finish(const Settings&, C total, int64_t, double) { return total; }
+};
+
+// The base of those whose cell is a row of `settings.width` numbers. They give
+// combine(settings, left, right, out), on pointers.
+template <class T, ItemRule RULE>
+struct OnRows : OnPairs<T> {
+    static constexpr ItemRule ITEM = RULE;
+    static constexpr int WIDTH = 0;
+};
+
+// ---- Numbers with a modulus
+
+// A residue: from 0 to the modulus, which is below 2^63.
+enum class Modular : uint64_t {};
+
+// Barrett's reduction: the estimate of the quotient is at most one too small.
+INLINE Modular residue(const Settings& settings, uint64_t whole) {
+    const uint64_t quotient = (unsigned __int128)whole * settings.reciprocal >> 64;
+    const uint64_t rest = whole - quotient * settings.modulus;
+    return Modular(std::min(rest, rest - settings.modulus));
+}
+
+// Make a number of an item, which was read as a T, fit to compute with.
+template <class T>
+INLINE T normalised(const Settings&, T number) {
+    return number;
+}
+INLINE Modular normalised(const Settings& settings, Modular number) {
+    const uint64_t bits = uint64_t(number);
+    if (bits < settings.modulus) return number;
+    if (settings.type.kind != 'i' || int64_t(bits) >= 0) return residue(settings, bits);
+    return Modular(settings.modulus - 1 - uint64_t(residue(settings, ~bits)));
+}
+
+template <class T>
+INLINE T multiply(const Settings&, T a, T b) {
+    return a * b;
+}
+template <class T>
+INLINE T multiply_add(const Settings&, T a, T b, T c) {
+    return a * b + c;
+}
+INLINE Modular multiply_add(const Settings& settings, Modular a, Modular b, Modular c) {
+    if (settings.modulus >> 32 == 0)
+        return residue(settings, uint64_t(a) * uint64_t(b) + uint64_t(c));
+    return Modular(((unsigned __int128)a * uint64_t(b) + uint64_t(c)) % settings.modulus);
+}
+INLINE Modular multiply(const Settings& settings, Modular a, Modular b) {
+    return multiply_add(settings, a, b, Modular{});
+}
+
+// a·b + c·d. With a modulus below 2^31 that takes one reduction.
+template <class T>
+INLINE T dot(const Settings& settings, T a, T b, T c, T d) {
+    if constexpr (std::is_same_v<T, Modular>)
+        if (settings.modulus >> 31 == 0)
+            return residue(settings, uint64_t(a) * uint64_t(b) + uint64_t(c) * uint64_t(d));
+    return multiply_add(settings, c, d, multiply(settings, a, b));
+}
+
+// ---- One number
+
+template <class T>
+INLINE bool is_skipped(const Settings& settings, T number) {
+    return settings.skipna && number != number;
+}
+
+template <class T>
+struct LongSum : OnPairs<T> {
+    static T lift(const Settings& settings, const T* number, int64_t) {
+        return is_skipped(settings, *number) ? T(0) : *number;
+    }
+    static T combine(const Settings&, T a, T b) { return a + b; }
+};
+
+template <class T>
+struct CostlyProd : OnPairs<T> {
+    static T lift(const Settings& settings, const T* number, int64_t) {
+        return is_skipped(settings, *number) ? T(1) : normalised(settings, *number);
+    }
+    static INLINE T combine(const Settings& settings, T a, T b) { return multiply(settings, a, b); }
+};
+
+template <class T>
+struct Counted {
+    T sum;
+    int64_t count;
+};
+
+template <class T>
+struct LongMean : OnPairs<T, Counted<T>> {
+    static bool keeps(const Settings&) { return false; }
+    static Counted<T> lift(const Settings& settings, const T* number, int64_t) {
+        return is_skipped(settings, *number) ? Counted<T>{} : Counted<T>{*number, 1};
+    }
+    static Counted<T> combine(const Settings&, Counted<T> a, Counted<T> b) {
+        return {a.sum + b.sum, a.count + b.count};
+    }
+    static T finish(const Settings&, Counted<T> total, int64_t, double) {
+        return total.sum / Extended(total.count);
+    }
+};
+
+// Whether the right of two long doubles wins. The left wins ties.
+template <bool GREATEST>
+INLINE bool right_wins(const Settings& settings, Extended left, Extended right) {
+    if (left != left || right != right) return settings.skipna ? right == right : left == left;
+    return GREATEST ? right > left : right < left;
+}
+
+template <bool GREATEST>
+struct LongExtreme : OnPairs<Extended> {
+    static Extended combine(const Settings& settings, Extended a, Extended b) {
+        return right_wins<GREATEST>(settings, a, b) ? b : a;
+    }
+};
+
+struct Located {
+    Extended value;
+    int64_t position;
+};
+
+template <bool GREATEST>
+struct LongArgExtreme : OnPairs<Extended, Located> {
+    static bool keeps(const Settings&) { return false; }
+    static Located lift(const Settings&, const Extended* number, int64_t position) {
+        return {*number, position};
+    }
+    static Located combine(const Settings& settings, Located a, Located b) {
+        return right_wins<GREATEST>(settings, a.value, b.value) ? b : a;
+    }
+    static int64_t finish(const Settings& settings, Located best, int64_t, double) {
+        return is_skipped(settings, best.value) ? -1 : best.position;
+    }
+};
+
+struct Gcd : OnPairs<uint64_t> {
+    static bool keeps(const Settings& settings) { return settings.type.kind == 'u'; }
+    static uint64_t lift(const Settings& settings, const uint64_t* number, int64_t) {
+        return settings.type.kind == 'i' && int64_t(*number) < 0 ? -*number : *number;
+    }
+    static INLINE uint64_t combine(const Settings&, uint64_t a, uint64_t b) {
+        if (a > b) std::swap(a, b);
+        // Most totals are small, and one division brings the other down to their size.
+        if (a < 2) return a ? a : b;
+        if ((b %= a) == 0) return a;
+        // Stein's method, in a form with no branch but the loop's own.
+        const int twos = __builtin_ctzll(a | b);
+        a >>= __builtin_ctzll(a), b >>= __builtin_ctzll(b);
+        while (a != b) {
+            const int zeros = __builtin_ctzll(a - b);
+            const uint64_t smaller = std::min(a, b);
+            a = (std::max(a, b) - smaller) >> zeros, b = smaller;
+        }
+        return a << twos;
+    }
+};
+
+// The sum of the exponentials is exp(largest) · (1 + rest). So a range takes one logarithm in all.
+template <class T>
+struct Exponentials {
+    T largest, rest;
+};
+
+template <class T>
+struct LogAddExp : OnPairs<T, Exponentials<T>> {
+    using Cell = Exponentials<T>;
+    static bool keeps(const Settings&) { return false; }
+    static Cell lift(const Settings& settings, const T* number, int64_t) {
+        return {is_skipped(settings, *number) ? -T(INFINITY) : *number, 0};
+    }
+    static INLINE Cell combine(const Settings&, Cell a, Cell b) {
+        // Looked up rather than branched on, since either is as likely to be the larger.
+        const Cell both[] = {a, b};
+        const bool second = b.largest > a.largest;
+        const Cell high = both[second], low = both[!second];
+        const T gap = a.largest == b.largest ? 0 : low.largest - high.largest;  // inf - inf is NaN
+        return {high.largest, high.rest + (1 + low.rest) * std::exp(gap)};
+    }
+    static T finish(const Settings&, Cell total, int64_t, double) {
+        return total.largest + std::log1p(total.rest);
+    }
+};
+
+// ---- Maps and matrices
+
+// x -> scale · x + shift
+template <class T>
+struct Map {
+    T scale, shift;
+};
+
+template <class T>
+struct Affine : OnPairs<T, Map<T>, PAIR> {
+    static INLINE Map<T> lift(const Settings& settings, const T* numbers, int64_t) {
+        return {normalised(settings, numbers[0]), normalised(settings, numbers[1])};
+    }
+    static INLINE Map<T> combine(const Settings& settings, Map<T> first, Map<T> then) {
+        return {multiply(settings, then.scale, first.scale),
+                multiply_add(settings, then.scale, first.shift, then.shift)};
+    }
+};
+
+template <class T>
+struct Matrix2 {
+    T a, b, c, d;  // by rows
+};
+
+template <class T>
+struct Matmul2 : OnPairs<T, Matrix2<T>, MATRIX> {
+    static INLINE Matrix2<T> lift(const Settings& s, const T* numbers, int64_t) {
+        return {normalised(s, numbers[0]), normalised(s, numbers[1]), normalised(s, numbers[2]),
+                normalised(s, numbers[3])};
+    }
+    static INLINE Matrix2<T> combine(const Settings& s, Matrix2<T> x, Matrix2<T> y) {
+        return {dot(s, x.a, y.a, x.b, y.c), dot(s, x.a, y.b, x.b, y.d), dot(s, x.c, y.a, x.d, y.c),
+                dot(s, x.c, y.b, x.d, y.d)};
+    }
+};
+
+template <class T>
+struct Matmul : OnRows<T, MATRIX> {
+    static void combine(const Settings& s, const T* left, const T* right, T* __restrict out) {
+        const int64_t k = s.order;
+        for (int64_t i = 0; i < k * k; i += k) {
+            for (int64_t j = 0; j < k; j++) out[i + j] = multiply(s, left[i], right[j]);
+            for (int64_t inner = 1; inner < k; inner++)
+                for (int64_t j = 0; j < k; j++)
+                    out[i + j] = multiply_add(s, left[i + inner], right[inner * k + j], out[i + j]);
+        }
+    }
+};
+
+// ---- Users' compiled functions
+
+template <class T>
+struct Compiled : OnPairs<T> {
+    static INLINE T combine(const Settings& settings, T a, T b) {
+        return reinterpret_cast<T (*)(T, T)>(settings.function)(a, b);
+    }
+};
+
+template <class T>
+struct CompiledOnRows : OnRows<T, ROW> {
+    static void combine(const Settings& settings, const T* left, const T* right, T* out) {
+        reinterpret_cast<void (*)(const T*, const T*, T*)>(settings.function)(left, right, out);
+    }
+};

@@ -1,0 +1,12 @@
+from typing import Literal, NamedTuple
+
+class Row(NamedTuple):
+    number: int
+    name: str
+    kinds: str
+    result: Literal["wide", "real", "float64", "same", "residue", "position"]
+    item: Literal["number", "pair", "matrix", "row"]
+    identity: float | None
+    conditions: frozenset[str]
+
+ROWS: tuple[Row, ...]

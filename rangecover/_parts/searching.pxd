@@ -1,0 +1,6 @@
+from .items cimport Items
+
+
+cdef object search(Items items, target, start)
+cdef object sample(Items items, size, rng)
+cdef object farthest(Items items, end, predicate, int way)

@@ -1,0 +1,80 @@
+# The declarations of kernels/*.h that the stores use.
+
+from libc.stdint cimport int64_t, uint64_t
+
+from .._input.plain cimport NumberType
+
+
+cdef extern from "_stores/kernels/forest.h" namespace "rangecover" nogil:
+    ctypedef struct Settings:
+        NumberType type
+        int64_t width
+        bint skipna
+        uint64_t modulus
+        void* function
+
+    ctypedef struct PairShape:
+        int bucket_bits
+        bint leaf_tables, short_tables
+
+    cppclass Plan:
+        int r
+        int64_t leaves, cells
+
+    ctypedef struct Tree:
+        const Plan* plan
+        const Kernels* kernels
+        char* leaves
+        char* cells
+        int64_t size, leaf_bytes, cell_bytes
+        bint leaves_are_cells
+        Settings settings
+
+    ctypedef struct Search:
+        const char* targets
+        const int64_t* starts
+        int64_t start_stride, count
+        int64_t* out
+
+    ctypedef struct Monoid:
+        int (*fold)(const Tree&, const char* const*, int, char*, char*) noexcept
+
+    ctypedef struct Kernels:
+        int64_t (*query)(const Tree&, int64_t, int64_t, double, char*) noexcept nogil
+        int64_t (*search)(const Tree&, const Search&) noexcept nogil
+        const Monoid* monoid
+
+    cppclass Forest:
+        Plan plan
+        Tree tree
+        int64_t columns, column_bytes
+        NumberType result_type
+        bint narrows
+
+        void arrange(const Kernels*, Settings, NumberType, int64_t, int64_t, int) except +
+        void place(char* block)
+        void build(int64_t size)
+        int64_t query(int64_t start, int64_t stop, double ddof, char* out)
+        int64_t query_batch(const int64_t*, const int64_t*, int64_t count, double ddof, char* out)
+        void prefetch_path(int64_t column, int64_t position)
+        void read(int64_t position, char* item)
+        void write_range(int64_t first, const char* items, int64_t count)
+        int64_t write_batch(const int64_t* positions, const char* items, int64_t count)
+
+    const int64_t FAILED, BAD_RANGE, NO_MEMORY
+    const int MOST_BITS
+    int usable_paths()
+    const Kernels* find_kernels(int path, int row)
+    Plan plan_pairs(int64_t capacity, int r, PairShape shape) except +
+    bint is_range(int64_t start, int64_t stop, int64_t size)
+    int64_t read_once(const int64_t* position)
+    void prefetch_far(const void* address)
+
+
+cdef extern from "_stores/kernels/pairs.h" namespace "rangecover::pairs":
+    enum:
+        MOST_PIECES
+
+    int cover_objects(const Tree&, int64_t start, int64_t stop, const char** pieces)
+    int refresh_range(const Tree&, int64_t first, int64_t last) except -1
+    int refresh_batch(const Tree&, int64_t* positions, int64_t count) except -1

@@ -1,0 +1,177 @@
+// Updates on lines: the totals of each level, the tables, and the spans.
+
+template <class Op>
+struct Updates : Levels<Op> {
+    using Base = Levels<Op>;
+    using Cell = typename Op::Cell;
+    using L = Line<Op>;
+
+    // Recompute the totals from `first` to `last` of a level.
+    static void refresh_level(const Tree& given, int level, int64_t first, int64_t last) {
+        const Tree tree = given;
+        const int64_t offset = tree.plan->levels[level];
+        for (int64_t x = first; x <= last; x++)
+            Base::set_cell(tree, offset, x, Base::line(tree, level - 1, 8 * x).total());
+    }
+
+    // Row j of the spans cuts the blocks into runs of 2^j, and pairs the runs. A block's cell is
+    // the total of those between it and the other run of its pair. So two cells of one row give
+    // the total between any two blocks. This recomputes the runs that hold some blocks.
+    static void refresh_spans(const Tree& given, int64_t first, int64_t last) {
+        const Tree tree = given;
+        const Plan& plan = *tree.plan;
+        const int64_t blocks = plan.levels[plan.block_level];
+        const int64_t final_block = (plan.capacity - 1) >> 3 * plan.block_level;
+        for (int row = 1; row < plan.span_rows; row++) {
+            Cell* const spans = Base::span_row(tree, row);
+            for (int64_t run = first >> row; run <= last >> row; run++) {
+                const int64_t begin = run << row;
+                const int64_t length = std::min(int64_t(1) << row, final_block + 1 - begin);
+                const int64_t on_right = run & 1, step = 2 * on_right - 1;
+                int64_t x = begin + ((length - 1) & (on_right - 1));
+                Cell total = Op::identity;
+                for (int64_t done = 0; done < length; done++, x += step) {
+                    spans[x] = total;
+                    total = Op::combine(total, Base::cell(tree, blocks, x));
+                }
+            }
+        }
+    }
+
+    // The same, for changed leaves. The last block lies between no two, so it can wait until it is
+    // full, which spares most appends the work.
+    static INLINE void refresh_spans_above(const Tree& tree, int64_t first, int64_t last) {
+        const int shift = 3 * tree.plan->block_level;
+        first >>= shift, last = std::min(last >> shift, (tree.size >> shift) - 1);
+        if (first <= last) refresh_spans(tree, first, last);
+    }
+
+    // Recompute the prefixes (SIDE is -1) or the suffixes (SIDE is 1) of a group. Its lines are
+    // taken in order, from `begin` up to but without `end`, and are as they were before `changed`.
+    // On the leaves a cell counts its own item too, so that a query need not read it.
+    template <int SIDE>
+    static void scan_group(const Tree& tree, int level, int64_t table, int64_t begin,
+                           int64_t changed, int64_t end) {
+        const int64_t line_totals = tree.plan->levels[level + 1];
+        Cell carry = Op::identity;
+        for (int64_t x = begin; x != end; x -= SIDE) {
+            if ((changed - x) * SIDE >= 0) {
+                const L line = Base::line(tree, level, 8 * x);
+                L scan = line.template scanned<SIDE>().with(L::filled(carry));
+                if (level == 0) scan = scan.with(line);
+                scan.store(Base::line_address(tree, table, 8 * x));
+            }
+            carry = Op::combine(carry, Base::cell(tree, line_totals, x));
+        }
+    }
+
+    // Recompute what a pair of tables holds of the leaves from `first` to `last`.
+    static void refresh_table(const Tree& given, Step table, int64_t first, int64_t last) {
+        const Tree tree = given;
+        const int shift = 3 * table.level + 3;
+        const int64_t lines = int64_t(1) << (table.bits - 3);
+        const int64_t final_line = (tree.plan->capacity - 1) >> shift;
+        first >>= shift, last >>= shift;
+        for (int64_t begin = first & -lines; begin <= last; begin += lines) {
+            const int64_t end = std::min(begin + lines, final_line + 1);
+            scan_group<-1>(tree, table.level, table.prefixes, begin, first, end);
+            scan_group<1>(tree, table.level, table.suffixes, end - 1, last, begin - 1);
+        }
+    }
+
+    // The total of a line, in the order of Line::total, given a new value of its cell x. Loading
+    // the whole line would stall until that value's store is done.
+    static INLINE Cell total_with(const Tree& tree, int64_t offset, int64_t x, Cell value) {
+        auto at = [&](int other) ALWAYS { return Base::cell(tree, offset, x ^ other); };
+        const Cell far = Op::combine(Op::combine(at(1), at(5)), Op::combine(at(3), at(7)));
+        return Op::combine(Op::combine(Op::combine(value, at(4)), Op::combine(at(2), at(6))), far);
+    }
+
+    // Recompute the totals above one leaf, and say whether its block's total changed.
+    static INLINE bool refresh_path(const Tree& tree, int64_t position) {
+        const Plan& plan = *tree.plan;
+        const int64_t blocks = plan.levels[plan.block_level];
+        const int64_t block = position >> 3 * plan.block_level;
+        const Cell before = Base::cell(tree, blocks, block);
+        Cell total = Base::line(tree, 0, position).total();
+        for (int64_t level = 1, x = position >> 3;; level++, x >>= 3) {
+            Base::set_cell(tree, plan.levels[level], x, total);
+            if (level == plan.height) break;
+            total = Op::SYMMETRIC ? total_with(tree, plan.levels[level], x, total)
+                                  : Base::upper_line(tree, level, x).total();
+        }
+        return !Op::IDEMPOTENT || !Base::same(before, Base::cell(tree, blocks, block));
+    }
+
+    static int refresh_range(const Tree& tree, int64_t first, int64_t last) {
+        bool blocks_changed = true;
+        if (first == last) {
+            blocks_changed = refresh_path(tree, first) || last == tree.size - 1;
+        } else {
+            for (int level = 1; level <= tree.plan->height; level++)
+                refresh_level(tree, level, first >> 3 * level, last >> 3 * level);
+        }
+        for (const Step& table : tree.plan->tables) refresh_table(tree, table, first, last);
+        if (blocks_changed) refresh_spans_above(tree, first, last);
+        return 0;
+    }
+
+    // Recompute a level's totals above some leaves. With `thin`, drop the leaves whose total stays
+    // as it was from the list. Returns the list's length.
+    static int64_t refresh_listed(const Tree& given, int level, int64_t* leaves, int64_t count,
+                                  bool thin) {
+        const Tree tree = given;
+        const int64_t offset = tree.plan->levels[level];
+        int64_t kept = 0;
+        for (int64_t i = 0; i < count; i++) {
+            const int64_t x = leaves[i] >> 3 * level;
+            const Cell total = Base::line(tree, level - 1, 8 * x).total();
+            if constexpr (Op::IDEMPOTENT) {
+                leaves[kept] = leaves[i];
+                kept += !thin | !Base::same(total, Base::cell(tree, offset, x));
+            }
+            Base::set_cell(tree, offset, x, total);
+        }
+        return Op::IDEMPOTENT ? kept : count;
+    }
+
+    // Whatever would cost more to mend for each leaf in turn is recomputed whole.
+    static int refresh_batch(const Tree& tree, int64_t* leaves, int64_t count) {
+        const Plan& plan = *tree.plan;
+        const int64_t last = tree.size - 1;
+        for (int level = 1; level <= plan.height; level++) {
+            // The tables need to know of every leaf, and the spans of every block that changed.
+            const bool thin = plan.tables.empty() && level <= plan.block_level;
+            if (count > last >> 3 * level)
+                refresh_level(tree, level, 0, last >> 3 * level);
+            else
+                count = refresh_listed(tree, level, leaves, count, thin);
+        }
+        for (const Step& table : plan.tables) {
+            // One leaf changes half of its group's cells.
+            if (count / 2 > last >> (3 * table.level + table.bits))
+                refresh_table(tree, table, 0, last);
+            else
+                for (int64_t i = 0; i < count; i++) refresh_table(tree, table, leaves[i], leaves[i]);
+        }
+        if (count >= plan.span_rows)  // one block changes a row's worth of cells
+            refresh_spans_above(tree, 0, last);
+        else
+            for (int64_t i = 0; i < count; i++) refresh_spans_above(tree, leaves[i], leaves[i]);
+        return 0;
+    }
+
+    // The caller has zeroed the leaves beyond the size.
+    static int build(const Tree& tree) {
+        const Plan& plan = *tree.plan;
+        const int64_t last = std::max<int64_t>(plan.capacity, 1) - 1;
+        for (int level = 1; level <= plan.height; level++) {
+            L::filled(Op::identity).store(Base::line_address(tree, plan.levels[level], last >> 3 * level));
+            refresh_level(tree, level, 0, last >> 3 * level);
+        }
+        std::fill_n(Base::span_row(tree, 0), plan.span_width, Op::identity);
+        for (const Step& table : plan.tables) refresh_table(tree, table, 0, last);
+        refresh_spans(tree, 0, last >> 3 * plan.block_level);
+        return 0;
+    }
+};

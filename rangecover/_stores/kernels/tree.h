@@ -1,0 +1,120 @@
+// What the kernels and their callers share: one tree, and the functions that work on it.
+#pragma once
+#include <cstdlib>
+
+#include "_operations/settings.h"
+#include "_trees/plan.h"
+
+namespace rangecover {
+
+struct Kernels;
+
+// Widens eight leaves to the type that an operation on lines takes.
+using ReadLine = void (*)(const char* leaves, void* line);
+
+// The tree over one column of values.
+struct Tree {
+    const Plan* plan;
+    const Kernels* kernels;
+    char* leaves;
+    char* cells;
+    int64_t size;
+    int64_t leaf_bytes, cell_bytes, result_bytes;  // a result is wide: see numbers.h
+    ReadLine read_line;                            // on lines; null if the leaves are wide
+    bool leaves_are_cells;                         // on pairs
+    Settings settings;
+};
+
+// What a kernel returns in place of a count. A Python callable has set its exception on FAILED.
+constexpr int64_t FAILED = -1, BAD_RANGE = -2, NO_MEMORY = -3;
+
+// For each target, find the first position from its start at which the running total passes it.
+struct Search {
+    const char* targets;  // wide numbers, of the kind of the results
+    const int64_t* starts;
+    int64_t start_stride;  // 0 if all targets share one start
+    int64_t count;
+    int64_t* out;  // may be the targets
+};
+
+// A search gives this where its input is bad, or where rounding makes its walk unreliable.
+constexpr int64_t UNDECIDED = -1;
+
+// What the trees on pairs need of an operation. No output may be an input.
+struct Monoid {
+    // Combine one cell or more, from left to right. `spare` has room for a cell. Or FAILED.
+    int (*fold)(const Tree&, const char* const* cells, int count, char* out, char* spare);
+    // The cells of some leaves.
+    void (*lift)(const Tree&, int64_t first, int64_t count, char* out);
+    // A faster way to fold both children of each parent, if there is one. See pairs.cpp.
+    void (*join)(const Tree&, const char* children, char* totals, const int64_t* parents,
+                 int64_t count, int64_t last_child);
+    // Turn a total into a result, unless they are the same.
+    void (*finish)(const Tree&, const char* total, int64_t length, double ddof, char* out);
+};
+
+// The kernels of one row of the table of operations, for one kind of CPU.
+struct Kernels {
+    // Complete a tree's settings and sizes, and return its plan. An r of 0 asks for the default.
+    Plan (*arrange)(Tree&, int64_t capacity, int r);
+    // Write the result of a valid range that is not empty. Returns 0 or an error.
+    int64_t (*query)(const Tree&, int64_t start, int64_t stop, double ddof, char* out);
+    // Write a result for each range, any for the empty ones. Returns their number, or an error.
+    int64_t (*query_batch)(const Tree&, const int64_t* starts, const int64_t* stops, int64_t count,
+                           double ddof, char* out);
+    // These compute the cells of a new tree, or those above some changed leaves. Each cell is
+    // recomputed from the level below, never by a difference, and as in a fresh build. They
+    // return 0 or FAILED. `refresh_batch` overwrites its positions.
+    int (*build)(const Tree&);
+    int (*refresh_range)(const Tree&, int64_t first, int64_t last);
+    int (*refresh_batch)(const Tree&, int64_t* positions, int64_t count);
+    // Returns how many results are UNDECIDED. Null if the operation cannot be searched.
+    int64_t (*search)(const Tree&, const Search&);
+    const Monoid* monoid;  // null on lines
+};
+
+// The kernels of a row of the table. Each path has the rows that are its own, and else gives null.
+// On other CPUs than x86-64, the operations on lines have only the portable path.
+namespace portable {
+const Kernels* find_kernels(int row);
+}
+namespace avx2 {
+const Kernels* find_kernels(int row);
+}
+namespace avx512 {
+const Kernels* find_kernels(int row);
+}
+namespace ordered {
+const Kernels* find_kernels(int row);
+}
+
+INLINE int highest_bit(uint64_t bits) { return 63 ^ __builtin_clzll(bits | 1); }
+
+// As unsigned numbers, negative positions are too large.
+INLINE bool is_range(int64_t start, int64_t stop, int64_t size) {
+    return (uint64_t(start) <= uint64_t(stop)) & (uint64_t(stop) <= uint64_t(size));
+}
+
+// Another thread may overwrite a user's positions, so the one that is checked must be the one used.
+INLINE int64_t read_once(const int64_t* position) {
+    return __atomic_load_n(position, __ATOMIC_RELAXED);
+}
+
+// Fetch into the second cache, which can wait for more lines at once than the first.
+INLINE void prefetch_far(const void* address) { __builtin_prefetch(address, 0, 2); }
+
+// Memory for the length of a call: on the stack if it is little. `data` is null if there is none.
+class Scratch {
+    alignas(64) char own[4096];
+
+  public:
+    char* const data;
+    explicit Scratch(size_t bytes)
+        : data(bytes <= sizeof own ? own : static_cast<char*>(std::malloc(bytes))) {}
+    Scratch(const Scratch&) = delete;
+    ~Scratch() {
+        if (data != own) std::free(data);
+    }
+};
+
+}  // namespace rangecover

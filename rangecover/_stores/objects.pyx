@@ -1,0 +1,226 @@
+"""The stores for Python objects.
+
+The cycle collector sees what a list holds, and not what an object array does. So objects are kept
+in the slots of a list, which never changes its length.
+"""
+
+from math import prod
+
+import numpy as np
+
+cimport cython
+cimport numpy as cnp
+from cpython.ref cimport Py_DECREF, Py_INCREF, PyObject
+from cpython.sequence cimport PySequence_Fast_ITEMS
+from libc.stdint cimport int64_t
+from libcpp.vector cimport vector
+
+from .._input.plain cimport int64s
+from .forest cimport (
+    BAD_RANGE,
+    MOST_PIECES,
+    Kernels,
+    Monoid,
+    PairShape,
+    Plan,
+    Tree,
+    cover_objects,
+    is_range,
+    plan_pairs,
+    prefetch_far,
+    read_once,
+    refresh_batch,
+    refresh_range,
+)
+from .native cimport NativeStore
+from .store cimport Store
+
+cnp.import_array()
+
+
+cdef cnp.ndarray view_of_slots(list slots, tuple shape):
+    """Return an object array on the first slots of a list, which must outlive it."""
+    cdef cnp.npy_intp length = prod(shape)
+    cdef void* items = PySequence_Fast_ITEMS(slots)
+    return cnp.PyArray_SimpleNewFromData(1, &length, cnp.NPY_OBJECT, items).reshape(shape)
+
+
+cdef inline object held(const char* cell):
+    return <object>(<PyObject**>cell)[0]
+
+
+cdef inline object swap(char* cell, value):
+    """Put an object into a cell, and return the one that was there."""
+    before = held(cell)
+    Py_INCREF(value)
+    (<PyObject**>cell)[0] = <PyObject*>value
+    Py_DECREF(before)
+    return before
+
+
+cdef int fold_objects(
+    const Tree& tree, const char* const* cells, int count, char* out, char* spare
+) except -1:
+    cdef ObjectStore store = <ObjectStore>tree.settings.function
+    return store.put(out, store.fold(cells, count))
+
+
+# The kernels pass a failure on to their caller, with the exception still set.
+ctypedef int (*Fold)(const Tree&, const char* const*, int, char*, char*) noexcept
+cdef Monoid MONOID
+cdef Kernels KERNELS
+MONOID.fold, KERNELS.monoid = <Fold><void*>fold_objects, &MONOID
+
+
+@cython.final
+@cython.no_gc_clear
+cdef class ObjectStore(Store):
+    """The thesis's trees as they are, with a Python function to combine their cells.
+
+    An update logs what it overwrites, and an exception from the function plays the log back.
+    """
+
+    cdef Plan plan
+    cdef Tree tree
+    cdef list slots  # the leaves, and then the cells
+    cdef object function
+    cdef list replaced
+    cdef vector[char*] replaced_at
+
+    def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
+        self.describe(values, capacity)
+        self.total_dtype, self.total_shape = self.dtype, ()
+        self.function = operation.combine
+        self.plan = plan_pairs(capacity, r, PairShape(1, True, True))
+        self.r = self.plan.r
+        self.slots = [None] * (self.plan.leaves + self.plan.cells)
+        self.nbytes = len(self.slots) * sizeof(PyObject*)
+        self.leaves = view_of_slots(self.slots, (capacity,))
+        self.tree.plan, self.tree.kernels = &self.plan, &KERNELS
+        self.tree.leaf_bytes = self.tree.cell_bytes = sizeof(PyObject*)
+        self.tree.leaves = <char*>PySequence_Fast_ITEMS(self.slots)
+        self.tree.cells = self.tree.leaves + self.plan.leaves * sizeof(PyObject*)
+        self.tree.leaves_are_cells, self.tree.settings.function = True, <void*>self
+        if len(values):
+            self.write_range(0, values)
+
+    cdef object item(self, int64_t position):
+        return self.slots[position]
+
+    cdef object fold(self, const char* const* cells, int count):
+        cdef int k
+        total = held(cells[0])
+        for k in range(1, count):
+            total = self.function(total, held(cells[k]))
+        return total
+
+    cdef object query(self, int64_t start, int64_t stop, double ddof):
+        cdef const char* pieces[MOST_PIECES]
+        cdef int k, count = cover_objects(self.tree, start, stop, pieces)
+        # First the cells and then the objects miss the cache: let each kind do so together.
+        for k in range(count):
+            prefetch_far((<PyObject**>pieces[k])[0])
+        return self.fold(pieces, count)
+
+    cdef int64_t query_batch(
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+    ) except -1:
+        cdef int64_t q, start, stop, empty = 0
+        for q in range(count):
+            start, stop = read_once(starts + q), read_once(stops + q)
+            if not is_range(start, stop, self.size):
+                return BAD_RANGE
+            if start == stop:
+                empty += 1
+            else:
+                swap(out + q * sizeof(PyObject*), self.query(start, stop, ddof))
+        return empty
+
+    cdef int put(self, char* cell, value) except -1:
+        if self.replaced is not None:
+            self.replaced_at.push_back(cell)
+            self.replaced.append(held(cell))
+        swap(cell, value)
+        return 0
+
+    cdef object write_range(self, int64_t first, cnp.ndarray values):
+        return self.write(first, NULL, values)
+
+    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray values):
+        changed = positions.copy()
+        return self.write(0, int64s(changed), values)
+
+    cdef object write(self, int64_t first, int64_t* positions, cnp.ndarray values):
+        """Set the leaves at some positions, which are overwritten, or else from `first` on."""
+        cdef int64_t i, position, count = len(values)
+        # A store that is still being built has nothing to go back to.
+        cdef list log = None if self.replaced is None else []
+        self.replaced = log
+        self.replaced_at.clear()
+        try:
+            for i in range(count):
+                position = positions[i] if positions else first + i
+                self.put(self.tree.leaves + position * sizeof(PyObject*), values[i])
+            if positions:
+                refresh_batch(self.tree, positions, count)
+            else:
+                self.tree.size = max(self.size, first + count)
+                refresh_range(self.tree, first, first + count - 1)
+        except BaseException:
+            self.tree.size = self.size
+            for i in reversed(range(len(log or ()))):
+                log[i] = swap(self.replaced_at[i], log[i])
+            raise
+        finally:
+            self.replaced = []
+        self.size = self.tree.size  # only now: other threads read it without the lock
+        return log
+
+
+@cython.final
+@cython.no_gc_clear
+cdef class LiftedStore(Store):
+    """Keeps the items beside another store, which holds what a Python function lifts them to."""
+
+    cdef Store inner
+    cdef object lift
+    cdef list slots
+
+    def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
+        self.describe(values, capacity)
+        shape = (capacity, *self.item_shape)
+        if self.dtype.kind == c"O":
+            self.slots = [None] * (prod(shape) + 1)
+            self.leaves = view_of_slots(self.slots, shape)
+        else:
+            self.leaves = np.empty(shape, self.dtype)
+        self.size, self.lift = len(values), operation.lift
+        self.leaves[:self.size] = values
+        kind = ObjectStore if operation.row is None else NativeStore
+        self.inner = kind(operation, self.lift(values, range(self.size)), capacity, r)
+        self.total_dtype, self.total_shape = self.inner.total_dtype, self.inner.total_shape
+        self.r, self.nbytes = self.inner.r, self.inner.nbytes + self.leaves.nbytes
+
+    cdef object query(self, int64_t start, int64_t stop, double ddof):
+        return self.inner.query(start, stop, ddof)
+
+    cdef int64_t query_batch(
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+    ) except -1:
+        return self.inner.query_batch(starts, stops, count, ddof, out)
+
+    cdef object write_range(self, int64_t first, cnp.ndarray values):
+        cdef int64_t stop = first + len(values)
+        replaced = self.inner.write_range(first, self.lift(values, range(first, stop)))
+        return replaced, self.keep(slice(first, stop), values)
+
+    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray values):
+        replaced = self.inner.write_batch(positions, self.lift(values, positions))
+        return replaced, self.keep(positions, values)
+
+    cdef object keep(self, key, cnp.ndarray values):
+        """Set the items, once the inner store has taken them. Returns the replaced objects."""
+        replaced = None if self.slots is None else self.leaves[key].copy()
+        self.leaves[key] = values
+        self.size = self.inner.size
+        return replaced

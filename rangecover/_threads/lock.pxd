@@ -1,0 +1,25 @@
+cimport cython
+from libc.stdint cimport uint64_t
+
+
+cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
+    cppclass SharedLock:
+        bint try_enter(bint write)
+        void join()
+        void leave(bint write)
+        bint line_up() except +
+        bint wait(bint write)
+        void give_up()
+        uint64_t peek()
+        bint held_still(uint64_t peeked)
+
+
+@cython.final
+cdef class Lock:
+    # Code that runs no Python while it is inside may use this directly.
+    cdef SharedLock shared
+
+    cdef int enter(self, bint write) except -1
+    cdef int join(self) except -1
+    cdef void leave(self) noexcept
+    cdef int wait(self, bint write) except -1

@@ -1,0 +1,165 @@
+// Where the cells of a tree lie, and which of them a query reads. digits.h defines the terms.
+//
+// A cell is the total of some items, in the form that the operation keeps. All offsets count
+// cells. The leaves are not cells: they are the user's values, and lie apart.
+//
+// A plan's digits depend on the capacity only through its number of bits. So an array that has
+// grown groups its terms as a fresh one does.
+#pragma once
+#include "digits.h"
+
+namespace rangecover {
+
+// Trees hold fewer than 2^48 items, which is more than any machine can.
+constexpr int MOST_BITS = 48;
+
+// One digit on a query's way up. Unless it has tables, both offsets name its level.
+struct Step {
+    int level;
+    int bits;
+    int64_t suffixes;  // cell x of this table is the total of those after x in its group
+    int64_t prefixes;  // cell y of this table is the total of those before y in its group
+};
+
+struct Plan {
+    int r = 0;
+    int64_t capacity = 0;
+    int64_t leaves = 0;  // the capacity, and room for the kernels to read whole lines
+    int64_t cells = 0;
+    int height = 0;  // the highest level
+    int64_t levels[MOST_BITS + 1] = {};
+    int bucket_bits = 3;        // a bucket is the leaves under one of the lowest totals
+    int64_t lowest_totals = 0;  // the offset of their level
+    std::vector<Step> tables;  // the digits that have tables, lowest first
+
+    // For plan_lines.
+    int line_levels = 0;  // a long range reads a line at each end on so many levels
+    int block_level = 0;
+    int span_rows = 0;
+    int64_t spans = 0, span_width = 0;
+
+    // For plan_pairs.
+    std::vector<Step> steps;
+    int routes[MOST_BITS + 2] = {};  // route u is from steps[routes[u]] to steps[routes[u + 1]]
+
+    int64_t reserve(int64_t count) { return (cells += count) - count; }
+};
+
+// How many groups of 2^bits hold so many things.
+inline int64_t groups_of(int64_t count, int bits) { return ((count - 1) >> bits) + 1; }
+
+// ---- Trees on lines, for operations that a vector instruction does several at a time.
+//
+// A unit is three bits, so that the children of a total fill one cache line. The top digit numbers
+// the blocks. Its table is the spans, which give the total between any two blocks in two loads.
+// Each of the other r - 1 digits is one unit, read as a line, or wider, read from two tables.
+
+struct LineShape {
+    int cheap_span_bits;  // spans on so many bits cost an update little, so every r may have them
+    bool leaf_tables;     // whether a cell is small enough to keep two for each leaf
+};
+
+// The lowest level whose totals can be numbered by so many bits.
+inline int level_within(int bits, int top_bits) { return std::max(1, (bits - top_bits + 2) / 3); }
+
+// An r of 0 asks for the default: the smallest that needs no table below the blocks.
+inline Plan plan_lines(int64_t capacity, int r, LineShape shape) {
+    const int bits = count_bits(capacity), units = (bits + 2) / 3;
+    const int cheap_bits = std::min(shape.cheap_span_bits, bits / 2);
+    Plan plan;
+    plan.r = r = r ? r : level_within(bits, cheap_bits) + 1;
+    plan.capacity = capacity;
+    plan.height = std::max(1, units - 1);
+    const int top_bits = std::max(cheap_bits, (bits + r - 1) / r + 1);
+    plan.block_level = std::min(plan.height, std::max(level_within(bits, top_bits), r - 1));
+
+    auto whole_lines = [&](int level) { return 8 * groups_of(std::max(capacity, {1}), 3 * level + 3); };
+    plan.leaves = whole_lines(0);
+    for (int level = 1; level <= plan.height; level++)
+        plan.levels[level] = plan.reserve(whole_lines(level));
+    plan.lowest_totals = plan.levels[1];
+
+    // The narrow digits go lowest, where a table would cost most.
+    plan.line_levels = plan.block_level;
+    for (Digit digit : split(0, plan.block_level, r - 1, 0, false)) {
+        if (digit.lo == 0 && !shape.leaf_tables) digit.lo = 1;
+        if (digit.hi - digit.lo < 2 && plan.tables.empty()) continue;
+        const int64_t cells = whole_lines(digit.lo);
+        plan.line_levels = std::min(plan.line_levels, digit.lo);
+        plan.tables.push_back(
+            {digit.lo, 3 * (digit.hi - digit.lo), plan.reserve(cells), plan.reserve(cells)});
+    }
+
+    plan.span_rows = std::max(1, bits - 3 * plan.block_level);
+    // The extra line keeps the rows from competing for the same few places in the cache.
+    plan.span_width = (int64_t(1) << plan.span_rows) + (plan.span_rows > 5 ? 8 : 0);
+    plan.spans = plan.reserve(plan.span_rows * plan.span_width);
+    return plan;
+}
+
+// ---- Trees on pairs, for operations whose cost is their number: the thesis's own trees.
+//
+// A unit is one bit. The lowest totals are those of buckets of two or four leaves.
+
+struct PairShape {
+    int bucket_bits;
+    bool leaf_tables;  // whether a cell is small enough to keep two for each leaf
+    // Short ranges need tables within the lowest digit to take as few steps as the thesis's
+    // covers. Those are several cells for each leaf, and only a Python call is worth that.
+    bool short_tables;
+};
+
+// The digits between the buckets and the bit `top`, or from the leaves if they have tables.
+inline std::vector<Digit> route_below(int top, int bits, int r, PairShape shape) {
+    std::vector<Digit> route;
+    for (const Digit& digit : digits_below(top, bits, r)) {
+        const int lo = shape.leaf_tables && digit.lo == 0 && digit.hi > shape.bucket_bits
+                           ? 0
+                           : std::max(digit.lo, shape.bucket_bits);
+        const bool is_short = digit.depth > 0 && (route.empty() || route[0].depth > 0);
+        if (is_short && !shape.short_tables) {
+            for (int bit = std::max(digit.lo, shape.bucket_bits); bit < digit.hi; bit++)
+                route.push_back({bit, bit + 1, digit.depth});
+        } else if (lo < digit.hi) {
+            route.push_back({lo, digit.hi, digit.depth});
+        }
+    }
+    return route;
+}
+
+// An r of 0 asks for the default, which is the complete binary tree.
+inline Plan plan_pairs(int64_t capacity, int r, PairShape shape) {
+    const int bits = std::max(count_bits(capacity), shape.bucket_bits);
+    Plan plan;
+    plan.r = r = r ? r : std::max(2, bits);
+    plan.capacity = capacity;
+    plan.height = bits;
+    plan.bucket_bits = shape.bucket_bits;
+    plan.leaves = ((capacity >> shape.bucket_bits) + 1) << shape.bucket_bits;
+
+    // A query points at, and does not read, up to two cells beyond each end of a level.
+    auto reserve_level = [&](int level) { return plan.reserve((capacity >> level) + 4) + 1; };
+    for (int level = shape.bucket_bits; level <= bits; level++)
+        plan.levels[level] = reserve_level(level);
+    plan.lowest_totals = plan.levels[shape.bucket_bits];
+
+    auto step_for = [&](const Digit& digit) {
+        const int width = digit.hi - digit.lo;
+        if (width == 1) return Step{digit.lo, 1, plan.levels[digit.lo], plan.levels[digit.lo]};
+        for (const Step& table : plan.tables)
+            if (table.level == digit.lo && table.bits == width) return table;
+        plan.tables.push_back({digit.lo, width, reserve_level(digit.lo), reserve_level(digit.lo)});
+        return plan.tables.back();
+    };
+    // Route `bits` goes up to the root, for the ranges that reach the end.
+    for (int top = 0; top <= bits; top++) {
+        for (const Digit& digit : route_below(top, bits, r, shape))
+            plan.steps.push_back(step_for(digit));
+        plan.routes[top + 1] = plan.steps.size();
+    }
+    std::sort(plan.tables.begin(), plan.tables.end(),
+              [](const Step& a, const Step& b) { return a.level < b.level; });
+    return plan;
+}
+
+}  // namespace rangecover
