@@ -77,18 +77,23 @@ struct ArgMin : OnKeys<ArgMin<K>, K, 2> {
                                        Bits positions) {
         return {K::keys(settings, leaves + 0), positions};  // -0.0 + 0 is 0.0, so the zeros tie
     }
-    template <class V>
-    static INLINE V beats(Fields<V, 2> a, Fields<V, 2> b) {
+    static INLINE Fields<Bits, 2> combine(Fields<Bits, 2> a, Fields<Bits, 2> b) {
         const auto [a_key, a_position] = a.at;
         const auto [b_key, b_position] = b.at;
-        return less(a_key, b_key) | (equal(a_key, b_key) & (a_position - b_position) >> 63);
+        const Bits b_wins = less(b_key, a_key) | (equal(b_key, a_key) & (b_position - a_position) >> 63);
+        return {choose(b_wins, b_key, a_key), choose(b_wins, b_position, a_position)};
     }
-    template <class V>
-    static INLINE Fields<V, 2> combine(Fields<V, 2> a, Fields<V, 2> b) {
-        const V b_wins = beats(b, a);
+    // One cell is compared as a number of 128 bits, which takes two instructions.
+    static INLINE bool changes(Cell total, Cell cell) {
+        auto joined = [](Cell both) ALWAYS {
+            return __int128((unsigned __int128)both.at[0] << 64 | uint64_t(both.at[1]));
+        };
+        return joined(cell) < joined(total);
+    }
+    static INLINE Cell combine(Cell a, Cell b) {
+        const int64_t b_wins = mask_of(changes(a, b));
         return {choose(b_wins, b.at[0], a.at[0]), choose(b_wins, b.at[1], a.at[1])};
     }
-    static INLINE bool changes(Cell total, Cell cell) { return beats(cell, total); }
     static INLINE int64_t finish(const Settings& settings, Cell best, int64_t, double) {
         const auto [key, position] = best.at;
         return settings.skipna && key == INT64_MAX ? -1 : position;

@@ -29,17 +29,6 @@ inline const Kernels* find_kernels([[maybe_unused]] int path, int row) {
     return portable::find_kernels(row);
 }
 
-// Call `copy` with a number of bytes that the compiler knows, if it is a common one.
-template <class Copy>
-INLINE void with_size(int64_t bytes, Copy copy) {
-    if (bytes == 8) return copy(std::integral_constant<int64_t, 8>());
-    if (bytes == 4) return copy(std::integral_constant<int64_t, 4>());
-    if (bytes == 2) return copy(std::integral_constant<int64_t, 2>());
-    if (bytes == 1) return copy(std::integral_constant<int64_t, 1>());
-    if (bytes == 16) return copy(std::integral_constant<int64_t, 16>());
-    copy(bytes);
-}
-
 inline void copy_strided(const char* from, int64_t from_stride, char* to, int64_t to_stride,
                          int64_t count, int64_t bytes) {
     if (count > 1 && from_stride == bytes && to_stride == bytes) bytes *= count, count = 1;
@@ -174,15 +163,8 @@ struct Forest {
         int64_t* const changed = reinterpret_cast<int64_t*>(work.data);
         const int64_t stride = columns * tree.leaf_bytes;
         for (int64_t index = 0; index < columns; index++, items += tree.leaf_bytes) {
-            const Tree one = column(index);
-            with_size(one.leaf_bytes, [&](auto bytes) {
-                for (int64_t i = 0; i < count; i++) {
-                    prefetch_path(index, positions[i]);
-                    changed[i] = positions[i];
-                    std::memcpy(one.leaves + positions[i] * bytes, items + i * stride, bytes);
-                }
-            });
-            one.kernels->refresh_batch(one, changed, count);
+            std::copy_n(positions, count, changed);
+            tree.kernels->write_batch(column(index), changed, {items, stride}, count);
         }
         return 0;
     }

@@ -1,48 +1,80 @@
 // How the kernels on lines reach the leaves and the cells of a tree.
 
-// LANES stored numbers, as a vector of 64-bit ones of their own kind.
-template <class Stored, int... I>
-INLINE auto widened(const char* from, std::integer_sequence<int, I...>) {
-    using Wide = std::conditional_t<std::is_integral_v<Stored>, int64_t, double>;
-    return Vector<Wide>{Wide(read<Stored>(from + I * sizeof(Stored)))...};
+// Eight numbers, in as many vectors as they need.
+template <class T>
+struct EightOf {
+    typedef T type __attribute__((vector_size(8 * sizeof(T))));
+};
+
+// Convert eight numbers. Compilers take a vector apart unless each step only doubles the width.
+template <class Wide, class Stored>
+INLINE void widen_eight(const void* from, Wide* to) {
+    typename EightOf<Stored>::type numbers;
+    __builtin_memcpy(&numbers, from, sizeof numbers);
+    if constexpr (sizeof(Stored) < 4) {
+        using Next = std::conditional_t<sizeof(Stored) == 1, int16_t, int32_t>;
+        const auto wider = __builtin_convertvector(numbers, typename EightOf<Next>::type);
+        widen_eight<Wide, Next>(&wider, to);
+    } else {
+        const auto wide = __builtin_convertvector(numbers, typename EightOf<Wide>::type);
+        UNROLL for (int p = 0; p < VECTORS; p++)
+            write(to + LANES * p, read<Vector<Wide>>(reinterpret_cast<const Wide*>(&wide) + LANES * p));
+    }
 }
 
-// Eight leaves as Values. The real parts of complex ones come first, and then the imaginary parts.
-template <class Stored, class Value, int PARTS>
-void read_line(const char* leaves, void* line) {
-    Value* const to = static_cast<Value*>(line);
+// Eight real numbers as Values.
+template <class Stored, class Value>
+INLINE void read_eight(const char* from, Value* to) {
     if constexpr (std::is_same_v<Stored, Half>) {
         float floats[8];
-        for (int i = 0; i < 8; i++) floats[i] = read<Half>(leaves + 2 * i);
-        return read_line<float, Value, 1>(reinterpret_cast<char*>(floats), line);
+        for (int i = 0; i < 8; i++) floats[i] = read<Half>(from + 2 * i);
+        widen_eight<Value, float>(floats, to);
+    } else if constexpr (sizeof(Stored) > 8) {
+        for (int i = 0; i < 8; i++) to[i] = read<Stored>(from + i * sizeof(Stored));
+    } else if constexpr (std::is_floating_point_v<Value> && std::is_integral_v<Stored> &&
+                         sizeof(Stored) >= 4 && !std::is_same_v<Stored, int32_t>) {
+        int64_t integers[8];
+        widen_eight<int64_t, Stored>(from, integers);
+        UNROLL for (int p = 0; p < VECTORS; p++)
+            write(to + LANES * p, to_doubles<std::is_signed_v<Stored>>(read<Words>(integers + LANES * p)));
+    } else {
+        widen_eight<Value, Stored>(from, to);
     }
-    auto vector = [&](int p) ALWAYS {
-        return widened<Stored>(leaves + p * LANES * sizeof(Stored), EachLane());
-    };
-    UNROLL for (int p = 0; p < VECTORS; p++) {
-        if constexpr (PARTS == 2) {
-            write(to + LANES * p, every_other<0>(vector(2 * p), vector(2 * p + 1), EachLane()));
-            write(to + LANES * p + 8, every_other<1>(vector(2 * p), vector(2 * p + 1), EachLane()));
-        } else if constexpr (std::is_integral_v<Stored> && !std::is_integral_v<Value>) {
-            write(to + LANES * p, to_doubles<std::is_signed_v<Stored>>(Words(vector(p))));
+}
+
+// See `ReadLines`. Of complex leaves, the real parts come first, and then the imaginary parts.
+template <class Stored, class Value, int PARTS>
+void read_lines(const char* leaves, const int64_t* positions, int64_t count, void* lines) {
+    Value* to = static_cast<Value*>(lines);
+    for (int64_t i = 0; i < count; i++, to += 8 * PARTS) {
+        const char* const from = leaves + (positions[i] & ~7) * PARTS * sizeof(Stored);
+        if constexpr (PARTS == 1) {
+            read_eight<Stored>(from, to);
         } else {
-            write(to + LANES * p, vector(p));
+            Value mixed[16];
+            read_eight<Stored>(from, mixed), read_eight<Stored>(from + 8 * sizeof(Stored), mixed + 8);
+            UNROLL for (int p = 0; p < VECTORS; p++) {
+                const auto a = read<Vector<Value>>(mixed + 2 * LANES * p);
+                const auto b = read<Vector<Value>>(mixed + 2 * LANES * p + LANES);
+                write(to + LANES * p, every_other<0>(a, b, EachLane()));
+                write(to + LANES * p + 8, every_other<1>(a, b, EachLane()));
+            }
         }
     }
 }
 
 // The reader for leaves of a type, or null if they can be loaded as they are.
 template <class Value, int PARTS>
-ReadLine find_reader(NumberType type) {
+ReadLines find_reader(NumberType type) {
     using Target = std::conditional_t<std::is_integral_v<Value>, int64_t, double>;
-    return with_type(type.part(), [](auto stored) -> ReadLine {
+    return with_type(type.part(), [](auto stored) -> ReadLines {
         using Stored = decltype(stored);
         constexpr bool same_kind = std::is_integral_v<Stored> == std::is_integral_v<Value>;
         if constexpr (PARTS == 2 ? !std::is_floating_point_v<Stored>
                                  : same_kind ? sizeof stored == 8 : std::is_integral_v<Value>)
             return nullptr;  // or no row of the table asks for it
         else
-            return read_line<Stored, Target, PARTS>;
+            return read_lines<Stored, Target, PARTS>;
     });
 }
 
@@ -53,25 +85,26 @@ struct Levels {
     using L = Line<Op>;
     static constexpr int FIELDS = Op::FIELDS;
 
-    // The line of leaves that holds a position, widened if need be.
-    class LeafLine {
+    // The lines of leaves that hold up to N positions. Narrow leaves are widened, all in one call.
+    template <int N>
+    class LeafLines {
         using Value = typename Op::Value;
-        alignas(64) Value widened[8 * Op::PARTS];
-        const Value* values;
-        int64_t first;
+        alignas(64) Value widened[N][8 * Op::PARTS];
 
       public:
-        INLINE void open(const Tree& tree, int64_t position) {
-            first = position & ~7;
-            if (tree.read_line) {
-                tree.read_line(tree.leaves + first * tree.leaf_bytes, widened);
-                values = widened;
-            } else {
-                values = reinterpret_cast<const Value*>(tree.leaves) + first;
-            }
+        // If the positions are needed, `list` is called to write them down.
+        template <class List>
+        INLINE LeafLines(const Tree& tree, int count, List list) {
+            if (!tree.read_lines) return;
+            int64_t positions[N];
+            list(positions);
+            tree.read_lines(tree.leaves, positions, count, widened);
         }
 
-        INLINE L lifted(const Tree& tree) const {
+        INLINE L lifted(const Tree& tree, int i, int64_t position) const {
+            const int64_t first = position & ~7;
+            const Value* const values =
+                tree.read_lines ? widened[i] : reinterpret_cast<const Value*>(tree.leaves) + first;
             L line;
             UNROLL for (int p = 0; p < VECTORS; p++) {
                 std::conditional_t<Op::PARTS == 1, Vector<Value>, ComplexLeaves> leaves;
@@ -82,6 +115,11 @@ struct Levels {
             return line;
         }
     };
+
+    static INLINE void prefetch_leaves(const Tree& tree, int64_t position) {
+        if constexpr (Op::PARTS == 2) prefetch_far(tree.leaves + (position ^ 4) * tree.leaf_bytes);
+        prefetch_far(tree.leaves + position * tree.leaf_bytes);
+    }
 
     // A level, or a table, is named by its offset in the plan.
     static INLINE T* line_address(const Tree& tree, int64_t offset, int64_t x) {
@@ -108,9 +146,7 @@ struct Levels {
     }
     static INLINE L line(const Tree& tree, int64_t level, int64_t x) {
         if (level > 0) return upper_line(tree, level, x);
-        LeafLine leaves;
-        leaves.open(tree, x);
-        return leaves.lifted(tree);
+        return LeafLines<1>(tree, 1, [x](int64_t* at) { *at = x; }).lifted(tree, 0, x);
     }
 
     // The spans are read one cell at a time, so there a cell's fields lie together.

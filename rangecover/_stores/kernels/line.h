@@ -40,28 +40,36 @@ INLINE V every_other(V a, V b, std::integer_sequence<int, I...>) {
     return shuffle<(FIRST + 2 * I)...>(a, b);
 }
 
-// A run of lanes, from one up to but without another. With AVX-512 it is a bit for each lane.
+// Some lanes of a line: from the lane of position x on, or up to it, with that lane or without.
+// With AVX-512 they are a bit for each lane.
 #if PATH_LANES == 8
 using Run = uint8_t;
-INLINE Run lanes_between(int64_t from, int64_t to) { return 0xFF << from & ~(0xFF << to); }
+template <bool WITH>
+INLINE Run lanes_from(int64_t x) {
+    return (WITH ? 0xFF : 0xFE) << (x & 7);
+}
+template <bool WITH>
+INLINE Run lanes_up_to(int64_t x) {
+    return ~lanes_from<!WITH>(x);
+}
 #else
-// Without mask registers, it is looked up as a line of masks.
+// Without mask registers, they are looked up as a line of masks.
 struct RunMasks {
-    alignas(64) int64_t ending_at_8[9][8] = {}, between[9][9][8] = {};
+    alignas(64) int64_t from[9][8] = {}, before[9][8] = {};
     constexpr RunMasks() {
-        for (int from = 0; from <= 8; from++)
-            for (int lane = from; lane < 8; lane++) {
-                ending_at_8[from][lane] = -1;
-                for (int to = lane + 1; to <= 8; to++) between[from][to][lane] = -1;
-            }
+        for (int edge = 0; edge <= 8; edge++)
+            for (int lane = 0; lane < 8; lane++) (lane < edge ? before : from)[edge][lane] = -1;
     }
 };
 constexpr RunMasks RUN_MASKS;
 using Run = const int64_t*;
-INLINE Run lanes_between(int64_t from, int64_t to) {
-    // The first table is a step quicker to index.
-    if (__builtin_constant_p(to) && to == 8) return RUN_MASKS.ending_at_8[from];
-    return RUN_MASKS.between[from][to];
+template <bool WITH>
+INLINE Run lanes_from(int64_t x) {
+    return RUN_MASKS.from[!WITH] + (x << 3 & 56);
+}
+template <bool WITH>
+INLINE Run lanes_up_to(int64_t x) {
+    return RUN_MASKS.before[WITH] + (x << 3 & 56);
 }
 #endif
 

@@ -13,200 +13,244 @@ struct Queries : Levels<Op> {
     using Cell = typename Op::Cell;
     using L = Line<Op>;
 
-    // The work that a range needs beyond the spans: a bit for each end, and for a short range
-    // SHORT times one more than the level where its ends meet.
+    // The work that a range needs beyond the spans. For a long one it is the ends that matter. For
+    // a short one it is SHORT plus the level where its ends meet.
     static constexpr int LEFT = 1, RIGHT = 2, BOTH = 3, SHORT = 4;
-    static constexpr int MOST_WORK = BOTH + SHORT * (MOST_BITS / 3);
+    static INLINE bool has_left(int work) { return !Op::IDEMPOTENT || work != RIGHT; }
+    static INLINE bool has_right(int work) { return !Op::IDEMPOTENT || work != LEFT; }
 
-    // The same for all ranges whose ends first differ in the same bit.
-    struct Route {
-        const Cell* spans;
-        int work;
-    };
-
-    static INLINE Route route(const Tree& tree, int bit) {
-        const int row = bit - 3 * tree.plan->block_level;
-        // Row 0 holds only the identity, as there is nothing between two adjacent blocks.
-        if (row < 0) return {Base::span_row(tree, 0), BOTH + SHORT * (bit / 3 + 1)};
-        return {Base::span_row(tree, row), Op::IDEMPOTENT ? 0 : BOTH};
+    // The total of the blocks between two. Row 0 of the spans holds only the identity, which is
+    // the answer for adjacent blocks and for a short range.
+    static INLINE Cell between(const Cell* span_row, int64_t left, int64_t right) {
+        return Op::combine(span_row[left], span_row[right]);
     }
 
-    // The total of the blocks between two, and the work that is left. If counting an item twice
-    // does no harm, an end matters only if its whole block would change that total. The idea is
-    // from Grabowski and Kowalski, "Faster Batched Range Minimum Queries", 2017.
-    static INLINE Cell between(const Tree& tree, int64_t blocks, Route route, int64_t left,
-                               int64_t right, int& work) {
-        const Cell total = Op::combine(route.spans[left], route.spans[right]);
-        work = route.work;
+    // If counting an item twice does no harm, an end matters only if its whole block would change
+    // the total between. The idea is from Grabowski and Kowalski, "Faster Batched Range Minimum
+    // Queries", 2017.
+    static INLINE int work_for(const Tree& tree, int64_t first, int64_t last, Cell total) {
+        const int level = tree.plan->block_level, meeting = highest_bit(first ^ last) / 3u;
+        int ends = BOTH;
         if constexpr (Op::IDEMPOTENT) {
-            work |= LEFT * Op::changes(total, Base::cell(tree, blocks, left));
-            work |= RIGHT * Op::changes(total, Base::cell(tree, blocks, right));
+            const int64_t blocks = tree.plan->levels[level];
+            ends = LEFT * Op::changes(total, Base::cell(tree, blocks, first >> 3 * level)) +
+                   RIGHT * Op::changes(total, Base::cell(tree, blocks, last >> 3 * level));
         }
-        return total;
-    }
-
-    static INLINE int count_line_levels(const Tree& tree, int work) {
-        return work >= SHORT ? work / SHORT - 1 : tree.plan->line_levels;
-    }
-
-    // What the lowest `depth` levels hold of a range, and the level above them if it is short.
-    static INLINE Cell from_lines(const Tree& tree, int64_t first, int64_t last, int work,
-                                  int depth) {
-        typename Base::LeafLine left, right;
-        const bool has_left = !Op::IDEMPOTENT || work & LEFT;
-        const bool has_right = !Op::IDEMPOTENT || work & RIGHT;
-        if (has_left) left.open(tree, first);
-        if (depth == 0) return left.lifted(tree).only(lanes_between(first & 7, (last & 7) + 1)).total();
-        if (has_right) right.open(tree, last);
-
-        L lines = L::filled(Op::identity);
-        int64_t x = first >> 3, y = last >> 3;
-        for (int64_t level = 1; level < depth; level++, x >>= 3, y >>= 3) {
-            if (has_left)
-                lines = lines.with(Base::upper_line(tree, level, x).only(lanes_between((x & 7) + 1, 8)));
-            if (has_right)
-                lines = lines.with(Base::upper_line(tree, level, y).only(lanes_between(0, y & 7)));
-        }
-        if (work >= SHORT)
-            lines = lines.with(Base::upper_line(tree, depth, x).only(lanes_between((x & 7) + 1, y & 7)));
-        // The leaves come last, since they are the last to arrive from memory.
-        if (has_left) lines = lines.with(left.lifted(tree).only(lanes_between(first & 7, 8)));
-        if (has_right) lines = lines.with(right.lifted(tree).only(lanes_between(0, (last & 7) + 1)));
-        return lines.total();
+        return choose(mask_of(meeting < level), int64_t(SHORT + meeting), int64_t(ends));
     }
 
     // Add what one pair of tables holds of a long range.
     static INLINE Cell with_table(const Tree& tree, Step table, Cell total, int64_t first,
                                   int64_t last, int work) {
-        if (!Op::IDEMPOTENT || work & LEFT)
+        if (has_left(work))
             total = Op::combine(total, Base::cell(tree, table.suffixes, first >> 3 * table.level));
-        if (!Op::IDEMPOTENT || work & RIGHT)
+        if (has_right(work))
             total = Op::combine(total, Base::cell(tree, table.prefixes, last >> 3 * table.level));
         return total;
     }
 
+    // How many levels give a line at each end.
+    static INLINE int depth_for(const Tree& tree, int work) {
+        return work >= SHORT ? work - SHORT : tree.plan->line_levels;
+    }
+
+    // Add what the lines hold of a range. Its leaves are lines i and i + 1 of `leaves`.
+    template <class LeafLines>
+    static INLINE Cell with_lines(const Tree& tree, Cell total, int64_t first, int64_t last, int work,
+                                  int depth, const LeafLines& leaves, int i) {
+        L lines = L::filled(Op::identity);
+        if (depth == 0) {
+            lines = leaves.lifted(tree, i, first).only(lanes_from<true>(first));
+            return lines.only(lanes_up_to<true>(last)).total();
+        }
+        int64_t x = first >> 3, y = last >> 3;
+        for (int64_t level = 1; level < depth; level++, x >>= 3, y >>= 3) {
+            if (has_left(work))
+                lines = lines.with(Base::upper_line(tree, level, x).only(lanes_from<false>(x)));
+            if (has_right(work))
+                lines = lines.with(Base::upper_line(tree, level, y).only(lanes_up_to<false>(y)));
+        }
+        if (work >= SHORT) {
+            const L middle = Base::upper_line(tree, depth, x).only(lanes_from<false>(x));
+            lines = lines.with(middle.only(lanes_up_to<false>(y)));
+        }
+        // The leaves come last, since they are the last to arrive from memory.
+        if (has_left(work))
+            lines = lines.with(leaves.lifted(tree, i, first).only(lanes_from<true>(first)));
+        if (has_right(work))
+            lines = lines.with(leaves.lifted(tree, i + 1, last).only(lanes_up_to<true>(last)));
+        return work >= SHORT ? lines.total() : Op::combine(total, lines.total());
+    }
+
+    // The positions whose leaves a range reads. An end that does not matter reads the other's.
+    static INLINE void note_ends(int64_t first, int64_t last, int work, int64_t* ends) {
+        ends[0] = has_left(work) ? first : last, ends[1] = has_right(work) ? last : first;
+    }
+
     static INLINE Cell total(const Tree& tree, int64_t first, int64_t last) {
         const Plan& plan = *tree.plan;
-        const int shift = 3 * plan.block_level;
-        int work;
-        Cell total = between(tree, plan.levels[plan.block_level],
-                             route(tree, highest_bit(first ^ last)), first >> shift, last >> shift, work);
-        if (work == 0) return total;
-        if (plan.line_levels > 0) {
+        if (!Op::IDEMPOTENT && plan.line_levels > 0) {
             __builtin_prefetch(tree.leaves + first * tree.leaf_bytes);
             __builtin_prefetch(tree.leaves + last * tree.leaf_bytes);
         }
-        if (work < SHORT)
+        const int64_t left = first >> 3 * plan.block_level, right = last >> 3 * plan.block_level;
+        Cell total = between(Base::span_row(tree, highest_bit(left ^ right)), left, right);
+        const int work = work_for(tree, first, last, total), depth = depth_for(tree, work);
+        if (work == 0) return total;
+        if (work < SHORT) {
             for (const Step& table : plan.tables)
                 total = with_table(tree, table, total, first, last, work);
-        const int depth = count_line_levels(tree, work);
-        if (depth == 0 && work < SHORT) return total;
-        return Op::combine(total, from_lines(tree, first, last, work, depth));
+            if (depth == 0) return total;
+        }
+        const typename Base::template LeafLines<2> leaves(
+            tree, 2, [&](int64_t* ends) { note_ends(first, last, work, ends); });
+        return with_lines(tree, total, first, last, work, depth, leaves, 0);
     }
 
     // ---- Batches. A chunk of ranges first goes through the spans. Then the ranges that need the
     // same work are done together, so that no branch is mispredicted, while the memory of those
     // AHEAD places further on is on its way.
 
-    static constexpr int CHUNK = 512, AHEAD = 16;
-    using Place = uint16_t;
+    static constexpr int CHUNK = 512, AHEAD = 16, GROUP = 16;
+    // Keeps the address of an unchecked position from overflowing.
+    static constexpr int64_t INDEX_BITS = (int64_t(1) << MOST_BITS) - 1;
 
     struct Chunk {
         int64_t first[CHUNK], last[CHUNK];
         Cell total[CHUNK];
     };
 
-    template <class Fetch, class Use>
-    static INLINE void in_turn(const Place* places, int count, Fetch fetch, Use use) {
-        for (int i = -AHEAD; i < count; i++) {
-            if (i + AHEAD < count) fetch(places[i + AHEAD]);
-            if (i >= 0) use(places[i]);
+    // Places in a chunk, with room to look ahead.
+    using Place = uint16_t;
+    using Places = Place[CHUNK + AHEAD];
+
+    static INLINE void add_tables(const Tree& tree, Chunk& chunk, int work, const Place* places,
+                                  int64_t count) {
+        for (const Step table : tree.plan->tables) {
+            for (int64_t i = -AHEAD; i < count; i++) {
+                const int later = places[i + AHEAD], shift = 3 * table.level;
+                if (has_left(work)) Base::prefetch_line(tree, table.suffixes, chunk.first[later] >> shift);
+                if (has_right(work)) Base::prefetch_line(tree, table.prefixes, chunk.last[later] >> shift);
+                if (i < 0) continue;
+                const int q = places[i];
+                chunk.total[q] = with_table(tree, table, chunk.total[q], chunk.first[q], chunk.last[q], work);
+            }
+        }
+    }
+
+    static INLINE void add_lines(const Tree& tree, Chunk& chunk, int work, const Place* places,
+                                 int64_t count) {
+        const int depth = depth_for(tree, work), top = depth - (work < SHORT);
+        // Level 1 is taken to be out of the cache, and level 2 if it is large.
+        const int64_t level_1 = tree.plan->levels[1], level_2 = tree.plan->levels[2];
+        const bool far_2 = top >= 2 && tree.size * Op::FIELDS > 1 << 20;
+        auto fetch_end = [&](int64_t position) ALWAYS {
+            Base::prefetch_leaves(tree, position);
+            if (top >= 1) Base::prefetch_line(tree, level_1, position >> 3);
+            if (far_2) Base::prefetch_line(tree, level_2, position >> 6);
+        };
+        auto fetch = [&](int q) ALWAYS {
+            if (has_left(work)) fetch_end(chunk.first[q]);
+            if (has_right(work)) fetch_end(chunk.last[q]);
+        };
+        for (int i = 0; i < std::min<int64_t>(AHEAD, count); i++) fetch(places[i]);
+        for (; count > 0; count -= GROUP, places += GROUP) {
+            const int some = std::min<int64_t>(GROUP, count);
+            const typename Base::template LeafLines<2 * GROUP> leaves(tree, 2 * some, [&](int64_t* ends) {
+                for (int i = 0; i < some; i++)
+                    note_ends(chunk.first[places[i]], chunk.last[places[i]], work, ends + 2 * i);
+            });
+            for (int i = 0; i < some; i++) {
+                fetch(places[i + AHEAD]);
+                const int q = places[i];
+                chunk.total[q] = with_lines(tree, chunk.total[q], chunk.first[q], chunk.last[q], work,
+                                            depth, leaves, 2 * i);
+            }
         }
     }
 
     __attribute__((noinline)) static void complete(const Tree& given, Chunk& chunk, int work,
-                                                   const Place* places, int count) {
+                                                   Place* places, int64_t count) {
         const Tree tree = given;  // a copy that no store can change, so it stays in registers
-        const bool has_left = !Op::IDEMPOTENT || work & LEFT;
-        const bool has_right = !Op::IDEMPOTENT || work & RIGHT;
-        if (work < SHORT) {
-            for (const Step table : tree.plan->tables) {
-                auto fetch = [&](int q) ALWAYS {
-                    if (has_left) Base::prefetch_line(tree, table.suffixes, chunk.first[q] >> 3 * table.level);
-                    if (has_right) Base::prefetch_line(tree, table.prefixes, chunk.last[q] >> 3 * table.level);
-                };
-                in_turn(places, count, fetch, [&](int q) ALWAYS {
-                    chunk.total[q] = with_table(tree, table, chunk.total[q], chunk.first[q], chunk.last[q], work);
-                });
-            }
-        }
-        const int depth = count_line_levels(tree, work);
-        if (depth == 0 && work < SHORT) return;
-
-        // Of the levels that are read, so many are too large to stay in the cache.
-        int far = 1;
-        while (far < depth + (work >= SHORT) && (tree.size * Op::FIELDS >> 3 * far) > 16384) far++;
-        const int64_t level_1 = tree.plan->levels[1], level_2 = tree.plan->levels[2];
-        auto fetch_end = [&](int64_t position) ALWAYS {
-            const char* const leaves = tree.leaves + (position & ~7) * tree.leaf_bytes;
-            UNROLL for (int part = 0; part < Op::PARTS; part++) prefetch_far(leaves + 64 * part);
-            if (far > 1) Base::prefetch_line(tree, level_1, position >> 3);
-            if (far > 2) Base::prefetch_line(tree, level_2, position >> 6);
-        };
-        auto fetch = [&](int q) ALWAYS {
-            if (has_left) fetch_end(chunk.first[q]);
-            if (has_right) fetch_end(chunk.last[q]);
-        };
-        in_turn(places, count, fetch, [&](int q) ALWAYS {
-            const Cell ends = from_lines(tree, chunk.first[q], chunk.last[q], work, depth);
-            chunk.total[q] = Op::combine(chunk.total[q], ends);
-        });
+        std::fill_n(places + count, AHEAD, places[count - 1]);
+        if (work < SHORT) add_tables(tree, chunk, work, places, count);
+        if (work >= SHORT || tree.plan->line_levels > 0) add_lines(tree, chunk, work, places, count);
     }
 
-    // The totals of up to CHUNK ranges. Returns how many are empty, or BAD_RANGE.
-    __attribute__((noinline)) static int64_t totals(const Tree& given, const int64_t* starts,
-                                                    const int64_t* stops, int count, Chunk& chunk) {
-        const Tree tree = given;
-        const int shift = 3 * tree.plan->block_level, bits = count_bits(tree.plan->capacity);
-        const int64_t blocks = tree.plan->levels[tree.plan->block_level];
-        Route routes[MOST_BITS];
-        for (int bit = 0; bit < bits; bit++) routes[bit] = route(tree, bit);
+    // What the first pass over a chunk leaves to do.
+    struct Pending {
+        Places both_ends, unknown;
+        int64_t both_ends_count, unknown_count, empty;
+    };
 
-        // Most ranges need the usual work. The others are noted with theirs, and sorted later.
-        constexpr int USUAL = Op::IDEMPOTENT ? 0 : BOTH;
-        Place usual[CHUNK];
-        uint32_t others[CHUNK];
-        int64_t usual_count = 0, other_count = 0, empty = 0;
+    // Take a chunk through the spans, or return false for a bad range. With AT_ONCE the plan's one
+    // table, which is on the leaves, is read too, and a long range is finished.
+    template <bool AT_ONCE>
+    __attribute__((noinline)) static bool start(const Tree& given, const int64_t* starts,
+                                                const int64_t* stops, int64_t count, int64_t readable,
+                                                Chunk& chunk, Pending& pending) {
+        const Tree tree = given;
+        const Plan& plan = *tree.plan;
+        const int64_t shift = 3 * plan.block_level, blocks = plan.levels[plan.block_level];
+        const Step table = AT_ONCE ? Step{0, 0, plan.tables[0].suffixes, plan.tables[0].prefixes} : Step{};
+        const Cell* rows[64];  // by the leading zeros of the bits in which two blocks differ
+        for (int row = 0; row < plan.span_rows; row++) rows[63 - row] = Base::span_row(tree, row);
+
+        int64_t both_ends = 0, unknown = 0;
+        pending.empty = 0;
         for (int64_t q = 0; q < count; q++) {
-            const int64_t first = read_once(starts + q), stop = read_once(stops + q);
-            const int64_t last = uint64_t(stop) - 1;
+            if (AT_ONCE && q + 2 * AHEAD < readable) {
+                Base::prefetch_line(tree, table.suffixes, starts[q + 2 * AHEAD] & INDEX_BITS);
+                Base::prefetch_line(tree, table.prefixes, (stops[q + 2 * AHEAD] - 1) & INDEX_BITS);
+            }
+            const uint64_t first = read_once(starts + q), last = uint64_t(read_once(stops + q)) - 1;
             chunk.first[q] = first, chunk.last[q] = last;
-            if (__builtin_expect(uint64_t(first) > uint64_t(last) || uint64_t(last) >= uint64_t(tree.size), 0)) {
-                if (!is_range(first, stop, tree.size)) return BAD_RANGE;
-                chunk.total[q] = Op::identity, empty++;
+            if (__builtin_expect(first > last || last >= uint64_t(tree.size), 0)) {
+                if (!is_range(first, last + 1, tree.size)) return false;
+                chunk.total[q] = Op::identity, pending.empty++;
                 continue;
             }
-            int work;
-            chunk.total[q] = between(tree, blocks, routes[highest_bit(first ^ last)], first >> shift,
-                                     last >> shift, work);
-            others[other_count] = q + work * CHUNK, other_count += work != USUAL;
-            if constexpr (USUAL) usual[usual_count] = q, usual_count += work == USUAL;
+            const int64_t left = first >> shift, right = last >> shift;
+            const Cell total = between(rows[__builtin_clzll((left ^ right) | 1)], left, right);
+            chunk.total[q] = AT_ONCE ? with_table(tree, table, total, first, last, BOTH) : total;
+            pending.unknown[unknown] = q;
+            if constexpr (Op::IDEMPOTENT) {
+                const Cell ends = Op::combine(Base::cell(tree, blocks, left), Base::cell(tree, blocks, right));
+                unknown += Op::changes(total, ends);
+            } else {
+                unknown += left == right;
+                if (!AT_ONCE) pending.both_ends[both_ends] = q, both_ends += left != right;
+            }
         }
-        if (usual_count) complete(tree, chunk, USUAL, usual, usual_count);
-        if (other_count == 0) return empty;
+        pending.both_ends_count = both_ends, pending.unknown_count = unknown;
+        return true;
+    }
 
-        // One list for each end, one for both, and one for each level where short ranges meet.
-        Place lists[BOTH + MOST_BITS / 3][CHUNK];
-        Place* tails[MOST_WORK + 1];
-        const int kinds = BOTH + tree.plan->block_level;
-        auto work_of = [](int list) { return list < BOTH ? list + 1 : BOTH + SHORT * (list - 2); };
-        for (int list = 0; list < kinds; list++) tails[work_of(list)] = lists[list];
-        for (int64_t i = 0; i < other_count; i++) *tails[others[i] / CHUNK]++ = others[i] % CHUNK;
-        for (int list = 0; list < kinds; list++) {
-            const int length = tails[work_of(list)] - lists[list];
-            if (length) complete(tree, chunk, work_of(list), lists[list], length);
+    // The totals of up to CHUNK ranges, of `readable` that are given. Returns how many are empty,
+    // or BAD_RANGE.
+    __attribute__((noinline)) static int64_t totals(const Tree& tree, const int64_t* starts,
+                                                    const int64_t* stops, int64_t count,
+                                                    int64_t readable, Chunk& chunk) {
+        const Plan& plan = *tree.plan;
+        auto first_pass = start<false>;
+        if constexpr (!Op::IDEMPOTENT && Op::FIELDS == Op::PARTS)
+            if (plan.line_levels == 0 && plan.tables.size() == 1) first_pass = start<true>;
+        Pending pending;
+        if (!first_pass(tree, starts, stops, count, readable, chunk, pending)) return BAD_RANGE;
+        if (pending.both_ends_count) complete(tree, chunk, BOTH, pending.both_ends, pending.both_ends_count);
+
+        Places lists[SHORT + MOST_BITS / 3];  // one for each kind of work
+        Place* tails[SHORT + MOST_BITS / 3];
+        const int kinds = SHORT + plan.block_level;
+        for (int work = 0; work < kinds; work++) tails[work] = lists[work];
+        for (int64_t i = 0; i < pending.unknown_count; i++) {
+            const int q = pending.unknown[i];
+            *tails[work_for(tree, chunk.first[q], chunk.last[q], chunk.total[q])]++ = q;
         }
-        return empty;
+        for (int work = 1; work < kinds; work++)
+            if (tails[work] != lists[work])
+                complete(tree, chunk, work, lists[work], tails[work] - lists[work]);
+        return pending.empty;
     }
 };
 
@@ -226,7 +270,7 @@ int64_t query_batch(const Tree& tree, const int64_t* starts, const int64_t* stop
     int64_t empty = 0;
     for (int64_t done = 0; done < count; done += Q::CHUNK) {
         const int some = std::min<int64_t>(Q::CHUNK, count - done);
-        const int64_t found = Q::totals(tree, starts + done, stops + done, some, chunk);
+        const int64_t found = Q::totals(tree, starts + done, stops + done, some, count - done, chunk);
         if (found == BAD_RANGE) return BAD_RANGE;
         empty += found;
         for (int q = 0; q < some; q++) {

@@ -44,7 +44,7 @@ struct Finder : Levels<Op> {
 
     // Move x along its line to the first cell that passes the target, or else to the last.
     static INLINE void scan(const Tree& tree, Walk& walk) {
-        const L line = Base::line(tree, walk.level, walk.x).only(lanes_between(walk.x & 7, 8));
+        const L line = Base::line(tree, walk.level, walk.x).only(lanes_from<true>(walk.x));
         const L before = line.template scanned<-1>().with(L::filled(walk.before));
         const V target = spread<V>(walk.target);
         const unsigned passing = 0xFF << (walk.x & 7) & before.with(line).where(

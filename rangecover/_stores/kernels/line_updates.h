@@ -6,12 +6,24 @@ struct Updates : Levels<Op> {
     using Cell = typename Op::Cell;
     using L = Line<Op>;
 
+    // Leaves are widened so many lines at a time.
+    static constexpr int GROUP = 8;
+    using LeafLines = typename Base::template LeafLines<GROUP>;
+
     // Recompute the totals from `first` to `last` of a level.
     static void refresh_level(const Tree& given, int level, int64_t first, int64_t last) {
-        const Tree tree = given;
-        const int64_t offset = tree.plan->levels[level];
-        for (int64_t x = first; x <= last; x++)
-            Base::set_cell(tree, offset, x, Base::line(tree, level - 1, 8 * x).total());
+        const Tree tree = given;  // a copy that no store can change, so it stays in registers
+        const int64_t offset = tree.plan->levels[level], below = tree.plan->levels[level - 1];
+        for (int64_t x = first; level > 1 && x <= last; x++)
+            Base::set_cell(tree, offset, x, L::load(Base::line_address(tree, below, 8 * x)).total());
+        for (int64_t x = first; level == 1 && x <= last; x += GROUP) {
+            const int some = std::min<int64_t>(GROUP, last + 1 - x);
+            const LeafLines leaves(tree, some, [x](int64_t* at) {
+                for (int i = 0; i < GROUP; i++) at[i] = 8 * (x + i);
+            });
+            for (int i = 0; i < some; i++)
+                Base::set_cell(tree, offset, x + i, leaves.lifted(tree, i, 8 * (x + i)).total());
+        }
     }
 
     // Row j of the spans cuts the blocks into runs of 2^j, and pairs the runs. A block's cell is
@@ -116,33 +128,73 @@ struct Updates : Levels<Op> {
         return 0;
     }
 
-    // Recompute a level's totals above some leaves. With `thin`, drop the leaves whose total stays
-    // as it was from the list. Returns the list's length.
-    static int64_t refresh_listed(const Tree& given, int level, int64_t* leaves, int64_t count,
-                                  bool thin) {
-        const Tree tree = given;
-        const int64_t offset = tree.plan->levels[level];
-        int64_t kept = 0;
-        for (int64_t i = 0; i < count; i++) {
-            const int64_t x = leaves[i] >> 3 * level;
-            const Cell total = Base::line(tree, level - 1, 8 * x).total();
+    // The leaves whose totals are still to be recomputed on the next level up.
+    struct Changes {
+        int64_t* leaves;
+        int64_t count;
+        bool thin;  // whether to drop a leaf once a total above it has stayed as it was
+
+        INLINE void set(const Tree& tree, int64_t offset, int64_t x, Cell total, int64_t leaf) {
             if constexpr (Op::IDEMPOTENT) {
-                leaves[kept] = leaves[i];
-                kept += !thin | !Base::same(total, Base::cell(tree, offset, x));
+                leaves[count] = leaf;
+                count += !thin | !Base::same(total, Base::cell(tree, offset, x));
+            } else {
+                count++;
             }
             Base::set_cell(tree, offset, x, total);
         }
-        return Op::IDEMPOTENT ? kept : count;
+    };
+
+    // Set the leaves and recompute their totals on level 1. While one group has that done, the next
+    // is written and a later one is prefetched, so the cache misses overlap the arithmetic.
+    static int64_t write_leaves(const Tree& given, int64_t* leaves, Values values, int64_t count,
+                                bool thin) {
+        const Tree tree = given;
+        const int64_t offset = tree.plan->levels[1];
+        constexpr int AHEAD = 4 * GROUP;
+        auto fetch = [&](int64_t position) ALWAYS {
+            Base::prefetch_leaves(tree, position);
+            Base::prefetch_line(tree, offset, position >> 3);
+        };
+        for (int64_t i = 0; i < std::min<int64_t>(AHEAD, count); i++) fetch(leaves[i]);
+        put_leaves(given, leaves, values, 0, std::min<int64_t>(GROUP, count));
+        Changes changes{leaves, 0, thin};
+        for (int64_t done = 0; done < count; done += GROUP) {
+            put_leaves(given, leaves, values, done + GROUP, std::min(done + 2 * GROUP, count));
+            const int some = std::min<int64_t>(GROUP, count - done);
+            const LeafLines lines(tree, some, [&](int64_t* at) { std::copy_n(leaves + done, some, at); });
+            for (int i = 0; i < some; i++) {
+                if (done + i + AHEAD < count) fetch(leaves[done + i + AHEAD]);
+                const int64_t leaf = leaves[done + i];
+                changes.set(tree, offset, leaf >> 3, lines.lifted(tree, i, leaf).total(), leaf);
+            }
+        }
+        return changes.count;
+    }
+
+    // Recompute the totals above some leaves on a higher level. Both return how many are left.
+    static int64_t refresh_listed(const Tree& given, int level, int64_t* leaves, int64_t count,
+                                  bool thin) {
+        const Tree tree = given;
+        const int64_t offset = tree.plan->levels[level], below = tree.plan->levels[level - 1];
+        Changes changes{leaves, 0, thin};
+        for (int64_t i = 0; i < count; i++) {
+            const int64_t x = leaves[i] >> 3 * level;
+            changes.set(tree, offset, x, L::load(Base::line_address(tree, below, 8 * x)).total(), leaves[i]);
+        }
+        return changes.count;
     }
 
     // Whatever would cost more to mend for each leaf in turn is recomputed whole.
-    static int refresh_batch(const Tree& tree, int64_t* leaves, int64_t count) {
+    static int write_batch(const Tree& tree, int64_t* leaves, Values values, int64_t count) {
         const Plan& plan = *tree.plan;
         const int64_t last = tree.size - 1;
         for (int level = 1; level <= plan.height; level++) {
             // The tables need to know of every leaf, and the spans of every block that changed.
             const bool thin = plan.tables.empty() && level <= plan.block_level;
-            if (count > last >> 3 * level)
+            if (level == 1)
+                count = write_leaves(tree, leaves, values, count, thin);
+            else if (count > last >> 3 * level)
                 refresh_level(tree, level, 0, last >> 3 * level);
             else
                 count = refresh_listed(tree, level, leaves, count, thin);

@@ -143,7 +143,7 @@ const Kernels* find_kernels(int row) {
             using Cells = std::conditional_t<Op::WIDTH == 0, RowCells<Op>, FixedCells<Op>>;
             static constexpr Kernels kernels{
                 arrange<Op>,          pairs::query,         pairs::query_batch, pairs::build,
-                pairs::refresh_range, pairs::refresh_batch, nullptr,            &Cells::monoid};
+                pairs::refresh_range, pairs::write_batch, nullptr,            &Cells::monoid};
             if (row == 0) found = &kernels;
         }
         row--;

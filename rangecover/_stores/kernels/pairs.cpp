@@ -250,6 +250,12 @@ int refresh_range(const Tree& tree, int64_t first, int64_t last) {
     return refresh_from(tree, 0, first, last);
 }
 
+int write_batch(const Tree& tree, int64_t* positions, Values values, int64_t count) {
+    for (int64_t i = 0; i < count; i++) prefetch_far(tree.leaves + positions[i] * tree.leaf_bytes);
+    put_leaves(tree, positions, values, 0, count);
+    return refresh_batch(tree, positions, count);
+}
+
 int refresh_batch(const Tree& tree, int64_t* changed, int64_t count) {
     // In order, no cell is computed twice. That is worth a sort if cells are many or dear.
     if (!tree.plan->tables.empty() || !tree.kernels->monoid->join)

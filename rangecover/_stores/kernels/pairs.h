@@ -13,6 +13,9 @@ int64_t query_batch(const Tree&, const int64_t* starts, const int64_t* stops, in
                     double ddof, char* out);
 int build(const Tree&);
 int refresh_range(const Tree&, int64_t first, int64_t last);
+int write_batch(const Tree&, int64_t* positions, Values values, int64_t count);
+
+// The same as `write_batch`, for leaves that are set already.
 int refresh_batch(const Tree&, int64_t* positions, int64_t count);
 
 // Two pieces for each bit, some leaves at each end, and the middle.

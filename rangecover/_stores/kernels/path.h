@@ -35,7 +35,7 @@ namespace rangecover::PATH {
 template <class Op>
 Plan arrange(Tree& tree, int64_t capacity, int r) {
     Op::prepare(tree.settings);
-    tree.read_line = find_reader<typename Op::Value, Op::PARTS>(tree.settings.type);
+    tree.read_lines = find_reader<typename Op::Value, Op::PARTS>(tree.settings.type);
     tree.cell_bytes = sizeof(typename Op::Cell);
     tree.result_bytes = sizeof(Op::finish(tree.settings, Op::identity, 1, 0));
     return plan_lines(capacity, r, {Op::CHEAP_SPAN_BITS, Op::FIELDS == Op::PARTS});
@@ -45,7 +45,7 @@ template <class Op>
 constexpr Kernels kernels_for() {
     using Update = Updates<typename Op::Totals>;
     Kernels kernels{arrange<Op>,   query<Op>,             query_batch<Op>,
-                    Update::build, Update::refresh_range, Update::refresh_batch};
+                    Update::build, Update::refresh_range, Update::write_batch};
     if constexpr (Op::SEARCH != NOT_SEARCHABLE) kernels.search = Finder<typename Op::Totals>::search;
     return kernels;
 }

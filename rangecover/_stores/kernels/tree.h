@@ -9,8 +9,8 @@ namespace rangecover {
 
 struct Kernels;
 
-// Widens eight leaves to the type that an operation on lines takes.
-using ReadLine = void (*)(const char* leaves, void* line);
+// Widens the eight leaves around each position to the type that an operation on lines takes.
+using ReadLines = void (*)(const char* leaves, const int64_t* positions, int64_t count, void* lines);
 
 // The tree over one column of values.
 struct Tree {
@@ -20,7 +20,7 @@ struct Tree {
     char* cells;
     int64_t size;
     int64_t leaf_bytes, cell_bytes, result_bytes;  // a result is wide: see numbers.h
-    ReadLine read_line;                            // on lines; null if the leaves are wide
+    ReadLines read_lines;                           // on lines; null if the leaves are wide
     bool leaves_are_cells;                         // on pairs
     Settings settings;
 };
@@ -39,6 +39,12 @@ struct Search {
 
 // A search gives this where its input is bad, or where rounding makes its walk unreliable.
 constexpr int64_t UNDECIDED = -1;
+
+// New leaves, `stride` bytes apart.
+struct Values {
+    const char* first;
+    int64_t stride;
+};
 
 // What the trees on pairs need of an operation. No output may be an input.
 struct Monoid {
@@ -64,10 +70,10 @@ struct Kernels {
                            double ddof, char* out);
     // These compute the cells of a new tree, or those above some changed leaves. Each cell is
     // recomputed from the level below, never by a difference, and as in a fresh build. They
-    // return 0 or FAILED. `refresh_batch` overwrites its positions.
+    // return 0 or FAILED. `write_batch` also sets the leaves, and overwrites its positions.
     int (*build)(const Tree&);
     int (*refresh_range)(const Tree&, int64_t first, int64_t last);
-    int (*refresh_batch)(const Tree&, int64_t* positions, int64_t count);
+    int (*write_batch)(const Tree&, int64_t* positions, Values values, int64_t count);
     // Returns how many results are UNDECIDED. Null if the operation cannot be searched.
     int64_t (*search)(const Tree&, const Search&);
     const Monoid* monoid;  // null on lines
@@ -102,6 +108,27 @@ INLINE int64_t read_once(const int64_t* position) {
 
 // Fetch into the second cache, which can wait for more lines at once than the first.
 INLINE void prefetch_far(const void* address) { __builtin_prefetch(address, 0, 2); }
+
+// Call `copy` with a number of bytes that the compiler knows, if it is a common one.
+template <class Copy>
+INLINE void with_size(int64_t bytes, Copy copy) {
+    if (bytes == 8) return copy(std::integral_constant<int64_t, 8>());
+    if (bytes == 4) return copy(std::integral_constant<int64_t, 4>());
+    if (bytes == 2) return copy(std::integral_constant<int64_t, 2>());
+    if (bytes == 1) return copy(std::integral_constant<int64_t, 1>());
+    if (bytes == 16) return copy(std::integral_constant<int64_t, 16>());
+    copy(bytes);
+}
+
+// Set the leaves at the positions from index `begin` up to `end`, in order.
+__attribute__((noinline)) inline void put_leaves(const Tree& tree, const int64_t* positions, Values values,
+                                                 int64_t begin, int64_t end) {
+    char* const leaves = tree.leaves;
+    with_size(tree.leaf_bytes, [&](auto bytes) {
+        for (int64_t i = begin; i < end; i++)
+            std::memcpy(leaves + positions[i] * bytes, values.first + i * values.stride, bytes);
+    });
+}
 
 // Memory for the length of a call: on the stack if it is little. `data` is null if there is none.
 class Scratch {
