@@ -1,5 +1,7 @@
 // The rivals: plain C loops, with templates only to write each once for every operation.
 // They are compiled with -O3 -march=native, check no input, and get their memory from NumPy.
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <cstring>
 
@@ -25,6 +27,76 @@ struct Affine {
     static constexpr uint64_t modulus = 998244353;
     static constexpr T identity{1, 0};
     static T op(T f, T g) { return {g.a * f.a % modulus, (g.a * f.b + g.b) % modulus}; }
+};
+
+struct FloatAffine {
+    struct T {
+        double a, b;
+    };
+    static constexpr T identity{1, 0};
+    static T op(T f, T g) { return {g.a * f.a, g.a * f.b + g.b}; }
+};
+
+struct FloatMatmul {
+    struct T {
+        double a, b, c, d;
+    };
+    static constexpr T identity{1, 0, 0, 1};
+    static T op(T x, T y) {
+        return {x.a * y.a + x.b * y.c, x.a * y.b + x.b * y.d, x.c * y.a + x.d * y.c,
+                x.c * y.b + x.d * y.d};
+    }
+};
+
+struct Matmul {
+    struct T {
+        uint64_t a, b, c, d;
+    };
+    static constexpr uint64_t modulus = 998244353;
+    static constexpr T identity{1, 0, 0, 1};
+    static T op(T x, T y) {
+        return {(x.a * y.a + x.b * y.c) % modulus, (x.a * y.b + x.b * y.d) % modulus,
+                (x.c * y.a + x.d * y.c) % modulus, (x.c * y.b + x.d * y.d) % modulus};
+    }
+};
+
+// One division, since most totals are small, and then the binary method.
+struct Gcd {
+    typedef i64 T;
+    static constexpr T identity = 0;
+    static T op(T x, T y) {
+        T a = std::min(x, y), b = std::max(x, y);
+        if (a < 2) return a ? a : b;
+        if ((b %= a) == 0) return a;
+        const int twos = __builtin_ctzll(a | b);
+        b >>= __builtin_ctzll(b);
+        for (int zeros = __builtin_ctzll(a); a != 0;) {
+            a >>= zeros;
+            const T difference = a - b;
+            zeros = __builtin_ctzll(difference | T(1) << 62);
+            b = std::min(a, b), a = std::abs(difference);
+        }
+        return b << twos;
+    }
+};
+
+struct LogAddExp {
+    typedef double T;
+    static constexpr T identity = -INFINITY;
+    static T op(T a, T b) {
+        const T high = std::max(a, b), low = std::min(a, b);
+        return low == identity ? high : high + std::log1p(std::exp(low - high));
+    }
+};
+
+// A function that is known only at run time, as a user's is to us. Its identity must be 0.
+extern "C" {
+double (*compiled_function)(double, double);
+}
+struct Compiled {
+    typedef double T;
+    static constexpr T identity = 0;
+    static T op(T a, T b) { return compiled_function(a, b); }
 };
 
 static int floor_log2(uint64_t x) { return 63 - __builtin_clzll(x); }
@@ -87,6 +159,21 @@ struct SegmentTree {
                 total = M::op(total, tree[i ^ 1]);
             }
             tree[1] = total;
+        }
+    }
+
+    // Batches of 256 queries and of 256 updates in turn, for an operation in which order matters.
+    static void mix(T* tree, i64 n, const i64* starts, const i64* stops, const i64* positions,
+                    const T* values, i64 count, T* out) {
+        for (i64 done = 0; done < count; done += 256) {
+            query_tuned(tree, n, starts + done, stops + done, 256, out + done);
+            for (i64 q = done; q < done + 256; q++) {
+                const i64 ahead = positions[q + 4 < count ? q + 4 : q] + n;
+                for (int level = 0; level < 6; level++) __builtin_prefetch(tree + (ahead >> level));
+                i64 i = positions[q] + n;
+                tree[i] = values[q];
+                while (i >>= 1) tree[i] = M::op(tree[2 * i], tree[2 * i + 1]);
+            }
         }
     }
 };
@@ -253,12 +340,24 @@ static void two_stores(i64* cells, i64 n, const i64* positions, const i64* value
 
 EXPORT_SEGMENT_TREE(sum, Sum)
 EXPORT_SEGMENT_TREE(min, Min)
-EXPORT(segment_build_affine, SegmentTree<Affine>::build)
+#define EXPORT_MIX(op, M)                             \
+    EXPORT(segment_build_##op, SegmentTree<M>::build) \
+    EXPORT(segment_mix_##op, SegmentTree<M>::mix)
+
+EXPORT_MIX(affine, Affine)
+EXPORT_MIX(float_affine, FloatAffine)
+EXPORT_MIX(matmul, Matmul)
+EXPORT_MIX(float_matmul, FloatMatmul)
+EXPORT_MIX(gcd, Gcd)
+EXPORT_MIX(logaddexp, LogAddExp)
+EXPORT_MIX(compiled, Compiled)
 EXPORT(segment_query_affine, SegmentTree<Affine>::query)
 EXPORT(segment_tuned_affine, SegmentTree<Affine>::query_tuned)
 EXPORT(sqrt_build_sum, IndexedSqrtTree<Sum>::build)
 EXPORT(sqrt_query_sum, IndexedSqrtTree<Sum>::query)
 EXPORT(sqrt_update_sum, IndexedSqrtTree<Sum>::update)
+EXPORT(sqrt_build_min, IndexedSqrtTree<Min>::build)
+EXPORT(sqrt_query_min, IndexedSqrtTree<Min>::query)
 EXPORT(sparse_build_min, SparseTable::build)
 EXPORT(sparse_query_min, SparseTable::query)
 EXPORT(floor_query_min, two_loads)

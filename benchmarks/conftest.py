@@ -1,11 +1,15 @@
 """Runs contestants interleaved, and ends the run with a table of their ratios."""
 
 import gc
+import platform
 import statistics
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
+
+from rangecover._stores import native
 
 TABLES = {}
 
@@ -61,7 +65,26 @@ def interleave(benchmark):
 
 
 @pytest.fixture
-def race(interleave, report):
+def report_ratio(report):
+    """Add how "ours" fared against a rival, on so many items, to the table of ratios."""
+
+    def add(timings, work, rival, items, target=None):
+        ratio = timings.ratio(rival, "ours")
+        row = {
+            "Work": work,
+            "Rival": rival,
+            "Ours, ns": f"{timings.seconds('ours') / items * 1e9:.1f}",
+            "Rival, ns": f"{timings.seconds(rival) / items * 1e9:.1f}",
+            "Times faster": f"{ratio:.2f}",
+            "Target": "" if target is None else f"{target}{' MISSED' * (ratio < target)}",
+        }
+        report("Ratios", row)
+
+    return add
+
+
+@pytest.fixture
+def race(interleave, report_ratio):
     """Check that rivals give our answers, time them against us, and report the ratios.
 
     `rivals` maps a name to (function, target), the target being None where none is set.
@@ -80,22 +103,24 @@ def race(interleave, report):
                 np.testing.assert_array_equal(theirs, expected, err_msg=name)
         timings = interleave({"ours": ours} | {name: f for name, (f, _) in rivals.items()}, rounds)
         for name, (_, target) in rivals.items():
-            ratio = timings.ratio(name, "ours")
-            row = {
-                "Work": work,
-                "Rival": name,
-                "Ours, ns": f"{timings.seconds('ours') / items * 1e9:.1f}",
-                "Rival, ns": f"{timings.seconds(name) / items * 1e9:.1f}",
-                "Times faster": f"{ratio:.2f}",
-                "Target": "" if target is None else f"{target}{' MISSED' * (ratio < target)}",
-            }
-            report("Ratios", row)
+            report_ratio(timings, work, name, items, target)
 
     return run
 
 
+def name_cpu():
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    fields = {name.strip(): value.strip() for name, _, value in (x.partition(":") for x in lines)}
+    if "model name" not in fields:
+        return platform.processor() or platform.machine()
+    return f"{fields['model name']} (family {fields.get('cpu family')}, model {fields.get('model')})"
+
+
 @pytest.hookimpl(trylast=True)
 def pytest_terminal_summary(terminalreporter):
+    path = native.use_cpu_path("portable")
+    terminalreporter.section(f"{name_cpu()}, on the {path} path")
     # The table of ratios comes last.
     for title, rows in sorted(TABLES.items(), key=lambda table: table[0] == "Ratios"):
         terminalreporter.section(title)

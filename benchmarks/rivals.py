@@ -60,6 +60,18 @@ class Rival:
         name = f"{self.prefix}_update_{self.op}"
         call(name, self.memory, self.n, positions, values, positions.size)
 
+    def mix(self, starts, stops, positions, values):
+        """Take turns of 256 queries and 256 updates, in one call. Returns the answers."""
+        out = np.empty_like(values)
+        arguments = starts, stops, positions, values, starts.size, out
+        call(f"{self.prefix}_mix_{self.op}", self.memory, self.n, *arguments)
+        return out
+
+
+def use_compiled(cfunc):
+    """Make this `numba.cfunc` the rivals' operation "compiled"."""
+    ctypes.c_void_p.in_dll(library(), "compiled_function").value = cfunc.address
+
 
 def segment_tree(values, op):
     return Rival("segment", op, values, 2 * len(values))
@@ -69,9 +81,9 @@ def sparse_table(values):
     return Rival("sparse", "min", values, len(values) * len(values).bit_length())
 
 
-def sqrt_tree(values):
+def sqrt_tree(values, op="sum"):
     """Up to 2**32 values there are five layers, of three arrays each."""
-    return Rival("sqrt", "sum", values, 17 * len(values))
+    return Rival("sqrt", op, values, 17 * len(values))
 
 
 class Floor(Rival):

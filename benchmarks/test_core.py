@@ -15,6 +15,7 @@ from .workloads import (
     N,
     as_pairs,
     ask_each,
+    assign_each,
     log_uniform_ranges,
     random_values,
     uniform_ranges,
@@ -47,9 +48,8 @@ def test_batch_query(race, op, kind, ranges, r, target):
         "C segment tree, branch-free": (lambda: tree.query(starts, stops, "tuned"), None),
     }
     if op == "min" and r == 2:
-        table, floor = rivals.sparse_table(values), rivals.Floor(values)
-        against["C sparse table"] = (lambda: table.query(starts, stops), 0.9)
-        against["two random loads"] = (lambda: floor.query(starts, stops), 0.2)
+        floor = rivals.Floor(values)
+        against["two random loads"] = (lambda: floor.query(starts, stops), 1)
     work = f"Batch {op} query, {kind}, {name_r(r)}"
     race(work, lambda: ours.query(starts, stops), against, QUERIES)
 
@@ -58,10 +58,7 @@ def race_updates(race, ours, setting, name, tree, target, batch_count=2000):
     positions, news = updates(ours.op, (batch_count, 256))
     batches = list(zip(positions, news, strict=True))
 
-    def update_ours():
-        for at, new in batches:
-            ours[at] = new
-        return ours
+    update_ours = assign_each(ours, batches)
 
     def update_tree():
         tree.update(positions, news)
@@ -96,14 +93,11 @@ def test_build(race, report, op):
     report("Memory", {"Operation": op, "Times the values": f"{memory:.2f}", "At most": 2})
 
 
-@pytest.mark.parametrize(
-    ("kind", "ranges"), [("uniform", uniform_ranges), ("log-uniform", log_uniform_ranges)]
-)
-def test_queries_against_a_sqrt_tree(race, kind, ranges):
-    values, (starts, stops) = random_values("sum"), ranges()
+def test_short_queries_against_a_sqrt_tree(race):
+    values, (starts, stops) = random_values("sum"), log_uniform_ranges()
     ours, tree = RangeArray(values, r=2), rivals.sqrt_tree(values)
     against = {"C sqrt tree": (lambda: tree.query(starts, stops), None)}
-    race(f"Batch sum query, {kind}, r=2", lambda: ours.query(starts, stops), against, QUERIES)
+    race("Batch sum query, log-uniform, r=2", lambda: ours.query(starts, stops), against, QUERIES)
 
 
 def test_updates_against_a_sqrt_tree(race):
@@ -139,13 +133,13 @@ def test_ten_million_values(race, report, r):
         f"Batch sum query, {setting}", lambda: ours.query(starts, stops), against, QUERIES, rounds=5
     )
     memory = f"{ours.nbytes / values.nbytes:.2f}"
-    report("Memory", {"Operation": f"sum, {setting}", "Times the values": memory, "At most": 2})
+    report("Memory", {"Operation": f"sum, {setting}", "Times the values": memory, "At most": 4 if r else 2})
 
 
-def on_path(path, values, op):
+def on_path(path, values, op, r=None):
     before = native.use_cpu_path(path)
     try:
-        return RangeArray(values, op)
+        return RangeArray(values, op, r=r)
     finally:
         native.use_cpu_path(before)
 
@@ -158,7 +152,10 @@ each_other_path = pytest.mark.parametrize("path", native.CPU_PATHS[:-1])
 def test_queries_on_other_cpu_paths(race, op, path):
     values, (starts, stops) = random_values(op), uniform_ranges()
     ours, tree = on_path(path, values, op), rivals.segment_tree(values, op)
-    against = {"C segment tree": (lambda: tree.query(starts, stops), None)}
+    against = {
+        "C segment tree": (lambda: tree.query(starts, stops), None),
+        "C segment tree, branch-free": (lambda: tree.query(starts, stops, "tuned"), None),
+    }
     work = f"Batch {op} query, uniform, default r, {path}"
     race(work, lambda: ours.query(starts, stops), against, QUERIES, rounds=5)
 
@@ -169,6 +166,68 @@ def test_updates_on_other_cpu_paths(race, op, path):
     values = random_values(op)
     ours, tree = on_path(path, values, op), rivals.segment_tree(values, op)
     race_updates(race, ours, f"default r, {path}", "C segment tree", tree, None)
+
+
+@each_op
+@pytest.mark.parametrize("bits", [20, 24])
+@pytest.mark.parametrize("path", native.CPU_PATHS)
+def test_small_r_against_constant_time(race, op, bits, path):
+    """The sparse table answers only operations in which an item may count twice."""
+    values, (starts, stops) = random_values(op, 2**bits), uniform_ranges(2**bits)
+    ours, tree = on_path(path, values, op, r=2), rivals.sqrt_tree(values, op)
+    against = {"C sqrt tree": (lambda: tree.query(starts, stops), 1)}
+    if op == "min":
+        table = rivals.sparse_table(values)
+        against["C sparse table"] = (lambda: table.query(starts, stops), 1)
+    work = f"Batch {op} query, n = 2^{bits}, r=2, {path}"
+    race(work, lambda: ours.query(starts, stops), against, QUERIES)
+
+
+@pytest.mark.parametrize("op", ["min", "argmin"])
+@pytest.mark.parametrize("kind", ["noise", "a random walk", "sorted values"])
+def test_minima_by_kind_of_data(interleave, report_ratio, op, kind):
+    """The fewer ranges have their minimum in the block of an end, the faster."""
+    values, (starts, stops) = random_values("min"), uniform_ranges()
+    if kind != "noise":
+        values = np.sort(values) if kind == "sorted values" else np.cumsum(values - 2**30)
+    ours, tree = RangeArray(values, op), rivals.segment_tree(values, "min")
+    rival = "C segment tree of minima, branch-free"
+    contestants = {
+        "ours": lambda: ours.query(starts, stops),
+        rival: lambda: tree.query(starts, stops, "tuned"),
+    }
+    found = contestants["ours"]()
+    assert (contestants[rival]() == (found if op == "min" else values[found])).all()
+    report_ratio(interleave(contestants), f"Batch {op} query on {kind}", rival, QUERIES)
+
+
+@each_op
+@pytest.mark.parametrize("count", [256, QUERIES])
+def test_out(race, op, count):
+    ours, (starts, stops) = RangeArray(random_values(op), op), uniform_ranges()
+    batches = [(starts[k : k + count], stops[k : k + count]) for k in range(0, QUERIES - count + 1, count)]
+    out = ours.query(*batches[0])
+
+    def with_out():
+        for first, end in batches:
+            results = ours.query(first, end, out=out)
+        return results
+
+    def without():
+        for first, end in batches:
+            results = ours.query(first, end)
+        return results
+
+    work = f"Batches of {count:,} {op} queries with out="
+    race(work, with_out, {"the same without": (without, 1)}, count * len(batches))
+
+
+def test_a_tiny_array(race):
+    def making(make):
+        return lambda: [make([1, 2, 3]) for _ in range(10_000)][0]
+
+    against = {"np.array([1, 2, 3])": (making(np.array), 0.05)}
+    race("RangeArray([1, 2, 3])", making(RangeArray), against, 10_000)
 
 
 def peer_tree(values, op):
@@ -190,11 +249,6 @@ def test_one_update(race, op):
     values, pairs = random_values(op), as_pairs(*updates(op, CALLS))
     ours, peer = RangeArray(values, op), peer_tree(values, op)
 
-    def update_ours():
-        for i, value in pairs:
-            ours[i] = value
-        return ours
-
     def update_peer():
         for i, value in pairs:
             peer.update(i, value)
@@ -204,7 +258,7 @@ def test_one_update(race, op):
         return [tree.query(i, j) for i, j in as_pairs(*PROBE)]
 
     against = {"pysegmenttree": (update_peer, 1)}
-    race(f"One update of {op} from Python", update_ours, against, CALLS, probe)
+    race(f"One update of {op} from Python", assign_each(ours, pairs), against, CALLS, probe)
 
 
 def test_one_query_with_a_callable(race):

@@ -9,7 +9,7 @@ from discrete_dists.rust import SumTree
 from rangecover import RangeArray
 
 from . import rivals
-from .workloads import QUERIES, N, random_values, uniform_ranges, updates
+from .workloads import MODULUS, QUERIES, N, largest_magnitude, random_values, uniform_ranges, updates
 
 
 @pytest.fixture
@@ -50,6 +50,24 @@ def test_replay_search(race, buffers):
     )
 
 
+@pytest.mark.parametrize("dtype", ["f8", "i8"])
+@pytest.mark.parametrize("seeded", [False, True])
+def test_replay_sample(interleave, report_ratio, dtype, seeded):
+    """A sample is a search of random targets, so the targets should cost little."""
+    ours, rng = RangeArray((random_values("sum") * 1000).astype(dtype)), np.random.default_rng(3)
+    # As many as the contestants will ever need, so that no target finds its leaves in the cache.
+    targets = iter((rng.random((22, 400, 256)) * ours.query()).astype(dtype))
+    given = rng if seeded else None
+    timings = interleave(
+        {
+            "ours": lambda: [ours.sample(256, given) for _ in range(400)],
+            "our search of 256 targets": lambda: [ours.search(batch) for batch in next(targets)],
+        }
+    )
+    work = f"sample(256) of {ours.dtype}, {'with' if seeded else 'without'} a generator"
+    report_ratio(timings, work, "our search of 256 targets", 400 * 256, 0.85)
+
+
 class Windows(pd.api.indexers.BaseIndexer):
     def get_window_bounds(self, num_values, min_periods, center, closed, step):
         return self.starts, self.stops
@@ -69,10 +87,10 @@ def test_time_windows(race, op):
 
 
 def test_affine_maps(race):
-    modulus, (starts, stops) = 998244353, uniform_ranges()
-    maps = np.random.default_rng(5).integers(0, modulus, (N, 2))
+    starts, stops = uniform_ranges()
+    maps = np.random.default_rng(5).integers(0, MODULUS, (N, 2))
     ours, tree = (
-        RangeArray(maps, "affine", modulus=modulus, r=2),
+        RangeArray(maps, "affine", modulus=MODULUS, r=2),
         rivals.segment_tree(maps, "affine"),
     )
     against = {
@@ -85,10 +103,6 @@ def test_affine_maps(race):
         against,
         QUERIES,
     )
-
-
-def largest_magnitude(left, right):
-    return right if abs(right) > abs(left) else left
 
 
 def test_a_compiled_operation(race):

@@ -5,6 +5,7 @@ import numpy as np
 N = 2**20
 QUERIES = 10**6
 OPS = ["sum", "min"]
+MODULUS = 998244353
 
 
 def random_values(op, size=N, seed=0):
@@ -44,3 +45,39 @@ def ask_each(query, pairs):
         return (query(i, j) for i, j in pairs)
 
     return contestant
+
+
+def assign_each(array, changes):
+    """Return a contestant that makes one assignment for each key and value."""
+
+    def contestant():
+        for key, value in changes:
+            array[key] = value
+        return array
+
+    return contestant
+
+
+def values_for(op, dtype, shape, gaps=False, seed=0):
+    """Return noise of any dtype on which an operation neither overflows nor dies out."""
+    rng, dtype = np.random.default_rng(seed), np.dtype(dtype)
+    if dtype.kind == "b":
+        return rng.random(shape) < 0.5
+    if dtype.kind in "iu":
+        return rng.integers(0, min(np.iinfo(dtype).max, MODULUS), shape, dtype)
+    if dtype.kind in "mM":
+        values = rng.integers(0, 10**9, shape).view(dtype)
+    elif op == "matmul":  # rotations
+        turns = np.exp(2j * np.pi * rng.random(shape[:-2]))
+        rows = np.stack((turns.real, -turns.imag, turns.imag, turns.real), axis=-1)
+        values = rows.reshape(shape).astype(dtype)
+    else:
+        values = np.exp(rng.normal(0, 0.01, shape) * (1 + 1j if dtype.kind == "c" else 1))
+        values = values.astype(dtype)
+    if gaps:
+        values[rng.random(shape) < 0.02] = "NaT" if dtype.kind in "mM" else np.nan
+    return values
+
+
+def largest_magnitude(left, right):
+    return right if abs(right) > abs(left) else left

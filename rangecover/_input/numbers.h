@@ -84,7 +84,7 @@ inline auto with_type(NumberType type, Use use) {
 
 // Read real numbers as a wider type.
 template <class Wide>
-inline void widen(NumberType type, const char* from, int64_t count, Wide* to) {
+__attribute__((noinline)) void widen(NumberType type, const char* from, int64_t count, Wide* to) {
     with_type(type, [&](auto stored) {
         for (int64_t i = 0; i < count; i++)
             to[i] = Wide(load<decltype(stored)>(from + i * sizeof stored));

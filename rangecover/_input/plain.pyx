@@ -10,7 +10,7 @@ from cpython cimport datetime as dt
 from cpython.complex cimport PyComplex_ImagAsDouble, PyComplex_RealAsDouble
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
-from libc.stdint cimport INT64_MIN, int64_t, uint64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from .times cimport __builtin_add_overflow, __builtin_mul_overflow, convert_time, unit_of
@@ -96,6 +96,7 @@ cdef bint read_scalar(value, cnp.dtype dtype, char* to) except -1:
     cdef AnyNumber number
     cdef int overflow
     cdef cnp.dtype source
+    cdef cnp.PyDatetimeScalarObject* time
     if type(value) is float:
         number.reals[0], given = PyFloat_AS_DOUBLE(value), number_type(c"f", 8)
     elif type(value) is int or type(value) is bool:
@@ -108,9 +109,14 @@ cdef bint read_scalar(value, cnp.dtype dtype, char* to) except -1:
     elif type(value) is complex:
         number.reals = [PyComplex_RealAsDouble(value), PyComplex_ImagAsDouble(value)]
         given = number_type(c"c", 16)
+    elif cnp.is_datetime64_object(value) or cnp.is_timedelta64_object(value):
+        time = <cnp.PyDatetimeScalarObject*>value  # the two have the same fields
+        return wanted.kind == (c"M" if cnp.is_datetime64_object(value) else c"m") and convert_time(
+            time.obval, time.obmeta.base, time.obmeta.num, dtype, <int64_t*>to
+        )
     elif isinstance(value, cnp.generic):
         source = cnp.PyArray_DescrFromScalar(value)
-        if not is_number(type_of(source)) and not type_of(source).is_time():
+        if not is_number(type_of(source)):
             return False
         cnp.PyArray_ScalarAsCtype(value, &number)
         return read_numbers(source, <char*>&number, 1, dtype, to)

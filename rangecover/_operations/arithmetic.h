@@ -186,7 +186,7 @@ struct ModularSum : OnLines<ModularSum, uint64_t, 2> {
 // one of values, however far they all are from zero.
 struct Variance : OnLines<Variance, double, 4> {
     static constexpr bool SYMMETRIC = false;
-    static constexpr int CHEAP_SPAN_BITS = 3;
+    static constexpr int CHEAP_SPAN_BITS = 5;
     static constexpr Cell identity = {0, 0, 0, 0};
 
     static INLINE Cells<Doubles> lift(const Settings& settings, Doubles leaves, Bits) {

@@ -12,8 +12,6 @@ using ExtendedComplex = std::complex<long double>;
 //   lift(settings, numbers, position)       the cell of one item
 //   combine(settings, left, right)
 //   finish(settings, cell, length, ddof)    the result of a range
-//
-// If `keeps(settings)`, the cell of an item is its wide numbers as they are.
 template <class T, class C = T, ItemRule RULE = NUMBER>
 struct OnPairs {
     using Value = T;
@@ -26,8 +24,7 @@ struct OnPairs {
         if (settings.modulus) settings.reciprocal = UINT64_MAX / settings.modulus;
         settings.order = std::lround(std::sqrt(settings.width));
     }
-    static bool keeps(const Settings& settings) { return !settings.modulus && !settings.skipna; }
-    static C lift(const Settings&, const T* numbers, int64_t) { return load<C>(numbers); }
+    static T lift(const Settings&, const T* number, int64_t) { return *number; }
     static C finish(const Settings&, C total, int64_t, double) { return total; }
 };
 
@@ -67,9 +64,14 @@ template <class T>
 INLINE T multiply(const Settings&, T a, T b) {
     return a * b;
 }
+// As NumPy multiplies them. The operator would also try to recover infinities from NaN, slowly.
 template <class T>
-INLINE T multiply_add(const Settings&, T a, T b, T c) {
-    return a * b + c;
+INLINE std::complex<T> multiply(const Settings&, std::complex<T> a, std::complex<T> b) {
+    return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
+}
+template <class T>
+INLINE T multiply_add(const Settings& settings, T a, T b, T c) {
+    return multiply(settings, a, b) + c;
 }
 INLINE Modular multiply_add(const Settings& settings, Modular a, Modular b, Modular c) {
     if (settings.modulus >> 32 == 0)
@@ -120,7 +122,6 @@ struct Counted {
 
 template <class T>
 struct LongMean : OnPairs<T, Counted<T>> {
-    static bool keeps(const Settings&) { return false; }
     static Counted<T> lift(const Settings& settings, const T* number, int64_t) {
         return is_skipped(settings, *number) ? Counted<T>{} : Counted<T>{*number, 1};
     }
@@ -153,7 +154,6 @@ struct Located {
 
 template <bool GREATEST>
 struct LongArgExtreme : OnPairs<Extended, Located> {
-    static bool keeps(const Settings&) { return false; }
     static Located lift(const Settings&, const Extended* number, int64_t position) {
         return {*number, position};
     }
@@ -166,7 +166,6 @@ struct LongArgExtreme : OnPairs<Extended, Located> {
 };
 
 struct Gcd : OnPairs<uint64_t> {
-    static bool keeps(const Settings& settings) { return settings.type.kind == 'u'; }
     static uint64_t lift(const Settings& settings, const uint64_t* number, int64_t) {
         return settings.type.kind == 'i' && int64_t(*number) < 0 ? -*number : *number;
     }
@@ -179,9 +178,9 @@ struct Gcd : OnPairs<uint64_t> {
         const int twos = __builtin_ctzll(a | b);
         a >>= __builtin_ctzll(a), b >>= __builtin_ctzll(b);
         while (a != b) {
-            const int zeros = __builtin_ctzll(a - b);
-            const uint64_t smaller = std::min(a, b);
-            a = (std::max(a, b) - smaller) >> zeros, b = smaller;
+            const uint64_t difference = a - b, a_is_less = mask_of(a < b);
+            b += difference & a_is_less;                                                // the lesser
+            a = ((difference ^ a_is_less) - a_is_less) >> __builtin_ctzll(difference);  // the gap
         }
         return a << twos;
     }
@@ -196,7 +195,6 @@ struct Exponentials {
 template <class T>
 struct LogAddExp : OnPairs<T, Exponentials<T>> {
     using Cell = Exponentials<T>;
-    static bool keeps(const Settings&) { return false; }
     static Cell lift(const Settings& settings, const T* number, int64_t) {
         return {is_skipped(settings, *number) ? -T(INFINITY) : *number, 0};
     }

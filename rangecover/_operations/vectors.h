@@ -50,8 +50,12 @@ INLINE Bits mask_of(Comparison truths) {
 template <class M, class V>
 INLINE V choose(M mask, V if_true, V if_false) {
 #if PATH_LANES == 4
-    if constexpr (!std::is_arithmetic_v<V>)
-        return V(_mm256_blendv_pd(__m256d(if_false), __m256d(if_true), __m256d(mask)));
+    // Given the intrinsic, GCC would first compare the mask with zero.
+    if constexpr (!std::is_arithmetic_v<V>) {
+        V chosen;
+        asm("vblendvpd %3, %2, %1, %0" : "=x"(chosen) : "x"(if_false), "x"(if_true), "x"(mask));
+        return chosen;
+    }
 #elif PATH_LANES == 8
     if constexpr (!std::is_arithmetic_v<V>) return mask != 0 ? if_true : if_false;
 #endif

@@ -15,7 +15,7 @@ cdef extern from "_stores/kernels/forest.h" namespace "rangecover" nogil:
 
     ctypedef struct PairShape:
         int bucket_bits
-        bint leaf_tables, short_tables
+        bint leaf_tables, for_calls
 
     cppclass Plan:
         int r
@@ -75,6 +75,6 @@ cdef extern from "_stores/kernels/pairs.h" namespace "rangecover::pairs":
     enum:
         MOST_PIECES
 
-    int cover_objects(const Tree&, int64_t start, int64_t stop, const char** pieces)
+    int list_cover(const Tree&, int64_t start, int64_t stop, const char** pieces, char* lifted)
     int refresh_range(const Tree&, int64_t first, int64_t last) except -1
     int refresh_batch(const Tree&, int64_t* positions, int64_t count) except -1

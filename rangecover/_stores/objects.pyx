@@ -24,8 +24,8 @@ from .forest cimport (
     PairShape,
     Plan,
     Tree,
-    cover_objects,
     is_range,
+    list_cover,
     plan_pairs,
     prefetch_far,
     read_once,
@@ -116,7 +116,7 @@ cdef class ObjectStore(Store):
 
     cdef object query(self, int64_t start, int64_t stop, double ddof):
         cdef const char* pieces[MOST_PIECES]
-        cdef int k, count = cover_objects(self.tree, start, stop, pieces)
+        cdef int k, count = list_cover(self.tree, start, stop, pieces, NULL)
         # First the cells and then the objects miss the cache: let each kind do so together.
         for k in range(count):
             prefetch_far((<PyObject**>pieces[k])[0])

@@ -39,6 +39,9 @@ struct Plan {
     int64_t spans = 0, span_width = 0;
 
     // For plan_pairs.
+    // Whether a range that reaches the end goes up to the root. That can save a piece, but it would
+    // make a float's rounding depend on whether more items follow.
+    bool rooted = false;
     std::vector<Step> steps;
     int routes[MOST_BITS + 2] = {};  // route u is from steps[routes[u]] to steps[routes[u + 1]]
 
@@ -104,9 +107,10 @@ inline Plan plan_lines(int64_t capacity, int r, LineShape shape) {
 struct PairShape {
     int bucket_bits;
     bool leaf_tables;  // whether a cell is small enough to keep two for each leaf
-    // Short ranges need tables within the lowest digit to take as few steps as the thesis's
-    // covers. Those are several cells for each leaf, and only a Python call is worth that.
-    bool short_tables;
+    // Whether every cover must be as short as the thesis's, since each piece costs a Python call.
+    // That takes tables within the lowest digit, which are several cells for each leaf, and a
+    // rooted plan.
+    bool for_calls;
 };
 
 // The digits between the buckets and the bit `top`, or from the leaves if they have tables.
@@ -117,7 +121,7 @@ inline std::vector<Digit> route_below(int top, int bits, int r, PairShape shape)
                            ? 0
                            : std::max(digit.lo, shape.bucket_bits);
         const bool is_short = digit.depth > 0 && (route.empty() || route[0].depth > 0);
-        if (is_short && !shape.short_tables) {
+        if (is_short && !shape.for_calls) {
             for (int bit = std::max(digit.lo, shape.bucket_bits); bit < digit.hi; bit++)
                 route.push_back({bit, bit + 1, digit.depth});
         } else if (lo < digit.hi) {
@@ -135,10 +139,12 @@ inline Plan plan_pairs(int64_t capacity, int r, PairShape shape) {
     plan.capacity = capacity;
     plan.height = bits;
     plan.bucket_bits = shape.bucket_bits;
+    plan.rooted = shape.for_calls;
     plan.leaves = ((capacity >> shape.bucket_bits) + 1) << shape.bucket_bits;
 
-    // A query points at, and does not read, up to two cells beyond each end of a level.
-    auto reserve_level = [&](int level) { return plan.reserve((capacity >> level) + 4) + 1; };
+    // A prefetch may point a cell beyond each end. Levels start at a multiple of four cells, so
+    // that a pair of small cells lies in one cache line.
+    auto reserve_level = [&](int level) { return plan.reserve(((capacity >> level) + 9) & -4) + 4; };
     for (int level = shape.bucket_bits; level <= bits; level++)
         plan.levels[level] = reserve_level(level);
     plan.lowest_totals = plan.levels[shape.bucket_bits];
@@ -151,8 +157,7 @@ inline Plan plan_pairs(int64_t capacity, int r, PairShape shape) {
         plan.tables.push_back({digit.lo, width, reserve_level(digit.lo), reserve_level(digit.lo)});
         return plan.tables.back();
     };
-    // Route `bits` goes up to the root, for the ranges that reach the end.
-    for (int top = 0; top <= bits; top++) {
+    for (int top = 0; top < bits + plan.rooted; top++) {
         for (const Digit& digit : route_below(top, bits, r, shape))
             plan.steps.push_back(step_for(digit));
         plan.routes[top + 1] = plan.steps.size();

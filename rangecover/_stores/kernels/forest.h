@@ -10,7 +10,7 @@ namespace rangecover {
 // The paths are numbered portable, AVX2, AVX-512. This CPU runs the first so many of them.
 inline int usable_paths() {
 #if defined(__x86_64__)
-    // Every CPU with BMI2 also has LZCNT, which older compilers cannot ask about.
+    // Every CPU with BMI2 also has LZCNT and F16C, which older compilers cannot ask about.
     if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return 1;
     const bool wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
                       __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
@@ -109,8 +109,9 @@ struct Forest {
                         char* out) const {
         if (columns == 1 && !narrows)
             return tree.kernels->query_batch(tree, starts, stops, count, ddof, out);
-        // Each column answers so many ranges in turn, which keeps the results in the cache.
-        const int64_t chunk = std::min<int64_t>(count, columns == 1 ? 512 : 1 << 15);
+        // One column's wide results stay in the cache. Of several, each answers many ranges in
+        // turn, since its tree may have to come from memory first.
+        const int64_t chunk = std::min<int64_t>(count, columns == 1 ? 512 : 1 << 18);
         const int64_t bytes = column_result_bytes(), stride = columns * bytes;
         const Scratch wide(chunk * tree.result_bytes);
         if (!wide.data) return NO_MEMORY;

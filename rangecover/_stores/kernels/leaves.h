@@ -6,12 +6,32 @@ struct EightOf {
     typedef T type __attribute__((vector_size(8 * sizeof(T))));
 };
 
+// A vector of doubles, from float32 or int32. GCC does not find these instructions by itself.
+template <class Stored>
+INLINE Doubles four_bytes_to_doubles(const Stored* from) {
+    constexpr bool is_float = std::is_same_v<Stored, float>;
+#if PATH_LANES == 8
+    return is_float ? _mm512_maskz_cvtps_pd(-1, read<__m256>(from))
+                    : _mm512_maskz_cvtepi32_pd(-1, read<__m256i>(from));
+#elif PATH_LANES == 4
+    return is_float ? _mm256_cvtps_pd(read<__m128>(from)) : _mm256_cvtepi32_pd(read<__m128i>(from));
+#elif defined(__x86_64__)
+    const __m128i pair = _mm_cvtsi64_si128(read<int64_t>(from));
+    return is_float ? _mm_cvtps_pd(__m128(pair)) : _mm_cvtepi32_pd(pair);
+#else
+    return Doubles{double(read<Stored>(from)), double(read<Stored>(from + 1))};
+#endif
+}
+
 // Convert eight numbers. Compilers take a vector apart unless each step only doubles the width.
 template <class Wide, class Stored>
 INLINE void widen_eight(const void* from, Wide* to) {
     typename EightOf<Stored>::type numbers;
     __builtin_memcpy(&numbers, from, sizeof numbers);
-    if constexpr (sizeof(Stored) < 4) {
+    if constexpr (sizeof(Stored) == 4 && std::is_same_v<Wide, double>) {
+        UNROLL for (int p = 0; p < VECTORS; p++)
+            write(to + LANES * p, four_bytes_to_doubles(static_cast<const Stored*>(from) + LANES * p));
+    } else if constexpr (sizeof(Stored) < 4) {
         using Next = std::conditional_t<sizeof(Stored) == 1, int16_t, int32_t>;
         const auto wider = __builtin_convertvector(numbers, typename EightOf<Next>::type);
         widen_eight<Wide, Next>(&wider, to);
@@ -27,7 +47,11 @@ template <class Stored, class Value>
 INLINE void read_eight(const char* from, Value* to) {
     if constexpr (std::is_same_v<Stored, Half>) {
         float floats[8];
+#if PATH_LANES > 2
+        write(floats, _mm256_cvtph_ps(read<__m128i>(from)));
+#else
         for (int i = 0; i < 8; i++) floats[i] = read<Half>(from + 2 * i);
+#endif
         widen_eight<Value, float>(floats, to);
     } else if constexpr (sizeof(Stored) > 8) {
         for (int i = 0; i < 8; i++) to[i] = read<Stored>(from + i * sizeof(Stored));
@@ -42,24 +66,14 @@ INLINE void read_eight(const char* from, Value* to) {
     }
 }
 
-// See `ReadLines`. Of complex leaves, the real parts come first, and then the imaginary parts.
+// See `ReadLines`. A complex leaf is two parts.
 template <class Stored, class Value, int PARTS>
 void read_lines(const char* leaves, const int64_t* positions, int64_t count, void* lines) {
     Value* to = static_cast<Value*>(lines);
-    for (int64_t i = 0; i < count; i++, to += 8 * PARTS) {
-        const char* const from = leaves + (positions[i] & ~7) * PARTS * sizeof(Stored);
-        if constexpr (PARTS == 1) {
+    for (int64_t i = 0; i < count; i++) {
+        const char* from = leaves + (positions[i] & ~7) * PARTS * sizeof(Stored);
+        UNROLL for (int part = 0; part < PARTS; part++, from += 8 * sizeof(Stored), to += 8)
             read_eight<Stored>(from, to);
-        } else {
-            Value mixed[16];
-            read_eight<Stored>(from, mixed), read_eight<Stored>(from + 8 * sizeof(Stored), mixed + 8);
-            UNROLL for (int p = 0; p < VECTORS; p++) {
-                const auto a = read<Vector<Value>>(mixed + 2 * LANES * p);
-                const auto b = read<Vector<Value>>(mixed + 2 * LANES * p + LANES);
-                write(to + LANES * p, every_other<0>(a, b, EachLane()));
-                write(to + LANES * p + 8, every_other<1>(a, b, EachLane()));
-            }
-        }
     }
 }
 
@@ -70,9 +84,11 @@ ReadLines find_reader(NumberType type) {
     return with_type(type.part(), [](auto stored) -> ReadLines {
         using Stored = decltype(stored);
         constexpr bool same_kind = std::is_integral_v<Stored> == std::is_integral_v<Value>;
-        if constexpr (PARTS == 2 ? !std::is_floating_point_v<Stored>
-                                 : same_kind ? sizeof stored == 8 : std::is_integral_v<Value>)
-            return nullptr;  // or no row of the table asks for it
+        constexpr bool is_wide = same_kind && sizeof stored == 8;
+        constexpr bool is_unused = PARTS == 2 ? !std::is_floating_point_v<Stored>
+                                              : !same_kind && std::is_integral_v<Value>;
+        if constexpr (is_wide || is_unused)
+            return nullptr;
         else
             return read_lines<Stored, Target, PARTS>;
     });
@@ -91,6 +107,17 @@ struct Levels {
         using Value = typename Op::Value;
         alignas(64) Value widened[N][8 * Op::PARTS];
 
+        static INLINE auto read_vector(const Value* from) {
+            const auto first = read<Vector<Value>>(from);
+            if constexpr (Op::PARTS == 1) {
+                return first;
+            } else {
+                const auto second = read<Vector<Value>>(from + LANES);
+                return ComplexLeaves{every_other<0>(first, second, EachLane()),
+                                     every_other<1>(first, second, EachLane())};
+            }
+        }
+
       public:
         // If the positions are needed, `list` is called to write them down.
         template <class List>
@@ -104,12 +131,10 @@ struct Levels {
         INLINE L lifted(const Tree& tree, int i, int64_t position) const {
             const int64_t first = position & ~7;
             const Value* const values =
-                tree.read_lines ? widened[i] : reinterpret_cast<const Value*>(tree.leaves) + first;
+                tree.read_lines ? widened[i] : reinterpret_cast<const Value*>(tree.leaves) + first * Op::PARTS;
             L line;
             UNROLL for (int p = 0; p < VECTORS; p++) {
-                std::conditional_t<Op::PARTS == 1, Vector<Value>, ComplexLeaves> leaves;
-                UNROLL for (int part = 0; part < Op::PARTS; part++)
-                    field(leaves, part) = read<Vector<Value>>(values + 8 * part + LANES * p);
+                const auto leaves = read_vector(values + LANES * p * Op::PARTS);
                 line.part[p] = Op::lift(tree.settings, leaves, counting(first + LANES * p));
             }
             return line;

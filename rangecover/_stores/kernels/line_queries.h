@@ -58,11 +58,11 @@ struct Queries : Levels<Op> {
     template <class LeafLines>
     static INLINE Cell with_lines(const Tree& tree, Cell total, int64_t first, int64_t last, int work,
                                   int depth, const LeafLines& leaves, int i) {
-        L lines = L::filled(Op::identity);
-        if (depth == 0) {
-            lines = leaves.lifted(tree, i, first).only(lanes_from<true>(first));
-            return lines.only(lanes_up_to<true>(last)).total();
-        }
+        auto from_first = [&]() ALWAYS { return leaves.lifted(tree, i, first).only(lanes_from<true>(first)); };
+        auto up_to_last = [&]() ALWAYS { return leaves.lifted(tree, i + 1, last).only(lanes_up_to<true>(last)); };
+        L lines = has_left(work) ? from_first() : up_to_last();
+        if (depth == 0) return lines.only(lanes_up_to<true>(last)).total();
+        if (has_left(work) && has_right(work)) lines = lines.with(up_to_last());
         int64_t x = first >> 3, y = last >> 3;
         for (int64_t level = 1; level < depth; level++, x >>= 3, y >>= 3) {
             if (has_left(work))
@@ -74,11 +74,6 @@ struct Queries : Levels<Op> {
             const L middle = Base::upper_line(tree, depth, x).only(lanes_from<false>(x));
             lines = lines.with(middle.only(lanes_up_to<false>(y)));
         }
-        // The leaves come last, since they are the last to arrive from memory.
-        if (has_left(work))
-            lines = lines.with(leaves.lifted(tree, i, first).only(lanes_from<true>(first)));
-        if (has_right(work))
-            lines = lines.with(leaves.lifted(tree, i + 1, last).only(lanes_up_to<true>(last)));
         return work >= SHORT ? lines.total() : Op::combine(total, lines.total());
     }
 

@@ -99,20 +99,20 @@ struct Updates : Levels<Op> {
         return Op::combine(Op::combine(Op::combine(value, at(4)), Op::combine(at(2), at(6))), far);
     }
 
-    // Recompute the totals above one leaf, and say whether its block's total changed.
+    // Recompute the totals above one leaf, and say whether its block's total may have changed.
     static INLINE bool refresh_path(const Tree& tree, int64_t position) {
         const Plan& plan = *tree.plan;
-        const int64_t blocks = plan.levels[plan.block_level];
-        const int64_t block = position >> 3 * plan.block_level;
-        const Cell before = Base::cell(tree, blocks, block);
         Cell total = Base::line(tree, 0, position).total();
         for (int64_t level = 1, x = position >> 3;; level++, x >>= 3) {
-            Base::set_cell(tree, plan.levels[level], x, total);
-            if (level == plan.height) break;
-            total = Op::SYMMETRIC ? total_with(tree, plan.levels[level], x, total)
+            const int64_t offset = plan.levels[level];
+            // Stop at a total that stays as it was. On level 1 the branch would be hard to predict.
+            if (Op::IDEMPOTENT && level > 1 && Base::same(total, Base::cell(tree, offset, x)))
+                return level > plan.block_level;
+            Base::set_cell(tree, offset, x, total);
+            if (level == plan.height) return true;
+            total = Op::SYMMETRIC ? total_with(tree, offset, x, total)
                                   : Base::upper_line(tree, level, x).total();
         }
-        return !Op::IDEMPOTENT || !Base::same(before, Base::cell(tree, blocks, block));
     }
 
     static int refresh_range(const Tree& tree, int64_t first, int64_t last) {

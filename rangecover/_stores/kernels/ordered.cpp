@@ -11,6 +11,8 @@ namespace rangecover::ordered {
 
 #include "_operations/table.h"
 
+constexpr int BUCKET_BITS = 2;
+
 // The real type that holds the numbers of a T.
 template <class T>
 struct RealOf {
@@ -45,54 +47,120 @@ template <class Op>
 struct FixedCells {
     using Cell = typename Op::Cell;
     using Value = typename Op::Value;
+    static constexpr int BUCKET = 1 << BUCKET_BITS;
 
-    // From both ends at once, so that neither chain of results has to wait for the other.
-    static int fold(const Tree& tree, const char* const* cells, int count, char* out, char*) {
-        const Settings settings = tree.settings;
-        Cell left = load<Cell>(cells[0]);
-        if (count > 1) {
-            Cell right = load<Cell>(cells[count - 1]);
-            int i = 1, j = count - 2;
-            for (; i < j; i++, j--) {
-                left = Op::combine(settings, left, load<Cell>(cells[i]));
-                right = Op::combine(settings, load<Cell>(cells[j]), right);
-            }
-            if (i == j) left = Op::combine(settings, left, load<Cell>(cells[i]));
-            left = Op::combine(settings, left, right);
+    static INLINE Cell* cells(const Tree& tree) { return reinterpret_cast<Cell*>(tree.cells); }
+
+    // The bucket that holds a position, widened if need be.
+    class Bucket {
+        Value widened[BUCKET * Op::WIDTH];
+        const Value* numbers;
+
+      public:
+        INLINE Bucket(const Tree& tree, int64_t position) {
+            const int64_t first = position & -BUCKET;
+            numbers = reinterpret_cast<const Value*>(tree.leaves) + first * Op::WIDTH;
+            if (tree.leaves_are_wide) return;
+            read_numbers(tree, first, BUCKET * Op::WIDTH, widened);
+            numbers = widened;
         }
-        save(out, left);
+        INLINE Cell lifted(const Tree& tree, int64_t position) const {
+            return Op::lift(tree.settings, numbers + (position & (BUCKET - 1)) * Op::WIDTH, position);
+        }
+    };
+
+    // A total for each side of a cover. Neither has to wait for the other's arithmetic.
+    struct Sides {
+        const Tree& tree;
+        const Bucket &left_bucket, &right_bucket;
+        Cell left_total{}, right_total{};
+        bool has_left = false, has_right = false;
+
+        INLINE void add_left(Cell cell) {
+            left_total = has_left ? Op::combine(tree.settings, left_total, cell) : cell;
+            has_left = true;
+        }
+        INLINE void add_right(Cell cell) {
+            right_total = has_right ? Op::combine(tree.settings, cell, right_total) : cell;
+            has_right = true;
+        }
+        INLINE void left_leaf(int64_t position) { add_left(left_bucket.lifted(tree, position)); }
+        INLINE void right_leaf(int64_t position) { add_right(right_bucket.lifted(tree, position)); }
+        INLINE void left(int64_t index) { add_left(cells(tree)[index]); }
+        INLINE void right(int64_t index) { add_right(cells(tree)[index]); }
+    };
+
+    static int64_t query_batch(const Tree& given, const int64_t* starts, const int64_t* stops,
+                               int64_t count, double ddof, char* out) {
+        const Tree tree = given;  // a copy that no store can change, so it stays in registers
+        auto answer = [&](int64_t start, int64_t stop, char* result) ALWAYS {
+            const Bucket left(tree, start), right(tree, stop - 1);
+            Sides sides{tree, left, right};
+            pairs::cover<false>(tree, start, stop, sides);
+            if (sides.has_right) sides.add_left(sides.right_total);
+            save(result, Op::finish(tree.settings, sides.left_total, stop - start, ddof));
+        };
+        return pairs::answer_all(tree, starts, stops, count, out, answer);
+    }
+
+    static int fold(const Tree& tree, const char* const* pieces, int count, char* out, char*) {
+        Cell total = load<Cell>(pieces[0]);
+        for (int k = 1; k < count; k++) total = Op::combine(tree.settings, total, load<Cell>(pieces[k]));
+        *reinterpret_cast<Cell*>(out) = total;
         return 0;
     }
 
     static void lift(const Tree& tree, int64_t first, int64_t count, char* out) {
-        Value widened[4 * Op::WIDTH];
-        const Value* numbers = reinterpret_cast<const Value*>(tree.leaves + first * tree.leaf_bytes);
-        if (!stores<Value>(tree.settings.type)) {
-            read_numbers(tree, first, count * Op::WIDTH, widened);
-            numbers = widened;
-        }
         for (int64_t i = 0; i < count; i++)
-            save(out + i * sizeof(Cell), Op::lift(tree.settings, numbers + i * Op::WIDTH, first + i));
+            reinterpret_cast<Cell*>(out)[i] = Bucket(tree, first + i).lifted(tree, first + i);
     }
 
-    static void join(const Tree& tree, const char* children, char* totals, const int64_t* parents,
-                     int64_t count, int64_t last_child) {
-        const Settings settings = tree.settings;
+    static INLINE Cell bucket_total(const Tree& tree, int64_t x) {
+        const Bucket bucket(tree, BUCKET * x);
+        Cell total = bucket.lifted(tree, BUCKET * x);
+        for (int k = 1; k < BUCKET; k++)
+            total = Op::combine(tree.settings, total, bucket.lifted(tree, BUCKET * x + k));
+        return total;
+    }
+
+    // While a level is done, the next one's memory is on its way.
+    static void join(const Tree& given, int level, const int64_t* totals, int64_t count) {
+        const Tree tree = given;
+        const int64_t* const levels = tree.plan->levels;
+        const int64_t final = pairs::final_cell(tree, level);
+        Cell* const here = cells(tree) + levels[level];
+        const Cell* const below = cells(tree) + levels[level - 1];
+        const Cell* const above = cells(tree) + levels[std::min(level + 1, tree.plan->height)];
         for (int64_t i = 0; i < count; i++) {
-            if (i + 8 < count) prefetch_far(totals + parents[i + 8] * sizeof(Cell));
-            const char* const pair = children + 2 * parents[i] * sizeof(Cell);
-            Cell total = load<Cell>(pair);
-            if (2 * parents[i] != last_child)
-                total = Op::combine(settings, total, load<Cell>(pair + sizeof(Cell)));
-            save(totals + parents[i] * sizeof(Cell), total);
+            const int64_t x = totals[i];
+            prefetch_far(above + (x >> 1));
+            if (x > final) continue;
+            if (level == BUCKET_BITS) {
+                prefetch_far(here + totals[std::min(i + 16, count - 1)]);
+                here[x] = bucket_total(tree, x);
+            } else {
+                here[x] = Op::combine(tree.settings, below[2 * x], below[2 * x + 1]);
+            }
         }
     }
 
-    static void finish(const Tree& tree, const char* total, int64_t length, double ddof, char* out) {
-        save(out, Op::finish(tree.settings, load<Cell>(total), length, ddof));
+    static void climb(const Tree& given, int64_t position) {
+        const Tree tree = given;
+        const int64_t* const levels = tree.plan->levels;
+        // Below this level the totals above the leaf are full.
+        const int full = std::min(highest_bit(position ^ tree.size), tree.plan->height) + 1;
+        for (int level = BUCKET_BITS; level < full - 10; level++)
+            __builtin_prefetch(cells(tree) + levels[level] + (position >> level));
+        for (int level = BUCKET_BITS; level < full; level++) {
+            const int64_t x = position >> level;
+            const Cell* const pair = cells(tree) + levels[level - 1] + 2 * x;
+            cells(tree)[levels[level] + x] = level == BUCKET_BITS
+                                                 ? bucket_total(tree, x)
+                                                 : Op::combine(tree.settings, pair[0], pair[1]);
+        }
     }
 
-    static constexpr Monoid monoid{fold, lift, join, finish};
+    static constexpr Monoid monoid{fold, lift, join, climb};
 };
 
 // For cells that are rows of any length, which are combined in memory.
@@ -119,8 +187,26 @@ struct RowCells {
             numbers[i] = normalised(tree.settings, numbers[i]);
     }
 
+    static int64_t query_batch(const Tree& tree, const int64_t* starts, const int64_t* stops,
+                               int64_t count, double, char* out) {
+        // A spare cell, and the lifted leaves of both ends.
+        const Scratch scratch((1 + (2 << BUCKET_BITS)) * tree.cell_bytes);
+        if (!scratch.data) return NO_MEMORY;
+        auto answer = [&](int64_t start, int64_t stop, char* result) {
+            const char* pieces[pairs::MOST_PIECES];
+            const int length = pairs::list_cover(tree, start, stop, pieces, scratch.data + tree.cell_bytes);
+            fold(tree, pieces, length, result, scratch.data);
+        };
+        return pairs::answer_all(tree, starts, stops, count, out, answer);
+    }
+
     static constexpr Monoid monoid{fold, lift, nullptr, nullptr};
 };
+
+template <class Cells>
+int64_t query(const Tree& tree, int64_t start, int64_t stop, double ddof, char* out) {
+    return Cells::query_batch(tree, &start, &stop, 1, ddof, out);
+}
 
 template <class Op>
 Plan arrange(Tree& tree, int64_t capacity, int r) {
@@ -130,9 +216,10 @@ Plan arrange(Tree& tree, int64_t capacity, int r) {
     const int64_t row = Op::WIDTH ? 1 : settings.width;
     tree.cell_bytes = row * sizeof(Cell);
     tree.result_bytes = row * sizeof(Op::finish(settings, Cell(), 1, 0));
-    tree.leaves_are_cells = stores<typename Op::Value>(settings.type) && Op::keeps(settings);
+    tree.leaves_are_wide = stores<typename Op::Value>(settings.type);
+    tree.leaves_are_cells = Op::WIDTH == 0 && tree.leaves_are_wide && !settings.modulus;
     const bool small_cells = tree.cell_bytes <= settings.width * wide_type(settings.type).bytes;
-    return plan_pairs(capacity, r, {2, small_cells, false});
+    return plan_pairs(capacity, r, {BUCKET_BITS, small_cells, false});
 }
 
 const Kernels* find_kernels(int row) {
@@ -142,7 +229,7 @@ const Kernels* find_kernels(int row) {
         if constexpr (!Op::ON_LINES) {
             using Cells = std::conditional_t<Op::WIDTH == 0, RowCells<Op>, FixedCells<Op>>;
             static constexpr Kernels kernels{
-                arrange<Op>,          pairs::query,         pairs::query_batch, pairs::build,
+                arrange<Op>,          query<Cells>, Cells::query_batch, pairs::build,
                 pairs::refresh_range, pairs::write_batch, nullptr,            &Cells::monoid};
             if (row == 0) found = &kernels;
         }

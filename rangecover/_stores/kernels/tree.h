@@ -21,7 +21,7 @@ struct Tree {
     int64_t size;
     int64_t leaf_bytes, cell_bytes, result_bytes;  // a result is wide: see numbers.h
     ReadLines read_lines;                           // on lines; null if the leaves are wide
-    bool leaves_are_cells;                         // on pairs
+    bool leaves_are_wide, leaves_are_cells;                         // on pairs
     Settings settings;
 };
 
@@ -46,17 +46,17 @@ struct Values {
     int64_t stride;
 };
 
-// What the trees on pairs need of an operation. No output may be an input.
+// What an update on pairs needs of an operation.
 struct Monoid {
-    // Combine one cell or more, from left to right. `spare` has room for a cell. Or FAILED.
+    // Combine one cell or more, from left to right. No output may be an input, and `spare` has
+    // room for a cell. Returns 0 or FAILED.
     int (*fold)(const Tree&, const char* const* cells, int count, char* out, char* spare);
-    // The cells of some leaves.
+    // The cells of up to four leaves.
     void (*lift)(const Tree&, int64_t first, int64_t count, char* out);
-    // A faster way to fold both children of each parent, if there is one. See pairs.cpp.
-    void (*join)(const Tree&, const char* children, char* totals, const int64_t* parents,
-                 int64_t count, int64_t last_child);
-    // Turn a total into a result, unless they are the same.
-    void (*finish)(const Tree&, const char* total, int64_t length, double ddof, char* out);
+    // Faster ways than by `fold`, if there are any, to recompute some totals of one level, and all
+    // the totals above one leaf.
+    void (*join)(const Tree&, int level, const int64_t* totals, int64_t count);
+    void (*climb)(const Tree&, int64_t position);
 };
 
 // The kernels of one row of the table of operations, for one kind of CPU.
