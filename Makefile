@@ -3,18 +3,24 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
-COMPILED := setup.py $(wildcard */*.pyx */*.pxd rangecover/*/*.pyx rangecover/*/*.pxd rangecover/_stores/kernels/*)
+sources = $(shell find rangecover capndp -name '*.$(1)')
+CYTHON := $(call sources,pyx) $(call sources,pxd)
+COMPILED := setup.py $(CYTHON) $(call sources,h) $(call sources,cpp)
 
-.PHONY: demo test bench bench-designs lint sanitize packages clean
+.PHONY: demo test test-all bench bench-designs lint sanitize packages clean
 
 demo: $(VENV)/built $(VENV)/group-demo
 	$(BIN)/python examples/flight_delays.py
 	$(BIN)/python examples/backbone.py
 
 test: $(VENV)/built $(VENV)/group-test
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n auto -m "not long" $(ARGS)
 
-# About five minutes. Nothing else should be running.
+# With the long sweeps.
+test-all: $(VENV)/built $(VENV)/group-test
+	$(BIN)/python -m pytest -n auto $(ARGS)
+
+# About a quarter of an hour. Nothing else should be running.
 bench: $(VENV)/built $(VENV)/group-bench
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet --ignore benchmarks/test_designs.py $(ARGS)
 
@@ -25,9 +31,10 @@ bench-designs: $(VENV)/built $(VENV)/group-bench
 lint: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(wildcard */*.pyx */*.pxd rangecover/*/*.pyx rangecover/*/*.pxd)
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
+	$(BIN)/python .ci/layers.py
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest $(basename $(subst /,.,$(wildcard */*.pyi rangecover/*/*.pyi)))
+	$(BIN)/python -m mypy.stubtest $(basename $(subst /,.,$(call sources,pyi)))
 
 sanitize: $(VENV)/made $(VENV)/group-test $(VENV)/built
 	.ci/sanitize $(abspath $(BIN))/python
@@ -36,7 +43,7 @@ packages: $(VENV)/group-package
 	.ci/packages $(abspath $(BIN))/python
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info */*.so
+	rm -rf $(VENV) build dist *.egg-info $(call sources,so)
 
 $(VENV)/made:
 	$(PYTHON) -m venv $(VENV)

@@ -20,7 +20,9 @@ OPTIMISED = ["-O2", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-g0"]
 # No -march: the vector paths switch their own targets. No fused multiply-add, so that every CPU
 # rounds alike.
 FLAGS = ["-std=c++17", "-ffp-contract=off", "-fno-strict-aliasing", "-fvisibility=hidden"]
-FLAGS += [*SANITIZERS, "-O1", "-fno-inline", "-g1", "-fno-omit-frame-pointer"] if SANITIZE else OPTIMISED
+FLAGS += (
+    [*SANITIZERS, "-O1", "-fno-inline", "-g1", "-fno-omit-frame-pointer"] if SANITIZE else OPTIMISED
+)
 
 DIRECTIVES = {
     "language_level": 3,

@@ -114,7 +114,9 @@ def name_cpu():
     fields = {name.strip(): value.strip() for name, _, value in (x.partition(":") for x in lines)}
     if "model name" not in fields:
         return platform.processor() or platform.machine()
-    return f"{fields['model name']} (family {fields.get('cpu family')}, model {fields.get('model')})"
+    return (
+        f"{fields['model name']} (family {fields.get('cpu family')}, model {fields.get('model')})"
+    )
 
 
 @pytest.hookimpl(trylast=True)

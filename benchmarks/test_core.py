@@ -133,7 +133,10 @@ def test_ten_million_values(race, report, r):
         f"Batch sum query, {setting}", lambda: ours.query(starts, stops), against, QUERIES, rounds=5
     )
     memory = f"{ours.nbytes / values.nbytes:.2f}"
-    report("Memory", {"Operation": f"sum, {setting}", "Times the values": memory, "At most": 4 if r else 2})
+    report(
+        "Memory",
+        {"Operation": f"sum, {setting}", "Times the values": memory, "At most": 4 if r else 2},
+    )
 
 
 def on_path(path, values, op, r=None):
@@ -205,7 +208,9 @@ def test_minima_by_kind_of_data(interleave, report_ratio, op, kind):
 @pytest.mark.parametrize("count", [256, QUERIES])
 def test_out(race, op, count):
     ours, (starts, stops) = RangeArray(random_values(op), op), uniform_ranges()
-    batches = [(starts[k : k + count], stops[k : k + count]) for k in range(0, QUERIES - count + 1, count)]
+    batches = [
+        (starts[k : k + count], stops[k : k + count]) for k in range(0, QUERIES - count + 1, count)
+    ]
     out = ours.query(*batches[0])
 
     def with_out():
@@ -224,7 +229,7 @@ def test_out(race, op, count):
 
 def test_a_tiny_array(race):
     def making(make):
-        return lambda: [make([1, 2, 3]) for _ in range(10_000)][0]
+        return lambda: [make([1, 2, 3]) for _ in range(10_000)]
 
     against = {"np.array([1, 2, 3])": (making(np.array), 0.05)}
     race("RangeArray([1, 2, 3])", making(RangeArray), against, 10_000)

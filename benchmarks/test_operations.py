@@ -67,7 +67,7 @@ class Case:
     def build(self, values):
         op = self.op
         if op == "compiled":
-            op = numba.cfunc("{0}({0}, {0})".format(values.dtype))(largest_magnitude)
+            op = numba.cfunc(f"{values.dtype}({values.dtype}, {values.dtype})")(largest_magnitude)
         return RangeArray(values, op, skipna=self.skipna, modulus=self.modulus)
 
 
@@ -94,7 +94,11 @@ def check(case, array, values):
     elif case.op == "logaddexp":
         expected = np.logaddexp.reduce(items[items == items].astype(float))
     else:
-        items = np.where(items == items, items.view("i8"), np.nan) if items.dtype.kind in "mM" else items
+        items = (
+            np.where(items == items, items.view("i8"), np.nan)
+            if items.dtype.kind in "mM"
+            else items
+        )
         exact = RangeArray(items.astype(object), case.op, skipna=case.skipna)
         expected = exact.query() + start * case.op.startswith("arg")
     found = np.asarray(array.query(start, stop))
@@ -114,7 +118,9 @@ def as_items(values):
 def contestants(case, array):
     starts, stops = uniform_ranges(count=RANGES)
     rng, grown = np.random.default_rng(2), case.build(np.asarray(array))
-    batches = zip(rng.integers(0, N, (BATCHES, 256)), case.values(BATCHES, 256, seed=1), strict=True)
+    batches = zip(
+        rng.integers(0, N, (BATCHES, 256)), case.values(BATCHES, 256, seed=1), strict=True
+    )
     items = as_items(case.values(CALLS, seed=2))
     grown.append(items[0])  # makes room for the rest
 
@@ -127,7 +133,9 @@ def contestants(case, array):
         "Batch query": lambda: array.query(starts, stops, default=-1 if "arg" in case.op else ...),
         "Batch update": assign_each(array, list(batches)),
         "One query": ask_each(array.query, as_pairs(starts[:CALLS], stops[:CALLS])),
-        "One update": assign_each(array, list(zip(rng.integers(0, N, CALLS).tolist(), items, strict=True))),
+        "One update": assign_each(
+            array, list(zip(rng.integers(0, N, CALLS).tolist(), items, strict=True))
+        ),
         "Append": append_each,
     }
 
@@ -142,7 +150,11 @@ def test_against_the_float_sum(interleave, report, case):
     array = case.build(values)
     check(case, array, values)
     ours, sums = contestants(case, array), contestants(standard, standard.build(standard.values(N)))
-    both = {f"{work} {side}": run[work] for work in ours for side, run in [("ours", ours), ("sum", sums)]}
+    both = {
+        f"{work} {side}": run[work]
+        for work in ours
+        for side, run in [("ours", ours), ("sum", sums)]
+    }
     timings = interleave(both, rounds=7)
     batch, single, memory = case.limits
     row = {"Operation": str(case)}

@@ -45,6 +45,8 @@ def test_queries_and_updates(race, name, op, dtype, item_shape, modulus, target)
     def answer(results):
         return np.array(results) + 10 * (op == "matmul")  # so that no entry is near zero
 
-    against = {"C segment tree, branch-free": (lambda: tree.mix(starts, stops, positions, news), target)}
+    against = {
+        "C segment tree, branch-free": (lambda: tree.mix(starts, stops, positions, news), target)
+    }
     what = f"{op or 'a compiled function'} on {values.dtype}" + f" mod {modulus}" * bool(modulus)
     race(f"256 queries, then 256 updates: {what}", take_turns, against, 2 * starts.size, answer)

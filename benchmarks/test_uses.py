@@ -9,7 +9,15 @@ from discrete_dists.rust import SumTree
 from rangecover import RangeArray
 
 from . import rivals
-from .workloads import MODULUS, QUERIES, N, largest_magnitude, random_values, uniform_ranges, updates
+from .workloads import (
+    MODULUS,
+    QUERIES,
+    N,
+    largest_magnitude,
+    random_values,
+    uniform_ranges,
+    updates,
+)
 
 
 @pytest.fixture

@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from typing_extensions import disjoint_base
 
+from ._parts.fast_call import Face
+
 _Integer: TypeAlias = int | np.integer[Any]
 _Scalar: TypeAlias = float | Fraction | np.generic
 _Seed: TypeAlias = np.random.Generator | _Integer | None
 
 @disjoint_base
-class RangeArray:
+class RangeArray(Face):
     def __init__(
         self,
         values: ArrayLike | Iterable[Any],

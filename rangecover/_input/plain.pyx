@@ -7,7 +7,7 @@ wanted, is declined. Then `values.py` or `checks.py` converts it, or says what i
 
 cimport numpy as cnp
 from cpython cimport datetime as dt
-from cpython.complex cimport PyComplex_ImagAsDouble, PyComplex_RealAsDouble
+from cpython.complex cimport PyComplex_FromDoubles, PyComplex_ImagAsDouble, PyComplex_RealAsDouble
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.stdint cimport int64_t, uint64_t
@@ -138,12 +138,14 @@ cdef object to_python(cnp.dtype dtype, const char* data):
         return data[0] != 0
     if type.bytes == 8 and type.kind != c"c":
         memcpy(&number, data, 8)
+    elif type.bytes == 16:
+        memcpy(&number, data, 16)
     else:
         convert(type, data, 1, wide, <char*>&number)
     if type.kind == c"f":
         return number.reals[0]
     if type.kind == c"c":
-        return complex(number.reals[0], number.reals[1])
+        return PyComplex_FromDoubles(number.reals[0], number.reals[1])
     if type.kind == c"u":
         return number.unsigned_integer
     return number.signed_integer

@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 DType = np.dtype[Any]
 
+# From here up, floats skip integers. A Python float would overflow beside float16.
+INEXACT = np.float64(2**53)
+
 
 def is_array_like(values: Any) -> bool:
     """Say whether the values bring a shape and a dtype of their own, as a list does not."""
@@ -38,7 +41,7 @@ def as_array(values: Any) -> Array:
         and any(hasattr(row, "_mask") for row in values)
     ):
         return np.array([as_array(row) for row in values])
-    if array.dtype.kind == "f" and not is_array_like(values) and np.any(abs(array) >= 2.0**53):
+    if array.dtype.kind == "f" and not is_array_like(values) and np.any(abs(array) >= INEXACT):
         # NumPy makes floats of integers that neither int64 nor uint64 holds all of.
         objects = np.array(values, object)
         if all(isinstance(item, int | np.integer) for item in objects.flat):

@@ -92,6 +92,7 @@ struct SkippingTimeSum : OnLines<SkippingTimeSum, uint64_t> {
 };
 
 struct Mean : Sum<double> {
+    static constexpr Searching SEARCH = NOT_SEARCHABLE;
     static INLINE double finish(const Settings&, double sum, int64_t length, double) {
         return sum / length;
     }
@@ -205,7 +206,7 @@ struct Variance : OnLines<Variance, double, 4> {
         const auto [b_count, b_pivot, b_offset, b_squares] = b.at;
         const V count = a_count + b_count;
         const V pivot = choose(mask_of(a_count == 0), b_pivot, a_pivot);
-        const V apart = (b_pivot - pivot) + (b_offset - a_offset);
+        const V apart = ((b_pivot - pivot) + b_offset) - a_offset;
         // The tiny term is lost beside any count but 0, and there it avoids 0 / 0.
         const V shift = apart * (b_count / (count + 0x1p-100));
         return {count, pivot, a_offset + shift, a_squares + b_squares + apart * (shift * a_count)};

@@ -80,7 +80,8 @@ struct ArgMin : OnKeys<ArgMin<K>, K, 2> {
     static INLINE Fields<Bits, 2> combine(Fields<Bits, 2> a, Fields<Bits, 2> b) {
         const auto [a_key, a_position] = a.at;
         const auto [b_key, b_position] = b.at;
-        const Bits b_wins = less(b_key, a_key) | (equal(b_key, a_key) & (b_position - a_position) >> 63);
+        const Bits b_wins =
+            less(b_key, a_key) | (equal(b_key, a_key) & (b_position - a_position) >> 63);
         return {choose(b_wins, b_key, a_key), choose(b_wins, b_position, a_position)};
     }
     // One cell is compared as a number of 128 bits, which takes two instructions.

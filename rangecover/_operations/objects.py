@@ -14,7 +14,6 @@ from .native import identity_of, item_of
 from .operation import INT64, OBJECT, Combine, Operation, per_item
 
 
-
 def calling(function: Combine, dtype: DType, item_shape: tuple[int, ...]) -> Operation:
     """A user's callable. Numbers reach it as Python's, and rows as read-only arrays."""
 

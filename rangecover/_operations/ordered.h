@@ -17,6 +17,7 @@ struct OnPairs {
     using Value = T;
     using Cell = C;
     static constexpr bool ON_LINES = false;
+    static constexpr bool LEAVES_LAST = false;  // out of order: only if that makes no difference
     static constexpr ItemRule ITEM = RULE;
     static constexpr int WIDTH = RULE == NUMBER ? 1 : sizeof(C) / sizeof(T);
 
@@ -166,6 +167,7 @@ struct LongArgExtreme : OnPairs<Extended, Located> {
 };
 
 struct Gcd : OnPairs<uint64_t> {
+    static constexpr bool LEAVES_LAST = true;  // two leaves take long, and a small total does not
     static uint64_t lift(const Settings& settings, const uint64_t* number, int64_t) {
         return settings.type.kind == 'i' && int64_t(*number) < 0 ? -*number : *number;
     }
@@ -179,7 +181,7 @@ struct Gcd : OnPairs<uint64_t> {
         a >>= __builtin_ctzll(a), b >>= __builtin_ctzll(b);
         while (a != b) {
             const uint64_t difference = a - b, a_is_less = mask_of(a < b);
-            b += difference & a_is_less;                                                // the lesser
+            b += difference & a_is_less;  // the lesser
             a = ((difference ^ a_is_less) - a_is_less) >> __builtin_ctzll(difference);  // the gap
         }
         return a << twos;

@@ -64,9 +64,7 @@ def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tupl
     if skipna and (name is None or item_of(name) != "number"):
         raise ValueError(f"skipna does not apply to {name or 'a callable'}")
     if modulus is not None and name not in MODULAR:
-        raise ValueError(
-            f"modulus goes with {', '.join(MODULAR)}, not {name or 'a callable'}"
-        )
+        raise ValueError(f"modulus goes with {', '.join(MODULAR)}, not {name or 'a callable'}")
     if name is None:
         operation, array = for_function(op, values, dtype)
         check_shape("a function", "row", array)

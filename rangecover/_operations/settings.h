@@ -30,8 +30,8 @@ struct Settings {
     void* function;    // a compiled function, or the store that calls a Python one
 
     // An operation's `prepare` may work these out.
-    uint64_t reciprocal;  // (2^64 - 1) / modulus
-    int64_t order;        // of a matrix
+    uint64_t reciprocal;               // (2^64 - 1) / modulus
+    int64_t order;                     // of a matrix
     uint64_t flip, bias, missing_key;  // see extremes.h
 };
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._input.checks import as_integers, check_ranges, flat_positions
 from .._input.values import (
+    INEXACT,
     Array,
     DType,
     as_array,
@@ -73,7 +74,7 @@ def as_targets(target: Any, dtype: DType) -> Array:
         return np.fromiter(times, object, len(times)).reshape(targets.shape)
     if dtype.kind in "biuf" and targets.dtype.kind not in "biufO":
         raise TypeError(f"targets must be real numbers, not {targets.dtype}")
-    if targets.dtype.kind == "f" and not is_array_like(target) and np.any(abs(targets) >= 2.0**53):
+    if targets.dtype.kind == "f" and not is_array_like(target) and np.any(abs(targets) >= INEXACT):
         return to_objects(target)  # one float in a list would round the integers in it
     return targets
 

@@ -133,7 +133,7 @@ cdef class Items:
         try:
             values = spread(values, whole)
         except ValueError:
-            values = fit(values, whole)  # which says what is wrong
+            values = spread(fit(values, whole), whole)  # `fit` says what is wrong
         return values if len(shape) == 1 else values.reshape(-1, *item_shape)
 
     # ---- Reading
@@ -155,14 +155,15 @@ cdef class Items:
         positions = self.own_positions(key)
         if positions is not None:
             return store.pick(positions)
-        if store.item_shape and (is_basic(key, store.size, store.item_shape) or reaches_within(key)):
+        item_shape = store.item_shape
+        if item_shape and (is_basic(key, store.size, item_shape) or reaches_within(key)):
             picked = store.pick(key)
             is_number = isinstance(picked, cnp.generic) and picked.dtype.kind not in "mM"
             return picked.item() if is_number else picked
         chosen, shape = select(key, store.size)
         if not shape:
             return store.item(chosen[0])
-        return store.pick(as_key(chosen)).reshape(shape + store.item_shape)
+        return store.pick(as_key(chosen)).reshape(shape + item_shape)
 
     # ---- Writing
 
@@ -193,7 +194,9 @@ cdef class Items:
         return self.write(chosen, cast(value, dtype) if parts is None else parts, within)
 
     cdef int append(self, value) except -1:
-        return 0 if self.try_write(AT_THE_END, value) else self.write(None, self.convert(value, (), False))
+        if self.try_write(AT_THE_END, value):
+            return 0
+        return self.write(None, self.convert(value, (), False))
 
     cdef int extend(self, values) except -1:
         is_array = cnp.PyArray_CheckExact(values) and (<cnp.ndarray>values).ndim > 0

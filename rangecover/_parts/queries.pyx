@@ -101,13 +101,17 @@ cdef bint any_negative(cnp.ndarray positions) noexcept:
 cdef object for_empty(Items items, int64_t position, default):
     operation, item_shape = items.operation, items.store.item_shape
     if default is not ...:
-        return row_of_default(operation.result_dtype, default, item_shape) if item_shape else default
+        if item_shape:
+            return row_of_default(operation.result_dtype, default, item_shape)
+        return default
     if operation.identity is ...:
         raise empty_error(operation.op, position, position)
     cdef cnp.ndarray identity = operation.identity
     if item_shape:
         return identity.copy()
-    return identity[()] if identity.descr.kind == c"O" else to_python(identity.descr, data_of(identity))
+    if identity.descr.kind == c"O":
+        return identity[()]
+    return to_python(identity.descr, data_of(identity))
 
 
 cdef bint overlap(cnp.ndarray one, cnp.ndarray other) noexcept:
@@ -130,7 +134,7 @@ cdef object copy_into(cnp.ndarray out, cnp.ndarray results):
 
 
 @cython.final
-@cython.no_gc
+@cython.no_gc_clear
 cdef class Batch:
     """Many ranges, for the length of one call."""
 
@@ -199,10 +203,11 @@ cdef class Batch:
         if default is ...:
             identity = self.items.operation.identity
             return None if identity is ... else identity
+        item_shape = self.items.native.item_shape
         filler = plain_values(default, self.items.native.total_dtype)
-        if filler is None or filler.ndim > 0 and not has_shape(filler, self.items.native.item_shape):
-            return None
-        return filler.copy()
+        if filler is not None and (filler.ndim == 0 or has_shape(filler, item_shape)):
+            return filler.copy()  # it may be a part of `out`
+        return None
 
     cdef bint may_write_into(self, cnp.ndarray out, bint has_filler) noexcept:
         """Say whether the kernels can write straight into `out`, with no error to come."""
@@ -239,7 +244,8 @@ cdef class Batch:
 
     cdef int64_t run_share(self, cnp.ndarray totals, int64_t first, int64_t end) except -1:
         cdef Store store = self.items.store
-        cdef char* out = data_of(totals) + first * (cnp.PyArray_NBYTES(totals) // max(self.count, 1))
+        cdef int64_t width = cnp.PyArray_NBYTES(totals) // max(self.count, 1)
+        cdef char* out = data_of(totals) + first * width
         return store.query_batch(
             int64s(self.starts) + first, int64s(self.stops) + first, end - first, self.ddof, out
         )
@@ -254,7 +260,8 @@ cdef class Batch:
 
     cdef void fill(self, cnp.ndarray results, cnp.ndarray filler) noexcept:
         """Put the filler where a range is empty, or has no position to give."""
-        cdef int64_t q, column, width = cnp.PyArray_NBYTES(filler), columns = cnp.PyArray_SIZE(filler)
+        cdef int64_t width = cnp.PyArray_NBYTES(filler), columns = cnp.PyArray_SIZE(filler)
+        cdef int64_t q, column
         cdef int64_t* positions = int64s(results)
         for q in range(self.count):
             if int64s(self.starts)[q] == int64s(self.stops)[q]:

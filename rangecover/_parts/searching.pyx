@@ -51,7 +51,7 @@ cdef cnp.dtype kernel_dtype(Items items):
     """Return the type of the targets that the search kernel takes, or None if there is none."""
     if items.native is None or items.native.item_shape:
         return None
-    if items.native.forest.tree.kernels.search is NULL or items.operation.op == "mean":
+    if items.native.forest.tree.kernels.search is NULL:
         return None
     cdef cnp.dtype dtype = items.native.dtype
     if dtype.kind in b"mM":
@@ -83,13 +83,16 @@ cdef object search_plainly(Items items, cnp.dtype dtype, target, start):
         if read_into(target, dtype, (), <char*>&word):
             if may_have_rounded(target, dtype, <char*>&word, 1):
                 return None
-            return None if items.native.search(Search(<char*>&word, starts, 0, 1, &found)) else found
+            undecided = items.native.search(Search(<char*>&word, starts, 0, 1, &found))
+            return None if undecided else found
     else:
         many_starts = plain_positions(start)
         if many_starts is None or many_starts.ndim == 0:
             return None
     targets = plain_values(target, dtype)
-    if targets is None or may_have_rounded(target, dtype, data_of(targets), cnp.PyArray_SIZE(targets)):
+    if targets is None:
+        return None
+    if may_have_rounded(target, dtype, data_of(targets), cnp.PyArray_SIZE(targets)):
         return None
     if many_starts is not None:
         for i in range(cnp.PyArray_SIZE(many_starts)):
@@ -107,7 +110,8 @@ cdef cnp.ndarray search_many(
 ):
     """Return a position for each target, or None if the kernel leaves any undecided."""
     cdef cnp.ndarray found = cnp.PyArray_EMPTY(targets.ndim, targets.shape, cnp.NPY_INT64, 0)
-    cdef Search job = Search(data_of(targets), starts, stride, cnp.PyArray_SIZE(found), int64s(found))
+    cdef int64_t count = cnp.PyArray_SIZE(found)
+    cdef Search job = Search(data_of(targets), starts, stride, count, int64s(found))
     return None if items.native.search(job) else found
 
 

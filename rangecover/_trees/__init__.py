@@ -1,1 +1,1 @@
-"""T_r itself: digits, routes, and where a structure's cells lie."""
+"""T_r itself: the digits of a position, and the plan of where a tree's cells lie."""

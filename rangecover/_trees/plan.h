@@ -30,7 +30,7 @@ struct Plan {
     int64_t levels[MOST_BITS + 1] = {};
     int bucket_bits = 3;        // a bucket is the leaves under one of the lowest totals
     int64_t lowest_totals = 0;  // the offset of their level
-    std::vector<Step> tables;  // the digits that have tables, lowest first
+    std::vector<Step> tables;   // the digits that have tables, lowest first
 
     // For plan_lines.
     int line_levels = 0;  // a long range reads a line at each end on so many levels
@@ -76,7 +76,9 @@ inline Plan plan_lines(int64_t capacity, int r, LineShape shape) {
     const int top_bits = std::max(cheap_bits, (bits + r - 1) / r + 1);
     plan.block_level = std::min(plan.height, std::max(level_within(bits, top_bits), r - 1));
 
-    auto whole_lines = [&](int level) { return 8 * groups_of(std::max(capacity, {1}), 3 * level + 3); };
+    auto whole_lines = [&](int level) {
+        return 8 * groups_of(std::max(capacity, {1}), 3 * level + 3);
+    };
     plan.leaves = whole_lines(0);
     for (int level = 1; level <= plan.height; level++)
         plan.levels[level] = plan.reserve(whole_lines(level));
@@ -144,7 +146,9 @@ inline Plan plan_pairs(int64_t capacity, int r, PairShape shape) {
 
     // A prefetch may point a cell beyond each end. Levels start at a multiple of four cells, so
     // that a pair of small cells lies in one cache line.
-    auto reserve_level = [&](int level) { return plan.reserve(((capacity >> level) + 9) & -4) + 4; };
+    auto reserve_level = [&](int level) {
+        return plan.reserve(((capacity >> level) + 9) & -4) + 4;
+    };
     for (int level = shape.bucket_bits; level <= bits; level++)
         plan.levels[level] = reserve_level(level);
     plan.lowest_totals = plan.levels[shape.bucket_bits];

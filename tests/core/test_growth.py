@@ -52,7 +52,9 @@ def test_appending_costs_an_update_amortised():
     for span in spans(1500):
         a.append(span)
     assert op.calls <= 1500 * RangeCover(1500, 3).height
-    assert op.during(a.query, 1, 1499) <= ((1, 1499), RangeCover(1500, 3).max_nodes - 1)
+    result, calls = op.during(a.query, 1, 1499)
+    assert result == (1, 1499)
+    assert calls < RangeCover(1500, 3).max_nodes
 
 
 @pytest.mark.parametrize("n", [4, 5])

@@ -151,9 +151,7 @@ def test_memory_is_at_most_twice_the_values(n):
 
 def test_the_environment_chooses_the_cpu_path():
     def run(name):
-        script = (
-            "from rangecover._stores import native; print(native.use_cpu_path('portable'))"
-        )
+        script = "from rangecover._stores import native; print(native.use_cpu_path('portable'))"
         env = os.environ | {"RANGECOVER_CPU": name}
         return subprocess.run(
             [sys.executable, "-c", script], env=env, capture_output=True, text=True

@@ -1,3 +1,4 @@
+import itertools
 import sys
 import threading
 import time
@@ -42,27 +43,76 @@ def test_a_query_sees_an_update_wholly_or_not_at_all(rng, op, dtype, n, rounds):
     run_together(lambda: write(slice(None), 1), lambda: write(everywhere, -1), read, read)
 
 
-def test_positions_may_change_under_a_batch(rng):
-    a = RangeArray(np.ones(1000, int))
-    stops, done = np.full(100_000, 1000), threading.Event()
+@pytest.mark.parametrize("op", ["sum", "max", "gcd"])
+def test_positions_may_change_under_a_batch(op):
+    """Each batch is refused or right. The test goes on until it has seen enough of both."""
+    a, right = RangeArray(np.ones(1000, int), op), 1000 if op == "sum" else 1
+    stops, done = np.full(20_000, 1000), threading.Event()
+    outcomes = {"answered": 0, "refused": 0}
 
     def scribble():
         while not done.is_set():
-            stops[::997] = 2**62
-            stops[:] = 1000
+            for stop in (2**62, 1000):
+                stops[::997] = stop
+                time.sleep(0.001 if stop > 1000 else 0.005)
 
     def read():
+        deadline = time.monotonic() + 60
         try:
-            for _ in range(100):
+            while min(outcomes.values()) < 30 and time.monotonic() < deadline:
                 try:
                     results = a.query(np.zeros(len(stops), int), stops)
                 except IndexError:
-                    continue
-                assert (results == 1000).all()
+                    outcomes["refused"] += 1
+                else:
+                    assert (results == right).all()
+                    outcomes["answered"] += 1
         finally:
             done.set()
 
     run_together(scribble, read)
+    assert min(outcomes.values()) >= 30
+
+
+def test_a_query_that_takes_no_lock_sees_no_half_update():
+    """The fast call reads while a batch is written without the GIL, and then checks."""
+    n = 200_000
+    a, everywhere, done = RangeArray(np.zeros(n, int)), np.arange(n), threading.Event()
+    seen = set()
+
+    def write():
+        for value in itertools.count():
+            a[everywhere] = value
+            if done.is_set():
+                break
+
+    def read():
+        try:
+            while len(seen) < 20:
+                value, rest = divmod(a.query(1, n - 1), n - 2)
+                assert rest == 0
+                seen.add(value)
+        finally:
+            done.set()
+
+    run_together(write, read)
+
+
+def test_readers_cannot_starve_a_writer():
+    a, written = RangeArray(list(range(64)), yielding_add), threading.Event()
+
+    def read():
+        deadline = time.monotonic() + 60
+        while not written.is_set():
+            assert a.query(1, 63) in (1953, 1952)
+            assert time.monotonic() < deadline
+
+    def write():
+        time.sleep(0.02)
+        a[1] = 0
+        written.set()
+
+    run_together(read, read, read, write)
 
 
 def test_a_native_batch_releases_the_gil(rng):

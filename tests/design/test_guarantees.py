@@ -22,7 +22,10 @@ from .oracles import (
     ring,
 )
 
-SEEDS = range(200)
+# The first seeds are always tried, and the rest by `make test-all`.
+each_sweep = pytest.mark.parametrize(
+    "seeds", [range(15), pytest.param(range(15, 200), marks=pytest.mark.long)], ids=["few", "long"]
+)
 METHODS = ["rounding", "auto", "exact"]
 
 
@@ -70,8 +73,9 @@ def mixed(rng, n):
 
 @pytest.mark.parametrize("directed", [False, True], ids=["undirected", "directed"])
 @pytest.mark.parametrize("kind", [line, cycle, general, interval, terminal, any_pairs, mixed])
-def test_networks(kind, directed):
-    for seed in SEEDS:
+@each_sweep
+def test_networks(kind, directed, seeds):
+    for seed in seeds:
         rng = np.random.default_rng(seed)
         links, pairs, factor = kind(rng, int(rng.integers(4, 9)))
         instance = random_instance(rng, links, pairs, directed)
@@ -111,8 +115,9 @@ def any_rows(rng, width):
 
 
 @pytest.mark.parametrize("kind", [tree_rows, run_rows, any_rows])
-def test_covering_programs(kind):
-    for seed in SEEDS:
+@each_sweep
+def test_covering_programs(kind, seeds):
+    for seed in seeds:
         rng = np.random.default_rng(seed)
         width = int(rng.integers(1, 30))
         support, factor = kind(rng, width)
@@ -128,8 +133,9 @@ def test_covering_programs(kind):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_knapsacks(method):
-    for seed in SEEDS:
+@each_sweep
+def test_knapsacks(method, seeds):
+    for seed in seeds:
         rng = np.random.default_rng(seed)
         capacities, costs = rng.integers(0, 50, (2, rng.integers(1, 13)))
         demand = rng.integers(0, capacities.sum() + 1)

@@ -119,8 +119,8 @@ struct Forest {
         for (int64_t done = 0; done < count; done += chunk) {
             const int64_t some = std::min(chunk, count - done);
             for (int64_t index = 0; index < columns; index++) {
-                const int64_t found = tree.kernels->query_batch(column(index), starts + done,
-                                                                stops + done, some, ddof, wide.data);
+                const int64_t found = tree.kernels->query_batch(
+                    column(index), starts + done, stops + done, some, ddof, wide.data);
                 if (found < 0) return found;
                 if (index == 0) empty += found;
                 put_results(wide.data, some, out + done * stride + index * bytes, stride);

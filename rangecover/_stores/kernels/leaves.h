@@ -29,16 +29,16 @@ INLINE void widen_eight(const void* from, Wide* to) {
     typename EightOf<Stored>::type numbers;
     __builtin_memcpy(&numbers, from, sizeof numbers);
     if constexpr (sizeof(Stored) == 4 && std::is_same_v<Wide, double>) {
-        UNROLL for (int p = 0; p < VECTORS; p++)
-            write(to + LANES * p, four_bytes_to_doubles(static_cast<const Stored*>(from) + LANES * p));
+        UNROLL for (int p = 0; p < VECTORS; p++) write(
+            to + LANES * p, four_bytes_to_doubles(static_cast<const Stored*>(from) + LANES * p));
     } else if constexpr (sizeof(Stored) < 4) {
         using Next = std::conditional_t<sizeof(Stored) == 1, int16_t, int32_t>;
         const auto wider = __builtin_convertvector(numbers, typename EightOf<Next>::type);
         widen_eight<Wide, Next>(&wider, to);
     } else {
         const auto wide = __builtin_convertvector(numbers, typename EightOf<Wide>::type);
-        UNROLL for (int p = 0; p < VECTORS; p++)
-            write(to + LANES * p, read<Vector<Wide>>(reinterpret_cast<const Wide*>(&wide) + LANES * p));
+        UNROLL for (int p = 0; p < VECTORS; p++) write(
+            to + LANES * p, read<Vector<Wide>>(reinterpret_cast<const Wide*>(&wide) + LANES * p));
     }
 }
 
@@ -60,7 +60,8 @@ INLINE void read_eight(const char* from, Value* to) {
         int64_t integers[8];
         widen_eight<int64_t, Stored>(from, integers);
         UNROLL for (int p = 0; p < VECTORS; p++)
-            write(to + LANES * p, to_doubles<std::is_signed_v<Stored>>(read<Words>(integers + LANES * p)));
+            write(to + LANES * p,
+                  to_doubles<std::is_signed_v<Stored>>(read<Words>(integers + LANES * p)));
     } else {
         widen_eight<Value, Stored>(from, to);
     }
@@ -131,7 +132,8 @@ struct Levels {
         INLINE L lifted(const Tree& tree, int i, int64_t position) const {
             const int64_t first = position & ~7;
             const Value* const values =
-                tree.read_lines ? widened[i] : reinterpret_cast<const Value*>(tree.leaves) + first * Op::PARTS;
+                tree.read_lines ? widened[i]
+                                : reinterpret_cast<const Value*>(tree.leaves) + first * Op::PARTS;
             L line;
             UNROLL for (int p = 0; p < VECTORS; p++) {
                 const auto leaves = read_vector(values + LANES * p * Op::PARTS);
@@ -157,7 +159,8 @@ struct Levels {
 
     static INLINE Cell cell(const Tree& tree, int64_t offset, int64_t x) {
         Cell cell;
-        UNROLL for (int f = 0; f < FIELDS; f++) field(cell, f) = cell_address(tree, offset, x)[8 * f];
+        UNROLL for (int f = 0; f < FIELDS; f++) field(cell, f) =
+            cell_address(tree, offset, x)[8 * f];
         return cell;
     }
     static INLINE void set_cell(const Tree& tree, int64_t offset, int64_t x, Cell cell) {
@@ -185,8 +188,8 @@ struct Levels {
 
     static INLINE bool same(Cell a, Cell b) {
         int64_t differences = 0;
-        UNROLL for (int f = 0; f < FIELDS; f++)
-            differences |= as<int64_t>(field(a, f)) ^ as<int64_t>(field(b, f));
+        UNROLL for (int f = 0; f < FIELDS; f++) differences |=
+            as<int64_t>(field(a, f)) ^ as<int64_t>(field(b, f));
         return differences == 0;
     }
 };

@@ -102,7 +102,8 @@ struct Line {
 
     INLINE void store(T* to) const {
         UNROLL for (int p = 0; p < VECTORS; p++) {
-            UNROLL for (int f = 0; f < FIELDS; f++) write(to + 8 * f + LANES * p, field(part[p], f));
+            UNROLL for (int f = 0; f < FIELDS; f++)
+                write(to + 8 * f + LANES * p, field(part[p], f));
         }
     }
 
@@ -130,8 +131,8 @@ struct Line {
     INLINE Cell total() const {
         Line line = *this;
         UNROLL for (int half = VECTORS / 2; half > 0; half /= 2) {
-            UNROLL for (int p = 0; p < half; p++)
-                line.part[p] = Op::combine(line.part[p], line.part[p + half]);
+            UNROLL for (int p = 0; p < half; p++) line.part[p] =
+                Op::combine(line.part[p], line.part[p + half]);
         }
         const Cells folded = fold<LANES / 2>(line.part[0]);
         Cell cell;
@@ -181,8 +182,8 @@ struct Line {
     template <int K>
     static INLINE Cells fold(Cells cells) {
         Cells others;
-        UNROLL for (int f = 0; f < FIELDS; f++)
-            field(others, f) = swapped<K>(field(cells, f), EachLane());
+        UNROLL for (int f = 0; f < FIELDS; f++) field(others, f) =
+            swapped<K>(field(cells, f), EachLane());
         if constexpr (K == 1)
             return Op::combine(cells, others);
         else

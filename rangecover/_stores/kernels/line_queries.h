@@ -56,10 +56,14 @@ struct Queries : Levels<Op> {
 
     // Add what the lines hold of a range. Its leaves are lines i and i + 1 of `leaves`.
     template <class LeafLines>
-    static INLINE Cell with_lines(const Tree& tree, Cell total, int64_t first, int64_t last, int work,
-                                  int depth, const LeafLines& leaves, int i) {
-        auto from_first = [&]() ALWAYS { return leaves.lifted(tree, i, first).only(lanes_from<true>(first)); };
-        auto up_to_last = [&]() ALWAYS { return leaves.lifted(tree, i + 1, last).only(lanes_up_to<true>(last)); };
+    static INLINE Cell with_lines(const Tree& tree, Cell total, int64_t first, int64_t last,
+                                  int work, int depth, const LeafLines& leaves, int i) {
+        auto from_first = [&]() ALWAYS {
+            return leaves.lifted(tree, i, first).only(lanes_from<true>(first));
+        };
+        auto up_to_last = [&]() ALWAYS {
+            return leaves.lifted(tree, i + 1, last).only(lanes_up_to<true>(last));
+        };
         L lines = has_left(work) ? from_first() : up_to_last();
         if (depth == 0) return lines.only(lanes_up_to<true>(last)).total();
         if (has_left(work) && has_right(work)) lines = lines.with(up_to_last());
@@ -124,11 +128,14 @@ struct Queries : Levels<Op> {
         for (const Step table : tree.plan->tables) {
             for (int64_t i = -AHEAD; i < count; i++) {
                 const int later = places[i + AHEAD], shift = 3 * table.level;
-                if (has_left(work)) Base::prefetch_line(tree, table.suffixes, chunk.first[later] >> shift);
-                if (has_right(work)) Base::prefetch_line(tree, table.prefixes, chunk.last[later] >> shift);
+                if (has_left(work))
+                    Base::prefetch_line(tree, table.suffixes, chunk.first[later] >> shift);
+                if (has_right(work))
+                    Base::prefetch_line(tree, table.prefixes, chunk.last[later] >> shift);
                 if (i < 0) continue;
                 const int q = places[i];
-                chunk.total[q] = with_table(tree, table, chunk.total[q], chunk.first[q], chunk.last[q], work);
+                chunk.total[q] =
+                    with_table(tree, table, chunk.total[q], chunk.first[q], chunk.last[q], work);
             }
         }
     }
@@ -151,15 +158,17 @@ struct Queries : Levels<Op> {
         for (int i = 0; i < std::min<int64_t>(AHEAD, count); i++) fetch(places[i]);
         for (; count > 0; count -= GROUP, places += GROUP) {
             const int some = std::min<int64_t>(GROUP, count);
-            const typename Base::template LeafLines<2 * GROUP> leaves(tree, 2 * some, [&](int64_t* ends) {
-                for (int i = 0; i < some; i++)
-                    note_ends(chunk.first[places[i]], chunk.last[places[i]], work, ends + 2 * i);
-            });
+            const typename Base::template LeafLines<2 * GROUP> leaves(
+                tree, 2 * some, [&](int64_t* ends) {
+                    for (int i = 0; i < some; i++)
+                        note_ends(chunk.first[places[i]], chunk.last[places[i]], work,
+                                  ends + 2 * i);
+                });
             for (int i = 0; i < some; i++) {
                 fetch(places[i + AHEAD]);
                 const int q = places[i];
-                chunk.total[q] = with_lines(tree, chunk.total[q], chunk.first[q], chunk.last[q], work,
-                                            depth, leaves, 2 * i);
+                chunk.total[q] = with_lines(tree, chunk.total[q], chunk.first[q], chunk.last[q],
+                                            work, depth, leaves, 2 * i);
             }
         }
     }
@@ -169,7 +178,8 @@ struct Queries : Levels<Op> {
         const Tree tree = given;  // a copy that no store can change, so it stays in registers
         std::fill_n(places + count, AHEAD, places[count - 1]);
         if (work < SHORT) add_tables(tree, chunk, work, places, count);
-        if (work >= SHORT || tree.plan->line_levels > 0) add_lines(tree, chunk, work, places, count);
+        if (work >= SHORT || tree.plan->line_levels > 0)
+            add_lines(tree, chunk, work, places, count);
     }
 
     // What the first pass over a chunk leaves to do.
@@ -182,12 +192,13 @@ struct Queries : Levels<Op> {
     // table, which is on the leaves, is read too, and a long range is finished.
     template <bool AT_ONCE>
     __attribute__((noinline)) static bool start(const Tree& given, const int64_t* starts,
-                                                const int64_t* stops, int64_t count, int64_t readable,
-                                                Chunk& chunk, Pending& pending) {
+                                                const int64_t* stops, int64_t count,
+                                                int64_t readable, Chunk& chunk, Pending& pending) {
         const Tree tree = given;
         const Plan& plan = *tree.plan;
         const int64_t shift = 3 * plan.block_level, blocks = plan.levels[plan.block_level];
-        const Step table = AT_ONCE ? Step{0, 0, plan.tables[0].suffixes, plan.tables[0].prefixes} : Step{};
+        const Step table =
+            AT_ONCE ? Step{0, 0, plan.tables[0].suffixes, plan.tables[0].prefixes} : Step{};
         const Cell* rows[64];  // by the leading zeros of the bits in which two blocks differ
         for (int row = 0; row < plan.span_rows; row++) rows[63 - row] = Base::span_row(tree, row);
 
@@ -210,7 +221,8 @@ struct Queries : Levels<Op> {
             chunk.total[q] = AT_ONCE ? with_table(tree, table, total, first, last, BOTH) : total;
             pending.unknown[unknown] = q;
             if constexpr (Op::IDEMPOTENT) {
-                const Cell ends = Op::combine(Base::cell(tree, blocks, left), Base::cell(tree, blocks, right));
+                const Cell ends =
+                    Op::combine(Base::cell(tree, blocks, left), Base::cell(tree, blocks, right));
                 unknown += Op::changes(total, ends);
             } else {
                 unknown += left == right;
@@ -232,7 +244,8 @@ struct Queries : Levels<Op> {
             if (plan.line_levels == 0 && plan.tables.size() == 1) first_pass = start<true>;
         Pending pending;
         if (!first_pass(tree, starts, stops, count, readable, chunk, pending)) return BAD_RANGE;
-        if (pending.both_ends_count) complete(tree, chunk, BOTH, pending.both_ends, pending.both_ends_count);
+        if (pending.both_ends_count)
+            complete(tree, chunk, BOTH, pending.both_ends, pending.both_ends_count);
 
         Places lists[SHORT + MOST_BITS / 3];  // one for each kind of work
         Place* tails[SHORT + MOST_BITS / 3];
@@ -265,7 +278,8 @@ int64_t query_batch(const Tree& tree, const int64_t* starts, const int64_t* stop
     int64_t empty = 0;
     for (int64_t done = 0; done < count; done += Q::CHUNK) {
         const int some = std::min<int64_t>(Q::CHUNK, count - done);
-        const int64_t found = Q::totals(tree, starts + done, stops + done, some, count - done, chunk);
+        const int64_t found =
+            Q::totals(tree, starts + done, stops + done, some, count - done, chunk);
         if (found == BAD_RANGE) return BAD_RANGE;
         empty += found;
         for (int q = 0; q < some; q++) {

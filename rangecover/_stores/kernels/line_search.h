@@ -47,8 +47,9 @@ struct Finder : Levels<Op> {
         const L line = Base::line(tree, walk.level, walk.x).only(lanes_from<true>(walk.x));
         const L before = line.template scanned<-1>().with(L::filled(walk.before));
         const V target = spread<V>(walk.target);
-        const unsigned passing = 0xFF << (walk.x & 7) & before.with(line).where(
-            [&](V totals) ALWAYS { return passes(totals, target); });
+        const unsigned passing =
+            0xFF << (walk.x & 7) &
+            before.with(line).where([&](V totals) ALWAYS { return passes(totals, target); });
         const int64_t last = (tree.size - 1) >> 3 * walk.level;
         const int64_t x = (walk.x & ~7) + __builtin_ctz(passing | 0x80);
         walk.passed = passing && x <= last;
@@ -79,7 +80,8 @@ struct Finder : Levels<Op> {
     static INLINE int64_t settle_sum(const Tree& tree, const Walk& walk, bool found) {
         const T t = walk.target, margin = t * 1e-11;
         if (!found) {
-            const bool beyond = walk.before + margin <= t || total(tree, walk.start, tree.size) <= t;
+            const bool beyond =
+                walk.before + margin <= t || total(tree, walk.start, tree.size) <= t;
             return beyond ? tree.size : UNDECIDED;
         }
         if (walk.before + margin <= t && t + margin < walk.before + walk.item) return walk.x;
@@ -92,7 +94,8 @@ struct Finder : Levels<Op> {
         if constexpr (std::is_floating_point_v<T>) {
             return walk.target >= 0 ? settle_sum(tree, walk, found) : UNDECIDED;
         } else {
-            if (Op::SEARCH == ACCUMULATES && tree.settings.type.kind != 'u' && int64_t(walk.target) < 0)
+            if (Op::SEARCH == ACCUMULATES && tree.settings.type.kind != 'u' &&
+                int64_t(walk.target) < 0)
                 return UNDECIDED;
             // From a NaN on every result is NaN, which passes nothing.
             const bool spoilt = Op::SEARCH == SELECTS && is_missing(tree, walk.item);
@@ -124,7 +127,8 @@ struct Finder : Levels<Op> {
                     scan(tree, walk);
                     if (level == 2) __builtin_prefetch(tree.leaves + walk.x * 8 * tree.leaf_bytes);
                     if (level > 2)
-                        __builtin_prefetch(Base::line_address(tree, tree.plan->levels[level - 2], walk.x * 8));
+                        __builtin_prefetch(
+                            Base::line_address(tree, tree.plan->levels[level - 2], walk.x * 8));
                 }
             }
             for (int q = 0; q < block; q++) {

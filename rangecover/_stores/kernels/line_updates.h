@@ -15,7 +15,8 @@ struct Updates : Levels<Op> {
         const Tree tree = given;  // a copy that no store can change, so it stays in registers
         const int64_t offset = tree.plan->levels[level], below = tree.plan->levels[level - 1];
         for (int64_t x = first; level > 1 && x <= last; x++)
-            Base::set_cell(tree, offset, x, L::load(Base::line_address(tree, below, 8 * x)).total());
+            Base::set_cell(tree, offset, x,
+                           L::load(Base::line_address(tree, below, 8 * x)).total());
         for (int64_t x = first; level == 1 && x <= last; x += GROUP) {
             const int some = std::min<int64_t>(GROUP, last + 1 - x);
             const LeafLines leaves(tree, some, [x](int64_t* at) {
@@ -105,8 +106,10 @@ struct Updates : Levels<Op> {
         Cell total = Base::line(tree, 0, position).total();
         for (int64_t level = 1, x = position >> 3;; level++, x >>= 3) {
             const int64_t offset = plan.levels[level];
-            // Stop at a total that stays as it was. On level 1 the branch would be hard to predict.
-            if (Op::IDEMPOTENT && level > 1 && Base::same(total, Base::cell(tree, offset, x)))
+            // Stop at a total that stays as it was. On level 1 the branch is hard to predict, which
+            // costs more than a level of one field.
+            const bool may_stop = Op::IDEMPOTENT && (level > 1 || Op::FIELDS > 1);
+            if (may_stop && Base::same(total, Base::cell(tree, offset, x)))
                 return level > plan.block_level;
             Base::set_cell(tree, offset, x, total);
             if (level == plan.height) return true;
@@ -162,7 +165,8 @@ struct Updates : Levels<Op> {
         for (int64_t done = 0; done < count; done += GROUP) {
             put_leaves(given, leaves, values, done + GROUP, std::min(done + 2 * GROUP, count));
             const int some = std::min<int64_t>(GROUP, count - done);
-            const LeafLines lines(tree, some, [&](int64_t* at) { std::copy_n(leaves + done, some, at); });
+            const LeafLines lines(tree, some,
+                                  [&](int64_t* at) { std::copy_n(leaves + done, some, at); });
             for (int i = 0; i < some; i++) {
                 if (done + i + AHEAD < count) fetch(leaves[done + i + AHEAD]);
                 const int64_t leaf = leaves[done + i];
@@ -180,7 +184,8 @@ struct Updates : Levels<Op> {
         Changes changes{leaves, 0, thin};
         for (int64_t i = 0; i < count; i++) {
             const int64_t x = leaves[i] >> 3 * level;
-            changes.set(tree, offset, x, L::load(Base::line_address(tree, below, 8 * x)).total(), leaves[i]);
+            changes.set(tree, offset, x, L::load(Base::line_address(tree, below, 8 * x)).total(),
+                        leaves[i]);
         }
         return changes.count;
     }
@@ -204,7 +209,8 @@ struct Updates : Levels<Op> {
             if (count / 2 > last >> (3 * table.level + table.bits))
                 refresh_table(tree, table, 0, last);
             else
-                for (int64_t i = 0; i < count; i++) refresh_table(tree, table, leaves[i], leaves[i]);
+                for (int64_t i = 0; i < count; i++)
+                    refresh_table(tree, table, leaves[i], leaves[i]);
         }
         if (count >= plan.span_rows)  // one block changes a row's worth of cells
             refresh_spans_above(tree, 0, last);
@@ -218,7 +224,8 @@ struct Updates : Levels<Op> {
         const Plan& plan = *tree.plan;
         const int64_t last = std::max<int64_t>(plan.capacity, 1) - 1;
         for (int level = 1; level <= plan.height; level++) {
-            L::filled(Op::identity).store(Base::line_address(tree, plan.levels[level], last >> 3 * level));
+            L::filled(Op::identity)
+                .store(Base::line_address(tree, plan.levels[level], last >> 3 * level));
             refresh_level(tree, level, 0, last >> 3 * level);
         }
         std::fill_n(Base::span_row(tree, 0), plan.span_width, Op::identity);

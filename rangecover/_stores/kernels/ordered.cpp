@@ -65,7 +65,8 @@ struct FixedCells {
             numbers = widened;
         }
         INLINE Cell lifted(const Tree& tree, int64_t position) const {
-            return Op::lift(tree.settings, numbers + (position & (BUCKET - 1)) * Op::WIDTH, position);
+            return Op::lift(tree.settings, numbers + (position & (BUCKET - 1)) * Op::WIDTH,
+                            position);
         }
     };
 
@@ -73,6 +74,8 @@ struct FixedCells {
     struct Sides {
         const Tree& tree;
         const Bucket &left_bucket, &right_bucket;
+        Cell* const waiting;  // leaves, if they come last
+        int waiting_count = 0;
         Cell left_total{}, right_total{};
         bool has_left = false, has_right = false;
 
@@ -84,8 +87,25 @@ struct FixedCells {
             right_total = has_right ? Op::combine(tree.settings, cell, right_total) : cell;
             has_right = true;
         }
-        INLINE void left_leaf(int64_t position) { add_left(left_bucket.lifted(tree, position)); }
-        INLINE void right_leaf(int64_t position) { add_right(right_bucket.lifted(tree, position)); }
+        template <bool ON_LEFT>
+        INLINE void add_leaf(Cell cell) {
+            if (Op::LEAVES_LAST)
+                waiting[waiting_count++] = cell;
+            else
+                ON_LEFT ? add_left(cell) : add_right(cell);
+        }
+        INLINE Cell total() {
+            if (has_right) add_left(right_total);
+            for (int k = 0; k < waiting_count; k++) add_left(waiting[k]);
+            return left_total;
+        }
+
+        INLINE void left_leaf(int64_t position) {
+            add_leaf<true>(left_bucket.lifted(tree, position));
+        }
+        INLINE void right_leaf(int64_t position) {
+            add_leaf<false>(right_bucket.lifted(tree, position));
+        }
         INLINE void left(int64_t index) { add_left(cells(tree)[index]); }
         INLINE void right(int64_t index) { add_right(cells(tree)[index]); }
     };
@@ -95,17 +115,19 @@ struct FixedCells {
         const Tree tree = given;  // a copy that no store can change, so it stays in registers
         auto answer = [&](int64_t start, int64_t stop, char* result) ALWAYS {
             const Bucket left(tree, start), right(tree, stop - 1);
-            Sides sides{tree, left, right};
+            Cell waiting[2 * BUCKET];
+            Sides sides{tree, left, right, waiting};
             pairs::cover<false>(tree, start, stop, sides);
-            if (sides.has_right) sides.add_left(sides.right_total);
-            save(result, Op::finish(tree.settings, sides.left_total, stop - start, ddof));
+            auto finished = Op::finish(tree.settings, sides.total(), stop - start, ddof);
+            *reinterpret_cast<decltype(finished)*>(result) = finished;
         };
         return pairs::answer_all(tree, starts, stops, count, out, answer);
     }
 
     static int fold(const Tree& tree, const char* const* pieces, int count, char* out, char*) {
         Cell total = load<Cell>(pieces[0]);
-        for (int k = 1; k < count; k++) total = Op::combine(tree.settings, total, load<Cell>(pieces[k]));
+        for (int k = 1; k < count; k++)
+            total = Op::combine(tree.settings, total, load<Cell>(pieces[k]));
         *reinterpret_cast<Cell*>(out) = total;
         return 0;
     }
@@ -194,7 +216,8 @@ struct RowCells {
         if (!scratch.data) return NO_MEMORY;
         auto answer = [&](int64_t start, int64_t stop, char* result) {
             const char* pieces[pairs::MOST_PIECES];
-            const int length = pairs::list_cover(tree, start, stop, pieces, scratch.data + tree.cell_bytes);
+            const int length =
+                pairs::list_cover(tree, start, stop, pieces, scratch.data + tree.cell_bytes);
             fold(tree, pieces, length, result, scratch.data);
         };
         return pairs::answer_all(tree, starts, stops, count, out, answer);
@@ -228,9 +251,9 @@ const Kernels* find_kernels(int row) {
         using Op = decltype(operation);
         if constexpr (!Op::ON_LINES) {
             using Cells = std::conditional_t<Op::WIDTH == 0, RowCells<Op>, FixedCells<Op>>;
-            static constexpr Kernels kernels{
-                arrange<Op>,          query<Cells>, Cells::query_batch, pairs::build,
-                pairs::refresh_range, pairs::write_batch, nullptr,            &Cells::monoid};
+            static constexpr Kernels kernels{arrange<Op>,  query<Cells>,         Cells::query_batch,
+                                             pairs::build, pairs::refresh_range, pairs::write_batch,
+                                             nullptr,      &Cells::monoid};
             if (row == 0) found = &kernels;
         }
         row--;

@@ -8,7 +8,8 @@ namespace {
 INLINE char* working_cell(const Tree& tree, int k) { return cell(tree, tree.plan->cells + k); }
 
 INLINE int fold(const Tree& tree, std::initializer_list<const char*> cells, char* out) {
-    return tree.kernels->monoid->fold(tree, cells.begin(), cells.size(), out, working_cell(tree, 0));
+    return tree.kernels->monoid->fold(tree, cells.begin(), cells.size(), out,
+                                      working_cell(tree, 0));
 }
 
 // Up to four cells of a level. Those of leaves may last only until the next call.
@@ -59,7 +60,8 @@ int refresh_table(const Tree& tree, const Step& table, int64_t first, int64_t la
         for (int64_t x = std::min(last, final_in_group); x > group; x--) {
             char* const out = cell(tree, table.suffixes + x - 1);
             const char* const total = cells_at(tree, table.level, x);
-            if (x == final_in_group ? fold(tree, {total}, out) : fold(tree, {total, out + width}, out))
+            if (x == final_in_group ? fold(tree, {total}, out)
+                                    : fold(tree, {total, out + width}, out))
                 return FAILED;
         }
     }
@@ -118,7 +120,7 @@ int refresh_range(const Tree& tree, int64_t first, int64_t last) {
 }
 
 int write_batch(const Tree& tree, int64_t* positions, Values values, int64_t count) {
-    for (int64_t i = 0; i < count; i++) prefetch_far(tree.leaves + positions[i] * tree.leaf_bytes);
+    for (int64_t i = 0; i < count; i++) prefetch_bucket(tree, positions[i]);
     put_leaves(tree, positions, values, 0, count);
     return refresh_batch(tree, positions, count);
 }

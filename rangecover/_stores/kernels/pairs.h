@@ -56,21 +56,28 @@ INLINE void cover(const Tree& tree, int64_t start, int64_t stop, Sides& sides) {
         sides.left(plan.levels[top] + middle);
 }
 
-// Start the misses of a cover's outermost pieces, which lie in the largest levels.
-INLINE void prefetch_cover(const Tree& tree, int64_t start, int64_t stop) {
+// A bucket may be two cache lines.
+INLINE void prefetch_bucket(const Tree& tree, int64_t position) {
+    prefetch_far(tree.leaves + position * tree.leaf_bytes);
+    if (tree.leaf_bytes > 16) prefetch_far(tree.leaves + (position ^ 2) * tree.leaf_bytes);
+}
+
+// Start the misses of some pieces at each end of a cover. The outermost lie in the largest levels.
+INLINE void prefetch_cover(const Tree& tree, int64_t start, int64_t stop, int pieces) {
     const Plan& plan = *tree.plan;
     const int top = highest_bit(start ^ (stop - 1));
     const Step* const route = plan.steps.data() + plan.routes[top];
     const int steps = plan.routes[top + 1] - plan.routes[top];
     if (steps == 0 || route->level > 0) {
-        prefetch_far(tree.leaves + start * tree.leaf_bytes);
-        prefetch_far(tree.leaves + (stop - 1) * tree.leaf_bytes);
+        prefetch_bucket(tree, start), prefetch_bucket(tree, stop - 1);
     }
     if (plan.tables.empty()) {
-        const uint64_t digits = -(uint64_t(1) << plan.bucket_bits), root = uint64_t(1) << plan.height;
+        const uint64_t digits = -(uint64_t(1) << plan.bucket_bits), root = uint64_t(1)
+                                                                           << plan.height;
         uint64_t lefts = ~(start - 1) & digits, rights = stop & digits;
-        UNROLL for (int k = 0; k < 3; k++, lefts &= lefts - 1, rights &= rights - 1) {
-            const uint64_t left = __builtin_ctzll(lefts | root), right = __builtin_ctzll(rights | root);
+        for (int k = 0; k < pieces; k++, lefts &= lefts - 1, rights &= rights - 1) {
+            const uint64_t left = __builtin_ctzll(lefts | root),
+                           right = __builtin_ctzll(rights | root);
             prefetch_far(cell(tree, plan.levels[left] + ((start - 1) >> left) + 1));
             prefetch_far(cell(tree, plan.levels[right] + (stop >> right) - 1));
         }
@@ -86,12 +93,15 @@ INLINE void prefetch_cover(const Tree& tree, int64_t start, int64_t stop) {
 template <class Answer>
 INLINE int64_t answer_all(const Tree& tree, const int64_t* starts, const int64_t* stops,
                           int64_t count, char* out, Answer answer) {
-    constexpr int64_t AHEAD = 4;
+    constexpr int64_t AHEAD = 3;
+    // Every other level gives a piece, and those of under 128 KiB are taken to stay in the cache.
+    const int pieces = (highest_bit(tree.size * tree.cell_bytes >> 17) + 2) / 2;
     int64_t empty = 0;
     for (int64_t q = -std::min(AHEAD, count), later = 0; q < count; q++, later++) {
         if (later < count) {
             const int64_t start = read_once(starts + later), stop = read_once(stops + later);
-            if (is_range(start, stop, tree.size) && start < stop) prefetch_cover(tree, start, stop);
+            if (is_range(start, stop, tree.size) && start < stop)
+                prefetch_cover(tree, start, stop, pieces);
         }
         if (q < 0) continue;
         const int64_t start = read_once(starts + q), stop = read_once(stops + q);

@@ -44,9 +44,10 @@ Plan arrange(Tree& tree, int64_t capacity, int r) {
 template <class Op>
 constexpr Kernels kernels_for() {
     using Update = Updates<typename Op::Totals>;
-    Kernels kernels{arrange<Op>,   query<Op>,             query_batch<Op>,
-                    Update::build, Update::refresh_range, Update::write_batch};
-    if constexpr (Op::SEARCH != NOT_SEARCHABLE) kernels.search = Finder<typename Op::Totals>::search;
+    Kernels kernels{arrange<Op>,           query<Op>,          query_batch<Op>, Update::build,
+                    Update::refresh_range, Update::write_batch};
+    if constexpr (Op::SEARCH != NOT_SEARCHABLE)
+        kernels.search = Finder<typename Op::Totals>::search;
     return kernels;
 }
 

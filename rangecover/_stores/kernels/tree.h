@@ -10,7 +10,8 @@ namespace rangecover {
 struct Kernels;
 
 // Widens the eight leaves around each position to the type that an operation on lines takes.
-using ReadLines = void (*)(const char* leaves, const int64_t* positions, int64_t count, void* lines);
+using ReadLines = void (*)(const char* leaves, const int64_t* positions, int64_t count,
+                           void* lines);
 
 // The tree over one column of values.
 struct Tree {
@@ -20,8 +21,8 @@ struct Tree {
     char* cells;
     int64_t size;
     int64_t leaf_bytes, cell_bytes, result_bytes;  // a result is wide: see numbers.h
-    ReadLines read_lines;                           // on lines; null if the leaves are wide
-    bool leaves_are_wide, leaves_are_cells;                         // on pairs
+    ReadLines read_lines;                          // on lines; null if the leaves are wide
+    bool leaves_are_wide, leaves_are_cells;        // on pairs
     Settings settings;
 };
 
@@ -117,12 +118,13 @@ INLINE void with_size(int64_t bytes, Copy copy) {
     if (bytes == 2) return copy(std::integral_constant<int64_t, 2>());
     if (bytes == 1) return copy(std::integral_constant<int64_t, 1>());
     if (bytes == 16) return copy(std::integral_constant<int64_t, 16>());
+    if (bytes == 32) return copy(std::integral_constant<int64_t, 32>());
     copy(bytes);
 }
 
 // Set the leaves at the positions from index `begin` up to `end`, in order.
-__attribute__((noinline)) inline void put_leaves(const Tree& tree, const int64_t* positions, Values values,
-                                                 int64_t begin, int64_t end) {
+__attribute__((noinline)) inline void put_leaves(const Tree& tree, const int64_t* positions,
+                                                 Values values, int64_t begin, int64_t end) {
     char* const leaves = tree.leaves;
     with_size(tree.leaf_bytes, [&](auto bytes) {
         for (int64_t i = begin; i < end; i++)

@@ -1,0 +1,5 @@
+from typing import Any
+
+__pyx_capi__: dict[str, object]
+
+def plain_array(values: Any) -> Any: ...

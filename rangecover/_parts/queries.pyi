@@ -1,0 +1,9 @@
+from typing import Any, final
+
+from numpy.typing import NDArray
+
+__pyx_capi__: dict[str, object]
+
+@final
+class Batch:
+    def help_with(self, totals: NDArray[Any], first: int, end: int) -> int: ...

@@ -1,0 +1,9 @@
+from typing import final
+
+from .store import Store
+
+@final
+class ObjectStore(Store): ...
+
+@final
+class LiftedStore(Store): ...

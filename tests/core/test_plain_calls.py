@@ -1,0 +1,276 @@
+"""Ordinary arguments are read by compiled code alone, and by the same rules as all others."""
+
+import ctypes
+import datetime
+import gc
+import os
+import sys
+import warnings
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_array_equal
+
+from rangecover import RangeArray
+from rangecover._operations.native import MODULAR, item_of
+from rangecover._parts import fast_call
+
+from .helpers import INTEGERS
+from .test_tables import cases
+
+
+def python_run_by(call):
+    """Return the names of the Python functions that a call runs, but for those here."""
+    called = []
+    gc.disable()
+    sys.setprofile(lambda frame, event, _: event == "call" and called.append(frame.f_code))
+    try:
+        call()
+    finally:
+        sys.setprofile(None)
+        gc.enable()
+    return [code.co_name for code in called if code.co_filename != __file__]
+
+
+def test_python_is_noticed_where_it_runs():
+    a = RangeArray([1, 2])
+    assert "cast" in python_run_by(lambda: a.append(Fraction(2)))
+
+
+def test_the_fast_call_is_installed():
+    assert fast_call.is_installed(RangeArray.query)
+    assert not fast_call.is_installed(RangeArray.search)
+
+
+def ordinary_calls(a, values):
+    item, some = values[3], values[:2]
+    plain = item if values.dtype.kind in "mM" else item.tolist()
+    row = tuple(plain) if isinstance(plain, list) else plain
+    starts, stops = np.array([1, 2]), np.array([30, 9], np.int32)
+    out, default = a.query(starts, stops), np.asarray(a.query(0, 1))[()]
+    strided = np.repeat(out, 2, axis=0)[::2]
+    return [
+        lambda: (a.query(1, 30), a.query(), a.query(np.int32(1), stop=np.uint64(9))),
+        lambda: (
+            a.query(starts, stops),
+            a.query([1, 2], (30, 9)),
+            a.query(starts[:, None], [9, 30]),
+        ),
+        lambda: (a.query(starts, stops, out=out), a.query(starts, 30, out=strided)),
+        lambda: a.query(starts, 2, default=default),
+        lambda: (a[3], a[-1], a[np.int8(3)], a[2:9], a[[1, -2]], a[stops], list(a), len(a)),
+        lambda: [a.__setitem__(-2, value) for value in (item, plain, row)],
+        lambda: [a.__setitem__(key, some) for key in (starts, stops, [4, -4], slice(3, 5))],
+        lambda: [
+            a.__setitem__(key, new) for key in (starts, slice(3, 5)) for new in (plain, [row, row])
+        ],
+        lambda: [a.append(value) for value in (item, plain, row) * 20],
+        lambda: (a.extend(values), a.extend([row, plain])),
+    ]
+
+
+@pytest.mark.parametrize(("op", "dtype"), cases("number") + cases("row"))
+def test_no_ordinary_call_runs_python(op, dtype):
+    settings = [{}, {"r": 2}]
+    settings += [{"skipna": True}] * (item_of(op) == "number")
+    settings += [{"modulus": 7}] * (op in MODULAR and np.dtype(dtype).kind in "biu")
+    for item_shape in {"number": [(), (3,)], "pair": [(2,)], "matrix": [(2, 2), (5, 5)]}[
+        item_of(op)
+    ]:
+        values = np.ones((40, *item_shape), dtype)
+        for arguments in settings:
+            for call in ordinary_calls(RangeArray(values, op, **arguments), values):
+                assert python_run_by(call) == []
+
+
+def test_nor_do_the_options_times_and_searches():
+    rng, weights, whole = np.random.default_rng(0), RangeArray(np.ones(9, "f4")), RangeArray([1, 2])
+    spread, rows = RangeArray([1.0, 4.0], "std"), RangeArray(np.ones((3, 2)))
+    times, spans = RangeArray(np.zeros(3, "M8[ns]"), "max"), RangeArray(np.zeros(3, "m8[ms]"))
+    moments = [
+        np.datetime64("2020-01-02"),
+        datetime.datetime(2020, 1, 2),
+        datetime.date(2020, 1, 2),
+    ]
+    moments += [pd.Timestamp("2020-01-02"), pd.NaT]
+    lengths = [np.timedelta64(2, "h"), datetime.timedelta(seconds=2), pd.Timedelta("2s")]
+    doubles, integers = np.array([0.5, 2.0]), np.array([0, 1])
+    whole.sample(1)
+    for call in [
+        lambda: (spread.query(0, 2, ddof=1), spread.query([0], 2, ddof=0.5)),
+        lambda: (weights.query(2, 2), rows.query(1, 1), weights.query([2], [2]), rows[1, 0]),
+        lambda: (weights.__setitem__(integers, doubles), weights.__setitem__(integers, integers)),
+        lambda: (rows.__setitem__((1, 0), 2.5), rows.__setitem__(1, 3)),
+        lambda: [times.__setitem__(0, moment) for moment in moments],
+        lambda: [spans.append(length) for length in lengths],
+        lambda: (weights.search(1), weights.search(doubles, 1), weights.search([1, 2.5], integers)),
+        lambda: (whole.search(integers), times.search(moments[1]), whole.max_right(0, bool)),
+        lambda: (weights.sample(5, rng), whole.sample((2, 2), rng), whole.sample(None)),
+    ]:
+        assert python_run_by(call) == []
+
+
+def test_nor_does_a_compiled_function():
+    function = ctypes.CFUNCTYPE(*[ctypes.c_double] * 3)(("fmax", ctypes.CDLL(None)))
+    values = np.ones(40)
+    for call in ordinary_calls(RangeArray(values, function), values):
+        assert python_run_by(call) == []
+
+
+EDGES = [
+    0,
+    1,
+    -1,
+    2,
+    127,
+    128,
+    -128,
+    -129,
+    255,
+    256,
+    2**15,
+    2**16,
+    2**31,
+    -(2**31),
+    2**32,
+    2**53 + 1,
+]
+EDGES += [2**63 - 1, 2**63, -(2**63), 2**64 - 1, 0.5, -0.0, 1.0, 65504.0, 65520.0, 2.0**63, 2.0**64]
+EDGES += [1e39, 1e-50, np.inf, np.nan, 1j, 1e39j]
+
+
+def as_numpy(dtype, number):
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return np.array([number]).astype(dtype)
+
+
+@pytest.mark.parametrize("dtype", ["?", *INTEGERS, "f2", "f4", "f8", "g", "F", "D"])
+def test_a_number_of_any_type_is_held_or_refused(dtype):
+    a, kind = RangeArray(np.zeros(2, dtype)), np.dtype(dtype).kind
+    sources = [
+        as_numpy(t, number)
+        for t in ["?", *INTEGERS, "f2", "f4", "f8", "F", "D"]
+        for number in EDGES
+    ]
+    for source in sources:
+        number = source.item()
+        want = as_numpy(dtype, source[0])[0]
+        if isinstance(number, complex) and kind != "c":
+            held = False
+        elif kind in "fc":
+            held = np.isinf(source[0]) or not np.isinf(want)
+        else:
+            held = want.item() == number
+        for key, value in [(0, number), (0, source[0]), ([0], source), ([0], [source[0]])]:
+            a[0] = 0
+            if held:
+                a[key] = value
+                assert_array_equal(a[:1], want)
+            else:
+                with pytest.raises((TypeError, ValueError), match="cannot hold"):
+                    a[key] = value
+                assert a[0] == 0
+
+
+def test_every_float16(cpu_path):
+    halves = np.arange(2**16, dtype=np.uint16).view("f2")
+    with np.errstate(all="ignore"):
+        a, at, wide = RangeArray(halves, "max"), np.arange(2**16), halves.astype(float)
+    assert_array_equal(a.query(at, at + 1), halves)
+    assert_array_equal(list(a), wide)
+    finite = np.unique(wide[np.isfinite(wide)])
+    middles = (finite[1:] + finite[:-1]) / 2
+    for doubles in (middles, np.nextafter(middles, np.inf), np.nextafter(middles, -np.inf)):
+        a[: len(doubles)] = doubles
+        assert_array_equal(a[: len(doubles)], doubles.astype("f2"))
+
+
+UNITS = {"W": 7 * 86400, "D": 86400, "h": 3600, "m": 60, "s": 1}
+UNITS |= {unit: Fraction(1, 1000**k) for k, unit in enumerate(["ms", "us", "ns", "ps"], 1)}
+
+
+@pytest.mark.parametrize("kind", "mM")
+@pytest.mark.parametrize("unit", UNITS)
+def test_a_time_in_any_unit_is_held_or_refused(kind, unit):
+    a = RangeArray(np.zeros(1, f"{kind}8[{unit}]"), "max")
+    for given, seconds in UNITS.items():
+        for count in (1, -7, -604800, 6048 * 10**11):
+            time = np.array([count]).view(f"{kind}8[{given}]")
+            exact = Fraction(count * seconds) / UNITS[unit]
+            for key, value in [(0, time[0]), ([0], time)]:
+                if exact.denominator == 1 and abs(exact) < 2**63:
+                    a[key] = value
+                    assert a[0].astype(np.int64) == exact
+                else:
+                    with pytest.raises(ValueError, match="cannot hold"):
+                        a[key] = value
+
+
+def test_the_standard_librarys_times():
+    a, lengths = RangeArray(np.zeros(1, "M8[us]"), "max"), RangeArray(np.zeros(1, "m8[us]"))
+    for moment in (
+        datetime.datetime.min,
+        datetime.datetime.max,
+        datetime.datetime(1969, 12, 31, 1, 2, 3, 4),
+    ):
+        a[0], lengths[0] = moment, datetime.datetime(2000, 1, 1) - moment
+        assert (a[0].item(), lengths[0].item()) == (moment, datetime.datetime(2000, 1, 1) - moment)
+
+
+def test_ragged_or_endless_lists_are_refused():
+    a, endless = RangeArray(np.ones((2, 2))), []
+    endless.append(endless)
+    for bad in ([[1, 2], [3]], [[1, 2], 3], endless):
+        with pytest.raises(ValueError, match="sequence"):
+            a[:] = bad
+    assert a.query().tolist() == [2, 2]
+
+
+@pytest.mark.parametrize("op", ["sum", "argmax", "gcd"])
+def test_out_that_shares_memory_with_the_positions(op):
+    a, memory = RangeArray(np.arange(2000) * 6, op), np.arange(1501)
+    want = a.query(memory[:-1], 1499, default=-5)
+    assert_array_equal(a.query(memory[:-1], 1499, default=-5, out=memory[1:]), want)
+
+
+def test_out_is_untouched_by_an_error_at_the_last_range():
+    a = RangeArray(np.append(np.ones(9), np.nan), "argmin", skipna=True)
+    starts, out = np.zeros(5000, int), np.full(5000, 7)
+    for array in (a, RangeArray(np.ones(10, int), "min")):
+        for starts[-1], error in [(11, IndexError), (-1, IndexError), (10, ValueError)]:
+            with pytest.raises(error, match="at index 4999"):
+                array.query(starts, 10, out=out)
+    starts[-1] = 9
+    with pytest.raises(ValueError, match="only missing"):
+        a.query(starts, 10, out=out)
+    assert (out == 7).all()
+
+
+@pytest.mark.parametrize("scale", [0.25, 3, 2**40])
+def test_a_seeded_sample_searches_the_generators_own_draws(scale):
+    weights = np.arange(50) * scale
+    totals, rng = np.cumsum(weights), np.random.default_rng(7)
+    targets = rng.random(99) * totals[-1] if scale < 1 else rng.integers(0, totals[-1], 99)
+    assert_array_equal(RangeArray(weights).sample(99, 7), np.searchsorted(totals, targets, "right"))
+
+
+def test_unseeded_samples_differ_after_a_fork():
+    a, (reading, writing) = RangeArray(np.ones(1000)), os.pipe()
+    a.sample(1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # other tests' libraries have threads
+        child = os.fork()
+    if child == 0:
+        try:
+            os.write(writing, a.sample(20).tobytes())
+        finally:
+            os._exit(0)
+    os.close(writing)
+    with open(reading, "rb") as pipe:
+        theirs = pipe.read()
+    os.waitpid(child, 0)
+    assert len(theirs) == 160
+    assert theirs != a.sample(20).tobytes()
