@@ -171,7 +171,7 @@ def cast(values: Any, dtype: DType) -> Array:
             # Wrapping around and back is no change, but the sign shows it.
             lost = (result.astype(array.dtype) != array) | ((result < 0) != (array < 0))
             if array.dtype.kind == "f" and dtype.kind != "b":
-                lost |= array >= np.longdouble(np.iinfo(dtype).max + 1)
+                lost |= np.isinf(array) | (array >= np.longdouble(np.iinfo(dtype).max + 1))
     if lost.any():
         raise _cannot_hold(dtype, array[lost].flat[0].item())
     return result
