@@ -1,67 +1,89 @@
-"""The trade-off in r, and how the default fares from 2**10 to 2**26 values."""
+"""The trade-off in r, and how the default of each kind of store fares against the best r."""
 
+import operator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pytest
 
 from rangecover import RangeArray
 
-from .workloads import QUERIES, as_pairs, ask_each, random_values, uniform_ranges, updates
+from .workloads import MODULUS, N, as_pairs, ask_each, assign_each, uniform_ranges, values_for
 
-PROBE = uniform_ranges(count=1000, seed=9)
-MIXES = [(100, 1), (10, 1), (1, 1), (1, 10), (1, 100)]
+MIXES = [(10, 1), (1, 1), (1, 10)]
 
 
-def test_trade_off(interleave, report):
-    """Query and update time as r varies, for a vector operation and for a callable."""
-    values, (starts, stops), (positions, news) = (
-        random_values("sum"),
-        uniform_ranges(),
-        updates("sum", (200, 256)),
-    )
-    batches, singles = list(zip(positions, news, strict=True)), as_pairs(*updates("sum", 2000))
-    pairs = as_pairs(starts[:20_000], stops[:20_000])
+class Kind(NamedTuple):
+    op: object
+    dtype: str
+    calls: int  # that a contestant makes one at a time
+    item_shape: tuple = ()
+    modulus: int | None = None
 
-    def assign(array, items):
-        for at, new in items:
-            array[at] = new
+    def values(self, *shape, seed=0):
+        return values_for(self.op, self.dtype, (*shape, *self.item_shape), seed=seed)
 
-    arrays = {(r, "sum"): RangeArray(values, r=r) for r in (2, 3, 4, 20)}
-    arrays |= {
-        (r, "callable"): RangeArray(values, lambda a, b: a + b, r=r) for r in (2, 3, 4, 6, 10, 20)
-    }
-    for array in arrays.values():
+    def build(self, values, r):
+        return RangeArray(values, self.op, r=r, modulus=self.modulus)
+
+
+KINDS = {
+    "sum": Kind("sum", "f8", 5000),
+    "min": Kind("min", "i8", 5000),
+    "var": Kind("var", "f8", 2000),
+    "affine": Kind("affine", "i8", 1000, (2,), MODULUS),
+    "callable": Kind(lambda a, b: a + b, "f8", 300),
+}
+
+
+def assert_equal_answers(arrays):
+    first, *others = arrays
+    probe = uniform_ranges(len(first), 1000, seed=9)
+    for other in others:
         np.testing.assert_allclose(
-            array.query(*PROBE).astype(float), arrays[2, "sum"].query(*PROBE)
+            other.query(*probe).astype(float), first.query(*probe).astype(float)
         )
-    contestants = {}
-    for (r, op), a in arrays.items():
-        native = op == "sum"
-        contestants[f"query {op} {r}"] = (
-            partial(a.query, starts, stops) if native else ask_each(a.query, pairs)
-        )
-        contestants[f"update {op} {r}"] = partial(assign, a, batches if native else singles)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_trade_off(interleave, report, name):
+    """In batches, but a callable one call at a time."""
+    kind, rng = KINDS[name], np.random.default_rng(2)
+    values, (starts, stops) = kind.values(N), uniform_ranges(count=40 * kind.calls)
+    rs = (2, 3, 4, None) if name in ("sum", "min", "var") else (2, 4, 7, None)
+    arrays = {r: kind.build(values, r) for r in rs}
+    shape = (kind.calls,) if name == "callable" else (kind.calls // 50, 256)
+    positions, news = rng.integers(0, N, shape), kind.values(*shape, seed=1)
+    if name == "callable":
+        changes, pairs = as_pairs(positions, news), as_pairs(starts, stops)
+        contestants = {f"query {r}": ask_each(a.query, pairs) for r, a in arrays.items()}
+    else:
+        changes = list(zip(positions, news, strict=True))
+        contestants = {f"query {r}": partial(a.query, starts, stops) for r, a in arrays.items()}
+    contestants |= {f"update {r}": assign_each(a, changes) for r, a in arrays.items()}
     timings = interleave(contestants, rounds=7)
-    for (r, op), a in arrays.items():
-        queries, changes = (QUERIES, positions.size) if op == "sum" else (len(pairs), len(singles))
+    assert_equal_answers(arrays.values())
+    for r, a in arrays.items():
         row = {
-            "Operation": "sum, in batches" if op == "sum" else "callable, one at a time",
-            "r": r,
-            "Query, ns": f"{timings.seconds(f'query {op} {r}') / queries * 1e9:.0f}",
-            "Update, ns": f"{timings.seconds(f'update {op} {r}') / changes * 1e9:.0f}",
-            "Cells per item": f"{a.nbytes / values.nbytes:.2f}",
+            "Operation": name,
+            "r": r or f"{a.r}, the default",
+            "Query, ns": f"{timings.seconds(f'query {r}') / len(starts) * 1e9:.0f}",
+            "Update, ns": f"{timings.seconds(f'update {r}') / positions.size * 1e9:.0f}",
+            "Memory": f"{a.nbytes / values.nbytes:.2f}",
         }
         report("The trade-off in r", row)
 
 
-def script(n, asks, changes, batch):
+def script(kind, n, asks, changes, batch):
     """Return rounds of queries and updates in a proportion: as batches, or as single calls."""
-    rounds = max(1, (400_000 if batch else 20_000) // ((asks + changes) * (batch or 1)))
-    ranges = np.reshape(uniform_ranges(n, rounds * asks * (batch or 1)), (2, rounds, asks, -1))
-    at, new = updates("sum", (rounds, changes, batch or 1), n)
+    width = batch or 1
+    rounds = max(1, kind.calls * (20 if batch else 1) // ((asks + changes) * width))
+    ranges = np.reshape(uniform_ranges(n, rounds * asks * width), (2, rounds, asks, width))
+    at = np.random.default_rng(2).integers(0, n, (rounds, changes, width))
+    new = kind.values(rounds, changes, width, seed=1)
     if not batch:
-        ranges, at, new = (x[..., 0].tolist() for x in (ranges, at, new))
+        ranges, at, new = ranges[..., 0].tolist(), at[..., 0].tolist(), new[:, :, 0].tolist()
     return [
         (list(zip(starts, stops, strict=True)), list(zip(positions, values, strict=True)))
         for starts, stops, positions, values in zip(*ranges, at, new, strict=True)
@@ -76,17 +98,20 @@ def play(array, rounds):
             array[at] = new
 
 
-@pytest.mark.parametrize("bits", [10, 14, 17, 20, 23, 26])
-def test_sweep(interleave, report, bits):
-    """Each cell is the default's time for an operation, and how much faster the best r is."""
-    values = random_values("sum", 2**bits)
-    default = RangeArray(values)
-    # From here up, every r gives the same structure.
-    largest = max(2, -(-bits // 3) - 2)
-    arrays = {
-        r: default if r == default.r else RangeArray(values, r=r) for r in range(2, largest + 1)
+@pytest.mark.parametrize(
+    ("name", "bits"),
+    [(name, bits) for name in KINDS for bits in (10, 15, 20)] + [("sum", 24), ("min", 24)],
+)
+def test_sweep(interleave, report, name, bits):
+    """Each cell is the default's time over the best r's, and that r if it is 5% faster."""
+    kind = KINDS[name]
+    values = kind.values(2**bits)
+    default = kind.build(values, None)
+    rs = range(2, bits // 3 + 3) if name in ("sum", "min", "var") else (2, 3, 4, 5, 7, 10)
+    arrays = {r: kind.build(values, r) for r in rs if r != default.r} | {default.r: default}
+    scripts = {
+        (batch, mix): script(kind, 2**bits, *mix, batch) for batch in (256, 0) for mix in MIXES
     }
-    scripts = {(batch, mix): script(2**bits, *mix, batch) for batch in (256, 0) for mix in MIXES}
     timings = interleave(
         {
             f"{key} {r}": partial(play, a, rounds)
@@ -95,23 +120,14 @@ def test_sweep(interleave, report, bits):
         },
         rounds=5,
     )
-    probe = uniform_ranges(2**bits, 1000)
     for array in arrays.values():
         for rounds in scripts.values():  # the timing played them in different orders
             play(array, rounds)
-    for array in arrays.values():
-        np.testing.assert_allclose(array.query(*probe), default.query(*probe))
-    for batch in (256, 0):
-        row = {
-            "Calls": "batches of 256" if batch else "one at a time",
-            "n": f"2^{bits}",
-            "Default r": default.r,
-        }
-        for mix in MIXES:
-            names = {r: f"{batch, mix} {r}" for r in arrays}
-            best = min(arrays, key=lambda r, names=names: timings.seconds(names[r]))
-            count = len(scripts[batch, mix]) * sum(mix) * (batch or 1)
-            gain = timings.ratio(names[default.r], names[best])
-            cell = f"{timings.seconds(names[default.r]) / count * 1e9:.0f} ns"
-            row[f"{mix[0]}:{mix[1]}"] = cell + f" (r={best}: {gain:.2f})" * (gain >= 1.05)
-        report("The default r, by queries to updates", row)
+    assert_equal_answers(arrays.values())
+    row = {"Operation": name, "n": f"2^{bits}", "Default r": default.r}
+    for batch, mix in scripts:
+        gains = {r: timings.ratio(f"{batch, mix} {default.r}", f"{batch, mix} {r}") for r in arrays}
+        best, gain = max(gains.items(), key=operator.itemgetter(1))
+        cell = f"{gain:.2f}" + f" (r={best})" * (gain >= 1.05) + " MISSED 2" * (gain >= 2)
+        row[f"{'Batches' if batch else 'Singly'} {mix[0]}:{mix[1]}"] = cell
+    report("The default r against the best, by queries to updates", row)

@@ -160,6 +160,8 @@ inline bool convert(NumberType source, const char* from, int64_t count, NumberTy
             widen(source, from + done * source.bytes, some, numbers.reals);
         else
             widen(source, from + done * source.bytes, some, numbers.integers);
+        for (int64_t i = 0; source.kind == 'b' && i < some; i++)
+            numbers.integers[i] = numbers.integers[i] != 0;  // any byte but 0 is true
         held &= convert_wide(wide, reinterpret_cast<char*>(&numbers), some, type.part(),
                              to + done * type.bytes, type.bytes);
     }

@@ -220,7 +220,10 @@ cdef cnp.ndarray read_array(value, cnp.dtype dtype, bint only_integers):
         shape += shape_of(first)
     if len(shape) > MOST_AXES:
         return None
-    array = empty(shape, dtype)
+    try:
+        array = empty(shape, dtype)
+    except (MemoryError, ValueError):  # the other items may be shorter, which is the real error
+        return None
     return array if read_nested(value, dtype, shape, 0, only_integers, data_of(array)) else None
 
 
@@ -237,7 +240,7 @@ cdef cnp.ndarray plain_positions(value):
     return read_array(value, INT64, True)
 
 
-cdef cnp.ndarray spread(cnp.ndarray array, tuple shape):
+cdef cnp.ndarray broadcast_to(cnp.ndarray array, tuple shape):
     """Broadcast an array to a contiguous one of a shape, as an assignment does."""
     if has_shape(array, shape):
         return contiguous(array)

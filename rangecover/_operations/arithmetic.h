@@ -8,7 +8,7 @@ using Words = Vector<uint64_t>;
 template <class V>
 INLINE V skipping(const Settings& settings, V leaves, double stand_in) {
     if constexpr (std::is_same_v<V, Doubles>)
-        if (settings.skipna) return choose(mask_of(leaves == leaves), leaves, spread<V>(stand_in));
+        if (settings.skipna) return choose(mask_of(leaves == leaves), leaves, splat<V>(stand_in));
     return leaves;
 }
 
@@ -75,7 +75,7 @@ struct TimeSum : OnLines<TimeSum, int64_t> {
     static constexpr int64_t identity = 0;
     template <class V>
     static INLINE V combine(V a, V b) {
-        const V nat = spread<V>(INT64_MIN), sum = as<int64_t>(as<uint64_t>(a) + as<uint64_t>(b));
+        const V nat = splat<V>(INT64_MIN), sum = as<int64_t>(as<uint64_t>(a) + as<uint64_t>(b));
         return choose(equal(a, nat) | equal(b, nat), nat, sum);
     }
 };
@@ -83,7 +83,7 @@ struct TimeSum : OnLines<TimeSum, int64_t> {
 struct SkippingTimeSum : OnLines<SkippingTimeSum, uint64_t> {
     static constexpr uint64_t identity = 0;
     static INLINE Words lift(const Settings&, Words leaves, Bits) {
-        return leaves & ~Words(equal(Bits(leaves), spread<Bits>(INT64_MIN)));
+        return leaves & ~Words(equal(Bits(leaves), splat<Bits>(INT64_MIN)));
     }
     template <class V>
     static INLINE V combine(V a, V b) {
@@ -103,7 +103,7 @@ struct SkippingMean : OnLines<SkippingMean, double, 2> {
     static constexpr Cell identity = {-0.0, 0};
     static INLINE Cells<Doubles> lift(const Settings&, Doubles leaves, Bits) {
         const Bits present = mask_of(leaves == leaves);
-        return {Doubles(Bits(leaves) & present), Doubles(Bits(spread<Doubles>(1.0)) & present)};
+        return {Doubles(Bits(leaves) & present), Doubles(Bits(splat<Doubles>(1.0)) & present)};
     }
     template <class C>
     static INLINE C combine(C a, C b) {
@@ -148,7 +148,7 @@ struct SkippingComplexMean : OnLines<SkippingComplexMean, double, 3> {
     static constexpr Cell identity = {-0.0, -0.0, 0};
     static INLINE Cells<Doubles> lift(const Settings& settings, ComplexLeaves leaves, Bits at) {
         const auto [real, imaginary] = ComplexSum::lift(settings, leaves, at).at;
-        return {real, imaginary, Doubles(Bits(spread<Doubles>(1.0)) & is_present(leaves))};
+        return {real, imaginary, Doubles(Bits(splat<Doubles>(1.0)) & is_present(leaves))};
     }
     template <class C>
     static INLINE C combine(C a, C b) {
@@ -191,7 +191,7 @@ struct Variance : OnLines<Variance, double, 4> {
     static constexpr Cell identity = {0, 0, 0, 0};
 
     static INLINE Cells<Doubles> lift(const Settings& settings, Doubles leaves, Bits) {
-        Doubles count = spread<Doubles>(1.0);
+        Doubles count = splat<Doubles>(1.0);
         if (settings.skipna) {
             const Bits present = mask_of(leaves == leaves);
             count = Doubles(Bits(count) & present), leaves = Doubles(Bits(leaves) & present);

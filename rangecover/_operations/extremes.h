@@ -33,7 +33,7 @@ struct FloatKeys {
     }
     static INLINE Bits keys(const Settings& settings, Doubles values) {
         const Bits keys = straighten(Bits(values)) ^ int64_t(settings.flip);
-        return choose(mask_of(values == values), keys, spread<Bits>(int64_t(settings.missing_key)));
+        return choose(mask_of(values == values), keys, splat<Bits>(int64_t(settings.missing_key)));
     }
     static INLINE double value(const Settings& settings, int64_t key) {
         if (key == int64_t(settings.missing_key)) return NAN;

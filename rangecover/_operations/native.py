@@ -65,17 +65,26 @@ def result_dtype_of(row: Row, dtype: DType) -> DType:
     return {"wide": widest(dtype), "same": dtype, "float64": FLOAT64}.get(row.result, INT64)
 
 
-@lru_cache(maxsize=64)
 def on_numbers(
     name: str, dtype: DType, item_shape: tuple[int, ...], skipna: bool, modulus: int | None
 ) -> Operation:
+    # Dtypes that are equal can differ in their unit or metadata, so only plain ones are remembered.
+    if dtype.isbuiltin == 1:
+        return describe_once(name, dtype.char, item_shape, skipna, modulus)
+    return describe(name, dtype, item_shape, skipna, modulus)
+
+
+def describe(
+    name: str, given: DType | str, item_shape: tuple[int, ...], skipna: bool, modulus: int | None
+) -> Operation:
+    dtype = np.dtype(given)
     facts = {"skipna": skipna, "modulus": modulus is not None, "order 2": item_shape == (2, 2)}
     row = find_row(name, dtype, {fact for fact, holds in facts.items() if holds})
     result_dtype, identity = result_dtype_of(row, dtype), identity_of(name, item_shape)
     if identity is not ...:
         identity = np.asarray(identity % modulus if modulus else identity).astype(result_dtype)
     return Operation(
-        op=name,
+        op=row.name,
         result_dtype=result_dtype,
         identity=identity,
         locates=row.result == "position",
@@ -84,6 +93,9 @@ def on_numbers(
         row=row.number,
         by_columns=row.item == "number",
     )
+
+
+describe_once = lru_cache(maxsize=64)(describe)
 
 
 def on_big_integers(

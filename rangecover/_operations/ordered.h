@@ -272,7 +272,7 @@ struct Compiled : OnPairs<T> {
 };
 
 template <class T>
-struct CompiledOnRows : OnRows<T, ROW> {
+struct CompiledOnRows : OnRows<T, ANY_SHAPE> {
     static void combine(const Settings& settings, const T* left, const T* right, T* out) {
         reinterpret_cast<void (*)(const T*, const T*, T*)>(settings.function)(left, right, out);
     }

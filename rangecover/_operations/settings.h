@@ -46,7 +46,7 @@ enum ResultRule {
 };
 
 // What an operation takes as one item. A NUMBER operation reduces rows column by column.
-enum ItemRule { NUMBER, PAIR, MATRIX, ROW };
+enum ItemRule { NUMBER, PAIR, MATRIX, ANY_SHAPE };
 
 // What a row of the table needs of the arguments, beside the name and the dtype.
 enum Condition { ALWAYS_FITS, WITH_SKIPNA, WITH_MODULUS = 2, OF_ORDER_2 = 4 };

@@ -15,7 +15,7 @@ cdef extern from "_operations/rows.h" namespace "rangecover":
 
     enum:
         WIDE, REAL, FLOAT64, SAME, RESIDUE, POSITION
-        NUMBER, PAIR, MATRIX, ROW
+        NUMBER, PAIR, MATRIX, ANY_SHAPE
         WITH_SKIPNA, WITH_MODULUS, OF_ORDER_2
 
     vector[CompiledRow] table_rows() except +
@@ -31,7 +31,7 @@ cdef dict RESULTS = {
     RESIDUE: "residue",
     POSITION: "position",
 }
-cdef dict ITEMS = {NUMBER: "number", PAIR: "pair", MATRIX: "matrix", ROW: "row"}
+cdef dict ITEMS = {NUMBER: "number", PAIR: "pair", MATRIX: "matrix", ANY_SHAPE: "row"}
 cdef dict CONDITIONS = {WITH_SKIPNA: "skipna", WITH_MODULUS: "modulus", OF_ORDER_2: "order 2"}
 
 

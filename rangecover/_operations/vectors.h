@@ -16,6 +16,7 @@ using Bits = Vector<int64_t>;
 template <class T, class V>
 using Like = std::conditional_t<std::is_arithmetic_v<V>, T, Vector<T>>;
 
+// As `load` and `save`, which are compiled for the baseline CPU and so cannot pass wide vectors.
 template <class V>
 INLINE V read(const void* from) {
     V value;
@@ -34,9 +35,9 @@ INLINE Like<T, V> as(V value) {
     return read<Like<T, V>>(&value);
 }
 
-// One number in every lane. Subtracting +0 spreads it, and keeps the sign of -0.0.
+// One number in every lane. Subtracting +0 copies it, and keeps the sign of -0.0.
 template <class V, class T>
-INLINE V spread(T number) {
+INLINE V splat(T number) {
     return number - V{};
 }
 

@@ -18,6 +18,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from .._input.plain cimport (
     NumberType,
+    broadcast_to,
     data_of,
     has_shape,
     int64s,
@@ -26,7 +27,6 @@ from .._input.plain cimport (
     read_integer,
     read_into,
     shape_of,
-    spread,
     type_of,
 )
 from .._stores.native cimport NativeStore
@@ -64,13 +64,13 @@ cdef bint is_basic(key, int64_t size, tuple item_shape) except -1:
     return read_index(key[0], size, &position)
 
 
-cdef object as_run(key, int64_t size):
-    """Return a slice of step 1 as a range, and anything else as None."""
+cdef object positions_in(slice key, int64_t size):
+    """Return the positions that a slice picks: as a range if they are adjacent."""
     cdef Py_ssize_t start, stop, step, length
-    if type(key) is not slice:
-        return None
     PySlice_GetIndicesEx(key, size, &start, &stop, &step, &length)
-    return RANGE(start, start + length) if step == 1 else None
+    if step == 1 or length < 2:
+        return RANGE(start, start + length)
+    return np.arange(start, stop, step, np.int64)
 
 
 cdef inline object as_key(positions):
@@ -123,7 +123,11 @@ cdef class Items:
         """Return one item of the array's dtype for each position of a shape, along one axis."""
         dtype, item_shape = self.store.dtype, self.store.item_shape
         if dtype.kind == c"O" and not item_shape:
-            return objects_for(value, shape).reshape(-1)
+            if shape:
+                return objects_for(value, shape).reshape(-1)
+            one = cnp.ndarray(1, dtype)
+            one[0] = value
+            return one
         cdef tuple whole = shape + item_shape
         cdef cnp.ndarray values = None if dtype.kind == c"O" else plain_values(value, dtype)
         if values is None or not has_shape(values, whole):
@@ -131,9 +135,9 @@ cdef class Items:
                 check_new_items(value, len(shape), item_shape)
             values = cast(value, dtype) if values is None else values
         try:
-            values = spread(values, whole)
+            values = broadcast_to(values, whole)
         except ValueError:
-            values = spread(fit(values, whole), whole)  # `fit` says what is wrong
+            values = broadcast_to(fit(values, whole), whole)  # `fit` says what is wrong
         return values if len(shape) == 1 else values.reshape(-1, *item_shape)
 
     # ---- Reading
@@ -173,9 +177,9 @@ cdef class Items:
             if self.try_write(position, value):
                 return 0
             return self.write(RANGE(position, position + 1), self.convert(value, (), True))
-        run = as_run(key, size)
-        if run is not None:
-            return self.write(run, self.convert(value, (len(run),), True))
+        if type(key) is slice:
+            chosen = positions_in(key, size)
+            return self.write(chosen, self.convert(value, (len(chosen),), True))
         positions = self.own_positions(key)
         if positions is not None:
             values = self.convert(value, shape_of(positions), True)

@@ -14,7 +14,7 @@ from .._input.checks import (
     range_error,
 )
 from .._input.values import cast
-from .._threads.workers import count_workers, in_parallel
+from .._threads.workers import LEAST_SHARE, count_workers, in_parallel
 from .results import for_batch, for_range, row_of_default
 
 cimport cython
@@ -24,6 +24,7 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from .._input.plain cimport (
+    broadcast_to,
     data_of,
     has_shape,
     int64s,
@@ -31,7 +32,6 @@ from .._input.plain cimport (
     plain_values,
     read_integer,
     shape_of,
-    spread,
     to_python,
 )
 from .._stores.forest cimport BAD_RANGE, is_range
@@ -45,8 +45,8 @@ cdef object broadcast = np.broadcast, empty_array = np.empty
 
 cdef object query(Items items, start, stop, default, out, workers, ddof):
     """See `RangeArray.query`."""
-    cdef int64_t first, end, threads = 1
-    if type(workers) is not int or workers != 1:
+    cdef int64_t first, end, threads
+    if not read_integer(workers, &threads) or threads < 1 and threads != -1:
         threads = count_workers(workers)
     if type(ddof) is not int or ddof != 0:
         ddof = read_ddof(ddof, items.operation.op)
@@ -62,11 +62,12 @@ cdef object query(Items items, start, stop, default, out, workers, ddof):
 
 
 cdef object read_ddof(ddof, op):
+    cdef int64_t whole
     takes_one = type(op) is str and op in ("var", "std")
-    if takes_one and type(ddof) is int and 0 <= ddof < 2**53:
-        return ddof
-    if takes_one and type(ddof) is float and 0 <= <double>ddof < INFINITY:
-        return int(ddof) if ddof.is_integer() else ddof
+    if takes_one and read_integer(ddof, &whole) and whole >= 0:
+        return whole
+    if takes_one and isinstance(ddof, float) and 0 <= <double>ddof < INFINITY:
+        return int(ddof) if ddof.is_integer() else float(ddof)
     return check_ddof(ddof, op)
 
 
@@ -80,8 +81,12 @@ cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof):
         items.lock.leave()
     if start == stop:
         return for_empty(items, start, default)
-    if items.native is not None and not (items.may_find_nothing and found_nothing(total)):
+    if items.native is None and items.operation.finish is not None:
+        return for_range(items.operation, total, start, stop, default, ddof)
+    if not items.may_find_nothing or not found_nothing(total):
         return total
+    if type(total) is int and default is not ...:
+        return default
     return for_range(items.operation, total, start, stop, default, ddof)
 
 
@@ -98,12 +103,29 @@ cdef bint any_negative(cnp.ndarray positions) noexcept:
     return signs < 0
 
 
+cdef cnp.ndarray find_filler(Items items, default):
+    """Return the result of an empty range, if it has one of the results' own dtype."""
+    if items.native is None:
+        return None
+    if default is ...:
+        identity = items.operation.identity
+        return None if identity is ... else identity
+    item_shape = items.native.item_shape
+    filler = plain_values(default, items.native.total_dtype)
+    if filler is not None and (filler.ndim == 0 or has_shape(filler, item_shape)):
+        return filler.copy()  # it may be a part of `out`
+    return None
+
+
 cdef object for_empty(Items items, int64_t position, default):
     operation, item_shape = items.operation, items.store.item_shape
     if default is not ...:
-        if item_shape:
-            return row_of_default(operation.result_dtype, default, item_shape)
-        return default
+        if not item_shape:
+            return default
+        filler = find_filler(items, default)
+        if filler is not None and isinstance(default, (int, float, complex, cnp.generic)):
+            return broadcast_to(filler, item_shape)
+        return row_of_default(operation.result_dtype, default, item_shape)
     if operation.identity is ...:
         raise empty_error(operation.op, position, position)
     cdef cnp.ndarray identity = operation.identity
@@ -158,7 +180,7 @@ cdef class Batch:
         self.count = cnp.PyArray_SIZE(self.starts)
 
     cdef cnp.ndarray broadcast(self, cnp.ndarray plain, given):
-        return flat_positions(given, self.shape) if plain is None else spread(plain, self.shape)
+        return flat_positions(given, self.shape) if plain is None else broadcast_to(plain, self.shape)
 
     cdef int check(self) except -1:
         check_ranges(self.given_starts, self.given_stops, self.items.store.size)
@@ -171,7 +193,7 @@ cdef class Batch:
             isinstance(out, cnp.ndarray) and has_shape(out, shape) and cnp.PyArray_ISWRITEABLE(out)
         ):
             check_out(out, shape)
-        filler = self.find_filler(default)
+        filler = find_filler(items, default)
         # Whether the results keep their dtype, so that the kernels can write them where they stay.
         cdef bint settled = items.native is not None and (filler is not None or default is ...)
         cdef cnp.ndarray totals
@@ -185,9 +207,10 @@ cdef class Batch:
             empty = self.run(totals, threads)
         finally:
             items.lock.leave()
-        cdef bint vacancies = empty or items.may_find_nothing and settled and any_negative(totals)
+        # A vacancy is a result that the kernels could not give, and the filler takes its place.
+        cdef bint vacancies = empty or (settled and items.may_find_nothing and any_negative(totals))
         if settled and vacancies and filler is not None:
-            self.fill(totals, spread(filler, items.store.item_shape))
+            self.fill(totals, broadcast_to(filler, items.store.item_shape))
         elif not settled or vacancies:
             totals = for_batch(
                 items.operation, totals.reshape(self.count, *items.store.total_shape),
@@ -195,19 +218,6 @@ cdef class Batch:
                 self.ddof,
             )
         return totals if out is None or out is totals else copy_into(out, totals)
-
-    cdef cnp.ndarray find_filler(self, default):
-        """Return the result of an empty range, if it has one of the results' own dtype."""
-        if self.items.native is None:
-            return None
-        if default is ...:
-            identity = self.items.operation.identity
-            return None if identity is ... else identity
-        item_shape = self.items.native.item_shape
-        filler = plain_values(default, self.items.native.total_dtype)
-        if filler is not None and (filler.ndim == 0 or has_shape(filler, item_shape)):
-            return filler.copy()  # it may be a part of `out`
-        return None
 
     cdef bint may_write_into(self, cnp.ndarray out, bint has_filler) noexcept:
         """Say whether the kernels can write straight into `out`, with no error to come."""
@@ -232,10 +242,11 @@ cdef class Batch:
     cdef int64_t run(self, cnp.ndarray totals, int64_t threads) except -1:
         """Write a total for each range, and return the number of empty ranges."""
         cdef int64_t empty
-        if threads == 1 or totals.descr.kind == c"O":
+        if threads == 1 or totals.descr.kind == c"O" or self.count < 2 * LEAST_SHARE:
             empty = self.run_share(totals, 0, self.count)
         else:
-            counts = in_parallel(partial(self.help_with, totals), self.count, threads)
+            job = partial(self.help_with, totals)
+            counts = in_parallel(job, self.count, count_workers(threads))
             empty = BAD_RANGE if BAD_RANGE in counts else sum(counts)
         if empty == BAD_RANGE:
             self.check()

@@ -14,6 +14,7 @@ from libc.math cimport INFINITY, fabs, nextafter
 from libc.stdint cimport int64_t, uint64_t
 
 from .._input.plain cimport (
+    broadcast_to,
     data_of,
     has_shape,
     int64s,
@@ -22,7 +23,6 @@ from .._input.plain cimport (
     read_integer,
     read_into,
     shape_of,
-    spread,
 )
 from .._stores.forest cimport Search
 from .items cimport Items
@@ -100,7 +100,7 @@ cdef object search_plainly(Items items, cnp.dtype dtype, target, start):
                 return None
         if not has_shape(many_starts, shape_of(targets)):
             shape = broadcast(targets, many_starts).shape
-            targets, many_starts = spread(targets, shape), spread(many_starts, shape)
+            targets, many_starts = broadcast_to(targets, shape), broadcast_to(many_starts, shape)
         starts, stride = int64s(many_starts), 1
     return search_many(items, targets, starts, stride)
 
@@ -197,7 +197,8 @@ cdef object sample(Items items, size, rng):
     try:
         items.check_weights()
         total = query_one(items, 0, items.store.size, ..., 0)
-        if dtype is None or not 0 < total < INFINITY:
+        # A subclass of Generator may draw in its own way.
+        if dtype is None or not 0 < total < INFINITY or type(generator) is not np.random.Generator:
             return search_slowly(items, bisection.draw_targets(total, size, generator), 0)
         targets = draw_targets(total, dtype, size, generator)
         found = search_many(items, targets, &FROM_THE_START, 0)

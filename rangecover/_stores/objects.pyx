@@ -84,7 +84,7 @@ cdef class ObjectStore(Store):
     cdef Tree tree
     cdef list slots  # the leaves, and then the cells
     cdef object function
-    cdef list replaced
+    cdef list replaced  # None while the store is built, when there is nothing to go back to
     cdef vector[char*] replaced_at
 
     def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
@@ -103,6 +103,7 @@ cdef class ObjectStore(Store):
         self.tree.leaves_are_cells, self.tree.settings.function = True, <void*>self
         if len(values):
             self.write_range(0, values)
+        self.replaced = []
 
     cdef object item(self, int64_t position):
         return self.slots[position]
@@ -153,7 +154,6 @@ cdef class ObjectStore(Store):
     cdef object write(self, int64_t first, int64_t* positions, cnp.ndarray values):
         """Set the leaves at some positions, which are overwritten, or else from `first` on."""
         cdef int64_t i, position, count = len(values)
-        # A store that is still being built has nothing to go back to.
         cdef list log = None if self.replaced is None else []
         self.replaced = log
         self.replaced_at.clear()

@@ -122,6 +122,7 @@ inline std::vector<Digit> route_below(int top, int bits, int r, PairShape shape)
         const int lo = shape.leaf_tables && digit.lo == 0 && digit.hi > shape.bucket_bits
                            ? 0
                            : std::max(digit.lo, shape.bucket_bits);
+        // A range that does not get past the lowest digit of the first split has only later ones.
         const bool is_short = digit.depth > 0 && (route.empty() || route[0].depth > 0);
         if (is_short && !shape.for_calls) {
             for (int bit = std::max(digit.lo, shape.bucket_bits); bit < digit.hi; bit++)

@@ -100,6 +100,8 @@ def test_nor_do_the_options_times_and_searches():
     whole.sample(1)
     for call in [
         lambda: (spread.query(0, 2, ddof=1), spread.query([0], 2, ddof=0.5)),
+        lambda: (spread.query(0, 2, ddof=np.int8(1), workers=2), spread.query([0], workers=-1)),
+        lambda: (rows.query(1, 1, default=0), weights.__setitem__(slice(None, None, -2), 1)),
         lambda: (weights.query(2, 2), rows.query(1, 1), weights.query([2], [2]), rows[1, 0]),
         lambda: (weights.__setitem__(integers, doubles), weights.__setitem__(integers, integers)),
         lambda: (rows.__setitem__((1, 0), 2.5), rows.__setitem__(1, 3)),
@@ -220,10 +222,30 @@ def test_the_standard_librarys_times():
         assert (a[0].item(), lengths[0].item()) == (moment, datetime.datetime(2000, 1, 1) - moment)
 
 
+def test_any_byte_but_zero_is_true():
+    a = RangeArray([0, 0])
+    a[:] = np.array([2, 0], "u1").view("?")
+    assert list(a) == [1, 0]
+
+
+def test_one_arrays_arguments_do_not_reach_another():
+    RangeArray([1], np.str_("xor"), dtype="i2"), RangeArray(np.ones(1, "m8[1000ms]"), "max")
+    assert type(RangeArray([1], "xor", dtype="i2").op) is str
+    assert np.datetime_data(RangeArray(np.ones(1, "m8[s]"), "max").query().dtype) == ("s", 1)
+
+
+def test_a_subclass_of_generator_makes_its_own_draws():
+    class Zeros(np.random.Generator):
+        def random(self, size):
+            return np.zeros(size)
+
+    assert RangeArray([1.0, 2, 3]).sample(5, Zeros(np.random.PCG64())).tolist() == [0] * 5
+
+
 def test_ragged_or_endless_lists_are_refused():
     a, endless = RangeArray(np.ones((2, 2))), []
     endless.append(endless)
-    for bad in ([[1, 2], [3]], [[1, 2], 3], endless):
+    for bad in ([[1, 2], [3]], [[1, 2], 3], [[0] * 10**6] + [0] * 10**6, endless):
         with pytest.raises(ValueError, match="sequence"):
             a[:] = bad
     assert a.query().tolist() == [2, 2]

@@ -21,7 +21,7 @@ inline int usable_paths() {
 }
 
 inline const Kernels* find_kernels([[maybe_unused]] int path, int row) {
-    if (const Kernels* kernels = ordered::find_kernels(row)) return kernels;
+    if (const Kernels* kernels = pair_cells::find_kernels(row)) return kernels;
 #if defined(__x86_64__)
     if (path == 2) return avx512::find_kernels(row);
     if (path == 1) return avx2::find_kernels(row);

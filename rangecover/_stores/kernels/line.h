@@ -93,7 +93,7 @@ struct Line {
     }
 
     static INLINE Line filled(Cell cell) {
-        return made([&](int, int f) ALWAYS { return spread<V>(field(cell, f)); });
+        return made([&](int, int f) ALWAYS { return splat<V>(field(cell, f)); });
     }
 
     static INLINE Line load(const T* from) {
@@ -116,7 +116,7 @@ struct Line {
     // The lanes outside a run become the identity.
     INLINE Line only(Run run) const {
         return made([&](int p, int f) ALWAYS {
-            const V cells = field(part[p], f), identity = spread<V>(field(Op::identity, f));
+            const V cells = field(part[p], f), identity = splat<V>(field(Op::identity, f));
 #if PATH_LANES == 8
             return V(_mm512_mask_mov_epi64(__m512i(identity), run, __m512i(cells)));
 #else
@@ -200,6 +200,6 @@ struct Line {
     }
 
     INLINE V padded(int p, int f) const {
-        return p >= 0 && p < VECTORS ? field(part[p], f) : spread<V>(field(Op::identity, f));
+        return p >= 0 && p < VECTORS ? field(part[p], f) : splat<V>(field(Op::identity, f));
     }
 };

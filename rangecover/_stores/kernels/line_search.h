@@ -19,7 +19,7 @@ struct Finder : Levels<Op> {
         if constexpr (Op::SEARCH == SELECTS) {
             using Value = typename Op::Value;
             auto key = [&](Value value) ALWAYS {
-                return Op::lift(tree.settings, spread<Vector<Value>>(value), Bits{})[0];
+                return Op::lift(tree.settings, splat<Vector<Value>>(value), Bits{})[0];
             };
             const Value value = read<Value>(target);
             // Nothing passes the least key. Nor does one zero pass the other.
@@ -46,7 +46,7 @@ struct Finder : Levels<Op> {
     static INLINE void scan(const Tree& tree, Walk& walk) {
         const L line = Base::line(tree, walk.level, walk.x).only(lanes_from<true>(walk.x));
         const L before = line.template scanned<-1>().with(L::filled(walk.before));
-        const V target = spread<V>(walk.target);
+        const V target = splat<V>(walk.target);
         const unsigned passing =
             0xFF << (walk.x & 7) &
             before.with(line).where([&](V totals) ALWAYS { return passes(totals, target); });

@@ -91,7 +91,7 @@ const Kernels* find_kernels(int row);
 namespace avx512 {
 const Kernels* find_kernels(int row);
 }
-namespace ordered {
+namespace pair_cells {
 const Kernels* find_kernels(int row);
 }
 

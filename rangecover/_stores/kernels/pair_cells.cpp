@@ -7,7 +7,7 @@
 
 #define PATH_LANES 2
 
-namespace rangecover::ordered {
+namespace rangecover::pair_cells {
 
 #include "_operations/table.h"
 
@@ -261,4 +261,4 @@ const Kernels* find_kernels(int row) {
     return found;
 }
 
-}  // namespace rangecover::ordered
+}  // namespace rangecover::pair_cells
