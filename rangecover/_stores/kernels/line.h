@@ -46,11 +46,13 @@ INLINE V every_other(V a, V b, std::integer_sequence<int, I...>) {
 using Run = uint8_t;
 template <bool WITH>
 INLINE Run lanes_from(int64_t x) {
-    return (WITH ? 0xFF : 0xFE) << (x & 7);
+    static constexpr Run FROM[] = {0xFF, 0xFE, 0xFC, 0xF8, 0xF0, 0xE0, 0xC0, 0x80, 0};
+    return (FROM + !WITH)[x & 7];
 }
 template <bool WITH>
 INLINE Run lanes_up_to(int64_t x) {
-    return ~lanes_from<!WITH>(x);
+    static constexpr Run BEFORE[] = {0, 0x01, 0x03, 0x07, 0x0F, 0x1F, 0x3F, 0x7F, 0xFF};
+    return (BEFORE + WITH)[x & 7];
 }
 #else
 // Without mask registers, they are looked up as a line of masks.
@@ -125,6 +127,20 @@ struct Line {
             return is_zero ? V(Bits(cells) & mask) : choose(mask, cells, identity);
 #endif
         });
+    }
+
+    // The same as with(other.only(run)). With AVX-512 and one field, it can be one instruction.
+    INLINE Line with(const Line& other, Run run) const {
+#if PATH_LANES == 8
+        if constexpr (FIELDS == 1) {
+            const V both = Op::combine(part[0], other.part[0]);
+            if constexpr (std::is_floating_point_v<T>)
+                return {{_mm512_mask_mov_pd(part[0], run, both)}};
+            else
+                return {{V(_mm512_mask_mov_epi64(__m512i(part[0]), run, __m512i(both)))}};
+        }
+#endif
+        return with(other.only(run));
     }
 
     // Lanes 4 apart are combined first, then those 2 apart, and then the last two.

@@ -11,7 +11,9 @@ template <class Op>
 struct Queries : Levels<Op> {
     using Base = Levels<Op>;
     using Cell = typename Op::Cell;
+    using T = typename Op::Field;
     using L = Line<Op>;
+    static constexpr int FIELDS = Op::FIELDS;
 
     // The work that a range needs beyond the spans. For a long one it is the ends that matter. For
     // a short one it is SHORT plus the level where its ends meet.
@@ -36,7 +38,7 @@ struct Queries : Levels<Op> {
             ends = LEFT * Op::changes(total, Base::cell(tree, blocks, first >> 3 * level)) +
                    RIGHT * Op::changes(total, Base::cell(tree, blocks, last >> 3 * level));
         }
-        return choose(mask_of(meeting < level), int64_t(SHORT + meeting), int64_t(ends));
+        return meeting < level ? SHORT + meeting : ends;
     }
 
     // Add what one pair of tables holds of a long range.
@@ -58,26 +60,31 @@ struct Queries : Levels<Op> {
     template <class LeafLines>
     static INLINE Cell with_lines(const Tree& tree, Cell total, int64_t first, int64_t last,
                                   int work, int depth, const LeafLines& leaves, int i) {
-        auto from_first = [&]() ALWAYS {
-            return leaves.lifted(tree, i, first).only(lanes_from<true>(first));
-        };
-        auto up_to_last = [&]() ALWAYS {
-            return leaves.lifted(tree, i + 1, last).only(lanes_up_to<true>(last));
-        };
-        L lines = has_left(work) ? from_first() : up_to_last();
-        if (depth == 0) return lines.only(lanes_up_to<true>(last)).total();
-        if (has_left(work) && has_right(work)) lines = lines.with(up_to_last());
-        int64_t x = first >> 3, y = last >> 3;
-        for (int64_t level = 1; level < depth; level++, x >>= 3, y >>= 3) {
-            if (has_left(work))
-                lines = lines.with(Base::upper_line(tree, level, x).only(lanes_from<false>(x)));
-            if (has_right(work))
-                lines = lines.with(Base::upper_line(tree, level, y).only(lanes_up_to<false>(y)));
+        if (depth == 0) {
+            const L line = leaves.lifted(tree, i, first);
+            return line.only(lanes_from<true>(first)).only(lanes_up_to<true>(last)).total();
         }
+        // From the top down, which is the order in which the lines arrive from memory.
+        L lines = L::filled(Op::identity);
         if (work >= SHORT) {
-            const L middle = Base::upper_line(tree, depth, x).only(lanes_from<false>(x));
-            lines = lines.with(middle.only(lanes_up_to<false>(y)));
+            const int64_t x = first >> 3 * depth, y = last >> 3 * depth;
+            lines = Base::upper_line(tree, depth, x)
+                        .only(lanes_from<false>(x))
+                        .only(lanes_up_to<false>(y));
         }
+        for (int64_t level = depth - 1; level > 0; level--) {
+            const int64_t x = first >> 3 * level, y = last >> 3 * level;
+            const T* cells = Base::line_address(tree, tree.plan->levels[level], 0);
+            asm("" : "+r"(cells));  // or the compiler adds the level's offset at each end again
+            if (has_left(work))
+                lines = lines.with(L::load(cells + (x & ~7) * FIELDS), lanes_from<false>(x));
+            if (has_right(work))
+                lines = lines.with(L::load(cells + (y & ~7) * FIELDS), lanes_up_to<false>(y));
+        }
+        if (has_left(work))
+            lines = lines.with(leaves.lifted(tree, i, first), lanes_from<true>(first));
+        if (has_right(work))
+            lines = lines.with(leaves.lifted(tree, i + 1, last), lanes_up_to<true>(last));
         return work >= SHORT ? lines.total() : Op::combine(total, lines.total());
     }
 
@@ -89,8 +96,9 @@ struct Queries : Levels<Op> {
     static INLINE Cell total(const Tree& tree, int64_t first, int64_t last) {
         const Plan& plan = *tree.plan;
         if (!Op::IDEMPOTENT && plan.line_levels > 0) {
-            __builtin_prefetch(tree.leaves + first * tree.leaf_bytes);
-            __builtin_prefetch(tree.leaves + last * tree.leaf_bytes);
+            Base::prefetch_leaves(tree, first), Base::prefetch_leaves(tree, last);
+            Base::prefetch_line(tree, plan.levels[1], first >> 3);
+            Base::prefetch_line(tree, plan.levels[1], last >> 3);
         }
         const int64_t left = first >> 3 * plan.block_level, right = last >> 3 * plan.block_level;
         Cell total = between(Base::span_row(tree, highest_bit(left ^ right)), left, right);
@@ -182,18 +190,30 @@ struct Queries : Levels<Op> {
             add_lines(tree, chunk, work, places, count);
     }
 
-    // What the first pass over a chunk leaves to do.
-    struct Pending {
-        Places both_ends, unknown;
-        int64_t both_ends_count, unknown_count, empty;
-    };
+    // Most ranges need the usual work, which is none if ends can be skipped or are read at once,
+    // and else both ends. The first pass notes the others as bits, in a word for each 64 ranges
+    // with the last range lowest. To append them to a list would make each wait for the one before.
+    using Unusual = uint64_t[CHUNK / 64];
 
-    // Take a chunk through the spans, or return false for a bad range. With AT_ONCE the plan's one
-    // table, which is on the leaves, is read too, and a long range is finished.
+    // List the places whose bits are set, or those whose bits are not. Returns their number.
+    static INLINE int64_t list(const Unusual words, bool set, int64_t count, Place* places) {
+        Place* next = places;
+        for (int64_t begin = 0; begin < count; begin += 64) {
+            const int64_t some = std::min<int64_t>(64, count - begin);
+            uint64_t bits =
+                set ? words[begin / 64] : words[begin / 64] ^ ~uint64_t(0) >> (64 - some);
+            for (; bits; bits &= bits - 1) *next++ = begin + some - 1 - __builtin_ctzll(bits);
+        }
+        return next - places;
+    }
+
+    // Take a chunk through the spans, and return how many ranges are empty, or BAD_RANGE. With
+    // AT_ONCE the plan's one table, which is on the leaves, is read too.
     template <bool AT_ONCE>
-    __attribute__((noinline)) static bool start(const Tree& given, const int64_t* starts,
-                                                const int64_t* stops, int64_t count,
-                                                int64_t readable, Chunk& chunk, Pending& pending) {
+    __attribute__((noinline)) static int64_t start(const Tree& given, const int64_t* starts,
+                                                   const int64_t* stops, int64_t count,
+                                                   int64_t readable, Chunk& chunk,
+                                                   Unusual unusual) {
         const Tree tree = given;
         const Plan& plan = *tree.plan;
         const int64_t shift = 3 * plan.block_level, blocks = plan.levels[plan.block_level];
@@ -202,35 +222,41 @@ struct Queries : Levels<Op> {
         const Cell* rows[64];  // by the leading zeros of the bits in which two blocks differ
         for (int row = 0; row < plan.span_rows; row++) rows[63 - row] = Base::span_row(tree, row);
 
-        int64_t both_ends = 0, unknown = 0;
-        pending.empty = 0;
-        for (int64_t q = 0; q < count; q++) {
-            if (AT_ONCE && q + 2 * AHEAD < readable) {
-                Base::prefetch_line(tree, table.suffixes, starts[q + 2 * AHEAD] & INDEX_BITS);
-                Base::prefetch_line(tree, table.prefixes, (stops[q + 2 * AHEAD] - 1) & INDEX_BITS);
+        int64_t empty = 0;
+        for (int64_t q = 0; q < count;) {
+            // The hardware loses track of these streams while the rest of a chunk's work is done.
+            for (int64_t later = q + CHUNK; later < std::min(q + CHUNK + 64, readable); later += 8)
+                prefetch_far(starts + later), prefetch_far(stops + later);
+            uint64_t bits = 0;
+            for (const int64_t end = std::min(q + 64, count); q < end; q++) {
+                if (AT_ONCE && q + 2 * AHEAD < readable) {
+                    Base::prefetch_line(tree, table.suffixes, starts[q + 2 * AHEAD] & INDEX_BITS);
+                    Base::prefetch_line(tree, table.prefixes,
+                                        (stops[q + 2 * AHEAD] & INDEX_BITS) - 1);
+                }
+                const uint64_t first = read_once(starts + q),
+                               last = uint64_t(read_once(stops + q)) - 1;
+                chunk.first[q] = first, chunk.last[q] = last;
+                if (__builtin_expect(first > last || last >= uint64_t(tree.size), 0)) {
+                    if (!is_range(first, last + 1, tree.size)) return BAD_RANGE;
+                    chunk.total[q] = Op::identity, empty++, bits = 2 * bits + 1;
+                    continue;
+                }
+                const int64_t left = first >> shift, right = last >> shift;
+                const Cell total = between(rows[__builtin_clzll((left ^ right) | 1)], left, right);
+                chunk.total[q] =
+                    AT_ONCE ? with_table(tree, table, total, first, last, BOTH) : total;
+                if constexpr (Op::IDEMPOTENT) {
+                    const Cell ends = Op::combine(Base::cell(tree, blocks, left),
+                                                  Base::cell(tree, blocks, right));
+                    bits = 2 * bits + Op::changes(total, ends);
+                } else {
+                    bits = 2 * bits + (left == right);
+                }
             }
-            const uint64_t first = read_once(starts + q), last = uint64_t(read_once(stops + q)) - 1;
-            chunk.first[q] = first, chunk.last[q] = last;
-            if (__builtin_expect(first > last || last >= uint64_t(tree.size), 0)) {
-                if (!is_range(first, last + 1, tree.size)) return false;
-                chunk.total[q] = Op::identity, pending.empty++;
-                continue;
-            }
-            const int64_t left = first >> shift, right = last >> shift;
-            const Cell total = between(rows[__builtin_clzll((left ^ right) | 1)], left, right);
-            chunk.total[q] = AT_ONCE ? with_table(tree, table, total, first, last, BOTH) : total;
-            pending.unknown[unknown] = q;
-            if constexpr (Op::IDEMPOTENT) {
-                const Cell ends =
-                    Op::combine(Base::cell(tree, blocks, left), Base::cell(tree, blocks, right));
-                unknown += Op::changes(total, ends);
-            } else {
-                unknown += left == right;
-                if (!AT_ONCE) pending.both_ends[both_ends] = q, both_ends += left != right;
-            }
+            unusual[(q - 1) / 64] = bits;
         }
-        pending.both_ends_count = both_ends, pending.unknown_count = unknown;
-        return true;
+        return empty;
     }
 
     // The totals of up to CHUNK ranges, of `readable` that are given. Returns how many are empty,
@@ -242,23 +268,30 @@ struct Queries : Levels<Op> {
         auto first_pass = start<false>;
         if constexpr (!Op::IDEMPOTENT && Op::FIELDS == Op::PARTS)
             if (plan.line_levels == 0 && plan.tables.size() == 1) first_pass = start<true>;
-        Pending pending;
-        if (!first_pass(tree, starts, stops, count, readable, chunk, pending)) return BAD_RANGE;
-        if (pending.both_ends_count)
-            complete(tree, chunk, BOTH, pending.both_ends, pending.both_ends_count);
+        Unusual unusual;
+        const int64_t empty = first_pass(tree, starts, stops, count, readable, chunk, unusual);
+        if (empty == BAD_RANGE) return BAD_RANGE;
 
+        Places places;
+        if (!Op::IDEMPOTENT && first_pass == start<false>)
+            if (const int64_t usual = list(unusual, false, count, places))
+                complete(tree, chunk, BOTH, places, usual);
+
+        const int64_t others = list(unusual, true, count, places);
+        uint8_t works[CHUNK];
+        for (int64_t i = 0; i < others; i++) {
+            const int64_t first = chunk.first[places[i]], last = chunk.last[places[i]];
+            works[i] = first > last ? 0 : work_for(tree, first, last, chunk.total[places[i]]);
+        }
         Places lists[SHORT + MOST_BITS / 3];  // one for each kind of work
         Place* tails[SHORT + MOST_BITS / 3];
         const int kinds = SHORT + plan.block_level;
         for (int work = 0; work < kinds; work++) tails[work] = lists[work];
-        for (int64_t i = 0; i < pending.unknown_count; i++) {
-            const int q = pending.unknown[i];
-            *tails[work_for(tree, chunk.first[q], chunk.last[q], chunk.total[q])]++ = q;
-        }
+        for (int64_t i = 0; i < others; i++) *tails[works[i]]++ = places[i];
         for (int work = 1; work < kinds; work++)
             if (tails[work] != lists[work])
                 complete(tree, chunk, work, lists[work], tails[work] - lists[work]);
-        return pending.empty;
+        return empty;
     }
 };
 
