@@ -15,7 +15,7 @@ SANITIZE = os.environ.get("RANGECOVER_SANITIZE") == "1"
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
 
 # GCC 12 crashes when its straight-line vectoriser meets the kernels, which need none.
-OPTIMISED = ["-O2", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-g0"]
+OPTIMISED = ["-O2", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-fno-math-errno", "-g0"]
 
 # No -march: the vector paths switch their own targets. No fused multiply-add, so that every CPU
 # rounds alike.

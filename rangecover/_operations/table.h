@@ -24,7 +24,8 @@ void each_row(Add add) {
     add(LongSum<ExtendedComplex>(),    {"sum",       "G",     WIDE, 0});
 
     add(CostlyProd<Modular>(),         {"prod",      "biu",   RESIDUE, 1, WITH_MODULUS});
-    add(Prod<uint64_t>(),              {"prod",      "biu",   WIDE, 1});
+    add(And(),                         {"prod",      "b",     WIDE, 1});
+    add(Prod<uint64_t>(),              {"prod",      "iu",    WIDE, 1});
     add(Prod<double>(),                {"prod",      "f",     WIDE, 1});
     add(CostlyProd<Complex>(),         {"prod",      "c",     WIDE, 1});
     add(CostlyProd<Extended>(),        {"prod",      "g",     WIDE, 1});

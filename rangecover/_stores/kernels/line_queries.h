@@ -281,6 +281,9 @@ struct Queries : Levels<Op> {
         uint8_t works[CHUNK];
         for (int64_t i = 0; i < others; i++) {
             const int64_t first = chunk.first[places[i]], last = chunk.last[places[i]];
+            // The lists of short ranges are too short to get their own prefetching under way.
+            if (!Op::IDEMPOTENT)
+                Base::prefetch_leaves(tree, first), Base::prefetch_leaves(tree, last);
             works[i] = first > last ? 0 : work_for(tree, first, last, chunk.total[places[i]]);
         }
         Places lists[SHORT + MOST_BITS / 3];  // one for each kind of work

@@ -103,7 +103,11 @@ struct Updates : Levels<Op> {
     // Recompute the totals above one leaf, and say whether its block's total may have changed.
     static INLINE bool refresh_path(const Tree& tree, int64_t position) {
         const Plan& plan = *tree.plan;
-        Cell total = Base::line(tree, 0, position).total();
+        L leaves = Base::line(tree, 0, position);
+        // The zeros beyond the end could be the winner, and then each append would move it.
+        if (Op::IDEMPOTENT && Op::FIELDS > 1)
+            leaves = leaves.only(lanes_up_to<true>(std::min(position | 7, tree.size - 1)));
+        Cell total = leaves.total();
         for (int64_t level = 1, x = position >> 3;; level++, x >>= 3) {
             const int64_t offset = plan.levels[level];
             // Stop at a total that stays as it was. On level 1 the branch is hard to predict, which
