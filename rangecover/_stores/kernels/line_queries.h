@@ -151,7 +151,9 @@ struct Queries : Levels<Op> {
     static INLINE void add_lines(const Tree& tree, Chunk& chunk, int work, const Place* places,
                                  int64_t count) {
         const int depth = depth_for(tree, work), top = depth - (work < SHORT);
-        // Level 1 is taken to be out of the cache, and level 2 if it is large.
+        // The leaves and level 1 are taken to be out of the cache unless the array is small, and
+        // level 2 if it is large.
+        const bool far_leaves = tree.size * Op::FIELDS > 1 << 13;
         const int64_t level_1 = tree.plan->levels[1], level_2 = tree.plan->levels[2];
         const bool far_2 = top >= 2 && tree.size * Op::FIELDS > 1 << 20;
         auto fetch_end = [&](int64_t position) ALWAYS {
@@ -160,6 +162,7 @@ struct Queries : Levels<Op> {
             if (far_2) Base::prefetch_line(tree, level_2, position >> 6);
         };
         auto fetch = [&](int q) ALWAYS {
+            if (!far_leaves) return;
             if (has_left(work)) fetch_end(chunk.first[q]);
             if (has_right(work)) fetch_end(chunk.last[q]);
         };
