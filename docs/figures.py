@@ -13,8 +13,9 @@ BLUE, ORANGE, GREY = "#1f6fb2", "#e0701a", "#9aa3ad"
 CHARTED = [
     ("Batch sum query, uniform, default r", "C segment tree"),
     ("Batch sum query, uniform, default r", "C segment tree, branch-free"),
-    ("Batch sum query, uniform, r=2", "C sqrt tree"),
-    ("Batch min query, uniform, r=2", "C sparse table"),
+    ("Batch min query, uniform, default r", "C segment tree, branch-free"),
+    ("Batch sum query, n = 2^20, r=2, avx2", "C sqrt tree"),
+    ("Batch min query, n = 2^20, r=2, avx2", "C sparse table"),
     ("Batch int64 sum query, uniform, default r", "NumPy cumulative sum"),
     ("Updates of sum in batches of 256, default r", "C segment tree"),
     ("Search 256 targets, r=20", "discrete-dists SumTree"),
@@ -28,7 +29,7 @@ def draw_ratios() -> Figure:
     lines = (DOCS / "performance.md").read_text(encoding="utf-8").splitlines()
     rows = [[cell.strip() for cell in line.split("|")[1:]] for line in lines]
     ratios = [next(float(row[4]) for row in rows if tuple(row[:2]) == key) for key in CHARTED]
-    figure = Figure((8, 4.6), layout="constrained")
+    figure = Figure((8, 5), layout="constrained")
     ax = figure.add_subplot()
     labels = [f"{work}\nagainst {rival}" for work, rival in CHARTED]
     bars = ax.barh(labels, ratios, color=[BLUE if ratio >= 1 else ORANGE for ratio in ratios])
