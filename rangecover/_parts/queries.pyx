@@ -180,7 +180,9 @@ cdef class Batch:
         self.count = cnp.PyArray_SIZE(self.starts)
 
     cdef cnp.ndarray broadcast(self, cnp.ndarray plain, given):
-        return flat_positions(given, self.shape) if plain is None else broadcast_to(plain, self.shape)
+        if plain is None:
+            return flat_positions(given, self.shape)
+        return broadcast_to(plain, self.shape)
 
     cdef int check(self) except -1:
         check_ranges(self.given_starts, self.given_stops, self.items.store.size)
