@@ -36,6 +36,7 @@ DIRECTIVES = {
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 NUMPY = Path(numpy.__file__).parent
 KERNELS = "rangecover/_stores/kernels"
+SOURCES = glob("rangecover/**/*.pyx", recursive=True) + glob("capndp/**/*.pyx", recursive=True)
 
 # What some modules need beside their own source.
 EXTRA_SOURCES = {
@@ -88,7 +89,7 @@ BUILD = "build/sanitize" if SANITIZE else "build"
 if __name__ == "__main__":  # Cython's worker processes may import this file
     setup(
         ext_modules=cythonize(
-            [extension(source) for source in sorted(glob("*/*.pyx") + glob("rangecover/*/*.pyx"))],
+            [extension(source) for source in sorted(SOURCES)],
             build_dir=f"{BUILD}/cython",
             compiler_directives=DIRECTIVES,
             nthreads=CORES,

@@ -5,11 +5,11 @@ Outerplanar Graphs", 2020, which builds on Carr, Fleischer, Leung and Phillips, 
 """
 
 from ._covering import min_knapsack, solve_covering
+from ._graph.verify import InfeasibleError, verify
 from ._instance import Instance
-from ._read import read
+from ._io.read import read
 from ._solution import Solution
 from ._solve import solve
-from ._verify import InfeasibleError, verify
 
 __all__ = [
     "InfeasibleError",

@@ -13,16 +13,16 @@ from typing import Any
 
 from rangecover import __version__
 
-from ._files.json_files import read_solution
-from ._files.records import parse_number, printable, read_text
+from ._graph.verify import InfeasibleError, describe_cut, verify
 from ._instance import Instance
-from ._methods import METHODS
-from ._numbers import exact, plain, show_number
-from ._plot import require_matplotlib
-from ._read import read
+from ._io.json_files import read_solution
+from ._io.plot import require_matplotlib
+from ._io.read import read
+from ._io.records import parse_number, printable, read_text
+from ._model.numbers import exact, plain, show_number
 from ._solution import Solution
 from ._solve import solve
-from ._verify import InfeasibleError, describe_cut, verify
+from ._solver import METHODS
 
 PICTURES = ("png", "svg", "pdf")
 

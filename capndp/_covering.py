@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ._direct import solve_knapsacks
-from ._methods import Part, Run
-from ._numbers import Exact, Indices, exact_all, spell
-from ._plans import Forest, Plan, root_paths, runs_of_links, unmerged
-from ._problem import Cuts, Problem, listed_cuts
+from ._exact.direct import solve_knapsacks
+from ._graph.verify import InfeasibleError
+from ._model.numbers import Exact, Indices, exact_all, spell
+from ._model.problem import Cuts, Problem, listed_cuts
+from ._rounding.plans import Forest, Plan, root_paths, runs_of_links, unmerged
 from ._solution import CoveringSolution
-from ._verify import InfeasibleError
+from ._solver import Part, Run
 
 
 def solve_covering(

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ._geography import Point, project
-from ._numbers import Exact, exact
+from ._model.geography import Point, project
+from ._model.numbers import Exact, exact
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import networkx as nx
 
 from ._instance import Instance, check_pickle
-from ._plot import draw, require_matplotlib
-from ._summary import as_json, headline, summary
+from ._io.plot import draw, require_matplotlib
+from ._io.summary import as_json, headline, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from ._blocks import Block, split
-from ._direct import solve_knapsacks, solve_one_pair
+from ._exact.direct import solve_knapsacks, solve_one_pair
+from ._graph.blocks import Block, split
+from ._graph.verify import check_instance, infeasible
+from ._improve.partitions import Partitioner
 from ._instance import Instance
-from ._methods import Part, Run
-from ._partitions import Partitioner
 from ._solution import Solution
-from ._verify import check_instance, infeasible
+from ._solver import Part, Run
 
 
 def solve(

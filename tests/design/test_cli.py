@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from capndp import Instance, solve
 from capndp._cli import main
-from capndp._plot import layout
+from capndp._io.plot import layout
 
 from .oracles import outerplanar_links
 

@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 
 from capndp import read
-from capndp._files import records
+from capndp._io import records
 
 CSV = "source,target,capacity,cost\nZürich,NA,10,1250.5\nNA,007,2500,0.25\n"
 EDGES = (("Zürich", "NA", 10, 1250.5), ("NA", "007", 2500, 0.25))

@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse
 
 from capndp import Instance, min_knapsack, solve, solve_covering, verify
-from capndp._plans import best_cover
+from capndp._rounding.plans import best_cover
 from rangecover import RangeCover
 
 from . import oracles

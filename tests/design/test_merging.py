@@ -5,9 +5,11 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from capndp import Instance, _pieces, _rounding, solve, solve_covering
-from capndp._blocks import split
-from capndp._pieces import bucket, choose_along_tree, choose_on_root_paths, merge
+from capndp import Instance, solve, solve_covering
+from capndp._graph.blocks import split
+from capndp._rounding import pieces as _pieces
+from capndp._rounding import round_or_cut as _rounding
+from capndp._rounding.pieces import bucket, choose_along_tree, choose_on_root_paths, merge
 from rangecover import RangeCover
 
 from .oracles import every_cut, is_feasible, max_flow, outerplanar_links, random_instance

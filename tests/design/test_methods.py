@@ -9,16 +9,17 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from capndp import Instance, _direct, min_knapsack, solve, solve_covering, verify
-from capndp._best import Best
-from capndp._blocks import split
-from capndp._clock import Clock
-from capndp._levels import pareto_levels
-from capndp._local_search import LocalSearch
-from capndp._menu import Menu
-from capndp._mip import solve_mip
+from capndp import Instance, min_knapsack, solve, solve_covering, verify
+from capndp._exact import direct as _direct
+from capndp._exact.mip import solve_mip
+from capndp._graph.blocks import split
+from capndp._improve.local_search import LocalSearch
+from capndp._improve.strong_lp import StrongLP
+from capndp._lp.columns import Menu
+from capndp._model.clock import Clock
+from capndp._model.incumbent import Best
+from capndp._model.levels import pareto_levels
 from capndp._solve import as_part
-from capndp._strong_lp import StrongLP
 
 from . import oracles
 from .oracles import covering_optimum, every_cut, outerplanar_links, random_instance
@@ -193,7 +194,7 @@ def test_progress(capsys):
 
 def test_ctrl_c_stops_a_mip_that_would_take_hours():
     script = """
-import networkx as nx, numpy as np, capndp, capndp._highs as highs
+import networkx as nx, numpy as np, capndp, capndp._lp.highs as highs
 run = highs.Model.run_mip
 highs.Model.run_mip = lambda *given: print("in the MIP", flush=True) or run(*given)
 rng = np.random.default_rng(0)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from capndp import Instance, verify
-from capndp._blocks import split
-from capndp._dual_tree import outer_cycle
+from capndp._graph.blocks import split
+from capndp._graph.dual_tree import outer_cycle
 
 from .oracles import max_flow, mixed_links, outerplanar_links, random_instance, ring
 

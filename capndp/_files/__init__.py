@@ -1,1 +1,0 @@
-"""Reads networks, demands, catalogues and solutions, as people save them."""

@@ -1,0 +1,1 @@
+"""What "auto" adds to the rounding: local search, and a stronger LP."""

@@ -1,0 +1,84 @@
+"""The nodes of a file: what they are called, and where they are."""
+
+import difflib
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Any
+
+from .._model.geography import Point, project
+from .records import Network, Record
+
+
+class Nodes:
+    """A node is called by its label. Without one it is called by its id, and where a label is
+    shared, by both. A demand may use any of these, and a label goes before an id."""
+
+    def __init__(self, network: Network) -> None:
+        self.by_id: dict[Hashable, Hashable] | None = None
+        self.records: dict[Hashable, Record] = {}
+        self.by_label: dict[str, list[Hashable]] = defaultdict(list)
+        if network.nodes is None:
+            ends = (edge.node(end) for edge in network.edges for end in ("source", "target"))
+            self.names: dict[Hashable, None] = dict.fromkeys(ends)
+            for name in self.names:
+                self.by_label[str(name)].append(name)
+            return
+        self.by_id = {}
+        labels = [node.node("label" if node.has("label") else "id") for node in network.nodes]
+        counts = Counter(labels)
+        for node, label in zip(network.nodes, labels, strict=True):
+            identifier = node.node("id")
+            name = label if counts[label] == 1 else f"{label} #{identifier}"
+            if identifier in self.by_id or name in self.records:
+                raise node.error(f"a node with the id {identifier!r} or that name is already there")
+            self.by_id[identifier], self.records[name] = name, node
+            self.by_label[label].append(name)
+        self.names = dict.fromkeys(self.records)
+
+    def end(self, edge: Record, which: str) -> Hashable:
+        name: Hashable = edge.node(which)
+        if self.by_id is not None and name not in self.by_id:
+            raise edge.error(f"no node has the id {name!r}")
+        return name if self.by_id is None else self.by_id[name]
+
+    def find(self, given: Any) -> Hashable:
+        """Return the node that a demand means. The error is a cause that lacks its place."""
+        if isinstance(given, Hashable) and given in self.names:
+            return given
+        text = str(given)
+        labelled = self.by_label.get(text, [])
+        if len(labelled) > 1:
+            choices = ", ".join(map(repr, labelled[:5]))
+            raise ValueError(f"{len(labelled)} nodes are labelled {text!r}: use one of {choices}")
+        if labelled or text in (self.by_id or ()):
+            return labelled[0] if labelled else self.by_id[text]  # type: ignore[index]
+        spelled = {str(name).casefold()[:100]: name for name in self.names}
+        close = difflib.get_close_matches(text.casefold()[:100], spelled, 1, 0.5)
+        hint = f": did you mean {spelled[close[0]]!r}?" if close else ""
+        if not close and self.names:
+            hint = f", whose nodes have names such as {next(iter(self.names))!r}"
+        raise ValueError(f"the node {given!r} is not in the network{hint}")
+
+    def location(self, name: Hashable) -> Point | None:
+        """Return a node's longitude and latitude in degrees, if it has them."""
+        node = self.records.get(name)
+        if node is None or not (node.has("longitude") and node.has("latitude")):
+            return None
+        east, north = (float(str(node.signed(key))) for key in ("longitude", "latitude"))
+        if abs(north) > 90 or abs(east) > 360:
+            raise node.error(f"latitude {north} and longitude {east} are not a place on Earth")
+        return east, north
+
+    def coordinates(self) -> dict[Hashable, Point]:
+        """Return the places to draw nodes at. A bad one is no reason to refuse the file."""
+        places, drawn = {}, {}
+        for name, node in self.records.items():
+            with suppress(ValueError):
+                if place := self.location(name):
+                    places[name] = place
+                x, y = (float(str(node.signed(key))) for key in "xy")
+                if math.isfinite(x + y):
+                    drawn[name] = x, y
+        return project(places) or drawn

@@ -1,0 +1,1 @@
+"""The linear program: its columns, its certified bound, and HiGHS."""

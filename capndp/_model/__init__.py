@@ -1,0 +1,1 @@
+"""What every solver works on: exact numbers, the problem, the incumbent and the clock."""

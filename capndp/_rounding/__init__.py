@@ -1,0 +1,1 @@
+"""The thesis's algorithms: bucketing, merging, the plans, and round or cut."""
