@@ -1,4 +1,4 @@
-"""Runs import-linter on all of rangecover, though it reads only Python.
+"""Runs import-linter on all of both packages, though it reads only Python.
 
 Each Cython or C++ file is given a stand-in that imports what the file imports or includes.
 """
@@ -25,12 +25,13 @@ def imports_of(source: Path) -> str:
 
 def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
-        package = shutil.copytree(ROOT / "rangecover", Path(folder, "rangecover"))
-        for source in list(package.rglob("*")):
-            if source.suffix in (".pyx", ".pxd", ".h", ".cpp"):
-                source.with_name("__init__.py").touch()
-                with source.with_suffix(".py").open("a", encoding="utf-8") as stand_in:
-                    stand_in.write(imports_of(source))
+        for name in ("rangecover", "capndp"):
+            package = shutil.copytree(ROOT / name, Path(folder, name))
+            for source in list(package.rglob("*")):
+                if source.suffix in (".pyx", ".pxd", ".h", ".cpp"):
+                    source.with_name("__init__.py").touch()
+                    with source.with_suffix(".py").open("a", encoding="utf-8") as stand_in:
+                        stand_in.write(imports_of(source))
         linter = Path(sys.executable).with_name("lint-imports")
         shutil.copy(ROOT / "pyproject.toml", folder)
         return subprocess.call([linter], cwd=folder, env=os.environ | {"PYTHONPATH": folder})

@@ -2,6 +2,7 @@
 
 import warnings
 
+import networkx as nx
 import numpy as np
 
 from capndp import Instance
@@ -18,10 +19,10 @@ def options(rng, links, lengths):
     ]
 
 
-def random_pairs(rng, nodes, count):
-    """Return demands from 10 to 500, so that any one link can carry any of them."""
+def random_pairs(rng, nodes, count, amounts=(10, 500)):
+    """Return demands between two amounts. Any one link can carry up to 550."""
     ends = [rng.choice(len(nodes), 2, replace=False) for _ in range(count)]
-    return [(nodes[s], nodes[t], int(rng.integers(10, 501))) for s, t in ends]
+    return [(nodes[s], nodes[t], int(rng.integers(*amounts, endpoint=True))) for s, t in ends]
 
 
 def outerplanar_links(rng, n, chord_share=0.75):
@@ -39,11 +40,11 @@ def outerplanar_links(rng, n, chord_share=0.75):
     return [(names[links[k][0]], names[links[k][1]]) for k in rng.permutation(len(links))]
 
 
-def outerplanar(n, pairs, seed=0):
+def outerplanar(n, pairs, seed=0, amounts=(10, 500)):
     rng = np.random.default_rng(seed)
     links = outerplanar_links(rng, n)
     edges = options(rng, links, rng.uniform(5, 50, len(links)))
-    return Instance(edges, random_pairs(rng, range(n), pairs))
+    return Instance(edges, random_pairs(rng, range(n), pairs, amounts))
 
 
 def ladder(n, demand, seed=0):
@@ -73,3 +74,35 @@ def real_network(name, seed=0):
     nodes = [node["id"] for node in data["nodes"]]
     edges = options(rng, links, 1 + 25 * lengths / lengths.mean())
     return Instance(edges, random_pairs(rng, nodes, len(nodes) // 2))
+
+
+def steiner_graph(shape, n, terminals, seed=0):
+    """Return a graph with a `cost` on each edge, and the nodes to connect.
+
+    The shape is "grid", or the mean degree of a random connected graph.
+    """
+    rng = np.random.default_rng(seed)
+    if shape == "grid":
+        graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(*[int(n**0.5)] * 2))
+    else:
+        graph = nx.Graph((k, int(rng.integers(k))) for k in range(1, n))
+        for _ in range(int(n * (shape / 2 - 1))):
+            graph.add_edge(*rng.choice(n, 2, replace=False).tolist())
+    for *_, data in graph.edges(data=True):
+        data["cost"] = int(rng.integers(1, 101 if shape == "grid" else 11))
+    return graph, rng.choice(len(graph), terminals, replace=False).tolist()
+
+
+def knapsack(kind, n=10_000, seed=0):
+    """Return the capacities, costs and demand of one of the usual kinds of test instance."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(1, 1001, n)
+    capacities, costs = {
+        "uncorrelated": (sizes, rng.integers(1, 1001, n)),
+        "weakly correlated": (sizes, np.maximum(sizes + rng.integers(-100, 101, n), 1)),
+        "strongly correlated": (sizes, sizes + 100),
+        "almost strongly correlated": (sizes, sizes + rng.integers(98, 103, n)),
+        "inversely correlated": (sizes * 9 // 10 + 100, sizes * 9 // 10 + 1),
+        "subset sum": (sizes, sizes),
+    }[kind]
+    return capacities.tolist(), costs.tolist(), int(capacities.sum() * rng.uniform(0.2, 0.8))

@@ -5,16 +5,19 @@ Outerplanar Graphs", 2020, which builds on Carr, Fleischer, Leung and Phillips, 
 """
 
 from ._covering import min_knapsack, solve_covering
-from ._graph.verify import InfeasibleError, verify
 from ._instance import Instance
 from ._io.read import read
-from ._solution import Solution
+from ._solution import BlockReport, CoveringSolution, Solution
 from ._solve import solve
+from ._verify import InfeasibleError, Unmet, verify
 
 __all__ = [
+    "BlockReport",
+    "CoveringSolution",
     "InfeasibleError",
     "Instance",
     "Solution",
+    "Unmet",
     "min_knapsack",
     "read",
     "solve",

@@ -13,16 +13,17 @@ from typing import Any
 
 from rangecover import __version__
 
-from ._graph.verify import InfeasibleError, describe_cut, verify
 from ._instance import Instance
 from ._io.json_files import read_solution
 from ._io.plot import require_matplotlib
-from ._io.read import read
-from ._io.records import parse_number, printable, read_text
+from ._io.read import KILOMETRES, read
+from ._io.records import parse_number
+from ._io.text import printable, read_text
 from ._model.numbers import exact, plain, show_number
 from ._solution import Solution
 from ._solve import solve
 from ._solver import METHODS
+from ._verify import InfeasibleError, describe_cut, verify
 
 PICTURES = ("png", "svg", "pdf")
 
@@ -44,11 +45,12 @@ def make_parser() -> argparse.ArgumentParser:
     inputs.add_argument(
         "--catalogue",
         metavar="FILE",
-        help="a CSV file of capacity,cost[,cost_per_km]: every link's options",
+        help="a CSV file of capacity,cost[,cost_per_km][,copies]: every link's options",
     )
-    inputs.add_argument(
-        "--directed", action="store_true", default=None, help="edges carry flow one way only"
-    )
+    inputs.add_argument("--length-unit", choices=KILOMETRES, help="if the file does not say")
+    ways = inputs.add_mutually_exclusive_group()
+    ways.add_argument("--directed", action="store_true", help="edges carry flow one way only")
+    ways.add_argument("--undirected", action="store_true", help="edges carry flow both ways")
 
     parser = argparse.ArgumentParser(
         prog="capndp",
@@ -63,6 +65,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     solving.add_argument("--method", choices=METHODS, default="auto")
     solving.add_argument("--time-limit", metavar="S", type=amount, help="in seconds")
+    solving.add_argument("--r", type=int, help="merge chords along the trees T_r")
     solving.add_argument("--seed", metavar="N", type=int, default=0)
     solving.add_argument("--json", action="store_true", help="print JSON in place of the summary")
     solving.add_argument("--out", metavar="FILE", help="save the solution, as JSON")
@@ -87,34 +90,44 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InfeasibleError as error:
         if options.json:
             print(json.dumps({"status": "infeasible", "message": str(error)}))
-        return fail(f"infeasible: {error}", 1)
+        return complain(f"infeasible: {error}", 1)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0 if options.run is run_solve else 1
     except OSError as error:
-        return fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
+        return complain(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
     except (ValueError, ImportError) as error:
-        return fail(str(error), 2)
+        return complain(str(error), 2)
     except KeyboardInterrupt:
-        return fail("interrupted", 130)
+        return complain("interrupted", 130)
 
 
-def fail(message: str, status: int) -> int:
+def complain(message: str, status: int) -> int:
     print(f"capndp: {printable(message)}", file=sys.stderr)
     return status
 
 
 def read_instance(options: argparse.Namespace) -> Instance:
-    instance = read(options.network, options.demands, options.catalogue, options.directed)
+    files = options.network, options.demands, options.catalogue
+    directed = True if options.directed else False if options.undirected else None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        instance = read(*files, directed, length_unit=options.length_unit)
+    for warning in caught:
+        complain(f"warning: {warning.message}", 0)
     if options.all_pairs is not None:
         # Demands around a cycle of the nodes imply all the others.
         nodes = instance.nodes
         cycle = [(nodes[k - 1], nodes[k], options.all_pairs) for k in range(len(nodes))]
         every = Instance(instance.edges, [*instance.demands, *cycle], instance.directed)
         every._add_nodes(nodes, instance._coordinates)
+        every._has_catalogue = instance._has_catalogue
         return every
-    if not instance.demands and not (options.demands or options.network.lower().endswith(".json")):
-        raise ValueError(f"{options.network} has no demands: give --demands or --all-pairs")
+    if not instance.demands and not options.demands:
+        message = f"{options.network} has no demands: give --demands or --all-pairs"
+        if not options.network.lower().endswith(".json"):  # which may list none on purpose
+            raise ValueError(message)
+        complain(f"warning: {message}", 0)
     return instance
 
 
@@ -137,6 +150,7 @@ def run_solve(options: argparse.Namespace) -> int:
         read_instance(options),
         options.method,
         time_limit=None if options.time_limit is None else float(str(options.time_limit)),
+        r=options.r,
         seed=options.seed,
         progress=sys.stderr.isatty(),
     )

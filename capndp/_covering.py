@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ._exact.direct import solve_knapsacks
-from ._graph.verify import InfeasibleError
+from ._exact.knapsack import solve_knapsacks
 from ._model.numbers import Exact, Indices, exact_all, spell
-from ._model.problem import Cuts, Problem, listed_cuts
-from ._rounding.plans import Forest, Plan, root_paths, runs_of_links, unmerged
+from ._model.problem import Problem, listed_cuts
+from ._model.rows import Rows, owners
+from ._rounding.plans import plan_rows, unmerged
 from ._solution import CoveringSolution
-from ._solver import Part, Run
+from ._solver import Solver, Subproblem
+from ._verify import InfeasibleError
 
 
 def solve_covering(
@@ -32,22 +33,22 @@ def solve_covering(
     The other arguments are those of `solve`.
     """
     costs, demands = exact_all(c, "the cost of column {}"), exact_all(b, "the demand of row {}")
-    run = Run(costs, method, time_limit, r, seed, progress)
+    solver = Solver(costs, method, time_limit, r, seed, progress)
     rows, columns, capacities = read_matrix(A, len(demands), len(costs))
     wanted = np.array([k for k, demand in enumerate(demands) if demand], np.int64)
     every = np.arange(len(demands) + 1)
-    cuts = Cuts(np.searchsorted(rows, every), columns, every[:-1]).take(wanted)
-    for row, links in zip(wanted.tolist(), cuts.each(), strict=True):
-        check_enough(f"row {row}", sum(capacities[k] for k in links.tolist()), demands[row])
+    cuts = Rows(np.searchsorted(rows, every), columns, every[:-1]).take(wanted)
+    for row, offered in zip(wanted, cuts.totals(np.array(capacities, object)), strict=True):
+        check_enough(f"row {row}", offered, demands[row])
     parts = []
     if cuts.size:
-        used = np.unique(cuts.links)
+        used = np.unique(cuts.members)
         problem = Problem.of(
-            used, used, len(costs), capacities, run.costs, demands, listed_cuts(cuts)
+            used, used, len(costs), capacities, solver.costs, demands, listed_cuts(cuts)
         )
-        kind, plan = plan_rows(cuts, len(costs), run.r)
-        parts.append(Part(problem, kind, lambda _: plan))
-    chosen, figures = run.solve(parts)
+        kind, plan = plan_rows(cuts, len(costs), solver.r)
+        parts.append(Subproblem(solver.incumbent(problem), kind, lambda _: plan))
+    chosen, figures = solver.solve(parts)
     return CoveringSolution(columns=chosen, **figures)
 
 
@@ -70,16 +71,18 @@ def min_knapsack(
     paid, demands = exact_all(costs, "the cost of item {}"), exact_all([demand], "the demand")
     if len(held) != len(paid):
         raise ValueError(f"there are {len(held)} capacities but {len(paid)} costs")
-    run = Run(paid, method, time_limit, r, seed, progress)
+    solver = Solver(paid, method, time_limit, r, seed, progress)
     check_enough("the knapsack", sum(held), demands[0])
     parts = []
     if demands[0]:
         used, zero = np.array([k for k, u in enumerate(held) if u]), np.zeros(1, np.int64)
-        cuts = Cuts(np.arange(2), zero, zero)
+        cuts = Rows(np.arange(2), zero, zero)
         direct = "knapsack", partial(solve_knapsacks, cuts)
-        problem = Problem.of(used, used * 0, 1, held, run.costs, demands, listed_cuts(cuts))
-        parts.append(Part(problem, "knapsack", lambda _: unmerged(1, 2), (), direct))
-    chosen, figures = run.solve(parts)
+        problem = Problem.of(used, used * 0, 1, held, solver.costs, demands, listed_cuts(cuts))
+        parts.append(
+            Subproblem(solver.incumbent(problem), "knapsack", lambda _: unmerged(2), direct)
+        )
+    chosen, figures = solver.solve(parts)
     return CoveringSolution(columns=chosen, **figures)
 
 
@@ -107,7 +110,7 @@ def read_matrix(A: Any, height: int, width: int) -> tuple[Indices, Indices, Sequ
         values = matrix[rows, columns]
     else:
         matrix.eliminate_zeros()
-        rows = np.repeat(np.arange(height), np.diff(matrix.indptr))
+        rows = owners(matrix.indptr)
         columns, values = matrix.indices.astype(np.int64), matrix.data
 
     def entry(k: int) -> Exact:
@@ -124,42 +127,3 @@ def read_matrix(A: Any, height: int, width: int) -> tuple[Indices, Indices, Sequ
                 f"row {rows[first[which[k]]]} and {values[k]} in row {rows[k]}"
             )
     return rows, columns, capacities
-
-
-def plan_rows(cuts: Cuts, width: int, r: int | None) -> tuple[str, Plan]:
-    """Return the class of a matrix, and the plan with the smallest proven factor."""
-    opens_run = np.diff(cuts.links, prepend=-2) != 1
-    opens_run[cuts.starts[:-1]] = True
-    runs = int(np.add.reduceat(opens_run, cuts.starts[:-1], dtype=np.int64).max())
-    options = [("runs of columns", runs_of_links(width, runs, r))]
-    if r is None:
-        # If no column of a row of p is worth 1/p, the row's cover inequality is violated.
-        options.append(("any rows", unmerged(width, int(np.diff(cuts.starts).max()), "threshold")))
-        forest = as_root_paths(cuts, width)
-        if forest is not None:
-            options.insert(0, ("root paths", root_paths([forest])))
-    return min(options, key=lambda option: option[1].factor)
-
-
-def as_root_paths(cuts: Cuts, width: int) -> Forest | None:
-    """Return a forest on the columns in which every row is a root path, if there is one."""
-    # A column is in every row that one below it is in. So a row, by falling count, is its path.
-    counts = np.bincount(cuts.links, minlength=width)
-    row_of = np.repeat(np.arange(cuts.size), np.diff(cuts.starts))
-    paths = cuts.links[np.lexsort((cuts.links, -counts[cuts.links], row_of))]
-    above = np.roll(paths, 1)
-    above[cuts.starts[:-1]] = -1
-    parents = np.full(width, -1)
-    parents[paths] = above
-    if (parents[paths] != above).any():
-        return None
-    downwards, sizes = np.argsort(-counts, kind="stable").tolist(), [1] * (width + 1)
-    for column in reversed(downwards):
-        sizes[parents[column]] += sizes[column]
-    links, end = np.empty(width, np.int64), np.empty(width, np.int64)
-    next_place = [0] * (width + 1)  # for a child of each column, and last for a root
-    for column in downwards:
-        place = next_place[parents[column]]
-        links[place], end[place] = column, place + sizes[column]
-        next_place[parents[column]], next_place[column] = place + sizes[column], place + 1
-    return Forest(links, end)

@@ -3,6 +3,7 @@
 import reprlib
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
+from numbers import Number
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -54,6 +55,7 @@ class Instance:
         self._directed = bool(directed)
         self._index: dict[Hashable, int] = {}
         self._coordinates: dict[Hashable, Point] = {}
+        self._has_catalogue = False
 
         self._edges, ends, numbers = self._read(edges, Edge)
         self._ends = np.array(ends, np.int64).reshape(-1, 2)
@@ -107,17 +109,20 @@ class Instance:
         cls,
         graph: "nx.Graph[Any]",
         demands: Iterable[Iterable[Any]] | Mapping[Any, Any],
-        capacity: str = "capacity",
-        cost: str = "cost",
+        capacity: Hashable = "capacity",
+        cost: Hashable = "cost",
     ) -> "Instance":
         """Take the edges, in the order of `graph.edges`, from any kind of networkx graph.
 
-        `capacity` and `cost` name edge attributes. A directed graph gives a directed instance.
-        For `Solution.plot`, nodes may have `Longitude` and `Latitude`, `lon` and `lat`, `pos`, or
-        `x` and `y`.
+        `capacity` and `cost` name edge attributes. A number that names none is that value on every
+        edge. A directed graph gives a directed instance. For `Solution.plot`, nodes may have
+        `Longitude` and `Latitude`, `lon` and `lat`, `pos`, or `x` and `y`.
         """
         edges = []
-        for source, target, data in graph.edges(data=True):
+        names: set[Any] = {name for *_, data in graph.edges(data=True) for name in data}
+        constants = {x: x for x in (capacity, cost) if isinstance(x, Number) and x not in names}
+        for source, target, attributes in graph.edges(data=True):
+            data: dict[Any, Any] = {**attributes, **constants}
             for name in (capacity, cost):
                 if name not in data:
                     raise ValueError(f"edge ({source!r}, {target!r}) has no attribute {name!r}")
@@ -185,7 +190,7 @@ def points(graph: "nx.Graph[Any]", *keys: str) -> dict[Hashable, Point]:
     return found
 
 
-def check_pickle(state: Any, kind: str) -> None:
+def check_pickle(state: Any, kind: str, newest: int = 1) -> None:
     version = state.get("version") if isinstance(state, dict) else None
-    if version != 1:
-        raise ValueError(f"{kind} pickle of format {version!r}: this release reads format 1")
+    if version not in range(1, newest + 1):
+        raise ValueError(f"{kind} pickle of format {version!r}: this release reads up to {newest}")

@@ -7,7 +7,8 @@ import networkx as nx
 
 from ._instance import Instance, check_pickle
 from ._io.plot import draw, require_matplotlib
-from ._io.summary import as_json, headline, summary
+from ._io.summary import as_json, table_of_links
+from ._model.numbers import show_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,17 +17,21 @@ if TYPE_CHECKING:
 class _Stored:
     """Pickles as a format version and the fields by name."""
 
+    _VERSION = 1
+
     def __getstate__(self) -> dict[str, Any]:
-        return {"version": 1} | {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
+        return {"version": self._VERSION} | {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_pickle(state, type(self).__name__)
+        check_pickle(state, type(self).__name__, self._VERSION)
         self.__init__(**{name: value for name, value in state.items() if name != "version"})  # type: ignore[misc]
 
 
 @dataclass(frozen=True)
 class BlockReport(_Stored):
     """How one biconnected block, or one covering program, was solved."""
+
+    _VERSION = 2  # format 1 has no `merges`
 
     kind: str
     algorithm: str
@@ -39,6 +44,7 @@ class BlockReport(_Stored):
     alpha: int | None = None
     r: int | None = None
     rounds: int | None = None
+    merges: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +55,16 @@ class _Result(_Stored):
     guarantee: int | float
     status: Literal["optimal", "feasible"]
     blocks: tuple[BlockReport, ...] = field(repr=False)
+
+
+def headline(result: _Result) -> str:
+    gap = f"{result.gap:.2%}" if not 0 < result.gap < 1e-4 else "under 0.01%"
+    verdict = "proven optimal" if result.status == "optimal" else "feasible"
+    return (
+        f"Cost         {show_number(result.cost)}\n"
+        f"Lower bound  {show_number(result.lower_bound)}\n"
+        f"Gap          {gap} ({verdict})"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +113,8 @@ class Solution(_Result):
 
     def to_json(self) -> str:
         """Return the text that `capndp solve --json` prints, and `capndp verify` reads."""
-        return as_json(self)
+        names = "status", "cost", "lower_bound", "gap", "guarantee"
+        return as_json(self.instance, self.edges, {name: getattr(self, name) for name in names})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the network, with the chosen capacity as line width and the demand nodes marked.
@@ -109,8 +126,10 @@ class Solution(_Result):
             import matplotlib.pyplot as plt
 
             ax = plt.figure(figsize=(9, 7), layout="constrained").add_subplot()
-        draw(self, ax)
+        draw(self.instance, self.edges, ax)
+        verdict = "optimal" if self.status == "optimal" else f"gap {self.gap:.1%}"
+        ax.set_title(f"Cost {show_number(self.cost)}, {verdict}")
         return ax
 
     def __str__(self) -> str:
-        return summary(self)
+        return f"{headline(self)}\n\n{table_of_links(self.instance, self.edges)}"

@@ -5,13 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from ._exact.direct import solve_knapsacks, solve_one_pair
+from ._exact.knapsack import solve_knapsacks
+from ._exact.one_pair import solve_one_pair
+from ._exact.steiner import is_steiner, solve_spanning_tree
 from ._graph.blocks import Block, split
-from ._graph.verify import check_instance, infeasible
-from ._improve.partitions import Partitioner
 from ._instance import Instance
+from ._rounding.outerplanar import classify, plan_block
 from ._solution import Solution
-from ._solver import Part, Run
+from ._solver import Solver, Subproblem
+from ._verify import check_instance, infeasible
 
 
 def solve(
@@ -46,8 +48,8 @@ def solve(
         If not even all edges together meet the demands.
     """
     check_instance(instance)
-    run = Run(instance._costs, method, time_limit, r, seed, progress)
-    blocks, apart = split(instance, run.costs)
+    solver = Solver(instance._costs, method, time_limit, r, seed, progress)
+    blocks, apart = split(instance, solver.costs)
     if apart:
         raise infeasible(instance, apart[0])
     for block in blocks:
@@ -55,19 +57,17 @@ def solve(
         if short.size:
             raise infeasible(instance, block.needs[short.pairs[0]].origin)
     names = instance.nodes
-    edges, figures = run.solve([as_part(block, names) for block in blocks])
+    edges, figures = solver.solve([as_subproblem(block, names, solver) for block in blocks])
     return Solution(edges=edges, instance=instance, **figures)
 
 
-def as_part(block: Block, names: tuple[Hashable, ...]) -> Part:
-    nodes = tuple(names[node] for node in block.nodes.tolist())
-    part = Part(block.problem, block.kind, block.plan, nodes)
+def as_subproblem(block: Block, names: tuple[Hashable, ...], solver: Solver) -> Subproblem:
+    part = Subproblem(solver.incumbent(block.problem), classify(block), partial(plan_block, block))
+    part.block, part.nodes = block, tuple(names[node] for node in block.nodes.tolist())
     if block.listed:
         part.direct = "knapsack", partial(solve_knapsacks, block.listed)
     elif block.tree and len(block.needs) == 1:
         part.direct = "potentials", partial(solve_one_pair, block)
-    if not block.directed:
-        part.partitioner = Partitioner(
-            len(nodes), block.low, block.high, block.sources, block.targets
-        )
+    elif is_steiner(block) and len(block.terminals) == len(block.nodes):
+        part.direct = "spanning tree", partial(solve_spanning_tree, block)
     return part

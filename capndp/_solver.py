@@ -1,6 +1,7 @@
 """Runs a method on the independent parts of an instance, and adds up what they give."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -8,12 +9,13 @@ from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
-from ._improve.partitions import Partitioner
+from ._exact.steiner import is_steiner
+from ._graph.blocks import Block
 from ._improve.prune import prune
-from ._improve.stages import improve, start_greedily
+from ._improve.stages import improve, start
 from ._io.progress import Progress
-from ._model.clock import Clock, OutOfTime
-from ._model.incumbent import Best
+from ._model.clock import STEPS_A_SECOND, Clock, OutOfTime, run_in_thread
+from ._model.incumbent import Incumbent
 from ._model.numbers import Exact, in_units, plain, show_number
 from ._model.problem import Problem
 from ._rounding.plans import Plan
@@ -21,32 +23,26 @@ from ._rounding.round_or_cut import round_or_cut
 from ._solution import BlockReport
 
 METHODS = ("auto", "rounding", "exact")
+ROUNDING_SHARE = 0.4  # of a block's effort, at most
+MOST_STEINER_STEPS, MOST_PRUNING_STEPS = 12 * STEPS_A_SECOND, 3 * STEPS_A_SECOND
 
 
 @dataclass
-class Part:
-    """A block of a network, or a covering program."""
+class Subproblem:
+    """A block of a network or a covering program, and what has been done on it."""
 
-    problem: Problem
+    best: Incumbent
     kind: str
-    plan: Callable[[int | None], Plan]
-    nodes: tuple[Any, ...] = ()
+    make_plan: Callable[[int | None], Plan]
     # An exact algorithm that may apply, and its name.
-    direct: tuple[str, Callable[[Best, Clock], None]] | None = None
-    partitioner: Partitioner | None = None
+    direct: tuple[str, Callable[[Incumbent, Clock], None]] | None = None
+    block: Block | None = None
+    nodes: tuple[Any, ...] = ()
+    plan: Plan | None = None  # of the rounding, once that is done
+    algorithms: list[str] = field(default_factory=list)
 
 
-@dataclass
-class Work:
-    """What has been done on a part."""
-
-    part: Part
-    best: Best
-    plan: Plan | None = None
-    steps: list[str] = field(default_factory=list)
-
-
-class Run:
+class Solver:
     """One call of a solver: its checked options, its clock and its costs."""
 
     def __init__(
@@ -64,83 +60,93 @@ class Run:
             raise TypeError(f"time_limit must be a number of seconds, not {time_limit!r}")
         if time_limit is not None and not time_limit >= 0:
             raise ValueError(f"time_limit must be from 0 up, not {time_limit}")
-        self.clock = Clock(None if time_limit is None else float(time_limit))
+        self.clock = Clock(math.inf if time_limit is None else float(time_limit))
+        self.counts_effort = method == "auto" and self.clock.deadline == math.inf
         self.method, self.r = method, None if r is None else whole(r, "r", 2)
         self.seed = whole(seed, "seed", 0)
         self.progress = Progress(self.describe) if progress else None
         self.costs, self.unit = in_units(costs)
-        self.works: list[Work] = []
+        self.parts: list[Subproblem] = []
 
-    def solve(self, parts: list[Part]) -> tuple[list[int], dict[str, Any]]:
+    def incumbent(self, problem: Problem) -> Incumbent:
+        return Incumbent(problem, self.unit.denominator == 1)
+
+    def solve(self, parts: list[Subproblem]) -> tuple[list[int], dict[str, Any]]:
         """Return the chosen positions, and the other fields of a result."""
-        bests = [Best(part.problem, self.unit.denominator == 1) for part in parts]
-        self.works = [Work(part, best) for part, best in zip(parts, bests, strict=True)]
-        for best in bests if self.progress else ():
-            best.changed = self.show
+        self.parts, bests = parts, [part.best for part in parts]
         try:
-            self.work_through()
+            run_in_thread(self.work_through, self.show)
         finally:
             self.show(last=True)
         if any(best.problem.short(best.design).size for best in bests):
             raise RuntimeError("a design failed its last check: please report this instance")
         chosen = sorted(k for best in bests for k in best.problem.positions[best.design].tolist())
         cost, bound = self.totals()
-        factor = max((work.plan.factor for work in self.works if work.plan), default=1)
-        return chosen, self.figures(cost, bound, factor) | {
+        return chosen, self.figures(cost, bound, [part.plan for part in parts]) | {
             "gap": (cost - bound) / cost if cost else 0.0,
             "status": "optimal" if bound == cost else "feasible",
-            "blocks": tuple(map(self.report, self.works)),
+            "blocks": tuple(map(self.report, parts)),
         }
 
     def work_through(self) -> None:
-        """Give every part a design first. Then improve them, with the time shared by size."""
-        works = sorted(self.works, key=lambda work: work.part.problem.size)
-        with suppress(OutOfTime):
-            for work in works:
-                self.clock.check()
-                self.begin(work)
+        """Give every part a design first. Then improve them, with the effort shared by size."""
+        parts = sorted(self.parts, key=lambda part: part.best.problem.size)
         if self.method == "rounding":
-            return
-        works = [work for work in works if not work.best.optimal]
-        size_left = sum(work.part.problem.size for work in works)
-        for work in works:
-            best, size = work.best, work.part.problem.size
             with suppress(OutOfTime):
-                self.clock.check()
-                work.steps.append("improved")
-                clock = self.clock.share(size / size_left)
-                improve(best, work.part.partitioner, self.method == "exact", self.seed, clock)
-            size_left -= size
-        # Only a free item can be left over in an optimum.
-        with suppress(OutOfTime):
-            for best in (work.best for work in self.works):
-                if not best.optimal or 0 in best.problem.costs[best.design]:
-                    best.offer(prune(best.problem, best.design, self.clock))
+                for part in parts:
+                    self.round(part, self.clock)
+            return
+        for part in parts:
+            with suppress(OutOfTime):
+                self.begin(part)
+        open_parts = [part for part in parts if not part.best.optimal]
+        size_left = sum(part.best.problem.size for part in open_parts)
+        effort = default_effort(open_parts) if self.counts_effort else math.inf
+        clock = self.clock.share(1, effort)
+        for part in open_parts:
+            with suppress(OutOfTime):
+                self.improve(part, clock.share(part.best.problem.size / size_left))
+            size_left -= part.best.problem.size
+        # No search has a reason to drop a free item that is not needed.
+        for best in (part.best for part in parts if 0 in part.best.problem.costs[part.best.design]):
+            with suppress(OutOfTime):
+                clock = self.clock.share(1, MOST_PRUNING_STEPS)
+                best.offer(prune(best.problem, best.design, clock))
 
-    def begin(self, work: Work) -> None:
-        part, best = work.part, work.best
-        if self.method != "rounding":
-            if part.direct and not best.optimal:
-                name, solve_directly = part.direct
-                with suppress(OutOfTime):
-                    solve_directly(best, self.clock.share(0.8))
-                work.steps += [name] * best.optimal
-            if best.optimal:
-                return
-            if self.clock.limited and part.problem.size > 1000:
-                with suppress(OutOfTime):
-                    start_greedily(best, self.clock.share(0.3))
+    def begin(self, part: Subproblem) -> None:
         self.clock.check()
-        plan = part.plan(self.r)
-        design = best.design if best.cost == 0 else round_or_cut(best, plan, self.clock)
+        if part.direct and not part.best.optimal:
+            name, solve_directly = part.direct
+            with suppress(OutOfTime):
+                solve_directly(part.best, self.clock.share(0.8))
+            part.algorithms += [name] * part.best.optimal
+        if not part.best.optimal:
+            start(part.best, part.block, self.seed, self.clock)
+
+    def round(self, part: Subproblem, clock: Clock) -> None:
+        clock.check()
+        best, plan = part.best, part.make_plan(self.r)
+        design = best.design if best.cost == 0 else round_or_cut(best, plan, clock)
         if design is not None:
             best.offer(design)
-            work.plan, work.steps = plan, [plan.algorithm]
-            if self.method != "rounding":
-                best.offer(prune(part.problem, design, self.clock))
+            part.plan, part.algorithms = plan, [plan.algorithm]
+
+    def improve(self, part: Subproblem, clock: Clock) -> None:
+        best, block = part.best, part.block
+        clock.check()
+        if block and is_steiner(block):
+            # The rounding's LP is far weaker than a Steiner tree's own, and slower.
+            part.algorithms.append("Steiner tree")
+            clock = clock.share(1, MOST_STEINER_STEPS if self.counts_effort else math.inf)
+        else:
+            with suppress(OutOfTime):
+                self.round(part, clock.share(ROUNDING_SHARE))
+            part.algorithms += ["improved"] * (not best.optimal)
+        if not best.optimal:
+            improve(best, block, self.seed, clock)
 
     def totals(self) -> tuple[int, int]:
-        return sum(w.best.cost for w in self.works), sum(w.best.bound for w in self.works)
+        return sum(p.best.cost for p in self.parts), sum(p.best.bound for p in self.parts)
 
     def show(self, last: bool = False) -> None:
         if self.progress:
@@ -151,34 +157,43 @@ class Run:
         shown = [show_number(plain(number * self.unit)) for number in (cost, bound)]
         return f"cost {shown[0]}  bound {shown[1]}  gap {(cost - bound) / (cost or 1):.2%}"
 
-    def figures(self, cost: int, bound: int, factor: float) -> dict[str, Any]:
+    def figures(self, cost: int, bound: int, plans: list[Plan | None]) -> dict[str, Any]:
         """Return the cost, the bound and the guarantee, such that their floats agree too."""
         shown_cost, shown_bound = plain(cost * self.unit), plain(bound * self.unit)
         if bound < cost and shown_bound > bound * self.unit:
             shown_bound = math.nextafter(shown_bound, 0)
-        ratio: float = 1
+        guarantee: float = 1
+        ratio: Fraction | float = 1
         if shown_cost > shown_bound:
-            exactly = Fraction(shown_cost) / Fraction(shown_bound) if shown_bound else math.inf
-            ratio = math.nextafter(float(exactly), math.inf) if exactly < 1e300 else math.inf
-            if self.method == "rounding" and exactly <= factor:
-                ratio = factor
-        guarantee = max(factor, ratio) if self.method == "rounding" else ratio
+            ratio = Fraction(shown_cost) / Fraction(shown_bound) if shown_bound else math.inf
+            guarantee = math.nextafter(float(ratio), math.inf) if ratio < 1e300 else math.inf
+        if self.method == "rounding" and None not in plans:
+            factor = max((plan.factor for plan in plans if plan), default=1)
+            if ratio <= factor:
+                guarantee = factor
+            elif cost * 10_000 > factor * bound * 10_001:  # by more than the LP's tolerances
+                message = f"the rounding missed its factor of {factor}: please report this instance"
+                warnings.warn(message, RuntimeWarning, stacklevel=4)
         return {"cost": shown_cost, "lower_bound": shown_bound, "guarantee": guarantee}
 
-    def report(self, work: Work) -> BlockReport:
-        plan = work.plan or Plan("", 1)
-        cover = plan.cover
-        return BlockReport(
-            work.part.kind,
-            ", ".join(work.steps) or ("free edges" if work.best.cost == 0 else "none"),
-            work.part.nodes,
-            **self.figures(work.best.cost, work.best.bound, plan.factor),
-            t=cover.size if cover else None,
-            q=cover.max_nodes if cover else None,
-            alpha=plan.alpha,
-            r=cover.r if cover else None,
-            rounds=plan.rounds,
-        )
+    def report(self, part: Subproblem) -> BlockReport:
+        best, plan = part.best, part.plan
+        details: dict[str, Any] = {}
+        if plan and plan.rounds:
+            details = {"rounds": plan.rounds, "merges": plan.merges}
+        elif plan:
+            details = {"alpha": max(plan.roundings)}
+        if plan and (cover := plan.cover):
+            details |= {"t": cover.size, "q": cover.max_nodes, "r": cover.r, "merges": plan.merges}
+        algorithm = ", ".join(part.algorithms) or ("free edges" if best.cost == 0 else "none")
+        figures = self.figures(best.cost, best.bound, [plan])
+        return BlockReport(part.kind, algorithm, part.nodes, **figures, **details)
+
+
+def default_effort(parts: list[Subproblem]) -> float:
+    """Return the steps that "auto" may spend on improvement, if there is no time limit."""
+    links = sum(part.best.problem.link_count for part in parts)
+    return STEPS_A_SECOND * (5 + math.sqrt(links) / 2 + len(parts) / 20)
 
 
 def whole(value: Any, name: str, least: int) -> int:

@@ -1,1 +1,1 @@
-"""The methods that prove an optimum: knapsacks, one pair, Steiner trees and the MIP."""
+"""The classes that have a method of their own: knapsacks, one pair, and Steiner trees."""

@@ -1,1 +1,1 @@
-"""The network's structure: blocks, dual trees, bonds, and the check of a design."""
+"""The network's structure: its blocks, their dual trees, and their bonds."""

@@ -13,15 +13,13 @@ import networkx as nx
 import numpy as np
 
 from .._instance import Instance
-from .._model.numbers import Amounts, Exact, Indices
-from .._model.problem import Cuts, Oracle, Problem, listed_cuts
-from .._rounding.plans import OuterplanarPlanner, Plan, unmerged
+from .._model.numbers import Exact, Indices
+from .._model.problem import Oracle, Problem, listed_cuts
+from .._model.rows import Rows
+from .arcs import Arcs
+from .classes import Classes
 from .dual_tree import DualTree, outer_cycle
-from .flow_bonds import FlowBonds
-from .tree_bonds import TreeBonds, turned
-
-# See `TreeBonds.slack`.
-TRIES = 16
+from .oracles import FlowOracle, TreeOracle
 
 
 class Need(NamedTuple):
@@ -51,6 +49,7 @@ class Block:
             place = np.argsort(cycle)
             self.nodes, ends, pairs = self.nodes[cycle], place[ends], place[pairs]
         self.sources, self.targets = np.ascontiguousarray(pairs.T)
+        self.terminals: Indices = np.unique(pairs)
 
         # Sorted by low and then by falling high, the links of an outerplanar block are in preorder.
         order, links = np.unique(
@@ -60,87 +59,33 @@ class Block:
         self.tree = DualTree(self.low, self.high) if cycle else None
         if self.directed:
             links = 2 * links + (ends[:, 0] < ends[:, 1])
-        self.link_count = len(order) * (1 + self.directed)
+        link_count = len(order) * (1 + self.directed)
 
-        oracle: Oracle = self._walk_tree if cycle else self._push_flows
-        self.listed: Cuts | None = None  # a bridge's bonds
-        if n == 2:
+        self.listed: Rows | None = None  # a bridge's bonds
+        oracle: Oracle
+        if self.tree:
+            oracle = TreeOracle(self.tree, self.sources, self.targets, self.directed)
+        elif n > 2:
+            oracle = FlowOracle(self.arcs, self.sources, self.targets, self.directed)
+        else:
             arcs = (self.sources < self.targets).astype(np.int64) * self.directed
-            self.listed = Cuts(np.arange(len(needs) + 1), arcs, np.arange(len(needs)))
+            self.listed = Rows(np.arange(len(needs) + 1), arcs, np.arange(len(needs)))
             oracle = listed_cuts(self.listed)
         demands = [need.amount for need in needs]
         self.problem = Problem.of(
-            edges, links, self.link_count, instance._capacities, costs, demands, oracle
+            edges, links, link_count, instance._capacities, costs, demands, oracle
         )
 
-    # ---- Oracles
-
-    def on_arcs(self, capacities: Amounts) -> Amounts:
-        return capacities if self.directed else np.repeat(capacities, 2)
-
-    def _as_cuts(self, starts: Indices, arcs: Indices, pairs: Indices) -> Cuts:
-        links = arcs if self.directed else arcs >> 1
-        cut = np.repeat(np.arange(len(starts) - 1), np.diff(starts)) * self.link_count
-        return Cuts(starts, np.sort(cut + links) - cut, pairs[: len(starts) - 1])
-
     @cached_property
-    def _flow_bonds(self) -> FlowBonds:
-        return FlowBonds(len(self.nodes), self.low, self.high, self.directed)
+    def arcs(self) -> Arcs:
+        return Arcs.of(len(self.nodes), self.high, self.low)
 
-    def _push_flows(self, capacities: Amounts, demands: Amounts) -> Cuts:
-        weights = self.on_arcs(capacities)
-        # About a bond for each link, unless that takes too many searches of the graph.
-        layers = max(4, min(len(self.low), 10**7 // len(self.low)) // len(demands))
-        found = self._flow_bonds.short(weights, demands, self.sources, self.targets, layers)
-        return self._as_cuts(*found)
-
-    @cached_property
-    def _tree_bonds(self) -> TreeBonds:
-        assert self.tree is not None
-        return TreeBonds(self.tree, self.sources, self.targets)
-
-    def _walk_tree(self, capacities: Amounts, demands: Amounts) -> Cuts:
-        """For each outer link, find the shortest bond that ends there and that starts there."""
-        weights = self.on_arcs(capacities)
-        last, slack, first, pairs = self._tree_bonds.slack(weights, demands, False, TRIES)
-        if not (slack < 0).any():
-            return self._as_cuts(*self._tree_bonds.paths(first[:0], last[:0], 0), pairs)
-        back_first, back_slack, back_last, back_pairs = self._tree_bonds.slack(
-            turned(weights), demands, True, TRIES
-        )
-        first, last = np.append(first, back_first ^ 1), np.append(last, back_last ^ 1)
-        slack, pairs = np.append(slack, back_slack), np.append(pairs, back_pairs)
-        short = np.flatnonzero(slack < 0)
-        a, b = first[short] >> 1, last[short] >> 1
-        if not self.directed:
-            a, b = np.minimum(a, b), np.maximum(a, b)
-        _, distinct = np.unique(a * len(weights) + b, return_index=True)
-        # Links that are close in preorder tend to be close in the tree, and to give sparse rows.
-        short = short[distinct[np.argsort(abs(a - b)[distinct], kind="stable")]]
-        starts, arcs = self._tree_bonds.paths(first[short], last[short], 8 * len(weights))
-        return self._as_cuts(starts, arcs, pairs[short])
-
-    # ---- Plans
-
-    @cached_property
-    def _planner(self) -> OuterplanarPlanner:
-        assert self.tree is not None
-        return OuterplanarPlanner(self.tree, np.append(self.sources, self.targets), self.directed)
-
-    @property
-    def kind(self) -> str:
-        return self._planner.kind if self.tree else "bridge" if self.listed else "general"
-
-    def plan(self, r: int | None) -> Plan:
-        """Return the plan with the smallest proven factor."""
-        if self.tree is None:
-            # Both sides of a bond are connected, so they hold a tree each: β <= links - nodes + 2.
-            return unmerged(self.link_count, len(self.low) - len(self.nodes) + 3)
-        present = self.on_arcs(-np.minimum(np.diff(self.problem.starts), 1))
-        slacks = self._tree_bonds.slack(present, np.zeros_like(self.sources), False, 0)[1]
-        beta, plan = -int(slacks.min()), self._planner.plan(r)
-        forced = r is not None and len(self._planner.core) > 1
-        return plan if forced or plan.factor <= beta else unmerged(self.link_count, beta + 1)
+    def widest_bond(self) -> int:
+        """Return the thesis's β, or more: the most links in a bond that parts a pair."""
+        if isinstance(self.problem.oracle, TreeOracle):
+            return self.problem.oracle.widest_bond(np.diff(self.problem.starts) > 0)
+        # Both sides of a bond are connected, so they hold a tree each.
+        return len(self.low) - len(self.nodes) + 2
 
 
 def split(instance: Instance, costs: Sequence[int]) -> tuple[list[Block], list[int]]:
@@ -181,17 +126,17 @@ def essential(needs: list[Need], directed: bool) -> list[Need]:
     if len(needs) < 2:
         return needs
     kept = []
-    joined: nx.utils.UnionFind[int] = nx.utils.UnionFind()
+    joined = Classes()
     listed = set()
     for need in needs:
         s, t = need.source, need.target
         # In a directed network, two nodes are as one when the demands go both ways.
-        pair = joined[s], joined[t]
+        pair = joined.find(s), joined.find(t)
         if pair[0] != pair[1] and pair not in listed:
             kept.append(need)
             listed.add(pair)
             if not directed or pair[::-1] in listed:
-                joined.union(s, t)
+                joined.join(s, t)
     return kept
 
 

@@ -13,25 +13,24 @@ from libcpp.vector cimport vector
 
 from .._model.amounts cimport amount, as_array
 
+# Once it has found a bond, a call ends after so many steps: a tenth of a second or so.
+cdef int64_t MOST_STEPS = 100_000_000
+
 
 @cython.final
 @cython.wraparound(False)
 cdef class FlowBonds:
-    """A graph whose link k, between low[k] and high[k], is arc 2k down and arc 2k + 1 up."""
-
     cdef const int64_t[::1] heads, leaving, starts
     cdef vector[int64_t] queue, came_by, seen
     cdef int64_t visit
+    cdef readonly int64_t steps  # of the last call
     cdef bint directed
 
-    def __cinit__(self, nodes, low, high, directed):
+    def __cinit__(self, arcs, directed):
+        self.heads, self.leaving, self.starts = arcs
         self.directed = directed
-        self.heads = np.stack((low, high), axis=1).ravel()
-        tails = np.stack((high, low), axis=1).ravel()
-        self.leaving = np.argsort(tails, kind="stable")
-        self.starts = np.searchsorted(tails[np.asarray(self.leaving)], np.arange(nodes + 1))
-        self.came_by.resize(nodes)
-        self.seen.resize(nodes)
+        self.came_by.resize(len(self.starts))
+        self.seen.resize(len(self.starts))
 
     cdef bint search(self, amount[::1] residual, int64_t root, int64_t goal, int against):
         """Mark what the root reaches, or with `against` what reaches it. Stop at the goal."""
@@ -44,6 +43,7 @@ cdef class FlowBonds:
             for k in range(self.starts[self.queue[next]], self.starts[self.queue[next] + 1]):
                 arc = self.leaving[k]
                 node = self.heads[arc]
+                self.steps += 8
                 if residual[arc ^ against] > 0 and self.seen[node] != self.visit:
                     self.seen[node], self.came_by[node] = self.visit, arc
                     if node == goal:
@@ -63,6 +63,7 @@ cdef class FlowBonds:
             for k in range(self.starts[self.queue[next]], self.starts[self.queue[next] + 1]):
                 arc = self.leaving[k]
                 node = self.heads[arc]
+                self.steps += 8
                 if self.seen[node] == marked:
                     arcs.push_back(arc ^ 1 ^ against)
                 elif self.seen[node] != self.visit:
@@ -99,7 +100,10 @@ cdef class FlowBonds:
         cdef vector[int64_t] starts = [0], arcs, pairs, changed
         cdef int64_t pair, s, t, node, arc, k, first
         cdef int against
+        self.steps = 0
         for pair in range(len(demands)):
+            if self.steps > MOST_STEPS and not pairs.empty():
+                break
             s, t, missing = sources[pair], targets[pair], demands[pair]
             for _ in range(layers):
                 while missing > 0 and self.search(residual, s, t, 0):

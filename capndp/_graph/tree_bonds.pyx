@@ -100,19 +100,9 @@ cdef class TreeBonds:
         pairs, first = np.divmod(np.asarray(tags)[last], arcs)
         return last, np.asarray(best)[last], first, pairs
 
-    cdef void cross_spine(
-        self, Py_ssize_t pair, bint backwards, int tries, amount[::1] weights, amount[::1] demands,
-        amount[::1] arrival, int64_t[::1] origins, amount[::1] departure,
-        amount[::1] reach, int64_t[::1] reach_origins, amount[::1] best, int64_t[::1] tags,
-    ):
-        """Offer each tree on the far side of a pair's spine a cheap path from the near side."""
-        cdef int64_t s = self.sources[pair], t = self.targets[pair]
-        cdef int64_t low = min(s, t), high = max(s, t), a = self.face_of[s], b = self.face_of[t]
-        # Paths start at the leaves between low and high, or else they end there.
-        cdef bint start_inside = (t < s) != backwards
-        cdef vector[int64_t] faces, rest, exits, exit_places, entries, entry_starts = [0]
-        cdef Py_ssize_t k, face, link, arc, top, place, origin, choices, entry
-        cdef amount value
+    cdef Py_ssize_t list_spine(self, int64_t a, int64_t b, vector[int64_t]& faces):
+        """List the faces on the way from one to another, and return the place of the highest."""
+        cdef vector[int64_t] rest
         while a != b:
             if self.depth[a] >= self.depth[b]:
                 faces.push_back(a)
@@ -123,7 +113,24 @@ cdef class TreeBonds:
         top = faces.size()
         faces.push_back(a)
         faces.insert(faces.end(), rest.rbegin(), rest.rend())
+        return top
 
+    cdef void cross_spine(
+        self, Py_ssize_t pair, bint backwards, int tries, amount[::1] weights, amount[::1] demands,
+        amount[::1] arrival, int64_t[::1] origins, amount[::1] departure,
+        amount[::1] reach, int64_t[::1] reach_origins, amount[::1] best, int64_t[::1] tags,
+    ):
+        """Offer each tree on the far side of a pair's spine a cheap path from the near side."""
+        cdef int64_t s = self.sources[pair], t = self.targets[pair]
+        cdef int64_t low = min(s, t), high = max(s, t)
+        # Paths start at the leaves between low and high, or else they end there.
+        cdef bint start_inside = (t < s) != backwards
+        cdef vector[int64_t] faces, exits, exit_places, entries, entry_starts = [0]
+        cdef Py_ssize_t k, face, link, arc, place, origin, choices, entry
+        cdef Py_ssize_t top = self.list_spine(self.face_of[s], self.face_of[t], faces)
+        cdef amount value
+
+        # Sort the ways off each face of the spine into entries and exits.
         for k in range(<Py_ssize_t>faces.size()):
             face = faces[k]
             reach_origins[k] = -1
@@ -146,8 +153,8 @@ cdef class TreeBonds:
                 link = link + 1 if link == face else self.end[link]
             entry_starts.push_back(entries.size())
 
-        # Along the spine each way. A face keeps what it had before the way there, so that on the
-        # way back no path turns around.
+        # Carry the cheapest entries along the spine, each way. The way back starts from a copy, so
+        # that no path turns around.
         cdef Py_ssize_t count = faces.size()
         for k in range(count):
             reach[count + k], reach_origins[count + k] = reach[k], reach_origins[k]
@@ -160,6 +167,7 @@ cdef class TreeBonds:
         for k in range(count):
             offer(reach, reach_origins, k, count + k)
 
+        # Offer each exit the cheapest path to its face, or any other that is short.
         for k in range(<Py_ssize_t>exits.size()):
             arc, place = exits[k], exit_places[k]
             value, origin = reach[place] - demands[pair], reach_origins[place]

@@ -1,1 +1,1 @@
-"""What "auto" adds to the rounding: local search, and a stronger LP."""
+"""What "auto" and "exact" add to the rounding: local search, a stronger LP, and branching."""

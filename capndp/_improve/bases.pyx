@@ -1,4 +1,4 @@
-"""Separates the cover inequalities of a menu, by a coordinate search over each cut's bases."""
+"""Separates the cover inequalities of a columns, by a coordinate search over each cut's bases."""
 
 import numpy as np
 

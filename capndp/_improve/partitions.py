@@ -14,82 +14,55 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from .._graph.blocks import Block
+from .._graph.classes import Classes
+from .._model.clock import meter
 from .._model.numbers import Floats, Indices
 
 # A denser row slows the LP down more than it is worth.
 MOST_LINKS = 200
 
 
-class Classes:
-    """Union-find on 0 to n - 1."""
-
-    def __init__(self, n: int) -> None:
-        self.above = list(range(n))
-
-    def find(self, item: int) -> int:
-        above = self.above
-        while above[item] != item:
-            above[item] = above[above[item]]
-            item = above[item]
-        return item
-
-    def join(self, keeper: int, other: int) -> bool:
-        keeper, other = self.find(keeper), self.find(other)
-        self.above[other] = keeper
-        return keeper != other
-
-    def join_all(self, first: Indices, second: Indices) -> int:
-        return sum(map(self.join, first.tolist(), second.tolist()))
-
-
 class Partitioner:
-    def __init__(
-        self, nodes: int, low: Indices, high: Indices, sources: Indices, targets: Indices
-    ) -> None:
-        self.nodes, self.low, self.high = nodes, low, high
-        self.sources, self.targets = sources, targets
+    def __init__(self, block: Block, rng: np.random.Generator) -> None:
+        self.nodes, self.low, self.high = len(block.nodes), block.low, block.high
+        self.sources, self.targets, self.rng = block.sources, block.targets, rng
 
-    def find(
-        self, weights: Floats, pairs: int, rng: np.random.Generator
-    ) -> Iterator[tuple[Indices, int]]:
+    def find(self, weights: Floats, pairs: int) -> Iterator[tuple[Indices, int]]:
         """Yield the links between the parts, and k, for some partitions that weigh less than k.
 
         Only the first so many pairs count.
         """
         used = np.flatnonzero(weights > 1e-7)
+        meter.spend(300_000 + 25_000 * len(used))
         sources, targets = self.sources[:pairs], self.targets[:pairs]
-        parts = self._contract(used, weights, sources, targets, rng)
+        parts = self._contract(used, weights, sources, targets)
         a, b = parts[self.low[used]], parts[self.high[used]]
         between: nx.Graph[int] = nx.Graph(zip(a[a != b].tolist(), b[a != b].tolist(), strict=True))
         # The inequality is the sum of one for each block of that graph, and those are stronger.
         for block in nx.biconnected_components(between):
             if len(block) > 2:
+                meter.spend(100_000 + 1000 * self.nodes)
                 labels = self._grow(block, between, parts)
                 crossing = np.flatnonzero(labels[self.low] != labels[self.high])
-                k = Classes(self.nodes).join_all(labels[sources], labels[targets])
+                k = Classes().join_all(labels[sources], labels[targets])
                 if k > 1 and len(crossing) <= MOST_LINKS and weights[crossing].sum() < k - 1e-3:
                     yield crossing, k
 
     def _contract(
-        self,
-        used: Indices,
-        weights: Floats,
-        sources: Indices,
-        targets: Indices,
-        rng: np.random.Generator,
+        self, used: Indices, weights: Floats, sources: Indices, targets: Indices
     ) -> Indices:
         """Merge parts greedily, with some noise, and return the most violated partition passed.
 
         A merge takes away the weight between two parts, and 1 from k if demands chain them.
         """
         around: list[dict[int, float]] = [{} for _ in range(self.nodes)]
-        for a, b, weight in zip(
-            *(x[used].tolist() for x in (self.low, self.high, weights)), strict=True
-        ):
+        lows, highs = self.low[used].tolist(), self.high[used].tolist()
+        for a, b, weight in zip(lows, highs, weights[used].tolist(), strict=True):
             around[a][b] = around[b][a] = weight
-        chained = Classes(self.nodes)
+        chained = Classes()
         chained.join_all(sources, targets)
-        noise = (0.3 * rng.random(self.nodes)).tolist()
+        noise = (0.3 * self.rng.random(self.nodes)).tolist()
 
         def change(a: int, b: int) -> float:
             return (chained.find(a) == chained.find(b)) - around[a][b]
@@ -120,7 +93,7 @@ class Partitioner:
             slack += value
             if slack <= least + 1e-9:
                 least, best = slack, len(merges)
-        parts = Classes(self.nodes)
+        parts = Classes()
         for a, b in merges[:best]:
             parts.join(a, b)
         return np.array([parts.find(node) for node in range(self.nodes)])

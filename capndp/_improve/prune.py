@@ -4,7 +4,7 @@ import numpy as np
 
 from .._model.clock import Clock
 from .._model.numbers import Mask
-from .._model.problem import Problem, sums
+from .._model.problem import Problem
 
 
 def prune(problem: Problem, design: Mask, clock: Clock) -> Mask:
@@ -19,15 +19,14 @@ def prune(problem: Problem, design: Mask, clock: Clock) -> Mask:
     while True:
         clock.check()
         cuts = problem.pool.cuts
-        held = sums(problem.link_capacities(pruned)[cuts.links], cuts.starts)
-        spare = held - problem.demands[cuts.pairs]
-        by_link = np.argsort(cuts.links, kind="stable")
-        cut_of = np.repeat(np.arange(cuts.size), np.diff(cuts.starts))[by_link]
-        starts = np.searchsorted(cuts.links[by_link], np.arange(len(problem.starts)))
+        spare = cuts.totals(problem.link_capacities(pruned)) - problem.demands[cuts.pairs]
+        by_link = np.argsort(cuts.members, kind="stable")
+        cut_of = cuts.row_of[by_link]
+        starts = np.searchsorted(cuts.members[by_link], np.arange(len(problem.starts)))
         # Most items are plainly needed, and spare capacity only shrinks from here on.
         most = problem.capacities.max(initial=0)
         room = np.full(len(starts) - 1, most, spare.dtype)
-        np.minimum.at(room, cuts.links[by_link], spare[cut_of])
+        np.minimum.at(room, cuts.members[by_link], spare[cut_of])
         for item in order[(pruned & (problem.capacities <= room[problem.link_of]))[order]].tolist():
             through = cut_of[starts[link_of[item]] : starts[link_of[item] + 1]]
             if spare[through].min(initial=most) >= capacities[item]:
@@ -37,4 +36,4 @@ def prune(problem: Problem, design: Mask, clock: Clock) -> Mask:
         if not short.size:
             return pruned
         problem.pool.add(short)
-        pruned |= design & np.isin(problem.link_of, short.links)
+        pruned |= design & np.isin(problem.link_of, short.members)

@@ -1,68 +1,91 @@
-"""What "auto" and "exact" do after rounding: a stronger LP, a dive, local search, and the MIP.
-
-Without a time limit, all effort is counted in rounds, steps and nodes, so results repeat.
-"""
+"""The stages of the improvement, and how they share its effort."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._exact.mip import solve_mip, worth_taking
-from .._lp.columns import Menu
+from .._exact.steiner import directed_form, is_steiner
+from .._graph.blocks import Block
+from .._lp.columns import Columns
 from .._model.clock import Clock, OutOfTime
-from .._model.incumbent import Best
-from .local_search import LocalSearch
+from .._model.incumbent import Incumbent
+from .._model.numbers import Mask
+from .branching import BranchAndCut
+from .local_search import CutSearch, LocalSearch, PathSearch
 from .partitions import Partitioner
 from .strong_lp import StrongLP
 
-# The annealer's steps for each group of a run, and for one run at most.
-STEPS, MOST_STEPS = 400_000, 2 * 10**9
-# "auto" runs the MIP if so few levels are left. Its first node gives most of its bound, and more
-# nodes are spent only on a block that they may finish.
-MIP_LEVELS, FEW_LEVELS, SMALL_GAP, MIP_NODES = 700, 260, 0.05, 500
+
+@dataclass(frozen=True)
+class Effort:
+    # A first search takes so many steps for each pair of groups. So a small block goes straight on
+    # to the branching that will prove it, and a large one is mostly searched.
+    search_steps: float = 2e4
+    least_search_steps: float = 2e7
+    # A Steiner tree has only cheap moves, and a good first one lets many arcs be left out.
+    steiner_steps_a_node: float = 5e5
+    # The most that the first search and the LP may take of what is left.
+    first_share: float = 0.05
+    first_steiner_share: float = 0.4
+    lp_share: float = 0.45
+    # Of a turn of searching, what goes to the kind of move that did better in the last.
+    leader_share: float = 0.9
+    # The first turn of the branching: enough to prove most blocks of up to 20 nodes.
+    branching_steps: float = 8e8
 
 
-def start_greedily(best: Best, clock: Clock) -> None:
-    """Find a fair design fast, in case time runs out before rounding has one."""
-    LocalSearch(Menu.of_levels(best.problem, clock), best, 0).settle(clock)
+EFFORT = Effort()
 
 
-def improve(
-    best: Best, partitioner: Partitioner | None, exact: bool, seed: int, clock: Clock
-) -> None:
-    rng = np.random.default_rng(seed)
-    menu = Menu.of_levels(best.problem, clock)
-    groups = len(menu.starts) - 1
-    steps = min(STEPS * groups * min(groups, 20) // 20, MOST_STEPS)
-    search = LocalSearch(menu, best, int(rng.integers(2**63)))
-    lp = StrongLP(menu, best, partitioner if groups <= 5000 else None, rng)
+def start(best: Incumbent, block: Block | None, seed: int, clock: Clock) -> None:
+    """Find a fair design fast. In a network, serve each demand in turn along cheapest paths."""
+    columns, nothing = Columns.of_levels(best.problem, clock), np.zeros(best.problem.size, bool)
+    search = PathSearch(columns, best, block, seed) if block else CutSearch(columns, best, seed)
+    search.start_from(nothing, clock)
 
-    def anneal(share: float, heat: float = 0.2) -> None:
-        with suppress(OutOfTime):
-            search.anneal(best.design, steps, heat, clock.share(share))
 
-    anneal(0.4)
-    # A solve that the clock cuts off may leave HiGHS busy, so then its model is not used again.
-    solved = False
+def improve(best: Incumbent, block: Block | None, seed: int, clock: Clock) -> None:
+    """Search, bound, and then search and branch in ever longer turns, until a proof or the end."""
+    rng, columns = np.random.default_rng(seed), Columns.of_levels(best.problem, clock)
+    searches: list[LocalSearch] = [CutSearch(columns, best, int(rng.integers(2**63)))]
+    if block:
+        searches.insert(0, PathSearch(columns, best, block, int(rng.integers(2**63))))
+
+    if block and is_steiner(block):
+        searches, steps = searches[:1], EFFORT.steiner_steps_a_node * len(block.nodes)
+        search(searches, best.design, 1, clock.share(EFFORT.first_steiner_share, steps))
+        lp = StrongLP(Columns.of_items(directed_form(block, best, clock)), best, None)
+    else:
+        steps = EFFORT.least_search_steps + EFFORT.search_steps * len(columns.starts) ** 2
+        search(searches, best.design, 1 / 3, clock.share(EFFORT.first_share, steps))
+        partitioner = Partitioner(block, rng) if block and not block.directed else None
+        lp = StrongLP(columns, best, partitioner)
+
+    # If even the first LP takes all of its share, branching would get nowhere.
+    tree, branching_steps = None, EFFORT.branching_steps
     with suppress(OutOfTime):
-        lp_clock = clock.share(0.7)
-        lp.tighten(lp_clock, 50 if groups <= 30_000 else 0)
-        if not best.optimal and not lp.exhausted:
-            dived = lp.dive(lp_clock, 12)
-            search.anneal(dived, steps, 0.1, clock.share(0.5))
-            solved = lp.solve(lp_clock)
-    anneal(0.5)
-    if best.optimal:
-        return
-    if solved or exact:
-        left = int(worth_taking(lp).sum())
-        if exact:
-            solve_mip(lp, search, clock)
-        elif left <= MIP_LEVELS * (4 if clock.limited else 1):
-            near = left <= FEW_LEVELS or best.bound / best.cost >= 1 - SMALL_GAP
-            nodes = None if clock.limited else MIP_NODES if near else 1
-            with suppress(OutOfTime):
-                solve_mip(lp, search, clock.share(0.6), nodes)
-    while clock.limited and not best.optimal:
+        lp.tighten(clock.share(EFFORT.lp_share))
+        tree = BranchAndCut(lp)
+    while not best.optimal:
         clock.check()
-        anneal(1, rng.uniform(0.1, 0.3))
+        # One long search does better than two short ones, so the last takes all that is left.
+        steps = 2 * steps if 6 * steps < clock.steps_left() else clock.steps_left()
+        design = best.translate(lp.rounded(), lp.problem)
+        search(searches, design, EFFORT.leader_share, clock.share(1, steps))
+        if tree:
+            tree.run(branching_steps, clock)
+            branching_steps *= 2
+
+
+def search(searches: list[LocalSearch], design: Mask, share: float, clock: Clock) -> None:
+    """Run the leading search from a design. If the other then beats the best, it takes the lead."""
+    leader, best = searches[0], searches[0].best
+    with suppress(OutOfTime):
+        leader.anneal(design, clock.share(share if searches[1:] else 1))
+    before = best.cost
+    for other in searches[1:]:
+        with suppress(OutOfTime):
+            other.anneal(best.design, clock)
+    if best.cost < before:
+        searches.reverse()

@@ -1,141 +1,93 @@
-"""The LP over the links' levels, with cover inequalities for any bases; and diving on it."""
+"""The LP over the links' levels, with cover inequalities for any bases, and partitions."""
 
 import numpy as np
 
-from .._lp.columns import LEAST_ENTRY, Menu, Rows
-from .._lp.relaxation import Relaxation
-from .._model.clock import Clock
-from .._model.incumbent import Best
+from .._lp.columns import LEAST_ENTRY, Columns
+from .._lp.relaxation import MARGIN, Relaxation
+from .._model.clock import Clock, meter
+from .._model.incumbent import Incumbent
 from .._model.numbers import Floats, Mask, ratios
-from .._model.problem import HANDICAP, NO_CUTS, Cuts, spans
+from .._model.problem import HANDICAP
+from .._model.rows import NO_ROWS, Rows, spans
 from .bases import find_bases
 from .partitions import Partitioner
 
-# No new round starts after so much work: simplex iterations times the LP's size. About ten seconds.
-MOST_WORK = 10**10
+# A cut is worth a look if x gives it less than its demand over this.
+NEARLY = 0.85
 
 
 class StrongLP(Relaxation):
-    def __init__(
-        self, menu: Menu, best: Best, partitioner: Partitioner | None, rng: np.random.Generator
-    ) -> None:
-        super().__init__(menu, best)
-        self.partitioner, self.rng = partitioner, rng
-        self.diving = False  # a dive keeps every row, so that the bound is there again after it
-        self.problem = menu.problem
+    def __init__(self, columns: Columns, best: Incumbent, partitioner: Partitioner | None) -> None:
+        super().__init__(columns, best)
+        self.partitioner, self.link_of = partitioner, columns.link_of_group[columns.group_of]
+        # Capacities and demands, as shares of the largest demand; and a few demands, far apart.
         top = self.problem.demands.max()
-        self.shares, self.demands = ratios(menu.capacities, top), ratios(self.problem.demands, top)
-        self.link_of = np.repeat(np.arange(len(menu.link_starts) - 1), np.diff(menu.link_starts))[
-            menu.group_of
-        ]
+        self.shares = ratios(columns.capacities, top)
+        self.demands = ratios(self.problem.demands, top)
+        self.caps = np.unique(np.quantile(self.demands, np.linspace(0.1, 1, 4), method="higher"))
 
     def expected(self, values: Floats) -> Floats:
-        return np.bincount(self.link_of, values * self.x, len(self.menu.link_starts) - 1).astype(
-            float
-        )
+        """Return for each link the mean of its levels' values, weighted by x."""
+        return np.bincount(self.link_of, values * self.x, self.problem.link_count).astype(float)
 
-    def find_cuts(self) -> Cuts:
-        """Return new cuts that x leaves short, or nearly, when capacity above a demand is lost."""
-        found = NO_CUTS
-        caps = np.unique(np.quantile(self.demands, np.linspace(0.1, 1, 4), method="higher"))
-        for cap in caps:
+    def reached(self) -> Floats:
+        """Return for each level how much x takes of it and of those above it in its group."""
+        totals = np.append(0, np.cumsum(self.x))
+        return np.asarray(totals[self.columns.starts[self.columns.group_of + 1]] - totals[:-1])
+
+    def rounded(self) -> Mask:
+        """Return the design, feasible or not, of the highest levels that x half reaches."""
+        return self.columns.highest(self.reached() > 0.5)
+
+    def find_cuts(self) -> None:
+        """Pool cuts that x leaves short, or nearly, when capacity above a demand is lost."""
+        for cap in self.caps:
             shares = self.expected(np.minimum(self.shares, cap))
-            for handicap, stretch in ((HANDICAP * cap, 1), (0, 0.85)):
+            for handicap, stretch in ((HANDICAP * cap, 1), (0, NEARLY)):
                 short = self.problem.short_of(shares * stretch, handicap, cap)
                 if short.size:
-                    found = found.join(short.spread_out())
-        return self.problem.pool.add(found)
+                    self.problem.pool.add(short.spread_out())
 
-    def separate(self, cuts: Cuts) -> int:
-        """Add the most violated inequality found for each of these cuts, and return how many."""
-        menu = self.menu
+    def add_cover_rows(self) -> int:
+        """Add the most violated inequality found for each pooled cut, and return how many."""
+        columns, cuts = self.columns, self.problem.pool.cuts
         support = np.flatnonzero(self.x > 1e-7)
-        groups, starts = menu.groups_in(cuts)
+        groups, starts = columns.groups_in(cuts)
+        meter.spend(500_000 + 300 * len(groups))
+        by_group, demands = np.searchsorted(support, columns.starts), self.demands[cuts.pairs]
         coverage, levels = find_bases(
-            starts,
-            groups,
-            self.demands[cuts.pairs],
-            np.searchsorted(support, menu.starts),
-            support,
-            self.shares,
-            self.x,
+            starts, groups, demands, by_group, support, self.shares, self.x
         )
         violated = np.flatnonzero(coverage < 1 - 1e-3)
         if not len(violated):
             return 0
-        picked = violated[cuts.uncrowded(violated, coverage[violated])]
-        entries, starts = spans(starts, picked)
-        bases = np.where(levels[entries] < 0, 0, menu.capacities[levels[entries]])
-        return int(self.add(menu.cover_rows(cuts.take(picked), bases), 1e-4).sum())
+        picked = violated[cuts.take(violated).uncrowded(coverage[violated])]
+        levels = levels[spans(starts, picked)[0]]
+        bases = np.where(levels < 0, 0, columns.capacities[levels])
+        return int(self.add(columns.cover_rows(cuts.take(picked), bases), 1e-4).sum())
 
-    def separate_partitions(self) -> int:
+    def add_partition_rows(self) -> int:
         """Add violated partition inequalities for a few demands, and return how many."""
-        if self.partitioner is None or self.diving or not self.x.any():
+        if self.partitioner is None or not self.x.any():
             return 0
-        distinct = np.unique(self.demands[self.demands > 1e-9])
-        columns, values = [], []
-        for demand in self.rng.choice(distinct, min(8, 2 * len(distinct))):
+        distinct, level_starts = np.unique(self.demands[self.demands > 1e-9]), self.columns.starts
+        rows = NO_ROWS
+        for demand in self.partitioner.rng.choice(distinct, min(8, 2 * len(distinct))):
             # Rounded down, so that every pair counted has this demand in exact terms too.
-            shares = self.shares / (demand * (1 - 1e-12))
-            weights, pairs = (
-                self.expected(np.minimum(2 * shares, 1)),
-                int((self.demands >= demand).sum()),
-            )
-            for links, k in self.partitioner.find(weights, pairs, self.rng):
-                levels, _ = spans(self.menu.starts[self.menu.link_starts], links)
-                columns.append(levels)
-                values.append(np.clip(2 * shares[levels] / (k + 1), LEAST_ENTRY, (1 + 1e-12) / k))
-        if not columns:
-            return 0
-        starts = np.cumsum([0, *map(len, columns)])
-        return int(
-            self.add(Rows(starts, np.concatenate(columns), np.concatenate(values)), 1e-6).sum()
-        )
+            shares, pairs = self.shares / (demand * (1 - MARGIN)), np.sum(self.demands >= demand)
+            for links, k in self.partitioner.find(self.expected(np.minimum(2 * shares, 1)), pairs):
+                levels, _ = spans(level_starts[self.columns.link_starts], links)
+                weights = np.clip(2 * shares[levels] / (k + 1), LEAST_ENTRY, (1 + MARGIN) / k)
+                rows = rows.join(Rows(np.array([0, len(levels)]), levels, np.array([0]), weights))
+        return int(self.add(rows, 1e-6).sum()) if rows.size else 0
 
-    @property
-    def exhausted(self) -> bool:
-        return self.work > MOST_WORK
-
-    def tighten(self, clock: Clock, rounds: int) -> None:
-        """Cut and solve, until four rounds raise the value by less than a thousandth."""
-        values = [self.costs @ self.x]
-        for _ in range(rounds):
+    def tighten(self, clock: Clock) -> None:
+        """Cut and solve, until four rounds close less than a hundredth of the gap."""
+        gaps: list[float] = []
+        while not self.best.optimal and (len(gaps) < 5 or gaps[-1] < 0.99 * gaps[-5]):
             clock.check()
             self.find_cuts()
-            if not self.diving:
-                self.purge()
-            added = self.separate(self.problem.pool.cuts) + self.separate_partitions()
-            if added and not self.solve(clock):
+            self.purge()
+            if self.add_cover_rows() + self.add_partition_rows() and not self.solve(clock):
                 return
-            values.append(self.costs @ self.x)
-            stalled = len(values) > 4 and values[-1] - values[-5] <= 1e-3 * values[-1]
-            if stalled or self.best.optimal or self.exhausted:
-                return
-
-    def dive(self, clock: Clock, steps: int) -> Mask:
-        """Commit to the likeliest levels, a share at a time, and return the design this leads to.
-
-        A commitment is to a level or any above it, so the LP stays feasible.
-        """
-        menu = self.menu
-        ends = menu.starts[menu.group_of + 1]
-        floors, self.diving = np.full(len(menu.starts) - 1, -1), True
-        for step in range(steps):
-            totals = np.append(0, np.cumsum(self.x))
-            reached = totals[ends] - totals[:-1]
-            open_ = np.flatnonzero((self.x > 1e-6) & (reached < 1 - 1e-6))
-            if not len(open_) or self.exhausted:
-                break
-            count = -(-len(open_) // max(min(8, steps - step), 1))
-            chosen = open_[np.argsort(-reached[open_], kind="stable")[:count]]
-            np.maximum.at(floors, menu.group_of[chosen], chosen)
-            self.restrict(floors)
-            if not self.solve(clock):
-                break
-            self.tighten(clock, 1)
-        totals = np.append(0, np.cumsum(self.x))
-        highest = np.full(len(floors), -1)
-        likely = np.flatnonzero(totals[ends] - totals[:-1] > 0.5)
-        highest[menu.group_of[likely]] = likely
-        self.restrict(np.full(len(floors), -1))
-        return menu.design(highest[highest >= 0])
+            gaps.append(self.best.cost / self.best.cost_unit - self.value)

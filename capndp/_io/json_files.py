@@ -1,4 +1,4 @@
-"""JSON instances and solutions."""
+"""JSON: our instances and solutions, and the node-link graphs of networkx."""
 
 import json
 import re
@@ -6,7 +6,8 @@ import reprlib
 from difflib import get_close_matches
 from typing import Any
 
-from .records import MOST_NESTING, Network, Path, Record, clean, field_name, parse_number, problem
+from .records import MOST_NESTING, Network, Record, name_fields, parse_number
+from .text import Path, clean, problem, unread_format
 
 VERSION = 1
 # A string, even an unclosed one, so that no quote is looked at twice; or what we count.
@@ -36,10 +37,7 @@ def read_object(path: Path, text: str) -> Record:
     def as_record(pairs: list[tuple[str, Any]]) -> Record:
         record = Record(path, next(lines), {})
         for key, value in pairs:
-            name = field_name(key)
-            if name in record.fields:
-                raise record.error(f"the key {key!r} is there twice")
-            record.fields[name] = clean(value) if isinstance(value, str) else value
+            record.put(key, clean(value) if isinstance(value, str) else value)
         return record
 
     def number(spelled: str) -> Any:
@@ -52,26 +50,57 @@ def read_object(path: Path, text: str) -> Record:
         raise problem(path, error.lineno, f"not valid JSON: {error.msg}") from None
     if not isinstance(top, Record):
         raise problem(path, 1, 'expected an object with "edges"')
-    version = top.fields.get("version", VERSION)
+    name_fields([top])
+    if top.fields.get("type") in ("FeatureCollection", "Feature") and not top.has("edges"):
+        raise unread_format(path, "GeoJSON")
+    version = top.get("version") if top.has("version") else VERSION
     if version not in (VERSION, str(VERSION)):
         raise top.error(f"format version {reprlib.repr(version)}: this release reads {VERSION}")
-    if not isinstance(top.fields.get("edges"), list):
+    if not top.has("edges") and top.has("links"):
+        top.fields["edges"] = top.fields.pop("links")
+    if not top.has("edges") or not isinstance(top.get("edges"), list):
         raise top.error('expected a list named "edges"')
     return top
+
+
+def objects(top: Record, name: str) -> list[Record] | None:
+    """Return a list of objects with their fields named, or None if it is anything else."""
+    items = top.get(name) if top.has(name) else []
+    if not isinstance(items, list) or not all(isinstance(item, Record) for item in items):
+        return None
+    name_fields(items)
+    return items
 
 
 def read_json(path: Path, text: str) -> Network:
     top = read_object(path, text)
     if "demands" not in top.fields and (near := get_close_matches("demands", top.fields)):
         raise top.error(f'the key {near[0]!r} is unknown: did you mean "demands"?')
-    lists = [top.fields.get(name, []) for name in ("edges", "demands")]
-    for name, items in zip(("edges", "demands"), lists, strict=True):
-        if not isinstance(items, list) or not all(isinstance(item, Record) for item in items):
-            raise top.error(f'"{name}" must be a list of objects')
-    directed = top.fields.get("directed", False)
+    edges, demands = objects(top, "edges"), objects(top, "demands")
+    if edges is None or demands is None:
+        raise top.error(f'"{"edges" if edges is None else "demands"}" must be a list of objects')
+    if any(link.has("source") for link in objects(top, "links") or ()):
+        raise top.error('there are both "edges" and "links": make them one list')
+    directed = top.get("directed") if top.has("directed") else False
     if directed not in (True, False):
         raise top.error(f'"directed" must be true or false, not {reprlib.repr(directed)}')
-    return Network(lists[0], None, lists[1], bool(directed))
+    graph = top.fields.get("graph")
+    nodes = None if top.has("version") else listed_nodes(top, edges)
+    return Network(edges, nodes, demands, bool(directed), graph if type(graph) is Record else None)
+
+
+def listed_nodes(top: Record, edges: list[Record]) -> list[Record] | None:
+    """Return the nodes of a node-link graph. A list that lacks some edge's end is not one."""
+    nodes = objects(top, "nodes") or []
+    ends = {edge.node(end) for edge in edges for end in ("source", "target")}
+    if not all(node.has("id") for node in nodes) or ends - {node.node("id") for node in nodes}:
+        return None
+    for node in nodes:
+        if node.has("name"):
+            node.fields["label"] = node.fields["name"]
+        if isinstance(node.fields.get("pos"), list):
+            node.fields |= zip("xy", node.fields["pos"], strict=False)
+    return nodes
 
 
 def read_solution(path: Path, text: str, edge_count: int) -> tuple[list[int], Any]:

@@ -2,13 +2,16 @@
 
 import difflib
 import math
+import unicodedata
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
 from .._model.geography import Point, project
-from .records import Network, Record
+from .records import Network, Record, parse_number
+from .text import problem
 
 
 class Nodes:
@@ -17,11 +20,12 @@ class Nodes:
 
     def __init__(self, network: Network) -> None:
         self.by_id: dict[Hashable, Hashable] | None = None
-        self.records: dict[Hashable, Record] = {}
+        self.names: dict[Hashable, Record] = {}  # each with the record that first has it
         self.by_label: dict[str, list[Hashable]] = defaultdict(list)
         if network.nodes is None:
-            ends = (edge.node(end) for edge in network.edges for end in ("source", "target"))
-            self.names: dict[Hashable, None] = dict.fromkeys(ends)
+            for edge in network.edges:
+                for end in ("source", "target"):
+                    self.names.setdefault(edge.node(end), edge)
             for name in self.names:
                 self.by_label[str(name)].append(name)
             return
@@ -31,11 +35,26 @@ class Nodes:
         for node, label in zip(network.nodes, labels, strict=True):
             identifier = node.node("id")
             name = label if counts[label] == 1 else f"{label} #{identifier}"
-            if identifier in self.by_id or name in self.records:
+            if identifier in self.by_id or name in self.names:
                 raise node.error(f"a node with the id {identifier!r} or that name is already there")
-            self.by_id[identifier], self.records[name] = name, node
-            self.by_label[label].append(name)
-        self.names = dict.fromkeys(self.records)
+            self.by_id[identifier], self.names[name] = name, node
+            self.by_label[str(label)].append(name)
+
+    def warn_of_twins(self) -> None:
+        """Warn of names that differ only in case, in width or in a final full stop."""
+        first: dict[str, str] = {}
+        twins = []
+        for name in (name for name in self.names if isinstance(name, str)):
+            folded = unicodedata.normalize("NFKC", name).casefold().rstrip(".。")
+            if first.setdefault(folded, name) != name:
+                both = (
+                    f"{twin!r} (line {self.names[twin].line})" for twin in (first[folded], name)
+                )
+                twins.append(" and ".join(both))
+        if twins:
+            more = f"; and {len(twins) - 10} more" * (len(twins) > 10)
+            cause = f"these are read as different nodes: {'; '.join(twins[:10])}{more}"
+            warnings.warn(str(problem(self.names[name].path, None, cause)), stacklevel=3)
 
     def end(self, edge: Record, which: str) -> Hashable:
         name: Hashable = edge.node(which)
@@ -47,13 +66,15 @@ class Nodes:
         """Return the node that a demand means. The error is a cause that lacks its place."""
         if isinstance(given, Hashable) and given in self.names:
             return given
-        text = str(given)
+        # A number in a CSV file of demands is text, and an id in JSON may be a number.
+        text, by_id = str(given), self.by_id or {}
+        identifier = text if text in by_id else parse_number(text)
         labelled = self.by_label.get(text, [])
         if len(labelled) > 1:
             choices = ", ".join(map(repr, labelled[:5]))
             raise ValueError(f"{len(labelled)} nodes are labelled {text!r}: use one of {choices}")
-        if labelled or text in (self.by_id or ()):
-            return labelled[0] if labelled else self.by_id[text]  # type: ignore[index]
+        if labelled or identifier in by_id:
+            return labelled[0] if labelled else by_id[identifier]
         spelled = {str(name).casefold()[:100]: name for name in self.names}
         close = difflib.get_close_matches(text.casefold()[:100], spelled, 1, 0.5)
         hint = f": did you mean {spelled[close[0]]!r}?" if close else ""
@@ -63,8 +84,8 @@ class Nodes:
 
     def location(self, name: Hashable) -> Point | None:
         """Return a node's longitude and latitude in degrees, if it has them."""
-        node = self.records.get(name)
-        if node is None or not (node.has("longitude") and node.has("latitude")):
+        node = self.names[name]
+        if self.by_id is None or not (node.has("longitude") and node.has("latitude")):
             return None
         east, north = (float(str(node.signed(key))) for key in ("longitude", "latitude"))
         if abs(north) > 90 or abs(east) > 360:
@@ -74,7 +95,7 @@ class Nodes:
     def coordinates(self) -> dict[Hashable, Point]:
         """Return the places to draw nodes at. A bad one is no reason to refuse the file."""
         places, drawn = {}, {}
-        for name, node in self.records.items():
+        for name, node in self.names.items() if self.by_id else ():
             with suppress(ValueError):
                 if place := self.location(name):
                     places[name] = place

@@ -10,13 +10,11 @@ import numpy as np
 
 from .._instance import Instance
 from .._model.numbers import exact, show_number
-from .records import printable
 from .summary import by_link
+from .text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from .._solution import Solution
 
 BUILT, UNUSED, DEMAND = "#1f6fb2", "#c9ced4", "#e0701a"
 # Up to so many nodes all are named. Past that, up to so many with a demand are.
@@ -61,18 +59,17 @@ def layout(instance: Instance) -> Any:
     return np.column_stack((np.cos(angles), np.sin(angles)))
 
 
-def draw(solution: "Solution", ax: "Axes") -> None:
+def draw(instance: Instance, chosen: list[int], ax: "Axes") -> None:
     from matplotlib.collections import LineCollection
     from matplotlib.lines import Line2D
 
-    instance = solution.instance
     places, index = layout(instance), instance._index
     links = np.unique(np.sort(instance._ends, axis=1), axis=0)
     ax.add_collection(LineCollection(list(places[links]), colors=UNUSED, linewidths=0.7, zorder=1))
 
     built: dict[tuple[Hashable, Hashable], Any] = {
         ends: sum(exact(instance.edges[position].capacity) for position in positions)
-        for ends, positions in by_link(solution).items()
+        for ends, positions in by_link(instance, chosen).items()
     }
     largest, scale = max(built.values(), default=1), min(1, 12 / math.sqrt(len(places) + 1))
 
@@ -90,9 +87,8 @@ def draw(solution: "Solution", ax: "Axes") -> None:
 
     x, y = places.reshape(-1, 2).T
     wanted = np.zeros(len(places), bool)
-    wanted[[node for s, t, amount in instance._needs if amount and s != t for node in (s, t)]] = (
-        True
-    )
+    pairs = [(s, t) for s, t, amount in instance._needs if amount and s != t]
+    wanted[np.array(pairs, int)] = True
     ax.scatter(x[~wanted], y[~wanted], s=18 * scale**2, c="white", edgecolors="#555555", zorder=3)
     ax.scatter(x[wanted], y[wanted], s=60 * scale**2, c=DEMAND, edgecolors="white", zorder=4)
     labelled = np.flatnonzero(wanted | (len(places) <= MOST_NAMED))
@@ -118,8 +114,6 @@ def draw(solution: "Solution", ax: "Axes") -> None:
     key.append(Line2D([], [], color=UNUSED, lw=0.7, label="not built"))
     key.append(Line2D([], [], color=DEMAND, marker="o", ls="", label="has a demand"))
     ax.legend(handles=key, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
-    verdict = "optimal" if solution.status == "optimal" else f"gap {solution.gap:.1%}"
-    ax.set_title(f"Cost {show_number(solution.cost)}, {verdict}")
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.08)
     ax.set_axis_off()

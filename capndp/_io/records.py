@@ -1,70 +1,67 @@
-"""What every format is read into, and the text and numbers that all of them share."""
+"""What every format is read into, and the field names and numbers that all of them share."""
 
-import codecs
-import os
 import re
 import reprlib
-import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._model.numbers import MOST_DIGITS, exact
+from .text import Path, clean, printable, problem
 
-MOST_BYTES = 256 << 20
 MOST_NESTING = 64
-MOST_NUMBER_LENGTH = MOST_DIGITS
 
-Path = str | os.PathLike[str]
 Number = int | float | Decimal
 
 ALIASES = {
     "source": ("from", "src", "source_node", "from_node"),
     "target": ("to", "dst", "destination", "target_node", "to_node"),
-    "length": ("length_km", "dist", "distance", "distance_km", "km"),
     "latitude": ("lat",),
     "longitude": ("lon", "lng", "long"),
 }
 CANONICAL = {alias: name for name, aliases in ALIASES.items() for alias in aliases}
+LENGTH = re.compile(r"(?:length|distance|dist|(?=km$))(?:_in)?_?(\w+)?")
+UNIT_NAMES = {
+    "km": "km kms kilometre kilometres kilometer kilometers",
+    "m": "m metre metres meter meters",
+    "ft": "ft foot feet",
+    "mi": "mi mile miles",
+}
+UNITS = {name: unit for unit, names in UNIT_NAMES.items() for name in names.split()}
 
 
-def printable(text: str) -> str:
-    """Escape what a terminal would obey rather than show."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
-def problem(path: Path, line: int | None, cause: str) -> ValueError:
-    where = printable(os.fspath(path)) + (f", line {line}" if line else "")
-    return ValueError(f"{where}: {cause}")
-
-
-def clean(text: str) -> str:
-    """Drop the spaces and invisible marks around a cell, and spell its accents one way."""
-    if text.isascii():
-        return text.strip()
-    text = text.replace("\xa0", " ")
-    return unicodedata.normalize("NFC", text.strip().strip("\u200b\u200e\u200f\ufeff").strip())
+class Meaning(NamedTuple):
+    field: str
+    rank: int  # of the keys that mean one field, the lowest counts: `cost` before `cost (old)`
+    unit: str = ""  # of a length
 
 
 @lru_cache(maxsize=1024)
-def field_name(text: str) -> str:
-    """Return the field that a header or a key means: `Cost per km (EUR)` is `cost_per_km`."""
-    bare = clean(text).casefold().lstrip("#")
-    name = "_".join(re.split(r"[(\[]", bare)[0].replace("-", " ").strip(" *:").split())
-    name = CANONICAL.get(name, name)
+def meaning(key: str) -> Meaning:
+    """Return what a header or a key means: `Cost per km (EUR)` is the field `cost_per_km`."""
+    bare = clean(key).casefold().lstrip("#")
     if re.fullmatch(r"cost.{0,20}(per.?|/ ?)(km|kilomet).*", bare):
-        return "cost_per_km"
+        return Meaning("cost_per_km", bare != "cost_per_km")
     if re.fullmatch(r"cost.{0,20}(per.?|/ ?)(mi|m\b|met|ft|foot).*", bare):
-        return bare
-    if name == "length" and re.search(r"[(\[]\s*(?!km|kilomet)\w", bare):
-        return bare  # a length in another unit is not one that we may use
-    return name
+        return Meaning(bare, 0)
+    words, *brackets = re.split(r"[(\[\])]", bare)
+    name = "_".join(words.replace("-", " ").strip(" *:").split())
+    length = LENGTH.fullmatch(name)
+    if length and (length[1] is None or length[1] in UNITS):
+        unit = length[1] or "".join(brackets[:1]).removeprefix("in ").strip(" .")
+        unit = UNITS.get(unit, unit)
+        return Meaning("length", (bare != "length") + (unit not in ("", "km")), unit)
+    return Meaning(CANONICAL.get(name, name), (name in CANONICAL) + bool(brackets))
 
 
 @dataclass(slots=True)
 class Record:
-    """A row of a table, or an object of a structured file."""
+    """A row of a table, or an object of a structured file.
+
+    A field that is in doubt holds an error, which is raised only if the field is used.
+    """
 
     path: Path
     line: int | None
@@ -79,10 +76,18 @@ class Record:
     def get(self, name: str) -> Any:
         if not self.has(name):
             raise self.error(f"the {name} is missing")
+        if isinstance(self.fields[name], ValueError):
+            raise self.fields[name]
         return self.fields[name]
+
+    def put(self, name: str, value: Any, doubt: str = "") -> None:
+        if self.fields.setdefault(name, value) not in (value,):
+            self.fields[name] = self.error(doubt or f"the {printable(name)} is given twice")
 
     def node(self, name: str) -> Any:
         value = self.get(name)
+        if value and isinstance(value, list) and all(type(x) in (str, int, float) for x in value):
+            return tuple(value)  # as networkx writes the nodes of a grid
         if isinstance(value, bool) or not isinstance(value, str | int | float) or value != value:
             raise self.error(f"the {name} must be a name or a number, not {reprlib.repr(value)}")
         return value
@@ -103,6 +108,25 @@ class Record:
         return number
 
 
+def name_fields(records: list[Record], declared: Iterable[str] = ()) -> None:
+    """Rename the records' keys to the fields that they mean.
+
+    A key that is ever found or `declared` beside a better one for its field is ignored throughout.
+    """
+    ignored = set()
+    for keys in {tuple(declared), *(tuple(record.fields) for record in records)}:
+        best = {m.field: m.rank for m in sorted(map(meaning, keys), reverse=True)}
+        ignored |= {key for key in keys if meaning(key).rank > best[meaning(key).field]}
+    for record in records:
+        spelled, record.fields = record.fields, {}
+        for key, value in spelled.items():
+            if key not in ignored:
+                name, _, unit = meaning(key)
+                record.put(name, value, f"the key {key!r} is there twice, in two spellings")
+                if unit:
+                    record.put("unit of length", unit)
+
+
 @dataclass
 class Network:
     """A file's contents. With `nodes`, the edges name them by id."""
@@ -110,7 +134,8 @@ class Network:
     edges: list[Record]
     nodes: list[Record] | None = None
     demands: list[Record] = field(default_factory=list)
-    directed: bool = False
+    directed: bool | ValueError = False
+    graph: Record | None = None  # the fields of the whole graph
 
 
 PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,6})?", re.ASCII)
@@ -119,7 +144,7 @@ PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,6})?", re.ASCII
 def parse_number(text: str) -> Number | None:
     """Return the simplest type that means exactly this decimal, or None if it is none."""
     text = text.strip()
-    if len(text) > MOST_NUMBER_LENGTH or not PLAIN_NUMBER.fullmatch(text):
+    if len(text) > MOST_DIGITS or not PLAIN_NUMBER.fullmatch(text):
         return None
     if text.isdigit():
         return int(text)
@@ -130,46 +155,3 @@ def parse_number(text: str) -> Number | None:
     if abs(number.adjusted()) < 300 and number == number.to_integral_value():
         return int(number)
     return float(text) if Decimal(repr(float(text))) == number else number
-
-
-def read_text(path: Path) -> str:
-    """Decode a file by its byte-order mark or XML declaration, else as UTF-8 or Windows-1252."""
-    with open(path, "rb") as file:
-        too_large = os.fstat(file.fileno()).st_size > MOST_BYTES
-        data = b"" if too_large else file.read(MOST_BYTES + 1)
-    if too_large or len(data) > MOST_BYTES:
-        raise problem(path, None, f"the file is larger than the limit of {MOST_BYTES >> 20} MiB")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise problem(path, None, "this is a workbook or an archive: unpack it, or save it as CSV")
-    encoding = _marked_encoding(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except (LookupError, ValueError) as error:
-        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        if encoding:
-            raise problem(path, line, f"the text is not {encoding}, as the file says") from None
-        lenient = data.decode("utf-8", "replace")
-        beyond_ascii = len(lenient) - len(lenient.encode("ascii", "ignore"))
-        if 2 * lenient.count("\ufffd") <= beyond_ascii:
-            raise problem(path, line, "the file is UTF-8, but this line is not") from None
-        # Five bytes mean nothing in Windows-1252, and stand for themselves.
-        text = codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]
-    text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
-        raise problem(path, text.count("\n", 0, text.index("\0")) + 1, "this is not a text file")
-    return text
-
-
-_WINDOWS_1252 = "".join(bytes([k]).decode("cp1252", "ignore") or chr(k) for k in range(256))
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"):
-        if data.startswith("\ufeff".encode(name)):
-            return name
-    # UTF-16 without a mark shows by the zero bytes of its first ASCII characters.
-    if len(data) >= 4 and (data[1] == data[3] == 0) != (data[0] == data[2] == 0):
-        return "utf-16-le" if data[0] else "utf-16-be"
-    declared = re.match(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w-]{1,40})""", data)
-    name = declared[1].decode().lower() if declared else "utf"
-    return None if name.startswith("utf") else name

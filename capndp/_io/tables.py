@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from .records import Path, Record, clean, field_name, problem
+from .records import Record, meaning, name_fields
+from .text import Path, clean, problem
 
 SEPARATORS = ",;\t|"
 NUMERIC = ("capacity", "cost", "cost_per_km", "demand", "length")
@@ -14,49 +15,83 @@ NUMERIC = ("capacity", "cost", "cost_per_km", "demand", "length")
 MOST_TITLE_ROWS = 100
 
 
-def read_table(path: Path, text: str, required: tuple[str, ...]) -> list[Record]:
+def read_table(
+    path: Path, text: str, required: tuple[str, ...], optional: tuple[str, ...] = ()
+) -> list[Record]:
     """Return the rows below the header, with their numbers spelled plainly."""
     separator, header_line, header = find_header(path, text, required)
-    names = [field_name(cell) for cell in header]
-    for name in {*required, *NUMERIC}:
-        if names.count(name) > 1:
-            raise problem(path, header_line, f"more than one column is the {name}")
-    width = max(k for k, name in enumerate(names, 1) if name)
+    columns = Record(path, header_line, {})
+    for k, cell in enumerate(header):
+        columns.put(cell, k)
+    name_fields([columns])
+    for name in (*required, *optional):
+        if isinstance(columns.fields.get(name), ValueError):
+            raise columns.error(f"more than one column is the {name}")
+    places = {name: k for name, k in columns.fields.items() if isinstance(k, int)}
+    shared = {name: value for name, value in columns.fields.items() if name not in places}
+    width = max(k for k, cell in enumerate(header, 1) if cell)
     records = []
-    for line, cells in rows(path, text, separator):
+    for line, cells, source in rows(path, text, separator):
         filled = [cell for cell in cells if cell]
         is_note = bool(filled) and filled[0].startswith("#" if len(filled) == 1 else "# ")
+        record = Record(path, line, shared | fields_of(cells, places))
+        if line >= header_line and '"' in source:
+            if any("\n" in str(record.fields.get(end)) for end in ("source", "target")):
+                raise record.error("a node's name runs over several lines: is a quote stray?")
+            if swallows_rows(cells, separator, places, width):
+                raise record.error("a quote opens here, and takes in the rows below: is it stray?")
+            doubt_misquoted(record, source, separator, places)
         if line <= header_line or not filled or is_note or cells == header:
             continue
         if any(cells[width:]):
             hint = ": quote a name or a number that has one in it" * (separator == ",")
             cause = f"the row has more cells than the header, by its {separator!r}s{hint}"
-            raise problem(path, line, cause)
-        records.append(Record(path, line, dict(zip(names, cells, strict=False))))
-        if any("\n" in records[-1].fields.get(end, "") for end in ("source", "target")):
-            raise problem(path, line, "a node's name runs over several lines: is a quote stray?")
+            raise record.error(cause)
+        records.append(record)
     respell_numbers(records, separator)
     return records
 
 
-def rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row with the line on which it starts."""
-    reader, line = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True), 1
+def fields_of(cells: list[str], places: dict[str, int]) -> dict[str, str]:
+    return {name: cells[k] for name, k in places.items() if k < len(cells)}
+
+
+def swallows_rows(cells: list[str], separator: str, places: dict[str, int], width: int) -> bool:
+    """Say whether a cell of several lines holds what look like other rows, not a note."""
+    for column, cell in enumerate(cells):
+        if "\n" in cell and separator in cell:
+            lines = (separator * column + cell).split("\n")
+            parts = [fields_of(line.split(separator), places) for line in lines]
+            numbers = [part[name] for part in parts for name in NUMERIC if part.get(name)]
+            if any(re.fullmatch(r"[\W\d]*\d[\W\d]*", number) for number in numbers):
+                return True
+            if not numbers and cell.count(separator) >= width - 1:
+                return True
+    return False
+
+
+def doubt_misquoted(record: Record, source: str, separator: str, places: dict[str, int]) -> None:
+    """The csv module would read "10"0 as 100."""
+    cells = re.findall(rf' *("[^"]*(?:""[^"]*)*")?([^{separator}]*).?', source)
+    for name, k in places.items():
+        if k < len(cells) and cells[k][0] and clean(cells[k][1]):
+            record.fields[name] = record.error(f"the {name} has text after its closing quote")
+
+
+def rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str], str]]:
+    """Yield each row with the line on which it starts, and its text in the file."""
+    lines = io.StringIO(text).readlines()
+    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
     try:
         for cells in reader:
-            if (
-                reader.line_num > line
-                and cells
-                and cells[-1].endswith("\n")
-                and text.count('"') % 2
-            ):
+            source = "".join(lines[line - 1 : reader.line_num])
+            if reader.line_num > line and cells[-1].endswith("\n") and source.count('"') % 2:
                 raise problem(path, line, "a quote opens here, and never closes")
-            yield line, [clean(cell) for cell in cells]
+            yield line, [clean(cell) for cell in cells], source
             line = reader.line_num + 1
     except csv.Error:
-        cause = (
-            f"a cell is longer than {csv.field_size_limit()} characters, or a quote never closes"
-        )
+        limit = csv.field_size_limit()
+        cause = f"a cell is longer than {limit} characters, or a quote never closes"
         raise problem(path, line, cause) from None
 
 
@@ -66,8 +101,8 @@ def find_header(path: Path, text: str, required: tuple[str, ...]) -> tuple[str, 
     found = []
     for separator in SEPARATORS:
         try:
-            for line, cells in islice(rows(path, text[: 1 << 20], separator), MOST_TITLE_ROWS):
-                names = {field_name(cell) for cell in cells}
+            for line, cells, _ in islice(rows(path, text[: 1 << 20], separator), MOST_TITLE_ROWS):
+                names = {meaning(cell).field for cell in cells}
                 if names >= set(required):
                     found.append((line, -len(cells), separator, cells))
                     break
@@ -104,7 +139,7 @@ def respell_numbers(records: list[Record], separator: str) -> None:
     for record in records:
         for name in NUMERIC:
             cell = record.fields.get(name, "")
-            if not cell or cell.isdigit():
+            if not isinstance(cell, str) or not cell or cell.isdigit():
                 continue
             if name.startswith("cost"):
                 currencies.update(sign for sign in CURRENCIES if sign in cell)
@@ -129,10 +164,10 @@ def respell_numbers(records: list[Record], separator: str) -> None:
                 )
     usual = "," if separator == ";" else "."
     for record, name, cell, readings in doubtful:
+        record.fields[name] = readings[next(iter(evidence), usual)]
         if not evidence and usual not in cell:
-            raise record.error(
+            record.fields[name] = record.error(
                 f"the {name} {cell!r} may be {readings['.'].rstrip('.')} or "
                 f"{readings[','].rstrip('.')}: write numbers without thousands separators, "
                 f"and with {usual!r} as the decimal mark"
             )
-        record.fields[name] = readings[next(iter(evidence), usual)]

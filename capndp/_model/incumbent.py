@@ -1,7 +1,5 @@
 """The best design and bound so far for one problem."""
 
-import math
-from collections.abc import Callable
 from fractions import Fraction
 from functools import cached_property
 
@@ -10,17 +8,16 @@ import numpy as np
 from .numbers import Amounts, Floats, Mask, ratios
 from .problem import Problem
 
-# If some cost is not an integer, a bound within this share of a design's cost proves it optimal:
-# floating point can get no closer.
-TOLERANCE = Fraction(1, 10**11)
+# If some cost is not an integer, a bound within one part in so many of a design's cost proves it
+# optimal: floating point can get no closer.
+CLOSEST = 10**11
 
 
-class Best:
+class Incumbent:
     """Holds a feasible design at all times, so that the work may stop at any point."""
 
     def __init__(self, problem: Problem, integer_costs: bool) -> None:
         self.problem, self.integer_costs = problem, integer_costs
-        self.changed: Callable[[], None] = lambda: None
         self.design: Mask = np.ones(problem.size, bool)
         self.cost = problem.cost(self.design)
         self.bound = 0
@@ -42,13 +39,17 @@ class Best:
             self.design, self.cost = design, cost
             self.prove(self.bound)
 
-    def prove(self, bound: Fraction | int) -> None:
-        """Take a lower bound. Costs are whole multiples of their unit here, so it rounds up."""
-        self.bound = min(max(self.bound, math.ceil(bound)), self.cost)
-        gap = self.cost - self.bound
-        if not self.integer_costs and gap <= TOLERANCE * self.cost and 2 * gap < self.least_cost:
-            self.bound = self.cost
-        self.changed()
+    def translate(self, design: Mask, problem: Problem) -> Mask:
+        """Return a design of another problem on the user's items as one of this problem."""
+        return np.isin(self.problem.positions, problem.positions[design])
+
+    def prove(self, bound: int) -> None:
+        self.bound = self.cost if self.is_proven_by(bound) else max(self.bound, bound)
+
+    def is_proven_by(self, bound: int) -> bool:
+        gap = self.cost - bound
+        is_close = gap * CLOSEST <= self.cost and 2 * gap < self.least_cost
+        return gap <= 0 or (is_close and not self.integer_costs)
 
     @cached_property
     def bottleneck(self) -> tuple[int, Mask]:

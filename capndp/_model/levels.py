@@ -54,14 +54,7 @@ def pareto_levels(problem: Problem, most: int, clock: Clock) -> Levels:
             capacities, np.minimum(capacities + problem.capacities[items], ceiling)
         )
         costs = np.append(costs, costs + item_costs[items])
-        # By link and falling capacity, a set is useful if it is cheaper than all before it.
-        keys = links.astype(capacities.dtype) * (ceiling + 1) - capacities
-        by_cost = np.argsort(costs, kind="stable")
-        order = by_cost[np.argsort(keys[by_cost], kind="stable")]
-        ranks = np.empty(len(links), np.int64)
-        ranks[by_cost] = np.cumsum(np.append(False, costs[by_cost[1:]] != costs[by_cost[:-1]]))
-        ranks = (ranks - links * len(links))[order]
-        kept = order[np.append(True, ranks[1:] < np.minimum.accumulate(ranks)[:-1])]
+        kept = useful_sets(links, capacities, costs, ceiling)
 
         new = kept >= old
         last.append(items[kept[new] - old])
@@ -70,9 +63,7 @@ def pareto_levels(problem: Problem, most: int, clock: Clock) -> Levels:
         set_count += len(last[-1])
         links, capacities, costs = links[kept], capacities[kept], costs[kept]
         # Past the limit, a link is given up: more items would seldom bring it back below.
-        crowded[links[most + 1 :][links[most + 1 :] == links[: max(len(links) - most - 1, 0)]]] = (
-            True
-        )
+        crowded |= np.bincount(links, minlength=len(sizes)) > most + 1
         done = (sizes[links] == step + 1) & ~crowded[links] & (capacities > 0)
         going = (sizes[links] > step + 1) & ~crowded[links]
         finished.append((links[done], capacities[done], costs[done], sets[done]))
@@ -85,3 +76,13 @@ def pareto_levels(problem: Problem, most: int, clock: Clock) -> Levels:
     return Levels(
         links, capacities, costs, sets, np.concatenate(last), np.concatenate(rest), crowded
     )
+
+
+def useful_sets(links: Indices, capacities: Amounts, costs: Amounts, ceiling: int) -> Indices:
+    """Return, by link and falling capacity, the sets that are cheaper than all before them."""
+    by_cost = np.argsort(costs, kind="stable")
+    keys = links.astype(capacities.dtype) * (ceiling + 1) - capacities
+    order = by_cost[np.argsort(keys[by_cost], kind="stable")]
+    # Ranks stand for the costs. Each link's lie below the last's, so the minimum starts anew.
+    ranks = (np.searchsorted(costs[by_cost], costs) - links * len(links))[order]
+    return order[np.append(True, ranks[1:] < np.minimum.accumulate(ranks)[:-1])]

@@ -31,7 +31,7 @@ def exact(value: Any) -> Exact:
         return value
     number: Exact
     if isinstance(value, float | np.floating | Decimal):
-        spelled = Decimal(str(value))
+        spelled = Decimal(as_text(value))
         if not spelled.is_finite():
             raise ValueError(f"is {value}, not a finite number")
         if abs(spelled.adjusted()) > MOST_DIGITS:
@@ -46,6 +46,11 @@ def exact(value: Any) -> Exact:
     if number < 0:
         raise ValueError(f"is {value}, which is negative")
     return number.numerator if number.denominator == 1 else number
+
+
+def as_text(value: Any) -> str:
+    """Spell a number as `str` does, whatever NumPy's print options are."""
+    return np.format_float_scientific(value) if isinstance(value, np.floating) else str(value)
 
 
 def exact_all(values: Iterable[Any], subject: str) -> list[Exact]:

@@ -79,6 +79,7 @@ def check_figures(solution, chosen, costs, optimum, factor):
     assert solution.lower_bound <= optimum <= solution.cost
     assert solution.cost <= solution.guarantee * solution.lower_bound
     assert solution.guarantee <= factor
+    assert solution.cost <= factor * solution.lower_bound
     assert (
         (solution.status == "optimal")
         == (solution.gap == 0)

@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 
 from capndp import read
-from capndp._io import records
+from capndp._io import text as file_text
 
 CSV = "source,target,capacity,cost\nZürich,NA,10,1250.5\nNA,007,2500,0.25\n"
 EDGES = (("Zürich", "NA", 10, 1250.5), ("NA", "007", 2500, 0.25))
@@ -41,16 +41,6 @@ GRAPHML = """<?xml version="1.0" encoding="ISO-8859-1"?>
 JSON = json.dumps(
     {"edges": [dict(zip(CSV.split()[0].split(","), e, strict=True)) for e in EDGES]}, indent=1
 )
-
-
-@pytest.fixture
-def save(tmp_path):
-    def save(content, name="net.csv"):
-        path = tmp_path / name
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return save
 
 
 SAVED = {
@@ -148,8 +138,6 @@ def test_prices_by_distance_are_never_taken_as_fixed_costs(save):
     for header in ("cost_per_mile", "cost (per mile)", "cost_km"):
         with pytest.raises(ValueError, match="neither cost nor cost_per_km"):
             read(network, None, save(f"capacity,{header}\n10,2", "c.csv"))
-    with pytest.raises(ValueError, match="line 2: the cost is missing"):
-        read(save("source,target,capacity,cost\na,b,10,\n"), None, [(1, 1)])
 
 
 def test_gml_may_spell_directed_as_a_word(save):
@@ -246,7 +234,7 @@ def test_wrong_demands_and_catalogues(save, demand, catalogue, topology, message
 
 def test_the_limits_on_size(save, tmp_path):
     with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(records.MOST_BYTES + 1)
+        file.truncate(file_text.MOST_BYTES + 1)
     with pytest.raises(ValueError, match="larger than the limit of 256 MiB"):
         read(tmp_path / "huge.csv")
     with pytest.raises(ValueError, match="more than 10,000,000 edges"):

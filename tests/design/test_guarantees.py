@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse
 
 from capndp import Instance, min_knapsack, solve, solve_covering, verify
-from capndp._rounding.plans import best_cover
+from capndp._rounding.plans import Plan, best_cover
 from rangecover import RangeCover
 
 from . import oracles
@@ -145,6 +145,21 @@ def test_knapsacks(method, seeds):
         assert capacities[solution.columns].sum() >= demand
         check_figures(solution, solution.columns, costs, optimum, 2)
         assert method == "rounding" or solution.status == "optimal"
+
+
+def test_the_guarantee_is_the_factor_and_a_broken_one_shows(monkeypatch):
+    edges = [(*link, 1, cost) for link in ring(5) for cost in (1, 1, 3, 3)]
+    instance = Instance(edges, [(0, 2, 1)])
+    assert solve(instance, "rounding").guarantee == 3
+    round_well = Plan.round
+
+    def buy_too_much(plan, lp):
+        return round_well(plan, lp) | lp.x.any()
+
+    monkeypatch.setattr(Plan, "round", buy_too_much)
+    with pytest.warns(RuntimeWarning, match="missed its factor of 3"):
+        solution = solve(instance, "rounding")
+    assert solution.cost == 40 <= solution.guarantee * solution.lower_bound
 
 
 def test_the_gap_example_of_section_2_1():

@@ -1,15 +1,18 @@
 """Bucketing and merging: the thesis's examples, the invariant, and what depends on it."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from capndp import Instance, solve, solve_covering
 from capndp._graph.blocks import split
-from capndp._rounding import pieces as _pieces
-from capndp._rounding import round_or_cut as _rounding
-from capndp._rounding.pieces import bucket, choose_along_tree, choose_on_root_paths, merge
+from capndp._rounding import algorithms
+from capndp._rounding.algorithms import Fractional, Memory, choose_along_tree, choose_on_root_paths
+from capndp._rounding.outerplanar import plan_block
+from capndp._rounding.pieces import bucket, merge
+from capndp._rounding.plans import Plan
 from rangecover import RangeCover
 
 from .oracles import every_cut, is_feasible, max_flow, outerplanar_links, random_instance
@@ -68,8 +71,8 @@ def test_the_merges_of_section_3_4(five_links):
 
 
 def merge_in_the_same_order(first, second):
-    pieces, a, b = merge(first, second._replace(capacities=-second.capacities))
-    return pieces._replace(capacities=first.capacities[a] + second.capacities[b]), a, b
+    pieces, a, b = merge(first, replace(second, capacities=-second.capacities))
+    return replace(pieces, capacities=first.capacities[a] + second.capacities[b]), a, b
 
 
 def check_the_invariant(rng, merging):
@@ -113,11 +116,11 @@ def check_the_theorem(rng, directed):
     rows, demands, costs = map(np.array, every_cut(instance))
     for block in split(instance, costs.tolist())[0]:
         problem = block.problem
-        plan = block.plan([None, 2][rng.integers(2)])
+        plan = plan_block(block, [None, 2][rng.integers(2)])
         rows, x = rows[:, problem.positions], rng.random(problem.size)
         x /= (np.minimum(rows / demands[:, None], 1) @ x).min()
-        if x.max() * max(plan.parts) < 1:
-            design = _rounding.round_by(plan, problem, x, costs[problem.positions].astype(float))
+        if x.max() * max(plan.roundings) < 1:
+            design = plan.round(Fractional(problem, x, problem.costs.astype(float), Memory()))
             assert (rows @ design >= demands).all()
             assert problem.cost(design) <= plan.factor * (problem.costs @ x) * (1 + 1e-9)
             return plan.algorithm
@@ -158,19 +161,19 @@ def fractional_ladder(seed):
 
 def test_merging_decides_designs_that_the_lp_leaves_fractional(monkeypatch):
     """Several chords end below 1/α. Without them the design is short, and so with a wrong merge."""
-    round_by, calls, decided = _rounding.round_by, [], 0
-    monkeypatch.setattr(
-        _rounding, "round_by", lambda *given: calls.append(given) or round_by(*given)
-    )
+    round_by, calls, decided = Plan.round, [], 0
+    monkeypatch.setattr(Plan, "round", lambda *given: calls.append(given) or round_by(*given))
     for seed in (36, 124, 184, *range(200, 260)):
         instance = fractional_ladder(seed)
         assert is_feasible(instance, solve(instance, "rounding", r=64).edges)
-        plan, problem, x, _ = calls[-1]
-        whole = x * plan.alpha >= 1
+        plan, (problem, x, costs, _) = calls[-1]
+        whole = x * max(plan.roundings) >= 1
         if np.count_nonzero(x[~whole]) >= 3 and problem.short(whole).size:
             with monkeypatch.context() as broken:
-                broken.setattr(_pieces, "merge", merge_in_the_same_order)
-                decided += problem.short(round_by(*calls[-1])).size > 0
+                broken.setattr(algorithms, "merge", merge_in_the_same_order)
+                decided += (
+                    problem.short(round_by(plan, Fractional(problem, x, costs, Memory()))).size > 0
+                )
     assert decided >= 1
 
 
@@ -182,13 +185,13 @@ def test_a_covering_program_whose_lp_is_all_fractions(r):
 @pytest.mark.parametrize(
     "check",
     [
-        lambda rng: [check_the_invariant(rng, _pieces.merge) for _ in range(500)],
+        lambda rng: [check_the_invariant(rng, algorithms.merge) for _ in range(500)],
         lambda rng: [check_the_theorem(rng, False) for _ in range(300)],
         lambda rng: check_a_circulant(2),
     ],
     ids=["invariant", "theorem", "circulant"],
 )
 def test_these_checks_fail_when_the_merge_order_is_broken(monkeypatch, rng, check):
-    monkeypatch.setattr(_pieces, "merge", merge_in_the_same_order)
+    monkeypatch.setattr(algorithms, "merge", merge_in_the_same_order)
     with pytest.raises(AssertionError):
         check(rng)

@@ -10,16 +10,16 @@ import numpy as np
 import pytest
 
 from capndp import Instance, min_knapsack, solve, solve_covering, verify
-from capndp._exact import direct as _direct
-from capndp._exact.mip import solve_mip
+from capndp._exact import knapsack, one_pair
 from capndp._graph.blocks import split
-from capndp._improve.local_search import LocalSearch
+from capndp._improve.branching import BranchAndCut
+from capndp._improve.partitions import Partitioner
 from capndp._improve.strong_lp import StrongLP
-from capndp._lp.columns import Menu
+from capndp._lp.columns import Columns
 from capndp._model.clock import Clock
-from capndp._model.incumbent import Best
+from capndp._model.incumbent import Incumbent
 from capndp._model.levels import pareto_levels
-from capndp._solve import as_part
+from capndp._solver import Solver
 
 from . import oracles
 from .oracles import covering_optimum, every_cut, outerplanar_links, random_instance
@@ -50,7 +50,7 @@ def test_the_dynamic_program_divides_by_the_gcd_and_keeps_to_its_budget(rng, mon
     instance = Instance(edges, [(0, 9, small.demands[0].demand * 1e9)])
     solution = solve(instance)
     assert (solution.blocks[0].algorithm, solution.status) == ("potentials", "optimal")
-    monkeypatch.setattr(_direct, "MOST_CELLS", 5)
+    monkeypatch.setattr(one_pair, "MOST_CELLS", 5)
     other = solve(instance, "exact")
     assert other.blocks[0].algorithm != "potentials"
     assert other.cost == pytest.approx(solution.cost) == solve(small).cost / 7
@@ -91,7 +91,7 @@ def tree_like_instance(rng):
     )
 
 
-def test_the_stronger_lp_bounds_the_optimum_and_the_mip_reaches_it():
+def test_the_stronger_lp_bounds_the_optimum_and_branching_reaches_it():
     """Without local search, so that no good design hides a bound that is too high."""
     gaps = {True: [], False: []}
     for seed in range(16):
@@ -100,27 +100,30 @@ def test_the_stronger_lp_bounds_the_optimum_and_the_mip_reaches_it():
         optimum = covering_optimum(*every_cut(instance))
         for partitions in (False, True):
             (block,), _ = split(instance, instance._costs)
-            best, menu = Best(block.problem, True), Menu.of_levels(block.problem, Clock())
-            partitioner = as_part(block, instance.nodes).partitioner if partitions else None
-            lp = StrongLP(menu, best, partitioner, rng)
-            lp.tighten(Clock(), 50)
+            best, columns = (
+                Incumbent(block.problem, True),
+                Columns.of_levels(block.problem, Clock()),
+            )
+            partitioner = Partitioner(block, rng) if partitions else None
+            lp = StrongLP(columns, best, partitioner)
+            lp.tighten(Clock())
             assert best.bound <= optimum
             gaps[partitions].append(1 - best.bound / optimum)
         if seed < 4:
-            solve_mip(lp, LocalSearch(menu, best, 0), Clock())
+            BranchAndCut(lp).run(np.inf, Clock())
             assert best.bound == best.cost == optimum
     assert np.mean(gaps[True]) < np.mean(gaps[False])
 
 
-def test_partitions_close_the_gap_of_a_ring():
+def test_partitions_close_the_gap_of_a_ring(rng):
     """Cuts alone are met by half of every link, but a design needs all links but one."""
     instance = Instance(
         [(*link, 9, 100) for link in oracles.ring(12)], [(0, k, 1) for k in range(12)]
     )
     (block,), _ = split(instance, instance._costs)
-    for partitioner, bound in [(None, 600), (as_part(block, instance.nodes).partitioner, 1100)]:
-        best, menu = Best(block.problem, True), Menu.of_levels(block.problem, Clock())
-        StrongLP(menu, best, partitioner, np.random.default_rng(0)).tighten(Clock(), 50)
+    for partitioner, bound in [(None, 600), (Partitioner(block, rng), 1100)]:
+        best, columns = Incumbent(block.problem, True), Columns.of_levels(block.problem, Clock())
+        StrongLP(columns, best, partitioner).tighten(Clock())
         assert best.bound == bound
 
 
@@ -135,10 +138,10 @@ def test_links_with_very_many_levels(rng):
     assert (solution.cost, solution.status) == (covering_optimum(*every_cut(instance)), "optimal")
 
 
-def test_a_knapsack_past_the_budget_goes_to_the_mip(rng, monkeypatch):
+def test_a_knapsack_past_the_budget_goes_to_branching(rng, monkeypatch):
     capacities, costs = rng.integers(1, 999, (2, 60))
     direct = min_knapsack(capacities, costs, 9000)
-    monkeypatch.setattr(_direct, "MOST_SETS", 100)
+    monkeypatch.setattr(knapsack, "MOST_STATES", 100)
     other = min_knapsack(capacities, costs, 9000, "exact")
     assert (direct.blocks[0].algorithm, other.blocks[0].algorithm) == (
         "knapsack",
@@ -153,7 +156,8 @@ def grid():
     return random_instance(np.random.default_rng(1), links, 15, most_options=4)
 
 
-def test_the_same_seed_gives_the_same_answer(grid):
+def test_the_same_seed_gives_the_same_answer(grid, monkeypatch):
+    monkeypatch.setattr("capndp._solver.default_effort", lambda parts: 10**9)
     first, second, rounded = solve(grid, seed=7), solve(grid, seed=7), solve(grid, "rounding")
     assert (first.edges, first.lower_bound) == (second.edges, second.lower_bound)
     assert rounded.lower_bound <= first.lower_bound <= first.cost < rounded.cost
@@ -174,10 +178,18 @@ def test_any_time_limit_gives_a_verified_design_and_a_true_bound(grid, rng, meth
         assert solution.lower_bound <= covering_optimum(rows, demands, costs) <= solution.cost
 
 
-def test_a_large_block_starts_greedily_under_a_time_limit():
-    instance = random_instance(np.random.default_rng(0), list(nx.ladder_graph(250).edges), 4)
-    solution = solve(instance, time_limit=1)
-    assert verify(instance, solution.edges) == []
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_start_design_is_fair_with_no_time_for_anything_else(rng, monkeypatch, directed):
+    monkeypatch.setattr(Solver, "improve", lambda *given: None)
+    for _ in range(20):
+        instance = random_instance(rng, oracles.general_links(rng, 7), 3, directed)
+        solution, optimum = solve(instance), covering_optimum(*every_cut(instance))
+        assert oracles.is_feasible(instance, solution.edges)
+        assert solution.cost <= 2 * optimum
+    ladder = random_instance(rng, list(nx.ladder_graph(250).edges), 4, directed)
+    solution = solve(ladder)
+    assert verify(ladder, solution.edges) == []
+    assert solution.cost < sum(edge.cost for edge in ladder.edges) / 2
 
 
 def test_progress(capsys):
@@ -192,11 +204,11 @@ def test_progress(capsys):
     )
 
 
-def test_ctrl_c_stops_a_mip_that_would_take_hours():
+def test_ctrl_c_stops_a_search_that_would_take_hours():
     script = """
-import networkx as nx, numpy as np, capndp, capndp._lp.highs as highs
-run = highs.Model.run_mip
-highs.Model.run_mip = lambda *given: print("in the MIP", flush=True) or run(*given)
+import networkx as nx, numpy as np, capndp, capndp._improve.branching as branching
+run = branching.BranchAndCut.run
+branching.BranchAndCut.run = lambda *given: print("branching", flush=True) or run(*given)
 rng = np.random.default_rng(0)
 links = nx.random_regular_graph(5, 40, seed=0).edges
 edges = [(*link, u, int(rng.integers(9, 30) * u**0.6)) for link in links for u in (10, 40, 400)]
@@ -211,7 +223,7 @@ capndp.solve(capndp.Instance(edges, demands), "exact")
     ]
     with subprocess.Popen(command, **pipes) as process:
         try:
-            assert process.stdout.readline() == "in the MIP\n"
+            assert process.stdout.readline() == "branching\n"
             with pytest.raises(subprocess.TimeoutExpired):
                 process.wait(1)
             process.send_signal(signal.SIGINT)

@@ -1,12 +1,12 @@
-"""The cases that need no LP. Each proves an optimum, or does nothing if it is past its budget."""
+"""One demand on an outerplanar block, by the dynamic program of `potentials`."""
 
 import numpy as np
 
 from .._graph.blocks import Block
+from .._graph.oracles import on_arcs
 from .._model.clock import Clock
-from .._model.incumbent import Best
+from .._model.incumbent import Incumbent
 from .._model.levels import pareto_levels
-from .._model.problem import Cuts
 from .potentials import Potentials
 
 # Faces times (D + 1), of eight bytes each; and levels times (D + 1), about a nanosecond each.
@@ -15,18 +15,8 @@ MOST_CELLS, MOST_STEPS = 2**27, 2 * 10**10
 MOST_SETS = 10**7
 
 
-def solve_knapsacks(cuts: Cuts, best: Best, clock: Clock) -> None:
-    """Each cut is one link, as on a bridge: take its cheapest level that is enough."""
-    problem = best.problem
-    levels = pareto_levels(problem, MOST_SETS // problem.size, clock)
-    if not levels.crowded.any():
-        chosen = levels.cheapest(problem, cuts.links, problem.demands[cuts.pairs])
-        best.offer(levels.design(problem, chosen))
-        best.prove(int(levels.costs[chosen].sum()))
-
-
-def solve_one_pair(block: Block, best: Best, clock: Clock) -> None:
-    """One demand on an outerplanar block: see `_potentials`."""
+def solve_one_pair(block: Block, best: Incumbent, clock: Clock) -> None:
+    """Prove an optimum, or do nothing if the tables would be too large."""
     problem, tree = block.problem, block.tree
     assert tree is not None
     demand, inner = int(problem.demands[0]), tree.high - tree.low > 1
@@ -41,13 +31,14 @@ def solve_one_pair(block: Block, best: Best, clock: Clock) -> None:
         ceiling = problem.cost(best.bottleneck[1])
         unit = (ceiling >> 52) + 1
         costs = np.minimum(costs.astype(object), 2 * ceiling) // unit
-    link_of_arc = block.on_arcs(np.arange(block.link_count))
+    link_of_arc = on_arcs(np.arange(problem.link_count), block.directed)
     first, stop = (np.searchsorted(levels.links, link_of_arc, side) for side in ("left", "right"))
 
     s, t = block.sources[0], block.targets[0]
-    is_end = ((min(s, t) <= tree.low) & (tree.high <= max(s, t)) & (np.arange(len(inner)) > 0)) == (
-        s < t
-    )
+    # The pair splits the outer cycle in two. Its bonds start on one side, and end on the other.
+    is_between = (min(s, t) <= tree.low) & (tree.high <= max(s, t))
+    is_between[0] = False  # the root closes the cycle
+    is_end = is_between if s < t else ~is_between
     program = Potentials(
         first, stop, levels.capacities.astype(np.int64), costs.astype(float), demand
     )

@@ -1,18 +1,17 @@
-"""Local search on the cuts known so far: spoil a design a little, mend it greedily, and anneal.
+"""Moves that know only cuts: lower a few groups, and mend the cuts that fall short, greedily.
 
-It knows groups, levels and rows, and nothing of networks. Its caller checks what it finds against
-the oracle, and adds the cuts that it has overlooked. Effort is counted in steps, not seconds, and
-the random numbers are its own, so that a seed always gives the same result.
+Each row here is a cut that has been found so far. The caller checks a design against the oracle,
+and adds the cuts that were overlooked.
 """
 
 cimport cython
-from libc.math cimport INFINITY, log
-from libc.stdint cimport int32_t, int64_t, uint64_t
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
 from libcpp.algorithm cimport sort
 from libcpp.pair cimport pair
 from libcpp.vector cimport vector
 
-from .._model.amounts cimport as_array
+from .moves cimport Moves
 
 cdef enum:
     # A repair looks at so many short rows at a time, and at so many groups of each.
@@ -26,10 +25,8 @@ cdef double RAISE = 0.2, BAR = 0.5, MORE = 0.5, NOISE = 0.4
 
 @cython.final
 @cython.cdivision(True)
-cdef class Annealer:
-    # Group g has the levels starts[g]:starts[g + 1], of which the first has no capacity or cost.
-    cdef vector[int64_t] starts, capacities, level, best_level
-    cdef vector[double] costs, gains
+cdef class CutMoves(Moves):
+    cdef vector[double] gains
     cdef vector[vector[int32_t]] rows_of, groups_of
     # Each row's capacity less its demand; the rows where that is negative, and their places there.
     cdef vector[int64_t] slack, short_rows, place
@@ -38,16 +35,11 @@ cdef class Annealer:
     cdef vector[vector[int32_t]] watchers
     cdef vector[int64_t] blocker, woken
     cdef vector[char] is_woken
-    # The groups changed in this move, with their levels before, and the move that last did so.
-    cdef vector[pair[int64_t, int64_t]] trail
+    # The turn in which each group was last raised, and the look at short rows that last saw it.
     cdef vector[int64_t] raised_in, seen_in
-    cdef int64_t move, look, steps, barred
-    cdef readonly double cost, best_cost
-    cdef uint64_t state
+    cdef int64_t turn, look, barred
 
-    def __cinit__(self, starts, capacities, costs, uint64_t seed):
-        self.starts, self.capacities, self.costs, self.state = starts, capacities, costs, seed
-        self.level = self.best_level = starts[:-1]
+    def __cinit__(self):
         cdef size_t groups = self.level.size()
         self.rows_of.resize(groups)
         self.blocker.assign(groups, -1)
@@ -56,14 +48,6 @@ cdef class Annealer:
         self.seen_in.resize(groups)
         self.gains.resize(self.costs.size())
         self.barred = -1
-
-    cdef inline double random(self) noexcept:
-        """Uniform in (0, 1]: the high bits of Knuth's 64-bit linear congruential generator."""
-        self.state = self.state * 6364136223846793005ULL + 1442695040888963407ULL
-        return ((self.state >> 32) + 1) / 4294967296.0
-
-    cdef inline int64_t below(self, int64_t count) noexcept:
-        return <int64_t>((1 - self.random()) * count)
 
     def add_rows(self, const int64_t[::1] starts, const int64_t[::1] groups, demands):
         cdef int64_t row, k, held
@@ -92,8 +76,7 @@ cdef class Annealer:
 
     cdef void put(self, int64_t group, int64_t level) noexcept:
         cdef int64_t change = self.capacities[level] - self.capacities[self.level[group]]
-        self.cost += self.costs[level] - self.costs[self.level[group]]
-        self.level[group] = level
+        Moves.put(self, group, level)
         self.steps += self.rows_of[group].size()
         self.wake(group)
         for row in self.rows_of[group]:
@@ -110,11 +93,9 @@ cdef class Annealer:
             self.is_woken[group] = True
             self.woken.push_back(group)
 
-    cdef inline void change(self, int64_t group, int64_t level) noexcept:
-        self.trail.push_back(pair[int64_t, int64_t](group, self.level[group]))
-        if level > self.level[group]:
-            self.raised_in[group] = self.move
-        self.put(group, level)
+    cdef inline void raise_to(self, int64_t group, int64_t level) noexcept:
+        self.raised_in[group] = self.turn
+        self.change(group, level)
 
     cdef bint mend(self, double noise) noexcept:
         """Raise the group that closes most of some short rows' gaps for its cost, until none is."""
@@ -161,7 +142,8 @@ cdef class Annealer:
                         least, best_group, best_level = score, group, level
             if best_group < 0:
                 return False
-            self.change(best_group, best_level)
+            self.raise_to(best_group, best_level)
+        self.trim()
         return True
 
     cdef inline int64_t lowest(self, int64_t group) noexcept:
@@ -194,7 +176,7 @@ cdef class Annealer:
             level = self.lowest(group)
             if level < self.level[group]:
                 saving = (self.costs[self.level[group]] - self.costs[level]) * (1 + self.random())
-                saving *= 1e-9 if self.raised_in[group] == self.move else 1
+                saving *= 1e-9 if self.raised_in[group] == self.turn else 1
                 order.push_back(pair[double, int64_t](-saving, group))
         self.woken.clear()
         sort(order.begin(), order.end())
@@ -210,7 +192,7 @@ cdef class Annealer:
         room = self.starts[group + 1] - self.level[group] - 1
         self.barred = -1
         if room and (self.level[group] == self.starts[group] or self.random() < RAISE):
-            self.change(group, self.level[group] + 1 + self.below(room))
+            self.raise_to(group, self.level[group] + 1 + self.below(room))
             if self.random() < 0.5:
                 return
         elif self.level[group] > self.starts[group]:
@@ -226,7 +208,7 @@ cdef class Annealer:
             first = self.rows_of[group][self.below(self.rows_of[group].size())]
             row = row if self.groups_of[row].size() < self.groups_of[first].size() else first
             other = self.groups_of[row][self.below(self.groups_of[row].size())]
-            if self.level[other] > self.starts[other] and self.raised_in[other] != self.move:
+            if self.level[other] > self.starts[other] and self.raised_in[other] != self.turn:
                 group = other
                 self.lower(group)
                 if self.random() >= MORE:
@@ -237,42 +219,12 @@ cdef class Annealer:
         cdef int64_t kept = self.below(self.level[group] - first) if self.random() < 0.5 else 0
         self.change(group, first + kept)
 
-    def load(self, levels):
-        cdef int64_t group
-        for group, level in enumerate(levels.tolist()):
-            if level != self.level[group]:
-                self.put(group, level)
-
-    def levels(self, best=False):
-        return as_array(self.best_level if best else self.level)
+    cdef bint move(self) noexcept:
+        self.turn += 1
+        self.spoil()
+        return self.mend(NOISE)
 
     def repair(self):
         """Meet every row, if that can be done, and say whether it could."""
-        self.move, self.barred = self.move + 1, -1
-        cdef bint met = self.mend(0)
-        if met:
-            self.trim()
-        self.trail.clear()
-        return met
-
-    def anneal(self, int64_t steps, double temperature):
-        """Make moves for about so many steps, and keep the best levels that they pass."""
-        cdef double before
-        cdef bint met
-        self.steps, self.best_cost, self.best_level = 0, self.cost, self.level
-        while self.steps < steps:
-            self.move, before = self.move + 1, self.cost
-            self.steps += 100
-            self.spoil()
-            met = self.mend(NOISE)
-            if met:
-                self.trim()
-            if not met or self.cost > before - temperature * log(self.random()):
-                while not self.trail.empty():
-                    self.put(self.trail.back().first, self.trail.back().second)
-                    self.trail.pop_back()
-                self.cost = before
-            elif self.cost < self.best_cost:
-                self.best_cost, self.best_level = self.cost, self.level
-                self.steps += self.level.size() // 8
-            self.trail.clear()
+        self.turn, self.barred = self.turn + 1, -1
+        return self.mend(0)

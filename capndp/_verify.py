@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._instance import Instance
-from .._model.numbers import Exact, Mask, amounts, plain, spell
-from .blocks import split
-from .flow_bonds import FlowBonds
+from ._graph.arcs import Arcs
+from ._graph.blocks import split
+from ._graph.flow_bonds import FlowBonds
+from ._instance import Instance
+from ._model.numbers import Exact, Mask, amounts, plain, spell
 
 
 class InfeasibleError(ValueError):
@@ -42,7 +43,8 @@ def verify(instance: Instance, edges: Iterable[int]) -> list[Unmet]:
     blocks, apart = split(instance, [0] * len(design))
     if not apart and not any(b.problem.short(design[b.problem.positions]).size for b in blocks):
         return []
-    return [unmet for unmet, _ in shortfalls(instance, design, range(len(instance.demands)))]
+    demands = range(len(instance.demands))
+    return [unmet for unmet, _ in shortfalls(instance, design, demands, instance.directed)]
 
 
 def check_instance(instance: Any) -> None:
@@ -54,15 +56,13 @@ def check_instance(instance: Any) -> None:
 
 
 def shortfalls(
-    instance: Instance, design: Mask, demands: Iterable[int]
+    instance: Instance, design: Mask, demands: Iterable[int], directed: bool
 ) -> Iterator[tuple[Unmet, Exact]]:
     """Yield those of some demands that are unmet, each with its cut's exact capacity."""
-    # Every edge is a link of its own here, from its source as `high` to its target as `low`.
-    sources, targets = instance._ends.T
-    graph = FlowBonds(len(instance._index), targets, sources, instance.directed)
+    graph = FlowBonds(Arcs.of(len(instance._index), *instance._ends.T), directed)
     held, needed = amounts(instance._capacities, [amount for _, _, amount in instance._needs])
     weights = np.repeat(np.where(design, held, 0), 2)
-    if instance.directed:
+    if directed:
         weights[1::2] = 0
     for k in demands:
         s, t, _ = instance._needs[k]
@@ -70,11 +70,8 @@ def shortfalls(
             continue
         starts, arcs, _ = graph.short(weights, needed[k : k + 1], np.array([s]), np.array([t]), 1)
         if len(starts) > 1:
-            cut = sorted(
-                arc >> 1
-                for arc in arcs[: starts[1]].tolist()
-                if not (instance.directed and arc & 1)
-            )
+            across = arcs[: starts[1]].tolist()
+            cut = sorted(arc >> 1 for arc in across if not (directed and arc & 1))
             capacity = sum(instance._capacities[edge] for edge in cut if design[edge])
             yield Unmet(*instance.demands[k], plain(capacity), tuple(cut)), capacity
 
@@ -95,10 +92,15 @@ def describe_cut(instance: Instance, cut: Iterable[int]) -> str:
 
 def infeasible(instance: Instance, demand: int) -> InfeasibleError:
     """Explain why not even all edges together meet a demand."""
-    unmet, capacity = next(shortfalls(instance, np.ones(len(instance.edges), bool), [demand]))
-    amount = instance._needs[demand][2]
+    every_edge = np.ones(len(instance.edges), bool)
+    unmet, capacity = next(shortfalls(instance, every_edge, [demand], instance.directed))
+    amount, hints = instance._needs[demand][2], ""
+    if instance.directed and not any(shortfalls(instance, every_edge, [demand], False)):
+        hints += ". The edges are one-way: if they should not be, use --undirected (directed=False)"
+    if instance._has_catalogue and unmet.cut:
+        hints += ". To let a link take an option more than once, give the catalogue a column copies"
     return InfeasibleError(
         f"the demand of {spell(amount)} from {unmet.source!r} to {unmet.target!r} cannot be met: "
         f"{describe_cut(instance, unmet.cut)} offers {spell(capacity)} in all, "
-        f"and {spell(amount - capacity)} is missing"
+        f"and {spell(amount - capacity)} is missing{hints}"
     )
