@@ -20,13 +20,14 @@ test: $(VENV)/built $(VENV)/group-test
 test-all: $(VENV)/built $(VENV)/group-test
 	$(BIN)/python -m pytest -n auto $(ARGS)
 
-# About a quarter of an hour. Nothing else should be running.
-bench: $(VENV)/built $(VENV)/group-bench
-	$(BIN)/python -m pytest benchmarks --benchmark-quiet --ignore benchmarks/test_designs.py $(ARGS)
+DESIGNS := benchmarks/test_designs.py benchmarks/test_classes.py benchmarks/test_rounding.py
 
-# About a quarter of an hour, most of it the rival's.
+# Each takes about twenty minutes. Nothing else should be running.
+bench: $(VENV)/built $(VENV)/group-bench
+	$(BIN)/python -m pytest benchmarks --benchmark-quiet $(addprefix --ignore=,$(DESIGNS)) $(ARGS)
+
 bench-designs: $(VENV)/built $(VENV)/group-bench
-	$(BIN)/python -m pytest benchmarks/test_designs.py --benchmark-quiet $(ARGS)
+	$(BIN)/python -m pytest $(DESIGNS) --benchmark-quiet $(ARGS)
 
 lint: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/ruff check .

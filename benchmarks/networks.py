@@ -93,6 +93,13 @@ def steiner_graph(shape, n, terminals, seed=0):
     return graph, rng.choice(len(graph), terminals, replace=False).tolist()
 
 
+def grid_with_pairs(side, pairs, seed=0):
+    """A sparse network in which any edge is enough, and the pairs need not join each other."""
+    graph, nodes = steiner_graph("grid", side**2, 2 * pairs, seed)
+    demands = [(*pair, 1) for pair in zip(nodes[::2], nodes[1::2], strict=True)]
+    return Instance.from_networkx(graph, demands, capacity=1)
+
+
 def knapsack(kind, n=10_000, seed=0):
     """Return the capacities, costs and demand of one of the usual kinds of test instance."""
     rng = np.random.default_rng(seed)

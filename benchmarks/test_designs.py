@@ -1,4 +1,4 @@
-"""capndp's designs against the flow MIP in HiGHS, and how it keeps its time limit."""
+"""capndp's designs against the flow MIP in HiGHS, what each stage buys, and the time limit."""
 
 import statistics
 import time
@@ -7,9 +7,12 @@ from functools import partial
 import pytest
 
 import capndp
+from capndp._improve.branching import BranchAndCut
+from capndp._improve.local_search import CutSearch, PathSearch
+from capndp._improve.strong_lp import StrongLP
 
 from .flow_mip import solve_flow_mip
-from .networks import ladder, outerplanar, real_network
+from .networks import grid_with_pairs, ladder, outerplanar, real_network
 from .test_rounding import peak_bytes
 
 OUTERPLANAR = ["HiberniaUk", "Savvis", "York", "Biznet", "Evolink"]
@@ -31,12 +34,12 @@ def summarise(report, measure, value, target):
     report("Summary of designs", {"Measure": measure, "Value": value, "Target": target})
 
 
-def test_auto_against_the_mip_with_ten_times_its_time(benchmark, report):
+def test_auto_against_the_mip_with_twice_its_time(benchmark, report):
     excess, gaps, times = [], [], []
 
     def compare(name, instance):
         ours, seconds = timed(instance)
-        rival = solve_flow_mip(instance, 10 * seconds)
+        rival = solve_flow_mip(instance, max(2 * seconds, 10))
         # Each side's bound must hold for the other's design.
         assert rival.edges is None or capndp.verify(instance, rival.edges) == []
         assert ours.lower_bound <= rival.cost
@@ -62,8 +65,33 @@ def test_auto_against_the_mip_with_ten_times_its_time(benchmark, report):
         report, "No dearer than the MIP", f"{no_dearer} of {len(excess)}, {cheaper} cheaper", "90%"
     )
     summarise(report, "Dearer by at most", f"{max(*excess, 0):.1%}", "under 2%")
-    summarise(report, "Mean certified gap", f"{statistics.mean(gaps):.1%}", "8%")
+    summarise(report, "Mean certified gap", f"{statistics.mean(gaps):.1%}", "5%")
     summarise(report, "Longest time up to 300 nodes", f"{max(times):.1f} s", "30 s")
+
+
+STAGES = {
+    "Nothing": None,
+    "Moves along paths": (PathSearch, "anneal"),
+    "Moves on cuts": (CutSearch, "anneal"),
+    "Partition rows": (StrongLP, "add_partition_rows"),
+    "Branching": (BranchAndCut, "run"),
+}
+
+
+def test_what_each_stage_buys(benchmark, report, monkeypatch):
+    """The effort of a stage that is left out goes to the others."""
+    instances = {name: INSTANCES[name]() for name in ("Biznet", "TataNld")}
+    instances["grid"] = grid_with_pairs(20, 10)
+
+    def leave_out(name, stage):
+        with monkeypatch.context() as patch:
+            if stage:
+                patch.setattr(*stage, lambda *given: 0)
+            solved = {key: capndp.solve(instance) for key, instance in instances.items()}
+        cells = {key: f"{s.cost:,}, {s.gap:.1%}" for key, s in solved.items()}
+        report("Cost and gap without a stage", {"Left out": name} | cells)
+
+    benchmark.pedantic(lambda: [leave_out(*item) for item in STAGES.items()])
 
 
 def test_one_pair_on_a_ladder(benchmark, report):

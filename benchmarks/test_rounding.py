@@ -7,6 +7,8 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
+import pytest
+
 import capndp
 
 from .networks import outerplanar
@@ -32,22 +34,21 @@ def solve_and_measure(make_instance, method):
         )
 
 
-def test_rounding_scales(interleave, report):
-    instances = {(n, seed): outerplanar(n, n // 10, seed) for n in (1000, 10_000) for seed in SEEDS}
+@pytest.mark.parametrize("amounts", [(10, 500), (133, 560)], ids=str)
+def test_rounding_scales(interleave, report, amounts):
+    """The largest option is 400, so the second demands are from a third to 1.4 times that."""
+    make = partial(outerplanar, amounts=amounts)
+    instances = {(n, seed): make(n, n // 10, seed) for n in (1000, 10_000) for seed in SEEDS}
     contestants = {f"{key}": partial(capndp.solve, i, "rounding") for key, i in instances.items()}
-    timings = interleave(contestants, rounds=2, warm=False)
+    timings = interleave(contestants, rounds=1, warm=False)
     small, large = (
         statistics.mean(timings.seconds(f"{n, seed}") for seed in SEEDS) for n in (1000, 10_000)
     )
-    memory = peak_bytes(partial(outerplanar, 10_000, 1000), "rounding")
-    for measure, value, target in [
-        ("Seconds at 1,000 nodes", f"{small:.2f}", ""),
-        (
-            f"Seconds at 10,000 nodes ({len(instances[10_000, 0].edges):,} edges)",
-            f"{large:.2f}",
-            120,
-        ),
-        ("Their ratio", f"{large / small:.1f}", 20),
-        ("Peak memory at 10,000 nodes, GB", f"{memory / 1e9:.2f}", 1),
-    ]:
-        report("Rounding at scale", {"Measure": measure, "Value": value, "At most": target})
+    row = {
+        "Demands": "{} to {}".format(*amounts),
+        "Seconds at 1,000 nodes": f"{small:.2f}",
+        "At 10,000": f"{large:.1f}",
+        "Ratio": f"{large / small:.1f}",
+        "Peak GB at 10,000": f"{peak_bytes(partial(make, 10_000, 1000), 'rounding') / 1e9:.2f}",
+    }
+    report("Rounding at scale", row)

@@ -23,6 +23,7 @@ from ._rounding.round_or_cut import round_or_cut
 from ._solution import BlockReport
 
 METHODS = ("auto", "rounding", "exact")
+LEAST_STEPS = STEPS_A_SECOND // 2  # for a block, however many there are
 ROUNDING_SHARE = 0.4  # of a block's effort, at most
 MOST_STEINER_STEPS, MOST_PRUNING_STEPS = 12 * STEPS_A_SECOND, 3 * STEPS_A_SECOND
 
@@ -101,12 +102,13 @@ class Solver:
                 self.begin(part)
         open_parts = [part for part in parts if not part.best.optimal]
         size_left = sum(part.best.problem.size for part in open_parts)
-        effort = default_effort(open_parts) if self.counts_effort else math.inf
-        clock = self.clock.share(1, effort)
+        effort = Clock(steps=default_effort(open_parts) if self.counts_effort else math.inf)
         for part in open_parts:
-            with suppress(OutOfTime):
-                self.improve(part, clock.share(part.best.problem.size / size_left))
+            share = part.best.problem.size / size_left
             size_left -= part.best.problem.size
+            steps = max(share * effort.steps_left(), LEAST_STEPS)
+            with suppress(OutOfTime):
+                self.improve(part, self.clock.share(share, steps))
         # No search has a reason to drop a free item that is not needed.
         for best in (part.best for part in parts if 0 in part.best.problem.costs[part.best.design]):
             with suppress(OutOfTime):
@@ -193,7 +195,7 @@ class Solver:
 def default_effort(parts: list[Subproblem]) -> float:
     """Return the steps that "auto" may spend on improvement, if there is no time limit."""
     links = sum(part.best.problem.link_count for part in parts)
-    return STEPS_A_SECOND * (5 + math.sqrt(links) / 2 + len(parts) / 20)
+    return STEPS_A_SECOND * (5 + math.sqrt(links) / 2)
 
 
 def whole(value: Any, name: str, least: int) -> int:

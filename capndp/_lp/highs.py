@@ -53,7 +53,7 @@ class Model:
         """Solve, and return the model's status."""
         clock.check()
         size = self.highs.getNumCol() + self.highs.getNumNz()
-        steps_an_iteration = 40_000 + 2 * size
+        steps_an_iteration = 40_000 + 3 * size
         # HiGHS's limit counts all its runs so far, and must not be negative.
         self.set(time_limit=max(clock.seconds_left(), 0) + self.highs.getRunTime())
         iterations = clock.steps_left() / steps_an_iteration

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .clock import meter
 from .numbers import Amounts, Floats, Indices
 
 
@@ -106,4 +107,5 @@ class CutPool:
                 new.append(k)
         fresh = cuts.take(np.array(new, np.int64))
         self.cuts = self.cuts.join(fresh)
+        meter.spend(4 * len(self.cuts.members))
         return fresh
