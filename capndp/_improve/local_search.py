@@ -5,6 +5,7 @@ import numpy as np
 
 from .._graph.arcs import Arcs
 from .._graph.blocks import Block
+from .._graph.classes import Classes
 from .._lp.columns import Columns
 from .._model.clock import Clock, meter
 from .._model.incumbent import Incumbent
@@ -74,9 +75,9 @@ class CutSearch(LocalSearch):
 
     moves: CutMoves
 
-    def __init__(self, columns: Columns, best: Incumbent, seed: int) -> None:
+    def __init__(self, columns: Columns, best: Incumbent, block: Block | None, seed: int) -> None:
         super().__init__(columns, best, CutMoves, seed)
-        self.pool = CutPool()
+        self.pool, self.block = CutPool(), block
 
     def check(self, design: Mask) -> bool | None:
         """Offer a design if it is feasible, else learn why not. None if there is nothing new."""
@@ -103,7 +104,24 @@ class CutSearch(LocalSearch):
         found = self.design(best=True)
         if self.moves.best_cost < self.moves.cost and self.problem.cost(found) < self.best.cost:
             self.check(found)
-        self.repair(clock, 5)
+        if self.repair(clock, 5) and self.block:
+            self.graft(self.design(), self.block)
+
+    def graft(self, design: Mask, block: Block) -> None:
+        """Try the best design with each connected region in which this one differs and is cheaper.
+
+        A large network is seldom at its best everywhere at once.
+        """
+        items = np.flatnonzero(design != self.best.design)
+        links, joined = self.problem.link_of[items] >> block.directed, Classes()
+        joined.join_all(block.low[links], block.high[links])
+        regions = np.array([joined.find(node) for node in block.low[links].tolist()])
+        for region in (items[regions == label] for label in np.unique(regions)):
+            if np.where(design[region], 1, -1) @ self.problem.costs[region] < 0:
+                trial = self.best.design.copy()
+                trial[region] = design[region]
+                if not self.problem.short(trial).size:
+                    self.best.offer(trial)
 
 
 class PathSearch(LocalSearch):

@@ -41,14 +41,16 @@ EFFORT = Effort()
 def start(best: Incumbent, block: Block | None, seed: int, clock: Clock) -> None:
     """Find a fair design fast. In a network, serve each demand in turn along cheapest paths."""
     columns, nothing = Columns.of_levels(best.problem, clock), np.zeros(best.problem.size, bool)
-    search = PathSearch(columns, best, block, seed) if block else CutSearch(columns, best, seed)
+    search = (
+        PathSearch(columns, best, block, seed) if block else CutSearch(columns, best, None, seed)
+    )
     search.start_from(nothing, clock)
 
 
 def improve(best: Incumbent, block: Block | None, seed: int, clock: Clock) -> None:
     """Search, bound, and then search and branch in ever longer turns, until a proof or the end."""
     rng, columns = np.random.default_rng(seed), Columns.of_levels(best.problem, clock)
-    searches: list[LocalSearch] = [CutSearch(columns, best, int(rng.integers(2**63)))]
+    searches: list[LocalSearch] = [CutSearch(columns, best, block, int(rng.integers(2**63)))]
     if block:
         searches.insert(0, PathSearch(columns, best, block, int(rng.integers(2**63))))
 
