@@ -145,7 +145,7 @@ class Solver:
                 self.round(part, clock.share(ROUNDING_SHARE))
             part.algorithms += ["improved"] * (not best.optimal)
         if not best.optimal:
-            improve(best, block, self.seed, clock)
+            improve(best, block, self.method == "exact", self.seed, clock)
 
     def totals(self) -> tuple[int, int]:
         return sum(p.best.cost for p in self.parts), sum(p.best.bound for p in self.parts)
@@ -193,7 +193,10 @@ class Solver:
 
 
 def default_effort(parts: list[Subproblem]) -> float:
-    """Return the steps that "auto" may spend on improvement, if there is no time limit."""
+    """Return the steps that "auto" may spend on improvement, if there is no time limit.
+
+    That is about 10 s for 100 links, and 55 s for 10,000.
+    """
     links = sum(part.best.problem.link_count for part in parts)
     return STEPS_A_SECOND * (5 + math.sqrt(links) / 2)
 

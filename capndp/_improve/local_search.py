@@ -1,5 +1,7 @@
 """Runs the annealing, by moves on cuts or along paths, and offers the designs that it finds."""
 
+from abc import ABC, abstractmethod
+
 import networkx as nx
 import numpy as np
 
@@ -21,7 +23,7 @@ STEPS_A_LOOK = 12  # the moves count their looks at a row or an arc
 HEAT = 0.2  # the first temperature, as a share of the mean cost of a group in use
 
 
-class LocalSearch:
+class LocalSearch(ABC):
     moves: Moves
 
     def __init__(self, columns: Columns, best: Incumbent, kind: type[Moves], seed: int) -> None:
@@ -49,11 +51,13 @@ class LocalSearch:
         meter.spend(300_000 + 1000 * len(levels))
         return self.repair(clock)
 
+    @abstractmethod
     def repair(self, clock: Clock) -> bool:
-        raise NotImplementedError
+        """Make the present design feasible and offer it, if that can be done."""
 
+    @abstractmethod
     def end_epoch(self, clock: Clock) -> None:
-        raise NotImplementedError
+        """Offer what the last stretch of moves has found."""
 
     def anneal(self, design: Mask, clock: Clock) -> None:
         """Cool tenfold from a design, in all the steps that the clock has."""

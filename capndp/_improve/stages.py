@@ -23,6 +23,7 @@ class Effort:
     # to the branching that will prove it, and a large one is mostly searched.
     search_steps: float = 2e4
     least_search_steps: float = 2e7
+    most_first_steps: float = 2e9
     # A Steiner tree has only cheap moves, and a good first one lets many arcs be left out.
     steiner_steps_a_node: float = 5e5
     # The most that the first search and the LP may take of what is left.
@@ -30,7 +31,9 @@ class Effort:
     first_steiner_share: float = 0.4
     lp_share: float = 0.45
     # Of a turn of searching, what goes to the kind of move that did better in the last.
+    # At first that is the paths, and the cuts need more, as they have yet to be found.
     leader_share: float = 0.9
+    first_leader_share: float = 1 / 3
     # The first turn of the branching: enough to prove most blocks of up to 20 nodes.
     branching_steps: float = 8e8
 
@@ -41,14 +44,15 @@ EFFORT = Effort()
 def start(best: Incumbent, block: Block | None, seed: int, clock: Clock) -> None:
     """Find a fair design fast. In a network, serve each demand in turn along cheapest paths."""
     columns, nothing = Columns.of_levels(best.problem, clock), np.zeros(best.problem.size, bool)
-    search = (
-        PathSearch(columns, best, block, seed) if block else CutSearch(columns, best, None, seed)
-    )
-    search.start_from(nothing, clock)
+    if block:
+        PathSearch(columns, best, block, seed).start_from(nothing, clock)
+    else:
+        CutSearch(columns, best, None, seed).start_from(nothing, clock)
 
 
-def improve(best: Incumbent, block: Block | None, seed: int, clock: Clock) -> None:
+def improve(best: Incumbent, block: Block | None, exact: bool, seed: int, clock: Clock) -> None:
     """Search, bound, and then search and branch in ever longer turns, until a proof or the end."""
+    best.offer(best.bottleneck[1])  # so that a float can hold the cost in the LP's units
     rng, columns = np.random.default_rng(seed), Columns.of_levels(best.problem, clock)
     searches: list[LocalSearch] = [CutSearch(columns, best, block, int(rng.integers(2**63)))]
     if block:
@@ -60,7 +64,8 @@ def improve(best: Incumbent, block: Block | None, seed: int, clock: Clock) -> No
         lp = StrongLP(Columns.of_items(directed_form(block, best, clock)), best, None)
     else:
         steps = EFFORT.least_search_steps + EFFORT.search_steps * len(columns.starts) ** 2
-        search(searches, best.design, 1 / 3, clock.share(EFFORT.first_share, steps))
+        first_clock = clock.share(EFFORT.first_share, min(steps, EFFORT.most_first_steps))
+        search(searches, best.design, EFFORT.first_leader_share, first_clock)
         partitioner = Partitioner(block, rng) if block and not block.directed else None
         lp = StrongLP(columns, best, partitioner)
 
@@ -73,6 +78,8 @@ def improve(best: Incumbent, block: Block | None, seed: int, clock: Clock) -> No
         clock.check()
         # One long search does better than two short ones, so the last takes all that is left.
         steps = 2 * steps if 6 * steps < clock.steps_left() else clock.steps_left()
+        if tree and exact:
+            steps = min(steps, branching_steps / 2)
         design = best.translate(lp.rounded(), lp.problem)
         search(searches, design, EFFORT.leader_share, clock.share(1, steps))
         if tree:

@@ -83,7 +83,7 @@ class Relaxation:
         rows, group_of = self.rows, self.columns.group_of
         assert rows.weights is not None
         earned = np.bincount(rows.members, rows.weights * duals[rows.row_of], len(self.costs))
-        left = np.where(self.allowed, self.costs * (1 - MARGIN) - earned * (1 + MARGIN), np.inf)
+        left = np.where(self.allowed, self.costs * (1 - MARGIN) - earned * (1 + MARGIN), 1e100)
         taken = np.minimum.reduceat(left, self.columns.starts[:-1])
         taken = np.where(self.required, taken, np.minimum(taken, 0))
         self.value = float(duals.sum() * (1 - MARGIN) + taken.sum())
