@@ -24,8 +24,14 @@ def test_pickles_of_format_1():
         2.5,
         "non-crossing interval",
     )
+    assert solution.blocks[0].merges is None
     assert capndp.verify(solution.instance, solution.edges) == []
     assert stored["knapsack"].columns == [1]
+
+
+def test_a_solution_whose_block_report_has_format_2():
+    solution = pickle.loads((FORMAT_1.with_name("format2") / "solution.pickle").read_bytes())
+    assert (solution.cost, solution.blocks[0].merges) == (3, 0)
 
 
 def test_files_of_format_1(capsys):
