@@ -85,4 +85,5 @@ def useful_sets(links: Indices, capacities: Amounts, costs: Amounts, ceiling: in
     order = by_cost[np.argsort(keys[by_cost], kind="stable")]
     # Ranks stand for the costs. Each link's lie below the last's, so the minimum starts anew.
     ranks = (np.searchsorted(costs[by_cost], costs) - links * len(links))[order]
-    return order[np.append(True, ranks[1:] < np.minimum.accumulate(ranks)[:-1])]
+    is_cheaper: Mask = np.append(True, ranks[1:] < np.minimum.accumulate(ranks)[:-1])
+    return order[is_cheaper]
