@@ -14,6 +14,8 @@ from .._model.amounts cimport amount
 
 # In all steps together, of four bytes each; and fewer where they are Python's integers.
 MOST_STATES, MOST_LARGE_STATES = 2 * 10**8, 3 * 10**6
+# At one time, of about fifty bytes each.
+cdef Py_ssize_t MOST_LIVE_STATES = 2 * 10**6
 
 
 def solve_knapsacks(cuts, best, clock):
@@ -47,7 +49,7 @@ def cheapest_cover(capacities, costs, demand, clock):
     while len(states) and (to_drop >= 0 or to_add < len(order)):
         clock.check()
         budget -= len(states)
-        if budget < 0:
+        if budget < 0 or len(states) > MOST_LIVE_STATES:
             return None
         if to_drop < 0 or to_add < len(order) and len(turned) % 2:
             turned.append(to_add)

@@ -66,6 +66,20 @@ class StrongLP(Relaxation):
         bases = np.where(levels < 0, 0, columns.capacities[levels])
         return int(self.add(columns.cover_rows(cuts.take(picked), bases), 1e-4).sum())
 
+    def add_count_rows(self) -> int:
+        """Add rows such as: a demand of 25 takes three groups, if no level holds more than 10."""
+        columns, cuts = self.columns, self.problem.pool.cuts
+        groups, starts = columns.groups_in(cuts)
+        levels, level_starts = spans(columns.starts, groups)
+        rows = Rows(level_starts[starts], levels, cuts.pairs)
+        demands = self.problem.demands[cuts.pairs]
+        largest = np.ones_like(demands)
+        np.maximum.at(largest, rows.row_of, columns.capacities[levels])
+        rows.weights = (1 + MARGIN) / (-(-demands // largest)).astype(float)[rows.row_of]
+        # Where the division is exact, the cut's own row says as much.
+        rounded_up = np.flatnonzero((demands > largest) & (demands % largest > 0))
+        return int(self.add(rows.take(rounded_up), 1e-4).sum())
+
     def add_partition_rows(self) -> int:
         """Add violated partition inequalities for a few demands, and return how many."""
         if self.partitioner is None or not self.x.any():
@@ -88,6 +102,7 @@ class StrongLP(Relaxation):
             clock.check()
             self.find_cuts()
             self.purge()
-            if self.add_cover_rows() + self.add_partition_rows() and not self.solve(clock):
+            added = self.add_cover_rows() + self.add_count_rows() + self.add_partition_rows()
+            if added and not self.solve(clock):
                 return
             gaps.append(self.best.cost / self.best.cost_unit - self.value)

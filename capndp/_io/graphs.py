@@ -115,21 +115,19 @@ class GraphMLReader:
 
     def records(self, tag: str) -> list[Record]:
         """Return the elements of one kind, with their data under the names of its keys."""
-        names, declared, defaults = {}, [], {}
+        names, defaults = {}, {}
         for _, key, children, *_ in self.found["key"]:
             identifier = key.fields.get("id", "")
             names[identifier] = name = key.fields.get("attr.name", identifier)
-            if key.fields.get("for", "all") in (tag, "all"):
-                declared.append(name)
-                if children.has("default"):
-                    defaults[name] = children.fields["default"]
+            if key.fields.get("for", "all") in (tag, "all") and children.has("default"):
+                defaults[name] = children.fields["default"]
         records = []
         for _, attributes, data, *_ in self.found[tag]:
             records.append(record := Record(self.path, attributes.line, {}))
             for identifier, value in data.fields.items():
                 record.put(names.get(identifier, identifier), value)
             record.fields = defaults | record.fields
-        name_fields(records, declared)
+        name_fields(records, {name for record in records for name in record.fields})
         for record, element in zip(records, self.found[tag], strict=True):
             # Data may be named id, source or target too, but the structure is in the attributes.
             record.fields = element.drawn | record.fields | element.attributes.fields

@@ -84,20 +84,31 @@ def read_json(path: Path, text: str) -> Network:
     directed = top.get("directed") if top.has("directed") else False
     if directed not in (True, False):
         raise top.error(f'"directed" must be true or false, not {reprlib.repr(directed)}')
-    graph = top.fields.get("graph")
-    nodes = None if top.has("version") else listed_nodes(top, edges)
-    return Network(edges, nodes, demands, bool(directed), graph if type(graph) is Record else None)
+    network = Network(edges, None, demands, bool(directed))
+    if isinstance(graph := top.fields.get("graph"), Record):
+        name_fields([graph])
+        network.graph = graph
+    if not top.has("version") and not top.has("demands"):  # which only our own format has
+        network.nodes = listed_nodes(top, edges)
+    return network
 
 
 def listed_nodes(top: Record, edges: list[Record]) -> list[Record] | None:
-    """Return the nodes of a node-link graph. A list that lacks some edge's end is not one."""
+    """Return the nodes of a node-link graph, if the list has each edge's ends once."""
     nodes = objects(top, "nodes") or []
-    ends = {edge.node(end) for edge in edges for end in ("source", "target")}
-    if not all(node.has("id") for node in nodes) or ends - {node.node("id") for node in nodes}:
+    try:
+        ids = {node.node("id") for node in nodes}
+    except ValueError:
         return None
+    ends = {edge.node(end) for edge in edges for end in ("source", "target")}
+    if len(ids) < len(nodes) or ends - ids:
+        return None
+    spelled_ids = set(map(str, ids))
     for node in nodes:
-        if node.has("name"):
-            node.fields["label"] = node.fields["name"]
+        name = node.fields.get("name", node.fields.get("label"))
+        # A name that is also an id would leave a demand in doubt.
+        is_usable = type(name) in (str, int) and str(name) not in spelled_ids
+        node.fields["label"] = name if is_usable else None
         if isinstance(node.fields.get("pos"), list):
             node.fields |= zip("xy", node.fields["pos"], strict=False)
     return nodes

@@ -152,7 +152,9 @@ def list_edges(
         pair = ends if network.directed else frozenset(ends)
         has_edge = link.has("cost") or link.has("capacity")
         if has_edge:
-            is_built = options and not link.has("cost")
+            # A cost under a name that we do not read must not pass for none.
+            prices = [name for name in link.fields if "cost" in name or "price" in name]
+            is_built = options and not any(map(link.has, prices))
             edges.append((*ends, link.number("capacity"), 0 if is_built else link.number("cost")))
         elif not options:
             raise link.error("the link has no capacity and cost: add them, or give a catalogue")

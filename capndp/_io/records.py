@@ -28,6 +28,9 @@ UNIT_NAMES = {
     "m": "m metre metres meter meters",
     "ft": "ft foot feet",
     "mi": "mi mile miles",
+    # Known only so that they are refused.
+    "yd": "yd yard yards",
+    "cm": "cm",
 }
 UNITS = {name: unit for unit, names in UNIT_NAMES.items() for name in names.split()}
 
@@ -120,11 +123,13 @@ def name_fields(records: list[Record], declared: Iterable[str] = ()) -> None:
     for record in records:
         spelled, record.fields = record.fields, {}
         for key, value in spelled.items():
-            if key not in ignored:
-                name, _, unit = meaning(key)
-                record.put(name, value, f"the key {key!r} is there twice, in two spellings")
-                if unit:
-                    record.put("unit of length", unit)
+            name, _, unit = meaning(key)
+            if key in ignored:
+                record.fields[f"ignored {key.casefold()}"] = value
+                continue
+            record.put(name, value, f"the key {key!r} is there twice, or another means {name} too")
+            if unit:
+                record.put("unit of length", unit)
 
 
 @dataclass

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from itertools import islice
 
@@ -10,7 +11,8 @@ from .records import Record, meaning, name_fields
 from .text import Path, clean, problem
 
 SEPARATORS = ",;\t|"
-NUMERIC = ("capacity", "cost", "cost_per_km", "demand", "length")
+NUMERIC = ("capacity", "cost", "cost_per_km", "copies", "demand", "length")
+NUMBER_LIKE = re.compile(r"\W*\d[\W\d]*")
 # The header must be among the first so many rows.
 MOST_TITLE_ROWS = 100
 
@@ -38,9 +40,13 @@ def read_table(
         if line >= header_line and '"' in source:
             if any("\n" in str(record.fields.get(end)) for end in ("source", "target")):
                 raise record.error("a node's name runs over several lines: is a quote stray?")
-            if swallows_rows(cells, separator, places, width):
+            if swallows_rows(cells, separator, places):
                 raise record.error("a quote opens here, and takes in the rows below: is it stray?")
             doubt_misquoted(record, source, separator, places)
+        numbers = (str(record.fields.get(name)) for name in NUMERIC)
+        if is_note and line > header_line and any(map(NUMBER_LIKE.fullmatch, numbers)):
+            skipped = record.error("this row starts with '# ', so it is skipped as a note")
+            warnings.warn(str(skipped), stacklevel=2)
         if line <= header_line or not filled or is_note or cells == header:
             continue
         if any(cells[width:]):
@@ -56,16 +62,18 @@ def fields_of(cells: list[str], places: dict[str, int]) -> dict[str, str]:
     return {name: cells[k] for name, k in places.items() if k < len(cells)}
 
 
-def swallows_rows(cells: list[str], separator: str, places: dict[str, int], width: int) -> bool:
+def swallows_rows(cells: list[str], separator: str, places: dict[str, int]) -> bool:
     """Say whether a cell of several lines holds what look like other rows, not a note."""
+    last_used = max(places.get(name, 0) for name in ("source", "target", *NUMERIC))
     for column, cell in enumerate(cells):
-        if "\n" in cell and separator in cell:
-            lines = (separator * column + cell).split("\n")
-            parts = [fields_of(line.split(separator), places) for line in lines]
-            numbers = [part[name] for part in parts for name in NUMERIC if part.get(name)]
-            if any(re.fullmatch(r"[\W\d]*\d[\W\d]*", number) for number in numbers):
-                return True
-            if not numbers and cell.count(separator) >= width - 1:
+        lines = (separator * column + cell).split("\n") if "\n" in cell else []
+        for k, parts in enumerate(line.split(separator) for line in lines):
+            fields = fields_of(parts, places)
+            numbers = [fields[name] for name in NUMERIC if fields.get(name)]
+            # Two stray quotes are mostly in one column, so the swallowed row reaches that far.
+            is_whole = len(parts) > last_used and (bool(numbers) or column < last_used)
+            is_row = is_whole or (k > 0 and len(parts) > column > 0)
+            if is_row and all(map(NUMBER_LIKE.fullmatch, numbers)):
                 return True
     return False
 

@@ -43,6 +43,7 @@ NOTES = "source,target,capacity,cost,note\n"
         NOTES + '"Big" Mill,b,10,4,\n',
         'note,source,target,capacity,cost\n"old duct,a,b,10,4\n12",c,d,10,4\n',
         'source;target;note\na;b;"old duct\nc;d;12"\n',
+        'source,target,note,owner\na,b,"x\nb,c,5"\nd,e,,\n',
     ],
 )
 def test_a_stray_quote_is_named(save, text):
@@ -163,6 +164,20 @@ def test_a_link_with_no_cost_is_built(save, header):
         read(path)
 
 
+@pytest.mark.parametrize("header", ["cost_eur", "Price", "cost per km"])
+def test_a_cost_under_another_name_does_not_make_a_link_free(save, header):
+    with pytest.raises(ValueError, match="line 2: the cost is missing"):
+        read(save(f"source,target,capacity,{header}\na,b,10,400\n"), None, [(40, 9)])
+    text = graphml(key("cost", "all") + key("cost (EUR)"), edge({"cost (EUR)": 5, "capacity": 1}))
+    assert read(save(text, "a.graphml"), None, [(40, 9)]).edges[0].cost == 5
+
+
+def test_a_note_that_looks_like_a_row_gets_a_warning(save):
+    with pytest.warns(UserWarning, match="line 2: .* skipped"):
+        assert read(save(NOTES + "# 1 Pump,b,10,4\n")).edges == ()
+    assert len(read(save(NOTES + 'a,b,1,1,"Bought in\nJan, Feb, 2020"\n')).edges) == 1
+
+
 def test_copies(save):
     path, catalogue = save("source,target\na,b\n"), "capacity,cost,copies\n10,4,3\n40,19,\n"
     for given in (save(catalogue, "c.csv"), [(10, 4, 0, 3), (40, 19)]):
@@ -198,6 +213,19 @@ def test_a_stored_instance_keeps_its_names_beside_a_list_of_nodes(save):
     nodes = '[{"id": "a", "name": "Mill"}, {"id": "b", "name": "Quay"}]'
     path = save(f'{{"version": 1, "nodes": {nodes}, "edges": [{{{PRICED}}}]}}', "a.json")
     assert read(path).nodes == ("a", "b")
+
+
+@pytest.mark.parametrize(
+    "nodes",
+    [
+        '{"id": "a", "name": "b"}, {"id": "b", "name": "a"}',
+        '{"id": "a", "name": {"en": "Mill"}}, {"id": "b"}',
+        '{"id": "a", "name": "Mill"}, {"id": "a"}, {"id": "b"}',
+    ],
+)
+def test_names_in_doubt_leave_the_ids(save, nodes):
+    path = save(f'{{"nodes": [{nodes}], "edges": [{{{PRICED}}}]}}', "a.json")
+    assert read(path).edges == (("a", "b", 7, 3),)
 
 
 def test_numpy_print_options_change_nothing(save):

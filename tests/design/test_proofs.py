@@ -84,6 +84,12 @@ def test_knapsacks_of_each_correlation(rng, scale, slope, shift, noise):
         assert size == 1 or solution.blocks[0].algorithm in ("knapsack", "free edges")
 
 
+def test_a_knapsack_of_nearly_equal_items_is_proven_by_their_number(rng):
+    sizes = 10**8 + rng.integers(0, 2 * 10**6, 40)
+    solution = min_knapsack(sizes, sizes, 2070 * 10**6)
+    assert solution.lower_bound == solution.cost == np.sort(sizes)[:21].sum()
+
+
 def steiner_optimum(graph, terminals):
     """The cheapest spanning tree of the terminals with any set of other nodes."""
     others = set(graph) - set(terminals)
