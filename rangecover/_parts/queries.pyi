@@ -7,3 +7,5 @@ __pyx_capi__: dict[str, object]
 @final
 class Batch:
     def help_with(self, totals: NDArray[Any], first: int, end: int) -> int: ...
+
+LEAST_SHARE: int
