@@ -1,4 +1,4 @@
-"""The LP over the links' levels, with cover inequalities for any bases, and partitions."""
+"""The LP over the links' levels, with rows for covers, counts and partitions."""
 
 import numpy as np
 
