@@ -52,9 +52,11 @@ def test_positions_may_change_under_a_batch(op):
 
     def scribble():
         while not done.is_set():
-            for stop in (2**62, 1000):
-                stops[::997] = stop
-                time.sleep(0.001 if stop > 1000 else 0.005)
+            for stop, outcome in ((2**62, "refused"), (1000, "answered")):
+                stops[::997], seen = stop, outcomes[outcome]
+                # However slow a batch is, the next change falls in the one after this outcome.
+                while outcomes[outcome] == seen and not done.is_set():
+                    time.sleep(0.001)
 
     def read():
         deadline = time.monotonic() + 60
