@@ -31,6 +31,11 @@ def solve_covering(
 
     A is dense or scipy.sparse, and column-restricted: the non-zero entries of a column are equal.
     The other arguments are those of `solve`.
+
+    Cost: as for `solve`, with a column in the place of a link.
+
+    >>> solve_covering([[3, 2, 0], [0, 2, 4]], [2, 2], [1, 1, 1]).columns
+    [1]
     """
     costs, demands = exact_all(c, "the cost of column {}"), exact_all(b, "the demand of row {}")
     solver = Solver(costs, method, time_limit, r, seed, progress)
@@ -66,6 +71,11 @@ def min_knapsack(
     """Choose the cheapest items whose capacities add up to the demand.
 
     The other arguments are those of `solve`.
+
+    Cost: about a second of time or less for 10,000 items with capacities up to 1,000.
+
+    >>> min_knapsack([6, 5, 5], [7, 4, 4], 10).columns
+    [1, 2]
     """
     held = exact_all(capacities, "the capacity of item {}")
     paid, demands = exact_all(costs, "the cost of item {}"), exact_all([demand], "the demand")

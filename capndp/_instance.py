@@ -31,6 +31,10 @@ class Demand(NamedTuple):
 class Instance:
     """A network whose edges can be bought, and the capacity that pairs of its nodes need.
 
+    Numbers must be finite and not negative. A float means its shortest decimal spelling.
+
+    Cost: time in proportion to the edges and demands.
+
     Parameters
     ----------
     edges : iterable of (source, target, capacity, cost)
@@ -41,7 +45,10 @@ class Instance:
     directed : bool
         Whether an edge carries flow only from its source to its target.
 
-    Numbers must be finite and not negative. A float means its shortest decimal spelling.
+    Examples
+    --------
+    >>> Instance([("a", "b", 10, 4), ("b", "c", 10, 3)], {("a", "c"): 5})
+    <Instance, undirected: 3 nodes, 2 edges, 1 demands>
     """
 
     def __init__(
@@ -117,6 +124,12 @@ class Instance:
         `capacity` and `cost` name edge attributes. A number that names none is that value on every
         edge. A directed graph gives a directed instance. For `Solution.plot`, nodes may have
         `Longitude` and `Latitude`, `lon` and `lat`, `pos`, or `x` and `y`.
+
+        Cost: time in proportion to the graph and the demands.
+
+        >>> import networkx as nx
+        >>> Instance.from_networkx(nx.cycle_graph(4), [(0, 2, 2)], capacity=1, cost=1)
+        <Instance, undirected: 4 nodes, 4 edges, 1 demands>
         """
         edges = []
         names: set[Any] = {name for *_, data in graph.edges(data=True) for name in data}
@@ -150,10 +163,12 @@ class Instance:
 
     @property
     def nodes(self) -> tuple[Hashable, ...]:
+        """The nodes, in the order in which they were first named."""
         return tuple(self._index)
 
     @property
     def directed(self) -> bool:
+        """Whether an edge carries flow only from its source to its target."""
         return self._directed
 
     def __repr__(self) -> str:

@@ -103,7 +103,14 @@ class Solution(_Result):
     instance: Instance = field(repr=False)
 
     def to_networkx(self) -> "nx.MultiGraph[Any]":
-        """Return all nodes and the chosen edges, keyed by position, with capacity and cost."""
+        """Return all nodes and the chosen edges, keyed by position, with capacity and cost.
+
+        Cost: time in proportion to the nodes and the chosen edges.
+
+        >>> solution = solve(Instance([("a", "b", 10, 4)], [("a", "b", 5)]))
+        >>> list(solution.to_networkx().edges(data=True))
+        [('a', 'b', {'capacity': 10, 'cost': 4})]
+        """
         graph: nx.MultiGraph[Any] = nx.MultiDiGraph() if self.instance.directed else nx.MultiGraph()
         graph.add_nodes_from(self.instance.nodes)
         for position in self.edges:
@@ -112,7 +119,15 @@ class Solution(_Result):
         return graph
 
     def to_json(self) -> str:
-        """Return the text that `capndp solve --json` prints, and `capndp verify` reads."""
+        """Return the text that `capndp solve --json` prints, and `capndp verify` reads.
+
+        Cost: time in proportion to the chosen edges.
+
+        >>> import json
+        >>> solution = solve(Instance([("a", "b", 10, 4)], [("a", "b", 5)]))
+        >>> json.loads(solution.to_json())["edges"]
+        [0]
+        """
         names = "status", "cost", "lower_bound", "gap", "guarantee"
         return as_json(self.instance, self.edges, {name: getattr(self, name) for name in names})
 
@@ -120,6 +135,13 @@ class Solution(_Result):
         """Draw the network, with the chosen capacity as line width and the demand nodes marked.
 
         Draws on a new matplotlib figure unless given axes, and returns the axes.
+
+        Cost: time in proportion to the network, or more if its nodes must be laid out by springs.
+
+        >>> from matplotlib.figure import Figure
+        >>> solution = solve(Instance([("a", "b", 10, 4)], [("a", "b", 5)]))
+        >>> solution.plot(Figure().add_subplot()).get_title()
+        'Cost 4, optimal'
         """
         require_matplotlib()
         if ax is None:

@@ -27,6 +27,9 @@ def solve(
 ) -> Solution:
     """Return a verified design that meets every demand, with a bound on the optimum.
 
+    Cost: by default at most about 10 s of time for 100 links, and a minute for 10,000. The problem
+    is NP-hard, so "exact" may take exponential time.
+
     Parameters
     ----------
     method : str
@@ -46,6 +49,13 @@ def solve(
     ------
     InfeasibleError
         If not even all edges together meet the demands.
+
+    Examples
+    --------
+    >>> edges = [("a", "b", 10, 4), ("a", "b", 40, 9)]  # source, target, capacity, cost
+    >>> solution = solve(Instance(edges, [("a", "b", 30)]))
+    >>> solution.edges, solution.cost, solution.status
+    ([1], 9, 'optimal')
     """
     check_instance(instance)
     solver = Solver(instance._costs, method, time_limit, r, seed, progress)

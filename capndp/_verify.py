@@ -31,6 +31,12 @@ def verify(instance: Instance, edges: Iterable[int]) -> list[Unmet]:
     """Return the demands that the edges at these positions leave unmet: none if they are feasible.
 
     The arithmetic is exact. A position that is listed twice counts once.
+
+    Cost: at most two maximum flows for each demand.
+
+    >>> edges = [("a", "b", 10, 4), ("a", "b", 40, 9)]  # source, target, capacity, cost
+    >>> verify(Instance(edges, [("a", "b", 30)]), [0])
+    [Unmet(source='a', target='b', demand=30, capacity=10, cut=(0, 1))]
     """
     check_instance(instance)
     design = np.zeros(len(instance.edges), bool)

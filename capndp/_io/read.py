@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from decimal import Context, Decimal
 from typing import Any, NamedTuple
@@ -41,6 +42,8 @@ def read(
 ) -> Instance:
     """Read a network from CSV, JSON, GML or GraphML.
 
+    Cost: time in proportion to the files, and to the links times the catalogue's options.
+
     Parameters
     ----------
     demands : path, or as for `Instance`
@@ -56,6 +59,15 @@ def read(
     ------
     ValueError
         With the file, the line and the cause, if a file is wrong or ambiguous.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     links = pathlib.Path(folder, "links.csv")
+    ...     _ = links.write_text("source,target,capacity,cost\\na,b,10,4")
+    ...     read(links, [("a", "b", 5)])
+    <Instance, undirected: 2 nodes, 1 edges, 1 demands>
     """
     if length_unit not in (None, *KILOMETRES):
         raise ValueError(f"length_unit must be one of {', '.join(KILOMETRES)}, not {length_unit!r}")
@@ -120,6 +132,9 @@ def read_catalogue(catalogue: Any) -> list[Option]:
     for key in records[0].fields:
         if key.startswith("cost") and key not in ("cost", "cost_per_km"):
             raise records[0].error(f"the column {key!r} is neither cost nor cost_per_km")
+        if key != "cost_per_km" and re.search(r"price|(per_?|/_?)(km|kilomet)", key):
+            cause = f"the column {key!r} is ignored: a price must be called cost or cost_per_km"
+            warnings.warn(str(problem(name, None, cause)), stacklevel=3)
     # A column may be left out, but a blank among numbers is more likely a slip than a 0.
     rated, fixed = (any(record.has(key) for record in records) for key in ("cost_per_km", "cost"))
     options = []

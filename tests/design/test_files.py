@@ -132,6 +132,14 @@ def test_a_catalogue_adds_to_the_capacity_that_is_there(save):
     )
 
 
+@pytest.mark.parametrize("header", ["Price per km", "EUR/km", "per km", "price"])
+def test_a_price_that_is_ignored_gets_a_warning(save, header):
+    network = save("source,target,length\na,b,100\n")
+    with pytest.warns(UserWarning, match="is ignored: a price must be called cost or cost_per_km"):
+        instance = read(network, None, save(f"capacity,cost,{header}\n10,500,40", "c.csv"))
+    assert instance.edges[0].cost == 500
+
+
 def test_prices_by_distance_are_never_taken_as_fixed_costs(save):
     network = save("source,target,length\na,b,100\n")
     assert read(network, None, save("capacity,Cost (EUR/km)\n10,2", "c.csv")).edges[0].cost == 200
