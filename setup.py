@@ -41,7 +41,10 @@ SOURCES = glob("rangecover/**/*.pyx", recursive=True) + glob("capndp/**/*.pyx", 
 # What some modules need beside their own source.
 EXTRA_SOURCES = {
     "rangecover._stores.native": sorted(glob(f"{KERNELS}/*.cpp")),
+    "rangecover._stores.borrowed": [f"{KERNELS}/pairs.cpp"],
+    "rangecover._parts.handle": [f"{KERNELS}/pairs.cpp"],
     "rangecover._stores.objects": [f"{KERNELS}/pairs.cpp"],
+    "rangecover._stores.windows": [f"{KERNELS}/pairs.cpp"],
 }
 EXTRA_LIBRARIES = {
     "rangecover._parts.searching": [
@@ -85,15 +88,23 @@ class BuildInParallel(build_ext):
             super().build_extensions()
 
 
+def cythonized(folder: str) -> list[Extension]:
+    extensions = cythonize(
+        [extension(source) for source in sorted(SOURCES)],
+        build_dir=folder,
+        compiler_directives=DIRECTIVES,
+        nthreads=CORES,
+    )
+    # Cython copies the headers there. To Clang a copy is another file, in spite of `#pragma once`.
+    for header in list(Path(folder).rglob("*.h")):
+        header.unlink()
+    return extensions
+
+
 BUILD = "build/sanitize" if SANITIZE else "build"
 if __name__ == "__main__":  # Cython's worker processes may import this file
     setup(
-        ext_modules=cythonize(
-            [extension(source) for source in sorted(SOURCES)],
-            build_dir=f"{BUILD}/cython",
-            compiler_directives=DIRECTIVES,
-            nthreads=CORES,
-        ),
+        ext_modules=cythonized(f"{BUILD}/cython"),
         cmdclass={"build_ext": BuildInParallel},
         options={"build": {"build_base": BUILD}},
     )

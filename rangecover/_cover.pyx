@@ -1,3 +1,4 @@
+# cython: embedsignature=True, embedsignature.format=clinic
 """RangeCover: the trees of T_r and their exact covers, without values.
 
 Each depth of the plan but the last is a pair of trees. One joins the children of every group
@@ -88,12 +89,15 @@ cdef class Tree:
 
 cdef class RangeCover:
     """RangeCover(n, r)
+--
 
     The family T_r of binary trees on the leaves 0 to n - 1 (Bansal 2020, chapter 4).
 
     Every range of leaves is the disjoint union of at most `max_nodes` nodes. A small r gives
-    short covers and tall trees; r >= log2(n) gives the complete binary tree alone. Nothing of
-    size n is built until a tree's `merges` are read, so n may be as large as 2**62.
+    short covers and tall trees; r >= log2(n) gives the complete binary tree alone.
+
+    Cost: O(log(n)**2) time at most to make. Nothing of size n is built until a tree's `merges` are
+    read, so n may be as large as 2**62.
 
     >>> cover = RangeCover(16, 2)
     >>> cover.size, cover.max_nodes, cover.height
@@ -153,6 +157,11 @@ cdef class RangeCover:
         """Return the fewest nodes that make up the range [start, stop), left to right.
 
         An empty range has an empty cover. Unless 0 <= start <= stop <= n: `IndexError`.
+
+        Cost: O(log n) time.
+
+        >>> RangeCover(16, 2).cover(0, 6)
+        [Node(tree=0, start=0, stop=4), Node(tree=0, start=4, stop=6)]
         """
         start, stop = as_integer(start, "start"), as_integer(stop, "stop")
         if not 0 <= start <= stop <= self.n:

@@ -34,6 +34,42 @@ def test_a_solution_whose_block_report_has_format_2():
     assert (solution.cost, solution.blocks[0].merges) == (3, 0)
 
 
+def test_arrays_of_format_2():
+    stored = pickle.loads((FORMAT_1.with_name("format2") / "arrays.pickle").read_bytes())
+    assert stored["flags"].query([0, 1], 3).tolist() == [True, False]
+    assert stored["table"].query().tolist() == [1, 3.5]
+    assert stored["grades"].query() == "high"
+
+
+def test_series_of_format_1():
+    stored = pickle.loads((FORMAT_1 / "series.pickle").read_bytes())
+    assert (stored["numbers"].query(1, 3), stored["numbers"].keys.tolist()) == (6, [1, 2.5, 4])
+    assert stored["zoned"].query().isoformat() == "2024-05-31T09:20:00+02:00"
+    assert (stored["callable"].query("2020-01-02"), len(stored["empty"])) == ("bc", 0)
+
+
+def test_lazy_arrays_and_grids_of_format_1():
+    stored = pickle.loads((FORMAT_1 / "lazy-and-grids.pickle").read_bytes())
+    stored["residues"].multiply(0, 2, 3)
+    assert (list(stored["residues"]), stored["lows"].query(1)) == ([2, 5, 5], 0.5)
+    stored["callables"].update(0, 2, 4)  # its apply and compose are both max
+    assert list(stored["callables"]) == [2**70, 4]
+    grid = stored["grid"]
+    assert (grid.shape, grid.r, grid.query((0, 1), (2, 3))) == ((2, 3), 2, 14)
+    assert stored["cube"].query() == Fraction(8, 3)
+
+
+def test_a_borrowed_array_of_format_1():
+    stored = pickle.loads((FORMAT_1 / "borrowed.pickle").read_bytes())
+    assert (list(stored), stored.dtype, stored.query()) == ([5, -3, 8], "int16", 1)
+
+
+def test_chunked_arrays_of_format_1():
+    stored = pickle.loads((FORMAT_1 / "chunked.pickle").read_bytes())
+    assert stored["means"].query([0, 1], [4, 6]).tolist() == [4, 4.5]
+    assert stored["text"].query(1, 5) == "bcde"
+
+
 def test_files_of_format_1(capsys):
     instance = capndp.read(FORMAT_1 / "instance.json")
     assert (instance.edges[1], instance.demands) == (("b", "c", 5, 1.5), (("a", "c", 4.5),))

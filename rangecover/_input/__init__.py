@@ -1,1 +1,1 @@
-"""Positions and values, checked and converted once, where they come in."""
+"""Positions and values, checked and converted once. `sources.read` is the one way in."""

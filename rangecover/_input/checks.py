@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .values import as_array
+from .column import Column
+from .sources import read
 
 _INT64_MAX = 2**63 - 1
 
@@ -30,13 +31,20 @@ def check_r(r: Any) -> int:
     return whole
 
 
+def check_present(positions: Column, name: str) -> None:
+    gaps = positions.gaps()
+    if gaps.any():
+        index = tuple(map(int, np.unravel_index(gaps.argmax(), gaps.shape)))
+        raise TypeError(f"{name} must be integers, but one is missing or masked{at_index(index)}")
+
+
 def as_integers(values: Any, name: str) -> NDArray[Any]:
     """Return positions as an array of integers, of object dtype if some are beyond 64 bits."""
-    if isinstance(values, np.ndarray) and np.any(getattr(values, "_mask", False)):
-        raise TypeError(f"{name} must be integers, but some are masked")
-    array = as_array(values)
+    column = read(values)
+    array = column.array
     if array.dtype.kind in "iu":
         return array
+    check_present(column, name)
     if array.size == 0:
         return np.empty(array.shape, np.int64)
     if array.dtype.kind != "O":
@@ -55,9 +63,12 @@ def flat_positions(positions: NDArray[Any], shape: tuple[int, ...]) -> NDArray[n
     return np.require(positions, np.int64, ["C", "A", "E"]).reshape(-1)
 
 
+def at_index(index: tuple[int, ...]) -> str:
+    return f" at index {index[0] if len(index) == 1 else index}" if index else ""
+
+
 def _name_range(start: int, stop: int, index: tuple[int, ...]) -> str:
-    where = f" at index {index[0] if len(index) == 1 else index}" if index else ""
-    return f"range [{start}, {stop}){where}"
+    return f"range [{start}, {stop}){at_index(index)}"
 
 
 def range_error(start: int, stop: int, size: int, index: tuple[int, ...] = ()) -> IndexError:
@@ -69,9 +80,10 @@ def range_error(start: int, stop: int, size: int, index: tuple[int, ...] = ()) -
 def empty_error(op: Any, start: int, stop: int, index: tuple[int, ...] = ()) -> ValueError:
     name = op if isinstance(op, str) else getattr(op, "__name__", "the operation")
     holds = "is empty" if start == stop else "holds only missing values"
-    return ValueError(
-        f"{_name_range(start, stop, index)} {holds}, and {name} has no identity: pass default="
-    )
+    cause = f"{at_index(index)} {holds}, and {name} has no identity: pass default="
+    error = ValueError(_name_range(start, stop, ()) + cause)
+    vars(error)["cause_in_range"] = cause  # for a class whose users know of no positions
+    return error
 
 
 def first_range(

@@ -5,12 +5,29 @@ from typing import Any
 
 import numpy as np
 
-from .checks import as_integer, as_integers, flat_positions
-from .values import Array, as_array
+from .checks import as_integer, as_integers, check_present, flat_positions
+from .kinds import Array
+from .lists import may_be_a_row
+from .sources import read
+from .values import as_array
 
 
 def index_error(index: int, size: int) -> IndexError:
-    return IndexError(f"index {index} is out of bounds for a RangeArray of length {size}")
+    return IndexError(f"index {index} is out of bounds for an axis of length {size}")
+
+
+def plain_key(key: Any) -> Any:
+    """Return an index in which other libraries' arrays, and lists, are NumPy's plain arrays."""
+    if isinstance(key, tuple):
+        return tuple(map(plain_key, key))
+    if type(key) is np.ndarray or isinstance(key, np.generic):
+        return key
+    if not may_be_a_row(type(key)):
+        return key
+    column = read(key)
+    check_present(column, "indices")
+    is_empty = column.array.size == 0 and column.array.dtype.kind != "b"
+    return column.array.astype(np.int64) if is_empty else column.array
 
 
 def select_within(key: tuple[Any, ...], size: int) -> tuple[range | Array, tuple[Any, ...]]:
@@ -61,7 +78,7 @@ def select(key: Any, size: int) -> tuple[range | Array, tuple[int, ...]]:
     if key.dtype.kind == "b":
         if key.shape != (size,):
             raise IndexError(f"a mask of shape {key.shape} does not match length {size}")
-        positions = np.flatnonzero(as_array(key)).astype(np.int64, copy=False)
+        positions = np.flatnonzero(key).astype(np.int64, copy=False)
         return positions, positions.shape
     indices = as_integers(key, "indices")
     positions = flat_positions(indices, indices.shape).copy()

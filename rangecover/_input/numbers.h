@@ -89,6 +89,8 @@ __attribute__((noinline)) void widen(NumberType type, const char* from, int64_t 
         for (int64_t i = 0; i < count; i++)
             to[i] = Wide(load<decltype(stored)>(from + i * sizeof stored));
     });
+    // Any byte but 0 is true.
+    for (int64_t i = 0; type.kind == 'b' && i < count; i++) to[i] = to[i] != 0;
 }
 
 // Store a wide number, and say whether it is held. Floats may round, but not to infinity.
@@ -160,8 +162,6 @@ inline bool convert(NumberType source, const char* from, int64_t count, NumberTy
             widen(source, from + done * source.bytes, some, numbers.reals);
         else
             widen(source, from + done * source.bytes, some, numbers.integers);
-        for (int64_t i = 0; source.kind == 'b' && i < some; i++)
-            numbers.integers[i] = numbers.integers[i] != 0;  // any byte but 0 is true
         held &= convert_wide(wide, reinterpret_cast<char*>(&numbers), some, type.part(),
                              to + done * type.bytes, type.bytes);
     }

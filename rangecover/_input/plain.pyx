@@ -2,7 +2,7 @@
 arrays of them.
 
 Nothing here raises an error about a value. What is unusual, or not held by the type that is
-wanted, is declined. Then `values.py` or `checks.py` converts it, or says what is wrong.
+wanted, is declined. Then `casts.py` or `checks.py` converts it, or says what is wrong.
 """
 
 cimport numpy as cnp
@@ -25,7 +25,6 @@ cdef extern from *:
 
 cdef cnp.dtype INT64 = cnp.dtype("int64"), FLOAT64 = cnp.dtype("float64")
 cdef int64_t MICROSECONDS_A_DAY = 86_400_000_000
-cdef int64_t ORDINAL_OF_1970 = 719_163
 cdef int MOST_AXES = 8
 
 # Room for any one number, aligned for it.
@@ -67,18 +66,30 @@ cdef bint read_numbers(
     return True
 
 
+cdef inline int64_t days_since_1970(date) noexcept:
+    """As `toordinal`, without a call. Years are counted from March, so that leap days come last."""
+    cdef unsigned int month = dt.date_month(date), year = dt.date_year(date) - (month < 3)
+    cdef unsigned int before_month = (153 * ((month + 9) % 12) + 2) // 5
+    cdef unsigned int before_year = 365 * year + year // 4 - year // 100 + year // 400
+    return <int64_t>(before_year + before_month) + dt.date_day(date) - 719_469
+
+
 cdef bint read_python_time(value, cnp.dtype dtype, int64_t* to) except -1:
-    """Read a date, a naive datetime or a timedelta, of the standard library or of pandas."""
+    """Read a date, a datetime or a timedelta, of the standard library or of pandas."""
     cdef int64_t days, seconds = 0, microseconds = 0
     if type(value) is dt.timedelta and dtype.kind == c"m":
         days, seconds = dt.timedelta_days(value), dt.timedelta_seconds(value)
         microseconds = dt.timedelta_microseconds(value)
     elif type(value) is dt.date and dtype.kind == c"M":
-        days = value.toordinal() - ORDINAL_OF_1970
-    elif type(value) is dt.datetime and dtype.kind == c"M" and value.tzinfo is None:
-        days = value.toordinal() - ORDINAL_OF_1970
+        days = days_since_1970(value)
+    elif type(value) is dt.datetime and dtype.kind == c"M":
+        days = days_since_1970(value)
         seconds = 3600 * dt.datetime_hour(value) + 60 * dt.datetime_minute(value)
         seconds, microseconds = seconds + dt.datetime_second(value), dt.datetime_microsecond(value)
+        offset = None if dt.datetime_tzinfo(value) is None else value.utcoffset()
+        if offset is not None:  # to UTC
+            days, seconds = days - dt.timedelta_days(offset), seconds - dt.timedelta_seconds(offset)
+            microseconds -= dt.timedelta_microseconds(offset)
     elif isinstance(value, (dt.datetime, dt.timedelta)) and hasattr(value, "to_numpy"):
         time = value.to_numpy()  # with the nanoseconds
         return isinstance(time, cnp.generic) and read_scalar(time, dtype, <char*>to)
@@ -247,6 +258,11 @@ cdef cnp.ndarray broadcast_to(cnp.ndarray array, tuple shape):
     result = empty(shape, array.descr)
     cnp.PyArray_CopyInto(result, array)
     return result
+
+
+def plain_times(values, cnp.dtype dtype not None):
+    """Return a list of ordinary times as an array, or None."""
+    return plain_values(values, dtype)
 
 
 def plain_array(values):

@@ -94,7 +94,8 @@ struct SkippingTimeSum : OnLines<SkippingTimeSum, uint64_t> {
 struct Mean : Sum<double> {
     static constexpr Searching SEARCH = NOT_SEARCHABLE;
     static INLINE double finish(const Settings&, double sum, int64_t length, double) {
-        return sum / length;
+        // The length as a double, in a way that vectorises without AVX-512.
+        return sum / (as<double>(length | 0x4330000000000000) - 0x1p52);
     }
 };
 
@@ -115,8 +116,38 @@ struct SkippingMean : OnLines<SkippingMean, double, 2> {
     }
 };
 
+// The exact mean of times, rounded towards zero as NumPy's is. A cell is one unsigned number of 128
+// bits, low word first. Its lower 96 are the sum of the times' distances from the least integer,
+// and the rest count those that are not NaT. So there must be fewer than 2^32 items.
+struct TimeMean : OnLines<TimeMean, uint64_t, 2> {
+    static constexpr Cell identity = {0, 0};
+    static constexpr uint64_t SIGN = uint64_t(1) << 63, ONE_TIME = uint64_t(1) << 32;
+
+    static INLINE Cells<Words> lift(const Settings&, Words leaves, Bits) {
+        const Words distances = leaves ^ SIGN;  // NaT's is 0
+        return {distances, ~Words(equal(Bits(distances), Bits{})) & ONE_TIME};
+    }
+    template <class V>
+    static INLINE Fields<V, 2> combine(Fields<V, 2> a, Fields<V, 2> b) {
+        const V low = a.at[0] + b.at[0];
+        const V carry = ((a.at[0] & b.at[0]) | ((a.at[0] | b.at[0]) & ~low)) >> 63;
+        return {low, a.at[1] + b.at[1] + carry};
+    }
+    static INLINE uint64_t finish(const Settings& settings, Cell total, int64_t length, double) {
+        const uint64_t count = total.at[1] / ONE_TIME;
+        if (count == 0 || (!settings.skipna && count != uint64_t(length))) return SIGN;
+        // Long division, 32 bits at a time, so that no number has more than 64.
+        const uint64_t upper = total.at[1] << 32 | total.at[0] >> 32;
+        const uint64_t lower = upper % count << 32 | uint32_t(total.at[0]);
+        const uint64_t floor = (upper / count << 32 | lower / count) ^ SIGN;
+        return floor + (floor >> 63 & (lower % count != 0));
+    }
+};
+
 using ComplexLeaves = Fields<Doubles, 2>;
 
+INLINE Bits is_present(Doubles leaves) { return mask_of(leaves == leaves); }
+INLINE Bits is_present(Bits times) { return ~equal(times, splat<Bits>(INT64_MIN)); }
 INLINE Bits is_present(ComplexLeaves leaves) {
     const auto [real, imaginary] = leaves.at;
     return mask_of(real == real) & mask_of(imaginary == imaginary);
@@ -163,9 +194,10 @@ struct SkippingComplexMean : OnLines<SkippingComplexMean, double, 3> {
 // A sum with a modulus, divided only once. A cell is the sum wrapped at 64 bits, and the bits of a
 // rough sum in floats, which is near enough to tell how many times the first has wrapped.
 struct ModularSum : OnLines<ModularSum, uint64_t, 2> {
+    static constexpr bool ON_GRIDS = false;
     static constexpr Cell identity = {0, 0};
     static INLINE Cells<Words> lift(const Settings& settings, Words leaves, Bits) {
-        const bool is_signed = settings.type.kind == 'i';
+        const bool is_signed = settings.type.kind != 'u';
         return {leaves, Words(is_signed ? to_doubles<true>(leaves) : to_doubles<false>(leaves))};
     }
     template <class C>

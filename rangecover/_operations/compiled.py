@@ -3,7 +3,9 @@
 import ctypes
 from typing import Any
 
-from .._input.values import Array, DType, as_array, cast, is_array_like
+from .._input.casts import cast
+from .._input.kinds import Array, DType, is_array_like
+from .._input.sources import read
 from .native import find_row
 from .operation import FLOAT64, INT64, Operation
 
@@ -46,7 +48,10 @@ def compiled(op: Any, values: Any) -> tuple[Operation, Array]:
     if not address:
         raise ValueError("the compiled operation is a null pointer")
 
-    (dtype, rows), array = fitting[0], as_array(values)
+    (dtype, rows), column = fitting[0], read(values)
+    array = column.array
+    if dtype == INT64 and column.gaps().any():
+        raise ValueError("the operation takes int64, which has no missing value: fill the gaps")
     if is_array_like(values) and array.dtype.kind not in ("f" if dtype == FLOAT64 else "biu"):
         raise TypeError(
             f"the operation takes {dtype}, but the values are {array.dtype}: pass dtype={dtype}"
@@ -58,4 +63,4 @@ def compiled(op: Any, values: Any) -> tuple[Operation, Array]:
     operation = Operation(
         op=op, result_dtype=dtype, row=row.number, by_columns=False, address=address
     )
-    return operation, cast(values, dtype)
+    return operation, cast(column, dtype)

@@ -72,6 +72,7 @@ template <class K>
 struct ArgMin : OnKeys<ArgMin<K>, K, 2> {
     using Keys = K;
     using Cell = Fields<int64_t, 2>;
+    static constexpr bool ON_GRIDS = false;
     static constexpr Cell identity = {INT64_MAX, INT64_MAX};
     static INLINE Fields<Bits, 2> lift(const Settings& settings, Vector<typename K::Value> leaves,
                                        Bits positions) {

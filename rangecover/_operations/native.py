@@ -1,12 +1,11 @@
 """Finds the row of the table of operations that fits some numbers, and the types that follow."""
 
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from .._input.values import Array, DType
+from .._input.kinds import DType
 from .operation import FLOAT64, INT64, Operation
 from .table import ROWS, Row
 
@@ -23,6 +22,16 @@ MODULAR = list(dict.fromkeys(row.name for row in ROWS if "modulus" in row.condit
 def item_of(name: str) -> str:
     """Return what a named operation takes as one item: "number", "pair" or "matrix"."""
     return NAMED[name][0].item
+
+
+def needs_integers(name: str, modulus: int | None) -> bool:
+    """Say whether an operation is defined on integers alone, so that no result can be NaN."""
+    return "f" not in KINDS[name] or modulus is not None
+
+
+def no_nan_error(name: str) -> ValueError:
+    remedy = "pass skipna=True" if item_of(name) == "number" else "fill the gaps"
+    return ValueError(f"a value is missing, and {name!r} has no NaN to give here: {remedy}")
 
 
 def identity_of(name: str, item_shape: tuple[int, ...]) -> Any:
@@ -92,20 +101,9 @@ def describe(
         modulus=modulus,
         row=row.number,
         by_columns=row.item == "number",
+        # See TimeMean in arithmetic.h.
+        most_items=2**32 - 1 if name == "mean" and dtype.kind in "mM" else Operation.most_items,
     )
 
 
 describe_once = lru_cache(maxsize=64)(describe)
-
-
-def on_big_integers(
-    name: str, item_shape: tuple[int, ...], skipna: bool, modulus: int
-) -> Operation:
-    """Python's integers, with a modulus. Their residues are combined as int64."""
-
-    def lift(values: Array, positions: Any) -> Array:
-        if not all(isinstance(value, int | np.integer) for value in values.flat):
-            raise TypeError("modulus needs integer values")
-        return np.ascontiguousarray(values % modulus, INT64)
-
-    return replace(on_numbers(name, INT64, item_shape, skipna, modulus), lift=lift)

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._input.values import Array, DType
+from .._input.kinds import Array, DType
 
 OBJECT, INT64, FLOAT64 = np.dtype(object), np.dtype(np.int64), np.dtype(np.float64)
 
@@ -25,16 +25,29 @@ class Operation:
     locates: bool = False  # results are positions, or -1 where every value is missing
     skipna: bool = False
     modulus: int | None = None
+    by_columns: bool = True  # else an item is combined as a whole
 
     # An operation on numbers is compiled whole, and is named by its row in table.h.
     row: int | None = None
-    by_columns: bool = True  # else an item is combined as a whole
     address: int = 0  # of a user's compiled function
+    most_items: int = 2**63 - 1
+
+    # See gapped.py. As in a Column: the types of the integers that floats stand for, and a bound.
+    integers: tuple[DType | None, ...] = ()
+    largest: float = 0
+    reads_as: DType | None = None  # for an operation that is not defined on floats
+    stand_in: int = 0  # what that reads at a gap
+
+    order: Array | None = None  # of categories, from the least up: see lifted.py
 
     # One on Python objects is up to three Python functions.
     combine: Combine | None = None
     lift: Lift | None = None
     finish: Finish | None = None
+
+    # How the items of a lazy array of objects are changed.
+    apply: Callable[[Any, Any, int], Any] | None = None
+    compose: Combine | None = None
 
 
 def per_item(lengths: Any, results: Any) -> Any:

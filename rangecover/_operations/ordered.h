@@ -57,7 +57,7 @@ INLINE T normalised(const Settings&, T number) {
 INLINE Modular normalised(const Settings& settings, Modular number) {
     const uint64_t bits = uint64_t(number);
     if (bits < settings.modulus) return number;
-    if (settings.type.kind != 'i' || int64_t(bits) >= 0) return residue(settings, bits);
+    if (settings.type.kind == 'u' || int64_t(bits) >= 0) return residue(settings, bits);
     return Modular(settings.modulus - 1 - uint64_t(residue(settings, ~bits)));
 }
 
@@ -169,7 +169,7 @@ struct LongArgExtreme : OnPairs<Extended, Located> {
 struct Gcd : OnPairs<uint64_t> {
     static constexpr bool LEAVES_LAST = true;  // two leaves take long, and a small total does not
     static uint64_t lift(const Settings& settings, const uint64_t* number, int64_t) {
-        return settings.type.kind == 'i' && int64_t(*number) < 0 ? -*number : *number;
+        return settings.type.kind != 'u' && int64_t(*number) < 0 ? -*number : *number;
     }
     static INLINE uint64_t combine(const Settings&, uint64_t a, uint64_t b) {
         if (a > b) std::swap(a, b);

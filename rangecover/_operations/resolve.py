@@ -1,55 +1,36 @@
 """Checks the arguments of a RangeArray, and decides which kind of operation they ask for."""
 
-import math
-import operator
 import reprlib
-from numbers import Number
 from typing import Any
 
 import numpy as np
 
+from .._input.casts import cast
 from .._input.checks import as_integer
+from .._input.column import Column
+from .._input.kinds import Array, DType, is_array_like
 from .._input.plain import plain_array
-from .._input.values import (
-    Array,
-    DType,
-    as_array,
-    as_objects,
-    as_sequence,
-    cast,
-    is_array_like,
-    python_numbers,
-    to_objects,
-)
+from .._input.sources import read
+from .._input.values import as_objects, as_sequence, for_arithmetic, read_leniently, to_objects
 from .compiled import as_pointer, compiled
-from .native import KINDS, MODULAR, item_of, on_big_integers, on_numbers
+from .gapped import ADDING_UP, floats_are_exact, on_floats_for_integers
+from .lifted import COMPARING, counting_objects, on_big_integers, on_categories, on_truths
+from .names import check_op, native_name
+from .native import MODULAR, item_of, needs_integers, on_numbers
 from .objects import calling, on_objects
-from .operation import Operation
+from .operation import FLOAT64, Operation
 
-ALIASES: dict[str, tuple[Any, ...]] = {
-    "sum": (np.add, operator.add),
-    "prod": (np.multiply, operator.mul),
-    "min": (np.minimum, min),
-    "max": (np.maximum, max),
-    "and": (np.bitwise_and, operator.and_),
-    "or": (np.bitwise_or, operator.or_),
-    "xor": (np.bitwise_xor, operator.xor),
-    "gcd": (np.gcd, math.gcd),
-    "logaddexp": (np.logaddexp,),
-    "matmul": (np.matmul, operator.matmul),
-}
-# These are the same operations on booleans only.
-LOGICAL = {"and": np.logical_and, "or": np.logical_or, "xor": np.logical_xor}
+FOR_TEXT = (*COMPARING, "count", "first", "last")
 
 
-def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tuple[Operation, Array]:
+def resolve(
+    values: Any, given_op: Any, dtype: Any, skipna: Any, modulus: Any
+) -> tuple[Operation, Array]:
     """Return the operation, and the values as an array, which may be the user's own."""
-    if isinstance(op, str) and op not in KINDS:
-        raise ValueError(f"unknown operation {op!r}: use {', '.join(KINDS)}, or a callable")
-    if not isinstance(op, str) and not callable(op):
-        raise TypeError(f"op must be a name or a callable, not {reprlib.repr(op)}")
+    op, skips = check_op(given_op)
     if not isinstance(skipna, (bool, np.bool_)):
         raise TypeError(f"skipna must be True or False, not {reprlib.repr(skipna)}")
+    skipna = bool(skipna) or skips
     if isinstance(op, str) and dtype is None:
         values = plain_array(values)
     values = as_sequence(values)
@@ -58,7 +39,7 @@ def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tupl
         if dtype.kind not in "biufcmMO":
             raise TypeError(f"dtype must be numeric, a time or object, not {dtype}")
         if dtype.kind != "O":
-            values = cast(values, dtype)
+            values = cast_in_order(values, dtype, op)
 
     name = op if isinstance(op, str) else native_name(op, values)
     if skipna and (name is None or item_of(name) != "number"):
@@ -67,24 +48,39 @@ def resolve(values: Any, op: Any, dtype: Any, skipna: Any, modulus: Any) -> tupl
         raise ValueError(f"modulus goes with {', '.join(MODULAR)}, not {name or 'a callable'}")
     if name is None:
         operation, array = for_function(op, values, dtype)
-        check_shape("a function", "row", array)
+        check_shape("a function", "row", array.shape)
         return operation, array
 
     if not is_array_like(values) and len(values) == 0:
         # Nothing says what will be appended. Python's own functions take any object.
-        whole = "f" not in KINDS[name] or modulus is not None
-        guess = (np.int64 if whole else float) if isinstance(op, str | np.ufunc) else object
+        guess: Any = np.int64 if needs_integers(name, modulus) else float
+        guess = guess if isinstance(op, str | np.ufunc) else object
         values = np.empty(0, guess if dtype is None else dtype)
-    array = for_name(name, values, dtype)
-    check_shape(name, item_of(name), array)
-    item_shape, skipna = array.shape[1:], bool(skipna)
+    column = column_for(name, values, dtype)
+    check_shape(name, item_of(name), column.array.shape)
     if modulus is not None:
-        modulus = check_modulus(modulus, array)
-    if array.dtype.kind != "O":
-        return on_numbers(name, array.dtype, item_shape, skipna, modulus), array
-    if modulus is not None:
-        return on_big_integers(name, item_shape, skipna, modulus), array
-    return on_objects(name, item_shape, skipna), array
+        modulus = check_modulus(modulus, column.own_dtype)
+    if name in ("and", "or") and op is not given_op and column.own_dtype.kind != "b":
+        return on_truths(given_op, name, column.array.shape[1:], skipna), column.array
+    return for_name(name, column, skipna, modulus)
+
+
+def resolve_unread(
+    shape: tuple[int, ...], dtype: DType, op: Any, skipna: Any, modulus: Any = None
+) -> tuple[Operation, Array]:
+    """Return the operation for values that must not be read yet, and an array of none of them."""
+    name, _ = check_op(op)
+    if isinstance(name, str):
+        check_shape(name, item_of(name), shape)
+    return resolve(np.empty((0, *shape[1:]), dtype), op, None, skipna, modulus)
+
+
+def cast_in_order(values: Any, dtype: DType, op: Any) -> Any:
+    """Convert to a dtype, and keep any order of categories that the operation would follow."""
+    if not is_array_like(values) or not (isinstance(op, str) and op in COMPARING):
+        return cast(values, dtype)
+    column = read(values, instants=True)
+    return Column(cast(column, dtype), orders=column.orders)
 
 
 def for_function(op: Any, values: Any, dtype: DType | None) -> tuple[Operation, Array]:
@@ -94,63 +90,81 @@ def for_function(op: Any, values: Any, dtype: DType | None) -> tuple[Operation, 
             raise TypeError(f"the operation takes {array.dtype}, so dtype cannot be {dtype}")
         return operation, array
     if is_array_like(values) and np.ndim(values) > 1:
-        array = as_array(values) if dtype is None else cast(values, dtype)
+        array = read_leniently(values).array if dtype is None else cast(values, dtype)
     else:
         array = as_objects(values) if dtype is None or dtype.kind == "O" else values
     return calling(op, array.dtype, array.shape[1:]), array
 
 
-def for_name(name: str, values: Any, dtype: DType | None) -> Array:
-    """Return the values of a named operation as an array."""
-    array = as_array(values)
-    if array.dtype.kind in "SUT" and name not in ("min", "max", "argmin", "argmax"):
-        raise TypeError(f"{name} needs numbers, not text: to join strings, pass operator.add")
-    if array.dtype.kind in "SUT" or (dtype is not None and dtype.kind == "O"):
-        array = to_objects(values)
-    if array.dtype.kind == "O":
-        array = python_numbers(array)
+def column_for(name: str, values: Any, dtype: DType | None) -> Column:
+    """Return the values of a named operation."""
+    column = read(values)
+    array = column.array
+    is_text = column.text or array.dtype.kind in "SUT"
+    # Strings that are objects are joined by a sum, as pandas joins them.
+    has_strings = array.dtype.kind == "O" and array.size and isinstance(array.flat[0], str)
+    if name not in FOR_TEXT and (is_text or (has_strings and name != "sum")):
+        joining = ", or pass operator.add to join strings" * (name == "sum")
+        raise TypeError(f"{name} needs numbers, not text: convert the values first{joining}")
     if array.dtype.kind in "mM" and np.datetime_data(array.dtype)[0] == "generic":
         raise TypeError(f"dtype {array.dtype} needs a unit, as in {array.dtype}[s]")
-    return array.reshape(0, 2) if item_of(name) == "pair" and array.shape == (0,) else array
+    if array.dtype.kind == "O" and name == "logaddexp" and dtype is None:
+        return Column(cast(column, FLOAT64))  # no result could be exact
+    if dtype is not None and dtype.kind == "O":
+        array = column.objects() if is_array_like(values) else to_objects(values)
+    elif is_text or (column.orders and name in COMPARING):
+        array = column.objects()
+    if array.dtype.kind == "O":
+        column = Column(for_arithmetic(array), orders=column.orders)
+    return (
+        Column(array.reshape(0, 2)) if item_of(name) == "pair" and array.shape == (0,) else column
+    )
 
 
-def check_shape(name: str, item: str, array: Array) -> None:
-    if item == "pair" and array.shape[1:] != (2,):
-        raise ValueError(f"{name} needs values of shape (n, 2), not {array.shape}")
-    if item == "matrix" and (array.ndim != 3 or array.shape[1] != array.shape[2]):
-        raise ValueError(f"{name} needs values of shape (n, k, k), not {array.shape}")
-    if 0 in array.shape[1:]:
-        raise ValueError(f"the items of values of shape {array.shape} are empty")
+def for_name(
+    name: str, column: Column, skipna: bool, modulus: int | None
+) -> tuple[Operation, Array]:
+    array, item_shape = column.array, column.array.shape[1:]
+    if column.integers:
+        if floats_are_exact(name, column, modulus):
+            return on_floats_for_integers(name, column, skipna, modulus), array
+        array = for_arithmetic(column.objects())
+    if column.never_wraps and name in ADDING_UP and modulus is None:
+        floats = Column(array.astype(float), (array.dtype,) * column.width)
+        array = array if floats_are_exact(name, floats, None) else column.objects()
+    if array.dtype.kind != "O":
+        return on_numbers(name, array.dtype, item_shape, skipna, modulus), array
+    if column.orders and name in COMPARING:
+        return on_categories(name, one_order(column), item_shape, skipna), array
+    if name == "count":
+        return counting_objects(item_shape, skipna), array
+    if modulus is not None:
+        return on_big_integers(name, item_shape, skipna, modulus), array
+    return on_objects(name, array, skipna), array
 
 
-def check_modulus(modulus: Any, array: Array) -> int:
+def one_order(column: Column) -> Array:
+    first = column.orders[0]
+    if first is None or not all(np.array_equal(first, order) for order in column.orders):  # type: ignore[arg-type]
+        raise TypeError(
+            "the columns do not share one order of categories: make an array for each of them"
+        )
+    return first
+
+
+def check_shape(name: str, item: str, shape: tuple[int, ...]) -> None:
+    if item == "pair" and shape[1:] != (2,):
+        raise ValueError(f"{name} needs values of shape (n, 2), not {shape}")
+    if item == "matrix" and (len(shape) != 3 or shape[1] != shape[2]):
+        raise ValueError(f"{name} needs values of shape (n, k, k), not {shape}")
+    if 0 in shape[1:]:
+        raise ValueError(f"the items of values of shape {shape} are empty")
+
+
+def check_modulus(modulus: Any, dtype: DType) -> int:
     whole = as_integer(modulus, "modulus")
     if not 1 <= whole < 2**63:
         raise ValueError(f"modulus must be from 1 to 2**63 - 1, not {whole}")
-    if array.dtype.kind not in "biuO":
-        raise TypeError(f"modulus needs integer values, not {array.dtype}")
+    if dtype.kind not in "biuO":
+        raise TypeError(f"modulus needs integer values, not {dtype}")
     return whole
-
-
-def native_name(function: Any, values: Any) -> str | None:
-    """Return the name of the operation that a well-known function is on these values, if any."""
-    logical = [name for name, ufunc in LOGICAL.items() if function is ufunc]
-    names = logical or [name for name, same in ALIASES.items() if any(function is f for f in same)]
-    if not names:
-        return None
-    plain = is_array_like(values) or all(isinstance(v, Number | np.generic) for v in values)
-    if not plain and not isinstance(function, np.ufunc):
-        return None  # min compares tuples, and + joins them
-    try:
-        array = as_array(values)
-    except ValueError:
-        if plain:
-            raise
-        return None  # rows of different shapes
-    if names[0] == "matmul" and (array.ndim != 3 or array.shape[1] != array.shape[2]):
-        return None
-    if not is_array_like(values) and len(array) == 0:
-        return None if logical else names[0]
-    if array.dtype.kind == "O" and not logical and names[0] != "logaddexp":
-        return names[0] if all(isinstance(item, Number) for item in array.flat) else None
-    return names[0] if array.dtype.kind in ({"b"} if logical else KINDS[names[0]]) else None

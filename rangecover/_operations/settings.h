@@ -28,12 +28,19 @@ struct Settings {
     bool skipna;       // only if the type has missing values
     uint64_t modulus;  // 0 for none
     void* function;    // a compiled function, or the store that calls a Python one
+    // An operation on integers takes float64 leaves for integers with gaps. This is what it reads
+    // at a gap: its identity, which is -1, 0 or 1.
+    int64_t stand_in;
 
     // An operation's `prepare` may work these out.
     uint64_t reciprocal;               // (2^64 - 1) / modulus
     int64_t order;                     // of a matrix
-    uint64_t flip, bias, missing_key;  // see extremes.h
+    uint64_t flip, bias, missing_key;  // see extremes.h and presence.h
 };
+
+// What can be done to every item of a range, and under which operations: see changes.h.
+enum ChangeKind { ADD, ASSIGN, MULTIPLY };
+enum Reduction { SUM, MIN, MAX };
 
 // The type of an operation's results.
 enum ResultRule {
@@ -41,7 +48,7 @@ enum ResultRule {
     REAL,      // the same, but float64 for integers
     FLOAT64,   // float64
     SAME,      // the values' own
-    RESIDUE,   // int64
+    INT64,     // int64
     POSITION,  // int64, which the kernels make -1 if every value is missing
 };
 

@@ -8,13 +8,14 @@
 #include "vectors.h"
 #include "arithmetic.h"
 #include "extremes.h"
+#include "presence.h"
 #include "ordered.h"
 
 // Call add(struct, row) for each row in turn.
 template <class Add>
 void each_row(Add add) {
     // clang-format off
-    add(ModularSum(),                  {"sum",       "biu",   RESIDUE, 0, WITH_MODULUS});
+    add(ModularSum(),                  {"sum",       "biu",   INT64, 0, WITH_MODULUS});
     add(Sum<uint64_t>(),               {"sum",       "biu",   WIDE, 0});
     add(Sum<double>(),                 {"sum",       "f",     WIDE, 0});
     add(ComplexSum(),                  {"sum",       "c",     WIDE, 0});
@@ -23,7 +24,7 @@ void each_row(Add add) {
     add(LongSum<Extended>(),           {"sum",       "g",     WIDE, 0});
     add(LongSum<ExtendedComplex>(),    {"sum",       "G",     WIDE, 0});
 
-    add(CostlyProd<Modular>(),         {"prod",      "biu",   RESIDUE, 1, WITH_MODULUS});
+    add(CostlyProd<Modular>(),         {"prod",      "biu",   INT64, 1, WITH_MODULUS});
     add(And(),                         {"prod",      "b",     WIDE, 1});
     add(Prod<uint64_t>(),              {"prod",      "iu",    WIDE, 1});
     add(Prod<double>(),                {"prod",      "f",     WIDE, 1});
@@ -56,18 +57,23 @@ void each_row(Add add) {
     add(Mean(),                        {"mean",      "biuf",  REAL});
     add(SkippingComplexMean(),         {"mean",      "c",     REAL, NO_IDENTITY, WITH_SKIPNA});
     add(ComplexMean(),                 {"mean",      "c",     REAL});
+    add(TimeMean(),                    {"mean",      "mM",    SAME});
     add(LongMean<Extended>(),          {"mean",      "g",     REAL});
     add(LongMean<ExtendedComplex>(),   {"mean",      "G",     REAL});
     add(Variance(),                    {"var",       "biufg", FLOAT64});
     add(Deviation(),                   {"std",       "biufg", FLOAT64});
 
-    add(Affine<Modular>(),             {"affine",    "biu",   RESIDUE, 1, WITH_MODULUS});
+    add(Count(),                       {"count",     "biufgcGmM", INT64, 0});
+    add(First(),                       {"first",     "biufgcGmM", SAME});
+    add(Last(),                        {"last",      "biufgcGmM", SAME});
+
+    add(Affine<Modular>(),             {"affine",    "biu",   INT64, 1, WITH_MODULUS});
     add(Affine<uint64_t>(),            {"affine",    "biu",   WIDE, 1});
     add(Affine<double>(),              {"affine",    "f",     WIDE, 1});
     add(Affine<Complex>(),             {"affine",    "c",     WIDE, 1});
 
-    add(Matmul2<Modular>(),            {"matmul",    "biu",   RESIDUE, 1, WITH_MODULUS | OF_ORDER_2});
-    add(Matmul<Modular>(),             {"matmul",    "biu",   RESIDUE, 1, WITH_MODULUS});
+    add(Matmul2<Modular>(),            {"matmul",    "biu",   INT64, 1, WITH_MODULUS | OF_ORDER_2});
+    add(Matmul<Modular>(),             {"matmul",    "biu",   INT64, 1, WITH_MODULUS});
     add(Matmul2<uint64_t>(),           {"matmul",    "biu",   WIDE, 1, OF_ORDER_2});
     add(Matmul<uint64_t>(),            {"matmul",    "biu",   WIDE, 1});
     add(Matmul2<double>(),             {"matmul",    "f",     WIDE, 1, OF_ORDER_2});

@@ -4,7 +4,7 @@ class Row(NamedTuple):
     number: int
     name: str
     kinds: str
-    result: Literal["wide", "real", "float64", "same", "residue", "position"]
+    result: Literal["wide", "real", "float64", "same", "int64", "position"]
     item: Literal["number", "pair", "matrix", "row"]
     identity: float | None
     conditions: frozenset[str]

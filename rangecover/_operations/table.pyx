@@ -14,7 +14,7 @@ cdef extern from "_operations/rows.h" namespace "rangecover":
         double identity
 
     enum:
-        WIDE, REAL, FLOAT64, SAME, RESIDUE, POSITION
+        WIDE, REAL, FLOAT64, SAME, INT64, POSITION
         NUMBER, PAIR, MATRIX, ANY_SHAPE
         WITH_SKIPNA, WITH_MODULUS, OF_ORDER_2
 
@@ -28,7 +28,7 @@ cdef dict RESULTS = {
     REAL: "real",
     FLOAT64: "float64",
     SAME: "same",
-    RESIDUE: "residue",
+    INT64: "int64",
     POSITION: "position",
 }
 cdef dict ITEMS = {NUMBER: "number", PAIR: "pair", MATRIX: "matrix", ANY_SHAPE: "row"}

@@ -92,6 +92,27 @@ INLINE Bits least(Bits a, Bits b) {
 #endif
 }
 
+INLINE Bits greatest(Bits a, Bits b) {
+#if PATH_LANES == 8
+    return a < b ? b : a;
+#else
+    return choose(less(a, b), b, a);
+#endif
+}
+
+// The whole products of numbers below 2^32. GCC does not find these instructions by itself.
+INLINE Bits multiply_halves(Bits a, Bits b) {
+#if PATH_LANES == 8
+    return Bits(_mm512_maskz_mul_epu32(-1, __m512i(a), __m512i(b)));
+#elif PATH_LANES == 4
+    return Bits(_mm256_mul_epu32(__m256i(a), __m256i(b)));
+#elif defined(__x86_64__)
+    return Bits(_mm_mul_epu32(__m128i(a), __m128i(b)));
+#else
+    return Bits(Vector<uint64_t>(a) * Vector<uint64_t>(b));
+#endif
+}
+
 // The nearest doubles. Only AVX-512 has an instruction for it, so each half of the bits is made
 // the fraction of a double, and the constants that came with the exponents are taken off again.
 template <bool SIGNED>
@@ -100,6 +121,13 @@ INLINE Vector<double> to_doubles(Vector<uint64_t> integers) {
     const auto high = as<double>((integers ^ sign) >> 32 | 0x4530000000000000);  // 2^84 + ...
     const auto low = as<double>((integers & 0xFFFFFFFF) | 0x4330000000000000);   // 2^52 + ...
     return (high - (0x1p84 + 0x1p52 + double(sign))) + low;
+}
+
+// Whole doubles of up to 2^53 as integers. Adding 1.5 · 2^k rounds a double to a multiple of
+// 2^(k - 52), and leaves that multiple in the lowest bits. So each half is taken in turn.
+INLINE Bits to_integers(Vector<double> wholes) {
+    const Vector<double> high = wholes + 0x1.8p84, low = (wholes - (high - 0x1.8p84)) + 0x1.8p52;
+    return Bits((as<uint64_t>(high) << 32) + (as<uint64_t>(low) - 0x4338000000000000));
 }
 
 // A cell of several fields. One of a single field is that number, or vector, itself.
@@ -122,6 +150,9 @@ INLINE const V& field(const Fields<V, N>& cell, int index) {
 }
 
 enum Searching { NOT_SEARCHABLE, ACCUMULATES, SELECTS };
+
+// What `lift` is given of each leaf: its value, or 1 if it is present and 0 if it is missing.
+enum Reading { VALUES, PRESENCE };
 
 // The base of the operations that run on lines: those that are cheap and commutative. Each gives
 //
@@ -148,11 +179,19 @@ struct OnLines {
     static constexpr bool ON_LINES = true;
     static constexpr ItemRule ITEM = NUMBER;
     static constexpr Searching SEARCH = NOT_SEARCHABLE;
+    static constexpr Reading READS = VALUES;
+    static constexpr bool PICKS = false;       // whether the result is the leaf that finish names
     static constexpr bool IDEMPOTENT = false;  // whether to count an item twice does no harm
     static constexpr bool SYMMETRIC = true;    // whether a, b and b, a combine to the same bits
+    static constexpr bool ON_GRIDS = true;     // whether a RangeGrid takes it
     static constexpr int CHEAP_SPAN_BITS = 6;  // see plan.h
 
     static void prepare(Settings&) {}
     static INLINE Vector<T> lift(const Settings&, Vector<T> leaves, Bits) { return leaves; }
     static INLINE Cell finish(const Settings&, Cell total, int64_t, double) { return total; }
+    // A running total, and one more leaf. Only moving windows ask for it: see moments.h.
+    template <class C>
+    static INLINE C extended(C total, C leaf, int64_t) {
+        return Self::combine(total, leaf);
+    }
 };

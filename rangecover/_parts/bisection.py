@@ -1,26 +1,22 @@
-"""Searching and sampling, for all that the vector kernel does not settle by itself.
+"""Searching, for all that the vector kernel does not settle by itself.
 
 These run inside the array's lock, so the values hold still.
 """
 
 from collections.abc import Callable
-from fractions import Fraction
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 
+from .._input.casts import cast
 from .._input.checks import as_integers, check_ranges, flat_positions
-from .._input.values import (
-    INEXACT,
-    Array,
-    DType,
-    as_array,
-    as_time,
-    cast,
-    is_array_like,
-    python_numbers,
-    to_objects,
-)
+from .._input.column import gaps_in
+from .._input.gaps import is_missing
+from .._input.kinds import Array, DType, is_array_like
+from .._input.sources import read
+from .._input.times import as_time, attoseconds
+from .._input.values import for_arithmetic, loaded, to_objects
 from .._operations.native import widest
 from .._operations.operation import Operation
 
@@ -39,13 +35,17 @@ def check_searchable(
             + ": see max_right" * (method == "search")
         )
     if item_shape or dtype.kind == "c":
-        raise TypeError(f"{method} needs real values in one column")
+        raise TypeError(f"{method} needs real values in one column, of shape (n,)")
 
 
 def search(
     operation: Operation, query: Query, kernel: Kernel, size: int, target: Any, start: Any
 ) -> Any:
-    targets, starts = as_targets(target, operation.result_dtype), as_integers(start, "start")
+    targets, starts = loaded(target), as_integers(start, "start")
+    if operation.order is None:
+        targets = as_targets(targets, operation.result_dtype)
+    else:
+        targets, query = by_rank(operation, query, targets)
     check_ranges(starts, np.array(size), size)
     shape = np.broadcast_shapes(targets.shape, starts.shape)
     targets, starts = np.broadcast_to(targets, shape).ravel(), flat_positions(starts, shape)
@@ -65,18 +65,43 @@ def search(
     return found.reshape(shape) if shape else int(found[0])
 
 
+def by_rank(operation: Operation, query: Query, target: Any) -> tuple[Array, Query]:
+    """Turn a search among ordered categories into one among their ranks."""
+    lift = operation.lift
+    assert lift is not None
+
+    def query_rank(starts: Array, stops: Array) -> Array:
+        return lift(query(starts, stops), starts)
+
+    return lift(for_arithmetic(to_objects(target)), range(0)), query_rank
+
+
 def as_targets(target: Any, dtype: DType) -> Array:
-    targets = as_array(target)
-    if dtype.kind in "mM" and (targets.dtype.kind != dtype.kind or not is_array_like(target)):
-        times = [as_time(item, dtype.kind)[()] for item in to_objects(target).flat]
-        if any(time.dtype.kind != dtype.kind for time in times):
-            raise TypeError(f"targets must be of the kind of {dtype}")
-        return np.fromiter(times, object, len(times)).reshape(targets.shape)
-    if dtype.kind in "biuf" and targets.dtype.kind not in "biufO":
-        raise TypeError(f"targets must be real numbers, not {targets.dtype}")
-    if targets.dtype.kind == "f" and not is_array_like(target) and np.any(abs(targets) >= INEXACT):
-        return to_objects(target)  # one float in a list would round the integers in it
-    return targets
+    if dtype.kind in "mM":
+        return as_times(target, dtype)
+    column = read(target)
+    targets = column.array
+    if dtype.kind in "biuf" and (column.text or targets.dtype.kind not in "biufO"):
+        if not column.gaps().all():
+            kind = "text" if column.text else targets.dtype
+            raise TypeError(f"targets must be real numbers, not {kind}")
+        return np.full(targets.shape, np.nan)
+    return for_arithmetic(targets) if targets.dtype.kind == "O" else targets
+
+
+def as_times(target: Any, dtype: DType) -> Array:
+    """Return NumPy's times, each in its own unit, and Python's durations, which may be longer."""
+    if is_array_like(target):
+        target = read(target, instants=True)
+        if target.array.dtype.kind == dtype.kind:
+            return target.array  # type: ignore[no-any-return]
+    objects = for_arithmetic(to_objects(target))
+    times: list[Any] = [
+        item if type(item) is timedelta else as_time(item, dtype.kind)[()] for item in objects.flat
+    ]
+    if any(("m" if type(time) is timedelta else time.dtype.kind) != dtype.kind for time in times):
+        raise TypeError(f"targets must be of the kind of {dtype}")
+    return np.fromiter(times, object, len(times)).reshape(objects.shape)
 
 
 def in_kernel_type(targets: Array, operation: Operation) -> Array | None:
@@ -94,32 +119,28 @@ def in_kernel_type(targets: Array, operation: Operation) -> Array | None:
     return np.require(converted, None, ["C", "A"])
 
 
-ATTOSECONDS = {"W": 604800 * 10**18, "D": 86400 * 10**18, "h": 3600 * 10**18, "m": 60 * 10**18} | {
-    unit: 1000**k for k, unit in enumerate(["as", "fs", "ps", "ns", "us", "ms", "s"])
-}
-
-
 def exactly(array: Array) -> Array:
     """Return Python numbers, which compare exactly where NumPy's mixed types round or overflow."""
 
     def number(item: Any) -> Any:
-        if not isinstance(item, np.datetime64 | np.timedelta64):
-            return item
-        if np.isnat(item):
+        if is_missing(item):
             return np.nan
-        if np.datetime_data(item.dtype)[0] not in ATTOSECONDS:
-            item = item.astype(f"{item.dtype.kind}8[D]")
-        unit, count = np.datetime_data(item.dtype)
-        return int(item.astype(np.int64)) * count * ATTOSECONDS[unit]
+        is_time = isinstance(item, np.datetime64 | np.timedelta64 | date | timedelta)
+        return attoseconds(item) if is_time else item
 
-    objects = python_numbers(to_objects(array))
+    objects = for_arithmetic(to_objects(array))
     return np.fromiter(map(number, objects.flat), object, objects.size)
 
 
 def greater(first: Array, second: Array) -> Array:
+    """Compare two flat arrays. A gap is neither greater nor less than anything."""
     if first.dtype != second.dtype:
         first, second = exactly(first), exactly(second)
-    return np.asarray(first > second, bool)
+    if first.dtype.kind != "O":
+        return np.asarray(first > second)
+    passes = ~(gaps_in(first) | gaps_in(second))
+    passes[passes] = first[passes] > second[passes]
+    return passes
 
 
 def first_true(low: Array, high: Array, test: Callable[[Array, Array], Array]) -> Array:
@@ -163,16 +184,3 @@ def search_sums(
     before = first_true(first, at, lambda k, i: query(i + 1, last[k]) == zero)
     ends[rows] = np.where(after < size, after, before)
     return ends
-
-
-def draw_targets(total: Any, size: Any, generator: Any) -> Any:
-    """Return targets that are uniform below a total."""
-    if not isinstance(total, int | float | Fraction | np.floating):
-        raise TypeError(f"sample needs integers, floats or fractions, not {type(total).__name__}")
-    if not 0 < total < np.inf:
-        raise ValueError(f"sample needs values with a positive, finite sum, not {total}")
-    if isinstance(total, int) and total < 2**64:
-        return generator.integers(0, total, size, np.int64 if total < 2**63 else np.uint64)
-    if isinstance(total, int | Fraction):
-        return np.asarray(generator.integers(0, 2**62, size), object) * Fraction(total, 2**62)
-    return np.minimum(generator.random(size) * total, np.nextafter(total, 0))

@@ -1,8 +1,3 @@
-from typing_extensions import disjoint_base
-
 __pyx_capi__: dict[str, object]
-
-@disjoint_base
-class Face: ...
 
 def is_installed(method: object) -> bool: ...

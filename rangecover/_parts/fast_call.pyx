@@ -7,13 +7,13 @@ shortcut passes all other calls on. If a later Cython defines methods in another
 does nothing: all still works, and a test fails.
 """
 
-cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t, uint64_t
 
 from .._input.plain cimport read_small, to_python
 from .._stores.forest cimport Forest
+from .face cimport Face
 from .queries cimport query_one
 
 cnp.import_array()
@@ -37,15 +37,11 @@ cdef extern from "Python.h":
 ctypedef union Result:
     double real
     int64_t integer
-    char bytes[16]
+    long double extended[2]
+    char bytes[32]
 
 ctypedef object (*FastCall)(Face, PyObject**, Py_ssize_t, PyObject*)
 cdef FastCall full_query = NULL
-
-
-@cython.no_gc_clear
-cdef class Face:
-    """The base of a public class, through which the shortcut finds its items."""
 
 
 cdef object shortcut(Face face, PyObject** args, Py_ssize_t count, PyObject* names):
@@ -62,15 +58,15 @@ cdef object shortcut(Face face, PyObject** args, Py_ssize_t count, PyObject* nam
     cdef Forest* forest = &face.items.native.forest
     cdef Result result
     cdef uint64_t peeked = face.items.lock.shared.peek()
-    if forest.narrows:
+    if forest.converts:
         forest.query(start, stop, 0, result.bytes)
     else:
         forest.tree.kernels.query(forest.tree, start, stop, 0, result.bytes)
     if not face.items.lock.shared.held_still(peeked):
         return query_one(face.items, start, stop, ..., 0)
-    if forest.result_type.kind == c"f" and not forest.narrows:
+    if forest.result_type.kind == c"f" and not forest.converts:
         return result.real
-    if forest.result_type.kind == c"i" and not forest.narrows:
+    if forest.result_type.kind == c"i" and not forest.converts:
         if result.integer < 0 and face.items.may_find_nothing:
             return query_one(face.items, start, stop, ..., 0)
         return result.integer

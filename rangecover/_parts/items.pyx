@@ -1,18 +1,23 @@
 """Items: the values of an array under a lock, to read, set and add to.
 
 Input is converted before the lock is entered, since converting can run any Python code. Positions
-that were checked then stay valid, because an array never shrinks.
+that were checked then stay valid, because a RangeArray never shrinks.
 """
 
 import numpy as np
 
-from .._input.indexing import reaches_within, select, select_within
-from .._input.values import as_sequence, cast, check_new_items, fit, objects_for, python_numbers
+from .._input.casts import cast
+from .._input.indexing import plain_key, reaches_within, select, select_within
+from .._input.kinds import is_array_like, speaks_arrow
+from .._input.sources import read
+from .._input.values import as_sequence, check_new_items, fit, for_arithmetic, loaded, objects_for
+from .._operations.lifted import check_same_order
 from .._stores.objects import LiftedStore, ObjectStore
 from .weights import largest_weight
 
 cimport cython
 cimport numpy as cnp
+from cpython cimport datetime as dt
 from cpython.slice cimport PySlice_GetIndicesEx
 from libc.stdint cimport int64_t, uint64_t
 
@@ -29,15 +34,18 @@ from .._input.plain cimport (
     shape_of,
     type_of,
 )
+from .._stores.borrowed cimport BorrowedStore
 from .._stores.native cimport NativeStore
 from .._stores.store cimport Store
 from .._threads.lock cimport Lock
 from .._trees.digits cimport LARGEST_R, count_bits
+from .integers cimport IntegerGuard
 
 cnp.import_array()
+dt.import_datetime()
 
 
-cdef extern from "_parts/weights.h" namespace "rangecover":
+cdef extern from "_parts/weights.h" namespace "rangecover" nogil:
     double weigh(NumberType type, const char* numbers, int64_t count, bint skipna)
 
 
@@ -73,6 +81,15 @@ cdef object positions_in(slice key, int64_t size):
     return np.arange(start, stop, step, np.int64)
 
 
+cdef inline bint is_numpy_or_builtin(value) noexcept:
+    kind = type(value)
+    return (
+        kind is float or kind is int or kind is list or kind is tuple or kind is bool
+        or kind is complex or cnp.PyArray_CheckExact(value) or isinstance(value, cnp.generic)
+        or isinstance(value, (dt.date, dt.timedelta))
+    )
+
+
 cdef inline object as_key(positions):
     return slice(positions.start, positions.stop) if type(positions) is RANGE else positions
 
@@ -80,22 +97,38 @@ cdef inline object as_key(positions):
 @cython.final
 @cython.no_gc_clear
 cdef class Items:
-    def __cinit__(self, operation, cnp.ndarray values not None, r):
+    def __cinit__(self, operation, cnp.ndarray values not None, r, kind=None):
+        self.kind = kind or (ObjectStore if operation.row is None else NativeStore)
+        self.is_compiled = operation.row is not None and operation.lift is None
         self.operation, self.given_r, self.lock = operation, r, Lock()
         self.skipna, self.largest_weight = operation.skipna, -1
         self.may_find_nothing = self.skipna and operation.locates
         self.build(values, len(values))
+        self.number_type = type_of(self.store.dtype)
+        if operation.integers and values.descr.type_num == cnp.NPY_FLOAT64:
+            self.guard = IntegerGuard(operation, len(values))
         if self.native is not None and not self.native.item_shape:
             self.may_peek = self.native.forest.tree.kernels.monoid is NULL
 
     cdef int build(self, cnp.ndarray values, int64_t capacity) except -1:
         """Replace the store by one of these values, with room for so many."""
-        kind = ObjectStore if self.operation.row is None else NativeStore
-        kind = kind if self.operation.lift is None else LiftedStore
         r = 0 if self.given_r is None else min(self.given_r, LARGEST_R)
-        store = kind(self.operation, values, capacity, r)
-        self.store, self.native = store, store if kind is NativeStore else None
+        if self.operation.lift is None:
+            store = self.kind(self.operation, values, capacity, r)
+        else:
+            store = LiftedStore(self.operation, values, capacity, r, self.kind)
+        self.store, self.native = store, store if type(store) is NativeStore else None
         return 0
+
+    cdef object rebuild(self, int64_t first, int64_t capacity):
+        """Keep the items from `first` on, with room for so many. Returns the old store.
+
+        This moves the items, so the caller must keep all other threads away by a lock of its own.
+        """
+        store = self.store
+        self.build(store.leaves[first:store.size], capacity)
+        self.dropped = 0
+        return store
 
     # ---- Indices and values
 
@@ -119,37 +152,55 @@ cdef class Items:
             signs |= own[i] | (size - 1 - own[i])
         return None if signs >> 63 else positions
 
+    cdef object prepare(self, value):
+        """Read another library's column, which may be readable only once. Pass all else on."""
+        if is_numpy_or_builtin(value):
+            return value
+        if not isinstance(self.operation.op, str):
+            is_one_object = self.store.dtype.kind == c"O" and not self.store.item_shape
+            return value if is_one_object else loaded(value)
+        if not is_array_like(value) and not speaks_arrow(type(value)):
+            return value
+        column = read(value, self.store.dtype.kind in b"mM")
+        check_same_order(self.operation, column)
+        return column if column.ndim else value
+
     cdef cnp.ndarray convert(self, value, tuple shape, bint broadcasts):
         """Return one item of the array's dtype for each position of a shape, along one axis."""
         dtype, item_shape = self.store.dtype, self.store.item_shape
         if dtype.kind == c"O" and not item_shape:
             if shape:
-                return objects_for(value, shape).reshape(-1)
+                return objects_for(loaded(value), shape).reshape(-1)
             one = cnp.ndarray(1, dtype)
             one[0] = value
             return one
         cdef tuple whole = shape + item_shape
         cdef cnp.ndarray values = None if dtype.kind == c"O" else plain_values(value, dtype)
-        if values is None or not has_shape(values, whole):
-            if not broadcasts:
-                check_new_items(value, len(shape), item_shape)
-            values = cast(value, dtype) if values is None else values
+        if values is None:
+            values = cast(value, dtype)
+        if not broadcasts and not has_shape(values, whole):
+            check_new_items(values, len(shape), item_shape)
         try:
             values = broadcast_to(values, whole)
         except ValueError:
             values = broadcast_to(fit(values, whole), whole)  # `fit` says what is wrong
+        if self.guard is not None:
+            self.guard.check_values(value, values)
         return values if len(shape) == 1 else values.reshape(-1, *item_shape)
 
     # ---- Reading
 
+    cdef object copy(self):
+        return self.get(slice(None))
+
     cdef object get(self, key):
         self.lock.enter(False)
         try:
-            return self.read(key)
+            return self.get_inside(key)
         finally:
             self.lock.leave()
 
-    cdef object read(self, key):
+    cdef object get_inside(self, key):
         cdef Store store = self.store
         cdef int64_t position
         if read_index(key, store.size, &position):
@@ -160,7 +211,9 @@ cdef class Items:
         if positions is not None:
             return store.pick(positions)
         item_shape = store.item_shape
-        if item_shape and (is_basic(key, store.size, item_shape) or reaches_within(key)):
+        cdef bint basic = is_basic(key, store.size, item_shape)
+        key = key if basic else plain_key(key)
+        if basic or item_shape and reaches_within(key):
             picked = store.pick(key)
             is_number = isinstance(picked, cnp.generic) and picked.dtype.kind not in "mM"
             return picked.item() if is_number else picked
@@ -173,40 +226,54 @@ cdef class Items:
 
     cdef int set(self, key, value) except -1:
         cdef int64_t position, size = self.store.size
+        self.check_writable()
         if read_index(key, size, &position):
             if self.try_write(position, value):
                 return 0
-            return self.write(RANGE(position, position + 1), self.convert(value, (), True))
+            return self.put(RANGE(position, position + 1), value, (), True)
         if type(key) is slice:
             chosen = positions_in(key, size)
-            return self.write(chosen, self.convert(value, (len(chosen),), True))
+            return self.put(chosen, value, (len(chosen),), True)
         positions = self.own_positions(key)
         if positions is not None:
-            values = self.convert(value, shape_of(positions), True)
-            return self.write(positions if positions.ndim == 1 else positions.reshape(-1), values)
+            flat = positions if positions.ndim == 1 else positions.reshape(-1)
+            return self.put(flat, value, shape_of(positions), True)
 
         dtype, item_shape = self.store.dtype, self.store.item_shape
-        if is_basic(key, size, item_shape):
+        cdef bint basic = is_basic(key, size, item_shape)
+        key = key if basic else plain_key(key)
+        if basic:
             read_index(key[0], size, &position)
             chosen, within = RANGE(position, position + 1), (0, *key[1:])
         elif item_shape and reaches_within(key):
             chosen, within = select_within(key if isinstance(key, tuple) else (key,), size)
         else:
             chosen, shape = select(key, size)
-            return self.write(chosen, self.convert(value, shape, True))
+            return self.put(chosen, value, shape, True)
+        value = self.prepare(value)
         parts = None if dtype.kind == c"O" else plain_values(value, dtype)
-        return self.write(chosen, cast(value, dtype) if parts is None else parts, within)
+        if parts is None:
+            parts = cast(value, dtype)
+        if self.guard is not None:
+            self.guard.check_values(value, np.ascontiguousarray(parts))
+        return self.write(chosen, parts, value, within)
 
     cdef int append(self, value) except -1:
+        self.check_writable()
         if self.try_write(AT_THE_END, value):
             return 0
-        return self.write(None, self.convert(value, (), False))
+        return self.put(None, value, (), False)
 
     cdef int extend(self, values) except -1:
+        self.check_writable()
         is_array = cnp.PyArray_CheckExact(values) and (<cnp.ndarray>values).ndim > 0
         if not is_array and type(values) is not list and type(values) is not tuple:
             values = as_sequence(values)
-        return self.write(None, self.convert(values, (len(values),), False)) if len(values) else 0
+        return self.put(None, values, (len(values),), False) if len(values) else 0
+
+    cdef int put(self, positions, value, tuple shape, bint broadcasts) except -1:
+        value = self.prepare(value)
+        return self.write(positions, self.convert(value, shape, broadcasts), value)
 
     cdef bint try_write(self, int64_t position, value) except -1:
         """Set or append one small item of plain numbers with no allocation, or return False."""
@@ -222,25 +289,44 @@ cdef class Items:
         if not bare:
             self.lock.enter(True)
         position = self.native.size if position == AT_THE_END else position
-        cdef bint has_room = position < self.native.capacity
-        if has_room:
-            self.native.forest.write_range(position, <char*>item, 1)
-            self.native.size = self.native.forest.tree.size
-            self.note_weights(<char*>item, 1)
+        cdef bint is_written = self.write_item(position, <char*>item)
         if bare:
             self.lock.shared.leave(True)
         else:
             self.lock.leave()
-        return has_room
+        return is_written
 
-    cdef int write(self, positions, cnp.ndarray values, within=None) except -1:
+    cdef bint write_item(self, int64_t position, const char* item) noexcept nogil:
+        """Set or append an item of a native store, or return False if it needs a closer look.
+
+        Hold the lock.
+        """
+        cdef int64_t width = self.native.item_bytes >> 3
+        if position >= self.native.capacity:
+            return False
+        if self.guard is not None and not (
+            self.guard.is_ordinary(<double*>item, width) and self.guard.spend(<double*>item, width)
+        ):
+            return False
+        self.native.forest.write_one(position, item)
+        self.native.size = self.native.forest.tree.size
+        self.note_weights(item, 1)
+        return True
+
+    cdef int check_writable(self) except -1:
+        if type(self.store) is BorrowedStore:
+            raise ValueError("this RangeArray cannot change: copy=False only borrows the values")
+        return 0
+
+    cdef int write(self, positions, cnp.ndarray values, given, within=None) except -1:
         """Set the items at a range or at checked int64 positions of our own, or append them.
 
-        With an index `within`, only those parts of the items are set.
+        `given` is what the values were converted from. With an index `within`, only those parts
+        of the items are set.
         """
         cdef bint are_objects = values.descr.kind == c"O"
         if are_objects and isinstance(self.operation.op, str):
-            values = python_numbers(values)
+            values = for_arithmetic(values)
         self.lock.enter(True)
         # The finalizers of the objects that are replaced must run outside the lock.
         cdef Store store = self.store
@@ -250,6 +336,8 @@ cdef class Items:
                 values[within] = parts
             if len(values) == 0:
                 return 0
+            if self.guard is not None:
+                self.check_sums(positions, values, given)
             if not are_objects:
                 self.note_weights(data_of(values), len(values))
             elif self.largest_weight >= 0:
@@ -271,21 +359,37 @@ cdef class Items:
             self.lock.leave()
         return 0
 
+    cdef int check_sums(self, positions, cnp.ndarray values, given) except -1:
+        """Raise if this write would let a sum of integers round. Hold the lock."""
+        if self.guard.spend(<double*>data_of(values), cnp.PyArray_SIZE(values)):
+            return 0
+        items = self.store.pick(slice(None))
+        if positions is None:
+            items = np.concatenate((items, values))
+        elif type(positions) is RANGE:  # which may reach past the end
+            items = np.concatenate((items[:positions.start], values, items[positions.stop:]))
+        else:
+            items[positions] = values
+        return self.guard.check_sums(given, items[self.dropped:])
+
     # ---- Weights. Once a sum search has checked them all, each update checks its own.
 
-    cdef void note_weights(self, const char* numbers, int64_t count) noexcept:
+    cdef void note_weights(self, const char* numbers, int64_t count) noexcept nogil:
         cdef double largest
         if self.largest_weight >= 0:
-            largest = weigh(type_of(self.store.dtype), numbers, count, self.skipna)
+            largest = weigh(self.number_type, numbers, count, self.skipna)
             self.largest_weight = -1 if largest < 0 else max(self.largest_weight, largest)
+
+    cdef bint has_weights(self) noexcept nogil:
+        """Say whether the items are known to be fit for a sum search. Hold the lock."""
+        return 0 <= self.largest_weight * max(self.store.size, 1) < 2.0**62
 
     cdef int check_weights(self) except -1:
         """Raise unless the items, one column of real numbers, can be weights. Hold the lock."""
         if self.largest_weight < 0 and self.native is not None:
             self.largest_weight = weigh(
-                type_of(self.store.dtype), self.native.forest.tree.leaves, self.store.size,
-                self.skipna,
+                self.number_type, self.native.forest.tree.leaves, self.store.size, self.skipna
             )
-        if not 0 <= self.largest_weight * max(self.store.size, 1) < 2.0**62:
-            self.largest_weight = largest_weight(self.store.pick(slice(None)), self.skipna)
+        if not self.has_weights():
+            self.largest_weight = largest_weight(self.store.leaves[:self.store.size], self.skipna)
         return 0

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from .._input.casts import cast
 from .._input.checks import (
     as_integers,
     check_ddof,
@@ -13,7 +14,6 @@ from .._input.checks import (
     flat_positions,
     range_error,
 )
-from .._input.values import cast
 from .._threads.workers import LEAST_SHARE, count_workers, in_parallel
 from .results import for_batch, for_range, row_of_default
 
@@ -81,7 +81,7 @@ cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof):
         items.lock.leave()
     if start == stop:
         return for_empty(items, start, default)
-    if items.native is None and items.operation.finish is not None:
+    if not items.is_compiled and items.operation.finish is not None:
         return for_range(items.operation, total, start, stop, default, ddof)
     if not items.may_find_nothing or not found_nothing(total):
         return total
@@ -105,13 +105,13 @@ cdef bint any_negative(cnp.ndarray positions) noexcept:
 
 cdef cnp.ndarray find_filler(Items items, default):
     """Return the result of an empty range, if it has one of the results' own dtype."""
-    if items.native is None:
+    if not items.is_compiled:
         return None
     if default is ...:
         identity = items.operation.identity
         return None if identity is ... else identity
-    item_shape = items.native.item_shape
-    filler = plain_values(default, items.native.total_dtype)
+    item_shape = items.store.item_shape
+    filler = plain_values(default, items.store.total_dtype)
     if filler is not None and (filler.ndim == 0 or has_shape(filler, item_shape)):
         return filler.copy()  # it may be a part of `out`
     return None
@@ -197,7 +197,7 @@ cdef class Batch:
             check_out(out, shape)
         filler = find_filler(items, default)
         # Whether the results keep their dtype, so that the kernels can write them where they stay.
-        cdef bint settled = items.native is not None and (filler is not None or default is ...)
+        cdef bint settled = items.is_compiled and (filler is not None or default is ...)
         cdef cnp.ndarray totals
         cdef int64_t empty
         items.lock.enter(False)
@@ -225,7 +225,7 @@ cdef class Batch:
         """Say whether the kernels can write straight into `out`, with no error to come."""
         if (
             not cnp.PyArray_CheckExact(out) or not cnp.PyArray_ISCARRAY(out)
-            or not cnp.PyArray_EquivTypes(out.descr, self.items.native.total_dtype)
+            or not cnp.PyArray_EquivTypes(out.descr, self.items.store.total_dtype)
             or overlap(out, self.starts) or overlap(out, self.stops)
             or self.items.may_find_nothing and not has_filler
         ):

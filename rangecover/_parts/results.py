@@ -1,12 +1,17 @@
 """The results that need Python: those of objects, and those that a `default` must widen."""
 
+import datetime
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
+from .._input.casts import cast
 from .._input.checks import empty_error, first_range
-from .._input.values import Array, DType, as_array, cast, fit, one_object, to_objects
+from .._input.column import magnitude
+from .._input.gaps import is_missing
+from .._input.kinds import Array, DType
+from .._input.values import as_array, fit, one_object, to_objects
 from .._operations.operation import Operation, per_item
 
 
@@ -53,15 +58,10 @@ def for_batch(
     if some_empty or (operation.locates and operation.skipna):
         vacant = np.broadcast_to(per_item(starts == stops, results), results.shape)
         vacant = vacant | (results < 0) if operation.locates else vacant
-    filler = operation.identity
     if default is not ...:
-        filler = with_default(results.dtype, default, results.shape[1:])
-        if filler.dtype == object or would_round(results, vacant, filler.dtype):
-            results = to_objects(results)
-        else:
-            results = results.astype(filler.dtype, copy=False)
-    if vacant is not None and filler is not ...:
-        np.copyto(results, filler, where=vacant)
+        results = with_vacancies(results, vacant, default)
+    elif vacant is not None and operation.identity is not ...:
+        np.copyto(results, operation.identity, where=vacant)
     elif vacant is not None and vacant.any():
         chosen = np.asarray(vacant.reshape(*shape, -1).any(axis=-1))
         first = first_range(chosen, starts.reshape(shape), stops.reshape(shape))
@@ -69,13 +69,33 @@ def for_batch(
     return results.reshape(shape + results.shape[1:])
 
 
+def with_vacancies(results: Array, vacant: Array | None, default: Any) -> Array:
+    """Put a default in the vacant places, in a dtype that holds it. The results may be changed."""
+    filler = with_default(results.dtype, default, results.shape[1:])
+    if filler.dtype == object or would_round(results, vacant, filler.dtype):
+        results = to_objects(results)
+    else:
+        results = results.astype(filler.dtype, copy=False)
+    if vacant is not None:
+        np.copyto(results, filler, where=vacant)
+    return results
+
+
 def would_round(results: Array, vacant: Array | None, dtype: DType) -> bool:
     """Say whether some integer results are too large to be exact in a dtype."""
     if results.dtype.kind not in "iu" or dtype.kind not in "fc":
         return False
-    present = results if vacant is None else results[~vacant]
-    largest = max(int(present.max(initial=0)), -int(present.min(initial=0)))
-    return largest > 1 << np.finfo(dtype).nmant + 1
+    exact = 1 << np.finfo(dtype).nmant + 1
+    if magnitude(results) <= exact:
+        return False
+    return vacant is None or bool(magnitude(results[~vacant]) > exact)
+
+
+def is_foreign_gap(default: Any, dtype: DType) -> bool:
+    """Say whether a default is a gap that must be given back as it is, and not as NaN or NaT."""
+    is_nat = isinstance(default, np.datetime64 | np.timedelta64 | datetime.datetime)
+    is_native = is_nat if dtype.kind in "mM" else isinstance(default, Number) and not is_nat
+    return is_missing(default) and not is_native
 
 
 def with_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Array:
@@ -84,15 +104,18 @@ def with_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Arr
         default = default[()]
     is_row = bool(item_shape) and np.ndim(default) > 0
     if is_row:
-        default = fit(as_array(default), item_shape)
+        row = np.asarray(default)
+        default = fit(row if row.dtype == object else as_array(default), item_shape)
+    if any(is_foreign_gap(item, dtype) for item in (default.flat if is_row else [default])):
+        return default.astype(object) if is_row else one_object(default)
     if dtype.kind != "O" and (
         is_row or dtype.kind in "mM" or isinstance(default, Number | np.generic)
     ):
-        own = one_object(default).dtype if default is None else as_array(default).dtype
+        own = as_array(default).dtype
         numeric = {own.kind, dtype.kind} <= set("biufc")
         for candidate in (dtype, np.promote_types(dtype, own)) if numeric else (dtype,):
             # Integers that would have to become floats to share a type stay exact instead.
-            if default is not None and (candidate.kind != "f" or "f" in (own.kind, dtype.kind)):
+            if candidate.kind != "f" or "f" in (own.kind, dtype.kind):
                 try:
                     return cast(default, candidate)
                 except (TypeError, ValueError):

@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from .._input.checks import as_integer, range_error
-from . import bisection
+from . import bisection, draws
 
 cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport INFINITY, fabs, nextafter
 from libc.stdint cimport int64_t, uint64_t
+from libcpp.vector cimport vector
 
 from .._input.plain cimport (
     broadcast_to,
@@ -25,6 +26,7 @@ from .._input.plain cimport (
     shape_of,
 )
 from .._stores.forest cimport Search
+from .._trees.digits cimport count_bits
 from .items cimport Items
 from .queries cimport query, query_one
 
@@ -170,7 +172,7 @@ cdef object as_generator(rng):
 
 
 cdef cnp.ndarray draw_targets(total, cnp.dtype dtype, size, generator):
-    """Return targets that are uniform below a total: those of `bisection.draw_targets`."""
+    """Return targets that are uniform below a total: those of `draws.draw_targets`."""
     cdef cnp.ndarray targets = empty_array(() if size is None else size, dtype)
     cdef int64_t i, count = cnp.PyArray_SIZE(targets)
     cdef double* reals = <double*>data_of(targets)
@@ -187,24 +189,85 @@ cdef cnp.ndarray draw_targets(total, cnp.dtype dtype, size, generator):
     return targets
 
 
-cdef object sample(Items items, size, rng):
-    """See `RangeArray.sample`."""
+cdef object draw(Items items, total, size, generator):
+    """Draw with replacement. Hold the lock."""
     dtype = kernel_dtype(items)
-    if dtype is None or items.operation.op != "sum":
+    # A subclass of Generator may draw in its own way.
+    if dtype is None or not 0 < total < INFINITY or type(generator) is not np.random.Generator:
+        return search_slowly(items, draws.draw_targets(total, size, generator), 0)
+    targets = draw_targets(total, dtype, size, generator)
+    found = search_many(items, targets, &FROM_THE_START, 0)
+    if found is None:
+        return search_slowly(items, targets, 0)
+    return found if found.ndim else int64s(found)[0]
+
+
+cdef int64_t keep_new(
+    cnp.ndarray drawn, vector[int64_t]& seen, int64_t* taken, int64_t count
+) noexcept:
+    """Append the drawn positions that are not yet taken, and return how many are taken now.
+
+    `seen` is a hash table of them, plus one each, whose size is a power of two.
+    """
+    cdef uint64_t slot, position
+    cdef int64_t i
+    for i in range(cnp.PyArray_SIZE(drawn)):
+        position = int64s(drawn)[i]
+        slot = (position * 0x9E3779B97F4A7C15ULL >> 20) & (seen.size() - 1)
+        while seen[slot] and seen[slot] != <int64_t>position + 1:
+            slot = (slot + 1) & (seen.size() - 1)
+        if not seen[slot]:
+            seen[slot], taken[count] = position + 1, position
+            count += 1
+    return count
+
+
+def search_from(Items items, targets, starts):
+    return search(items, targets, starts)
+
+
+cdef cnp.ndarray draw_distinct(Items items, total, size, generator):
+    """Draw without replacement. Hold the lock.
+
+    To drop the repeats from draws with replacement gives just that. Once that has wasted as many
+    draws as are wanted, the rest come from between the positions that are taken.
+    """
+    asked = size if type(size) is int else empty_array(size, "V0").size  # which takes no memory
+    if asked > items.store.size:
+        raise draws.too_few_error(asked, items.store.size)
+    cdef cnp.ndarray taken = empty_array(size, INT64), drawn
+    cdef int64_t count = 0, wanted = cnp.PyArray_SIZE(taken), tries = 2 * wanted + 16
+    cdef vector[int64_t] seen
+    seen.resize(<int64_t>4 << count_bits(wanted))
+    while count < wanted:
+        if tries > 0 and total != 0:
+            tries -= wanted - count + 1
+            drawn = draw(items, total, wanted - count, generator)
+        else:
+            drawn = draws.draw_between(
+                taken.reshape(-1)[:count], wanted, items.store.size, partial(batch_query, items),
+                partial(search_from, items), generator,
+            )
+        if cnp.PyArray_SIZE(drawn) > wanted - count:
+            raise ValueError("rng gave more numbers than it was asked for")
+        count = keep_new(drawn, seen, int64s(taken), count)
+    return taken
+
+
+cdef object sample(Items items, size, rng, replace):
+    """See `RangeArray.sample`."""
+    if kernel_dtype(items) is None or items.operation.op != "sum":
         check_searchable(items, "sample")
+    if not isinstance(replace, (bool, np.bool_)):
+        raise TypeError(f"replace must be True or False, not {type(replace).__name__}")
     generator = as_generator(rng)
     items.lock.enter(False)
     try:
         items.check_weights()
         total = query_one(items, 0, items.store.size, ..., 0)
-        # A subclass of Generator may draw in its own way.
-        if dtype is None or not 0 < total < INFINITY or type(generator) is not np.random.Generator:
-            return search_slowly(items, bisection.draw_targets(total, size, generator), 0)
-        targets = draw_targets(total, dtype, size, generator)
-        found = search_many(items, targets, &FROM_THE_START, 0)
-        if found is None:
-            return search_slowly(items, targets, 0)
-        return found if found.ndim else int64s(found)[0]
+        if replace or size is None:
+            return draw(items, total, size, generator)
+        return draw_distinct(items, total, size, generator)
     finally:
         items.lock.leave()
 

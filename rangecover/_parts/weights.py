@@ -2,25 +2,28 @@
 
 import numpy as np
 
-from .._input.values import Array
+from .._input.kinds import Array
+
+SLAB = 2**16  # so many values are checked at a time, since they may be larger than memory
 
 
 def largest_weight(values: Array, skipna: bool) -> float:
     """Check that values can be weights, and return a bound on the integers among them."""
-    zero = np.zeros((), values.dtype)
-    with np.errstate(all="ignore"):
-        bad = values < zero if skipna else ~(values >= zero)
-    if bad.any():
-        position = int(bad.argmax())
-        raise ValueError(
-            f"a sum search needs values from 0 up: item {position} is {values[position]}"
-        )
-    if values.dtype.kind == "m":
-        values = np.maximum(values.astype(np.int64), 0)
-    if values.dtype.kind not in "iu":
-        return 0
-    limit = 2**64 if values.dtype.kind == "u" else 2**63
-    largest = int(values.max(initial=0))
-    if largest * len(values) >= limit and values.sum(dtype=object) >= limit:
+    zero, largest, total = np.zeros((), values.dtype), 0, 0
+    for first in range(0, len(values), SLAB):
+        slab = values[first : first + SLAB]
+        with np.errstate(all="ignore"):
+            bad = slab < zero if skipna else ~(slab >= zero)
+        if bad.any():
+            position = first + int(bad.argmax())
+            raise ValueError(
+                f"a sum search needs values from 0 up: item {position} is {values[position]}"
+            )
+        if slab.dtype.kind == "m":
+            slab = np.maximum(slab.astype(np.int64), 0)
+        if slab.dtype.kind in "iu":
+            largest = max(largest, int(slab.max()))
+            total += int(slab.sum(dtype=object if largest * SLAB >= 2**63 else np.int64))
+    if total >= (2**64 if values.dtype.kind == "u" else 2**63):
         raise ValueError("the sum of the values wraps around 64 bits: use floats or dtype=object")
     return float(largest)

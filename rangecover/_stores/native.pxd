@@ -2,8 +2,18 @@ cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 
-from .forest cimport Forest, Search
+from .forest cimport ChangeKind, Forest, LazyKernels, Reduction, Search, Settings
 from .store cimport Store
+
+
+cdef int arrange(Forest* forest, operation, cnp.ndarray values, int64_t capacity, int r) except -1
+cdef const LazyKernels* lazy_kernels(
+    Reduction reduction, const Settings& settings, ChangeKind most
+) noexcept
+cdef cnp.ndarray allocate(int64_t nbytes, char** first)
+cdef cnp.ndarray view_of_leaves(
+    Forest* forest, cnp.ndarray block, cnp.ndarray values, int64_t capacity, bint by_columns
+)
 
 
 @cython.final
@@ -12,7 +22,5 @@ cdef class NativeStore(Store):
     cdef object function  # keeps a user's compiled function alive
     cdef int64_t item_bytes
 
-    cdef cnp.ndarray allocate(self)
-    cdef cnp.ndarray view_of_leaves(self, cnp.ndarray block, bint by_columns)
     cdef cnp.ndarray new_row(self, cnp.dtype dtype)
     cdef int64_t search(self, const Search& search) noexcept

@@ -9,7 +9,19 @@ from libc.stdint cimport int64_t, uintptr_t
 from libc.string cimport memset
 
 from .._input.plain cimport data_of, int64s, to_python, type_of
-from .forest cimport MOST_BITS, NO_MEMORY, Search, Settings, find_kernels, usable_paths
+from .forest cimport (
+    MOST_BITS,
+    NO_MEMORY,
+    ChangeKind,
+    Forest,
+    LazyKernels,
+    Reduction,
+    Search,
+    Settings,
+    find_kernels,
+    find_lazy_kernels,
+    usable_paths,
+)
 from .store cimport Store, release_gil, take_gil
 
 cnp.import_array()
@@ -42,6 +54,68 @@ use_cpu_path(os.environ.get("RANGECOVER_CPU") or CPU_PATHS[path])
 cdef int64_t CACHE_LINE = 64, HUGE_PAGE = 2 << 20
 
 
+cdef int arrange(Forest* forest, operation, cnp.ndarray values, int64_t capacity, int r) except -1:
+    """Choose the kernels for an operation on such values, and plan trees for so many of them."""
+    cdef int64_t numbers = cnp.PyArray_MultiplyList(values.shape + 1, values.ndim - 1)
+    # No tree takes a thousand bytes for a number, so the sizes cannot overflow.
+    if capacity >> MOST_BITS or 1000.0 * (capacity + 64) * numbers > 2.0**62:
+        raise MemoryError(f"cannot allocate an array of {capacity} items")
+    if capacity > operation.most_items:
+        raise MemoryError(
+            f"a {operation.op} of {values.dtype} takes up to {operation.most_items} items"
+        )
+    cdef bint by_columns = operation.by_columns
+    cdef Settings settings
+    memset(&settings, 0, sizeof(settings))
+    settings.type, settings.width = type_of(values.descr), 1 if by_columns else numbers
+    settings.skipna = operation.skipna and values.descr.kind in b"fcmM"
+    settings.modulus = operation.modulus or 0
+    settings.stand_in = operation.stand_in
+    settings.function = <void*><uintptr_t>operation.address
+    forest.arrange(
+        find_kernels(path, operation.row), settings, type_of(operation.result_dtype),
+        numbers if by_columns else 1, capacity, r,
+    )
+    return 0
+
+
+cdef const LazyKernels* lazy_kernels(
+    Reduction reduction, const Settings& settings, ChangeKind most
+) noexcept:
+    return find_lazy_kernels(path, reduction, settings, most)
+
+
+cdef cnp.ndarray allocate(int64_t nbytes, char** first):
+    """Point to aligned memory, not cleared, and return the array that owns it."""
+    # NumPy asks for huge pages from 4 MiB up, and only whole, aligned ones can be had.
+    cdef int64_t alignment = HUGE_PAGE if nbytes >= HUGE_PAGE else CACHE_LINE
+    cdef cnp.npy_intp length = nbytes + -nbytes % alignment + alignment
+    cdef cnp.ndarray block = cnp.PyArray_EMPTY(1, &length, cnp.NPY_UINT8, 0)
+    first[0] = data_of(block) + -<uintptr_t>data_of(block) % alignment
+    return block
+
+
+cdef cnp.ndarray view_of_leaves(
+    Forest* forest, cnp.ndarray block, cnp.ndarray values, int64_t capacity, bint by_columns
+):
+    """Return the leaves in a block as an array of so many items like these values'."""
+    cdef cnp.npy_intp shape[64]  # NumPy's most axes
+    cdef cnp.npy_intp strides[64]
+    cdef int axis
+    cdef int64_t stride = forest.column_bytes if by_columns else values.descr.itemsize
+    shape[0], strides[0] = capacity, forest.tree.leaf_bytes
+    for axis in range(values.ndim - 1, 0, -1):
+        shape[axis], strides[axis] = values.shape[axis], stride
+        stride *= shape[axis]
+    Py_INCREF(values.descr)
+    view = new_view(
+        cnp.ndarray, values.descr, values.ndim, shape, strides, forest.tree.leaves,
+        cnp.NPY_ARRAY_WRITEABLE, NULL,
+    )
+    cnp.set_array_base(view, block)
+    return view
+
+
 @cython.final
 @cython.no_gc_clear
 cdef class NativeStore(Store):
@@ -50,57 +124,20 @@ cdef class NativeStore(Store):
         self.total_dtype, self.total_shape = operation.result_dtype, self.item_shape
         self.function = operation.op if operation.address else None
         cdef int64_t numbers = cnp.PyArray_MultiplyList(values.shape + 1, values.ndim - 1)
-        # No tree takes a thousand bytes for a number, so the sizes cannot overflow.
-        if capacity >> MOST_BITS or 1000.0 * (capacity + 64) * numbers > 2.0**62:
-            raise MemoryError(f"cannot allocate an array of {capacity} items")
-        self.item_bytes = numbers * self.dtype.itemsize
-
-        cdef bint by_columns = operation.by_columns
-        cdef Settings settings
-        memset(&settings, 0, sizeof(settings))
-        settings.type, settings.width = type_of(self.dtype), 1 if by_columns else numbers
-        settings.skipna = operation.skipna and self.dtype.kind in b"fcmM"
-        settings.modulus = operation.modulus or 0
-        settings.function = <void*><uintptr_t>operation.address
-        self.forest.arrange(
-            find_kernels(path, operation.row), settings, type_of(self.total_dtype),
-            numbers if by_columns else 1, capacity, r,
-        )
+        arrange(&self.forest, operation, values, capacity, r)
+        self.item_bytes = self.dtype.itemsize * numbers
         self.r = self.forest.plan.r
 
-        self.leaves = self.view_of_leaves(self.allocate(), by_columns)
+        cdef char* first
+        self.nbytes = self.forest.columns * self.forest.column_bytes
+        block = allocate(self.nbytes, &first)
+        self.forest.place(first)
+        self.leaves = view_of_leaves(&self.forest, block, values, capacity, operation.by_columns)
         self.size = len(values)
         cnp.PyArray_CopyInto(self.leaves[:self.size], values)
         released = release_gil(capacity * numbers)
         self.forest.build(self.size)
         take_gil(released)
-
-    cdef cnp.ndarray allocate(self):
-        """Give the forest its memory, not cleared, and return the array that owns that."""
-        self.nbytes = self.forest.columns * self.forest.column_bytes
-        # NumPy asks for huge pages from 4 MiB up, and only whole, aligned ones can be had.
-        cdef int64_t alignment = HUGE_PAGE if self.nbytes >= HUGE_PAGE else CACHE_LINE
-        cdef cnp.npy_intp length = self.nbytes + -self.nbytes % alignment + alignment
-        cdef cnp.ndarray block = cnp.PyArray_EMPTY(1, &length, cnp.NPY_UINT8, 0)
-        self.forest.place(data_of(block) + -<uintptr_t>data_of(block) % alignment)
-        return block
-
-    cdef cnp.ndarray view_of_leaves(self, cnp.ndarray block, bint by_columns):
-        cdef cnp.npy_intp shape[64]  # NumPy's most axes
-        cdef cnp.npy_intp strides[64]
-        cdef int axis, axes = len(self.item_shape) + 1
-        cdef int64_t stride = self.forest.column_bytes if by_columns else self.dtype.itemsize
-        shape[0], strides[0] = self.capacity, self.forest.tree.leaf_bytes
-        for axis in range(axes - 1, 0, -1):
-            shape[axis], strides[axis] = self.item_shape[axis - 1], stride
-            stride *= shape[axis]
-        Py_INCREF(self.dtype)
-        view = new_view(
-            cnp.ndarray, self.dtype, axes, shape, strides, self.forest.tree.leaves,
-            cnp.NPY_ARRAY_WRITEABLE, NULL,
-        )
-        cnp.set_array_base(view, block)
-        return view
 
     cdef cnp.ndarray new_row(self, cnp.dtype dtype):
         Py_INCREF(dtype)

@@ -10,10 +10,9 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
-from cpython.ref cimport Py_DECREF, Py_INCREF, PyObject
+from cpython.ref cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t
-from libcpp.vector cimport vector
 
 from .._input.plain cimport int64s
 from .forest cimport (
@@ -32,7 +31,7 @@ from .forest cimport (
     refresh_batch,
     refresh_range,
 )
-from .native cimport NativeStore
+from .slots cimport Fold, held, swap
 from .store cimport Store
 
 cnp.import_array()
@@ -45,68 +44,36 @@ cdef cnp.ndarray view_of_slots(list slots, tuple shape):
     return cnp.PyArray_SimpleNewFromData(1, &length, cnp.NPY_OBJECT, items).reshape(shape)
 
 
-cdef inline object held(const char* cell):
-    return <object>(<PyObject**>cell)[0]
-
-
-cdef inline object swap(char* cell, value):
-    """Put an object into a cell, and return the one that was there."""
-    before = held(cell)
-    Py_INCREF(value)
-    (<PyObject**>cell)[0] = <PyObject*>value
-    Py_DECREF(before)
-    return before
-
-
 cdef int fold_objects(
     const Tree& tree, const char* const* cells, int count, char* out, char* spare
 ) except -1:
-    cdef ObjectStore store = <ObjectStore>tree.settings.function
+    cdef SlotStore store = <SlotStore>tree.settings.function
     return store.put(out, store.fold(cells, count))
 
 
-# The kernels pass a failure on to their caller, with the exception still set.
-ctypedef int (*Fold)(const Tree&, const char* const*, int, char*, char*) noexcept
 cdef Monoid MONOID
 cdef Kernels KERNELS
 MONOID.fold, KERNELS.monoid = <Fold><void*>fold_objects, &MONOID
 
 
-@cython.final
 @cython.no_gc_clear
-cdef class ObjectStore(Store):
-    """The thesis's trees as they are, with a Python function to combine their cells.
+cdef class SlotStore(Store):
+    """The base of the stores whose cells a Python function combines.
 
     An update logs what it overwrites, and an exception from the function plays the log back.
     """
 
-    cdef Plan plan
-    cdef Tree tree
-    cdef list slots  # the leaves, and then the cells
-    cdef object function
-    cdef list replaced  # None while the store is built, when there is nothing to go back to
-    cdef vector[char*] replaced_at
+    cdef char* make_slots(self, Py_ssize_t count) except NULL:
+        """Return the address of the first. One to spare keeps that from being null."""
+        self.slots = [None] * (count + 1)
+        self.nbytes = count * sizeof(PyObject*)
+        return <char*>PySequence_Fast_ITEMS(self.slots)
 
-    def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
-        self.describe(values, capacity)
-        self.total_dtype, self.total_shape = self.dtype, ()
-        self.function = operation.combine
-        self.plan = plan_pairs(capacity, r, PairShape(1, True, True))
-        self.r = self.plan.r
-        self.slots = [None] * (self.plan.leaves + self.plan.cells)
-        self.nbytes = len(self.slots) * sizeof(PyObject*)
-        self.leaves = view_of_slots(self.slots, (capacity,))
-        self.tree.plan, self.tree.kernels = &self.plan, &KERNELS
-        self.tree.leaf_bytes = self.tree.cell_bytes = sizeof(PyObject*)
-        self.tree.leaves = <char*>PySequence_Fast_ITEMS(self.slots)
-        self.tree.cells = self.tree.leaves + self.plan.leaves * sizeof(PyObject*)
-        self.tree.leaves_are_cells, self.tree.settings.function = True, <void*>self
-        if len(values):
-            self.write_range(0, values)
-        self.replaced = []
-
-    cdef object item(self, int64_t position):
-        return self.slots[position]
+    cdef void fold_for(self, Tree* tree) noexcept:
+        """Make the kernels on pairs call this store for a tree."""
+        tree.kernels, tree.settings.function = &KERNELS, <void*>self
+        tree.leaf_bytes = tree.cell_bytes = sizeof(PyObject*)
+        tree.leaves_are_cells = True
 
     cdef object fold(self, const char* const* cells, int count):
         cdef int k
@@ -114,14 +81,6 @@ cdef class ObjectStore(Store):
         for k in range(1, count):
             total = self.function(total, held(cells[k]))
         return total
-
-    cdef object query(self, int64_t start, int64_t stop, double ddof):
-        cdef const char* pieces[MOST_PIECES]
-        cdef int k, count = list_cover(self.tree, start, stop, pieces, NULL)
-        # First the cells and then the objects miss the cache: let each kind do so together.
-        for k in range(count):
-            prefetch_far((<PyObject**>pieces[k])[0])
-        return self.fold(pieces, count)
 
     cdef int64_t query_batch(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
@@ -137,12 +96,58 @@ cdef class ObjectStore(Store):
                 swap(out + q * sizeof(PyObject*), self.query(start, stop, ddof))
         return empty
 
+    cdef list begin_update(self):
+        """Return the log. The update must end by putting a new list in the place of `replaced`."""
+        self.replaced_at.clear()
+        return self.replaced
+
     cdef int put(self, char* cell, value) except -1:
         if self.replaced is not None:
             self.replaced_at.push_back(cell)
             self.replaced.append(held(cell))
         swap(cell, value)
         return 0
+
+    cdef int undo_update(self) except -1:
+        cdef int64_t i
+        for i in reversed(range(len(self.replaced or ()))):
+            self.replaced[i] = swap(self.replaced_at[i], self.replaced[i])
+        return 0
+
+
+@cython.final
+@cython.no_gc_clear
+cdef class ObjectStore(SlotStore):
+    """The thesis's trees as they are. The slots are the leaves, and then the cells."""
+
+    cdef Plan plan
+    cdef Tree tree
+
+    def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
+        self.describe(values, capacity)
+        self.total_dtype, self.total_shape = self.dtype, ()
+        self.function = operation.combine
+        self.plan = plan_pairs(capacity, r, PairShape(1, True, True, False))
+        self.r = self.plan.r
+        self.fold_for(&self.tree)
+        self.tree.plan = &self.plan
+        self.tree.leaves = self.make_slots(self.plan.leaves + self.plan.cells)
+        self.leaves = view_of_slots(self.slots, (capacity,))
+        self.tree.cells = self.tree.leaves + self.plan.leaves * sizeof(PyObject*)
+        if len(values):
+            self.write_range(0, values)
+        self.replaced = []
+
+    cdef object item(self, int64_t position):
+        return self.slots[position]
+
+    cdef object query(self, int64_t start, int64_t stop, double ddof):
+        cdef const char* pieces[MOST_PIECES]
+        cdef int k, count = list_cover(self.tree, start, stop, pieces, NULL)
+        # First the cells and then the objects miss the cache: let each kind do so together.
+        for k in range(count):
+            prefetch_far((<PyObject**>pieces[k])[0])
+        return self.fold(pieces, count)
 
     cdef object write_range(self, int64_t first, cnp.ndarray values):
         return self.write(first, NULL, values)
@@ -154,9 +159,7 @@ cdef class ObjectStore(Store):
     cdef object write(self, int64_t first, int64_t* positions, cnp.ndarray values):
         """Set the leaves at some positions, which are overwritten, or else from `first` on."""
         cdef int64_t i, position, count = len(values)
-        cdef list log = None if self.replaced is None else []
-        self.replaced = log
-        self.replaced_at.clear()
+        cdef list log = self.begin_update()
         try:
             for i in range(count):
                 position = positions[i] if positions else first + i
@@ -168,8 +171,7 @@ cdef class ObjectStore(Store):
                 refresh_range(self.tree, first, first + count - 1)
         except BaseException:
             self.tree.size = self.size
-            for i in reversed(range(len(log or ()))):
-                log[i] = swap(self.replaced_at[i], log[i])
+            self.undo_update()
             raise
         finally:
             self.replaced = []
@@ -186,7 +188,7 @@ cdef class LiftedStore(Store):
     cdef object lift
     cdef list slots
 
-    def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
+    def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r, kind):
         self.describe(values, capacity)
         shape = (capacity, *self.item_shape)
         if self.dtype.kind == c"O":
@@ -196,7 +198,6 @@ cdef class LiftedStore(Store):
             self.leaves = np.empty(shape, self.dtype)
         self.size, self.lift = len(values), operation.lift
         self.leaves[:self.size] = values
-        kind = ObjectStore if operation.row is None else NativeStore
         self.inner = kind(operation, self.lift(values, range(self.size)), capacity, r)
         self.total_dtype, self.total_shape = self.inner.total_dtype, self.inner.total_shape
         self.r, self.nbytes = self.inner.r, self.inner.nbytes + self.leaves.nbytes

@@ -53,6 +53,15 @@ class SharedLock {
         return !anyone_waits.load(std::memory_order_relaxed) && take(write);
     }
 
+    // Keep trying for about as long as it would take to wait in line.
+    bool spin(bool write) {
+        for (int round = 0; round < 2000; round++) {
+            if (try_enter(write)) return true;
+            if (round % 100 == 99) std::this_thread::yield();
+        }
+        return false;
+    }
+
     // Enter as one more reader, ahead of the line. Only while a reader is certain to be inside.
     void join() { state.fetch_add(READER, std::memory_order_acquire); }
 

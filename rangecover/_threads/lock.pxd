@@ -5,6 +5,7 @@ from libc.stdint cimport uint64_t
 cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
     cppclass SharedLock:
         bint try_enter(bint write)
+        bint spin(bint write)
         void join()
         void leave(bint write)
         bint line_up() except +

@@ -24,12 +24,35 @@ def count_workers(workers: Any) -> int:
 
 def in_parallel(job: Callable[[int, int], int], count: int, workers: int) -> list[int]:
     """Run job(first, stop) on shares of range(count), and wait for all, whatever happens."""
-    from concurrent.futures import ThreadPoolExecutor
+    from threading import Thread  # concurrent.futures stops working when the main thread ends
 
     shares = max(1, min(workers, count // LEAST_SHARE))
-    own, *others = pairwise(count * k // shares for k in range(shares + 1))
-    if not others:
-        return [job(*own)]
-    with ThreadPoolExecutor(len(others), "rangecover") as pool:
-        futures = [pool.submit(job, *share) for share in others]
-        return [job(*own), *(future.result() for future in futures)]
+    bounds = list(pairwise(count * k // shares for k in range(shares + 1)))
+    results, errors = [0] * shares, list[BaseException]()
+
+    def run(k: int) -> None:
+        try:
+            results[k] = job(*bounds[k])
+        except BaseException as error:
+            errors.append(error)
+
+    threads, own = [], [0]
+    try:
+        for k in range(1, shares):
+            threads.append(Thread(target=run, args=(k,), name=f"rangecover_{k}"))
+            try:
+                threads[-1].start()
+            except RuntimeError:  # the interpreter is shutting down, or has too many threads
+                own.append(k)
+        for k in own:
+            run(k)
+    finally:
+        for thread in threads:
+            while thread.is_alive():
+                try:
+                    thread.join()
+                except BaseException as interrupt:  # it is still using the caller's memory
+                    errors.append(interrupt)
+    if errors:
+        raise errors[0]
+    return results

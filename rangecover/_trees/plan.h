@@ -65,31 +65,38 @@ struct LineShape {
 // The lowest level whose totals can be numbered by so many bits.
 inline int level_within(int bits, int top_bits) { return std::max(1, (bits - top_bits + 2) / 3); }
 
+// How many cells the whole lines of a level have.
+inline int64_t cells_on(int level, int64_t capacity) {
+    return 8 * groups_of(std::max(capacity, {1}), 3 * level + 3);
+}
+
+// The levels alone, which are the complete eight-way tree.
+inline Plan plan_line_levels(int64_t capacity) {
+    Plan plan;
+    plan.capacity = capacity;
+    plan.height = std::max(1, (count_bits(capacity) - 1) / 3);
+    plan.leaves = cells_on(0, capacity);
+    plan.levels[0] = -plan.leaves;  // for a tree whose leaves are cells, just before the others
+    for (int level = 1; level <= plan.height; level++)
+        plan.levels[level] = plan.reserve(cells_on(level, capacity));
+    plan.lowest_totals = plan.levels[1];
+    return plan;
+}
+
 // An r of 0 asks for the default: the smallest that needs no table below the blocks.
 inline Plan plan_lines(int64_t capacity, int r, LineShape shape) {
-    const int bits = count_bits(capacity), units = (bits + 2) / 3;
-    const int cheap_bits = std::min(shape.cheap_span_bits, bits / 2);
-    Plan plan;
+    const int bits = count_bits(capacity), cheap_bits = std::min(shape.cheap_span_bits, bits / 2);
+    Plan plan = plan_line_levels(capacity);
     plan.r = r = r ? r : level_within(bits, cheap_bits) + 1;
-    plan.capacity = capacity;
-    plan.height = std::max(1, units - 1);
     const int top_bits = std::max(cheap_bits, (bits + r - 1) / r + 1);
     plan.block_level = std::min(plan.height, std::max(level_within(bits, top_bits), r - 1));
-
-    auto whole_lines = [&](int level) {
-        return 8 * groups_of(std::max(capacity, {1}), 3 * level + 3);
-    };
-    plan.leaves = whole_lines(0);
-    for (int level = 1; level <= plan.height; level++)
-        plan.levels[level] = plan.reserve(whole_lines(level));
-    plan.lowest_totals = plan.levels[1];
 
     // The narrow digits go lowest, where a table would cost most.
     plan.line_levels = plan.block_level;
     for (Digit digit : split(0, plan.block_level, r - 1, 0, false)) {
         if (digit.lo == 0 && !shape.leaf_tables) digit.lo = 1;
         if (digit.hi - digit.lo < 2 && plan.tables.empty()) continue;
-        const int64_t cells = whole_lines(digit.lo);
+        const int64_t cells = cells_on(digit.lo, capacity);
         plan.line_levels = std::min(plan.line_levels, digit.lo);
         plan.tables.push_back(
             {digit.lo, 3 * (digit.hi - digit.lo), plan.reserve(cells), plan.reserve(cells)});
@@ -113,6 +120,7 @@ struct PairShape {
     // That takes tables within the lowest digit, which are several cells for each leaf, and a
     // rooted plan.
     bool for_calls;
+    bool unpadded;  // whether a cell is so large that no level may have any to spare
 };
 
 // The digits between the buckets and the bit `top`, or from the leaves if they have tables.
@@ -148,6 +156,7 @@ inline Plan plan_pairs(int64_t capacity, int r, PairShape shape) {
     // A prefetch may point a cell beyond each end. Levels start at a multiple of four cells, so
     // that a pair of small cells lies in one cache line.
     auto reserve_level = [&](int level) {
+        if (shape.unpadded) return plan.reserve(level < bits ? capacity >> level : 0);
         return plan.reserve(((capacity >> level) + 9) & -4) + 4;
     };
     for (int level = shape.bucket_bits; level <= bits; level++)
@@ -160,6 +169,7 @@ inline Plan plan_pairs(int64_t capacity, int r, PairShape shape) {
         for (const Step& table : plan.tables)
             if (table.level == digit.lo && table.bits == width) return table;
         plan.tables.push_back({digit.lo, width, reserve_level(digit.lo), reserve_level(digit.lo)});
+        plan.reserve(shape.unpadded);  // the last prefix is of all the totals
         return plan.tables.back();
     };
     for (int top = 0; top < bits + plan.rooted; top++) {

@@ -1,5 +1,8 @@
 """Inputs that the tests of rangecover share."""
 
+import subprocess
+import sys
+
 import numpy as np
 
 INTEGERS = ["i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"]
@@ -44,6 +47,12 @@ def join_spans(left, right):
     """An operation on (start, stop) pairs that fails unless its operands are adjacent, in order."""
     assert left[1] == right[0]
     return left[0], right[1]
+
+
+def run_python(program):
+    """Return what a program prints in an interpreter of its own."""
+    command = [sys.executable, "-c", program]
+    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
 
 
 def spans(n):

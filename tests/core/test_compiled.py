@@ -101,3 +101,17 @@ def test_a_callback_cannot_change_its_array_even_from_a_worker():
     starts[[0, -1]] = 1
     assert arrays[0].query(starts, 3, workers=2).sum() == 70_000 + 14
     assert (len(arrays[0]), len(refusals)) == (4, 2)
+
+
+def test_a_division_by_zero_need_not_raise():
+    """The manual forbids a compiled function to raise, and says to do this instead."""
+
+    @numba.cfunc("float64(float64, float64)", error_model="numpy")
+    def in_parallel(left, right):
+        return left * right / (left + right)
+
+    a = RangeArray([2.0, 2.0], in_parallel)
+    a[0] = -2.0
+    assert a.query() == -np.inf
+    a[0] = 2.0
+    assert a.query() == 1

@@ -46,7 +46,9 @@ def test_a_cover_cannot_exist_without_its_arguments():
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda state: state | {"version": 2}, "format 2.*upgrade"),
+        (lambda state: state | {"version": 3}, "format 3.*upgrade"),
+        (lambda state: state | {"version": 2}, "damaged"),
+        (lambda state: state | {"version": 2, "integers": (5,), "order": None}, "damaged"),
         (lambda state: state | {"version": "1"}, "damaged"),
         (lambda state: state | {"arguments": {}}, "damaged"),
         (lambda state: {"version": 1}, "damaged"),

@@ -57,12 +57,12 @@ def test_any_array_like_is_copied(tmp_path):
     assert RangeArray(x for x in BASE).query() == RangeArray(range(8)).query() == 28
 
 
-def test_masked_values_count_as_nan_or_are_refused():
+def test_masked_values_count_as_nan():
     a = RangeArray(np.ma.array([1.0, 2.0, 3.0], mask=[0, 1, 0]))
     a[[0]] = np.ma.array([7.0], mask=[1])
     assert_array_equal(np.asarray(a), [np.nan, np.nan, 3])
     with pytest.raises(ValueError, match="masked"):
-        RangeArray(np.ma.array([1, 2], mask=[0, 1]))
+        RangeArray(np.ma.array([1, 2], mask=[0, 1]), dtype=int)
     with pytest.raises(TypeError, match="masked"):
         a.query(np.ma.array([0, 1], mask=[0, 1]))
 
@@ -255,7 +255,7 @@ def test_values_must_match_the_positions(a):
         *[("i8", v, ValueError) for v in (1.5, np.nan, np.inf, 2**63, 2.0**63, Fraction(1, 2))],
         *[("i1", v, ValueError) for v in (300, -129, np.uint8(200), 128.0)],
         *[("u8", v, ValueError) for v in (-1, np.int8(-1), 2**64, 2.0**64)],
-        *[("f8", v, TypeError) for v in ("1", None, 1j, np.datetime64(1, "s"))],
+        *[("f8", v, TypeError) for v in ("1", 1j, np.datetime64(1, "s"))],
         ("f8", 10**400, ValueError),
         ("f4", 1e39, ValueError),
         ("f2", 70_000, ValueError),

@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import RangeArray
 
+from .exact import reduce_exactly
 from .helpers import INTEGERS, all_ranges, awkward, some_ranges
 
 
@@ -33,6 +34,14 @@ def numpy_reduce(op, values, skipna):
     if op.startswith("arg") and skipna:
         best = numpy_reduce(op[3:], values, True)
         return np.where(best == best, np.argmax(values == best, axis=0), -1)
+    if op in ("count", "first", "last") or (op == "mean" and values.dtype.kind in "mM"):
+        numbers = values.view("i8") if values.dtype.kind in "mM" else values
+        items = np.where(values == values, numbers.astype(object), None).tolist()
+        result = reduce_exactly(op, items, skipna, is_time=True)
+        missing = "NaT" if values.dtype.kind in "mM" else np.nan
+        return np.array(
+            missing if result is None else result, int if op == "count" else values.dtype
+        )
     if values.dtype.kind in "fc" or op in ("mean", "var", "std", "logaddexp"):
         values = values.astype(np.promote_types(values.dtype, float))
     if op == "logaddexp":
@@ -47,9 +56,9 @@ def numpy_reduce(op, values, skipna):
 def check_against_numpy(a, values, op, skipna, starts, stops):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        plain = values.astype(float) if values.dtype == object else values
+        floats = values.astype(float) if values.dtype == object else values
         want = np.array(
-            [numpy_reduce(op, plain[i:j], skipna) for i, j in zip(starts, stops, strict=True)]
+            [numpy_reduce(op, floats[i:j], skipna) for i, j in zip(starts, stops, strict=True)]
         )
     arguments = {}
     if op.startswith("arg"):
@@ -58,9 +67,9 @@ def check_against_numpy(a, values, op, skipna, starts, stops):
     ones = [a.query(int(i), int(j), **arguments) for i, j in zip(starts, stops, strict=True)]
     for got in (batch, np.array(ones, batch.dtype)):
         assert got.shape == want.shape
-        if op in ("mean", "var", "std", "logaddexp"):
+        if op in ("mean", "var", "std", "logaddexp") and values.dtype.kind not in "mM":
             scale = (
-                np.abs(plain[np.isfinite(plain)].astype(complex)).max(initial=1)
+                np.abs(floats[np.isfinite(floats)].astype(complex)).max(initial=1)
                 if op == "mean"
                 else 1
             )

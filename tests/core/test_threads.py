@@ -9,6 +9,8 @@ import pytest
 
 from rangecover import RangeArray
 
+from .helpers import run_python
+
 
 def yielding_add(left, right):
     time.sleep(0)
@@ -178,3 +180,23 @@ def test_workers_give_the_same_answers(rng, op, shape, workers):
 def test_bad_workers(workers, error):
     with pytest.raises(error, match="workers"):
         RangeArray([1]).query(workers=workers)
+
+
+@pytest.mark.parametrize(
+    "start", ["threading.Thread(target=outlive).start()", "atexit.register(ask)"]
+)
+def test_workers_once_the_main_thread_has_ended(start):
+    program = f"""
+import atexit, threading, numpy, rangecover
+
+def ask():
+    stops = numpy.arange(200_000) % 4
+    print(rangecover.RangeArray([1, 2, 3]).query(0, stops, workers=2).sum())
+
+def outlive():
+    threading.main_thread().join()
+    ask()
+
+{start}
+"""
+    assert run_python(program) == "500000\n"

@@ -43,7 +43,7 @@ struct Forest {
     Tree tree;  // of the first column
     int64_t columns, column_bytes, leaves_bytes;
     NumberType result_type;
-    bool narrows;  // whether the results' type is narrower than the kernels'
+    bool converts;  // whether the kernels give wider numbers than the results, or their positions
 
     // Plan the trees. The caller has checked that the sizes cannot overflow.
     void arrange(const Kernels* kernels, Settings settings, NumberType results, int64_t count,
@@ -52,7 +52,7 @@ struct Forest {
         tree.settings = settings;
         tree.leaf_bytes = settings.width * settings.type.bytes;
         plan = kernels->arrange(tree, capacity, r);
-        columns = count, result_type = results, narrows = results.bytes < 8;
+        columns = count, result_type = results, converts = results.bytes < 8 || tree.picks;
         auto whole_lines = [](int64_t bytes) { return (bytes + 63) & ~63; };
         const int64_t cells = plan.cells + (kernels->monoid ? pairs::WORKING_CELLS : 0);
         leaves_bytes = whole_lines(plan.leaves * tree.leaf_bytes);
@@ -81,12 +81,29 @@ struct Forest {
     // ---- Queries
 
     INLINE int64_t column_result_bytes() const {
-        return narrows ? result_type.bytes : tree.result_bytes;
+        return converts ? result_type.bytes : tree.result_bytes;
     }
 
-    INLINE void put_results(const char* wide, int64_t count, char* out, int64_t stride) const {
+    // Copy a column's leaves at some positions. An empty range may have given any number.
+    void pick(int64_t index, const char* positions, int64_t count, char* out,
+              int64_t stride) const {
+        const char* const leaves = tree.leaves + index * column_bytes;
+        const uint64_t size = tree.size;
+        with_size(tree.leaf_bytes, [&](auto bytes) {
+            for (int64_t i = 0; i < count; i++) {
+                const uint64_t position = load<uint64_t>(positions + 8 * i);
+                std::memcpy(out + i * stride, leaves + (position < size ? position : 0) * bytes,
+                            bytes);
+            }
+        });
+    }
+
+    INLINE void put_results(int64_t index, const char* wide, int64_t count, char* out,
+                            int64_t stride) const {
         // The gcd of int8's -128 alone is not held. It wraps to itself, as NumPy's does.
-        if (narrows)
+        if (tree.picks)
+            pick(index, wide, count, out, stride);
+        else if (converts)
             convert_wide(wide_type(result_type), wide, count, result_type, out, stride);
         else
             copy_strided(wide, tree.result_bytes, out, stride, count, tree.result_bytes);
@@ -98,16 +115,16 @@ struct Forest {
             prefetch_path(index, start), prefetch_path(index, stop - 1);
         for (int64_t index = 0; index < columns; index++, out += column_result_bytes()) {
             alignas(16) char wide[16];
-            if (tree.kernels->query(column(index), start, stop, ddof, narrows ? wide : out))
+            if (tree.kernels->query(column(index), start, stop, ddof, converts ? wide : out))
                 return NO_MEMORY;
-            if (narrows) put_results(wide, 1, out, 0);
+            if (converts) put_results(index, wide, 1, out, 0);
         }
         return 0;
     }
 
     int64_t query_batch(const int64_t* starts, const int64_t* stops, int64_t count, double ddof,
                         char* out) const {
-        if (columns == 1 && !narrows)
+        if (columns == 1 && !converts)
             return tree.kernels->query_batch(tree, starts, stops, count, ddof, out);
         // One column's wide results stay in the cache. Of several, each answers many ranges in
         // turn, since its tree may have to come from memory first.
@@ -123,7 +140,7 @@ struct Forest {
                     column(index), starts + done, stops + done, some, ddof, wide.data);
                 if (found < 0) return found;
                 if (index == 0) empty += found;
-                put_results(wide.data, some, out + done * stride + index * bytes, stride);
+                put_results(index, wide.data, some, out + done * stride + index * bytes, stride);
             }
         }
         return empty;
@@ -155,6 +172,14 @@ struct Forest {
             one.kernels->refresh_range(one, first, first + count - 1);
         }
         tree.size = size;  // only now: other threads read it without the lock
+    }
+
+    // The same for one item. Most often that is one number, and no new one.
+    INLINE void write_one(int64_t position, const char* item) {
+        if (columns > 1 || position >= tree.size) return write_range(position, item, 1);
+        with_size(tree.leaf_bytes,
+                  [&](auto bytes) { std::memcpy(tree.leaves + position * bytes, item, bytes); });
+        tree.kernels->refresh_range(tree, position, position);
     }
 
     // Set the items at valid positions, in order. Returns 0 or NO_MEMORY.

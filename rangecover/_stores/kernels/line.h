@@ -40,6 +40,18 @@ INLINE V every_other(V a, V b, std::integer_sequence<int, I...>) {
     return shuffle<(FIRST + 2 * I)...>(a, b);
 }
 
+// Swap the squares of side K that lie off the diagonal. For each K in turn, that transposes.
+template <int K = 1, class V, int... I>
+INLINE void transpose(V (&rows)[LANES], std::integer_sequence<int, I...> lanes) {
+    UNROLL for (int row = 0; row < LANES; row++) {
+        if (row & K) continue;
+        const V upper = rows[row], lower = rows[row | K];
+        rows[row] = shuffle<(I & K ? LANES + I - K : I)...>(upper, lower);
+        rows[row | K] = shuffle<(I & K ? LANES + I : I + K)...>(upper, lower);
+    }
+    if constexpr (2 * K < LANES) transpose<2 * K>(rows, lanes);
+}
+
 // Some lanes of a line: from the lane of position x on, or up to it, with that lane or without.
 // With AVX-512 they are a bit for each lane.
 #if PATH_LANES == 8
@@ -54,13 +66,18 @@ INLINE Run lanes_up_to(int64_t x) {
     static constexpr Run BEFORE[] = {0, 0x01, 0x03, 0x07, 0x0F, 0x1F, 0x3F, 0x7F, 0xFF};
     return (BEFORE + WITH)[x & 7];
 }
+INLINE Run lanes_but(int64_t x) {
+    static constexpr Run BUT[] = {0xFE, 0xFD, 0xFB, 0xF7, 0xEF, 0xDF, 0xBF, 0x7F};
+    return BUT[x & 7];
+}
 #else
 // Without mask registers, they are looked up as a line of masks.
 struct RunMasks {
-    alignas(64) int64_t from[9][8] = {}, before[9][8] = {};
+    alignas(64) int64_t from[9][8] = {}, before[9][8] = {}, but[8][8] = {};
     constexpr RunMasks() {
         for (int edge = 0; edge <= 8; edge++)
             for (int lane = 0; lane < 8; lane++) (lane < edge ? before : from)[edge][lane] = -1;
+        for (int i = 0; i < 64; i++) but[i / 8][i % 8] = -(i / 8 != i % 8);
     }
 };
 constexpr RunMasks RUN_MASKS;
@@ -73,7 +90,29 @@ template <bool WITH>
 INLINE Run lanes_up_to(int64_t x) {
     return RUN_MASKS.before[WITH] + (x << 3 & 56);
 }
+INLINE Run lanes_but(int64_t x) { return RUN_MASKS.but[0] + (x << 3 & 56); }
 #endif
+
+// Vector p of a line that is one thing in a run's lanes, and another in the rest.
+template <class V>
+INLINE V within(Run run, [[maybe_unused]] int p, V inside, V outside) {
+#if PATH_LANES == 8
+    return V(_mm512_mask_mov_epi64(__m512i(outside), run, __m512i(inside)));
+#else
+    return choose(read<Bits>(run + LANES * p), inside, outside);
+#endif
+}
+
+// The lanes of a vector in which a mask is true, as bits.
+INLINE unsigned true_lanes(Bits mask) {
+#if PATH_LANES == 8
+    return _mm512_movepi64_mask(__m512i(mask));
+#elif PATH_LANES == 4
+    return _mm256_movemask_pd(__m256d(mask));
+#else
+    return (mask[0] & 1) | (mask[1] & 2);
+#endif
+}
 
 template <class Op>
 struct Line {
@@ -98,14 +137,14 @@ struct Line {
         return made([&](int, int f) ALWAYS { return splat<V>(field(cell, f)); });
     }
 
-    static INLINE Line load(const T* from) {
-        return made([&](int p, int f) ALWAYS { return read<V>(from + 8 * f + LANES * p); });
+    static INLINE Line load(const T* from, int64_t stride = 8) {
+        return made([&](int p, int f) ALWAYS { return read<V>(from + stride * f + LANES * p); });
     }
 
-    INLINE void store(T* to) const {
+    INLINE void store(T* to, int64_t stride = 8) const {
         UNROLL for (int p = 0; p < VECTORS; p++) {
             UNROLL for (int f = 0; f < FIELDS; f++)
-                write(to + 8 * f + LANES * p, field(part[p], f));
+                write(to + stride * f + LANES * p, field(part[p], f));
         }
     }
 
@@ -119,13 +158,11 @@ struct Line {
     INLINE Line only(Run run) const {
         return made([&](int p, int f) ALWAYS {
             const V cells = field(part[p], f), identity = splat<V>(field(Op::identity, f));
-#if PATH_LANES == 8
-            return V(_mm512_mask_mov_epi64(__m512i(identity), run, __m512i(cells)));
-#else
-            const Bits mask = read<Bits>(run + LANES * p);
-            const bool is_zero = as<int64_t>(field(Op::identity, f)) == 0;
-            return is_zero ? V(Bits(cells) & mask) : choose(mask, cells, identity);
+#if PATH_LANES < 8
+            if (as<int64_t>(field(Op::identity, f)) == 0)
+                return V(Bits(cells) & read<Bits>(run + LANES * p));
 #endif
+            return within(run, p, cells, identity);
         });
     }
 
@@ -185,16 +222,6 @@ struct Line {
     }
 
   private:
-    static INLINE unsigned true_lanes(Bits mask) {
-#if PATH_LANES == 8
-        return _mm512_movepi64_mask(__m512i(mask));
-#elif PATH_LANES == 4
-        return _mm256_movemask_pd(__m256d(mask));
-#else
-        return (mask[0] & 1) | (mask[1] & 2);
-#endif
-    }
-
     template <int K>
     static INLINE Cells fold(Cells cells) {
         Cells others;

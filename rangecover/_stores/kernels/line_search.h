@@ -105,12 +105,12 @@ struct Finder : Levels<Op> {
 
     static int64_t search(const Tree& given, const Search& search) {
         const Tree tree = given;
-        constexpr int BLOCK = 32;
+        constexpr int GROUP = 32;
         int64_t undecided = 0;
-        for (int64_t done = 0; done < search.count; done += BLOCK) {
-            const int block = std::min<int64_t>(search.count - done, BLOCK);
-            Walk walks[BLOCK];
-            bool found[BLOCK];
+        for (int64_t done = 0; done < search.count; done += GROUP) {
+            const int block = std::min<int64_t>(search.count - done, GROUP);
+            Walk walks[GROUP];
+            bool found[GROUP];
             for (int q = 0; q < block; q++) {
                 int64_t start = read_once(search.starts + (done + q) * search.start_stride);
                 if (!is_range(start, tree.size, tree.size)) start = tree.size;

@@ -14,10 +14,11 @@ struct Updates : Levels<Op> {
     static void refresh_level(const Tree& given, int level, int64_t first, int64_t last) {
         const Tree tree = given;  // a copy that no store can change, so it stays in registers
         const int64_t offset = tree.plan->levels[level], below = tree.plan->levels[level - 1];
-        for (int64_t x = first; level > 1 && x <= last; x++)
+        const bool lifts = level == 1 && !tree.leaves_are_cells;
+        for (int64_t x = first; !lifts && x <= last; x++)
             Base::set_cell(tree, offset, x,
                            L::load(Base::line_address(tree, below, 8 * x)).total());
-        for (int64_t x = first; level == 1 && x <= last; x += GROUP) {
+        for (int64_t x = first; lifts && x <= last; x += GROUP) {
             const int some = std::min<int64_t>(GROUP, last + 1 - x);
             const LeafLines leaves(tree, some, [x](int64_t* at) {
                 for (int i = 0; i < GROUP; i++) at[i] = 8 * (x + i);
@@ -29,34 +30,51 @@ struct Updates : Levels<Op> {
 
     // Row j of the spans cuts the blocks into runs of 2^j, and pairs the runs. A block's cell is
     // the total of those between it and the other run of its pair. So two cells of one row give
-    // the total between any two blocks. This recomputes the runs that hold some blocks.
-    static void refresh_spans(const Tree& given, int64_t first, int64_t last) {
+    // the total between any two blocks. This recomputes one run, of which so many blocks exist.
+    static INLINE void refresh_run(const Tree& tree, int row, int64_t run, int64_t length) {
+        Cell* const spans = Base::span_row(tree, row);
+        const int64_t blocks = tree.plan->levels[tree.plan->block_level];
+        const int64_t on_right = run & 1, step = 2 * on_right - 1;
+        int64_t x = (run << row) + ((length - 1) & (on_right - 1));
+        Cell total = Op::identity;
+        UNROLL for (int64_t done = 0; done < length; done++, x += step) {
+            spans[x] = total;
+            total = Op::combine(total, Base::cell(tree, blocks, x));
+        }
+    }
+
+    // Recompute the runs that hold some blocks, from a row on.
+    __attribute__((noinline)) static void refresh_spans(const Tree& given, int64_t first,
+                                                        int64_t last, int row = 1) {
         const Tree tree = given;
-        const Plan& plan = *tree.plan;
-        const int64_t blocks = plan.levels[plan.block_level];
-        const int64_t final_block = (plan.capacity - 1) >> 3 * plan.block_level;
-        for (int row = 1; row < plan.span_rows; row++) {
-            Cell* const spans = Base::span_row(tree, row);
-            for (int64_t run = first >> row; run <= last >> row; run++) {
-                const int64_t begin = run << row;
-                const int64_t length = std::min(int64_t(1) << row, final_block + 1 - begin);
-                const int64_t on_right = run & 1, step = 2 * on_right - 1;
-                int64_t x = begin + ((length - 1) & (on_right - 1));
-                Cell total = Op::identity;
-                for (int64_t done = 0; done < length; done++, x += step) {
-                    spans[x] = total;
-                    total = Op::combine(total, Base::cell(tree, blocks, x));
-                }
+        const int64_t blocks = groups_of(tree.plan->capacity, 3 * tree.plan->block_level);
+        for (; row < tree.plan->span_rows; row++)
+            for (int64_t run = first >> row; run <= last >> row; run++)
+                refresh_run(tree, row, run, std::min(int64_t(1) << row, blocks - (run << row)));
+    }
+
+    // The same for one block. Short loops cost more than their work, so the first rows have none.
+    template <int ROW = 1>
+    static INLINE void refresh_spans_of(const Tree& tree, int64_t block, int64_t blocks) {
+        if (ROW >= tree.plan->span_rows) return;
+        if constexpr (ROW < 6 && Op::FIELDS == 1 && !Op::IDEMPOTENT) {
+            if ((block | ((1 << ROW) - 1)) < blocks) {
+                refresh_run(tree, ROW, block >> ROW, 1 << ROW);
+                return refresh_spans_of<ROW + 1>(tree, block, blocks);
             }
         }
+        refresh_spans(tree, block, block, ROW);
     }
 
     // The same, for changed leaves. The last block lies between no two, so it can wait until it is
     // full, which spares most appends the work.
-    static INLINE void refresh_spans_above(const Tree& tree, int64_t first, int64_t last) {
+    static void refresh_spans_above(const Tree& __restrict tree, int64_t first, int64_t last) {
         const int shift = 3 * tree.plan->block_level;
         first >>= shift, last = std::min(last >> shift, (tree.size >> shift) - 1);
-        if (first <= last) refresh_spans(tree, first, last);
+        if (first == last)
+            refresh_spans_of(tree, first, groups_of(tree.plan->capacity, shift));
+        else if (first < last)
+            refresh_spans(tree, first, last);
     }
 
     // Recompute the prefixes (SIDE is -1) or the suffixes (SIDE is 1) of a group. Its lines are

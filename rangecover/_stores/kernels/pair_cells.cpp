@@ -32,8 +32,17 @@ template <class Value>
 INLINE void read_numbers(const Tree& tree, int64_t first_leaf, int64_t count, Value* to) {
     using Real = typename RealOf<Value>::type;
     const NumberType type = tree.settings.type;
-    widen(type.part(), tree.leaves + first_leaf * tree.leaf_bytes, count * type.parts(),
-          reinterpret_cast<Real*>(to));
+    const char* const from = tree.leaves + first_leaf * tree.leaf_bytes;
+    if constexpr (std::is_integral_v<Value> || std::is_same_v<Value, Modular>) {
+        if (type.kind == 'f') {  // integers with gaps
+            for (int64_t i = 0; i < count; i++) {
+                const double whole = load<double>(from + 8 * i);
+                to[i] = Value(whole == whole ? int64_t(whole) : tree.settings.stand_in);
+            }
+            return;
+        }
+    }
+    widen(type.part(), from, count * type.parts(), reinterpret_cast<Real*>(to));
 }
 
 template <class Value>
@@ -182,6 +191,22 @@ struct FixedCells {
         }
     }
 
+    static void scan(const Tree& given, const char* leaves, int64_t first, int64_t count, char* out,
+                     char*) {
+        constexpr int64_t GROUP = 32;
+        Tree tree = given;
+        tree.leaves = const_cast<char*>(leaves);
+        Value numbers[GROUP * Op::WIDTH];
+        Cell total{};
+        for (int64_t i = 0; i < count; i++) {
+            if (i % GROUP == 0)
+                read_numbers(tree, i, std::min(GROUP, count - i) * Op::WIDTH, numbers);
+            const Cell cell = Op::lift(tree.settings, numbers + i % GROUP * Op::WIDTH, first + i);
+            total = i ? Op::combine(tree.settings, total, cell) : cell;
+        }
+        *reinterpret_cast<Cell*>(out) = total;
+    }
+
     static constexpr Monoid monoid{fold, lift, join, climb};
 };
 
@@ -223,12 +248,51 @@ struct RowCells {
         return pairs::answer_all(tree, starts, stops, count, out, answer);
     }
 
+    static void scan(const Tree& given, const char* leaves, int64_t, int64_t count, char* out,
+                     char* spare) {
+        Tree tree = given;
+        tree.leaves = const_cast<char*>(leaves);
+        char *const before = spare, *const leaf = spare + tree.cell_bytes;
+        const char* const both[] = {before, leaf};
+        lift(tree, 0, 1, out);
+        for (int64_t i = 1; i < count; i++) {
+            std::memcpy(before, out, tree.cell_bytes);
+            lift(tree, i, 1, leaf);
+            fold(tree, both, 2, out, nullptr);
+        }
+    }
+
     static constexpr Monoid monoid{fold, lift, nullptr, nullptr};
 };
 
 template <class Cells>
 int64_t query(const Tree& tree, int64_t start, int64_t stop, double ddof, char* out) {
     return Cells::query_batch(tree, &start, &stop, 1, ddof, out);
+}
+
+// A monoid lifts the leaves of a tree, so here is one whose leaves seem to start at position 0.
+template <class Cells>
+void lift_block(const Tree& given, const char* leaves, int64_t first, char* cells) {
+    Tree tree = given;
+    tree.leaves = reinterpret_cast<char*>(uintptr_t(leaves) - first * tree.leaf_bytes);
+    Cells::lift(tree, first, BLOCK, cells);
+}
+
+template <class Op>
+INLINE void finish_cell(const Tree& tree, const char* cell, int64_t length, double ddof,
+                        char* out) {
+    if constexpr (Op::WIDTH == 0)
+        std::memcpy(out, cell, tree.cell_bytes);
+    else
+        save(out, Op::finish(tree.settings, load<typename Op::Cell>(cell), length, ddof));
+}
+
+template <class Op>
+void finish_block(const Tree& tree, const char* totals, const int64_t* lengths, double ddof,
+                  char* out) {
+    for (int q = 0; q < BLOCK; q++)
+        finish_cell<Op>(tree, totals + q * tree.cell_bytes, lengths[q], ddof,
+                        out + q * tree.result_bytes);
 }
 
 template <class Op>
@@ -251,9 +315,13 @@ const Kernels* find_kernels(int row) {
         using Op = decltype(operation);
         if constexpr (!Op::ON_LINES) {
             using Cells = std::conditional_t<Op::WIDTH == 0, RowCells<Op>, FixedCells<Op>>;
+            constexpr WindowKernels windows{lift_block<Cells>, pairs::slide_windows,
+                                            finish_block<Op>};
+            constexpr CellKernels cells{Cells::scan, {Cells::fold}, finish_cell<Op>};
             static constexpr Kernels kernels{arrange<Op>,  query<Cells>,         Cells::query_batch,
                                              pairs::build, pairs::refresh_range, pairs::write_batch,
-                                             nullptr,      &Cells::monoid};
+                                             nullptr,      &Cells::monoid,       windows,
+                                             cells};
             if (row == 0) found = &kernels;
         }
         row--;

@@ -139,4 +139,9 @@ int write_batch(const Tree&, int64_t* positions, Values values, int64_t count);
 // The same as `write_batch`, for leaves that are set already.
 int refresh_batch(const Tree&, int64_t* positions, int64_t count);
 
+// ---- Windows, as in `WindowKernels`
+
+int slide_windows(const Tree&, Stacks&, const int64_t* starts, const int64_t* stops, int64_t count,
+                  char* totals);
+
 }  // namespace rangecover::pairs

@@ -22,7 +22,9 @@ struct Tree {
     int64_t size;
     int64_t leaf_bytes, cell_bytes, result_bytes;  // a result is wide: see numbers.h
     ReadLines read_lines;                          // on lines; null if the leaves are wide
-    bool leaves_are_wide, leaves_are_cells;        // on pairs
+    bool picks;            // whether the kernels give a position, and the result is the leaf there
+    bool leaves_are_wide;  // on pairs
+    bool leaves_are_cells;
     Settings settings;
 };
 
@@ -60,6 +62,91 @@ struct Monoid {
     void (*climb)(const Tree&, int64_t position);
 };
 
+// For totals that are kept apart from their items: see borrowed.h. Here a cell's fields lie
+// together.
+struct CellKernels {
+    // Write the cell of one leaf or more, aligned and adjacent, the first of which has a position.
+    // Nothing beyond them is read. `spare` has room for two cells.
+    void (*scan)(const Tree&, const char* leaves, int64_t position, int64_t count, char* cell,
+                 char* spare);
+    Monoid monoid;  // with only `fold`
+    // Write the wide result of a cell.
+    void (*finish)(const Tree&, const char* cell, int64_t length, double ddof, char* out);
+    bool idempotent;
+};
+
+// Moving windows need no tree, but for its settings and sizes. Their cells are lifted, and their
+// results are finished, so many at a time.
+constexpr int BLOCK = 256;
+
+// How far some windows have got: see stacks.h.
+struct Stacks {
+    char* ring;     // the cells of the items that are still needed: that of item x is at x & mask
+    int64_t mask;   // counts cells, also where an item is a line of them
+    char* working;  // room for eight cells, of which the first are the prefix
+    int64_t split, end;  // the prefix is the total of the items from the one up to the other
+};
+
+struct WindowKernels {
+    // Make the cells of the block of leaves from position `first` on. On lines they are wide.
+    void (*lift)(const Tree&, const char* leaves, int64_t first, char* cells);
+    // Write the totals of up to a block of windows. Returns 0 or FAILED.
+    using Slide = int (*)(const Tree&, Stacks&, const int64_t* starts, const int64_t* stops,
+                          int64_t count, char* totals);
+    Slide slide;
+    // Write the wide results of a block of totals.
+    void (*finish)(const Tree&, const char* totals, const int64_t* lengths, double ddof, char* out);
+
+    // For eight stretches of the values at once, one in each lane. Null but for real numbers on
+    // lines. A block is eight rows of leaves, and `part_lanes` makes rows of its results again.
+    void (*lift_abreast)(const Tree&, const char* const* rows, const int64_t* firsts, char* cells);
+    Slide slide_abreast;
+    void (*part_lanes)(const char* lines, char* first_row, int64_t row_bytes);
+};
+
+// Some rows of a grid, each given by its cells: see line_grid.h.
+struct Rows {
+    const char *const *first, *const *stop;
+    const char* const* begin() const { return first; }
+    const char* const* end() const { return stop; }
+    int64_t size() const { return stop - first; }
+};
+
+// Some lanes of the line that begins at a cell, `from` and `to` among them.
+struct LineRead {
+    int64_t cell;
+    int from, to;
+};
+
+// What a box is made of: the same lines and spans in each of some rows.
+struct BoxPieces {
+    Rows value_rows, upper_rows;
+    int64_t length;  // the number of its items
+    int line_count, span_count;
+    int64_t spans[2];
+    LineRead lines[2 * MOST_BITS / 3 + 2];
+};
+
+// The rows that hold one item of a grid whose rows make one tree.
+struct RowPath {
+    int64_t x;                  // the item's place in each
+    int count;                  // may be 0
+    char* rows[MOST_BITS + 1];  // its own, that of its bucket, and those above
+    const char* parts[32 + 2 * MOST_BITS];
+    int ends[MOST_BITS + 1];  // row k is made of the parts from ends[k - 1] up to ends[k]
+};
+
+// While `query` and `climb` work on one thing, they fetch the memory of the next, bit by bit.
+struct BoxKernels {
+    // Write the wide result of a box.
+    void (*query)(const Tree&, const BoxPieces&, const BoxPieces& next, double ddof, char* out);
+    // Recompute all that is above an item.
+    void (*climb)(const Tree&, const RowPath&, const RowPath& next);
+    // Make some leaves of a row the totals of other rows'. Returns false if none has changed.
+    bool (*merge)(const Tree&, Rows value_rows, Rows upper_rows, int64_t first, int64_t last,
+                  char* row);
+};
+
 // The kernels of one row of the table of operations, for one kind of CPU.
 struct Kernels {
     // Complete a tree's settings and sizes, and return its plan. An r of 0 asks for the default.
@@ -78,6 +165,9 @@ struct Kernels {
     // Returns how many results are UNDECIDED. Null if the operation cannot be searched.
     int64_t (*search)(const Tree&, const Search&);
     const Monoid* monoid;  // null on lines
+    WindowKernels windows;
+    CellKernels cells;
+    BoxKernels boxes;  // on lines
 };
 
 // The kernels of a row of the table. Each path has the rows that are its own, and else gives null.

@@ -1,0 +1,25 @@
+from typing import NamedTuple, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+class Field(NamedTuple):
+    format: str
+    extension: str
+    ordered: bool
+    children: list[Field]
+    dictionary: Field | None
+
+@final
+class Chunk:
+    length: int
+    offset: int
+    null_count: int
+    buffer_count: int
+    def child(self, index: int) -> Chunk: ...
+    def dictionary(self) -> Chunk: ...
+    def has_buffer(self, index: int) -> bool: ...
+    def bytes(self, index: int, start: int, stop: int) -> NDArray[np.uint8]: ...
+
+def read_array(schema_capsule: object, array_capsule: object) -> tuple[Field, list[Chunk]]: ...
+def read_stream(capsule: object) -> tuple[Field, list[Chunk]]: ...

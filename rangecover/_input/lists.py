@@ -1,0 +1,186 @@
+"""Reads lists, whose items may be of any types, or rows of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import chain, compress
+from typing import Any
+
+import numpy as np
+
+from .column import EXACT, Column, Piece, side_by_side, with_gaps
+from .gaps import as_floats, is_missing, missing_among
+from .kinds import Array, is_array_like, speaks_arrow
+from .plain import plain_array
+from .times import in_one_unit
+
+MOST_AXES = 64  # NumPy's
+TOO_DEEP = f"the sequences are nested more than {MOST_AXES} deep"
+Read = Callable[[Any], Column]
+
+
+def read_list(values: Any, read: Read) -> Column:
+    """Read a list, or one item alone. `read` is for any arrays in it."""
+    if type(values) in (list, tuple) and (column := read_quickly(values)) is not None:
+        return column
+    if type(values) is list and are_alike_arrays(values):
+        return Column(np.array(values))
+    orders: list[Array | None] = []
+
+    def read_row(row: Any) -> Column:
+        column = read(row)
+        orders.extend(column.orders or [None])
+        return column
+
+    column = read_nested(*flatten(values, read_row))
+    has_order = any(order is not None for order in orders)
+    return replace(column, orders=tuple(orders)) if has_order else column
+
+
+def read_nested(items: list[Any], shape: tuple[int, ...]) -> Column:
+    kinds = set(map(type, items))
+    width = len(items) // shape[0] if items and shape else 1
+    if width > 1 and any(map(is_integer, kinds)) and not all(map(is_integer, kinds)):
+        # Some columns may be integers, beside others of floats.
+        columns = [read_items(items[k::width]) for k in range(width)]
+        if all(column.array.dtype.kind in "biufc" for column in columns):
+            table = side_by_side(columns)
+            return replace(table, array=table.array.reshape(shape))
+    column = read_items(items)
+    return replace(column, array=column.array.reshape(shape), integers=column.integers * width)
+
+
+def read_quickly(items: list[Any] | tuple[Any, ...]) -> Column | None:
+    """Read a flat list of Python's own numbers and None, or return None."""
+    array = plain_array(items)
+    if isinstance(array, np.ndarray):
+        return Column(array)
+    found = as_floats(items)
+    if found is None:
+        return None
+    floats, largest = found
+    return Column(floats) if largest < 0 else Column(floats, (np.dtype(np.int64),), largest)
+
+
+def are_alike_arrays(items: list[Any]) -> bool:
+    if not items or any(type(item) is not np.ndarray for item in items):
+        return False
+    return len({(item.dtype, item.shape) for item in items}) == 1 and items[0].dtype.isnative
+
+
+def may_be_a_row(kind: type) -> bool:
+    if issubclass(kind, np.generic | str | bytes):
+        return False
+    return (
+        issubclass(kind, Sequence)
+        or is_array_like(kind)
+        or speaks_arrow(kind)
+        or hasattr(kind, "as_py")
+    )
+
+
+def unpacked(item: Any, read: Read) -> Any:
+    """Return a row as a list or a tuple, and a single value as a scalar."""
+    if type(item) in (list, tuple) or not may_be_a_row(type(item)) or is_missing(item):
+        return item
+    if hasattr(item, "as_py"):  # one of pyarrow's scalars
+        return item.as_py()
+    if isinstance(item, Sequence) and not is_array_like(item):
+        return list(item)
+    column = read(item)
+    array = column.objects() if column.integers else column.array
+    return list(array) if array.ndim else array[()]
+
+
+def check_depth(values: Any) -> None:
+    """Follow the first item down, so that a list that holds itself is refused at once."""
+    for _ in range(MOST_AXES + 1):
+        if not isinstance(values, list | tuple) or not values:
+            return
+        values = values[0]
+    raise ValueError(TOO_DEEP)
+
+
+def flatten(values: Any, read: Read) -> tuple[list[Any], tuple[int, ...]]:
+    """Return the items of nested rows in one list, and their shape. A missing row is all gaps."""
+    check_depth(values)
+    items: list[Any] = [values]
+    shape: tuple[int, ...] = ()
+    while any(map(may_be_a_row, kinds := set(map(type, items)))):
+        rows, others = items, []
+        if not kinds <= {list, tuple}:
+            items = [unpacked(item, read) for item in items]
+            rows = [item for item in items if type(item) in (list, tuple)]
+            others = [item for item in items if type(item) not in (list, tuple)]
+        lengths = set(map(len, rows))
+        if not lengths:
+            break
+        if len(shape) == MOST_AXES:
+            raise ValueError(TOO_DEEP)
+        length = lengths.pop()
+        if lengths or not all(map(is_missing, others)):
+            raise ValueError(
+                f"the values have no one shape: on axis {len(shape)}, sequences differ in length"
+            )
+        shape += (length,)
+        # A short list may hold one row very many times. This raises before memory fills up.
+        np.empty(shape, float)
+        if others:
+            rows = [item if type(item) in (list, tuple) else [item] * length for item in items]
+        items = list(chain.from_iterable(rows))
+    return items, shape
+
+
+def is_integer(kind: type) -> bool:
+    return issubclass(kind, int | np.integer | np.bool_) and not issubclass(kind, np.timedelta64)
+
+
+def is_number(kind: type) -> bool:
+    return is_integer(kind) or issubclass(kind, float | complex | np.inexact)
+
+
+def as_they_are(items: list[Any]) -> Array:
+    return np.fromiter(items, object, len(items))
+
+
+def exact_numbers(numbers: list[Any]) -> Array:
+    """As `np.array`, but objects if that would round an integer."""
+    array = np.array(numbers)
+    if array.dtype.kind in "fc":
+        for k in np.flatnonzero(abs(array.real) >= np.float64(EXACT)):
+            if is_integer(type(numbers[k])) and int(numbers[k]) != int(array[k].real):
+                return as_they_are(numbers)
+    return array
+
+
+def read_items(items: list[Any]) -> Column:
+    if (column := read_quickly(items)) is not None:
+        return column
+    gaps = missing_among(items)
+    present = list(compress(items, (~gaps).tolist())) if gaps.any() else items
+    kinds = set(map(type, present))
+    if not present:  # only the gaps can say what they are gaps in
+        present = [item for item in items if isinstance(item, float | complex | np.generic)]
+        kinds = set(map(type, present))
+        if all(map(is_number, kinds)) or kinds in ({np.datetime64}, {np.timedelta64}):
+            dtype = np.array(present).dtype
+            array = np.full(len(items), "NaT" if dtype.kind in "mM" else np.nan, dtype)
+            # Nothing but None suits every operation, those on integers too.
+            return Column(array, (np.dtype(np.int64),) * (bool(items) and not present), 0)
+        return Column(as_they_are(items))
+
+    if all(map(is_integer, kinds)):
+        data = np.array(present)
+        if data.dtype.kind == "f":  # NumPy's type for signed and unsigned integers together
+            data = np.array([int(item) for item in present], object)
+            data = data.astype(np.int64) if abs(data).max() < EXACT else data
+    elif all(map(is_number, set(map(type, items)))):
+        return Column(exact_numbers(items))
+    elif all(map(is_number, kinds)):
+        data = exact_numbers(present)
+    elif kinds in ({np.datetime64}, {np.timedelta64}):
+        data = in_one_unit(present)
+    else:
+        return Column(as_they_are(items), text=any(issubclass(k, str | bytes) for k in kinds))
+    spread = np.zeros(len(items), data.dtype)
+    spread[~gaps] = data
+    return with_gaps([Piece(spread, gaps)])

@@ -1,0 +1,160 @@
+# cython: embedsignature=True, embedsignature.format=clinic
+"""LazyRangeArray: the public face of the lazy stores. Stored pickles name this module."""
+
+from copyreg import __newobj__
+
+from ._operations.lazy import resolve_lazy
+from ._operations.names import name_of
+from ._parts.state import pack, unpack_with
+from ._stores.lazy import LazyStore
+from ._stores.lazy_objects import LazyObjectStore
+
+cimport cython
+
+from ._parts.face cimport Face
+from ._parts.items cimport Items
+from ._parts.queries cimport query
+from ._parts.range_updates cimport change_numbers, change_objects
+from ._stores.forest cimport ADD, ASSIGN, MULTIPLY
+
+
+cdef Items lazy_items(values, op, dtype, modulus, apply, compose):
+    operation, values = resolve_lazy(values, op, dtype, modulus, apply, compose)
+    return Items(operation, values, None, LazyStore if apply is None else LazyObjectStore)
+
+
+@cython.no_gc_clear
+cdef class LazyRangeArray(Face):
+    """LazyRangeArray(values, op="sum", *, dtype=None, modulus=None, apply=None, compose=None)
+--
+
+    An array that reduces any range of itself, and can change a whole range at once.
+
+    Cost: O(n) time to make, and O(log n) for each query or update of a range.
+
+    Parameters
+    ----------
+    values : array-like
+        The items, along one axis. They are copied.
+    op : str or callable
+        "sum", "min" or "max". With `apply` and `compose`, any associative `f(left, right)`.
+    dtype : int64 or float64, optional
+        The type of the items. By default integers become int64, and floats float64.
+    modulus : int, optional
+        For "sum" on integers: up to 2**63 - 1. The items become their residues.
+    apply, compose : callable, optional
+        For changes of your own, to any objects. `apply(change, total, length)` gives the total of
+        so many items after each has had the change. `compose(earlier, later)` gives one change
+        that does the work of two.
+
+    Examples
+    --------
+    >>> a = LazyRangeArray([5, 3, 8, 1, 9], "min")
+    >>> a.add(1, 4, 10)
+    >>> a.query(1, 5)
+    9
+    >>> a.assign([0, 3], [2, 5], [7, 6])
+    >>> list(a)
+    [7, 7, 18, 6, 6]
+    """
+
+    def __init__(self, values, op="sum", *, dtype=None, modulus=None, apply=None, compose=None):
+        self.begin(lazy_items(values, op, dtype, modulus, apply, compose))
+
+    cdef Items build(self, values, dict given):
+        return lazy_items(
+            values, given["op"], given["dtype"], given["modulus"], given["apply"], given["compose"]
+        )
+
+    @cython.final
+    cdef Items numbers(self, str method):
+        cdef Items items = self.built()
+        if not items.is_compiled:
+            raise TypeError(f"an array with apply and compose has no {method}: use update")
+        return items
+
+    def query(self, start=0, stop=None, *, default=..., out=None, workers=1, ddof=0):
+        """Reduce the items in [start, stop), as `RangeArray.query` does. It changes nothing.
+
+        Cost: O(log n) time for each range.
+
+        >>> LazyRangeArray([5, 3, 8], "min").query([0, 2], 3)
+        array([3, 8])
+        """
+        return query(self.built(), start, stop, default, out, workers, ddof)
+
+    def add(self, start, stop, amount):
+        """Add an amount to each item in [start, stop). Arrays broadcast, and are taken in order.
+
+        Integer sums wrap, or follow the modulus. Under "min" and "max", an item that would leave
+        int64 is an `OverflowError`. After any error, no item has changed.
+
+        Cost: O(log n) time for each range.
+
+        >>> a = LazyRangeArray([1, 1, 1])
+        >>> a.add(1, 3, 10)
+        >>> list(a)
+        [1, 11, 11]
+        """
+        change_numbers(self.numbers("add"), ADD, start, stop, amount)
+
+    def assign(self, start, stop, value):
+        """Set each item in [start, stop) to a value, whatever it was. Arrays are as for `add`.
+
+        Cost: O(log n) time for each range.
+
+        >>> a = LazyRangeArray([1, 2, 3])
+        >>> a.assign(0, 2, 7)
+        >>> list(a)
+        [7, 7, 3]
+        """
+        change_numbers(self.numbers("assign"), ASSIGN, start, stop, value)
+
+    def multiply(self, start, stop, factor):
+        """Multiply each item in [start, stop) by a factor. Needs op "sum". Arrays are as for `add`.
+
+        Cost: O(log n) time for each range.
+
+        >>> a = LazyRangeArray([1, 2, 3])
+        >>> a.multiply(1, 3, 10)
+        >>> a.query()
+        51
+        """
+        cdef Items items = self.numbers("multiply")
+        if items.operation.op != "sum":
+            raise TypeError(f"multiply needs op 'sum', not {items.operation.op!r}")
+        change_numbers(items, MULTIPLY, start, stop, factor)
+
+    def update(self, start, stop, change):
+        """Make a change to each item in [start, stop). Needs `apply` and `compose`.
+
+        For one range, the change is any object. For arrays of ranges, a sequence has a change for
+        each. If a callable raises, no item has changed.
+
+        Cost: O(log n) calls of the three functions for each range.
+
+        >>> at_least = lambda floor, highest, length: max(floor, highest)
+        >>> a = LazyRangeArray([1, 9, 2], max, apply=at_least, compose=max)
+        >>> a.update(0, 2, 5)
+        >>> list(a)
+        [5, 9, 2]
+        """
+        cdef Items items = self.built()
+        if items.is_compiled:
+            raise TypeError("update needs apply and compose: use add, assign or multiply")
+        change_objects(items, start, stop, change)
+
+    def __repr__(self):
+        if self.is_blank():
+            return "<LazyRangeArray, not initialised>"
+        return f"<LazyRangeArray of {len(self)} {self.dtype} items, op={name_of(self.op)}>"
+
+    def __reduce__(self):
+        operation, attributes = self.built().operation, getattr(self, "__dict__", {})
+        array = pack(operation, self.items.copy(), None, attributes)
+        callables = {"apply": operation.apply, "compose": operation.compose}
+        return __newobj__, (type(self),), {"version": 1, "array": array, **callables}
+
+    def __setstate__(self, state):
+        values, arguments, attributes = unpack_with(state, "LazyRangeArray", {"apply", "compose"})
+        self.restore(values, arguments, attributes)

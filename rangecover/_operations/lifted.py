@@ -1,0 +1,94 @@
+"""Operations whose kernels work on other numbers than the items, which a Python function gives."""
+
+import reprlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._input.column import Column, gaps_in
+from .._input.kinds import Array
+from .native import identity_of, no_nan_error, on_numbers
+from .operation import FLOAT64, INT64, Operation
+
+BOOL = np.dtype(bool)
+COMPARING = ("min", "max", "argmin", "argmax")
+
+
+def without_gaps(name: str, values: Array, skipna: bool, identity: Any) -> Array:
+    """Put the identity at each gap, for an operation whose results cannot be NaN."""
+    gaps = gaps_in(values)
+    if not gaps.any():
+        return values
+    if not skipna:
+        raise no_nan_error(name)
+    return np.where(gaps, identity, values)
+
+
+def on_big_integers(
+    name: str, item_shape: tuple[int, ...], skipna: bool, modulus: int
+) -> Operation:
+    """Python's integers, with a modulus. Their residues are combined as int64."""
+
+    def lift(values: Array, positions: Any) -> Array:
+        values = without_gaps(name, values, skipna, identity_of(name, item_shape))
+        if not all(isinstance(value, int | np.integer) for value in values.flat):
+            raise TypeError("modulus needs integer values")
+        return np.ascontiguousarray(values % modulus, INT64)
+
+    return replace(on_numbers(name, INT64, item_shape, skipna, modulus), lift=lift)
+
+
+def on_truths(function: Any, name: str, item_shape: tuple[int, ...], skipna: bool) -> Operation:
+    """`np.any` or `np.all` of values that are not booleans. Their bits are of no interest."""
+
+    def lift(values: Array, positions: Any) -> Array:
+        identity = np.array(name == "and").astype(values.dtype)
+        return without_gaps(name, values, skipna, identity).astype(BOOL, order="C")
+
+    return replace(on_numbers(name, BOOL, item_shape, skipna, None), op=function, lift=lift)
+
+
+def counting_objects(item_shape: tuple[int, ...], skipna: bool) -> Operation:
+    def lift(values: Array, positions: Any) -> Array:
+        return (~gaps_in(values)).astype(BOOL, order="C")
+
+    return replace(on_numbers("sum", BOOL, item_shape, skipna, None), op="count", lift=lift)
+
+
+def check_same_order(operation: Operation, new: Column) -> None:
+    """Refuse categories whose order an array would ignore."""
+    if not isinstance(operation.op, str) or operation.op not in COMPARING:
+        return
+    for order in new.orders:
+        if order is not None:
+            ranked = operation.order is not None and operation.lift is not None
+            ranks = operation.lift(order, range(0)) if ranked else order  # type: ignore[misc]
+            if not np.all(ranks[:-1] < ranks[1:]):
+                raise ValueError(
+                    "these categories have another order than the array's values: "
+                    "make the array from a column that has their order"
+                )
+
+
+def on_categories(name: str, order: Array, item_shape: tuple[int, ...], skipna: bool) -> Operation:
+    """The extremes of ordered categories are those of their ranks. A gap's rank is NaN."""
+    ranks = {label: rank for rank, label in enumerate(order)}
+    labels = np.append(order, np.nan)
+
+    def lift(values: Array, positions: Any) -> Array:
+        lifted = np.fromiter((ranks.get(v, np.nan) for v in values.flat), FLOAT64, values.size)
+        unranked = values.ravel()[np.isnan(lifted)]
+        for label in unranked[~gaps_in(unranked)]:
+            raise ValueError(
+                f"{reprlib.repr(label)} is not one of the ordered categories "
+                f"{reprlib.repr(order.tolist())}"
+            )
+        return lifted.reshape(values.shape)
+
+    def finish(found: Any, lengths: Any, ddof: Any) -> Any:
+        is_rank = (found >= 0) & (found < len(order))
+        return labels[np.where(is_rank, found, len(order)).astype(np.intp)]
+
+    ranked = on_numbers(name, FLOAT64, item_shape, skipna, None)
+    return replace(ranked, lift=lift, finish=None if ranked.locates else finish, order=order)

@@ -1,0 +1,13 @@
+from .items cimport Items
+
+
+cdef class Face:
+    cdef Items items  # None until they are built
+    cdef tuple unbuilt  # the values and arguments from a pickle, until they are needed
+    cdef object __weakref__
+
+    cdef Items build(self, values, dict arguments)
+    cdef int begin(self, Items items) except -1
+    cdef Items built(self)
+    cdef bint is_blank(self) noexcept
+    cdef int restore(self, values, dict arguments, attributes) except -1

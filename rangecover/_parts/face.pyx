@@ -1,0 +1,84 @@
+"""What the public classes on `Items` have in common. They are built once: by `__init__`, or from
+a pickle."""
+
+cimport cython
+from libc.stdint cimport int64_t
+
+from .items cimport Items
+
+
+@cython.no_gc_clear
+cdef class Face:
+    cdef Items build(self, values, dict arguments):
+        """Make the items, of the values and the arguments that a pickle holds."""
+        raise NotImplementedError
+
+    cdef int begin(self, Items items) except -1:
+        if self.items is not None:
+            raise RuntimeError(f"this {type(self).__name__} is already initialised")
+        self.items = items
+        return 0
+
+    cdef Items built(self):
+        if self.items is None:
+            if self.unbuilt is None:
+                raise RuntimeError(
+                    f"this {type(self).__name__} is not initialised: its __init__ has not run"
+                )
+            values, arguments = self.unbuilt
+            items = self.build(values, arguments)
+            if self.items is None:  # else another thread was faster
+                self.items, self.unbuilt = items, None
+        return self.items
+
+    cdef bint is_blank(self) noexcept:
+        return self.items is None and self.unbuilt is None
+
+    cdef int restore(self, values, dict arguments, attributes) except -1:
+        self.begin(None)
+        if attributes:
+            self.__dict__.update(attributes)
+        self.unbuilt = values, arguments
+        # A callable may belong to an object that is not restored yet, so it waits for first use.
+        if not any(map(callable, arguments.values())):
+            self.built()
+        return 0
+
+    def __len__(self):
+        return self.built().store.size
+
+    def __getitem__(self, key):
+        return self.built().get(key)
+
+    def __setitem__(self, key, value):
+        self.built().set(key, value)
+
+    def __delitem__(self, key):
+        raise TypeError(f"items of a {type(self).__name__} cannot be deleted")
+
+    def __iter__(self):
+        cdef int64_t position = 0
+        while position < len(self):
+            yield self[position]
+            position += 1
+
+    def __array__(self, dtype=None, copy=None):
+        if copy is False:
+            raise ValueError(f"the items of a {type(self).__name__} can only be had as a copy")
+        values = self.built().copy()
+        return values if dtype is None else values.astype(dtype, copy=False)
+
+    @property
+    def op(self):
+        """The operation: its name if it has one, else the callable."""
+        return self.built().operation.op
+
+    @property
+    def dtype(self):
+        """The type of the items."""
+        return self.built().store.dtype
+
+    @property
+    def nbytes(self):
+        """The bytes that the items and all tables take, not counting what objects hold."""
+        return self.built().store.nbytes

@@ -1,0 +1,255 @@
+# cython: embedsignature=True, embedsignature.format=clinic
+"""RangeSeries: the public face of `_parts/keyed.pyx`. Stored pickles name this module."""
+
+from copyreg import __newobj__
+
+import numpy as np
+
+from ._input.checks import check_r
+from ._input.keys import check_present, read_keys
+from ._operations.names import name_of
+from ._operations.resolve import resolve
+from ._parts.series_state import pack_series, unpack_series
+from ._parts.state import as_column, pack
+
+cimport cython
+cimport numpy as cnp
+
+from ._parts.items cimport Items
+from ._parts.keyed cimport KeyedItems
+from ._parts.keys cimport Keys
+
+cnp.import_array()
+
+
+cdef KeyedItems build(key_type, codes, values, op, r, dtype, skipna, modulus):
+    r = None if r is None else check_r(r)
+    operation, values = resolve(values, op, dtype, skipna, modulus)
+    if len(codes) == len(values) and (codes[1:] < codes[:-1]).any():
+        order = codes.argsort(kind="stable")
+        codes, values = codes[order], values[order]
+    return KeyedItems(Keys(key_type, codes), Items(operation, values, r))
+
+
+@cython.no_gc_clear
+cdef class RangeSeries:
+    """RangeSeries(keys, values, op="sum", *, r=None, dtype=None, skipna=False, modulus=None)
+--
+
+    Values under keys that are numbers or times. It reduces any range of keys, and can take new
+    items and drop old ones.
+
+    Cost: O(n) time to make, or O(n log n) if the keys must be sorted.
+
+    Parameters
+    ----------
+    keys : array-like
+        Numbers or times, in any order. They are sorted, and items whose keys tie keep their
+        order. An empty list leaves their type to the first key that is added.
+    values, op, r, dtype, skipna, modulus
+        As for `RangeArray`. "argmin" and "argmax" give keys.
+
+    Examples
+    --------
+    >>> s = RangeSeries(["2024-05-31T09:00", "2024-05-31T09:20"], [3, 8], "max")
+    >>> s.append("2024-05-31T10:10", 5)
+    >>> s.query("2024-05-31T09:30", "2024-05-31T11:00")
+    5
+    >>> s.drop_before("2024-05-31T09:10")
+    >>> len(s)
+    2
+    """
+
+    cdef KeyedItems keyed
+    cdef tuple unbuilt  # the arguments of `build` from a pickle, until they are needed
+    cdef object __weakref__
+
+    def __init__(self, keys, values, op="sum", *, r=None, dtype=None, skipna=False, modulus=None):
+        if isinstance(values, str):
+            raise TypeError(f"a RangeSeries takes keys, values and op, but values is {values!r}")
+        key_type, keys = read_keys(keys)
+        check_present(keys)
+        codes = keys if key_type is None else key_type.encode(keys)
+        keyed = build(key_type, codes, values, op, r, dtype, skipna, modulus)
+        self.check_fresh()
+        self.keyed = keyed
+
+    @cython.final
+    cdef int check_fresh(self) except -1:
+        if self.keyed is not None:
+            raise RuntimeError("this RangeSeries is already initialised")
+        return 0
+
+    @cython.final
+    cdef inline KeyedItems built(self):
+        if self.keyed is None:
+            self.build_unpickled()
+        return self.keyed
+
+    @cython.final
+    cdef int build_unpickled(self) except -1:
+        if self.unbuilt is None:
+            raise RuntimeError("this RangeSeries is not initialised: its __init__ has not run")
+        key_type, codes, values, given = self.unbuilt
+        keyed = build(
+            key_type, codes, values, given["op"], given["r"], given["dtype"], given["skipna"],
+            given["modulus"],
+        )
+        if self.keyed is None:  # else another thread was faster
+            self.keyed, self.unbuilt = keyed, None
+        return 0
+
+    @cython.final
+    cdef tuple snapshot(self):
+        """Return the type of the keys, and copies of their codes and of the values."""
+        cdef KeyedItems keyed = self.built()
+        keyed.lock.enter(False)
+        try:
+            values = keyed.items.get(slice(keyed.keys.first, None))
+            return keyed.keys.type, keyed.keys.view().copy(), values
+        finally:
+            keyed.lock.leave()
+
+    def query(
+        self, start=None, stop=None, *, closed="left", default=..., out=None, workers=1, ddof=0
+    ):
+        """Reduce the items whose keys are from `start` up to `stop`.
+
+        None is that end of the series. A bound need not be a key, and is compared exactly. It may
+        be a time of any library or unit, or ISO text. Arrays of bounds broadcast, and a start
+        after its stop is a `ValueError`.
+
+        `closed` says which ends belong to the range: "left", "right", "both" or "neither". The
+        other options are those of `RangeArray.query`.
+
+        Cost: O(log n) time for each range.
+
+        >>> s = RangeSeries([10, 20, 30], [1, 2, 4])
+        >>> s.query(10, 30), s.query(10, 30, closed="both"), s.query(15)
+        (3, 7, 6)
+        """
+        return self.built().reduce(start, stop, closed, default, out, workers, ddof)
+
+    def __getitem__(self, key):
+        return self.built().get(key)
+
+    def __setitem__(self, key, value):
+        self.built().set(key, value)
+
+    def __delitem__(self, key):
+        raise TypeError("items of a RangeSeries can only be deleted by drop_before")
+
+    def __contains__(self, key):
+        return self.built().has(key)
+
+    def append(self, key, value):
+        """Add an item, after any that have the same key.
+
+        Cost: O(log n) time, amortised. A late key also takes O(1) for each item after it.
+
+        >>> s = RangeSeries([10, 30], [1, 4])
+        >>> s.append(20, 2)
+        >>> list(s)
+        [1, 2, 4]
+        """
+        self.built().append(key, value)
+
+    def extend(self, keys, values):
+        """Add items, in any order: all of them, or after an error none.
+
+        Cost: at most that of an `append` for each.
+
+        >>> s = RangeSeries([10], [1])
+        >>> s.extend([30, 20], [4, 2])
+        >>> s.keys
+        array([10, 20, 30])
+        """
+        self.built().extend(keys, values)
+
+    def drop_before(self, key):
+        """Drop the items whose keys are less than this.
+
+        Cost: O(log n) time, and O(1) for each dropped item, amortised.
+
+        >>> s = RangeSeries([10, 20, 30], [1, 2, 4])
+        >>> s.drop_before(20)
+        >>> s.query()
+        6
+        """
+        self.built().drop_before(key)
+
+    def __len__(self):
+        cdef Keys keys = self.built().keys
+        return keys.end - keys.first
+
+    def __iter__(self):
+        values = self.__array__()
+        is_numeric = values.ndim == 1 and values.dtype.kind not in "mM"
+        return iter(values.tolist() if is_numeric else values)
+
+    def __reversed__(self):
+        return reversed(list(self))
+
+    def __array__(self, dtype=None, copy=None):
+        if copy is False:
+            raise ValueError("the items of a RangeSeries can only be had as a copy")
+        values = self.snapshot()[2]
+        return values if dtype is None else values.astype(dtype, copy=False)
+
+    def _as_column(self):
+        return as_column(self.built().items.operation, self.__array__())
+
+    @property
+    def keys(self):
+        """A copy of the keys, sorted. Times with a zone are objects, since NumPy's have none."""
+        key_type, codes, _ = self.snapshot()
+        return np.empty(0) if key_type is None else key_type.show(codes)
+
+    @property
+    def op(self):
+        """The operation: its name if it has one, else the callable."""
+        return self.built().items.operation.op
+
+    @property
+    def r(self):
+        """The r in use: the one passed, or the one picked for this length."""
+        return self.built().items.given_r or self.keyed.items.store.r
+
+    @property
+    def dtype(self):
+        """The type of the values."""
+        return self.built().items.store.dtype
+
+    @property
+    def nbytes(self):
+        """The bytes that the keys, the values and all tables take, not counting objects' own."""
+        return self.built().items.store.nbytes + 8 * self.keyed.keys.capacity
+
+    def __repr__(self):
+        if self.keyed is None and self.unbuilt is None:
+            return "<RangeSeries, not initialised>"
+        cdef Keys keys = self.built().keys
+        self.keyed.lock.enter(False)
+        try:
+            size = keys.end - keys.first
+            ends = keys.type.decode(keys.view()[[0, -1]]) if size else ()
+        finally:
+            self.keyed.lock.leave()
+        span = f" from {ends[0]} to {ends[1]}{' UTC' * keys.zoned}" if size else ""
+        return f"<RangeSeries of {size} {self.dtype} items{span}, op={name_of(self.op)}>"
+
+    def __reduce__(self):
+        key_type, codes, values = self.snapshot()
+        cdef Items items = self.keyed.items
+        array = pack(items.operation, values, items.given_r, getattr(self, "__dict__", {}))
+        return __newobj__, (type(self),), pack_series(key_type, codes, array)
+
+    def __setstate__(self, state):
+        key_type, codes, values, arguments, attributes = unpack_series(state)
+        self.check_fresh()
+        if attributes:
+            self.__dict__.update(attributes)
+        self.unbuilt = key_type, codes, values, arguments
+        # A callable may belong to an object that is not restored yet, so it waits for first use.
+        if isinstance(arguments["op"], str):
+            self.built()

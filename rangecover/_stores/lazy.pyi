@@ -1,0 +1,6 @@
+from typing import final
+
+from .store import Store
+
+@final
+class LazyStore(Store): ...

@@ -1,0 +1,6 @@
+from typing import final
+
+from .objects import SlotStore
+
+@final
+class LazyObjectStore(SlotStore): ...

@@ -1,0 +1,18 @@
+from libcpp.vector cimport vector
+
+from .forest cimport Tree
+from .store cimport Store
+
+
+cdef class SlotStore(Store):
+    cdef list slots
+    cdef object function
+    cdef list replaced  # None while the store is built, when there is nothing to go back to
+    cdef vector[char*] replaced_at
+
+    cdef char* make_slots(self, Py_ssize_t count) except NULL
+    cdef void fold_for(self, Tree* tree) noexcept
+    cdef object fold(self, const char* const* cells, int count)
+    cdef int put(self, char* cell, value) except -1
+    cdef list begin_update(self)
+    cdef int undo_update(self) except -1

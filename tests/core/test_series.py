@@ -1,0 +1,546 @@
+"""RangeSeries, against a twin that is a sorted list."""
+
+import copy
+import datetime as dt
+import gc
+import math
+import operator
+import pickle
+import threading
+import weakref
+from bisect import insort
+from decimal import Decimal
+from fractions import Fraction
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_array_equal
+
+from rangecover import RangeArray, RangeSeries
+from rangecover._operations.native import KINDS, item_of
+
+from .exact import plain, reduce_exactly
+from .helpers import run_python
+from .sources import SOURCES
+from .test_plain_calls import python_run_by
+
+CLOSED = ["left", "right", "both", "neither"]
+PARIS = ZoneInfo("Europe/Paris")
+
+
+def is_inside(key, start, stop, closed):
+    after = start is None or key > start or (key == start and closed in ("left", "both"))
+    return after and (stop is None or key < stop or (key == stop and closed in ("right", "both")))
+
+
+# ---- Streams
+
+
+@pytest.mark.parametrize("op", [*(op for op in KINDS if item_of(op) == "number"), "callable"])
+@pytest.mark.parametrize("as_key", [int, lambda k: k / 4, lambda k: np.datetime64(k, "s")])
+def test_streams_against_a_list(rng, op, as_key):
+    if op == "callable":
+        s, draw = RangeSeries([], [], operator.add), lambda: (int(rng.integers(99)),)
+    elif "f" in KINDS[op]:
+        s = RangeSeries([], [], op, skipna=True, r=int(rng.choice([2, 9])))
+        draw = lambda: rng.choice([-1.0, 1.0, None] if op == "prod" else [*range(-4, 9), None])
+    else:
+        s, draw = RangeSeries([], [], op), lambda: int(rng.integers(0, 8)) * 6
+    twin, now, by_key = [], -200, operator.itemgetter(0)
+    for step in range(500):
+        now += int(rng.integers(0, 3))
+        action = rng.choice(
+            ["append", "late", "extend", "set", "drop"], p=[0.5, 0.2, 0.1, 0.1, 0.1]
+        )
+        late = lambda now=now: now - int(rng.integers(0, 40))
+        if action in ("append", "late"):
+            new = [(now if action == "append" else late(), draw())]
+            s.append(as_key(new[0][0]), new[0][1])
+        elif action == "extend":
+            new = [(late(), draw()) for _ in range(rng.integers(0, 60))]
+            s.extend([as_key(key) for key, _ in new], [value for _, value in new])
+        elif action == "set" and twin:
+            key, value, new = twin[rng.integers(len(twin))][0], draw(), []
+            s[as_key(key)] = value
+            twin[max(k for k, item in enumerate(twin) if item[0] == key)] = key, value
+            assert plain(s[as_key(key)]) == value
+        else:
+            oldest, new = now - int(rng.choice([-1, 5, 60, 300])), []
+            s.drop_before(as_key(oldest))
+            twin = [item for item in twin if item[0] >= oldest]
+        for item in new:
+            insort(twin, item, key=by_key)
+        if step % 97 == 0:
+            s = pickle.loads(pickle.dumps(s))
+            assert list(s.keys) == [as_key(key) for key, _ in twin]
+            assert list(map(plain, s)) == [value for _, value in twin]
+
+        start, stop = sorted(now - int(back) for back in rng.integers(-3, 50, 2))
+        closed = CLOSED[step % 4]
+        inside = [item for item in twin if is_inside(item[0], start, stop, closed)]
+        values = [value for _, value in inside]
+        want = sum(values, ()) if op == "callable" else reduce_exactly(op, values, True)
+        if not inside or (op.startswith("arg") and want < 0):
+            want = "none"
+        elif op.startswith("arg"):
+            want = plain(as_key(inside[want][0]))
+        options = {"closed": closed, "default": "none"}
+        one = s.query(as_key(start), as_key(stop), **options)
+        for got in one, s.query([as_key(start)], np.array([as_key(stop)]), **options)[0]:
+            is_rounded = op in ("mean", "var", "std", "logaddexp") and want not in ("none", None)
+            assert plain(got) == (pytest.approx(float(want), abs=1e-9) if is_rounded else want)
+        assert len(s) == len(twin)
+
+
+def test_a_long_stream_stays_small_and_rebuilds_seldom():
+    calls = []
+    s = RangeSeries([], [], lambda a, b: calls.append(0) or a + b)
+    numbers, sizes = RangeSeries([], [], "mean"), set()
+    for key in range(20_000):
+        for series in (s, numbers):
+            series.append(key, 1)
+            series.drop_before(key - 999)
+        sizes.add(numbers.nbytes)
+    assert (s.query(), len(numbers)) == (1000, 1000)
+    assert max(sizes) < 4 * 16 * 1000
+    assert len(calls) < 20_000 * 16  # an update's eleven, and a share of the rebuilds
+
+
+def test_dropping_gives_the_memory_back():
+    s = RangeSeries(np.arange(10**5), np.ones(10**5))
+    full = s.nbytes
+    s.drop_before(90_000)
+    assert (s.nbytes < full / 5, s.query()) == (True, 10_000)
+
+    class Item:
+        pass
+
+    objects = RangeSeries([1, 2, 3], [Item(), Item(), Item()], lambda a, b: a)
+    first = weakref.ref(objects[1])
+    objects.drop_before(3)
+    assert first() is None
+
+
+def test_the_calls_of_a_stream_run_no_python():
+    now, hour = dt.datetime(2024, 1, 1), dt.timedelta(hours=1)
+    for start in (now, now.replace(tzinfo=PARIS), np.datetime64(now), pd.Timestamp(now, tz="UTC")):
+        s = RangeSeries([start], [1.0], "mean")
+        s.append(start, 2.0)  # makes room
+        later = start + (np.timedelta64(hour) if isinstance(start, np.generic) else hour)
+        calls = lambda s=s, a=start, b=later: (
+            s.append(b, 3),
+            s.drop_before(a),
+            s.query(a, b),
+            s[b],
+        )
+        assert python_run_by(calls) == ["<lambda>"]
+
+
+# ---- Bounds
+
+NUMBERS = [-math.inf, -(10**400), -(2**63) - 1, -(2**63), -1.5, -1, -0.0, 0, Fraction(1, 3), 0.5, 1]
+NUMBERS += [
+    Decimal("1.5"),
+    2**53,
+    2**53 + 1,
+    2.0**63,
+    2**63 - 1,
+    2**63 + 1,
+    2**64,
+    10**400,
+    math.inf,
+]
+
+
+@pytest.mark.parametrize("closed", CLOSED)
+@pytest.mark.parametrize(
+    "keys",
+    [
+        np.array([-(2**63), -1, 0, 0, 1, 2**53 + 1, 2**63 - 1]),
+        np.array([0, 1, 2**63, 2**63 + 1, 2**64 - 1], "u8"),
+        np.array([-np.inf, -1.5, -0.0, 0.0, 1 / 3, 2.0**53, 2.0**63, np.inf]),
+        np.array([-1, 0.1, 1], "f4"),
+    ],
+    ids=lambda keys: str(keys.dtype),
+)
+def test_numbers_are_compared_exactly(keys, closed):
+    s = RangeSeries(keys, np.ones(len(keys), int))
+    count = lambda a, b: sum(is_inside(key, a, b, closed) for key in keys.tolist())
+    for start in [None, *NUMBERS]:
+        for stop in [None, *NUMBERS]:
+            if start is not None and stop is not None and start > stop:
+                for bounds in [(start, stop), ([start], [stop])]:
+                    with pytest.raises(ValueError, match="after the stop"):
+                        s.query(*bounds)
+            else:
+                assert s.query(start, stop, closed=closed) == count(start, stop), (start, stop)
+    arrays = [np.array([-1.5, -1, 0, 0.5, 1], t) for t in ("f8", "f2", "g")]
+    arrays += [np.array([0, 1, 2**53 + 1], t) for t in ("i8", "u8")] + [np.array([-1, 1], "i1")]
+    for bounds in [*arrays, np.array([2.0**63, np.inf]), np.array(NUMBERS, object)]:
+        exact = [float(b) if isinstance(b, np.longdouble) else b for b in bounds.tolist()]
+        assert s.query(bounds, closed=closed).tolist() == [count(b, None) for b in exact]
+        assert s.query(None, bounds, closed=closed).tolist() == [count(None, b) for b in exact]
+
+
+@pytest.mark.parametrize("closed", CLOSED)
+@pytest.mark.parametrize("unit", ["D", "s", "15m", "ns"])
+def test_times_are_compared_exactly(unit, closed):
+    days = np.array(["1969-12-31", "2024-01-01", "2024-01-01", "2024-01-02"], "M8[D]")
+    s = RangeSeries(days.astype(f"M8[{unit}]"), [1, 1, 1, 1])
+    texts = ["1000-01-01", "1969-12-30T23:59:59.999999", "1969-12-31", "2024-01-01T00:00:00"]
+    texts += ["2024-01-01 00:00:00.000001", "2024-01-01T12:00", "9999-01-01"]
+    times, keys = list(map(dt.datetime.fromisoformat, texts)), days.astype("M8[us]").tolist()
+    want = [sum(is_inside(key, time, None, closed) for key in keys) for time in times]
+    fine = np.array(times, "M8[us]")
+    for bounds in [
+        texts,
+        times,
+        fine,
+        list(fine),
+        pd.Series(fine),
+        pl.Series(fine),
+        pa.array(fine),
+    ]:
+        assert s.query(bounds, closed=closed).tolist() == want
+        assert [s.query(bound, closed=closed) for bound in bounds] == want
+    tick = "2024-01-01T00:00:00.000000001"
+    for bound in (tick, np.datetime64(tick), pd.Timestamp(tick), np.array([tick], "M8[ns]")):
+        assert s.query(bound, closed=closed) == 1
+    for bound in ("2024", "2024-01", dt.date(2024, 1, 1), np.array(["2024"], "M8[Y]")):
+        assert s.query(bound, closed=closed) == want[3]
+    for earlier in (texts[4], fine[4:5], np.array([tick], "M8[ns]")):
+        assert s.query(earlier, fine[5:6], closed=closed) == 0
+        with pytest.raises(ValueError, match="after the stop"):
+            s.query(fine[5:6], earlier)
+
+
+def test_every_day_of_four_centuries():
+    days = np.arange("1800-01-01", "2201-01-01", dtype="M8[D]")
+    days = np.append(days, np.array(["0001-01-01", "9999-12-31"], "M8[D]"))
+    assert_array_equal(RangeSeries(days.tolist(), np.ones(len(days))).keys, np.sort(days))
+
+
+def test_keys_that_are_durations():
+    s = RangeSeries(pd.to_timedelta([1, 60, 3600], unit="s"), [1, 2, 4])
+    assert s.query("1min", dt.timedelta.max) == s.query(np.timedelta64(1001, "ms")) == 6
+    assert s.query(["-1s", "0.5h"]).tolist() == [7, 4]
+
+
+# The clocks went back, so each of these half hours has a twin.
+AUTUMN = pd.date_range("2021-10-31T00:00Z", periods=4, freq="30min").tz_convert(PARIS)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda index: index,
+        pd.Series,
+        list,
+        lambda index: list(index.to_pydatetime()),
+        lambda index: [time.isoformat() for time in index],
+        lambda index: pl.Series(index.as_unit("ns")),
+        pa.array,
+        lambda index: pd.arrays.ArrowExtensionArray(pa.array(index)),
+    ],
+)
+def test_zones_are_instants(make):
+    s = pickle.loads(pickle.dumps(RangeSeries(make(AUTUMN[::-1]), [8, 4, 2, 1])))
+    assert s.query(make(AUTUMN)).tolist() == [15, 14, 12, 8]
+    assert [s.query(bound) for bound in make(AUTUMN)] == [15, 14, 12, 8]
+    assert s.query("2021-10-31T01:00Z", "2021-10-30T21:30:00.000000001-0400") == 12
+    assert pd.to_datetime(s.keys, utc=True).tolist() == AUTUMN.tz_convert("UTC").tolist()
+    assert s[s.keys].tolist() == [1, 2, 4, 8]
+    peaks = RangeSeries(make(AUTUMN), [1, 2, 9, 3], "argmax")
+    assert peaks.query().timestamp() == AUTUMN[2].timestamp()
+    naive, bare = RangeSeries(AUTUMN.tz_convert(None), [1] * 4), AUTUMN.tz_convert(None)
+    for use in [
+        lambda: s.query(bare),
+        lambda: s.query(bare[0]),
+        lambda: s.query(bare[0].to_numpy()),
+        lambda: s.query("2021-10-31"),
+        lambda: s.append(dt.datetime(2022, 1, 1), 1),
+        lambda: s.drop_before(dt.date(2022, 1, 1)),
+        lambda: naive.query(make(AUTUMN)),
+        lambda: naive.append(next(iter(make(AUTUMN))), 1),
+    ]:
+        with pytest.raises(TypeError, match="zone"):
+            use()
+
+
+def test_zones_without_pandas():
+    program = """
+import sys, rangecover
+key = rangecover.RangeSeries(["2024-01-01T09:00+01:00"], [1], "argmax").query()
+print(repr(key.isoformat()), "pandas" in sys.modules)
+"""
+    assert run_python(program) == "'2024-01-01T09:00:00+01:00' False\n"
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_keys_and_values_of_every_source(name):
+    source = SOURCES[name]
+    s = RangeSeries(source([5, 1], "i8"), source([2.0, None], "f8"), skipna=True)
+    s.extend(source([3, 9], "u4"), source([4.0, 8.0], "f4"))
+    assert s.query(source([0.5, 3.5], "f8"), source([6, 10], "i1")).tolist() == [6, 10]
+    assert s[source([9, 3], "i8")].tolist() == [8, 4]
+
+
+# ---- The interface
+
+
+def test_ties_keep_their_order_and_the_last_is_meant():
+    s = RangeSeries([2, 1, 2], list("abc"), operator.add)
+    s.append(1, "d")
+    s.extend([2, 0, 2], "efg")
+    s[2] = "G"
+    assert (s.query(), s[1], s.keys.tolist()) == ("fbdaceG", "d", [0, 1, 1, 2, 2, 2, 2])
+    assert (1 in s, 1.5 in s) == (True, False)
+
+
+def test_an_empty_series_takes_its_type_from_the_first_key():
+    firsts = [3, 0.5, np.datetime64(5, "s"), "2024-01-01", dt.date(2024, 1, 1), dt.timedelta(1)]
+    dtypes = ["i8", "f8", "M8[s]", "M8[us]", "M8[D]", "m8[us]"]
+    for first, dtype in zip(firsts, dtypes, strict=True):
+        s = copy.copy(RangeSeries([], []))
+        s.drop_before(first)
+        assert (s.query(first), s.query([first], first).tolist(), first in s) == (0, [0], False)
+        with pytest.raises(TypeError):
+            s.append("2000-01-01T00Z", "text")
+        s.append(first, 2)
+        assert (s.keys.dtype, s[first], len(s)) == (dtype, 2, 1)
+
+
+def test_argmin_gives_keys():
+    s = RangeSeries([10, 20, 30], [[1, None], [5, None], [0, 7]], "argmin", skipna=True)
+    assert s.query().tolist() == [30, 30]
+    assert_array_equal(s.query([0, 31], [25, 40], default=np.nan), [[10, np.nan], [np.nan] * 2])
+    assert s.query(0, 25, default=-1).tolist() == [10, -1]
+    out = np.zeros((1, 2))
+    assert s.query([0], out=out) is out
+    assert out.tolist() == [[30, 30]]
+    with pytest.raises(ValueError, match=r"from 0 to 25 holds only missing values"):
+        s.query(0, 25)
+    with pytest.raises(ValueError, match=r"range at index 1 is empty"):
+        s.query([0, 31])
+    assert RangeSeries([], [], "argmax").query([1], default=None).tolist() == [None]
+
+
+def test_the_options_of_a_query(rng):
+    keys = rng.random(1000)
+    s, starts = RangeSeries(keys, keys, "var"), rng.random(70_000) / 2
+    want = RangeArray(np.sort(keys), "var").query(np.searchsorted(np.sort(keys), starts), ddof=1)
+    out = np.zeros(len(starts))
+    assert s.query(starts, ddof=1, workers=2, out=out) is out
+    assert_array_equal(out, want)
+    assert s.query(starts[:3, None], [0.6, 0.7]).shape == (3, 2)
+    assert RangeSeries([2, 1], [(2, 0), (1, 3)], "affine", modulus=5).query().tolist() == [2, 1]
+
+
+def test_integers_with_gaps_and_categories_stay_what_they_are():
+    s = RangeSeries([1, 2, 3], [None, 2**52, 1], skipna=True)
+    with pytest.raises(ValueError, match="their sum"):
+        s.append(0, 2**52)
+    grades = pd.Categorical(["mid", "high"], ["low", "mid", "high"], ordered=True)
+    best = copy.deepcopy(RangeSeries([2, 1], grades, "max"))
+    best.append(0, "low")
+    assert (best.query(), RangeArray(best, "min").query(1)) == ("high", "mid")
+
+
+@pytest.mark.parametrize(
+    ("use", "error", "message"),
+    [
+        (lambda s: s[4], KeyError, "4"),
+        (lambda s: s[[1, 2.5]], KeyError, "2.5"),
+        (lambda s: s.__setitem__([1, 4], 0), KeyError, "4"),
+        (lambda s: s[1:2], TypeError, "slices"),
+        (lambda s: s.__delitem__(1), TypeError, "drop_before"),
+        (lambda s: s.append(2.5, 1), ValueError, "cannot hold"),
+        (lambda s: s.append(2**63, 1), ValueError, "cannot hold"),
+        (lambda s: s.append(None, 1), ValueError, "missing"),
+        (lambda s: s.append(True, 1), TypeError, "keys are numbers"),
+        (lambda s: s.append([4], 1), TypeError, "one key"),
+        (lambda s: s.append(4, 0.5), ValueError, "cannot hold"),
+        (lambda s: s.append(0, 0.5), ValueError, "cannot hold"),
+        (lambda s: s.extend([4, None], [1, 1]), ValueError, "missing at index 1"),
+        (lambda s: s.extend([4, 5], [1]), ValueError, "2 keys for 1 values"),
+        (lambda s: s.extend([[4]], [1]), ValueError, "one dimension"),
+        (lambda s: s.query("2024"), TypeError, "keys are numbers"),
+        (lambda s: s.query(np.nan), ValueError, "missing"),
+        (lambda s: s.query(0, [1, None]), ValueError, "stop is missing at index 1"),
+        (lambda s: s.query([0, 2], 1), ValueError, "start 2 is after the stop 1 at index 1"),
+        (lambda s: s.query(closed="up"), ValueError, "closed"),
+        (lambda s: s.drop_before(None), ValueError, "missing"),
+        (lambda s: s.drop_before([2]), TypeError, "one key"),
+        (lambda s: s.__init__([], []), RuntimeError, "already"),
+        (lambda s: RangeSeries([1, None], [1, 2]), ValueError, "missing at index 1"),
+        (lambda s: RangeSeries([2, 1], [1]), ValueError, "2 keys for 1 values"),
+        (lambda s: len(RangeSeries.__new__(RangeSeries)), RuntimeError, "not initialised"),
+    ],
+)
+def test_an_error_changes_nothing(use, error, message):
+    s = RangeSeries([1, 2, 3], [10, 20, 30])
+    with pytest.raises(error, match=message):
+        use(s)
+    assert (s.keys.tolist(), list(s), s.query()) == ([1, 2, 3], [10, 20, 30], 60)
+
+
+def test_a_callable_that_raises_changes_nothing():
+    failing = []
+
+    def add(left, right):
+        return 1 // 0 if failing else left + right
+
+    s = RangeSeries(range(9), [1] * 9, add)
+    for _ in range(2):  # without room, and with
+        failing.append(True)
+        for use in [
+            lambda: s.append(9, 1),
+            lambda: s.append(0, 1),
+            lambda: s.extend([3, 20], [1, 1]),
+            lambda: s.drop_before(6),
+        ]:
+            keys = s.keys.tolist()
+            with pytest.raises(ZeroDivisionError):
+                use()
+            assert s.keys.tolist() == keys
+        failing.clear()
+        assert s.query() == len(s)
+        s.append(9, 1)
+    reentrant = RangeSeries([1], [1], lambda a, b: reentrant.drop_before(9))
+    with pytest.raises(RuntimeError, match="in the middle"):
+        reentrant.append(2, 1)
+
+
+class Named(RangeSeries):
+    pass
+
+
+def test_copies_subclasses_and_cycles():
+    s = Named([2.5, 1.0], [1, 2], "max", r=3)
+    s.label = "mine"
+    for twin in (copy.copy(s), copy.deepcopy(s), pickle.loads(pickle.dumps(s))):
+        twin[1] = 9
+        assert (type(twin), twin.label, twin.r, twin.query(), s.query()) == (Named, "mine", 3, 9, 2)
+    assert repr(s) == "<RangeSeries of 2 int64 items from 1.0 to 2.5, op=max>"
+    s.keys[0] = np.asarray(s)[0] = 7
+    assert s[1] == 2
+    state = s.__reduce__()[2]
+    for damage, message in [
+        ({"version": 2}, "format 2.*upgrade"),
+        ({"keys": "x"}, "damaged"),
+        ({"keys": np.array([2, 1])}, "sorted"),
+        ({"keys": np.array([1])}, "1 keys for 2"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            Named.__new__(Named).__setstate__(state | damage)
+    cycle = RangeSeries([1], [None], lambda a, b: a)
+    cycle[1] = cycle
+    alive, cycle = weakref.ref(cycle), None
+    gc.collect()
+    assert alive() is None
+
+
+def test_readers_see_each_change_whole():
+    """Items come in pairs that cancel, and are dropped in pairs, so every sum is 0."""
+    s, done, sums = RangeSeries([0, 0], [1, -1]), threading.Event(), set()
+
+    def read():
+        while not done.is_set():
+            sums.update(s.query(np.arange(0, 6000, 2)).tolist(), [s.query()])
+
+    readers = [threading.Thread(target=read) for _ in range(2)]
+    for thread in readers:
+        thread.start()
+    try:
+        for key in range(1, 1500):
+            s.extend([key - key % 7] * 2, [key, -key])
+            s.drop_before(key - 300)
+    finally:
+        done.set()
+        for thread in readers:
+            thread.join()
+    assert sums == {0}
+
+
+# ---- Text, and bounds on keys that have no type
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *["20240102", "now", "today", "1704067200", "2024-01-01+09:00", "2024-01-01T10.5"],
+        *["2024-01-01T10:30.5", "2024-01-01x10:30", "2024-02-30", "2024-01-01T10:30:00+25:00"],
+        *["2024-01T10", "2024-01-01T1030", "2024-01-01T10:30:00+01:00:30"],
+    ],
+)
+def test_text_that_would_be_misread_is_refused(text):
+    s = RangeSeries(["2024-01-01T10:00"], [1])
+    for use in (s.query, s.drop_before, lambda key: RangeSeries([key], [1])):
+        with pytest.raises(ValueError, match="not a time in ISO form"):
+            use(text)
+    assert len(s) == 1
+
+
+def test_text_is_compared_to_its_last_digit():
+    s = RangeSeries(["2024-01-01T00:00:00", "2024-01-01T00:00:00,5"], [1, 2])
+    assert s.query("2024-01-01T00:00:00." + "0" * 30 + "1") == 2
+    assert s.query("2024-01-01T00:00:00.5", "9999-12-31T23:59:59.9999999") == 2
+    assert s.query("2024", "2024-02") == 3
+
+
+@pytest.mark.parametrize(
+    "bound",
+    [
+        *[10**30, Fraction(1, 3), Decimal("0.1"), dt.timedelta(1), "2024-01-01T10:00Z"],
+        *[dt.date(2024, 1, 1), pd.Timestamp("2024", tz="UTC"), pd.DatetimeIndex([])],
+        pa.array([1], pa.timestamp("s", "Europe/Paris")),
+        pa.scalar(1, pa.timestamp("s", "Europe/Paris")),
+        pl.Series([dt.datetime(2024, 1, 1, tzinfo=PARIS)]),
+    ],
+    ids=lambda bound: type(bound).__name__,
+)
+def test_keys_with_no_type_take_any_bound(bound):
+    s = RangeSeries([], [])
+    assert not np.any(s.query(bound, bound))
+    assert not np.any(s.query(None, bound))
+
+
+def test_a_first_key_in_nanoseconds_keeps_them():
+    for first in (np.datetime64(0, "ns"), pd.Timestamp(0, unit="ns").as_unit("ns")):
+        s = RangeSeries([], [])
+        s.append(first, 1)
+        s.append(np.datetime64(1, "ns"), 2)
+        assert (s.keys.dtype, s.query()) == ("M8[ns]", 3)
+
+
+def test_dropped_integers_are_in_no_sum():
+    s = RangeSeries([0, 1], [2**52, None], skipna=True)
+    for key in range(2, 9):
+        s.drop_before(key)
+        s.append(key, 2**52 + key)
+    assert s.query() == 2**52 + 8
+
+
+def test_membership_and_reversal():
+    s = RangeSeries([5, 7], [1, 2])
+    assert [key in s for key in (5, 6, None, math.nan)] == [True, False, False, False]
+    assert list(reversed(s)) == [2, 1]
+    with pytest.raises(TypeError, match="one key"):
+        operator.contains(s, [])
+    with pytest.raises(TypeError, match="keys must be a sequence"):
+        s.extend(5, [1])
+    zoned, hours = (
+        RangeSeries(["2024-01-01T00:00Z"], [1]),
+        pd.date_range("2024", periods=2, tz=PARIS),
+    )
+    with pytest.raises(ValueError, match=r"UTC is after the stop .* UTC at index 0"):
+        zoned.query(hours[::-1], hours)
+
+
+def test_an_operation_in_the_place_of_the_values():
+    with pytest.raises(TypeError, match="takes keys, values and op, but values is 'max'"):
+        RangeSeries(pd.Series([1.0, 2.0, 3.0]), "max")
