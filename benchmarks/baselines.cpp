@@ -1,11 +1,5 @@
-// The rivals: plain C loops, with templates only to write each once for every operation.
-// They are compiled with -O3 -march=native, check no input, and get their memory from NumPy.
-#include <algorithm>
-#include <cmath>
-#include <cstdint>
-#include <cstring>
-
-typedef int64_t i64;
+// The rivals of RangeArray.
+#include "baselines.h"
 
 struct Sum {
     typedef double T;
@@ -328,10 +322,6 @@ static void two_stores(i64* cells, i64 n, const i64* positions, const i64* value
     }
 }
 
-#define EXPORT(name, function)    \
-    extern "C" {                  \
-    void* name = (void*)function; \
-    }
 #define EXPORT_SEGMENT_TREE(op, M)                          \
     EXPORT(segment_build_##op, SegmentTree<M>::build)       \
     EXPORT(segment_query_##op, SegmentTree<M>::query)       \

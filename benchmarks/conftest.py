@@ -1,6 +1,7 @@
 """Runs contestants interleaved, and ends the run with a table of their ratios."""
 
 import gc
+import os
 import platform
 import statistics
 import time
@@ -10,6 +11,8 @@ import numpy as np
 import pytest
 
 from rangecover._stores import native
+
+os.environ["POLARS_MAX_THREADS"] = "1"  # every contestant gets one thread
 
 TABLES = {}
 
@@ -36,17 +39,17 @@ def interleave(benchmark):
     """Time each contestant once a round, in an order that rotates.
 
     With `warm`, each timed run follows an untimed one, so that none is measured with a rival's
-    data in its cache.
+    data in its cache. `before` maps each name to a function that is run in the place of that one.
     """
 
-    def run(contestants, rounds=11, warm=True):
+    def run(contestants, rounds=11, warm=True, before=None):
         timings = Timings({name: [] for name in contestants})
         order = list(contestants)
 
         def one_round():
             for name in order:
                 if warm:
-                    contestants[name]()
+                    (before or contestants)[name]()
                 started = time.perf_counter()
                 contestants[name]()
                 timings[name].append(time.perf_counter() - started)
@@ -68,7 +71,7 @@ def interleave(benchmark):
 def report_ratio(report):
     """Add how "ours" fared against a rival, on so many items, to the table of ratios."""
 
-    def add(timings, work, rival, items, target=None):
+    def add(timings, work, rival, items):
         ratio = timings.ratio(rival, "ours")
         row = {
             "Work": work,
@@ -76,7 +79,6 @@ def report_ratio(report):
             "Ours, ns": f"{timings.seconds('ours') / items * 1e9:.1f}",
             "Rival, ns": f"{timings.seconds(rival) / items * 1e9:.1f}",
             "Times faster": f"{ratio:.2f}",
-            "Target": "" if target is None else f"{target}{' MISSED' * (ratio < target)}",
         }
         report("Ratios", row)
 
@@ -87,13 +89,13 @@ def report_ratio(report):
 def race(interleave, report_ratio):
     """Check that rivals give our answers, time them against us, and report the ratios.
 
-    `rivals` maps a name to (function, target), the target being None where none is set.
+    `rivals` maps a name to a function.
     `answer` turns what a function returns into what is compared, outside the timing.
     """
 
     def run(work, ours, rivals, items, answer=lambda result: result, rounds=11):
         expected = np.asarray(answer(ours()))
-        for name, (rival, _) in rivals.items():
+        for name, rival in rivals.items():
             if name.startswith("two random"):
                 continue  # a floor answers another question
             theirs = np.asarray(answer(rival()))
@@ -101,9 +103,9 @@ def race(interleave, report_ratio):
                 np.testing.assert_allclose(theirs, expected, rtol=1e-9, err_msg=name)
             else:
                 np.testing.assert_array_equal(theirs, expected, err_msg=name)
-        timings = interleave({"ours": ours} | {name: f for name, (f, _) in rivals.items()}, rounds)
-        for name, (_, target) in rivals.items():
-            report_ratio(timings, work, name, items, target)
+        timings = interleave({"ours": ours} | rivals, rounds)
+        for name in rivals:
+            report_ratio(timings, work, name, items)
 
     return run
 

@@ -1,4 +1,4 @@
-"""Compiles baselines.cpp, and wraps its structures."""
+"""Compiles the rivals in C, and wraps their structures."""
 
 import ctypes
 import os
@@ -15,12 +15,12 @@ HUGE_PAGE = 2 << 20
 
 @cache
 def library():
-    source = Path(__file__).with_name("baselines.cpp")
+    sources = Path(__file__).parent.glob("*.cpp")
     with tempfile.TemporaryDirectory() as folder:
         target = Path(folder, "baselines.so")
         compiler = shlex.split(os.environ.get("CXX", "c++"))
         flags = ["-std=c++17", "-O3", "-march=native", "-shared", "-fPIC"]
-        subprocess.run([*compiler, *flags, source, "-o", target], check=True)
+        subprocess.run([*compiler, *flags, *sources, "-o", target], check=True)
         return ctypes.CDLL(str(target))
 
 
@@ -84,6 +84,39 @@ def sparse_table(values):
 def sqrt_tree(values, op="sum"):
     """Up to 2**32 values there are five layers, of three arrays each."""
     return Rival("sqrt", op, values, 17 * len(values))
+
+
+class LazyTree(Rival):
+    """`op` is a total, a dtype and a change, such as "sum_int64_add"."""
+
+    def __init__(self, values, op):
+        fields = 3 if op == "large_affine" else 2
+        super().__init__("lazy", op, values, 2 * fields << (len(values) - 1).bit_length())
+
+    def update(self, starts, stops, changes):
+        call(f"lazy_update_{self.op}", self.memory, self.n, starts, stops, changes, starts.size)
+
+    def mix(self, starts, stops, numbers):
+        """Take turns of 256 multiplications, additions and queries, in one call."""
+        out = np.empty_like(starts[:, 2])
+        call(f"lazy_mix_{self.op}", self.memory, self.n, starts, stops, numbers, len(out), out)
+        return out
+
+
+class TreeOfTrees:
+    def __init__(self, values, op):
+        self.op, self.like = op, values.ravel()[:1]
+        self.memory = allocate(4 * values.size + 16 * len(values), self.like)
+        self.grid = self.memory, *values.shape
+        call(f"grid_build_{op}", *self.grid, values)
+
+    def query(self, start, stop, how="query"):
+        out = np.empty(len(start[0]), self.like.dtype)
+        call(f"grid_{how}_{self.op}", *self.grid, *start, *stop, len(out), out)
+        return out
+
+    def update(self, rows, columns, values):
+        call(f"grid_update_{self.op}", *self.grid, rows, columns, values, values.size)
 
 
 class Floor(Rival):

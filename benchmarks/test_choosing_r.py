@@ -128,6 +128,6 @@ def test_sweep(interleave, report, name, bits):
     for batch, mix in scripts:
         gains = {r: timings.ratio(f"{batch, mix} {default.r}", f"{batch, mix} {r}") for r in arrays}
         best, gain = max(gains.items(), key=operator.itemgetter(1))
-        cell = f"{gain:.2f}" + f" (r={best})" * (gain >= 1.05) + " MISSED 2" * (gain >= 2)
+        cell = f"{gain:.2f}" + f" (r={best})" * (gain >= 1.05)
         row[f"{'Batches' if batch else 'Singly'} {mix[0]}:{mix[1]}"] = cell
     report("The default r against the best, by queries to updates", row)

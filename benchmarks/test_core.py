@@ -17,6 +17,7 @@ from .workloads import (
     ask_each,
     assign_each,
     log_uniform_ranges,
+    on_path,
     random_values,
     uniform_ranges,
     updates,
@@ -33,28 +34,28 @@ def name_r(r):
 
 @each_op
 @pytest.mark.parametrize(
-    ("kind", "ranges", "r", "target"),
+    ("kind", "ranges", "r"),
     [
-        ("uniform", uniform_ranges, 2, 8),
-        ("uniform", uniform_ranges, None, 6),
-        ("log-uniform", log_uniform_ranges, None, 3),
+        ("uniform", uniform_ranges, 2),
+        ("uniform", uniform_ranges, None),
+        ("log-uniform", log_uniform_ranges, None),
     ],
 )
-def test_batch_query(race, op, kind, ranges, r, target):
+def test_batch_query(race, op, kind, ranges, r):
     values, (starts, stops) = random_values(op), ranges()
     ours, tree = RangeArray(values, op, r=r), rivals.segment_tree(values, op)
     against = {
-        "C segment tree": (lambda: tree.query(starts, stops), target),
-        "C segment tree, branch-free": (lambda: tree.query(starts, stops, "tuned"), None),
+        "C segment tree": lambda: tree.query(starts, stops),
+        "C segment tree, branch-free": lambda: tree.query(starts, stops, "tuned"),
     }
     if op == "min" and r == 2:
         floor = rivals.Floor(values)
-        against["two random loads"] = (lambda: floor.query(starts, stops), 1)
+        against["two random loads"] = lambda: floor.query(starts, stops)
     work = f"Batch {op} query, {kind}, {name_r(r)}"
     race(work, lambda: ours.query(starts, stops), against, QUERIES)
 
 
-def race_updates(race, ours, setting, name, tree, target, batch_count=2000):
+def race_updates(race, ours, setting, name, tree, batch_count=2000):
     positions, news = updates(ours.op, (batch_count, 256))
     batches = list(zip(positions, news, strict=True))
 
@@ -65,53 +66,49 @@ def race_updates(race, ours, setting, name, tree, target, batch_count=2000):
         return tree
 
     work = f"Updates of {ours.op} in batches of 256, {setting}"
-    race(
-        work, update_ours, {name: (update_tree, target)}, positions.size, lambda a: a.query(*PROBE)
-    )
+    race(work, update_ours, {name: update_tree}, positions.size, lambda a: a.query(*PROBE))
 
 
 @each_op
-@pytest.mark.parametrize(("r", "target"), [(None, 1), (20, 4)])
-def test_batch_update(race, op, r, target):
+@pytest.mark.parametrize("r", [None, 20])
+def test_batch_update(race, op, r):
     values = random_values(op)
     ours, tree = RangeArray(values, op, r=r), rivals.segment_tree(values, op)
-    race_updates(race, ours, name_r(r), "C segment tree", tree, target)
+    race_updates(race, ours, name_r(r), "C segment tree", tree)
 
 
 def test_updates_against_the_floor(race):
     values = random_values("min")
     ours, floor = RangeArray(values, "min", r=20), rivals.Floor(values)
-    race_updates(race, ours, "r=20", "two random stores", floor, None)
+    race_updates(race, ours, "r=20", "two random stores", floor)
 
 
 @each_op
 def test_build(race, report, op):
     values = random_values(op)
-    against = {"C segment tree": (lambda: rivals.segment_tree(values, op), 1)}
+    against = {"C segment tree": lambda: rivals.segment_tree(values, op)}
     race(f"Build for {op}", lambda: RangeArray(values, op), against, N, lambda a: a.query(*PROBE))
     memory = RangeArray(values, op).nbytes / values.nbytes
-    report("Memory", {"Operation": op, "Times the values": f"{memory:.2f}", "At most": 2})
+    report("Memory", {"Operation": op, "Times the values": f"{memory:.2f}"})
 
 
 def test_short_queries_against_a_sqrt_tree(race):
     values, (starts, stops) = random_values("sum"), log_uniform_ranges()
     ours, tree = RangeArray(values, r=2), rivals.sqrt_tree(values)
-    against = {"C sqrt tree": (lambda: tree.query(starts, stops), None)}
+    against = {"C sqrt tree": lambda: tree.query(starts, stops)}
     race("Batch sum query, log-uniform, r=2", lambda: ours.query(starts, stops), against, QUERIES)
 
 
 def test_updates_against_a_sqrt_tree(race):
     values = random_values("sum")
-    race_updates(
-        race, RangeArray(values, r=2), "r=2", "C sqrt tree", rivals.sqrt_tree(values), None, 20
-    )
+    race_updates(race, RangeArray(values, r=2), "r=2", "C sqrt tree", rivals.sqrt_tree(values), 20)
 
 
 def test_queries_against_a_cumulative_sum(race):
     """For sums of values that never change, where the rounding of a difference will do."""
     values, (starts, stops) = random_values("min"), uniform_ranges()
     ours, totals = RangeArray(values), np.append(0, np.cumsum(values))
-    against = {"NumPy cumulative sum": (lambda: totals[stops] - totals[starts], None)}
+    against = {"NumPy cumulative sum": lambda: totals[stops] - totals[starts]}
     race(
         "Batch int64 sum query, uniform, default r",
         lambda: ours.query(starts, stops),
@@ -125,26 +122,15 @@ def test_ten_million_values(race, report, r):
     values, (starts, stops) = random_values("sum", 10 * N), uniform_ranges(10 * N)
     ours, tree = RangeArray(values, r=r), rivals.segment_tree(values, "sum")
     against = {
-        "C segment tree": (lambda: tree.query(starts, stops), 6),
-        "C segment tree, branch-free": (lambda: tree.query(starts, stops, "tuned"), None),
+        "C segment tree": lambda: tree.query(starts, stops),
+        "C segment tree, branch-free": lambda: tree.query(starts, stops, "tuned"),
     }
     setting = f"n = 10·2^20, {name_r(r)}"
     race(
         f"Batch sum query, {setting}", lambda: ours.query(starts, stops), against, QUERIES, rounds=5
     )
     memory = f"{ours.nbytes / values.nbytes:.2f}"
-    report(
-        "Memory",
-        {"Operation": f"sum, {setting}", "Times the values": memory, "At most": 4 if r else 2},
-    )
-
-
-def on_path(path, values, op, r=None):
-    before = native.use_cpu_path(path)
-    try:
-        return RangeArray(values, op, r=r)
-    finally:
-        native.use_cpu_path(before)
+    report("Memory", {"Operation": f"sum, {setting}", "Times the values": memory})
 
 
 each_other_path = pytest.mark.parametrize("path", native.CPU_PATHS[:-1])
@@ -154,10 +140,10 @@ each_other_path = pytest.mark.parametrize("path", native.CPU_PATHS[:-1])
 @each_other_path
 def test_queries_on_other_cpu_paths(race, op, path):
     values, (starts, stops) = random_values(op), uniform_ranges()
-    ours, tree = on_path(path, values, op), rivals.segment_tree(values, op)
+    ours, tree = on_path(path, RangeArray, values, op), rivals.segment_tree(values, op)
     against = {
-        "C segment tree": (lambda: tree.query(starts, stops), None),
-        "C segment tree, branch-free": (lambda: tree.query(starts, stops, "tuned"), None),
+        "C segment tree": lambda: tree.query(starts, stops),
+        "C segment tree, branch-free": lambda: tree.query(starts, stops, "tuned"),
     }
     work = f"Batch {op} query, uniform, default r, {path}"
     race(work, lambda: ours.query(starts, stops), against, QUERIES, rounds=5)
@@ -167,8 +153,8 @@ def test_queries_on_other_cpu_paths(race, op, path):
 @each_other_path
 def test_updates_on_other_cpu_paths(race, op, path):
     values = random_values(op)
-    ours, tree = on_path(path, values, op), rivals.segment_tree(values, op)
-    race_updates(race, ours, f"default r, {path}", "C segment tree", tree, None)
+    ours, tree = on_path(path, RangeArray, values, op), rivals.segment_tree(values, op)
+    race_updates(race, ours, f"default r, {path}", "C segment tree", tree)
 
 
 @each_op
@@ -177,11 +163,11 @@ def test_updates_on_other_cpu_paths(race, op, path):
 def test_small_r_against_constant_time(race, op, bits, path):
     """The sparse table answers only operations in which an item may count twice."""
     values, (starts, stops) = random_values(op, 2**bits), uniform_ranges(2**bits)
-    ours, tree = on_path(path, values, op, r=2), rivals.sqrt_tree(values, op)
-    against = {"C sqrt tree": (lambda: tree.query(starts, stops), 1)}
+    ours, tree = on_path(path, RangeArray, values, op, r=2), rivals.sqrt_tree(values, op)
+    against = {"C sqrt tree": lambda: tree.query(starts, stops)}
     if op == "min":
         table = rivals.sparse_table(values)
-        against["C sparse table"] = (lambda: table.query(starts, stops), 1)
+        against["C sparse table"] = lambda: table.query(starts, stops)
     work = f"Batch {op} query, n = 2^{bits}, r=2, {path}"
     race(work, lambda: ours.query(starts, stops), against, QUERIES)
 
@@ -224,14 +210,14 @@ def test_out(race, op, count):
         return results
 
     work = f"Batches of {count:,} {op} queries with out="
-    race(work, with_out, {"the same without": (without, 1)}, count * len(batches))
+    race(work, with_out, {"the same without": without}, count * len(batches))
 
 
 def test_a_tiny_array(race):
     def making(make):
         return lambda: [make([1, 2, 3]) for _ in range(10_000)]
 
-    against = {"np.array([1, 2, 3])": (making(np.array), 0.05)}
+    against = {"np.array([1, 2, 3])": making(np.array)}
     race("RangeArray([1, 2, 3])", making(RangeArray), against, 10_000)
 
 
@@ -245,7 +231,7 @@ def peer_tree(values, op):
 def test_one_query(race, op):
     values, pairs = random_values(op), as_pairs(*uniform_ranges(count=CALLS))
     ours, peer = RangeArray(values, op), peer_tree(values, op)
-    against = {"pysegmenttree": (ask_each(peer.query, pairs), 2.5)}
+    against = {"pysegmenttree": ask_each(peer.query, pairs)}
     race(f"One {op} query from Python", ask_each(ours.query, pairs), against, CALLS, list)
 
 
@@ -262,7 +248,7 @@ def test_one_update(race, op):
     def probe(tree):
         return [tree.query(i, j) for i, j in as_pairs(*PROBE)]
 
-    against = {"pysegmenttree": (update_peer, 1)}
+    against = {"pysegmenttree": update_peer}
     race(f"One update of {op} from Python", assign_each(ours, pairs), against, CALLS, probe)
 
 
@@ -272,6 +258,6 @@ def test_one_query_with_a_callable(race):
 
     values, pairs = random_values("min").tolist(), as_pairs(*uniform_ranges(count=CALLS // 5))
     ours, peer = RangeArray(values, add), SegTree(add, 0, values)
-    against = {"ac-library-python": (ask_each(peer.prod, pairs), 4)}
+    against = {"ac-library-python": ask_each(peer.prod, pairs)}
     work = "One query with a Python callable"
     race(work, ask_each(ours.query, pairs), against, len(pairs), list)

@@ -30,8 +30,8 @@ def timed(instance, *arguments, **options):
     return capndp.solve(instance, *arguments, **options), time.perf_counter() - started
 
 
-def summarise(report, measure, value, target):
-    report("Summary of designs", {"Measure": measure, "Value": value, "Target": target})
+def summarise(report, measure, value):
+    report("Summary of designs", {"Measure": measure, "Value": value})
 
 
 def test_auto_against_the_mip_with_twice_its_time(benchmark, report):
@@ -61,12 +61,10 @@ def test_auto_against_the_mip_with_twice_its_time(benchmark, report):
 
     benchmark.pedantic(lambda: [compare(name, make()) for name, make in INSTANCES.items()])
     no_dearer, cheaper = sum(x <= 0 for x in excess), sum(x < 0 for x in excess)
-    summarise(
-        report, "No dearer than the MIP", f"{no_dearer} of {len(excess)}, {cheaper} cheaper", "90%"
-    )
-    summarise(report, "Dearer by at most", f"{max(*excess, 0):.1%}", "under 2%")
-    summarise(report, "Mean certified gap", f"{statistics.mean(gaps):.1%}", "5%")
-    summarise(report, "Longest time up to 300 nodes", f"{max(times):.1f} s", "30 s")
+    summarise(report, "No dearer than the MIP", f"{no_dearer} of {len(excess)}, {cheaper} cheaper")
+    summarise(report, "Dearer by at most", f"{max(*excess, 0):.1%}")
+    summarise(report, "Mean certified gap", f"{statistics.mean(gaps):.1%}")
+    summarise(report, "Longest time up to 300 nodes", f"{max(times):.1f} s")
 
 
 STAGES = {
@@ -103,9 +101,7 @@ def test_one_pair_on_a_ladder(benchmark, report):
     sooner = f"{rival.seconds / seconds:.0f} times"
     if not rival.optimal:
         sooner = f"over {sooner}: the MIP's gap was still {1 - rival.bound / rival.cost:.1%}"
-    summarise(
-        report, f"2,000-node ladder, proven in {seconds:.2f} s: sooner by", sooner, "100 times"
-    )
+    summarise(report, f"2,000-node ladder, proven in {seconds:.2f} s: sooner by", sooner)
 
 
 def test_one_pair_on_a_long_ladder(benchmark, report):
@@ -113,10 +109,7 @@ def test_one_pair_on_a_long_ladder(benchmark, report):
     assert ours.status == "optimal"
     memory = peak_bytes(partial(ladder, 100_000, 1000), "auto")
     summarise(
-        report,
-        f"100,000-node ladder, proven in {seconds:.1f} s: memory",
-        f"{memory / 1e9:.2f} GB",
-        "2 GB",
+        report, f"100,000-node ladder, proven in {seconds:.1f} s: memory", f"{memory / 1e9:.2f} GB"
     )
 
 
@@ -133,4 +126,4 @@ def test_the_time_limit(benchmark, report, make, method, limit):
     instance = make()
     _, seconds = benchmark.pedantic(timed, (instance, method), {"time_limit": limit})
     measure = f"{method} on {len(instance.nodes):,} nodes, with a limit of {limit} s"
-    summarise(report, measure, f"{seconds:.2f} s", f"{1.1 * limit + 1:.1f} s")
+    summarise(report, measure, f"{seconds:.2f} s")

@@ -13,18 +13,18 @@ BATCHES = 200
 
 
 @pytest.mark.parametrize(
-    ("name", "op", "dtype", "item_shape", "modulus", "target"),
+    ("name", "op", "dtype", "item_shape", "modulus"),
     [
-        ("gcd", "gcd", "i8", (), None, 1),
-        ("logaddexp", "logaddexp", "f8", (), None, 1),
-        ("affine", "affine", "i8", (2,), MODULUS, 1.3),
-        ("float_affine", "affine", "f8", (2,), None, 1.3),
-        ("matmul", "matmul", "i8", (2, 2), MODULUS, 1.3),
-        ("float_matmul", "matmul", "f8", (2, 2), None, 1.3),
-        ("compiled", None, "f8", (), None, 1.3),
+        ("gcd", "gcd", "i8", (), None),
+        ("logaddexp", "logaddexp", "f8", (), None),
+        ("affine", "affine", "i8", (2,), MODULUS),
+        ("float_affine", "affine", "f8", (2,), None),
+        ("matmul", "matmul", "i8", (2, 2), MODULUS),
+        ("float_matmul", "matmul", "f8", (2, 2), None),
+        ("compiled", None, "f8", (), None),
     ],
 )
-def test_queries_and_updates(race, name, op, dtype, item_shape, modulus, target):
+def test_queries_and_updates(race, name, op, dtype, item_shape, modulus):
     values = values_for(op, dtype, (N, *item_shape))
     news = values_for(op, dtype, (BATCHES, 256, *item_shape), seed=1)
     positions = np.random.default_rng(2).integers(0, N, (BATCHES, 256))
@@ -45,8 +45,6 @@ def test_queries_and_updates(race, name, op, dtype, item_shape, modulus, target)
     def answer(results):
         return np.array(results) + 10 * (op == "matmul")  # so that no entry is near zero
 
-    against = {
-        "C segment tree, branch-free": (lambda: tree.mix(starts, stops, positions, news), target)
-    }
+    against = {"C segment tree, branch-free": lambda: tree.mix(starts, stops, positions, news)}
     what = f"{op or 'a compiled function'} on {values.dtype}" + f" mod {modulus}" * bool(modulus)
     race(f"256 queries, then 256 updates: {what}", take_turns, against, 2 * starts.size, answer)

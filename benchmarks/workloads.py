@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from rangecover._stores import native
+
 N = 2**20
 QUERIES = 10**6
 OPS = ["sum", "min"]
@@ -30,6 +32,15 @@ def log_uniform_ranges(n=N, count=QUERIES, seed=1):
 
 def updates(op, shape, n=N, seed=2):
     return np.random.default_rng(seed).integers(0, n, shape), random_values(op, shape, seed + 1)
+
+
+def on_path(path, kind, *arguments, **options):
+    """Make a structure that keeps to one set of vector instructions."""
+    before = native.use_cpu_path(path)
+    try:
+        return kind(*arguments, **options)
+    finally:
+        native.use_cpu_path(before)
 
 
 def as_pairs(first, second):
