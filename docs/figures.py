@@ -19,10 +19,14 @@ CHARTED = [
     ("Batch int64 sum query, uniform, default r", "NumPy cumulative sum"),
     ("Updates of sum in batches of 256, default r", "C segment tree"),
     ("Search 256 targets, r=20", "discrete-dists SumTree"),
-    ("Windows of varying width, mean, with the build", "pandas rolling"),
+    ("Batch mean query by random times", "the two `np.searchsorted` alone"),
     ("One sum query from Python", "pysegmenttree"),
     ("One query with a Python callable", "ac-library-python"),
 ]
+
+
+def example(name: str) -> dict:
+    return runpy.run_path(str(DOCS.parent / "examples" / f"{name}.py"))
 
 
 def draw_ratios() -> Figure:
@@ -31,7 +35,7 @@ def draw_ratios() -> Figure:
     ratios = [next(float(row[4]) for row in rows if tuple(row[:2]) == key) for key in CHARTED]
     figure = Figure((8, 5), layout="constrained")
     ax = figure.add_subplot()
-    labels = [f"{work}\nagainst {rival}" for work, rival in CHARTED]
+    labels = [f"{work}\nagainst {rival.replace('`', '')}" for work, rival in CHARTED]
     bars = ax.barh(labels, ratios, color=[BLUE if ratio >= 1 else ORANGE for ratio in ratios])
     ax.bar_label(bars, fmt="%.1f", padding=3)
     ax.axvline(1, color="black", linewidth=0.8)
@@ -62,12 +66,25 @@ def draw_trees(start: int = 1, stop: int = 15) -> Figure:
 
 
 def draw_backbone() -> Figure:
-    example = runpy.run_path(str(DOCS.parent / "examples" / "backbone.py"))
     figure = Figure((7.5, 7.5), layout="constrained")
-    capndp.solve(example["read_instance"]()).plot(figure.add_subplot())
+    capndp.solve(example("backbone")["read_instance"]()).plot(figure.add_subplot())
     return figure
 
 
+def draw_bookings() -> Figure:
+    return example("bookings")["main"]()
+
+
+def draw_terrain() -> Figure:
+    return example("terrain")["main"]()
+
+
+def draw_recording() -> Figure:
+    return example("recording")["main"]()
+
+
+DRAWINGS = draw_trees, draw_backbone, draw_ratios, draw_bookings, draw_terrain, draw_recording
+
 if __name__ == "__main__":
-    for draw in (draw_trees, draw_backbone, draw_ratios):
+    for draw in DRAWINGS:
         draw().savefig(DOCS / "images" / f"{draw.__name__.removeprefix('draw_')}.png", dpi=110)

@@ -22,7 +22,8 @@ prices = 100 * np.exp(np.cumsum(rng.normal(0.0002, 0.01, len(days))))  # made up
 falls = RangeArray(np.column_stack((prices, prices, np.zeros(len(days)))), join)
 
 for first, last in [("1990-01-01", "2024-12-31"), ("2008-01-01", "2009-06-30")]:
-    start, stop = np.searchsorted(days, [np.datetime64(first), np.datetime64(last) + 1])
+    start = np.searchsorted(days, np.datetime64(first))
+    stop = np.searchsorted(days, np.datetime64(last), side="right")
     worst, held = falls.query(start, stop)[2], prices[start:stop]
     assert np.isclose(worst, (1 - held / np.maximum.accumulate(held)).max())
     print(f"From {first} to {last} the worst drawdown was {worst:.1%}")

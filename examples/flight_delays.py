@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from rangecover import RangeArray
+from rangecover import RangeArray, RangeSeries, rolling
 
 QUESTIONS, CORRECTIONS, SAMPLE = 1_000_000, 10_000, 2000
 
@@ -67,19 +67,45 @@ def ask(
 
 def describe(arrays: dict[str, RangeArray], times: np.ndarray, month: str) -> None:
     first = np.datetime64(month)
-    start, stop = np.searchsorted(times, [first, first + 1])
+    start, stop = np.searchsorted(times, [first, first + np.timedelta64(1, "M")])
     total, worst = (array.query(start, stop) for array in arrays.values())
     print(f"  {month}: {stop - start:,} flights, {total:,.0f} minutes late, {worst:,.0f} at worst")
 
 
+def follow_the_clock(times: np.ndarray, delays: np.ndarray) -> None:
+    """Ask by time, not by position. Here a cancelled flight is a missing value."""
+    n, hour = len(times), np.timedelta64(1, "h")
+    hourly = timed(
+        "mean delay of the last hour, at each flight",
+        n,
+        lambda: rolling(delays, "1h", "mean", keys=times, skipna=True, min_count=30),
+    )
+    last = int(np.nanargmax(hourly))
+    in_hour = delays[: last + 1][times[: last + 1] > times[last] - hour]
+    np.testing.assert_allclose(hourly[last], np.nanmean(in_hour))
+    print(f"  The worst hour ended at {times[last]}, {hourly[last]:.0f} minutes late on average")
+
+    series = RangeSeries(times, delays, "max", skipna=True)
+    starts = times[0] + np.random.default_rng(1).integers(0, 358 * 24, QUESTIONS) * hour
+    stops = starts + 7 * 24 * hour
+    worst = timed(
+        f"worst delay in {QUESTIONS:,} weeks, by time",
+        QUESTIONS,
+        lambda: series.query(starts, stops),
+    )
+    for start, stop, found in zip(starts[:20], stops, worst, strict=False):
+        assert found == np.nanmax(delays[(start <= times) & (times < stop)])
+    print(f"  The worst on Christmas Eve: {series.query('2013-12-24', '2013-12-25'):.0f} minutes")
+
+
 def main() -> None:
     times, delays = read_flights()
-    cancelled = np.isnan(delays)
+    n, cancelled = len(delays), np.isnan(delays)
+    print(f"{n:,} flights were to leave New York in 2013, and {cancelled.sum():,} were cancelled.")
+    follow_the_clock(times, delays)
+
+    print("Now by position, with the cancelled flights counted as on time.")
     delays[cancelled] = 0
-    n = len(delays)
-    print(
-        f"{n:,} flights left New York in 2013. The {cancelled.sum():,} cancelled count as on time."
-    )
     arrays = timed(
         "build, for sum and for max",
         2 * n,

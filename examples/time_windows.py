@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rangecover import RangeArray
+from rangecover import RangeSeries, rolling
 
 rng = np.random.default_rng(0)
 pauses = rng.exponential(20, 20_000) * rng.choice([1, 500], 20_000, p=[0.999, 0.001])
@@ -10,22 +10,19 @@ times = np.datetime64("2024-01-01T00:00:00") + np.cumsum(pauses).astype("timedel
 readings = 20 + np.cumsum(rng.normal(0, 0.05, len(times)))
 readings[rng.random(len(times)) < 0.1] = np.nan
 
-means = RangeArray(readings, "mean", skipna=True)
-peaks = RangeArray(readings, "argmax", skipna=True)
+# The last hour, at every reading.
+hourly = rolling(readings, "1h", "mean", keys=times, skipna=True, min_count=10)
+print(f"{np.isnan(hourly).sum()} of {len(hourly)} hours have too few readings")
 
-# A window of time is a range of positions. In a long pause it is empty.
-hour = np.timedelta64(1, "h")
-ends = np.arange(times[0] + hour, times[-1], np.timedelta64(10, "m"))
-starts, stops = np.searchsorted(times, ends - hour), np.searchsorted(times, ends)
-hourly = means.query(starts, stops, default=np.nan)
-print(f"{len(ends)} windows, of which {np.isnan(hourly).sum()} have no reading")
+# Any range of times, in a series that changes.
+hour, end = np.timedelta64(1, "h"), times[np.nanargmax(hourly)]
+peaks = RangeSeries(times, readings, "argmax", skipna=True)
+peak = peaks.query(end - hour, end, closed="right")
+print(f"The warmest hour ended at {end}, and peaked at {peak}")
+assert peaks[peak] == np.nanmax(readings[(end - hour < times) & (times <= end)])
 
-warmest = int(np.nanargmax(hourly))
-peak = peaks.query(starts[warmest], stops[warmest])
-print(f"The warmest hour ended at {ends[warmest]}, and peaked at {times[peak]}")
-assert np.isclose(hourly[warmest], np.nanmean(readings[starts[warmest] : stops[warmest]]))
-
-# A reading turns out to be false, and a new one arrives.
-means[peak] = np.nan
-means.append(21.5)
-print(f"The last 100 readings average {means.query(len(means) - 100):.2f}")
+# That reading turns out to be false, a new one arrives, and only the last day is kept.
+peaks[peak] = None
+peaks.append(times[-1] + hour, 21.5)
+peaks.drop_before(times[-1] - 23 * hour)
+print(f"Of the last day's {len(peaks)} readings, the highest was at {peaks.query()}")

@@ -1,29 +1,57 @@
 """The Python in the README, the docs and the docstrings runs as shown, and their links resolve."""
 
 import doctest
+import inspect
 import re
 from pathlib import Path
 
 import pytest
 
+import capndp
 import rangecover
+import rangecover.dask
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
-TEXTS |= {name: getattr(rangecover, name).__doc__ for name in ("RangeArray", "RangeCover")}
+
+MODULES = rangecover, rangecover.dask, capndp
+PUBLIC = {name: getattr(module, name) for module in MODULES for name in module.__all__}
+# Users are given these, and do not call them.
+RESULTS = {"Node", "BlockReport", "CoveringSolution", "InfeasibleError", "Solution", "Unmet"}
+CALLS = {name: call for name, call in PUBLIC.items() if name not in RESULTS} | {
+    f"{name}.{method}": getattr(kind, method)
+    for name, kind in PUBLIC.items()
+    if inspect.isclass(kind)
+    for method in vars(kind)
+    if not method.startswith("_") and callable(getattr(kind, method))
+}
 
 
-@pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if ">>>" in text])
-def test_examples(name, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    given = {} if name.endswith(".md") else {name: getattr(rangecover, name)}
-    examples = doctest.DocTestParser().get_doctest(TEXTS[name], given, name, name, 0)
+def run_examples(name, text, given):
+    examples = doctest.DocTestParser().get_doctest(text, given, name, name, 0)
     results = doctest.DocTestRunner().run(examples)
     assert results.attempted > results.failed == 0
 
 
+@pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if ">>>" in text])
+def test_examples(name, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path if name == "tutorial.md" else ROOT)  # the tutorial writes a file
+    run_examples(name, TEXTS[name], {})
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_each_public_call_has_a_signature_a_cost_and_an_example(name):
+    assert inspect.signature(CALLS[name]).parameters
+    assert "Cost: " in CALLS[name].__doc__
+    run_examples(name, inspect.getdoc(CALLS[name]), dict(PUBLIC))
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    for target in re.findall(r"\]\(([^)#]+)", TEXTS[page.name]):
-        assert (page.parent / target).exists()
+    for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", TEXTS[page.name]):
+        linked = page.parent / (target or page.name)
+        assert linked.exists()
+        if heading:
+            titles = re.findall(r"^#+ (.*)", TEXTS[linked.name], re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
