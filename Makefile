@@ -22,7 +22,7 @@ test-all: $(VENV)/built $(VENV)/group-test
 
 DESIGNS := benchmarks/test_designs.py benchmarks/test_classes.py benchmarks/test_rounding.py
 
-# Each takes about twenty minutes. Nothing else should be running.
+# These take about an hour and about twenty minutes. Nothing else should be running.
 bench: $(VENV)/built $(VENV)/group-bench
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet $(addprefix --ignore=,$(DESIGNS)) $(ARGS)
 
@@ -47,12 +47,15 @@ clean:
 	rm -rf $(VENV) build dist *.egg-info $(call sources,so)
 
 $(VENV)/made:
+	@command -v $(PYTHON) >/dev/null || \
+		{ echo "$(PYTHON) was not found. Install Python 3.10 or later." >&2; exit 1; }
+	@$(PYTHON) .ci/prerequisites.py
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) "pip>=25.1"
 	@touch $@
 
 $(VENV)/built: $(VENV)/made pyproject.toml $(COMPILED)
-	@echo "Compiling, which takes a minute or two."
+	@echo "Compiling, which takes about four minutes on two cores."
 	$(PIP) --editable .
 	@touch $@
 
