@@ -36,6 +36,8 @@ struct Settings {
     uint64_t reciprocal;               // (2^64 - 1) / modulus
     int64_t order;                     // of a matrix
     uint64_t flip, bias, missing_key;  // see extremes.h and presence.h
+
+    double pivot;  // only during a scan: see line_scans.h
 };
 
 // What can be done to every item of a range, and under which operations: see changes.h.

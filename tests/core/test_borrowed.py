@@ -8,6 +8,7 @@ import mmap
 import operator
 import pickle
 import re
+import statistics
 import tracemalloc
 import weakref
 
@@ -71,6 +72,71 @@ def test_ties_gaps_and_extremes_of_narrow_types(cpu_path, rng, op, dtype):
             values[5000:6500] = np.nan
         a = RangeArray(values, op, skipna=skipna, copy=False)
         check(a, values, op, skipna, *some_ranges(rng, len(values), 100))
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u2", "i4", "f4"])
+def test_the_first_of_two_winners_is_found_at_every_place(cpu_path, dtype):
+    """Too few values for an index are scanned whole, up to the longest that a narrow scan takes."""
+    for n in np.array([65, 515, 2047, 2048, 2049]) // np.dtype(dtype).itemsize:
+        for place in range(n):
+            values = np.ones(n, dtype)
+            values[[place, min(place + 15, n - 1)]] = 0
+            assert RangeArray(values, "argmin", copy=False).query() == place
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "i4", "u4"])
+def test_narrow_integers_do_not_overflow_on_the_way(cpu_path, rng, dtype):
+    info, n = np.iinfo(dtype), 6000
+    ends = np.array([info.min, info.min + 1, info.max], dtype)
+    odd = rng.integers(info.min, info.max, n, dtype, endpoint=True) | 1
+    for values in *(np.full(n, end) for end in ends), rng.choice(ends, n), odd:
+        starts, stops = some_ranges(rng, n, 25)
+        for op in "sum", "prod":
+            want = naive(getattr(np, op), values, starts, stops)
+            assert_array_equal(RangeArray(values, op, copy=False).query(starts, stops), want)
+        want = naive(exact_variance, values, starts, stops)
+        assert_allclose(RangeArray(values, "var", copy=False).query(starts, stops), want, 1e-13)
+
+
+def exact_variance(values):
+    present = values[values == values].tolist()
+    return float(statistics.pvariance(present)) if present else np.nan
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("spike", [0, 5, 1e4])
+@pytest.mark.parametrize("gaps", [0, 0.3])
+def test_variances_far_from_zero_with_spikes_where_buckets_start(cpu_path, rng, dtype, spike, gaps):
+    values = rng.normal(1e12 if dtype == "f8" else 1e5, 1, 3000).astype(dtype)
+    values[::128] += spike
+    values[rng.random(len(values)) < gaps] = np.nan
+    values[1000 : 1000 + int(1000 * gaps)] = np.nan
+    starts, stops = some_ranges(rng, len(values), 40)
+    got = RangeArray(values, "var", skipna=bool(gaps), copy=False).query(starts, stops)
+    assert_allclose(got, naive(exact_variance, values, starts, stops), rtol=1e-13)
+
+
+def test_a_variance_whose_squares_about_its_first_value_overflow(cpu_path):
+    values = np.r_[1e153, np.zeros(250)]
+    assert_allclose(RangeArray(values, "var", copy=False).query(), exact_variance(values))
+
+
+@pytest.mark.parametrize("op", ["min", "max"])
+@pytest.mark.parametrize("dtype", ["?", "i1", "u1", "i2", "u2", "i4", "u4", "f2", "f4"])
+@pytest.mark.parametrize("channels", [2, 3, 8, 70])
+def test_extremes_of_each_channel(cpu_path, rng, op, dtype, channels):
+    # A walk, so that each bucket of each channel has extremes of its own.
+    values = rng.integers(-3, 4, (4500, channels)).cumsum(axis=0)
+    values = rng.random(values.shape) < 0.002 if dtype == "?" else values.astype(dtype)
+    if values.dtype.kind == "f":
+        values[rng.random(values.shape) < 0.001] = np.nan
+        values[500:1500, 1] = np.nan
+    starts, stops = some_ranges(rng, len(values), 60)
+    for skipna in False, True:
+        a = RangeArray(values, op, skipna=skipna, copy=False)
+        pick = getattr(np, f"f{op}" if skipna else f"{op}imum")
+        assert a.nbytes > 0
+        assert_array_equal(a.query(starts, stops), naive(pick.reduce, values, starts, stops))
 
 
 @pytest.mark.parametrize("op", ["sum", "argmin", "max", "last"])

@@ -128,16 +128,49 @@ struct Index {
 
     // ---- Building. Both return 0 or NO_MEMORY.
 
+    // To gather a column of narrow leaves costs far more than to scan it. So where the kernels can,
+    // as for the channels of a recording, they first thin the rows out.
+    bool can_thin() const {
+        const int64_t bytes = operation().leaf_bytes;
+        for (int64_t column = 0; column < forest.columns; column++)
+            if (values.offsets[column] != column * bytes) return false;
+        return kernels().thin && bytes < 8 && forest.columns > 1 && !values.swapped &&
+               values.stride == forest.columns * bytes;
+    }
+
+    // The hardware's own prefetching stops at the end of each page. Where a bucket's rows lie
+    // together, each column asks for a share of them, so that the waiting overlaps the work.
+    INLINE void prefetch_share(int64_t column, int64_t start) const {
+        const int64_t bytes = operation().leaf_bytes, share = bytes << bucket_bits;
+        if (values.stride < bytes) return;
+        const char* const from =
+            values.stride == bytes ? address(column, start) : address(0, start) + column * share;
+        for (int64_t byte = 0; byte < share; byte += 64) prefetch_far(from + byte);
+    }
+
     int64_t scan_buckets(int64_t first, int64_t end) {
+        const bool thins = can_thin();
+        const int64_t bytes = operation().leaf_bytes, count = int64_t(1) << bucket_bits;
+        const int64_t ahead = std::max<int64_t>(4 / forest.columns, 1);
         Work work(*this);
-        if (!work.data) return NO_MEMORY;
+        Scratch kept(thins ? 64 * forest.columns : 0);
+        if (!work.data || !kept.data) return NO_MEMORY;
         for (int64_t bucket = first; bucket < end; bucket++) {
-            // The hardware's own prefetching stops at the end of each page.
-            if (const int64_t later = bucket + 4; later < top.size)
-                prefetch_values(later << bucket_bits, (later + 1) << bucket_bits);
-            for (int64_t column = 0; column < forest.columns; column++)
-                scan(column, bucket << bucket_bits, (bucket + 1) << bucket_bits,
-                     top.leaves + column * column_bytes + bucket * cell_bytes(), work);
+            const int64_t start = bucket * count;
+            const int64_t rows = thins ? kernels().thin(operation(), address(0, start), count,
+                                                        forest.columns, kept.data)
+                                       : 0;
+            for (int64_t column = 0; column < forest.columns; column++) {
+                char* const cell = top.leaves + column * column_bytes + bucket * cell_bytes();
+                if (bucket + ahead < top.size) prefetch_share(column, start + ahead * count);
+                if (thins) {
+                    copy_strided(kept.data + column * bytes, values.stride, work.leaves, bytes,
+                                 rows, bytes);
+                    kernels().scan(operation(), work.leaves, 0, rows, cell, work.spare);
+                } else {
+                    scan(column, start, start + count, cell, work);
+                }
+            }
         }
         return 0;
     }

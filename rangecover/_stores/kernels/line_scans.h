@@ -1,130 +1,19 @@
 // Scans on lines: the total of some adjacent leaves that have no tree. See `CellKernels`.
 
-// Lines are of 64-bit numbers. Narrow leaves are faster in their own width, more to a vector.
-template <class T>
-struct NarrowOf {
-    typedef T type __attribute__((vector_size(8 * LANES)));
-};
-
-// The keys of extremes.h, in the width of the leaves. `Key` is a signed integer of that width, and
-// KIND is NumPy's: 'b', 'f', or 'i' for all integers.
-template <class Key, char KIND>
-struct NarrowKeys {
-    using Keys = typename NarrowOf<Key>::type;
-    static constexpr int64_t WIDTH = sizeof(Keys) / sizeof(Key);
-    static constexpr Key LEAST = std::numeric_limits<Key>::min(), MOST = ~LEAST;
-    static constexpr Key INFINITE = Key(sizeof(Key) == 2 ? 0x7C00 : 0x7F800000);
-    const Key flip, missing;
-
-    INLINE explicit NarrowKeys(const Settings& settings)
-        : flip(-Key(settings.flip & 1) ^ (settings.type.kind == 'u' ? LEAST : 0)),
-          missing(settings.skipna ? MOST : LEAST) {}
-
-    template <class V>
-    static INLINE V straighten(V bits) {
-        return KIND == 'f' ? V(bits ^ (bits >> (8 * sizeof(Key) - 1) & MOST)) : bits;
+// How many leaves there are, and the sums of their distances from a pivot and of the squares of
+// those. That gives a variance with one division, where `Variance::combine` has one for each leaf.
+struct Distances : OnLines<Distances, double, 3> {
+    static constexpr Cell identity = {0, 0, 0};
+    static INLINE Cells<Doubles> lift(const Settings& settings, Doubles leaves, Bits) {
+        const Bits counted = settings.skipna ? is_present(leaves) : ~Bits{};
+        const Doubles distances = Doubles(Bits(leaves - settings.pivot) & counted);
+        return {Doubles(Bits(splat<Doubles>(1.0)) & counted), distances, distances * distances};
     }
-
-    template <bool ZEROS_TIE>
-    INLINE Keys keys(const char* leaves) const {
-        Keys bits = read<Keys>(leaves);
-        if (KIND == 'b') bits = (bits != 0) & 1;
-        if (KIND != 'f') return bits ^ flip;
-        const Keys size = bits & MOST;
-        if (ZEROS_TIE) bits &= size != 0;
-        return size > INFINITE ? missing - Keys{} : straighten(bits) ^ flip;
-    }
-
-    // Both take a vector of leaves or more. The last vector overlaps the one before.
-    template <bool ZEROS_TIE>
-    INLINE Key least_key(const char* leaves, int64_t count) const {
-        Keys best = keys<ZEROS_TIE>(leaves + (count - WIDTH) * sizeof(Key));
-        for (int64_t i = 0; i < count - WIDTH; i += WIDTH) {
-            const Keys some = keys<ZEROS_TIE>(leaves + i * sizeof(Key));
-            best = some < best ? some : best;
-        }
-        // The halves of the vector fold onto each other, and then those of its first 64 bits.
-        auto fold = [&](auto other) ALWAYS { best = Keys(other) < best ? Keys(other) : best; };
-        if constexpr (LANES > 4) fold(swapped<4>(Bits(best), EachLane()));
-        if constexpr (LANES > 2) fold(swapped<2>(Bits(best), EachLane()));
-        fold(swapped<1>(Bits(best), EachLane()));
-        UNROLL for (size_t bits = 32; bits >= 8 * sizeof(Key); bits /= 2) fold(Words(best) >> bits);
-        return best[0];
-    }
-
-    INLINE int64_t first_with(Key key, const char* leaves, int64_t count) const {
-        for (int64_t next = 0; next < count; next += WIDTH) {
-            const int64_t i = std::min(next, count - WIDTH);
-            const Bits found = Bits(keys<true>(leaves + i * sizeof(Key)) == key);
-            if (const unsigned lanes = true_lanes(~equal(found, Bits{}))) {
-                const int lane = __builtin_ctz(lanes);
-                return i + (8 * lane + __builtin_ctzll(found[lane]) / 8) / sizeof(Key);
-            }
-        }
-        return 0;  // another thread has changed the leaves
-    }
-
-    // The leaf that has a key, widened. That of `missing` is a NaN.
-    INLINE auto value(const Settings& settings, Key key) const {
-        const Key bits = straighten(Key(key ^ flip));
-        if constexpr (KIND == 'f')
-            return double(read<std::conditional_t<sizeof(Key) == 2, Half, float>>(&bits));
-        else
-            return settings.type.kind == 'u' ? int64_t(std::make_unsigned_t<Key>(bits)) : bits;
-    }
-
-    // The cell of a minimum or of its position is that of the leaf that wins.
-    template <class Op>
-    static typename Op::Cell cell(const Settings& settings, const char* leaves, int64_t position,
-                                  int64_t count) {
-        constexpr bool LOCATES = Op::FIELDS > 1;
-        const NarrowKeys self(settings);
-        const Key key = self.least_key<LOCATES>(leaves, count);
-        if (LOCATES) position += self.first_with(key, leaves, count);
-        const auto winner = splat<Vector<typename Op::Value>>(self.value(settings, key));
-        auto cells = Op::lift(settings, winner, Bits{position});
-        typename Op::Cell cell;
-        UNROLL for (int f = 0; f < Op::FIELDS; f++) field(cell, f) = field(cells, f)[0];
-        return cell;
+    template <class C>
+    static INLINE C combine(C a, C b) {
+        return {a.at[0] + b.at[0], a.at[1] + b.at[1], a.at[2] + b.at[2]};
     }
 };
-
-// As `NarrowKeys::cell`, for leaves of up to four bytes.
-template <class Op>
-INLINE auto find_narrow_extreme(NumberType type) {
-    if constexpr (std::is_floating_point_v<typename Op::Value>) {
-        return type.bytes == 4 ? NarrowKeys<int32_t, 'f'>::cell<Op>
-                               : NarrowKeys<int16_t, 'f'>::cell<Op>;
-    } else {
-        if (type.kind == 'b') return NarrowKeys<int8_t, 'b'>::cell<Op>;
-        if (type.bytes == 1) return NarrowKeys<int8_t, 'i'>::cell<Op>;
-        return type.bytes == 4 ? NarrowKeys<int32_t, 'i'>::cell<Op>
-                               : NarrowKeys<int16_t, 'i'>::cell<Op>;
-    }
-}
-
-// Reduce up to 2^15 narrow integers or booleans under a struct's `combine`, in a loop that the
-// compiler vectorises. No sum of so few overflows twice their width, or 32 bits.
-template <class Op>
-int64_t reduce_narrow(NumberType type, const char* leaves, int64_t count) {
-    auto reduce = [&](auto stored, auto is_boolean) -> int64_t {
-        using Stored = decltype(stored);
-        using Wider = std::conditional_t<sizeof(Stored) < 4, int32_t, int64_t>;
-        using Total = std::conditional_t<Op::SEARCH == ACCUMULATES, Wider, Stored>;
-        Total total = Total(Op::identity);
-        for (int64_t i = 0; i < count; i++) {
-            const Stored leaf = read<Stored>(leaves + i * sizeof(Stored));
-            total = Op::template combine<Total>(total, is_boolean ? leaf != 0 : leaf);
-        }
-        return total;
-    };
-    if (type.kind == 'b') return reduce(uint8_t(), std::true_type());
-    return with_type(type, [&](auto stored) -> int64_t {
-        if constexpr (std::is_integral_v<decltype(stored)> && sizeof stored < 8)
-            return reduce(stored, std::false_type());
-        return 0;
-    });
-}
 
 template <class Op>
 struct Scans : Levels<Op> {
@@ -136,19 +25,41 @@ struct Scans : Levels<Op> {
     template <class... Others>
     static constexpr bool IS = (std::is_same_v<Op, Others> || ...);
 
-    __attribute__((noinline)) static Cell by_lines(const Tree& given, const char* leaves,
-                                                   int64_t first, int64_t count) {
-        Tree tree = given;
-        tree.leaves = const_cast<char*>(leaves);
+    // The lines of a common type, which are read with no call.
+    template <class Stored>
+    static INLINE L lines_of(const Tree& tree, int64_t first, int64_t lines) {
         L total = L::filled(Op::identity);
-        for (int64_t line = 0; line < count / 8; line += GROUP) {
-            const int some = std::min<int64_t>(GROUP, count / 8 - line);
-            const typename Base::template LeafLines<GROUP> lines(tree, some, [line](int64_t* at) {
+        for (int64_t line = 0; line < lines; line++) {
+            typename Op::Value values[8];
+            read_eight<Stored>(tree.leaves + 8 * line * sizeof(Stored), values);
+            total = total.with(Base::lift(tree, values, first + 8 * line));
+        }
+        return total;
+    }
+
+    static INLINE L whole_lines(const Tree& tree, int64_t first, int64_t lines) {
+        if constexpr (IS<Sum<double>, SkippingMean, Prod<double>, Distances>) {
+            if (!tree.read_lines) return lines_of<double>(tree, first, lines);
+            if (tree.read_lines == read_lines<float, double, 1>)
+                return lines_of<float>(tree, first, lines);
+            if (tree.read_lines == read_lines<int32_t, double, 1>)
+                return lines_of<int32_t>(tree, first, lines);
+        }
+        L total = L::filled(Op::identity);
+        for (int64_t line = 0; line < lines; line += GROUP) {
+            const int some = std::min<int64_t>(GROUP, lines - line);
+            const typename Base::template LeafLines<GROUP> group(tree, some, [line](int64_t* at) {
                 for (int i = 0; i < GROUP; i++) at[i] = 8 * (line + i);
             });
             for (int i = 0; i < some; i++)
-                total = total.with(lines.lifted(tree, i, 8 * (line + i), first));
+                total = total.with(group.lifted(tree, i, 8 * (line + i), first));
         }
+        return total;
+    }
+
+    static INLINE Cell by_lines(Tree tree, const char* leaves, int64_t first, int64_t count) {
+        tree.leaves = const_cast<char*>(leaves);
+        L total = whole_lines(tree, first, count / 8);
         if (const int64_t rest = count % 8) {
             // A whole line might reach past the end of the memory.
             alignas(64) char padded[8 * sizeof(ExtendedComplex)];
@@ -172,27 +83,66 @@ struct Scans : Levels<Op> {
                 return least(ends[0], ends[1]);
             }
         }
-        if (type.bytes >= 8 || count * type.bytes < 8 * LANES || count > 1 << 15)
-            return by_lines(tree, leaves, first, count);
+        const bool is_narrow = type.bytes < 8 && count * type.bytes <= MOST_NARROW_BYTES;
         if constexpr (IS<Min<IntegerKeys>, Min<FloatKeys>, ArgMin<IntegerKeys>, ArgMin<FloatKeys>>)
-            return find_narrow_extreme<Op>(type)(tree.settings, leaves, first, count);
-        if (type.kind != 'f') {
-            if constexpr (IS<Sum<uint64_t>, And, Or, Xor>)
-                return reduce_narrow<Op>(type, leaves, count);
-            if constexpr (IS<Sum<double>>) return reduce_narrow<Sum<uint64_t>>(type, leaves, count);
-        }
+            if (is_narrow && count * type.bytes >= 8 * LANES)
+                return with_narrow_keys<Op>(tree.settings, [&](auto keys) ALWAYS {
+                    return keys.template cell<Op>(tree.settings, leaves, first, count);
+                });
+        if constexpr (IS<Sum<uint64_t>, Sum<double>, Prod<uint64_t>, And, Or, Xor, Variance>)
+            if (is_narrow && type.kind != 'f' && (!IS<Variance> || type.bytes < 4))
+                return with_narrow_integers(
+                    type, leaves, [&](auto leaf) ALWAYS { return of_integers(leaf, count); });
+        if constexpr (IS<Variance>)
+            if (Cell cell; variance(tree, leaves, count, cell)) return cell;
         return by_lines(tree, leaves, first, count);
+    }
+
+    template <class Leaf>
+    static INLINE Cell of_integers(Leaf leaf, int64_t count) {
+        if constexpr (IS<Variance>)
+            return narrow_variance(leaf, count);
+        else if constexpr (IS<Prod<uint64_t>>)
+            return narrow_product(leaf, count);
+        else if constexpr (IS<And, Or, Xor>)
+            return narrow_bits<Op>(leaf, count);
+        else
+            return narrow_sum(leaf, count);
+    }
+
+    // Make a variance's cell from Distances, and say whether it is accurate.
+    static INLINE bool variance(Tree tree, const char* leaves, int64_t count, Cell& cell) {
+        double pivot = NAN;  // the first leaf that is not NaN, if there is one
+        for (int64_t i = 0; i < count && pivot != pivot; i++)
+            widen(tree.settings.type, leaves + i * tree.leaf_bytes, 1, &pivot);
+        tree.settings.pivot = pivot;
+        const auto [n, sum, about_pivot] = Scans<Distances>::by_lines(tree, leaves, 0, count).at;
+        const double offset = sum / n, squares = about_pivot - sum * offset;
+        cell = {n, pivot, offset, squares};
+        // The subtraction may lose five bits. It would lose more if the pivot were an outlier.
+        return about_pivot < INFINITY && about_pivot <= 32 * squares;
+    }
+
+    static int64_t thin(const Tree& tree, const char* rows, int64_t count, int64_t columns,
+                        char* kept) {
+        return with_narrow_keys<Op>(
+            tree.settings, [&](auto keys) ALWAYS { return keys.thin(rows, count, columns, kept); });
+    }
+
+    // A field at a time. A whole cell would be gathered on the stack first, which stalls.
+    static INLINE void put(char* out, Cell cell) {
+        UNROLL for (int f = 0; f < Op::FIELDS; f++) write(out + 8 * f, field(cell, f));
     }
 
     static void scan(const Tree& tree, const char* leaves, int64_t first, int64_t count, char* out,
                      char*) {
-        write(out, total(tree, leaves, first, count));
+        put(out, total(tree, leaves, first, count));
     }
 
     static int fold(const Tree&, const char* const* cells, int count, char* out, char*) {
         Cell total = read<Cell>(cells[0]);
         for (int k = 1; k < count; k++) total = Op::combine(total, read<Cell>(cells[k]));
-        write(out, total);
+        put(out, total);
         return 0;
     }
 };
@@ -205,5 +155,7 @@ void finish_cell(const Tree& tree, const char* cell, int64_t length, double ddof
 template <class Op>
 constexpr CellKernels cell_kernels() {
     using Scan = Scans<typename Op::Totals>;
-    return {Scan::scan, {Scan::fold}, finish_cell<Op>, Op::IDEMPOTENT};
+    CellKernels kernels{Scan::scan, {Scan::fold}, finish_cell<Op>, Op::IDEMPOTENT};
+    if constexpr (Scan::template IS<Min<IntegerKeys>, Min<FloatKeys>>) kernels.thin = Scan::thin;
+    return kernels;
 }

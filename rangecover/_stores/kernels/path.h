@@ -36,6 +36,7 @@ namespace rangecover::PATH {
 #include "line_search.h"
 #include "stacks.h"
 #include "line_windows.h"
+#include "narrow_scans.h"
 #include "line_scans.h"
 #include "line_boxes.h"
 #include "line_lazy.h"

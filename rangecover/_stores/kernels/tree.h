@@ -73,6 +73,9 @@ struct CellKernels {
     // Write the wide result of a cell.
     void (*finish)(const Tree&, const char* cell, int64_t length, double ddof, char* out);
     bool idempotent;
+    // Or null. From a bucket of adjacent rows of narrow leaves, make fewer rows whose columns have
+    // the same totals, and return how many. They take up to 64 bytes a column.
+    int64_t (*thin)(const Tree&, const char* rows, int64_t count, int64_t columns, char* kept);
 };
 
 // Moving windows need no tree, but for its settings and sizes. Their cells are lifted, and their
