@@ -1,6 +1,7 @@
 """Values that are not ours: borrowed arrays, a recording in a file, and Dask arrays."""
 
 import resource
+from functools import partial
 from pathlib import Path
 
 import dask
@@ -29,6 +30,8 @@ def layouts():
     yield "int16 at an odd address", odd
     yield "int16, big-endian", values.astype(">i2")
     yield "int16, 2 columns", values.reshape(-1, 2)
+    yield "int16, 8 columns", values.reshape(-1, 8)
+    yield "int16, 64 columns", values.reshape(-1, 64)
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
@@ -36,24 +39,21 @@ def test_building_an_index(interleave, report, dtype):
     values = values_for("max", dtype, BYTES // np.dtype(dtype).itemsize)
     values[:-1] *= dtype != "bool"  # or np.max would stop at the first that is true
     ops = [op for op in OPS if kind_of(values.dtype) in KINDS[op]]
-    builds = {op: lambda op=op: RangeArray(values, op, copy=False) for op in ops}
-    timings = interleave(builds | {"np.max": values.max}, rounds=5, warm=False)
+    builds = {op: partial(RangeArray, values, op, copy=False) for op in ops}
+    timings = interleave(builds | {"np.max": values.max}, rounds=11, warm=False)
     row = {op: f"{timings.ratio('np.max', op):.2f}" if op in ops else "" for op in OPS}
     largest = max(build().nbytes for build in builds.values()) / values.nbytes
     report("Speed of a build over np.max's", {"Values": dtype, **row, "Index": f"{largest:.1%}"})
 
 
-@pytest.mark.parametrize("case", range(3))
-def test_building_from_awkward_layouts(race, case):
+@pytest.mark.parametrize("case", range(5))
+def test_building_from_awkward_layouts(interleave, report, case):
     name, values = list(layouts())[case]
-    ours = lambda: np.max(RangeArray(values, "max", copy=False).query())
-    race(
-        f"Build a borrowed max of {name}",
-        ours,
-        {"np.max": values.max},
-        values.size,
-        rounds=5,
-    )
+    assert np.max(RangeArray(values, "max", copy=False).query()) == values.max()
+    builds = {op: partial(RangeArray, values, op, copy=False) for op in ("max", "sum")}
+    timings = interleave(builds | {"np.max": values.max}, rounds=11, warm=False)
+    row = {op: f"{timings.ratio('np.max', op):.2f}" for op in builds}
+    report("The same from awkward layouts", {"Values": name, **row})
 
 
 @pytest.mark.parametrize("op", ["max", "sum", "var"])

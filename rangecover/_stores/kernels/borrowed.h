@@ -243,7 +243,9 @@ struct Index {
         const int64_t first = ((start - 1) >> bucket_bits) + 1, end = stop >> bucket_bits;
         const int pieces = (highest_bit(top.size * cell_bytes() >> 17) + 2) / 2;
         if (first < end) pairs::prefetch_cover(top, first, end, pieces);
-        if (kernels().idempotent && end - first > 8) return;
+        // Such ends seldom matter. One line saves the wait for the page's address when they do.
+        if (kernels().idempotent && end - first > 8)
+            return prefetch_values(start, start + 1), prefetch_values(stop - 1, stop);
         prefetch_values(start, std::min(first << bucket_bits, stop));
         prefetch_values(std::max(end << bucket_bits, start), stop);
     }
