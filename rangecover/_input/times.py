@@ -22,7 +22,9 @@ EPOCH = datetime.datetime(1970, 1, 1)
 
 
 def cannot_hold(dtype: DType | str, value: Any) -> ValueError:
-    return ValueError(f"{dtype} cannot hold the value {reprlib.repr(value)}")
+    is_fraction = isinstance(value, float) and float(value) % 1 > 0
+    remedy = ": for fractions, use dtype=float" if is_fraction else ""
+    return ValueError(f"{dtype} cannot hold the value {reprlib.repr(value)}{remedy}")
 
 
 def mixed_zones_error() -> TypeError:

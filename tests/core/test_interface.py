@@ -79,6 +79,7 @@ def test_no_items(op):
     ("function", "name"),
     [
         (np.add, "sum"),
+        (sum, "sum"),
         (operator.mul, "prod"),
         (min, "min"),
         (np.maximum, "max"),
