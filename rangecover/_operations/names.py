@@ -13,10 +13,9 @@ from .._input.kinds import is_array_like
 from .._input.sources import read
 from .native import KINDS
 
-# Functions of two values, and Python's sum. On values that the kernels do not take, they are
-# ordinary callables.
+# Functions of two values. On values that the kernels do not take, they are ordinary callables.
 ALIASES: dict[str, tuple[Any, ...]] = {
-    "sum": (np.add, operator.add, sum),
+    "sum": (np.add, operator.add),
     "prod": (np.multiply, operator.mul),
     "min": (np.minimum, min),
     "max": (np.maximum, max),

@@ -142,9 +142,10 @@ struct Index {
     // together, each column asks for a share of them, so that the waiting overlaps the work.
     INLINE void prefetch_share(int64_t column, int64_t start) const {
         const int64_t bytes = operation().leaf_bytes, share = bytes << bucket_bits;
-        if (values.stride < bytes) return;
+        if (values.stride < bytes) return;  // matrices in Fortran order, whose parts lie far apart
+        const bool column_is_together = values.stride == bytes;
         const char* const from =
-            values.stride == bytes ? address(column, start) : address(0, start) + column * share;
+            column_is_together ? address(column, start) : address(0, start) + column * share;
         for (int64_t byte = 0; byte < share; byte += 64) prefetch_far(from + byte);
     }
 
@@ -153,7 +154,7 @@ struct Index {
         const int64_t bytes = operation().leaf_bytes, count = int64_t(1) << bucket_bits;
         const int64_t ahead = std::max<int64_t>(4 / forest.columns, 1);
         Work work(*this);
-        Scratch kept(thins ? 64 * forest.columns : 0);
+        Scratch kept(thins ? CellKernels::KEPT_BYTES * forest.columns : 0);
         if (!work.data || !kept.data) return NO_MEMORY;
         for (int64_t bucket = first; bucket < end; bucket++) {
             const int64_t start = bucket * count;

@@ -110,7 +110,9 @@ struct Scans : Levels<Op> {
             return narrow_sum(leaf, count);
     }
 
-    // Make a variance's cell from Distances, and say whether it is accurate.
+    // Make a variance's cell from Distances, and say whether it is accurate. If not, the caller
+    // combines the leaves one by one. That also deals with NaN, inf, and leaves that are all
+    // missing.
     static INLINE bool variance(Tree tree, const char* leaves, int64_t count, Cell& cell) {
         double pivot = NAN;  // the first leaf that is not NaN, if there is one
         for (int64_t i = 0; i < count && pivot != pivot; i++)
@@ -119,8 +121,8 @@ struct Scans : Levels<Op> {
         const auto [n, sum, about_pivot] = Scans<Distances>::by_lines(tree, leaves, 0, count).at;
         const double offset = sum / n, squares = about_pivot - sum * offset;
         cell = {n, pivot, offset, squares};
-        // The subtraction may lose five bits. It would lose more if the pivot were an outlier.
-        return about_pivot < INFINITY && about_pivot <= 32 * squares;
+        // The subtraction may lose four bits. It would lose more if the pivot were an outlier.
+        return about_pivot < INFINITY && about_pivot <= 16 * squares;
     }
 
     static int64_t thin(const Tree& tree, const char* rows, int64_t count, int64_t columns,

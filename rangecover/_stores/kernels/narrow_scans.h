@@ -3,6 +3,7 @@
 
 // No scan here takes more leaves than fill so many bytes. Few buckets are larger.
 constexpr int64_t MOST_NARROW_BYTES = 2048;
+static_assert(MOST_NARROW_BYTES / (8 * LANES) <= 128, "least_key numbers its vectors in an int8");
 
 template <class T>
 struct NarrowOf {
@@ -98,7 +99,8 @@ struct NarrowKeys {
         return cell;
     }
 
-    // See `CellKernels::thin`. After WIDTH rows, each lane is back in the same column.
+    // See `CellKernels::thin`. After WIDTH rows, each lane is back in the same column, and a
+    // bucket is a whole number of such rounds.
     INLINE int64_t thin(const char* rows, int64_t count, int64_t columns, char* kept) const {
         const int64_t period = columns * sizeof(Keys);
         for (int64_t at = 0; at < period; at += sizeof(Keys)) {
@@ -152,6 +154,7 @@ template <class T>
 using Twice =
     std::conditional_t<std::is_signed_v<T>, SignedTwice<T>, std::make_unsigned_t<SignedTwice<T>>>;
 constexpr int64_t RUN = 256;
+static_assert(RUN * INT8_MIN >= INT16_MIN && RUN * INT16_MIN * UINT8_MAX >= INT32_MIN);
 
 // For "and", "or" and "xor".
 template <class Op, class Leaf>
@@ -213,7 +216,7 @@ INLINE Variance::Cell narrow_variance(Leaf leaf, int64_t count) {
         const int64_t some = std::min(RUN, count - first);
         int16_t run[RUN];
         for (int64_t i = 0; i < some; i++) run[i] = shifted(first + i);
-        // So that 32 bits are enough, a value of two bytes is multiplied by each of them in turn.
+        // So that 32 bits are enough, an int16 is multiplied by its low and its high byte apart.
         int32_t values = 0, by_low = 0, by_high = 0;
         for (int64_t i = 0; i < some; i++) {
             const int16_t value = run[i];
@@ -223,6 +226,6 @@ INLINE Variance::Cell narrow_variance(Leaf leaf, int64_t count) {
         }
         sum += values, squares += by_low + 256 * int64_t(by_high);
     }
-    const double n = count;
-    return {n, double(leaf(0)), (sum - count * shifted(0)) / n, (count * squares - sum * sum) / n};
+    const double n = count, pivot = leaf(0), offset = (sum - count * shifted(0)) / n;
+    return {n, pivot, offset, (count * squares - sum * sum) / n};
 }

@@ -74,7 +74,8 @@ struct CellKernels {
     void (*finish)(const Tree&, const char* cell, int64_t length, double ddof, char* out);
     bool idempotent;
     // Or null. From a bucket of adjacent rows of narrow leaves, make fewer rows whose columns have
-    // the same totals, and return how many. They take up to 64 bytes a column.
+    // the same totals, and return how many. They take up to KEPT_BYTES a column.
+    static constexpr int64_t KEPT_BYTES = 64;  // the widest vector
     int64_t (*thin)(const Tree&, const char* rows, int64_t count, int64_t columns, char* kept);
 };
 
