@@ -22,8 +22,9 @@ EPOCH = datetime.datetime(1970, 1, 1)
 
 
 def cannot_hold(dtype: DType | str, value: Any) -> ValueError:
+    is_integer_type = isinstance(dtype, np.dtype) and dtype.kind in "iu"
     is_fraction = isinstance(value, float) and float(value) % 1 > 0
-    remedy = ": for fractions, use dtype=float" if is_fraction else ""
+    remedy = ": fractions need dtype=float" if is_integer_type and is_fraction else ""
     return ValueError(f"{dtype} cannot hold the value {reprlib.repr(value)}{remedy}")
 
 

@@ -57,6 +57,8 @@ def takes_an_axis(function: Any) -> bool:
 
 def check_op(op: Any) -> tuple[Any, bool]:
     """Return the name that an `op` stands for, or else the callable, and whether it skips gaps."""
+    if op is sum:  # sum(left, right) would add up the parts of `left`
+        return operator.add, False
     if isinstance(op, str):
         if op in KINDS:
             return op, False

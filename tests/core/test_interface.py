@@ -91,6 +91,17 @@ def test_well_known_functions_run_natively(function, name):
     assert (a.op, a.dtype) == (name, np.int64)
 
 
+def test_the_builtin_sum_adds_whole_items():
+    assert_array_equal(RangeArray([np.array([1, 2]), np.array([3, 4])], sum).query(), [4, 6])
+
+
+def test_only_an_array_of_integers_is_told_to_use_floats():
+    with pytest.raises(ValueError, match=r"1\.5: fractions need dtype=float"):
+        RangeArray([1, 2])[0] = 1.5
+    with pytest.raises(ValueError, match=r"70000\.5$"):
+        RangeArray(np.ones(2, "f2"))[0] = 70000.5
+
+
 def test_positions_broadcast(a):
     totals = np.append(0, np.cumsum(BASE))
     starts, stops = np.array([[2], [0], [1]], np.uint8), [6, 2, 4]
