@@ -2,6 +2,7 @@
 
 import resource
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import dask
@@ -23,7 +24,7 @@ SAMPLES, PIXELS, CAP = 10**9, 2000, 400 * 10**6
 
 
 def layouts():
-    """Awkward ways for int16 to lie in memory."""
+    """Awkward ways for values to lie in memory, and untidy values."""
     values = values_for("max", "int16", BYTES // 2)
     odd = np.empty(BYTES + 1, np.uint8)[1:].view(values.dtype)
     odd[:] = values
@@ -32,6 +33,12 @@ def layouts():
     yield "int16, 2 columns", values.reshape(-1, 2)
     yield "int16, 8 columns", values.reshape(-1, 8)
     yield "int16, 64 columns", values.reshape(-1, 64)
+    yield "int16, 8 columns in Fortran order", values.reshape(8, -1).T
+    floats = values_for("max", "float32", BYTES // 4, gaps=True)
+    yield "float32 with gaps", floats
+    yield "float32 with gaps, 8 columns", floats.reshape(-1, 8)
+    floats[::128] = 100  # the worst case of a variance
+    yield "float32 with gaps, and a spike first in each bucket", floats
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
@@ -46,11 +53,12 @@ def test_building_an_index(interleave, report, dtype):
     report("Speed of a build over np.max's", {"Values": dtype, **row, "Index": f"{largest:.1%}"})
 
 
-@pytest.mark.parametrize("case", range(5))
+@pytest.mark.parametrize("case", range(9))
 def test_building_from_awkward_layouts(interleave, report, case):
-    name, values = list(layouts())[case]
-    assert np.max(RangeArray(values, "max", copy=False).query()) == values.max()
-    builds = {op: partial(RangeArray, values, op, copy=False) for op in ("max", "sum")}
+    name, values = next(islice(layouts(), case, None))
+    borrow = partial(RangeArray, values, skipna=True, copy=False)
+    assert np.max(borrow("max").query()) == np.nanmax(values)
+    builds = {op: partial(borrow, op) for op in ("max", "argmax", "sum", "mean", "var", "prod")}
     timings = interleave(builds | {"np.max": values.max}, rounds=11, warm=False)
     row = {op: f"{timings.ratio('np.max', op):.2f}" for op in builds}
     report("The same from awkward layouts", {"Values": name, **row})
