@@ -2,34 +2,39 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet
+PIP := $(BIN)/python -m pip install --quiet --no-compile
+BUILD := $(BIN)/python setup.py --quiet build_ext --inplace
 sources = $(shell find rangecover capndp -name '*.$(1)')
 CYTHON := $(call sources,pyx) $(call sources,pxd)
-COMPILED := setup.py $(CYTHON) $(call sources,h) $(call sources,cpp)
+COMPILED := setup.py $(CYTHON) $(foreach suffix,h inc cpp,$(call sources,$(suffix)))
 
-.PHONY: demo test test-all bench bench-designs lint sanitize packages clean
+.PHONY: demo build test test-all bench bench-designs lint sanitize packages clean
 
-demo: $(VENV)/built $(VENV)/group-demo
+# A first answer needs only the kernels for this CPU. `build` adds those for the others.
+demo: $(VENV)/installed $(VENV)/built-for-this-cpu $(VENV)/demo-data
 	$(BIN)/python examples/flight_delays.py
 	$(BIN)/python examples/backbone.py
 
-test: $(VENV)/built $(VENV)/group-test
+build: $(VENV)/installed
+	$(BUILD)
+
+test: build $(VENV)/group-test
 	$(BIN)/python -m pytest -n auto -m "not long" $(ARGS)
 
 # With the long sweeps.
-test-all: $(VENV)/built $(VENV)/group-test
+test-all: build $(VENV)/group-test
 	$(BIN)/python -m pytest -n auto $(ARGS)
 
 DESIGNS := benchmarks/test_designs.py benchmarks/test_classes.py benchmarks/test_rounding.py
 
 # These take about an hour and about twenty minutes. Nothing else should be running.
-bench: $(VENV)/built $(VENV)/group-bench
+bench: build $(VENV)/group-bench
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet $(addprefix --ignore=,$(DESIGNS)) $(ARGS)
 
-bench-designs: $(VENV)/built $(VENV)/group-bench
+bench-designs: build $(VENV)/group-bench
 	$(BIN)/python -m pytest $(DESIGNS) --benchmark-quiet $(ARGS)
 
-lint: $(VENV)/built $(VENV)/group-lint
+lint: build $(VENV)/group-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
@@ -37,7 +42,7 @@ lint: $(VENV)/built $(VENV)/group-lint
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest $(basename $(subst /,.,$(call sources,pyi)))
 
-sanitize: $(VENV)/made $(VENV)/group-test $(VENV)/built
+sanitize: $(VENV)/installed $(VENV)/group-test
 	.ci/sanitize $(abspath $(BIN))/python
 
 packages: $(VENV)/group-package
@@ -54,11 +59,23 @@ $(VENV)/made:
 	$(PIP) "pip>=25.1"
 	@touch $@
 
-$(VENV)/built: $(VENV)/made pyproject.toml $(COMPILED)
-	@echo "Compiling, which takes about four minutes on two cores."
-	$(PIP) --editable .
+# setuptools warns every editable package of folders that might have its name.
+$(VENV)/installed: $(VENV)/group-build
+	@echo "Compiling, which takes about a minute on two cores."
+	@RANGECOVER_THIS_CPU=1 PYTHONWARNINGS="ignore:Editable installation" \
+		$(PIP) --no-build-isolation --editable .
+	@touch $@ $(VENV)/built-for-this-cpu
+
+$(VENV)/built-for-this-cpu: $(COMPILED) | $(VENV)/installed
+	RANGECOVER_THIS_CPU=1 $(BUILD)
 	@touch $@
 
+# The demo reads only these packages' files, so it can do without what they import.
+$(VENV)/demo-data: $(VENV)/made pyproject.toml
+	$(PIP) --no-deps --group demo
+	@touch $@
+
+.PRECIOUS: $(VENV)/group-%
 $(VENV)/group-%: $(VENV)/made pyproject.toml
 	$(PIP) --group $*
 	@touch $@

@@ -1,6 +1,18 @@
-"""Builds the compiled modules. All else is in pyproject.toml."""
+"""Builds the compiled modules. All else is in pyproject.toml.
 
+`python setup.py build_ext --inplace` compiles only what has changed. Three variables, each set
+to 1, change the build:
+
+RANGECOVER_THIS_CPU   leave out the CPU paths that this machine would not choose
+RANGECOVER_WERROR     make the compiler's warnings errors
+RANGECOVER_SANITIZE   add bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer
+"""
+
+import gc
 import os
+import re
+import subprocess
+import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from glob import glob
 from pathlib import Path
@@ -9,20 +21,48 @@ import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError
 
-# RANGECOVER_SANITIZE=1 builds with bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer.
-SANITIZE = os.environ.get("RANGECOVER_SANITIZE") == "1"
+THIS_CPU, WERROR, SANITIZE = (
+    os.environ.get(f"RANGECOVER_{name}") == "1" for name in ("THIS_CPU", "WERROR", "SANITIZE")
+)
+BUILD = Path("build", "sanitize" if SANITIZE else "")
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+NUMPY = Path(numpy.__file__).parent
+
+# ---- What is built
+
+# The C++ that a module needs beside its own source. A file whose name ends in `_simd.cpp` is
+# compiled once for each CPU path.
+KERNELS = "rangecover/_stores/kernels"
+CPP_SOURCES = {
+    "rangecover._stores.native": sorted(glob(f"{KERNELS}/*.cpp")),
+    "rangecover._stores.borrowed": [f"{KERNELS}/pairs.cpp"],
+    "rangecover._parts.handle": [f"{KERNELS}/pairs.cpp"],
+    "rangecover._stores.objects": [f"{KERNELS}/pairs.cpp"],
+    "rangecover._stores.windows": [f"{KERNELS}/pairs.cpp"],
+}
+LIBRARIES = {
+    "rangecover._parts.searching": [
+        f"{NUMPY}/random/lib/libnpyrandom.a",
+        f"{NUMPY}/_core/lib/libnpymath.a",
+    ]
+}
+# Cython writes its code for typed memoryviews here, and not in each module of capndp.
+CYTHON_UTILITIES = "capndp._model.cython_utilities"
+
+# ---- How
+
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
-
 # GCC 12 crashes when its straight-line vectoriser meets the kernels, which need none.
 OPTIMISED = ["-O2", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-fno-math-errno", "-g0"]
+CHECKED = [*SANITIZERS, "-O1", "-fno-inline", "-g1", "-fno-omit-frame-pointer"]
 
 # No -march: the vector paths switch their own targets. No fused multiply-add, so that every CPU
 # rounds alike.
 FLAGS = ["-std=c++17", "-ffp-contract=off", "-fno-strict-aliasing", "-fvisibility=hidden"]
-FLAGS += (
-    [*SANITIZERS, "-O1", "-fno-inline", "-g1", "-fno-omit-frame-pointer"] if SANITIZE else OPTIMISED
-)
+FLAGS += ["-Irangecover", f"-I{numpy.get_include()}", "-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION"]
+FLAGS += ["-Wall", *["-Werror"] * WERROR, *(CHECKED if SANITIZE else OPTIMISED)]
 
 DIRECTIVES = {
     "language_level": 3,
@@ -33,78 +73,141 @@ DIRECTIVES = {
     "initializedcheck": SANITIZE,
 }
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-NUMPY = Path(numpy.__file__).parent
-KERNELS = "rangecover/_stores/kernels"
-SOURCES = glob("rangecover/**/*.pyx", recursive=True) + glob("capndp/**/*.pyx", recursive=True)
-
-# What some modules need beside their own source.
-EXTRA_SOURCES = {
-    "rangecover._stores.native": sorted(glob(f"{KERNELS}/*.cpp")),
-    "rangecover._stores.borrowed": [f"{KERNELS}/pairs.cpp"],
-    "rangecover._parts.handle": [f"{KERNELS}/pairs.cpp"],
-    "rangecover._stores.objects": [f"{KERNELS}/pairs.cpp"],
-    "rangecover._stores.windows": [f"{KERNELS}/pairs.cpp"],
-}
-EXTRA_LIBRARIES = {
-    "rangecover._parts.searching": [
-        f"{NUMPY}/random/lib/libnpyrandom.a",
-        f"{NUMPY}/_core/lib/libnpymath.a",
-    ]
-}
-
-
-def extension(source: str) -> Extension:
-    name = source.removesuffix(".pyx").replace("/", ".")
-    return Extension(
-        name,
-        [source, *EXTRA_SOURCES.get(name, [])],
-        depends=glob(f"{name.split('.')[0]}/**/*.h", recursive=True),
-        include_dirs=["rangecover", numpy.get_include()],
-        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
-        extra_objects=EXTRA_LIBRARIES.get(name, []),
-        extra_compile_args=FLAGS,
-        extra_link_args=SANITIZERS,
-        language="c++",
-    )
+# To parse these takes longer than to compile a small module, so they are precompiled.
+COMMON_HEADERS = """
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <numpy/arrayobject.h>
+#include <algorithm>
+#include <complex>
+#include <condition_variable>
+#include <numeric>
+#include <thread>
+#include <vector>
+#ifdef __x86_64__
+#include <immintrin.h>
+#endif
+"""
+PRINT_BEST_PATH = """
+#include <cstdio>
+#include "_stores/kernels/cpu.h"
+int main() { std::printf("%d", rangecover::usable_paths() - 1); }
+"""
 
 
-class BuildInParallel(build_ext):
-    """Compiles each source once, on every core. setuptools gives a whole module to one core."""
+def write_if_new(path: Path, text: str) -> Path:
+    """Leave a file that has this text alone, so that nothing is compiled again for it."""
+    if not path.exists() or path.read_text() != text:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    return path
+
+
+def is_up_to_date(output: Path, inputs: list[str]) -> bool:
+    try:
+        return max(map(os.path.getmtime, inputs)) <= output.stat().st_mtime
+    except OSError:
+        return False
+
+
+class IncrementalBuild(build_ext):
+    """Compiles on every core, and only the sources that have changed or include what has.
+
+    setuptools gives a whole module to one core, and knows nothing of headers.
+    """
+
+    def compile(self, source: Path | str, name: str, *options: str) -> str:
+        """Make the file of this name in the folder of objects, and return its path."""
+        output = self.objects / name
+        rule = Path(f"{output}.d")  # here the compiler lists what it read, as for make
+        includes = [f"-I{folder}" for folder in self.compiler.include_dirs]
+        command = [*self.compiler.compiler_so_cxx, *includes, *FLAGS, *options, str(source)]
+        command += ["-MMD", "-MF", str(rule), "-o", str(output)]
+        inputs = [str(write_if_new(Path(f"{output}.command"), " ".join(command)))]
+        if rule.exists():
+            listed = re.findall(r"(?:\\ |[^\s\\])+", rule.read_text().partition(": ")[2])
+            if is_up_to_date(output, inputs + [path.replace("\\ ", " ") for path in listed]):
+                return str(output)
+        output.unlink(missing_ok=True)
+        if subprocess.call(command):
+            raise CompileError(f"{source} could not be compiled")
+        return str(output)
+
+    def cpu_paths(self) -> list[int]:
+        """Return the paths to compile, as cpu.h numbers them."""
+        paths = [0, 1, 2] if re.search("x86_64|universal", sysconfig.get_platform()) else [0]
+        if not THIS_CPU:
+            return paths
+        probe = self.compile(write_if_new(self.objects / "probe.cpp", PRINT_BEST_PATH), "probe")
+        best = int(subprocess.check_output([probe]))
+        # Those of an earlier build stay, so that all modules have the same paths.
+        return [path for path in paths if path == best or (self.objects / f"path{path}").exists()]
+
+    def objects_of(self, extension: Extension, paths: list[int]) -> dict[str, list[str]]:
+        """Return the name of each of a module's objects, with its source and its options."""
+        objects = {f"{extension.name}.o": [*extension.sources]}
+        for source in CPP_SOURCES.get(extension.name, []):
+            if source.endswith("_simd.cpp"):
+                objects |= {f"path{k}/{source}.o": [source, f"-DCPU_PATH={k}"] for k in paths}
+            else:
+                objects[f"{source}.o"] = [source]
+        return objects
 
     def build_extensions(self) -> None:
-        compile_sources, jobs = self.compiler.compile, {}
+        # pip gives an editable build a new temporary folder each time, and this one lasts.
+        self.objects = BUILD / f"objects{sysconfig.get_config_var('EXT_SUFFIX').rsplit('.', 1)[0]}"
+        common = write_if_new(self.objects / "common.h", COMMON_HEADERS)
+        if self.compiler.compiler_so_cxx.count("-arch") < 2:  # not for macOS's universal builds
+            self.compile(common, "common.h.gch", "-x", "c++-header")
+
+        paths = self.cpu_paths()
+        needs = {extension.name: self.objects_of(extension, paths) for extension in self.extensions}
+        jobs = {name: job for objects in needs.values() for name, job in objects.items()}
+
+        def make(name: str) -> str:
+            source, *options = jobs[name]
+            return self.compile(source, name, "-c", "-include", str(common), *options)
+
+        # The kernels take longest, so they go first.
+        order = sorted(jobs, key=lambda name: not name.endswith(".cpp.o"))
         with ThreadPoolExecutor(CORES) as pool:
+            made = dict(zip(order, pool.map(make, order), strict=True))
 
-            def compile_in_pool(sources: list[str], **options: object) -> list[str]:
-                for source in sources:
-                    if source not in jobs:
-                        jobs[source] = pool.submit(compile_sources, [source], **options)
-                return [jobs[source].result()[0] for source in sources]
-
-            self.compiler.compile, self.parallel = compile_in_pool, len(self.extensions)
-            # The kernels take longest, so they go first.
-            self.extensions.sort(key=lambda extension: -len(extension.sources))
-            super().build_extensions()
+        # setuptools is left to link the modules whose objects have changed.
+        for extension in self.extensions:
+            objects = [made[name] for name in needs[extension.name]]
+            extension.sources, extension.depends = [], objects
+            extension.extra_objects = objects + LIBRARIES.get(extension.name, [])
+            extension.language, extension.extra_link_args = "c++", SANITIZERS
+        self.parallel = CORES
+        super().build_extensions()
 
 
-def cythonized(folder: str) -> list[Extension]:
+def cythonized(package: str, utilities: str | None = None) -> list[Extension]:
+    modules = [
+        Extension(".".join(source.with_suffix("").parts), [str(source)], language="c++")
+        for source in sorted(Path(package).rglob("*.pyx"))
+    ]
+    if utilities:
+        modules.append(Extension(utilities, [f"{utilities.replace('.', '/')}.cpp"]))
     extensions = cythonize(
-        [extension(source) for source in sorted(SOURCES)],
-        build_dir=folder,
+        modules,
+        build_dir=str(BUILD / "cython"),
         compiler_directives=DIRECTIVES,
+        shared_utility_qualified_name=utilities,
         nthreads=CORES,
+        quiet=True,
     )
-    # Cython copies the headers there. To Clang a copy is another file, in spite of `#pragma once`.
-    for header in list(Path(folder).rglob("*.h")):
+    # Cython copies some headers there, and a copy is another file in spite of `#pragma once`.
+    for header in list((BUILD / "cython").rglob("*.h")):
         header.unlink()
     return extensions
 
 
-BUILD = "build/sanitize" if SANITIZE else "build"
 if __name__ == "__main__":  # Cython's worker processes may import this file
+    gc.set_threshold(1_000_000)  # Cython would spend a third of its time in the collector
     setup(
-        ext_modules=cythonized(f"{BUILD}/cython"),
-        cmdclass={"build_ext": BuildInParallel},
-        options={"build": {"build_base": BUILD}},
+        ext_modules=cythonized("rangecover") + cythonized("capndp", CYTHON_UTILITIES),
+        cmdclass={"build_ext": IncrementalBuild},
+        options={"build": {"build_base": str(BUILD)}},
     )

@@ -13,11 +13,17 @@ import numpy as np
 from ._input.checks import as_integer, check_r, range_error
 
 cimport cython
+cimport numpy as cnp
 from libc.stdint cimport int64_t
 
 from ._trees.digits cimport LARGEST_R, count_bits, digits_below, split
 
+cnp.import_array()
+
 cdef int64_t MOST_LEAVES = 1LL << 62
+
+ctypedef struct Merge:
+    int64_t start, middle, stop
 
 Node = namedtuple("Node", "tree start stop", module="rangecover")
 Node.__doc__ = "The node of `trees[tree]` whose leaves are `start` to `stop - 1`."
@@ -59,17 +65,18 @@ cdef class Tree:
         return self.built
 
     cdef Py_ssize_t join_groups(
-        self, int64_t[:, ::1] merges, Py_ssize_t row, int64_t child, int64_t group
+        self, cnp.ndarray merges, Py_ssize_t row, int64_t child, int64_t group
     ) except -1:
         cdef int64_t start = 0, stop, joins, k, middle
+        cdef Merge* rows = <Merge*>cnp.PyArray_DATA(merges)
         while start < self.n:
             stop = min(start + group, self.n)
             joins = (stop - start - 1) // child
             for k in range(joins):
                 middle = start + child * (k + 1 if self.prefixes else joins - k)
-                merges[row, 0] = start if self.prefixes else middle - child
-                merges[row, 1] = middle
-                merges[row, 2] = min(middle + child, stop) if self.prefixes else stop
+                rows[row].start = start if self.prefixes else middle - child
+                rows[row].middle = middle
+                rows[row].stop = min(middle + child, stop) if self.prefixes else stop
                 row += 1
             start = stop
         return row

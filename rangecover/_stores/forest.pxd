@@ -77,7 +77,7 @@ cdef extern from "_stores/kernels/forest.h" namespace "rangecover" nogil:
 
     const int64_t FAILED, BAD_RANGE, NO_MEMORY
     const int MOST_BITS
-    int usable_paths()
+    bint has_path(int path)
     const Kernels* find_kernels(int path, int row)
     Plan plan_pairs(int64_t capacity, int r, PairShape shape) except +
     bint is_range(int64_t start, int64_t stop, int64_t size)

@@ -20,7 +20,7 @@ from .forest cimport (
     Settings,
     find_kernels,
     find_lazy_kernels,
-    usable_paths,
+    has_path,
 )
 from .store cimport Store, release_gil, take_gil
 
@@ -36,20 +36,26 @@ cdef extern from *:
     )
 
 
-CPU_PATHS = ("portable", "avx2", "avx512")[:usable_paths()]
-cdef int path = len(CPU_PATHS) - 1
+cdef tuple PATH_NAMES = ("portable", "avx2", "avx512")
+# Those that this CPU runs and this build has.
+CPU_PATHS = tuple([name for number, name in enumerate(PATH_NAMES) if has_path(number)])
+cdef int path = 0
 
 
 def use_cpu_path(name):
     """Make the arrays built from now on use one of `CPU_PATHS`, and return the one before."""
     global path
     if name not in CPU_PATHS:
-        raise ValueError(f"RANGECOVER_CPU is {name!r}, but this CPU runs {', '.join(CPU_PATHS)}")
-    before, path = CPU_PATHS[path], CPU_PATHS.index(name)
+        raise ValueError(
+            f"RANGECOVER_CPU is {name!r}, but this CPU runs {', '.join(CPU_PATHS)} in this build"
+        )
+    before, path = PATH_NAMES[path], PATH_NAMES.index(name)
     return before
 
 
-use_cpu_path(os.environ.get("RANGECOVER_CPU") or CPU_PATHS[path])
+if not CPU_PATHS:
+    raise ImportError("rangecover was compiled for another CPU only: `make build` adds the rest")
+use_cpu_path(os.environ.get("RANGECOVER_CPU") or CPU_PATHS[-1])
 
 cdef int64_t CACHE_LINE = 64, HUGE_PAGE = 2 << 20
 

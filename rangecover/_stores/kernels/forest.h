@@ -7,26 +7,11 @@
 
 namespace rangecover {
 
-// The paths are numbered portable, AVX2, AVX-512. This CPU runs the first so many of them.
-inline int usable_paths() {
-#if defined(__x86_64__)
-    // Every CPU with BMI2 also has LZCNT and F16C, which older compilers cannot ask about.
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return 1;
-    const bool wide = __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-                      __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw");
-    return wide ? 3 : 2;
-#else
-    return 1;
-#endif
-}
+inline bool has_path(int path) { return path < usable_paths() && on_path<const Kernels*(int)>[path]; }
 
-inline const Kernels* find_kernels([[maybe_unused]] int path, int row) {
+inline const Kernels* find_kernels(int path, int row) {
     if (const Kernels* kernels = pair_cells::find_kernels(row)) return kernels;
-#if defined(__x86_64__)
-    if (path == 2) return avx512::find_kernels(row);
-    if (path == 1) return avx2::find_kernels(row);
-#endif
-    return portable::find_kernels(row);
+    return on_path<const Kernels*(int)>[path](row);
 }
 
 inline void copy_strided(const char* from, int64_t from_stride, char* to, int64_t to_stride,

@@ -33,23 +33,10 @@ struct LazyKernels {
 
 // The kernels for a sum, a minimum or a maximum of int64 or float64, that allow for the kinds of
 // change up to `most`. Those for a later kind can take over the same tree.
-namespace portable {
-const LazyKernels* find_lazy_kernels(Reduction, const Settings&, ChangeKind);
-}
-namespace avx2 {
-const LazyKernels* find_lazy_kernels(Reduction, const Settings&, ChangeKind);
-}
-namespace avx512 {
-const LazyKernels* find_lazy_kernels(Reduction, const Settings&, ChangeKind);
-}
-
-inline const LazyKernels* find_lazy_kernels([[maybe_unused]] int path, Reduction reduction,
-                                            const Settings& settings, ChangeKind most) {
-#if defined(__x86_64__)
-    if (path == 2) return avx512::find_lazy_kernels(reduction, settings, most);
-    if (path == 1) return avx2::find_lazy_kernels(reduction, settings, most);
-#endif
-    return portable::find_lazy_kernels(reduction, settings, most);
+inline const LazyKernels* find_lazy_kernels(int path, Reduction reduction, const Settings& settings,
+                                            ChangeKind most) {
+    using Find = const LazyKernels*(Reduction, const Settings&, ChangeKind);
+    return on_path<Find>[path](reduction, settings, most);
 }
 
 // The levels of the complete tree on lines, and one more for the root.

@@ -1,85 +1,49 @@
-// Compiles the kernels on lines for one kind of CPU. Each of portable.cpp, avx2.cpp and avx512.cpp
-// sets PATH, PATH_LANES and perhaps PATH_TARGET, and includes this file.
+// For a source that is compiled once for each CPU path. setup.py sets CPU_PATH to its number.
 //
-// Shared headers come before the target is switched, and everything after it is in the path's own
-// namespace. So the linker can never hand vector instructions to a CPU that lacks them.
-#if PATH_LANES > 2
+// Shared headers come before BEGIN_PATH, which switches the compiler's target. All that lies
+// between it and END_PATH is in the path's own namespace. So the linker can never hand SIMD
+// instructions to a CPU that lacks them.
+#pragma once
+#include "cpu.h"
+
+#if defined(__x86_64__)
 #include <immintrin.h>
-#elif defined(__x86_64__)
-#include <emmintrin.h>
 #endif
 
-#include "lazy.h"
+#if CPU_PATH == 2
+#define PATH avx512
+#elif CPU_PATH == 1
+#define PATH avx2
+#else
+#define PATH portable
+#endif
+
+// How many numbers of 64 bits a vector holds.
+#if CPU_PATH == 2 && defined(__x86_64__)
+#define PATH_LANES 8
+#define PATH_TARGET AVX512_TARGET
+#elif CPU_PATH == 1 && defined(__x86_64__)
+#define PATH_LANES 4
+#define PATH_TARGET AVX2_TARGET
+#else
+#define PATH_LANES 2
+#endif
 
 #define PRAGMA(text) _Pragma(#text)
-#if defined(__clang__)
-#define BEGIN_TARGET(features) \
+#if !defined(PATH_TARGET)
+#define SWITCH_TO(features)
+#define END_PATH
+#elif defined(__clang__)
+#define SWITCH_TO(features) \
     PRAGMA(clang attribute push(__attribute__((target(features))), apply_to = function))
+#define END_PATH PRAGMA(clang attribute pop)
 #else
-#define BEGIN_TARGET(features) PRAGMA(GCC target(features))
+#define SWITCH_TO(features) PRAGMA(GCC push_options) PRAGMA(GCC target(features))
+#define END_PATH PRAGMA(GCC pop_options)
 #endif
+#define BEGIN_PATH SWITCH_TO(PATH_TARGET)
 
-#ifdef PATH_TARGET
-BEGIN_TARGET(PATH_TARGET)
-#endif
-
-namespace rangecover::PATH {
-
-#include "_operations/table.h"
-#include "_operations/moments.h"
-#include "_operations/changes.h"
-#include "line.h"
-#include "readers.h"
-#include "leaves.h"
-#include "line_queries.h"
-#include "line_updates.h"
-#include "line_search.h"
-#include "stacks.h"
-#include "line_windows.h"
-#include "narrow_scans.h"
-#include "line_scans.h"
-#include "line_boxes.h"
-#include "line_lazy.h"
-
-template <class Op>
-Plan arrange(Tree& tree, int64_t capacity, int r) {
-    Op::prepare(tree.settings);
-    tree.read_lines = find_reader<Op>(tree.settings);
-    tree.picks = Op::PICKS;
-    tree.cell_bytes = sizeof(typename Op::Cell);
-    tree.result_bytes = sizeof(Op::finish(tree.settings, Op::identity, 1, 0));
-    return plan_lines(capacity, r, {Op::CHEAP_SPAN_BITS, Op::FIELDS == Op::PARTS});
-}
-
-template <class Op>
-constexpr Kernels kernels_for() {
-    using Update = Updates<typename Op::Totals>;
-    using Box = Boxes<typename Op::Totals>;
-    Kernels kernels{arrange<Op>,           query<Op>,          query_batch<Op>, Update::build,
-                    Update::refresh_range, Update::write_batch};
-    kernels.windows = window_kernels<InWindows<Op>>();
-    kernels.cells = cell_kernels<Op>();
-    if constexpr (Op::ON_GRIDS) kernels.boxes = {query_box<Op>, Box::climb, Box::merge};
-    if constexpr (Op::SEARCH != NOT_SEARCHABLE)
-        kernels.search = Finder<typename Op::Totals>::search;
-    return kernels;
-}
-
-const Kernels* find_kernels(int row) {
-    const Kernels* found = nullptr;
-    each_row([&](auto operation, Row) {
-        using Op = decltype(operation);
-        if constexpr (Op::ON_LINES) {
-            static constexpr Kernels kernels = kernels_for<Op>();
-            if (row == 0) found = &kernels;
-        }
-        row--;
-    });
-    return found;
-}
-
-}  // namespace rangecover::PATH
-
-#if defined(PATH_TARGET) && defined(__clang__)
-#pragma clang attribute pop
-#endif
+// After END_PATH: enter one of the path's functions in `on_path`, when the module is loaded.
+#define PROVIDE(function)                                      \
+    [[maybe_unused]] static const auto provided_##function =   \
+        rangecover::on_path<decltype(rangecover::PATH::function)>[CPU_PATH] = rangecover::PATH::function

@@ -4,6 +4,7 @@
 
 #include "_operations/settings.h"
 #include "_trees/plan.h"
+#include "cpu.h"
 
 namespace rangecover {
 
@@ -174,17 +175,6 @@ struct Kernels {
     BoxKernels boxes;  // on lines
 };
 
-// The kernels of a row of the table. Each path has the rows that are its own, and else gives null.
-// On other CPUs than x86-64, the operations on lines have only the portable path.
-namespace portable {
-const Kernels* find_kernels(int row);
-}
-namespace avx2 {
-const Kernels* find_kernels(int row);
-}
-namespace avx512 {
-const Kernels* find_kernels(int row);
-}
 namespace pair_cells {
 const Kernels* find_kernels(int row);
 }
