@@ -34,16 +34,16 @@ NUMPY = Path(numpy.__file__).parent
 
 # The C++ that a module needs beside its own source. A file whose name ends in `_simd.cpp` is
 # compiled once for each CPU path.
-KERNELS = "rangecover/_stores/kernels"
+BINARY_UPDATES = "rangecover/_kernels/binary_tree/updates.cpp"
 CPP_SOURCES = {
-    "rangecover._stores.native": sorted(glob(f"{KERNELS}/*.cpp")),
-    "rangecover._stores.borrowed": [f"{KERNELS}/pairs.cpp"],
-    "rangecover._parts.handle": [f"{KERNELS}/pairs.cpp"],
-    "rangecover._stores.objects": [f"{KERNELS}/pairs.cpp"],
-    "rangecover._stores.windows": [f"{KERNELS}/pairs.cpp"],
+    "rangecover._stores.native": sorted(glob("rangecover/_kernels/*/*.cpp")),
+    "rangecover._stores.objects": [BINARY_UPDATES],
+    "rangecover._borrowed.store": [BINARY_UPDATES],
+    "rangecover._numba.handle": [BINARY_UPDATES],
+    "rangecover._windows.slider": [BINARY_UPDATES],
 }
 LIBRARIES = {
-    "rangecover._parts.searching": [
+    "rangecover._search.search": [
         f"{NUMPY}/random/lib/libnpyrandom.a",
         f"{NUMPY}/_core/lib/libnpymath.a",
     ]
@@ -90,7 +90,7 @@ COMMON_HEADERS = """
 """
 PRINT_BEST_PATH = """
 #include <cstdio>
-#include "_stores/kernels/cpu.h"
+#include "_kernels/simd/cpu.h"
 int main() { std::printf("%d", rangecover::usable_paths() - 1); }
 """
 

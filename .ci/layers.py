@@ -28,7 +28,7 @@ def main() -> int:
         for name in ("rangecover", "capndp"):
             package = shutil.copytree(ROOT / name, Path(folder, name))
             for source in list(package.rglob("*")):
-                if source.suffix in (".pyx", ".pxd", ".h", ".cpp"):
+                if source.suffix in (".pyx", ".pxd", ".h", ".inc", ".cpp"):
                     source.with_name("__init__.py").touch()
                     with source.with_suffix(".py").open("a", encoding="utf-8") as stand_in:
                         stand_in.write(imports_of(source))

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._parts.face import Face
+from ._items.base import Face
 
 _Integer: TypeAlias = int | np.integer[Any]
 _Scalar: TypeAlias = float | Fraction | np.generic

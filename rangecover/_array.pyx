@@ -5,20 +5,20 @@ from copyreg import __newobj__
 
 import numpy as np
 
-from ._input.borrowing import borrow, cannot_borrow
+from ._borrowed.views import borrow, cannot_borrow
 from ._input.checks import check_r
 from ._operations.names import name_of
 from ._operations.resolve import resolve, resolve_unread
-from ._parts.state import as_column, pack, unpack
+from ._items.pickles import as_column, pack, unpack
 
 cimport cython
 
-from ._parts.face cimport Face
-from ._parts.fast_call cimport install
-from ._parts.items cimport Items
-from ._parts.queries cimport query
-from ._parts.searching cimport farthest, sample, search
-from ._stores.borrowed cimport BorrowedStore
+from ._items.base cimport Face
+from ._items.fast_call cimport install
+from ._items.items cimport Items
+from ._items.queries cimport query
+from ._search.search cimport farthest, sample, search
+from ._borrowed.store cimport BorrowedStore
 
 
 cdef Items array_items(values, op, r, dtype, skipna, modulus):

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from typing_extensions import disjoint_base
 
-from ._parts.face import Face
+from ._items.base import Face
 
 _Corner: TypeAlias = Sequence[ArrayLike | None] | NDArray[np.integer[Any]] | None
 

@@ -9,17 +9,17 @@ from math import prod
 import numpy as np
 
 from ._input.checks import check_r
-from ._input.grids import flatten
+from ._boxes.reading import flatten
 from ._operations.names import check_op, name_of
 from ._operations.resolve import resolve
-from ._parts.state import damaged, pack, unpack_with
-from ._stores.grids import grid_store
+from ._items.pickles import damaged, pack, unpack_with
+from ._boxes.stores import grid_store
 
 cimport cython
 
-from ._parts.boxes cimport get_in_grid, query_boxes, set_in_grid
-from ._parts.face cimport Face
-from ._parts.items cimport Items
+from ._boxes.coordinates cimport get_in_grid, query_boxes, set_in_grid
+from ._items.base cimport Face
+from ._items.items cimport Items
 
 # These depend on the order of the items, or give a position, and a box has neither.
 cdef tuple ORDERED = ("argmin", "argmax", "first", "last", "affine", "matmul")

@@ -3,19 +3,19 @@
 
 from copyreg import __newobj__
 
-from ._operations.lazy import resolve_lazy
+from ._range_updates.resolve import resolve_lazy
 from ._operations.names import name_of
-from ._parts.state import pack, unpack_with
-from ._stores.lazy import LazyStore
-from ._stores.lazy_objects import LazyObjectStore
+from ._items.pickles import pack, unpack_with
+from ._range_updates.store import LazyStore
+from ._range_updates.object_store import LazyObjectStore
 
 cimport cython
 
-from ._parts.face cimport Face
-from ._parts.items cimport Items
-from ._parts.queries cimport query
-from ._parts.range_updates cimport change_numbers, change_objects
-from ._stores.forest cimport ADD, ASSIGN, MULTIPLY
+from ._items.base cimport Face
+from ._items.items cimport Items
+from ._items.queries cimport query
+from ._range_updates.updates cimport change_numbers, change_objects
+from ._stores.kernels cimport ADD, ASSIGN, MULTIPLY
 
 
 cdef Items lazy_items(values, op, dtype, modulus, apply, compose):

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ._input.checks import as_integer, check_ddof
-from ._input.durations import duration_of
-from ._input.key_types import KINDS, KeyType
-from ._input.keys import check_sorted, read_closed, read_keys
 from ._input.kinds import Array
+from ._keys.durations import duration_of
+from ._keys.key_types import KINDS, KeyType
+from ._keys.reading import check_sorted, read_closed, read_keys
 from ._operations.resolve import resolve
-from ._parts.windows import Shape, reduce_windows
+from ._windows.reduce import Shape, reduce_windows
 
 
 def rolling(

@@ -1,23 +1,23 @@
 # cython: embedsignature=True, embedsignature.format=clinic
-"""RangeSeries: the public face of `_parts/keyed.pyx`. Stored pickles name this module."""
+"""RangeSeries: the public face of `_keys/keyed_items.pyx`. Stored pickles name this module."""
 
 from copyreg import __newobj__
 
 import numpy as np
 
 from ._input.checks import check_r
-from ._input.keys import check_present, read_keys
+from ._keys.reading import check_present, read_keys
 from ._operations.names import name_of
 from ._operations.resolve import resolve
-from ._parts.series_state import pack_series, unpack_series
-from ._parts.state import as_column, pack
+from ._keys.pickles import pack_series, unpack_series
+from ._items.pickles import as_column, pack
 
 cimport cython
 cimport numpy as cnp
 
-from ._parts.items cimport Items
-from ._parts.keyed cimport KeyedItems
-from ._parts.keys cimport Keys
+from ._items.items cimport Items
+from ._keys.keyed_items cimport KeyedItems
+from ._keys.sorted_keys cimport Keys
 
 cnp.import_array()
 

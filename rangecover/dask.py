@@ -15,15 +15,15 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ._array import RangeArray
+from ._borrowed.store import BorrowedStore
 from ._input.checks import as_integers, check_ddof, check_ranges, empty_error, flat_positions
 from ._input.kinds import Array, DType
-from ._operations.gapped import dtype_for_unread, unmasked
+from ._items.pickles import Compiled, check_version
+from ._items.results import as_scalar, for_batch, for_range
 from ._operations.names import name_of
+from ._operations.nullable import dtype_for_unread, unmasked
 from ._operations.operation import OBJECT, Operation
 from ._operations.resolve import resolve, resolve_unread
-from ._parts.results import as_scalar, for_batch, for_range
-from ._parts.state import Compiled, check_version
-from ._stores.borrowed import BorrowedStore
 
 try:
     import dask.array as da

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .column import gaps_in
+from .fast_path import plain_times
 from .kinds import Array, DType
-from .plain import plain_times
 from .sources import read
 from .times import cannot_hold, cast_times
 from .values import for_arithmetic, to_objects

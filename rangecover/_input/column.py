@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .gaps import copy_with_gaps, missing_among
 from .kinds import Array, DType, Mask
+from .missing import copy_with_gaps, missing_among
 from .times import as_python_times, cast_times, finest, with_zone
 
 # float64 holds every integer up to this.

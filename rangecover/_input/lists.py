@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .column import EXACT, Column, Piece, side_by_side, with_gaps
-from .gaps import as_floats, is_missing, missing_among
+from .fast_path import plain_array
 from .kinds import Array, is_array_like, speaks_arrow
-from .plain import plain_array
+from .missing import as_floats, is_missing, missing_among
 from .times import in_one_unit
 
 MOST_AXES = 64  # NumPy's

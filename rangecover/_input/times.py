@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .gaps import is_missing
 from .kinds import Array, DType
+from .missing import is_missing
 
 ATTOSECONDS = {"W": 604800 * 10**18, "D": 86400 * 10**18, "h": 3600 * 10**18, "m": 60 * 10**18} | {
     unit: 1000**k for k, unit in enumerate(["as", "fs", "ps", "ns", "us", "ms", "s"])

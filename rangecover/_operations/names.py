@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input.gaps import is_missing
 from .._input.kinds import is_array_like
+from .._input.missing import is_missing
 from .._input.sources import read
 from .native import KINDS
 

@@ -101,7 +101,7 @@ def describe(
         modulus=modulus,
         row=row.number,
         by_columns=row.item == "number",
-        # See TimeMean in arithmetic.h.
+        # See TimeMean in arithmetic.inc.
         most_items=2**32 - 1 if name == "mean" and dtype.kind in "mM" else Operation.most_items,
     )
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._input.column import gaps_in
-from .._input.gaps import is_missing
 from .._input.kinds import Array, DType
+from .._input.missing import is_missing
 from .._input.times import attoseconds
 from .._input.values import as_objects
 from .native import identity_of, item_of, needs_integers, no_nan_error

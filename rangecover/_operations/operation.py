@@ -27,12 +27,12 @@ class Operation:
     modulus: int | None = None
     by_columns: bool = True  # else an item is combined as a whole
 
-    # An operation on numbers is compiled whole, and is named by its row in table.h.
+    # An operation on numbers is compiled whole, and is named by its row in table.inc.
     row: int | None = None
     address: int = 0  # of a user's compiled function
     most_items: int = 2**63 - 1
 
-    # See gapped.py. As in a Column: the types of the integers that floats stand for, and a bound.
+    # See nullable.py. As in a Column: the types of the integers that floats stand for, and a bound.
     integers: tuple[DType | None, ...] = ()
     largest: float = 0
     reads_as: DType | None = None  # for an operation that is not defined on floats

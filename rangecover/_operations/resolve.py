@@ -8,15 +8,15 @@ import numpy as np
 from .._input.casts import cast
 from .._input.checks import as_integer
 from .._input.column import Column
+from .._input.fast_path import plain_array
 from .._input.kinds import Array, DType, is_array_like
-from .._input.plain import plain_array
 from .._input.sources import read
 from .._input.values import as_objects, as_sequence, for_arithmetic, read_leniently, to_objects
 from .compiled import as_pointer, compiled
-from .gapped import ADDING_UP, floats_are_exact, on_floats_for_integers
 from .lifted import COMPARING, counting_objects, on_big_integers, on_categories, on_truths
 from .names import check_op, native_name
 from .native import MODULAR, item_of, needs_integers, on_numbers
+from .nullable import ADDING_UP, floats_are_exact, on_floats_for_integers
 from .objects import calling, on_objects
 from .operation import FLOAT64, Operation
 

@@ -1,4 +1,4 @@
-// The rows of table.h without their kernels, for table.pyx.
+// The rows of table.inc without their kernels, for table.pyx.
 #pragma once
 #include <vector>
 #ifdef __x86_64__
@@ -12,7 +12,7 @@
 namespace rangecover {
 
 namespace described {
-#include "table.h"
+#include "table.inc"
 }
 
 inline std::vector<Row> table_rows() {

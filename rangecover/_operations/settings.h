@@ -35,12 +35,12 @@ struct Settings {
     // An operation's `prepare` may work these out.
     uint64_t reciprocal;               // (2^64 - 1) / modulus
     int64_t order;                     // of a matrix
-    uint64_t flip, bias, missing_key;  // see extremes.h and presence.h
+    uint64_t flip, bias, missing_key;  // see extremes.inc and presence.inc
 
-    double pivot;  // only during a scan: see line_scans.h
+    double pivot;  // only during a scan: see _borrowed/scans.inc
 };
 
-// What can be done to every item of a range, and under which operations: see changes.h.
+// What can be done to every item of a range, and under which operations: see _range_updates/changes.inc.
 enum ChangeKind { ADD, ASSIGN, MULTIPLY };
 enum Reduction { SUM, MIN, MAX };
 

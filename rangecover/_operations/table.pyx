@@ -1,4 +1,4 @@
-"""The table of operations in table.h, as Python sees it."""
+"""The table of operations in table.inc, as Python sees it."""
 
 from collections import namedtuple
 

@@ -2,7 +2,7 @@ cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 
-from .forest cimport ChangeKind, Forest, LazyKernels, Reduction, Search, Settings
+from .kernels cimport ChangeKind, Forest, LazyKernels, Reduction, Search, Settings
 from .store cimport Store
 
 

@@ -1,4 +1,4 @@
-"""NativeStore: the store for numbers, whose operation is compiled whole. See kernels/forest.h."""
+"""NativeStore: the store for numbers, whose operation is compiled whole. See _kernels/forest.h."""
 
 import os
 
@@ -8,8 +8,8 @@ from cpython.ref cimport Py_INCREF
 from libc.stdint cimport int64_t, uintptr_t
 from libc.string cimport memset
 
-from .._input.plain cimport data_of, int64s, to_python, type_of
-from .forest cimport (
+from .._input.fast_path cimport data_of, int64s, to_python, type_of
+from .kernels cimport (
     MOST_BITS,
     NO_MEMORY,
     ChangeKind,

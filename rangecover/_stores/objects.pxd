@@ -1,6 +1,6 @@
 from libcpp.vector cimport vector
 
-from .forest cimport Tree
+from .kernels cimport Tree
 from .store cimport Store
 
 

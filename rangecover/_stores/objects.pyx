@@ -14,8 +14,8 @@ from cpython.ref cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t
 
-from .._input.plain cimport int64s
-from .forest cimport (
+from .._input.fast_path cimport int64s
+from .kernels cimport (
     BAD_RANGE,
     MOST_PIECES,
     Kernels,

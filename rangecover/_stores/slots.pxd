@@ -2,7 +2,7 @@
 
 from cpython.ref cimport Py_DECREF, Py_INCREF, PyObject
 
-from .forest cimport Tree
+from .kernels cimport Tree
 
 # The kernels pass a failure on to their caller, with the exception still set.
 ctypedef int (*Fold)(const Tree&, const char* const*, int, char*, char*) noexcept

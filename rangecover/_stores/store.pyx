@@ -7,7 +7,7 @@ input but the positions in a batch of queries. It has a fixed capacity: to grow 
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 
-from .._input.plain cimport shape_of, to_python
+from .._input.fast_path cimport shape_of, to_python
 
 cnp.import_array()
 

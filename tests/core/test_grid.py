@@ -17,8 +17,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import RangeArray, RangeGrid
+from rangecover._boxes import memory
 from rangecover._operations.native import KINDS, kind_of
-from rangecover._stores import memory
 
 from .exact import plain, reduce_exactly
 from .helpers import FLOATS, INTEGERS, all_ranges, awkward, some_ranges

@@ -14,8 +14,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from rangecover import RangeArray
+from rangecover._items import fast_call
 from rangecover._operations.native import MODULAR, item_of
-from rangecover._parts import fast_call
 
 from .helpers import INTEGERS
 from .test_tables import cases

@@ -19,8 +19,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rangecover import RangeArray, rolling
 from rangecover._operations.native import KINDS, MODULAR, item_of
 from rangecover._operations.resolve import resolve
-from rangecover._parts.windows import Shape, reduce_windows
 from rangecover._stores import native
+from rangecover._windows.reduce import Shape, reduce_windows
 
 from .exact import plain, reduce_exactly
 from .helpers import join_spans, spans

@@ -1,0 +1,1 @@
+"""Zero-copy arrays: an index over values that stay where they lie."""

@@ -1,0 +1,1 @@
+"""The boxes of a RangeGrid: a tree along each axis."""

@@ -1,0 +1,1 @@
+"""What every class has: items under a lock, their queries, results and pickles."""

@@ -1,0 +1,94 @@
+"""A shortcut for `query(start, stop)` with two plain integers.
+
+One query on a large array is mostly a wait for memory. The processor overlaps that with the next
+call's wait if few instructions lie between them, and Cython's parsing of the arguments is too
+many. So `install` puts the shortcut in the method's place in its class's table of methods, and the
+shortcut passes all other calls on. If a later Cython defines methods in another way, `install`
+does nothing: all still works, and a test fails.
+"""
+
+cimport numpy as cnp
+from cpython.ref cimport PyObject
+from libc.stdint cimport int64_t, uint64_t
+
+from .._input.fast_path cimport read_small, to_python
+from .._stores.kernels cimport Forest
+from .base cimport Face
+from .queries cimport query_one
+
+cnp.import_array()
+
+
+cdef extern from "Python.h":
+    ctypedef void* PyCFunction
+
+    ctypedef struct PyMethodDef:
+        PyCFunction ml_meth
+        int ml_flags
+
+    ctypedef struct PyMethodDescrObject:
+        PyMethodDef* d_method
+
+    enum:
+        METH_FASTCALL
+        METH_KEYWORDS
+
+
+ctypedef union Result:
+    double real
+    int64_t integer
+    long double extended[2]
+    char bytes[32]
+
+ctypedef object (*FastCall)(Face, PyObject**, Py_ssize_t, PyObject*)
+cdef FastCall full_query = NULL
+
+
+cdef object shortcut(Face face, PyObject** args, Py_ssize_t count, PyObject* names):
+    cdef int64_t start, stop
+    if not (
+        count == 2 and names is NULL and face.items is not None
+        and read_small(args[0], &start) and read_small(args[1], &stop)
+    ):
+        return full_query(face, args, count, names)
+    if not face.items.may_peek or not 0 <= start < stop <= face.items.native.size:
+        return query_one(face.items, start, stop, ..., 0)
+
+    # Not entering the lock saves two atomic operations, each of which would end the overlap.
+    cdef Forest* forest = &face.items.native.forest
+    cdef Result result
+    cdef uint64_t peeked = face.items.lock.shared.peek()
+    if forest.converts:
+        forest.query(start, stop, 0, result.bytes)
+    else:
+        forest.tree.kernels.query(forest.tree, start, stop, 0, result.bytes)
+    if not face.items.lock.shared.held_still(peeked):
+        return query_one(face.items, start, stop, ..., 0)
+    if forest.result_type.kind == c"f" and not forest.converts:
+        return result.real
+    if forest.result_type.kind == c"i" and not forest.converts:
+        if result.integer < 0 and face.items.may_find_nothing:
+            return query_one(face.items, start, stop, ..., 0)
+        return result.integer
+    return to_python(face.items.native.total_dtype, result.bytes)
+
+
+cdef PyMethodDef* definition_of(method) except? NULL:
+    if type(method) is not type(list.append):
+        return NULL
+    return (<PyMethodDescrObject*>method).d_method
+
+
+cdef int install(query_method) except -1:
+    """Put the shortcut in front of the `query` method of a subclass of `Face`: of one only."""
+    global full_query
+    cdef PyMethodDef* definition = definition_of(query_method)
+    if definition and definition.ml_flags == METH_FASTCALL | METH_KEYWORDS and full_query is NULL:
+        full_query = <FastCall><void*>definition.ml_meth
+        definition.ml_meth = <PyCFunction><void*>shortcut
+    return 0
+
+
+def is_installed(method):
+    cdef PyMethodDef* definition = definition_of(method)
+    return definition is not NULL and <void*>definition.ml_meth == <void*>shortcut

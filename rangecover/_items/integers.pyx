@@ -1,0 +1,109 @@
+"""Refuses an update that would round integers which are held as floats: see _operations/nullable.py.
+
+A float that the user gives is a float, and may round as in any array of them.
+"""
+
+import numpy as np
+
+from .._input import column
+from .._input.times import cannot_hold
+from .._input.values import for_arithmetic, to_objects
+from .._operations.nullable import has_fractions, is_exact_integer, reach_of_sums
+from .._operations.native import no_nan_error
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport fabs, floor
+from libc.stdint cimport int64_t
+
+from .._input.fast_path cimport data_of
+
+cnp.import_array()
+
+cdef double EXACT = column.EXACT
+
+
+cdef object rounding_error(what):
+    return ValueError(
+        f"this array holds its integers as float64, which would round {what}: "
+        "make it with dtype=object to keep them exact, or with dtype=float to let them round"
+    )
+
+
+@cython.final
+cdef class IntegerGuard:
+    def __cinit__(self, operation, int64_t size):
+        self.op, self.reads_as = operation.op, operation.reads_as
+        self.only_integers = self.reads_as is not None
+        self.takes_gaps = operation.skipna or not self.only_integers
+        # 2**53 itself may be a larger integer, rounded.
+        self.lowest, self.highest = 1 - EXACT, EXACT - 1
+        if self.only_integers and self.reads_as.kind == "b":
+            self.lowest, self.highest = 0, 1
+        elif self.only_integers:
+            limits = np.iinfo(self.reads_as)
+            self.lowest, self.highest = max(self.lowest, limits.min), min(self.highest, limits.max)
+        if self.op == "sum" and not self.only_integers:
+            self.summed = [own is not None for own in operation.integers]
+            self.room = max(0, EXACT - min(operation.largest, EXACT) * size)
+
+    cdef bint is_ordinary(self, const double* numbers, int64_t count) noexcept nogil:
+        cdef int64_t i
+        for i in range(count):
+            if numbers[i] != numbers[i]:
+                if not self.takes_gaps:
+                    return False
+            elif not self.lowest <= numbers[i] <= self.highest:
+                return False
+            elif self.only_integers and numbers[i] != floor(numbers[i]):
+                return False
+        return True
+
+    cdef bint spend(self, const double* numbers, int64_t count) noexcept nogil:
+        """Take new rows out of the room, if it is enough for them. Hold the lock."""
+        cdef size_t i, width = self.summed.size()
+        cdef double load = 0
+        for i in range(<size_t>count if width else 0):
+            if self.summed[0 if width == 1 else i % width] and numbers[i] == numbers[i]:
+                load += fabs(numbers[i])
+        if load > 0 and not load < self.room:
+            return False
+        self.room -= load
+        return True
+
+    cdef int check_values(self, given, cnp.ndarray converted) except -1:
+        """Raise if converting the given values to contiguous floats has done harm."""
+        if self.is_ordinary(<double*>data_of(converted), cnp.PyArray_SIZE(converted)):
+            return 0
+        for value in for_arithmetic(to_objects(given)).flat:
+            if value != value:
+                if not self.takes_gaps:
+                    raise no_nan_error(self.op)
+            elif is_exact_integer(value) and int(float(value)) != value:
+                raise rounding_error(value)
+            elif self.only_integers and not (
+                self.lowest <= value <= self.highest and value == int(value)
+            ):
+                if self.reads_as.itemsize == 8 and is_exact_integer(value) and abs(value) >= EXACT:
+                    raise rounding_error(f"the neighbours of {value}")
+                raise cannot_hold(self.reads_as, value)
+        return 0
+
+    cdef int check_sums(self, given, cnp.ndarray items) except -1:
+        """Once the room is spent, look at the items as they would be after a write. Hold the lock.
+
+        Raise if integers were given and a sum would round. If floats were, their column is one of
+        floats from now on.
+        """
+        summed, widest = list(self.summed), 0
+        for k, floats in enumerate(items.reshape(len(items), -1).T):
+            summed[k] = summed[k] and not has_fractions(floats)
+            reach = reach_of_sums(floats) if summed[k] else 0
+            if reach <= column.EXACT:
+                widest = max(widest, reach)
+            elif any(map(is_exact_integer, for_arithmetic(to_objects(given)).flat)):
+                raise rounding_error("their sum")
+            else:
+                summed[k] = False
+        self.summed, self.room = summed, EXACT - widest
+        return 0

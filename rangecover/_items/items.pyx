@@ -1,0 +1,395 @@
+"""Items: the values of an array under a lock, to read, set and add to.
+
+Input is converted before the lock is entered, since converting can run any Python code. Positions
+that were checked then stay valid, because a RangeArray never shrinks.
+"""
+
+import numpy as np
+
+from .._input.casts import cast
+from .._input.indexing import plain_key, reaches_within, select, select_within
+from .._input.kinds import is_array_like, speaks_arrow
+from .._input.sources import read
+from .._input.values import as_sequence, check_new_items, fit, for_arithmetic, loaded, objects_for
+from .._operations.lifted import check_same_order
+from .._stores.objects import LiftedStore, ObjectStore
+from .weights import largest_weight
+
+cimport cython
+cimport numpy as cnp
+from cpython cimport datetime as dt
+from cpython.slice cimport PySlice_GetIndicesEx
+from libc.stdint cimport int64_t, uint64_t
+
+from .._input.fast_path cimport (
+    NumberType,
+    broadcast_to,
+    data_of,
+    has_shape,
+    int64s,
+    plain_positions,
+    plain_values,
+    read_integer,
+    read_into,
+    shape_of,
+    type_of,
+)
+from .._borrowed.store cimport BorrowedStore
+from .._stores.native cimport NativeStore
+from .._stores.store cimport Store
+from .._threads.lock cimport Lock
+from .._trees.digits cimport LARGEST_R, count_bits
+from .integers cimport IntegerGuard
+
+cnp.import_array()
+dt.import_datetime()
+
+
+cdef extern from "_items/weights.h" namespace "rangecover" nogil:
+    double weigh(NumberType type, const char* numbers, int64_t count, bint skipna)
+
+
+cdef type RANGE = range
+cdef int64_t AT_THE_END = -1
+
+
+cdef inline bint read_index(key, int64_t size, int64_t* position) except -1:
+    """Read an integer that is a valid index, as a position from 0 up, or return False."""
+    if not read_integer(key, position) or not -size <= position[0] < size:
+        return False
+    position[0] += size if position[0] < 0 else 0
+    return True
+
+
+cdef bint is_basic(key, int64_t size, tuple item_shape) except -1:
+    """Say whether this is a valid integer index, followed by integers or slices within a row."""
+    cdef int64_t position
+    if type(key) is not tuple or not 1 < len(key) <= len(item_shape) + 1:
+        return False
+    for part in <tuple>key[1:]:
+        if type(part) is not slice and not read_integer(part, &position):
+            return False
+    return read_index(key[0], size, &position)
+
+
+cdef object positions_in(slice key, int64_t size):
+    """Return the positions that a slice picks: as a range if they are adjacent."""
+    cdef Py_ssize_t start, stop, step, length
+    PySlice_GetIndicesEx(key, size, &start, &stop, &step, &length)
+    if step == 1 or length < 2:
+        return RANGE(start, start + length)
+    return np.arange(start, stop, step, np.int64)
+
+
+cdef inline bint is_numpy_or_builtin(value) noexcept:
+    kind = type(value)
+    return (
+        kind is float or kind is int or kind is list or kind is tuple or kind is bool
+        or kind is complex or cnp.PyArray_CheckExact(value) or isinstance(value, cnp.generic)
+        or isinstance(value, (dt.date, dt.timedelta))
+    )
+
+
+cdef inline object as_key(positions):
+    return slice(positions.start, positions.stop) if type(positions) is RANGE else positions
+
+
+@cython.final
+@cython.no_gc_clear
+cdef class Items:
+    def __cinit__(self, operation, cnp.ndarray values not None, r, kind=None):
+        self.kind = kind or (ObjectStore if operation.row is None else NativeStore)
+        self.is_compiled = operation.row is not None and operation.lift is None
+        self.operation, self.given_r, self.lock = operation, r, Lock()
+        self.skipna, self.largest_weight = operation.skipna, -1
+        self.may_find_nothing = self.skipna and operation.locates
+        self.build(values, len(values))
+        self.number_type = type_of(self.store.dtype)
+        if operation.integers and values.descr.type_num == cnp.NPY_FLOAT64:
+            self.guard = IntegerGuard(operation, len(values))
+        if self.native is not None and not self.native.item_shape:
+            self.may_peek = self.native.forest.tree.kernels.monoid is NULL
+
+    cdef int build(self, cnp.ndarray values, int64_t capacity) except -1:
+        """Replace the store by one of these values, with room for so many."""
+        r = 0 if self.given_r is None else min(self.given_r, LARGEST_R)
+        if self.operation.lift is None:
+            store = self.kind(self.operation, values, capacity, r)
+        else:
+            store = LiftedStore(self.operation, values, capacity, r, self.kind)
+        self.store, self.native = store, store if type(store) is NativeStore else None
+        return 0
+
+    cdef object rebuild(self, int64_t first, int64_t capacity):
+        """Keep the items from `first` on, with room for so many. Returns the old store.
+
+        This moves the items, so the caller must keep all other threads away by a lock of its own.
+        """
+        store = self.store
+        self.build(store.leaves[first:store.size], capacity)
+        self.dropped = 0
+        return store
+
+    # ---- Indices and values
+
+    cdef cnp.ndarray own_positions(self, key):
+        """Return a list or array of valid indices as positions from 0 up, or else None.
+
+        They are a copy, which no other thread can change once it is checked.
+        """
+        cdef cnp.ndarray given = plain_positions(key) if type(key) is not tuple else None
+        if given is None or given.ndim == 0:
+            return None
+        cdef cnp.ndarray positions = cnp.PyArray_EMPTY(given.ndim, given.shape, cnp.NPY_INT64, 0)
+        cdef const uint64_t* indices = <uint64_t*>int64s(given)
+        cdef uint64_t* own = <uint64_t*>int64s(positions)
+        cdef uint64_t size = self.store.size, signs = 0
+        cdef int64_t i
+        # With no branch, this is a vector loop. The top bit is the sign.
+        for i in range(cnp.PyArray_SIZE(given)):
+            own[i] = indices[i]
+            own[i] += size & -(own[i] >> 63)
+            signs |= own[i] | (size - 1 - own[i])
+        return None if signs >> 63 else positions
+
+    cdef object prepare(self, value):
+        """Read another library's column, which may be readable only once. Pass all else on."""
+        if is_numpy_or_builtin(value):
+            return value
+        if not isinstance(self.operation.op, str):
+            is_one_object = self.store.dtype.kind == c"O" and not self.store.item_shape
+            return value if is_one_object else loaded(value)
+        if not is_array_like(value) and not speaks_arrow(type(value)):
+            return value
+        column = read(value, self.store.dtype.kind in b"mM")
+        check_same_order(self.operation, column)
+        return column if column.ndim else value
+
+    cdef cnp.ndarray convert(self, value, tuple shape, bint broadcasts):
+        """Return one item of the array's dtype for each position of a shape, along one axis."""
+        dtype, item_shape = self.store.dtype, self.store.item_shape
+        if dtype.kind == c"O" and not item_shape:
+            if shape:
+                return objects_for(loaded(value), shape).reshape(-1)
+            one = cnp.ndarray(1, dtype)
+            one[0] = value
+            return one
+        cdef tuple whole = shape + item_shape
+        cdef cnp.ndarray values = None if dtype.kind == c"O" else plain_values(value, dtype)
+        if values is None:
+            values = cast(value, dtype)
+        if not broadcasts and not has_shape(values, whole):
+            check_new_items(values, len(shape), item_shape)
+        try:
+            values = broadcast_to(values, whole)
+        except ValueError:
+            values = broadcast_to(fit(values, whole), whole)  # `fit` says what is wrong
+        if self.guard is not None:
+            self.guard.check_values(value, values)
+        return values if len(shape) == 1 else values.reshape(-1, *item_shape)
+
+    # ---- Reading
+
+    cdef object copy(self):
+        return self.get(slice(None))
+
+    cdef object get(self, key):
+        self.lock.enter(False)
+        try:
+            return self.get_inside(key)
+        finally:
+            self.lock.leave()
+
+    cdef object get_inside(self, key):
+        cdef Store store = self.store
+        cdef int64_t position
+        if read_index(key, store.size, &position):
+            return store.item(position)
+        if type(key) is slice:
+            return store.pick(key)
+        positions = self.own_positions(key)
+        if positions is not None:
+            return store.pick(positions)
+        item_shape = store.item_shape
+        cdef bint basic = is_basic(key, store.size, item_shape)
+        key = key if basic else plain_key(key)
+        if basic or item_shape and reaches_within(key):
+            picked = store.pick(key)
+            is_number = isinstance(picked, cnp.generic) and picked.dtype.kind not in "mM"
+            return picked.item() if is_number else picked
+        chosen, shape = select(key, store.size)
+        if not shape:
+            return store.item(chosen[0])
+        return store.pick(as_key(chosen)).reshape(shape + item_shape)
+
+    # ---- Writing
+
+    cdef int set(self, key, value) except -1:
+        cdef int64_t position, size = self.store.size
+        self.check_writable()
+        if read_index(key, size, &position):
+            if self.try_write(position, value):
+                return 0
+            return self.put(RANGE(position, position + 1), value, (), True)
+        if type(key) is slice:
+            chosen = positions_in(key, size)
+            return self.put(chosen, value, (len(chosen),), True)
+        positions = self.own_positions(key)
+        if positions is not None:
+            flat = positions if positions.ndim == 1 else positions.reshape(-1)
+            return self.put(flat, value, shape_of(positions), True)
+
+        dtype, item_shape = self.store.dtype, self.store.item_shape
+        cdef bint basic = is_basic(key, size, item_shape)
+        key = key if basic else plain_key(key)
+        if basic:
+            read_index(key[0], size, &position)
+            chosen, within = RANGE(position, position + 1), (0, *key[1:])
+        elif item_shape and reaches_within(key):
+            chosen, within = select_within(key if isinstance(key, tuple) else (key,), size)
+        else:
+            chosen, shape = select(key, size)
+            return self.put(chosen, value, shape, True)
+        value = self.prepare(value)
+        parts = None if dtype.kind == c"O" else plain_values(value, dtype)
+        if parts is None:
+            parts = cast(value, dtype)
+        if self.guard is not None:
+            self.guard.check_values(value, np.ascontiguousarray(parts))
+        return self.write(chosen, parts, value, within)
+
+    cdef int append(self, value) except -1:
+        self.check_writable()
+        if self.try_write(AT_THE_END, value):
+            return 0
+        return self.put(None, value, (), False)
+
+    cdef int extend(self, values) except -1:
+        self.check_writable()
+        is_array = cnp.PyArray_CheckExact(values) and (<cnp.ndarray>values).ndim > 0
+        if not is_array and type(values) is not list and type(values) is not tuple:
+            values = as_sequence(values)
+        return self.put(None, values, (len(values),), False) if len(values) else 0
+
+    cdef int put(self, positions, value, tuple shape, bint broadcasts) except -1:
+        value = self.prepare(value)
+        return self.write(positions, self.convert(value, shape, broadcasts), value)
+
+    cdef bint try_write(self, int64_t position, value) except -1:
+        """Set or append one small item of plain numbers with no allocation, or return False."""
+        cdef long double item[16]
+        if self.native is None or self.native.item_bytes > <int64_t>sizeof(item):
+            return False
+        if position != AT_THE_END:
+            self.native.forest.prefetch_path(0, position)
+        if not read_into(value, self.native.dtype, self.native.item_shape, <char*>item):
+            return False
+        # A user's compiled function may be a callback into Python.
+        cdef bint bare = self.native.function is None and self.lock.shared.try_enter(True)
+        if not bare:
+            self.lock.enter(True)
+        position = self.native.size if position == AT_THE_END else position
+        cdef bint is_written = self.write_item(position, <char*>item)
+        if bare:
+            self.lock.shared.leave(True)
+        else:
+            self.lock.leave()
+        return is_written
+
+    cdef bint write_item(self, int64_t position, const char* item) noexcept nogil:
+        """Set or append an item of a native store, or return False if it needs a closer look.
+
+        Hold the lock.
+        """
+        cdef int64_t width = self.native.item_bytes >> 3
+        if position >= self.native.capacity:
+            return False
+        if self.guard is not None and not (
+            self.guard.is_ordinary(<double*>item, width) and self.guard.spend(<double*>item, width)
+        ):
+            return False
+        self.native.forest.write_one(position, item)
+        self.native.size = self.native.forest.tree.size
+        self.note_weights(item, 1)
+        return True
+
+    cdef int check_writable(self) except -1:
+        if type(self.store) is BorrowedStore:
+            raise ValueError("this RangeArray cannot change: copy=False only borrows the values")
+        return 0
+
+    cdef int write(self, positions, cnp.ndarray values, given, within=None) except -1:
+        """Set the items at a range or at checked int64 positions of our own, or append them.
+
+        `given` is what the values were converted from. With an index `within`, only those parts
+        of the items are set.
+        """
+        cdef bint are_objects = values.descr.kind == c"O"
+        if are_objects and isinstance(self.operation.op, str):
+            values = for_arithmetic(values)
+        self.lock.enter(True)
+        # The finalizers of the objects that are replaced must run outside the lock.
+        cdef Store store = self.store
+        try:
+            if within is not None:
+                parts, values = values, np.ascontiguousarray(store.pick(as_key(positions)))
+                values[within] = parts
+            if len(values) == 0:
+                return 0
+            if self.guard is not None:
+                self.check_sums(positions, values, given)
+            if not are_objects:
+                self.note_weights(data_of(values), len(values))
+            elif self.largest_weight >= 0:
+                try:
+                    largest_weight(values, self.skipna)
+                except Exception:  # the next search says what is wrong
+                    self.largest_weight = -1
+            if isinstance(positions, cnp.ndarray):
+                replaced = store.write_batch(positions, values)
+            elif positions is not None:
+                replaced = store.write_range(positions.start, values)
+            elif store.size + len(values) <= store.capacity:
+                replaced = store.write_range(store.size, values)
+            else:
+                # Up to a power of two, so that the plan is always that of the present length.
+                values = cnp.PyArray_Concatenate((store.leaves[:store.size], values), 0)
+                self.build(values, <int64_t>1 << count_bits(len(values)))
+        finally:
+            self.lock.leave()
+        return 0
+
+    cdef int check_sums(self, positions, cnp.ndarray values, given) except -1:
+        """Raise if this write would let a sum of integers round. Hold the lock."""
+        if self.guard.spend(<double*>data_of(values), cnp.PyArray_SIZE(values)):
+            return 0
+        items = self.store.pick(slice(None))
+        if positions is None:
+            items = np.concatenate((items, values))
+        elif type(positions) is RANGE:  # which may reach past the end
+            items = np.concatenate((items[:positions.start], values, items[positions.stop:]))
+        else:
+            items[positions] = values
+        return self.guard.check_sums(given, items[self.dropped:])
+
+    # ---- Weights. Once a sum search has checked them all, each update checks its own.
+
+    cdef void note_weights(self, const char* numbers, int64_t count) noexcept nogil:
+        cdef double largest
+        if self.largest_weight >= 0:
+            largest = weigh(self.number_type, numbers, count, self.skipna)
+            self.largest_weight = -1 if largest < 0 else max(self.largest_weight, largest)
+
+    cdef bint has_weights(self) noexcept nogil:
+        """Say whether the items are known to be fit for a sum search. Hold the lock."""
+        return 0 <= self.largest_weight * max(self.store.size, 1) < 2.0**62
+
+    cdef int check_weights(self) except -1:
+        """Raise unless the items, one column of real numbers, can be weights. Hold the lock."""
+        if self.largest_weight < 0 and self.native is not None:
+            self.largest_weight = weigh(
+                self.number_type, self.native.forest.tree.leaves, self.store.size, self.skipna
+            )
+        if not self.has_weights():
+            self.largest_weight = largest_weight(self.store.leaves[:self.store.size], self.skipna)
+        return 0

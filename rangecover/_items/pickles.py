@@ -1,0 +1,131 @@
+"""The state that a RangeArray is pickled and copied as. It is a dict:
+
+version     1, or 2 if it has the last two keys
+values      the items, as an array
+arguments   op, r, dtype, skipna and modulus, as the constructor takes them
+attributes  the __dict__ of a subclass
+integers    if floats stand for integers, the dtype of those in each column, or None
+order       if the items are ordered categories, an array of them from the least up, or None
+
+An array that needs neither is still written in format 1.
+
+Format 1 of a LazyRangeArray and of a RangeGrid is a dict too. It has `version`, such a state as
+`array`, and `apply` and `compose`, or `shape`. A grid's items are along one axis there.
+"""
+
+import pkgutil
+import sys
+from typing import Any
+
+import numpy as np
+
+from .._input.column import Column
+from .._input.kinds import Array
+from .._operations.nullable import floats_are_exact, has_fractions
+from .._operations.operation import Operation
+
+KEYS = {1: {"version", "values", "arguments", "attributes"}}
+KEYS[2] = KEYS[1] | {"integers", "order"}
+ARGUMENTS = {"op", "r", "dtype", "skipna", "modulus"}
+
+
+class Compiled:
+    """A compiled function is shared by copies, and pickled by its name as Python's are."""
+
+    def __init__(self, function: Any) -> None:
+        self.function = function
+
+    def __deepcopy__(self, memo: Any) -> "Compiled":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        source = getattr(self.function, "__wrapped__", None)
+        module, name = getattr(source, "__module__", ""), getattr(source, "__qualname__", "")
+        if getattr(sys.modules.get(module), name, None) is not self.function:
+            raise TypeError(
+                "a compiled operation can only be pickled if it is a numba.cfunc defined at the "
+                "top of a module: pickle np.asarray(a) instead"
+            )
+        return pkgutil.resolve_name, (f"{module}:{name}",)
+
+
+def as_column(operation: Operation, values: Array) -> Column:
+    """Return an array's items with what it knows of them, so that another can be made of them."""
+    column = Column(values)
+    if operation.order is not None:
+        column.orders = (operation.order,) * column.width
+    if operation.integers:
+        # Floats may have been written since, and then a column is one of floats.
+        has_floats = has_fractions(values.reshape(len(values), column.width))
+        owns = zip(operation.integers, has_floats, strict=True)
+        column.integers = tuple(None if lost else own for own, lost in owns)
+        if has_floats.all() or not floats_are_exact(str(operation.op), column, operation.modulus):
+            column.integers = ()
+    return column
+
+
+def pack(operation: Operation, values: Array, r: int | None, attributes: Any) -> dict[str, Any]:
+    arguments = {
+        "op": Compiled(operation.op) if operation.address else operation.op,
+        "r": r,
+        "dtype": values.dtype,
+        "skipna": operation.skipna,
+        "modulus": operation.modulus,
+    }
+    state = {"version": 1, "values": values, "arguments": arguments, "attributes": attributes}
+    column = as_column(operation, values)
+    if column.integers or column.orders:
+        state |= {"version": 2, "integers": column.integers, "order": operation.order}
+    return state
+
+
+def unpack(state: Any) -> tuple[Any, dict[str, Any], Any]:
+    """Return the values, the arguments and the attributes. The constructor checks the rest."""
+    version = check_version(state, "RangeArray", KEYS)
+    if not isinstance(state["arguments"], dict) or state["arguments"].keys() != ARGUMENTS:
+        raise damaged()
+    op = state["arguments"]["op"]
+    arguments = state["arguments"] | {"op": op.function if isinstance(op, Compiled) else op}
+    if version == 1:
+        return state["values"], arguments, state["attributes"]
+    column = restore_column(state["values"], state["integers"], state["order"])
+    return column, arguments | {"dtype": None}, state["attributes"]
+
+
+def unpack_with(state: Any, what: str, more: set[str]) -> tuple[Any, dict[str, Any], Any]:
+    """As `unpack`, for a class that has more arguments. They are given with the others."""
+    check_version(state, what, {1: {"version", "array", *more}})
+    values, arguments, attributes = unpack(state["array"])
+    return values, arguments | {name: state[name] for name in more}, attributes
+
+
+def check_version(state: Any, what: str, keys: dict[int, set[str]]) -> int:
+    """Return the format of a state, which must be a dict with the keys of that format."""
+    version = state.get("version") if isinstance(state, dict) else None
+    if type(version) is int and version > max(keys):
+        raise ValueError(
+            f"this {what} was pickled in format {version}, and this release of rangecover "
+            f"reads up to format {max(keys)}: upgrade it"
+        )
+    if type(version) is not int or state.keys() != keys.get(version):
+        raise damaged(what)
+    return version
+
+
+def damaged(what: str = "RangeArray") -> ValueError:
+    return ValueError(f"this is not the state of a {what}: the pickle is damaged")
+
+
+def restore_column(values: Any, integers: Any, order: Any) -> Column:
+    if type(values) is not np.ndarray or values.ndim == 0 or not isinstance(integers, tuple):
+        raise damaged()
+    # A pickle from a machine of the other byte order keeps that.
+    column = Column(values.astype(values.dtype.newbyteorder("="), copy=False), integers)
+    are_integers = all(own is None or getattr(own, "kind", "?") in "biu" for own in integers)
+    if integers and not (
+        are_integers and len(integers) == column.width and values.dtype.kind in "fc"
+    ):
+        raise damaged()
+    if order is not None:
+        column.orders = (np.asarray(order, object).ravel(),) * column.width
+    return column

@@ -1,0 +1,285 @@
+"""Answers one range or a batch of them, from checked arguments to the results that users get."""
+
+from functools import partial
+
+import numpy as np
+
+from .._input.casts import cast
+from .._input.checks import (
+    as_integers,
+    check_ddof,
+    check_out,
+    check_ranges,
+    empty_error,
+    flat_positions,
+    range_error,
+)
+from .._threads.workers import LEAST_SHARE, count_workers, in_parallel
+from .results import for_batch, for_range, row_of_default
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
+
+from .._input.fast_path cimport (
+    broadcast_to,
+    data_of,
+    has_shape,
+    int64s,
+    plain_positions,
+    plain_values,
+    read_integer,
+    shape_of,
+    to_python,
+)
+from .._stores.kernels cimport BAD_RANGE, is_range
+from .._stores.store cimport Store, release_gil, take_gil
+from .items cimport Items
+
+cnp.import_array()
+
+cdef object broadcast = np.broadcast, empty_array = np.empty
+
+
+cdef object query(Items items, start, stop, default, out, workers, ddof):
+    """See `RangeArray.query`."""
+    cdef int64_t first, end, threads
+    if not read_integer(workers, &threads) or threads < 1 and threads != -1:
+        threads = count_workers(workers)
+    if type(ddof) is not int or ddof != 0:
+        ddof = read_ddof(ddof, items.operation.op)
+    if stop is None:
+        stop = items.store.size
+    if out is None and read_integer(start, &first) and read_integer(stop, &end):
+        return query_one(items, first, end, default, ddof)
+    cdef Batch batch = Batch(items, start, stop, ddof)
+    if out is None and not batch.shape:
+        batch.check()
+        return query_one(items, int64s(batch.starts)[0], int64s(batch.stops)[0], default, ddof)
+    return batch.answer(default, out, threads)
+
+
+cdef object read_ddof(ddof, op):
+    cdef int64_t whole
+    takes_one = type(op) is str and op in ("var", "std")
+    if takes_one and read_integer(ddof, &whole) and whole >= 0:
+        return whole
+    if takes_one and isinstance(ddof, float) and 0 <= <double>ddof < INFINITY:
+        return int(ddof) if ddof.is_integer() else float(ddof)
+    return check_ddof(ddof, op)
+
+
+cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof):
+    items.lock.enter(False)
+    try:
+        if not is_range(start, stop, items.store.size):
+            raise range_error(start, stop, items.store.size)
+        total = items.store.query(start, stop, ddof) if start < stop else None
+    finally:
+        items.lock.leave()
+    if start == stop:
+        return for_empty(items, start, default)
+    if not items.is_compiled and items.operation.finish is not None:
+        return for_range(items.operation, total, start, stop, default, ddof)
+    if not items.may_find_nothing or not found_nothing(total):
+        return total
+    if type(total) is int and default is not ...:
+        return default
+    return for_range(items.operation, total, start, stop, default, ddof)
+
+
+cdef bint found_nothing(positions) except -1:
+    if type(positions) is int:
+        return positions < 0
+    return any_negative(positions)
+
+
+cdef bint any_negative(cnp.ndarray positions) noexcept:
+    cdef int64_t i, signs = 0
+    for i in range(cnp.PyArray_SIZE(positions)):
+        signs |= int64s(positions)[i]
+    return signs < 0
+
+
+cdef cnp.ndarray find_filler(Items items, default):
+    """Return the result of an empty range, if it has one of the results' own dtype."""
+    if not items.is_compiled:
+        return None
+    if default is ...:
+        identity = items.operation.identity
+        return None if identity is ... else identity
+    item_shape = items.store.item_shape
+    filler = plain_values(default, items.store.total_dtype)
+    if filler is not None and (filler.ndim == 0 or has_shape(filler, item_shape)):
+        return filler.copy()  # it may be a part of `out`
+    return None
+
+
+cdef object for_empty(Items items, int64_t position, default):
+    operation, item_shape = items.operation, items.store.item_shape
+    if default is not ...:
+        if not item_shape:
+            return default
+        filler = find_filler(items, default)
+        if filler is not None and isinstance(default, (int, float, complex, cnp.generic)):
+            return broadcast_to(filler, item_shape)
+        return row_of_default(operation.result_dtype, default, item_shape)
+    if operation.identity is ...:
+        raise empty_error(operation.op, position, position)
+    cdef cnp.ndarray identity = operation.identity
+    if item_shape:
+        return identity.copy()
+    if identity.descr.kind == c"O":
+        return identity[()]
+    return to_python(identity.descr, data_of(identity))
+
+
+cdef bint overlap(cnp.ndarray one, cnp.ndarray other) noexcept:
+    """Say whether two contiguous arrays share memory."""
+    return (
+        data_of(one) < data_of(other) + cnp.PyArray_NBYTES(other)
+        and data_of(other) < data_of(one) + cnp.PyArray_NBYTES(one)
+    )
+
+
+cdef object copy_into(cnp.ndarray out, cnp.ndarray results):
+    narrower_float = out.descr.kind == results.descr.kind and out.descr.kind in b"fc"
+    fits = narrower_float or cnp.PyArray_CanCastTo(results.descr, out.descr)
+    if out.descr.kind in b"SU" or not fits:
+        raise TypeError(f"out has dtype {out.dtype}, which cannot hold results of {results.dtype}")
+    if out.descr.kind in b"mMO" and not cnp.PyArray_EquivTypes(out.descr, results.descr):
+        results = cast(results, out.descr)
+    out[...] = results
+    return out
+
+
+@cython.final
+@cython.no_gc_clear
+cdef class Batch:
+    """Many ranges, for the length of one call."""
+
+    cdef Items items
+    cdef object given_starts, given_stops  # integers, in their own shapes, for the errors
+    cdef cnp.ndarray starts, stops  # int64, contiguous, and broadcast to `shape`
+    cdef tuple shape
+    cdef int64_t count
+    cdef object ddof
+
+    def __cinit__(self, Items items not None, start, stop, ddof):
+        self.items, self.ddof = items, ddof
+        starts, stops = plain_positions(start), plain_positions(stop)
+        self.given_starts = as_integers(start, "start") if starts is None else starts
+        self.given_stops = as_integers(stop, "stop") if stops is None else stops
+        self.shape = shape_of(self.given_starts)
+        if not has_shape(self.given_stops, self.shape):
+            self.shape = broadcast(self.given_starts, self.given_stops).shape
+        self.starts = self.broadcast(starts, self.given_starts)
+        self.stops = self.broadcast(stops, self.given_stops)
+        self.count = cnp.PyArray_SIZE(self.starts)
+
+    cdef cnp.ndarray broadcast(self, cnp.ndarray plain, given):
+        if plain is None:
+            return flat_positions(given, self.shape)
+        return broadcast_to(plain, self.shape)
+
+    cdef int check(self) except -1:
+        check_ranges(self.given_starts, self.given_stops, self.items.store.size)
+        return 0
+
+    cdef object answer(self, default, out, int64_t threads):
+        cdef Items items = self.items
+        cdef tuple shape = self.shape + items.store.item_shape
+        if out is not None and not (
+            isinstance(out, cnp.ndarray) and has_shape(out, shape) and cnp.PyArray_ISWRITEABLE(out)
+        ):
+            check_out(out, shape)
+        filler = find_filler(items, default)
+        # Whether the results keep their dtype, so that the kernels can write them where they stay.
+        cdef bint settled = items.is_compiled and (filler is not None or default is ...)
+        cdef cnp.ndarray totals
+        cdef int64_t empty
+        items.lock.enter(False)
+        try:
+            if settled and out is not None and self.may_write_into(out, filler is not None):
+                totals = out
+            else:
+                totals = empty_array(self.shape + items.store.total_shape, items.store.total_dtype)
+            empty = self.run(totals, threads)
+        finally:
+            items.lock.leave()
+        # A vacancy is a result that the kernels could not give, and the filler takes its place.
+        cdef bint vacancies = empty or (settled and items.may_find_nothing and any_negative(totals))
+        if settled and vacancies and filler is not None:
+            self.fill(totals, broadcast_to(filler, items.store.item_shape))
+        elif not settled or vacancies:
+            totals = for_batch(
+                items.operation, totals.reshape(self.count, *items.store.total_shape),
+                self.starts.reshape(-1), self.stops.reshape(-1), empty > 0, self.shape, default,
+                self.ddof,
+            )
+        return totals if out is None or out is totals else copy_into(out, totals)
+
+    cdef bint may_write_into(self, cnp.ndarray out, bint has_filler) noexcept:
+        """Say whether the kernels can write straight into `out`, with no error to come."""
+        if (
+            not cnp.PyArray_CheckExact(out) or not cnp.PyArray_ISCARRAY(out)
+            or not cnp.PyArray_EquivTypes(out.descr, self.items.store.total_dtype)
+            or overlap(out, self.starts) or overlap(out, self.stops)
+            or self.items.may_find_nothing and not has_filler
+        ):
+            return False
+        cdef const uint64_t* starts = <uint64_t*>int64s(self.starts)
+        cdef const uint64_t* stops = <uint64_t*>int64s(self.stops)
+        cdef uint64_t size = self.items.store.size, shortest = not has_filler, signs = 0
+        cdef int64_t q, count = self.count
+        released = release_gil(count // 16)
+        # With no branch, this is a vector loop. The top bit is the sign.
+        for q in range(count):
+            signs |= starts[q] | stops[q] | (stops[q] - starts[q] - shortest) | (size - stops[q])
+        take_gil(released)
+        return signs >> 63 == 0
+
+    cdef int64_t run(self, cnp.ndarray totals, int64_t threads) except -1:
+        """Write a total for each range, and return the number of empty ranges."""
+        cdef int64_t empty
+        if threads == 1 or totals.descr.kind == c"O" or self.count < 2 * LEAST_SHARE:
+            empty = self.run_share(totals, 0, self.count)
+        else:
+            job = partial(self.help_with, totals)
+            counts = in_parallel(job, self.count, count_workers(threads))
+            empty = BAD_RANGE if BAD_RANGE in counts else sum(counts)
+        if empty == BAD_RANGE:
+            self.check()
+            raise IndexError("the positions changed while they were being read")
+        return empty
+
+    cdef int64_t run_share(self, cnp.ndarray totals, int64_t first, int64_t end) except -1:
+        cdef Store store = self.items.store
+        cdef int64_t width = cnp.PyArray_NBYTES(totals) // max(self.count, 1)
+        cdef char* out = data_of(totals) + first * width
+        return store.query_batch(
+            int64s(self.starts) + first, int64s(self.stops) + first, end - first, self.ddof, out
+        )
+
+    def help_with(self, cnp.ndarray totals, first, end):
+        """Answer a share, in the thread that has entered the lock or in one of its own."""
+        self.items.lock.join()
+        try:
+            return self.run_share(totals, first, end)
+        finally:
+            self.items.lock.leave()
+
+    cdef void fill(self, cnp.ndarray results, cnp.ndarray filler) noexcept:
+        """Put the filler where a range is empty, or has no position to give."""
+        cdef int64_t width = cnp.PyArray_NBYTES(filler), columns = cnp.PyArray_SIZE(filler)
+        cdef int64_t q, column
+        cdef int64_t* positions = int64s(results)
+        for q in range(self.count):
+            if int64s(self.starts)[q] == int64s(self.stops)[q]:
+                memcpy(data_of(results) + q * width, data_of(filler), width)
+            elif self.items.may_find_nothing:
+                for column in range(columns):
+                    if positions[q * columns + column] < 0:
+                        positions[q * columns + column] = int64s(filler)[column]

@@ -1,0 +1,123 @@
+"""The results that need Python: those of objects, and those that a `default` must widen."""
+
+import datetime
+from numbers import Number
+from typing import Any
+
+import numpy as np
+
+from .._input.casts import cast
+from .._input.checks import empty_error, first_range
+from .._input.column import magnitude
+from .._input.kinds import Array, DType
+from .._input.missing import is_missing
+from .._input.values import as_array, fit, one_object, to_objects
+from .._operations.operation import Operation, per_item
+
+
+def as_scalar(result: Any) -> Any:
+    """Turn NumPy's numbers into Python's, and leave times and rows as they are."""
+    if isinstance(result, np.generic | np.ndarray) and result.ndim == 0:
+        return np.asarray(result)[()] if result.dtype.kind in "mM" else result.item()
+    return result
+
+
+def row_of_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Any:
+    """Return the result of an empty range of rows. A number stands for a whole row."""
+    if not isinstance(default, Number | np.generic):
+        return default
+    return np.full(item_shape, with_default(dtype, default, item_shape))
+
+
+def for_range(
+    operation: Operation, raw: Any, start: int, stop: int, default: Any, ddof: Any
+) -> Any:
+    result = as_scalar(operation.finish(raw, stop - start, ddof)) if operation.finish else raw
+    if not operation.locates or (result >= 0 if isinstance(result, int) else result.min() >= 0):
+        return result
+    if default is ...:
+        raise empty_error(operation.op, start, stop)
+    if isinstance(result, int):
+        return default
+    return np.where(result < 0, with_default(result.dtype, default, result.shape), result)
+
+
+def for_batch(
+    operation: Operation,
+    raw: Array,
+    starts: Array,
+    stops: Array,
+    some_empty: bool,
+    shape: tuple[int, ...],
+    default: Any,
+    ddof: Any,
+) -> Array:
+    """The raw results, starts and stops are flat, and `shape` is that of the ranges."""
+    results: Array = operation.finish(raw, stops - starts, ddof) if operation.finish else raw
+    vacant = None
+    if some_empty or (operation.locates and operation.skipna):
+        vacant = np.broadcast_to(per_item(starts == stops, results), results.shape)
+        vacant = vacant | (results < 0) if operation.locates else vacant
+    if default is not ...:
+        results = with_vacancies(results, vacant, default)
+    elif vacant is not None and operation.identity is not ...:
+        np.copyto(results, operation.identity, where=vacant)
+    elif vacant is not None and vacant.any():
+        chosen = np.asarray(vacant.reshape(*shape, -1).any(axis=-1))
+        first = first_range(chosen, starts.reshape(shape), stops.reshape(shape))
+        raise empty_error(operation.op, *first)
+    return results.reshape(shape + results.shape[1:])
+
+
+def with_vacancies(results: Array, vacant: Array | None, default: Any) -> Array:
+    """Put a default in the vacant places, in a dtype that holds it. The results may be changed."""
+    filler = with_default(results.dtype, default, results.shape[1:])
+    if filler.dtype == object or would_round(results, vacant, filler.dtype):
+        results = to_objects(results)
+    else:
+        results = results.astype(filler.dtype, copy=False)
+    if vacant is not None:
+        np.copyto(results, filler, where=vacant)
+    return results
+
+
+def would_round(results: Array, vacant: Array | None, dtype: DType) -> bool:
+    """Say whether some integer results are too large to be exact in a dtype."""
+    if results.dtype.kind not in "iu" or dtype.kind not in "fc":
+        return False
+    exact = 1 << np.finfo(dtype).nmant + 1
+    if magnitude(results) <= exact:
+        return False
+    return vacant is None or bool(magnitude(results[~vacant]) > exact)
+
+
+def is_foreign_gap(default: Any, dtype: DType) -> bool:
+    """Say whether a default is a gap that must be given back as it is, and not as NaN or NaT."""
+    is_nat = isinstance(default, np.datetime64 | np.timedelta64 | datetime.datetime)
+    is_native = is_nat if dtype.kind in "mM" else isinstance(default, Number) and not is_nat
+    return is_missing(default) and not is_native
+
+
+def with_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Array:
+    """Return a default as an array, in a dtype that holds both it and results of this dtype."""
+    if isinstance(default, np.ndarray) and default.ndim == 0:
+        default = default[()]
+    is_row = bool(item_shape) and np.ndim(default) > 0
+    if is_row:
+        row = np.asarray(default)
+        default = fit(row if row.dtype == object else as_array(default), item_shape)
+    if any(is_foreign_gap(item, dtype) for item in (default.flat if is_row else [default])):
+        return default.astype(object) if is_row else one_object(default)
+    if dtype.kind != "O" and (
+        is_row or dtype.kind in "mM" or isinstance(default, Number | np.generic)
+    ):
+        own = as_array(default).dtype
+        numeric = {own.kind, dtype.kind} <= set("biufc")
+        for candidate in (dtype, np.promote_types(dtype, own)) if numeric else (dtype,):
+            # Integers that would have to become floats to share a type stay exact instead.
+            if candidate.kind != "f" or "f" in (own.kind, dtype.kind):
+                try:
+                    return cast(default, candidate)
+                except (TypeError, ValueError):
+                    pass
+    return default.astype(object) if is_row else one_object(default)

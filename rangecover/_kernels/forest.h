@@ -1,0 +1,184 @@
+// Forest: a tree of numbers for each column of an array, all on one plan.
+//
+// This is where values go in and results come out in the user's own layout and types. A column's
+// leaves lie together, followed by its cells.
+#pragma once
+#include "_kernels/binary_tree/cover.h"
+
+namespace rangecover {
+
+inline bool has_path(int path) { return path < usable_paths() && on_path<const Kernels*(int)>[path]; }
+
+inline const Kernels* find_kernels(int path, int row) {
+    if (const Kernels* kernels = pair_cells::find_kernels(row)) return kernels;
+    return on_path<const Kernels*(int)>[path](row);
+}
+
+inline void copy_strided(const char* from, int64_t from_stride, char* to, int64_t to_stride,
+                         int64_t count, int64_t bytes) {
+    if (count > 1 && from_stride == bytes && to_stride == bytes) bytes *= count, count = 1;
+    with_size(bytes, [&](auto size) {
+        for (int64_t i = 0; i < count; i++)
+            std::memcpy(to + i * to_stride, from + i * from_stride, size);
+    });
+}
+
+struct Forest {
+    Plan plan;
+    Tree tree;  // of the first column
+    int64_t columns, column_bytes, leaves_bytes;
+    NumberType result_type;
+    bool converts;  // whether the kernels give wider numbers than the results, or their positions
+
+    // Plan the trees. The caller has checked that the sizes cannot overflow.
+    void arrange(const Kernels* kernels, Settings settings, NumberType results, int64_t count,
+                 int64_t capacity, int r) {
+        tree = {&plan, kernels};
+        tree.settings = settings;
+        tree.leaf_bytes = settings.width * settings.type.bytes;
+        plan = kernels->arrange(tree, capacity, r);
+        columns = count, result_type = results, converts = results.bytes < 8 || tree.picks;
+        auto whole_lines = [](int64_t bytes) { return (bytes + 63) & ~63; };
+        const int64_t cells = plan.cells + (kernels->monoid ? pairs::WORKING_CELLS : 0);
+        leaves_bytes = whole_lines(plan.leaves * tree.leaf_bytes);
+        column_bytes = leaves_bytes + whole_lines(cells * tree.cell_bytes);
+    }
+
+    void place(char* block) { tree.leaves = block, tree.cells = block + leaves_bytes; }
+
+    INLINE Tree column(int64_t index) const {
+        Tree other = tree;
+        other.leaves += index * column_bytes, other.cells += index * column_bytes;
+        return other;
+    }
+
+    // Once the first `size` leaves are in place.
+    void build(int64_t size) {
+        tree.size = size;
+        for (int64_t index = 0; index < columns; index++) {
+            const Tree one = column(index);
+            const int64_t used = size * one.leaf_bytes;
+            std::memset(one.leaves + used, 0, leaves_bytes - used);
+            one.kernels->build(one);
+        }
+    }
+
+    // ---- Queries
+
+    INLINE int64_t column_result_bytes() const {
+        return converts ? result_type.bytes : tree.result_bytes;
+    }
+
+    // Copy a column's leaves at some positions. An empty range may have given any number.
+    void pick(int64_t index, const char* positions, int64_t count, char* out,
+              int64_t stride) const {
+        const char* const leaves = tree.leaves + index * column_bytes;
+        const uint64_t size = tree.size;
+        with_size(tree.leaf_bytes, [&](auto bytes) {
+            for (int64_t i = 0; i < count; i++) {
+                const uint64_t position = load<uint64_t>(positions + 8 * i);
+                std::memcpy(out + i * stride, leaves + (position < size ? position : 0) * bytes,
+                            bytes);
+            }
+        });
+    }
+
+    INLINE void put_results(int64_t index, const char* wide, int64_t count, char* out,
+                            int64_t stride) const {
+        // The gcd of int8's -128 alone is not held. It wraps to itself, as NumPy's does.
+        if (tree.picks)
+            pick(index, wide, count, out, stride);
+        else if (converts)
+            convert_wide(wide_type(result_type), wide, count, result_type, out, stride);
+        else
+            copy_strided(wide, tree.result_bytes, out, stride, count, tree.result_bytes);
+    }
+
+    // As the kernel's.
+    int64_t query(int64_t start, int64_t stop, double ddof, char* out) const {
+        for (int64_t index = 1; index < columns; index++)
+            prefetch_path(index, start), prefetch_path(index, stop - 1);
+        for (int64_t index = 0; index < columns; index++, out += column_result_bytes()) {
+            alignas(16) char wide[16];
+            if (tree.kernels->query(column(index), start, stop, ddof, converts ? wide : out))
+                return NO_MEMORY;
+            if (converts) put_results(index, wide, 1, out, 0);
+        }
+        return 0;
+    }
+
+    int64_t query_batch(const int64_t* starts, const int64_t* stops, int64_t count, double ddof,
+                        char* out) const {
+        if (columns == 1 && !converts)
+            return tree.kernels->query_batch(tree, starts, stops, count, ddof, out);
+        // One column's wide results stay in the cache. Of several, each answers many ranges in
+        // turn, since its tree may have to come from memory first.
+        const int64_t chunk = std::min<int64_t>(count, columns == 1 ? 512 : 1 << 18);
+        const int64_t bytes = column_result_bytes(), stride = columns * bytes;
+        const Scratch wide(chunk * tree.result_bytes);
+        if (!wide.data) return NO_MEMORY;
+        int64_t empty = 0;
+        for (int64_t done = 0; done < count; done += chunk) {
+            const int64_t some = std::min(chunk, count - done);
+            for (int64_t index = 0; index < columns; index++) {
+                const int64_t found = tree.kernels->query_batch(
+                    column(index), starts + done, stops + done, some, ddof, wide.data);
+                if (found < 0) return found;
+                if (index == 0) empty += found;
+                put_results(index, wide.data, some, out + done * stride + index * bytes, stride);
+            }
+        }
+        return empty;
+    }
+
+    // Start the misses for a leaf and for its first total.
+    INLINE void prefetch_path(int64_t index, int64_t position) const {
+        const int64_t cell = plan.lowest_totals + (position >> plan.bucket_bits);
+        __builtin_prefetch(tree.leaves + index * column_bytes + position * tree.leaf_bytes);
+        __builtin_prefetch(tree.cells + index * column_bytes + cell * tree.cell_bytes);
+    }
+
+    // ---- Items. They are passed as the rows of a contiguous array.
+
+    INLINE void read(int64_t position, char* item) const {
+        const int64_t bytes = tree.leaf_bytes;
+        copy_strided(tree.leaves + position * bytes, column_bytes, item, bytes, columns, bytes);
+    }
+
+    // Set the items from `first` on, which may go past the size but not the capacity.
+    void write_range(int64_t first, const char* items, int64_t count) {
+        const int64_t bytes = tree.leaf_bytes, size = std::max(tree.size, first + count);
+        for (int64_t index = 1; index < columns; index++) prefetch_path(index, first);
+        for (int64_t index = 0; index < columns; index++) {
+            Tree one = column(index);
+            one.size = size;
+            copy_strided(items + index * bytes, columns * bytes, one.leaves + first * bytes, bytes,
+                         count, bytes);
+            one.kernels->refresh_range(one, first, first + count - 1);
+        }
+        tree.size = size;  // only now: other threads read it without the lock
+    }
+
+    // The same for one item. Most often that is one number, and no new one.
+    INLINE void write_one(int64_t position, const char* item) {
+        if (columns > 1 || position >= tree.size) return write_range(position, item, 1);
+        with_size(tree.leaf_bytes,
+                  [&](auto bytes) { std::memcpy(tree.leaves + position * bytes, item, bytes); });
+        tree.kernels->refresh_range(tree, position, position);
+    }
+
+    // Set the items at valid positions, in order. Returns 0 or NO_MEMORY.
+    int64_t write_batch(const int64_t* positions, const char* items, int64_t count) {
+        const Scratch work(8 * count);
+        if (!work.data) return NO_MEMORY;
+        int64_t* const changed = reinterpret_cast<int64_t*>(work.data);
+        const int64_t stride = columns * tree.leaf_bytes;
+        for (int64_t index = 0; index < columns; index++, items += tree.leaf_bytes) {
+            std::copy_n(positions, count, changed);
+            tree.kernels->write_batch(column(index), changed, {items, stride}, count);
+        }
+        return 0;
+    }
+};
+
+}  // namespace rangecover

@@ -1,0 +1,233 @@
+// What the kernels and their callers share: one tree, and the functions that work on it.
+#pragma once
+#include <cstdlib>
+
+#include "_operations/settings.h"
+#include "_trees/plan.h"
+#include "_kernels/simd/cpu.h"
+
+namespace rangecover {
+
+struct Kernels;
+
+// Widens the eight leaves around each position to the type that an operation on lines takes.
+using ReadLines = void (*)(const char* leaves, const int64_t* positions, int64_t count,
+                           void* lines);
+
+// The tree over one column of values.
+struct Tree {
+    const Plan* plan;
+    const Kernels* kernels;
+    char* leaves;
+    char* cells;
+    int64_t size;
+    int64_t leaf_bytes, cell_bytes, result_bytes;  // a result is wide: see numbers.h
+    ReadLines read_lines;                          // on lines; null if the leaves are wide
+    bool picks;            // whether the kernels give a position, and the result is the leaf there
+    bool leaves_are_wide;  // on pairs
+    bool leaves_are_cells;
+    Settings settings;
+};
+
+// What a kernel returns in place of a count. A Python callable has set its exception on FAILED.
+constexpr int64_t FAILED = -1, BAD_RANGE = -2, NO_MEMORY = -3;
+
+// For each target, find the first position from its start at which the running total passes it.
+struct Search {
+    const char* targets;  // wide numbers, of the kind of the results
+    const int64_t* starts;
+    int64_t start_stride;  // 0 if all targets share one start
+    int64_t count;
+    int64_t* out;  // may be the targets
+};
+
+// A search gives this where its input is bad, or where rounding makes its walk unreliable.
+constexpr int64_t UNDECIDED = -1;
+
+// New leaves, `stride` bytes apart.
+struct Values {
+    const char* first;
+    int64_t stride;
+};
+
+// What an update on pairs needs of an operation.
+struct Monoid {
+    // Combine one cell or more, from left to right. No output may be an input, and `spare` has
+    // room for a cell. Returns 0 or FAILED.
+    int (*fold)(const Tree&, const char* const* cells, int count, char* out, char* spare);
+    // The cells of up to four leaves.
+    void (*lift)(const Tree&, int64_t first, int64_t count, char* out);
+    // Faster ways than by `fold`, if there are any, to recompute some totals of one level, and all
+    // the totals above one leaf.
+    void (*join)(const Tree&, int level, const int64_t* totals, int64_t count);
+    void (*climb)(const Tree&, int64_t position);
+};
+
+// For totals that are kept apart from their items: see _borrowed/index.h. Here a cell's fields lie
+// together.
+struct CellKernels {
+    // Write the cell of one leaf or more, aligned and adjacent, the first of which has a position.
+    // Nothing beyond them is read. `spare` has room for two cells.
+    void (*scan)(const Tree&, const char* leaves, int64_t position, int64_t count, char* cell,
+                 char* spare);
+    Monoid monoid;  // with only `fold`
+    // Write the wide result of a cell.
+    void (*finish)(const Tree&, const char* cell, int64_t length, double ddof, char* out);
+    bool idempotent;
+    // Or null. From a bucket of adjacent rows of narrow leaves, make fewer rows whose columns have
+    // the same totals, and return how many. They take up to KEPT_BYTES a column.
+    static constexpr int64_t KEPT_BYTES = 64;  // the widest vector
+    int64_t (*thin)(const Tree&, const char* rows, int64_t count, int64_t columns, char* kept);
+};
+
+// Moving windows need no tree, but for its settings and sizes. Their cells are lifted, and their
+// results are finished, so many at a time.
+constexpr int BLOCK = 256;
+
+// How far some windows have got: see _windows/two_stacks.inc.
+struct Stacks {
+    char* ring;     // the cells of the items that are still needed: that of item x is at x & mask
+    int64_t mask;   // counts cells, also where an item is a line of them
+    char* working;  // room for eight cells, of which the first are the prefix
+    int64_t split, end;  // the prefix is the total of the items from the one up to the other
+};
+
+struct WindowKernels {
+    // Make the cells of the block of leaves from position `first` on. On lines they are wide.
+    void (*lift)(const Tree&, const char* leaves, int64_t first, char* cells);
+    // Write the totals of up to a block of windows. Returns 0 or FAILED.
+    using Slide = int (*)(const Tree&, Stacks&, const int64_t* starts, const int64_t* stops,
+                          int64_t count, char* totals);
+    Slide slide;
+    // Write the wide results of a block of totals.
+    void (*finish)(const Tree&, const char* totals, const int64_t* lengths, double ddof, char* out);
+
+    // For eight stretches of the values at once, one in each lane. Null but for real numbers on
+    // lines. A block is eight rows of leaves, and `part_lanes` makes rows of its results again.
+    void (*lift_abreast)(const Tree&, const char* const* rows, const int64_t* firsts, char* cells);
+    Slide slide_abreast;
+    void (*part_lanes)(const char* lines, char* first_row, int64_t row_bytes);
+};
+
+// Some rows of a grid, each given by its cells: see _boxes/wide_grid.h.
+struct Rows {
+    const char *const *first, *const *stop;
+    const char* const* begin() const { return first; }
+    const char* const* end() const { return stop; }
+    int64_t size() const { return stop - first; }
+};
+
+// Some lanes of the line that begins at a cell, `from` and `to` among them.
+struct LineRead {
+    int64_t cell;
+    int from, to;
+};
+
+// What a box is made of: the same lines and spans in each of some rows.
+struct BoxPieces {
+    Rows value_rows, upper_rows;
+    int64_t length;  // the number of its items
+    int line_count, span_count;
+    int64_t spans[2];
+    LineRead lines[2 * MOST_BITS / 3 + 2];
+};
+
+// The rows that hold one item of a grid whose rows make one tree.
+struct RowPath {
+    int64_t x;                  // the item's place in each
+    int count;                  // may be 0
+    char* rows[MOST_BITS + 1];  // its own, that of its bucket, and those above
+    const char* parts[32 + 2 * MOST_BITS];
+    int ends[MOST_BITS + 1];  // row k is made of the parts from ends[k - 1] up to ends[k]
+};
+
+// While `query` and `climb` work on one thing, they fetch the memory of the next, bit by bit.
+struct BoxKernels {
+    // Write the wide result of a box.
+    void (*query)(const Tree&, const BoxPieces&, const BoxPieces& next, double ddof, char* out);
+    // Recompute all that is above an item.
+    void (*climb)(const Tree&, const RowPath&, const RowPath& next);
+    // Make some leaves of a row the totals of other rows'. Returns false if none has changed.
+    bool (*merge)(const Tree&, Rows value_rows, Rows upper_rows, int64_t first, int64_t last,
+                  char* row);
+};
+
+// The kernels of one row of the table of operations, for one kind of CPU.
+struct Kernels {
+    // Complete a tree's settings and sizes, and return its plan. An r of 0 asks for the default.
+    Plan (*arrange)(Tree&, int64_t capacity, int r);
+    // Write the result of a valid range that is not empty. Returns 0 or an error.
+    int64_t (*query)(const Tree&, int64_t start, int64_t stop, double ddof, char* out);
+    // Write a result for each range, any for the empty ones. Returns their number, or an error.
+    int64_t (*query_batch)(const Tree&, const int64_t* starts, const int64_t* stops, int64_t count,
+                           double ddof, char* out);
+    // These compute the cells of a new tree, or those above some changed leaves. Each cell is
+    // recomputed from the level below, never by a difference, and as in a fresh build. They
+    // return 0 or FAILED. `write_batch` also sets the leaves, and overwrites its positions.
+    int (*build)(const Tree&);
+    int (*refresh_range)(const Tree&, int64_t first, int64_t last);
+    int (*write_batch)(const Tree&, int64_t* positions, Values values, int64_t count);
+    // Returns how many results are UNDECIDED. Null if the operation cannot be searched.
+    int64_t (*search)(const Tree&, const Search&);
+    const Monoid* monoid;  // null on lines
+    WindowKernels windows;
+    CellKernels cells;
+    BoxKernels boxes;  // on lines
+};
+
+namespace pair_cells {
+const Kernels* find_kernels(int row);
+}
+
+INLINE int highest_bit(uint64_t bits) { return 63 ^ __builtin_clzll(bits | 1); }
+
+// As unsigned numbers, negative positions are too large.
+INLINE bool is_range(int64_t start, int64_t stop, int64_t size) {
+    return (uint64_t(start) <= uint64_t(stop)) & (uint64_t(stop) <= uint64_t(size));
+}
+
+// Another thread may overwrite a user's positions, so the one that is checked must be the one used.
+INLINE int64_t read_once(const int64_t* position) {
+    return __atomic_load_n(position, __ATOMIC_RELAXED);
+}
+
+// Fetch into the second cache, which can wait for more lines at once than the first.
+INLINE void prefetch_far(const void* address) { __builtin_prefetch(address, 0, 2); }
+
+// Call `copy` with a number of bytes that the compiler knows, if it is a common one.
+template <class Copy>
+INLINE void with_size(int64_t bytes, Copy copy) {
+    if (bytes == 8) return copy(std::integral_constant<int64_t, 8>());
+    if (bytes == 4) return copy(std::integral_constant<int64_t, 4>());
+    if (bytes == 2) return copy(std::integral_constant<int64_t, 2>());
+    if (bytes == 1) return copy(std::integral_constant<int64_t, 1>());
+    if (bytes == 16) return copy(std::integral_constant<int64_t, 16>());
+    if (bytes == 32) return copy(std::integral_constant<int64_t, 32>());
+    copy(bytes);
+}
+
+// Set the leaves at the positions from index `begin` up to `end`, in order.
+__attribute__((noinline)) inline void put_leaves(const Tree& tree, const int64_t* positions,
+                                                 Values values, int64_t begin, int64_t end) {
+    char* const leaves = tree.leaves;
+    with_size(tree.leaf_bytes, [&](auto bytes) {
+        for (int64_t i = begin; i < end; i++)
+            std::memcpy(leaves + positions[i] * bytes, values.first + i * values.stride, bytes);
+    });
+}
+
+// Memory for the length of a call: on the stack if it is little. `data` is null if there is none.
+class Scratch {
+    alignas(64) char own[4096];
+
+  public:
+    char* const data;
+    explicit Scratch(size_t bytes)
+        : data(bytes <= sizeof own ? own : static_cast<char*>(std::malloc(bytes))) {}
+    Scratch(const Scratch&) = delete;
+    ~Scratch() {
+        if (data != own) std::free(data);
+    }
+};
+
+}  // namespace rangecover

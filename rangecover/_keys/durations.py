@@ -1,0 +1,57 @@
+"""Durations of any library, and as text such as "5min" or "1h 30min"."""
+
+import datetime
+import re
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._input.missing import is_missing
+from .._input.times import ATTOSECONDS, attoseconds
+
+# Each of NumPy's units, and the words for it. Those of three letters or more may take an "s".
+WORDS = {
+    "ns": ["ns", "nanosecond"],
+    "us": ["us", "µs", "microsecond"],
+    "ms": ["ms", "millisecond"],
+    "s": ["s", "S", "sec", "second"],
+    "m": ["m", "min", "minute"],
+    "h": ["h", "H", "hour"],
+    "D": ["d", "D", "day"],
+    "W": ["w", "W", "week"],
+}
+UNITS = {word: unit for unit, words in WORDS.items() for word in words}
+UNITS |= {f"{word}s": unit for word, unit in UNITS.items() if len(word) > 2}
+PART = r"(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30}) *([^\W\d]+) *"
+
+
+def parse_duration(text: str) -> Fraction:
+    """Return the attoseconds in a text."""
+    bare = text.strip().removeprefix("-")
+    parts = re.findall(PART, bare) if len(bare) < 200 else []
+    if not parts or re.sub(PART, "", bare) or any(word not in UNITS for _, word in parts):
+        raise ValueError(
+            f"{text[:40]!r} is not a duration such as '30s', '5min', '1h' or '7d'. The units are "
+            "ns, us, ms, s, min, h, d and w: months and years have no fixed length"
+        )
+    total = sum(Fraction(number) * ATTOSECONDS[UNITS[word]] for number, word in parts)
+    return Fraction(-total if text.strip().startswith("-") else total)
+
+
+def duration_of(value: Any) -> Fraction | int | None:
+    """Return the attoseconds in a duration, or None if the value is something else."""
+    value = value.as_py() if hasattr(value, "as_py") else value
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, str):
+        return parse_duration(value)
+    if is_missing(value):
+        return None
+    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] not in ATTOSECONDS:
+        raise ValueError(f"{value!r} has no fixed length: use days, or a shorter unit")
+    if isinstance(value, np.timedelta64 | datetime.timedelta):
+        return attoseconds(value)
+    if hasattr(type(value), "nanos"):  # one of pandas's offsets, which raises unless it is fixed
+        return int(value.nanos) * ATTOSECONDS["ns"]
+    return None

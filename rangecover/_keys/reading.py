@@ -1,0 +1,150 @@
+"""Reads keys: the numbers or times that say where each value lies."""
+
+import datetime
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from .._input.casts import cast
+from .._input.column import Column
+from .._input.kinds import Array
+from .._input.missing import is_missing
+from .._input.sources import read
+from .._input.times import (
+    ATTOSECONDS,
+    as_zone,
+    cast_times,
+    mixed_zones_error,
+)
+from .._input.values import as_sequence
+from .key_types import (
+    KINDS,
+    KeyType,
+    missing_error,
+    parse_exactly,
+    stands_for_no_time,
+    time_and_zone,
+)
+
+# Whether a range includes its left end, and its right end.
+CLOSED = {
+    "left": (True, False),
+    "right": (False, True),
+    "both": (True, True),
+    "neither": (False, False),
+}
+
+
+def read_keys(keys: Any) -> tuple[KeyType | None, Array]:
+    """Return the type of some keys, and them in it. An empty list has no type."""
+    if isinstance(keys, str):
+        raise TypeError(f"keys must be a column of times or numbers, not the name {keys!r}")
+    column = read(as_sequence(keys, "keys"), instants=True)
+    array, zone = column.array, column.zone and as_zone(column.zone)
+    if array.ndim != 1:
+        raise ValueError(f"keys must have one dimension, not shape {array.shape}")
+    if len(array) == 0 and array.dtype.kind in "fO":
+        return None, np.empty(0, np.int64)
+    if array.dtype.kind in "OUT":
+        array, zone = keys_from_objects(column)
+    kind = array.dtype.kind
+    if kind not in KINDS:
+        raise TypeError(f"keys must be numbers or times, not {array.dtype}")
+    if kind in "mM":
+        if np.datetime_data(array.dtype)[0] not in ATTOSECONDS:
+            if kind == "m" and not np.isnat(array).all():
+                raise TypeError(f"keys of dtype {array.dtype} have no fixed length: use days")
+            array = cast_times(array, np.dtype(f"{kind}8[D]"))
+        return KeyType(array.dtype, zone), array
+    wide = array.astype("f8" if kind == "f" else "u8" if array.dtype == "u8" else "i8", copy=False)
+    if array.itemsize > 8 and not np.array_equal(wide, array, equal_nan=True):
+        raise ValueError("float64 cannot hold these keys: round them first")
+    return KeyType(wide.dtype), wide
+
+
+def type_for_bounds(bounds: Any) -> KeyType:
+    """Return a type that some bounds can be compared with, for keys that have none yet."""
+    column = read(bounds, instants=True)
+    if column.array.dtype.kind in "mM":
+        zone = column.zone and as_zone(column.zone)
+        return KeyType(np.dtype(f"{column.array.dtype.kind}8[us]"), zone)
+    first = next(iter(column.array.flat), 0)
+    if isinstance(first, str) and not stands_for_no_time(first):
+        return KeyType(np.dtype("M8[us]"), parse_exactly(first)[1])
+    if isinstance(first, datetime.date | np.datetime64):
+        return KeyType(np.dtype("M8[us]"), time_and_zone(first)[1])
+    is_duration = isinstance(first, datetime.timedelta | np.timedelta64)
+    return KeyType(np.dtype("m8[us]" if is_duration else float))
+
+
+def keys_from_objects(column: Column) -> tuple[Array, datetime.tzinfo | None]:
+    items, gaps = column.array.tolist(), column.gaps().tolist()
+    kinds = {type(item) for item, gap in zip(items, gaps, strict=True) if not gap}
+    if kinds and all(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
+        return in_a_fine_unit(items, "m"), None
+    if kinds and all(issubclass(kind, str | datetime.date | np.datetime64) for kind in kinds):
+        if kinds == {datetime.date}:
+            return cast(items, np.dtype("M8[D]")), None
+        times, zones = zip(*map(time_and_zone, items), strict=True)
+        known = [zone for zone, time in zip(zones, times, strict=True) if not is_missing(time)]
+        if len({zone is None for zone in known}) > 1:
+            raise mixed_zones_error()
+        return in_a_fine_unit(times, "M"), known[0] if known else None
+    numbers = read(items).array
+    if numbers.dtype.kind != "O":
+        return numbers, None
+    if any(gaps):
+        raise missing_key_error(gaps)
+    if kinds == {int} and 0 <= min(items) <= max(items) < 2**64:
+        return np.array(items, np.uint64), None
+    names = ", ".join(sorted(kind.__name__ for kind in kinds))
+    raise TypeError(f"keys must be times, or numbers that one type of 64 bits holds: not {names}")
+
+
+def in_a_fine_unit(times: Any, kind: str) -> Array:
+    """Return times in microseconds, so that later keys may be finer than these, or else in ns."""
+    if any(is_in_nanoseconds(time) for time in times):
+        return cast(times, np.dtype(f"{kind}8[ns]"))
+    try:
+        return cast(times, np.dtype(f"{kind}8[us]"))
+    except ValueError:
+        return cast(times, np.dtype(f"{kind}8[ns]"))
+
+
+def is_in_nanoseconds(time: Any) -> bool:
+    """Say whether this is such a time of pandas or of NumPy, even if it is a whole microsecond."""
+    if isinstance(time, np.datetime64 | np.timedelta64):
+        return np.datetime_data(time.dtype)[0] == "ns"
+    return getattr(time, "unit", None) == "ns" and not is_missing(time)
+
+
+def check_present(keys: Array) -> None:
+    if keys.dtype.kind in "fmM" and (gaps := keys != keys).any():
+        raise missing_key_error(gaps)
+
+
+def missing_key_error(gaps: Any) -> ValueError:
+    return ValueError(f"{missing_error('a key', gaps)}: leave out the items that have no key")
+
+
+def check_sorted(keys: Array) -> None:
+    """Raise for the first key that is missing, or is less than the one before."""
+    numbers = keys.view(np.int64) if keys.dtype.kind in "mM" else keys  # NaT is the least
+    in_order = numbers[:-1] <= numbers[1:]
+    place = len(keys) if in_order.all() else int(in_order.argmin()) + 1
+    check_present(keys[: 1 if place == len(keys) else place + 1])
+    if place < len(keys):
+        raise ValueError(
+            f"keys must be sorted, but {keys[place]} at index {place} is less than "
+            f"{keys[place - 1]} before it"
+        )
+
+
+def read_closed(closed: Any) -> tuple[bool, bool]:
+    """Return whether a range includes its left end, and its right end."""
+    if not isinstance(closed, str) or closed not in CLOSED:
+        raise ValueError(
+            f"closed must be 'left', 'right', 'both' or 'neither', not {reprlib.repr(closed)}"
+        )
+    return CLOSED[closed]

@@ -1,0 +1,30 @@
+cimport cython
+cimport numpy as cnp
+from libc.stdint cimport int64_t
+
+
+# See key_types.py.
+ctypedef struct Bound:
+    int64_t code
+    int side
+
+
+@cython.final
+cdef class Keys:
+    cdef readonly object type  # a KeyType, or None until there has been a key
+    cdef cnp.dtype dtype
+    cdef bint zoned
+    cdef cnp.ndarray memory
+    cdef int64_t* codes
+    cdef int64_t first, end, capacity  # those before the first have been dropped
+
+    cdef int use_type(self, key_type) except -1
+    cdef int use_memory(self, cnp.ndarray memory, int64_t end) except -1
+    cdef cnp.ndarray view(self)
+    cdef bint read_plainly(self, value, int64_t* code) except -1
+    cdef Bound bound(self, value, str name) except *
+    cdef int64_t place(self, Bound bound, bint after) noexcept
+    cdef int64_t place_within(self, Bound bound, bint after, int64_t end) noexcept
+    cdef int64_t place_near_first(self, Bound bound) noexcept
+    cdef cnp.ndarray places(self, bounds, bint after)
+    cdef object show_one(self, int64_t position)

@@ -1,0 +1,10 @@
+from typing import Any, final
+
+from .._input.kinds import Array
+from .key_types import Bounds, KeyType
+
+@final
+class Keys:
+    type: KeyType | None
+    def __new__(cls, key_type: KeyType | None, codes: Array) -> Keys: ...
+    def bounds(self, values: Any, name: str) -> Bounds: ...

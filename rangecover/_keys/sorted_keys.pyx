@@ -1,0 +1,176 @@
+"""Keys: the sorted codes of a series' keys, and the places of bounds among them.
+
+key_types.py says what codes and sides are. The caller holds the lock.
+"""
+
+import re
+
+import numpy as np
+
+from .key_types import Bounds, missing_error
+from .._input.sources import read
+from .._input.values import to_objects
+
+cimport cython
+cimport numpy as cnp
+from cpython cimport datetime as dt
+from libc.math cimport fabs
+from libc.stdint cimport INT64_MAX, INT64_MIN, int8_t, int64_t
+
+from .._input.fast_path cimport data_of, int64s, read_into, to_python
+from .._stores.store cimport release_gil, take_gil
+
+cnp.import_array()
+dt.import_datetime()
+
+
+cdef extern from "_keys/ranks.h" namespace "rangecover" nogil:
+    int64_t rank(const int64_t* codes, int64_t size, int64_t code)
+    void rank_all(const int64_t*, int64_t, const int64_t* wanted, int64_t, bint strictly, int64_t*)
+
+
+cdef object from_iso = dt.datetime.fromisoformat, NUMPY_BOOL = np.bool_
+cdef object PLAIN_END = re.compile(r"(\.[0-9]{1,6})?(Z|[+-][0-9]{2}:[0-5][0-9])?").fullmatch
+
+
+cdef inline int64_t flip_negative(int64_t bits) noexcept:
+    return bits ^ ((bits >> 63) & INT64_MAX)
+
+
+cdef object parse_plainly(str text):
+    """Read the commonest ISO text, or return None. Python would drop digits beyond the sixth."""
+    if not 10 <= len(text) <= 32 or text[4] != "-" or text[7] != "-":
+        return None
+    if len(text) > 10 and (len(text) < 16 or text[10] not in "T " or text[13] != ":"):
+        return None
+    if len(text) > 16 and (text[16] != ":" or len(text) > 19 and not PLAIN_END(text, 19)):
+        return None
+    try:
+        return from_iso(text)
+    except ValueError:
+        return None
+
+
+@cython.final
+cdef class Keys:
+    def __cinit__(self, key_type, cnp.ndarray codes not None):
+        self.use_type(key_type)
+        self.use_memory(np.array(codes, np.int64), len(codes))
+
+    cdef int use_type(self, key_type) except -1:
+        if key_type is not None:
+            self.dtype, self.zoned = key_type.dtype, key_type.zone is not None
+        self.type = key_type
+        return 0
+
+    cdef int use_memory(self, cnp.ndarray memory, int64_t end) except -1:
+        self.memory, self.codes, self.capacity = memory, int64s(memory), len(memory)
+        self.first, self.end = 0, end
+        return 0
+
+    cdef cnp.ndarray view(self):
+        return self.memory[self.first:self.end]
+
+    # ---- One bound
+
+    cdef bint read_plainly(self, value, int64_t* code) except -1:
+        """Read an ordinary scalar that is a possible key, or return False."""
+        cdef double real
+        cdef char kind = self.dtype.kind
+        if kind == c"M":
+            if type(value) is str:
+                value = parse_plainly(value)
+            is_datetime = isinstance(value, dt.datetime)
+            if self.zoned != (is_datetime and dt.datetime_tzinfo(value) is not None):
+                return False
+        elif type(value) is bool or type(value) is NUMPY_BOOL:
+            return False
+        if cnp.PyArray_Check(value) or not read_into(value, self.dtype, (), <char*>code):
+            return False
+        if kind == c"f":
+            real = (<double*>code)[0]
+            if real != real or fabs(real) >= 2.0**53 and not isinstance(value, float):
+                return False  # it may be a large integer, rounded
+            code[0] = flip_negative(code[0]) if real else 0
+        elif kind == c"u":
+            code[0] ^= INT64_MIN
+        return kind in b"iuf" or code[0] != INT64_MIN
+
+    cdef Bound bound(self, value, str name) except *:
+        cdef Bound bound = Bound(0, 0)
+        if not self.read_plainly(value, &bound.code):
+            bound.code, bound.side = self.type.code_of(self.type.exactly(value, name))
+        return bound
+
+    cdef int64_t place(self, Bound bound, bint after) noexcept:
+        """Return the position of the first key that is not below a bound, or is above it."""
+        return self.place_within(bound, after, self.end)
+
+    cdef int64_t place_within(self, Bound bound, bint after, int64_t end) noexcept:
+        if bound.side == 0 and not after:
+            if bound.code == INT64_MIN:
+                return self.first
+            bound.code -= 1
+        if bound.side < 0:
+            return self.first
+        return self.first + rank(self.codes + self.first, end - self.first, bound.code)
+
+    cdef int64_t place_near_first(self, Bound bound) noexcept:
+        """As `place` of the first key that is not below, in time by the distance to it."""
+        cdef int64_t leap = 1, end = self.end
+        while self.first + leap < end and self.codes[self.first + leap] <= bound.code:
+            leap *= 2
+        return self.place_within(bound, False, min(self.first + leap, end))
+
+    cdef object show_one(self, int64_t position):
+        cdef int64_t code = self.codes[position]
+        if self.zoned:
+            return self.type.show(np.array([code]))[0]
+        if self.dtype.kind in b"fu":
+            code = flip_negative(code) if self.dtype.kind == c"f" else code ^ INT64_MIN
+        return to_python(self.dtype, <char*>&code)
+
+    # ---- Many bounds
+
+    def bounds(self, values, str name):
+        """Read any bounds, or any keys."""
+        cdef Bound bound
+        cdef cnp.ndarray codes, sides
+        cdef int64_t k
+        # In one array, times of several units might not fit.
+        if self.dtype.kind not in b"mM" or not isinstance(values, (list, tuple)):
+            column = read(values, True)
+            gaps = column.gaps()
+            if gaps.any():
+                raise missing_error(name, gaps)
+            found = self.type.codes_of(column)
+            if found is not None:
+                return Bounds(*found, column.array)
+            objects = column.zoned_objects()
+        else:
+            objects = to_objects(values)
+        codes, sides = np.empty(objects.shape, np.int64), np.empty(objects.shape, np.int8)
+        for k, value in enumerate(objects.flat):
+            bound = self.bound(value, name)
+            int64s(codes)[k], (<int8_t*>data_of(sides))[k] = bound.code, bound.side
+        return Bounds(codes, sides, objects)
+
+    cdef cnp.ndarray places(self, bounds, bint after):
+        """As `place`, for each of some Bounds."""
+        cdef cnp.ndarray codes = np.require(bounds.codes, np.int64, ["C", "A"])
+        cdef cnp.ndarray ranks = cnp.PyArray_EMPTY(codes.ndim, codes.shape, cnp.NPY_INT64, 0)
+        cdef int64_t count = cnp.PyArray_SIZE(codes), size = self.end - self.first
+        is_beyond = None
+        if bounds.sides is not None and not after:
+            # The keys below a bound that lies between two codes are those below the next code.
+            is_beyond = (bounds.sides > 0) & (codes == INT64_MAX)
+            codes = np.require(codes + ((bounds.sides > 0) & ~is_beyond), np.int64, ["C", "A"])
+        cdef const int64_t* wanted = int64s(codes)
+        released = release_gil(count)
+        rank_all(self.codes + self.first, size, wanted, count, not after, int64s(ranks))
+        take_gil(released)
+        if bounds.sides is not None:
+            np.copyto(ranks, 0 if after else size, where=bounds.sides < 0 if after else is_beyond)
+        if self.first:
+            ranks += self.first
+        return ranks

@@ -1,0 +1,329 @@
+"""Handle: a RangeArray for compiled code, as C functions that need no GIL. `_numba.py` calls them.
+
+Each function tries the kernels first. Whatever is unusual, be it an error or a lock that stays
+taken, goes to the array's own Python method, with the GIL. So the two cannot disagree.
+
+All have the signature `int f(Handle*, int64 i, int64 j, const void* given, void* result)`. Numbers
+are passed in the types that `types_of` gives.
+"""
+
+from threading import get_ident
+
+import numpy as np
+
+from .._operations.names import name_of
+
+cimport cython
+cimport numpy as cnp
+from cpython.ref cimport PyObject
+from libc.math cimport INFINITY, ceil, fabs, floor
+from libc.stdint cimport int64_t, uint64_t, uintptr_t
+from libc.string cimport memcpy
+
+from .._input.fast_path cimport NumberType, convert, number_type, read_into, to_python, type_of
+from .._borrowed.store cimport BorrowedStore
+from .._stores.kernels cimport Forest, Index, Search, Tree, is_range
+from .._stores.native cimport NativeStore
+from .._items.base cimport Face
+from .._items.items cimport Items
+
+cnp.import_array()
+
+# What the functions return. VACANT is for a query that is to give its default. After an exception,
+# it is FAILED plus the place in ERRORS of the first class that fits.
+cdef enum:
+    IS_DONE, IS_VACANT, HAS_FAILED
+VACANT, FAILED = IS_VACANT, HAS_FAILED
+ERRORS = IndexError, ValueError, TypeError, RuntimeError, KeyboardInterrupt, BaseException
+
+ctypedef union Number:
+    int64_t integer
+    double real
+    char bytes[16]
+
+cdef dict failures = {}  # for each thread, the class and the arguments of its last exception
+
+
+def last_failure():
+    """Return an exception like the one that a function of this module last had in this thread."""
+    kind, arguments = failures.get(get_ident(), (RuntimeError, ("a RangeArray's call failed",)))
+    return kind(*arguments)
+
+
+cdef cnp.dtype python_like(cnp.dtype dtype):
+    """Return the type that is most like the Python number which this dtype gives."""
+    if dtype.kind == c"u" and dtype.itemsize < 8:
+        return np.dtype(np.int64)  # numba makes floats where it mixes uint64 with int64
+    return np.dtype(f"{chr(dtype.kind)}{type_of_kind(dtype.kind).bytes}")
+
+
+def types_of(Face array not None):
+    """Return the types of an array's items and of its results, or say why it has no handle."""
+    cdef Items items = array.built()
+    cdef cnp.dtype dtype = items.store.dtype
+    if not isinstance(items.operation.op, str):
+        cause = f"its operation is a function, {name_of(items.operation.op)}, and not a name"
+    elif items.store.item_shape:
+        cause = f"its items have shape {items.store.item_shape}, and are not single numbers"
+    elif dtype.kind not in b"biufc" or dtype.char in "gG" or not items.is_compiled:
+        cause = f"its items are of dtype {dtype}"
+    else:
+        return python_like(dtype), python_like(items.store.total_dtype)
+    raise TypeError(f"this RangeArray cannot be used inside numba: {cause}")
+
+
+@cython.final
+@cython.no_gc_clear
+cdef class Handle:
+    cdef Face array
+    cdef Items items
+    # The store when the handle was made. It stays alive if the array outgrows it, so that it can
+    # be read without entering the lock.
+    cdef NativeStore native
+    cdef Index* index  # null unless the values are borrowed
+    cdef cnp.dtype item_dtype, result_dtype
+    cdef NumberType stored, item_type, total_type, result_type
+    cdef bint has_identity, is_sum, is_min, takes_ddof
+    cdef Number identity
+
+    def __cinit__(self, Face array not None):
+        self.item_dtype, self.result_dtype = types_of(array)
+        self.array, self.items, self.native = array, array.items, array.items.native
+        operation, store = self.items.operation, self.items.store
+        if type(store) is BorrowedStore:
+            self.index = &(<BorrowedStore>store).index
+        self.stored, self.item_type = type_of(store.dtype), type_of(self.item_dtype)
+        self.total_type, self.result_type = type_of(store.total_dtype), type_of(self.result_dtype)
+        self.is_sum, self.is_min = operation.op == "sum", operation.op == "min"
+        self.takes_ddof = operation.op in ("var", "std")
+        self.has_identity = operation.identity is not ... and read_into(
+            operation.identity, self.result_dtype, (), self.identity.bytes
+        )
+
+    cdef inline bint may_peek(self) noexcept nogil:
+        """Say whether `native` is still the array's store, and can be read outside the lock."""
+        return self.items.may_peek and <PyObject*>self.items.native == <PyObject*>self.native
+
+    cdef inline bint enter(self, bint write) noexcept nogil:
+        """Enter the lock of an array that is not borrowed, unless that takes long."""
+        return self.items.lock.shared.try_enter(write) or self.items.lock.shared.spin(write)
+
+    cdef inline void leave(self, bint write) noexcept nogil:
+        self.items.lock.shared.leave(write)
+
+
+# ---- Numbers. One that is given is as wide as Python's, and comes with its kind's letter.
+
+
+cdef inline NumberType type_of_kind(int64_t kind) noexcept nogil:
+    return number_type(kind, 1 if kind == c"b" else 16 if kind == c"c" else 8)
+
+
+cdef object to_number(int64_t kind, const char* number):
+    return to_python(np.dtype(f"{chr(kind)}{type_of_kind(kind).bytes}"), number)
+
+
+cdef inline bint copy_as(
+    NumberType own, const char* number, NumberType wanted, char* to
+) noexcept nogil:
+    """Convert one number, and say whether it is held."""
+    if own.bytes == 8 and wanted.bytes == 8 and own.kind == wanted.kind:
+        memcpy(to, number, 8)
+        return True
+    if own.bytes == 8 and wanted.bytes == 8 and own.kind == c"i" and wanted.kind == c"f":
+        (<double*>to)[0] = (<const int64_t*>number)[0]
+        return True
+    return convert(own, number, 1, wanted, to)
+
+
+# ---- The way through Python
+
+
+cdef enum Call:
+    LENGTH, GET, PUT, QUERY, QUERY_OR_DEFAULT, SEARCH
+
+
+cdef int in_python(
+    Handle handle, Call call, int64_t i, int64_t j, const char* given, char* result
+) noexcept with gil:
+    array, dtype = handle.array, np.dtype(np.int64)
+    try:
+        if call == PUT:
+            array[i] = to_number(j, given)
+            return IS_DONE
+        if call == LENGTH:
+            outcome = len(array)
+        elif call == GET:
+            outcome, dtype = array[i], handle.item_dtype
+        elif call == SEARCH:
+            outcome = array.search(to_number(j, given), i)
+        else:
+            default, ddof = None if call == QUERY_OR_DEFAULT else ..., (<double*>given)[0]
+            outcome, dtype = array.query(i, j, default=default, ddof=ddof), handle.result_dtype
+            if outcome is None:
+                return IS_VACANT
+        if not read_into(outcome, dtype, (), result):
+            raise TypeError(f"a RangeArray gave {outcome!r}, where numba expects {dtype}")
+        return IS_DONE
+    except BaseException as error:
+        failures[get_ident()] = type(error), error.args
+        return <int>HAS_FAILED + [isinstance(error, kind) for kind in ERRORS].index(True)
+
+
+# ---- The functions
+
+
+cdef int length(
+    Handle handle, int64_t i, int64_t j, const char* given, char* result
+) noexcept nogil:
+    if handle.index:
+        memcpy(result, &handle.index.values.size, 8)
+    elif <PyObject*>handle.items.native == <PyObject*>handle.native:
+        memcpy(result, &handle.native.size, 8)
+    elif handle.enter(False):
+        memcpy(result, &handle.items.native.size, 8)
+        handle.leave(False)
+    else:
+        return in_python(handle, LENGTH, i, j, given, result)
+    return IS_DONE
+
+
+cdef inline bint read_item(const Forest* forest, int64_t index, char* item) noexcept nogil:
+    cdef int64_t size = forest.tree.size
+    if not -size <= index < size:
+        return False
+    forest.read(index + size if index < 0 else index, item)
+    return True
+
+
+cdef int get(
+    Handle handle, int64_t index, int64_t j, const char* given, char* result
+) noexcept nogil:
+    cdef Number item
+    cdef bint is_read = False
+    cdef int64_t size
+    cdef uint64_t peeked = handle.items.lock.shared.peek()
+    if handle.index:
+        size = handle.index.values.size
+        is_read = -size <= index < size
+        if is_read:
+            handle.index.gather(0, index + size if index < 0 else index, 1, item.bytes)
+    elif handle.may_peek():
+        is_read = read_item(&handle.native.forest, index, item.bytes)
+        is_read = is_read and handle.items.lock.shared.held_still(peeked)
+    if not is_read and not handle.index and handle.enter(False):
+        is_read = read_item(&handle.items.native.forest, index, item.bytes)
+        handle.leave(False)
+    if not is_read:
+        return in_python(handle, GET, index, j, given, result)
+    copy_as(handle.stored, item.bytes, handle.item_type, result)
+    return IS_DONE
+
+
+cdef int put(
+    Handle handle, int64_t index, int64_t kind, const char* value, char* result
+) noexcept nogil:
+    cdef Number item
+    cdef bint is_written = False
+    cdef bint is_held = copy_as(type_of_kind(kind), value, handle.stored, item.bytes)
+    cdef int64_t size, position
+    # To enter the lock waits for all earlier reads, so the cache misses must start before it.
+    if handle.may_peek() and 0 <= index < handle.native.size:
+        handle.native.forest.prefetch_path(0, index)
+    if is_held and not handle.index and handle.enter(True):
+        size = handle.items.native.size
+        position = index + size if index < 0 else index
+        is_written = 0 <= position < size and handle.items.write_item(position, item.bytes)
+        handle.leave(True)
+    return IS_DONE if is_written else in_python(handle, PUT, index, kind, value, result)
+
+
+cdef inline bint read_total(
+    const Forest* forest, int64_t start, int64_t stop, double ddof, char* total
+) noexcept nogil:
+    if not is_range(start, stop, forest.tree.size):
+        return False
+    if forest.converts:
+        return forest.query(start, stop, ddof, total) == 0
+    return forest.tree.kernels.query(forest.tree, start, stop, ddof, total) == 0
+
+
+cdef inline int reduce(
+    Handle handle, Call call, int64_t start, int64_t stop, const char* given, char* result
+) noexcept nogil:
+    cdef Number total
+    cdef double ddof = (<const double*>given)[0]
+    cdef bint is_read = False, has_default = call == QUERY_OR_DEFAULT
+    cdef uint64_t peeked = handle.items.lock.shared.peek()
+    if ddof != 0 and not (handle.takes_ddof and 0 < ddof < INFINITY):
+        return in_python(handle, call, start, stop, given, result)
+    if start == stop and (has_default or handle.has_identity):
+        if length(handle, 0, 0, NULL, total.bytes) == IS_DONE and 0 <= start <= total.integer:
+            memcpy(result, handle.identity.bytes, handle.result_type.bytes)
+            return IS_VACANT if has_default else IS_DONE
+    elif start < stop and handle.index:
+        is_read = handle.index.query_batch(&start, &stop, 1, ddof, total.bytes) == 0
+    elif start < stop:
+        if handle.may_peek():
+            is_read = read_total(&handle.native.forest, start, stop, ddof, total.bytes)
+            is_read = is_read and handle.items.lock.shared.held_still(peeked)
+        if not is_read and handle.enter(False):
+            is_read = read_total(&handle.items.native.forest, start, stop, ddof, total.bytes)
+            handle.leave(False)
+    if is_read and not (handle.items.may_find_nothing and total.integer < 0):
+        copy_as(handle.total_type, total.bytes, handle.result_type, result)
+        return IS_DONE
+    if is_read and has_default:
+        return IS_VACANT
+    return in_python(handle, call, start, stop, given, result)
+
+
+cdef int query(Handle handle, int64_t i, int64_t j, const char* ddof, char* result) noexcept nogil:
+    return reduce(handle, QUERY, i, j, ddof, result)
+
+
+cdef int query_or_default(
+    Handle handle, int64_t i, int64_t j, const char* ddof, char* result
+) noexcept nogil:
+    return reduce(handle, QUERY_OR_DEFAULT, i, j, ddof, result)
+
+
+cdef bint read_target(Handle handle, int64_t kind, const char* given, char* target) noexcept nogil:
+    """Write a target that the same totals pass, in the search kernel's type, or return False."""
+    cdef Number number
+    cdef char own = c"i" if handle.stored.kind == c"b" else handle.stored.kind
+    if kind == c"b" or kind == c"c" or own == c"c":
+        return False
+    memcpy(&number, given, 8)
+    if kind == c"f" and own != c"f":
+        number.real = ceil(number.real) if handle.is_min else floor(number.real)
+    if not copy_as(type_of_kind(kind), number.bytes, type_of_kind(own), target):
+        return False
+    # A large integer may have been rounded.
+    return kind == c"f" or own != c"f" or fabs((<double*>target)[0]) < 2.0**53
+
+
+cdef int search(
+    Handle handle, int64_t start, int64_t kind, const char* given, char* result
+) noexcept nogil:
+    cdef Number target
+    cdef Search job = Search(<char*>&target, &start, 0, 1, <int64_t*>result)
+    cdef const Tree* tree
+    cdef bint is_found = False
+    if not handle.index and read_target(handle, kind, given, target.bytes) and handle.enter(False):
+        tree = &handle.items.native.forest.tree
+        if tree.kernels.search and 0 <= start <= tree.size:
+            if not handle.is_sum or handle.items.has_weights():
+                is_found = tree.kernels.search(tree[0], job) == 0
+        handle.leave(False)
+    return IS_DONE if is_found else in_python(handle, SEARCH, start, kind, given, result)
+
+
+ADDRESSES = {
+    "length": <uintptr_t>length,
+    "get": <uintptr_t>get,
+    "put": <uintptr_t>put,
+    "query": <uintptr_t>query,
+    "query_or_default": <uintptr_t>query_or_default,
+    "search": <uintptr_t>search,
+}

@@ -1,0 +1,258 @@
+// Sums, products, means, variances and bitwise operations, on lines. _kernels/simd/vectors.inc says what each
+// struct gives. Integers are unsigned here, so that they wrap.
+
+using Doubles = Vector<double>;
+using Words = Vector<uint64_t>;
+
+// Under skipna, put another number in the place of each NaN.
+template <class V>
+INLINE V skipping(const Settings& settings, V leaves, double stand_in) {
+    if constexpr (std::is_same_v<V, Doubles>)
+        if (settings.skipna) return choose(mask_of(leaves == leaves), leaves, splat<V>(stand_in));
+    return leaves;
+}
+
+template <class V>
+INLINE Fields<V, 2> operator+(Fields<V, 2> a, Fields<V, 2> b) {
+    return {a.at[0] + b.at[0], a.at[1] + b.at[1]};
+}
+
+template <class T>
+struct Sum : OnLines<Sum<T>, T> {
+    static constexpr Searching SEARCH = ACCUMULATES;
+    static constexpr T identity = -T(0);  // -0.0 + x is x for every float; 0.0 + -0.0 is not
+    static INLINE Vector<T> lift(const Settings& settings, Vector<T> leaves, Bits) {
+        return skipping(settings, leaves, 0);
+    }
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a + b;
+    }
+};
+
+template <class T>
+struct Prod : OnLines<Prod<T>, T> {
+    static constexpr T identity = 1;
+    static INLINE Vector<T> lift(const Settings& settings, Vector<T> leaves, Bits) {
+        return skipping(settings, leaves, 1);
+    }
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a * b;
+    }
+};
+
+struct And : OnLines<And, uint64_t> {
+    static constexpr bool IDEMPOTENT = true;
+    static constexpr uint64_t identity = ~uint64_t(0);
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a & b;
+    }
+    static INLINE bool changes(uint64_t total, uint64_t cell) { return total & ~cell; }
+};
+
+struct Or : OnLines<Or, uint64_t> {
+    static constexpr bool IDEMPOTENT = true;
+    static constexpr uint64_t identity = 0;
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a | b;
+    }
+    static INLINE bool changes(uint64_t total, uint64_t cell) { return cell & ~total; }
+};
+
+struct Xor : OnLines<Xor, uint64_t> {
+    static constexpr uint64_t identity = 0;
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a ^ b;
+    }
+};
+
+// NumPy's times are integers, of which the least is NaT. It spreads as NaN does.
+struct TimeSum : OnLines<TimeSum, int64_t> {
+    static constexpr int64_t identity = 0;
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        const V nat = splat<V>(INT64_MIN), sum = as<int64_t>(as<uint64_t>(a) + as<uint64_t>(b));
+        return choose(equal(a, nat) | equal(b, nat), nat, sum);
+    }
+};
+
+struct SkippingTimeSum : OnLines<SkippingTimeSum, uint64_t> {
+    static constexpr uint64_t identity = 0;
+    static INLINE Words lift(const Settings&, Words leaves, Bits) {
+        return leaves & ~Words(equal(Bits(leaves), splat<Bits>(INT64_MIN)));
+    }
+    template <class V>
+    static INLINE V combine(V a, V b) {
+        return a + b;
+    }
+};
+
+struct Mean : Sum<double> {
+    static constexpr Searching SEARCH = NOT_SEARCHABLE;
+    static INLINE double finish(const Settings&, double sum, int64_t length, double) {
+        // The length as a double, in a way that vectorises without AVX-512.
+        return sum / (as<double>(length | 0x4330000000000000) - 0x1p52);
+    }
+};
+
+// The sum and the count of the values that are not missing.
+struct SkippingMean : OnLines<SkippingMean, double, 2> {
+    static constexpr Cell identity = {-0.0, 0};
+    static INLINE Cells<Doubles> lift(const Settings&, Doubles leaves, Bits) {
+        const Bits present = mask_of(leaves == leaves);
+        return {Doubles(Bits(leaves) & present), Doubles(Bits(splat<Doubles>(1.0)) & present)};
+    }
+    template <class C>
+    static INLINE C combine(C a, C b) {
+        return a + b;
+    }
+    static INLINE double finish(const Settings&, Cell total, int64_t, double) {
+        const auto [sum, count] = total.at;
+        return sum / count;
+    }
+};
+
+// The exact mean of times, rounded towards zero as NumPy's is. A cell is one unsigned number of 128
+// bits, low word first. Its lower 96 are the sum of the times' distances from the least integer,
+// and the rest count those that are not NaT. So there must be fewer than 2^32 items.
+struct TimeMean : OnLines<TimeMean, uint64_t, 2> {
+    static constexpr Cell identity = {0, 0};
+    static constexpr uint64_t SIGN = uint64_t(1) << 63, ONE_TIME = uint64_t(1) << 32;
+
+    static INLINE Cells<Words> lift(const Settings&, Words leaves, Bits) {
+        const Words distances = leaves ^ SIGN;  // NaT's is 0
+        return {distances, ~Words(equal(Bits(distances), Bits{})) & ONE_TIME};
+    }
+    template <class V>
+    static INLINE Fields<V, 2> combine(Fields<V, 2> a, Fields<V, 2> b) {
+        const V low = a.at[0] + b.at[0];
+        const V carry = ((a.at[0] & b.at[0]) | ((a.at[0] | b.at[0]) & ~low)) >> 63;
+        return {low, a.at[1] + b.at[1] + carry};
+    }
+    static INLINE uint64_t finish(const Settings& settings, Cell total, int64_t length, double) {
+        const uint64_t count = total.at[1] / ONE_TIME;
+        if (count == 0 || (!settings.skipna && count != uint64_t(length))) return SIGN;
+        // Long division, 32 bits at a time, so that no number has more than 64.
+        const uint64_t upper = total.at[1] << 32 | total.at[0] >> 32;
+        const uint64_t lower = upper % count << 32 | uint32_t(total.at[0]);
+        const uint64_t floor = (upper / count << 32 | lower / count) ^ SIGN;
+        return floor + (floor >> 63 & (lower % count != 0));
+    }
+};
+
+using ComplexLeaves = Fields<Doubles, 2>;
+
+INLINE Bits is_present(Doubles leaves) { return mask_of(leaves == leaves); }
+INLINE Bits is_present(Bits times) { return ~equal(times, splat<Bits>(INT64_MIN)); }
+INLINE Bits is_present(ComplexLeaves leaves) {
+    const auto [real, imaginary] = leaves.at;
+    return mask_of(real == real) & mask_of(imaginary == imaginary);
+}
+
+struct ComplexSum : OnLines<ComplexSum, double, 2> {
+    static constexpr int PARTS = 2;
+    static constexpr Cell identity = {-0.0, -0.0};
+    static INLINE ComplexLeaves lift(const Settings& settings, ComplexLeaves leaves, Bits) {
+        if (!settings.skipna) return leaves;
+        const Bits present = is_present(leaves);
+        return {Doubles(Bits(leaves.at[0]) & present), Doubles(Bits(leaves.at[1]) & present)};
+    }
+    template <class C>
+    static INLINE C combine(C a, C b) {
+        return a + b;
+    }
+};
+
+struct ComplexMean : ComplexSum {
+    static INLINE Cell finish(const Settings&, Cell sum, int64_t length, double) {
+        return {sum.at[0] / length, sum.at[1] / length};
+    }
+};
+
+// The real sum, the imaginary sum and the count.
+struct SkippingComplexMean : OnLines<SkippingComplexMean, double, 3> {
+    static constexpr int PARTS = 2, CHEAP_SPAN_BITS = 5;
+    static constexpr Cell identity = {-0.0, -0.0, 0};
+    static INLINE Cells<Doubles> lift(const Settings& settings, ComplexLeaves leaves, Bits at) {
+        const auto [real, imaginary] = ComplexSum::lift(settings, leaves, at).at;
+        return {real, imaginary, Doubles(Bits(splat<Doubles>(1.0)) & is_present(leaves))};
+    }
+    template <class C>
+    static INLINE C combine(C a, C b) {
+        return {a.at[0] + b.at[0], a.at[1] + b.at[1], a.at[2] + b.at[2]};
+    }
+    static INLINE Fields<double, 2> finish(const Settings&, Cell total, int64_t, double) {
+        const auto [real, imaginary, count] = total.at;
+        return {real / count, imaginary / count};
+    }
+};
+
+// A sum with a modulus, divided only once. A cell is the sum wrapped at 64 bits, and the bits of a
+// rough sum in floats, which is near enough to tell how many times the first has wrapped.
+struct ModularSum : OnLines<ModularSum, uint64_t, 2> {
+    static constexpr bool ON_GRIDS = false;
+    static constexpr Cell identity = {0, 0};
+    static INLINE Cells<Words> lift(const Settings& settings, Words leaves, Bits) {
+        const bool is_signed = settings.type.kind != 'u';
+        return {leaves, Words(is_signed ? to_doubles<true>(leaves) : to_doubles<false>(leaves))};
+    }
+    template <class C>
+    static INLINE C combine(C a, C b) {
+        return {a.at[0] + b.at[0], as<uint64_t>(as<double>(a.at[1]) + as<double>(b.at[1]))};
+    }
+    static INLINE uint64_t finish(const Settings& settings, Cell total, int64_t, double) {
+        const int64_t wrapped = total.at[0], modulus = settings.modulus;
+        const double turns = (as<double>(total.at[1]) - double(wrapped)) * 0x1p-64;
+        const int64_t wraps = int64_t(turns + std::copysign(0.5, turns));
+        const int64_t rest =
+            wraps ? (wraps * (__int128(1) << 64) + wrapped) % modulus : wrapped % modulus;
+        return rest + (modulus & rest >> 63);
+    }
+};
+
+// A cell is a count, a pivot, an offset, and the sum of squares about the mean. The mean is
+// pivot + offset, the pivot being one of the values. So a difference of means is as accurate as
+// one of values, however far they all are from zero.
+struct Variance : OnLines<Variance, double, 4> {
+    static constexpr bool SYMMETRIC = false;
+    static constexpr int CHEAP_SPAN_BITS = 5;
+    static constexpr Cell identity = {0, 0, 0, 0};
+
+    static INLINE Cells<Doubles> lift(const Settings& settings, Doubles leaves, Bits) {
+        Doubles count = splat<Doubles>(1.0);
+        if (settings.skipna) {
+            const Bits present = mask_of(leaves == leaves);
+            count = Doubles(Bits(count) & present), leaves = Doubles(Bits(leaves) & present);
+        }
+        return {count, leaves, Doubles{}, leaves - leaves};  // the squares of inf are NaN
+    }
+
+    // The pairwise update of Chan, Golub and LeVeque. An empty side changes nothing.
+    template <class V>
+    static INLINE Fields<V, 4> combine(Fields<V, 4> a, Fields<V, 4> b) {
+        const auto [a_count, a_pivot, a_offset, a_squares] = a.at;
+        const auto [b_count, b_pivot, b_offset, b_squares] = b.at;
+        const V count = a_count + b_count;
+        const V pivot = choose(mask_of(a_count == 0), b_pivot, a_pivot);
+        const V apart = ((b_pivot - pivot) + b_offset) - a_offset;
+        // The tiny term is lost beside any count but 0, and there it avoids 0 / 0.
+        const V shift = apart * (b_count / (count + 0x1p-100));
+        return {count, pivot, a_offset + shift, a_squares + b_squares + apart * (shift * a_count)};
+    }
+
+    static INLINE double finish(const Settings& settings, Cell total, int64_t, double ddof) {
+        const double freedom = total.at[0] - ddof, squares = total.at[3];
+        // Without degrees of freedom, np.var divides by zero and np.nanvar gives NaN.
+        return squares / (freedom > 0 ? freedom : settings.skipna ? NAN : 0.0);
+    }
+};
+
+struct Deviation : Variance {
+    static INLINE double finish(const Settings& settings, Cell total, int64_t length, double ddof) {
+        return std::sqrt(Variance::finish(settings, total, length, ddof));
+    }
+};

@@ -1,0 +1,1 @@
+"""Updates of whole ranges, by lazy propagation, for LazyRangeArray."""

@@ -1,0 +1,49 @@
+// A lazy tree: an eight-way tree on lines, whose items can be changed a range at a time.
+//
+// A node keeps a change that is still to be made to all the items below it, and their total before
+// that change. The changes on the way up from an item are in the order in which they were made.
+// So a query only reads: it applies them, one after another, to what it has gathered so far.
+#pragma once
+#include "_kernels/tree.h"
+
+namespace rangecover {
+
+// Updates of valid ranges, each with a number of the items' type. No other thread can reach them.
+struct RangeUpdates {
+    ChangeKind kind;
+    const int64_t* starts;
+    const int64_t* stops;
+    const char* numbers;
+    int64_t count;
+};
+
+struct LazyKernels {
+    int64_t node_bytes;
+    // As in `Kernels`.
+    int64_t (*query_batch)(const Tree&, const int64_t* starts, const int64_t* stops, int64_t count,
+                           char* out);
+    // Make the updates in order, and return their number. If one would overflow an item, make
+    // none, and return its index.
+    int64_t (*update)(const Tree&, const RangeUpdates&);
+    // Copy one item or more, out of the tree or into it.
+    void (*read)(const Tree&, int64_t first, int64_t count, char* out);
+    void (*write)(const Tree&, int64_t first, int64_t count, const char* items);
+    void (*build)(const Tree&, const char* items);
+};
+
+// The kernels for a sum, a minimum or a maximum of int64 or float64, that allow for the kinds of
+// change up to `most`. Those for a later kind can take over the same tree.
+inline const LazyKernels* find_lazy_kernels(int path, Reduction reduction, const Settings& settings,
+                                            ChangeKind most) {
+    using Find = const LazyKernels*(Reduction, const Settings&, ChangeKind);
+    return on_path<Find>[path](reduction, settings, most);
+}
+
+// The levels of the complete tree on lines, and one more for the root.
+inline Plan plan_lazy(int64_t size) {
+    Plan plan = plan_line_levels(size);
+    plan.levels[plan.height + 1] = plan.reserve(8);
+    return plan;
+}
+
+}  // namespace rangecover

@@ -1,0 +1,6 @@
+from typing import final
+
+from .._stores.store import Store
+
+@final
+class LazyStore(Store): ...

@@ -1,0 +1,300 @@
+"""Searching and sampling. What the search kernel cannot settle goes on to `bisection.py`."""
+
+import os
+from functools import partial
+
+import numpy as np
+
+from .._input.checks import as_integer, range_error
+from . import bisection, draws
+
+cimport numpy as cnp
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.math cimport INFINITY, fabs, nextafter
+from libc.stdint cimport int64_t, uint64_t
+from libcpp.vector cimport vector
+
+from .._input.fast_path cimport (
+    broadcast_to,
+    data_of,
+    has_shape,
+    int64s,
+    plain_positions,
+    plain_values,
+    read_integer,
+    read_into,
+    shape_of,
+)
+from .._stores.kernels cimport Search
+from .._trees.digits cimport count_bits
+from .._items.items cimport Items
+from .._items.queries cimport query, query_one
+
+cnp.import_array()
+
+
+cdef extern from "numpy/random/distributions.h":
+    ctypedef struct bitgen_t:
+        pass
+
+    void random_standard_uniform_fill(bitgen_t*, cnp.npy_intp count, double* out)
+    void random_bounded_uint64_fill(
+        bitgen_t*, uint64_t lowest, uint64_t span, cnp.npy_intp count, bint masked, uint64_t* out
+    )
+
+
+cdef cnp.dtype FLOAT64 = np.dtype(np.float64), INT64 = np.dtype(np.int64)
+cdef cnp.dtype UINT64 = np.dtype(np.uint64)
+cdef object broadcast = np.broadcast, empty_array = np.empty
+cdef int64_t FROM_THE_START = 0
+
+
+cdef cnp.dtype kernel_dtype(Items items):
+    """Return the type of the targets that the search kernel takes, or None if there is none."""
+    if items.native is None or items.native.item_shape:
+        return None
+    if items.native.forest.tree.kernels.search is NULL:
+        return None
+    cdef cnp.dtype dtype = items.native.dtype
+    if dtype.kind in b"mM":
+        return dtype
+    return FLOAT64 if dtype.kind == c"f" else UINT64 if dtype.kind == c"u" else INT64
+
+
+cdef bint may_have_rounded(target, cnp.dtype dtype, const char* numbers, int64_t count) except -1:
+    """Say whether some targets may be large integers that were read as floats."""
+    cdef int64_t i
+    if dtype.kind != c"f" or isinstance(target, float):
+        return False
+    if isinstance(target, cnp.ndarray) and (<cnp.ndarray>target).descr.kind == c"f":
+        return False
+    for i in range(count):
+        if 2.0**53 <= fabs((<double*>numbers)[i]) < INFINITY:
+            return True
+    return False
+
+
+cdef object search_plainly(Items items, cnp.dtype dtype, target, start):
+    """Return what the kernel finds for ordinary arguments, or None if it cannot find it all."""
+    cdef int64_t first, found, word, i, stride = 0
+    cdef const int64_t* starts = &first
+    cdef cnp.ndarray targets, many_starts = None
+    if read_integer(start, &first):
+        if not 0 <= first <= items.store.size:
+            return None
+        if read_into(target, dtype, (), <char*>&word):
+            if may_have_rounded(target, dtype, <char*>&word, 1):
+                return None
+            undecided = items.native.search(Search(<char*>&word, starts, 0, 1, &found))
+            return None if undecided else found
+    else:
+        many_starts = plain_positions(start)
+        if many_starts is None or many_starts.ndim == 0:
+            return None
+    targets = plain_values(target, dtype)
+    if targets is None:
+        return None
+    if may_have_rounded(target, dtype, data_of(targets), cnp.PyArray_SIZE(targets)):
+        return None
+    if many_starts is not None:
+        for i in range(cnp.PyArray_SIZE(many_starts)):
+            if not 0 <= int64s(many_starts)[i] <= items.store.size:
+                return None
+        if not has_shape(many_starts, shape_of(targets)):
+            shape = broadcast(targets, many_starts).shape
+            targets, many_starts = broadcast_to(targets, shape), broadcast_to(many_starts, shape)
+        starts, stride = int64s(many_starts), 1
+    return search_many(items, targets, starts, stride)
+
+
+cdef cnp.ndarray search_many(
+    Items items, cnp.ndarray targets, const int64_t* starts, int64_t stride
+):
+    """Return a position for each target, or None if the kernel leaves any undecided."""
+    cdef cnp.ndarray found = cnp.PyArray_EMPTY(targets.ndim, targets.shape, cnp.NPY_INT64, 0)
+    cdef int64_t count = cnp.PyArray_SIZE(found)
+    cdef Search job = Search(data_of(targets), starts, stride, count, int64s(found))
+    return None if items.native.search(job) else found
+
+
+def batch_query(Items items, start, stop):
+    return query(items, start, stop, ..., None, 1, 0)
+
+
+def kernel_search(Items items, cnp.ndarray targets, cnp.ndarray starts):
+    """Return a position for each target, or -1 where the kernel is undecided."""
+    cdef cnp.ndarray found = empty_array(len(targets), INT64)
+    items.native.search(Search(data_of(targets), int64s(starts), 1, len(found), int64s(found)))
+    return found
+
+
+cdef object search_slowly(Items items, target, start):
+    kernel = None if kernel_dtype(items) is None else partial(kernel_search, items)
+    return bisection.search(
+        items.operation, partial(batch_query, items), kernel, items.store.size, target, start
+    )
+
+
+cdef int check_searchable(Items items, str method) except -1:
+    bisection.check_searchable(items.operation, items.store.dtype, items.store.item_shape, method)
+    return 0
+
+
+cdef object search(Items items, target, start):
+    """See `RangeArray.search`."""
+    dtype = kernel_dtype(items)
+    if dtype is None:
+        check_searchable(items, "search")
+    items.lock.enter(False)
+    try:
+        if items.operation.op == "sum":
+            items.check_weights()
+        found = None if dtype is None else search_plainly(items, dtype, target, start)
+        return search_slowly(items, target, start) if found is None else found
+    finally:
+        items.lock.leave()
+
+
+# ---- Sampling
+
+# To seed a generator takes longer than a search, so the calls that bring none share one.
+cdef list unseeded = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=unseeded.clear)
+
+
+cdef object as_generator(rng):
+    if rng is not None:
+        return rng if type(rng) is np.random.Generator else np.random.default_rng(rng)
+    if not unseeded:
+        unseeded.append(np.random.default_rng())
+    return unseeded[0]
+
+
+cdef cnp.ndarray draw_targets(total, cnp.dtype dtype, size, generator):
+    """Return targets that are uniform below a total: those of `draws.draw_targets`."""
+    cdef cnp.ndarray targets = empty_array(() if size is None else size, dtype)
+    cdef int64_t i, count = cnp.PyArray_SIZE(targets)
+    cdef double* reals = <double*>data_of(targets)
+    cdef double whole = total, highest = nextafter(whole, 0)
+    bit_generator = generator.bit_generator
+    cdef bitgen_t* bits = <bitgen_t*>PyCapsule_GetPointer(bit_generator.capsule, "BitGenerator")
+    with bit_generator.lock:
+        if dtype.kind != c"f":
+            random_bounded_uint64_fill(bits, 0, total - 1, count, False, <uint64_t*>reals)
+            return targets
+        random_standard_uniform_fill(bits, count, reals)
+    for i in range(count):
+        reals[i] = min(reals[i] * whole, highest)
+    return targets
+
+
+cdef object draw(Items items, total, size, generator):
+    """Draw with replacement. Hold the lock."""
+    dtype = kernel_dtype(items)
+    # A subclass of Generator may draw in its own way.
+    if dtype is None or not 0 < total < INFINITY or type(generator) is not np.random.Generator:
+        return search_slowly(items, draws.draw_targets(total, size, generator), 0)
+    targets = draw_targets(total, dtype, size, generator)
+    found = search_many(items, targets, &FROM_THE_START, 0)
+    if found is None:
+        return search_slowly(items, targets, 0)
+    return found if found.ndim else int64s(found)[0]
+
+
+cdef int64_t keep_new(
+    cnp.ndarray drawn, vector[int64_t]& seen, int64_t* taken, int64_t count
+) noexcept:
+    """Append the drawn positions that are not yet taken, and return how many are taken now.
+
+    `seen` is a hash table of them, plus one each, whose size is a power of two.
+    """
+    cdef uint64_t slot, position
+    cdef int64_t i
+    for i in range(cnp.PyArray_SIZE(drawn)):
+        position = int64s(drawn)[i]
+        slot = (position * 0x9E3779B97F4A7C15ULL >> 20) & (seen.size() - 1)
+        while seen[slot] and seen[slot] != <int64_t>position + 1:
+            slot = (slot + 1) & (seen.size() - 1)
+        if not seen[slot]:
+            seen[slot], taken[count] = position + 1, position
+            count += 1
+    return count
+
+
+def search_from(Items items, targets, starts):
+    return search(items, targets, starts)
+
+
+cdef cnp.ndarray draw_distinct(Items items, total, size, generator):
+    """Draw without replacement. Hold the lock.
+
+    To drop the repeats from draws with replacement gives just that. Once that has wasted as many
+    draws as are wanted, the rest come from between the positions that are taken.
+    """
+    asked = size if type(size) is int else empty_array(size, "V0").size  # which takes no memory
+    if asked > items.store.size:
+        raise draws.too_few_error(asked, items.store.size)
+    cdef cnp.ndarray taken = empty_array(size, INT64), drawn
+    cdef int64_t count = 0, wanted = cnp.PyArray_SIZE(taken), tries = 2 * wanted + 16
+    cdef vector[int64_t] seen
+    seen.resize(<int64_t>4 << count_bits(wanted))
+    while count < wanted:
+        if tries > 0 and total != 0:
+            tries -= wanted - count + 1
+            drawn = draw(items, total, wanted - count, generator)
+        else:
+            drawn = draws.draw_between(
+                taken.reshape(-1)[:count], wanted, items.store.size, partial(batch_query, items),
+                partial(search_from, items), generator,
+            )
+        if cnp.PyArray_SIZE(drawn) > wanted - count:
+            raise ValueError("rng gave more numbers than it was asked for")
+        count = keep_new(drawn, seen, int64s(taken), count)
+    return taken
+
+
+cdef object sample(Items items, size, rng, replace):
+    """See `RangeArray.sample`."""
+    if kernel_dtype(items) is None or items.operation.op != "sum":
+        check_searchable(items, "sample")
+    if not isinstance(replace, (bool, np.bool_)):
+        raise TypeError(f"replace must be True or False, not {type(replace).__name__}")
+    generator = as_generator(rng)
+    items.lock.enter(False)
+    try:
+        items.check_weights()
+        total = query_one(items, 0, items.store.size, ..., 0)
+        if replace or size is None:
+            return draw(items, total, size, generator)
+        return draw_distinct(items, total, size, generator)
+    finally:
+        items.lock.leave()
+
+
+# ---- Predicates
+
+
+cdef object farthest(Items items, end, predicate, int way):
+    """Bisect for the longest range to the right (1) or left (-1) of an end that passes."""
+    cdef int64_t fixed, good, bad, other, size
+    if not read_integer(end, &fixed):
+        end = as_integer(end, "start" if way > 0 else "stop")
+    items.lock.enter(False)
+    try:
+        size = items.store.size
+        if not 0 <= end <= size:
+            raise range_error(end if way > 0 else 0, size if way > 0 else end, size)
+        if not callable(predicate):
+            raise TypeError(f"predicate must be callable, not {type(predicate).__name__}")
+        fixed = end
+        good, bad = fixed, size + 1 if way > 0 else -1
+        while abs(bad - good) > 1:
+            other = (good + bad) // 2
+            if predicate(query_one(items, min(fixed, other), max(fixed, other), ..., 0)):
+                good = other
+            else:
+                bad = other
+        return good
+    finally:
+        items.lock.leave()

@@ -1,6 +1,0 @@
-from typing import final
-
-from .store import Store
-
-@final
-class LazyStore(Store): ...

@@ -1,6 +1,0 @@
-from typing import final
-
-from .objects import SlotStore
-
-@final
-class LazyObjectStore(SlotStore): ...

@@ -1,0 +1,152 @@
+// Moving windows for the operations on lines. _kernels/tree.h says what each kernel does.
+
+// The `Cells` of two_stacks.inc. With ABREAST, a cell is a whole line: eight stretches of the values
+// are scanned at once. These operations are commutative, so a suffix grows as a prefix does.
+template <class Op, bool ABREAST>
+struct RingCells {
+    using T = typename Op::Field;
+    using Cell = std::conditional_t<ABREAST, Line<Op>, typename Op::Cell>;
+    static constexpr bool failed = false;
+
+    T* const ring;
+    const int64_t mask;
+    T* const totals;
+    Cell prefix;
+
+    static INLINE Cell combine(const Cell& a, const Cell& b) {
+        if constexpr (ABREAST)
+            return a.with(b);
+        else
+            return Op::combine(a, b);
+    }
+
+    // A cell's fields lie `stride` numbers apart.
+    static INLINE Cell load(const T* from, int64_t stride) {
+        Cell cell;
+        if constexpr (ABREAST)
+            cell = Cell::load(from, stride);
+        else
+            UNROLL for (int f = 0; f < Op::FIELDS; f++) field(cell, f) = from[stride * f];
+        return cell;
+    }
+    static INLINE void store(T* to, int64_t stride, Cell cell) {
+        if constexpr (ABREAST)
+            cell.store(to, stride);
+        else
+            UNROLL for (int f = 0; f < Op::FIELDS; f++) to[stride * f] = field(cell, f);
+    }
+
+    // The ring is lines, as a level of a tree is.
+    INLINE T* address(int64_t x) const {
+        const int64_t index = (ABREAST ? 8 * x : x) & mask;
+        return ring + (Op::FIELDS == 1 ? index : (index & ~7) * Op::FIELDS + (index & 7));
+    }
+
+    INLINE Cell at(int64_t x) const { return load(address(x), 8); }
+    INLINE Cell extended(Cell total, int64_t x) const {
+        const Cell leaf = at(x);
+        if constexpr (ABREAST) {
+            UNROLL for (int p = 0; p < VECTORS; p++) total.part[p] =
+                Op::extended(total.part[p], leaf.part[p], x);
+            return total;
+        } else {
+            return Op::extended(total, leaf, x);
+        }
+    }
+    INLINE Cell suffix(int64_t x, const Cell& later) {
+        const Cell total = extended(later, x);
+        return store(address(x), 8, total), total;
+    }
+    INLINE void restart(int64_t x) { prefix = at(x); }
+    INLINE void extend(int64_t x) { prefix = extended(prefix, x); }
+    INLINE void put(int64_t q) { store(totals + (ABREAST ? 8 * q : q), BLOCK, prefix); }
+    INLINE void put(int64_t q, const Cell& suffix) {
+        store(totals + (ABREAST ? 8 * q : q), BLOCK, combine(prefix, suffix));
+    }
+};
+
+template <class Op, bool ABREAST>
+int slide_cells(const Tree&, Stacks& stacks, const int64_t* starts, const int64_t* stops,
+                int64_t count, char* totals) {
+    using Cells = RingCells<Op, ABREAST>;
+    using T = typename Op::Field;
+    T* const prefix = reinterpret_cast<T*>(stacks.working);
+    Cells cells{reinterpret_cast<T*>(stacks.ring), stacks.mask, reinterpret_cast<T*>(totals),
+                Cells::load(prefix, 8)};
+    slide(cells, stacks, starts, stops, count);
+    Cells::store(prefix, 8, cells.prefix);
+    return 0;
+}
+
+template <class Op>
+void lift_block(const Tree& tree, const char* leaves, int64_t first, char* cells) {
+    const Settings settings = tree.settings;
+    const auto* values = reinterpret_cast<const typename Op::Value*>(leaves);
+    auto* to = reinterpret_cast<typename Op::Field*>(cells);
+    Bits positions = counting(first);
+    for (int i = 0; i < BLOCK / 8; i++, to += 8 * Op::FIELDS) {
+        Line<Op> line;
+        UNROLL for (int p = 0; p < VECTORS; p++, values += LANES * Op::PARTS, positions += LANES)
+            line.part[p] = Op::lift(settings, read_parts<Op::PARTS>(values), positions);
+        line.store(to);
+    }
+}
+
+template <class Op>
+void lift_abreast(const Tree& tree, const char* const* rows, const int64_t* firsts, char* cells) {
+    const Settings settings = tree.settings;
+    const char* from[8];
+    std::copy_n(rows, 8, from);
+    auto* line = reinterpret_cast<typename Op::Field*>(cells);
+    for (int i = 0; i < BLOCK / 8; i += LANES, line += LANES * 8 * Op::FIELDS) {
+        UNROLL for (int lane = 0; lane < 8; lane += LANES) {
+            Vector<typename Op::Value> square[LANES];
+            UNROLL for (int k = 0; k < LANES; k++) square[k] =
+                read<Vector<typename Op::Value>>(from[lane + k] + 8 * i);
+            transpose(square, EachLane());
+            UNROLL for (int k = 0; k < LANES; k++) {
+                auto lifted = Op::lift(settings, square[k], read<Bits>(firsts + lane) + i + k);
+                UNROLL for (int f = 0; f < Op::FIELDS; f++)
+                    write(line + 8 * (k * Op::FIELDS + f) + lane, field(lifted, f));
+            }
+        }
+    }
+}
+
+inline void part_lanes(const char* lines, char* first_row, int64_t row_bytes) {
+    for (int lane = 0; lane < 8; lane += LANES) {
+        for (int i = 0; i < BLOCK / 8; i += LANES) {
+            Doubles square[LANES];
+            UNROLL for (int k = 0; k < LANES; k++) square[k] =
+                read<Doubles>(lines + 64 * (i + k) + 8 * lane);
+            transpose(square, EachLane());
+            UNROLL for (int k = 0; k < LANES; k++)
+                write(first_row + (lane + k) * row_bytes + 8 * i, square[k]);
+        }
+    }
+}
+
+// Each field of the totals lies together, so that the compiler can make this a vector loop.
+template <class Op>
+void finish_block(const Tree& tree, const char* __restrict totals,
+                  const int64_t* __restrict lengths, double ddof, char* __restrict out) {
+    const Settings settings = tree.settings;
+    const auto* const fields = reinterpret_cast<const typename Op::Field*>(totals);
+    using Result = decltype(Op::finish(settings, Op::identity, 1, 0));
+    for (int q = 0; q < BLOCK; q++) {
+        const auto total = RingCells<typename Op::Totals, false>::load(fields + q, BLOCK);
+        reinterpret_cast<Result*>(out)[q] = Op::finish(settings, total, lengths[q], ddof);
+    }
+}
+
+template <class Op>
+constexpr WindowKernels window_kernels() {
+    using Totals = typename Op::Totals;
+    WindowKernels kernels{lift_block<Totals>, slide_cells<Totals, false>, finish_block<Op>};
+    if constexpr (Op::PARTS == 1) {
+        kernels.lift_abreast = lift_abreast<Totals>;
+        kernels.slide_abreast = slide_cells<Totals, true>;
+        kernels.part_lanes = part_lanes;
+    }
+    return kernels;
+}

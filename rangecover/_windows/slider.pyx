@@ -1,0 +1,147 @@
+"""Runs the kernels of moving windows, on numbers or on Python objects. See slider.h."""
+
+import numpy as np
+
+cimport cython
+cimport numpy as cnp
+from cpython.ref cimport PyObject
+from cpython.sequence cimport PySequence_Fast_ITEMS
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memset
+
+from .._input.fast_path cimport data_of, int64s
+from .._stores.kernels cimport Forest, Kernels, Monoid, Stacks, Tree, Values, slide_windows
+from .._stores.native cimport arrange
+from .._stores.slots cimport Fold, held, swap
+
+cnp.import_array()
+
+
+cdef extern from "_windows/slider.h" namespace "rangecover" nogil:
+    cppclass Windows:
+        const int64_t* keys
+        bint keys_are_floats, closed_left, closed_right
+        uint64_t reach
+        double width
+        const int64_t* starts
+        const int64_t* stops
+
+        void list(int64_t, int64_t, int64_t& start, int64_t& stop, int64_t*, int64_t*)
+
+    bint reduce_windows(
+        const Tree&, Values, int64_t size, const Windows&, double ddof, uint8_t* gaps,
+        int64_t least, uint8_t* vacant, char* out,
+    ) except +
+    bint mark_vacancies(const Windows&, int64_t, uint8_t* gaps, int64_t, uint8_t* vacant) except +
+
+
+cdef int fold_objects(
+    const Tree& tree, const char* const* cells, int count, char* out, char* spare
+) except -1:
+    total = held(cells[0])
+    swap(out, (<object>tree.settings.function)(total, held(cells[1])) if count == 2 else total)
+    return 0
+
+
+cdef Monoid MONOID
+cdef Kernels KERNELS
+MONOID.fold, KERNELS.monoid = <Fold><void*>fold_objects, &MONOID
+
+
+cdef uint8_t* row_of(cnp.ndarray table, int64_t index) noexcept:
+    if table is None:
+        return NULL
+    return <uint8_t*>cnp.PyArray_GETPTR1(table, index)
+
+
+@cython.final
+cdef class Slider:
+    """The windows that end at each of `size` items, as in `Windows` of bounds.h.
+
+    A window is *vacant* if fewer than `least` of its items are present. The methods take `gaps`,
+    with a row for each column that says which items are missing, and has 128 spare bytes. They
+    overwrite that. They give a row for each column that says which windows are vacant, or None.
+    """
+
+    cdef Windows windows
+    cdef int64_t size, least
+    cdef cnp.ndarray keys, bounds
+
+    def __cinit__(
+        self, int64_t size, cnp.ndarray keys, reach, bint closed_left, bint closed_right,
+        int64_t least,
+    ):
+        memset(&self.windows, 0, sizeof(Windows))
+        self.size, self.least = size, least
+        self.windows.closed_left, self.windows.closed_right = closed_left, closed_right
+        if keys is not None:
+            self.keys = np.require(keys, None, ["C", "A"])
+            if self.keys.itemsize != 8 or len(keys) != size:
+                raise ValueError("the keys changed while they were being read")
+            self.windows.keys = int64s(self.keys)
+            self.windows.keys_are_floats = keys.descr.kind == c"f"
+        if self.windows.keys_are_floats:
+            self.windows.width = reach
+        else:
+            self.windows.reach = min(reach, size if keys is None else 2**64 - 1)
+
+    cdef int list_windows(self) except -1:
+        cdef int64_t first, start = 0, stop = 0
+        self.bounds = np.empty((2, self.size), np.int64)
+        cdef int64_t* starts = int64s(self.bounds)
+        cdef int64_t* stops = starts + self.size
+        for first in range(0, self.size, 2048):
+            self.windows.list(
+                first, min(2048, self.size - first), start, stop, starts + first, stops + first
+            )
+        self.windows.starts, self.windows.stops = starts, stops
+        return 0
+
+    def reduce_numbers(self, operation, cnp.ndarray values not None, cnp.ndarray gaps, double ddof):
+        """Return the wide results as bytes, a row for each column; the vacancies; and whether the
+        results are positions of the values that are wanted. The values have two axes."""
+        cdef Forest forest
+        arrange(&forest, operation, values, self.size, 0)
+        cdef int64_t k, columns = forest.columns
+        if columns > 1 and self.keys is not None:
+            self.list_windows()
+        cdef cnp.ndarray out = np.empty((columns, self.size * forest.tree.result_bytes), np.uint8)
+        cdef cnp.ndarray vacant = np.zeros((columns, self.size), bool)
+        cdef Values column = Values(NULL, values.strides[0])
+        cdef uint8_t* rows[3]
+        cdef bint any_vacant = False
+        for k in range(columns):
+            column.first = data_of(values) + k * values.strides[1]
+            rows = [row_of(gaps, k), row_of(vacant, k), row_of(out, k)]
+            with nogil:
+                any_vacant |= reduce_windows(
+                    forest.tree, column, self.size, self.windows, ddof, rows[0], self.least,
+                    rows[1], <char*>rows[2],
+                )
+        return out, vacant if any_vacant else None, forest.tree.picks
+
+    def reduce_objects(self, function, cells, cnp.ndarray gaps, int64_t columns):
+        """Return a list of the totals, None for an empty window; the lengths; and the vacancies."""
+        self.list_windows()
+        cdef cnp.ndarray vacant = np.zeros((columns, self.size), bool)
+        cdef bint any_vacant = False
+        for k in range(columns):
+            any_vacant |= mark_vacancies(
+                self.windows, self.size, row_of(gaps, k), self.least, row_of(vacant, k)
+            )
+        # One list holds the cells, the working cells and the totals. The ring never comes round.
+        cdef list slots = cells.tolist()
+        if len(slots) != self.size:
+            raise ValueError("the values changed while they were being read")
+        slots += [None] * (3 + self.size)
+        cdef char* ring = <char*>PySequence_Fast_ITEMS(slots)
+        cdef Stacks stacks = Stacks(ring, -1, ring + self.size * sizeof(PyObject*), 0, 0)
+        cdef Tree tree
+        tree.kernels, tree.cell_bytes = &KERNELS, sizeof(PyObject*)
+        tree.settings.function = <void*>function
+        slide_windows(
+            tree, stacks, self.windows.starts, self.windows.stops, self.size,
+            stacks.working + 3 * sizeof(PyObject*),
+        )
+        lengths = np.maximum(self.bounds[1] - self.bounds[0], 0)
+        return slots[self.size + 3:], lengths, vacant if any_vacant else None
