@@ -5,13 +5,13 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._items.base import Face
+from ._items.base import Base
 
 _Integer: TypeAlias = int | np.integer[Any]
 _Scalar: TypeAlias = float | Fraction | np.generic
 _Seed: TypeAlias = np.random.Generator | _Integer | None
 
-class RangeArray(Face):
+class RangeArray(Base):
     def __init__(
         self,
         values: ArrayLike | Iterable[Any],

@@ -1,5 +1,5 @@
 # cython: embedsignature=True, embedsignature.format=clinic
-"""RangeArray: the public face of the parts in `_parts`. Stored pickles name this module."""
+"""RangeArray: the public class, on `_items` and `_search`. Stored pickles name this module."""
 
 from copyreg import __newobj__
 
@@ -13,7 +13,7 @@ from ._items.pickles import as_column, pack, unpack
 
 cimport cython
 
-from ._items.base cimport Face
+from ._items.base cimport Base
 from ._items.fast_call cimport install
 from ._items.items cimport Items
 from ._items.queries cimport query
@@ -41,7 +41,7 @@ cdef Items borrowed_items(values, op, r, dtype, skipna, modulus):
 
 
 @cython.no_gc_clear
-cdef class RangeArray(Face):
+cdef class RangeArray(Base):
     """RangeArray(values, op="sum", *, r=None, dtype=None, skipna=False, modulus=None, copy=True)
 --
 

@@ -5,12 +5,12 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from typing_extensions import disjoint_base
 
-from ._items.base import Face
+from ._items.base import Base
 
 _Corner: TypeAlias = Sequence[ArrayLike | None] | NDArray[np.integer[Any]] | None
 
 @disjoint_base
-class RangeGrid(Face):
+class RangeGrid(Base):
     def __init__(
         self,
         values: ArrayLike | Iterable[Any],

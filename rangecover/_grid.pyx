@@ -1,5 +1,5 @@
 # cython: embedsignature=True, embedsignature.format=clinic
-"""RangeGrid: the public face of the stores of grids. Stored pickles name this module."""
+"""RangeGrid: the public class, on `_boxes`. Stored pickles name this module."""
 
 from copyreg import __newobj__
 from dataclasses import replace
@@ -18,7 +18,7 @@ from ._boxes.stores import grid_store
 cimport cython
 
 from ._boxes.coordinates cimport get_in_grid, query_boxes, set_in_grid
-from ._items.base cimport Face
+from ._items.base cimport Base
 from ._items.items cimport Items
 
 # These depend on the order of the items, or give a position, and a box has neither.
@@ -42,7 +42,7 @@ cdef Items grid_items(values, tuple shape, op, r, dtype, skipna, modulus):
 
 
 @cython.no_gc_clear
-cdef class RangeGrid(Face):
+cdef class RangeGrid(Base):
     """RangeGrid(values, op="sum", *, r=None, dtype=None, skipna=False)
 --
 
@@ -113,10 +113,10 @@ cdef class RangeGrid(Face):
         set_in_grid(self.built(), self.lengths, key, value)
 
     def __delitem__(self, key):
-        Face.__delitem__(self, key)
+        Base.__delitem__(self, key)
 
     def __array__(self, dtype=None, copy=None):
-        return Face.__array__(self, dtype, copy).reshape(self.lengths)
+        return Base.__array__(self, dtype, copy).reshape(self.lengths)
 
     @property
     def shape(self):

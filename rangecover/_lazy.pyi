@@ -4,11 +4,11 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._items.base import Face
+from ._items.base import Base
 
 _Integer: TypeAlias = int | np.integer[Any]
 
-class LazyRangeArray(Face):
+class LazyRangeArray(Base):
     def __init__(
         self,
         values: ArrayLike | Iterable[Any],

@@ -1,5 +1,5 @@
 # cython: embedsignature=True, embedsignature.format=clinic
-"""LazyRangeArray: the public face of the lazy stores. Stored pickles name this module."""
+"""LazyRangeArray: the public class, on `_range_updates`. Stored pickles name this module."""
 
 from copyreg import __newobj__
 
@@ -11,7 +11,7 @@ from ._range_updates.object_store import LazyObjectStore
 
 cimport cython
 
-from ._items.base cimport Face
+from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.queries cimport query
 from ._range_updates.updates cimport change_numbers, change_objects
@@ -24,7 +24,7 @@ cdef Items lazy_items(values, op, dtype, modulus, apply, compose):
 
 
 @cython.no_gc_clear
-cdef class LazyRangeArray(Face):
+cdef class LazyRangeArray(Base):
     """LazyRangeArray(values, op="sum", *, dtype=None, modulus=None, apply=None, compose=None)
 --
 

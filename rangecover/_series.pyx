@@ -1,5 +1,5 @@
 # cython: embedsignature=True, embedsignature.format=clinic
-"""RangeSeries: the public face of `_keys/keyed_items.pyx`. Stored pickles name this module."""
+"""RangeSeries: the public class, on `_keys`. Stored pickles name this module."""
 
 from copyreg import __newobj__
 

@@ -96,7 +96,7 @@ class ChunkedRangeArray:
         operation, none = resolve_unread(array.shape, array.dtype, op, skipna)
         is_masked = isinstance(array._meta, np.ma.MaskedArray)
         if is_masked and array.dtype.kind in "biu" and not operation.address:
-            # Every chunk must get the same dtype, whether or not it has gaps.
+            # Every chunk must get the same dtype, whether or not it has missing values.
             dtype = dtype_for_unread(operation.op, array.dtype, len(array))
             operation, none = resolve_unread(array.shape, dtype, op, skipna)
         self._operation, self._none = operation, none

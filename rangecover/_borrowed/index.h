@@ -1,7 +1,7 @@
 // Index: totals over values that belong to someone else, and are only read.
 //
 // The values are cut into buckets of some hundred bytes. The buckets' totals are the leaves of a
-// tree on pairs, and what a range has of a bucket at each end is scanned. Nothing is assumed of the
+// binary tree, and what a range has of a bucket at each end is scanned. Nothing is assumed of the
 // values' alignment, and no byte outside them is read.
 #pragma once
 #include "_kernels/forest.h"
@@ -40,15 +40,15 @@ struct Index {
         in_place = !values.swapped && values.stride == leaf_bytes &&
                    uintptr_t(values.first) % type.part().bytes == 0;
         over_cells = {};
-        over_cells.monoid = &kernels().monoid;
+        over_cells.semigroup = &kernels().semigroup;
         top = operation();
         top.plan = &plan, top.kernels = &over_cells;
         top.leaves_are_cells = true, top.leaf_bytes = cell_bytes();
         // The smallest buckets that keep the index small. Very few values get none.
         for (bucket_bits = count_bits((LEAST_BUCKET_BYTES - 1) / leaf_bytes + 1);; bucket_bits++) {
             top.size = values.size >> bucket_bits;
-            plan = plan_pairs(top.size, r, {2, true, false});
-            const int64_t cells = plan.leaves + plan.cells + pairs::WORKING_CELLS;
+            plan = plan_binary_tree(top.size, r, {2, true, false});
+            const int64_t cells = plan.leaves + plan.cells + binary_tree::WORKING_CELLS;
             column_bytes = top.size ? (cells * cell_bytes() + 63) & ~63 : 0;
             if (column_bytes * LEAST_SAVING <= values.size * leaf_bytes) break;
         }
@@ -182,7 +182,7 @@ struct Index {
         for (int64_t column = 0; column < forest.columns; column++) {
             Tree tree = top_of(column);
             tree.size = end;
-            pairs::refresh_range(tree, first, end - 1);
+            binary_tree::refresh_range(tree, first, end - 1);
         }
         return 0;
     }
@@ -190,7 +190,7 @@ struct Index {
     // ---- Queries
 
     void fold(const char* const* cells, int count, char* out, char* spare) const {
-        kernels().monoid.fold(operation(), cells, count, out, spare);
+        kernels().semigroup.fold(operation(), cells, count, out, spare);
     }
 
     // If counting an item twice does no harm, an end matters only if its whole bucket would change
@@ -210,8 +210,8 @@ struct Index {
         bool has_left = start < first << bucket_bits, has_right = end << bucket_bits < stop;
         if (first < end) {
             const Tree tree = top_of(column);
-            const char* pieces[pairs::MOST_PIECES];
-            fold(pieces, pairs::list_cover(tree, first, end, pieces, nullptr), work.middle,
+            const char* pieces[binary_tree::MOST_PIECES];
+            fold(pieces, binary_tree::list_cover(tree, first, end, pieces, nullptr), work.middle,
                  work.spare);
             has_left = has_left && matters(tree, first - 1, work);
             has_right = has_right && matters(tree, end, work);
@@ -243,7 +243,7 @@ struct Index {
     INLINE void prefetch(int64_t start, int64_t stop) const {
         const int64_t first = ((start - 1) >> bucket_bits) + 1, end = stop >> bucket_bits;
         const int pieces = (highest_bit(top.size * cell_bytes() >> 17) + 2) / 2;
-        if (first < end) pairs::prefetch_cover(top, first, end, pieces);
+        if (first < end) binary_tree::prefetch_cover(top, first, end, pieces);
         // Such ends seldom matter. One line saves the wait for the page's address when they do.
         if (kernels().idempotent && end - first > 8)
             return prefetch_values(start, start + 1), prefetch_values(stop - 1, stop);

@@ -10,8 +10,8 @@ struct NarrowOf {
     typedef T type __attribute__((vector_size(8 * LANES)));
 };
 
-// The keys of _operations/extremes.inc, in the width of the leaves. `Key` is a signed integer of that width, and
-// KIND is NumPy's: 'b', 'f', or 'i' for all integers.
+// The keys of _operations/extremes.inc, in the width of the leaves. `Key` is a signed integer of
+// that width, and KIND is NumPy's: 'b', 'f', or 'i' for all integers.
 template <class Key, char KIND>
 struct NarrowKeys {
     using Keys = typename NarrowOf<Key>::type;

@@ -1,8 +1,8 @@
-// Scans on lines: the total of some adjacent leaves that have no tree. See `CellKernels`.
+// Scans in the wide tree: the total of some adjacent leaves that have no tree. See `CellKernels`.
 
 // How many leaves there are, and the sums of their distances from a pivot and of the squares of
 // those. That gives a variance with one division, where `Variance::combine` has one for each leaf.
-struct Distances : OnLines<Distances, double, 3> {
+struct Distances : OnWideTree<Distances, double, 3> {
     static constexpr Cell identity = {0, 0, 0};
     static INLINE Cells<Doubles> lift(const Settings& settings, Doubles leaves, Bits) {
         const Bits counted = settings.skipna ? is_present(leaves) : ~Bits{};

@@ -16,7 +16,7 @@ def cannot_borrow(cause: str) -> ValueError:
 def borrow(values: Any) -> Array:
     """Return an array on the very memory of some values, or say why there can be none."""
     if isinstance(values, np.ndarray) and hasattr(values, "_mask"):
-        raise cannot_borrow("they have a mask. Fill their gaps with NaN")
+        raise cannot_borrow("they have a mask. Fill their missing values with NaN")
     if not is_array_like(values) and not isinstance(
         values, standard_array | memoryview | bytearray
     ):

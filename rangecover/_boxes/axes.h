@@ -1,8 +1,9 @@
 // T_r along each of several axes, for an operation in which the order does not matter.
 //
-// Along one axis, a *slot* is a leaf, or a total or table entry of a plan on pairs. Along several,
-// it is one slot of each, and holds the total of the box that those span. So a box is covered by
-// the product of its sides' covers, and an item lies under the product of its coordinates' totals.
+// Along one axis, a *slot* is a leaf, or a total or table entry of a binary tree's plan. Along
+// several, it is one slot of each, and holds the total of the box that those span. So a box is
+// covered by the product of its sides' covers, and an item lies under the product of its
+// coordinates' totals.
 #pragma once
 #include "_kernels/binary_tree/cover.h"
 
@@ -52,7 +53,7 @@ class Axis {
     const int64_t size;
 
     Axis(int64_t length, int r, int bucket_bits)
-        : plan(plan_pairs(length, r, {bucket_bits, true, false, true})), size(length) {}
+        : plan(plan_binary_tree(length, r, {bucket_bits, true, false, true})), size(length) {}
 
     int64_t slots() const { return size + plan.cells; }
     int64_t most_pieces() const {
@@ -66,7 +67,7 @@ class Axis {
         Tree tree{&plan};
         tree.size = size;
         Sides<Visit> sides{size, visit};
-        pairs::cover<false>(tree, first, last + 1, sides);
+        binary_tree::cover<false>(tree, first, last + 1, sides);
     }
 
     // Call visit(slot, parts) for each slot above some leaves, and after any of its parts. No cover

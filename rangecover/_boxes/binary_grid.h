@@ -1,22 +1,23 @@
-// PairGrid: a grid under an operation on pairs, or of Python objects. Every axis is one of axes.h,
-// with one cell in each slot. The values lie apart, as the tree's leaves, by their positions.
+// BinaryGrid: a grid under an operation in the binary tree, or of Python objects. Every axis is one
+// of axes.h, with one cell in each slot. The values lie apart, as the tree's leaves, by their
+// positions.
 #pragma once
 #include "axes.h"
 #include "_kernels/forest.h"
 
 namespace rangecover {
 
-class PairGrid {
+class BinaryGrid {
     Axes axes;
 
-    INLINE char* cell(int64_t slot) const { return pairs::cell(forest.tree, slot); }
+    INLINE char* cell(int64_t slot) const { return binary_tree::cell(forest.tree, slot); }
 
     // A cell is one number or one object, so there is no need of a spare one.
     INLINE int fold(const char* const* cells, int64_t count, char* out) const {
-        return forest.tree.kernels->monoid->fold(forest.tree, cells, count, out, nullptr);
+        return forest.tree.kernels->semigroup->fold(forest.tree, cells, count, out, nullptr);
     }
     INLINE void lift(int64_t position) const {
-        forest.tree.kernels->monoid->lift(forest.tree, position, 1, leaf(position));
+        forest.tree.kernels->semigroup->lift(forest.tree, position, 1, leaf(position));
     }
 
     int refresh_above(const Box& box) const {
@@ -73,7 +74,7 @@ class PairGrid {
         return 0;
     }
 
-    // ---- For numbers only, as in LineGrid
+    // ---- For numbers only, as in WideGrid
 
     void place(char* block) {
         Tree& tree = forest.tree;

@@ -9,13 +9,13 @@ import numpy as np
 
 from .._input.checks import as_integers, at_index, first_range, flat_positions
 from .reading import select_in_grid
-from .._input.indexing import plain_key
+from .._input.indexing import numpy_key
 from .._input.values import as_array
 
 cimport numpy as cnp
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
-from .._input.fast_path cimport data_of, has_shape, int64s, plain_positions, read_integer, shape_of
+from .._input.fast_path cimport data_of, has_shape, int64s, fast_positions, read_integer, shape_of
 from .._stores.kernels cimport is_range, read_once
 from .._items.items cimport Items
 from .._items.queries cimport query
@@ -133,7 +133,7 @@ cdef cnp.ndarray read_points(tuple shape, key):
     if type(key) is not tuple or len(key) != len(shape):
         return None
     for part, length in zip(key, shape):
-        given = plain_positions(part)
+        given = fast_positions(part)
         if given is None or positions is not None and not has_shape(given, shape_of(positions)):
             return None
         if positions is None:
@@ -151,7 +151,7 @@ cdef object get_in_grid(Items items, tuple shape, key):
     cdef int64_t position
     if read_point(shape, key, &position):
         return items.get(position)
-    key = plain_key(key)
+    key = numpy_key(key)
     # A view of no memory gives the shape of what is picked, and NumPy's error for a bad index.
     if np.ndim(np.broadcast_to(False, shape)[key]) == 0:
         return items.get(int(select_in_grid(key, shape)))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._input.column import Column
-from .._input.indexing import plain_key, select
+from .._input.indexing import numpy_key, select
 from .._input.kinds import Array, is_array_like
 from .._input.values import as_sequence, read_leniently
 
@@ -54,7 +54,7 @@ def as_one_column(table: Column) -> Column:
 
 def select_in_grid(key: Any, shape: tuple[int, ...]) -> Any:
     """Return the positions that an index picks, in the shape that it gives."""
-    key = plain_key(key)
+    key = numpy_key(key)
     parts = key if isinstance(key, tuple) else (key,)
     positions = np.zeros((), np.int64)
     if len(parts) <= len(shape) and all(type(part) in (int, slice) for part in parts):

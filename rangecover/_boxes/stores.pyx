@@ -27,7 +27,7 @@ cdef extern from "_boxes/wide_grid.h" namespace "rangecover" nogil:
         int longest
         void arrange(const int64_t* lengths, int axes)
 
-    cppclass LineGrid:
+    cppclass WideGrid:
         Shape shape
         Forest forest
         double arrange(int r) except +
@@ -39,7 +39,7 @@ cdef extern from "_boxes/wide_grid.h" namespace "rangecover" nogil:
 
 
 cdef extern from "_boxes/binary_grid.h" namespace "rangecover" nogil:
-    cppclass PairGrid:
+    cppclass BinaryGrid:
         Shape shape
         Forest forest
         double arrange(int r, bint are_objects) except +
@@ -64,7 +64,7 @@ def grid_store(tuple shape, operation, cnp.ndarray values not None, int64_t capa
             f"a {operation.op} of {values.dtype} takes up to {operation.most_items} items"
         )
     arrange(&forest, operation, values, 0, 0)
-    kind = PairGridStore if forest.tree.kernels.monoid else LineGridStore
+    kind = BinaryGridStore if forest.tree.kernels.semigroup else WideGridStore
     return kind(shape, operation, values, r)
 
 
@@ -118,10 +118,10 @@ cdef class NumberGridStore(Store):
 
 @cython.final
 @cython.no_gc_clear
-cdef class LineGridStore(NumberGridStore):
+cdef class WideGridStore(NumberGridStore):
     """Its `leaves` have the grid's shape."""
 
-    cdef LineGrid grid
+    cdef WideGrid grid
 
     def __cinit__(self, tuple shape, operation, cnp.ndarray values not None, int r):
         cdef char* first
@@ -160,8 +160,8 @@ cdef class LineGridStore(NumberGridStore):
 
 @cython.final
 @cython.no_gc_clear
-cdef class PairGridStore(NumberGridStore):
-    cdef PairGrid grid
+cdef class BinaryGridStore(NumberGridStore):
+    cdef BinaryGrid grid
 
     def __cinit__(self, tuple shape, operation, cnp.ndarray values not None, int r):
         cdef char* first
@@ -190,7 +190,7 @@ cdef class PairGridStore(NumberGridStore):
 cdef class ObjectGridStore(SlotStore):
     """It cannot give its items back, so it goes inside a `LiftedStore`."""
 
-    cdef PairGrid grid
+    cdef BinaryGrid grid
 
     def __cinit__(self, tuple shape, operation, cnp.ndarray values not None, int r):
         self.describe(values, len(values))

@@ -1,6 +1,6 @@
-// LineGrid: a grid of numbers under an operation on lines.
+// WideGrid: a grid of numbers under an operation in the wide tree.
 //
-// A *row* runs along the longest axis, and is a tree on lines. The other axes are those of axes.h,
+// A *row* runs along the longest axis, and is a wide tree. The other axes are those of axes.h,
 // with a whole row in each slot. The rows of values are the columns of a forest. Each other row is
 // the total of some rows, item by item, so its leaves are cells. They lie before its other cells.
 #pragma once
@@ -48,7 +48,7 @@ inline void list_lines(const Plan& plan, int64_t first, int64_t last, BoxPieces&
     box.line_count = count;
 }
 
-class LineGrid {
+class WideGrid {
     Axes axes;
     std::vector<char*> rows;  // for each slot, its row's cells
     int64_t upper_bytes, upper_leaves_bytes;

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .arrow_structs import Chunk, Field, read_array, read_stream
-from .column import Column, Piece, decoded, in_order, side_by_side, with_gaps, with_missing_rows
+from .column import Column, Piece, decoded, in_order, side_by_side, with_missing, with_missing_rows
 from .kinds import Array, Mask
 from .times import ATTOSECONDS
 
@@ -49,7 +49,7 @@ def read_arrow(source: Any) -> Column:
     spans = [Span(chunk, 0, chunk.length) for chunk in chunks or [Chunk()]]
     if field.format != "+s" or not field.children:
         return read_column(field, spans, [None] * len(spans))
-    missing_rows = [span.gaps() for span in spans]
+    missing_rows = [span.missing() for span in spans]
     return side_by_side(
         [
             read_column(child, [span.child(k) for span in spans], missing_rows)
@@ -85,7 +85,7 @@ class Span:
         packed = self.chunk.bytes(buffer, first, first + (skipped + self.length + 7) // 8)
         return np.unpackbits(packed, bitorder="little")[skipped : skipped + self.length].view(bool)
 
-    def gaps(self) -> Mask | None:
+    def missing(self) -> Mask | None:
         return ~self.bits(0) if self.chunk.null_count and self.chunk.has_buffer(0) else None
 
 
@@ -96,7 +96,7 @@ def read_column(field: Field, spans: list[Span], missing_rows: list[Mask | None]
     ]
     if field.format in ("+l", "+L"):
         pieces = of_one_width(pieces)
-    column = with_gaps(pieces, None)
+    column = with_missing(pieces, None)
     if field.dictionary and field.ordered:
         column = in_order(column, common_order(field.dictionary, spans))
     code, _, zone = (field.dictionary or field).format.partition(":")
@@ -122,7 +122,7 @@ def of_one_width(pieces: list[Piece]) -> list[Piece]:
 def common_order(field: Field, spans: list[Span]) -> Array:
     """Each chunk has a dictionary of its own. The longest must say all that the others do."""
     pieces = [read_piece(field, span.labels()) for span in spans]
-    orders = [data if gaps is None else data[~gaps] for data, gaps in pieces]
+    orders = [data if missing is None else data[~missing] for data, missing in pieces]
     longest = max(orders, key=len)
     for order in orders:
         later = iter(longest)
@@ -148,12 +148,12 @@ def read_piece(field: Field, span: Span) -> Piece:
         return Piece(np.zeros(span.length), np.ones(span.length, bool))
     if code == "+w":  # lists of one length are rows
         width = int(details)
-        data, gaps = read_piece(field.children[0], span.child(0, width))
+        data, missing = read_piece(field.children[0], span.child(0, width))
         shape = (span.length, width, *data.shape[1:])
-        rows = Piece(data.reshape(shape), None if gaps is None else gaps.reshape(shape))
-        return with_missing_rows(rows, span.gaps())
-    gaps = span.gaps()
-    piece = Piece(read_data(field, span, gaps), gaps)
+        rows = Piece(data.reshape(shape), None if missing is None else missing.reshape(shape))
+        return with_missing_rows(rows, span.missing())
+    missing = span.missing()
+    piece = Piece(read_data(field, span, missing), missing)
     if field.dictionary:
         return decoded(read_piece(field.dictionary, span.labels()), piece)
     return piece
@@ -161,7 +161,7 @@ def read_piece(field: Field, span: Span) -> Piece:
 
 def read_lists(field: Field, span: Span) -> Piece:
     """Lists that happen to be of one length are rows too."""
-    ends, missing = span.numbers("i4" if field.format == "+l" else "i8", more=1), span.gaps()
+    ends, missing = span.numbers("i4" if field.format == "+l" else "i8", more=1), span.missing()
     widths = np.unique(np.diff(ends) if missing is None else np.diff(ends)[~missing])
     if len(widths) > 1:
         raise unknown("lists of different lengths")
@@ -169,7 +169,7 @@ def read_lists(field: Field, span: Span) -> Piece:
     return decoded(read_piece(field.children[0], span.whole_child(0)), places)
 
 
-def read_data(field: Field, span: Span, gaps: Mask | None) -> Array:
+def read_data(field: Field, span: Span, missing: Mask | None) -> Array:
     code, _, details = field.format.partition(":")
     if code in DTYPES:
         return span.numbers("?" if field.extension else DTYPES[code])
@@ -177,7 +177,7 @@ def read_data(field: Field, span: Span, gaps: Mask | None) -> Array:
         return span.bits(1)
     if code == "tdD":
         return span.numbers("i4").astype("M8[D]")
-    places = range(span.length) if gaps is None else np.flatnonzero(~gaps).tolist()
+    places = range(span.length) if missing is None else np.flatnonzero(~missing).tolist()
     if code == "tin":
         return read_intervals(span, places)
     if code in ("u", "U", "vu"):
@@ -196,7 +196,7 @@ def read_data(field: Field, span: Span, gaps: Mask | None) -> Array:
     else:
         raise unknown(f"type {field.format!r}")
     objects = np.empty(span.length, object)
-    objects[slice(None) if gaps is None else ~gaps] = np.fromiter(items, object, len(items))
+    objects[slice(None) if missing is None else ~missing] = np.fromiter(items, object, len(items))
     return objects
 
 

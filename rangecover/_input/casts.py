@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .column import gaps_in
-from .fast_path import plain_times
+from .column import missing_in
+from .fast_path import fast_times
 from .kinds import Array, DType
 from .sources import read
 from .times import cannot_hold, cast_times
@@ -20,7 +20,7 @@ def cast(values: Any, dtype: DType) -> Array:
         return to_objects(values)
     if dtype.kind in "mM" and isinstance(values, list | tuple):
         # They go straight to the dtype's unit: in the finest of their own, some might not fit.
-        array = plain_times(values, dtype)
+        array = fast_times(values, dtype)
         array = for_arithmetic(to_objects(values)) if array is None else array
     else:
         array = read(values, instants=True).array
@@ -28,20 +28,20 @@ def cast(values: Any, dtype: DType) -> Array:
         return np.asarray(array)
     if array.size == 0:
         return np.empty(array.shape, dtype)
-    gaps = gaps_in(array)
-    if dtype.kind in "biu" and gaps.any():
+    missing = missing_in(array)
+    if dtype.kind in "biu" and missing.any():
         raise ValueError(
             f"{dtype} cannot hold a missing or masked value: make the array with dtype=float, or "
             "with dtype=object, if its class takes that, to keep integers exact"
         )
     if (
-        gaps.all() and array.dtype.kind != "c"
-    ):  # a gap suits any dtype that has gaps, whatever its own
+        missing.all() and array.dtype.kind != "c"
+    ):  # missing values suit any dtype that has them, whatever their own
         return np.full(array.shape, "NaT" if dtype.kind in "mM" else np.nan, dtype)
     if dtype.kind in "mM":
         return cast_times(array, dtype)
     if array.dtype.kind == "O":
-        return cast_objects(np.where(gaps, np.nan, array), dtype)
+        return cast_objects(np.where(missing, np.nan, array), dtype)
     return cast_numbers(array, dtype)
 
 

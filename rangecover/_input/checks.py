@@ -32,9 +32,9 @@ def check_r(r: Any) -> int:
 
 
 def check_present(positions: Column, name: str) -> None:
-    gaps = positions.gaps()
-    if gaps.any():
-        index = tuple(map(int, np.unravel_index(gaps.argmax(), gaps.shape)))
+    missing = positions.missing()
+    if missing.any():
+        index = tuple(map(int, np.unravel_index(missing.argmax(), missing.shape)))
         raise TypeError(f"{name} must be integers, but one is missing or masked{at_index(index)}")
 
 

@@ -1,7 +1,8 @@
 """Column: values as they came in, with what a NumPy array alone would forget about them.
 
-A *gap* is a missing value. In a `Column` it is NaN or NaT, so integers with gaps become float64,
-or Python's integers if that would round one. Among objects, a gap stays what its source made it.
+In a `Column` a missing value is NaN or NaT. So *nullable* integers, of which some are missing,
+become float64, or Python's integers if that would round one. Among objects, a missing value stays
+what its source made it.
 """
 
 import math
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .kinds import Array, DType, Mask
-from .missing import copy_with_gaps, missing_among
+from .missing import copy_with_missing, missing_among
 from .times import as_python_times, cast_times, finest, with_zone
 
 # float64 holds every integer up to this.
@@ -29,7 +30,7 @@ class Column:
     # If some columns, or rows of a list, are ordered categories:
     # each one's, from the least up, or None.
     orders: tuple[Array | None, ...] = ()
-    gap: Any = math.nan  # the object that stands for a gap among those integers
+    marker: Any = math.nan  # the object for a missing one of those integers
     zone: Any = None  # if NumPy's times are in UTC because they came with one: it, or its name
     never_wraps: bool = False  # whether integers are to become Python's, rather than wrap
     text: bool = False  # whether objects are from a list with strings in it
@@ -51,15 +52,15 @@ class Column:
 
     @property
     def own_dtype(self) -> DType:
-        """The dtype that the values would have without their gaps."""
+        """The dtype that the values would have if none were missing."""
         own = [dtype for dtype in self.integers if dtype is not None]
         if not own or len(own) < len(self.integers):
             return self.array.dtype
         common = np.result_type(*set(own))
         return common if common.kind in "biu" else np.dtype(np.int64)
 
-    def gaps(self) -> Mask:
-        return gaps_in(self.array)
+    def missing(self) -> Mask:
+        return missing_in(self.array)
 
     def zoned_objects(self) -> Array:
         """As `objects`, but times that came with a zone have it again."""
@@ -74,22 +75,22 @@ class Column:
             if dtype is not None:
                 restore = bool if dtype.kind == "b" else int
                 floats = self.array.reshape(-1, self.width)[:, k].real.tolist()
-                restored = (restore(value) if value == value else self.gap for value in floats)
+                restored = (restore(value) if value == value else self.marker for value in floats)
                 objects.reshape(-1, self.width)[:, k] = np.fromiter(restored, object, len(floats))
         return objects
 
 
-def gaps_in(array: Array) -> Mask:
+def missing_in(array: Array) -> Mask:
     if array.dtype.kind == "O":
         return missing_among(array.ravel().tolist()).reshape(array.shape)
     return np.asarray(array != array) if array.dtype.kind in "fcmM" else np.zeros(array.shape, bool)
 
 
 class Piece(NamedTuple):
-    """Some rows of a source that keeps its gaps apart. Under a gap the data may be anything."""
+    """Some rows of a source, and its mask. Under the mask the data may be anything."""
 
     data: Array
-    gaps: Mask | None
+    missing: Mask | None
 
 
 def magnitude(numbers: Array) -> Any:
@@ -108,53 +109,55 @@ def rounds(integers: Array) -> bool:
     return bool(np.any(floats.astype(integers.dtype) != large))
 
 
-def with_gaps(pieces: list[Piece], gap: Any = math.nan) -> Column:
-    """Join pieces of one dtype end to end. `gap` is the source's own object for a gap."""
+def with_missing(pieces: list[Piece], marker: Any = math.nan) -> Column:
+    """Join pieces of one dtype end to end. `marker` is the source's own missing value."""
     first = pieces[0].data
-    if not any(gaps is not None and gaps.any() for _, gaps in pieces):
+    if not any(missing is not None and missing.any() for _, missing in pieces):
         return Column(first if len(pieces) == 1 else np.concatenate([data for data, _ in pieces]))
     filled = [
-        (data.ravel(), np.zeros(data.size, bool) if gaps is None else gaps.ravel())
-        for data, gaps in pieces
+        (data.ravel(), np.zeros(data.size, bool) if missing is None else missing.ravel())
+        for data, missing in pieces
     ]
     shape = (sum(len(data) for data, _ in pieces), *first.shape[1:]) if first.ndim else ()
     kind, largest = first.dtype.kind, 0.0
-    # A callable gets NaN for a gap among numbers, and the source's object for any other.
-    gap = math.nan if kind in "iu" else gap
+    # A callable gets NaN for a missing number, and the source's marker for anything else.
+    marker = math.nan if kind in "iu" else marker
     if kind in "biufcmM":
         array, done = np.empty(math.prod(shape), float if kind in "biu" else first.dtype), 0
-        for data, gaps in filled:
-            largest = max(largest, copy_with_gaps(data, gaps, array[done : done + len(data)]))
+        for data, missing in filled:
+            largest = max(largest, copy_with_missing(data, missing, array[done : done + len(data)]))
             done += len(data)
         if kind not in "biu":
             return Column(array.reshape(shape))
     if kind not in "biu" or largest >= 2**51:
-        data, gaps = (np.concatenate(parts) for parts in zip(*filled, strict=True))
-        as_floats = kind in "iu" and not rounds(data[~gaps])
+        data, missing = (np.concatenate(parts) for parts in zip(*filled, strict=True))
+        as_floats = kind in "iu" and not rounds(data[~missing])
         array = data.astype(float if as_floats else object)
-        array[gaps] = np.array([gap], array.dtype)
+        array[missing] = np.array([marker], array.dtype)
         if not as_floats:
             return Column(array.reshape(shape))
-    return Column(array.reshape(shape), (first.dtype,) * math.prod(shape[1:]), largest, gap=gap)
+    return Column(
+        array.reshape(shape), (first.dtype,) * math.prod(shape[1:]), largest, marker=marker
+    )
 
 
 def with_missing_rows(piece: Piece, rows: Mask | None) -> Piece:
     if rows is None:
         return piece
     spread = rows.reshape(rows.shape + (1,) * (piece.data.ndim - rows.ndim))
-    gaps = np.broadcast_to(spread, piece.data.shape)
-    return Piece(piece.data, gaps if piece.gaps is None else gaps | piece.gaps)
+    missing = np.broadcast_to(spread, piece.data.shape)
+    return Piece(piece.data, missing if piece.missing is None else missing | piece.missing)
 
 
 def decoded(labels: Piece, codes: Piece) -> Piece:
     """Replace each code by the label at that position."""
-    places, gaps = codes
+    places, missing = codes
     if len(labels.data) == 0:
         shape = places.shape + labels.data.shape[1:]
         return Piece(np.zeros(shape, labels.data.dtype), np.ones(shape, bool))
-    places = places if gaps is None else places * ~gaps
-    own_gaps = None if labels.gaps is None else labels.gaps[places]
-    return with_missing_rows(Piece(labels.data.take(places, axis=0), own_gaps), gaps)
+    places = places if missing is None else places * ~missing
+    own_missing = None if labels.missing is None else labels.missing[places]
+    return with_missing_rows(Piece(labels.data.take(places, axis=0), own_missing), missing)
 
 
 def in_order(column: Column, labels: Array) -> Column:

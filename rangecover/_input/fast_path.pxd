@@ -33,8 +33,8 @@ cdef extern from *:
 
 
 cdef bint read_into(value, cnp.dtype dtype, tuple shape, char* to) except -1
-cdef cnp.ndarray plain_values(value, cnp.dtype dtype)
-cdef cnp.ndarray plain_positions(value)
+cdef cnp.ndarray fast_values(value, cnp.dtype dtype)
+cdef cnp.ndarray fast_positions(value)
 cdef cnp.ndarray broadcast_to(cnp.ndarray array, tuple shape)
 cdef object to_python(cnp.dtype dtype, const char* number)
 

@@ -169,7 +169,7 @@ cdef inline bint is_sequence(value) noexcept:
     return type(value) is list or type(value) is tuple
 
 
-cdef inline bint is_plain_array(value) noexcept:
+cdef inline bint is_native_array(value) noexcept:
     return cnp.PyArray_CheckExact(value) and cnp.PyArray_ISNOTSWAPPED(<cnp.ndarray>value)
 
 
@@ -183,7 +183,7 @@ cdef char* read_nested(
     """Read a value whose shape must be shape[axis:]. Return where its numbers end, or NULL."""
     cdef Py_ssize_t k, length
     cdef cnp.ndarray array
-    if is_plain_array(value):
+    if is_native_array(value):
         array = value
         if not has_shape(array, shape[axis:]) or only_integers and array.descr.kind not in b"iu":
             return NULL
@@ -219,7 +219,7 @@ cdef cnp.ndarray empty(tuple shape, cnp.dtype dtype):
 
 
 cdef cnp.ndarray read_array(value, cnp.dtype dtype, bint only_integers):
-    if is_plain_array(value) and cnp.PyArray_EquivTypes((<cnp.ndarray>value).descr, dtype):
+    if is_native_array(value) and cnp.PyArray_EquivTypes((<cnp.ndarray>value).descr, dtype):
         return contiguous(value)
     # The first item on each axis says what the shape should be.
     cdef tuple shape = ()
@@ -227,7 +227,7 @@ cdef cnp.ndarray read_array(value, cnp.dtype dtype, bint only_integers):
     while is_sequence(first) and len(shape) < MOST_AXES:
         shape += (len(first),)
         first = first[0] if first else None
-    if is_plain_array(first):
+    if is_native_array(first):
         shape += shape_of(first)
     if len(shape) > MOST_AXES:
         return None
@@ -238,7 +238,7 @@ cdef cnp.ndarray read_array(value, cnp.dtype dtype, bint only_integers):
     return array if read_nested(value, dtype, shape, 0, only_integers, data_of(array)) else None
 
 
-cdef cnp.ndarray plain_values(value, cnp.dtype dtype):
+cdef cnp.ndarray fast_values(value, cnp.dtype dtype):
     """Return values as a contiguous array of a dtype of numbers or times, or None.
 
     Floats may round, and nothing else changes. The array may be the user's own.
@@ -246,7 +246,7 @@ cdef cnp.ndarray plain_values(value, cnp.dtype dtype):
     return read_array(value, dtype, False)
 
 
-cdef cnp.ndarray plain_positions(value):
+cdef cnp.ndarray fast_positions(value):
     """Return integers as a contiguous int64 array, which may be the user's own, or None."""
     return read_array(value, INT64, True)
 
@@ -260,12 +260,12 @@ cdef cnp.ndarray broadcast_to(cnp.ndarray array, tuple shape):
     return result
 
 
-def plain_times(values, cnp.dtype dtype not None):
+def fast_times(values, cnp.dtype dtype not None):
     """Return a list of ordinary times as an array, or None."""
-    return plain_values(values, dtype)
+    return fast_values(values, dtype)
 
 
-def plain_array(values):
+def fast_array(values):
     """Return a flat list or tuple of ints, or of floats, as an array. Return all else as it is."""
     if not is_sequence(values) or not values:
         return values
@@ -275,5 +275,5 @@ def plain_array(values):
     for value in values:
         if type(value) is not kind:
             return values
-    array = plain_values(values, INT64 if kind is int else FLOAT64)
+    array = fast_values(values, INT64 if kind is int else FLOAT64)
     return values if array is None else array

@@ -16,10 +16,10 @@ def index_error(index: int, size: int) -> IndexError:
     return IndexError(f"index {index} is out of bounds for an axis of length {size}")
 
 
-def plain_key(key: Any) -> Any:
+def numpy_key(key: Any) -> Any:
     """Return an index in which other libraries' arrays, and lists, are NumPy's plain arrays."""
     if isinstance(key, tuple):
-        return tuple(map(plain_key, key))
+        return tuple(map(numpy_key, key))
     if type(key) is np.ndarray or isinstance(key, np.generic):
         return key
     if not may_be_a_row(type(key)):

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .column import EXACT, Column, Piece, side_by_side, with_gaps
-from .fast_path import plain_array
+from .column import EXACT, Column, Piece, side_by_side, with_missing
+from .fast_path import fast_array
 from .kinds import Array, is_array_like, speaks_arrow
 from .missing import as_floats, is_missing, missing_among
 from .times import in_one_unit
@@ -51,7 +51,7 @@ def read_nested(items: list[Any], shape: tuple[int, ...]) -> Column:
 
 def read_quickly(items: list[Any] | tuple[Any, ...]) -> Column | None:
     """Read a flat list of Python's own numbers and None, or return None."""
-    array = plain_array(items)
+    array = fast_array(items)
     if isinstance(array, np.ndarray):
         return Column(array)
     found = as_floats(items)
@@ -101,7 +101,7 @@ def check_depth(values: Any) -> None:
 
 
 def flatten(values: Any, read: Read) -> tuple[list[Any], tuple[int, ...]]:
-    """Return the items of nested rows in one list, and their shape. A missing row is all gaps."""
+    """Return the items of nested rows in one list, and their shape. A row may be missing."""
     check_depth(values)
     items: list[Any] = [values]
     shape: tuple[int, ...] = ()
@@ -155,10 +155,10 @@ def exact_numbers(numbers: list[Any]) -> Array:
 def read_items(items: list[Any]) -> Column:
     if (column := read_quickly(items)) is not None:
         return column
-    gaps = missing_among(items)
-    present = list(compress(items, (~gaps).tolist())) if gaps.any() else items
+    missing = missing_among(items)
+    present = list(compress(items, (~missing).tolist())) if missing.any() else items
     kinds = set(map(type, present))
-    if not present:  # only the gaps can say what they are gaps in
+    if not present:  # only the missing values can say what their type is
         present = [item for item in items if isinstance(item, float | complex | np.generic)]
         kinds = set(map(type, present))
         if all(map(is_number, kinds)) or kinds in ({np.datetime64}, {np.timedelta64}):
@@ -182,5 +182,5 @@ def read_items(items: list[Any]) -> Column:
     else:
         return Column(as_they_are(items), text=any(issubclass(k, str | bytes) for k in kinds))
     spread = np.zeros(len(items), data.dtype)
-    spread[~gaps] = data
-    return with_gaps([Piece(spread, gaps)])
+    spread[~missing] = data
+    return with_missing([Piece(spread, missing)])

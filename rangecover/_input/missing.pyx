@@ -12,7 +12,7 @@ cdef int64_t EXACT = <int64_t>1 << 53
 
 
 cdef extern from "_input/missing.h" namespace "rangecover":
-    void fill_gaps(int bytes, const char*, const uint8_t*, int64_t, const char* missing, char* to)
+    void fill_missing(int bytes, const char*, const uint8_t*, int64_t, const char* marker, char* to)
     double fill_floats(NumberType type, const char*, const uint8_t*, int64_t, double* to)
 
 
@@ -35,10 +35,10 @@ cpdef bint is_missing(item) except -1:
 def missing_among(list items not None):
     """Return an array that says of each object whether it is missing."""
     cdef cnp.npy_intp k, count = len(items)
-    cdef cnp.ndarray gaps = cnp.PyArray_ZEROS(1, &count, cnp.NPY_BOOL, 0)
+    cdef cnp.ndarray missing = cnp.PyArray_ZEROS(1, &count, cnp.NPY_BOOL, 0)
     for k, item in zip(range(count), items):
-        data_of(gaps)[k] = is_missing(item)
-    return gaps
+        data_of(missing)[k] = is_missing(item)
+    return missing
 
 
 def as_floats(items):
@@ -49,29 +49,29 @@ def as_floats(items):
     cdef cnp.npy_intp k, count = len(items)
     cdef cnp.ndarray array = cnp.PyArray_EMPTY(1, &count, cnp.NPY_FLOAT64, 0)
     cdef double* floats = <double*>data_of(array)
-    cdef int64_t integer, largest = -1, gaps = 0, reals = 0
+    cdef int64_t integer, largest = -1, missing = 0, reals = 0
     for k in range(count):
         item = items[k]
         if item is None or type(item) is float:
             floats[k] = NAN if item is None else <double>item
-            gaps += floats[k] != floats[k]
+            missing += floats[k] != floats[k]
             reals += floats[k] == floats[k]
         elif type(item) is int and read_integer(item, &integer) and -EXACT <= integer <= EXACT:
             floats[k], largest = integer, max(largest, integer, -integer)
         else:
             return None
-    if gaps == count or gaps + reals == 0:
+    if missing == count or missing + reals == 0:
         return None  # these are not floats
     return array, -1 if reals else largest
 
 
-def copy_with_gaps(cnp.ndarray values not None, gaps, cnp.ndarray out not None):
-    """Copy flat numbers or times into `out`, with NaN or NaT where `gaps` is true.
+def copy_with_missing(cnp.ndarray values not None, missing, cnp.ndarray out not None):
+    """Copy flat numbers or times into `out`, with NaN or NaT where `missing` is true.
 
     Integers go into float64. Then this returns a bound on their magnitudes, and the copy is right
     only if that is below 2**51.
     """
-    cdef cnp.ndarray flags = cnp.PyArray_GETCONTIGUOUS(gaps), missing
+    cdef cnp.ndarray flags = cnp.PyArray_GETCONTIGUOUS(missing), marker
     cdef int64_t count = cnp.PyArray_SIZE(out)
     cdef NumberType given = type_of(values.descr)
     values = cnp.PyArray_GETCONTIGUOUS(values)
@@ -87,10 +87,10 @@ def copy_with_gaps(cnp.ndarray values not None, gaps, cnp.ndarray out not None):
         return fill_floats(
             given, data_of(values), <uint8_t*>data_of(flags), count, <double*>data_of(out)
         )
-    missing = cnp.ndarray(1, out.descr)
-    missing[0] = "NaT" if given.is_time() else float("nan")
-    fill_gaps(
-        given.bytes, data_of(values), <uint8_t*>data_of(flags), count, data_of(missing),
+    marker = cnp.ndarray(1, out.descr)
+    marker[0] = "NaT" if given.is_time() else float("nan")
+    fill_missing(
+        given.bytes, data_of(values), <uint8_t*>data_of(flags), count, data_of(marker),
         data_of(out),
     )
     return 0.0

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from .arrow import OpaqueType, read_arrow
-from .column import Column, Piece, decoded, in_order, side_by_side, with_gaps
+from .column import Column, Piece, decoded, in_order, side_by_side, with_missing
 from .kinds import is_array_like, speaks_arrow
 from .lists import read_list
 
 
 def read(values: Any, instants: bool = False) -> Column:
-    """Return any values with their gaps. With `instants`, pandas's zoned times become NumPy's."""
+    """Return any values as a Column. With `instants`, pandas's zoned times become NumPy's."""
     kind = type(values)
     if kind is np.ndarray and values.dtype.isnative:
         return Column(values)
@@ -61,7 +61,7 @@ def read_numpy(values: Any) -> Column:
     mask = getattr(given, "_mask", None)  # asking np.ma would import it
     if mask is None or array.dtype.names:
         return Column(array)
-    return with_gaps([Piece(array, np.broadcast_to(mask, array.shape))])
+    return with_missing([Piece(array, np.broadcast_to(mask, array.shape))])
 
 
 def read_tensor(tensor: Any) -> Column:
@@ -94,25 +94,25 @@ def read_extension(array: Any, pandas: Any, instants: bool) -> Column:
     dtype = array.dtype
     if isinstance(dtype, pandas.CategoricalDtype):
         labels = np.asarray(dtype.categories)
-        column = with_gaps([decoded(Piece(labels, None), Piece(array.codes, array.codes < 0))])
+        column = with_missing([decoded(Piece(labels, None), Piece(array.codes, array.codes < 0))])
         return in_order(column, labels) if dtype.ordered else column
     if hasattr(dtype, "pyarrow_dtype"):
         has_parts = hasattr(dtype.pyarrow_dtype, "value_type")  # a dictionary, or lists
         if dtype.kind in "biuf" or has_parts or (instants and dtype.kind in "mM"):
             column = read(array.__arrow_array__())
-            column.gap = pandas.NA if dtype.kind == "b" else column.gap
+            column.marker = pandas.NA if dtype.kind == "b" else column.marker
             return column
     elif dtype.kind in "biuf" and hasattr(dtype, "numpy_dtype") and hasattr(dtype, "na_value"):
         # The public way costs more than all the rest of a build.
-        data, gaps = getattr(array, "_data", None), getattr(array, "_mask", None)
-        if not isinstance(data, np.ndarray) or not isinstance(gaps, np.ndarray):
-            data, gaps = array.to_numpy(dtype.numpy_dtype, na_value=0), array.isna()
-        return with_gaps([Piece(data, gaps)], pandas.NA)
+        data, missing = getattr(array, "_data", None), getattr(array, "_mask", None)
+        if not isinstance(data, np.ndarray) or not isinstance(missing, np.ndarray):
+            data, missing = array.to_numpy(dtype.numpy_dtype, na_value=0), array.isna()
+        return with_missing([Piece(data, missing)], pandas.NA)
     elif isinstance(dtype, pandas.SparseDtype) and dtype.kind in "biu":
-        gaps = np.asarray(array.isna())
+        missing = np.asarray(array.isna())
         data = np.zeros(len(array), dtype.subtype)
-        data[~gaps] = array[~gaps].to_dense()
-        return with_gaps([Piece(data, gaps)])
+        data[~missing] = array[~missing].to_dense()
+        return with_missing([Piece(data, missing)])
     elif instants and isinstance(dtype, pandas.DatetimeTZDtype):
         return Column(np.asarray(array.tz_convert(None)), zone=dtype.tz)
     return read_numpy(array)

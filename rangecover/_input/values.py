@@ -13,7 +13,7 @@ from .sources import read, read_numpy
 
 
 def as_array(values: Any) -> Array:
-    """As `np.asarray`, in native byte order, with no integer rounded and NaN or NaT at each gap."""
+    """As `np.asarray`, in native order, with no integer rounded, and NaN or NaT if missing."""
     return read(values).array
 
 
@@ -72,7 +72,7 @@ def has_axes(kind: type) -> bool:
 
 
 def for_arithmetic(objects: Array) -> Array:
-    """Replace NumPy's integers, which wrap, by Python's, and make each gap unequal to itself."""
+    """Replace NumPy's integers, which wrap, by Python's, and None and the like by NaN."""
     items = objects.ravel().tolist()
     if set(map(type, items)) <= {int, float, bool, str}:
         return objects

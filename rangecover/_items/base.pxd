@@ -1,7 +1,7 @@
 from .items cimport Items
 
 
-cdef class Face:
+cdef class Base:
     cdef Items items  # None until they are built
     cdef tuple unbuilt  # the values and arguments from a pickle, until they are needed
     cdef object __weakref__

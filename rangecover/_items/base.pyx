@@ -8,7 +8,7 @@ from .items cimport Items
 
 
 @cython.no_gc_clear
-cdef class Face:
+cdef class Base:
     cdef Items build(self, values, dict arguments):
         """Make the items, of the values and the arguments that a pickle holds."""
         raise NotImplementedError

@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from .._input.fast_path cimport read_small, to_python
 from .._stores.kernels cimport Forest
-from .base cimport Face
+from .base cimport Base
 from .queries cimport query_one
 
 cnp.import_array()
@@ -40,37 +40,37 @@ ctypedef union Result:
     long double extended[2]
     char bytes[32]
 
-ctypedef object (*FastCall)(Face, PyObject**, Py_ssize_t, PyObject*)
+ctypedef object (*FastCall)(Base, PyObject**, Py_ssize_t, PyObject*)
 cdef FastCall full_query = NULL
 
 
-cdef object shortcut(Face face, PyObject** args, Py_ssize_t count, PyObject* names):
+cdef object shortcut(Base array, PyObject** args, Py_ssize_t count, PyObject* names):
     cdef int64_t start, stop
     if not (
-        count == 2 and names is NULL and face.items is not None
+        count == 2 and names is NULL and array.items is not None
         and read_small(args[0], &start) and read_small(args[1], &stop)
     ):
-        return full_query(face, args, count, names)
-    if not face.items.may_peek or not 0 <= start < stop <= face.items.native.size:
-        return query_one(face.items, start, stop, ..., 0)
+        return full_query(array, args, count, names)
+    if not array.items.reads_optimistically or not 0 <= start < stop <= array.items.native.size:
+        return query_one(array.items, start, stop, ..., 0)
 
     # Not entering the lock saves two atomic operations, each of which would end the overlap.
-    cdef Forest* forest = &face.items.native.forest
+    cdef Forest* forest = &array.items.native.forest
     cdef Result result
-    cdef uint64_t peeked = face.items.lock.shared.peek()
+    cdef uint64_t version_before = array.items.lock.shared.version()
     if forest.converts:
         forest.query(start, stop, 0, result.bytes)
     else:
         forest.tree.kernels.query(forest.tree, start, stop, 0, result.bytes)
-    if not face.items.lock.shared.held_still(peeked):
-        return query_one(face.items, start, stop, ..., 0)
+    if not array.items.lock.shared.is_still(version_before):
+        return query_one(array.items, start, stop, ..., 0)
     if forest.result_type.kind == c"f" and not forest.converts:
         return result.real
     if forest.result_type.kind == c"i" and not forest.converts:
-        if result.integer < 0 and face.items.may_find_nothing:
-            return query_one(face.items, start, stop, ..., 0)
+        if result.integer < 0 and array.items.may_find_nothing:
+            return query_one(array.items, start, stop, ..., 0)
         return result.integer
-    return to_python(face.items.native.total_dtype, result.bytes)
+    return to_python(array.items.native.total_dtype, result.bytes)
 
 
 cdef PyMethodDef* definition_of(method) except? NULL:
@@ -80,7 +80,7 @@ cdef PyMethodDef* definition_of(method) except? NULL:
 
 
 cdef int install(query_method) except -1:
-    """Put the shortcut in front of the `query` method of a subclass of `Face`: of one only."""
+    """Put the shortcut in front of the `query` method of a subclass of `Base`: of one only."""
     global full_query
     cdef PyMethodDef* definition = definition_of(query_method)
     if definition and definition.ml_flags == METH_FASTCALL | METH_KEYWORDS and full_query is NULL:

@@ -1,4 +1,4 @@
-"""Refuses an update that would round integers which are held as floats: see _operations/nullable.py.
+"""Refuses an update that would round integers held as floats: see _operations/nullable.py.
 
 A float that the user gives is a float, and may round as in any array of them.
 """
@@ -35,7 +35,7 @@ cdef class IntegerGuard:
     def __cinit__(self, operation, int64_t size):
         self.op, self.reads_as = operation.op, operation.reads_as
         self.only_integers = self.reads_as is not None
-        self.takes_gaps = operation.skipna or not self.only_integers
+        self.takes_missing = operation.skipna or not self.only_integers
         # 2**53 itself may be a larger integer, rounded.
         self.lowest, self.highest = 1 - EXACT, EXACT - 1
         if self.only_integers and self.reads_as.kind == "b":
@@ -51,7 +51,7 @@ cdef class IntegerGuard:
         cdef int64_t i
         for i in range(count):
             if numbers[i] != numbers[i]:
-                if not self.takes_gaps:
+                if not self.takes_missing:
                     return False
             elif not self.lowest <= numbers[i] <= self.highest:
                 return False
@@ -77,7 +77,7 @@ cdef class IntegerGuard:
             return 0
         for value in for_arithmetic(to_objects(given)).flat:
             if value != value:
-                if not self.takes_gaps:
+                if not self.takes_missing:
                     raise no_nan_error(self.op)
             elif is_exact_integer(value) and int(float(value)) != value:
                 raise rounding_error(value)

@@ -23,7 +23,7 @@ cdef class Items:
     cdef int64_t dropped  # so many items at the front are no longer part of a series
     cdef bint may_find_nothing  # whether a position may be -1, for a range of missing values
     # Whether a result is one number, from a kernel that is safe on cells that are being written.
-    cdef bint may_peek
+    cdef bint reads_optimistically
     # If the items are known to be fit for a sum search, a bound on the integers; else -1.
     cdef double largest_weight
 

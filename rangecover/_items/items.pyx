@@ -7,7 +7,7 @@ that were checked then stay valid, because a RangeArray never shrinks.
 import numpy as np
 
 from .._input.casts import cast
-from .._input.indexing import plain_key, reaches_within, select, select_within
+from .._input.indexing import numpy_key, reaches_within, select, select_within
 from .._input.kinds import is_array_like, speaks_arrow
 from .._input.sources import read
 from .._input.values import as_sequence, check_new_items, fit, for_arithmetic, loaded, objects_for
@@ -27,8 +27,8 @@ from .._input.fast_path cimport (
     data_of,
     has_shape,
     int64s,
-    plain_positions,
-    plain_values,
+    fast_positions,
+    fast_values,
     read_integer,
     read_into,
     shape_of,
@@ -108,7 +108,7 @@ cdef class Items:
         if operation.integers and values.descr.type_num == cnp.NPY_FLOAT64:
             self.guard = IntegerGuard(operation, len(values))
         if self.native is not None and not self.native.item_shape:
-            self.may_peek = self.native.forest.tree.kernels.monoid is NULL
+            self.reads_optimistically = self.native.forest.tree.kernels.semigroup is NULL
 
     cdef int build(self, cnp.ndarray values, int64_t capacity) except -1:
         """Replace the store by one of these values, with room for so many."""
@@ -137,7 +137,7 @@ cdef class Items:
 
         They are a copy, which no other thread can change once it is checked.
         """
-        cdef cnp.ndarray given = plain_positions(key) if type(key) is not tuple else None
+        cdef cnp.ndarray given = fast_positions(key) if type(key) is not tuple else None
         if given is None or given.ndim == 0:
             return None
         cdef cnp.ndarray positions = cnp.PyArray_EMPTY(given.ndim, given.shape, cnp.NPY_INT64, 0)
@@ -175,7 +175,7 @@ cdef class Items:
             one[0] = value
             return one
         cdef tuple whole = shape + item_shape
-        cdef cnp.ndarray values = None if dtype.kind == c"O" else plain_values(value, dtype)
+        cdef cnp.ndarray values = None if dtype.kind == c"O" else fast_values(value, dtype)
         if values is None:
             values = cast(value, dtype)
         if not broadcasts and not has_shape(values, whole):
@@ -212,7 +212,7 @@ cdef class Items:
             return store.pick(positions)
         item_shape = store.item_shape
         cdef bint basic = is_basic(key, store.size, item_shape)
-        key = key if basic else plain_key(key)
+        key = key if basic else numpy_key(key)
         if basic or item_shape and reaches_within(key):
             picked = store.pick(key)
             is_number = isinstance(picked, cnp.generic) and picked.dtype.kind not in "mM"
@@ -241,7 +241,7 @@ cdef class Items:
 
         dtype, item_shape = self.store.dtype, self.store.item_shape
         cdef bint basic = is_basic(key, size, item_shape)
-        key = key if basic else plain_key(key)
+        key = key if basic else numpy_key(key)
         if basic:
             read_index(key[0], size, &position)
             chosen, within = RANGE(position, position + 1), (0, *key[1:])
@@ -251,7 +251,7 @@ cdef class Items:
             chosen, shape = select(key, size)
             return self.put(chosen, value, shape, True)
         value = self.prepare(value)
-        parts = None if dtype.kind == c"O" else plain_values(value, dtype)
+        parts = None if dtype.kind == c"O" else fast_values(value, dtype)
         if parts is None:
             parts = cast(value, dtype)
         if self.guard is not None:

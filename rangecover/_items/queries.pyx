@@ -28,8 +28,8 @@ from .._input.fast_path cimport (
     data_of,
     has_shape,
     int64s,
-    plain_positions,
-    plain_values,
+    fast_positions,
+    fast_values,
     read_integer,
     shape_of,
     to_python,
@@ -111,7 +111,7 @@ cdef cnp.ndarray find_filler(Items items, default):
         identity = items.operation.identity
         return None if identity is ... else identity
     item_shape = items.store.item_shape
-    filler = plain_values(default, items.store.total_dtype)
+    filler = fast_values(default, items.store.total_dtype)
     if filler is not None and (filler.ndim == 0 or has_shape(filler, item_shape)):
         return filler.copy()  # it may be a part of `out`
     return None
@@ -169,7 +169,7 @@ cdef class Batch:
 
     def __cinit__(self, Items items not None, start, stop, ddof):
         self.items, self.ddof = items, ddof
-        starts, stops = plain_positions(start), plain_positions(stop)
+        starts, stops = fast_positions(start), fast_positions(stop)
         self.given_starts = as_integers(start, "start") if starts is None else starts
         self.given_stops = as_integers(stop, "stop") if stops is None else stops
         self.shape = shape_of(self.given_starts)
@@ -209,11 +209,11 @@ cdef class Batch:
             empty = self.run(totals, threads)
         finally:
             items.lock.leave()
-        # A vacancy is a result that the kernels could not give, and the filler takes its place.
-        cdef bint vacancies = empty or (settled and items.may_find_nothing and any_negative(totals))
-        if settled and vacancies and filler is not None:
+        # The filler takes the place of each result that the kernels could not give.
+        cdef bint unanswered = empty or (settled and items.may_find_nothing and any_negative(totals))
+        if settled and unanswered and filler is not None:
             self.fill(totals, broadcast_to(filler, items.store.item_shape))
-        elif not settled or vacancies:
+        elif not settled or unanswered:
             totals = for_batch(
                 items.operation, totals.reshape(self.count, *items.store.total_shape),
                 self.starts.reshape(-1), self.stops.reshape(-1), empty > 0, self.shape, default,

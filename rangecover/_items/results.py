@@ -54,45 +54,45 @@ def for_batch(
 ) -> Array:
     """The raw results, starts and stops are flat, and `shape` is that of the ranges."""
     results: Array = operation.finish(raw, stops - starts, ddof) if operation.finish else raw
-    vacant = None
+    no_result = None
     if some_empty or (operation.locates and operation.skipna):
-        vacant = np.broadcast_to(per_item(starts == stops, results), results.shape)
-        vacant = vacant | (results < 0) if operation.locates else vacant
+        no_result = np.broadcast_to(per_item(starts == stops, results), results.shape)
+        no_result = no_result | (results < 0) if operation.locates else no_result
     if default is not ...:
-        results = with_vacancies(results, vacant, default)
-    elif vacant is not None and operation.identity is not ...:
-        np.copyto(results, operation.identity, where=vacant)
-    elif vacant is not None and vacant.any():
-        chosen = np.asarray(vacant.reshape(*shape, -1).any(axis=-1))
+        results = with_default_at(results, no_result, default)
+    elif no_result is not None and operation.identity is not ...:
+        np.copyto(results, operation.identity, where=no_result)
+    elif no_result is not None and no_result.any():
+        chosen = np.asarray(no_result.reshape(*shape, -1).any(axis=-1))
         first = first_range(chosen, starts.reshape(shape), stops.reshape(shape))
         raise empty_error(operation.op, *first)
     return results.reshape(shape + results.shape[1:])
 
 
-def with_vacancies(results: Array, vacant: Array | None, default: Any) -> Array:
-    """Put a default in the vacant places, in a dtype that holds it. The results may be changed."""
+def with_default_at(results: Array, no_result: Array | None, default: Any) -> Array:
+    """Put a default where there is no result, in a dtype that holds it. This may be in place."""
     filler = with_default(results.dtype, default, results.shape[1:])
-    if filler.dtype == object or would_round(results, vacant, filler.dtype):
+    if filler.dtype == object or would_round(results, no_result, filler.dtype):
         results = to_objects(results)
     else:
         results = results.astype(filler.dtype, copy=False)
-    if vacant is not None:
-        np.copyto(results, filler, where=vacant)
+    if no_result is not None:
+        np.copyto(results, filler, where=no_result)
     return results
 
 
-def would_round(results: Array, vacant: Array | None, dtype: DType) -> bool:
+def would_round(results: Array, no_result: Array | None, dtype: DType) -> bool:
     """Say whether some integer results are too large to be exact in a dtype."""
     if results.dtype.kind not in "iu" or dtype.kind not in "fc":
         return False
     exact = 1 << np.finfo(dtype).nmant + 1
     if magnitude(results) <= exact:
         return False
-    return vacant is None or bool(magnitude(results[~vacant]) > exact)
+    return no_result is None or bool(magnitude(results[~no_result]) > exact)
 
 
-def is_foreign_gap(default: Any, dtype: DType) -> bool:
-    """Say whether a default is a gap that must be given back as it is, and not as NaN or NaT."""
+def is_foreign_marker(default: Any, dtype: DType) -> bool:
+    """Say whether a default is a missing value to give back as it is, and not as NaN or NaT."""
     is_nat = isinstance(default, np.datetime64 | np.timedelta64 | datetime.datetime)
     is_native = is_nat if dtype.kind in "mM" else isinstance(default, Number) and not is_nat
     return is_missing(default) and not is_native
@@ -106,7 +106,7 @@ def with_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Arr
     if is_row:
         row = np.asarray(default)
         default = fit(row if row.dtype == object else as_array(default), item_shape)
-    if any(is_foreign_gap(item, dtype) for item in (default.flat if is_row else [default])):
+    if any(is_foreign_marker(item, dtype) for item in (default.flat if is_row else [default])):
         return default.astype(object) if is_row else one_object(default)
     if dtype.kind != "O" and (
         is_row or dtype.kind in "mM" or isinstance(default, Number | np.generic)

@@ -7,10 +7,12 @@
 
 namespace rangecover {
 
-inline bool has_path(int path) { return path < usable_paths() && on_path<const Kernels*(int)>[path]; }
+inline bool has_path(int path) {
+    return path < usable_paths() && on_path<const Kernels*(int)>[path];
+}
 
 inline const Kernels* find_kernels(int path, int row) {
-    if (const Kernels* kernels = pair_cells::find_kernels(row)) return kernels;
+    if (const Kernels* kernels = binary_kernels::find_kernels(row)) return kernels;
     return on_path<const Kernels*(int)>[path](row);
 }
 
@@ -39,7 +41,7 @@ struct Forest {
         plan = kernels->arrange(tree, capacity, r);
         columns = count, result_type = results, converts = results.bytes < 8 || tree.picks;
         auto whole_lines = [](int64_t bytes) { return (bytes + 63) & ~63; };
-        const int64_t cells = plan.cells + (kernels->monoid ? pairs::WORKING_CELLS : 0);
+        const int64_t cells = plan.cells + (kernels->semigroup ? binary_tree::WORKING_CELLS : 0);
         leaves_bytes = whole_lines(plan.leaves * tree.leaf_bytes);
         column_bytes = leaves_bytes + whole_lines(cells * tree.cell_bytes);
     }

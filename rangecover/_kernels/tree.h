@@ -10,7 +10,8 @@ namespace rangecover {
 
 struct Kernels;
 
-// Widens the eight leaves around each position to the type that an operation on lines takes.
+// Widens the eight leaves around each position to the type that an operation in the wide tree
+// takes.
 using ReadLines = void (*)(const char* leaves, const int64_t* positions, int64_t count,
                            void* lines);
 
@@ -22,9 +23,9 @@ struct Tree {
     char* cells;
     int64_t size;
     int64_t leaf_bytes, cell_bytes, result_bytes;  // a result is wide: see numbers.h
-    ReadLines read_lines;                          // on lines; null if the leaves are wide
+    ReadLines read_lines;                          // in the wide tree; null if the leaves are wide
     bool picks;            // whether the kernels give a position, and the result is the leaf there
-    bool leaves_are_wide;  // on pairs
+    bool leaves_are_wide;  // in the binary tree
     bool leaves_are_cells;
     Settings settings;
 };
@@ -50,8 +51,8 @@ struct Values {
     int64_t stride;
 };
 
-// What an update on pairs needs of an operation.
-struct Monoid {
+// What an update in the binary tree needs of an operation.
+struct Semigroup {
     // Combine one cell or more, from left to right. No output may be an input, and `spare` has
     // room for a cell. Returns 0 or FAILED.
     int (*fold)(const Tree&, const char* const* cells, int count, char* out, char* spare);
@@ -70,7 +71,7 @@ struct CellKernels {
     // Nothing beyond them is read. `spare` has room for two cells.
     void (*scan)(const Tree&, const char* leaves, int64_t position, int64_t count, char* cell,
                  char* spare);
-    Monoid monoid;  // with only `fold`
+    Semigroup semigroup;  // with only `fold`
     // Write the wide result of a cell.
     void (*finish)(const Tree&, const char* cell, int64_t length, double ddof, char* out);
     bool idempotent;
@@ -93,7 +94,8 @@ struct Stacks {
 };
 
 struct WindowKernels {
-    // Make the cells of the block of leaves from position `first` on. On lines they are wide.
+    // Make the cells of the block of leaves from position `first` on. In the wide tree they are
+    // wide.
     void (*lift)(const Tree&, const char* leaves, int64_t first, char* cells);
     // Write the totals of up to a block of windows. Returns 0 or FAILED.
     using Slide = int (*)(const Tree&, Stacks&, const int64_t* starts, const int64_t* stops,
@@ -104,8 +106,8 @@ struct WindowKernels {
 
     // For eight stretches of the values at once, one in each lane. Null but for real numbers on
     // lines. A block is eight rows of leaves, and `part_lanes` makes rows of its results again.
-    void (*lift_abreast)(const Tree&, const char* const* rows, const int64_t* firsts, char* cells);
-    Slide slide_abreast;
+    void (*lift_in_lanes)(const Tree&, const char* const* rows, const int64_t* firsts, char* cells);
+    Slide slide_in_lanes;
     void (*part_lanes)(const char* lines, char* first_row, int64_t row_bytes);
 };
 
@@ -169,13 +171,13 @@ struct Kernels {
     int (*write_batch)(const Tree&, int64_t* positions, Values values, int64_t count);
     // Returns how many results are UNDECIDED. Null if the operation cannot be searched.
     int64_t (*search)(const Tree&, const Search&);
-    const Monoid* monoid;  // null on lines
+    const Semigroup* semigroup;  // null in the wide tree
     WindowKernels windows;
     CellKernels cells;
-    BoxKernels boxes;  // on lines
+    BoxKernels boxes;  // in the wide tree
 };
 
-namespace pair_cells {
+namespace binary_kernels {
 const Kernels* find_kernels(int row);
 }
 

@@ -90,8 +90,8 @@ def time_and_zone(item: Any) -> tuple[Any, datetime.tzinfo | None]:
     return item, item.tzinfo if has_zone(item) else None
 
 
-def missing_error(name: str, gaps: Any = True) -> ValueError:
-    index = ", ".join(map(str, np.unravel_index(np.argmax(gaps), np.shape(gaps))))
+def missing_error(name: str, missing: Any = True) -> ValueError:
+    index = ", ".join(map(str, np.unravel_index(np.argmax(missing), np.shape(missing))))
     return ValueError(f"{name} is missing" + f" at index {index}" * bool(index))
 
 
@@ -173,7 +173,7 @@ class KeyType:
         return whole + shift, int(rest > 0)
 
     def codes_of(self, bounds: Column) -> tuple[Array, Array | None] | None:
-        """Return the codes of an array with no gaps, and the sides unless all are 0.
+        """Return the codes of an array with none missing, and the sides unless all are 0.
 
         Returns None for bounds that must be converted one by one.
         """

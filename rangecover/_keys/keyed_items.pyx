@@ -15,7 +15,7 @@ from .reading import CLOSED, read_closed, read_keys, type_for_bounds
 from .._input.lists import may_be_a_row
 from .._input.times import cannot_hold
 from .._input.values import as_sequence, loaded
-from .._items.results import with_vacancies
+from .._items.results import with_default_at
 
 cimport cython
 cimport numpy as cnp
@@ -124,7 +124,7 @@ cdef class KeyedItems:
             codes = self.keys.memory.take(np.maximum(flat, self.keys.first))
         keys = codes if self.keys.type is None else self.keys.type.show(codes)
         if default is not ...:
-            keys = with_vacancies(keys, flat < 0, default)
+            keys = with_default_at(keys, flat < 0, default)
         if out is None:
             return keys.reshape(shape)
         check_out(out, shape)
@@ -192,7 +192,7 @@ cdef class KeyedItems:
         cdef int64_t code
         self.lock.enter(True)
         try:
-            if keys.type is not None and keys.read_plainly(key, &code) and (
+            if keys.type is not None and keys.read_fast(key, &code) and (
                 keys.end == keys.first or keys.codes[keys.end - 1] <= code
             ):
                 _spent = self.rebuild(1) if keys.end == keys.capacity else None

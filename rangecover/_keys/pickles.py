@@ -3,7 +3,7 @@
 version  1
 keys     the sorted keys as an array, in UTC if they have a zone; None if they have no type yet
 zone     their time zone, or None
-array    the state of a RangeArray of the values, with the __dict__ of a subclass: see _items/pickles.py
+array    the state of a RangeArray of the values: see _items/pickles.py
 """
 
 import datetime

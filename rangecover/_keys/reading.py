@@ -79,8 +79,8 @@ def type_for_bounds(bounds: Any) -> KeyType:
 
 
 def keys_from_objects(column: Column) -> tuple[Array, datetime.tzinfo | None]:
-    items, gaps = column.array.tolist(), column.gaps().tolist()
-    kinds = {type(item) for item, gap in zip(items, gaps, strict=True) if not gap}
+    items, missing = column.array.tolist(), column.missing().tolist()
+    kinds = {type(item) for item, marker in zip(items, missing, strict=True) if not marker}
     if kinds and all(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
         return in_a_fine_unit(items, "m"), None
     if kinds and all(issubclass(kind, str | datetime.date | np.datetime64) for kind in kinds):
@@ -94,8 +94,8 @@ def keys_from_objects(column: Column) -> tuple[Array, datetime.tzinfo | None]:
     numbers = read(items).array
     if numbers.dtype.kind != "O":
         return numbers, None
-    if any(gaps):
-        raise missing_key_error(gaps)
+    if any(missing):
+        raise missing_key_error(missing)
     if kinds == {int} and 0 <= min(items) <= max(items) < 2**64:
         return np.array(items, np.uint64), None
     names = ", ".join(sorted(kind.__name__ for kind in kinds))
@@ -120,12 +120,12 @@ def is_in_nanoseconds(time: Any) -> bool:
 
 
 def check_present(keys: Array) -> None:
-    if keys.dtype.kind in "fmM" and (gaps := keys != keys).any():
-        raise missing_key_error(gaps)
+    if keys.dtype.kind in "fmM" and (missing := keys != keys).any():
+        raise missing_key_error(missing)
 
 
-def missing_key_error(gaps: Any) -> ValueError:
-    return ValueError(f"{missing_error('a key', gaps)}: leave out the items that have no key")
+def missing_key_error(missing: Any) -> ValueError:
+    return ValueError(f"{missing_error('a key', missing)}: leave out the items that have no key")
 
 
 def check_sorted(keys: Array) -> None:

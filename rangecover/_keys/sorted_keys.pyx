@@ -37,7 +37,7 @@ cdef inline int64_t flip_negative(int64_t bits) noexcept:
     return bits ^ ((bits >> 63) & INT64_MAX)
 
 
-cdef object parse_plainly(str text):
+cdef object parse_fast(str text):
     """Read the commonest ISO text, or return None. Python would drop digits beyond the sixth."""
     if not 10 <= len(text) <= 32 or text[4] != "-" or text[7] != "-":
         return None
@@ -73,13 +73,13 @@ cdef class Keys:
 
     # ---- One bound
 
-    cdef bint read_plainly(self, value, int64_t* code) except -1:
+    cdef bint read_fast(self, value, int64_t* code) except -1:
         """Read an ordinary scalar that is a possible key, or return False."""
         cdef double real
         cdef char kind = self.dtype.kind
         if kind == c"M":
             if type(value) is str:
-                value = parse_plainly(value)
+                value = parse_fast(value)
             is_datetime = isinstance(value, dt.datetime)
             if self.zoned != (is_datetime and dt.datetime_tzinfo(value) is not None):
                 return False
@@ -98,7 +98,7 @@ cdef class Keys:
 
     cdef Bound bound(self, value, str name) except *:
         cdef Bound bound = Bound(0, 0)
-        if not self.read_plainly(value, &bound.code):
+        if not self.read_fast(value, &bound.code):
             bound.code, bound.side = self.type.code_of(self.type.exactly(value, name))
         return bound
 
@@ -140,9 +140,9 @@ cdef class Keys:
         # In one array, times of several units might not fit.
         if self.dtype.kind not in b"mM" or not isinstance(values, (list, tuple)):
             column = read(values, True)
-            gaps = column.gaps()
-            if gaps.any():
-                raise missing_error(name, gaps)
+            missing = column.missing()
+            if missing.any():
+                raise missing_error(name, missing)
             found = self.type.codes_of(column)
             if found is not None:
                 return Bounds(*found, column.array)

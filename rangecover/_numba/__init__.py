@@ -17,7 +17,7 @@ from numba.core.rewrites.registry import Rewrite, register_rewrite
 from numba.core.typing import templates
 
 from .._array import RangeArray
-from .handle import ADDRESSES, ERRORS, FAILED, VACANT, Handle, last_failure, types_of
+from .handle import ADDRESSES, ERRORS, FAILED, NO_RESULT, Handle, last_failure, types_of
 
 # Change this whenever the C functions or their names do, so that cached code is compiled again.
 INTERFACE = 1
@@ -257,7 +257,7 @@ class Caller:
         return cgutils.alloca_once(self.builder, self.context.get_data_type(own))
 
     def call(self, name: str, result: Any, i: Any = ZERO, j: Any = ZERO, given: int = 0) -> Any:
-        """Return the result, and whether it is vacant. `given` numbers an argument, if not 0."""
+        """Return the result, and whether there is none. `given` numbers an argument, if not 0."""
         context, builder = self.context, self.builder
         array = cgutils.create_struct_proxy(self.types[0])(context, builder, value=self.values[0])
         slots = self.slot(self.types[given] if given else types.int64), self.slot(result)
@@ -271,7 +271,7 @@ class Caller:
         for failure, stand_in in enumerate(STAND_INS, FAILED):
             with cgutils.if_unlikely(builder, status_is(failure)):
                 context.call_conv.return_user_exc(builder, stand_in, ())
-        return context.unpack_value(builder, result, slots[1]), status_is(VACANT)
+        return context.unpack_value(builder, result, slots[1]), status_is(NO_RESULT)
 
 
 @extending.lower_builtin(operator.is_, RangeArrayType, RangeArrayType)
@@ -311,14 +311,16 @@ def query(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     # A default of None makes the result optional, and so differs from one that is left out.
     has_default = default_type != types.none or signature.return_type != array.result
     name = "query_or_default" if has_default else "query"
-    result, is_vacant = caller.call(name, array.result, caller.position(1), caller.stop(2), given=4)
+    result, has_no_result = caller.call(
+        name, array.result, caller.position(1), caller.stop(2), given=4
+    )
     if not has_default:
         return result
     default = context.cast(builder, arguments[3], default_type, signature.return_type)
     if are_integers(array.result, default_type) and array.result.signed != default_type.signed:
         wraps = builder.icmp_signed("<", default, ZERO)
-        with cgutils.if_unlikely(builder, builder.and_(is_vacant, wraps)):
+        with cgutils.if_unlikely(builder, builder.and_(has_no_result, wraps)):
             message = f"inside numba the result is {array.result}, which cannot hold this default"
             context.call_conv.return_user_exc(builder, ValueError, (message,))
     result = context.cast(builder, result, array.result, signature.return_type)
-    return builder.select(is_vacant, default, result)
+    return builder.select(has_no_result, default, result)

@@ -2,15 +2,15 @@ from typing import Any, final
 
 import numpy as np
 
-from .._items.base import Face
+from .._items.base import Base
 
 ERRORS: tuple[type[BaseException], ...]
 FAILED: int
-VACANT: int
+NO_RESULT: int
 ADDRESSES: dict[str, int]
 
 @final
 class Handle: ...
 
 def last_failure() -> BaseException: ...
-def types_of(array: Face) -> tuple[np.dtype[Any], np.dtype[Any]]: ...
+def types_of(array: Base) -> tuple[np.dtype[Any], np.dtype[Any]]: ...

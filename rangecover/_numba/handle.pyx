@@ -24,16 +24,16 @@ from .._input.fast_path cimport NumberType, convert, number_type, read_into, to_
 from .._borrowed.store cimport BorrowedStore
 from .._stores.kernels cimport Forest, Index, Search, Tree, is_range
 from .._stores.native cimport NativeStore
-from .._items.base cimport Face
+from .._items.base cimport Base
 from .._items.items cimport Items
 
 cnp.import_array()
 
-# What the functions return. VACANT is for a query that is to give its default. After an exception,
-# it is FAILED plus the place in ERRORS of the first class that fits.
+# What the functions return. NO_RESULT is for a query that is to give its default. After an
+# exception, it is FAILED plus the place in ERRORS of the first class that fits.
 cdef enum:
-    IS_DONE, IS_VACANT, HAS_FAILED
-VACANT, FAILED = IS_VACANT, HAS_FAILED
+    IS_DONE, HAS_NO_RESULT, HAS_FAILED
+NO_RESULT, FAILED = HAS_NO_RESULT, HAS_FAILED
 ERRORS = IndexError, ValueError, TypeError, RuntimeError, KeyboardInterrupt, BaseException
 
 ctypedef union Number:
@@ -57,7 +57,7 @@ cdef cnp.dtype python_like(cnp.dtype dtype):
     return np.dtype(f"{chr(dtype.kind)}{type_of_kind(dtype.kind).bytes}")
 
 
-def types_of(Face array not None):
+def types_of(Base array not None):
     """Return the types of an array's items and of its results, or say why it has no handle."""
     cdef Items items = array.built()
     cdef cnp.dtype dtype = items.store.dtype
@@ -75,7 +75,7 @@ def types_of(Face array not None):
 @cython.final
 @cython.no_gc_clear
 cdef class Handle:
-    cdef Face array
+    cdef Base array
     cdef Items items
     # The store when the handle was made. It stays alive if the array outgrows it, so that it can
     # be read without entering the lock.
@@ -86,7 +86,7 @@ cdef class Handle:
     cdef bint has_identity, is_sum, is_min, takes_ddof
     cdef Number identity
 
-    def __cinit__(self, Face array not None):
+    def __cinit__(self, Base array not None):
         self.item_dtype, self.result_dtype = types_of(array)
         self.array, self.items, self.native = array, array.items, array.items.native
         operation, store = self.items.operation, self.items.store
@@ -100,9 +100,10 @@ cdef class Handle:
             operation.identity, self.result_dtype, (), self.identity.bytes
         )
 
-    cdef inline bint may_peek(self) noexcept nogil:
+    cdef inline bint reads_optimistically(self) noexcept nogil:
         """Say whether `native` is still the array's store, and can be read outside the lock."""
-        return self.items.may_peek and <PyObject*>self.items.native == <PyObject*>self.native
+        cdef bint is_current = <PyObject*>self.items.native == <PyObject*>self.native
+        return is_current and self.items.reads_optimistically
 
     cdef inline bint enter(self, bint write) noexcept nogil:
         """Enter the lock of an array that is not borrowed, unless that takes long."""
@@ -161,7 +162,7 @@ cdef int in_python(
             default, ddof = None if call == QUERY_OR_DEFAULT else ..., (<double*>given)[0]
             outcome, dtype = array.query(i, j, default=default, ddof=ddof), handle.result_dtype
             if outcome is None:
-                return IS_VACANT
+                return HAS_NO_RESULT
         if not read_into(outcome, dtype, (), result):
             raise TypeError(f"a RangeArray gave {outcome!r}, where numba expects {dtype}")
         return IS_DONE
@@ -202,15 +203,15 @@ cdef int get(
     cdef Number item
     cdef bint is_read = False
     cdef int64_t size
-    cdef uint64_t peeked = handle.items.lock.shared.peek()
+    cdef uint64_t version_before = handle.items.lock.shared.version()
     if handle.index:
         size = handle.index.values.size
         is_read = -size <= index < size
         if is_read:
             handle.index.gather(0, index + size if index < 0 else index, 1, item.bytes)
-    elif handle.may_peek():
+    elif handle.reads_optimistically():
         is_read = read_item(&handle.native.forest, index, item.bytes)
-        is_read = is_read and handle.items.lock.shared.held_still(peeked)
+        is_read = is_read and handle.items.lock.shared.is_still(version_before)
     if not is_read and not handle.index and handle.enter(False):
         is_read = read_item(&handle.items.native.forest, index, item.bytes)
         handle.leave(False)
@@ -228,7 +229,7 @@ cdef int put(
     cdef bint is_held = copy_as(type_of_kind(kind), value, handle.stored, item.bytes)
     cdef int64_t size, position
     # To enter the lock waits for all earlier reads, so the cache misses must start before it.
-    if handle.may_peek() and 0 <= index < handle.native.size:
+    if handle.reads_optimistically() and 0 <= index < handle.native.size:
         handle.native.forest.prefetch_path(0, index)
     if is_held and not handle.index and handle.enter(True):
         size = handle.items.native.size
@@ -254,19 +255,19 @@ cdef inline int reduce(
     cdef Number total
     cdef double ddof = (<const double*>given)[0]
     cdef bint is_read = False, has_default = call == QUERY_OR_DEFAULT
-    cdef uint64_t peeked = handle.items.lock.shared.peek()
+    cdef uint64_t version_before = handle.items.lock.shared.version()
     if ddof != 0 and not (handle.takes_ddof and 0 < ddof < INFINITY):
         return in_python(handle, call, start, stop, given, result)
     if start == stop and (has_default or handle.has_identity):
         if length(handle, 0, 0, NULL, total.bytes) == IS_DONE and 0 <= start <= total.integer:
             memcpy(result, handle.identity.bytes, handle.result_type.bytes)
-            return IS_VACANT if has_default else IS_DONE
+            return HAS_NO_RESULT if has_default else IS_DONE
     elif start < stop and handle.index:
         is_read = handle.index.query_batch(&start, &stop, 1, ddof, total.bytes) == 0
     elif start < stop:
-        if handle.may_peek():
+        if handle.reads_optimistically():
             is_read = read_total(&handle.native.forest, start, stop, ddof, total.bytes)
-            is_read = is_read and handle.items.lock.shared.held_still(peeked)
+            is_read = is_read and handle.items.lock.shared.is_still(version_before)
         if not is_read and handle.enter(False):
             is_read = read_total(&handle.items.native.forest, start, stop, ddof, total.bytes)
             handle.leave(False)
@@ -274,7 +275,7 @@ cdef inline int reduce(
         copy_as(handle.total_type, total.bytes, handle.result_type, result)
         return IS_DONE
     if is_read and has_default:
-        return IS_VACANT
+        return HAS_NO_RESULT
     return in_python(handle, call, start, stop, given, result)
 
 

@@ -1,5 +1,6 @@
-// Sums, products, means, variances and bitwise operations, on lines. _kernels/simd/vectors.inc says what each
-// struct gives. Integers are unsigned here, so that they wrap.
+// Sums, products, means, variances and bitwise operations, in the wide tree.
+// _kernels/simd/vectors.inc says what each struct gives. Integers are unsigned here, so that they
+// wrap.
 
 using Doubles = Vector<double>;
 using Words = Vector<uint64_t>;
@@ -18,7 +19,7 @@ INLINE Fields<V, 2> operator+(Fields<V, 2> a, Fields<V, 2> b) {
 }
 
 template <class T>
-struct Sum : OnLines<Sum<T>, T> {
+struct Sum : OnWideTree<Sum<T>, T> {
     static constexpr Searching SEARCH = ACCUMULATES;
     static constexpr T identity = -T(0);  // -0.0 + x is x for every float; 0.0 + -0.0 is not
     static INLINE Vector<T> lift(const Settings& settings, Vector<T> leaves, Bits) {
@@ -31,7 +32,7 @@ struct Sum : OnLines<Sum<T>, T> {
 };
 
 template <class T>
-struct Prod : OnLines<Prod<T>, T> {
+struct Prod : OnWideTree<Prod<T>, T> {
     static constexpr T identity = 1;
     static INLINE Vector<T> lift(const Settings& settings, Vector<T> leaves, Bits) {
         return skipping(settings, leaves, 1);
@@ -42,7 +43,7 @@ struct Prod : OnLines<Prod<T>, T> {
     }
 };
 
-struct And : OnLines<And, uint64_t> {
+struct And : OnWideTree<And, uint64_t> {
     static constexpr bool IDEMPOTENT = true;
     static constexpr uint64_t identity = ~uint64_t(0);
     template <class V>
@@ -52,7 +53,7 @@ struct And : OnLines<And, uint64_t> {
     static INLINE bool changes(uint64_t total, uint64_t cell) { return total & ~cell; }
 };
 
-struct Or : OnLines<Or, uint64_t> {
+struct Or : OnWideTree<Or, uint64_t> {
     static constexpr bool IDEMPOTENT = true;
     static constexpr uint64_t identity = 0;
     template <class V>
@@ -62,7 +63,7 @@ struct Or : OnLines<Or, uint64_t> {
     static INLINE bool changes(uint64_t total, uint64_t cell) { return cell & ~total; }
 };
 
-struct Xor : OnLines<Xor, uint64_t> {
+struct Xor : OnWideTree<Xor, uint64_t> {
     static constexpr uint64_t identity = 0;
     template <class V>
     static INLINE V combine(V a, V b) {
@@ -71,7 +72,7 @@ struct Xor : OnLines<Xor, uint64_t> {
 };
 
 // NumPy's times are integers, of which the least is NaT. It spreads as NaN does.
-struct TimeSum : OnLines<TimeSum, int64_t> {
+struct TimeSum : OnWideTree<TimeSum, int64_t> {
     static constexpr int64_t identity = 0;
     template <class V>
     static INLINE V combine(V a, V b) {
@@ -80,7 +81,7 @@ struct TimeSum : OnLines<TimeSum, int64_t> {
     }
 };
 
-struct SkippingTimeSum : OnLines<SkippingTimeSum, uint64_t> {
+struct SkippingTimeSum : OnWideTree<SkippingTimeSum, uint64_t> {
     static constexpr uint64_t identity = 0;
     static INLINE Words lift(const Settings&, Words leaves, Bits) {
         return leaves & ~Words(equal(Bits(leaves), splat<Bits>(INT64_MIN)));
@@ -100,7 +101,7 @@ struct Mean : Sum<double> {
 };
 
 // The sum and the count of the values that are not missing.
-struct SkippingMean : OnLines<SkippingMean, double, 2> {
+struct SkippingMean : OnWideTree<SkippingMean, double, 2> {
     static constexpr Cell identity = {-0.0, 0};
     static INLINE Cells<Doubles> lift(const Settings&, Doubles leaves, Bits) {
         const Bits present = mask_of(leaves == leaves);
@@ -119,7 +120,7 @@ struct SkippingMean : OnLines<SkippingMean, double, 2> {
 // The exact mean of times, rounded towards zero as NumPy's is. A cell is one unsigned number of 128
 // bits, low word first. Its lower 96 are the sum of the times' distances from the least integer,
 // and the rest count those that are not NaT. So there must be fewer than 2^32 items.
-struct TimeMean : OnLines<TimeMean, uint64_t, 2> {
+struct TimeMean : OnWideTree<TimeMean, uint64_t, 2> {
     static constexpr Cell identity = {0, 0};
     static constexpr uint64_t SIGN = uint64_t(1) << 63, ONE_TIME = uint64_t(1) << 32;
 
@@ -153,7 +154,7 @@ INLINE Bits is_present(ComplexLeaves leaves) {
     return mask_of(real == real) & mask_of(imaginary == imaginary);
 }
 
-struct ComplexSum : OnLines<ComplexSum, double, 2> {
+struct ComplexSum : OnWideTree<ComplexSum, double, 2> {
     static constexpr int PARTS = 2;
     static constexpr Cell identity = {-0.0, -0.0};
     static INLINE ComplexLeaves lift(const Settings& settings, ComplexLeaves leaves, Bits) {
@@ -174,7 +175,7 @@ struct ComplexMean : ComplexSum {
 };
 
 // The real sum, the imaginary sum and the count.
-struct SkippingComplexMean : OnLines<SkippingComplexMean, double, 3> {
+struct SkippingComplexMean : OnWideTree<SkippingComplexMean, double, 3> {
     static constexpr int PARTS = 2, CHEAP_SPAN_BITS = 5;
     static constexpr Cell identity = {-0.0, -0.0, 0};
     static INLINE Cells<Doubles> lift(const Settings& settings, ComplexLeaves leaves, Bits at) {
@@ -193,7 +194,7 @@ struct SkippingComplexMean : OnLines<SkippingComplexMean, double, 3> {
 
 // A sum with a modulus, divided only once. A cell is the sum wrapped at 64 bits, and the bits of a
 // rough sum in floats, which is near enough to tell how many times the first has wrapped.
-struct ModularSum : OnLines<ModularSum, uint64_t, 2> {
+struct ModularSum : OnWideTree<ModularSum, uint64_t, 2> {
     static constexpr bool ON_GRIDS = false;
     static constexpr Cell identity = {0, 0};
     static INLINE Cells<Words> lift(const Settings& settings, Words leaves, Bits) {
@@ -217,7 +218,7 @@ struct ModularSum : OnLines<ModularSum, uint64_t, 2> {
 // A cell is a count, a pivot, an offset, and the sum of squares about the mean. The mean is
 // pivot + offset, the pivot being one of the values. So a difference of means is as accurate as
 // one of values, however far they all are from zero.
-struct Variance : OnLines<Variance, double, 4> {
+struct Variance : OnWideTree<Variance, double, 4> {
     static constexpr bool SYMMETRIC = false;
     static constexpr int CHEAP_SPAN_BITS = 5;
     static constexpr Cell identity = {0, 0, 0, 0};

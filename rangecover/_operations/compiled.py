@@ -50,7 +50,7 @@ def compiled(op: Any, values: Any) -> tuple[Operation, Array]:
 
     (dtype, rows), column = fitting[0], read(values)
     array = column.array
-    if dtype == INT64 and column.gaps().any():
+    if dtype == INT64 and column.missing().any():
         raise ValueError("the operation takes int64, which has no missing value: fill the gaps")
     if is_array_like(values) and array.dtype.kind not in ("f" if dtype == FLOAT64 else "biu"):
         raise TypeError(

@@ -1,4 +1,5 @@
-// Minima, maxima and their positions, on lines. _kernels/simd/vectors.inc says what each struct gives.
+// Minima, maxima and their positions, in the wide tree. _kernels/simd/vectors.inc says what each
+// struct gives.
 //
 // All of them are the minimum of int64 keys. A value's key is less the sooner it should win, so
 // for a maximum the bits are flipped. A missing value gets the least key if it spreads, and the
@@ -42,7 +43,7 @@ struct FloatKeys {
 };
 
 template <class Self, class Keys, int N>
-struct OnKeys : OnLines<Self, int64_t, N> {
+struct OnKeys : OnWideTree<Self, int64_t, N> {
     using Value = typename Keys::Value;
     static constexpr bool IDEMPOTENT = true;
     static constexpr int CHEAP_SPAN_BITS = 9;  // few updates change the least key of a block

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.column import Column, gaps_in
+from .._input.column import Column, missing_in
 from .._input.kinds import Array
 from .native import identity_of, no_nan_error, on_numbers
 from .operation import FLOAT64, INT64, Operation
@@ -15,14 +15,14 @@ BOOL = np.dtype(bool)
 COMPARING = ("min", "max", "argmin", "argmax")
 
 
-def without_gaps(name: str, values: Array, skipna: bool, identity: Any) -> Array:
-    """Put the identity at each gap, for an operation whose results cannot be NaN."""
-    gaps = gaps_in(values)
-    if not gaps.any():
+def without_missing(name: str, values: Array, skipna: bool, identity: Any) -> Array:
+    """Put the identity where a value is missing, for an operation that cannot give NaN."""
+    missing = missing_in(values)
+    if not missing.any():
         return values
     if not skipna:
         raise no_nan_error(name)
-    return np.where(gaps, identity, values)
+    return np.where(missing, identity, values)
 
 
 def on_big_integers(
@@ -31,7 +31,7 @@ def on_big_integers(
     """Python's integers, with a modulus. Their residues are combined as int64."""
 
     def lift(values: Array, positions: Any) -> Array:
-        values = without_gaps(name, values, skipna, identity_of(name, item_shape))
+        values = without_missing(name, values, skipna, identity_of(name, item_shape))
         if not all(isinstance(value, int | np.integer) for value in values.flat):
             raise TypeError("modulus needs integer values")
         return np.ascontiguousarray(values % modulus, INT64)
@@ -44,14 +44,14 @@ def on_truths(function: Any, name: str, item_shape: tuple[int, ...], skipna: boo
 
     def lift(values: Array, positions: Any) -> Array:
         identity = np.array(name == "and").astype(values.dtype)
-        return without_gaps(name, values, skipna, identity).astype(BOOL, order="C")
+        return without_missing(name, values, skipna, identity).astype(BOOL, order="C")
 
     return replace(on_numbers(name, BOOL, item_shape, skipna, None), op=function, lift=lift)
 
 
 def counting_objects(item_shape: tuple[int, ...], skipna: bool) -> Operation:
     def lift(values: Array, positions: Any) -> Array:
-        return (~gaps_in(values)).astype(BOOL, order="C")
+        return (~missing_in(values)).astype(BOOL, order="C")
 
     return replace(on_numbers("sum", BOOL, item_shape, skipna, None), op="count", lift=lift)
 
@@ -72,14 +72,14 @@ def check_same_order(operation: Operation, new: Column) -> None:
 
 
 def on_categories(name: str, order: Array, item_shape: tuple[int, ...], skipna: bool) -> Operation:
-    """The extremes of ordered categories are those of their ranks. A gap's rank is NaN."""
+    """The extremes of ordered categories are those of their ranks. A missing one's is NaN."""
     ranks = {label: rank for rank, label in enumerate(order)}
     labels = np.append(order, np.nan)
 
     def lift(values: Array, positions: Any) -> Array:
         lifted = np.fromiter((ranks.get(v, np.nan) for v in values.flat), FLOAT64, values.size)
         unranked = values.ravel()[np.isnan(lifted)]
-        for label in unranked[~gaps_in(unranked)]:
+        for label in unranked[~missing_in(unranked)]:
             raise ValueError(
                 f"{reprlib.repr(label)} is not one of the ordered categories "
                 f"{reprlib.repr(order.tolist())}"

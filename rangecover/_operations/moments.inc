@@ -4,7 +4,7 @@
 // A cell is a count, a pivot, and the sums of the values' distances from it and of their squares.
 // The pivot starts as one of the cell's own values. That might be an outlier, which would cost
 // digits, so every 32 leaves it moves to the mean so far.
-struct Moments : OnLines<Moments, double, 4> {
+struct Moments : OnWideTree<Moments, double, 4> {
     static constexpr Cell identity = {0, 0, 0, 0};
 
     static INLINE Cells<Doubles> lift(const Settings& settings, Doubles leaves, Bits positions) {

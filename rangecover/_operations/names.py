@@ -29,7 +29,8 @@ ALIASES: dict[str, tuple[Any, ...]] = {
 # These are the same operations on booleans only.
 LOGICAL = {"and": np.logical_and, "or": np.logical_or, "xor": np.logical_xor}
 
-# NumPy's functions of a whole array, by their own names. With "nan" in front they skip gaps.
+# NumPy's functions of a whole array, by their own names. With "nan" in front they skip missing
+# values.
 REDUCTIONS = {name: name for name in ("sum", "prod", "min", "max", "mean", "var", "std")}
 REDUCTIONS |= {"argmin": "argmin", "argmax": "argmax"}
 REDUCTIONS |= {"amin": "min", "amax": "max", "any": "or", "all": "and", "average": "mean"}
@@ -56,7 +57,7 @@ def takes_an_axis(function: Any) -> bool:
 
 
 def check_op(op: Any) -> tuple[Any, bool]:
-    """Return the name that an `op` stands for, or else the callable, and whether it skips gaps."""
+    """Return the name that an `op` stands for, or else the callable, and any skipna in it."""
     if op is sum:  # sum(left, right) would add up the parts of `left`
         return operator.add, False
     if isinstance(op, str):

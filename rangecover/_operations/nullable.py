@@ -29,7 +29,7 @@ def is_exact_integer(value: Any) -> bool:
 
 
 def has_fractions(floats: Array) -> Any:
-    """Say, for each column, whether any of its floats is neither whole nor a gap."""
+    """Say, for each column, whether any of its floats is neither whole nor missing."""
     return np.any(np.isinf(floats) | (np.floor(floats.real) < floats.real), axis=0)
 
 
@@ -69,7 +69,7 @@ def floats_are_exact(name: str, column: Column, modulus: int | None) -> bool:
 def dtype_for_unread(op: Any, own: DType, length: int) -> DType:
     """Return a dtype that is exact for any masked integers, where they cannot be looked at first.
 
-    If it is their own, `unmasked` fills the gaps with the operation's identity.
+    If it is their own, `unmasked` fills the masked places with the operation's identity.
     """
     if not isinstance(op, str):
         return OBJECT
@@ -102,7 +102,7 @@ def on_floats_for_integers(
         operation = on_numbers(name, column.array.dtype, item_shape, skipna, None)
         return replace(operation, integers=column.integers, largest=column.largest)
     operation = on_numbers(name, own, item_shape, skipna, modulus)
-    if not skipna and column.gaps().any():
+    if not skipna and column.missing().any():
         raise no_nan_error(name)
     stand_in = int(identity_of(name, ())) if skipna else 0
     return replace(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.column import gaps_in
+from .._input.column import missing_in
 from .._input.kinds import Array, DType
 from .._input.missing import is_missing
 from .._input.times import attoseconds
@@ -61,7 +61,7 @@ def selecting(beats: Combine, skipna: bool, key: Callable[[Any], Any]) -> Combin
 
 
 def spreading(function: Combine) -> Combine:
-    """Let a gap spread, though NaN cannot be added to a decimal, a time or a vast integer."""
+    """Let NaN spread, though it cannot be added to a decimal, a time or a vast integer."""
 
     def combine(left: Any, right: Any) -> Any:
         try:
@@ -137,7 +137,7 @@ def identity_for(name: str, values: Array) -> Any:
 
 
 def skipping(function: Combine) -> Combine:
-    """Let None stand for a gap. An identity in its place might not suit the other values' type."""
+    """Skip None. An identity in its place might not suit the other values' type."""
     return lambda left, right: (
         right if left is None else left if right is None else function(left, right)
     )
@@ -180,27 +180,27 @@ def on_objects(name: str, values: Array, skipna: bool) -> Operation:
         to_element = lambda value, _: None if value is None else math.gcd(value)
     if combine is None:
         raise TypeError(f"{name} is not defined for dtype object")
-    # The other operations skip gaps in ways of their own, or let them spread.
-    blanks_gaps = skipna and name in FUNCTIONS
-    refuses_gaps = not skipna and needs_integers(name, None)
-    if blanks_gaps:
+    # The other operations skip missing values in ways of their own, or let them spread.
+    blanks_missing = skipna and name in FUNCTIONS
+    refuses_missing = not skipna and needs_integers(name, None)
+    if blanks_missing:
         combine = skipping(combine)
     if item_shape and item_of(name) == "number":
         combine = partial(each, combine)
 
     def lift(values: Array, positions: Any) -> Array:
         values = values.astype(object, copy=False)
-        if refuses_gaps and gaps_in(values).any():
+        if refuses_missing and missing_in(values).any():
             raise no_nan_error(name)
-        if blanks_gaps:
-            values = np.where(gaps_in(values), None, values)  # type: ignore[call-overload]
+        if blanks_missing:
+            values = np.where(missing_in(values), None, values)  # type: ignore[call-overload]
         if to_element:
             values = each(to_element, values, per_item(np.asarray(positions), values))
         return as_objects(values)
 
     def finish(raw: Any, lengths: Any, ddof: Any) -> Any:
         if isinstance(lengths, int):
-            if not item_shape and blanks_gaps:
+            if not item_shape and blanks_missing:
                 return identity[()] if raw is None else raw
             if not item_shape:
                 return to_result(raw, ddof) if to_result else raw
@@ -208,7 +208,7 @@ def on_objects(name: str, values: Array, skipna: bool) -> Operation:
         results = np.zeros((len(raw), *item_shape), object)
         for k in np.flatnonzero(lengths):
             results[k] = raw[k]
-        if blanks_gaps:
+        if blanks_missing:
             blanks = np.array([total is None for total in results.flat], bool)
             np.copyto(results, identity, where=blanks.reshape(results.shape))
         if to_result:
@@ -225,6 +225,6 @@ def on_objects(name: str, values: Array, skipna: bool) -> Operation:
         skipna=skipna,
         by_columns=item_of(name) == "number",
         combine=combine,
-        lift=lift if blanks_gaps or refuses_gaps or to_element or item_shape else None,
-        finish=finish if blanks_gaps or to_result or item_shape else None,
+        lift=lift if blanks_missing or refuses_missing or to_element or item_shape else None,
+        finish=finish if blanks_missing or to_result or item_shape else None,
     )

@@ -36,7 +36,7 @@ class Operation:
     integers: tuple[DType | None, ...] = ()
     largest: float = 0
     reads_as: DType | None = None  # for an operation that is not defined on floats
-    stand_in: int = 0  # what that reads at a gap
+    stand_in: int = 0  # what that reads at a missing value
 
     order: Array | None = None  # of categories, from the least up: see lifted.py
 

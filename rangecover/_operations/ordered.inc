@@ -1,5 +1,5 @@
-// The operations that run on pairs, one cell at a time and in order: those that are costly, not
-// commutative, or wider than 64 bits.
+// The operations that run in the binary tree, one cell at a time and in order: those that are
+// costly, not commutative, or wider than 64 bits.
 
 using Complex = std::complex<double>;
 using Extended = long double;
@@ -13,10 +13,10 @@ using ExtendedComplex = std::complex<long double>;
 //   combine(settings, left, right)
 //   finish(settings, cell, length, ddof)    the result of a range
 template <class T, class C = T, ItemRule RULE = NUMBER>
-struct OnPairs {
+struct OnBinaryTree {
     using Value = T;
     using Cell = C;
-    static constexpr bool ON_LINES = false;
+    static constexpr bool ON_WIDE_TREE = false;
     static constexpr bool LEAVES_LAST = false;  // out of order: only if that makes no difference
     static constexpr ItemRule ITEM = RULE;
     static constexpr int WIDTH = RULE == NUMBER ? 1 : sizeof(C) / sizeof(T);
@@ -32,7 +32,7 @@ struct OnPairs {
 // The base of those whose cell is a row of `settings.width` numbers. They give
 // combine(settings, left, right, out), on pointers.
 template <class T, ItemRule RULE>
-struct OnRows : OnPairs<T> {
+struct OnRows : OnBinaryTree<T> {
     static constexpr ItemRule ITEM = RULE;
     static constexpr int WIDTH = 0;
 };
@@ -100,7 +100,7 @@ INLINE bool is_skipped(const Settings& settings, T number) {
 }
 
 template <class T>
-struct LongSum : OnPairs<T> {
+struct LongSum : OnBinaryTree<T> {
     static T lift(const Settings& settings, const T* number, int64_t) {
         return is_skipped(settings, *number) ? T(0) : *number;
     }
@@ -108,7 +108,7 @@ struct LongSum : OnPairs<T> {
 };
 
 template <class T>
-struct CostlyProd : OnPairs<T> {
+struct CostlyProd : OnBinaryTree<T> {
     static T lift(const Settings& settings, const T* number, int64_t) {
         return is_skipped(settings, *number) ? T(1) : normalised(settings, *number);
     }
@@ -122,7 +122,7 @@ struct Counted {
 };
 
 template <class T>
-struct LongMean : OnPairs<T, Counted<T>> {
+struct LongMean : OnBinaryTree<T, Counted<T>> {
     static Counted<T> lift(const Settings& settings, const T* number, int64_t) {
         return is_skipped(settings, *number) ? Counted<T>{} : Counted<T>{*number, 1};
     }
@@ -142,7 +142,7 @@ INLINE bool right_wins(const Settings& settings, Extended left, Extended right) 
 }
 
 template <bool GREATEST>
-struct LongExtreme : OnPairs<Extended> {
+struct LongExtreme : OnBinaryTree<Extended> {
     static Extended combine(const Settings& settings, Extended a, Extended b) {
         return right_wins<GREATEST>(settings, a, b) ? b : a;
     }
@@ -154,7 +154,7 @@ struct Located {
 };
 
 template <bool GREATEST>
-struct LongArgExtreme : OnPairs<Extended, Located> {
+struct LongArgExtreme : OnBinaryTree<Extended, Located> {
     static Located lift(const Settings&, const Extended* number, int64_t position) {
         return {*number, position};
     }
@@ -166,7 +166,7 @@ struct LongArgExtreme : OnPairs<Extended, Located> {
     }
 };
 
-struct Gcd : OnPairs<uint64_t> {
+struct Gcd : OnBinaryTree<uint64_t> {
     static constexpr bool LEAVES_LAST = true;  // two leaves take long, and a small total does not
     static uint64_t lift(const Settings& settings, const uint64_t* number, int64_t) {
         return settings.type.kind != 'u' && int64_t(*number) < 0 ? -*number : *number;
@@ -182,7 +182,7 @@ struct Gcd : OnPairs<uint64_t> {
         while (a != b) {
             const uint64_t difference = a - b, a_is_less = mask_of(a < b);
             b += difference & a_is_less;  // the lesser
-            a = ((difference ^ a_is_less) - a_is_less) >> __builtin_ctzll(difference);  // the gap
+            a = ((difference ^ a_is_less) - a_is_less) >> __builtin_ctzll(difference);
         }
         return a << twos;
     }
@@ -195,7 +195,7 @@ struct Exponentials {
 };
 
 template <class T>
-struct LogAddExp : OnPairs<T, Exponentials<T>> {
+struct LogAddExp : OnBinaryTree<T, Exponentials<T>> {
     using Cell = Exponentials<T>;
     static Cell lift(const Settings& settings, const T* number, int64_t) {
         return {is_skipped(settings, *number) ? -T(INFINITY) : *number, 0};
@@ -205,8 +205,9 @@ struct LogAddExp : OnPairs<T, Exponentials<T>> {
         const Cell both[] = {a, b};
         const bool second = b.largest > a.largest;
         const Cell high = both[second], low = both[!second];
-        const T gap = a.largest == b.largest ? 0 : low.largest - high.largest;  // inf - inf is NaN
-        return {high.largest, high.rest + (1 + low.rest) * std::exp(gap)};
+        // inf - inf would be NaN.
+        const T apart = a.largest == b.largest ? 0 : low.largest - high.largest;
+        return {high.largest, high.rest + (1 + low.rest) * std::exp(apart)};
     }
     static T finish(const Settings&, Cell total, int64_t, double) {
         return total.largest + std::log1p(total.rest);
@@ -222,7 +223,7 @@ struct Map {
 };
 
 template <class T>
-struct Affine : OnPairs<T, Map<T>, PAIR> {
+struct Affine : OnBinaryTree<T, Map<T>, PAIR> {
     static INLINE Map<T> lift(const Settings& settings, const T* numbers, int64_t) {
         return {normalised(settings, numbers[0]), normalised(settings, numbers[1])};
     }
@@ -238,7 +239,7 @@ struct Matrix2 {
 };
 
 template <class T>
-struct Matmul2 : OnPairs<T, Matrix2<T>, MATRIX> {
+struct Matmul2 : OnBinaryTree<T, Matrix2<T>, MATRIX> {
     static INLINE Matrix2<T> lift(const Settings& s, const T* numbers, int64_t) {
         return {normalised(s, numbers[0]), normalised(s, numbers[1]), normalised(s, numbers[2]),
                 normalised(s, numbers[3])};
@@ -265,7 +266,7 @@ struct Matmul : OnRows<T, MATRIX> {
 // ---- Users' compiled functions
 
 template <class T>
-struct Compiled : OnPairs<T> {
+struct Compiled : OnBinaryTree<T> {
     static INLINE T combine(const Settings& settings, T a, T b) {
         return reinterpret_cast<T (*)(T, T)>(settings.function)(a, b);
     }

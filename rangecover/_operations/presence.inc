@@ -1,5 +1,5 @@
-// The operations that ask only whether each value is missing, on lines. So one set of kernels
-// serves every dtype. _kernels/simd/vectors.inc says what each struct gives.
+// The operations that ask only whether each value is missing, in the wide tree. So one set of
+// kernels serves every dtype. _kernels/simd/vectors.inc says what each struct gives.
 
 struct Count : Sum<uint64_t> {
     static constexpr Reading READS = PRESENCE;
@@ -8,7 +8,7 @@ struct Count : Sum<uint64_t> {
 
 // The first item is the one with the least key. A key is the position, plus a large number if the
 // item is skipped. So where all are skipped, one of them wins, and the result is missing.
-struct First : OnLines<First, int64_t> {
+struct First : OnWideTree<First, int64_t> {
     static constexpr Reading READS = PRESENCE;
     static constexpr bool PICKS = true, IDEMPOTENT = true, ON_GRIDS = false;
     static constexpr int CHEAP_SPAN_BITS = 9;  // few updates change the least key of a block

@@ -8,7 +8,7 @@ import numpy as np
 from .._input.casts import cast
 from .._input.checks import as_integer
 from .._input.column import Column
-from .._input.fast_path import plain_array
+from .._input.fast_path import fast_array
 from .._input.kinds import Array, DType, is_array_like
 from .._input.sources import read
 from .._input.values import as_objects, as_sequence, for_arithmetic, read_leniently, to_objects
@@ -32,7 +32,7 @@ def resolve(
         raise TypeError(f"skipna must be True or False, not {reprlib.repr(skipna)}")
     skipna = bool(skipna) or skips
     if isinstance(op, str) and dtype is None:
-        values = plain_array(values)
+        values = fast_array(values)
     values = as_sequence(values)
     if dtype is not None:
         dtype = np.dtype(dtype).newbyteorder("=")

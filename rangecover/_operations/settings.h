@@ -28,8 +28,8 @@ struct Settings {
     bool skipna;       // only if the type has missing values
     uint64_t modulus;  // 0 for none
     void* function;    // a compiled function, or the store that calls a Python one
-    // An operation on integers takes float64 leaves for integers with gaps. This is what it reads
-    // at a gap: its identity, which is -1, 0 or 1.
+    // An operation on integers takes float64 leaves for nullable integers. This is what it reads
+    // at a missing value: its identity, which is -1, 0 or 1.
     int64_t stand_in;
 
     // An operation's `prepare` may work these out.
@@ -40,7 +40,8 @@ struct Settings {
     double pivot;  // only during a scan: see _borrowed/scans.inc
 };
 
-// What can be done to every item of a range, and under which operations: see _range_updates/changes.inc.
+// What can be done to every item of a range, and under which operations: see
+// _range_updates/changes.inc.
 enum ChangeKind { ADD, ASSIGN, MULTIPLY };
 enum Reduction { SUM, MIN, MAX };
 

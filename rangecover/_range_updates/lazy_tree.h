@@ -1,4 +1,4 @@
-// A lazy tree: an eight-way tree on lines, whose items can be changed a range at a time.
+// A lazy tree: an eight-way wide tree, whose items can be changed a range at a time.
 //
 // A node keeps a change that is still to be made to all the items below it, and their total before
 // that change. The changes on the way up from an item are in the order in which they were made.
@@ -39,9 +39,9 @@ inline const LazyKernels* find_lazy_kernels(int path, Reduction reduction, const
     return on_path<Find>[path](reduction, settings, most);
 }
 
-// The levels of the complete tree on lines, and one more for the root.
+// The levels of the complete wide tree, and one more for the root.
 inline Plan plan_lazy(int64_t size) {
-    Plan plan = plan_line_levels(size);
+    Plan plan = plan_wide_levels(size);
     plan.levels[plan.height + 1] = plan.reserve(8);
     return plan;
 }

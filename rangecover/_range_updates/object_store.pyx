@@ -14,7 +14,7 @@ from cpython.slice cimport PySlice_GetIndicesEx
 from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport int64s
-from .._stores.kernels cimport PairShape, plan_pairs
+from .._stores.kernels cimport BinaryShape, plan_binary_tree
 from .._stores.objects cimport SlotStore
 from .._stores.slots cimport held
 
@@ -31,7 +31,7 @@ cdef class LazyObjectStore(SlotStore):
         self.total_dtype, self.total_shape, self.size = self.dtype, (), capacity
         self.function = operation.combine
         self.apply, self.compose = operation.apply, operation.compose
-        self.plan = plan_pairs(capacity, 0, PairShape(1, False, False, False))
+        self.plan = plan_binary_tree(capacity, 0, BinaryShape(1, False, False, False))
         self.first_slot = self.make_slots(capacity + 2 * self.plan.cells)
         cdef int64_t k
         for k in range(self.plan.cells):

@@ -72,7 +72,7 @@ def with_own_dtype(name: str, values: Any, modulus: Any) -> tuple[Array, DType]:
         return array, FLOAT64
     if kind == "O" and any(isinstance(item, str) for item in array.flat):
         raise TypeError(f"{name} needs numbers here, not text: convert the values first")
-    what = "integers with gaps" if column.integers else f"values of dtype {array.dtype}"
+    what = "nullable integers" if column.integers else f"values of dtype {array.dtype}"
     rounding = "dtype=float to let them round, or " * (kind in "fgO")
     raise TypeError(
         f"neither int64 nor float64 holds these {what} exactly: pass {rounding}apply and compose "
@@ -90,7 +90,7 @@ def as_numbers(values: Any, dtype: DType, modulus: int | None) -> Array:
     """As `cast`. With a modulus, an integer of any size will do."""
     if modulus is not None:
         column = read(values)
-        if column.gaps().any():
+        if column.missing().any():
             raise ValueError("with a modulus, no value may be missing")
         values = column.array
         if values.dtype.kind in "uO":

@@ -15,8 +15,8 @@ from .._input.fast_path cimport (
     data_of,
     has_shape,
     int64s,
-    plain_positions,
-    plain_values,
+    fast_positions,
+    fast_values,
     read_integer,
     read_into,
     shape_of,
@@ -30,7 +30,7 @@ cnp.import_array()
 
 
 cdef cnp.ndarray integers_in(given, name):
-    positions = plain_positions(given)
+    positions = fast_positions(given)
     return as_integers(given, name) if positions is None else positions
 
 
@@ -102,7 +102,7 @@ cdef int change_numbers(Items items, ChangeKind kind, start, stop, number) excep
         and read_into(number, dtype, (), <char*>&word)
     ):
         return update(items, RangeUpdates(kind, &first, &end, <char*>&word, 1), ())
-    numbers = plain_values(number, dtype)
+    numbers = fast_values(number, dtype)
     if numbers is None:
         numbers = as_numbers(number, dtype, items.operation.modulus)
     cdef Ranges ranges = Ranges(start, stop, size, shape_of(numbers))

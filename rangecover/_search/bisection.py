@@ -11,7 +11,7 @@ import numpy as np
 
 from .._input.casts import cast
 from .._input.checks import as_integers, check_ranges, flat_positions
-from .._input.column import gaps_in
+from .._input.column import missing_in
 from .._input.kinds import Array, DType, is_array_like
 from .._input.missing import is_missing
 from .._input.sources import read
@@ -82,7 +82,7 @@ def as_targets(target: Any, dtype: DType) -> Array:
     column = read(target)
     targets = column.array
     if dtype.kind in "biuf" and (column.text or targets.dtype.kind not in "biufO"):
-        if not column.gaps().all():
+        if not column.missing().all():
             kind = "text" if column.text else targets.dtype
             raise TypeError(f"targets must be real numbers, not {kind}")
         return np.full(targets.shape, np.nan)
@@ -133,12 +133,12 @@ def exactly(array: Array) -> Array:
 
 
 def greater(first: Array, second: Array) -> Array:
-    """Compare two flat arrays. A gap is neither greater nor less than anything."""
+    """Compare two flat arrays. NaN is neither greater nor less than anything."""
     if first.dtype != second.dtype:
         first, second = exactly(first), exactly(second)
     if first.dtype.kind != "O":
         return np.asarray(first > second)
-    passes = ~(gaps_in(first) | gaps_in(second))
+    passes = ~(missing_in(first) | missing_in(second))
     passes[passes] = first[passes] > second[passes]
     return passes
 

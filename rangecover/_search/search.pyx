@@ -19,8 +19,8 @@ from .._input.fast_path cimport (
     data_of,
     has_shape,
     int64s,
-    plain_positions,
-    plain_values,
+    fast_positions,
+    fast_values,
     read_integer,
     read_into,
     shape_of,
@@ -74,7 +74,7 @@ cdef bint may_have_rounded(target, cnp.dtype dtype, const char* numbers, int64_t
     return False
 
 
-cdef object search_plainly(Items items, cnp.dtype dtype, target, start):
+cdef object search_fast(Items items, cnp.dtype dtype, target, start):
     """Return what the kernel finds for ordinary arguments, or None if it cannot find it all."""
     cdef int64_t first, found, word, i, stride = 0
     cdef const int64_t* starts = &first
@@ -88,10 +88,10 @@ cdef object search_plainly(Items items, cnp.dtype dtype, target, start):
             undecided = items.native.search(Search(<char*>&word, starts, 0, 1, &found))
             return None if undecided else found
     else:
-        many_starts = plain_positions(start)
+        many_starts = fast_positions(start)
         if many_starts is None or many_starts.ndim == 0:
             return None
-    targets = plain_values(target, dtype)
+    targets = fast_values(target, dtype)
     if targets is None:
         return None
     if may_have_rounded(target, dtype, data_of(targets), cnp.PyArray_SIZE(targets)):
@@ -149,7 +149,7 @@ cdef object search(Items items, target, start):
     try:
         if items.operation.op == "sum":
             items.check_weights()
-        found = None if dtype is None else search_plainly(items, dtype, target, start)
+        found = None if dtype is None else search_fast(items, dtype, target, start)
         return search_slowly(items, target, start) if found is None else found
     finally:
         items.lock.leave()

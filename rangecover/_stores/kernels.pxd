@@ -15,7 +15,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         void* function
         int64_t stand_in
 
-    ctypedef struct PairShape:
+    ctypedef struct BinaryShape:
         int bucket_bits
         bint leaf_tables, for_calls, unpadded
 
@@ -49,13 +49,13 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         char* working
         int64_t split, end
 
-    ctypedef struct Monoid:
+    ctypedef struct Semigroup:
         int (*fold)(const Tree&, const char* const*, int, char*, char*) noexcept
 
     ctypedef struct Kernels:
         int64_t (*query)(const Tree&, int64_t, int64_t, double, char*) noexcept nogil
         int64_t (*search)(const Tree&, const Search&) noexcept nogil
-        const Monoid* monoid
+        const Semigroup* semigroup
 
     cppclass Forest:
         Plan plan
@@ -79,7 +79,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
     const int MOST_BITS
     bint has_path(int path)
     const Kernels* find_kernels(int path, int row)
-    Plan plan_pairs(int64_t capacity, int r, PairShape shape) except +
+    Plan plan_binary_tree(int64_t capacity, int r, BinaryShape shape) except +
     bint is_range(int64_t start, int64_t stop, int64_t size)
     int64_t read_once(const int64_t* position)
     void prefetch_far(const void* address)
@@ -137,7 +137,7 @@ cdef extern from "_range_updates/lazy_tree.h" namespace "rangecover" nogil:
     Plan plan_lazy(int64_t size)
 
 
-cdef extern from "_kernels/binary_tree/cover.h" namespace "rangecover::pairs":
+cdef extern from "_kernels/binary_tree/cover.h" namespace "rangecover::binary_tree":
     enum:
         MOST_PIECES
 

@@ -19,13 +19,13 @@ from .kernels cimport (
     BAD_RANGE,
     MOST_PIECES,
     Kernels,
-    Monoid,
-    PairShape,
+    Semigroup,
+    BinaryShape,
     Plan,
     Tree,
     is_range,
     list_cover,
-    plan_pairs,
+    plan_binary_tree,
     prefetch_far,
     read_once,
     refresh_batch,
@@ -51,9 +51,9 @@ cdef int fold_objects(
     return store.put(out, store.fold(cells, count))
 
 
-cdef Monoid MONOID
+cdef Semigroup SEMIGROUP
 cdef Kernels KERNELS
-MONOID.fold, KERNELS.monoid = <Fold><void*>fold_objects, &MONOID
+SEMIGROUP.fold, KERNELS.semigroup = <Fold><void*>fold_objects, &SEMIGROUP
 
 
 @cython.no_gc_clear
@@ -70,7 +70,7 @@ cdef class SlotStore(Store):
         return <char*>PySequence_Fast_ITEMS(self.slots)
 
     cdef void fold_for(self, Tree* tree) noexcept:
-        """Make the kernels on pairs call this store for a tree."""
+        """Make the kernels in the binary tree call this store for a tree."""
         tree.kernels, tree.settings.function = &KERNELS, <void*>self
         tree.leaf_bytes = tree.cell_bytes = sizeof(PyObject*)
         tree.leaves_are_cells = True
@@ -127,7 +127,7 @@ cdef class ObjectStore(SlotStore):
         self.describe(values, capacity)
         self.total_dtype, self.total_shape = self.dtype, ()
         self.function = operation.combine
-        self.plan = plan_pairs(capacity, r, PairShape(1, True, True, False))
+        self.plan = plan_binary_tree(capacity, r, BinaryShape(1, True, True, False))
         self.r = self.plan.r
         self.fold_for(&self.tree)
         self.tree.plan = &self.plan

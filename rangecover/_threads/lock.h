@@ -1,7 +1,7 @@
 // A readers-writer lock that needs no Python, and one atomic operation when nobody has to wait.
 //
 // Threads that must wait do so in turn, so readers cannot starve a writer. A short read need not
-// enter at all: it can `peek`, and then check that no writer came meanwhile.
+// enter at all: it can read *optimistically*, and then check that no writer came meanwhile.
 #pragma once
 #include <algorithm>
 #include <atomic>
@@ -30,7 +30,7 @@ class SharedLock {
         while (!(seen & (write ? WRITER | READERS : WRITER))) {
             if (state.compare_exchange_weak(seen, seen + (write ? WRITER : READER),
                                             std::memory_order_acquire)) {
-                // Whoever peeks at what a writer stores must also see that it has entered.
+                // An optimistic reader of what a writer stores must also see that it has entered.
                 std::atomic_thread_fence(std::memory_order_release);
                 return true;
             }
@@ -106,11 +106,12 @@ class SharedLock {
         step_out();
     }
 
-    // What is read between these two may be torn, and must be thrown away unless `held_still`.
-    uint64_t peek() const { return state.load(std::memory_order_acquire) & ~READERS; }
-    bool held_still(uint64_t peeked) const {
+    // What is read between these two may be torn, and must be thrown away unless `is_still`.
+    uint64_t version() const { return state.load(std::memory_order_acquire) & ~READERS; }
+    bool is_still(uint64_t version_before) const {
         std::atomic_thread_fence(std::memory_order_acquire);
-        return !(peeked & WRITER) && (state.load(std::memory_order_relaxed) & ~READERS) == peeked;
+        return !(version_before & WRITER) &&
+               (state.load(std::memory_order_relaxed) & ~READERS) == version_before;
     }
 };
 

@@ -11,8 +11,8 @@ cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
         bint line_up() except +
         bint wait(bint write)
         void give_up()
-        uint64_t peek()
-        bint held_still(uint64_t peeked)
+        uint64_t version()
+        bint is_still(uint64_t version_before)
 
 
 @cython.final

@@ -32,13 +32,13 @@ struct Plan {
     int64_t lowest_totals = 0;  // the offset of their level
     std::vector<Step> tables;   // the digits that have tables, lowest first
 
-    // For plan_lines.
+    // For plan_wide_tree.
     int line_levels = 0;  // a long range reads a line at each end on so many levels
     int block_level = 0;
     int span_rows = 0;
     int64_t spans = 0, span_width = 0;
 
-    // For plan_pairs.
+    // For plan_binary_tree.
     // Whether a range that reaches the end goes up to the root. That can save a piece, but it would
     // make a float's rounding depend on whether more items follow.
     bool rooted = false;
@@ -51,13 +51,13 @@ struct Plan {
 // How many groups of 2^bits hold so many things.
 inline int64_t groups_of(int64_t count, int bits) { return ((count - 1) >> bits) + 1; }
 
-// ---- Trees on lines, for operations that a vector instruction does several at a time.
+// ---- Wide trees, for operations that a vector instruction does several at a time.
 //
 // A unit is three bits, so that the children of a total fill one cache line. The top digit numbers
 // the blocks. Its table is the spans, which give the total between any two blocks in two loads.
 // Each of the other r - 1 digits is one unit, read as a line, or wider, read from two tables.
 
-struct LineShape {
+struct WideShape {
     int cheap_span_bits;  // spans on so many bits cost an update little, so every r may have them
     bool leaf_tables;     // whether a cell is small enough to keep two for each leaf
 };
@@ -71,7 +71,7 @@ inline int64_t cells_on(int level, int64_t capacity) {
 }
 
 // The levels alone, which are the complete eight-way tree.
-inline Plan plan_line_levels(int64_t capacity) {
+inline Plan plan_wide_levels(int64_t capacity) {
     Plan plan;
     plan.capacity = capacity;
     plan.height = std::max(1, (count_bits(capacity) - 1) / 3);
@@ -84,9 +84,9 @@ inline Plan plan_line_levels(int64_t capacity) {
 }
 
 // An r of 0 asks for the default: the smallest that needs no table below the blocks.
-inline Plan plan_lines(int64_t capacity, int r, LineShape shape) {
+inline Plan plan_wide_tree(int64_t capacity, int r, WideShape shape) {
     const int bits = count_bits(capacity), cheap_bits = std::min(shape.cheap_span_bits, bits / 2);
-    Plan plan = plan_line_levels(capacity);
+    Plan plan = plan_wide_levels(capacity);
     plan.r = r = r ? r : level_within(bits, cheap_bits) + 1;
     const int top_bits = std::max(cheap_bits, (bits + r - 1) / r + 1);
     plan.block_level = std::min(plan.height, std::max(level_within(bits, top_bits), r - 1));
@@ -109,11 +109,11 @@ inline Plan plan_lines(int64_t capacity, int r, LineShape shape) {
     return plan;
 }
 
-// ---- Trees on pairs, for operations whose cost is their number: the thesis's own trees.
+// ---- Binary trees, for operations whose cost is their number: the thesis's own trees.
 //
 // A unit is one bit. The lowest totals are those of buckets of two or four leaves.
 
-struct PairShape {
+struct BinaryShape {
     int bucket_bits;
     bool leaf_tables;  // whether a cell is small enough to keep two for each leaf
     // Whether every cover must be as short as the thesis's, since each piece costs a Python call.
@@ -124,7 +124,7 @@ struct PairShape {
 };
 
 // The digits between the buckets and the bit `top`, or from the leaves if they have tables.
-inline std::vector<Digit> route_below(int top, int bits, int r, PairShape shape) {
+inline std::vector<Digit> route_below(int top, int bits, int r, BinaryShape shape) {
     std::vector<Digit> route;
     for (const Digit& digit : digits_below(top, bits, r)) {
         const int lo = shape.leaf_tables && digit.lo == 0 && digit.hi > shape.bucket_bits
@@ -143,7 +143,7 @@ inline std::vector<Digit> route_below(int top, int bits, int r, PairShape shape)
 }
 
 // An r of 0 asks for the default, which is the complete binary tree.
-inline Plan plan_pairs(int64_t capacity, int r, PairShape shape) {
+inline Plan plan_binary_tree(int64_t capacity, int r, BinaryShape shape) {
     const int bits = std::max(count_bits(capacity), shape.bucket_bits);
     Plan plan;
     plan.r = r = r ? r : std::max(2, bits);

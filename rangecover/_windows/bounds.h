@@ -108,23 +108,26 @@ struct Windows {
 
 // Marks the windows that have fewer than `least` items that are not missing. Those are rare, and
 // rough counts mostly show that a run of windows has none.
-class Vacancies {
+class ShortWindows {
     static constexpr int GROUP = 128;
     static constexpr uint64_t ONES = 0x0101010101010101;
 
-    uint8_t* const gaps;
+    uint8_t* const missing;
     const int64_t least;
-    uint8_t* const vacant;
-    std::vector<int64_t> before;  // the gaps before each group of items, and before the end
-    // Once a group is counted, each of its bytes is the number of its gaps before that item.
+    uint8_t* const is_short;
+    std::vector<int64_t>
+        before;  // the missing items before each group of items, and before the end
+    // Once a group is counted, each of its bytes is the number of its missing items before that
+    // item.
     std::vector<bool> counted;
 
     void count_groups(int64_t first, int64_t last) {
-        for (int64_t group = first / GROUP; gaps && group <= last / GROUP; group++) {
+        for (int64_t group = first / GROUP; missing && group <= last / GROUP; group++) {
             if (counted[group]) continue;
             counted[group] = true;
             uint64_t count = 0;
-            for (uint8_t* at = gaps + group * GROUP; at < gaps + (group + 1) * GROUP; at += 8) {
+            for (uint8_t* at = missing + group * GROUP; at < missing + (group + 1) * GROUP;
+                 at += 8) {
                 // Multiplying by ONES gives each byte the sum of those up to it.
                 const uint64_t bytes = load<uint64_t>(at), sums = bytes * ONES;
                 save(at, sums - bytes + count * ONES);
@@ -133,13 +136,13 @@ class Vacancies {
         }
     }
 
-    // Whether so many gaps, up to 8, lie together anywhere. No group may be counted yet.
+    // Whether so many missing items, up to 8, lie together anywhere. No group may be counted yet.
     bool has_run(int64_t size, int length) const {
         uint64_t runs = 0;
         for (int64_t x = 0; x < size; x += 8) {
             uint64_t all = ONES;
             UNROLL for (int k = 0; k < 8; k++) all &=
-                load<uint64_t>(gaps + x + std::min(k, length - 1));
+                load<uint64_t>(missing + x + std::min(k, length - 1));
             runs |= all;
         }
         return runs;
@@ -148,16 +151,16 @@ class Vacancies {
   public:
     bool any = false;
 
-    // `gaps` is null, or a 0 or 1 for each item and then 128 zeros. It is overwritten.
-    Vacancies(uint8_t* gaps, int64_t size, int64_t least, uint8_t* vacant)
-        : gaps(gaps),
+    // `missing` is null, or a 0 or 1 for each item and then 128 zeros. It is overwritten.
+    ShortWindows(uint8_t* missing, int64_t size, int64_t least, uint8_t* is_short)
+        : missing(missing),
           least(least),
-          vacant(vacant),
+          is_short(is_short),
           before(size / GROUP + 2),
           counted(before.size()) {
-        for (int64_t group = 0; gaps && group <= size / GROUP; group++) {
+        for (int64_t group = 0; missing && group <= size / GROUP; group++) {
             uint64_t sums = 0;
-            for (int k = 0; k < GROUP; k += 8) sums += load<uint64_t>(gaps + group * GROUP + k);
+            for (int k = 0; k < GROUP; k += 8) sums += load<uint64_t>(missing + group * GROUP + k);
             before[group + 1] = before[group] + (sums * ONES >> 56);
         }
     }
@@ -177,22 +180,22 @@ class Vacancies {
         if (signs >= 0) return;
 
         count_groups(starts[0], starts[last]), count_groups(stops[0], stops[last]);
-        auto mark_by = [&, least = least, marks = vacant + first](auto present_before) {
+        auto mark_by = [&, least = least, marks = is_short + first](auto present_before) {
             uint8_t found = 0;
             for (int64_t q = 0; q < count; q++)
                 found |= marks[q] = present_before(stops[q]) - present_before(starts[q]) < least;
             any |= found;
         };
-        if (!gaps) return mark_by([](int64_t x) { return x; });
-        mark_by([groups = before.data(), within = gaps](uint64_t x) {
+        if (!missing) return mark_by([](int64_t x) { return x; });
+        mark_by([groups = before.data(), within = missing](uint64_t x) {
             return int64_t(x) - groups[x / GROUP] - within[x];
         });
     }
 
     void mark_all(const Windows& windows, int64_t size) {
-        // For short windows the rough counts say nothing. But mostly only the first can be vacant.
+        // For narrow windows the rough counts say nothing. But mostly only the first can be short.
         const uint64_t length = windows.reach + windows.closed_right;
-        if (windows.is_fixed() && gaps && least == 1 && length - 1 < 32 &&
+        if (windows.is_fixed() && missing && least == 1 && length - 1 < 32 &&
             !has_run(size, std::min<int>(length, 8)))
             size = std::min<int64_t>(size, BLOCK);
         int64_t starts[BLOCK], stops[BLOCK], start = 0, stop = 0;

@@ -1,11 +1,11 @@
-// Moving windows for the operations on lines. _kernels/tree.h says what each kernel does.
+// Moving windows for the operations in the wide tree. _kernels/tree.h says what each kernel does.
 
-// The `Cells` of two_stacks.inc. With ABREAST, a cell is a whole line: eight stretches of the values
-// are scanned at once. These operations are commutative, so a suffix grows as a prefix does.
-template <class Op, bool ABREAST>
+// The `Cells` of two_stacks.inc. With IN_LANES, a cell is a whole line: eight stretches of the
+// values are scanned at once. These operations are commutative, so a suffix grows as a prefix does.
+template <class Op, bool IN_LANES>
 struct RingCells {
     using T = typename Op::Field;
-    using Cell = std::conditional_t<ABREAST, Line<Op>, typename Op::Cell>;
+    using Cell = std::conditional_t<IN_LANES, Line<Op>, typename Op::Cell>;
     static constexpr bool failed = false;
 
     T* const ring;
@@ -14,7 +14,7 @@ struct RingCells {
     Cell prefix;
 
     static INLINE Cell combine(const Cell& a, const Cell& b) {
-        if constexpr (ABREAST)
+        if constexpr (IN_LANES)
             return a.with(b);
         else
             return Op::combine(a, b);
@@ -23,14 +23,14 @@ struct RingCells {
     // A cell's fields lie `stride` numbers apart.
     static INLINE Cell load(const T* from, int64_t stride) {
         Cell cell;
-        if constexpr (ABREAST)
+        if constexpr (IN_LANES)
             cell = Cell::load(from, stride);
         else
             UNROLL for (int f = 0; f < Op::FIELDS; f++) field(cell, f) = from[stride * f];
         return cell;
     }
     static INLINE void store(T* to, int64_t stride, Cell cell) {
-        if constexpr (ABREAST)
+        if constexpr (IN_LANES)
             cell.store(to, stride);
         else
             UNROLL for (int f = 0; f < Op::FIELDS; f++) to[stride * f] = field(cell, f);
@@ -38,14 +38,14 @@ struct RingCells {
 
     // The ring is lines, as a level of a tree is.
     INLINE T* address(int64_t x) const {
-        const int64_t index = (ABREAST ? 8 * x : x) & mask;
+        const int64_t index = (IN_LANES ? 8 * x : x) & mask;
         return ring + (Op::FIELDS == 1 ? index : (index & ~7) * Op::FIELDS + (index & 7));
     }
 
     INLINE Cell at(int64_t x) const { return load(address(x), 8); }
     INLINE Cell extended(Cell total, int64_t x) const {
         const Cell leaf = at(x);
-        if constexpr (ABREAST) {
+        if constexpr (IN_LANES) {
             UNROLL for (int p = 0; p < VECTORS; p++) total.part[p] =
                 Op::extended(total.part[p], leaf.part[p], x);
             return total;
@@ -59,16 +59,16 @@ struct RingCells {
     }
     INLINE void restart(int64_t x) { prefix = at(x); }
     INLINE void extend(int64_t x) { prefix = extended(prefix, x); }
-    INLINE void put(int64_t q) { store(totals + (ABREAST ? 8 * q : q), BLOCK, prefix); }
+    INLINE void put(int64_t q) { store(totals + (IN_LANES ? 8 * q : q), BLOCK, prefix); }
     INLINE void put(int64_t q, const Cell& suffix) {
-        store(totals + (ABREAST ? 8 * q : q), BLOCK, combine(prefix, suffix));
+        store(totals + (IN_LANES ? 8 * q : q), BLOCK, combine(prefix, suffix));
     }
 };
 
-template <class Op, bool ABREAST>
+template <class Op, bool IN_LANES>
 int slide_cells(const Tree&, Stacks& stacks, const int64_t* starts, const int64_t* stops,
                 int64_t count, char* totals) {
-    using Cells = RingCells<Op, ABREAST>;
+    using Cells = RingCells<Op, IN_LANES>;
     using T = typename Op::Field;
     T* const prefix = reinterpret_cast<T*>(stacks.working);
     Cells cells{reinterpret_cast<T*>(stacks.ring), stacks.mask, reinterpret_cast<T*>(totals),
@@ -93,7 +93,7 @@ void lift_block(const Tree& tree, const char* leaves, int64_t first, char* cells
 }
 
 template <class Op>
-void lift_abreast(const Tree& tree, const char* const* rows, const int64_t* firsts, char* cells) {
+void lift_in_lanes(const Tree& tree, const char* const* rows, const int64_t* firsts, char* cells) {
     const Settings settings = tree.settings;
     const char* from[8];
     std::copy_n(rows, 8, from);
@@ -144,8 +144,8 @@ constexpr WindowKernels window_kernels() {
     using Totals = typename Op::Totals;
     WindowKernels kernels{lift_block<Totals>, slide_cells<Totals, false>, finish_block<Op>};
     if constexpr (Op::PARTS == 1) {
-        kernels.lift_abreast = lift_abreast<Totals>;
-        kernels.slide_abreast = slide_cells<Totals, true>;
+        kernels.lift_in_lanes = lift_in_lanes<Totals>;
+        kernels.slide_in_lanes = slide_cells<Totals, true>;
         kernels.part_lanes = part_lanes;
     }
     return kernels;

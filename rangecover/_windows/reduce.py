@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.column import gaps_in
+from .._input.column import missing_in
 from .._input.kinds import Array, Mask
-from .._items.results import with_vacancies
+from .._items.results import with_default_at
 from .._operations.native import widest
 from .._operations.operation import INT64, Operation
 from .slider import Slider
@@ -33,62 +33,66 @@ def reduce_windows(
     if default_is_nan and operation.result_dtype.kind in "mM":
         default = np.array("NaT", operation.result_dtype)[()]
     if min_count == 0:
-        counts_gaps = operation.locates and operation.skipna  # there is no position to give
+        counts_missing = operation.locates and operation.skipna  # there is no position to give
     else:
         gives_nan = operation.op in GIVE_NAN and values.dtype.kind == "f" and not ddof
-        counts_gaps = not (min_count == 1 and default_is_nan and gives_nan)
+        counts_missing = not (min_count == 1 and default_is_nan and gives_nan)
     by_columns = operation.by_columns
     columns = math.prod(item_shape) if by_columns else 1
-    gaps = list_gaps(values, columns) if counts_gaps else None
+    missing = mask_of_missing(values, columns) if counts_missing else None
     slider = Slider(size, *shape, min(max(min_count, 1), size + 1))
 
     lifted = operation.lift(values, range(size)) if operation.lift else values
     if operation.combine is not None:
-        totals, lengths, vacant = slider.reduce_objects(operation.combine, lifted, gaps, columns)
+        totals, lengths, is_short = slider.reduce_objects(
+            operation.combine, lifted, missing, columns
+        )
         results = np.fromiter(totals, object, size)
     else:
-        results, vacant = reduce_numbers(slider, operation, lifted, gaps, ddof)
+        results, is_short = reduce_numbers(slider, operation, lifted, missing, ddof)
         lengths = None
     if operation.finish is not None:
         results = operation.finish(results, lengths, ddof)
 
-    if vacant is not None:
-        vacant = vacant.T.reshape(size, *(item_shape if by_columns else [1] * (results.ndim - 1)))
-        vacant = np.broadcast_to(vacant, results.shape)
+    if is_short is not None:
+        is_short = is_short.T.reshape(
+            size, *(item_shape if by_columns else [1] * (results.ndim - 1))
+        )
+        is_short = np.broadcast_to(is_short, results.shape)
         if min_count == 0 and operation.identity is not ...:
-            np.copyto(results, operation.identity, where=vacant)
-            vacant = None
+            np.copyto(results, operation.identity, where=is_short)
+            is_short = None
     if operation.locates and default_is_nan and results.flags.c_contiguous:
         # Floats take the positions' place, since fresh memory would cost as much as the windows.
         np.copyto(floats := results.reshape(-1).view(float), results.reshape(-1))
         results = floats.reshape(results.shape)
-    return with_vacancies(results, vacant, default)
+    return with_default_at(results, is_short, default)
 
 
-def list_gaps(values: Array, columns: int) -> Mask | None:
-    """Return the gaps as a Slider takes them. An item taken whole is missing if all of it is."""
+def mask_of_missing(values: Array, columns: int) -> Mask | None:
+    """Return the mask that a Slider takes. An item taken whole is missing if all of it is."""
     if values.dtype.kind in "biu" or len(values) == 0:
         return None
     size, table = len(values), values.reshape(len(values), -1).T
-    gaps = np.empty((len(table), size + 128), bool)
-    gaps[:, size:] = False
+    missing = np.empty((len(table), size + 128), bool)
+    missing[:, size:] = False
     if values.dtype.kind in "fc":
-        np.isnan(table, out=gaps[:, :size])
+        np.isnan(table, out=missing[:, :size])
     else:
-        gaps[:, :size] = gaps_in(table)
-    return gaps if len(gaps) == columns else gaps.all(axis=0, keepdims=True)  # type: ignore[return-value]
+        missing[:, :size] = missing_in(table)
+    return missing if len(missing) == columns else missing.all(axis=0, keepdims=True)  # type: ignore[return-value]
 
 
 def reduce_numbers(
-    slider: Slider, operation: Operation, values: Array, gaps: Mask | None, ddof: float
+    slider: Slider, operation: Operation, values: Array, missing: Mask | None, ddof: float
 ) -> tuple[Array, Mask | None]:
     size, item_shape, dtype = len(values), values.shape[1:], operation.result_dtype
     table = values.reshape(size, math.prod(item_shape))
     if not operation.by_columns:
         table = np.ascontiguousarray(table)
-    raw, vacant, are_positions = slider.reduce_numbers(operation, table, gaps, ddof)
+    raw, is_short, are_positions = slider.reduce_numbers(operation, table, missing, ddof)
     wide = raw.view(INT64 if are_positions else widest(dtype))
     results = wide.T if operation.by_columns else wide.reshape(table.shape)
     if are_positions:  # an empty window may have given any number
         results = np.take_along_axis(table, results.clip(0, max(size - 1, 0)), axis=0)
-    return results.astype(dtype, copy=False).reshape(size, *item_shape), vacant
+    return results.astype(dtype, copy=False).reshape(size, *item_shape), is_short

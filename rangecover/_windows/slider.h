@@ -72,8 +72,8 @@ class Slider {
     const char* row_from(int64_t first, int row) {
         const int64_t bytes = tree.leaf_bytes, count = BLOCK / per_item();
         const char* from = values.first + first * values.stride;
-        // The kernels on pairs need theirs aligned.
-        if (values.stride != bytes || first + count > size || tree.kernels->monoid) {
+        // The kernels in the binary tree need theirs aligned.
+        if (values.stride != bytes || first + count > size || tree.kernels->semigroup) {
             char* const copy = leaves.data + row * count * bytes;
             copy_strided(from, values.stride, copy, bytes, std::min(count, size - first), bytes);
             from = copy;
@@ -96,7 +96,7 @@ class Slider {
                 firsts[lane] = origin + lifted + lane * stretch;
                 rows[lane] = row_from(firsts[lane], lane);
             }
-            kernels.lift_abreast(tree, rows, firsts, in_ring(lifted));
+            kernels.lift_in_lanes(tree, rows, firsts, in_ring(lifted));
         }
     }
 
@@ -118,7 +118,7 @@ class Slider {
     }
 
     // Reduce the windows of the first so many items, one after another.
-    void in_turn(const Windows& windows, int64_t count, Vacancies* vacancies, char* out) {
+    void in_turn(const Windows& windows, int64_t count, ShortWindows* short_windows, char* out) {
         constexpr int64_t LISTED = 8 * BLOCK;
         std::vector<int64_t> starts(std::min(LISTED, count)), stops(starts.size());
         int64_t last_start = 0, last_stop = 0;
@@ -135,12 +135,12 @@ class Slider {
             char* const to = out + first * tree.result_bytes;
             kernels.finish(tree, totals.data, lengths, ddof, some == BLOCK ? to : results.data);
             if (some < BLOCK) std::memcpy(to, results.data, some * tree.result_bytes);
-            if (vacancies) vacancies->mark(first, some, start, stop);
+            if (short_windows) short_windows->mark(first, some, start, stop);
         }
     }
 
     // Reduce the full, fixed windows of the last 8 · `each` items, in eight stretches at once.
-    void abreast(const Windows& windows, int64_t each, char* out) {
+    void in_lanes(const Windows& windows, int64_t each, char* out) {
         const int64_t first = size - 8 * each, length = windows.reach + windows.closed_right;
         const int64_t origin = first - windows.reach;
         stretch = each, lifted = stacks.split = stacks.end = 0;
@@ -159,7 +159,7 @@ class Slider {
                     __builtin_prefetch(out + 8 * (next + k - LINES), 1, 2);
                 }
             }
-            kernels.slide_abreast(tree, stacks, starts, stops, some, totals.data);
+            kernels.slide_in_lanes(tree, stacks, starts, stops, some, totals.data);
             kernels.finish(tree, totals.data, lengths, ddof, results.data);
             char* const to = out + 8 * (first + done);
             if (some == LINES) kernels.part_lanes(results.data, to, 8 * each);
@@ -170,27 +170,29 @@ class Slider {
 };
 
 // Write a wide result for each window of a column, and any for an empty one. Mark those with fewer
-// than `least` items that are not missing, as `Vacancies` does, and say whether there are any.
+// than `least` items that are not missing, as `ShortWindows` does, and say whether there are any.
 inline bool reduce_windows(const Tree& tree, Values values, int64_t size, const Windows& windows,
-                           double ddof, uint8_t* gaps, int64_t least, uint8_t* vacant, char* out) {
-    Vacancies vacancies(gaps, size, least, vacant);
+                           double ddof, uint8_t* missing, int64_t least, uint8_t* is_short,
+                           char* out) {
+    ShortWindows short_windows(missing, size, least, is_short);
     Slider slider(tree, values, size, ddof);
-    if (!windows.is_fixed()) return slider.in_turn(windows, size, &vacancies, out), vacancies.any;
+    if (!windows.is_fixed())
+        return slider.in_turn(windows, size, &short_windows, out), short_windows.any;
     // Each stretch first reads a window's worth of the one before, so it must be longer.
     const int64_t reach = windows.reach, each = (size - reach) / 8;
-    const bool abreast = tree.kernels->windows.slide_abreast && each >= reach + BLOCK / 8;
-    slider.in_turn(windows, abreast ? size - 8 * each : size, nullptr, out);
-    if (abreast) slider.abreast(windows, each, out);
-    vacancies.mark_all(windows, size);
-    return vacancies.any;
+    const bool fills_lanes = tree.kernels->windows.slide_in_lanes && each >= reach + BLOCK / 8;
+    slider.in_turn(windows, fills_lanes ? size - 8 * each : size, nullptr, out);
+    if (fills_lanes) slider.in_lanes(windows, each, out);
+    short_windows.mark_all(windows, size);
+    return short_windows.any;
 }
 
 // The marks alone, for listed windows whose results are Python objects.
-inline bool mark_vacancies(const Windows& windows, int64_t size, uint8_t* gaps, int64_t least,
-                           uint8_t* vacant) {
-    Vacancies vacancies(gaps, size, least, vacant);
-    vacancies.mark_all(windows, size);
-    return vacancies.any;
+inline bool mark_short_windows(const Windows& windows, int64_t size, uint8_t* missing,
+                               int64_t least, uint8_t* is_short) {
+    ShortWindows short_windows(missing, size, least, is_short);
+    short_windows.mark_all(windows, size);
+    return short_windows.any;
 }
 
 }  // namespace rangecover

@@ -18,8 +18,8 @@ class Slider:
         least: int,
     ) -> Slider: ...
     def reduce_numbers(
-        self, operation: Operation, values: Array, gaps: Mask | None, ddof: float
+        self, operation: Operation, values: Array, missing: Mask | None, ddof: float
     ) -> tuple[NDArray[np.uint8], Mask | None, bool]: ...
     def reduce_objects(
-        self, function: Combine, cells: Array, gaps: Mask | None, columns: int
+        self, function: Combine, cells: Array, missing: Mask | None, columns: int
     ) -> tuple[list[Any], Array, Mask | None]: ...

@@ -10,7 +10,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
 from .._input.fast_path cimport data_of, int64s
-from .._stores.kernels cimport Forest, Kernels, Monoid, Stacks, Tree, Values, slide_windows
+from .._stores.kernels cimport Forest, Kernels, Semigroup, Stacks, Tree, Values, slide_windows
 from .._stores.native cimport arrange
 from .._stores.slots cimport Fold, held, swap
 
@@ -29,10 +29,10 @@ cdef extern from "_windows/slider.h" namespace "rangecover" nogil:
         void list(int64_t, int64_t, int64_t& start, int64_t& stop, int64_t*, int64_t*)
 
     bint reduce_windows(
-        const Tree&, Values, int64_t size, const Windows&, double ddof, uint8_t* gaps,
-        int64_t least, uint8_t* vacant, char* out,
+        const Tree&, Values, int64_t size, const Windows&, double ddof, uint8_t* missing,
+        int64_t least, uint8_t* is_short, char* out,
     ) except +
-    bint mark_vacancies(const Windows&, int64_t, uint8_t* gaps, int64_t, uint8_t* vacant) except +
+    bint mark_short_windows(const Windows&, int64_t, uint8_t* missing, int64_t, uint8_t* is_short) except +
 
 
 cdef int fold_objects(
@@ -43,9 +43,9 @@ cdef int fold_objects(
     return 0
 
 
-cdef Monoid MONOID
+cdef Semigroup SEMIGROUP
 cdef Kernels KERNELS
-MONOID.fold, KERNELS.monoid = <Fold><void*>fold_objects, &MONOID
+SEMIGROUP.fold, KERNELS.semigroup = <Fold><void*>fold_objects, &SEMIGROUP
 
 
 cdef uint8_t* row_of(cnp.ndarray table, int64_t index) noexcept:
@@ -58,9 +58,9 @@ cdef uint8_t* row_of(cnp.ndarray table, int64_t index) noexcept:
 cdef class Slider:
     """The windows that end at each of `size` items, as in `Windows` of bounds.h.
 
-    A window is *vacant* if fewer than `least` of its items are present. The methods take `gaps`,
+    A window is *short* if fewer than `least` of its items are present. The methods take `missing`,
     with a row for each column that says which items are missing, and has 128 spare bytes. They
-    overwrite that. They give a row for each column that says which windows are vacant, or None.
+    overwrite that. They give a row for each column that says which windows are short, or None.
     """
 
     cdef Windows windows
@@ -97,8 +97,8 @@ cdef class Slider:
         self.windows.starts, self.windows.stops = starts, stops
         return 0
 
-    def reduce_numbers(self, operation, cnp.ndarray values not None, cnp.ndarray gaps, double ddof):
-        """Return the wide results as bytes, a row for each column; the vacancies; and whether the
+    def reduce_numbers(self, operation, cnp.ndarray values not None, cnp.ndarray missing, double ddof):
+        """Return the wide results as bytes, a row for each column; the short windows; and whether the
         results are positions of the values that are wanted. The values have two axes."""
         cdef Forest forest
         arrange(&forest, operation, values, self.size, 0)
@@ -106,28 +106,28 @@ cdef class Slider:
         if columns > 1 and self.keys is not None:
             self.list_windows()
         cdef cnp.ndarray out = np.empty((columns, self.size * forest.tree.result_bytes), np.uint8)
-        cdef cnp.ndarray vacant = np.zeros((columns, self.size), bool)
+        cdef cnp.ndarray is_short = np.zeros((columns, self.size), bool)
         cdef Values column = Values(NULL, values.strides[0])
         cdef uint8_t* rows[3]
-        cdef bint any_vacant = False
+        cdef bint any_short = False
         for k in range(columns):
             column.first = data_of(values) + k * values.strides[1]
-            rows = [row_of(gaps, k), row_of(vacant, k), row_of(out, k)]
+            rows = [row_of(missing, k), row_of(is_short, k), row_of(out, k)]
             with nogil:
-                any_vacant |= reduce_windows(
+                any_short |= reduce_windows(
                     forest.tree, column, self.size, self.windows, ddof, rows[0], self.least,
                     rows[1], <char*>rows[2],
                 )
-        return out, vacant if any_vacant else None, forest.tree.picks
+        return out, is_short if any_short else None, forest.tree.picks
 
-    def reduce_objects(self, function, cells, cnp.ndarray gaps, int64_t columns):
-        """Return a list of the totals, None for an empty window; the lengths; and the vacancies."""
+    def reduce_objects(self, function, cells, cnp.ndarray missing, int64_t columns):
+        """Return a list of the totals, None for an empty window; the lengths; and the short windows."""
         self.list_windows()
-        cdef cnp.ndarray vacant = np.zeros((columns, self.size), bool)
-        cdef bint any_vacant = False
+        cdef cnp.ndarray is_short = np.zeros((columns, self.size), bool)
+        cdef bint any_short = False
         for k in range(columns):
-            any_vacant |= mark_vacancies(
-                self.windows, self.size, row_of(gaps, k), self.least, row_of(vacant, k)
+            any_short |= mark_short_windows(
+                self.windows, self.size, row_of(missing, k), self.least, row_of(is_short, k)
             )
         # One list holds the cells, the working cells and the totals. The ring never comes round.
         cdef list slots = cells.tolist()
@@ -144,4 +144,4 @@ cdef class Slider:
             stacks.working + 3 * sizeof(PyObject*),
         )
         lengths = np.maximum(self.bounds[1] - self.bounds[0], 0)
-        return slots[self.size + 3:], lengths, vacant if any_vacant else None
+        return slots[self.size + 3:], lengths, is_short if any_short else None

@@ -1,9 +1,9 @@
-// Queries and updates on pairs. Nothing here assumes an identity, or that the order of two cells
-// does not matter. The functions with the names of those of `Kernels` do the same.
+// Queries and updates in the binary tree. Nothing here assumes an identity, or that the order of
+// two cells does not matter. The functions with the names of those of `Kernels` do the same.
 #pragma once
 #include "_kernels/tree.h"
 
-namespace rangecover::pairs {
+namespace rangecover::binary_tree {
 
 INLINE char* cell(const Tree& tree, int64_t index) { return tree.cells + index * tree.cell_bytes; }
 
@@ -144,4 +144,4 @@ int refresh_batch(const Tree&, int64_t* positions, int64_t count);
 int slide_windows(const Tree&, Stacks&, const int64_t* starts, const int64_t* stops, int64_t count,
                   char* totals);
 
-}  // namespace rangecover::pairs
+}  // namespace rangecover::binary_tree

@@ -1,4 +1,5 @@
-// Makes a `Monoid` of each operation on pairs. They are compiled once, for the baseline CPU.
+// Makes a `Semigroup` of each operation in the binary tree. They are compiled once, for the
+// baseline CPU.
 #ifdef __x86_64__
 #include <emmintrin.h>
 #endif
@@ -7,7 +8,7 @@
 
 #define PATH_LANES 2
 
-namespace rangecover::pair_cells {
+namespace rangecover::binary_kernels {
 
 #include "_operations/table.inc"
 
@@ -34,7 +35,7 @@ INLINE void read_numbers(const Tree& tree, int64_t first_leaf, int64_t count, Va
     const NumberType type = tree.settings.type;
     const char* const from = tree.leaves + first_leaf * tree.leaf_bytes;
     if constexpr (std::is_integral_v<Value> || std::is_same_v<Value, Modular>) {
-        if (type.kind == 'f') {  // integers with gaps
+        if (type.kind == 'f') {  // nullable integers
             for (int64_t i = 0; i < count; i++) {
                 const double whole = load<double>(from + 8 * i);
                 to[i] = Value(whole == whole ? int64_t(whole) : tree.settings.stand_in);
@@ -126,11 +127,11 @@ struct FixedCells {
             const Bucket left(tree, start), right(tree, stop - 1);
             Cell waiting[2 * BUCKET];
             Sides sides{tree, left, right, waiting};
-            pairs::cover<false>(tree, start, stop, sides);
+            binary_tree::cover<false>(tree, start, stop, sides);
             auto finished = Op::finish(tree.settings, sides.total(), stop - start, ddof);
             *reinterpret_cast<decltype(finished)*>(result) = finished;
         };
-        return pairs::answer_all(tree, starts, stops, count, out, answer);
+        return binary_tree::answer_all(tree, starts, stops, count, out, answer);
     }
 
     static int fold(const Tree& tree, const char* const* pieces, int count, char* out, char*) {
@@ -158,7 +159,7 @@ struct FixedCells {
     static void join(const Tree& given, int level, const int64_t* totals, int64_t count) {
         const Tree tree = given;
         const int64_t* const levels = tree.plan->levels;
-        const int64_t final = pairs::final_cell(tree, level);
+        const int64_t final = binary_tree::final_cell(tree, level);
         Cell* const here = cells(tree) + levels[level];
         const Cell* const below = cells(tree) + levels[level - 1];
         const Cell* const above = cells(tree) + levels[std::min(level + 1, tree.plan->height)];
@@ -207,7 +208,7 @@ struct FixedCells {
         *reinterpret_cast<Cell*>(out) = total;
     }
 
-    static constexpr Monoid monoid{fold, lift, join, climb};
+    static constexpr Semigroup semigroup{fold, lift, join, climb};
 };
 
 // For cells that are rows of any length, which are combined in memory.
@@ -240,12 +241,12 @@ struct RowCells {
         const Scratch scratch((1 + (2 << BUCKET_BITS)) * tree.cell_bytes);
         if (!scratch.data) return NO_MEMORY;
         auto answer = [&](int64_t start, int64_t stop, char* result) {
-            const char* pieces[pairs::MOST_PIECES];
+            const char* pieces[binary_tree::MOST_PIECES];
             const int length =
-                pairs::list_cover(tree, start, stop, pieces, scratch.data + tree.cell_bytes);
+                binary_tree::list_cover(tree, start, stop, pieces, scratch.data + tree.cell_bytes);
             fold(tree, pieces, length, result, scratch.data);
         };
-        return pairs::answer_all(tree, starts, stops, count, out, answer);
+        return binary_tree::answer_all(tree, starts, stops, count, out, answer);
     }
 
     static void scan(const Tree& given, const char* leaves, int64_t, int64_t count, char* out,
@@ -262,7 +263,7 @@ struct RowCells {
         }
     }
 
-    static constexpr Monoid monoid{fold, lift, nullptr, nullptr};
+    static constexpr Semigroup semigroup{fold, lift, nullptr, nullptr};
 };
 
 template <class Cells>
@@ -270,7 +271,7 @@ int64_t query(const Tree& tree, int64_t start, int64_t stop, double ddof, char* 
     return Cells::query_batch(tree, &start, &stop, 1, ddof, out);
 }
 
-// A monoid lifts the leaves of a tree, so here is one whose leaves seem to start at position 0.
+// A semigroup lifts the leaves of a tree, so here is one whose leaves seem to start at position 0.
 template <class Cells>
 void lift_block(const Tree& given, const char* leaves, int64_t first, char* cells) {
     Tree tree = given;
@@ -306,21 +307,27 @@ Plan arrange(Tree& tree, int64_t capacity, int r) {
     tree.leaves_are_wide = stores<typename Op::Value>(settings.type);
     tree.leaves_are_cells = Op::WIDTH == 0 && tree.leaves_are_wide && !settings.modulus;
     const bool small_cells = tree.cell_bytes <= settings.width * wide_type(settings.type).bytes;
-    return plan_pairs(capacity, r, {BUCKET_BITS, small_cells, false});
+    return plan_binary_tree(capacity, r, {BUCKET_BITS, small_cells, false});
 }
 
 const Kernels* find_kernels(int row) {
     const Kernels* found = nullptr;
     each_row([&](auto operation, Row) {
         using Op = decltype(operation);
-        if constexpr (!Op::ON_LINES) {
+        if constexpr (!Op::ON_WIDE_TREE) {
             using Cells = std::conditional_t<Op::WIDTH == 0, RowCells<Op>, FixedCells<Op>>;
-            constexpr WindowKernels windows{lift_block<Cells>, pairs::slide_windows,
+            constexpr WindowKernels windows{lift_block<Cells>, binary_tree::slide_windows,
                                             finish_block<Op>};
             constexpr CellKernels cells{Cells::scan, {Cells::fold}, finish_cell<Op>};
-            static constexpr Kernels kernels{arrange<Op>,  query<Cells>,         Cells::query_batch,
-                                             pairs::build, pairs::refresh_range, pairs::write_batch,
-                                             nullptr,      &Cells::monoid,       windows,
+            static constexpr Kernels kernels{arrange<Op>,
+                                             query<Cells>,
+                                             Cells::query_batch,
+                                             binary_tree::build,
+                                             binary_tree::refresh_range,
+                                             binary_tree::write_batch,
+                                             nullptr,
+                                             &Cells::semigroup,
+                                             windows,
                                              cells};
             if (row == 0) found = &kernels;
         }
@@ -329,4 +336,4 @@ const Kernels* find_kernels(int row) {
     return found;
 }
 
-}  // namespace rangecover::pair_cells
+}  // namespace rangecover::binary_kernels

@@ -1,22 +1,22 @@
-// Updates and windows on pairs, for any `Monoid`. An error of a Python callable ends one at once,
-// and its store takes an update back.
+// Updates and windows in the binary tree, for any `Semigroup`. An error of a Python callable ends
+// one at once, and its store takes an update back.
 #include "cover.h"
 
-namespace rangecover::pairs {
+namespace rangecover::binary_tree {
 namespace {
 
 INLINE char* working_cell(const Tree& tree, int k) { return cell(tree, tree.plan->cells + k); }
 
 INLINE int fold(const Tree& tree, std::initializer_list<const char*> cells, char* out) {
-    return tree.kernels->monoid->fold(tree, cells.begin(), cells.size(), out,
-                                      working_cell(tree, 0));
+    return tree.kernels->semigroup->fold(tree, cells.begin(), cells.size(), out,
+                                         working_cell(tree, 0));
 }
 
 // Up to four cells of a level. Those of leaves may last only until the next call.
 INLINE const char* cells_at(const Tree& tree, int level, int64_t first, int64_t count = 1) {
     if (level > 0) return cell(tree, tree.plan->levels[level] + first);
     if (tree.leaves_are_cells) return tree.leaves + first * tree.cell_bytes;
-    tree.kernels->monoid->lift(tree, first, count, working_cell(tree, 1));
+    tree.kernels->semigroup->lift(tree, first, count, working_cell(tree, 1));
     return working_cell(tree, 1);
 }
 
@@ -26,9 +26,9 @@ INLINE int level_above(const Tree& tree, int level) {
 
 // Recompute some totals of the level above this one, but none beyond its final cell.
 int join(const Tree& tree, int level, const int64_t* parents, int64_t count) {
-    const Monoid& monoid = *tree.kernels->monoid;
+    const Semigroup& semigroup = *tree.kernels->semigroup;
     const int above = level_above(tree, level), bits = above - level;
-    if (monoid.join) return monoid.join(tree, above, parents, count), 0;
+    if (semigroup.join) return semigroup.join(tree, above, parents, count), 0;
     const int64_t width = tree.cell_bytes;
     for (int64_t i = 0; i < count; i++) {
         if (parents[i] > final_cell(tree, above)) continue;
@@ -37,7 +37,7 @@ int join(const Tree& tree, int level, const int64_t* parents, int64_t count) {
         const char* const child = cells_at(tree, level, first, children);
         const char* const cells[] = {child, child + width, child + 2 * width, child + 3 * width};
         char* const total = cell(tree, tree.plan->levels[above] + parents[i]);
-        if (monoid.fold(tree, cells, children, total, working_cell(tree, 0))) return FAILED;
+        if (semigroup.fold(tree, cells, children, total, working_cell(tree, 0))) return FAILED;
     }
     return 0;
 }
@@ -77,7 +77,7 @@ struct Listing {
 
     const char* leaf(int64_t position) {
         if (tree.leaves_are_cells) return tree.leaves + position * tree.cell_bytes;
-        tree.kernels->monoid->lift(tree, position, 1, lifted);
+        tree.kernels->semigroup->lift(tree, position, 1, lifted);
         return std::exchange(lifted, lifted + tree.cell_bytes);
     }
     void left_leaf(int64_t position) { *lefts++ = leaf(position); }
@@ -98,7 +98,7 @@ struct RingCells {
     char* working(int k) const { return stacks.working + k * tree.cell_bytes; }
     void fold(std::initializer_list<const char*> cells, char* out) {
         if (failed) return;
-        failed = tree.kernels->monoid->fold(tree, cells.begin(), cells.size(), out, working(2));
+        failed = tree.kernels->semigroup->fold(tree, cells.begin(), cells.size(), out, working(2));
     }
     // No output of a fold may be an input.
     void replace(char* cell, const char* left, const char* right) {
@@ -137,8 +137,8 @@ int build(const Tree& tree) { return tree.size ? refresh_range(tree, 0, tree.siz
 
 int refresh_range(const Tree& tree, int64_t first, int64_t last) {
     const Plan& plan = *tree.plan;
-    if (first == last && plan.tables.empty() && tree.kernels->monoid->climb)
-        return tree.kernels->monoid->climb(tree, first), 0;
+    if (first == last && plan.tables.empty() && tree.kernels->semigroup->climb)
+        return tree.kernels->semigroup->climb(tree, first), 0;
     for (int level = 0; level < plan.height && first <= last; level = level_above(tree, level)) {
         for (const Step& table : plan.tables)
             if (table.level == level && refresh_table(tree, table, first, last)) return FAILED;
@@ -164,7 +164,7 @@ int write_batch(const Tree& tree, int64_t* positions, Values values, int64_t cou
 int refresh_batch(const Tree& tree, int64_t* changed, int64_t count) {
     const Plan& plan = *tree.plan;
     // In order, no cell is computed twice. That is worth a sort if cells are many or dear.
-    const bool sorted = !plan.tables.empty() || !tree.kernels->monoid->join;
+    const bool sorted = !plan.tables.empty() || !tree.kernels->semigroup->join;
     if (sorted) std::sort(changed, changed + count);
     for (int level = 0; level < plan.height; level = level_above(tree, level)) {
         for (const Step& table : plan.tables) {
@@ -187,4 +187,4 @@ int refresh_batch(const Tree& tree, int64_t* changed, int64_t count) {
     return 0;
 }
 
-}  // namespace rangecover::pairs
+}  // namespace rangecover::binary_tree

@@ -44,6 +44,7 @@
 #define BEGIN_PATH SWITCH_TO(PATH_TARGET)
 
 // After END_PATH: enter one of the path's functions in `on_path`, when the module is loaded.
-#define PROVIDE(function)                                      \
-    [[maybe_unused]] static const auto provided_##function =   \
-        rangecover::on_path<decltype(rangecover::PATH::function)>[CPU_PATH] = rangecover::PATH::function
+#define PROVIDE(function)                                                     \
+    [[maybe_unused]] static const auto provided_##function =                  \
+        rangecover::on_path<decltype(rangecover::PATH::function)>[CPU_PATH] = \
+            rangecover::PATH::function

@@ -1,4 +1,4 @@
-// Reads lines of leaves of any dtype as the wide numbers that an operation on lines lifts.
+// Reads lines of leaves of any dtype as the wide numbers that an operation in the wide tree lifts.
 
 // Eight numbers, in as many vectors as they need.
 template <class T>
@@ -118,9 +118,9 @@ void read_booleans(const char* leaves, const int64_t* positions, int64_t count, 
     }
 }
 
-// Integers with gaps, which are stored as float64.
+// Nullable integers, which are stored as float64.
 template <int STAND_IN>
-void read_gapped(const char* leaves, const int64_t* positions, int64_t count, void* lines) {
+void read_nullable(const char* leaves, const int64_t* positions, int64_t count, void* lines) {
     for (int64_t i = 0; i < count; i++) {
         UNROLL for (int lane = 0; lane < 8; lane += LANES) {
             const auto wholes = read<Doubles>(leaves + 8 * ((positions[i] & ~7) + lane));
@@ -172,8 +172,8 @@ ReadLines find_reader(const Settings& settings) {
     if (Op::READS == PRESENCE) return find_presence_reader(settings.type);
     if (settings.type.kind == 'b') return read_booleans<Value>;
     if (on_integers && settings.type.kind == 'f') {
-        constexpr ReadLines GAPPED[] = {read_gapped<-1>, read_gapped<0>, read_gapped<1>};
-        return GAPPED[settings.stand_in + 1];
+        constexpr ReadLines NULLABLE[] = {read_nullable<-1>, read_nullable<0>, read_nullable<1>};
+        return NULLABLE[settings.stand_in + 1];
     }
     return find_widening_reader<Value, Op::PARTS>(settings.type);
 }

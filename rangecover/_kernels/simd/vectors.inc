@@ -154,7 +154,8 @@ enum Searching { NOT_SEARCHABLE, ACCUMULATES, SELECTS };
 // What `lift` is given of each leaf: its value, or 1 if it is present and 0 if it is missing.
 enum Reading { VALUES, PRESENCE };
 
-// The base of the operations that run on lines: those that are cheap and commutative. Each gives
+// The base of the operations that run in the wide tree: those that are cheap and commutative. Each
+// gives
 //
 //   Value, PARTS        what a leaf is widened to: PARTS numbers of that type
 //   Field, FIELDS       what a cell holds
@@ -167,7 +168,7 @@ enum Reading { VALUES, PRESENCE };
 // `Totals` names the struct that gives lift and combine. Structs that differ from it only in
 // `prepare` and `finish` share its kernels.
 template <class Self, class T, int N = 1>
-struct OnLines {
+struct OnWideTree {
     using Totals = Self;
     using Value = T;
     using Field = T;
@@ -176,7 +177,7 @@ struct OnLines {
     using Cells = std::conditional_t<N == 1, V, Fields<V, N>>;
     using Cell = Cells<T>;
 
-    static constexpr bool ON_LINES = true;
+    static constexpr bool ON_WIDE_TREE = true;
     static constexpr ItemRule ITEM = NUMBER;
     static constexpr Searching SEARCH = NOT_SEARCHABLE;
     static constexpr Reading READS = VALUES;
@@ -189,7 +190,8 @@ struct OnLines {
     static void prepare(Settings&) {}
     static INLINE Vector<T> lift(const Settings&, Vector<T> leaves, Bits) { return leaves; }
     static INLINE Cell finish(const Settings&, Cell total, int64_t, double) { return total; }
-    // A running total, and one more leaf. Only moving windows ask for it: see _operations/moments.inc.
+    // A running total, and one more leaf. Only moving windows ask for it: see
+    // _operations/moments.inc.
     template <class C>
     static INLINE C extended(C total, C leaf, int64_t) {
         return Self::combine(total, leaf);

@@ -1,4 +1,4 @@
-// The kernels on lines.
+// The kernels in the wide tree.
 #include "_range_updates/lazy_tree.h"
 #include "_kernels/simd/path.h"
 
@@ -28,7 +28,7 @@ Plan arrange(Tree& tree, int64_t capacity, int r) {
     tree.picks = Op::PICKS;
     tree.cell_bytes = sizeof(typename Op::Cell);
     tree.result_bytes = sizeof(Op::finish(tree.settings, Op::identity, 1, 0));
-    return plan_lines(capacity, r, {Op::CHEAP_SPAN_BITS, Op::FIELDS == Op::PARTS});
+    return plan_wide_tree(capacity, r, {Op::CHEAP_SPAN_BITS, Op::FIELDS == Op::PARTS});
 }
 
 template <class Op>
@@ -49,7 +49,7 @@ const Kernels* find_kernels(int row) {
     const Kernels* found = nullptr;
     each_row([&](auto operation, Row) {
         using Op = decltype(operation);
-        if constexpr (Op::ON_LINES) {
+        if constexpr (Op::ON_WIDE_TREE) {
             static constexpr Kernels kernels = kernels_for<Op>();
             if (row == 0) found = &kernels;
         }

@@ -1,4 +1,4 @@
-// How the kernels on lines reach the leaves and the cells of a tree.
+// How the kernels in the wide tree reach the leaves and the cells of a tree.
 
 template <class Op>
 struct Levels {

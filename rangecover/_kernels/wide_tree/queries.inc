@@ -1,4 +1,4 @@
-// Queries on lines. A range is given by its first and last positions.
+// Queries in the wide tree. A range is given by its first and last positions.
 //
 // A range is long if its ends lie in different blocks. Then it is the blocks between them, from the
 // spans, and a part of each end's own block, from lines or tables. A short range takes a line at

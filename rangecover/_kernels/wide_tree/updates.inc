@@ -1,4 +1,4 @@
-// Updates on lines: the totals of each level, the tables, and the spans.
+// Updates in the wide tree: the totals of each level, the tables, and the spans.
 
 template <class Op>
 struct Updates : Levels<Op> {
