@@ -6,7 +6,8 @@ PIP := $(BIN)/python -m pip install --quiet --no-compile
 BUILD := $(BIN)/python setup.py --quiet build_ext --inplace
 sources = $(shell find rangecover capndp -name '*.$(1)')
 CYTHON := $(call sources,pyx) $(call sources,pxd)
-COMPILED := setup.py $(CYTHON) $(foreach suffix,h inc cpp,$(call sources,$(suffix)))
+COMPILED := setup.py rangecover/_operations/table.py $(CYTHON)
+COMPILED += $(foreach suffix,h inc cpp,$(call sources,$(suffix)))
 
 .PHONY: demo build test test-all bench bench-designs lint sanitize packages clean
 

@@ -14,7 +14,6 @@ import re
 import subprocess
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
-from glob import glob
 from pathlib import Path
 
 import numpy
@@ -34,13 +33,18 @@ NUMPY = Path(numpy.__file__).parent
 
 # The C++ that a module needs beside its own source. A file whose name ends in `_simd.cpp` is
 # compiled once for each CPU path.
-BINARY_UPDATES = "rangecover/_kernels/binary_tree/updates.cpp"
+BINARY_UPDATES = "_kernels/binary_tree/updates.cpp"
 CPP_SOURCES = {
-    "rangecover._stores.native": sorted(glob("rangecover/_kernels/*/*.cpp")),
+    "rangecover._stores.native": [
+        "_kernels/wide_tree/kernels_simd.cpp",
+        "_kernels/binary_tree/kernels.cpp",
+        BINARY_UPDATES,
+    ],
     "rangecover._stores.objects": [BINARY_UPDATES],
-    "rangecover._borrowed.store": [BINARY_UPDATES],
-    "rangecover._numba.handle": [BINARY_UPDATES],
-    "rangecover._windows.slider": [BINARY_UPDATES],
+    "rangecover._borrowed.store": ["_borrowed/kernels_simd.cpp", BINARY_UPDATES],
+    "rangecover._boxes.stores": ["_boxes/kernels_simd.cpp"],
+    "rangecover._range_updates.store": ["_range_updates/kernels_simd.cpp"],
+    "rangecover._windows.slider": ["_windows/kernels_simd.cpp"],
 }
 LIBRARIES = {
     "rangecover._search.search": [
@@ -103,6 +107,15 @@ def write_if_new(path: Path, text: str) -> Path:
     return path
 
 
+def find_struct_lines() -> str:
+    """Return the body of `find_struct` in structs.inc: a line for each struct in the table."""
+    table = Path("rangecover/_operations/table.py").read_text(encoding="utf-8")
+    structs = sorted(set(re.findall(r'Kernel\(\s*"([^"]+)"', table)))
+    return "".join(
+        f'if (!std::strcmp(name, "{name}")) return make({name}());\n' for name in structs
+    )
+
+
 def is_up_to_date(output: Path, inputs: list[str]) -> bool:
     try:
         return max(map(os.path.getmtime, inputs)) <= output.stat().st_mtime
@@ -120,7 +133,7 @@ class IncrementalBuild(build_ext):
         """Make the file of this name in the folder of objects, and return its path."""
         output = self.objects / name
         rule = Path(f"{output}.d")  # here the compiler lists what it read, as for make
-        includes = [f"-I{folder}" for folder in self.compiler.include_dirs]
+        includes = [f"-I{folder}" for folder in [*self.compiler.include_dirs, self.objects]]
         command = [*self.compiler.compiler_so_cxx, *includes, *FLAGS, *options, str(source)]
         command += ["-MMD", "-MF", str(rule), "-o", str(output)]
         inputs = [str(write_if_new(Path(f"{output}.command"), " ".join(command)))]
@@ -146,7 +159,7 @@ class IncrementalBuild(build_ext):
     def objects_of(self, extension: Extension, paths: list[int]) -> dict[str, list[str]]:
         """Return the name of each of a module's objects, with its source and its options."""
         objects = {f"{extension.name}.o": [*extension.sources]}
-        for source in CPP_SOURCES.get(extension.name, []):
+        for source in (f"rangecover/{name}" for name in CPP_SOURCES.get(extension.name, [])):
             if source.endswith("_simd.cpp"):
                 objects |= {f"path{k}/{source}.o": [source, f"-DCPU_PATH={k}"] for k in paths}
             else:
@@ -156,6 +169,7 @@ class IncrementalBuild(build_ext):
     def build_extensions(self) -> None:
         # pip gives an editable build a new temporary folder each time, and this one lasts.
         self.objects = BUILD / f"objects{sysconfig.get_config_var('EXT_SUFFIX').rsplit('.', 1)[0]}"
+        write_if_new(self.objects / "find_struct.inc", find_struct_lines())
         common = write_if_new(self.objects / "common.h", COMMON_HEADERS)
         if self.compiler.compiler_so_cxx.count("-arch") < 2:  # not for macOS's universal builds
             self.compile(common, "common.h.gch", "-x", "c++-header")
@@ -181,6 +195,15 @@ class IncrementalBuild(build_ext):
             extension.language, extension.extra_link_args = "c++", SANITIZERS
         self.parallel = CORES
         super().build_extensions()
+
+    def copy_extensions_to_source(self) -> None:
+        """A module that is left from before a rename would hide a Python file of its name."""
+        suffix = sysconfig.get_config_var("EXT_SUFFIX")
+        for module in [
+            path for name in ("rangecover", "capndp") for path in Path(name).rglob(f"*{suffix}")
+        ]:
+            module.unlink()
+        super().copy_extensions_to_source()
 
 
 def cythonized(package: str, utilities: str | None = None) -> list[Extension]:

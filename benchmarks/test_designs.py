@@ -13,7 +13,7 @@ from capndp._improve.strong_lp import StrongLP
 
 from .flow_mip import solve_flow_mip
 from .networks import grid_with_pairs, ladder, outerplanar, real_network
-from .test_rounding import peak_bytes
+from .peak_memory import peak_bytes
 
 OUTERPLANAR = ["HiberniaUk", "Savvis", "York", "Biznet", "Evolink"]
 ZOO = ["Surfnet", "Uninett2010", "VtlWavenet2011", "TataNld"]

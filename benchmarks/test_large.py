@@ -12,7 +12,8 @@ import pytest
 from tsdownsample import MinMaxDownsampler
 
 from rangecover import RangeArray
-from rangecover._operations.native import KINDS, kind_of
+from rangecover._operations.row import kind_of
+from rangecover._operations.table import NAMED
 from rangecover.dask import ChunkedRangeArray
 
 from .workloads import log_uniform_ranges, uniform_ranges, values_for
@@ -45,7 +46,7 @@ def layouts():
 def test_building_an_index(interleave, report, dtype):
     values = values_for("max", dtype, BYTES // np.dtype(dtype).itemsize)
     values[:-1] *= dtype != "bool"  # or np.max would stop at the first that is true
-    ops = [op for op in OPS if kind_of(values.dtype) in KINDS[op]]
+    ops = [op for op in OPS if kind_of(values.dtype) in NAMED[op].kinds]
     builds = {op: partial(RangeArray, values, op, copy=False) for op in ops}
     timings = interleave(builds | {"np.max": values.max}, rounds=11, warm=False)
     row = {op: f"{timings.ratio('np.max', op):.2f}" if op in ops else "" for op in OPS}

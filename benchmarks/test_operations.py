@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from rangecover import RangeArray
-from rangecover._operations.native import KINDS, MODULAR, kind_of
+from rangecover._operations.row import kind_of
+from rangecover._operations.table import NAMED
 
 from .workloads import (
     MODULUS,
@@ -58,14 +59,14 @@ class Case:
 
 
 def all_cases():
-    for op, kinds in KINDS.items():
+    for op, row in NAMED.items():
         for dtype in DTYPES:
             kind = kind_of(np.dtype(dtype))
-            if kind in kinds:
+            if kind in row.kinds:
                 yield Case(op, dtype)
                 if kind not in "biu" and op not in ITEM_SHAPES:
                     yield Case(op, dtype, skipna=True)
-        if op in MODULAR:
+        if row.takes_modulus:
             yield from (Case(op, dtype, modulus=MODULUS) for dtype in ("i4", "i8"))
     yield from (Case(op, "i8", skipna=True, gapped=True) for op in ("sum", "max", "xor", "gcd"))
     yield from (Case("compiled", dtype) for dtype in ("i8", "f8"))

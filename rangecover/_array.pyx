@@ -1,24 +1,33 @@
 # cython: embedsignature=True, embedsignature.format=clinic
 """RangeArray: the public class, on `_items` and `_search`. Stored pickles name this module."""
 
+import sys
+from contextlib import suppress
 from copyreg import __newobj__
+from importlib import import_module
 
 import numpy as np
 
+from ._borrowed.store import BorrowedStore
 from ._borrowed.views import borrow, cannot_borrow
 from ._input.checks import check_r
+from ._items.pickles import as_column, unpack
 from ._operations.names import name_of
 from ._operations.resolve import resolve, resolve_unread
-from ._items.pickles import as_column, pack, unpack
 
 cimport cython
+cimport numpy as cnp
+from cpython.ref cimport PyObject
+from libc.stdint cimport int64_t, uint64_t
 
+from ._input.fast_path cimport read_small, to_python
 from ._items.base cimport Base
-from ._items.fast_call cimport install
 from ._items.items cimport Items
-from ._items.queries cimport query
+from ._items.queries cimport query, query_one
 from ._search.search cimport farthest, sample, search
-from ._borrowed.store cimport BorrowedStore
+from ._stores.kernels cimport Forest
+
+cnp.import_array()
 
 
 cdef Items array_items(values, op, r, dtype, skipna, modulus):
@@ -33,7 +42,7 @@ cdef Items borrowed_items(values, op, r, dtype, skipna, modulus):
     if dtype is not None and np.dtype(dtype).newbyteorder("=") != own:
         raise cannot_borrow(f"they are of dtype {own}, and not {np.dtype(dtype)}")
     operation, none = resolve_unread(array.shape, own, op, skipna, modulus)
-    if operation.row is None:
+    if operation.kernel is None:
         raise cannot_borrow(f"{name_of(operation.op)} is neither a named operation nor compiled")
     if operation.lift is not None or none.dtype != own:
         raise cannot_borrow(f"{name_of(operation.op)} would need them converted")
@@ -69,7 +78,7 @@ cdef class RangeArray(Base):
     modulus : int, optional
         For "sum", "prod", "affine" and "matmul" on integers: up to 2**63 - 1.
     copy : bool
-        If False, borrow a contiguous array or a memory map of numbers, and keep only an index of
+        If False, borrow an array or a memory map of numbers, and keep only an index of
         under a tenth of its size. Then the array cannot change, and nor may you change the values.
 
     Examples
@@ -211,21 +220,101 @@ cdef class RangeArray(Base):
         """The r in use: the one passed, or the one picked for this length."""
         return self.built().given_r or self.items.store.r
 
+    @property
+    def _numba_type_(self):
+        """numba loads `_numba` only when it first compiles. Before that, it asks here."""
+        if "numba" in sys.modules:
+            with suppress(TypeError, RuntimeError):  # merely to look at an attribute must not fail
+                return import_module("rangecover._numba").type_of_array(self, None)
+        raise AttributeError("_numba_type_")
+
     def __repr__(self):
         if self.is_blank():
             return "<RangeArray, not initialised>"
-        borrowed = " borrowed" * (type(self.built().store) is BorrowedStore)
+        borrowed = " borrowed" * self.built().store.is_read_only
         items = f"{len(self)}{borrowed} {self.dtype} items"
         return f"<RangeArray of {items}, op={name_of(self.op)}, r={self.r}>"
 
     def __reduce__(self):
-        values, attributes = self.built().copy(), getattr(self, "__dict__", {})
-        state = pack(self.items.operation, values, self.items.given_r, attributes)
-        return __newobj__, (type(self),), state
+        return __newobj__, (type(self),), self.pack(self.copy())
 
     def __setstate__(self, state):
         values, arguments, attributes = unpack(state)
         self.restore(values, arguments, attributes)
 
 
-install(RangeArray.query)
+# ---- A shortcut for `query(start, stop)` with two plain integers.
+#
+# One query on a large array is mostly a wait for memory. The processor overlaps that with the next
+# call's wait if few instructions lie between them, and Cython's parsing of the arguments is too
+# many. So the shortcut takes the method's place in the class's table of methods, and passes all
+# other calls on. If a later Cython defines methods in another way, all still works without it, and
+# a test fails.
+
+
+cdef extern from "Python.h":
+    ctypedef void* PyCFunction
+
+    ctypedef struct PyMethodDef:
+        PyCFunction ml_meth
+        int ml_flags
+
+    ctypedef struct PyMethodDescrObject:
+        PyMethodDef* d_method
+
+    enum:
+        METH_FASTCALL
+        METH_KEYWORDS
+
+
+ctypedef union Result:
+    double real
+    int64_t integer
+    long double extended[2]
+    char bytes[32]
+
+ctypedef object (*FastCall)(Base, PyObject**, Py_ssize_t, PyObject*)
+cdef FastCall full_query = NULL
+
+
+cdef object shortcut(Base array, PyObject** args, Py_ssize_t count, PyObject* names):
+    cdef int64_t start, stop
+    if not (
+        count == 2 and names is NULL and array.items is not None
+        and read_small(args[0], &start) and read_small(args[1], &stop)
+    ):
+        return full_query(array, args, count, names)
+    if not array.items.reads_optimistically or not 0 <= start < stop <= array.items.native.size:
+        return query_one(array.items, start, stop, ..., 0)
+
+    # Not entering the lock saves two atomic operations, each of which would end the overlap.
+    cdef Forest* forest = &array.items.native.forest
+    cdef Result result
+    cdef uint64_t version_before = array.items.lock.shared.version()
+    if forest.converts:
+        forest.query(start, stop, 0, result.bytes)
+    else:
+        forest.tree.kernels.query(forest.tree, start, stop, 0, result.bytes)
+    if not array.items.lock.shared.is_still(version_before):
+        return query_one(array.items, start, stop, ..., 0)
+    if forest.result_type.kind == c"f" and not forest.converts:
+        return result.real
+    if forest.result_type.kind == c"i" and not forest.converts:
+        if result.integer < 0 and array.items.may_find_nothing:
+            return query_one(array.items, start, stop, ..., 0)
+        return result.integer
+    return to_python(array.items.native.total_dtype, result.bytes)
+
+
+cdef bint install_shortcut(method) except -1:
+    global full_query
+    if type(method) is not type(list.append):
+        return False
+    cdef PyMethodDef* definition = (<PyMethodDescrObject*>method).d_method
+    if definition.ml_flags == METH_FASTCALL | METH_KEYWORDS and full_query is NULL:
+        full_query = <FastCall><void*>definition.ml_meth
+        definition.ml_meth = <PyCFunction><void*>shortcut
+    return <void*>definition.ml_meth == <void*>shortcut
+
+
+HAS_SHORTCUT = install_shortcut(RangeArray.query)

@@ -12,7 +12,8 @@ from ._input.checks import check_r
 from ._boxes.reading import flatten
 from ._operations.names import check_op, name_of
 from ._operations.resolve import resolve
-from ._items.pickles import damaged, pack, unpack_with
+from ._operations.table import NAMED
+from ._items.pickles import damaged, unpack_with
 from ._boxes.stores import grid_store
 
 cimport cython
@@ -21,22 +22,19 @@ from ._boxes.coordinates cimport get_in_grid, query_boxes, set_in_grid
 from ._items.base cimport Base
 from ._items.items cimport Items
 
-# These depend on the order of the items, or give a position, and a box has neither.
-cdef tuple ORDERED = ("argmin", "argmax", "first", "last", "affine", "matmul")
-
 
 cdef Items grid_items(values, tuple shape, op, r, dtype, skipna, modulus):
     """The values are along one axis."""
     r = None if r is None else check_r(r)
     name = check_op(op)[0]
-    if isinstance(name, str) and name in ORDERED:
+    if isinstance(name, str) and "grids" not in NAMED[name].works:
         raise ValueError(f"{name} depends on the order of the items, and those of a box have none")
     operation, values = resolve(values, op, dtype, skipna, modulus)
     if values.shape != (prod(shape),):
         raise ValueError(f"the values are ragged: they are not the items of the shape {shape}")
     if not len(values):
         return Items(operation, values, r)
-    if operation.row is None and operation.lift is None:  # see ObjectGridStore
+    if operation.kernel is None and operation.lift is None:  # see ObjectGridStore
         operation = replace(operation, lift=lambda objects, positions: objects)
     return Items(operation, values, r, partial(grid_store, shape))
 
@@ -104,7 +102,7 @@ cdef class RangeGrid(Base):
         return self.shape[0]
 
     def __contains__(self, value):
-        return value in self.built().copy()
+        return value in self.copy()
 
     def __getitem__(self, key):
         return get_in_grid(self.built(), self.lengths, key)
@@ -136,8 +134,7 @@ cdef class RangeGrid(Base):
         return f"<RangeGrid of {size} {self.dtype} items, op={name_of(self.op)}, r={self.r}>"
 
     def __reduce__(self):
-        cdef Items items = self.built()
-        array = pack(items.operation, items.copy(), items.given_r, getattr(self, "__dict__", {}))
+        array = self.pack(self.copy())
         return __newobj__, (type(self),), {"version": 1, "array": array, "shape": self.lengths}
 
     def __setstate__(self, state):

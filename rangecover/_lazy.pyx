@@ -2,10 +2,12 @@
 """LazyRangeArray: the public class, on `_range_updates`. Stored pickles name this module."""
 
 from copyreg import __newobj__
+from functools import partial
 
 from ._range_updates.resolve import resolve_lazy
 from ._operations.names import name_of
-from ._items.pickles import pack, unpack_with
+from ._operations.table import names_where
+from ._items.pickles import unpack_with
 from ._range_updates.store import LazyStore
 from ._range_updates.object_store import LazyObjectStore
 
@@ -15,12 +17,11 @@ from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.queries cimport query
 from ._range_updates.updates cimport change_numbers, change_objects
-from ._stores.kernels cimport ADD, ASSIGN, MULTIPLY
+from ._range_updates.store cimport ADD, ASSIGN, MULTIPLY
 
 
-cdef Items lazy_items(values, op, dtype, modulus, apply, compose):
-    operation, values = resolve_lazy(values, op, dtype, modulus, apply, compose)
-    return Items(operation, values, None, LazyStore if apply is None else LazyObjectStore)
+def can_multiply(row):
+    return "multiply" in row.works
 
 
 @cython.no_gc_clear
@@ -58,13 +59,22 @@ cdef class LazyRangeArray(Base):
     [7, 7, 18, 6, 6]
     """
 
+    cdef dict callables
+
     def __init__(self, values, op="sum", *, dtype=None, modulus=None, apply=None, compose=None):
-        self.begin(lazy_items(values, op, dtype, modulus, apply, compose))
+        given = {"op": op, "dtype": dtype, "modulus": modulus, "apply": apply, "compose": compose}
+        self.begin(self.build(values, given))
 
     cdef Items build(self, values, dict given):
-        return lazy_items(
-            values, given["op"], given["dtype"], given["modulus"], given["apply"], given["compose"]
+        apply, compose = given["apply"], given["compose"]
+        operation, values = resolve_lazy(
+            values, given["op"], given["dtype"], given["modulus"], apply, compose
         )
+        kind = LazyStore if apply is None else partial(LazyObjectStore, apply, compose)
+        cdef Items items = Items(operation, values, None, kind)
+        if self.items is None:
+            self.callables = {"apply": apply, "compose": compose}
+        return items
 
     @cython.final
     cdef Items numbers(self, str method):
@@ -121,8 +131,9 @@ cdef class LazyRangeArray(Base):
         51
         """
         cdef Items items = self.numbers("multiply")
-        if items.operation.op != "sum":
-            raise TypeError(f"multiply needs op 'sum', not {items.operation.op!r}")
+        if "multiply" not in items.operation.row.works:
+            names = names_where(can_multiply)
+            raise TypeError(f"multiply needs op {names!r}, not {items.operation.op!r}")
         change_numbers(items, MULTIPLY, start, stop, factor)
 
     def update(self, start, stop, change):
@@ -150,10 +161,8 @@ cdef class LazyRangeArray(Base):
         return f"<LazyRangeArray of {len(self)} {self.dtype} items, op={name_of(self.op)}>"
 
     def __reduce__(self):
-        operation, attributes = self.built().operation, getattr(self, "__dict__", {})
-        array = pack(operation, self.items.copy(), None, attributes)
-        callables = {"apply": operation.apply, "compose": operation.compose}
-        return __newobj__, (type(self),), {"version": 1, "array": array, **callables}
+        array = self.pack(self.copy())
+        return __newobj__, (type(self),), {"version": 1, "array": array, **self.callables}
 
     def __setstate__(self, state):
         values, arguments, attributes = unpack_with(state, "LazyRangeArray", {"apply", "compose"})

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ._input.checks import as_integer, check_ddof
+from ._input.checks import as_integer
 from ._input.kinds import Array
 from ._keys.durations import duration_of
 from ._keys.key_types import KINDS, KeyType
 from ._keys.reading import check_sorted, read_closed, read_keys
+from ._operations.names import check_ddof
 from ._operations.resolve import resolve
 from ._windows.reduce import Shape, reduce_windows
 
@@ -77,11 +78,12 @@ def rolling(
     else:
         key_type, keys = read_keys(keys)
         check_sorted(keys)
+        key_type = key_type if len(keys) or keys.dtype.kind != "f" else None  # see `is_undecided`
         shape = keyed_shape(key_type, keys, window, duration, closed_left, closed_right)
-    operation, array = resolve(values, op, dtype, skipna, modulus)
+    operation, array = resolve(values, op, dtype, skipna, modulus, shape.longest)
     if keys is not None and len(keys) != len(array):
         raise ValueError(f"there are {len(keys)} keys for {len(array)} values")
-    ddof = check_ddof(ddof, operation.op)
+    ddof = check_ddof(ddof, operation.row)
     return reduce_windows(operation, array, shape, min_count, default, ddof)
 
 

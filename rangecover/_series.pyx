@@ -10,11 +10,12 @@ from ._keys.reading import check_present, read_keys
 from ._operations.names import name_of
 from ._operations.resolve import resolve
 from ._keys.pickles import pack_series, unpack_series
-from ._items.pickles import as_column, pack
+from ._items.pickles import as_column
 
 cimport cython
 cimport numpy as cnp
 
+from ._items.base cimport Base
 from ._items.items cimport Items
 from ._keys.keyed_items cimport KeyedItems
 from ._keys.sorted_keys cimport Keys
@@ -22,17 +23,8 @@ from ._keys.sorted_keys cimport Keys
 cnp.import_array()
 
 
-cdef KeyedItems build(key_type, codes, values, op, r, dtype, skipna, modulus):
-    r = None if r is None else check_r(r)
-    operation, values = resolve(values, op, dtype, skipna, modulus)
-    if len(codes) == len(values) and (codes[1:] < codes[:-1]).any():
-        order = codes.argsort(kind="stable")
-        codes, values = codes[order], values[order]
-    return KeyedItems(Keys(key_type, codes), Items(operation, values, r))
-
-
 @cython.no_gc_clear
-cdef class RangeSeries:
+cdef class RangeSeries(Base):
     """RangeSeries(keys, values, op="sum", *, r=None, dtype=None, skipna=False, modulus=None)
 --
 
@@ -60,9 +52,7 @@ cdef class RangeSeries:
     2
     """
 
-    cdef KeyedItems keyed
-    cdef tuple unbuilt  # the arguments of `build` from a pickle, until they are needed
-    cdef object __weakref__
+    cdef KeyedItems keyed_items
 
     def __init__(self, keys, values, op="sum", *, r=None, dtype=None, skipna=False, modulus=None):
         if isinstance(values, str):
@@ -70,39 +60,36 @@ cdef class RangeSeries:
         key_type, keys = read_keys(keys)
         check_present(keys)
         codes = keys if key_type is None else key_type.encode(keys)
-        keyed = build(key_type, codes, values, op, r, dtype, skipna, modulus)
-        self.check_fresh()
-        self.keyed = keyed
+        given = {"op": op, "r": r, "dtype": dtype, "skipna": skipna, "modulus": modulus}
+        self.begin(self.build((key_type, codes, values), given))
 
-    @cython.final
-    cdef int check_fresh(self) except -1:
-        if self.keyed is not None:
-            raise RuntimeError("this RangeSeries is already initialised")
-        return 0
-
-    @cython.final
-    cdef inline KeyedItems built(self):
-        if self.keyed is None:
-            self.build_unpickled()
-        return self.keyed
-
-    @cython.final
-    cdef int build_unpickled(self) except -1:
-        if self.unbuilt is None:
-            raise RuntimeError("this RangeSeries is not initialised: its __init__ has not run")
-        key_type, codes, values, given = self.unbuilt
-        keyed = build(
-            key_type, codes, values, given["op"], given["r"], given["dtype"], given["skipna"],
-            given["modulus"],
+    cdef Items build(self, keys_and_values, dict given):
+        key_type, codes, values = keys_and_values
+        r = None if given["r"] is None else check_r(given["r"])
+        operation, values = resolve(
+            values, given["op"], given["dtype"], given["skipna"], given["modulus"]
         )
-        if self.keyed is None:  # else another thread was faster
-            self.keyed, self.unbuilt = keyed, None
-        return 0
+        if len(codes) == len(values) and (codes[1:] < codes[:-1]).any():
+            order = codes.argsort(kind="stable")
+            codes, values = codes[order], values[order]
+        keyed = KeyedItems(Keys(key_type, codes), Items(operation, values, r))
+        if self.keyed_items is None:  # else another thread was faster
+            self.keyed_items = keyed
+        return self.keyed_items.items
+
+    @cython.final
+    cdef inline KeyedItems keyed(self):
+        if self.items is None:
+            self.built()
+        return self.keyed_items
+
+    cdef object copy(self):
+        return self.snapshot()[2]
 
     @cython.final
     cdef tuple snapshot(self):
         """Return the type of the keys, and copies of their codes and of the values."""
-        cdef KeyedItems keyed = self.built()
+        cdef KeyedItems keyed = self.keyed()
         keyed.lock.enter(False)
         try:
             values = keyed.items.get(slice(keyed.keys.first, None))
@@ -128,19 +115,19 @@ cdef class RangeSeries:
         >>> s.query(10, 30), s.query(10, 30, closed="both"), s.query(15)
         (3, 7, 6)
         """
-        return self.built().reduce(start, stop, closed, default, out, workers, ddof)
+        return self.keyed().reduce(start, stop, closed, default, out, workers, ddof)
 
     def __getitem__(self, key):
-        return self.built().get(key)
+        return self.keyed().get(key)
 
     def __setitem__(self, key, value):
-        self.built().set(key, value)
+        self.keyed().set(key, value)
 
     def __delitem__(self, key):
         raise TypeError("items of a RangeSeries can only be deleted by drop_before")
 
     def __contains__(self, key):
-        return self.built().has(key)
+        return self.keyed().has(key)
 
     def append(self, key, value):
         """Add an item, after any that have the same key.
@@ -152,7 +139,7 @@ cdef class RangeSeries:
         >>> list(s)
         [1, 2, 4]
         """
-        self.built().append(key, value)
+        self.keyed().append(key, value)
 
     def extend(self, keys, values):
         """Add items, in any order: all of them, or after an error none.
@@ -164,7 +151,7 @@ cdef class RangeSeries:
         >>> s.keys
         array([10, 20, 30])
         """
-        self.built().extend(keys, values)
+        self.keyed().extend(keys, values)
 
     def drop_before(self, key):
         """Drop the items whose keys are less than this.
@@ -176,10 +163,10 @@ cdef class RangeSeries:
         >>> s.query()
         6
         """
-        self.built().drop_before(key)
+        self.keyed().drop_before(key)
 
     def __len__(self):
-        cdef Keys keys = self.built().keys
+        cdef Keys keys = self.keyed().keys
         return keys.end - keys.first
 
     def __iter__(self):
@@ -190,14 +177,8 @@ cdef class RangeSeries:
     def __reversed__(self):
         return reversed(list(self))
 
-    def __array__(self, dtype=None, copy=None):
-        if copy is False:
-            raise ValueError("the items of a RangeSeries can only be had as a copy")
-        values = self.snapshot()[2]
-        return values if dtype is None else values.astype(dtype, copy=False)
-
     def _as_column(self):
-        return as_column(self.built().items.operation, self.__array__())
+        return as_column(self.built().operation, self.__array__())
 
     @property
     def keys(self):
@@ -206,50 +187,32 @@ cdef class RangeSeries:
         return np.empty(0) if key_type is None else key_type.show(codes)
 
     @property
-    def op(self):
-        """The operation: its name if it has one, else the callable."""
-        return self.built().items.operation.op
-
-    @property
     def r(self):
         """The r in use: the one passed, or the one picked for this length."""
-        return self.built().items.given_r or self.keyed.items.store.r
-
-    @property
-    def dtype(self):
-        """The type of the values."""
-        return self.built().items.store.dtype
+        return self.built().given_r or self.items.store.r
 
     @property
     def nbytes(self):
         """The bytes that the keys, the values and all tables take, not counting objects' own."""
-        return self.built().items.store.nbytes + 8 * self.keyed.keys.capacity
+        return self.built().store.nbytes + 8 * self.keyed_items.keys.capacity
 
     def __repr__(self):
-        if self.keyed is None and self.unbuilt is None:
+        if self.is_blank():
             return "<RangeSeries, not initialised>"
-        cdef Keys keys = self.built().keys
-        self.keyed.lock.enter(False)
+        cdef Keys keys = self.keyed().keys
+        self.keyed_items.lock.enter(False)
         try:
             size = keys.end - keys.first
             ends = keys.type.decode(keys.view()[[0, -1]]) if size else ()
         finally:
-            self.keyed.lock.leave()
+            self.keyed_items.lock.leave()
         span = f" from {ends[0]} to {ends[1]}{' UTC' * keys.zoned}" if size else ""
         return f"<RangeSeries of {size} {self.dtype} items{span}, op={name_of(self.op)}>"
 
     def __reduce__(self):
         key_type, codes, values = self.snapshot()
-        cdef Items items = self.keyed.items
-        array = pack(items.operation, values, items.given_r, getattr(self, "__dict__", {}))
-        return __newobj__, (type(self),), pack_series(key_type, codes, array)
+        return __newobj__, (type(self),), pack_series(key_type, codes, self.pack(values))
 
     def __setstate__(self, state):
         key_type, codes, values, arguments, attributes = unpack_series(state)
-        self.check_fresh()
-        if attributes:
-            self.__dict__.update(attributes)
-        self.unbuilt = key_type, codes, values, arguments
-        # A callable may belong to an object that is not restored yet, so it waits for first use.
-        if isinstance(arguments["op"], str):
-            self.built()
+        self.restore((key_type, codes, values), arguments, attributes)

@@ -6,6 +6,7 @@ the operation's own cells, not yet finished, so that variances and positions mer
 """
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property, partial
 from itertools import chain
 from typing import Any
@@ -16,17 +17,22 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from ._array import RangeArray
 from ._borrowed.store import BorrowedStore
-from ._input.checks import as_integers, check_ddof, check_ranges, empty_error, flat_positions
-from ._input.kinds import Array, DType
+from ._input.casts import cast
+from ._input.checks import as_integers, check_ranges, empty_error, flat_positions
+from ._input.column import missing_in
+from ._input.kinds import OBJECT, Array, DType
+from ._input.sources import read
 from ._items.pickles import Compiled, check_version
 from ._items.results import as_scalar, for_batch, for_range
-from ._operations.names import name_of
+from ._operations.names import check_ddof, name_of
 from ._operations.nullable import dtype_for_unread, unmasked
-from ._operations.operation import OBJECT, Operation
+from ._operations.operation import Operation
 from ._operations.resolve import resolve, resolve_unread
+from ._operations.table import NAMED
 
 try:
     import dask.array as da
+    from dask.core import flatten
     from dask.delayed import Delayed
     from dask.highlevelgraph import HighLevelGraph
 except ImportError as error:
@@ -37,20 +43,46 @@ __all__ = ["ChunkedRangeArray"]
 
 def lifted(operation: Operation, values: Array, origin: int) -> Array:
     """Return what is combined for some items, the first of which has this position."""
-    if operation.lift is not None:
-        values = operation.lift(values, range(origin, origin + len(values)))
-    return values if values.flags.forc else np.ascontiguousarray(values)
+    positions = range(origin, origin + len(values))
+    return values if operation.lift is None else operation.lift(values, positions)
+
+
+class UndeclaredMaskError(ValueError):
+    """Integers came with a mask, which the Dask array's `meta` does not have."""
+
+
+def check_held(chunk: Any, declared: DType, dtype: DType, origin: int) -> None:
+    """Dask does not check that a chunk has the array's dtype. It need not, if that holds it."""
+    own = read(chunk).array
+    try:
+        held = cast(own, dtype)
+        with np.errstate(all="ignore"):
+            back = (held if own.dtype.kind in "cO" else held.real).astype(own.dtype)
+        if not np.all((back == own) | missing_in(own)):
+            raise ValueError("its values would be rounded")
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"the Dask array's dtype is {declared}, but the chunk from {origin} on is of "
+            f"{chunk.dtype}, and {error}"
+        ) from None
 
 
 def partial_totals(
     arguments: dict[str, Any], shape: tuple[int, ...], origin: int, ranges: Array, chunk: Any
-) -> list[Any]:
-    """Return the partial totals of some ranges of one chunk. This runs where the chunk lies."""
+) -> list[Any] | None:
+    """Return the partial totals of some ranges of one chunk, or None if it has a mask that was not
+    expected. This runs where the chunk lies."""
     if np.shape(chunk) != shape:
         raise ValueError(f"the chunk from {origin} on has shape {np.shape(chunk)}, not {shape}")
     op = arguments["op"].function if isinstance(arguments["op"], Compiled) else arguments["op"]
-    dtype, skipna = arguments["dtype"], arguments["skipna"]
-    operation, values = resolve(unmasked(chunk, op, dtype, skipna), op, dtype, skipna, None)
+    declared, dtype, skipna = arguments["declared"], arguments["dtype"], arguments["skipna"]
+    chunk = chunk if hasattr(chunk, "dtype") else np.asarray(chunk)
+    if np.ma.is_masked(chunk) and arguments["minds_a_mask"]:
+        return None
+    if chunk.dtype != declared and dtype != OBJECT:
+        check_held(chunk.compressed() if np.ma.isMA(chunk) else chunk, declared, dtype, origin)
+    chunk = unmasked(chunk, NAMED[op] if isinstance(op, str) else None, dtype, skipna)
+    operation, values = resolve(chunk, op, dtype, skipna, None)
     values, (starts, stops) = lifted(operation, values, origin), (ranges - origin).tolist()
     if operation.combine is None:
         return BorrowedStore(operation, values, origin=origin).partials(starts, stops)
@@ -95,17 +127,21 @@ class ChunkedRangeArray:
             )
         operation, none = resolve_unread(array.shape, array.dtype, op, skipna)
         is_masked = isinstance(array._meta, np.ma.MaskedArray)
-        if is_masked and array.dtype.kind in "biu" and not operation.address:
+        has_no_nan = array.dtype.kind in "biu" and not operation.address
+        if is_masked and has_no_nan:
             # Every chunk must get the same dtype, whether or not it has missing values.
-            dtype = dtype_for_unread(operation.op, array.dtype, len(array))
+            dtype = dtype_for_unread(operation, array.dtype, len(array))
             operation, none = resolve_unread(array.shape, dtype, op, skipna)
         self._operation, self._none = operation, none
         self._arguments = {
             "op": Compiled(operation.op) if operation.address else operation.op,
+            "declared": array.dtype,
             "dtype": none.dtype,
+            "minds_a_mask": has_no_nan and not is_masked,
             "skipna": operation.skipna,
         }
-        self._array = array.rechunk(dict.fromkeys(range(1, array.ndim), -1)).copy()
+        self._array = copy(array.rechunk(dict.fromkeys(range(1, array.ndim), -1)))
+        self._name = next(flatten(self._array.__dask_keys__()))[0]
         sizes = np.array(self._array.chunks[0], np.int64)
         # Dask's numbers of the chunks that are not empty. Our chunk k is from edge k to edge k + 1.
         self._chunks = np.flatnonzero(sizes).tolist()
@@ -130,17 +166,27 @@ class ChunkedRangeArray:
             origin, end = self._edges[k : k + 2].tolist()
             shape, ranges = (end - origin, *item_shape), np.array([starts[share], stops[share]])
             job = partial(partial_totals, self._arguments, shape, origin, ranges)
-            tasks[name, k] = job, (self._array.name, self._chunks[k], *[0] * len(item_shape))
+            tasks[name, k] = job, (self._name, self._chunks[k], *[0] * len(item_shape))
         tasks[name] = list, list(tasks)
         # One layer for all. To delay each task apart would take time for each pair of chunks.
         graph = HighLevelGraph.from_collections(name, tasks, [self._array])
-        totals[order] = np.fromiter(chain(*Delayed(name, graph).compute()), OBJECT, len(chunks))
+        shares = Delayed(name, graph).compute()
+        if any(share is None for share in shares):
+            raise UndeclaredMaskError("a chunk has a mask that it did not have before")
+        totals[order] = np.fromiter(chain(*shares), OBJECT, len(chunks))
         return totals
 
     @cached_property
     def _totals(self) -> RangeArray:
-        chunks = np.arange(len(self._chunks))
-        return RangeArray(self._compute(chunks, self._edges[:-1], self._edges[1:]), self._join)
+        whole_chunks = np.arange(len(self._chunks)), self._edges[:-1], self._edges[1:]
+        try:
+            totals = self._compute(*whole_chunks)
+        except UndeclaredMaskError:  # that changes the type of the totals, so start again
+            meta = np.ma.asanyarray(np.empty((0,) * self._array.ndim, self._array.dtype))
+            masked = self._array.map_blocks(np.ma.asanyarray, meta=meta)
+            self._describe(masked, self.op, self._operation.skipna)
+            totals = self._compute(*whole_chunks)
+        return RangeArray(totals, self._join)
 
     def _reduce(self, starts: Array, stops: Array) -> Array:
         """Return the partial totals of valid ranges that are not empty."""
@@ -183,7 +229,8 @@ class ChunkedRangeArray:
         >>> ChunkedRangeArray(da.ones(1000, chunks=100)).query(50, 975)
         925.0
         """
-        operation, ddof = self._operation, check_ddof(ddof, self.op)
+        self._totals  # noqa: B018, any first pass comes before the operation is read
+        operation, ddof = self._operation, check_ddof(ddof, self._operation.row)
         given = (
             as_integers(start, "start"),
             as_integers(len(self) if stop is None else stop, "stop"),
@@ -231,6 +278,9 @@ class ChunkedRangeArray:
     def nbytes(self) -> int:
         """The bytes of the tables that are kept here, not counting what the totals hold."""
         return self._totals.nbytes + self._edges.nbytes
+
+    def __sizeof__(self) -> int:
+        return object.__sizeof__(self) + (self.nbytes if "_totals" in vars(self) else 0)
 
     def __repr__(self) -> str:
         items = f"{len(self)} {self.dtype} items in {len(self._chunks)} chunks"

@@ -5,6 +5,7 @@
 // values' alignment, and no byte outside them is read.
 #pragma once
 #include "_kernels/forest.h"
+#include "kernels.h"
 
 namespace rangecover {
 
@@ -23,6 +24,7 @@ struct Index {
     bool in_place;  // whether the kernels can read the values where they lie
     int bucket_bits;
     Plan plan;
+    ScanKernels scans;
     Kernels over_cells;
     Tree top;  // over the buckets of the first column
     int64_t column_bytes;
@@ -30,17 +32,24 @@ struct Index {
     static constexpr int64_t LEAST_BUCKET_BYTES = 512, LEAST_SAVING = 10;
 
     const Tree& operation() const { return forest.tree; }
-    const CellKernels& kernels() const { return forest.tree.kernels->cells; }
     int64_t cell_bytes() const { return forest.tree.cell_bytes; }
 
     // Once the forest is arranged and the values are set. An r of 0 asks for the default.
     void arrange(int r) {
-        const int64_t leaf_bytes = operation().leaf_bytes;
+        const int64_t leaf_bytes = operation().leaf_bytes, width = operation().settings.width;
         const NumberType type = operation().settings.type;
-        in_place = !values.swapped && values.stride == leaf_bytes &&
-                   uintptr_t(values.first) % type.part().bytes == 0;
+        in_place = !values.swapped && values.stride == leaf_bytes;
+        for (size_t k = 0; k < values.offsets.size(); k++) {
+            const int64_t part = k % width, offset = values.offsets[k];
+            in_place &= offset == values.offsets[k - part] + part * type.bytes &&
+                        uintptr_t(values.first + offset) % type.part().bytes == 0;
+        }
+        const Semigroup* const semigroup = operation().kernels->semigroup;
+        scans = semigroup ? ScanKernels{*semigroup} : *forest.find_kernels<ScanKernels>();
+        scans.semigroup.join = nullptr,
+        scans.semigroup.climb = nullptr;  // they would lift the cells
         over_cells = {};
-        over_cells.semigroup = &kernels().semigroup;
+        over_cells.semigroup = &scans.semigroup;
         top = operation();
         top.plan = &plan, top.kernels = &over_cells;
         top.leaves_are_cells = true, top.leaf_bytes = cell_bytes();
@@ -80,8 +89,10 @@ struct Index {
 
     // ---- The values
 
-    const char* address(int64_t column, int64_t position) const {
-        return values.first + position * values.stride + values.offsets[column];
+    // Of an item's leaf in a column, or of a later number of that leaf.
+    const char* address(int64_t column, int64_t position, int64_t part = 0) const {
+        return values.first + position * values.stride +
+               values.offsets[column * operation().settings.width + part];
     }
 
     // Of several columns, only what lies near the first.
@@ -103,7 +114,7 @@ struct Index {
             });
         } else {
             for (int64_t k = 0; k < settings.width; k++)
-                copy_strided(address(column + k, first), values.stride, to + k * bytes,
+                copy_strided(address(column, first, k), values.stride, to + k * bytes,
                              settings.width * bytes, count, bytes);
         }
         if (!values.swapped) return;
@@ -122,8 +133,8 @@ struct Index {
     // Write the cell of a range within one bucket.
     void scan(int64_t column, int64_t start, int64_t stop, char* cell, Work& work) const {
         if (!in_place) gather(column, start, stop - start, work.leaves);
-        kernels().scan(operation(), in_place ? address(column, start) : work.leaves,
-                       values.origin + start, stop - start, cell, work.spare);
+        scans.semigroup.scan(operation(), in_place ? address(column, start) : work.leaves,
+                             values.origin + start, stop - start, cell, work.spare);
     }
 
     // ---- Building. Both return 0 or NO_MEMORY.
@@ -133,8 +144,8 @@ struct Index {
     bool can_thin() const {
         const int64_t bytes = operation().leaf_bytes;
         for (int64_t column = 0; column < forest.columns; column++)
-            if (values.offsets[column] != column * bytes) return false;
-        return kernels().thin && bytes < 8 && forest.columns > 1 && !values.swapped &&
+            if (address(column, 0) != values.first + column * bytes) return false;
+        return scans.thin && bytes < 8 && forest.columns > 1 && !values.swapped &&
                values.stride == forest.columns * bytes;
     }
 
@@ -142,8 +153,8 @@ struct Index {
     // together, each column asks for a share of them, so that the waiting overlaps the work.
     INLINE void prefetch_share(int64_t column, int64_t start) const {
         const int64_t bytes = operation().leaf_bytes, share = bytes << bucket_bits;
-        if (values.stride < bytes) return;  // matrices in Fortran order, whose parts lie far apart
         const bool column_is_together = values.stride == bytes;
+        if (!column_is_together && values.stride != bytes * forest.columns) return;
         const char* const from =
             column_is_together ? address(column, start) : address(0, start) + column * share;
         for (int64_t byte = 0; byte < share; byte += 64) prefetch_far(from + byte);
@@ -154,20 +165,20 @@ struct Index {
         const int64_t bytes = operation().leaf_bytes, count = int64_t(1) << bucket_bits;
         const int64_t ahead = std::max<int64_t>(4 / forest.columns, 1);
         Work work(*this);
-        Scratch kept(thins ? CellKernels::KEPT_BYTES * forest.columns : 0);
+        Scratch kept(thins ? ScanKernels::KEPT_BYTES * forest.columns : 0);
         if (!work.data || !kept.data) return NO_MEMORY;
         for (int64_t bucket = first; bucket < end; bucket++) {
             const int64_t start = bucket * count;
-            const int64_t rows = thins ? kernels().thin(operation(), address(0, start), count,
-                                                        forest.columns, kept.data)
-                                       : 0;
+            const int64_t rows =
+                thins ? scans.thin(operation(), address(0, start), count, forest.columns, kept.data)
+                      : 0;
             for (int64_t column = 0; column < forest.columns; column++) {
                 char* const cell = top.leaves + column * column_bytes + bucket * cell_bytes();
                 if (bucket + ahead < top.size) prefetch_share(column, start + ahead * count);
                 if (thins) {
                     copy_strided(kept.data + column * bytes, values.stride, work.leaves, bytes,
                                  rows, bytes);
-                    kernels().scan(operation(), work.leaves, 0, rows, cell, work.spare);
+                    scans.semigroup.scan(operation(), work.leaves, 0, rows, cell, work.spare);
                 } else {
                     scan(column, start, start + count, cell, work);
                 }
@@ -190,13 +201,13 @@ struct Index {
     // ---- Queries
 
     void fold(const char* const* cells, int count, char* out, char* spare) const {
-        kernels().semigroup.fold(operation(), cells, count, out, spare);
+        scans.semigroup.fold(operation(), cells, count, out, spare);
     }
 
     // If counting an item twice does no harm, an end matters only if its whole bucket would change
     // the total of the middle, as in _kernels/wide_tree/queries.inc.
     bool matters(const Tree& tree, int64_t bucket, Work& work) const {
-        if (!kernels().idempotent || bucket == tree.size) return true;
+        if (!scans.idempotent || bucket == tree.size) return true;
         const char* const both[] = {work.middle, tree.leaves + bucket * cell_bytes()};
         fold(both, 2, work.total, work.spare);
         return std::memcmp(work.total, work.middle, cell_bytes()) != 0;
@@ -229,7 +240,7 @@ struct Index {
     // Write a cell's result, in the type that users get. Of an operation that picks an item, write
     // that item's position to `work.left` instead.
     void finish(const char* cell, int64_t length, double ddof, char* out, Work& work) const {
-        kernels().finish(operation(), cell, length, ddof, work.left);
+        scans.semigroup.finish(operation(), cell, length, ddof, work.left);
         if (!operation().picks) forest.put_results(0, work.left, 1, out, 0);
     }
 
@@ -245,7 +256,7 @@ struct Index {
         const int pieces = (highest_bit(top.size * cell_bytes() >> 17) + 2) / 2;
         if (first < end) binary_tree::prefetch_cover(top, first, end, pieces);
         // Such ends seldom matter. One line saves the wait for the page's address when they do.
-        if (kernels().idempotent && end - first > 8)
+        if (scans.idempotent && end - first > 8)
             return prefetch_values(start, start + 1), prefetch_values(stop - 1, stop);
         prefetch_values(start, std::min(first << bucket_bits, stop));
         prefetch_values(std::max(end << bucket_bits, start), stop);

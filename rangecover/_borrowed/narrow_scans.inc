@@ -1,5 +1,5 @@
 // Scans of leaves of up to four bytes. Lines are of 64-bit numbers, and these are faster in their
-// own width, more to a vector. scans.inc chooses among them.
+// own width, more to a vector. kernels_simd.cpp chooses among them.
 
 // No scan here takes more leaves than fill so many bytes. Few buckets are larger.
 constexpr int64_t MOST_NARROW_BYTES = 2048;
@@ -99,7 +99,7 @@ struct NarrowKeys {
         return cell;
     }
 
-    // See `CellKernels::thin`. After WIDTH rows, each lane is back in the same column, and a
+    // See `ScanKernels::thin`. After WIDTH rows, each lane is back in the same column, and a
     // bucket is a whole number of such rounds.
     INLINE int64_t thin(const char* rows, int64_t count, int64_t columns, char* kept) const {
         const int64_t period = columns * sizeof(Keys);
@@ -198,8 +198,7 @@ INLINE uint64_t narrow_product(Leaf leaf, int64_t count) {
     }
 }
 
-// For leaves of up to two bytes. Their sum and that of their squares are exact, so nothing is lost
-// when one is taken from the other.
+// For leaves of up to two bytes. Their sum and that of their squares are exact, about any integer.
 template <class Leaf>
 INLINE Variance::Cell narrow_variance(Leaf leaf, int64_t count) {
     using Stored = decltype(leaf(0));
@@ -207,15 +206,13 @@ INLINE Variance::Cell narrow_variance(Leaf leaf, int64_t count) {
     // sum too, if the compiler cannot see that the factor is 1.
     int16_t one = 1;
     asm("" : "+r"(one));
-    // To fit uint16 into int16, which does not change the variance.
-    auto shifted = [&](int64_t i) ALWAYS {
-        return int16_t(leaf(i) - (std::is_same_v<Stored, uint16_t> ? 32768 : 0));
-    };
+    // This fits uint16 into int16.
+    constexpr int pivot = std::is_same_v<Stored, uint16_t> ? 32768 : 0;
     int64_t sum = 0, squares = 0;
     for (int64_t first = 0; first < count; first += RUN) {
         const int64_t some = std::min(RUN, count - first);
         int16_t run[RUN];
-        for (int64_t i = 0; i < some; i++) run[i] = shifted(first + i);
+        for (int64_t i = 0; i < some; i++) run[i] = int16_t(leaf(first + i) - pivot);
         // So that 32 bits are enough, an int16 is multiplied by its low and its high byte apart.
         int32_t values = 0, by_low = 0, by_high = 0;
         for (int64_t i = 0; i < some; i++) {
@@ -226,6 +223,6 @@ INLINE Variance::Cell narrow_variance(Leaf leaf, int64_t count) {
         }
         sum += values, squares += by_low + 256 * int64_t(by_high);
     }
-    const double n = count, pivot = leaf(0), offset = (sum - count * shifted(0)) / n;
-    return {n, pivot, offset, (count * squares - sum * sum) / n};
+    const Variance::Cell cell{double(count), pivot, double(sum), double(squares)};
+    return Variance::about(double(pivot + int(sum) / int(count)), cell);
 }

@@ -7,17 +7,42 @@ from .views import hold
 cimport cython
 cimport numpy as cnp
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int64_t, uintptr_t
+from libcpp.vector cimport vector
 
-from .._input.fast_path cimport data_of, to_python
-from .._stores.kernels cimport NO_MEMORY, is_range
-from .._stores.native cimport arrange
+from .._input.fast_path cimport data_of, shape_of
+from .._stores.kernels cimport NO_MEMORY, Forest, Plan, Tree, is_range
+from .._stores.native cimport arrange, cost_of
 from .._stores.store cimport Store, release_gil, take_gil
+from .._threads.watch cimport Watch
 
 cnp.import_array()
 
-cdef int64_t SLAB_BYTES = 1 << 23  # a build looks for Ctrl-C after each so many
+
+cdef extern from "_borrowed/index.h" namespace "rangecover" nogil:
+    cppclass Layout:
+        const char* first
+        int64_t size, stride, origin
+        vector[int64_t] offsets
+        bint swapped
+
+    cppclass Index:
+        Forest forest
+        Layout values
+        Plan plan
+        Tree top
+        int bucket_bits
+        int64_t column_bytes
+
+        void arrange(int r) except +
+        void place(char* block)
+        int64_t build(int64_t first, int64_t end)
+        void gather(int64_t column, int64_t first, int64_t count, char* to)
+        int64_t query_batch(const int64_t*, const int64_t*, int64_t count, double ddof, char* out)
+        int64_t partial_bytes()
+        int64_t write_partial(int64_t start, int64_t stop, char* out)
+        int64_t join_partials(const char* left, const char* right, char* out)
+        int64_t finish_partial(const char* partial, int64_t length, double ddof, char* out)
 
 
 cdef int64_t checked(int64_t outcome) except -1:
@@ -35,16 +60,19 @@ cdef const char* read_partial(BorrowedStore store, bytes partial) except NULL:
 @cython.final
 @cython.no_gc_clear
 cdef class BorrowedStore(Store):
-    """The values must be contiguous, in C's order or Fortran's. It has no updates."""
+    """The values may have any strides. It has no updates."""
+
+    cdef Index index
+    cdef tuple kept  # the index's memory, and a hold on the values'
 
     def __cinit__(
         self, operation, cnp.ndarray values not None, int64_t capacity=0, int r=0, int64_t origin=0
     ):
         self.leaves = values.view(np.ndarray)  # whose shape and dtype the user cannot change
-        self.describe(self.leaves, len(values))
-        self.size, self.dtype = len(values), self.dtype.newbyteorder("=")
-        self.total_dtype, self.total_shape = operation.result_dtype, self.item_shape
-        arrange(&self.index.forest, operation, self.leaves, self.size, 0)
+        self.describe(operation, self.leaves, len(values))
+        self.size, self.dtype, self.is_read_only = len(values), self.dtype.newbyteorder("="), True
+        arrange(&self.index.forest, operation, shape_of(self.leaves), self.dtype, 0)
+        self.cost = 8 * cost_of(&self.index.forest)
 
         offsets = np.zeros(1, np.int64)
         for axis in range(1, values.ndim):
@@ -59,29 +87,27 @@ cdef class BorrowedStore(Store):
 
         self.r, self.nbytes = self.index.plan.r, self.index.forest.columns * self.index.column_bytes
         cdef cnp.ndarray block = np.empty(self.nbytes + 64, np.uint8)
-        self.kept = block, hold(values), operation.op
+        self.kept = block, hold(values)
         self.index.place(data_of(block) + -<uintptr_t>data_of(block) % 64)
         self.build()
 
     cdef int build(self) except -1:
-        cdef int64_t buckets = self.index.top.size, first = 0, end, outcome
-        cdef int64_t step = max(1, SLAB_BYTES // max(1, self.leaves.nbytes // max(1, buckets)))
-        while first < buckets:
-            end = min(first + step, buckets)
-            released = release_gil((end - first) << self.index.bucket_bits)
-            outcome = self.index.build(first, end)
-            take_gil(released)
-            checked(outcome)
-            PyErr_CheckSignals()
-            first = end
-        return 0
+        cdef int64_t some, done = 0, failure = 0
+        cdef Watch watch = Watch(self.cost << 3)
+        released = release_gil(self.size)
+        while not failure and (some := watch.next(self.index.top.size - done)):
+            failure, done = self.index.build(done, done + some), done + some
+        take_gil(released)
+        watch.check()
+        return checked(failure)
 
-    cdef object item(self, int64_t position):
-        cdef long double number[2]
-        if self.item_shape:
-            return self.pick(position)
-        self.index.gather(0, position, 1, <char*>number)
-        return to_python(self.dtype, <char*>number)
+    cdef void read(self, int64_t position, char* item) noexcept nogil:
+        self.index.gather(0, position, 1, item)
+
+    cdef int64_t reduce(
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+    ) noexcept nogil:
+        return self.index.query_batch(starts, stops, count, ddof, out)
 
     cdef object pick(self, key):
         picked = self.leaves[key]
@@ -89,22 +115,6 @@ cdef class BorrowedStore(Store):
             return picked
         is_a_copy = cnp.PyArray_CHKFLAGS(picked, cnp.NPY_ARRAY_OWNDATA)
         return picked.astype(self.dtype, order="C", copy=not is_a_copy)
-
-    cdef object query(self, int64_t start, int64_t stop, double ddof):
-        cdef long double number[2]
-        cdef tuple shape = self.item_shape
-        cdef cnp.ndarray row = np.empty(shape, self.total_dtype) if shape else None
-        cdef char* out = <char*>number if row is None else data_of(row)
-        checked(self.index.query_batch(&start, &stop, 1, ddof, out))
-        return to_python(self.total_dtype, out) if row is None else row
-
-    cdef int64_t query_batch(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
-    ) except -1:
-        released = release_gil(8 * count * self.index.forest.columns)
-        cdef int64_t empty = self.index.query_batch(starts, stops, count, ddof, out)
-        take_gil(released)
-        return checked(empty)
 
     # ---- Partial totals: cells as bytes, which any store of the same operation can work on.
 
@@ -130,7 +140,7 @@ cdef class BorrowedStore(Store):
 
     def finish(self, partials, lengths, double ddof):
         """Return the results of some partial totals, and any for a range of no length."""
-        cdef cnp.ndarray results = np.zeros((len(partials), *self.item_shape), self.total_dtype)
+        cdef cnp.ndarray results = np.zeros((len(partials), *self.total_shape), self.total_dtype)
         cdef int64_t q, length
         for q, length in zip(range(len(results)), lengths.tolist()):
             if length:

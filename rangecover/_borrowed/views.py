@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.kinds import Array, is_array_like
+from .._input.kinds import Array, is_array_like, is_deferred
 
 
 def cannot_borrow(cause: str) -> ValueError:
@@ -22,18 +22,20 @@ def borrow(values: Any) -> Array:
     ):
         hint = ". View it with np.frombuffer" * isinstance(values, bytes | mmap)
         raise cannot_borrow(f"a {type(values).__name__} is not an array{hint}")
-    if hasattr(values, "__dask_graph__") and values.__dask_graph__() is not None:
+    if is_deferred(values):
         raise cannot_borrow("Dask would compute them all. Use rangecover.dask.ChunkedRangeArray")
+    only_a_copy = cannot_borrow(f"this {type(values).__name__} gives NumPy only a copy")
     try:
         array = np.asarray(values, copy=False)
-    except (RuntimeError, ValueError, DeprecationWarning) as error:
-        raise cannot_borrow(f"this {type(values).__name__} gives NumPy only a copy") from error
+    except (RuntimeError, ValueError, DeprecationWarning, FutureWarning) as error:
+        raise only_a_copy from error
     if array.dtype.kind not in "biufcmM":
         raise cannot_borrow(f"their dtype is {array.dtype}, and not one of numbers or times")
     if array.ndim == 0:
         raise cannot_borrow("they have no axis")
-    if not array.flags.c_contiguous and not array.flags.f_contiguous:
-        raise cannot_borrow("they are not contiguous (for one column of a table, borrow it all)")
+    # Some libraries copy all the same, as pandas 2 does. Then a second view lies elsewhere.
+    if array.size and np.asarray(values).ctypes.data != array.ctypes.data:
+        raise only_a_copy
     return array
 
 

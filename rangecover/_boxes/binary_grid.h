@@ -2,8 +2,9 @@
 // of axes.h, with one cell in each slot. The values lie apart, as the tree's leaves, by their
 // positions.
 #pragma once
-#include "axes.h"
 #include "_kernels/forest.h"
+#include "_threads/watch.h"
+#include "axes.h"
 
 namespace rangecover {
 
@@ -20,13 +21,14 @@ class BinaryGrid {
         forest.tree.kernels->semigroup->lift(forest.tree, position, 1, leaf(position));
     }
 
-    int refresh_above(const Box& box) const {
+    int refresh_above(const Box& box, Watch* watch = nullptr) const {
         int failure = 0;
         axes.each_above(box, [&](int64_t slot, Parts parts) {
+            if (failure || (watch && !watch->tick())) return;
             const char* cells[1 << 5];
             for (int64_t k = 0; k < parts.count; k++)
                 cells[k] = cell(slot + parts.first + k * parts.step);
-            if (!failure) failure = fold(cells, parts.count, cell(slot));
+            failure = fold(cells, parts.count, cell(slot));
         });
         return failure;
     }
@@ -82,9 +84,10 @@ class BinaryGrid {
         std::memset(tree.leaves + shape.size * tree.leaf_bytes, 0, 4 * tree.leaf_bytes);
     }
 
-    void build() const {
-        for (int64_t position = 0; position < shape.size; position++) lift(position);
-        refresh_above(shape.whole());
+    void build(Watch& watch) const {
+        for (int64_t position = 0; position < shape.size && watch.tick(); position++)
+            lift(position);
+        refresh_above(shape.whole(), &watch);
     }
 
     void write_batch(const int64_t* positions, const char* items, int64_t count) const {
@@ -93,30 +96,24 @@ class BinaryGrid {
         refresh(positions, count);
     }
 
-    // Results are finished a block at a time, as windows' are.
     int64_t query_batch(const int64_t* starts, const int64_t* stops, int64_t count, double ddof,
                         char* out) const {
         const Tree& tree = forest.tree;
-        const Scratch scratch(BLOCK * (tree.cell_bytes + tree.result_bytes) + 8 * most_pieces());
+        const Scratch scratch(tree.cell_bytes + 8 * most_pieces());
         if (!scratch.data) return NO_MEMORY;
-        char *const totals = scratch.data, *const wide = totals + BLOCK * tree.cell_bytes;
-        const char** const pieces =
-            reinterpret_cast<const char**>(wide + BLOCK * tree.result_bytes);
-        std::memset(totals, 0, BLOCK * tree.cell_bytes);
-        const int64_t bytes = forest.column_result_bytes();
-        int64_t lengths[BLOCK] = {}, empty = 0;
-        for (int64_t done = 0; done < count; done += BLOCK) {
-            const int64_t some = std::min<int64_t>(BLOCK, count - done);
-            for (int64_t q = 0; q < some; q++) {
-                const int64_t start = starts[done + q], stop = stops[done + q];
-                empty += start == stop;
-                if (start == stop) continue;
+        char* const total = scratch.data;
+        const char** const pieces = reinterpret_cast<const char**>(total + tree.cell_bytes);
+        int64_t empty = 0;
+        for (int64_t q = 0; q < count; q++, out += forest.column_result_bytes()) {
+            alignas(16) char wide[32] = {};
+            if (starts[q] < stops[q]) {
                 Box box;
-                lengths[q] = shape.locate(start, stop, box);
-                fold(pieces, list_pieces(start, stop, pieces), totals + q * tree.cell_bytes);
+                fold(pieces, list_pieces(starts[q], stops[q], pieces), total);
+                const int64_t length = shape.locate(starts[q], stops[q], box);
+                tree.kernels->semigroup->finish(tree, total, length, ddof, wide);
             }
-            tree.kernels->windows.finish(tree, totals, lengths, ddof, wide);
-            forest.put_results(0, wide, some, out + done * bytes, bytes);
+            empty += starts[q] == stops[q];
+            forest.put_results(0, wide, 1, out, 0);
         }
         return empty;
     }

@@ -2,6 +2,8 @@
 axes.h. They trust their caller for the boxes in a batch too.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .memory import claim
@@ -10,14 +12,16 @@ cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 from libcpp.vector cimport vector
 
-from .._input.fast_path cimport data_of, int64s, to_python
-from .._trees.digits cimport LARGEST_R
-from .._stores.kernels cimport NO_MEMORY, Forest
-from .._stores.native cimport allocate, arrange, view_of_leaves
+from .._input.fast_path cimport data_of, int64s, shape_of
+from .._stores.kernels cimport Forest
+from .._stores.native cimport allocate, arrange, cost_of, fill, view_of_leaves
 from .._stores.objects cimport SlotStore
 from .._stores.store cimport Store, release_gil, take_gil
+from .._threads.watch cimport Watch
+from .._trees.digits cimport LARGEST_R
 
 cnp.import_array()
 
@@ -32,7 +36,7 @@ cdef extern from "_boxes/wide_grid.h" namespace "rangecover" nogil:
         Forest forest
         double arrange(int r) except +
         void place(char* block) except +
-        void build()
+        void build(Watch&)
         char* leaf(int64_t position)
         int64_t query_batch(const int64_t*, const int64_t*, int64_t count, double ddof, char* out)
         void write_batch(const int64_t* positions, const char* items, int64_t count)
@@ -44,7 +48,7 @@ cdef extern from "_boxes/binary_grid.h" namespace "rangecover" nogil:
         Forest forest
         double arrange(int r, bint are_objects) except +
         void place(char* block)
-        void build()
+        void build(Watch&)
         char* leaf(int64_t position)
         int64_t most_pieces()
         int64_t list_pieces(int64_t start, int64_t stop, const char** pieces)
@@ -57,13 +61,9 @@ def grid_store(tuple shape, operation, cnp.ndarray values not None, int64_t capa
     """Return the store for a grid of a shape, given its values along one axis."""
     cdef Forest forest
     r = r or LARGEST_R
-    if operation.row is None:
+    if operation.kernel is None:
         return ObjectGridStore(shape, operation, values, r)
-    if len(values) > operation.most_items:
-        raise MemoryError(
-            f"a {operation.op} of {values.dtype} takes up to {operation.most_items} items"
-        )
-    arrange(&forest, operation, values, 0, 0)
+    arrange(&forest, operation, (len(values),), values.descr, 0)
     kind = BinaryGridStore if forest.tree.kernels.semigroup else WideGridStore
     return kind(shape, operation, values, r)
 
@@ -76,35 +76,12 @@ cdef int arrange_shape(Shape* shape, tuple lengths) except -1:
 
 @cython.no_gc_clear
 cdef class NumberGridStore(Store):
-    cdef object function  # keeps a user's compiled function alive
-
     def __cinit__(self, tuple shape, operation, cnp.ndarray values not None, int r):
-        self.describe(values, len(values))
-        self.total_dtype, self.total_shape, self.size = operation.result_dtype, (), len(values)
-        self.function = operation.op if operation.address else None
-
-    cdef int64_t reduce(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
-    ) noexcept:
-        return 0
+        self.describe(operation, values, len(values))
+        self.size, self.cost = len(values), 1 << min(2 * len(shape) - 2, 16)
 
     cdef void write(self, const int64_t* positions, const char* items, int64_t count) noexcept:
         pass
-
-    cdef object query(self, int64_t start, int64_t stop, double ddof):
-        cdef long double number[2]
-        self.query_batch(&start, &stop, 1, ddof, <char*>number)
-        return to_python(self.total_dtype, <char*>number)
-
-    cdef int64_t query_batch(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
-    ) except -1:
-        released = release_gil(4 * count)
-        cdef int64_t empty = self.reduce(starts, stops, count, ddof, out)
-        take_gil(released)
-        if empty == NO_MEMORY:
-            raise MemoryError
-        return empty
 
     cdef object write_range(self, int64_t first, cnp.ndarray values):
         """A grid has a range of one item only."""
@@ -127,23 +104,26 @@ cdef class WideGridStore(NumberGridStore):
         cdef char* first
         arrange_shape(&self.grid.shape, shape)
         cdef cnp.ndarray columns = np.moveaxis(values.reshape(shape), self.grid.shape.longest, 0)
+        on_columns = replace(operation, columns=shape_of(columns)[1:])
 
         def plan(int r):
-            arrange(&self.grid.forest, operation, columns, len(columns), r)
+            arrange(&self.grid.forest, on_columns, shape_of(columns), self.dtype, r)
             return self.grid.arrange(r)
 
         with claim(plan, r, shape) as self.nbytes:
             block = allocate(self.nbytes, &first)
             self.grid.place(first)
-        leaves = view_of_leaves(&self.grid.forest, block, columns, len(columns), True)
-        cnp.PyArray_CopyInto(leaves, columns)
+        leaves = view_of_leaves(&self.grid.forest, block, shape_of(columns), self.dtype)
         self.leaves = np.moveaxis(leaves, 0, self.grid.shape.longest)
+        fill(&self.grid.forest, leaves, columns)
+        cdef Watch watch = Watch(len(columns))
         released = release_gil(self.size)
-        self.grid.build()
+        self.grid.build(watch)
         take_gil(released)
+        watch.check()
 
-    cdef object item(self, int64_t position):
-        return to_python(self.dtype, self.grid.leaf(position))
+    cdef void read(self, int64_t position, char* item) noexcept nogil:
+        memcpy(item, self.grid.leaf(position), self.grid.forest.tree.leaf_bytes)
 
     cdef object pick(self, key):
         """A grid picks all of its items, or else reads `leaves` itself."""
@@ -151,7 +131,7 @@ cdef class WideGridStore(NumberGridStore):
 
     cdef int64_t reduce(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
-    ) noexcept:
+    ) noexcept nogil:
         return self.grid.query_batch(starts, stops, count, ddof, out)
 
     cdef void write(self, const int64_t* positions, const char* items, int64_t count) noexcept:
@@ -166,19 +146,22 @@ cdef class BinaryGridStore(NumberGridStore):
     def __cinit__(self, tuple shape, operation, cnp.ndarray values not None, int r):
         cdef char* first
         arrange_shape(&self.grid.shape, shape)
-        arrange(&self.grid.forest, operation, values, 0, 0)
+        arrange(&self.grid.forest, operation, (0,), self.dtype, 0)
+        self.cost *= cost_of(&self.grid.forest)
         with claim(lambda r: self.grid.arrange(r, False), r, shape) as self.nbytes:
             block = allocate(self.nbytes, &first)
         self.grid.place(first)
-        self.leaves = view_of_leaves(&self.grid.forest, block, values, self.size, True)
+        self.leaves = view_of_leaves(&self.grid.forest, block, (self.size,), self.dtype)
         cnp.PyArray_CopyInto(self.leaves, values)
+        cdef Watch watch = Watch(self.cost)
         released = release_gil(self.size)
-        self.grid.build()
+        self.grid.build(watch)
         take_gil(released)
+        watch.check()
 
     cdef int64_t reduce(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
-    ) noexcept:
+    ) noexcept nogil:
         return self.grid.query_batch(starts, stops, count, ddof, out)
 
     cdef void write(self, const int64_t* positions, const char* items, int64_t count) noexcept:
@@ -193,9 +176,8 @@ cdef class ObjectGridStore(SlotStore):
     cdef BinaryGrid grid
 
     def __cinit__(self, tuple shape, operation, cnp.ndarray values not None, int r):
-        self.describe(values, len(values))
-        self.total_dtype, self.total_shape, self.size = self.dtype, (), len(values)
-        self.function = operation.combine
+        self.describe(operation, values, len(values))
+        self.size = len(values)
         arrange_shape(&self.grid.shape, shape)
         self.fold_for(&self.grid.forest.tree)
         with claim(lambda r: self.grid.arrange(r, True), r, shape) as nbytes:

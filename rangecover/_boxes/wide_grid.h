@@ -4,8 +4,10 @@
 // with a whole row in each slot. The rows of values are the columns of a forest. Each other row is
 // the total of some rows, item by item, so its leaves are cells. They lie before its other cells.
 #pragma once
-#include "axes.h"
 #include "_kernels/forest.h"
+#include "_threads/watch.h"
+#include "axes.h"
+#include "kernels.h"
 
 namespace rangecover {
 
@@ -49,6 +51,7 @@ inline void list_lines(const Plan& plan, int64_t first, int64_t last, BoxPieces&
 }
 
 class WideGrid {
+    const BoxKernels* kernels;
     Axes axes;
     std::vector<char*> rows;  // for each slot, its row's cells
     int64_t upper_bytes, upper_leaves_bytes;
@@ -98,8 +101,7 @@ class WideGrid {
         }
         const Rows values{sources, sources + value_rows},
             upper{sources + back, sources + parts.count};
-        return forest.tree.kernels->boxes.merge(forest.tree, values, upper, first, last,
-                                                rows[slot]);
+        return kernels->merge(forest.tree, values, upper, first, last, rows[slot]);
     }
 
     void refresh_above(const Box& box) const {
@@ -137,7 +139,7 @@ class WideGrid {
             if (i >= 0)
                 put(path.rows[0] - forest.leaves_bytes + path.x * tree.leaf_bytes,
                     items + i * tree.leaf_bytes);
-            tree.kernels->boxes.climb(tree, path, next);
+            kernels->climb(tree, path, next);
         }
     }
 
@@ -167,6 +169,7 @@ class WideGrid {
 
     // Once the shape and the forest are arranged. Returns the bytes of the whole grid.
     double arrange(int r) {
+        kernels = forest.find_kernels<BoxKernels>();
         const int64_t cell_bytes = forest.tree.cell_bytes;
         upper_leaves_bytes = forest.plan.leaves * cell_bytes;
         upper_bytes = upper_leaves_bytes + forest.column_bytes - forest.leaves_bytes;
@@ -196,13 +199,13 @@ class WideGrid {
         return leaf_at(coordinates);
     }
 
-    // Once the values are in place.
-    void build() {
+    // Once the forest is built.
+    void build(Watch& watch) {
         const int64_t length = shape.lengths[along()];
-        forest.build(length);
         axes.each_above(shape.whole(), [&](int64_t slot, Parts parts) {
+            if (!watch.tick()) return;
             merge(slot, parts, 0, length - 1);
-            forest.tree.kernels->build(tree_of(rows[slot]));
+            forest.tree.kernels->build(tree_of(rows[slot]), 0, length);
         });
     }
 
@@ -222,7 +225,7 @@ class WideGrid {
             else
                 clear(next);
             alignas(16) char wide[16];
-            forest.tree.kernels->boxes.query(forest.tree, box, next, ddof, wide);
+            kernels->query(forest.tree, box, next, ddof, wide);
             if (q < 0) continue;
             empty += starts[q] == stops[q];
             forest.put_results(0, wide, 1, out + q * forest.column_result_bytes(), 0);

@@ -4,15 +4,15 @@ The format codes and the buffers' layouts are in the specification that `arrow_s
 """
 
 import datetime
+from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arrow_structs import Chunk, Field, read_array, read_stream
 from .column import Column, Piece, decoded, in_order, side_by_side, with_missing, with_missing_rows
-from .kinds import Array, Mask
+from .kinds import Array, Mask, is_array_like
 from .times import ATTOSECONDS
 
 UNITS = {"s": "s", "m": "ms", "u": "us", "n": "ns"}
@@ -44,9 +44,13 @@ def read_arrow(source: Any) -> Column:
         field, chunks = read_array(*source.__arrow_c_array__())
     else:
         field, chunks = read_stream(source.__arrow_c_stream__())
-    if field.extension not in KNOWN_EXTENSIONS or field.format.startswith("w:"):
-        raise OpaqueType(*unknown(f"type {field.extension or field.format!r}").args)
     spans = [Span(chunk, 0, chunk.length) for chunk in chunks or [Chunk()]]
+    if field.extension not in KNOWN_EXTENSIONS or field.format.startswith("w:"):
+        # The library would give NumPy the stored values, but might round them or drop their order.
+        if is_array_like(source):
+            with suppress(UnknownType):
+                return read_column(field._replace(extension=""), spans, [None] * len(spans))
+        raise OpaqueType(*unknown(f"type {field.extension or field.format!r}").args)
     if field.format != "+s" or not field.children:
         return read_column(field, spans, [None] * len(spans))
     missing_rows = [span.missing() for span in spans]
@@ -89,39 +93,22 @@ class Span:
         return ~self.bits(0) if self.chunk.null_count and self.chunk.has_buffer(0) else None
 
 
+class Pieces(NamedTuple):
+    """A piece for each chunk, and what the type of their single values says of them."""
+
+    pieces: list[Piece]
+    order: Array | None = None
+    zone: str | None = None
+
+
 def read_column(field: Field, spans: list[Span], missing_rows: list[Mask | None]) -> Column:
-    pieces = [
-        with_missing_rows(read_piece(field, span), rows)
-        for span, rows in zip(spans, missing_rows, strict=True)
-    ]
-    if field.format in ("+l", "+L"):
-        pieces = of_one_width(pieces)
-    column = with_missing(pieces, None)
-    if field.dictionary and field.ordered:
-        column = in_order(column, common_order(field.dictionary, spans))
-    code, _, zone = (field.dictionary or field).format.partition(":")
-    return replace(column, zone=zone) if code.startswith("ts") and zone else column
+    pieces, order, zone = read_pieces(field, spans)
+    column = with_missing(list(map(with_missing_rows, pieces, missing_rows)), None)
+    return replace(column if order is None else in_order(column, order), zone=zone)
 
 
-def of_one_width(pieces: list[Piece]) -> list[Piece]:
-    """A chunk whose lists are all missing does not know how long they should be."""
-    shapes = {data.shape[1:] for data, _ in pieces if data.size}
-    if len(shapes) > 1:
-        raise unknown("lists of different lengths")
-    shape = shapes.pop() if shapes else (0,)
-    widened = []
-    for piece in pieces:
-        whole = (len(piece.data), *shape)
-        is_blank = piece.data.size == 0
-        widened.append(
-            Piece(np.zeros(whole, piece.data.dtype), np.ones(whole, bool)) if is_blank else piece
-        )
-    return widened
-
-
-def common_order(field: Field, spans: list[Span]) -> Array:
+def common_order(pieces: list[Piece]) -> Array:
     """Each chunk has a dictionary of its own. The longest must say all that the others do."""
-    pieces = [read_piece(field, span.labels()) for span in spans]
     orders = [data if missing is None else data[~missing] for data, missing in pieces]
     longest = max(orders, key=len)
     for order in orders:
@@ -134,39 +121,60 @@ def common_order(field: Field, spans: list[Span]) -> Array:
     return longest
 
 
-def read_piece(field: Field, span: Span) -> Piece:
+def read_pieces(field: Field, spans: list[Span]) -> Pieces:
+    """Read all the chunks together, so that the result does not depend on where they are cut."""
     code, _, details = field.format.partition(":")
     if field.extension not in KNOWN_EXTENSIONS:
         raise unknown(f"type {field.extension!r}")
-    if code == "+r":  # runs of one value, and where each ends
-        ends, values = (read_piece(field.children[k], span.whole_child(k)) for k in (0, 1))
-        runs = np.searchsorted(ends.data, span.start + np.arange(span.length), "right")
-        return decoded(values, Piece(runs, None))
-    if code in ("+l", "+L"):
-        return read_lists(field, span)
     if code == "n":
-        return Piece(np.zeros(span.length), np.ones(span.length, bool))
+        return Pieces([Piece(np.zeros(span.length), np.ones(span.length, bool)) for span in spans])
     if code == "+w":  # lists of one length are rows
         width = int(details)
-        data, missing = read_piece(field.children[0], span.child(0, width))
-        shape = (span.length, width, *data.shape[1:])
-        rows = Piece(data.reshape(shape), None if missing is None else missing.reshape(shape))
-        return with_missing_rows(rows, span.missing())
-    missing = span.missing()
-    piece = Piece(read_data(field, span, missing), missing)
-    if field.dictionary:
-        return decoded(read_piece(field.dictionary, span.labels()), piece)
-    return piece
+        inner = read_pieces(field.children[0], [span.child(0, width) for span in spans])
+        rows = [as_rows(*both, width) for both in zip(inner.pieces, spans, strict=True)]
+        return inner._replace(pieces=rows)
+
+    # These three give each item's places among some inner values.
+    if code == "+r":  # runs of one value, and where each ends
+        ends, inner = (
+            read_pieces(field.children[k], [span.whole_child(k) for span in spans]) for k in (0, 1)
+        )
+        places = [
+            Piece(np.searchsorted(end.data, span.start + np.arange(span.length), "right"), None)
+            for end, span in zip(ends.pieces, spans, strict=True)
+        ]
+    elif code in ("+l", "+L"):
+        inner, places = read_lists(field, spans)
+    else:
+        masks = [(span, span.missing()) for span in spans]
+        places = [Piece(read_data(field, span, missing), missing) for span, missing in masks]
+        if not field.dictionary:
+            return Pieces(places, zone=details if code.startswith("ts") and details else None)
+        inner = read_pieces(field.dictionary, [span.labels() for span in spans])
+        inner = inner._replace(order=common_order(inner.pieces)) if field.ordered else inner
+    return inner._replace(pieces=list(map(decoded, inner.pieces, places)))
 
 
-def read_lists(field: Field, span: Span) -> Piece:
-    """Lists that happen to be of one length are rows too."""
-    ends, missing = span.numbers("i4" if field.format == "+l" else "i8", more=1), span.missing()
-    widths = np.unique(np.diff(ends) if missing is None else np.diff(ends)[~missing])
+def as_rows(piece: Piece, span: Span, width: int) -> Piece:
+    shape = (span.length, width, *piece.data.shape[1:])
+    missing = None if piece.missing is None else piece.missing.reshape(shape)
+    return with_missing_rows(Piece(piece.data.reshape(shape), missing), span.missing())
+
+
+def read_lists(field: Field, spans: list[Span]) -> tuple[Pieces, list[Piece]]:
+    """Lists that happen to be of one length are rows too. A missing one may have any length."""
+    widths, firsts, children = set[int](), [], []
+    for span in spans:
+        ends, missing = span.numbers("i4" if field.format == "+l" else "i8", more=1), span.missing()
+        widths.update(np.unique(np.diff(ends) if missing is None else np.diff(ends)[~missing]))
+        first, last = ends[[0, -1]].tolist() if span.length else (0, 0)
+        children.append(Span(span.chunk.child(0), first, last - first))
+        firsts.append((ends[:-1, None] - first, missing))
     if len(widths) > 1:
         raise unknown("lists of different lengths")
-    places = with_missing_rows(Piece(ends[:-1, None] + np.arange(widths.sum()), None), missing)
-    return decoded(read_piece(field.children[0], span.whole_child(0)), places)
+    steps = np.arange(sum(widths))
+    places = [with_missing_rows(Piece(first + steps, None), missing) for first, missing in firsts]
+    return read_pieces(field.children[0], children), places
 
 
 def read_data(field: Field, span: Span, missing: Mask | None) -> Array:
@@ -177,13 +185,11 @@ def read_data(field: Field, span: Span, missing: Mask | None) -> Array:
         return span.bits(1)
     if code == "tdD":
         return span.numbers("i4").astype("M8[D]")
-    places = range(span.length) if missing is None else np.flatnonzero(~missing).tolist()
+    places = np.arange(span.length) if missing is None else np.flatnonzero(~missing)
     if code == "tin":
         return read_intervals(span, places)
-    if code in ("u", "U", "vu"):
-        items: list[Any] = [text.decode() for text in read_strings(span, code, places)]
-    elif code in ("z", "Z", "vz"):
-        items = read_strings(span, code.replace("z", "u").replace("Z", "U"), places)
+    if code.lower() in ("u", "vu", "z", "vz"):
+        items = span.chunk.strings(*locate_strings(span, code, places), code[-1] in "uU")
     elif code in ("d", "_pli128", "_plu128"):  # polars has integers of 128 bits
         items = read_long_numbers(span, code, details, places)
     elif code.startswith("tt"):
@@ -213,21 +219,16 @@ def read_intervals(span: Span, places: Any) -> Array:
     return durations.view("m8[us]")
 
 
-def read_strings(span: Span, code: str, places: Any) -> list[bytes]:
-    if code != "vu":
-        ends = span.numbers("i4" if code == "u" else "i8", more=1).tolist() or [0]
-        text = span.chunk.bytes(2, ends[0], ends[-1]).tobytes()
-        bounds = list(pairwise(end - ends[0] for end in ends))
-        return [text[slice(*bounds[k])] for k in places]
+def locate_strings(span: Span, code: str, places: Array) -> tuple[Array, Array, Array]:
+    """Return the buffer that each string is in, where it starts there, and its length."""
+    if not code.startswith("v"):
+        ends = span.numbers("i4" if code.islower() else "i8", more=1)
+        return np.full(len(places), 2), ends[places], np.diff(ends)[places]
     # A view is a length, and then a short string itself, or else where a long one lies.
-    views = span.numbers([("length", "i4"), ("prefix", "i4"), ("buffer", "i4"), ("start", "i4")])
-    raw = views.tobytes()
-    return [
-        raw[16 * k + 4 : 16 * k + 4 + length]
-        if length <= 12
-        else span.chunk.bytes(2 + buffer, start, start + length).tobytes()
-        for k, (length, _, buffer, start) in zip(places, views[places].tolist(), strict=True)
-    ]
+    lengths, _, buffers, starts = span.numbers("V16")[places].view("i4").reshape(-1, 4).T
+    is_short = lengths <= 12
+    inline = 16 * (span.start + places) + 4
+    return np.where(is_short, 1, 2 + buffers), np.where(is_short, inline, starts), lengths
 
 
 def read_long_numbers(span: Span, code: str, details: str, places: Any) -> list[Any]:

@@ -5,6 +5,8 @@ https://arrow.apache.org/docs/format/CDataInterface.html defines them.
 
 from collections import namedtuple
 
+import numpy as np
+
 cimport cython
 cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetPointer
@@ -108,7 +110,7 @@ cdef class Chunk:
             raise ValueError("this Arrow array lacks its dictionary")
         return Chunk().showing(self.array.dictionary, self)
 
-    def has_buffer(self, int64_t index):
+    cpdef bint has_buffer(self, int64_t index) noexcept:
         return 0 <= index < self.buffer_count and self.array.buffers[index] is not NULL
 
     def bytes(self, int64_t index, int64_t start, int64_t stop):
@@ -123,6 +125,23 @@ cdef class Chunk:
         cnp.set_array_base(view, self)
         cnp.PyArray_CLEARFLAGS(view, cnp.NPY_ARRAY_WRITEABLE)
         return view
+
+    def strings(self, buffers, starts, lengths, bint are_text):
+        """Return a list of some strings, or of bytes, which lie at these places in the buffers."""
+        cdef cnp.ndarray places = np.array([buffers, starts, lengths], np.int64)
+        cdef int64_t k, buffer, start, length, count = places.shape[1]
+        cdef const int64_t* place = <int64_t*>cnp.PyArray_DATA(places)
+        cdef const char* first
+        cdef list found = []
+        for k in range(count):
+            buffer, start, length = place[k], place[count + k], place[2 * count + k]
+            if length and (not self.has_buffer(buffer) or start < 0 or length < 0):
+                raise ValueError("this Arrow array lacks a buffer that its type needs")
+            first = b""
+            if length:
+                first = <char*>self.array.buffers[buffer] + start
+            found.append(first[:length].decode("utf-8") if are_text else <object>first[:length])
+        return found
 
 
 def read_array(schema_capsule, array_capsule):

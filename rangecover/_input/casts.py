@@ -39,7 +39,8 @@ def cast(values: Any, dtype: DType) -> Array:
     ):  # missing values suit any dtype that has them, whatever their own
         return np.full(array.shape, "NaT" if dtype.kind in "mM" else np.nan, dtype)
     if dtype.kind in "mM":
-        return cast_times(array, dtype)
+        times = fast_times(array.tolist(), dtype) if array.dtype.kind in "OUT" else None
+        return cast_times(array, dtype) if times is None or times.shape != array.shape else times
     if array.dtype.kind == "O":
         return cast_objects(np.where(missing, np.nan, array), dtype)
     return cast_numbers(array, dtype)

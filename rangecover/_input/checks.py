@@ -2,7 +2,6 @@
 
 import operator
 import reprlib
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -110,13 +109,3 @@ def check_out(out: Any, shape: tuple[int, ...]) -> None:
         raise ValueError(f"out has shape {out.shape}, but the results have shape {shape}")
     if not out.flags.writeable:
         raise ValueError("out is read-only")
-
-
-def check_ddof(ddof: Any, op: Any) -> float:
-    if not isinstance(ddof, Real):
-        raise TypeError(f"ddof must be a number, not {reprlib.repr(ddof)}")
-    if ddof and not (isinstance(op, str) and op in ("var", "std")):
-        raise ValueError("ddof goes with var and std only")
-    if not 0 <= float(ddof) < np.inf:
-        raise ValueError(f"ddof must be from 0 up, not {ddof}")
-    return int(float(ddof)) if float(ddof).is_integer() else float(ddof)

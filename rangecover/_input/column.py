@@ -155,7 +155,7 @@ def decoded(labels: Piece, codes: Piece) -> Piece:
     if len(labels.data) == 0:
         shape = places.shape + labels.data.shape[1:]
         return Piece(np.zeros(shape, labels.data.dtype), np.ones(shape, bool))
-    places = places if missing is None else places * ~missing
+    places = np.asarray(places if missing is None else places * ~missing, np.intp)
     own_missing = None if labels.missing is None else labels.missing[places]
     return with_missing_rows(Piece(labels.data.take(places, axis=0), own_missing), missing)
 
@@ -164,7 +164,7 @@ def in_order(column: Column, labels: Array) -> Column:
     """Note that a column's values are these labels, which run from the least up."""
     if labels.dtype.kind in "biufmM" and np.all(labels[:-1] < labels[1:]):
         return column  # the order that they have anyway
-    return replace(column, orders=(Column(labels).objects(),))
+    return replace(column, orders=(Column(labels).objects(),) * column.width)
 
 
 def side_by_side(columns: list[Column]) -> Column:

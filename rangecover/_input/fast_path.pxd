@@ -1,5 +1,6 @@
 cimport numpy as cnp
 from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.object cimport Py_TPFLAGS_HEAPTYPE, Py_TYPE
 from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
 
@@ -32,6 +33,7 @@ cdef extern from *:
     bint is_numpy_integer(object)
 
 
+cdef bint read_instant(value, cnp.dtype dtype, bint zoned, int64_t* to) except -1
 cdef bint read_into(value, cnp.dtype dtype, tuple shape, char* to) except -1
 cdef cnp.ndarray fast_values(value, cnp.dtype dtype)
 cdef cnp.ndarray fast_positions(value)
@@ -41,6 +43,16 @@ cdef object to_python(cnp.dtype dtype, const char* number)
 
 cdef inline NumberType type_of(cnp.dtype dtype) noexcept:
     return number_type(dtype.kind, dtype.itemsize)
+
+
+cdef inline bint is_marker(item) except -1:
+    """Say whether this is None, pandas's NA or NaT, or NumPy's masked constant."""
+    if item is None:
+        return True
+    # By name, since importing their modules is slow.
+    return Py_TYPE(item).tp_flags & Py_TPFLAGS_HEAPTYPE and type(item).__name__ in (
+        "NAType", "NaTType", "MaskedConstant"
+    )
 
 
 cdef inline bint read_small(PyObject* value, int64_t* result) noexcept:

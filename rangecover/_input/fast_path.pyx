@@ -1,5 +1,5 @@
-"""Reads ordinary arguments without running Python code: numbers, times, and lists, tuples and
-arrays of them.
+"""Reads ordinary arguments without running Python code: numbers, times, missing values, and lists,
+tuples and arrays of them.
 
 Nothing here raises an error about a value. What is unusual, or not held by the type that is
 wanted, is declined. Then `casts.py` or `checks.py` converts it, or says what is wrong.
@@ -10,7 +10,8 @@ from cpython cimport datetime as dt
 from cpython.complex cimport PyComplex_FromDoubles, PyComplex_ImagAsDouble, PyComplex_RealAsDouble
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
-from libc.stdint cimport int64_t, uint64_t
+from libc.math cimport NAN, isnan
+from libc.stdint cimport INT64_MIN, int64_t, uint64_t
 from libc.string cimport memcpy
 
 from .times cimport __builtin_add_overflow, __builtin_mul_overflow, convert_time, unit_of
@@ -21,6 +22,17 @@ dt.import_datetime()
 
 cdef extern from *:
     object PyArray_Scalar(void* data, cnp.dtype dtype, void* base)
+    bint PyUnicode_IS_ASCII(object)
+    const char* ascii_of "(const char*)PyUnicode_DATA"(object)
+
+
+cdef extern from "_input/iso_times.h" namespace "rangecover":
+    int64_t days_since_1970(unsigned year, unsigned month, unsigned day)
+
+    cppclass IsoTime:
+        int64_t seconds, nanoseconds
+        bint has_zone
+        bint read(const char* text, int64_t length)
 
 
 cdef cnp.dtype INT64 = cnp.dtype("int64"), FLOAT64 = cnp.dtype("float64")
@@ -66,14 +78,6 @@ cdef bint read_numbers(
     return True
 
 
-cdef inline int64_t days_since_1970(date) noexcept:
-    """As `toordinal`, without a call. Years are counted from March, so that leap days come last."""
-    cdef unsigned int month = dt.date_month(date), year = dt.date_year(date) - (month < 3)
-    cdef unsigned int before_month = (153 * ((month + 9) % 12) + 2) // 5
-    cdef unsigned int before_year = 365 * year + year // 4 - year // 100 + year // 400
-    return <int64_t>(before_year + before_month) + dt.date_day(date) - 719_469
-
-
 cdef bint read_python_time(value, cnp.dtype dtype, int64_t* to) except -1:
     """Read a date, a datetime or a timedelta, of the standard library or of pandas."""
     cdef int64_t days, seconds = 0, microseconds = 0
@@ -81,9 +85,9 @@ cdef bint read_python_time(value, cnp.dtype dtype, int64_t* to) except -1:
         days, seconds = dt.timedelta_days(value), dt.timedelta_seconds(value)
         microseconds = dt.timedelta_microseconds(value)
     elif type(value) is dt.date and dtype.kind == c"M":
-        days = days_since_1970(value)
+        days = days_since_1970(dt.date_year(value), dt.date_month(value), dt.date_day(value))
     elif type(value) is dt.datetime and dtype.kind == c"M":
-        days = days_since_1970(value)
+        days = days_since_1970(dt.date_year(value), dt.date_month(value), dt.date_day(value))
         seconds = 3600 * dt.datetime_hour(value) + 60 * dt.datetime_minute(value)
         seconds, microseconds = seconds + dt.datetime_second(value), dt.datetime_microsecond(value)
         offset = None if dt.datetime_tzinfo(value) is None else value.utcoffset()
@@ -99,6 +103,23 @@ cdef bint read_python_time(value, cnp.dtype dtype, int64_t* to) except -1:
         not __builtin_mul_overflow(days, MICROSECONDS_A_DAY, to)
         and not __builtin_add_overflow(to[0], 1_000_000 * seconds + microseconds, to)
         and convert_time(to[0], cnp.NPY_FR_us, 1, dtype, to)
+    )
+
+
+cdef bint read_instant(value, cnp.dtype dtype, bint zoned, int64_t* to) except -1:
+    """Read a time, or ISO text, that must have a zone or must have none. `dtype` is a datetime."""
+    cdef IsoTime time
+    cdef int64_t part
+    if not isinstance(value, str):
+        has_zone = isinstance(value, dt.datetime) and dt.datetime_tzinfo(value) is not None
+        return zoned == has_zone and read_scalar(value, dtype, <char*>to)
+    return (
+        PyUnicode_IS_ASCII(value) and time.read(ascii_of(value), len(value))
+        and time.has_zone == zoned and convert_time(time.seconds, cnp.NPY_FR_s, 1, dtype, to)
+        and (not time.nanoseconds or (
+            convert_time(time.nanoseconds, cnp.NPY_FR_ns, 1, dtype, &part)
+            and not __builtin_add_overflow(to[0], part, to)
+        ))
     )
 
 
@@ -125,16 +146,25 @@ cdef bint read_scalar(value, cnp.dtype dtype, char* to) except -1:
         return wanted.kind == (c"M" if cnp.is_datetime64_object(value) else c"m") and convert_time(
             time.obval, time.obmeta.base, time.obmeta.num, dtype, <int64_t*>to
         )
+    elif isinstance(value, str):
+        return wanted.kind == c"M" and read_instant(value, dtype, False, <int64_t*>to)
     elif isinstance(value, cnp.generic):
         source = cnp.PyArray_DescrFromScalar(value)
         if not is_number(type_of(source)):
             return False
         cnp.PyArray_ScalarAsCtype(value, &number)
         return read_numbers(source, <char*>&number, 1, dtype, to)
+    elif wanted.is_time() and read_python_time(value, dtype, <int64_t*>to):
+        return True
+    elif wanted.kind in b"fcmM" and is_marker(value):
+        number.reals[0], given = NAN, number_type(c"f", 8)
     else:
-        return wanted.is_time() and read_python_time(value, dtype, <int64_t*>to)
+        return False
     if wanted.bytes == 8 and given.bytes == 8 and wanted.kind == given.kind:
         memcpy(to, &number, 8)
+        return True
+    if wanted.is_time() and given.kind == c"f" and isnan(number.reals[0]):
+        (<int64_t*>to)[0] = INT64_MIN  # NaT
         return True
     return is_number(wanted) and convert(given, <char*>&number, 1, wanted, to)
 
@@ -263,6 +293,19 @@ cdef cnp.ndarray broadcast_to(cnp.ndarray array, tuple shape):
 def fast_times(values, cnp.dtype dtype not None):
     """Return a list of ordinary times as an array, or None."""
     return fast_values(values, dtype)
+
+
+def fast_instants(items, cnp.dtype dtype not None, bint zoned):
+    """Return a flat list of ISO text and of Python's datetimes as an array, or None."""
+    cdef int64_t k, count = len(items)
+    array = empty((count,), dtype)
+    for k in range(count):
+        item = items[k]
+        if not isinstance(item, str) and type(item) is not dt.datetime:
+            return None
+        if not read_instant(item, dtype, zoned, int64s(array) + k):
+            return None
+    return array
 
 
 def fast_array(values):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 DType = np.dtype[Any]
 Mask = NDArray[np.bool_]
+OBJECT, INT64, FLOAT64 = np.dtype(object), np.dtype(np.int64), np.dtype(np.float64)
 
 
 def is_array_like(values: Any) -> bool:
@@ -17,3 +18,8 @@ def is_array_like(values: Any) -> bool:
 
 def speaks_arrow(kind: type) -> bool:
     return hasattr(kind, "__arrow_c_stream__") or hasattr(kind, "__arrow_c_array__")
+
+
+def is_deferred(values: Any) -> bool:
+    """Say whether these are values that Dask has yet to compute."""
+    return hasattr(type(values), "__dask_graph__") and values.__dask_graph__() is not None

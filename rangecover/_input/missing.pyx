@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.math cimport NAN
 from libc.stdint cimport INT64_MIN, int64_t, uint8_t
 
-from .fast_path cimport NumberType, data_of, read_integer, type_of
+from .fast_path cimport NumberType, data_of, is_marker, read_integer, type_of
 
 cnp.import_array()
 
@@ -25,11 +25,7 @@ cpdef bint is_missing(item) except -1:
         return item != item
     if cnp.is_datetime64_object(item) or cnp.is_timedelta64_object(item):
         return cnp.get_datetime64_value(item) == INT64_MIN
-    # By name, since importing their modules is slow.
-    name = kind.__name__
-    if name == "Decimal":
-        return item.is_nan()
-    return item is None or name in ("NAType", "NaTType", "MaskedConstant")
+    return item.is_nan() if kind.__name__ == "Decimal" else is_marker(item)
 
 
 def missing_among(list items not None):

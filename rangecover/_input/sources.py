@@ -12,7 +12,7 @@ import numpy as np
 
 from .arrow import OpaqueType, read_arrow
 from .column import Column, Piece, decoded, in_order, side_by_side, with_missing
-from .kinds import is_array_like, speaks_arrow
+from .kinds import is_array_like, is_deferred, speaks_arrow
 from .lists import read_list
 
 
@@ -27,6 +27,8 @@ def read(values: Any, instants: bool = False) -> Column:
         return values._as_column()  # type: ignore[no-any-return]
     if kind is list or kind is tuple:
         return read_list(values, read)
+    if is_deferred(values):  # as a NumPy array, it would lose any mask
+        return read(values.compute(), instants)
     if isinstance(getattr(values, "dtype", None), np.dtype) and is_array_like(values):
         return read_numpy(values)
     if pandas := sys.modules.get("pandas"):

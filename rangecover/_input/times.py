@@ -4,6 +4,7 @@ import datetime
 import re
 import reprlib
 import sys
+import warnings
 from collections.abc import Iterable
 from importlib import import_module
 from numbers import Number
@@ -47,7 +48,9 @@ def as_zone(zone: Any) -> datetime.tzinfo:
 
     try:
         return UTC if zone in ("Z", "UTC") else ZoneInfo(zone)
-    except (KeyError, ValueError):
+    except (KeyError, OSError, ValueError):
+        message = f"this system does not know the time zone {zone!r}, so times are shown in UTC"
+        warnings.warn(f"{message}: try `pip install tzdata`", stacklevel=2)
         return UTC
 
 

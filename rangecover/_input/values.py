@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .arrow import UnknownType
-from .column import Column
-from .kinds import Array, is_array_like, speaks_arrow
+from .column import EXACT, Column
+from .kinds import Array, is_array_like, is_deferred, speaks_arrow
 from .lists import is_integer, may_be_a_row, unpacked
 from .sources import read, read_numpy
 
@@ -22,7 +22,10 @@ def read_leniently(values: Any) -> Column:
     try:
         return read(values)
     except UnknownType:
-        return read_numpy(values)
+        column = read_numpy(values)
+        if column.array.dtype.kind == "f" and np.any(abs(column.array) >= EXACT):
+            raise  # it may have rounded integers
+        return column
 
 
 def loaded(values: Any) -> Any:
@@ -34,6 +37,8 @@ def as_sequence(values: Any, name: str = "values") -> Any:
     """Return the values of a whole array as something with a length and an order."""
     if type(values) is np.ndarray and values.ndim:
         return values
+    if is_deferred(values):  # once, and not at each look
+        return as_sequence(values.compute(), name)
     if speaks_arrow(type(values)):
         return loaded(values)
     if isinstance(values, np.generic | Set | Mapping) or not (

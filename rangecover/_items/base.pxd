@@ -9,5 +9,7 @@ cdef class Base:
     cdef Items build(self, values, dict arguments)
     cdef int begin(self, Items items) except -1
     cdef Items built(self)
+    cdef dict pack(self, values)
+    cdef object copy(self)
     cdef bint is_blank(self) noexcept
     cdef int restore(self, values, dict arguments, attributes) except -1

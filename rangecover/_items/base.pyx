@@ -1,6 +1,8 @@
 """What the public classes on `Items` have in common. They are built once: by `__init__`, or from
 a pickle."""
 
+from .pickles import pack
+
 cimport cython
 from libc.stdint cimport int64_t
 
@@ -10,7 +12,7 @@ from .items cimport Items
 @cython.no_gc_clear
 cdef class Base:
     cdef Items build(self, values, dict arguments):
-        """Make the items, of the values and the arguments that a pickle holds."""
+        """Make the items, of the values and the constructor's other arguments."""
         raise NotImplementedError
 
     cdef int begin(self, Items items) except -1:
@@ -44,6 +46,13 @@ cdef class Base:
             self.built()
         return 0
 
+    cdef dict pack(self, values):
+        """Return the state that a RangeArray of these values would be pickled as."""
+        return pack(self.items.operation, values, self.items.given_r, getattr(self, "__dict__", {}))
+
+    cdef object copy(self):
+        return self.built().copy()
+
     def __len__(self):
         return self.built().store.size
 
@@ -65,7 +74,7 @@ cdef class Base:
     def __array__(self, dtype=None, copy=None):
         if copy is False:
             raise ValueError(f"the items of a {type(self).__name__} can only be had as a copy")
-        values = self.built().copy()
+        values = self.copy()
         return values if dtype is None else values.astype(dtype, copy=False)
 
     @property
@@ -82,3 +91,6 @@ cdef class Base:
     def nbytes(self):
         """The bytes that the items and all tables take, not counting what objects hold."""
         return self.built().store.nbytes
+
+    def __sizeof__(self):
+        return object.__sizeof__(self) + (0 if self.items is None else self.nbytes)

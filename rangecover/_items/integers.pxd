@@ -6,7 +6,7 @@ from libcpp.vector cimport vector
 
 @cython.final
 cdef class IntegerGuard:
-    cdef object op, reads_as
+    cdef object row, reads_as
     cdef bint only_integers, takes_missing
     cdef double lowest, highest  # between these, no whole number needs a closer look
     cdef vector[char] summed  # for each column, whether its sums are to stay exact; or empty

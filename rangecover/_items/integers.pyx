@@ -9,7 +9,6 @@ from .._input import column
 from .._input.times import cannot_hold
 from .._input.values import for_arithmetic, to_objects
 from .._operations.nullable import has_fractions, is_exact_integer, reach_of_sums
-from .._operations.native import no_nan_error
 
 cimport cython
 cimport numpy as cnp
@@ -33,7 +32,7 @@ cdef object rounding_error(what):
 @cython.final
 cdef class IntegerGuard:
     def __cinit__(self, operation, int64_t size):
-        self.op, self.reads_as = operation.op, operation.reads_as
+        self.row, self.reads_as = operation.row, operation.nullable.reads_as
         self.only_integers = self.reads_as is not None
         self.takes_missing = operation.skipna or not self.only_integers
         # 2**53 itself may be a larger integer, rounded.
@@ -43,9 +42,9 @@ cdef class IntegerGuard:
         elif self.only_integers:
             limits = np.iinfo(self.reads_as)
             self.lowest, self.highest = max(self.lowest, limits.min), min(self.highest, limits.max)
-        if self.op == "sum" and not self.only_integers:
-            self.summed = [own is not None for own in operation.integers]
-            self.room = max(0, EXACT - min(operation.largest, EXACT) * size)
+        if self.row.growth == "sum" and not self.only_integers:
+            self.summed = [own is not None for own in operation.nullable.integers]
+            self.room = max(0, EXACT - min(operation.nullable.largest, EXACT) * size)
 
     cdef bint is_ordinary(self, const double* numbers, int64_t count) noexcept nogil:
         cdef int64_t i
@@ -78,7 +77,7 @@ cdef class IntegerGuard:
         for value in for_arithmetic(to_objects(given)).flat:
             if value != value:
                 if not self.takes_missing:
-                    raise no_nan_error(self.op)
+                    raise self.row.no_nan_error()
             elif is_exact_integer(value) and int(float(value)) != value:
                 raise rounding_error(value)
             elif self.only_integers and not (

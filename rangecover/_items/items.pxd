@@ -19,13 +19,14 @@ cdef class Items:
     cdef object kind  # makes a store of the operation, the values, a capacity and r
     cdef bint is_compiled  # whether the store gives the results themselves, with no Python
     cdef bint skipna
+    cdef tuple result_shape
     cdef NumberType number_type  # of the items, if they are numbers or times
     cdef int64_t dropped  # so many items at the front are no longer part of a series
     cdef bint may_find_nothing  # whether a position may be -1, for a range of missing values
     # Whether a result is one number, from a kernel that is safe on cells that are being written.
     cdef bint reads_optimistically
-    # If the items are known to be fit for a sum search, a bound on the integers; else -1.
-    cdef double largest_weight
+    # If the items are known to be fit for a sum search, a bound on the integers' sum; else -1.
+    cdef double weight_bound
 
     cdef int build(self, cnp.ndarray values, int64_t capacity) except -1
     cdef object rebuild(self, int64_t first, int64_t capacity)
@@ -34,13 +35,14 @@ cdef class Items:
     cdef object get_inside(self, key)
     cdef int set(self, key, value) except -1
     cdef int append(self, value) except -1
+    cdef int insert(self, int64_t position, value) except -1
     cdef int extend(self, values) except -1
     cdef cnp.ndarray own_positions(self, key)
     cdef cnp.ndarray convert(self, value, tuple shape, bint broadcasts)
     cdef object prepare(self, value)
     cdef int put(self, positions, value, tuple shape, bint broadcasts) except -1
-    cdef bint try_write(self, int64_t position, value) except -1
-    cdef bint write_item(self, int64_t position, const char* item) noexcept nogil
+    cdef bint try_write(self, int64_t position, value, bint adds) except -1
+    cdef bint write_item(self, int64_t position, const char* item, bint adds) noexcept nogil
     cdef int check_writable(self) except -1
     cdef int write(self, positions, cnp.ndarray values, given, within=*) except -1
     cdef int check_sums(self, positions, cnp.ndarray values, given) except -1

@@ -13,7 +13,7 @@ from .._input.sources import read
 from .._input.values import as_sequence, check_new_items, fit, for_arithmetic, loaded, objects_for
 from .._operations.lifted import check_same_order
 from .._stores.objects import LiftedStore, ObjectStore
-from .weights import largest_weight
+from .weights import total_weight
 
 cimport cython
 cimport numpy as cnp
@@ -27,6 +27,7 @@ from .._input.fast_path cimport (
     data_of,
     has_shape,
     int64s,
+    is_marker,
     fast_positions,
     fast_values,
     read_integer,
@@ -34,7 +35,6 @@ from .._input.fast_path cimport (
     shape_of,
     type_of,
 )
-from .._borrowed.store cimport BorrowedStore
 from .._stores.native cimport NativeStore
 from .._stores.store cimport Store
 from .._threads.lock cimport Lock
@@ -51,6 +51,7 @@ cdef extern from "_items/weights.h" namespace "rangecover" nogil:
 
 cdef type RANGE = range
 cdef int64_t AT_THE_END = -1
+cdef double NEARLY = 1 - 2.0**-30  # allows for the rounding of a bound
 
 
 cdef inline bint read_index(key, int64_t size, int64_t* position) except -1:
@@ -81,12 +82,12 @@ cdef object positions_in(slice key, int64_t size):
     return np.arange(start, stop, step, np.int64)
 
 
-cdef inline bint is_numpy_or_builtin(value) noexcept:
+cdef inline bint is_numpy_or_builtin(value) except -1:
     kind = type(value)
     return (
         kind is float or kind is int or kind is list or kind is tuple or kind is bool
         or kind is complex or cnp.PyArray_CheckExact(value) or isinstance(value, cnp.generic)
-        or isinstance(value, (dt.date, dt.timedelta))
+        or isinstance(value, (dt.date, dt.timedelta)) or is_marker(value)
     )
 
 
@@ -98,14 +99,15 @@ cdef inline object as_key(positions):
 @cython.no_gc_clear
 cdef class Items:
     def __cinit__(self, operation, cnp.ndarray values not None, r, kind=None):
-        self.kind = kind or (ObjectStore if operation.row is None else NativeStore)
-        self.is_compiled = operation.row is not None and operation.lift is None
+        self.kind = kind or (ObjectStore if operation.kernel is None else NativeStore)
+        self.is_compiled = operation.kernel is not None and operation.lift is None
         self.operation, self.given_r, self.lock = operation, r, Lock()
-        self.skipna, self.largest_weight = operation.skipna, -1
-        self.may_find_nothing = self.skipna and operation.locates
+        self.skipna, self.weight_bound = operation.skipna, -1
+        self.may_find_nothing = self.skipna and operation.row.locates
         self.build(values, len(values))
+        self.result_shape = operation.result_shape
         self.number_type = type_of(self.store.dtype)
-        if operation.integers and values.descr.type_num == cnp.NPY_FLOAT64:
+        if operation.nullable and values.descr.type_num == cnp.NPY_FLOAT64:
             self.guard = IntegerGuard(operation, len(values))
         if self.native is not None and not self.native.item_shape:
             self.reads_optimistically = self.native.forest.tree.kernels.semigroup is NULL
@@ -228,7 +230,7 @@ cdef class Items:
         cdef int64_t position, size = self.store.size
         self.check_writable()
         if read_index(key, size, &position):
-            if self.try_write(position, value):
+            if self.try_write(position, value, False):
                 return 0
             return self.put(RANGE(position, position + 1), value, (), True)
         if type(key) is slice:
@@ -260,9 +262,20 @@ cdef class Items:
 
     cdef int append(self, value) except -1:
         self.check_writable()
-        if self.try_write(AT_THE_END, value):
+        if self.try_write(AT_THE_END, value, True):
             return 0
         return self.put(None, value, (), False)
+
+    cdef int insert(self, int64_t position, value) except -1:
+        """Add an item before a position. As for `rebuild`, keep all other threads away."""
+        cdef int64_t size = self.store.size
+        if position == size:
+            return self.append(value)
+        if size - position < 1024 and self.try_write(position, value, True):
+            return 0
+        value = self.prepare(value)
+        values = self.convert(value, (), False), self.get(slice(position, None))
+        return self.write(RANGE(position, size + 1), cnp.PyArray_Concatenate(values, 0), value)
 
     cdef int extend(self, values) except -1:
         self.check_writable()
@@ -275,8 +288,8 @@ cdef class Items:
         value = self.prepare(value)
         return self.write(positions, self.convert(value, shape, broadcasts), value)
 
-    cdef bint try_write(self, int64_t position, value) except -1:
-        """Set or append one small item of plain numbers with no allocation, or return False."""
+    cdef bint try_write(self, int64_t position, value, bint adds) except -1:
+        """Set or add one small item of plain numbers with no allocation, or return False."""
         cdef long double item[16]
         if self.native is None or self.native.item_bytes > <int64_t>sizeof(item):
             return False
@@ -289,32 +302,35 @@ cdef class Items:
         if not bare:
             self.lock.enter(True)
         position = self.native.size if position == AT_THE_END else position
-        cdef bint is_written = self.write_item(position, <char*>item)
+        cdef bint is_written = self.write_item(position, <char*>item, adds)
         if bare:
             self.lock.shared.leave(True)
         else:
             self.lock.leave()
         return is_written
 
-    cdef bint write_item(self, int64_t position, const char* item) noexcept nogil:
-        """Set or append an item of a native store, or return False if it needs a closer look.
+    cdef bint write_item(self, int64_t position, const char* item, bint adds) noexcept nogil:
+        """Set or add an item of a native store, or return False if it needs a closer look.
 
         Hold the lock.
         """
         cdef int64_t width = self.native.item_bytes >> 3
-        if position >= self.native.capacity:
+        if adds and self.native.size == self.native.capacity:
             return False
         if self.guard is not None and not (
             self.guard.is_ordinary(<double*>item, width) and self.guard.spend(<double*>item, width)
         ):
             return False
-        self.native.forest.write_one(position, item)
+        if adds and position < self.native.size:
+            self.native.forest.insert(position, item)
+        else:
+            self.native.forest.write_one(position, item)
         self.native.size = self.native.forest.tree.size
         self.note_weights(item, 1)
         return True
 
     cdef int check_writable(self) except -1:
-        if type(self.store) is BorrowedStore:
+        if self.store.is_read_only:
             raise ValueError("this RangeArray cannot change: copy=False only borrows the values")
         return 0
 
@@ -338,13 +354,11 @@ cdef class Items:
                 return 0
             if self.guard is not None:
                 self.check_sums(positions, values, given)
-            if not are_objects:
-                self.note_weights(data_of(values), len(values))
-            elif self.largest_weight >= 0:
+            if are_objects and self.weight_bound >= 0:
                 try:
-                    largest_weight(values, self.skipna)
+                    total_weight(values, self.operation)
                 except Exception:  # the next search says what is wrong
-                    self.largest_weight = -1
+                    self.weight_bound = -1
             if isinstance(positions, cnp.ndarray):
                 replaced = store.write_batch(positions, values)
             elif positions is not None:
@@ -353,8 +367,10 @@ cdef class Items:
                 replaced = store.write_range(store.size, values)
             else:
                 # Up to a power of two, so that the plan is always that of the present length.
-                values = cnp.PyArray_Concatenate((store.leaves[:store.size], values), 0)
-                self.build(values, <int64_t>1 << count_bits(len(values)))
+                whole = cnp.PyArray_Concatenate((store.leaves[:store.size], values), 0)
+                self.build(whole, <int64_t>1 << count_bits(len(whole)))
+            if not are_objects:
+                self.note_weights(data_of(values), len(values))
         finally:
             self.lock.leave()
         return 0
@@ -375,21 +391,30 @@ cdef class Items:
     # ---- Weights. Once a sum search has checked them all, each update checks its own.
 
     cdef void note_weights(self, const char* numbers, int64_t count) noexcept nogil:
-        cdef double largest
-        if self.largest_weight >= 0:
-            largest = weigh(self.number_type, numbers, count, self.skipna)
-            self.largest_weight = -1 if largest < 0 else max(self.largest_weight, largest)
+        """Add some numbers that have just been written to the bound."""
+        cdef double added
+        cdef uint64_t total
+        if self.weight_bound < 0:
+            return
+        added = weigh(self.number_type, numbers, count, self.skipna)
+        self.weight_bound = -1 if added < 0 else self.weight_bound + added
+        # The bound still counts the items that were replaced. The tree's own total does not, and
+        # is right as long as it cannot have wrapped.
+        if 2.0**62 <= self.weight_bound < NEARLY * 2.0**64:
+            self.native.forest.query(0, self.native.size, 0, <char*>&total)
+            self.weight_bound = total
 
     cdef bint has_weights(self) noexcept nogil:
         """Say whether the items are known to be fit for a sum search. Hold the lock."""
-        return 0 <= self.largest_weight * max(self.store.size, 1) < 2.0**62
+        cdef double limit = 2.0**64 if self.number_type.kind == c"u" else 2.0**63
+        return 0 <= self.weight_bound < NEARLY * limit
 
     cdef int check_weights(self) except -1:
         """Raise unless the items, one column of real numbers, can be weights. Hold the lock."""
-        if self.largest_weight < 0 and self.native is not None:
-            self.largest_weight = weigh(
+        if not self.has_weights() and self.native is not None:
+            self.weight_bound = weigh(
                 self.number_type, self.native.forest.tree.leaves, self.store.size, self.skipna
             )
         if not self.has_weights():
-            self.largest_weight = largest_weight(self.store.leaves[:self.store.size], self.skipna)
+            self.weight_bound = total_weight(self.store.leaves[:self.store.size], self.operation)
         return 0

@@ -54,12 +54,12 @@ def as_column(operation: Operation, values: Array) -> Column:
     column = Column(values)
     if operation.order is not None:
         column.orders = (operation.order,) * column.width
-    if operation.integers:
+    if operation.nullable:
         # Floats may have been written since, and then a column is one of floats.
         has_floats = has_fractions(values.reshape(len(values), column.width))
-        owns = zip(operation.integers, has_floats, strict=True)
+        owns = zip(operation.nullable.integers, has_floats, strict=True)
         column.integers = tuple(None if lost else own for own, lost in owns)
-        if has_floats.all() or not floats_are_exact(str(operation.op), column, operation.modulus):
+        if has_floats.all() or not floats_are_exact(operation.row, column, operation.modulus):
             column.integers = ()
     return column
 

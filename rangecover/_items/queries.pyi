@@ -6,6 +6,7 @@ __pyx_capi__: dict[str, object]
 
 @final
 class Batch:
+    def cancel(self) -> None: ...
     def help_with(self, totals: NDArray[Any], first: int, end: int) -> int: ...
 
 LEAST_SHARE: int

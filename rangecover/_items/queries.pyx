@@ -7,13 +7,13 @@ import numpy as np
 from .._input.casts import cast
 from .._input.checks import (
     as_integers,
-    check_ddof,
     check_out,
     check_ranges,
     empty_error,
     flat_positions,
     range_error,
 )
+from .._operations.names import check_ddof
 from .._threads.workers import LEAST_SHARE, count_workers, in_parallel
 from .results import for_batch, for_range, row_of_default
 
@@ -22,12 +22,15 @@ cimport numpy as cnp
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
+from libcpp cimport bool
+from libcpp.atomic cimport atomic
 
 from .._input.fast_path cimport (
     broadcast_to,
     data_of,
     has_shape,
     int64s,
+    is_marker,
     fast_positions,
     fast_values,
     read_integer,
@@ -36,6 +39,7 @@ from .._input.fast_path cimport (
 )
 from .._stores.kernels cimport BAD_RANGE, is_range
 from .._stores.store cimport Store, release_gil, take_gil
+from .._threads.watch cimport Watch
 from .items cimport Items
 
 cnp.import_array()
@@ -49,7 +53,7 @@ cdef object query(Items items, start, stop, default, out, workers, ddof):
     if not read_integer(workers, &threads) or threads < 1 and threads != -1:
         threads = count_workers(workers)
     if type(ddof) is not int or ddof != 0:
-        ddof = read_ddof(ddof, items.operation.op)
+        ddof = read_ddof(ddof, items.operation.row)
     if stop is None:
         stop = items.store.size
     if out is None and read_integer(start, &first) and read_integer(stop, &end):
@@ -61,14 +65,14 @@ cdef object query(Items items, start, stop, default, out, workers, ddof):
     return batch.answer(default, out, threads)
 
 
-cdef object read_ddof(ddof, op):
+cdef object read_ddof(ddof, row):
     cdef int64_t whole
-    takes_one = type(op) is str and op in ("var", "std")
+    takes_one = "ddof" in row.takes
     if takes_one and read_integer(ddof, &whole) and whole >= 0:
         return whole
     if takes_one and isinstance(ddof, float) and 0 <= <double>ddof < INFINITY:
         return int(ddof) if ddof.is_integer() else float(ddof)
-    return check_ddof(ddof, op)
+    return check_ddof(ddof, row)
 
 
 cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof):
@@ -110,26 +114,27 @@ cdef cnp.ndarray find_filler(Items items, default):
     if default is ...:
         identity = items.operation.identity
         return None if identity is ... else identity
-    item_shape = items.store.item_shape
+    if is_marker(default) or type(default) in (list, tuple):  # None must not become NaN
+        return None
     filler = fast_values(default, items.store.total_dtype)
-    if filler is not None and (filler.ndim == 0 or has_shape(filler, item_shape)):
+    if filler is not None and (filler.ndim == 0 or has_shape(filler, items.result_shape)):
         return filler.copy()  # it may be a part of `out`
     return None
 
 
 cdef object for_empty(Items items, int64_t position, default):
-    operation, item_shape = items.operation, items.store.item_shape
+    operation, shape = items.operation, items.result_shape
     if default is not ...:
-        if not item_shape:
+        if not shape:
             return default
         filler = find_filler(items, default)
         if filler is not None and isinstance(default, (int, float, complex, cnp.generic)):
-            return broadcast_to(filler, item_shape)
-        return row_of_default(operation.result_dtype, default, item_shape)
+            return broadcast_to(filler, shape)
+        return row_of_default(operation.result_dtype, default, shape)
     if operation.identity is ...:
         raise empty_error(operation.op, position, position)
     cdef cnp.ndarray identity = operation.identity
-    if item_shape:
+    if shape:
         return identity.copy()
     if identity.descr.kind == c"O":
         return identity[()]
@@ -166,6 +171,7 @@ cdef class Batch:
     cdef tuple shape
     cdef int64_t count
     cdef object ddof
+    cdef atomic[bool] cancelled
 
     def __cinit__(self, Items items not None, start, stop, ddof):
         self.items, self.ddof = items, ddof
@@ -190,7 +196,7 @@ cdef class Batch:
 
     cdef object answer(self, default, out, int64_t threads):
         cdef Items items = self.items
-        cdef tuple shape = self.shape + items.store.item_shape
+        cdef tuple shape = self.shape + items.result_shape
         if out is not None and not (
             isinstance(out, cnp.ndarray) and has_shape(out, shape) and cnp.PyArray_ISWRITEABLE(out)
         ):
@@ -210,9 +216,9 @@ cdef class Batch:
         finally:
             items.lock.leave()
         # The filler takes the place of each result that the kernels could not give.
-        cdef bint unanswered = empty or (settled and items.may_find_nothing and any_negative(totals))
+        unanswered = empty > 0 or (settled and items.may_find_nothing and any_negative(totals))
         if settled and unanswered and filler is not None:
-            self.fill(totals, broadcast_to(filler, items.store.item_shape))
+            self.fill(totals, broadcast_to(filler, items.result_shape))
         elif not settled or unanswered:
             totals = for_batch(
                 items.operation, totals.reshape(self.count, *items.store.total_shape),
@@ -248,7 +254,7 @@ cdef class Batch:
             empty = self.run_share(totals, 0, self.count)
         else:
             job = partial(self.help_with, totals)
-            counts = in_parallel(job, self.count, count_workers(threads))
+            counts = in_parallel(job, self.cancel, self.count, count_workers(threads))
             empty = BAD_RANGE if BAD_RANGE in counts else sum(counts)
         if empty == BAD_RANGE:
             self.check()
@@ -259,9 +265,13 @@ cdef class Batch:
         cdef Store store = self.items.store
         cdef int64_t width = cnp.PyArray_NBYTES(totals) // max(self.count, 1)
         cdef char* out = data_of(totals) + first * width
-        return store.query_batch(
-            int64s(self.starts) + first, int64s(self.stops) + first, end - first, self.ddof, out
-        )
+        cdef Watch watch = Watch(store.cost)
+        watch.cancelled = &self.cancelled
+        starts, stops = int64s(self.starts) + first, int64s(self.stops) + first
+        return store.query_batch(starts, stops, end - first, self.ddof, out, watch)
+
+    def cancel(self):
+        self.cancelled.store(True)
 
     def help_with(self, cnp.ndarray totals, first, end):
         """Answer a share, in the thread that has entered the lock or in one of its own."""

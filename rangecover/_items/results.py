@@ -33,7 +33,7 @@ def for_range(
     operation: Operation, raw: Any, start: int, stop: int, default: Any, ddof: Any
 ) -> Any:
     result = as_scalar(operation.finish(raw, stop - start, ddof)) if operation.finish else raw
-    if not operation.locates or (result >= 0 if isinstance(result, int) else result.min() >= 0):
+    if not operation.row.locates or (result >= 0 if isinstance(result, int) else result.min() >= 0):
         return result
     if default is ...:
         raise empty_error(operation.op, start, stop)
@@ -55,9 +55,9 @@ def for_batch(
     """The raw results, starts and stops are flat, and `shape` is that of the ranges."""
     results: Array = operation.finish(raw, stops - starts, ddof) if operation.finish else raw
     no_result = None
-    if some_empty or (operation.locates and operation.skipna):
+    if some_empty or (operation.row.locates and operation.skipna):
         no_result = np.broadcast_to(per_item(starts == stops, results), results.shape)
-        no_result = no_result | (results < 0) if operation.locates else no_result
+        no_result = no_result | (results < 0) if operation.row.locates else no_result
     if default is not ...:
         results = with_default_at(results, no_result, default)
     elif no_result is not None and operation.identity is not ...:

@@ -2,18 +2,20 @@
 
 import numpy as np
 
+from .._input.column import missing_in
 from .._input.kinds import Array
+from .._operations.operation import Operation
 
 SLAB = 2**16  # so many values are checked at a time, since they may be larger than memory
 
 
-def largest_weight(values: Array, skipna: bool) -> float:
-    """Check that values can be weights, and return a bound on the integers among them."""
-    zero, largest, total = np.zeros((), values.dtype), 0, 0
+def total_weight(values: Array, operation: Operation) -> float:
+    """Check that values can be weights, and return the sum of the integers among them."""
+    zero, skipna, total = operation.identity, operation.skipna, 0
     for first in range(0, len(values), SLAB):
         slab = values[first : first + SLAB]
-        with np.errstate(all="ignore"):
-            bad = slab < zero if skipna else ~(slab >= zero)
+        missing = missing_in(slab)
+        bad = np.less(slab, zero, out=missing & (not skipna), where=~missing)
         if bad.any():
             position = first + int(bad.argmax())
             raise ValueError(
@@ -22,8 +24,7 @@ def largest_weight(values: Array, skipna: bool) -> float:
         if slab.dtype.kind == "m":
             slab = np.maximum(slab.astype(np.int64), 0)
         if slab.dtype.kind in "iu":
-            largest = max(largest, int(slab.max()))
-            total += int(slab.sum(dtype=object if largest * SLAB >= 2**63 else np.int64))
+            total += int(slab.sum(dtype=object if int(slab.max()) * SLAB >= 2**63 else np.int64))
     if total >= (2**64 if values.dtype.kind == "u" else 2**63):
         raise ValueError("the sum of the values wraps around 64 bits: use floats or dtype=object")
-    return float(largest)
+    return float(total)

@@ -3,18 +3,10 @@
 // This is where values go in and results come out in the user's own layout and types. A column's
 // leaves lie together, followed by its cells.
 #pragma once
-#include "_kernels/binary_tree/cover.h"
+#include "binary_tree/cover.h"
+#include "simd/cpu.h"
 
 namespace rangecover {
-
-inline bool has_path(int path) {
-    return path < usable_paths() && on_path<const Kernels*(int)>[path];
-}
-
-inline const Kernels* find_kernels(int path, int row) {
-    if (const Kernels* kernels = binary_kernels::find_kernels(row)) return kernels;
-    return on_path<const Kernels*(int)>[path](row);
-}
 
 inline void copy_strided(const char* from, int64_t from_stride, char* to, int64_t to_stride,
                          int64_t count, int64_t bytes) {
@@ -31,6 +23,15 @@ struct Forest {
     int64_t columns, column_bytes, leaves_bytes;
     NumberType result_type;
     bool converts;  // whether the kernels give wider numbers than the results, or their positions
+
+    int path;
+    const char* struct_name;
+
+    // The operation's kernels of some kind, or null if it is one of the binary tree.
+    template <class Kind>
+    const Kind* find_kernels() const {
+        return on_path<const Kind*(const char*)>[path](struct_name);
+    }
 
     // Plan the trees. The caller has checked that the sizes cannot overflow.
     void arrange(const Kernels* kernels, Settings settings, NumberType results, int64_t count,
@@ -54,14 +55,14 @@ struct Forest {
         return other;
     }
 
-    // Once the first `size` leaves are in place.
-    void build(int64_t size) {
-        tree.size = size;
+    // As the kernel's, once the size is set and the items in the stretch are in place.
+    void build(int64_t first, int64_t stop) const {
+        const int64_t unused = std::max(first, tree.size) * tree.leaf_bytes;
+        const int64_t end = stop < plan.capacity ? stop * tree.leaf_bytes : leaves_bytes;
         for (int64_t index = 0; index < columns; index++) {
             const Tree one = column(index);
-            const int64_t used = size * one.leaf_bytes;
-            std::memset(one.leaves + used, 0, leaves_bytes - used);
-            one.kernels->build(one);
+            if (unused < end) std::memset(one.leaves + unused, 0, end - unused);
+            one.kernels->build(one, first, stop);
         }
     }
 
@@ -169,6 +170,20 @@ struct Forest {
         tree.kernels->refresh_range(tree, position, position);
     }
 
+    // Put an item before another. There must be room for one more.
+    void insert(int64_t position, const char* item) {
+        const int64_t bytes = tree.leaf_bytes, last = tree.size;
+        for (int64_t index = 0; index < columns; index++) {
+            Tree one = column(index);
+            one.size = last + 1;
+            char* const leaf = one.leaves + position * bytes;
+            std::memmove(leaf + bytes, leaf, (last - position) * bytes);
+            std::memcpy(leaf, item + index * bytes, bytes);
+            one.kernels->refresh_range(one, position, last);
+        }
+        tree.size = last + 1;
+    }
+
     // Set the items at valid positions, in order. Returns 0 or NO_MEMORY.
     int64_t write_batch(const int64_t* positions, const char* items, int64_t count) {
         const Scratch work(8 * count);
@@ -182,5 +197,14 @@ struct Forest {
         return 0;
     }
 };
+
+// These two are for the module that the trees' kernels are linked into.
+inline bool has_path(int path) {
+    return path < usable_paths() && on_path<const Kernels*(const char*)>[path];
+}
+inline const Kernels* tree_kernels(const Forest& forest) {
+    const Kernels* const wide = forest.find_kernels<Kernels>();
+    return wide ? wide : binary_tree::find_kernels(forest.struct_name);
+}
 
 }  // namespace rangecover

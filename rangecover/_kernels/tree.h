@@ -4,7 +4,6 @@
 
 #include "_operations/settings.h"
 #include "_trees/plan.h"
-#include "_kernels/simd/cpu.h"
 
 namespace rangecover {
 
@@ -27,6 +26,7 @@ struct Tree {
     bool picks;            // whether the kernels give a position, and the result is the leaf there
     bool leaves_are_wide;  // in the binary tree
     bool leaves_are_cells;
+    bool all_present;  // whether `read_lines` only says of every leaf that it is present
     Settings settings;
 };
 
@@ -51,7 +51,7 @@ struct Values {
     int64_t stride;
 };
 
-// What an update in the binary tree needs of an operation.
+// An operation of the binary tree. Here a cell's fields lie together.
 struct Semigroup {
     // Combine one cell or more, from left to right. No output may be an input, and `spare` has
     // room for a cell. Returns 0 or FAILED.
@@ -62,99 +62,15 @@ struct Semigroup {
     // the totals above one leaf.
     void (*join)(const Tree&, int level, const int64_t* totals, int64_t count);
     void (*climb)(const Tree&, int64_t position);
-};
-
-// For totals that are kept apart from their items: see _borrowed/index.h. Here a cell's fields lie
-// together.
-struct CellKernels {
     // Write the cell of one leaf or more, aligned and adjacent, the first of which has a position.
     // Nothing beyond them is read. `spare` has room for two cells.
     void (*scan)(const Tree&, const char* leaves, int64_t position, int64_t count, char* cell,
                  char* spare);
-    Semigroup semigroup;  // with only `fold`
     // Write the wide result of a cell.
     void (*finish)(const Tree&, const char* cell, int64_t length, double ddof, char* out);
-    bool idempotent;
-    // Or null. From a bucket of adjacent rows of narrow leaves, make fewer rows whose columns have
-    // the same totals, and return how many. They take up to KEPT_BYTES a column.
-    static constexpr int64_t KEPT_BYTES = 64;  // the widest vector
-    int64_t (*thin)(const Tree&, const char* rows, int64_t count, int64_t columns, char* kept);
 };
 
-// Moving windows need no tree, but for its settings and sizes. Their cells are lifted, and their
-// results are finished, so many at a time.
-constexpr int BLOCK = 256;
-
-// How far some windows have got: see _windows/two_stacks.inc.
-struct Stacks {
-    char* ring;     // the cells of the items that are still needed: that of item x is at x & mask
-    int64_t mask;   // counts cells, also where an item is a line of them
-    char* working;  // room for eight cells, of which the first are the prefix
-    int64_t split, end;  // the prefix is the total of the items from the one up to the other
-};
-
-struct WindowKernels {
-    // Make the cells of the block of leaves from position `first` on. In the wide tree they are
-    // wide.
-    void (*lift)(const Tree&, const char* leaves, int64_t first, char* cells);
-    // Write the totals of up to a block of windows. Returns 0 or FAILED.
-    using Slide = int (*)(const Tree&, Stacks&, const int64_t* starts, const int64_t* stops,
-                          int64_t count, char* totals);
-    Slide slide;
-    // Write the wide results of a block of totals.
-    void (*finish)(const Tree&, const char* totals, const int64_t* lengths, double ddof, char* out);
-
-    // For eight stretches of the values at once, one in each lane. Null but for real numbers on
-    // lines. A block is eight rows of leaves, and `part_lanes` makes rows of its results again.
-    void (*lift_in_lanes)(const Tree&, const char* const* rows, const int64_t* firsts, char* cells);
-    Slide slide_in_lanes;
-    void (*part_lanes)(const char* lines, char* first_row, int64_t row_bytes);
-};
-
-// Some rows of a grid, each given by its cells: see _boxes/wide_grid.h.
-struct Rows {
-    const char *const *first, *const *stop;
-    const char* const* begin() const { return first; }
-    const char* const* end() const { return stop; }
-    int64_t size() const { return stop - first; }
-};
-
-// Some lanes of the line that begins at a cell, `from` and `to` among them.
-struct LineRead {
-    int64_t cell;
-    int from, to;
-};
-
-// What a box is made of: the same lines and spans in each of some rows.
-struct BoxPieces {
-    Rows value_rows, upper_rows;
-    int64_t length;  // the number of its items
-    int line_count, span_count;
-    int64_t spans[2];
-    LineRead lines[2 * MOST_BITS / 3 + 2];
-};
-
-// The rows that hold one item of a grid whose rows make one tree.
-struct RowPath {
-    int64_t x;                  // the item's place in each
-    int count;                  // may be 0
-    char* rows[MOST_BITS + 1];  // its own, that of its bucket, and those above
-    const char* parts[32 + 2 * MOST_BITS];
-    int ends[MOST_BITS + 1];  // row k is made of the parts from ends[k - 1] up to ends[k]
-};
-
-// While `query` and `climb` work on one thing, they fetch the memory of the next, bit by bit.
-struct BoxKernels {
-    // Write the wide result of a box.
-    void (*query)(const Tree&, const BoxPieces&, const BoxPieces& next, double ddof, char* out);
-    // Recompute all that is above an item.
-    void (*climb)(const Tree&, const RowPath&, const RowPath& next);
-    // Make some leaves of a row the totals of other rows'. Returns false if none has changed.
-    bool (*merge)(const Tree&, Rows value_rows, Rows upper_rows, int64_t first, int64_t last,
-                  char* row);
-};
-
-// The kernels of one row of the table of operations, for one kind of CPU.
+// The trees of one struct of the table of operations, on one CPU path.
 struct Kernels {
     // Complete a tree's settings and sizes, and return its plan. An r of 0 asks for the default.
     Plan (*arrange)(Tree&, int64_t capacity, int r);
@@ -163,23 +79,17 @@ struct Kernels {
     // Write a result for each range, any for the empty ones. Returns their number, or an error.
     int64_t (*query_batch)(const Tree&, const int64_t* starts, const int64_t* stops, int64_t count,
                            double ddof, char* out);
-    // These compute the cells of a new tree, or those above some changed leaves. Each cell is
-    // recomputed from the level below, never by a difference, and as in a fresh build. They
-    // return 0 or FAILED. `write_batch` also sets the leaves, and overwrites its positions.
-    int (*build)(const Tree&);
+    // Compute the cells of a new tree, a stretch of its capacity at a time and from left to right.
+    void (*build)(const Tree&, int64_t first, int64_t stop);
+    // These compute the cells above some changed leaves. Each is recomputed from the level below,
+    // never by a difference, and as in a fresh build. They return 0 or FAILED. `write_batch` also
+    // sets the leaves, and overwrites its positions.
     int (*refresh_range)(const Tree&, int64_t first, int64_t last);
     int (*write_batch)(const Tree&, int64_t* positions, Values values, int64_t count);
     // Returns how many results are UNDECIDED. Null if the operation cannot be searched.
     int64_t (*search)(const Tree&, const Search&);
     const Semigroup* semigroup;  // null in the wide tree
-    WindowKernels windows;
-    CellKernels cells;
-    BoxKernels boxes;  // in the wide tree
 };
-
-namespace binary_kernels {
-const Kernels* find_kernels(int row);
-}
 
 INLINE int highest_bit(uint64_t bits) { return 63 ^ __builtin_clzll(bits | 1); }
 

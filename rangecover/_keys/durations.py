@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import warnings
 from fractions import Fraction
 from typing import Any
 
@@ -10,7 +11,8 @@ import numpy as np
 from .._input.missing import is_missing
 from .._input.times import ATTOSECONDS, attoseconds
 
-# Each of NumPy's units, and the words for it. Those of three letters or more may take an "s".
+# Each of NumPy's units, and the words for it. Those of three letters or more may take an "s",
+# and capitals.
 WORDS = {
     "ns": ["ns", "nanosecond"],
     "us": ["us", "µs", "microsecond"],
@@ -30,11 +32,16 @@ def parse_duration(text: str) -> Fraction:
     """Return the attoseconds in a text."""
     bare = text.strip().removeprefix("-")
     parts = re.findall(PART, bare) if len(bare) < 200 else []
+    parts = [(number, word.lower() if len(word) > 2 else word) for number, word in parts]
     if not parts or re.sub(PART, "", bare) or any(word not in UNITS for _, word in parts):
         raise ValueError(
             f"{text[:40]!r} is not a duration such as '30s', '5min', '1h' or '7d'. The units are "
             "ns, us, ms, s, min, h, d and w: months and years have no fixed length"
         )
+    # Beside hours or seconds, an "m" is plainly minutes.
+    if "m" in (word for _, word in parts) and not any(UNITS[word] in "hs" for _, word in parts):
+        message = f"in {text!r}, 'm' is read as minutes and not as months: write 'min' to be clear"
+        warnings.warn(message, stacklevel=4)
     total = sum(Fraction(number) * ATTOSECONDS[UNITS[word]] for number, word in parts)
     return Fraction(-total if text.strip().startswith("-") else total)
 

@@ -22,6 +22,8 @@ cdef class KeyedItems:
     cdef bint has(self, key) except -1
     cdef object get(self, key)
     cdef int set(self, key, value) except -1
+    cdef bint try_append(self, key, value) except -1
+    cdef tuple read_new(self, keys)
     cdef int append(self, key, value) except -1
     cdef int extend(self, keys, values) except -1
     cdef int merge(self, cnp.ndarray codes, cnp.ndarray values, given, list spent) except -1

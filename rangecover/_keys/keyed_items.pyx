@@ -11,7 +11,7 @@ import numpy as np
 
 from .._input.checks import check_out
 from .._input.missing import is_missing
-from .reading import CLOSED, read_closed, read_keys, type_for_bounds
+from .reading import CLOSED, first_type, read_closed, type_for_bounds
 from .._input.lists import may_be_a_row
 from .._input.times import cannot_hold
 from .._input.values import as_sequence, loaded
@@ -21,9 +21,9 @@ cimport cython
 cimport numpy as cnp
 from cpython cimport datetime as dt
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memmove
 
-from .._input.fast_path cimport int64s
+from .._input.fast_path cimport int64s, shape_of
 from .._threads.lock cimport Lock
 from .._items.items cimport Items
 from .sorted_keys cimport Bound, Keys
@@ -46,6 +46,12 @@ cdef bint is_one(bound) except -1:
     return not may_be_a_row(kind) or hasattr(kind, "as_py")
 
 
+cdef Py_ssize_t plain_length(values) except -2:
+    """Return the length of a list, a tuple or a NumPy array, and -1 for anything else."""
+    is_array = cnp.PyArray_CheckExact(values) and (<cnp.ndarray>values).ndim > 0
+    return len(values) if is_array or type(values) is list or type(values) is tuple else -1
+
+
 @cython.final
 @cython.no_gc_clear
 cdef class KeyedItems:
@@ -53,11 +59,11 @@ cdef class KeyedItems:
         if keys.end != items.store.size:
             raise ValueError(f"there are {keys.end} keys for {items.store.size} values")
         self.keys, self.items, self.lock = keys, items, Lock()
-        self.locates = items.operation.locates
+        self.locates = items.operation.row.locates
 
     cdef Keys keys_for(self, bounds):
         """Return the keys, or if they have no type yet, none of the type of some bounds."""
-        if self.keys.type is not None:
+        if not self.keys.is_undecided():
             return self.keys
         return Keys(type_for_bounds([bounds] if is_one(bounds) else bounds), self.keys.view())
 
@@ -89,7 +95,7 @@ cdef class KeyedItems:
         cdef Keys keys = self.keys
         cdef Bound low, high
         cdef int64_t first = keys.first, end = keys.end
-        if keys.type is None:
+        if keys.is_undecided():
             start, stop = loaded(start), loaded(stop)
             keys = self.keys_for(0 if start is stop is None else stop if start is None else start)
         if is_one(start) and is_one(stop):
@@ -118,7 +124,7 @@ cdef class KeyedItems:
         if type(positions) is int and out is None:
             return default if positions < 0 else self.keys.show_one(positions)
         positions = np.asarray(positions)
-        flat, shape = positions.reshape(-1, *self.items.store.item_shape), positions.shape
+        flat, shape = positions.reshape(-1, *self.items.result_shape), positions.shape
         codes = np.zeros(flat.shape, np.int64)
         if self.keys.end > self.keys.first:
             codes = self.keys.memory.take(np.maximum(flat, self.keys.first))
@@ -138,7 +144,7 @@ cdef class KeyedItems:
         cdef int64_t position
         if isinstance(key, slice):
             raise TypeError("a RangeSeries takes no slices: query(start, stop) reduces a range")
-        key = key if self.keys.type is not None else loaded(key)
+        key = loaded(key) if self.keys.is_undecided() else key
         cdef Keys keys = self.keys_for(key)
         if is_one(key):
             bound = keys.bound(key, "the key")
@@ -187,28 +193,43 @@ cdef class KeyedItems:
 
     # ---- Adding and dropping
 
-    cdef int append(self, key, value) except -1:
+    cdef bint try_append(self, key, value) except -1:
+        """Add an item under an ordinary key, or return False."""
         cdef Keys keys = self.keys
-        cdef int64_t code
+        cdef int64_t code, place
         self.lock.enter(True)
         try:
-            if keys.type is not None and keys.read_fast(key, &code) and (
-                keys.end == keys.first or keys.codes[keys.end - 1] <= code
-            ):
-                _spent = self.rebuild(1) if keys.end == keys.capacity else None
-                self.items.append(value)
-                keys.codes[keys.end] = code
-                keys.end += 1
-                return 0
+            if keys.type is None or not keys.read_fast(key, &code):
+                return False
+            _spent = self.rebuild(1) if keys.end == keys.capacity else None
+            place = keys.end
+            while place > keys.first and keys.codes[place - 1] > code:
+                place -= 1
+            self.items.insert(place, value)
+            if place < keys.end:
+                memmove(keys.codes + place + 1, keys.codes + place, 8 * (keys.end - place))
+            keys.codes[place] = code
+            keys.end += 1
+            return True
         finally:
             self.lock.leave()
+
+    cdef int append(self, key, value) except -1:
+        if self.try_append(key, value):
+            return 0
         if not is_one(key) and np.ndim(key):
             raise TypeError("append takes one key: extend takes many")
         return self.extend([key], [value])
 
     cdef int extend(self, keys, values) except -1:
         cdef list spent = []  # what must live until the lock is left
-        keys, values = as_sequence(keys, "keys"), self.items.prepare(as_sequence(values))
+        if plain_length(keys) == 1 == plain_length(values):
+            # From an array, other stores get their items in a form of their own.
+            if self.items.native is not None or not cnp.PyArray_Check(values):
+                if self.try_append(keys[0], values[0]):
+                    return 0
+        if plain_length(keys) < 0 or plain_length(values) < 0:
+            keys, values = as_sequence(keys, "keys"), self.items.prepare(as_sequence(values))
         if len(keys) != len(values):
             raise ValueError(f"there are {len(keys)} keys for {len(values)} values")
         if len(keys) == 0:
@@ -216,33 +237,45 @@ cdef class KeyedItems:
         converted = self.items.convert(values, (len(values),), False)
         self.lock.enter(True)
         try:
-            key_type = self.keys.type or read_keys(keys)[0]
-            reader = self.keys if self.keys.type else Keys(key_type, self.keys.view())
-            new = reader.bounds(keys, "a key")
-            if new.codes.shape != (len(converted),):
-                raise ValueError(f"keys must have one dimension, not shape {new.codes.shape}")
-            if new.sides is not None and new.sides.any():
-                raise cannot_hold(f"the keys' {key_type.dtype}", str(new.given[new.sides != 0][0]))
-            self.merge(np.array(new.codes, np.int64), converted, values, spent)
+            key_type, codes = self.keys.type, self.keys.fast_codes(keys)
+            if codes is None:
+                key_type, codes = self.read_new(keys)
+            if shape_of(codes) != (len(converted),):
+                raise ValueError(f"keys must have one dimension, not shape {shape_of(codes)}")
+            self.merge(codes, converted, values, spent)
             self.keys.use_type(key_type)
         finally:
             self.lock.leave()
         return 0
 
+    cdef tuple read_new(self, keys):
+        """Return the type that the series has with some new keys, and their codes."""
+        cdef Keys reader = self.keys
+        if reader.is_undecided():
+            reader = Keys(first_type(keys, reader.type is not None), reader.view())
+        new = reader.bounds(keys, "a key")
+        if new.sides is not None and new.sides.any():
+            raise cannot_hold(f"the keys' {reader.dtype}", str(new.given[new.sides != 0][0]))
+        return reader.type, np.array(new.codes, np.int64)
+
     cdef int merge(self, cnp.ndarray codes, cnp.ndarray values, given, list spent) except -1:
         """Put new items in their places, by writing them and all that must come after one."""
         cdef Keys keys = self.keys
-        cdef int64_t count = len(codes)
+        cdef int64_t k, count = len(codes), least = int64s(codes)[0]
+        cdef bint in_order = True
+        for k in range(1, count):
+            in_order &= int64s(codes)[k - 1] <= int64s(codes)[k]
+            least = min(least, int64s(codes)[k])
         if keys.end + count > keys.capacity:
             spent.append(self.rebuild(count))
-        cdef int64_t place = keys.place(Bound(codes.min(), 0), True)
+        cdef int64_t place = keys.place(Bound(least, 0), True)
         if place < keys.end:
             codes = np.concatenate((keys.memory[place:keys.end], codes))
             values = np.concatenate((self.items.get(slice(place, None)), values))
-        if (codes[1:] < codes[:-1]).any():
+        if place < keys.end or not in_order:
             order = codes.argsort(kind="stable")
             codes, values = codes[order], values[order]
-        self.items.write(range(place, keys.end + count), np.ascontiguousarray(values), given)
+        self.items.write(range(place, keys.end + count), cnp.PyArray_GETCONTIGUOUS(values), given)
         memcpy(keys.codes + place, int64s(codes), 8 * (keys.end + count - place))
         keys.end += count
         return 0
@@ -255,7 +288,7 @@ cdef class KeyedItems:
         self.lock.enter(True)
         before = keys.first
         try:
-            if keys.type is None:
+            if keys.is_undecided():
                 self.keys_for(key).bound(key, "the key")  # to refuse what could be no key
                 return 0
             keys.first = keys.place_near_first(keys.bound(key, "the key"))

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._input.casts import cast
-from .._input.column import Column
-from .._input.kinds import Array
+from .._input.column import EXACT, Column, magnitude
+from .._input.fast_path import fast_instants
+from .._input.kinds import Array, is_array_like
 from .._input.missing import is_missing
 from .._input.sources import read
 from .._input.times import (
@@ -40,11 +41,13 @@ def read_keys(keys: Any) -> tuple[KeyType | None, Array]:
     """Return the type of some keys, and them in it. An empty list has no type."""
     if isinstance(keys, str):
         raise TypeError(f"keys must be a column of times or numbers, not the name {keys!r}")
+    if type(keys) in (list, tuple) and (found := usual_times(keys)):
+        return KeyType(found[0].dtype, found[1]), found[0]
     column = read(as_sequence(keys, "keys"), instants=True)
     array, zone = column.array, column.zone and as_zone(column.zone)
     if array.ndim != 1:
         raise ValueError(f"keys must have one dimension, not shape {array.shape}")
-    if len(array) == 0 and array.dtype.kind in "fO":
+    if len(array) == 0 and (array.dtype.kind == "O" or not is_array_like(keys)):
         return None, np.empty(0, np.int64)
     if array.dtype.kind in "OUT":
         array, zone = keys_from_objects(column)
@@ -63,6 +66,14 @@ def read_keys(keys: Any) -> tuple[KeyType | None, Array]:
     return KeyType(wide.dtype), wide
 
 
+def first_type(keys: Any, prefers_floats: bool) -> KeyType | None:
+    """Return the type that a series takes from its first keys."""
+    key_type, array = read_keys(keys)
+    if prefers_floats and array.dtype.kind in "iu" and magnitude(array) <= EXACT:
+        return KeyType(np.dtype(float))
+    return key_type
+
+
 def type_for_bounds(bounds: Any) -> KeyType:
     """Return a type that some bounds can be compared with, for keys that have none yet."""
     column = read(bounds, instants=True)
@@ -78,9 +89,24 @@ def type_for_bounds(bounds: Any) -> KeyType:
     return KeyType(np.dtype("m8[us]" if is_duration else float))
 
 
+def usual_times(items: Any) -> tuple[Array, datetime.tzinfo | None] | None:
+    """Read ISO text and Python's datetimes in compiled code, or return None."""
+    if not items or not isinstance(items[0], str | datetime.datetime):
+        return None
+    zone = time_and_zone(items[0])[1]
+    for unit in ("us", "ns"):
+        times = fast_instants(items, np.dtype(f"M8[{unit}]"), zone is not None)
+        if times is not None:
+            return times, zone
+    return None
+
+
 def keys_from_objects(column: Column) -> tuple[Array, datetime.tzinfo | None]:
-    items, missing = column.array.tolist(), column.missing().tolist()
-    kinds = {type(item) for item, marker in zip(items, missing, strict=True) if not marker}
+    items = column.array.tolist()
+    if found := usual_times(items):
+        return found
+    missing = column.missing().tolist()
+    kinds = {type(item) for item, absent in zip(items, missing, strict=True) if not absent}
     if kinds and all(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
         return in_a_fine_unit(items, "m"), None
     if kinds and all(issubclass(kind, str | datetime.date | np.datetime64) for kind in kinds):

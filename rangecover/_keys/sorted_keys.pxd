@@ -21,6 +21,8 @@ cdef class Keys:
     cdef int use_type(self, key_type) except -1
     cdef int use_memory(self, cnp.ndarray memory, int64_t end) except -1
     cdef cnp.ndarray view(self)
+    cdef bint is_undecided(self) noexcept
+    cdef cnp.ndarray fast_codes(self, keys)
     cdef bint read_fast(self, value, int64_t* code) except -1
     cdef Bound bound(self, value, str name) except *
     cdef int64_t place(self, Bound bound, bint after) noexcept

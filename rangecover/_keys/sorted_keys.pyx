@@ -3,8 +3,6 @@
 key_types.py says what codes and sides are. The caller holds the lock.
 """
 
-import re
-
 import numpy as np
 
 from .key_types import Bounds, missing_error
@@ -13,15 +11,14 @@ from .._input.values import to_objects
 
 cimport cython
 cimport numpy as cnp
-from cpython cimport datetime as dt
 from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, INT64_MIN, int8_t, int64_t
 
-from .._input.fast_path cimport data_of, int64s, read_into, to_python
+from .._input.fast_path cimport data_of, int64s, read_instant, read_into, to_python
 from .._stores.store cimport release_gil, take_gil
+from .._threads.watch cimport Watch
 
 cnp.import_array()
-dt.import_datetime()
 
 
 cdef extern from "_keys/ranks.h" namespace "rangecover" nogil:
@@ -29,26 +26,11 @@ cdef extern from "_keys/ranks.h" namespace "rangecover" nogil:
     void rank_all(const int64_t*, int64_t, const int64_t* wanted, int64_t, bint strictly, int64_t*)
 
 
-cdef object from_iso = dt.datetime.fromisoformat, NUMPY_BOOL = np.bool_
-cdef object PLAIN_END = re.compile(r"(\.[0-9]{1,6})?(Z|[+-][0-9]{2}:[0-5][0-9])?").fullmatch
+cdef object NUMPY_BOOL = np.bool_
 
 
 cdef inline int64_t flip_negative(int64_t bits) noexcept:
     return bits ^ ((bits >> 63) & INT64_MAX)
-
-
-cdef object parse_fast(str text):
-    """Read the commonest ISO text, or return None. Python would drop digits beyond the sixth."""
-    if not 10 <= len(text) <= 32 or text[4] != "-" or text[7] != "-":
-        return None
-    if len(text) > 10 and (len(text) < 16 or text[10] not in "T " or text[13] != ":"):
-        return None
-    if len(text) > 16 and (text[16] != ":" or len(text) > 19 and not PLAIN_END(text, 19)):
-        return None
-    try:
-        return from_iso(text)
-    except ValueError:
-        return None
 
 
 @cython.final
@@ -71,21 +53,22 @@ cdef class Keys:
     cdef cnp.ndarray view(self):
         return self.memory[self.first:self.end]
 
+    cdef bint is_undecided(self) noexcept:
+        """Say whether the next key may give the type. `np.array([])` is of floats for want of any
+        other type, so floats give way to times and to integers that they might round."""
+        return self.type is None or self.end == 0 and self.dtype.kind == c"f"
+
     # ---- One bound
 
     cdef bint read_fast(self, value, int64_t* code) except -1:
         """Read an ordinary scalar that is a possible key, or return False."""
         cdef double real
         cdef char kind = self.dtype.kind
-        if kind == c"M":
-            if type(value) is str:
-                value = parse_fast(value)
-            is_datetime = isinstance(value, dt.datetime)
-            if self.zoned != (is_datetime and dt.datetime_tzinfo(value) is not None):
-                return False
-        elif type(value) is bool or type(value) is NUMPY_BOOL:
+        if type(value) is bool or type(value) is NUMPY_BOOL or cnp.PyArray_Check(value):
             return False
-        if cnp.PyArray_Check(value) or not read_into(value, self.dtype, (), <char*>code):
+        if kind == c"M":
+            return read_instant(value, self.dtype, self.zoned, code) and code[0] != INT64_MIN
+        if not read_into(value, self.dtype, (), <char*>code):
             return False
         if kind == c"f":
             real = (<double*>code)[0]
@@ -132,6 +115,18 @@ cdef class Keys:
 
     # ---- Many bounds
 
+    cdef cnp.ndarray fast_codes(self, keys):
+        """Return the codes of a list of ordinary keys, or of a short array of them; or None."""
+        cdef int64_t k, count = len(keys)
+        is_short = cnp.PyArray_CheckExact(keys) and count <= 64
+        if self.type is None or not (is_short or type(keys) is list or type(keys) is tuple):
+            return None
+        cdef cnp.ndarray codes = cnp.PyArray_EMPTY(1, <cnp.npy_intp*>&count, cnp.NPY_INT64, 0)
+        for k in range(count):
+            if not self.read_fast(keys[k], int64s(codes) + k):
+                return None
+        return codes
+
     def bounds(self, values, str name):
         """Read any bounds, or any keys."""
         cdef Bound bound
@@ -166,9 +161,15 @@ cdef class Keys:
             is_beyond = (bounds.sides > 0) & (codes == INT64_MAX)
             codes = np.require(codes + ((bounds.sides > 0) & ~is_beyond), np.int64, ["C", "A"])
         cdef const int64_t* wanted = int64s(codes)
+        cdef int64_t* found = int64s(ranks)
+        cdef int64_t some, done = 0
+        cdef Watch watch
         released = release_gil(count)
-        rank_all(self.codes + self.first, size, wanted, count, not after, int64s(ranks))
+        while some := watch.next(count - done):
+            rank_all(self.codes + self.first, size, wanted + done, some, not after, found + done)
+            done += some
         take_gil(released)
+        watch.check()
         if bounds.sides is not None:
             np.copyto(ranks, 0 if after else size, where=bounds.sides < 0 if after else is_beyond)
         if self.first:

@@ -21,9 +21,9 @@ from libc.stdint cimport int64_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
 from .._input.fast_path cimport NumberType, convert, number_type, read_into, to_python, type_of
-from .._borrowed.store cimport BorrowedStore
-from .._stores.kernels cimport Forest, Index, Search, Tree, is_range
+from .._stores.kernels cimport Forest, Search, Tree, is_range
 from .._stores.native cimport NativeStore
+from .._stores.store cimport Store
 from .._items.base cimport Base
 from .._items.items cimport Items
 
@@ -80,7 +80,7 @@ cdef class Handle:
     # The store when the handle was made. It stays alive if the array outgrows it, so that it can
     # be read without entering the lock.
     cdef NativeStore native
-    cdef Index* index  # null unless the values are borrowed
+    cdef Store fixed  # the store if it never changes, and so needs no lock; else None
     cdef cnp.dtype item_dtype, result_dtype
     cdef NumberType stored, item_type, total_type, result_type
     cdef bint has_identity, is_sum, is_min, takes_ddof
@@ -90,12 +90,11 @@ cdef class Handle:
         self.item_dtype, self.result_dtype = types_of(array)
         self.array, self.items, self.native = array, array.items, array.items.native
         operation, store = self.items.operation, self.items.store
-        if type(store) is BorrowedStore:
-            self.index = &(<BorrowedStore>store).index
+        self.fixed = store if store.is_read_only else None
         self.stored, self.item_type = type_of(store.dtype), type_of(self.item_dtype)
         self.total_type, self.result_type = type_of(store.total_dtype), type_of(self.result_dtype)
-        self.is_sum, self.is_min = operation.op == "sum", operation.op == "min"
-        self.takes_ddof = operation.op in ("var", "std")
+        self.is_sum, self.is_min = operation.row.extreme == 0, operation.row.extreme < 0
+        self.takes_ddof = "ddof" in operation.row.takes
         self.has_identity = operation.identity is not ... and read_into(
             operation.identity, self.result_dtype, (), self.identity.bytes
         )
@@ -177,8 +176,8 @@ cdef int in_python(
 cdef int length(
     Handle handle, int64_t i, int64_t j, const char* given, char* result
 ) noexcept nogil:
-    if handle.index:
-        memcpy(result, &handle.index.values.size, 8)
+    if handle.fixed is not None:
+        memcpy(result, &handle.fixed.size, 8)
     elif <PyObject*>handle.items.native == <PyObject*>handle.native:
         memcpy(result, &handle.native.size, 8)
     elif handle.enter(False):
@@ -204,15 +203,15 @@ cdef int get(
     cdef bint is_read = False
     cdef int64_t size
     cdef uint64_t version_before = handle.items.lock.shared.version()
-    if handle.index:
-        size = handle.index.values.size
+    if handle.fixed is not None:
+        size = handle.fixed.size
         is_read = -size <= index < size
         if is_read:
-            handle.index.gather(0, index + size if index < 0 else index, 1, item.bytes)
+            handle.fixed.read(index + size if index < 0 else index, item.bytes)
     elif handle.reads_optimistically():
         is_read = read_item(&handle.native.forest, index, item.bytes)
         is_read = is_read and handle.items.lock.shared.is_still(version_before)
-    if not is_read and not handle.index and handle.enter(False):
+    if not is_read and handle.fixed is None and handle.enter(False):
         is_read = read_item(&handle.items.native.forest, index, item.bytes)
         handle.leave(False)
     if not is_read:
@@ -231,10 +230,11 @@ cdef int put(
     # To enter the lock waits for all earlier reads, so the cache misses must start before it.
     if handle.reads_optimistically() and 0 <= index < handle.native.size:
         handle.native.forest.prefetch_path(0, index)
-    if is_held and not handle.index and handle.enter(True):
+    if is_held and handle.fixed is None and handle.enter(True):
         size = handle.items.native.size
         position = index + size if index < 0 else index
-        is_written = 0 <= position < size and handle.items.write_item(position, item.bytes)
+        if 0 <= position < size:
+            is_written = handle.items.write_item(position, item.bytes, False)
         handle.leave(True)
     return IS_DONE if is_written else in_python(handle, PUT, index, kind, value, result)
 
@@ -262,8 +262,8 @@ cdef inline int reduce(
         if length(handle, 0, 0, NULL, total.bytes) == IS_DONE and 0 <= start <= total.integer:
             memcpy(result, handle.identity.bytes, handle.result_type.bytes)
             return HAS_NO_RESULT if has_default else IS_DONE
-    elif start < stop and handle.index:
-        is_read = handle.index.query_batch(&start, &stop, 1, ddof, total.bytes) == 0
+    elif start < stop and handle.fixed is not None:
+        is_read = handle.fixed.reduce(&start, &stop, 1, ddof, total.bytes) == 0
     elif start < stop:
         if handle.reads_optimistically():
             is_read = read_total(&handle.native.forest, start, stop, ddof, total.bytes)
@@ -311,7 +311,8 @@ cdef int search(
     cdef Search job = Search(<char*>&target, &start, 0, 1, <int64_t*>result)
     cdef const Tree* tree
     cdef bint is_found = False
-    if not handle.index and read_target(handle, kind, given, target.bytes) and handle.enter(False):
+    cdef bint is_read = handle.fixed is None and read_target(handle, kind, given, target.bytes)
+    if is_read and handle.enter(False):
         tree = &handle.items.native.forest.tree
         if tree.kernels.search and 0 <= start <= tree.size:
             if not handle.is_sum or handle.items.has_weights():

@@ -1,1 +1,1 @@
-"""What each operation does to each type of values. The compiled ones are the rows of table.inc."""
+"""What each operation does to each type of values. `table.py` has a row for each."""

@@ -1,9 +1,6 @@
-// Sums, products, means, variances and bitwise operations, in the wide tree.
-// _kernels/simd/vectors.inc says what each struct gives. Integers are unsigned here, so that they
+// Sums, products, means and bitwise operations, in the wide tree.
+// structs.inc says what each struct gives. Integers are unsigned here, so that they
 // wrap.
-
-using Doubles = Vector<double>;
-using Words = Vector<uint64_t>;
 
 // Under skipna, put another number in the place of each NaN.
 template <class V>
@@ -11,11 +8,6 @@ INLINE V skipping(const Settings& settings, V leaves, double stand_in) {
     if constexpr (std::is_same_v<V, Doubles>)
         if (settings.skipna) return choose(mask_of(leaves == leaves), leaves, splat<V>(stand_in));
     return leaves;
-}
-
-template <class V>
-INLINE Fields<V, 2> operator+(Fields<V, 2> a, Fields<V, 2> b) {
-    return {a.at[0] + b.at[0], a.at[1] + b.at[1]};
 }
 
 template <class T>
@@ -73,6 +65,7 @@ struct Xor : OnWideTree<Xor, uint64_t> {
 
 // NumPy's times are integers, of which the least is NaT. It spreads as NaN does.
 struct TimeSum : OnWideTree<TimeSum, int64_t> {
+    static constexpr Searching SEARCH = ACCUMULATES;
     static constexpr int64_t identity = 0;
     template <class V>
     static INLINE V combine(V a, V b) {
@@ -82,6 +75,7 @@ struct TimeSum : OnWideTree<TimeSum, int64_t> {
 };
 
 struct SkippingTimeSum : OnWideTree<SkippingTimeSum, uint64_t> {
+    static constexpr Searching SEARCH = ACCUMULATES;
     static constexpr uint64_t identity = 0;
     static INLINE Words lift(const Settings&, Words leaves, Bits) {
         return leaves & ~Words(equal(Bits(leaves), splat<Bits>(INT64_MIN)));
@@ -195,11 +189,9 @@ struct SkippingComplexMean : OnWideTree<SkippingComplexMean, double, 3> {
 // A sum with a modulus, divided only once. A cell is the sum wrapped at 64 bits, and the bits of a
 // rough sum in floats, which is near enough to tell how many times the first has wrapped.
 struct ModularSum : OnWideTree<ModularSum, uint64_t, 2> {
-    static constexpr bool ON_GRIDS = false;
     static constexpr Cell identity = {0, 0};
     static INLINE Cells<Words> lift(const Settings& settings, Words leaves, Bits) {
-        const bool is_signed = settings.type.kind != 'u';
-        return {leaves, Words(is_signed ? to_doubles<true>(leaves) : to_doubles<false>(leaves))};
+        return {leaves, Words(to_doubles(leaves, settings.type.kind != 'u'))};
     }
     template <class C>
     static INLINE C combine(C a, C b) {
@@ -212,48 +204,5 @@ struct ModularSum : OnWideTree<ModularSum, uint64_t, 2> {
         const int64_t rest =
             wraps ? (wraps * (__int128(1) << 64) + wrapped) % modulus : wrapped % modulus;
         return rest + (modulus & rest >> 63);
-    }
-};
-
-// A cell is a count, a pivot, an offset, and the sum of squares about the mean. The mean is
-// pivot + offset, the pivot being one of the values. So a difference of means is as accurate as
-// one of values, however far they all are from zero.
-struct Variance : OnWideTree<Variance, double, 4> {
-    static constexpr bool SYMMETRIC = false;
-    static constexpr int CHEAP_SPAN_BITS = 5;
-    static constexpr Cell identity = {0, 0, 0, 0};
-
-    static INLINE Cells<Doubles> lift(const Settings& settings, Doubles leaves, Bits) {
-        Doubles count = splat<Doubles>(1.0);
-        if (settings.skipna) {
-            const Bits present = mask_of(leaves == leaves);
-            count = Doubles(Bits(count) & present), leaves = Doubles(Bits(leaves) & present);
-        }
-        return {count, leaves, Doubles{}, leaves - leaves};  // the squares of inf are NaN
-    }
-
-    // The pairwise update of Chan, Golub and LeVeque. An empty side changes nothing.
-    template <class V>
-    static INLINE Fields<V, 4> combine(Fields<V, 4> a, Fields<V, 4> b) {
-        const auto [a_count, a_pivot, a_offset, a_squares] = a.at;
-        const auto [b_count, b_pivot, b_offset, b_squares] = b.at;
-        const V count = a_count + b_count;
-        const V pivot = choose(mask_of(a_count == 0), b_pivot, a_pivot);
-        const V apart = ((b_pivot - pivot) + b_offset) - a_offset;
-        // The tiny term is lost beside any count but 0, and there it avoids 0 / 0.
-        const V shift = apart * (b_count / (count + 0x1p-100));
-        return {count, pivot, a_offset + shift, a_squares + b_squares + apart * (shift * a_count)};
-    }
-
-    static INLINE double finish(const Settings& settings, Cell total, int64_t, double ddof) {
-        const double freedom = total.at[0] - ddof, squares = total.at[3];
-        // Without degrees of freedom, np.var divides by zero and np.nanvar gives NaN.
-        return squares / (freedom > 0 ? freedom : settings.skipna ? NAN : 0.0);
-    }
-};
-
-struct Deviation : Variance {
-    static INLINE double finish(const Settings& settings, Cell total, int64_t length, double ddof) {
-        return std::sqrt(Variance::finish(settings, total, length, ddof));
     }
 };

@@ -1,13 +1,15 @@
 """Operations from `numba.cfunc` or `ctypes`. Their signatures are checked before any call."""
 
 import ctypes
+from dataclasses import replace
 from typing import Any
 
 from .._input.casts import cast
-from .._input.kinds import Array, DType, is_array_like
+from .._input.kinds import FLOAT64, INT64, Array, DType, is_array_like
 from .._input.sources import read
-from .native import find_row
-from .operation import FLOAT64, INT64, Operation
+from .native import on_numbers
+from .operation import Operation
+from .table import COMPILED_ON_NUMBERS, FUNCTION
 
 SIGNATURES = "T f(T, T) or void f(const T *left, const T *right, T *out), with T float64 or int64"
 TYPES: dict[Any, DType] = {
@@ -59,8 +61,6 @@ def compiled(op: Any, values: Any) -> tuple[Operation, Array]:
     if (array.ndim > 1) != rows:
         takes = "rows" if rows else "scalars"
         raise TypeError(f"the operation takes {takes}, but the values have shape {array.shape}")
-    row = find_row("(rows)" if rows else "(scalars)", dtype, set())
-    operation = Operation(
-        op=op, result_dtype=dtype, row=row.number, by_columns=False, address=address
-    )
-    return operation, cast(column, dtype)
+    row = FUNCTION if rows else COMPILED_ON_NUMBERS
+    operation = on_numbers(row, dtype, array.shape[1:], False, None)
+    return replace(operation, op=op, address=address), cast(column, dtype)

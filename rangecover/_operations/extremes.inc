@@ -1,4 +1,4 @@
-// Minima, maxima and their positions, in the wide tree. _kernels/simd/vectors.inc says what each
+// Minima, maxima and their positions, in the wide tree. structs.inc says what each
 // struct gives.
 //
 // All of them are the minimum of int64 keys. A value's key is less the sooner it should win, so
@@ -73,7 +73,7 @@ template <class K>
 struct ArgMin : OnKeys<ArgMin<K>, K, 2> {
     using Keys = K;
     using Cell = Fields<int64_t, 2>;
-    static constexpr bool ON_GRIDS = false;
+    static constexpr bool POSITIONAL = true;
     static constexpr Cell identity = {INT64_MAX, INT64_MAX};
     static INLINE Fields<Bits, 2> lift(const Settings& settings, Vector<typename K::Value> leaves,
                                        Bits positions) {
@@ -106,5 +106,6 @@ struct ArgMin : OnKeys<ArgMin<K>, K, 2> {
 // Turns a minimum, or its position, into the maximum.
 template <class Least>
 struct Greatest : Least {
+    static constexpr bool ONLY_PREPARES = true;
     static void prepare(Settings& settings) { Least::Keys::prepare(settings, true); }
 };

@@ -7,58 +7,58 @@ from typing import Any
 import numpy as np
 
 from .._input.column import Column, missing_in
-from .._input.kinds import Array
-from .native import identity_of, no_nan_error, on_numbers
-from .operation import FLOAT64, INT64, Operation
+from .._input.kinds import FLOAT64, INT64, Array
+from .native import on_numbers
+from .operation import Operation
+from .row import Row
 
-BOOL = np.dtype(bool)
-COMPARING = ("min", "max", "argmin", "argmax")
+BOOL, HALF = np.dtype(bool), np.dtype(np.float16)
 
 
-def without_missing(name: str, values: Array, skipna: bool, identity: Any) -> Array:
+def without_missing(row: Row, values: Array, skipna: bool, identity: Any) -> Array:
     """Put the identity where a value is missing, for an operation that cannot give NaN."""
     missing = missing_in(values)
     if not missing.any():
         return values
     if not skipna:
-        raise no_nan_error(name)
+        raise row.no_nan_error()
     return np.where(missing, identity, values)
 
 
-def on_big_integers(
-    name: str, item_shape: tuple[int, ...], skipna: bool, modulus: int
-) -> Operation:
+def on_big_integers(row: Row, item_shape: tuple[int, ...], skipna: bool, modulus: int) -> Operation:
     """Python's integers, with a modulus. Their residues are combined as int64."""
 
     def lift(values: Array, positions: Any) -> Array:
-        values = without_missing(name, values, skipna, identity_of(name, item_shape))
+        values = without_missing(row, values, skipna, row.identity_for(item_shape))
         if not all(isinstance(value, int | np.integer) for value in values.flat):
             raise TypeError("modulus needs integer values")
         return np.ascontiguousarray(values % modulus, INT64)
 
-    return replace(on_numbers(name, INT64, item_shape, skipna, modulus), lift=lift)
+    return replace(on_numbers(row, INT64, item_shape, skipna, modulus), lift=lift)
 
 
-def on_truths(function: Any, name: str, item_shape: tuple[int, ...], skipna: bool) -> Operation:
+def on_truths(function: Any, row: Row, item_shape: tuple[int, ...], skipna: bool) -> Operation:
     """`np.any` or `np.all` of values that are not booleans. Their bits are of no interest."""
 
     def lift(values: Array, positions: Any) -> Array:
-        identity = np.array(name == "and").astype(values.dtype)
-        return without_missing(name, values, skipna, identity).astype(BOOL, order="C")
+        identity = np.array(bool(row.identity)).astype(values.dtype)
+        return without_missing(row, values, skipna, identity).astype(BOOL, order="C")
 
-    return replace(on_numbers(name, BOOL, item_shape, skipna, None), op=function, lift=lift)
+    return replace(on_numbers(row, BOOL, item_shape, skipna, None), op=function, lift=lift)
 
 
-def counting_objects(item_shape: tuple[int, ...], skipna: bool) -> Operation:
+def on_presence(row: Row, item_shape: tuple[int, ...], skipna: bool) -> Operation:
+    """For an operation that asks only whether each object is missing."""
+
     def lift(values: Array, positions: Any) -> Array:
-        return (~missing_in(values)).astype(BOOL, order="C")
+        return np.where(missing_in(values), np.nan, 0).astype(HALF, order="C")
 
-    return replace(on_numbers("sum", BOOL, item_shape, skipna, None), op="count", lift=lift)
+    return replace(on_numbers(row, HALF, item_shape, skipna, None), lift=lift)
 
 
 def check_same_order(operation: Operation, new: Column) -> None:
     """Refuse categories whose order an array would ignore."""
-    if not isinstance(operation.op, str) or operation.op not in COMPARING:
+    if not operation.row.extreme:
         return
     for order in new.orders:
         if order is not None:
@@ -71,7 +71,7 @@ def check_same_order(operation: Operation, new: Column) -> None:
                 )
 
 
-def on_categories(name: str, order: Array, item_shape: tuple[int, ...], skipna: bool) -> Operation:
+def on_categories(row: Row, order: Array, item_shape: tuple[int, ...], skipna: bool) -> Operation:
     """The extremes of ordered categories are those of their ranks. A missing one's is NaN."""
     ranks = {label: rank for rank, label in enumerate(order)}
     labels = np.append(order, np.nan)
@@ -90,5 +90,5 @@ def on_categories(name: str, order: Array, item_shape: tuple[int, ...], skipna: 
         is_rank = (found >= 0) & (found < len(order))
         return labels[np.where(is_rank, found, len(order)).astype(np.intp)]
 
-    ranked = on_numbers(name, FLOAT64, item_shape, skipna, None)
-    return replace(ranked, lift=lift, finish=None if ranked.locates else finish, order=order)
+    ranked = on_numbers(row, FLOAT64, item_shape, skipna, None)
+    return replace(ranked, lift=lift, finish=None if row.locates else finish, order=order)

@@ -1,9 +1,8 @@
 """The names of the operations, and the well-known functions that mean one of them."""
 
-import math
 import operator
 import reprlib
-from numbers import Number
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
@@ -11,29 +10,11 @@ import numpy as np
 from .._input.kinds import is_array_like
 from .._input.missing import is_missing
 from .._input.sources import read
-from .native import KINDS
+from .row import Row
+from .table import NAMED, ROWS, names_where
 
-# Functions of two values. On values that the kernels do not take, they are ordinary callables.
-ALIASES: dict[str, tuple[Any, ...]] = {
-    "sum": (np.add, operator.add),
-    "prod": (np.multiply, operator.mul),
-    "min": (np.minimum, min),
-    "max": (np.maximum, max),
-    "and": (np.bitwise_and, operator.and_),
-    "or": (np.bitwise_or, operator.or_),
-    "xor": (np.bitwise_xor, operator.xor),
-    "gcd": (np.gcd, math.gcd),
-    "logaddexp": (np.logaddexp,),
-    "matmul": (np.matmul, operator.matmul),
-}
-# These are the same operations on booleans only.
-LOGICAL = {"and": np.logical_and, "or": np.logical_or, "xor": np.logical_xor}
-
-# NumPy's functions of a whole array, by their own names. With "nan" in front they skip missing
-# values.
-REDUCTIONS = {name: name for name in ("sum", "prod", "min", "max", "mean", "var", "std")}
-REDUCTIONS |= {"argmin": "argmin", "argmax": "argmax"}
-REDUCTIONS |= {"amin": "min", "amax": "max", "any": "or", "all": "and", "average": "mean"}
+# NumPy's functions of a whole array, by their own names. With "nan" in front they mean skipna.
+REDUCTIONS = {word: row.name for row in ROWS for word in row.in_numpy}
 
 # No total of a fixed size can answer these.
 RANKS = "np.partition on the slice, a sorted list, or a sketch such as t-digest"
@@ -61,7 +42,7 @@ def check_op(op: Any) -> tuple[Any, bool]:
     if op is sum:  # sum(left, right) would add up the parts of `left`
         return operator.add, False
     if isinstance(op, str):
-        if op in KINDS:
+        if op in NAMED:
             return op, False
         word = op
     elif not callable(op):
@@ -80,7 +61,7 @@ def check_op(op: Any) -> tuple[Any, bool]:
         )
     if callable(op):
         raise TypeError(f"np.{word} takes a whole array, and op must be a name or f(left, right)")
-    raise ValueError(f"unknown operation {op!r}: use {', '.join(KINDS)}, or a callable")
+    raise ValueError(f"unknown operation {op!r}: use {', '.join(NAMED)}, or a callable")
 
 
 def name_of(op: Any) -> str:
@@ -91,15 +72,16 @@ def is_number(item: Any) -> bool:
     return isinstance(item, Number) or is_missing(item)
 
 
-def native_name(function: Any, values: Any) -> str | None:
-    """Return the name of the operation that a function of two is on these values, if any."""
-    logical = [name for name, ufunc in LOGICAL.items() if function is ufunc]
-    names = logical or [name for name, same in ALIASES.items() if any(function is f for f in same)]
-    if not names:
+def row_of(op: Any, values: Any) -> Row | None:
+    """Return the row of a name, or of what a function of two means on these values, if anything."""
+    if isinstance(op, str):
+        return NAMED[op]
+    row = next((row for row in ROWS if any(op is f for f in (*row.functions, row.logical))), None)
+    if row is None:
         return None
-    name = names[0]
+    is_logical = op is row.logical  # the same operation on booleans only
     plain = is_array_like(values) or all(is_number(v) or isinstance(v, np.generic) for v in values)
-    if not plain and not isinstance(function, np.ufunc):
+    if not plain and not isinstance(op, np.ufunc):
         return None  # min compares tuples, and + joins them
     try:
         column = read(values)
@@ -108,12 +90,23 @@ def native_name(function: Any, values: Any) -> str | None:
             raise
         return None  # rows of different shapes
     array = column.array
-    if name == "matmul" and (array.ndim != 3 or array.shape[1] != array.shape[2]):
+    if not row.fits(array.shape[1:]):
         return None
     if not is_array_like(values) and len(array) == 0:
-        return None if logical else name
-    if column.orders and name in ("min", "max"):
-        return name
-    if array.dtype.kind == "O" and not logical and name != "logaddexp":
-        return name if all(map(is_number, array.flat)) else None
-    return name if column.own_dtype.kind in ({"b"} if logical else KINDS[name]) else None
+        return None if is_logical else row
+    if column.orders and row.extreme:
+        return row
+    if array.dtype.kind == "O" and not is_logical and row.on_objects != "floats":
+        return row if all(map(is_number, array.flat)) else None
+    return row if column.own_dtype.kind in ({"b"} if is_logical else row.kinds) else None
+
+
+def check_ddof(ddof: Any, row: Row) -> float:
+    if not isinstance(ddof, Real):
+        raise TypeError(f"ddof must be a number, not {reprlib.repr(ddof)}")
+    if ddof and "ddof" not in row.takes:
+        names = names_where(lambda row: "ddof" in row.takes, " and ")
+        raise ValueError(f"ddof goes with {names} only")
+    if not 0 <= float(ddof) < np.inf:
+        raise ValueError(f"ddof must be from 0 up, not {ddof}")
+    return int(float(ddof)) if float(ddof).is_integer() else float(ddof)

@@ -1,24 +1,24 @@
-"""Integers that are held as floats, because some are missing or another column is of floats.
+"""Nullable integers, which are held as floats because some are missing or a column is of floats.
 
 They stay so only if no value and no total can be rounded. Otherwise they become Python's integers.
 `_items/integers.pyx` keeps later updates from rounding them.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._input.column import EXACT, Column
-from .._input.kinds import Array, DType
-from .native import identity_of, item_of, needs_integers, no_nan_error, on_numbers
-from .operation import FLOAT64, OBJECT, Operation
+from .._input.kinds import FLOAT64, OBJECT, Array, DType
+from .native import on_numbers
+from .operation import Nullable, Operation
+from .row import NUMBER, Row
 
-# The operations whose totals can be larger than any of their values.
-ADDING_UP = ("sum", "prod", "affine", "matmul")
-# The operations whose results are no worse if large integers are first rounded to floats.
-ROUNDING_ANYWAY = ("mean", "var", "std", "logaddexp", "count")
+# If only short ranges will be reduced, as windows are: a function that gives their greatest length.
+Longest = Callable[[], int] | None
 
 
 def is_exact_integer(value: Any) -> bool:
@@ -46,68 +46,77 @@ def reach_of_products(sizes: Array) -> int:
     return 2**62 if np.log2(factors).sum() > 60 else int(factors.astype(np.int64).prod())
 
 
-def floats_are_exact(name: str, column: Column, modulus: int | None) -> bool:
+def totals_are_exact(adds: bool, floats: Array, longest: int) -> bool:
+    """Say whether float64 holds the sum, or else the product, of any so many adjacent numbers."""
+    if longest < len(floats):
+        sizes = np.fmax(abs(floats), 0 if adds else 1)
+        running = np.cumsum(np.append(0, sizes if adds else np.log2(sizes)))
+        rounding = longest * running[-1] * 2**-51
+        if (running[longest:] - running[:-longest]).max() + rounding < (EXACT if adds else 53):
+            return True
+    return (reach_of_sums(floats) if adds else reach_of_products(abs(floats))) <= EXACT
+
+
+def floats_are_exact(
+    row: Row, column: Column, modulus: int | None, longest: Longest = None
+) -> bool:
     """Say whether float64 holds every total of a column's integers, as it does each of them."""
-    if name == "sum" and column.largest * len(column) <= EXACT:
+    adds, length = row.growth == "sum", len(column)
+    if adds and column.largest * length <= EXACT:
         return True
-    if needs_integers(name, modulus):
+    if row.needs_integers(modulus):
         return column.largest <= EXACT or not np.any(abs(column.array) > EXACT)
-    if name not in ADDING_UP:
+    if not adds and row.growth != "product":
+        return True
+    length = max(longest(), 1) if longest else length
+    if adds and column.largest * length <= EXACT:
         return True
     table = column.array.real.astype(float, copy=False).reshape(len(column), column.width)
-    if item_of(name) != "number":
+    if row.item_shape != NUMBER:
         # The sum of an item's magnitudes bounds how much it can enlarge any number.
         whole = all(own is not None for own in column.integers)
-        return not whole or reach_of_products(np.nansum(abs(table), axis=1)) <= EXACT
-    return all(
-        (reach_of_sums(floats) if name == "sum" else reach_of_products(abs(floats))) <= EXACT
-        for floats, own in zip(table.T, column.integers, strict=True)
-        if own is not None
-    )
+        return not whole or totals_are_exact(adds, np.nansum(abs(table), axis=1), length)
+    owns = zip(table.T, column.integers, strict=True)
+    return all(own is None or totals_are_exact(adds, floats, length) for floats, own in owns)
 
 
-def dtype_for_unread(op: Any, own: DType, length: int) -> DType:
+def dtype_for_unread(operation: Operation, own: DType, length: int) -> DType:
     """Return a dtype that is exact for any masked integers, where they cannot be looked at first.
 
     If it is their own, `unmasked` fills the masked places with the operation's identity.
     """
-    if not isinstance(op, str):
+    row, largest = operation.row, 1 if own.kind == "b" else 2 ** (8 * own.itemsize)
+    if not isinstance(operation.op, str) or row.growth == "product":
         return OBJECT
-    if needs_integers(op, None):
+    if row.needs_integers():
         return own
-    largest = 1 if own.kind == "b" else 2 ** (8 * own.itemsize)
-    if op in ADDING_UP:
-        return FLOAT64 if op == "sum" and largest * length <= EXACT else OBJECT
-    return FLOAT64 if largest <= EXACT or op in ROUNDING_ANYWAY else OBJECT
+    largest *= length if row.growth == "sum" else 1
+    return FLOAT64 if largest <= EXACT or row.growth == "rounded" else OBJECT
 
 
-def unmasked(values: Any, op: Any, dtype: DType, skipna: bool) -> Any:
+def unmasked(values: Any, row: Row | None, dtype: DType, skipna: bool) -> Any:
     """Return masked integers in the dtype that `dtype_for_unread` chose, and others as they are."""
     if not isinstance(values, np.ma.MaskedArray) or values.dtype.kind not in "biu":
         return values
     if dtype == FLOAT64:
         return values.astype(FLOAT64)
-    if dtype.kind in "biu" and isinstance(op, str) and np.ma.is_masked(values):
+    if dtype.kind in "biu" and row is not None and np.ma.is_masked(values):
         if not skipna:
-            raise no_nan_error(op)
-        return values.filled(identity_of(op, ()).astype(dtype))
+            raise row.no_nan_error()
+        return values.filled(row.identity_for(()).astype(dtype))
     return values
 
 
 def on_floats_for_integers(
-    name: str, column: Column, skipna: bool, modulus: int | None
+    row: Row, column: Column, skipna: bool, modulus: int | None
 ) -> Operation:
     item_shape, own = column.array.shape[1:], column.own_dtype
-    if not needs_integers(name, modulus):
-        operation = on_numbers(name, column.array.dtype, item_shape, skipna, None)
-        return replace(operation, integers=column.integers, largest=column.largest)
-    operation = on_numbers(name, own, item_shape, skipna, modulus)
+    if not row.needs_integers(modulus):
+        operation = on_numbers(row, column.array.dtype, item_shape, skipna, None)
+        return replace(operation, nullable=Nullable(column.integers, column.largest))
+    operation = on_numbers(row, own, item_shape, skipna, modulus)
     if not skipna and column.missing().any():
-        raise no_nan_error(name)
-    stand_in = int(identity_of(name, ())) if skipna else 0
-    return replace(
-        operation,
-        integers=column.integers,
-        reads_as=own,
-        stand_in=abs(stand_in) if own.kind == "b" else stand_in,
-    )
+        raise row.no_nan_error()
+    stand_in = int(row.identity_for(())) if skipna else 0
+    stand_in = abs(stand_in) if own.kind == "b" else stand_in
+    return replace(operation, nullable=Nullable(column.integers, math.inf, own, stand_in))

@@ -2,52 +2,42 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from .._input.kinds import Array, DType
+from .row import Kernel, Row
 
-OBJECT, INT64, FLOAT64 = np.dtype(object), np.dtype(np.int64), np.dtype(np.float64)
 
-Combine: TypeAlias = Callable[[Any, Any], Any]
-# From values and their positions to what is combined.
-Lift: TypeAlias = Callable[[Array, range | Array], Array]
-# From totals, the ranges' lengths and ddof to results: for one range, or for arrays of them.
-Finish: TypeAlias = Callable[[Any, Any, Any], Any]
+class Nullable(NamedTuple):
+    """Integers that are held as floats: see nullable.py."""
+
+    integers: tuple[DType | None, ...]  # these two are as in a Column
+    largest: float
+    reads_as: DType | None = None  # for an operation that is not defined on floats
+    stand_in: int = 0  # what that reads at a missing value
 
 
 @dataclass(frozen=True, kw_only=True)
 class Operation:
-    op: str | Callable[..., Any]
+    op: str | Callable[..., Any]  # as users see it
+    row: Row
     result_dtype: DType
-    identity: Any = ...  # an array of the shape of an item, or `...` if there is none
-    locates: bool = False  # results are positions, or -1 where every value is missing
+    result_shape: tuple[int, ...]
+    columns: tuple[int, ...] = ()  # their shape: each is reduced by itself
+    identity: Any = ...  # an array of the shape of a result, or `...` if there is none
     skipna: bool = False
     modulus: int | None = None
-    by_columns: bool = True  # else an item is combined as a whole
-
-    # An operation on numbers is compiled whole, and is named by its row in table.inc.
-    row: int | None = None
-    address: int = 0  # of a user's compiled function
-    most_items: int = 2**63 - 1
-
-    # See nullable.py. As in a Column: the types of the integers that floats stand for, and a bound.
-    integers: tuple[DType | None, ...] = ()
-    largest: float = 0
-    reads_as: DType | None = None  # for an operation that is not defined on floats
-    stand_in: int = 0  # what that reads at a missing value
-
+    nullable: Nullable | None = None
     order: Array | None = None  # of categories, from the least up: see lifted.py
 
-    # One on Python objects is up to three Python functions.
-    combine: Combine | None = None
-    lift: Lift | None = None
-    finish: Finish | None = None
-
-    # How the items of a lazy array of objects are changed.
-    apply: Callable[[Any, Any, int], Any] | None = None
-    compose: Combine | None = None
+    # Cells are combined by a kernel, which may call a user's compiled function, or else in Python.
+    kernel: Kernel | None = None
+    address: int = 0
+    combine: Callable[[Any, Any], Any] | None = None
+    # From values and their positions to what is combined.
+    lift: Callable[[Array, range | Array], Array] | None = None
+    # From totals, the ranges' lengths and ddof to results: for one range, or for arrays of them.
+    finish: Callable[[Any, Any, Any], Any] | None = None
 
 
 def per_item(lengths: Any, results: Any) -> Any:

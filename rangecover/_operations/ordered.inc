@@ -12,14 +12,13 @@ using ExtendedComplex = std::complex<long double>;
 //   lift(settings, numbers, position)       the cell of one item
 //   combine(settings, left, right)
 //   finish(settings, cell, length, ddof)    the result of a range
-template <class T, class C = T, ItemRule RULE = NUMBER>
+template <class T, class C = T, int NUMBERS = 1>
 struct OnBinaryTree {
     using Value = T;
     using Cell = C;
     static constexpr bool ON_WIDE_TREE = false;
     static constexpr bool LEAVES_LAST = false;  // out of order: only if that makes no difference
-    static constexpr ItemRule ITEM = RULE;
-    static constexpr int WIDTH = RULE == NUMBER ? 1 : sizeof(C) / sizeof(T);
+    static constexpr int WIDTH = NUMBERS;
 
     static void prepare(Settings& settings) {
         if (settings.modulus) settings.reciprocal = UINT64_MAX / settings.modulus;
@@ -31,11 +30,8 @@ struct OnBinaryTree {
 
 // The base of those whose cell is a row of `settings.width` numbers. They give
 // combine(settings, left, right, out), on pointers.
-template <class T, ItemRule RULE>
-struct OnRows : OnBinaryTree<T> {
-    static constexpr ItemRule ITEM = RULE;
-    static constexpr int WIDTH = 0;
-};
+template <class T>
+using OnRows = OnBinaryTree<T, T, 0>;
 
 // ---- Numbers with a modulus
 
@@ -134,6 +130,20 @@ struct LongMean : OnBinaryTree<T, Counted<T>> {
     }
 };
 
+// For `Variance` or `Deviation`. The pivot is the nearest double, as for a large integer.
+template <class Op>
+struct LongSpread : OnBinaryTree<Extended, Variance::Cell> {
+    static Cell lift(const Settings& settings, const Extended* number, int64_t) {
+        const double nearest = *number, distance = *number - nearest;
+        if (is_skipped(settings, *number)) return Op::identity;
+        return {1, nearest, distance, distance * distance};
+    }
+    static Cell combine(const Settings&, Cell a, Cell b) { return Op::combine(a, b); }
+    static double finish(const Settings& settings, Cell total, int64_t length, double ddof) {
+        return Op::finish(settings, total, length, ddof);
+    }
+};
+
 // Whether the right of two long doubles wins. The left wins ties.
 template <bool GREATEST>
 INLINE bool right_wins(const Settings& settings, Extended left, Extended right) {
@@ -223,7 +233,7 @@ struct Map {
 };
 
 template <class T>
-struct Affine : OnBinaryTree<T, Map<T>, PAIR> {
+struct Affine : OnBinaryTree<T, Map<T>, 2> {
     static INLINE Map<T> lift(const Settings& settings, const T* numbers, int64_t) {
         return {normalised(settings, numbers[0]), normalised(settings, numbers[1])};
     }
@@ -239,7 +249,7 @@ struct Matrix2 {
 };
 
 template <class T>
-struct Matmul2 : OnBinaryTree<T, Matrix2<T>, MATRIX> {
+struct Matmul2 : OnBinaryTree<T, Matrix2<T>, 4> {
     static INLINE Matrix2<T> lift(const Settings& s, const T* numbers, int64_t) {
         return {normalised(s, numbers[0]), normalised(s, numbers[1]), normalised(s, numbers[2]),
                 normalised(s, numbers[3])};
@@ -251,7 +261,7 @@ struct Matmul2 : OnBinaryTree<T, Matrix2<T>, MATRIX> {
 };
 
 template <class T>
-struct Matmul : OnRows<T, MATRIX> {
+struct Matmul : OnRows<T> {
     static void combine(const Settings& s, const T* left, const T* right, T* __restrict out) {
         const int64_t k = s.order;
         for (int64_t i = 0; i < k * k; i += k) {
@@ -273,7 +283,7 @@ struct Compiled : OnBinaryTree<T> {
 };
 
 template <class T>
-struct CompiledOnRows : OnRows<T, ANY_SHAPE> {
+struct CompiledOnRows : OnRows<T> {
     static void combine(const Settings& settings, const T* left, const T* right, T* out) {
         reinterpret_cast<void (*)(const T*, const T*, T*)>(settings.function)(left, right, out);
     }

@@ -1,7 +1,8 @@
 // The operations that ask only whether each value is missing, in the wide tree. So one set of
-// kernels serves every dtype. _kernels/simd/vectors.inc says what each struct gives.
+// kernels serves every dtype. structs.inc says what each struct gives.
 
 struct Count : Sum<uint64_t> {
+    static constexpr bool ONLY_PREPARES = true;
     static constexpr Reading READS = PRESENCE;
     static constexpr Searching SEARCH = NOT_SEARCHABLE;
 };
@@ -10,7 +11,7 @@ struct Count : Sum<uint64_t> {
 // item is skipped. So where all are skipped, one of them wins, and the result is missing.
 struct First : OnWideTree<First, int64_t> {
     static constexpr Reading READS = PRESENCE;
-    static constexpr bool PICKS = true, IDEMPOTENT = true, ON_GRIDS = false;
+    static constexpr bool PICKS = true, IDEMPOTENT = true, POSITIONAL = true;
     static constexpr int CHEAP_SPAN_BITS = 9;  // few updates change the least key of a block
     static constexpr int64_t identity = INT64_MAX, SKIPPED = int64_t(1) << 62;
 
@@ -30,6 +31,7 @@ struct First : OnWideTree<First, int64_t> {
 
 // With a position's bits flipped, the last has the least key.
 struct Last : First {
+    static constexpr bool ONLY_PREPARES = true;
     static void prepare(Settings& settings) {
         First::prepare(settings);
         settings.flip = SKIPPED - 1;

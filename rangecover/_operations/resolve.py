@@ -1,5 +1,6 @@
 """Checks the arguments of a RangeArray, and decides which kind of operation they ask for."""
 
+import operator
 import reprlib
 from typing import Any
 
@@ -9,22 +10,22 @@ from .._input.casts import cast
 from .._input.checks import as_integer
 from .._input.column import Column
 from .._input.fast_path import fast_array
-from .._input.kinds import Array, DType, is_array_like
+from .._input.kinds import FLOAT64, Array, DType, is_array_like
 from .._input.sources import read
 from .._input.values import as_objects, as_sequence, for_arithmetic, read_leniently, to_objects
 from .compiled import as_pointer, compiled
-from .lifted import COMPARING, counting_objects, on_big_integers, on_categories, on_truths
-from .names import check_op, native_name
-from .native import MODULAR, item_of, needs_integers, on_numbers
-from .nullable import ADDING_UP, floats_are_exact, on_floats_for_integers
-from .objects import calling, on_objects
-from .operation import FLOAT64, Operation
-
-FOR_TEXT = (*COMPARING, "count", "first", "last")
+from .in_python import calling, on_objects
+from .lifted import on_big_integers, on_categories, on_presence, on_truths
+from .names import check_op, row_of
+from .native import on_numbers
+from .nullable import Longest, floats_are_exact, on_floats_for_integers
+from .operation import Operation
+from .row import PAIR, Row
+from .table import FUNCTION, NAMED, names_where
 
 
 def resolve(
-    values: Any, given_op: Any, dtype: Any, skipna: Any, modulus: Any
+    values: Any, given_op: Any, dtype: Any, skipna: Any, modulus: Any, longest: Longest = None
 ) -> tuple[Operation, Array]:
     """Return the operation, and the values as an array, which may be the user's own."""
     op, skips = check_op(given_op)
@@ -41,28 +42,29 @@ def resolve(
         if dtype.kind != "O":
             values = cast_in_order(values, dtype, op)
 
-    name = op if isinstance(op, str) else native_name(op, values)
-    if skipna and (name is None or item_of(name) != "number"):
-        raise ValueError(f"skipna does not apply to {name or 'a callable'}")
-    if modulus is not None and name not in MODULAR:
-        raise ValueError(f"modulus goes with {', '.join(MODULAR)}, not {name or 'a callable'}")
-    if name is None:
+    row = row_of(op, values) or FUNCTION
+    if skipna and "skipna" not in row.takes:
+        raise ValueError(f"skipna does not apply to {row.name}")
+    if modulus is not None and not row.takes_modulus:
+        names = names_where(lambda row: row.takes_modulus)
+        raise ValueError(f"modulus goes with {names}, not {row.name}")
+    if row is FUNCTION:
         operation, array = for_function(op, values, dtype)
-        check_shape("a function", "row", array.shape)
+        check_shape(row, array.shape)
         return operation, array
 
     if not is_array_like(values) and len(values) == 0:
         # Nothing says what will be appended. Python's own functions take any object.
-        guess: Any = np.int64 if needs_integers(name, modulus) else float
+        guess: Any = np.int64 if row.needs_integers(modulus) else float
         guess = guess if isinstance(op, str | np.ufunc) else object
         values = np.empty(0, guess if dtype is None else dtype)
-    column = column_for(name, values, dtype)
-    check_shape(name, item_of(name), column.array.shape)
+    column = column_for(row, values, dtype)
+    check_shape(row, column.array.shape)
     if modulus is not None:
         modulus = check_modulus(modulus, column.own_dtype)
-    if name in ("and", "or") and op is not given_op and column.own_dtype.kind != "b":
-        return on_truths(given_op, name, column.array.shape[1:], skipna), column.array
-    return for_name(name, column, skipna, modulus)
+    if row.logical and op is not given_op and column.own_dtype.kind != "b":
+        return on_truths(given_op, row, column.array.shape[1:], skipna), column.array
+    return for_row(row, column, skipna, modulus, longest)
 
 
 def resolve_unread(
@@ -71,13 +73,13 @@ def resolve_unread(
     """Return the operation for values that must not be read yet, and an array of none of them."""
     name, _ = check_op(op)
     if isinstance(name, str):
-        check_shape(name, item_of(name), shape)
+        check_shape(NAMED[name], shape)
     return resolve(np.empty((0, *shape[1:]), dtype), op, None, skipna, modulus)
 
 
 def cast_in_order(values: Any, dtype: DType, op: Any) -> Any:
     """Convert to a dtype, and keep any order of categories that the operation would follow."""
-    if not is_array_like(values) or not (isinstance(op, str) and op in COMPARING):
+    if not is_array_like(values) or not (isinstance(op, str) and NAMED[op].extreme):
         return cast(values, dtype)
     column = read(values, instants=True)
     return Column(cast(column, dtype), orders=column.orders)
@@ -96,51 +98,50 @@ def for_function(op: Any, values: Any, dtype: DType | None) -> tuple[Operation, 
     return calling(op, array.dtype, array.shape[1:]), array
 
 
-def column_for(name: str, values: Any, dtype: DType | None) -> Column:
+def column_for(row: Row, values: Any, dtype: DType | None) -> Column:
     """Return the values of a named operation."""
     column = read(values)
     array = column.array
     is_text = column.text or array.dtype.kind in "SUT"
     # Strings that are objects are joined by a sum, as pandas joins them.
     has_strings = array.dtype.kind == "O" and array.size and isinstance(array.flat[0], str)
-    if name not in FOR_TEXT and (is_text or (has_strings and name != "sum")):
-        joining = ", or pass operator.add to join strings" * (name == "sum")
-        raise TypeError(f"{name} needs numbers, not text: convert the values first{joining}")
+    joins = operator.add in row.functions
+    if "text" not in row.takes and (is_text or (has_strings and not joins)):
+        joining = ", or pass operator.add to join strings" * joins
+        raise TypeError(f"{row.name} needs numbers, not text: convert the values first{joining}")
     if array.dtype.kind in "mM" and np.datetime_data(array.dtype)[0] == "generic":
         raise TypeError(f"dtype {array.dtype} needs a unit, as in {array.dtype}[s]")
-    if array.dtype.kind == "O" and name == "logaddexp" and dtype is None:
+    if array.dtype.kind == "O" and row.on_objects == "floats" and dtype is None:
         return Column(cast(column, FLOAT64))  # no result could be exact
     if dtype is not None and dtype.kind == "O":
         array = column.objects() if is_array_like(values) else to_objects(values)
-    elif is_text or (column.orders and name in COMPARING):
+    elif is_text or (column.orders and row.extreme):
         array = column.objects()
     if array.dtype.kind == "O":
         column = Column(for_arithmetic(array), orders=column.orders)
-    return (
-        Column(array.reshape(0, 2)) if item_of(name) == "pair" and array.shape == (0,) else column
-    )
+    return Column(array.reshape(0, 2)) if row.item_shape == PAIR and array.shape == (0,) else column
 
 
-def for_name(
-    name: str, column: Column, skipna: bool, modulus: int | None
+def for_row(
+    row: Row, column: Column, skipna: bool, modulus: int | None, longest: Longest
 ) -> tuple[Operation, Array]:
     array, item_shape = column.array, column.array.shape[1:]
     if column.integers:
-        if floats_are_exact(name, column, modulus):
-            return on_floats_for_integers(name, column, skipna, modulus), array
+        if floats_are_exact(row, column, modulus, longest):
+            return on_floats_for_integers(row, column, skipna, modulus), array
         array = for_arithmetic(column.objects())
-    if column.never_wraps and name in ADDING_UP and modulus is None:
+    if column.never_wraps and row.growth in ("sum", "product") and modulus is None:
         floats = Column(array.astype(float), (array.dtype,) * column.width)
-        array = array if floats_are_exact(name, floats, None) else column.objects()
+        array = array if floats_are_exact(row, floats, None, longest) else column.objects()
     if array.dtype.kind != "O":
-        return on_numbers(name, array.dtype, item_shape, skipna, modulus), array
-    if column.orders and name in COMPARING:
-        return on_categories(name, one_order(column), item_shape, skipna), array
-    if name == "count":
-        return counting_objects(item_shape, skipna), array
+        return on_numbers(row, array.dtype, item_shape, skipna, modulus), array
+    if column.orders and row.extreme:
+        return on_categories(row, one_order(column), item_shape, skipna), array
+    if row.on_objects == "presence":
+        return on_presence(row, item_shape, skipna), array
     if modulus is not None:
-        return on_big_integers(name, item_shape, skipna, modulus), array
-    return on_objects(name, array, skipna), array
+        return on_big_integers(row, item_shape, skipna, modulus), array
+    return on_objects(row, array, skipna), array
 
 
 def one_order(column: Column) -> Array:
@@ -152,11 +153,10 @@ def one_order(column: Column) -> Array:
     return first
 
 
-def check_shape(name: str, item: str, shape: tuple[int, ...]) -> None:
-    if item == "pair" and shape[1:] != (2,):
-        raise ValueError(f"{name} needs values of shape (n, 2), not {shape}")
-    if item == "matrix" and (len(shape) != 3 or shape[1] != shape[2]):
-        raise ValueError(f"{name} needs values of shape (n, k, k), not {shape}")
+def check_shape(row: Row, shape: tuple[int, ...]) -> None:
+    if not row.fits(shape[1:]):
+        wanted = ", ".join(map(str, row.item_shape or ()))
+        raise ValueError(f"{row.name} needs values of shape (n, {wanted}), not {shape}")
     if 0 in shape[1:]:
         raise ValueError(f"the items of values of shape {shape} are empty")
 

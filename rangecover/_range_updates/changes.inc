@@ -169,9 +169,9 @@ struct LargeResidueSums : ResidueSums<LargeResidueSums> {
     }
     __attribute__((noinline)) V multiply_add(V a, V b, V c) const {
         const Words high = Words(a) >> 32, low = Words(a) & 0xFFFFFFFF;
-        const Doubles rough_b = to_doubles<false>(Words(b));
-        const Words upper = Words(rest(high * Words(b), to_doubles<false>(high) * rough_b));
-        const Doubles rough = to_doubles<true>(upper) * 0x1p32 + to_doubles<false>(low) * rough_b;
+        const Doubles rough_b = to_doubles(Words(b), false);
+        const Words upper = Words(rest(high * Words(b), to_doubles(high, false) * rough_b));
+        const Doubles rough = to_doubles(upper, true) * 0x1p32 + to_doubles(low, false) * rough_b;
         return combine(raised(rest((upper << 32) + low * Words(b), rough)), c);
     }
     INLINE V sum_of_products(V a, V b, V c, V d) const { return multiply_add(a, b, product(c, d)); }

@@ -4,9 +4,14 @@
 // that change. The changes on the way up from an item are in the order in which they were made.
 // So a query only reads: it applies them, one after another, to what it has gathered so far.
 #pragma once
+#include "_kernels/simd/cpu.h"
 #include "_kernels/tree.h"
 
 namespace rangecover {
+
+// What can be done to every item of a range, and under which operations: see changes.inc.
+enum ChangeKind { ADD, ASSIGN, MULTIPLY };
+enum Reduction { SUM, MIN, MAX };
 
 // Updates of valid ranges, each with a number of the items' type. No other thread can reach them.
 struct RangeUpdates {
@@ -28,7 +33,8 @@ struct LazyKernels {
     // Copy one item or more, out of the tree or into it.
     void (*read)(const Tree&, int64_t first, int64_t count, char* out);
     void (*write)(const Tree&, int64_t first, int64_t count, const char* items);
-    void (*build)(const Tree&, const char* items);
+    // Make a new tree ready for its items to be written, from left to right and in whole lines.
+    void (*clear)(const Tree&);
 };
 
 // The kernels for a sum, a minimum or a maximum of int64 or float64, that allow for the kinds of

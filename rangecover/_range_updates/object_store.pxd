@@ -16,8 +16,8 @@ cdef class LazyObjectStore(SlotStore):
     cdef char* change(self, int level, int64_t x) noexcept
     cdef int64_t end(self, int level, int64_t x) noexcept
     cdef object then(self, earlier, later)
-    cdef object reduce(self, int level, int64_t x, int64_t start, int64_t stop)
-    cdef int read(
+    cdef object total_of(self, int level, int64_t x, int64_t start, int64_t stop)
+    cdef int list_items(
         self, int level, int64_t x, int64_t start, int64_t stop, later, list items
     ) except -1
     cdef int give(self, int level, int64_t x, change) except -1

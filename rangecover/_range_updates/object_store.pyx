@@ -9,6 +9,7 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
 from cpython.slice cimport PySlice_GetIndicesEx
 from libc.stdint cimport int64_t
@@ -26,11 +27,11 @@ cdef object NO_CHANGE = object()  # None may be one of the user's changes
 @cython.final
 @cython.no_gc_clear
 cdef class LazyObjectStore(SlotStore):
-    def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
-        self.describe(values, capacity)
-        self.total_dtype, self.total_shape, self.size = self.dtype, (), capacity
-        self.function = operation.combine
-        self.apply, self.compose = operation.apply, operation.compose
+    def __cinit__(
+        self, apply, compose, operation, cnp.ndarray values not None, int64_t capacity, int r
+    ):
+        self.describe(operation, values, capacity)
+        self.size, self.apply, self.compose = capacity, apply, compose
         self.plan = plan_binary_tree(capacity, 0, BinaryShape(1, False, False, False))
         self.first_slot = self.make_slots(capacity + 2 * self.plan.cells)
         cdef int64_t k
@@ -59,27 +60,28 @@ cdef class LazyObjectStore(SlotStore):
 
     # ---- Reading. Each range given with a node is within it, and not empty.
 
-    cdef object reduce(self, int level, int64_t x, int64_t start, int64_t stop):
+    cdef object total_of(self, int level, int64_t x, int64_t start, int64_t stop):
         if start == x << level and stop == self.end(level, x):
             return held(self.total(level, x))
         cdef int64_t middle = (2 * x + 1) << (level - 1)
         if stop <= middle or start >= middle:
-            total = self.reduce(level - 1, 2 * x + (start >= middle), start, stop)
+            total = self.total_of(level - 1, 2 * x + (start >= middle), start, stop)
         else:
             total = self.function(
-                self.reduce(level - 1, 2 * x, start, middle),
-                self.reduce(level - 1, 2 * x + 1, middle, stop),
+                self.total_of(level - 1, 2 * x, start, middle),
+                self.total_of(level - 1, 2 * x + 1, middle, stop),
             )
         change = held(self.change(level, x))
         return total if change is NO_CHANGE else self.apply(change, total, stop - start)
 
     cdef object query(self, int64_t start, int64_t stop, double ddof):
-        return self.reduce(self.plan.height, 0, start, stop)
+        PyErr_CheckSignals()
+        return self.total_of(self.plan.height, 0, start, stop)
 
     cdef object item(self, int64_t position):
         return self.query(position, position + 1, 0)
 
-    cdef int read(
+    cdef int list_items(
         self, int level, int64_t x, int64_t start, int64_t stop, later, list items
     ) except -1:
         """Append each item, after the changes that wait here and then a later one."""
@@ -90,9 +92,9 @@ cdef class LazyObjectStore(SlotStore):
         later = self.then(held(self.change(level, x)), later)
         cdef int64_t middle = (2 * x + 1) << (level - 1)
         if start < middle:
-            self.read(level - 1, 2 * x, start, min(stop, middle), later, items)
+            self.list_items(level - 1, 2 * x, start, min(stop, middle), later, items)
         if stop > middle:
-            self.read(level - 1, 2 * x + 1, max(start, middle), stop, later, items)
+            self.list_items(level - 1, 2 * x + 1, max(start, middle), stop, later, items)
         return 0
 
     cdef object pick(self, key):
@@ -105,7 +107,7 @@ cdef class LazyObjectStore(SlotStore):
         PySlice_GetIndicesEx(key, self.size, &start, &stop, &step, &count)
         if step != 1 or count == 0:
             return self.pick(np.arange(start, stop, step))
-        self.read(self.plan.height, 0, start, stop, NO_CHANGE, items)
+        self.list_items(self.plan.height, 0, start, stop, NO_CHANGE, items)
         return np.fromiter(items, object, count)
 
     # ---- Updates
@@ -131,6 +133,7 @@ cdef class LazyObjectStore(SlotStore):
             return self.give(level, x, self.then(carried, change))
         if level == 0:
             return self.put(self.total(0, x), items[x - start])
+        PyErr_CheckSignals()
         cdef bint has_two = (2 * x + 1) << (level - 1) < end
         waiting = held(self.change(level, x))
         carried = NO_CHANGE if is_covered else self.then(waiting, carried)

@@ -1,23 +1,22 @@
 """Checks the arguments of a LazyRangeArray, and decides which operation they ask for."""
 
 import reprlib
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._input.casts import cast
-from .._input.kinds import Array, DType, is_array_like
+from .._input.kinds import FLOAT64, INT64, OBJECT, Array, DType, is_array_like
 from .._input.sources import read
 from .._input.values import as_objects, as_sequence, for_arithmetic, read_leniently
-from .._operations.names import ALIASES, check_op, name_of, native_name
-from .._operations.native import kind_of, on_numbers
+from .._operations.in_python import calling, on_objects
+from .._operations.names import check_op, name_of, row_of
+from .._operations.native import on_numbers
 from .._operations.nullable import floats_are_exact
-from .._operations.objects import calling, on_objects
-from .._operations.operation import FLOAT64, INT64, OBJECT, Operation
+from .._operations.operation import Operation
 from .._operations.resolve import check_modulus, column_for
-
-NAMES = ("sum", "min", "max")
+from .._operations.row import Row, kind_of
+from .._operations.table import NAMED, names_where
 
 
 def resolve_lazy(
@@ -25,53 +24,55 @@ def resolve_lazy(
 ) -> tuple[Operation, Array]:
     """Return the operation, and the values as an array, which may be the user's own."""
     op, skips = check_op(op)
-    if skips or (isinstance(op, str) and op not in NAMES):
+    if skips or (isinstance(op, str) and "lazy" not in NAMED[op].works):
         raise unknown_error("nan" * skips + op)
     values, dtype = as_sequence(values), None if dtype is None else np.dtype(dtype)
     refuse_an_order(op, values)
     if apply is not None or compose is not None:
         return for_callables(values, op, dtype, modulus, apply, compose)
 
-    name = op if isinstance(op, str) else native_name(op, values)
-    if name not in NAMES:
+    row = row_of(op, values)
+    if row is None or "lazy" not in row.works:
         raise TypeError(
             f"with the callable {name_of(op)}, pass apply(change, total, length) and "
             "compose(earlier, later) too"
         )
-    if modulus is not None and name != "sum":
-        raise ValueError(f"modulus goes with sum, not {name}")
+    if modulus is not None and not row.takes_modulus:
+        names = names_where(lambda row: row.takes_modulus and "lazy" in row.works)
+        raise ValueError(f"modulus goes with {names}, not {row.name}")
     if dtype is None:
-        values, dtype = with_own_dtype(name, values, modulus)
+        values, dtype = with_own_dtype(row, values, modulus)
     if dtype not in (INT64, FLOAT64):
         raise TypeError(f"dtype must be int64 or float64, not {dtype}")
     modulus = None if modulus is None else check_modulus(modulus, dtype)
     array = as_numbers(values, dtype, modulus)
     if array.ndim != 1:
         raise ValueError(f"values must have one dimension, not the shape {array.shape}")
-    return on_numbers(name, dtype, (), False, modulus), array
+    return on_numbers(row, dtype, (), False, modulus), array
 
 
 def unknown_error(name: str) -> ValueError:
+    names = names_where(lambda row: "lazy" in row.works)
     return ValueError(
-        f"a LazyRangeArray has {', '.join(NAMES)}, not {name!r}: for any other operation, pass "
+        f"a LazyRangeArray has {names}, not {name!r}: for any other operation, pass "
         "f(left, right) with apply and compose"
     )
 
 
-def with_own_dtype(name: str, values: Any, modulus: Any) -> tuple[Array, DType]:
+def with_own_dtype(row: Row, values: Any, modulus: Any) -> tuple[Array, DType]:
     """Return the values, and the dtype that holds them exactly."""
-    column = column_for(name, values, None)
+    column = column_for(row, values, None)
     if column.array.dtype == OBJECT and column.array.size:  # they may be plain numbers
-        column = column_for(name, column.array.tolist(), None)
+        column = column_for(row, column.array.tolist(), None)
     array, kind = column.array, kind_of(column.array.dtype)
     if kind in "biu" or (
         modulus is not None and (kind == "O" or column.integers or not array.size)
     ):
         return array, INT64
-    if kind == "f" and (not column.integers or floats_are_exact(name, column, None)):
+    if kind == "f" and (not column.integers or floats_are_exact(row, column, None)):
         return array, FLOAT64
     if kind == "O" and any(isinstance(item, str) for item in array.flat):
-        raise TypeError(f"{name} needs numbers here, not text: convert the values first")
+        raise TypeError(f"{row.name} needs numbers here, not text: convert the values first")
     what = "nullable integers" if column.integers else f"values of dtype {array.dtype}"
     rounding = "dtype=float to let them round, or " * (kind in "fgO")
     raise TypeError(
@@ -81,7 +82,7 @@ def with_own_dtype(name: str, values: Any, modulus: Any) -> tuple[Array, DType]:
 
 
 def refuse_an_order(op: Any, values: Any) -> None:
-    compares = op in ("min", "max", *ALIASES["min"], *ALIASES["max"])
+    compares = any(row.extreme and op in (row.name, *row.functions) for row in NAMED.values())
     if compares and is_array_like(values) and read_leniently(values).orders:
         raise TypeError("a LazyRangeArray cannot follow the order of categories: pass their codes")
 
@@ -114,7 +115,5 @@ def for_callables(
     array = as_objects(values)
     if isinstance(op, str):
         array = for_arithmetic(array)
-        operation = on_objects(op, array, False)
-    else:
-        operation = calling(op, OBJECT, ())
-    return replace(operation, apply=apply, compose=compose), array
+        return on_objects(NAMED[op], array, False), array
+    return calling(op, OBJECT, ()), array

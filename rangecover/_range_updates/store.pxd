@@ -2,8 +2,34 @@ cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 
-from .._stores.kernels cimport ChangeKind, LazyKernels, Plan, RangeUpdates, Tree
+from .._stores.kernels cimport Plan, Settings, Tree
 from .._stores.store cimport Store
+
+
+cdef extern from "_range_updates/lazy_tree.h" namespace "rangecover" nogil:
+    ctypedef enum ChangeKind:
+        ADD, ASSIGN, MULTIPLY
+
+    ctypedef enum Reduction:
+        SUM, MIN, MAX
+
+    ctypedef struct RangeUpdates:
+        ChangeKind kind
+        const int64_t* starts
+        const int64_t* stops
+        const char* numbers
+        int64_t count
+
+    cppclass LazyKernels:
+        int64_t node_bytes
+        int64_t query_batch(const Tree&, const int64_t*, const int64_t*, int64_t, char*) const
+        int64_t update(const Tree&, const RangeUpdates&) const
+        void read(const Tree&, int64_t first, int64_t count, char* out) const
+        void write(const Tree&, int64_t first, int64_t count, const char* items) const
+        void clear(const Tree&) const
+
+    const LazyKernels* find_lazy_kernels(int path, Reduction, const Settings&, ChangeKind most)
+    Plan plan_lazy(int64_t size)
 
 
 @cython.final

@@ -3,15 +3,18 @@
 Its leaves lack the changes that still wait above them, so there is no view of them.
 """
 
+import numpy as np
+
 cimport cython
 cimport numpy as cnp
 from cpython.slice cimport PySlice_GetIndicesEx
 from libc.stdint cimport int64_t
 
-from .._input.fast_path cimport data_of, int64s, to_python, type_of
-from .._stores.kernels cimport ADD, ASSIGN, MAX, MIN, MOST_BITS, SUM, ChangeKind, RangeUpdates, plan_lazy
-from .._stores.native cimport allocate, lazy_kernels
+from .._input.fast_path cimport data_of, int64s, type_of
+from .._stores.kernels cimport MOST_BITS
+from .._stores.native cimport allocate, current_path
 from .._stores.store cimport Store, release_gil, take_gil
+from .._threads.watch cimport Watch
 
 cnp.import_array()
 
@@ -21,14 +24,16 @@ cdef class LazyStore(Store):
     def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
         if capacity >> MOST_BITS:
             raise MemoryError(f"cannot allocate an array of {capacity} items")
-        self.describe(values, capacity)
-        self.total_dtype, self.total_shape = self.dtype, ()
+        self.describe(operation, values, capacity)
         self.tree.settings.type = type_of(self.dtype)
         self.tree.settings.modulus = operation.modulus or 0
-        reduction = SUM if operation.op == "sum" else MIN if operation.op == "min" else MAX
+        extreme = operation.row.extreme
+        cdef Reduction reduction = MIN if extreme < 0 else MAX if extreme > 0 else SUM
         cdef int kind
         for kind in range(3):
-            self.kernels_up_to[kind] = lazy_kernels(reduction, self.tree.settings, <ChangeKind>kind)
+            self.kernels_up_to[kind] = find_lazy_kernels(
+                current_path(), reduction, self.tree.settings, <ChangeKind>kind
+            )
         self.most, self.kernels = ADD, self.kernels_up_to[<int>ADD]
         self.plan = plan_lazy(capacity)
         self.nbytes = 8 * self.plan.leaves + self.kernels.node_bytes * self.plan.cells
@@ -36,15 +41,17 @@ cdef class LazyStore(Store):
         self.tree.cells = self.tree.leaves + 8 * self.plan.leaves
         self.tree.plan, self.tree.size, self.size = &self.plan, capacity, capacity
 
-        values = values if cnp.PyArray_ISCARRAY_RO(values) else values.copy()
-        released = release_gil(capacity)
-        self.kernels.build(self.tree, data_of(values))
-        take_gil(released)
+        self.kernels.clear(self.tree)
+        cdef int64_t some, done = 0
+        cdef Watch watch
+        while some := watch.next(capacity - done):
+            some = min((some + 7) & ~7, capacity - done)
+            self.write_range(done, np.require(values[done:done + some], None, ["C", "A"]))
+            done += some
+        watch.check()
 
-    cdef object item(self, int64_t position):
-        cdef int64_t word
-        self.kernels.read(self.tree, position, 1, <char*>&word)
-        return to_python(self.dtype, <char*>&word)
+    cdef void read(self, int64_t position, char* item) noexcept nogil:
+        self.kernels.read(self.tree, position, 1, item)
 
     cdef object pick(self, key):
         """The key is a slice, or valid int64 positions of our own."""
@@ -66,18 +73,10 @@ cdef class LazyStore(Store):
         take_gil(released)
         return picked
 
-    cdef object query(self, int64_t start, int64_t stop, double ddof):
-        cdef int64_t word
-        self.kernels.query_batch(self.tree, &start, &stop, 1, <char*>&word)
-        return to_python(self.dtype, <char*>&word)
-
-    cdef int64_t query_batch(
+    cdef int64_t reduce(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
-    ) except -1:
-        released = release_gil(count)
-        cdef int64_t empty = self.kernels.query_batch(self.tree, starts, stops, count, out)
-        take_gil(released)
-        return empty
+    ) noexcept nogil:
+        return self.kernels.query_batch(self.tree, starts, stops, count, out)
 
     cdef int64_t update(self, const RangeUpdates& updates) noexcept:
         """As the kernel's."""

@@ -1,5 +1,5 @@
-from .._stores.kernels cimport ChangeKind
 from .._items.items cimport Items
+from .store cimport ChangeKind
 
 
 cdef int change_numbers(Items items, ChangeKind kind, start, stop, number) except -1

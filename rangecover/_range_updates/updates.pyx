@@ -21,8 +21,8 @@ from .._input.fast_path cimport (
     read_into,
     shape_of,
 )
-from .._stores.kernels cimport ASSIGN, ChangeKind, RangeUpdates, is_range
-from .store cimport LazyStore
+from .._stores.kernels cimport is_range
+from .store cimport ASSIGN, ChangeKind, LazyStore, RangeUpdates
 from .object_store cimport LazyObjectStore
 from .._items.items cimport Items
 

@@ -1,17 +1,23 @@
-"""Searching and sampling. What the search kernel cannot settle goes on to `bisection.py`."""
+"""Searching and sampling. What the search kernel cannot settle is found by bisection."""
 
 import os
+from datetime import date, timedelta
 from functools import partial
+from numbers import Number
 
 import numpy as np
 
 from .._input.checks import as_integer, range_error
-from . import bisection, draws
+from .._input.times import ATTOSECONDS, unit_of
+from . import draws
+from .targets import as_number, check_searchable, in_kernel_type, read_targets
 
+cimport cython
 cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport INFINITY, fabs, nextafter
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport INT64_MIN, int64_t, uint64_t
 from libcpp.vector cimport vector
 
 from .._input.fast_path cimport (
@@ -19,6 +25,7 @@ from .._input.fast_path cimport (
     data_of,
     has_shape,
     int64s,
+    is_marker,
     fast_positions,
     fast_values,
     read_integer,
@@ -121,33 +128,121 @@ def batch_query(Items items, start, stop):
     return query(items, start, stop, ..., None, 1, 0)
 
 
-def kernel_search(Items items, cnp.ndarray targets, cnp.ndarray starts):
-    """Return a position for each target, or -1 where the kernel is undecided."""
-    cdef cnp.ndarray found = empty_array(len(targets), INT64)
-    items.native.search(Search(data_of(targets), int64s(starts), 1, len(found), int64s(found)))
-    return found
+@cython.final
+cdef class Bisection:
+    """A search by queries, for any store. Hold the lock."""
+
+    cdef Items items
+    cdef int extreme
+    cdef bint as_numbers  # whether times are compared as attoseconds
+    cdef object unit  # the attoseconds in the unit of the store's times, if that is fixed
+
+    def __cinit__(self, Items items not None, bint targets_are_times):
+        self.items, self.extreme = items, items.operation.row.extreme
+        dtype = items.store.total_dtype
+        self.as_numbers = targets_are_times or dtype.kind in b"mM"
+        if dtype.kind in b"mM" and np.datetime_data(dtype)[0] in ATTOSECONDS:
+            self.unit = unit_of(dtype)
+
+    cdef object total(self, int64_t start, int64_t stop):
+        """Return the total of a range that is not empty, or None if that is missing."""
+        total = self.items.store.query(start, stop, 0)
+        if self.unit is not None:
+            count = cnp.get_datetime64_value(total)
+            return None if count == INT64_MIN else self.unit * count
+        total = as_number(total) if self.as_numbers else total
+        return None if total != total else total
+
+    cdef int64_t first_passing(self, int64_t start, target) except -1:
+        """Return where the running total passes the target, or a missing value spreads to it."""
+        cdef int64_t middle, low = start, high = self.items.store.size
+        while low < high:
+            middle = (low + high) // 2
+            total = self.total(start, middle + 1)
+            if total is None:
+                passes = not self.items.skipna
+            else:
+                passes = total < target if self.extreme < 0 else total > target
+            low, high = (low, middle) if passes else (middle + 1, high)
+        return low
+
+    cdef int64_t find(self, given, int64_t start) except -1:
+        cdef int64_t found, size = self.items.store.size
+        PyErr_CheckSignals()
+        target = as_number(given) if self.as_numbers else given
+        if not self.extreme and (target != target or target < target * 0):
+            raise ValueError(f"a sum search needs targets from 0 up, not {given}")
+        if target != target or start == size:
+            return size
+        if not self.extreme:
+            return self.find_weight(target, start, size)
+        found = self.first_passing(start, target)
+        if found < size and self.total(found, found + 1) is None:
+            raise ValueError(
+                f"the search came to a missing value, at position {found}: make the array with "
+                "skipna=True to search past it"
+            )
+        return found
+
+    cdef int64_t find_weight(self, target, int64_t start, int64_t size) except -1:
+        whole = self.total(start, size)
+        if whole is None or not whole > target:
+            return size
+        cdef int64_t found = min(self.first_passing(start, target), size - 1)
+        if self.total(found, found + 1):
+            return found
+        # Rounding can make a sum grow at a zero. Take the next weight, or else the one before.
+        if self.total(found, size):
+            return self.first_passing(found, target * 0)
+        cdef int64_t middle
+        while found - start > 1:
+            middle = (start + found) // 2
+            start, found = (middle, found) if self.total(middle, size) else (start, middle)
+        return start
+
+
+cdef bint is_comparable(Items items, target) except -1:
+    """Say whether this is one target, which compares exactly with the totals as it is."""
+    cdef char kind = items.store.total_dtype.kind
+    if items.operation.order is not None or is_marker(target):
+        return False
+    if kind == c"M":
+        return cnp.is_datetime64_object(target) or isinstance(target, date)
+    if kind == c"m":
+        return cnp.is_timedelta64_object(target) or isinstance(target, timedelta)
+    if kind == c"O":
+        return isinstance(target, (Number, str, date, timedelta)) and not hasattr(target, "dtype")
+    return type(target) is int or type(target) is float
 
 
 cdef object search_slowly(Items items, target, start):
-    kernel = None if kernel_dtype(items) is None else partial(kernel_search, items)
-    return bisection.search(
-        items.operation, partial(batch_query, items), kernel, items.store.size, target, start
-    )
-
-
-cdef int check_searchable(Items items, str method) except -1:
-    bisection.check_searchable(items.operation, items.store.dtype, items.store.item_shape, method)
-    return 0
+    cdef int64_t first, q
+    if isinstance(target, cnp.generic) and target.dtype.kind in "iuf":
+        target = target.item()  # Python's numbers compare exactly
+    if read_integer(start, &first) and 0 <= first <= items.store.size:
+        if is_comparable(items, target):
+            return Bisection(items, False).find(target, first)
+    targets, starts, shape = read_targets(items.operation, items.store.size, target, start)
+    found = np.full(len(targets), -1, INT64)
+    exact = None if kernel_dtype(items) is None else in_kernel_type(targets, items.operation)
+    if exact is not None:
+        items.native.search(Search(data_of(exact), int64s(starts), 1, len(found), int64s(found)))
+    cdef Bisection bisection = Bisection(items, targets.dtype.kind in "mM")
+    undecided = np.flatnonzero(found < 0)
+    left = targets[undecided]
+    for q, one in zip(undecided.tolist(), left if left.dtype.kind in "mM" else left.tolist()):
+        int64s(found)[q] = bisection.find(one, int64s(starts)[q])
+    return found.reshape(shape) if shape else int64s(found)[0]
 
 
 cdef object search(Items items, target, start):
     """See `RangeArray.search`."""
     dtype = kernel_dtype(items)
     if dtype is None:
-        check_searchable(items, "search")
+        check_searchable(items.operation, items.store.dtype, items.store.item_shape, "search")
     items.lock.enter(False)
     try:
-        if items.operation.op == "sum":
+        if not items.operation.row.extreme:
             items.check_weights()
         found = None if dtype is None else search_fast(items, dtype, target, start)
         return search_slowly(items, target, start) if found is None else found
@@ -193,7 +288,8 @@ cdef object draw(Items items, total, size, generator):
     """Draw with replacement. Hold the lock."""
     dtype = kernel_dtype(items)
     # A subclass of Generator may draw in its own way.
-    if dtype is None or not 0 < total < INFINITY or type(generator) is not np.random.Generator:
+    is_usual = dtype is not None and dtype.kind != c"m" and type(generator) is np.random.Generator
+    if not is_usual or not 0 < total < INFINITY:
         return search_slowly(items, draws.draw_targets(total, size, generator), 0)
     targets = draw_targets(total, dtype, size, generator)
     found = search_many(items, targets, &FROM_THE_START, 0)
@@ -256,8 +352,8 @@ cdef cnp.ndarray draw_distinct(Items items, total, size, generator):
 
 cdef object sample(Items items, size, rng, replace):
     """See `RangeArray.sample`."""
-    if kernel_dtype(items) is None or items.operation.op != "sum":
-        check_searchable(items, "sample")
+    if kernel_dtype(items) is None or "sample" not in items.operation.row.works:
+        check_searchable(items.operation, items.store.dtype, items.store.item_shape, "sample")
     if not isinstance(replace, (bool, np.bool_)):
         raise TypeError(f"replace must be True or False, not {type(replace).__name__}")
     generator = as_generator(rng)

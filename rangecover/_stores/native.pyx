@@ -1,35 +1,25 @@
 """NativeStore: the store for numbers, whose operation is compiled whole. See _kernels/forest.h."""
 
 import os
+from math import prod
 
 cimport cython
 cimport numpy as cnp
 from cpython.ref cimport Py_INCREF
+from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.stdint cimport int64_t, uintptr_t
 from libc.string cimport memset
 
 from .._input.fast_path cimport data_of, int64s, to_python, type_of
-from .kernels cimport (
-    MOST_BITS,
-    NO_MEMORY,
-    ChangeKind,
-    Forest,
-    LazyKernels,
-    Reduction,
-    Search,
-    Settings,
-    find_kernels,
-    find_lazy_kernels,
-    has_path,
-)
-from .store cimport Store, release_gil, take_gil
+from .._threads.watch cimport Watch
+from .kernels cimport MOST_BITS, Forest, Search, Settings, has_path, read_once, tree_kernels
+from .store cimport Store, new_array, release_gil, take_gil
 
 cnp.import_array()
 
 
 cdef extern from *:
-    # Each of these takes over a reference to the dtype.
-    cnp.ndarray new_array "PyArray_Empty"(int axes, const cnp.npy_intp*, cnp.dtype, int order)
+    # This takes over a reference to the dtype.
     cnp.ndarray new_view "PyArray_NewFromDescr"(
         type, cnp.dtype, int axes, const cnp.npy_intp* shape, const cnp.npy_intp* strides,
         void* data, int flags, void* template
@@ -60,35 +50,40 @@ use_cpu_path(os.environ.get("RANGECOVER_CPU") or CPU_PATHS[-1])
 cdef int64_t CACHE_LINE = 64, HUGE_PAGE = 2 << 20
 
 
-cdef int arrange(Forest* forest, operation, cnp.ndarray values, int64_t capacity, int r) except -1:
-    """Choose the kernels for an operation on such values, and plan trees for so many of them."""
-    cdef int64_t numbers = cnp.PyArray_MultiplyList(values.shape + 1, values.ndim - 1)
+cdef int current_path() noexcept:
+    return path
+
+
+cdef int arrange(Forest* forest, operation, tuple shape, cnp.dtype dtype, int r) except -1:
+    """Choose the kernels for an operation, and plan its trees for an array of this shape."""
+    cdef int64_t capacity = shape[0], numbers = prod(shape[1:]), columns = prod(operation.columns)
     # No tree takes a thousand bytes for a number, so the sizes cannot overflow.
     if capacity >> MOST_BITS or 1000.0 * (capacity + 64) * numbers > 2.0**62:
         raise MemoryError(f"cannot allocate an array of {capacity} items")
-    if capacity > operation.most_items:
-        raise MemoryError(
-            f"a {operation.op} of {values.dtype} takes up to {operation.most_items} items"
-        )
-    cdef bint by_columns = operation.by_columns
+    kernel = operation.kernel
+    if capacity > kernel.most_items:
+        raise MemoryError(f"a {operation.op} of {dtype} takes up to {kernel.most_items} items")
     cdef Settings settings
     memset(&settings, 0, sizeof(settings))
-    settings.type, settings.width = type_of(values.descr), 1 if by_columns else numbers
-    settings.skipna = operation.skipna and values.descr.kind in b"fcmM"
+    settings.type, settings.width = type_of(dtype), numbers // max(columns, 1)
+    settings.skipna = operation.skipna and dtype.kind in b"fcmM"
     settings.modulus = operation.modulus or 0
-    settings.stand_in = operation.stand_in
+    settings.stand_in = operation.nullable.stand_in if operation.nullable else 0
     settings.function = <void*><uintptr_t>operation.address
+    # The table keeps this text alive.
+    forest.path, forest.struct_name = path, PyUnicode_AsUTF8AndSize(kernel.struct, NULL)
+    if tree_kernels(forest[0]) is NULL:
+        raise RuntimeError(f"{kernel.struct} is in the table, but has not been compiled")
     forest.arrange(
-        find_kernels(path, operation.row), settings, type_of(operation.result_dtype),
-        numbers if by_columns else 1, capacity, r,
+        tree_kernels(forest[0]), settings, type_of(operation.result_dtype), columns, capacity, r
     )
     return 0
 
 
-cdef const LazyKernels* lazy_kernels(
-    Reduction reduction, const Settings& settings, ChangeKind most
-) noexcept:
-    return find_lazy_kernels(path, reduction, settings, most)
+cdef int64_t cost_of(const Forest* forest) noexcept:
+    """See `Store.cost`. Nothing is known of a user's function, so it is taken to be slow."""
+    cdef int64_t width = forest.tree.settings.width
+    return forest.columns * (1024 if forest.tree.settings.function else width * min(width, 64))
 
 
 cdef cnp.ndarray allocate(int64_t nbytes, char** first):
@@ -101,83 +96,86 @@ cdef cnp.ndarray allocate(int64_t nbytes, char** first):
     return block
 
 
-cdef cnp.ndarray view_of_leaves(
-    Forest* forest, cnp.ndarray block, cnp.ndarray values, int64_t capacity, bint by_columns
-):
-    """Return the leaves in a block as an array of so many items like these values'."""
-    cdef cnp.npy_intp shape[64]  # NumPy's most axes
+cdef cnp.ndarray view_of_leaves(Forest* forest, cnp.ndarray block, tuple shape, cnp.dtype dtype):
+    """Return the leaves in a block as an array. The numbers of one column's item lie together."""
+    cdef cnp.npy_intp lengths[64]  # NumPy's most axes
     cdef cnp.npy_intp strides[64]
-    cdef int axis
-    cdef int64_t stride = forest.column_bytes if by_columns else values.descr.itemsize
-    shape[0], strides[0] = capacity, forest.tree.leaf_bytes
-    for axis in range(values.ndim - 1, 0, -1):
-        shape[axis], strides[axis] = values.shape[axis], stride
-        stride *= shape[axis]
-    Py_INCREF(values.descr)
+    cdef int64_t axis, numbers = 1, width = forest.tree.settings.width
+    lengths[0], strides[0] = shape[0], forest.tree.leaf_bytes
+    for axis in range(len(shape) - 1, 0, -1):
+        lengths[axis] = shape[axis]
+        strides[axis] = numbers % width * dtype.itemsize + numbers // width * forest.column_bytes
+        numbers *= lengths[axis]
+    Py_INCREF(dtype)
     view = new_view(
-        cnp.ndarray, values.descr, values.ndim, shape, strides, forest.tree.leaves,
+        cnp.ndarray, dtype, len(shape), lengths, strides, forest.tree.leaves,
         cnp.NPY_ARRAY_WRITEABLE, NULL,
     )
     cnp.set_array_base(view, block)
     return view
 
 
+cdef int fill(Forest* forest, cnp.ndarray leaves, cnp.ndarray values) except -1:
+    """Copy the values into a new forest's leaves, and build its trees. Ctrl-C stops that."""
+    cdef int64_t stop, first = 0, capacity = forest.plan.capacity, size = len(values)
+    cdef Watch watch = Watch(cost_of(forest))
+    forest.tree.size = size
+    while True:
+        stop = min((first + watch.next(capacity - first) + 63) & ~63, capacity)  # in whole lines
+        watch.check()
+        cnp.PyArray_CopyInto(leaves[first:min(stop, size)], values[first:stop])
+        released = release_gil((stop - first) * cost_of(forest))
+        forest.build(first, stop)
+        take_gil(released)
+        if stop == capacity:
+            return 0
+        first = stop
+
+
 @cython.final
 @cython.no_gc_clear
 cdef class NativeStore(Store):
     def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
-        self.describe(values, capacity)
-        self.total_dtype, self.total_shape = operation.result_dtype, self.item_shape
-        self.function = operation.op if operation.address else None
-        cdef int64_t numbers = cnp.PyArray_MultiplyList(values.shape + 1, values.ndim - 1)
-        arrange(&self.forest, operation, values, capacity, r)
-        self.item_bytes = self.dtype.itemsize * numbers
-        self.r = self.forest.plan.r
+        self.describe(operation, values, capacity)
+        shape = (capacity, *self.item_shape)
+        arrange(&self.forest, operation, shape, self.dtype, r)
+        self.item_bytes = self.forest.columns * self.forest.tree.leaf_bytes
+        self.r, self.cost = self.forest.plan.r, cost_of(&self.forest)
 
         cdef char* first
         self.nbytes = self.forest.columns * self.forest.column_bytes
         block = allocate(self.nbytes, &first)
         self.forest.place(first)
-        self.leaves = view_of_leaves(&self.forest, block, values, capacity, operation.by_columns)
-        self.size = len(values)
-        cnp.PyArray_CopyInto(self.leaves[:self.size], values)
-        released = release_gil(capacity * numbers)
-        self.forest.build(self.size)
-        take_gil(released)
+        self.leaves, self.size = view_of_leaves(&self.forest, block, shape, self.dtype), len(values)
+        fill(&self.forest, self.leaves, values)
 
-    cdef cnp.ndarray new_row(self, cnp.dtype dtype):
-        Py_INCREF(dtype)
-        return new_array(self.leaves.ndim - 1, self.leaves.shape + 1, dtype, 0)
+    cdef int64_t reduce(
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+    ) noexcept nogil:
+        cdef int64_t start = read_once(starts), stop = read_once(stops)
+        if count == 1 and 0 <= start < stop <= self.size:
+            return self.forest.query(start, stop, ddof, out)
+        return self.forest.query_batch(starts, stops, count, ddof, out)
 
     cdef object item(self, int64_t position):
         if not self.item_shape:
-            return Store.item(self, position)
-        row = self.new_row(self.dtype)
+            return to_python(self.dtype, <char*>cnp.PyArray_GETPTR1(self.leaves, position))
+        row = new_array(self.item_shape, self.dtype)
         self.forest.read(position, data_of(row))
         return row
 
-    cdef object query(self, int64_t start, int64_t stop, double ddof):
-        cdef long double number[2]
-        cdef cnp.ndarray row = self.new_row(self.total_dtype) if self.item_shape else None
-        if self.forest.query(start, stop, ddof, <char*>number if row is None else data_of(row)):
-            raise MemoryError
-        return to_python(self.total_dtype, <char*>number) if row is None else row
-
-    cdef int64_t query_batch(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
-    ) except -1:
-        released = release_gil(count * (self.item_bytes // self.dtype.itemsize))
-        cdef int64_t empty = self.forest.query_batch(starts, stops, count, ddof, out)
-        take_gil(released)
-        if empty == NO_MEMORY:
-            raise MemoryError
-        return empty
-
-    cdef int64_t search(self, const Search& search) noexcept:
+    cdef int64_t search(self, Search search) except -1:
         """Run the search kernel on the only column, and return how many results are undecided."""
-        released = release_gil(search.count)
-        cdef int64_t undecided = self.forest.tree.kernels.search(self.forest.tree, search)
+        cdef int64_t some, left = search.count, undecided = 0
+        cdef Watch watch
+        released = release_gil(left)
+        while some := watch.next(left):
+            search.count, left = some, left - some
+            undecided += self.forest.tree.kernels.search(self.forest.tree, search)
+            search.targets, search.out = search.targets + 8 * some, search.out + some
+            search.starts += search.start_stride * some
         take_gil(released)
+        watch.check()
         return undecided
 
     cdef object write_range(self, int64_t first, cnp.ndarray values):

@@ -6,7 +6,6 @@ from .store cimport Store
 
 cdef class SlotStore(Store):
     cdef list slots
-    cdef object function
     cdef list replaced  # None while the store is built, when there is nothing to go back to
     cdef vector[char*] replaced_at
 

@@ -10,11 +10,13 @@ import numpy as np
 
 cimport cython
 cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport int64s
+from .._threads.watch cimport Watch
 from .kernels cimport (
     BAD_RANGE,
     MOST_PIECES,
@@ -77,13 +79,15 @@ cdef class SlotStore(Store):
 
     cdef object fold(self, const char* const* cells, int count):
         cdef int k
+        PyErr_CheckSignals()  # a built-in function would not
         total = held(cells[0])
         for k in range(1, count):
             total = self.function(total, held(cells[k]))
         return total
 
     cdef int64_t query_batch(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,
+        Watch& watch,
     ) except -1:
         cdef int64_t q, start, stop, empty = 0
         for q in range(count):
@@ -124,9 +128,7 @@ cdef class ObjectStore(SlotStore):
     cdef Tree tree
 
     def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
-        self.describe(values, capacity)
-        self.total_dtype, self.total_shape = self.dtype, ()
-        self.function = operation.combine
+        self.describe(operation, values, capacity)
         self.plan = plan_binary_tree(capacity, r, BinaryShape(1, True, True, False))
         self.r = self.plan.r
         self.fold_for(&self.tree)
@@ -189,7 +191,7 @@ cdef class LiftedStore(Store):
     cdef list slots
 
     def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r, kind):
-        self.describe(values, capacity)
+        self.describe(operation, values, capacity)
         shape = (capacity, *self.item_shape)
         if self.dtype.kind == c"O":
             self.slots = [None] * (prod(shape) + 1)
@@ -200,15 +202,17 @@ cdef class LiftedStore(Store):
         self.leaves[:self.size] = values
         self.inner = kind(operation, self.lift(values, range(self.size)), capacity, r)
         self.total_dtype, self.total_shape = self.inner.total_dtype, self.inner.total_shape
-        self.r, self.nbytes = self.inner.r, self.inner.nbytes + self.leaves.nbytes
+        self.r, self.cost = self.inner.r, self.inner.cost
+        self.nbytes = self.inner.nbytes + self.leaves.nbytes
 
     cdef object query(self, int64_t start, int64_t stop, double ddof):
         return self.inner.query(start, stop, ddof)
 
     cdef int64_t query_batch(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,
+        Watch& watch,
     ) except -1:
-        return self.inner.query_batch(starts, stops, count, ddof, out)
+        return self.inner.query_batch(starts, stops, count, ddof, out, watch)
 
     cdef object write_range(self, int64_t first, cnp.ndarray values):
         cdef int64_t stop = first + len(values)

@@ -2,6 +2,8 @@ cimport numpy as cnp
 from cpython.pystate cimport PyThreadState
 from libc.stdint cimport int64_t
 
+from .._threads.watch cimport Watch
+
 
 cdef extern from "Python.h":
     PyThreadState* PyEval_SaveThread()
@@ -11,6 +13,8 @@ cdef extern from "Python.h":
 cdef class Store:
     cdef int64_t size, capacity, nbytes
     cdef int r
+    cdef bint is_read_only
+    cdef int64_t cost  # a rough time for one query, in that of the cheapest
     cdef cnp.dtype dtype
     cdef tuple item_shape
     # What a query gives, before the operation's `finish` if it has one.
@@ -18,16 +22,26 @@ cdef class Store:
     cdef tuple total_shape
     # A view of the items, with room for the capacity. Only the stores use it.
     cdef cnp.ndarray leaves
+    cdef object function  # a user's own operation, which this keeps alive
 
-    cdef int describe(self, cnp.ndarray values, int64_t capacity) except -1
+    cdef int describe(self, operation, cnp.ndarray values, int64_t capacity) except -1
     cdef object item(self, int64_t position)
     cdef object pick(self, key)
     cdef object query(self, int64_t start, int64_t stop, double ddof)
     cdef int64_t query_batch(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,
+        Watch& watch,
     ) except -1
     cdef object write_range(self, int64_t first, cnp.ndarray values)
     cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray values)
+
+    cdef void read(self, int64_t position, char* item) noexcept nogil
+    cdef int64_t reduce(
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+    ) noexcept nogil
+
+
+cdef cnp.ndarray new_array(tuple shape, cnp.dtype dtype)
 
 
 cdef inline PyThreadState* release_gil(int64_t work) noexcept:

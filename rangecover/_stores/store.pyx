@@ -5,26 +5,67 @@ input but the positions in a batch of queries. It has a fixed capacity: to grow 
 """
 
 cimport numpy as cnp
+from cpython.ref cimport Py_INCREF
 from libc.stdint cimport int64_t
+from libc.string cimport memcpy
 
-from .._input.fast_path cimport shape_of, to_python
+from .._input.fast_path cimport data_of, shape_of, to_python
+from .._threads.watch cimport Watch
+from .kernels cimport NO_MEMORY
 
 cnp.import_array()
 
 
+cdef extern from *:
+    # This takes over a reference to the dtype.
+    cnp.ndarray empty "PyArray_Empty"(int axes, const cnp.npy_intp*, cnp.dtype, int order)
+
+
+cdef cnp.ndarray new_array(tuple shape, cnp.dtype dtype):
+    cdef cnp.npy_intp lengths[64]  # NumPy's most axes
+    for axis in range(len(shape)):
+        lengths[axis] = shape[axis]
+    Py_INCREF(dtype)
+    return empty(len(shape), lengths, dtype, 0)
+
+
 cdef class Store:
-    cdef int describe(self, cnp.ndarray values, int64_t capacity) except -1:
-        """Note what the items are like. There are none in the store yet."""
+    cdef int describe(self, operation, cnp.ndarray values, int64_t capacity) except -1:
+        """Note what the items and the totals are like. There are none in the store yet."""
         self.capacity, self.dtype, self.item_shape = capacity, values.descr, shape_of(values)[1:]
+        self.cost = cnp.PyArray_MultiplyList(values.shape + 1, values.ndim - 1)
+        if operation.kernel is None:
+            self.total_dtype, self.total_shape, self.function = self.dtype, (), operation.combine
+        else:
+            self.total_dtype, self.total_shape = operation.result_dtype, operation.result_shape
+            self.function = operation.op if operation.address else None
         return 0
+
+    # ---- A store of numbers gives these two, which need no GIL. The rest is made of them.
+
+    cdef void read(self, int64_t position, char* item) noexcept nogil:
+        """Copy an item that is one number."""
+        cdef const char* leaf = <char*>cnp.PyArray_GETPTR1(self.leaves, position)
+        memcpy(item, leaf, cnp.PyArray_ITEMSIZE(self.leaves))
+
+    cdef int64_t reduce(
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+    ) noexcept nogil:
+        """Write a total for each range, any for an empty one.
+
+        Returns the number of empty ranges, or BAD_RANGE or NO_MEMORY.
+        """
+        return NO_MEMORY
+
+    # ---- What every store offers
 
     cdef object item(self, int64_t position):
         """Return an object as it is, a number as Python's, or a copy of a row."""
-        if self.item_shape:
-            return self.leaves[position].copy()
-        if self.dtype.kind == c"O":
-            return self.leaves[position]
-        return to_python(self.dtype, <char*>cnp.PyArray_GETPTR1(self.leaves, position))
+        cdef long double number[2]
+        if self.item_shape or self.dtype.kind == c"O":
+            return self.pick(position) if self.item_shape else self.leaves[position]
+        self.read(position, <char*>number)
+        return to_python(self.dtype, <char*>number)
 
     cdef object pick(self, key):
         """Return what NumPy's indexing picks from the items, and never a view of them."""
@@ -35,16 +76,30 @@ cdef class Store:
 
     cdef object query(self, int64_t start, int64_t stop, double ddof):
         """Return the total of a valid range that is not empty."""
-        raise NotImplementedError
+        cdef long double number[2]
+        row = new_array(self.total_shape, self.total_dtype) if self.total_shape else None
+        cdef char* out = <char*>number if row is None else data_of(row)
+        if self.reduce(&start, &stop, 1, ddof, out):
+            raise MemoryError
+        return to_python(self.total_dtype, out) if row is None else row
 
     cdef int64_t query_batch(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,
+        Watch& watch,
     ) except -1:
-        """Write a total for each range, any for an empty one.
-
-        Returns the number of empty ranges, or BAD_RANGE.
-        """
-        raise NotImplementedError
+        """As `reduce`, but for NO_MEMORY. It stops early if the watch says so."""
+        cdef int64_t some, found = 0, done = 0, empty = 0, width = self.total_dtype.itemsize
+        for length in self.total_shape:
+            width *= <int64_t>length
+        released = release_gil(count * min(self.cost, 1 << 20))
+        while found >= 0 and (some := watch.next(count - done)):
+            found = self.reduce(starts + done, stops + done, some, ddof, out + done * width)
+            done, empty = done + some, empty + found
+        take_gil(released)
+        watch.check()
+        if found == NO_MEMORY:
+            raise MemoryError
+        return found if found < 0 else empty
 
     cdef object write_range(self, int64_t first, cnp.ndarray values):
         """Set one item or more from `first` on, which may go past the size but not the capacity.

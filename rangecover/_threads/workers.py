@@ -22,8 +22,13 @@ def count_workers(workers: Any) -> int:
     return cores if wanted == -1 else min(wanted, max(cores, 2))
 
 
-def in_parallel(job: Callable[[int, int], int], count: int, workers: int) -> list[int]:
-    """Run job(first, stop) on shares of range(count), and wait for all, whatever happens."""
+def in_parallel(
+    job: Callable[[int, int], int], cancel: Callable[[], None], count: int, workers: int
+) -> list[int]:
+    """Run job(first, stop) on shares of range(count), and wait for all, whatever happens.
+
+    After an error or a Ctrl-C, `cancel` tells the other shares to stop early.
+    """
     from threading import Thread  # concurrent.futures stops working when the main thread ends
 
     shares = max(1, min(workers, count // LEAST_SHARE))
@@ -35,6 +40,7 @@ def in_parallel(job: Callable[[int, int], int], count: int, workers: int) -> lis
             results[k] = job(*bounds[k])
         except BaseException as error:
             errors.append(error)
+            cancel()
 
     threads, own = [], [0]
     try:
@@ -53,6 +59,7 @@ def in_parallel(job: Callable[[int, int], int], count: int, workers: int) -> lis
                     thread.join()
                 except BaseException as interrupt:  # it is still using the caller's memory
                     errors.append(interrupt)
+                    cancel()
     if errors:
         raise errors[0]
     return results

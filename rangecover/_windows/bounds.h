@@ -2,7 +2,7 @@
 #pragma once
 #include <vector>
 
-#include "_kernels/tree.h"
+#include "kernels.h"
 
 namespace rangecover {
 

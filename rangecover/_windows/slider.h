@@ -7,8 +7,9 @@
 
 #include <memory>
 
-#include "bounds.h"
 #include "_kernels/forest.h"
+#include "bounds.h"
+#include "semigroups.h"
 
 namespace rangecover {
 
@@ -101,9 +102,10 @@ class Slider {
     }
 
   public:
-    Slider(const Tree& tree, Values values, int64_t size, double ddof)
+    Slider(const Tree& tree, const WindowKernels& kernels, Values values, int64_t size, double ddof,
+           Watch& watch)
         : tree(tree),
-          kernels(tree.kernels->windows),
+          kernels(kernels),
           values(values),
           size(size),
           ddof(ddof),
@@ -113,7 +115,7 @@ class Slider {
           totals(BLOCK * tree.cell_bytes),
           results(BLOCK * tree.result_bytes),
           ring(0),
-          stacks{nullptr, -1, working.data, 0, 0} {
+          stacks{nullptr, -1, working.data, 0, 0, &watch} {
         for (int i = 0; i < LINES; i++) every_eighth[i] = 8 * i;
     }
 
@@ -123,7 +125,7 @@ class Slider {
         std::vector<int64_t> starts(std::min(LISTED, count)), stops(starts.size());
         int64_t last_start = 0, last_stop = 0;
         if (windows.is_fixed()) make_room(0, std::min<int64_t>(windows.reach + 2 * BLOCK, count));
-        for (int64_t first = 0; first < count; first += BLOCK) {
+        for (int64_t first = 0; first < count && stacks.watch->tick(); first += BLOCK) {
             if (first % LISTED == 0)
                 windows.list(first, std::min(LISTED, count - first), last_start, last_stop,
                              starts.data(), stops.data());
@@ -146,7 +148,7 @@ class Slider {
         stretch = each, lifted = stacks.split = stacks.end = 0;
         make_room(0, length + 2 * LINES);
         std::fill_n(lengths, BLOCK, length);
-        for (int64_t done = 0; done < each; done += LINES) {
+        for (int64_t done = 0; done < each && stacks.watch->tick(); done += LINES) {
             const int64_t some = std::min<int64_t>(LINES, each - done);
             int64_t starts[LINES], stops[LINES];
             for (int q = 0; q < LINES; q++) starts[q] = done + q, stops[q] = done + q + length;
@@ -170,21 +172,29 @@ class Slider {
 };
 
 // Write a wide result for each window of a column, and any for an empty one. Mark those with fewer
-// than `least` items that are not missing, as `ShortWindows` does, and say whether there are any.
-inline bool reduce_windows(const Tree& tree, Values values, int64_t size, const Windows& windows,
-                           double ddof, uint8_t* missing, int64_t least, uint8_t* is_short,
-                           char* out) {
+// than `least` items that are not missing, as `ShortWindows` does. Returns whether there are any,
+// or NO_MEMORY. Afterwards, ask the watch whether the work was interrupted.
+inline int reduce_windows(const Forest& forest, Values values, int64_t size, const Windows& windows,
+                          double ddof, uint8_t* missing, int64_t least, uint8_t* is_short,
+                          char* out, Watch& watch) try {
+    const WindowKernels& kernels = forest.tree.kernels->semigroup
+                                       ? semigroup_windows::KERNELS
+                                       : *forest.find_kernels<WindowKernels>();
     ShortWindows short_windows(missing, size, least, is_short);
-    Slider slider(tree, values, size, ddof);
-    if (!windows.is_fixed())
-        return slider.in_turn(windows, size, &short_windows, out), short_windows.any;
+    Slider slider(forest.tree, kernels, values, size, ddof, watch);
+    if (!windows.is_fixed()) {
+        slider.in_turn(windows, size, &short_windows, out);
+        return short_windows.any;
+    }
     // Each stretch first reads a window's worth of the one before, so it must be longer.
     const int64_t reach = windows.reach, each = (size - reach) / 8;
-    const bool fills_lanes = tree.kernels->windows.slide_in_lanes && each >= reach + BLOCK / 8;
+    const bool fills_lanes = kernels.slide_in_lanes && each >= reach + BLOCK / 8;
     slider.in_turn(windows, fills_lanes ? size - 8 * each : size, nullptr, out);
     if (fills_lanes) slider.in_lanes(windows, each, out);
     short_windows.mark_all(windows, size);
     return short_windows.any;
+} catch (const std::bad_alloc&) {
+    return NO_MEMORY;
 }
 
 // The marks alone, for listed windows whose results are Python objects.

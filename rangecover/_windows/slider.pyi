@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._input.kinds import Array, Mask
-from .._operations.operation import Combine, Operation
+from .._operations.objects import Combine
+from .._operations.operation import Operation
 
 @final
 class Slider:
@@ -17,6 +18,7 @@ class Slider:
         closed_right: bool,
         least: int,
     ) -> Slider: ...
+    def list_windows(self) -> Array: ...
     def reduce_numbers(
         self, operation: Operation, values: Array, missing: Mask | None, ddof: float
     ) -> tuple[NDArray[np.uint8], Mask | None, bool]: ...

@@ -10,9 +10,10 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
 from .._input.fast_path cimport data_of, int64s
-from .._stores.kernels cimport Forest, Kernels, Semigroup, Stacks, Tree, Values, slide_windows
-from .._stores.native cimport arrange
+from .._stores.kernels cimport NO_MEMORY, Forest, Kernels, Semigroup, Tree, Values
+from .._stores.native cimport arrange, cost_of
 from .._stores.slots cimport Fold, held, swap
+from .._threads.watch cimport Watch
 
 cnp.import_array()
 
@@ -28,11 +29,21 @@ cdef extern from "_windows/slider.h" namespace "rangecover" nogil:
 
         void list(int64_t, int64_t, int64_t& start, int64_t& stop, int64_t*, int64_t*)
 
-    bint reduce_windows(
-        const Tree&, Values, int64_t size, const Windows&, double ddof, uint8_t* missing,
-        int64_t least, uint8_t* is_short, char* out,
-    ) except +
-    bint mark_short_windows(const Windows&, int64_t, uint8_t* missing, int64_t, uint8_t* is_short) except +
+    ctypedef struct Stacks:
+        char* ring
+        int64_t mask
+        char* working
+        int64_t split, end
+        Watch* watch
+
+    int reduce_windows(
+        const Forest&, Values, int64_t size, const Windows&, double ddof, uint8_t* missing,
+        int64_t least, uint8_t* is_short, char* out, Watch&,
+    )
+    bint mark_short_windows(const Windows&, int64_t, uint8_t*, int64_t, uint8_t* is_short) except +
+    int slide_cells "rangecover::semigroup_windows::slide_cells"(
+        const Tree&, Stacks&, const int64_t* starts, const int64_t* stops, int64_t count, char*
+    ) except -1
 
 
 cdef int fold_objects(
@@ -85,7 +96,8 @@ cdef class Slider:
         else:
             self.windows.reach = min(reach, size if keys is None else 2**64 - 1)
 
-    cdef int list_windows(self) except -1:
+    cpdef list_windows(self):
+        """Find all the starts and stops now, and return the windows' lengths."""
         cdef int64_t first, start = 0, stop = 0
         self.bounds = np.empty((2, self.size), np.int64)
         cdef int64_t* starts = int64s(self.bounds)
@@ -95,13 +107,15 @@ cdef class Slider:
                 first, min(2048, self.size - first), start, stop, starts + first, stops + first
             )
         self.windows.starts, self.windows.stops = starts, stops
-        return 0
+        return np.maximum(self.bounds[1] - self.bounds[0], 0)
 
-    def reduce_numbers(self, operation, cnp.ndarray values not None, cnp.ndarray missing, double ddof):
-        """Return the wide results as bytes, a row for each column; the short windows; and whether the
-        results are positions of the values that are wanted. The values have two axes."""
+    def reduce_numbers(
+        self, operation, cnp.ndarray values not None, cnp.ndarray missing, double ddof
+    ):
+        """Return the wide results as bytes, a row for each column; the short windows; and whether
+        the results are positions of the values that are wanted. The values have two axes."""
         cdef Forest forest
-        arrange(&forest, operation, values, self.size, 0)
+        arrange(&forest, operation, (self.size, values.shape[1]), values.descr, 0)
         cdef int64_t k, columns = forest.columns
         if columns > 1 and self.keys is not None:
             self.list_windows()
@@ -109,20 +123,25 @@ cdef class Slider:
         cdef cnp.ndarray is_short = np.zeros((columns, self.size), bool)
         cdef Values column = Values(NULL, values.strides[0])
         cdef uint8_t* rows[3]
-        cdef bint any_short = False
+        cdef int found, any_short = 0
+        cdef Watch watch = Watch(64 * cost_of(&forest) // columns)
         for k in range(columns):
-            column.first = data_of(values) + k * values.strides[1]
+            column.first = data_of(values) + k * forest.tree.settings.width * values.strides[1]
             rows = [row_of(missing, k), row_of(is_short, k), row_of(out, k)]
             with nogil:
-                any_short |= reduce_windows(
-                    forest.tree, column, self.size, self.windows, ddof, rows[0], self.least,
-                    rows[1], <char*>rows[2],
+                found = reduce_windows(
+                    forest, column, self.size, self.windows, ddof, rows[0], self.least, rows[1],
+                    <char*>rows[2], watch,
                 )
+            watch.check()
+            if found == NO_MEMORY:
+                raise MemoryError
+            any_short |= found
         return out, is_short if any_short else None, forest.tree.picks
 
     def reduce_objects(self, function, cells, cnp.ndarray missing, int64_t columns):
-        """Return a list of the totals, None for an empty window; the lengths; and the short windows."""
-        self.list_windows()
+        """Return a list of the totals, None if empty; the lengths; and the short windows."""
+        lengths = self.list_windows()
         cdef cnp.ndarray is_short = np.zeros((columns, self.size), bool)
         cdef bint any_short = False
         for k in range(columns):
@@ -135,13 +154,13 @@ cdef class Slider:
             raise ValueError("the values changed while they were being read")
         slots += [None] * (3 + self.size)
         cdef char* ring = <char*>PySequence_Fast_ITEMS(slots)
-        cdef Stacks stacks = Stacks(ring, -1, ring + self.size * sizeof(PyObject*), 0, 0)
+        cdef Watch watch = Watch(1024)
+        cdef Stacks stacks = Stacks(ring, -1, ring + self.size * sizeof(PyObject*), 0, 0, &watch)
         cdef Tree tree
         tree.kernels, tree.cell_bytes = &KERNELS, sizeof(PyObject*)
         tree.settings.function = <void*>function
-        slide_windows(
+        slide_cells(
             tree, stacks, self.windows.starts, self.windows.stops, self.size,
             stacks.working + 3 * sizeof(PyObject*),
         )
-        lengths = np.maximum(self.bounds[1] - self.bounds[0], 0)
         return slots[self.size + 3:], lengths, is_short if any_short else None

@@ -8,13 +8,13 @@
 // prefix and once into a suffix, and a window takes one more operation. Nothing is subtracted, and
 // no total of a window holds an item from outside it.
 //
-// This file is included inside the namespace of each CPU path, and of the pairs. `Cells` gives
+// This file is included inside the namespace of each kind of kernels. `Cells` gives
 //
 //   at(x)                        the cell of item x, or its suffix
 //   suffix(x, later)             make that cell a suffix, given the next one, and return it
 //   restart(x), extend(x)        make the prefix the cell of item x, and add that to it
 //   put(q), put(q, suffix)       make the total of window q: the prefix, or a suffix and that
-//   failed                       whether a Python callable has raised
+//   failed                       whether a Python callable or a signal handler has raised
 
 // An empty window gets no total.
 template <class Cells>

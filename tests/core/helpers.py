@@ -1,12 +1,41 @@
-"""Inputs that the tests of rangecover share."""
+"""The inputs and the checks that the tests of rangecover share."""
 
+import gc
+import operator
 import subprocess
 import sys
+import warnings
+from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
+from numpy.testing import assert_allclose, assert_array_equal
 
+from rangecover._operations.row import MATRIX, NUMBER, PAIR, kind_of
+from rangecover._operations.table import NAMED, ROWS
+
+from .exact import reduce_exactly
+
+KINDS = {row.name: row.kinds for row in ROWS}
+MODULAR = [row.name for row in ROWS if row.takes_modulus]
 INTEGERS = ["i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"]
 FLOATS = ["f2", "f4", "f8", "g"]
+
+DTYPES = ["?", *INTEGERS, *FLOATS, "F", "D", "G", "m8[s]", "M8[ns]"]
+BITWISE = {"and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor}
+CLOSED = ["left", "right", "both", "neither"]
+PARIS = ZoneInfo("Europe/Paris")
+
+
+def compose(first, then):
+    return np.array([then[0] * first[0], then[0] * first[1] + then[1]], object)
+
+
+EXACT = {"sum": operator.add, "prod": operator.mul, "affine": compose, "matmul": np.dot}
+
+
+def item_of(op):
+    return {NUMBER: "number", PAIR: "pair", MATRIX: "matrix"}[NAMED[op].item_shape]
 
 
 def all_ranges(n):
@@ -57,3 +86,141 @@ def run_python(program):
 
 def spans(n):
     return [(i, i + 1) for i in range(n)]
+
+
+def gappy(rng, dtype, shape):
+    """Awkward values, with runs of missing ones if the dtype has any."""
+    if np.dtype(dtype).kind in "mM":
+        values = rng.choice([-(2**63) + 1, 2**63 - 1, *range(-20, 20)], shape).view(dtype)
+    else:
+        values = awkward(rng, "f8" if dtype in ("O", "D") else dtype, shape).astype(dtype)
+    if values.dtype.kind not in "biu" and len(values) > 9:
+        values[3:9] = values[-1] = "NaT" if values.dtype.kind in "mM" else np.nan
+    return values
+
+
+def numpy_reduce(op, values, skipna):
+    """Reduce along the first axis. An arg operation gives -1 where every value is missing."""
+    if op.startswith("arg") and skipna:
+        best = numpy_reduce(op[3:], values, True)
+        return np.where(best == best, np.argmax(values == best, axis=0), -1)
+    if op in ("count", "first", "last") or (op == "mean" and values.dtype.kind in "mM"):
+        numbers = values.view("i8") if values.dtype.kind in "mM" else values
+        items = np.where(values == values, numbers.astype(object), None).tolist()
+        result = reduce_exactly(op, items, skipna, is_time=True)
+        missing = "NaT" if values.dtype.kind in "mM" else np.nan
+        return np.array(
+            missing if result is None else result, int if op == "count" else values.dtype
+        )
+    if values.dtype.kind in "fc" or op in ("mean", "var", "std", "logaddexp"):
+        values = values.astype(np.promote_types(values.dtype, float))
+    if op == "logaddexp":
+        return np.logaddexp.reduce(np.where(skipna & np.isnan(values), -np.inf, values))
+    if op == "sum" and skipna and values.dtype.kind == "m":
+        return np.where(np.isnat(values), values.dtype.type(0, "s"), values).sum(axis=0)
+    if op == "gcd":
+        return np.gcd.reduce(values, initial=0)
+    return getattr(np, "nan" * skipna + op)(values, axis=0)
+
+
+def check_against_numpy(a, values, op, skipna, starts, stops):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        floats = values.astype(float) if values.dtype == object else values
+        want = np.array(
+            [numpy_reduce(op, floats[i:j], skipna) for i, j in zip(starts, stops, strict=True)]
+        )
+    arguments = {}
+    if op.startswith("arg"):
+        arguments, want = {"default": -1}, np.where(want < 0, -1, (want.T + starts).T)
+    batch = a.query(starts, stops, **arguments)
+    ones = [a.query(int(i), int(j), **arguments) for i, j in zip(starts, stops, strict=True)]
+    for got in (batch, np.array(ones, batch.dtype)):
+        assert got.shape == want.shape
+        if op in ("mean", "var", "std", "logaddexp") and values.dtype.kind not in "mM":
+            scale = (
+                np.abs(floats[np.isfinite(floats)].astype(complex)).max(initial=1)
+                if op == "mean"
+                else 1
+            )
+            assert_allclose(got.astype(want.dtype), want, rtol=1e-11, atol=1e-13 * scale)
+        else:
+            assert_array_equal(got.astype(want.dtype), want)
+    assert values.ndim == 1 or ones[0].dtype == batch.dtype
+
+
+def cases(item):
+    return [
+        (op, dtype)
+        for op, kinds in KINDS.items()
+        for dtype in DTYPES
+        if kind_of(np.dtype(dtype)) in kinds and (item_of(op) == "number") == (item == "number")
+    ]
+
+
+def values_for(rng, op, dtype, count):
+    """Values that keep long ranges telling: few extremes, and products that do not die out."""
+    dtype = np.dtype(dtype)
+    if op == "gcd":
+        return (rng.choice([0, 2, 3, 6], count, p=[0.9994, 0.0002, 0.0002, 0.0002]) * 12).astype(
+            dtype
+        )
+    if op in ("and", "or"):
+        rare = np.where(rng.random(count) < 0.0005, 1 << rng.integers(0, 7, count), 0).astype(dtype)
+        return ~rare if op == "and" else rare
+    if dtype.kind in "biu":
+        values = awkward(rng, dtype, count)
+        if op == "prod":
+            return rng.random(count) > 0.0001 if dtype.kind == "b" else values | 1
+        return values // 2**40 if dtype.itemsize == 8 and op in ("var", "std") else values
+    if op == "prod":
+        values = rng.choice([1, -1, 2, 0.5], count, p=[0.5, 0.49, 0.005, 0.005])
+    else:
+        values = np.cumsum(rng.integers(-3, 4, count))
+    values = (values * 1j ** rng.integers(0, 4, count) if dtype.kind == "c" else values).astype(
+        dtype
+    )
+    values[rng.random(count) < 0.0001] = "NaT" if dtype.kind in "mM" else np.nan
+    return values
+
+
+def python_run_by(call):
+    """Return the names of the Python functions that a call runs, but for the tests' own."""
+    called = []
+    gc.disable()
+    sys.setprofile(lambda frame, event, _: event == "call" and called.append(frame.f_code))
+    try:
+        call()
+    finally:
+        sys.setprofile(None)
+        gc.enable()
+    return [
+        code.co_name for code in called if Path(code.co_filename).parent != Path(__file__).parent
+    ]
+
+
+def check_operation(a, values, op, skipna, starts, stops):
+    if op in BITWISE:
+        assert_array_equal(a.query(starts, stops), naive(BITWISE[op].reduce, values, starts, stops))
+    else:
+        check_against_numpy(a, values, op, skipna, starts, stops)
+
+
+def is_inside(key, start, stop, closed):
+    after = start is None or key > start or (key == start and closed in ("left", "both"))
+    return after and (stop is None or key < stop or (key == stop and closed in ("right", "both")))
+
+
+class Counted:
+    def __init__(self, function):
+        self.function, self.calls, self.fail_at = function, 0, None
+
+    def __call__(self, left, right):
+        self.calls += 1
+        if self.calls == self.fail_at:
+            raise KeyboardInterrupt
+        return self.function(left, right)
+
+    def during(self, action, *arguments):
+        self.calls = 0
+        return action(*arguments), self.calls

@@ -20,11 +20,20 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import RangeArray
-from rangecover._operations.native import item_of
 
-from .helpers import all_ranges, awkward, naive, run_python, some_ranges
-from .test_operations import check_against_numpy, gappy
-from .test_tables import BITWISE, DTYPES, cases, values_for
+from .helpers import (
+    DTYPES,
+    all_ranges,
+    awkward,
+    cases,
+    check_operation,
+    gappy,
+    item_of,
+    naive,
+    run_python,
+    some_ranges,
+    values_for,
+)
 
 N = 20_011
 
@@ -40,13 +49,6 @@ def swapped(values):
     return values.astype(values.dtype.newbyteorder())
 
 
-def check(a, values, op, skipna, starts, stops):
-    if op in BITWISE:
-        assert_array_equal(a.query(starts, stops), naive(BITWISE[op].reduce, values, starts, stops))
-    else:
-        check_against_numpy(a, values, op, skipna, starts, stops)
-
-
 @pytest.mark.parametrize(("op", "dtype"), cases("number"))
 def test_numbers(cpu_path, rng, op, dtype):
     for skipna in {False, np.dtype(dtype).kind not in "biu"}:
@@ -54,7 +56,7 @@ def test_numbers(cpu_path, rng, op, dtype):
         starts, stops = some_ranges(rng, N, 24)
         a = RangeArray(values, op, skipna=skipna, copy=False)
         assert 0 < a.nbytes <= values.nbytes / 10
-        check(a, values, op, skipna, starts, stops)
+        check_operation(a, values, op, skipna, starts, stops)
         default = {"default": -1} if op.startswith("arg") else {}
         for moved in misaligned(values), swapped(values):
             b = RangeArray(moved, op, skipna=skipna, copy=False)
@@ -71,7 +73,7 @@ def test_ties_gaps_and_extremes_of_narrow_types(cpu_path, rng, op, dtype):
             values[2000:3500] = rng.choice([0.0, -0.0], 1500)
             values[5000:6500] = np.nan
         a = RangeArray(values, op, skipna=skipna, copy=False)
-        check(a, values, op, skipna, *some_ranges(rng, len(values), 100))
+        check_operation(a, values, op, skipna, *some_ranges(rng, len(values), 100))
 
 
 @pytest.mark.parametrize("dtype", ["i1", "u2", "i4", "f4"])
@@ -158,7 +160,9 @@ def test_small_arrays_need_no_index(n):
 @pytest.mark.parametrize("op", ["sum", "argmax", "and", "xor", "mean"])
 def test_any_byte_but_zero_is_true(cpu_path, rng, op):
     raw = rng.choice(np.array([0, 1, 2, 255], "u1"), N, p=[0.01, 0.33, 0.33, 0.33])
-    check(RangeArray(raw.view(bool), op, copy=False), raw != 0, op, False, *some_ranges(rng, N, 60))
+    check_operation(
+        RangeArray(raw.view(bool), op, copy=False), raw != 0, op, False, *some_ranges(rng, N, 60)
+    )
 
 
 @pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, misaligned, swapped])
@@ -253,7 +257,6 @@ def test_it_never_changes(change):
     ("values", "arguments", "cause"),
     [
         ([1, 2], {}, "list"),
-        (np.arange(9)[::2], {}, "not contiguous"),
         (np.ma.array([1.0, 2.0], mask=[0, 1]), {}, "mask"),
         (np.array([1, 2], object), {}, "object"),
         (np.array(["a"]), {"op": "min"}, "U1"),
@@ -383,3 +386,44 @@ def test_a_map_under_a_stride_trick_cannot_be_closed():
     with pytest.raises(BufferError):
         memory.close()
     assert a.query().tolist() == [0, 0]
+
+
+@pytest.mark.parametrize("op", ["sum", "max", "argmin", "var", "first", "gcd"])
+@pytest.mark.parametrize("dtype", ["i2", "i8"])
+def test_any_strides(rng, op, dtype):
+    table = rng.integers(-99, 99, (3000, 5)).astype(dtype)
+    records = np.zeros(3000, [("flag", "u1"), ("value", dtype)])
+    records["value"] = table[:, 0]
+    repeated = np.broadcast_to(table[0], table.shape)
+    for view in (
+        table[:, 2],
+        table[::-1, 1],
+        table[::2, ::-2],
+        table[:, 1:3],
+        records["value"],
+        repeated,
+    ):
+        a = RangeArray(view, op, copy=False)
+        starts, stops = some_ranges(rng, len(view), 30)
+        check_operation(a, view, op, False, starts, stops)
+        assert_array_equal(a, view)
+        assert a.nbytes <= view.nbytes / 10
+
+
+def test_matrices_whose_own_axes_are_swapped(rng):
+    matrices = rng.integers(0, 9, (500, 2, 2)).swapaxes(1, 2)
+    starts, stops = some_ranges(rng, 500, 30)
+    want = RangeArray(matrices, "matmul").query(starts, stops)
+    assert_array_equal(RangeArray(matrices, "matmul", copy=False).query(starts, stops), want)
+
+
+def test_a_library_that_copies_all_the_same():
+    class Copying:
+        """As pandas 2 is."""
+
+        def __array__(self, dtype=None, copy=None):
+            return np.array([2**53 + 1, np.nan])
+
+    for values in Copying(), pd.Series([2**53 + 1, None], dtype="Int64"):
+        with pytest.raises(ValueError, match="only a copy"):
+            RangeArray(values, "max", skipna=True, copy=False)

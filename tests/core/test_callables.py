@@ -10,22 +10,7 @@ import pytest
 
 from rangecover import RangeArray, RangeCover
 
-from .helpers import all_ranges, join_spans, some_ranges, spans
-
-
-class Counted:
-    def __init__(self, function):
-        self.function, self.calls, self.fail_at = function, 0, None
-
-    def __call__(self, left, right):
-        self.calls += 1
-        if self.calls == self.fail_at:
-            raise KeyboardInterrupt
-        return self.function(left, right)
-
-    def during(self, action, *arguments):
-        self.calls = 0
-        return action(*arguments), self.calls
+from .helpers import Counted, all_ranges, join_spans, some_ranges, spans
 
 
 @pytest.mark.parametrize("r", [2, 3, 4, 7])

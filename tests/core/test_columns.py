@@ -19,10 +19,9 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from rangecover import RangeArray
-from rangecover._operations.native import KINDS, MODULAR
 
 from .exact import plain, reduce_exactly
-from .helpers import run_python, some_ranges
+from .helpers import KINDS, MODULAR, run_python, some_ranges
 from .sources import Stream
 
 B = 2**53

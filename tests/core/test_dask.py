@@ -13,15 +13,13 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
+from dask.sizeof import sizeof
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rangecover import RangeArray
+from rangecover import LazyRangeArray, RangeArray, RangeGrid, RangeSeries, rolling
 from rangecover.dask import ChunkedRangeArray
 
-from .helpers import all_ranges, run_python, some_ranges
-from .test_borrowed import check
-from .test_operations import gappy
-from .test_tables import cases, values_for
+from .helpers import all_ranges, cases, check_operation, gappy, run_python, some_ranges, values_for
 
 UNEVEN = (0, 700, 1, 0, 0, 1299, 5, 995, 0)
 
@@ -51,11 +49,14 @@ def counted(values, sizes, folder):
 @pytest.mark.parametrize(
     ("op", "dtype"), [case for case in cases("number") if case[1] not in ("i1", "u2", "u4", "i4")]
 )
-def test_every_operation(rng, op, dtype):
-    values, skipna = values_for(rng, op, dtype, 3000), bool(rng.integers(2))
+@pytest.mark.parametrize("skipna", [False, True])
+def test_every_operation(rng, op, dtype, skipna):
+    values = values_for(rng, op, dtype, 3000)
+    if values.dtype.kind not in "biu":
+        values[[700, 1500]] = "NaT" if values.dtype.kind in "mM" else np.nan
     with dask.config.set(scheduler="sync"):
         c = ChunkedRangeArray(chunked(values), op, skipna=skipna)
-        check(c, values, op, skipna, *some_ranges(rng, 3000, 8))
+        check_operation(c, values, op, skipna, *some_ranges(rng, 3000, 8))
 
 
 @pytest.mark.parametrize("op", ["sum", "argmin", "max", "var", "first", "last", "count", "mean"])
@@ -232,3 +233,76 @@ except ImportError as error:
     print(error)
 """
     assert "dask[array]" in run_python(program)
+
+
+@pytest.mark.parametrize("dtype", ["i1", "i8", "f8"])
+@pytest.mark.parametrize(("op", "want"), [("count", 4), ("min", 1), ("sum", 16), ("or", 7)])
+def test_a_mask_that_was_not_declared(dtype, op, want):
+    values = np.ma.masked_equal(np.array([3, 5, 7, -9, -9, 1], dtype), -9)
+    if op == "or" and dtype == "f8":
+        op, want = "max", 7
+    c = ChunkedRangeArray(da.from_array(values, 3, meta=np.ndarray), op, skipna=True)
+    assert c.query() == pickle.loads(pickle.dumps(c)).query() == want
+
+
+@pytest.mark.parametrize(
+    ("declared", "change"),
+    [
+        ("f4", lambda block: block + 1e8 + 0.25),
+        ("f8", lambda block: block + 2**60),
+        ("i8", lambda block: block + 0.5),
+        ("i1", lambda block: np.ma.masked_equal(block + 300, 301)),
+        ("f8", lambda block: block * 1j),
+    ],
+)
+def test_chunks_that_their_declared_type_does_not_hold(declared, change):
+    values = da.arange(4, chunks=2).map_blocks(change, meta=np.empty(0, declared))
+    own = change(np.arange(2)).dtype
+    with pytest.raises((TypeError, ValueError), match=f"is {np.dtype(declared)}, but .* of {own}"):
+        ChunkedRangeArray(values, "sum", skipna=True)
+
+
+@pytest.mark.parametrize(
+    ("declared", "own"), [("f8", "f4"), ("f4", "i8"), ("i8", "f8"), ("D", "i2")]
+)
+def test_chunks_that_it_does_hold(declared, own):
+    values = da.arange(4, chunks=2).map_blocks(lambda block: block.astype(own), dtype=declared)
+    assert ChunkedRangeArray(values).query(1, 4) == 6
+
+
+def test_the_variance_of_large_masked_integers():
+    values = np.ma.array(175 * 10**16 + np.array([1, 0, 5, 9]), mask=[0, 1, 0, 0])
+    assert ChunkedRangeArray(da.from_array(values, 2), "var", skipna=True).query(0, 3) == 4
+
+
+def test_other_classes_keep_the_mask_of_a_dask_array():
+    values = da.ma.masked_equal(da.from_array(np.array([1.0, -999, 2]), 2), -999)
+    a = RangeArray(values, skipna=True)
+    a.extend(values)
+    a[:3] = values
+    assert a.query() == RangeArray([values, values], skipna=True).query()[[0, 2]].sum() == 6
+    assert RangeGrid(values[None], skipna=True).query() == 3
+    assert_array_equal(rolling(values, 3, skipna=True), [1, 1, 3])
+    assert_array_equal(LazyRangeArray(values), [1, np.nan, 2])
+    with pytest.raises(ValueError, match="missing"):
+        RangeSeries(values, [1, 2, 3])
+
+
+def test_query_planning():
+    program = """
+import dask
+dask.config.set({"array.query-planning": True})
+import dask.array as da
+from rangecover.dask import ChunkedRangeArray
+values = (da.arange(10, chunks=3) + 1)[1:]
+print(ChunkedRangeArray(values).query([0, 2], [9, 7]))
+print(ChunkedRangeArray(da.ones((6, 4), chunks=2), "sum").query(1, 6))
+"""
+    assert run_python(program) == "[54 30]\n[5. 5. 5. 5.]\n"
+
+
+def test_dask_is_told_how_large_an_array_is():
+    values = np.ones(10**4)
+    ours = RangeArray(values), LazyRangeArray(values), RangeGrid(values.reshape(100, 100))
+    for array in *ours, RangeSeries(values, values), ChunkedRangeArray(chunked(values, (10**4,))):
+        assert array.nbytes < sizeof(array) < array.nbytes + 200

@@ -18,10 +18,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import RangeArray, RangeGrid
 from rangecover._boxes import memory
-from rangecover._operations.native import KINDS, kind_of
 
 from .exact import plain, reduce_exactly
-from .helpers import FLOATS, INTEGERS, all_ranges, awkward, some_ranges
+from .helpers import FLOATS, INTEGERS, KINDS, all_ranges, awkward, kind_of, some_ranges
 
 OPS = [
     "sum",

@@ -9,8 +9,7 @@ from numpy.testing import assert_array_equal
 
 from rangecover import RangeArray, RangeCover
 
-from .helpers import all_ranges, join_spans, some_ranges, spans
-from .test_callables import Counted
+from .helpers import Counted, all_ranges, join_spans, some_ranges, spans
 
 
 @pytest.mark.parametrize("r", [2, None])

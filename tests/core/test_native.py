@@ -1,6 +1,8 @@
 """The native operations against NumPy, on every CPU path."""
 
 import os
+import platform
+import shutil
 import subprocess
 import sys
 
@@ -159,3 +161,22 @@ def test_the_environment_chooses_the_cpu_path():
 
     assert run("portable").stdout == "portable\n"
     assert "RANGECOVER_CPU is 'mmx'" in run("mmx").stderr
+
+
+@pytest.mark.long
+@pytest.mark.skipif(
+    platform.machine() != "x86_64" or not shutil.which("qemu-x86_64") or "LD_PRELOAD" in os.environ,
+    reason="needs qemu-user, and no sanitizer",
+)
+@pytest.mark.parametrize(
+    ("cpu", "path"),
+    [("Haswell", "avx2"), *[(f"Haswell,-{lack}", "portable") for lack in ("f16c", "abm", "bmi1")]],
+)
+def test_a_cpu_that_lacks_one_instruction_of_a_path(cpu, path):
+    program = """
+from rangecover import RangeArray
+from rangecover._stores.native import CPU_PATHS
+print(CPU_PATHS[-1], RangeArray([1] * 999, dtype="f2").query(1, 998))
+"""
+    command = ["qemu-x86_64", "-cpu", cpu, sys.executable, "-c", program]
+    assert subprocess.run(command, capture_output=True, text=True).stdout == f"{path} 997.0\n"

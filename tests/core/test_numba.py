@@ -10,9 +10,9 @@ import pytest
 from numba.core.errors import TypingError
 
 from rangecover import RangeArray
+from rangecover._operations.table import NAMED
 
-from .helpers import awkward, run_python, some_ranges
-from .test_tables import cases, values_for
+from .helpers import awkward, cases, run_python, some_ranges, values_for
 
 
 def jit(function):
@@ -39,8 +39,11 @@ def outcome(function, *arguments):
     return type(result), repr(result)
 
 
-def check(function, a, *arguments):
-    assert outcome(function, a, *arguments) == outcome(function.py_func, a, *arguments)
+def check(function, a, *arguments, raises=None):
+    """numba and Python must give the same result, or else both the error that is expected."""
+    kind, text = outcome(function, a, *arguments)
+    assert (kind, text) == outcome(function.py_func, a, *arguments)
+    assert kind is raises if raises else not issubclass(kind, Exception), text
 
 
 @pytest.mark.parametrize(
@@ -57,11 +60,14 @@ def test_every_operation(rng, op, dtype):
     for array in a, RangeArray(values, op, copy=False):
         assert length(array) == 3000
         for i in 0, -1, 17, 3000, -3001:
-            check(get, array, i)
+            check(get, array, i, raises=None if -3000 <= i < 3000 else IndexError)
         starts, stops = some_ranges(rng, 3000, 20)
-        for i, j in [*zip(starts.tolist(), stops.tolist(), strict=True), (5, 5), (6, 5), (-1, 3)]:
-            check(query, array, i, j)
-        check(query, array, 3001, 3001)
+        for i, j in zip(starts.tolist(), stops.tolist(), strict=True):
+            finds_none = op.startswith("arg") and array.query(i, j, default=-1) == -1
+            check(query, array, i, j, raises=ValueError if finds_none else None)
+        check(query, array, 5, 5, raises=ValueError if NAMED[op].identity is None else None)
+        for i, j in (6, 5), (-1, 3), (3001, 3001):
+            check(query, array, i, j, raises=IndexError)
 
 
 def test_arguments_that_are_left_out_or_named():
@@ -70,16 +76,16 @@ def test_arguments_that_are_left_out_or_named():
         lambda a: (a.query(), a.query(1), a.query(1, None), a.query(stop=2), a.query(0, 3, ddof=1))
     )
     assert calls(a) == calls.py_func(a)
-    check(jit(lambda a: a.query(ddof=-1.0)), a)
-    check(jit(lambda a: a.query(ddof=1.0)), RangeArray([1.0]))
+    check(jit(lambda a: a.query(ddof=-1.0)), a, raises=ValueError)
+    check(jit(lambda a: a.query(ddof=1.0)), RangeArray([1.0]), raises=ValueError)
     assert jit(lambda a: a.search(2.5))(RangeArray([0, 2, 3])) == 2
 
 
 def test_defaults():
     a = RangeArray([np.nan, np.nan, 1.0], "argmin", skipna=True)
-    for i, j in (0, 2), (1, 1), (0, 3), (4, 4):
-        check(query_or, a, i, j, -7)
-        check(query, a, i, j)
+    for i, j, error in (0, 2, ValueError), (1, 1, ValueError), (0, 3, None), (4, 4, IndexError):
+        check(query_or, a, i, j, -7, raises=error if error is IndexError else None)
+        check(query, a, i, j, raises=error)
     assert [query_or(a, 0, stop, None) for stop in (2, 3)] == [None, 2]
     assert query_or(RangeArray([3, 1], "min"), 1, 1, np.inf) == np.inf
 
@@ -108,7 +114,7 @@ def test_an_error_while_another_is_handled():
     try:
         raise KeyError
     except KeyError:
-        check(get, RangeArray([1]), 9)
+        check(get, RangeArray([1]), 9, raises=IndexError)
 
 
 @pytest.mark.parametrize("dtype", ["?", "i1", "u1", "i8", "u8", "f2", "f4", "f8", "F"])
@@ -138,11 +144,16 @@ def test_unsigned_positions_never_count_from_the_end():
 @pytest.mark.parametrize("op", ["sum", "min", "max", "mean"])
 @pytest.mark.parametrize("dtype", ["?", "i2", "i8", "u8", "f4", "f8"])
 def test_searches(rng, op, dtype):
+    answered = 0
     for values in awkward(rng, dtype, 300), rng.integers(0, 9, 300).astype(dtype):
         for a in RangeArray(values, op), RangeArray(values, op, copy=False):
             for target in 0, 3, 700, -1, 2**53 + 1, 2**63 - 1, 2.5, -0.5, 1e30, np.nan, np.inf:
                 for start in 0, 150, 300, 301:
-                    check(search, a, target, start)
+                    # Python's own answers and errors are tested in test_search.py.
+                    want = outcome(a.search, target, start)[0]
+                    check(search, a, target, start, raises=None if want is int else want)
+                    answered += want is int
+    assert answered >= 45 or "search" not in NAMED[op].works
 
 
 def test_a_weight_that_turns_negative():
@@ -301,3 +312,13 @@ except IndexError:
     print(cached.total(a, 1), sum(cached.total.stats.cache_hits.values()))
 """
     assert [run_python(program) for _ in range(2)] == ["5 0\n", "5 1\n"]
+
+
+def test_a_typed_list_before_anything_is_compiled():
+    program = """
+import numba
+from rangecover import RangeArray
+arrays = numba.typed.List([RangeArray([1, 2]), RangeArray([3, 4])])
+print(numba.njit(lambda arrays: arrays[1].query())(arrays))
+"""
+    assert run_python(program) == "7\n"

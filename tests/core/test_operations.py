@@ -1,9 +1,7 @@
 """Statistics, positions, maps, columns, times and skipna, against NumPy and exact arithmetic."""
 
 import math
-import operator
 import statistics
-import warnings
 from fractions import Fraction
 from functools import reduce
 
@@ -14,70 +12,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import RangeArray
 
-from .exact import reduce_exactly
-from .helpers import INTEGERS, all_ranges, awkward, some_ranges
-
-
-def gappy(rng, dtype, shape):
-    """Awkward values, with runs of missing ones if the dtype has any."""
-    if np.dtype(dtype).kind in "mM":
-        values = rng.choice([-(2**63) + 1, 2**63 - 1, *range(-20, 20)], shape).view(dtype)
-    else:
-        values = awkward(rng, "f8" if dtype in ("O", "D") else dtype, shape).astype(dtype)
-    if values.dtype.kind not in "biu" and len(values) > 9:
-        values[3:9] = values[-1] = "NaT" if values.dtype.kind in "mM" else np.nan
-    return values
-
-
-def numpy_reduce(op, values, skipna):
-    """Reduce along the first axis. An arg operation gives -1 where every value is missing."""
-    if op.startswith("arg") and skipna:
-        best = numpy_reduce(op[3:], values, True)
-        return np.where(best == best, np.argmax(values == best, axis=0), -1)
-    if op in ("count", "first", "last") or (op == "mean" and values.dtype.kind in "mM"):
-        numbers = values.view("i8") if values.dtype.kind in "mM" else values
-        items = np.where(values == values, numbers.astype(object), None).tolist()
-        result = reduce_exactly(op, items, skipna, is_time=True)
-        missing = "NaT" if values.dtype.kind in "mM" else np.nan
-        return np.array(
-            missing if result is None else result, int if op == "count" else values.dtype
-        )
-    if values.dtype.kind in "fc" or op in ("mean", "var", "std", "logaddexp"):
-        values = values.astype(np.promote_types(values.dtype, float))
-    if op == "logaddexp":
-        return np.logaddexp.reduce(np.where(skipna & np.isnan(values), -np.inf, values))
-    if op == "sum" and skipna and values.dtype.kind == "m":
-        return np.where(np.isnat(values), values.dtype.type(0, "s"), values).sum(axis=0)
-    if op == "gcd":
-        return np.gcd.reduce(values, initial=0)
-    return getattr(np, "nan" * skipna + op)(values, axis=0)
-
-
-def check_against_numpy(a, values, op, skipna, starts, stops):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        floats = values.astype(float) if values.dtype == object else values
-        want = np.array(
-            [numpy_reduce(op, floats[i:j], skipna) for i, j in zip(starts, stops, strict=True)]
-        )
-    arguments = {}
-    if op.startswith("arg"):
-        arguments, want = {"default": -1}, np.where(want < 0, -1, (want.T + starts).T)
-    batch = a.query(starts, stops, **arguments)
-    ones = [a.query(int(i), int(j), **arguments) for i, j in zip(starts, stops, strict=True)]
-    for got in (batch, np.array(ones, batch.dtype)):
-        assert got.shape == want.shape
-        if op in ("mean", "var", "std", "logaddexp") and values.dtype.kind not in "mM":
-            scale = (
-                np.abs(floats[np.isfinite(floats)].astype(complex)).max(initial=1)
-                if op == "mean"
-                else 1
-            )
-            assert_allclose(got.astype(want.dtype), want, rtol=1e-11, atol=1e-13 * scale)
-        else:
-            assert_array_equal(got.astype(want.dtype), want)
-    assert values.ndim == 1 or ones[0].dtype == batch.dtype
-
+from .helpers import (
+    EXACT,
+    INTEGERS,
+    all_ranges,
+    awkward,
+    check_against_numpy,
+    gappy,
+    some_ranges,
+)
 
 SELECTING = ["min", "max", "argmin", "argmax"]
 CASES = [
@@ -171,11 +114,6 @@ def test_gcd_against_python(rng, dtype):
     assert (got.tolist(), got.dtype) == (want, values.dtype)
 
 
-def compose(first, then):
-    return np.array([then[0] * first[0], then[0] * first[1] + then[1]], object)
-
-
-EXACT = {"sum": operator.add, "prod": operator.mul, "affine": compose, "matmul": np.dot}
 SHAPES = [
     ("sum", ()),
     ("prod", ()),

@@ -17,15 +17,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import RangeArray, rolling
-from rangecover._operations.native import KINDS, MODULAR, item_of
 from rangecover._operations.resolve import resolve
 from rangecover._stores import native
 from rangecover._windows.reduce import Shape, reduce_windows
 
 from .exact import plain, reduce_exactly
-from .helpers import join_spans, spans
+from .helpers import KINDS, cases, item_of, join_spans, spans, values_for
 from .sources import SOURCES
-from .test_tables import cases, values_for
 
 CLOSED = ["right", "left", "both", "neither"]
 AS_IN_PANDAS = ["sum", "mean", "min", "max", "var", "std"]
@@ -161,7 +159,6 @@ def test_integers_with_gaps_against_python(rng, op, closed, scale):
 )
 def test_maps_matrices_and_moduli(rng, op, item_shape, dtype, modulus):
     values, stops = rng.integers(-1, 2, (700, *item_shape)).astype(dtype), np.arange(700)
-    assert op in MODULAR
     want = RangeArray(values, op, modulus=modulus).query(np.maximum(stops - 9, 0), stops)
     options = {"closed": "left", "modulus": modulus, "default": 0}
     assert_array_equal(rolling(values, 9, op, min_count=0, **options), want)
@@ -384,3 +381,23 @@ def test_keys_that_were_forgotten_or_only_named():
         rolling(pd.Series([1.0, 2.0], [1, 0]), "1h")
     with pytest.raises(TypeError, match="not the name 'time'"):
         rolling([1.0, 2.0], "1h", keys="time")
+
+
+@pytest.mark.parametrize("keys", [None, np.arange(10**5)])
+@pytest.mark.parametrize(
+    ("op", "usual", "spike", "dtype"),
+    [
+        ("sum", 10**11 + 1, 10**11, float),
+        ("sum", 10**11 + 1, 2**52, float),
+        ("sum", 10**15 + 1, 10**15, object),
+        ("prod", 31, 33, float),
+        ("prod", 41, 43, object),
+    ],
+)
+def test_nullable_integers_stay_floats_if_no_window_would_round(keys, op, usual, spike, dtype):
+    items = [usual] * 10**5
+    items[50], items[55] = None, spike
+    got = rolling(pd.array(items, "Int64"), 10, op, keys=keys, skipna=True)
+    assert got.dtype == dtype
+    want = [reduce_exactly(op, items[max(0, i - 9) : i + 1], True) for i in range(99)]
+    assert got[:99].tolist() == want

@@ -1,33 +1,47 @@
 """search, sample, max_right and min_left."""
 
+import datetime
 import operator
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.stats
 from numpy.testing import assert_array_equal
 
 from rangecover import RangeArray
 
-from .helpers import awkward
+from .helpers import awkward, python_run_by
 
 pytestmark = pytest.mark.usefixtures("cpu_path")
 
 
-def by_definition(a, targets, start):
+def by_definition(a, target, start):
+    """Return the position, or None if a missing value spreads to the totals before it."""
     totals = a.query(start, np.arange(start, len(a)) + 1).tolist()
     passes = operator.lt if a.op == "min" else operator.gt
-    return [
-        next((start + i for i, t in enumerate(totals) if passes(t, x)), len(a)) for x in targets
-    ]
+    spreads = len(a) and target == target and np.isnan(float(a.query(start, default=0)))
+    for position, total in enumerate(totals, start):
+        if spreads and total != total:
+            return None
+        if passes(total, target):
+            return position
+    return len(a)
 
 
 def check(a, targets, starts):
     for start in starts:
-        want = by_definition(a, np.array(targets).tolist(), start)
-        assert a.search(targets, start).tolist() == want
-        assert [a.search(target, start) for target in targets[::3]] == want[::3]
+        want = [by_definition(a, target, start) for target in np.array(targets).tolist()]
+        found = [target for target, at in zip(targets, want, strict=True) if at is not None]
+        assert a.search(found, start).tolist() == [at for at in want if at is not None]
+        for target, at in zip(targets[::3], want[::3], strict=True):
+            if at is None:
+                with pytest.raises(ValueError, match="skipna"):
+                    a.search(target, start)
+            else:
+                assert a.search(target, start) == at
 
 
 @pytest.mark.parametrize("dtype", ["?", "u1", "i8", "u8", "f2", "f8", "g", "O"])
@@ -58,7 +72,8 @@ def test_times():
     )
     assert a.search(["2020-01-04", "2020-01-05", "2020-02-01"]).tolist() == [0, 3, 4]
     assert a.search(np.datetime64("2020-01-31T23")) == 3
-    assert RangeArray(np.asarray(a), "max").search("2020-01-05") == 4
+    with pytest.raises(ValueError, match=r"position 2.*skipna"):
+        RangeArray(np.asarray(a), "max").search("2020-01-05")
     assert RangeArray(np.array([2, 0, 3], "m8[s]")).search(np.timedelta64(2000, "ms")) == 2
 
 
@@ -178,3 +193,62 @@ def test_max_right_and_min_left(rng, op):
                 starts = [i for i in range(k) if sum(values[i:k]) <= limit]
                 assert a.max_right(k, limit.__ge__) == max(stops, default=k)
                 assert a.min_left(k, limit.__ge__) == min(starts, default=k)
+
+
+@pytest.mark.parametrize("op", ["min", "max"])
+@pytest.mark.parametrize("kind", ["f4", "f8", "g", "O", "m8[s]", "borrowed", "nullable", "ranks"])
+def test_a_search_does_not_stop_at_a_missing_value_in_silence(op, kind):
+    sign = 1 if op == "max" else -1
+    values, copy = np.array([1, np.nan, 2, 9]) * sign, kind != "borrowed"
+    if kind == "ranks":
+        values = pd.Categorical(-values, -np.arange(-9, 10), ordered=True)
+        sign = -sign
+    elif kind == "nullable":
+        values = pd.array(values, "Int64")
+    elif copy:
+        values = values.astype(kind)
+    five, zero = (np.timedelta64(k, "s") if kind == "m8[s]" else k for k in (5 * sign, 0))
+    a = RangeArray(values, op, copy=copy)
+    for target in five, [zero, five]:
+        with pytest.raises(ValueError, match=r"position 1.*skipna=True"):
+            a.search(target)
+    assert (a.search(zero), a.search(five, 2)) == (0, 3)
+    assert RangeArray(values, op, skipna=True, copy=copy).search(five) == 3
+
+
+@pytest.mark.parametrize("op", ["sum", "min", "max"])
+@pytest.mark.parametrize("dtype", ["i2", "f8", "m8[s]"])
+def test_borrowed_arrays_and_durations_against_a_loop(rng, op, dtype):
+    numbers = rng.integers(0, 50, 700) * (rng.random(700) < 0.6)
+    running = {"sum": np.add, "min": np.minimum, "max": np.maximum}[op].accumulate(numbers[90:])
+    halves = np.append(rng.integers(0, 2 * running.max() + 9, 20), 2 * running[[0, -1]])
+    passes = (np.less if op == "min" else np.greater)(2 * running, halves[:, None])
+    want = np.where(passes.any(axis=1), 90 + passes.argmax(axis=1), 700).tolist()
+    targets = (halves * 500).astype("m8[ms]") if dtype[0] == "m" else halves / 2
+    for copy in True, False:
+        a = RangeArray(numbers.astype(dtype), op, copy=copy)
+        assert a.search(targets, 90).tolist() == want
+        assert [a.search(target, 90) for target in targets] == want
+        assert [a.search(target, 90) for target in targets.tolist()] == want
+
+
+@pytest.mark.parametrize("unit", [2**70, Fraction(1, 3), Decimal("0.1"), datetime.timedelta(1)])
+def test_one_search_of_objects_takes_one_bisection(unit):
+    a = RangeArray([0 * unit, 2 * unit, None, 3 * unit], skipna=True)
+    assert [a.search(k * unit) for k in range(6)] == [1, 1, 3, 3, 3, 4]
+    assert "read_targets" not in python_run_by(lambda: a.search(unit))
+
+
+@pytest.mark.parametrize("dtype", ["i8", "u8"])
+def test_large_weights_leave_searches_on_the_fast_path(dtype):
+    a, rng = RangeArray(np.ones(10**5, dtype)), np.random.default_rng(0)
+    assert a.search(5) == 5
+    for weight in [10**15, *[4 * 10**18, 1] * 9, 10**15]:
+        a[0] = weight
+        assert python_run_by(lambda: (a.search(5), a.sample(3, rng))) == []
+        assert a.search(weight + 6) == 7
+    a[1:5] = 2**62
+    with pytest.raises(ValueError, match="wraps"):
+        a.search(0)
+    a[1:5] = 0
+    assert a.search(10**15) == 5

@@ -9,7 +9,6 @@ import pickle
 import threading
 import weakref
 from bisect import insort
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -17,19 +16,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from rangecover import RangeArray, RangeSeries
-from rangecover._operations.native import KINDS, item_of
 
 from .exact import plain, reduce_exactly
-from .test_plain_calls import python_run_by
-
-CLOSED = ["left", "right", "both", "neither"]
-PARIS = ZoneInfo("Europe/Paris")
-
-
-def is_inside(key, start, stop, closed):
-    after = start is None or key > start or (key == start and closed in ("left", "both"))
-    return after and (stop is None or key < stop or (key == stop and closed in ("right", "both")))
-
+from .helpers import CLOSED, KINDS, PARIS, is_inside, item_of, python_run_by
 
 # ---- Streams
 
@@ -131,7 +120,7 @@ def test_the_calls_of_a_stream_run_no_python():
             s.query(a, b),
             s[b],
         )
-        assert python_run_by(calls) == ["<lambda>"]
+        assert python_run_by(calls) == []
 
 
 # ---- The interface
@@ -338,3 +327,28 @@ def test_membership_and_reversal():
 def test_an_operation_in_the_place_of_the_values():
     with pytest.raises(TypeError, match="takes keys, values and op, but values is 'max'"):
         RangeSeries(pd.Series([1.0, 2.0, 3.0]), "max")
+
+
+@pytest.mark.parametrize("r", [2, None])
+@pytest.mark.parametrize("op", ["sum", "argmax", "gcd", "first"])
+@pytest.mark.parametrize("shape", [(), (3,)])
+def test_late_and_short_additions_run_no_python(rng, r, op, shape):
+    keys, values = (
+        (np.arange(900) + rng.integers(0, 20, 900)).tolist(),
+        rng.integers(0, 99, (900, *shape)),
+    )
+    s = RangeSeries(keys[:600], values[:600], op, r=r)
+    s.append(keys[600], values[600])  # makes room
+
+    def add():
+        for k in range(601, 900, 13):
+            for i in range(k, k + 11):
+                s.append(keys[i], values[i])
+            s.extend([keys[k + 11]], [values[k + 11]])
+            s.extend(np.array(keys[k + 12 : k + 13]), values[k + 12 : k + 13])
+
+    assert python_run_by(add) == []
+    fresh, bounds = RangeSeries(keys, values, op, r=r), np.arange(500, 890)
+    assert np.array_equal(s.keys, fresh.keys)
+    assert np.array_equal(s, fresh)
+    assert np.array_equal(s.query(bounds), fresh.query(bounds))

@@ -13,11 +13,12 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_array_equal
 
-from rangecover import RangeSeries
+from rangecover import RangeSeries, rolling
+from rangecover._input.fast_path import fast_instants
+from rangecover._keys.key_types import parse_exactly
 
-from .helpers import run_python
+from .helpers import CLOSED, PARIS, is_inside, python_run_by, run_python
 from .sources import SOURCES
-from .test_series import CLOSED, PARIS, is_inside
 
 # ---- Bounds
 
@@ -217,3 +218,80 @@ def test_a_first_key_in_nanoseconds_keeps_them():
         s.append(first, 1)
         s.append(np.datetime64(1, "ns"), 2)
         assert (s.keys.dtype, s.query()) == ("M8[ns]", 3)
+
+
+@pytest.mark.parametrize(
+    "empty", [np.array([], float), np.array([], "f4"), pd.Series([], dtype=float)]
+)
+def test_empty_keys_that_are_floats_stay_floats(empty):
+    made = RangeSeries(empty, [])
+    for add in RangeSeries.append, lambda s, key, value: s.extend(pd.Series([key]), [value]):
+        s = pickle.loads(pickle.dumps(made))
+        add(s, 0, 1)
+        add(s, 0.5, 2)
+        assert s.keys.tolist() == [0, 0.5]
+
+
+@pytest.mark.parametrize("key", [np.datetime64("2024-05-31"), 2**60 + 1])
+def test_but_an_empty_array_still_takes_times_and_large_integers(key):
+    s = RangeSeries(np.array([]), [])
+    assert s.query(key) == 0
+    s.append(key, 3)
+    assert (s.keys[0], s.query(key)) == (key, 3)
+    assert len(rolling([], "1h", keys=np.array([]))) == 0
+
+
+def test_the_compiled_reader_of_iso_text_agrees_with_the_exact_one(rng):
+    parts = [
+        ["2024", "1900", "2000", "0000", "9999", "1969", "202", "２０２４"],  # noqa: RUF001
+        ["-02", "-02", "-12", "-04", "-13", "-00", "-1", ""],
+        ["-29", "-28", "-01", "-31", "-30", "-00", ""],
+        ["T23", " 00", "T09", "T24", "t09", "T", ""],
+        [":59", ":00", ":07", ":60", "59", ""],
+        [":59", ":00", ":60", ""],
+        ["", "", ".5", ",000001", ".123456789", ".1234567891", "."],
+        ["", "", "", "Z", " Z", "+01", "-0930", " +23:59", "+24:00", "+01:", " ", "\0"],
+    ]
+    valid = 0
+    for _ in range(4000):
+        count = rng.integers(1, 12)
+        chosen = [options[int(len(options) * rng.random() ** 2)] for options in parts]
+        text = "".join(chosen[: min(count, 7)]) + chosen[7]
+        try:
+            want, zone = parse_exactly(text)
+        except ValueError:
+            want = None
+        for unit, step in ("us", 10**12), ("ns", 10**9):
+            for zoned in False, True:
+                got = fast_instants([text], np.dtype(f"M8[{unit}]"), zoned)
+                is_held = want is not None and want % step == 0 and abs(want // step) < 2**63
+                assert (got is not None) == (is_held and zoned == (zone is not None)), text
+                if got is not None:
+                    assert int(got.view("i8")[0]) * step == want
+                    valid += 1
+    assert valid > 500
+
+
+@pytest.mark.parametrize("source", [list, np.array, pd.Series, pl.Series, pa.array])
+@pytest.mark.parametrize("ending", ["", ".000000001", "+02:00"])
+def test_keys_as_text_take_no_python_for_each(source, ending):
+    times = np.arange("2024-05-31T09:00:00", "2024-05-31T10", dtype="M8[s]")
+    text = source([f"{time}{ending}" for time in times])
+    assert len(python_run_by(lambda: RangeSeries(text, np.ones(3600)))) < 1000
+    s = RangeSeries(text, np.ones(3600))
+    assert len(python_run_by(lambda: s.query(text, None))) < 1000
+    assert s.query(text, None).tolist() == list(range(3600, 0, -1))
+    assert pd.Timestamp(s.keys[7]) == pd.Timestamp(f"{times[7]}{ending}")
+
+
+@pytest.mark.parametrize("window", ["3m", "1d 3m"])
+def test_m_is_minutes_with_a_warning(window):
+    times = np.array([0, 2, 4], "M8[m]")
+    with pytest.warns(UserWarning, match="not as months"):
+        got = rolling([1, 2, 4], window, keys=times)
+    assert got.tolist() == rolling([1, 2, 4], f"{window}in", keys=times).tolist()
+
+
+@pytest.mark.parametrize("window", ["3Min", "3 MINUTES", "180Sec", "0h3m", "2m60s"])
+def test_other_spellings_of_minutes(window):
+    assert rolling([1, 2, 4], window, keys=np.array([0, 2, 4], "M8[m]")).tolist() == [1, 3, 6]

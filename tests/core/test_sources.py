@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 from rangecover import RangeArray
-from rangecover._operations.native import KINDS, item_of
 
 from .exact import BITWISE, NO_POSITION, plain, reduce_exactly
-from .helpers import all_ranges
+from .helpers import KINDS, all_ranges, item_of
 from .sources import SOURCES
 
 B = 2**53

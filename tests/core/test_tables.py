@@ -7,51 +7,23 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import RangeArray
-from rangecover._operations.native import KINDS, MODULAR, item_of, kind_of
 from rangecover._stores import native
 
-from .helpers import FLOATS, INTEGERS, awkward, some_ranges
-from .test_operations import EXACT, check_against_numpy, gappy
+from .helpers import (
+    BITWISE,
+    EXACT,
+    MODULAR,
+    awkward,
+    cases,
+    check_against_numpy,
+    gappy,
+    item_of,
+    some_ranges,
+    values_for,
+)
 
-DTYPES = ["?", *INTEGERS, *FLOATS, "F", "D", "G", "m8[s]", "M8[ns]"]
-BITWISE = {"and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor}
 N = 33_333
 RS = (2, 3, None, 64)
-
-
-def cases(item):
-    return [
-        (op, dtype)
-        for op, kinds in KINDS.items()
-        for dtype in DTYPES
-        if kind_of(np.dtype(dtype)) in kinds and (item_of(op) == "number") == (item == "number")
-    ]
-
-
-def values_for(rng, op, dtype, count):
-    """Values that keep long ranges telling: few extremes, and products that do not die out."""
-    dtype = np.dtype(dtype)
-    if op == "gcd":
-        return (rng.choice([0, 2, 3, 6], count, p=[0.9994, 0.0002, 0.0002, 0.0002]) * 12).astype(
-            dtype
-        )
-    if op in ("and", "or"):
-        rare = np.where(rng.random(count) < 0.0005, 1 << rng.integers(0, 7, count), 0).astype(dtype)
-        return ~rare if op == "and" else rare
-    if dtype.kind in "biu":
-        values = awkward(rng, dtype, count)
-        if op == "prod":
-            return rng.random(count) > 0.0001 if dtype.kind == "b" else values | 1
-        return values // 2**40 if dtype.itemsize == 8 and op in ("var", "std") else values
-    if op == "prod":
-        values = rng.choice([1, -1, 2, 0.5], count, p=[0.5, 0.49, 0.005, 0.005])
-    else:
-        values = np.cumsum(rng.integers(-3, 4, count))
-    values = (values * 1j ** rng.integers(0, 4, count) if dtype.kind == "c" else values).astype(
-        dtype
-    )
-    values[rng.random(count) < 0.0001] = "NaT" if dtype.kind in "mM" else np.nan
-    return values
 
 
 def with_updates(rng, make, values, news):

@@ -132,16 +132,14 @@ INLINE int64_t final_cell(const Tree& tree, int level) {
     return tree.plan->rooted ? (tree.size - 1) >> level : (tree.size >> level) - 1;
 }
 
-int build(const Tree&);
+void build(const Tree&, int64_t first, int64_t stop);
 int refresh_range(const Tree&, int64_t first, int64_t last);
 int write_batch(const Tree&, int64_t* positions, Values values, int64_t count);
 
 // The same as `write_batch`, for leaves that are set already.
 int refresh_batch(const Tree&, int64_t* positions, int64_t count);
 
-// ---- Windows, as in `WindowKernels`
-
-int slide_windows(const Tree&, Stacks&, const int64_t* starts, const int64_t* stops, int64_t count,
-                  char* totals);
+// The kernels of the struct of a name. They are compiled once, for the baseline CPU.
+const Kernels* find_kernels(const char* name);
 
 }  // namespace rangecover::binary_tree

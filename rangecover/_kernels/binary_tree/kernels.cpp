@@ -1,16 +1,12 @@
-// Makes a `Semigroup` of each operation in the binary tree. They are compiled once, for the
-// baseline CPU.
-#ifdef __x86_64__
-#include <emmintrin.h>
-#endif
-
+// Makes a `Semigroup` of each operation of the binary tree.
+#include "_kernels/simd/path.h"
 #include "cover.h"
 
-#define PATH_LANES 2
+namespace rangecover::binary_tree {
+namespace structs {
 
-namespace rangecover::binary_kernels {
-
-#include "_operations/table.inc"
+#include "_kernels/simd/vectors.inc"
+#include "_operations/structs.inc"
 
 constexpr int BUCKET_BITS = 2;
 
@@ -50,6 +46,14 @@ template <class Value>
 bool stores(NumberType type) {
     using Real = typename RealOf<Value>::type;
     return type.bytes == sizeof(Value) && std::is_integral_v<Real> == (type.part().kind != 'f');
+}
+
+template <class Op>
+void finish(const Tree& tree, const char* cell, int64_t length, double ddof, char* out) {
+    if constexpr (Op::WIDTH == 0)
+        std::memcpy(out, cell, tree.cell_bytes);
+    else
+        save(out, Op::finish(tree.settings, load<typename Op::Cell>(cell), length, ddof));
 }
 
 // For cells of a fixed size, which are combined in registers.
@@ -127,11 +131,11 @@ struct FixedCells {
             const Bucket left(tree, start), right(tree, stop - 1);
             Cell waiting[2 * BUCKET];
             Sides sides{tree, left, right, waiting};
-            binary_tree::cover<false>(tree, start, stop, sides);
+            cover<false>(tree, start, stop, sides);
             auto finished = Op::finish(tree.settings, sides.total(), stop - start, ddof);
             *reinterpret_cast<decltype(finished)*>(result) = finished;
         };
-        return binary_tree::answer_all(tree, starts, stops, count, out, answer);
+        return answer_all(tree, starts, stops, count, out, answer);
     }
 
     static int fold(const Tree& tree, const char* const* pieces, int count, char* out, char*) {
@@ -159,7 +163,7 @@ struct FixedCells {
     static void join(const Tree& given, int level, const int64_t* totals, int64_t count) {
         const Tree tree = given;
         const int64_t* const levels = tree.plan->levels;
-        const int64_t final = binary_tree::final_cell(tree, level);
+        const int64_t final = final_cell(tree, level);
         Cell* const here = cells(tree) + levels[level];
         const Cell* const below = cells(tree) + levels[level - 1];
         const Cell* const above = cells(tree) + levels[std::min(level + 1, tree.plan->height)];
@@ -208,7 +212,7 @@ struct FixedCells {
         *reinterpret_cast<Cell*>(out) = total;
     }
 
-    static constexpr Semigroup semigroup{fold, lift, join, climb};
+    static constexpr Semigroup semigroup{fold, lift, join, climb, scan, finish<Op>};
 };
 
 // For cells that are rows of any length, which are combined in memory.
@@ -241,12 +245,12 @@ struct RowCells {
         const Scratch scratch((1 + (2 << BUCKET_BITS)) * tree.cell_bytes);
         if (!scratch.data) return NO_MEMORY;
         auto answer = [&](int64_t start, int64_t stop, char* result) {
-            const char* pieces[binary_tree::MOST_PIECES];
+            const char* pieces[MOST_PIECES];
             const int length =
-                binary_tree::list_cover(tree, start, stop, pieces, scratch.data + tree.cell_bytes);
+                list_cover(tree, start, stop, pieces, scratch.data + tree.cell_bytes);
             fold(tree, pieces, length, result, scratch.data);
         };
-        return binary_tree::answer_all(tree, starts, stops, count, out, answer);
+        return answer_all(tree, starts, stops, count, out, answer);
     }
 
     static void scan(const Tree& given, const char* leaves, int64_t, int64_t count, char* out,
@@ -263,37 +267,12 @@ struct RowCells {
         }
     }
 
-    static constexpr Semigroup semigroup{fold, lift, nullptr, nullptr};
+    static constexpr Semigroup semigroup{fold, lift, nullptr, nullptr, scan, finish<Op>};
 };
 
 template <class Cells>
 int64_t query(const Tree& tree, int64_t start, int64_t stop, double ddof, char* out) {
     return Cells::query_batch(tree, &start, &stop, 1, ddof, out);
-}
-
-// A semigroup lifts the leaves of a tree, so here is one whose leaves seem to start at position 0.
-template <class Cells>
-void lift_block(const Tree& given, const char* leaves, int64_t first, char* cells) {
-    Tree tree = given;
-    tree.leaves = reinterpret_cast<char*>(uintptr_t(leaves) - first * tree.leaf_bytes);
-    Cells::lift(tree, first, BLOCK, cells);
-}
-
-template <class Op>
-INLINE void finish_cell(const Tree& tree, const char* cell, int64_t length, double ddof,
-                        char* out) {
-    if constexpr (Op::WIDTH == 0)
-        std::memcpy(out, cell, tree.cell_bytes);
-    else
-        save(out, Op::finish(tree.settings, load<typename Op::Cell>(cell), length, ddof));
-}
-
-template <class Op>
-void finish_block(const Tree& tree, const char* totals, const int64_t* lengths, double ddof,
-                  char* out) {
-    for (int q = 0; q < BLOCK; q++)
-        finish_cell<Op>(tree, totals + q * tree.cell_bytes, lengths[q], ddof,
-                        out + q * tree.result_bytes);
 }
 
 template <class Op>
@@ -310,30 +289,22 @@ Plan arrange(Tree& tree, int64_t capacity, int r) {
     return plan_binary_tree(capacity, r, {BUCKET_BITS, small_cells, false});
 }
 
-const Kernels* find_kernels(int row) {
-    const Kernels* found = nullptr;
-    each_row([&](auto operation, Row) {
-        using Op = decltype(operation);
-        if constexpr (!Op::ON_WIDE_TREE) {
+}  // namespace structs
+
+const Kernels* find_kernels(const char* name) {
+    using namespace structs;
+    return find_struct<Kernels>(name, [](auto op) -> const Kernels* {
+        using Op = decltype(op);
+        if constexpr (Op::ON_WIDE_TREE) {
+            return nullptr;
+        } else {
             using Cells = std::conditional_t<Op::WIDTH == 0, RowCells<Op>, FixedCells<Op>>;
-            constexpr WindowKernels windows{lift_block<Cells>, binary_tree::slide_windows,
-                                            finish_block<Op>};
-            constexpr CellKernels cells{Cells::scan, {Cells::fold}, finish_cell<Op>};
-            static constexpr Kernels kernels{arrange<Op>,
-                                             query<Cells>,
-                                             Cells::query_batch,
-                                             binary_tree::build,
-                                             binary_tree::refresh_range,
-                                             binary_tree::write_batch,
-                                             nullptr,
-                                             &Cells::semigroup,
-                                             windows,
-                                             cells};
-            if (row == 0) found = &kernels;
+            static constexpr Kernels kernels{arrange<Op>, query<Cells>,     Cells::query_batch,
+                                             build,       refresh_range,    write_batch,
+                                             nullptr,     &Cells::semigroup};
+            return &kernels;
         }
-        row--;
     });
-    return found;
 }
 
-}  // namespace rangecover::binary_kernels
+}  // namespace rangecover::binary_tree

@@ -1,4 +1,4 @@
-// Updates and windows in the binary tree, for any `Semigroup`. An error of a Python callable ends
+// Updates in the binary tree, for any `Semigroup`. An error of a Python callable ends
 // one at once, and its store takes an update back.
 #include "cover.h"
 
@@ -86,43 +86,7 @@ struct Listing {
     void right(int64_t index) { *--rights = cell(tree, index); }
 };
 
-#include "_windows/two_stacks.inc"
-
-// The `Cells` of _windows/two_stacks.inc, by their addresses.
-struct RingCells {
-    const Tree& tree;
-    Stacks& stacks;
-    char* const totals;
-    bool failed = false;
-
-    char* working(int k) const { return stacks.working + k * tree.cell_bytes; }
-    void fold(std::initializer_list<const char*> cells, char* out) {
-        if (failed) return;
-        failed = tree.kernels->semigroup->fold(tree, cells.begin(), cells.size(), out, working(2));
-    }
-    // No output of a fold may be an input.
-    void replace(char* cell, const char* left, const char* right) {
-        fold({left, right}, working(1)), fold({working(1)}, cell);
-    }
-
-    char* at(int64_t x) const { return stacks.ring + (x & stacks.mask) * tree.cell_bytes; }
-    char* suffix(int64_t x, const char* later) { return replace(at(x), at(x), later), at(x); }
-    void restart(int64_t x) { fold({at(x)}, working(0)); }
-    void extend(int64_t x) { replace(working(0), working(0), at(x)); }
-    void put(int64_t q) { fold({working(0)}, totals + q * tree.cell_bytes); }
-    void put(int64_t q, const char* suffix) {
-        fold({suffix, working(0)}, totals + q * tree.cell_bytes);
-    }
-};
-
 }  // namespace
-
-int slide_windows(const Tree& tree, Stacks& stacks, const int64_t* starts, const int64_t* stops,
-                  int64_t count, char* totals) {
-    RingCells cells{tree, stacks, totals};
-    slide(cells, stacks, starts, stops, count);
-    return cells.failed ? FAILED : 0;
-}
 
 int list_cover(const Tree& tree, int64_t start, int64_t stop, const char** pieces, char* lifted) {
     Listing listing{tree, pieces, pieces + MOST_PIECES, lifted};
@@ -133,7 +97,12 @@ int list_cover(const Tree& tree, int64_t start, int64_t stop, const char** piece
     return std::copy(listing.rights, pieces + MOST_PIECES, listing.lefts) - pieces;
 }
 
-int build(const Tree& tree) { return tree.size ? refresh_range(tree, 0, tree.size - 1) : 0; }
+// A stretch is added as if it were appended.
+void build(const Tree& whole, int64_t first, int64_t stop) {
+    Tree tree = whole;
+    tree.size = std::min(whole.size, stop);
+    if (first < tree.size) refresh_range(tree, first, tree.size - 1);
+}
 
 int refresh_range(const Tree& tree, int64_t first, int64_t last) {
     const Plan& plan = *tree.plan;

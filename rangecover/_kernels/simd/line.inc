@@ -154,6 +154,14 @@ struct Line {
         return line;
     }
 
+    // As the operation's, in each lane.
+    INLINE Line extended(const Line& leaves, int64_t place) const {
+        Line line;
+        UNROLL for (int p = 0; p < VECTORS; p++) line.part[p] =
+            Op::extended(part[p], leaves.part[p], place);
+        return line;
+    }
+
     // The lanes outside a run become the identity.
     INLINE Line only(Run run) const {
         return made([&](int p, int f) ALWAYS {

@@ -61,7 +61,7 @@ INLINE void read_eight(const char* from, Value* to) {
         widen_eight<int64_t, Stored>(from, integers);
         UNROLL for (int p = 0; p < VECTORS; p++)
             write(to + LANES * p,
-                  to_doubles<std::is_signed_v<Stored>>(read<Words>(integers + LANES * p)));
+                  to_doubles(read<Words>(integers + LANES * p), std::is_signed_v<Stored>));
     } else {
         widen_eight<Value, Stored>(from, to);
     }
@@ -168,6 +168,7 @@ template <class Op>
 ReadLines find_reader(const Settings& settings) {
     constexpr bool on_integers = std::is_integral_v<typename Op::Value>;
     using Value = std::conditional_t<on_integers, int64_t, double>;
+    if (settings.splits_integers) return nullptr;
     if (Op::PICKS && !settings.skipna) return read_all_present;
     if (Op::READS == PRESENCE) return find_presence_reader(settings.type);
     if (settings.type.kind == 'b') return read_booleans<Value>;

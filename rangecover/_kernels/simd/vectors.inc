@@ -11,6 +11,8 @@ using Vector = typename VectorOf<T>::type;
 
 constexpr int LANES = PATH_LANES;
 using Bits = Vector<int64_t>;
+using Words = Vector<uint64_t>;
+using Doubles = Vector<double>;
 
 // T if V is one number, and a vector of T if V is a vector.
 template <class T, class V>
@@ -113,23 +115,6 @@ INLINE Bits multiply_halves(Bits a, Bits b) {
 #endif
 }
 
-// The nearest doubles. Only AVX-512 has an instruction for it, so each half of the bits is made
-// the fraction of a double, and the constants that came with the exponents are taken off again.
-template <bool SIGNED>
-INLINE Vector<double> to_doubles(Vector<uint64_t> integers) {
-    constexpr uint64_t sign = uint64_t(SIGNED) << 63;
-    const auto high = as<double>((integers ^ sign) >> 32 | 0x4530000000000000);  // 2^84 + ...
-    const auto low = as<double>((integers & 0xFFFFFFFF) | 0x4330000000000000);   // 2^52 + ...
-    return (high - (0x1p84 + 0x1p52 + double(sign))) + low;
-}
-
-// Whole doubles of up to 2^53 as integers. Adding 1.5 · 2^k rounds a double to a multiple of
-// 2^(k - 52), and leaves that multiple in the lowest bits. So each half is taken in turn.
-INLINE Bits to_integers(Vector<double> wholes) {
-    const Vector<double> high = wholes + 0x1.8p84, low = (wholes - (high - 0x1.8p84)) + 0x1.8p52;
-    return Bits((as<uint64_t>(high) << 32) + (as<uint64_t>(low) - 0x4338000000000000));
-}
-
 // A cell of several fields. One of a single field is that number, or vector, itself.
 template <class V, int N>
 struct Fields {
@@ -149,51 +134,29 @@ INLINE const V& field(const Fields<V, N>& cell, int index) {
     return cell.at[index];
 }
 
-enum Searching { NOT_SEARCHABLE, ACCUMULATES, SELECTS };
+// Two doubles whose exact sum is each integer. Only AVX-512 has an instruction to convert them, so
+// each half of the bits is made the fraction of a double, and the exponent's constant is taken off.
+INLINE Fields<Doubles, 2> halves_as_doubles(Words integers, bool are_signed) {
+    const uint64_t sign = uint64_t(are_signed) << 63;
+    const auto high = as<double>((integers ^ sign) >> 32 | 0x4530000000000000);  // 2^84 + ...
+    const auto low = as<double>((integers & 0xFFFFFFFF) | 0x4330000000000000);   // 2^52 + ...
+    return {high - (are_signed ? 0x1p84 + 0x1p63 + 0x1p52 : 0x1p84 + 0x1p52), low};
+}
 
-// What `lift` is given of each leaf: its value, or 1 if it is present and 0 if it is missing.
-enum Reading { VALUES, PRESENCE };
+// The nearest doubles.
+INLINE Doubles to_doubles(Words integers, bool are_signed) {
+    const auto [high, low] = halves_as_doubles(integers, are_signed).at;
+    return high + low;
+}
 
-// The base of the operations that run in the wide tree: those that are cheap and commutative. Each
-// gives
-//
-//   Value, PARTS        what a leaf is widened to: PARTS numbers of that type
-//   Field, FIELDS       what a cell holds
-//   identity            the cell of an empty range
-//   lift(settings, leaves, positions)       cells, from a vector of leaves
-//   combine(a, b)                           for single cells, and for vectors of them
-//   finish(settings, cell, length, ddof)    the result of a range
-//   changes(total, cell)                    if IDEMPOTENT: whether they combine to something new
-//
-// `Totals` names the struct that gives lift and combine. Structs that differ from it only in
-// `prepare` and `finish` share its kernels.
-template <class Self, class T, int N = 1>
-struct OnWideTree {
-    using Totals = Self;
-    using Value = T;
-    using Field = T;
-    static constexpr int PARTS = 1, FIELDS = N;
-    template <class V>
-    using Cells = std::conditional_t<N == 1, V, Fields<V, N>>;
-    using Cell = Cells<T>;
+// Whole doubles of up to 2^53 as integers. Adding 1.5 · 2^k rounds a double to a multiple of
+// 2^(k - 52), and leaves that multiple in the lowest bits. So each half is taken in turn.
+INLINE Bits to_integers(Vector<double> wholes) {
+    const Vector<double> high = wholes + 0x1.8p84, low = (wholes - (high - 0x1.8p84)) + 0x1.8p52;
+    return Bits((as<uint64_t>(high) << 32) + (as<uint64_t>(low) - 0x4338000000000000));
+}
 
-    static constexpr bool ON_WIDE_TREE = true;
-    static constexpr ItemRule ITEM = NUMBER;
-    static constexpr Searching SEARCH = NOT_SEARCHABLE;
-    static constexpr Reading READS = VALUES;
-    static constexpr bool PICKS = false;       // whether the result is the leaf that finish names
-    static constexpr bool IDEMPOTENT = false;  // whether to count an item twice does no harm
-    static constexpr bool SYMMETRIC = true;    // whether a, b and b, a combine to the same bits
-    static constexpr bool ON_GRIDS = true;     // whether a RangeGrid takes it
-    static constexpr int CHEAP_SPAN_BITS = 6;  // see plan.h
-
-    static void prepare(Settings&) {}
-    static INLINE Vector<T> lift(const Settings&, Vector<T> leaves, Bits) { return leaves; }
-    static INLINE Cell finish(const Settings&, Cell total, int64_t, double) { return total; }
-    // A running total, and one more leaf. Only moving windows ask for it: see
-    // _operations/moments.inc.
-    template <class C>
-    static INLINE C extended(C total, C leaf, int64_t) {
-        return Self::combine(total, leaf);
-    }
-};
+template <class V>
+INLINE Fields<V, 2> operator+(Fields<V, 2> a, Fields<V, 2> b) {
+    return {a.at[0] + b.at[0], a.at[1] + b.at[1]};
+}

@@ -97,9 +97,8 @@ struct Finder : Levels<Op> {
             if (Op::SEARCH == ACCUMULATES && tree.settings.type.kind != 'u' &&
                 int64_t(walk.target) < 0)
                 return UNDECIDED;
-            // From a NaN on every result is NaN, which passes nothing.
-            const bool spoilt = Op::SEARCH == SELECTS && is_missing(tree, walk.item);
-            return found && walk.passed && !spoilt ? walk.x : tree.size;
+            if (!found || !walk.passed) return tree.size;
+            return Op::SEARCH == SELECTS && is_missing(tree, walk.item) ? UNDECIDED : walk.x;
         }
     }
 

@@ -241,18 +241,25 @@ struct Updates : Levels<Op> {
         return 0;
     }
 
-    // The caller has zeroed the leaves beyond the size.
-    static int build(const Tree& tree) {
+    // The caller has zeroed the leaves beyond the size. Until the last stretch, a total or a group
+    // of a table waits for all of its leaves.
+    static void build(const Tree& tree, int64_t first, int64_t stop) {
         const Plan& plan = *tree.plan;
-        const int64_t last = std::max<int64_t>(plan.capacity, 1) - 1;
+        const bool ends = stop >= plan.capacity;
+        const int64_t final = std::max<int64_t>(plan.capacity, 1) - 1;
+        auto last_of_whole = [&](int bits) { return ends ? final : (stop >> bits << bits) - 1; };
         for (int level = 1; level <= plan.height; level++) {
-            L::filled(Op::identity)
-                .store(Base::line_address(tree, plan.levels[level], last >> 3 * level));
-            refresh_level(tree, level, 0, last >> 3 * level);
+            if (first == 0)
+                L::filled(Op::identity)
+                    .store(Base::line_address(tree, plan.levels[level], final >> 3 * level));
+            refresh_level(tree, level, first >> 3 * level, last_of_whole(3 * level) >> 3 * level);
         }
+        for (const Step& table : plan.tables) {
+            const int bits = 3 * table.level + table.bits;
+            refresh_table(tree, table, first >> bits << bits, last_of_whole(bits));
+        }
+        if (!ends) return;
         std::fill_n(Base::span_row(tree, 0), plan.span_width, Op::identity);
-        for (const Step& table : plan.tables) refresh_table(tree, table, 0, last);
-        refresh_spans(tree, 0, last >> 3 * plan.block_level);
-        return 0;
+        refresh_spans(tree, 0, final >> 3 * plan.block_level);
     }
 };

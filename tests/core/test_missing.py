@@ -16,12 +16,10 @@ import pyarrow as pa
 import pytest
 
 from rangecover import RangeArray
-from rangecover._operations.native import MODULAR
 
 from .exact import plain, reduce_exactly
-from .helpers import some_ranges
+from .helpers import MODULAR, python_run_by, some_ranges
 from .sources import Variable
-from .test_plain_calls import python_run_by
 
 B = 2**53
 
@@ -172,7 +170,7 @@ def test_integer_operations_with_gaps_run_on_the_kernels(cpu_path, rng, op, r):
     values[:9] = [B, -B, 0, -1, 2**31, -(2**31), 2**32 - 1, 2**51, 1 - B]
     column = np.ma.array(values, mask=rng.random(5000) < 0.7)
     a = RangeArray(column, op, skipna=True, modulus=modulus, r=r)
-    assert python_run_by(lambda: (a.query([0, 9], 70), a.__setitem__(11, 12))) == ["<lambda>"]
+    assert python_run_by(lambda: (a.query([0, 9], 70), a.__setitem__(11, 12))) == []
     a[12], column[11], column[12] = None, 12, np.ma.masked
     items, (starts, stops) = column.tolist(), some_ranges(rng, 5000, 60)
     for start, stop, got in zip(starts, stops, a.query(starts, stops).tolist(), strict=True):

@@ -1,19 +1,12 @@
-// Scans in the wide tree: the total of some adjacent leaves that have no tree. See `CellKernels`.
+// The `ScanKernels` of the operations of the wide tree: totals of leaves that have no tree.
+#include "_kernels/simd/path.h"
+#include "kernels.h"
 
-// How many leaves there are, and the sums of their distances from a pivot and of the squares of
-// those. That gives a variance with one division, where `Variance::combine` has one for each leaf.
-struct Distances : OnWideTree<Distances, double, 3> {
-    static constexpr Cell identity = {0, 0, 0};
-    static INLINE Cells<Doubles> lift(const Settings& settings, Doubles leaves, Bits) {
-        const Bits counted = settings.skipna ? is_present(leaves) : ~Bits{};
-        const Doubles distances = Doubles(Bits(leaves - settings.pivot) & counted);
-        return {Doubles(Bits(splat<Doubles>(1.0)) & counted), distances, distances * distances};
-    }
-    template <class C>
-    static INLINE C combine(C a, C b) {
-        return {a.at[0] + b.at[0], a.at[1] + b.at[1], a.at[2] + b.at[2]};
-    }
-};
+BEGIN_PATH
+namespace rangecover::PATH {
+
+#include "_kernels/wide_tree/basics.inc"
+#include "narrow_scans.inc"
 
 template <class Op>
 struct Scans : Levels<Op> {
@@ -32,18 +25,17 @@ struct Scans : Levels<Op> {
         for (int64_t line = 0; line < lines; line++) {
             typename Op::Value values[8];
             read_eight<Stored>(tree.leaves + 8 * line * sizeof(Stored), values);
-            total = total.with(Base::lift(tree, values, first + 8 * line));
+            total = total.extended(Base::lift(tree, values, first + 8 * line), line + 1);
         }
         return total;
     }
 
     static INLINE L whole_lines(const Tree& tree, int64_t first, int64_t lines) {
-        if constexpr (IS<Sum<double>, SkippingMean, Prod<double>, Distances>) {
+        if constexpr (IS<Sum<double>, SkippingMean, Prod<double>, Variance>) {
+            const NumberType type = tree.settings.type;
             if (!tree.read_lines) return lines_of<double>(tree, first, lines);
-            if (tree.read_lines == read_lines<float, double, 1>)
-                return lines_of<float>(tree, first, lines);
-            if (tree.read_lines == read_lines<int32_t, double, 1>)
-                return lines_of<int32_t>(tree, first, lines);
+            if (type == NumberType{'f', 4}) return lines_of<float>(tree, first, lines);
+            if (type == NumberType{'i', 4}) return lines_of<int32_t>(tree, first, lines);
         }
         L total = L::filled(Op::identity);
         for (int64_t line = 0; line < lines; line += GROUP) {
@@ -52,7 +44,7 @@ struct Scans : Levels<Op> {
                 for (int i = 0; i < GROUP; i++) at[i] = 8 * (line + i);
             });
             for (int i = 0; i < some; i++)
-                total = total.with(group.lifted(tree, i, 8 * (line + i), first));
+                total = total.extended(group.lifted(tree, i, 8 * (line + i), first), line + i + 1);
         }
         return total;
     }
@@ -75,7 +67,7 @@ struct Scans : Levels<Op> {
 
     static INLINE Cell total(const Tree& tree, const char* leaves, int64_t first, int64_t count) {
         const NumberType type = tree.settings.type;
-        if (tree.read_lines == read_all_present) {
+        if (tree.all_present) {
             if constexpr (IS<Sum<uint64_t>>) return count;
             if constexpr (IS<First>) {
                 const Bits ends =
@@ -93,8 +85,6 @@ struct Scans : Levels<Op> {
             if (is_narrow && type.kind != 'f' && (!IS<Variance> || type.bytes < 4))
                 return with_narrow_integers(
                     type, leaves, [&](auto leaf) ALWAYS { return of_integers(leaf, count); });
-        if constexpr (IS<Variance>)
-            if (Cell cell; variance(tree, leaves, count, cell)) return cell;
         return by_lines(tree, leaves, first, count);
     }
 
@@ -108,21 +98,6 @@ struct Scans : Levels<Op> {
             return narrow_bits<Op>(leaf, count);
         else
             return narrow_sum(leaf, count);
-    }
-
-    // Make a variance's cell from Distances, and say whether it is accurate. If not, the caller
-    // combines the leaves one by one. That also deals with NaN, inf, and leaves that are all
-    // missing.
-    static INLINE bool variance(Tree tree, const char* leaves, int64_t count, Cell& cell) {
-        double pivot = NAN;  // the first leaf that is not NaN, if there is one
-        for (int64_t i = 0; i < count && pivot != pivot; i++)
-            widen(tree.settings.type, leaves + i * tree.leaf_bytes, 1, &pivot);
-        tree.settings.pivot = pivot;
-        const auto [n, sum, about_pivot] = Scans<Distances>::by_lines(tree, leaves, 0, count).at;
-        const double offset = sum / n, squares = about_pivot - sum * offset;
-        cell = {n, pivot, offset, squares};
-        // The subtraction may lose four bits. It would lose more if the pivot were an outlier.
-        return about_pivot < INFINITY && about_pivot <= 16 * squares;
     }
 
     static int64_t thin(const Tree& tree, const char* rows, int64_t count, int64_t columns,
@@ -155,9 +130,18 @@ void finish_cell(const Tree& tree, const char* cell, int64_t length, double ddof
 }
 
 template <class Op>
-constexpr CellKernels cell_kernels() {
+constexpr ScanKernels kernels_for() {
     using Scan = Scans<typename Op::Totals>;
-    CellKernels kernels{Scan::scan, {Scan::fold}, finish_cell<Op>, Op::IDEMPOTENT};
+    ScanKernels kernels{{Scan::fold, nullptr, nullptr, nullptr, Scan::scan, finish_cell<Op>},
+                        Op::IDEMPOTENT};
     if constexpr (Scan::template IS<Min<IntegerKeys>, Min<FloatKeys>>) kernels.thin = Scan::thin;
     return kernels;
 }
+
+const ScanKernels* find_kernels(const char* name) {
+    return find_wide_struct<ScanKernels>(name, [](auto op) { return kernels_for<decltype(op)>(); });
+}
+
+}  // namespace rangecover::PATH
+END_PATH
+PROVIDE(find_kernels);

@@ -1,4 +1,12 @@
-// Moving windows for the operations in the wide tree. _kernels/tree.h says what each kernel does.
+// The `WindowKernels` of the operations of the wide tree.
+#include "_kernels/simd/path.h"
+#include "kernels.h"
+
+BEGIN_PATH
+namespace rangecover::PATH {
+
+#include "_kernels/wide_tree/basics.inc"
+#include "two_stacks.inc"
 
 // The `Cells` of two_stacks.inc. With IN_LANES, a cell is a whole line: eight stretches of the
 // values are scanned at once. These operations are commutative, so a suffix grows as a prefix does.
@@ -13,11 +21,12 @@ struct RingCells {
     T* const totals;
     Cell prefix;
 
-    static INLINE Cell combine(const Cell& a, const Cell& b) {
+    static INLINE Cell joined(Cell a, const Cell& b) {
         if constexpr (IN_LANES)
-            return a.with(b);
+            UNROLL for (int p = 0; p < VECTORS; p++) a.part[p] = Op::joined(a.part[p], b.part[p]);
         else
-            return Op::combine(a, b);
+            a = Op::joined(a, b);
+        return a;
     }
 
     // A cell's fields lie `stride` numbers apart.
@@ -44,14 +53,10 @@ struct RingCells {
 
     INLINE Cell at(int64_t x) const { return load(address(x), 8); }
     INLINE Cell extended(Cell total, int64_t x) const {
-        const Cell leaf = at(x);
-        if constexpr (IN_LANES) {
-            UNROLL for (int p = 0; p < VECTORS; p++) total.part[p] =
-                Op::extended(total.part[p], leaf.part[p], x);
-            return total;
-        } else {
-            return Op::extended(total, leaf, x);
-        }
+        if constexpr (IN_LANES)
+            return total.extended(at(x), x);
+        else
+            return Op::extended(total, at(x), x);
     }
     INLINE Cell suffix(int64_t x, const Cell& later) {
         const Cell total = extended(later, x);
@@ -61,7 +66,7 @@ struct RingCells {
     INLINE void extend(int64_t x) { prefix = extended(prefix, x); }
     INLINE void put(int64_t q) { store(totals + (IN_LANES ? 8 * q : q), BLOCK, prefix); }
     INLINE void put(int64_t q, const Cell& suffix) {
-        store(totals + (IN_LANES ? 8 * q : q), BLOCK, combine(prefix, suffix));
+        store(totals + (IN_LANES ? 8 * q : q), BLOCK, joined(prefix, suffix));
     }
 };
 
@@ -140,7 +145,7 @@ void finish_block(const Tree& tree, const char* __restrict totals,
 }
 
 template <class Op>
-constexpr WindowKernels window_kernels() {
+constexpr WindowKernels kernels_for() {
     using Totals = typename Op::Totals;
     WindowKernels kernels{lift_block<Totals>, slide_cells<Totals, false>, finish_block<Op>};
     if constexpr (Op::PARTS == 1) {
@@ -150,3 +155,12 @@ constexpr WindowKernels window_kernels() {
     }
     return kernels;
 }
+
+const WindowKernels* find_kernels(const char* name) {
+    return find_wide_struct<WindowKernels>(name,
+                                           [](auto op) { return kernels_for<decltype(op)>(); });
+}
+
+}  // namespace rangecover::PATH
+END_PATH
+PROVIDE(find_kernels);

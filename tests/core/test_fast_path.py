@@ -2,9 +2,7 @@
 
 import ctypes
 import datetime
-import gc
 import os
-import sys
 import warnings
 from fractions import Fraction
 
@@ -14,24 +12,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from rangecover import RangeArray
-from rangecover._items import fast_call
-from rangecover._operations.native import MODULAR, item_of
+from rangecover._array import HAS_SHORTCUT
 
-from .helpers import INTEGERS
-from .test_tables import cases
-
-
-def python_run_by(call):
-    """Return the names of the Python functions that a call runs, but for those here."""
-    called = []
-    gc.disable()
-    sys.setprofile(lambda frame, event, _: event == "call" and called.append(frame.f_code))
-    try:
-        call()
-    finally:
-        sys.setprofile(None)
-        gc.enable()
-    return [code.co_name for code in called if code.co_filename != __file__]
+from .helpers import INTEGERS, MODULAR, cases, item_of, python_run_by
 
 
 def test_python_is_noticed_where_it_runs():
@@ -40,8 +23,7 @@ def test_python_is_noticed_where_it_runs():
 
 
 def test_the_fast_call_is_installed():
-    assert fast_call.is_installed(RangeArray.query)
-    assert not fast_call.is_installed(RangeArray.search)
+    assert HAS_SHORTCUT
 
 
 def ordinary_calls(a, values):
@@ -94,7 +76,7 @@ def test_nor_do_the_options_times_and_searches():
         datetime.datetime(2020, 1, 2),
         datetime.date(2020, 1, 2),
     ]
-    moments += [pd.Timestamp("2020-01-02"), pd.NaT]
+    moments += [pd.NaT, "2020-01-02", pd.Timestamp("2020-01-02")]
     lengths = [np.timedelta64(2, "h"), datetime.timedelta(seconds=2), pd.Timedelta("2s")]
     doubles, integers = np.array([0.5, 2.0]), np.array([0, 1])
     whole.sample(1)
@@ -296,3 +278,22 @@ def test_unseeded_samples_differ_after_a_fork():
     os.waitpid(child, 0)
     assert len(theirs) == 160
     assert theirs != a.sample(20).tobytes()
+
+
+@pytest.mark.parametrize("missing", [None, pd.NA, pd.NaT, np.ma.masked, np.nan], ids=str)
+@pytest.mark.parametrize("dtype", ["f2", "f8", "D", "m8[s]", "M8[ns]"])
+def test_every_kind_of_missing_value_is_ordinary(missing, dtype):
+    a = RangeArray(np.zeros(5, dtype), "count")
+
+    def write():
+        a.append(missing)
+        a[0], a[1:3] = missing, [missing, a[4]]
+
+    assert python_run_by(write) == []
+    assert (len(a), a.query()) == (6, 3)
+
+
+def test_a_default_of_none_stays_none():
+    rows = RangeArray(np.ones((2, 2)), "max")
+    assert rows.query([0], [0], default=None).tolist() == [[None, None]]
+    assert rows.query([0], [0], default=[None, 1]).tolist() == [[None, 1]]

@@ -3,6 +3,14 @@
 // A range is its first and last items, and on each level the nodes between the two paths from those
 // up to the root. Such a node is always full. A single total or change is kept in every lane of a
 // vector, so that the same code serves for it and for a line.
+#include "_kernels/simd/path.h"
+#include "lazy_tree.h"
+
+BEGIN_PATH
+namespace rangecover::PATH {
+
+#include "_kernels/wide_tree/basics.inc"
+#include "changes.inc"
 
 template <class Op>
 class LazyTree {
@@ -397,23 +405,21 @@ class LazyTree {
     }
 
     // Zeros fill up the last line of each level. No range has a node that counts them.
-    static void build(const Tree& tree, const char* items) {
+    static void clear(const Tree& tree) {
         if (tree.size == 0) return;
         const LazyTree self(tree);
-        const int64_t last = tree.size - 1;
-        std::fill_n(self.leaves + (last & ~7), 8, 0);
+        std::fill_n(self.leaves + ((tree.size - 1) & ~7), 8, 0);
         for (T* line = self.nodes; line < self.nodes + self.plan.cells * FIELDS;
              line += 8 * FIELDS) {
             std::fill_n(line, FACTOR, 0);
             std::fill_n(line + FACTOR, 8, as<T>(Op::KEEP));
             std::fill_n(line + AMOUNT, 8, Op::NO_AMOUNT);
         }
-        self.write_items(0, last, reinterpret_cast<const T*>(items));
     }
 
   public:
     static constexpr LazyKernels KERNELS{8 * FIELDS, query_batch, update_batch,
-                                         read_range, write_range, build};
+                                         read_range, write_range, clear};
 };
 
 template <ChangeKind MOST>
@@ -429,8 +435,7 @@ const LazyKernels* lazy_kernels_up_to(Reduction reduction, bool are_floats) {
     return (are_floats ? on_floats : on_integers)[reduction];
 }
 
-const LazyKernels* find_lazy_kernels(Reduction reduction, const Settings& settings,
-                                     ChangeKind most) {
+const LazyKernels* find_kernels(Reduction reduction, const Settings& settings, ChangeKind most) {
     if (settings.modulus >= SmallResidueSums::LIMIT) return &LazyTree<LargeResidueSums>::KERNELS;
     if (settings.modulus) return &LazyTree<SmallResidueSums>::KERNELS;
     const auto find = most == ADD      ? lazy_kernels_up_to<ADD>
@@ -438,3 +443,7 @@ const LazyKernels* find_lazy_kernels(Reduction reduction, const Settings& settin
                                        : lazy_kernels_up_to<MULTIPLY>;
     return find(reduction, settings.type.kind == 'f');
 }
+
+}  // namespace rangecover::PATH
+END_PATH
+PROVIDE(find_kernels);

@@ -1,5 +1,13 @@
 // The kernels of wide_grid.h. A box takes the same lanes of the same lines in each of its rows. So
 // the rows are combined first, and only then is a line masked.
+#include "_kernels/simd/path.h"
+#include "kernels.h"
+
+BEGIN_PATH
+namespace rangecover::PATH {
+
+#include "_kernels/wide_tree/basics.inc"
+#include "_kernels/wide_tree/updates.inc"
 
 template <class Op>
 struct Boxes : Levels<Op> {
@@ -136,3 +144,18 @@ void query_box(const Tree& tree, const BoxPieces& box, const BoxPieces& next, do
     const auto total = Boxes<typename Op::Totals>::total(tree, box, next);
     write(out, Op::finish(tree.settings, total, box.length, ddof));
 }
+
+template <class Op>
+constexpr BoxKernels kernels_for() {
+    using Box = Boxes<typename Op::Totals>;
+    if constexpr (!Op::POSITIONAL) return {query_box<Op>, Box::climb, Box::merge};
+    return {};
+}
+
+const BoxKernels* find_kernels(const char* name) {
+    return find_wide_struct<BoxKernels>(name, [](auto op) { return kernels_for<decltype(op)>(); });
+}
+
+}  // namespace rangecover::PATH
+END_PATH
+PROVIDE(find_kernels);

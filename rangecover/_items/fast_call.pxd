@@ -1,1 +1,0 @@
-cdef int install(query_method) except -1

@@ -1,0 +1,90 @@
+"""Ctrl-C ends long work. Each job here would take far longer than the timer that interrupts it."""
+
+import operator
+import signal
+import threading
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from rangecover import RangeArray, RangeGrid, rolling
+
+pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs timers")
+
+
+@contextmanager
+def interrupted(seconds=0.05):
+    """Expect the work to end in a KeyboardInterrupt, and to leave no thread behind."""
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    threads = threading.active_count()
+    try:
+        with pytest.raises(KeyboardInterrupt) as caught:  # noqa: PT012
+            signal.setitimer(signal.ITIMER_REAL, seconds)
+            yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
+    assert threading.active_count() == threads
+    # After a call that has run to its end, the interrupt would come from the caller's own line.
+    assert any(
+        str(entry.path).endswith(".pyx") or "rangecover" in entry.path.parts[-3:]
+        for entry in caught.traceback
+    )
+
+
+def units(count, order):
+    """Unit matrices that take no memory."""
+    return np.broadcast_to(np.eye(order), (count, order, order))
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("copy", [True, False])
+def test_a_batch_of_queries(workers, copy):
+    a = RangeArray(units(1000, 16), "matmul", copy=copy)
+    starts = np.ones(10**5, np.int64)
+    with interrupted():
+        a.query(starts, 999, workers=workers)
+    assert_array_equal(a.query(1, 999), np.eye(16))
+
+
+def test_a_batch_under_a_built_in_function():
+    a = RangeArray([frozenset(range(2000))] * 64, operator.or_)
+    with interrupted():
+        a.query(np.ones(10**4, np.int64), 63)
+
+
+def test_a_batch_of_boxes_and_one_of_searches():
+    g, ones = RangeGrid(np.ones((12,) * 5), "logaddexp"), np.ones(10**5, np.int64)
+    with interrupted():
+        g.query((ones,) * 5, (11,) * 5)
+    a = RangeArray(np.ones(10**5), copy=False)
+    with interrupted():
+        a.search(np.full(10**6, 5e4))
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        partial(RangeArray, units(1000, 128), "matmul", r=2),
+        partial(RangeArray, units(10**4, 128), "matmul", copy=False),
+        partial(RangeArray, np.broadcast_to(np.int8(1), 10**10), "first", skipna=True, copy=False),
+        partial(RangeGrid, np.ones((40,) * 4), "logaddexp", r=3),
+        partial(rolling, units(600, 128), 500, "matmul"),
+        partial(rolling, [frozenset(range(2000))] * 10**4, 50, operator.and_),
+    ],
+    ids=["build", "borrow matrices", "borrow", "grid", "rolling", "rolling objects"],
+)
+def test_builds_and_windows(job):
+    with interrupted(0.2):
+        job()
+
+
+def test_an_interrupted_update_of_objects_changes_nothing():
+    full, empty = frozenset(range(2000)), frozenset()
+    a = RangeArray([empty] * 10**5, operator.or_)
+    with interrupted():
+        a[:] = [full] * 10**5
+    assert a.query() == empty
