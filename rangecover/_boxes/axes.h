@@ -228,13 +228,14 @@ class Shape {
 
 // Plan a grid by `arrange(bucket_bits)`, which returns its bytes. Large buckets make queries
 // slower, so they grow only as far as the complete trees need to stay within three times the
-// values' bytes.
+// values' bytes. From three axes on, where that loss multiplies, each value counts as a whole cell.
 template <class Arrange>
-double arrange_within_bounds(const Shape& shape, int r, int64_t leaf_bytes, Arrange arrange) {
+double arrange_within_bounds(const Shape& shape, int r, const Tree& tree, Arrange arrange) {
     const bool is_complete = r >= count_bits(shape.lengths[shape.axes - 1]);
+    const int64_t item_bytes = std::max(tree.leaf_bytes, shape.axes > 2 ? tree.cell_bytes : 0);
     for (int bits = 2;; bits++) {
         const double bytes = arrange(bits);
-        if (!is_complete || bits == 5 || bytes <= 3.0 * leaf_bytes * shape.size) return bytes;
+        if (!is_complete || bits == 5 || bytes <= 3.0 * item_bytes * shape.size) return bytes;
     }
 }
 

@@ -41,7 +41,7 @@ class BinaryGrid {
     double arrange(int r, bool are_objects) {
         // Values are lifted four at a time. Objects are their own cells.
         const double leaves_bytes = are_objects ? 0 : (shape.size + 4.0) * forest.tree.leaf_bytes;
-        return arrange_within_bounds(shape, r, forest.tree.leaf_bytes, [&](int bucket_bits) {
+        return arrange_within_bounds(shape, r, forest.tree, [&](int bucket_bits) {
             axes.arrange(shape.lengths, shape.axes, r, bucket_bits);
             return leaves_bytes + axes.slots * forest.tree.cell_bytes;
         });

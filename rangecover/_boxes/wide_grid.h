@@ -173,7 +173,7 @@ class WideGrid {
         const int64_t cell_bytes = forest.tree.cell_bytes;
         upper_leaves_bytes = forest.plan.leaves * cell_bytes;
         upper_bytes = upper_leaves_bytes + forest.column_bytes - forest.leaves_bytes;
-        return arrange_within_bounds(shape, r, forest.tree.leaf_bytes, [&](int bucket_bits) {
+        return arrange_within_bounds(shape, r, forest.tree, [&](int bucket_bits) {
             axes.arrange(shape.lengths, along(), r, bucket_bits);
             return double(forest.columns) * forest.column_bytes +
                    (axes.slots - forest.columns) * upper_bytes;

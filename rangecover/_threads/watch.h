@@ -15,7 +15,7 @@ class Watch {
     using Clock = std::chrono::steady_clock;
     static constexpr std::chrono::duration<double> STEP_TIME{0.05};
 
-    int64_t step, ticks = 0;
+    int64_t step, most, ticks = 0;
     Clock::time_point step_began{}, looked{};
     bool interrupted = false;  // by a handler's exception, which is then set
 
@@ -23,8 +23,7 @@ class Watch {
     const std::atomic<bool>* cancelled = nullptr;  // by another thread, with no exception
 
     // `cost` is a rough time for one unit of the work, in that of a cheap query.
-    explicit Watch(int64_t cost = 1)
-        : step(std::max<int64_t>((1 << 16) / std::max(cost, {1}), 1)) {}
+    explicit Watch(int64_t cost = 1) : step(1 + (1 << 16) / std::max(cost, {1})), most(64 * step) {}
 
     // How many of the units that are left to do now. 0 means to stop.
     int64_t next(int64_t left) {
@@ -33,7 +32,8 @@ class Watch {
         if (is_first && left <= step) return left;
         const auto now = Clock::now();
         if (is_first) looked = now;
-        if (!is_first) step = 1 + step * std::min(8.0, STEP_TIME / (now - step_began));
+        if (!is_first)
+            step = std::min<double>(most, 1 + step * std::min(8.0, STEP_TIME / (now - step_began)));
         if (now - looked >= STEP_TIME) {
             const PyGILState_STATE before = PyGILState_Ensure();
             interrupted = PyErr_CheckSignals();
