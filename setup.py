@@ -43,7 +43,7 @@ CPP_SOURCES = {
     "rangecover._stores.objects": [BINARY_UPDATES],
     "rangecover._borrowed.store": ["_borrowed/kernels_simd.cpp", BINARY_UPDATES],
     "rangecover._boxes.stores": ["_boxes/kernels_simd.cpp"],
-    "rangecover._range_updates.store": ["_range_updates/kernels_simd.cpp"],
+    "rangecover._range_updates.stores": ["_range_updates/kernels_simd.cpp"],
     "rangecover._windows.slider": ["_windows/kernels_simd.cpp"],
 }
 LIBRARIES = {
@@ -148,7 +148,7 @@ class IncrementalBuild(build_ext):
 
     def cpu_paths(self) -> list[int]:
         """Return the paths to compile, as cpu.h numbers them."""
-        paths = [0, 1, 2] if re.search("x86_64|universal", sysconfig.get_platform()) else [0]
+        paths = [0, 1, 2] if "x86_64" in sysconfig.get_platform() else [0]
         if not THIS_CPU:
             return paths
         probe = self.compile(write_if_new(self.objects / "probe.cpp", PRINT_BEST_PATH), "probe")

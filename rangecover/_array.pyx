@@ -10,10 +10,9 @@ import numpy as np
 
 from ._borrowed.store import BorrowedStore
 from ._borrowed.views import borrow, cannot_borrow
-from ._input.checks import check_r
 from ._items.pickles import as_column, unpack
 from ._operations.names import name_of
-from ._operations.resolve import resolve, resolve_unread
+from ._operations.resolve import resolve_unread
 
 cimport cython
 cimport numpy as cnp
@@ -30,23 +29,18 @@ from ._stores.kernels cimport Forest
 cnp.import_array()
 
 
-cdef Items array_items(values, op, r, dtype, skipna, modulus):
-    r = None if r is None else check_r(r)
-    operation, values = resolve(values, op, dtype, skipna, modulus)
-    return Items(operation, values, r)
-
-
-cdef Items borrowed_items(values, op, r, dtype, skipna, modulus):
-    r, array = None if r is None else check_r(r), borrow(values)
+cdef Items borrowed_items(values, dict given):
+    array, dtype = borrow(values), given["dtype"]
     own = array.dtype.newbyteorder("=")
     if dtype is not None and np.dtype(dtype).newbyteorder("=") != own:
         raise cannot_borrow(f"they are of dtype {own}, and not {np.dtype(dtype)}")
-    operation, none = resolve_unread(array.shape, own, op, skipna, modulus)
+    arguments = given["op"], given["skipna"], given["modulus"]
+    operation, none = resolve_unread(array.shape, own, *arguments)
     if operation.kernel is None:
         raise cannot_borrow(f"{name_of(operation.op)} is neither a named operation nor compiled")
     if operation.lift is not None or none.dtype != own:
         raise cannot_borrow(f"{name_of(operation.op)} would need them converted")
-    return Items(operation, array, r, BorrowedStore)
+    return Items(operation, array, given["r"], BorrowedStore)
 
 
 @cython.no_gc_clear
@@ -96,15 +90,8 @@ cdef class RangeArray(Base):
     ):
         if copy is not True and not isinstance(copy, (bool, np.bool_)):
             raise TypeError(f"copy must be True or False, not {type(copy).__name__}")
-        if copy:
-            self.begin(array_items(values, op, r, dtype, skipna, modulus))
-        else:
-            self.begin(borrowed_items(values, op, r, dtype, skipna, modulus))
-
-    cdef Items build(self, values, dict given):
-        return array_items(
-            values, given["op"], given["r"], given["dtype"], given["skipna"], given["modulus"]
-        )
+        given = {"op": op, "r": r, "dtype": dtype, "skipna": skipna, "modulus": modulus}
+        self.begin(self.build(values, given) if copy else borrowed_items(values, given))
 
     # ---- Queries and searches
 

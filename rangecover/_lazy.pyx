@@ -4,24 +4,30 @@
 from copyreg import __newobj__
 from functools import partial
 
-from ._range_updates.resolve import resolve_lazy
+import numpy as np
+
+from ._input.checks import at_index
+from ._input.values import loaded, objects_for
+from ._items.pickles import unpack_with
 from ._operations.names import name_of
 from ._operations.table import names_where
-from ._items.pickles import unpack_with
-from ._range_updates.store import LazyStore
-from ._range_updates.object_store import LazyObjectStore
+from ._range_updates.resolve import as_numbers, resolve_lazy
+from ._range_updates.stores import LazyObjectStore
 
 cimport cython
+cimport numpy as cnp
+from libc.stdint cimport int64_t
 
+from ._input.fast_path cimport (
+    broadcast_to, data_of, fast_values, has_shape, int64s, read_integer, read_into, shape_of
+)
 from ._items.base cimport Base
 from ._items.items cimport Items
-from ._items.queries cimport query
-from ._range_updates.updates cimport change_numbers, change_objects
-from ._range_updates.store cimport ADD, ASSIGN, MULTIPLY
+from ._items.queries cimport Ranges, query
+from ._range_updates.stores cimport ADD, ASSIGN, MULTIPLY, ChangeKind, LazyStore, RangeUpdates
+from ._stores.kernels cimport is_range
 
-
-def can_multiply(row):
-    return "multiply" in row.works
+cnp.import_array()
 
 
 @cython.no_gc_clear
@@ -132,7 +138,7 @@ cdef class LazyRangeArray(Base):
         """
         cdef Items items = self.numbers("multiply")
         if "multiply" not in items.operation.row.works:
-            names = names_where(can_multiply)
+            names = names_where(lambda row: "multiply" in row.works)
             raise TypeError(f"multiply needs op {names!r}, not {items.operation.op!r}")
         change_numbers(items, MULTIPLY, start, stop, factor)
 
@@ -167,3 +173,84 @@ cdef class LazyRangeArray(Base):
     def __setstate__(self, state):
         values, arguments, attributes = unpack_with(state, "LazyRangeArray", {"apply", "compose"})
         self.restore(values, arguments, attributes)
+
+
+# ---- From the user's arguments to a store
+
+
+cdef Ranges own_ranges(start, stop, int64_t size, tuple shape):
+    """Return valid ranges, as copies that no other thread can change."""
+    cdef Ranges ranges = Ranges(start, stop, shape)
+    cdef int64_t q
+    ranges.starts, ranges.stops = ranges.starts.copy(), ranges.stops.copy()
+    for q in range(ranges.count):
+        if not is_range(int64s(ranges.starts)[q], int64s(ranges.stops)[q], size):
+            ranges.refuse(size)
+    return ranges
+
+
+cdef void empty_the_hidden(Ranges ranges) noexcept:
+    """Make empty the ranges that lie within the longest stretch that later ones cover."""
+    cdef int64_t q, start, stop, low = 0, high = 0
+    for q in reversed(range(ranges.count)):
+        start, stop = int64s(ranges.starts)[q], int64s(ranges.stops)[q]
+        if low <= start and stop <= high:
+            int64s(ranges.stops)[q] = start
+        elif start <= high and low <= stop:
+            low, high = min(low, start), max(high, stop)
+        elif stop - start > high - low:
+            low, high = start, stop
+
+
+cdef int update(Items items, const RangeUpdates& updates, tuple shape) except -1:
+    items.lock.enter(True)
+    cdef int64_t done = (<LazyStore>items.store).update(updates)
+    items.lock.leave()
+    if done == updates.count:
+        return 0
+    index = tuple(map(int, np.unravel_index(done, shape)))
+    raise OverflowError(
+        f"adding {(<int64_t*>updates.numbers)[done]} to the range [{updates.starts[done]}, "
+        f"{updates.stops[done]}){at_index(index)} would take an item beyond int64"
+    )
+
+
+cdef int change_numbers(Items items, ChangeKind kind, start, stop, number) except -1:
+    cdef int64_t first, end, word, size = items.store.size
+    dtype = items.store.dtype
+    stop = size if stop is None else stop
+    if (
+        read_integer(start, &first) and read_integer(stop, &end) and is_range(first, end, size)
+        and read_into(number, dtype, (), <char*>&word)
+    ):
+        return update(items, RangeUpdates(kind, &first, &end, <char*>&word, 1), ())
+    numbers = fast_values(number, dtype)
+    if numbers is None:
+        numbers = as_numbers(number, dtype, items.operation.modulus)
+    cdef Ranges ranges = own_ranges(start, stop, size, shape_of(numbers))
+    is_whole = has_shape(numbers, ranges.shape)
+    numbers = numbers.copy() if is_whole else broadcast_to(numbers, ranges.shape)
+    if kind == ASSIGN:
+        empty_the_hidden(ranges)
+    starts, stops = int64s(ranges.starts), int64s(ranges.stops)
+    cdef RangeUpdates updates = RangeUpdates(kind, starts, stops, data_of(numbers), ranges.count)
+    return update(items, updates, ranges.shape)
+
+
+cdef int change_objects(Items items, start, stop, change) except -1:
+    cdef int64_t first, end, size = items.store.size
+    stop = size if stop is None else stop
+    if read_integer(start, &first) and read_integer(stop, &end) and is_range(first, end, size):
+        starts, stops, changes = [first], [end], cnp.ndarray(1, object)
+        changes[0] = change
+    else:
+        ranges = own_ranges(start, stop, size, ())
+        starts, stops = ranges.starts.ravel().tolist(), ranges.stops.ravel().tolist()
+        changes = objects_for(loaded(change) if ranges.shape else change, ranges.shape).flatten()
+    items.lock.enter(True)
+    try:
+        # The finalizers of the objects that are replaced must run outside the lock.
+        _replaced = (<object>items.store).update(starts, stops, changes, False)
+    finally:
+        items.lock.leave()
+    return 0

@@ -1,26 +1,43 @@
 # cython: embedsignature=True, embedsignature.format=clinic
-"""RangeSeries: the public class, on `_keys`. Stored pickles name this module."""
+"""RangeSeries: items in the order of their keys, both under one lock. Pickles name this module.
+
+To drop items is only to move the first position. Once most of the memory is unused, or none is
+left at the end, the items that remain are built into a new store.
+
+A finalizer may use the series. So what a change lets go of is kept in a variable until the lock
+is left.
+"""
 
 from copyreg import __newobj__
+from datetime import tzinfo
 
 import numpy as np
 
-from ._input.checks import check_r
-from ._keys.reading import check_present, read_keys
+from ._input.checks import check_out
+from ._input.missing import is_missing
+from ._input.values import as_sequence
+from ._items.pickles import as_column, check_version, damaged, unpack
+from ._items.results import with_default_at
+from ._keys.key_types import KeyType
+from ._keys.reading import CLOSED, check_present, check_sorted, read_closed, read_keys
 from ._operations.names import name_of
-from ._operations.resolve import resolve
-from ._keys.pickles import pack_series, unpack_series
-from ._items.pickles import as_column
 
 cimport cython
 cimport numpy as cnp
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memmove
 
+from ._input.fast_path cimport int64s, plain_length, shape_of
 from ._items.base cimport Base
 from ._items.items cimport Items
-from ._keys.keyed_items cimport KeyedItems
-from ._keys.sorted_keys cimport Keys
+from ._items.queries cimport copy_into, query
+from ._keys.sorted_keys cimport Bound, Keys, is_one
+from ._threads.lock cimport Lock
 
 cnp.import_array()
+
+# A rebuild has a fixed cost of some microseconds, so it makes room for at least so many items.
+cdef int64_t SPARE = 256
 
 
 @cython.no_gc_clear
@@ -52,7 +69,8 @@ cdef class RangeSeries(Base):
     2
     """
 
-    cdef KeyedItems keyed_items
+    cdef Keys index  # the items are at the same positions as these, the dropped ones included
+    cdef Lock lock
 
     def __init__(self, keys, values, op="sum", *, r=None, dtype=None, skipna=False, modulus=None):
         if isinstance(values, str):
@@ -65,37 +83,32 @@ cdef class RangeSeries(Base):
 
     cdef Items build(self, keys_and_values, dict given):
         key_type, codes, values = keys_and_values
-        r = None if given["r"] is None else check_r(given["r"])
-        operation, values = resolve(
-            values, given["op"], given["dtype"], given["skipna"], given["modulus"]
-        )
-        if len(codes) == len(values) and (codes[1:] < codes[:-1]).any():
+        operation, values = self.resolve(values, given)
+        if len(codes) != len(values):
+            raise ValueError(f"there are {len(codes)} keys for {len(values)} values")
+        if (codes[1:] < codes[:-1]).any():
             order = codes.argsort(kind="stable")
             codes, values = codes[order], values[order]
-        keyed = KeyedItems(Keys(key_type, codes), Items(operation, values, r))
-        if self.keyed_items is None:  # else another thread was faster
-            self.keyed_items = keyed
-        return self.keyed_items.items
+        index, lock, items = Keys(key_type, codes), Lock(), Items(operation, values, given["r"])
+        if self.items is None:  # else another thread was faster
+            self.index, self.lock = index, lock
+        return items
 
-    @cython.final
-    cdef inline KeyedItems keyed(self):
-        if self.items is None:
-            self.built()
-        return self.keyed_items
+    cdef int enter(self, bint write) except -1:
+        self.built()
+        return self.lock.enter(write)
 
     cdef object copy(self):
         return self.snapshot()[2]
 
-    @cython.final
     cdef tuple snapshot(self):
         """Return the type of the keys, and copies of their codes and of the values."""
-        cdef KeyedItems keyed = self.keyed()
-        keyed.lock.enter(False)
+        self.enter(False)
         try:
-            values = keyed.items.get(slice(keyed.keys.first, None))
-            return keyed.keys.type, keyed.keys.view().copy(), values
+            values = self.items.get(slice(self.index.first, None))
+            return self.index.type, self.index.view().copy(), values
         finally:
-            keyed.lock.leave()
+            self.lock.leave()
 
     def query(
         self, start=None, stop=None, *, closed="left", default=..., out=None, workers=1, ddof=0
@@ -115,19 +128,71 @@ cdef class RangeSeries(Base):
         >>> s.query(10, 30), s.query(10, 30, closed="both"), s.query(15)
         (3, 7, 6)
         """
-        return self.keyed().reduce(start, stop, closed, default, out, workers, ddof)
+        cdef bint closed_left, closed_right
+        ends = CLOSED.get(closed) if type(closed) is str else None
+        closed_left, closed_right = read_closed(closed) if ends is None else <tuple>ends
+        self.enter(False)
+        try:
+            starts, stops = self.index.locate(start, stop, closed_left, closed_right)
+            if not self.items.operation.row.locates:
+                return query(self.items, starts, stops, default, out, workers, ddof)
+            none = ... if default is ... else -1
+            positions = query(self.items, starts, stops, none, None, workers, ddof)
+            return self.keys_at(positions, default, out)
+        except ValueError as error:
+            if not hasattr(error, "cause_in_range"):
+                raise
+            span = f" from {start} to {stop}" if is_one(start) and is_one(stop) else ""
+            raise ValueError(f"the range{span}{error.cause_in_range}") from None
+        finally:
+            self.lock.leave()
+
+    cdef object keys_at(self, positions, default, out):
+        """Turn the results of argmin or argmax into keys. A negative one stands for the default."""
+        if type(positions) is int and out is None:
+            return default if positions < 0 else self.index.show_one(positions)
+        positions = np.asarray(positions)
+        flat, shape = positions.reshape(-1, *self.items.result_shape), positions.shape
+        codes = np.zeros(flat.shape, np.int64)
+        if self.index.end > self.index.first:
+            codes = self.index.memory.take(np.maximum(flat, self.index.first))
+        keys = codes if self.index.type is None else self.index.type.show(codes)
+        if default is not ...:
+            keys = with_default_at(keys, flat < 0, default)
+        if out is None:
+            return keys.reshape(shape)
+        check_out(out, shape)
+        return copy_into(out, keys.reshape(shape))
 
     def __getitem__(self, key):
-        return self.keyed().get(key)
+        self.enter(False)
+        try:
+            return self.items.get(self.index.find(key))
+        finally:
+            self.lock.leave()
 
     def __setitem__(self, key, value):
-        self.keyed().set(key, value)
+        self.enter(True)
+        try:
+            positions = self.index.find(key)
+            _replaced = self.items.get(positions) if self.items.store.dtype.kind == c"O" else None
+            self.items.set(positions, value)
+        finally:
+            self.lock.leave()
 
     def __delitem__(self, key):
         raise TypeError("items of a RangeSeries can only be deleted by drop_before")
 
     def __contains__(self, key):
-        return self.keyed().has(key)
+        if not is_one(key) and np.ndim(key):
+            raise TypeError("`in` takes one key")
+        if is_missing(key):
+            return False
+        try:
+            RangeSeries.__getitem__(self, key)
+        except KeyError:
+            return False
+        return True
 
     def append(self, key, value):
         """Add an item, after any that have the same key.
@@ -139,7 +204,31 @@ cdef class RangeSeries(Base):
         >>> list(s)
         [1, 2, 4]
         """
-        self.keyed().append(key, value)
+        if not self.try_append(key, value):
+            if not is_one(key) and np.ndim(key):
+                raise TypeError("append takes one key: extend takes many")
+            RangeSeries.extend(self, [key], [value])
+
+    cdef bint try_append(self, key, value) except -1:
+        """Add an item under an ordinary key, or return False."""
+        cdef int64_t code, place
+        self.enter(True)
+        cdef Keys keys = self.index
+        try:
+            if keys.type is None or not keys.read_fast(key, &code):
+                return False
+            _spent = self.rebuild(1) if keys.end == keys.capacity else None
+            place = keys.end
+            while place > keys.first and keys.codes[place - 1] > code:
+                place -= 1
+            self.items.insert(place, value)
+            if place < keys.end:
+                memmove(keys.codes + place + 1, keys.codes + place, 8 * (keys.end - place))
+            keys.codes[place] = code
+            keys.end += 1
+            return True
+        finally:
+            self.lock.leave()
 
     def extend(self, keys, values):
         """Add items, in any order: all of them, or after an error none.
@@ -151,7 +240,53 @@ cdef class RangeSeries(Base):
         >>> s.keys
         array([10, 20, 30])
         """
-        self.keyed().extend(keys, values)
+        cdef list spent = []  # what must live until the lock is left
+        self.built()
+        if plain_length(keys) == 1 == plain_length(values):
+            # From an array, other stores get their items in a form of their own.
+            if self.items.native is not None or not cnp.PyArray_Check(values):
+                if self.try_append(keys[0], values[0]):
+                    return
+        if plain_length(keys) < 0 or plain_length(values) < 0:
+            keys, values = as_sequence(keys, "keys"), self.items.prepare(as_sequence(values))
+        if len(keys) != len(values):
+            raise ValueError(f"there are {len(keys)} keys for {len(values)} values")
+        if len(keys) == 0:
+            return
+        converted = self.items.convert(values, (len(values),), False)
+        self.lock.enter(True)
+        try:
+            key_type, codes = self.index.type, self.index.fast_codes(keys)
+            if codes is None:
+                key_type, codes = self.index.read_new(keys)
+            if shape_of(codes) != (len(converted),):
+                raise ValueError(f"keys must have one dimension, not shape {shape_of(codes)}")
+            self.merge(codes, converted, values, spent)
+            self.index.use_type(key_type)
+        finally:
+            self.lock.leave()
+
+    cdef int merge(self, cnp.ndarray codes, cnp.ndarray values, given, list spent) except -1:
+        """Put new items in their places, by writing them and all that must come after one."""
+        cdef Keys keys = self.index
+        cdef int64_t k, count = len(codes), least = int64s(codes)[0]
+        cdef bint in_order = True
+        for k in range(1, count):
+            in_order &= int64s(codes)[k - 1] <= int64s(codes)[k]
+            least = min(least, int64s(codes)[k])
+        if keys.end + count > keys.capacity:
+            spent.append(self.rebuild(count))
+        cdef int64_t place = keys.place(Bound(least, 0), True)
+        if place < keys.end:
+            codes = np.concatenate((keys.memory[place:keys.end], codes))
+            values = np.concatenate((self.items.get(slice(place, None)), values))
+        if place < keys.end or not in_order:
+            order = codes.argsort(kind="stable")
+            codes, values = codes[order], values[order]
+        self.items.write(range(place, keys.end + count), cnp.PyArray_GETCONTIGUOUS(values), given)
+        memcpy(keys.codes + place, int64s(codes), 8 * (keys.end + count - place))
+        keys.end += count
+        return 0
 
     def drop_before(self, key):
         """Drop the items whose keys are less than this.
@@ -163,11 +298,42 @@ cdef class RangeSeries(Base):
         >>> s.query()
         6
         """
-        self.keyed().drop_before(key)
+        cdef int64_t before, dropped, kept
+        if not is_one(key) and np.ndim(key):
+            raise TypeError("drop_before takes one key")
+        self.enter(True)
+        cdef Keys keys = self.index
+        before = keys.first
+        try:
+            if keys.is_undecided():
+                self.index.for_bounds(key).bound(key, "the key")  # to refuse what could be no key
+                return
+            keys.first = keys.place_near_first(keys.bound(key, "the key"))
+            # Objects may be large, so dropped ones are never more than those that are kept.
+            dropped = keys.first if self.items.store.dtype.kind == c"O" else 0
+            kept = keys.end - keys.first
+            if dropped > kept or keys.capacity > 3 * (kept + SPARE):
+                _spent = self.rebuild(0)
+            self.items.dropped = keys.first
+        except BaseException:
+            keys.first = before
+            raise
+        finally:
+            self.lock.leave()
+
+    cdef object rebuild(self, int64_t more):
+        """Forget the dropped items, and make room for more. Returns the old store."""
+        cdef int64_t size = self.index.end - self.index.first
+        cdef int64_t capacity = size + more + size // 2 + SPARE
+        cdef cnp.ndarray memory = np.empty(capacity, np.int64)
+        memcpy(int64s(memory), self.index.codes + self.index.first, 8 * size)
+        spent = self.items.rebuild(self.index.first, capacity)
+        self.index.use_memory(memory, size)
+        return spent
 
     def __len__(self):
-        cdef Keys keys = self.keyed().keys
-        return keys.end - keys.first
+        self.built()
+        return self.index.end - self.index.first
 
     def __iter__(self):
         values = self.__array__()
@@ -194,25 +360,36 @@ cdef class RangeSeries(Base):
     @property
     def nbytes(self):
         """The bytes that the keys, the values and all tables take, not counting objects' own."""
-        return self.built().store.nbytes + 8 * self.keyed_items.keys.capacity
+        return self.built().store.nbytes + 8 * self.index.capacity
 
     def __repr__(self):
         if self.is_blank():
             return "<RangeSeries, not initialised>"
-        cdef Keys keys = self.keyed().keys
-        self.keyed_items.lock.enter(False)
+        self.enter(False)
+        cdef Keys keys = self.index
         try:
             size = keys.end - keys.first
             ends = keys.type.decode(keys.view()[[0, -1]]) if size else ()
         finally:
-            self.keyed_items.lock.leave()
+            self.lock.leave()
         span = f" from {ends[0]} to {ends[1]}{' UTC' * keys.zoned}" if size else ""
         return f"<RangeSeries of {size} {self.dtype} items{span}, op={name_of(self.op)}>"
 
     def __reduce__(self):
         key_type, codes, values = self.snapshot()
-        return __newobj__, (type(self),), pack_series(key_type, codes, self.pack(values))
+        keys, zone = (key_type.decode(codes), key_type.zone) if key_type else (None, None)
+        state = {"version": 1, "keys": keys, "zone": zone, "array": self.pack(values)}
+        return __newobj__, (type(self),), state
 
     def __setstate__(self, state):
-        key_type, codes, values, arguments, attributes = unpack_series(state)
+        check_version(state, "RangeSeries", {1: {"version", "keys", "zone", "array"}})
+        key_type, codes, keys, zone = None, np.empty(0, np.int64), state["keys"], state["zone"]
+        if keys is not None:
+            if not isinstance(keys, np.ndarray) or not isinstance(zone, (tzinfo, type(None))):
+                raise damaged("RangeSeries")
+            key_type, keys = read_keys(keys)
+            check_sorted(keys)
+            key_type = KeyType(key_type.dtype if key_type else np.dtype(float), zone)
+            codes = key_type.encode(keys)
+        values, arguments, attributes = unpack(state["array"])
         self.restore((key_type, codes, values), arguments, attributes)

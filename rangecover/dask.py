@@ -47,10 +47,6 @@ def lifted(operation: Operation, values: Array, origin: int) -> Array:
     return values if operation.lift is None else operation.lift(values, positions)
 
 
-class UndeclaredMaskError(ValueError):
-    """Integers came with a mask, which the Dask array's `meta` does not have."""
-
-
 def check_held(chunk: Any, declared: DType, dtype: DType, origin: int) -> None:
     """Dask does not check that a chunk has the array's dtype. It need not, if that holds it."""
     own = read(chunk).array
@@ -172,7 +168,7 @@ class ChunkedRangeArray:
         graph = HighLevelGraph.from_collections(name, tasks, [self._array])
         shares = Delayed(name, graph).compute()
         if any(share is None for share in shares):
-            raise UndeclaredMaskError("a chunk has a mask that it did not have before")
+            raise np.ma.MaskError("a chunk has a mask that the Dask array does not declare")
         totals[order] = np.fromiter(chain(*shares), OBJECT, len(chunks))
         return totals
 
@@ -181,7 +177,7 @@ class ChunkedRangeArray:
         whole_chunks = np.arange(len(self._chunks)), self._edges[:-1], self._edges[1:]
         try:
             totals = self._compute(*whole_chunks)
-        except UndeclaredMaskError:  # that changes the type of the totals, so start again
+        except np.ma.MaskError:  # that changes the type of the totals, so start again
             meta = np.ma.asanyarray(np.empty((0,) * self._array.ndim, self._array.dtype))
             masked = self._array.map_blocks(np.ma.asanyarray, meta=meta)
             self._describe(masked, self.op, self._operation.skipna)

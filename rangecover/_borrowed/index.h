@@ -253,8 +253,7 @@ struct Index {
 
     INLINE void prefetch(int64_t start, int64_t stop) const {
         const int64_t first = ((start - 1) >> bucket_bits) + 1, end = stop >> bucket_bits;
-        const int pieces = (highest_bit(top.size * cell_bytes() >> 17) + 2) / 2;
-        if (first < end) binary_tree::prefetch_cover(top, first, end, pieces);
+        if (first < end) binary_tree::prefetch_cover(top, first, end);
         // Such ends seldom matter. One line saves the wait for the page's address when they do.
         if (scans.idempotent && end - first > 8)
             return prefetch_values(start, start + 1), prefetch_values(stop - 1, stop);
@@ -268,28 +267,19 @@ struct Index {
         Work work(*this);
         if (!work.data) return NO_MEMORY;
         const int64_t bytes = forest.column_result_bytes();
-        int64_t empty = 0;
-        for (int64_t q = 0; q < count; q++) {
-            if (const int64_t later = q + 2; later < count) {
-                const int64_t start = read_once(starts + later), stop = read_once(stops + later);
-                if (is_range(start, stop, values.size) && start < stop) prefetch(start, stop);
-            }
-            const int64_t start = read_once(starts + q), stop = read_once(stops + q);
-            if (!is_range(start, stop, values.size)) return BAD_RANGE;
-            empty += start == stop;
+        auto fetch = [&](int64_t start, int64_t stop) ALWAYS { prefetch(start, stop); };
+        auto answer = [&](int64_t, int64_t start, int64_t stop) {
             for (int64_t column = 0; column < forest.columns; column++, out += bytes) {
-                if (start == stop) {
+                if (start < stop) total(column, start, stop, work);
+                if (start == stop)
                     std::memset(out, 0, bytes);
-                    continue;
-                }
-                total(column, start, stop, work);
-                if (operation().picks)
+                else if (operation().picks)
                     pick(column, out, work);
                 else
                     finish(work.total, stop - start, ddof, out, work);
             }
-        }
-        return empty;
+        };
+        return each_range(starts, stops, count, values.size, fetch, answer);
     }
 
     // ---- Partial totals, which can leave the process and be combined elsewhere.

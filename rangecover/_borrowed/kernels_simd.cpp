@@ -3,7 +3,6 @@
 #include "kernels.h"
 
 BEGIN_PATH
-namespace rangecover::PATH {
 
 #include "_kernels/wide_tree/basics.inc"
 #include "narrow_scans.inc"
@@ -129,19 +128,16 @@ void finish_cell(const Tree& tree, const char* cell, int64_t length, double ddof
     write(out, Op::finish(tree.settings, read<typename Op::Cell>(cell), length, ddof));
 }
 
-template <class Op>
-constexpr ScanKernels kernels_for() {
-    using Scan = Scans<typename Op::Totals>;
-    ScanKernels kernels{{Scan::fold, nullptr, nullptr, nullptr, Scan::scan, finish_cell<Op>},
-                        Op::IDEMPOTENT};
-    if constexpr (Scan::template IS<Min<IntegerKeys>, Min<FloatKeys>>) kernels.thin = Scan::thin;
-    return kernels;
-}
-
 const ScanKernels* find_kernels(const char* name) {
-    return find_wide_struct<ScanKernels>(name, [](auto op) { return kernels_for<decltype(op)>(); });
+    return find_wide_struct<ScanKernels>(name, [](auto op) -> ScanKernels {
+        using Op = decltype(op);
+        using Scan = Scans<typename Op::Totals>;
+        ScanKernels kernels{{Scan::fold, nullptr, nullptr, nullptr, Scan::scan, finish_cell<Op>},
+                            Op::IDEMPOTENT};
+        if constexpr (Scan::template IS<Min<IntegerKeys>, Min<FloatKeys>>)
+            kernels.thin = Scan::thin;
+        return kernels;
+    });
 }
 
-}  // namespace rangecover::PATH
 END_PATH
-PROVIDE(find_kernels);

@@ -5,16 +5,11 @@
 constexpr int64_t MOST_NARROW_BYTES = 2048;
 static_assert(MOST_NARROW_BYTES / (8 * LANES) <= 128, "least_key numbers its vectors in an int8");
 
-template <class T>
-struct NarrowOf {
-    typedef T type __attribute__((vector_size(8 * LANES)));
-};
-
 // The keys of _operations/extremes.inc, in the width of the leaves. `Key` is a signed integer of
 // that width, and KIND is NumPy's: 'b', 'f', or 'i' for all integers.
 template <class Key, char KIND>
 struct NarrowKeys {
-    using Keys = typename NarrowOf<Key>::type;
+    using Keys = Vector<Key>;
     static constexpr int64_t WIDTH = sizeof(Keys) / sizeof(Key);
     static constexpr Key LEAST = std::numeric_limits<Key>::min(), MOST = ~LEAST;
     static constexpr Key INFINITE = Key(sizeof(Key) == 2 ? 0x7C00 : 0x7F800000);

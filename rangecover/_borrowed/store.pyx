@@ -102,7 +102,9 @@ cdef class BorrowedStore(Store):
         return checked(failure)
 
     cdef void read(self, int64_t position, char* item) noexcept nogil:
-        self.index.gather(0, position, 1, item)
+        cdef int64_t k, width = self.index.forest.tree.leaf_bytes
+        for k in range(self.index.forest.columns):
+            self.index.gather(k, position, 1, item + k * width)
 
     cdef int64_t reduce(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out

@@ -5,7 +5,8 @@
 // covered by the product of its sides' covers, and an item lies under the product of its
 // coordinates' totals.
 #pragma once
-#include "_kernels/binary_tree/cover.h"
+#include "_kernels/forest.h"
+#include "_threads/watch.h"
 
 namespace rangecover {
 
@@ -226,17 +227,37 @@ class Shape {
     }
 };
 
-// Plan a grid by `arrange(bucket_bits)`, which returns its bytes. Large buckets make queries
-// slower, so they grow only as far as the complete trees need to stay within three times the
-// values' bytes. From three axes on, where that loss multiplies, each value counts as a whole cell.
-template <class Arrange>
-double arrange_within_bounds(const Shape& shape, int r, const Tree& tree, Arrange arrange) {
-    const bool is_complete = r >= count_bits(shape.lengths[shape.axes - 1]);
-    const int64_t item_bytes = std::max(tree.leaf_bytes, shape.axes > 2 ? tree.cell_bytes : 0);
-    for (int bits = 2;; bits++) {
-        const double bytes = arrange(bits);
-        if (!is_complete || bits == 5 || bytes <= 3.0 * item_bytes * shape.size) return bytes;
+// A grid of either kind of tree. Arrange its shape and its forest, and then call these in turn.
+class Grid {
+  protected:
+    Axes axes;
+
+    // Plan by `arrange(bucket_bits)`, which returns the bytes. Large buckets make queries slower,
+    // so they grow only as far as the complete trees need to stay within three times the values'
+    // bytes. From three axes on, where that loss multiplies, each value counts as a whole cell.
+    template <class Arrange>
+    double within_bounds(int r, Arrange arrange) {
+        const Tree& tree = forest.tree;
+        const bool is_complete = r >= count_bits(shape.lengths[shape.axes - 1]);
+        const int64_t item_bytes = std::max(tree.leaf_bytes, shape.axes > 2 ? tree.cell_bytes : 0);
+        for (int bits = 2;; bits++) {
+            const double bytes = arrange(bits);
+            if (!is_complete || bits == 5 || bytes <= 3.0 * item_bytes * shape.size) return bytes;
+        }
     }
-}
+
+  public:
+    Shape shape;
+    Forest forest;
+    virtual ~Grid() = default;
+    virtual double arrange(int r) = 0;  // returns the bytes of the whole grid
+    virtual void place(char* block) = 0;
+    virtual void build(Watch&) = 0;  // once the values are in place
+    virtual char* item(int64_t position) const = 0;
+    // As the kernels', for valid boxes, and for one position or more.
+    virtual int64_t query_batch(const int64_t* starts, const int64_t* stops, int64_t count,
+                                double ddof, char* out) const = 0;
+    virtual void write_batch(const int64_t* positions, const char* items, int64_t count) const = 0;
+};
 
 }  // namespace rangecover

@@ -1,16 +1,12 @@
-// BinaryGrid: a grid under an operation in the binary tree, or of Python objects. Every axis is one
-// of axes.h, with one cell in each slot. The values lie apart, as the tree's leaves, by their
-// positions.
+// BinaryGrid: a grid under an operation of the binary tree, or of Python objects. Every axis is one
+// of axes.h, with one cell in each slot. The values lie apart, as the leaves of the forest's tree.
+// That forest has no capacity: it is there for its settings and its results.
 #pragma once
-#include "_kernels/forest.h"
-#include "_threads/watch.h"
 #include "axes.h"
 
 namespace rangecover {
 
-class BinaryGrid {
-    Axes axes;
-
+class BinaryGrid final : public Grid {
     INLINE char* cell(int64_t slot) const { return binary_tree::cell(forest.tree, slot); }
 
     // A cell is one number or one object, so there is no need of a spare one.
@@ -34,14 +30,11 @@ class BinaryGrid {
     }
 
   public:
-    Shape shape;
-    Forest forest;  // of no capacity: only for its tree's settings and its results
-
-    // Once the shape and the forest are arranged. Returns the bytes of the whole grid.
-    double arrange(int r, bool are_objects) {
+    double arrange(int r) override {
         // Values are lifted four at a time. Objects are their own cells.
-        const double leaves_bytes = are_objects ? 0 : (shape.size + 4.0) * forest.tree.leaf_bytes;
-        return arrange_within_bounds(shape, r, forest.tree, [&](int bucket_bits) {
+        const double leaves_bytes =
+            forest.tree.leaves_are_cells ? 0 : (shape.size + 4.0) * forest.tree.leaf_bytes;
+        return within_bounds(r, [&](int bucket_bits) {
             axes.arrange(shape.lengths, shape.axes, r, bucket_bits);
             return leaves_bytes + axes.slots * forest.tree.cell_bytes;
         });
@@ -76,28 +69,32 @@ class BinaryGrid {
         return 0;
     }
 
-    // ---- For numbers only, as in WideGrid
+    // ---- For numbers only
 
-    void place(char* block) {
+    char* item(int64_t position) const override {
+        return forest.tree.leaves + position * forest.tree.leaf_bytes;
+    }
+
+    void place(char* block) override {
         Tree& tree = forest.tree;
         tree.cells = block, tree.leaves = block + int64_t(axes.slots) * tree.cell_bytes;
         std::memset(tree.leaves + shape.size * tree.leaf_bytes, 0, 4 * tree.leaf_bytes);
     }
 
-    void build(Watch& watch) const {
+    void build(Watch& watch) override {
         for (int64_t position = 0; position < shape.size && watch.tick(); position++)
             lift(position);
         refresh_above(shape.whole(), &watch);
     }
 
-    void write_batch(const int64_t* positions, const char* items, int64_t count) const {
+    void write_batch(const int64_t* positions, const char* items, int64_t count) const override {
         put_leaves(forest.tree, positions, {items, forest.tree.leaf_bytes}, 0, count);
         for (int64_t i = 0; i < count; i++) lift(positions[i]);
         refresh(positions, count);
     }
 
     int64_t query_batch(const int64_t* starts, const int64_t* stops, int64_t count, double ddof,
-                        char* out) const {
+                        char* out) const override {
         const Tree& tree = forest.tree;
         const Scratch scratch(tree.cell_bytes + 8 * most_pieces());
         if (!scratch.data) return NO_MEMORY;

@@ -4,7 +4,6 @@
 #include "kernels.h"
 
 BEGIN_PATH
-namespace rangecover::PATH {
 
 #include "_kernels/wide_tree/basics.inc"
 #include "_kernels/wide_tree/updates.inc"
@@ -145,17 +144,13 @@ void query_box(const Tree& tree, const BoxPieces& box, const BoxPieces& next, do
     write(out, Op::finish(tree.settings, total, box.length, ddof));
 }
 
-template <class Op>
-constexpr BoxKernels kernels_for() {
-    using Box = Boxes<typename Op::Totals>;
-    if constexpr (!Op::POSITIONAL) return {query_box<Op>, Box::climb, Box::merge};
-    return {};
-}
-
 const BoxKernels* find_kernels(const char* name) {
-    return find_wide_struct<BoxKernels>(name, [](auto op) { return kernels_for<decltype(op)>(); });
+    return find_wide_struct<BoxKernels>(name, [](auto op) -> BoxKernels {
+        using Op = decltype(op);
+        using Box = Boxes<typename Op::Totals>;
+        if constexpr (!Op::POSITIONAL) return {query_box<Op>, Box::climb, Box::merge};
+        return {};
+    });
 }
 
-}  // namespace rangecover::PATH
 END_PATH
-PROVIDE(find_kernels);

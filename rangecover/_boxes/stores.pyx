@@ -31,41 +31,32 @@ cdef extern from "_boxes/wide_grid.h" namespace "rangecover" nogil:
         int longest
         void arrange(const int64_t* lengths, int axes)
 
-    cppclass WideGrid:
+    cppclass Grid:
         Shape shape
         Forest forest
         double arrange(int r) except +
         void place(char* block) except +
         void build(Watch&)
-        char* leaf(int64_t position)
+        char* item(int64_t position)
         int64_t query_batch(const int64_t*, const int64_t*, int64_t count, double ddof, char* out)
         void write_batch(const int64_t* positions, const char* items, int64_t count)
 
+    cppclass WideGrid(Grid):
+        pass
+
 
 cdef extern from "_boxes/binary_grid.h" namespace "rangecover" nogil:
-    cppclass BinaryGrid:
-        Shape shape
-        Forest forest
-        double arrange(int r, bint are_objects) except +
-        void place(char* block)
-        void build(Watch&)
+    cppclass BinaryGrid(Grid):
         char* leaf(int64_t position)
         int64_t most_pieces()
         int64_t list_pieces(int64_t start, int64_t stop, const char** pieces)
         int refresh(const int64_t* positions, int64_t count) except -1
-        int64_t query_batch(const int64_t*, const int64_t*, int64_t count, double ddof, char* out)
-        void write_batch(const int64_t* positions, const char* items, int64_t count)
 
 
 def grid_store(tuple shape, operation, cnp.ndarray values not None, int64_t capacity, int r):
     """Return the store for a grid of a shape, given its values along one axis."""
-    cdef Forest forest
-    r = r or LARGEST_R
-    if operation.kernel is None:
-        return ObjectGridStore(shape, operation, values, r)
-    arrange(&forest, operation, (len(values),), values.descr, 0)
-    kind = BinaryGridStore if forest.tree.kernels.semigroup else WideGridStore
-    return kind(shape, operation, values, r)
+    kind = ObjectGridStore if operation.kernel is None else NumberGridStore
+    return kind(shape, operation, values, r or LARGEST_R)
 
 
 cdef int arrange_shape(Shape* shape, tuple lengths) except -1:
@@ -74,101 +65,69 @@ cdef int arrange_shape(Shape* shape, tuple lengths) except -1:
     return 0
 
 
+@cython.internal
 @cython.no_gc_clear
 cdef class NumberGridStore(Store):
-    def __cinit__(self, tuple shape, operation, cnp.ndarray values not None, int r):
-        self.describe(operation, values, len(values))
-        self.size, self.cost = len(values), 1 << min(2 * len(shape) - 2, 16)
-
-    cdef void write(self, const int64_t* positions, const char* items, int64_t count) noexcept:
-        pass
-
-    cdef object write_range(self, int64_t first, cnp.ndarray values):
-        """A grid has a range of one item only."""
-        self.write(&first, data_of(values), 1)
-
-    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray values):
-        released = release_gil(4 * values.shape[0])
-        self.write(int64s(positions), data_of(values), values.shape[0])
-        take_gil(released)
-
-
-@cython.final
-@cython.no_gc_clear
-cdef class WideGridStore(NumberGridStore):
     """Its `leaves` have the grid's shape."""
 
-    cdef WideGrid grid
+    cdef WideGrid wide
+    cdef BinaryGrid binary
+    cdef Grid* grid  # the one of those that the operation uses
 
     def __cinit__(self, tuple shape, operation, cnp.ndarray values not None, int r):
         cdef char* first
+        self.describe(operation, values, len(values))
+        arrange(&self.binary.forest, operation, (len(values),), self.dtype, 0)
+        cdef bint is_wide = self.binary.forest.tree.kernels.semigroup is NULL
+        self.grid = <Grid*>&self.wide if is_wide else <Grid*>&self.binary
+        self.size, self.cost = len(values), cost_of(&self.binary.forest) << min(2 * len(shape), 16)
         arrange_shape(&self.grid.shape, shape)
-        cdef cnp.ndarray columns = np.moveaxis(values.reshape(shape), self.grid.shape.longest, 0)
-        on_columns = replace(operation, columns=shape_of(columns)[1:])
+        # The rows of a wide grid are the columns of its forest.
+        axis = self.grid.shape.longest if is_wide else 0
+        values = np.moveaxis(values.reshape(shape), axis, 0) if is_wide else values
+        operation = replace(operation, columns=shape_of(values)[1:])
 
         def plan(int r):
-            arrange(&self.grid.forest, on_columns, shape_of(columns), self.dtype, r)
+            if is_wide:
+                arrange(&self.grid.forest, operation, shape_of(values), self.dtype, r)
             return self.grid.arrange(r)
 
         with claim(plan, r, shape) as self.nbytes:
             block = allocate(self.nbytes, &first)
             self.grid.place(first)
-        leaves = view_of_leaves(&self.grid.forest, block, shape_of(columns), self.dtype)
-        self.leaves = np.moveaxis(leaves, 0, self.grid.shape.longest)
-        fill(&self.grid.forest, leaves, columns)
-        cdef Watch watch = Watch(len(columns))
+        leaves = view_of_leaves(&self.grid.forest, block, shape_of(values), self.dtype)
+        self.leaves = np.moveaxis(leaves, 0, axis).reshape(shape)
+        if is_wide:
+            fill(&self.grid.forest, leaves, values)
+        else:
+            cnp.PyArray_CopyInto(leaves, values)
+        cdef Watch watch = Watch(len(values) if is_wide else self.cost)
         released = release_gil(self.size)
         self.grid.build(watch)
         take_gil(released)
         watch.check()
 
     cdef void read(self, int64_t position, char* item) noexcept nogil:
-        memcpy(item, self.grid.leaf(position), self.grid.forest.tree.leaf_bytes)
+        memcpy(item, self.grid.item(position), self.grid.forest.tree.leaf_bytes)
+
+    cdef int64_t reduce(
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+    ) noexcept nogil:
+        return self.grid.query_batch(starts, stops, count, ddof, out)
 
     cdef object pick(self, key):
         """A grid picks all of its items, or else reads `leaves` itself."""
         return self.leaves.flatten()[key]
 
-    cdef int64_t reduce(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
-    ) noexcept nogil:
-        return self.grid.query_batch(starts, stops, count, ddof, out)
-
-    cdef void write(self, const int64_t* positions, const char* items, int64_t count) noexcept:
-        self.grid.write_batch(positions, items, count)
-
-
-@cython.final
-@cython.no_gc_clear
-cdef class BinaryGridStore(NumberGridStore):
-    cdef BinaryGrid grid
-
-    def __cinit__(self, tuple shape, operation, cnp.ndarray values not None, int r):
-        cdef char* first
-        arrange_shape(&self.grid.shape, shape)
-        arrange(&self.grid.forest, operation, (0,), self.dtype, 0)
-        self.cost *= cost_of(&self.grid.forest)
-        with claim(lambda r: self.grid.arrange(r, False), r, shape) as self.nbytes:
-            block = allocate(self.nbytes, &first)
-        self.grid.place(first)
-        self.leaves = view_of_leaves(&self.grid.forest, block, (self.size,), self.dtype)
-        cnp.PyArray_CopyInto(self.leaves, values)
-        cdef Watch watch = Watch(self.cost)
-        released = release_gil(self.size)
-        self.grid.build(watch)
+    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
+        """Without positions, a grid is given only one item."""
+        cdef const int64_t* at = &first if positions is None else int64s(positions)
+        released = release_gil(4 * values.shape[0])
+        self.grid.write_batch(at, data_of(values), values.shape[0])
         take_gil(released)
-        watch.check()
-
-    cdef int64_t reduce(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
-    ) noexcept nogil:
-        return self.grid.query_batch(starts, stops, count, ddof, out)
-
-    cdef void write(self, const int64_t* positions, const char* items, int64_t count) noexcept:
-        self.grid.write_batch(positions, items, count)
 
 
-@cython.final
+@cython.internal
 @cython.no_gc_clear
 cdef class ObjectGridStore(SlotStore):
     """It cannot give its items back, so it goes inside a `LiftedStore`."""
@@ -180,19 +139,17 @@ cdef class ObjectGridStore(SlotStore):
         self.size = len(values)
         arrange_shape(&self.grid.shape, shape)
         self.fold_for(&self.grid.forest.tree)
-        with claim(lambda r: self.grid.arrange(r, True), r, shape) as nbytes:
+        with claim(lambda r: self.grid.arrange(r), r, shape) as nbytes:
             self.grid.forest.tree.cells = self.make_slots(nbytes // sizeof(PyObject*))
-        self.write_batch(np.arange(self.size), values)
+        self.write(0, None, values)
 
     cdef object query(self, int64_t start, int64_t stop, double ddof):
         cdef vector[const char*] pieces
         pieces.resize(self.grid.most_pieces())
         return self.fold(pieces.data(), self.grid.list_pieces(start, stop, pieces.data()))
 
-    cdef object write_range(self, int64_t first, cnp.ndarray values):
-        return self.write_batch(np.arange(first, first + len(values)), values)
-
-    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray values):
+    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
+        positions = np.arange(first, first + len(values)) if positions is None else positions
         cdef int64_t i
         cdef list log = self.begin_update()
         try:

@@ -4,8 +4,6 @@
 // with a whole row in each slot. The rows of values are the columns of a forest. Each other row is
 // the total of some rows, item by item, so its leaves are cells. They lie before its other cells.
 #pragma once
-#include "_kernels/forest.h"
-#include "_threads/watch.h"
 #include "axes.h"
 #include "kernels.h"
 
@@ -50,9 +48,8 @@ inline void list_lines(const Plan& plan, int64_t first, int64_t last, BoxPieces&
     box.line_count = count;
 }
 
-class WideGrid {
+class WideGrid final : public Grid {
     const BoxKernels* kernels;
-    Axes axes;
     std::vector<char*> rows;  // for each slot, its row's cells
     int64_t upper_bytes, upper_leaves_bytes;
     const char* upper_rows;  // where those that are not of values begin
@@ -148,8 +145,8 @@ class WideGrid {
         return leaves + coordinates[along()] * forest.tree.leaf_bytes;
     }
 
-    INLINE void put(char* leaf, const char* item) const {
-        with_size(forest.tree.leaf_bytes, [&](auto bytes) { std::memcpy(leaf, item, bytes); });
+    INLINE void put(char* leaf, const char* value) const {
+        with_size(forest.tree.leaf_bytes, [&](auto bytes) { std::memcpy(leaf, value, bytes); });
     }
 
     // Call visit(coordinates) for each row of values in a box.
@@ -164,23 +161,19 @@ class WideGrid {
     }
 
   public:
-    Shape shape;
-    Forest forest;
-
-    // Once the shape and the forest are arranged. Returns the bytes of the whole grid.
-    double arrange(int r) {
+    double arrange(int r) override {
         kernels = forest.find_kernels<BoxKernels>();
         const int64_t cell_bytes = forest.tree.cell_bytes;
         upper_leaves_bytes = forest.plan.leaves * cell_bytes;
         upper_bytes = upper_leaves_bytes + forest.column_bytes - forest.leaves_bytes;
-        return arrange_within_bounds(shape, r, forest.tree, [&](int bucket_bits) {
+        return within_bounds(r, [&](int bucket_bits) {
             axes.arrange(shape.lengths, along(), r, bucket_bits);
             return double(forest.columns) * forest.column_bytes +
                    (axes.slots - forest.columns) * upper_bytes;
         });
     }
 
-    void place(char* block) {
+    void place(char* block) override {
         forest.place(block);
         rows.assign(int64_t(axes.slots), nullptr);
         char* next = forest.tree.cells;
@@ -193,14 +186,14 @@ class WideGrid {
             if (!row) row = next, next += upper_bytes;
     }
 
-    INLINE char* leaf(int64_t position) const {
+    char* item(int64_t position) const override {
         int64_t coordinates[MOST_AXES];
         shape.locate(position, coordinates);
         return leaf_at(coordinates);
     }
 
     // Once the forest is built.
-    void build(Watch& watch) {
+    void build(Watch& watch) override {
         const int64_t length = shape.lengths[along()];
         axes.each_above(shape.whole(), [&](int64_t slot, Parts parts) {
             if (!watch.tick()) return;
@@ -209,9 +202,8 @@ class WideGrid {
         });
     }
 
-    // As the kernel's, for valid boxes.
     int64_t query_batch(const int64_t* starts, const int64_t* stops, int64_t count, double ddof,
-                        char* out) const {
+                        char* out) const override {
         const Scratch scratch(2 * axes.most_pieces * sizeof(char*));
         if (!scratch.data) return NO_MEMORY;
         const char** const room = reinterpret_cast<const char**>(scratch.data);
@@ -233,8 +225,7 @@ class WideGrid {
         return empty;
     }
 
-    // Set the items at one position or more, in order.
-    void write_batch(const int64_t* positions, const char* items, int64_t count) const {
+    void write_batch(const int64_t* positions, const char* items, int64_t count) const override {
         const int64_t bytes = forest.tree.leaf_bytes;
         Box box;
         auto refresh = [&](const Box& box) {
@@ -245,7 +236,7 @@ class WideGrid {
             refresh_above(box);
         };
         if (shape.are_dense(positions, count, box)) {
-            for (int64_t i = 0; i < count; i++) put(leaf(positions[i]), items + i * bytes);
+            for (int64_t i = 0; i < count; i++) put(item(positions[i]), items + i * bytes);
             return refresh(box);
         }
         if (axes.is_one_tree() && is_complete(forest.plan))

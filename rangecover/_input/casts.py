@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .column import missing_in
-from .fast_path import fast_times
+from .fast_path import fast_values
 from .kinds import Array, DType
 from .sources import read
 from .times import cannot_hold, cast_times
@@ -20,7 +20,7 @@ def cast(values: Any, dtype: DType) -> Array:
         return to_objects(values)
     if dtype.kind in "mM" and isinstance(values, list | tuple):
         # They go straight to the dtype's unit: in the finest of their own, some might not fit.
-        array = fast_times(values, dtype)
+        array = fast_values(values, dtype)
         array = for_arithmetic(to_objects(values)) if array is None else array
     else:
         array = read(values, instants=True).array
@@ -34,12 +34,10 @@ def cast(values: Any, dtype: DType) -> Array:
             f"{dtype} cannot hold a missing or masked value: make the array with dtype=float, or "
             "with dtype=object, if its class takes that, to keep integers exact"
         )
-    if (
-        missing.all() and array.dtype.kind != "c"
-    ):  # missing values suit any dtype that has them, whatever their own
+    if missing.all() and array.dtype.kind != "c":  # they suit any dtype that has missing values
         return np.full(array.shape, "NaT" if dtype.kind in "mM" else np.nan, dtype)
     if dtype.kind in "mM":
-        times = fast_times(array.tolist(), dtype) if array.dtype.kind in "OUT" else None
+        times = fast_values(array.tolist(), dtype) if array.dtype.kind in "OUT" else None
         return cast_times(array, dtype) if times is None or times.shape != array.shape else times
     if array.dtype.kind == "O":
         return cast_objects(np.where(missing, np.nan, array), dtype)

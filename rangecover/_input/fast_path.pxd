@@ -35,8 +35,9 @@ cdef extern from *:
 
 cdef bint read_instant(value, cnp.dtype dtype, bint zoned, int64_t* to) except -1
 cdef bint read_into(value, cnp.dtype dtype, tuple shape, char* to) except -1
-cdef cnp.ndarray fast_values(value, cnp.dtype dtype)
+cpdef cnp.ndarray fast_values(value, cnp.dtype dtype)
 cdef cnp.ndarray fast_positions(value)
+cdef cnp.ndarray new_array(tuple shape, cnp.dtype dtype)
 cdef cnp.ndarray broadcast_to(cnp.ndarray array, tuple shape)
 cdef object to_python(cnp.dtype dtype, const char* number)
 
@@ -72,6 +73,12 @@ cdef inline bint read_integer(value, int64_t* result) except -1:
         return False
     result[0] = PyLong_AsLongLongAndOverflow(value, &overflow)
     return not overflow
+
+
+cdef inline Py_ssize_t plain_length(values) except -2:
+    """Return the length of a list, a tuple or a NumPy array, and -1 for anything else."""
+    is_array = cnp.PyArray_CheckExact(values) and (<cnp.ndarray>values).ndim > 0
+    return len(values) if is_array or type(values) is list or type(values) is tuple else -1
 
 
 cdef inline char* data_of(cnp.ndarray array) noexcept:

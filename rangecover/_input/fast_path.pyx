@@ -10,27 +10,37 @@ from cpython cimport datetime as dt
 from cpython.complex cimport PyComplex_FromDoubles, PyComplex_ImagAsDouble, PyComplex_RealAsDouble
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.long cimport PyLong_AsLongLongAndOverflow
+from cpython.ref cimport Py_INCREF
+from cpython.unicode cimport PyUnicode_GetLength
 from libc.math cimport NAN, isnan
 from libc.stdint cimport INT64_MIN, int64_t, uint64_t
 from libc.string cimport memcpy
-
-from .times cimport __builtin_add_overflow, __builtin_mul_overflow, convert_time, unit_of
 
 cnp.import_array()
 dt.import_datetime()
 
 
 cdef extern from *:
+    """
+    #define unit_of(dtype) \
+        (((PyArray_DatetimeDTypeMetaData*)PyDataType_C_METADATA(dtype))->meta)
+    """
+    cnp.PyArray_DatetimeMetaData unit_of(cnp.dtype)
+    bint __builtin_mul_overflow(int64_t, int64_t, int64_t*)
+    bint __builtin_add_overflow(int64_t, int64_t, int64_t*)
     object PyArray_Scalar(void* data, cnp.dtype dtype, void* base)
+    # This takes over a reference to the dtype.
+    cnp.ndarray empty "PyArray_Empty"(int axes, const cnp.npy_intp*, cnp.dtype, int order)
     bint PyUnicode_IS_ASCII(object)
     const char* ascii_of "(const char*)PyUnicode_DATA"(object)
 
 
 cdef extern from "_input/iso_times.h" namespace "rangecover":
-    int64_t days_since_1970(unsigned year, unsigned month, unsigned day)
+    int64_t days_since_1970(int64_t year, int month, int day)
 
     cppclass IsoTime:
-        int64_t seconds, nanoseconds
+        int64_t seconds, nanoseconds, fraction_digits, offset
+        const char* fraction
         bint has_zone
         bint read(const char* text, int64_t length)
 
@@ -48,6 +58,36 @@ ctypedef union AnyNumber:
 
 
 # ---- One number
+
+
+cdef inline int64_t next_units_in(int unit) noexcept:
+    """Return how many of the next finer unit make one of this, or 0 if that varies."""
+    if unit < cnp.NPY_FR_W:
+        return 0
+    if unit < cnp.NPY_FR_D:
+        return 7 if unit == cnp.NPY_FR_W else 1  # NumPy leaves a number unused after the week
+    return 24 if unit == cnp.NPY_FR_D else 60 if unit < cnp.NPY_FR_s else 1000
+
+
+cdef inline bint convert_time(
+    int64_t time, int unit, int64_t multiple, cnp.dtype dtype, int64_t* result
+) noexcept:
+    """Express so many multiples of a unit in a dtype, or return False if that is not easy."""
+    cdef cnp.PyArray_DatetimeMetaData wanted = unit_of(dtype)
+    cdef int64_t ratio = 1
+    cdef int step
+    result[0] = time
+    if time == INT64_MIN or (unit == wanted.base and multiple == wanted.num):
+        return True
+    if multiple != 1 or wanted.num != 1 or max(unit, <int>wanted.base) > cnp.NPY_FR_as:
+        return False
+    for step in range(min(unit, <int>wanted.base), max(unit, <int>wanted.base)):
+        if __builtin_mul_overflow(ratio, next_units_in(step), &ratio) or ratio == 0:
+            return False
+    if unit < wanted.base:
+        return not __builtin_mul_overflow(time, ratio, result) and result[0] != INT64_MIN
+    result[0] = time // ratio
+    return time % ratio == 0
 
 
 cdef inline bint is_number(NumberType type) noexcept:
@@ -106,6 +146,11 @@ cdef bint read_python_time(value, cnp.dtype dtype, int64_t* to) except -1:
     )
 
 
+cdef inline bint read_text(text, IsoTime* time) except -1:
+    cdef Py_ssize_t length = PyUnicode_GetLength(text)
+    return PyUnicode_IS_ASCII(text) and time.read(ascii_of(text), length)
+
+
 cdef bint read_instant(value, cnp.dtype dtype, bint zoned, int64_t* to) except -1:
     """Read a time, or ISO text, that must have a zone or must have none. `dtype` is a datetime."""
     cdef IsoTime time
@@ -114,13 +159,21 @@ cdef bint read_instant(value, cnp.dtype dtype, bint zoned, int64_t* to) except -
         has_zone = isinstance(value, dt.datetime) and dt.datetime_tzinfo(value) is not None
         return zoned == has_zone and read_scalar(value, dtype, <char*>to)
     return (
-        PyUnicode_IS_ASCII(value) and time.read(ascii_of(value), len(value))
-        and time.has_zone == zoned and convert_time(time.seconds, cnp.NPY_FR_s, 1, dtype, to)
+        read_text(value, &time) and time.has_zone == zoned and time.fraction_digits <= 9
+        and convert_time(time.seconds, cnp.NPY_FR_s, 1, dtype, to)
         and (not time.nanoseconds or (
             convert_time(time.nanoseconds, cnp.NPY_FR_ns, 1, dtype, &part)
             and not __builtin_add_overflow(to[0], part, to)
         ))
     )
+
+
+def split_iso(text):
+    """Return a time's seconds, the digits of their fraction, and its zone's offset; or None."""
+    cdef IsoTime time
+    if read_text(text, &time):
+        digits = time.fraction[:time.fraction_digits].decode("ascii")
+        return time.seconds, digits, time.offset if time.has_zone else None
 
 
 cdef bint read_scalar(value, cnp.dtype dtype, char* to) except -1:
@@ -244,8 +297,14 @@ cdef bint read_into(value, cnp.dtype dtype, tuple shape, char* to) except -1:
     return read_nested(value, dtype, shape, 0, False, to) is not NULL
 
 
-cdef cnp.ndarray empty(tuple shape, cnp.dtype dtype):
-    return cnp.ndarray(shape, dtype)
+cdef cnp.ndarray new_array(tuple shape, cnp.dtype dtype):
+    cdef cnp.npy_intp lengths[64]
+    if len(shape) > 64:
+        raise ValueError("NumPy takes up to 64 axes")
+    for axis in range(len(shape)):
+        lengths[axis] = shape[axis]
+    Py_INCREF(dtype)
+    return empty(len(shape), lengths, dtype, 0)
 
 
 cdef cnp.ndarray read_array(value, cnp.dtype dtype, bint only_integers):
@@ -262,13 +321,13 @@ cdef cnp.ndarray read_array(value, cnp.dtype dtype, bint only_integers):
     if len(shape) > MOST_AXES:
         return None
     try:
-        array = empty(shape, dtype)
+        array = new_array(shape, dtype)
     except (MemoryError, ValueError):  # the other items may be shorter, which is the real error
         return None
     return array if read_nested(value, dtype, shape, 0, only_integers, data_of(array)) else None
 
 
-cdef cnp.ndarray fast_values(value, cnp.dtype dtype):
+cpdef cnp.ndarray fast_values(value, cnp.dtype dtype):
     """Return values as a contiguous array of a dtype of numbers or times, or None.
 
     Floats may round, and nothing else changes. The array may be the user's own.
@@ -285,20 +344,15 @@ cdef cnp.ndarray broadcast_to(cnp.ndarray array, tuple shape):
     """Broadcast an array to a contiguous one of a shape, as an assignment does."""
     if has_shape(array, shape):
         return contiguous(array)
-    result = empty(shape, array.descr)
+    result = new_array(shape, array.descr)
     cnp.PyArray_CopyInto(result, array)
     return result
-
-
-def fast_times(values, cnp.dtype dtype not None):
-    """Return a list of ordinary times as an array, or None."""
-    return fast_values(values, dtype)
 
 
 def fast_instants(items, cnp.dtype dtype not None, bint zoned):
     """Return a flat list of ISO text and of Python's datetimes as an array, or None."""
     cdef int64_t k, count = len(items)
-    array = empty((count,), dtype)
+    array = new_array((count,), dtype)
     for k in range(count):
         item = items[k]
         if not isinstance(item, str) and type(item) is not dt.datetime:

@@ -7,6 +7,7 @@ cdef class Base:
     cdef object __weakref__
 
     cdef Items build(self, values, dict arguments)
+    cdef tuple resolve(self, values, dict given)
     cdef int begin(self, Items items) except -1
     cdef Items built(self)
     cdef dict pack(self, values)

@@ -1,6 +1,7 @@
 """What the public classes on `Items` have in common. They are built once: by `__init__`, or from
 a pickle."""
 
+from .._operations.resolve import resolve
 from .pickles import pack
 
 cimport cython
@@ -13,7 +14,10 @@ from .items cimport Items
 cdef class Base:
     cdef Items build(self, values, dict arguments):
         """Make the items, of the values and the constructor's other arguments."""
-        raise NotImplementedError
+        return Items(*self.resolve(values, arguments), arguments["r"])
+
+    cdef tuple resolve(self, values, dict given):
+        return resolve(values, given["op"], given["dtype"], given["skipna"], given["modulus"])
 
     cdef int begin(self, Items items) except -1:
         if self.items is not None:
@@ -51,7 +55,7 @@ cdef class Base:
         return pack(self.items.operation, values, self.items.given_r, getattr(self, "__dict__", {}))
 
     cdef object copy(self):
-        return self.built().copy()
+        return self.built().get(slice(None))
 
     def __len__(self):
         return self.built().store.size

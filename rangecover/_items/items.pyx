@@ -7,6 +7,7 @@ that were checked then stay valid, because a RangeArray never shrinks.
 import numpy as np
 
 from .._input.casts import cast
+from .._input.checks import check_r
 from .._input.indexing import numpy_key, reaches_within, select, select_within
 from .._input.kinds import is_array_like, speaks_arrow
 from .._input.sources import read
@@ -22,18 +23,8 @@ from cpython.slice cimport PySlice_GetIndicesEx
 from libc.stdint cimport int64_t, uint64_t
 
 from .._input.fast_path cimport (
-    NumberType,
-    broadcast_to,
-    data_of,
-    has_shape,
-    int64s,
-    is_marker,
-    fast_positions,
-    fast_values,
-    read_integer,
-    read_into,
-    shape_of,
-    type_of,
+    NumberType, broadcast_to, data_of, has_shape, int64s, is_marker, fast_positions, fast_values,
+    plain_length, read_integer, read_into, shape_of, type_of
 )
 from .._stores.native cimport NativeStore
 from .._stores.store cimport Store
@@ -101,7 +92,8 @@ cdef class Items:
     def __cinit__(self, operation, cnp.ndarray values not None, r, kind=None):
         self.kind = kind or (ObjectStore if operation.kernel is None else NativeStore)
         self.is_compiled = operation.kernel is not None and operation.lift is None
-        self.operation, self.given_r, self.lock = operation, r, Lock()
+        self.operation, self.lock = operation, Lock()
+        self.given_r = None if r is None else check_r(r)
         self.skipna, self.weight_bound = operation.skipna, -1
         self.may_find_nothing = self.skipna and operation.row.locates
         self.build(values, len(values))
@@ -192,9 +184,6 @@ cdef class Items:
 
     # ---- Reading
 
-    cdef object copy(self):
-        return self.get(slice(None))
-
     cdef object get(self, key):
         self.lock.enter(False)
         try:
@@ -279,9 +268,7 @@ cdef class Items:
 
     cdef int extend(self, values) except -1:
         self.check_writable()
-        is_array = cnp.PyArray_CheckExact(values) and (<cnp.ndarray>values).ndim > 0
-        if not is_array and type(values) is not list and type(values) is not tuple:
-            values = as_sequence(values)
+        values = as_sequence(values) if plain_length(values) < 0 else values
         return self.put(None, values, (len(values),), False) if len(values) else 0
 
     cdef int put(self, positions, value, tuple shape, bint broadcasts) except -1:
@@ -360,11 +347,11 @@ cdef class Items:
                 except Exception:  # the next search says what is wrong
                     self.weight_bound = -1
             if isinstance(positions, cnp.ndarray):
-                replaced = store.write_batch(positions, values)
+                replaced = store.write(0, positions, values)
             elif positions is not None:
-                replaced = store.write_range(positions.start, values)
+                replaced = store.write(positions.start, None, values)
             elif store.size + len(values) <= store.capacity:
-                replaced = store.write_range(store.size, values)
+                replaced = store.write(store.size, None, values)
             else:
                 # Up to a power of two, so that the plan is always that of the present length.
                 whole = cnp.PyArray_Concatenate((store.leaves[:store.size], values), 0)

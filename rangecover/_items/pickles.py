@@ -9,8 +9,11 @@ order       if the items are ordered categories, an array of them from the least
 
 An array that needs neither is still written in format 1.
 
-Format 1 of a LazyRangeArray and of a RangeGrid is a dict too. It has `version`, such a state as
-`array`, and `apply` and `compose`, or `shape`. A grid's items are along one axis there.
+Format 1 of each other class is a dict with `version`, and such a state as `array`. Beside them:
+
+LazyRangeArray  apply, compose
+RangeGrid       shape; its items are along one axis in `array`
+RangeSeries     keys, sorted and in UTC, or None if they have no type yet; and zone, or None
 """
 
 import pkgutil

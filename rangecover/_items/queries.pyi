@@ -1,12 +1,7 @@
-from typing import Any, final
-
-from numpy.typing import NDArray
+from typing_extensions import disjoint_base
 
 __pyx_capi__: dict[str, object]
-
-@final
-class Batch:
-    def cancel(self) -> None: ...
-    def help_with(self, totals: NDArray[Any], first: int, end: int) -> int: ...
-
 LEAST_SHARE: int
+
+@disjoint_base
+class Ranges: ...

@@ -6,12 +6,7 @@ import numpy as np
 
 from .._input.casts import cast
 from .._input.checks import (
-    as_integers,
-    check_out,
-    check_ranges,
-    empty_error,
-    flat_positions,
-    range_error,
+    as_integers, check_out, check_ranges, empty_error, flat_positions, range_error
 )
 from .._operations.names import check_ddof
 from .._threads.workers import LEAST_SHARE, count_workers, in_parallel
@@ -26,16 +21,8 @@ from libcpp cimport bool
 from libcpp.atomic cimport atomic
 
 from .._input.fast_path cimport (
-    broadcast_to,
-    data_of,
-    has_shape,
-    int64s,
-    is_marker,
-    fast_positions,
-    fast_values,
-    read_integer,
-    shape_of,
-    to_python,
+    broadcast_to, data_of, has_shape, int64s, is_marker, fast_positions, fast_values, read_integer,
+    shape_of, to_python
 )
 from .._stores.kernels cimport BAD_RANGE, is_range
 from .._stores.store cimport Store, release_gil, take_gil
@@ -58,19 +45,19 @@ cdef object query(Items items, start, stop, default, out, workers, ddof):
         stop = items.store.size
     if out is None and read_integer(start, &first) and read_integer(stop, &end):
         return query_one(items, first, end, default, ddof)
-    cdef Batch batch = Batch(items, start, stop, ddof)
+    cdef Batch batch = Batch(start, stop, ())
+    batch.items, batch.ddof = items, ddof
     if out is None and not batch.shape:
-        batch.check()
+        check_ranges(batch.given_starts, batch.given_stops, items.store.size)
         return query_one(items, int64s(batch.starts)[0], int64s(batch.stops)[0], default, ddof)
     return batch.answer(default, out, threads)
 
 
 cdef object read_ddof(ddof, row):
     cdef int64_t whole
-    takes_one = "ddof" in row.takes
-    if takes_one and read_integer(ddof, &whole) and whole >= 0:
+    if "ddof" in row.takes and read_integer(ddof, &whole) and whole >= 0:
         return whole
-    if takes_one and isinstance(ddof, float) and 0 <= <double>ddof < INFINITY:
+    if "ddof" in row.takes and isinstance(ddof, float) and 0 <= <double>ddof < INFINITY:
         return int(ddof) if ddof.is_integer() else float(ddof)
     return check_ddof(ddof, row)
 
@@ -87,17 +74,11 @@ cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof):
         return for_empty(items, start, default)
     if not items.is_compiled and items.operation.finish is not None:
         return for_range(items.operation, total, start, stop, default, ddof)
-    if not items.may_find_nothing or not found_nothing(total):
+    if not items.may_find_nothing or not (total < 0 if type(total) is int else any_negative(total)):
         return total
     if type(total) is int and default is not ...:
         return default
     return for_range(items.operation, total, start, stop, default, ddof)
-
-
-cdef bint found_nothing(positions) except -1:
-    if type(positions) is int:
-        return positions < 0
-    return any_negative(positions)
 
 
 cdef bint any_negative(cnp.ndarray positions) noexcept:
@@ -160,27 +141,18 @@ cdef object copy_into(cnp.ndarray out, cnp.ndarray results):
     return out
 
 
-@cython.final
 @cython.no_gc_clear
-cdef class Batch:
-    """Many ranges, for the length of one call."""
+cdef class Ranges:
+    """Many ranges, broadcast against one another and against some shape. They are not checked."""
 
-    cdef Items items
-    cdef object given_starts, given_stops  # integers, in their own shapes, for the errors
-    cdef cnp.ndarray starts, stops  # int64, contiguous, and broadcast to `shape`
-    cdef tuple shape
-    cdef int64_t count
-    cdef object ddof
-    cdef atomic[bool] cancelled
-
-    def __cinit__(self, Items items not None, start, stop, ddof):
-        self.items, self.ddof = items, ddof
+    def __cinit__(self, start, stop, tuple shape):
         starts, stops = fast_positions(start), fast_positions(stop)
         self.given_starts = as_integers(start, "start") if starts is None else starts
         self.given_stops = as_integers(stop, "stop") if stops is None else stops
         self.shape = shape_of(self.given_starts)
-        if not has_shape(self.given_stops, self.shape):
-            self.shape = broadcast(self.given_starts, self.given_stops).shape
+        if not has_shape(self.given_stops, self.shape) or shape and shape != self.shape:
+            others = [empty_array(shape, "V0")] if shape else []  # which takes no memory
+            self.shape = broadcast(self.given_starts, self.given_stops, *others).shape
         self.starts = self.broadcast(starts, self.given_starts)
         self.stops = self.broadcast(stops, self.given_stops)
         self.count = cnp.PyArray_SIZE(self.starts)
@@ -190,9 +162,21 @@ cdef class Batch:
             return flat_positions(given, self.shape)
         return broadcast_to(plain, self.shape)
 
-    cdef int check(self) except -1:
-        check_ranges(self.given_starts, self.given_stops, self.items.store.size)
-        return 0
+    cdef int refuse(self, int64_t size) except -1:
+        """Raise the error for a range that was found to be bad."""
+        check_ranges(self.given_starts, self.given_stops, size)
+        raise IndexError("the positions changed while they were being read")
+
+
+@cython.final
+@cython.internal
+@cython.no_gc_clear
+cdef class Batch(Ranges):
+    """The queries of one call."""
+
+    cdef Items items
+    cdef object ddof
+    cdef atomic[bool] cancelled
 
     cdef object answer(self, default, out, int64_t threads):
         cdef Items items = self.items
@@ -257,8 +241,7 @@ cdef class Batch:
             counts = in_parallel(job, self.cancel, self.count, count_workers(threads))
             empty = BAD_RANGE if BAD_RANGE in counts else sum(counts)
         if empty == BAD_RANGE:
-            self.check()
-            raise IndexError("the positions changed while they were being read")
+            self.refuse(self.items.store.size)
         return empty
 
     cdef int64_t run_share(self, cnp.ndarray totals, int64_t first, int64_t end) except -1:

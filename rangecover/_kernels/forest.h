@@ -148,16 +148,17 @@ struct Forest {
         copy_strided(tree.leaves + position * bytes, column_bytes, item, bytes, columns, bytes);
     }
 
-    // Set the items from `first` on, which may go past the size but not the capacity.
-    void write_range(int64_t first, const char* items, int64_t count) {
-        const int64_t bytes = tree.leaf_bytes, size = std::max(tree.size, first + count);
+    // Set the items from `first` on, which may go past the size but not the capacity. So many
+    // items after them have `moved`.
+    void write_range(int64_t first, const char* items, int64_t count, int64_t moved = 0) {
+        const int64_t bytes = tree.leaf_bytes, size = std::max(tree.size, first + count + moved);
         for (int64_t index = 1; index < columns; index++) prefetch_path(index, first);
         for (int64_t index = 0; index < columns; index++) {
             Tree one = column(index);
             one.size = size;
             copy_strided(items + index * bytes, columns * bytes, one.leaves + first * bytes, bytes,
                          count, bytes);
-            one.kernels->refresh_range(one, first, first + count - 1);
+            one.kernels->refresh_range(one, first, first + count + moved - 1);
         }
         tree.size = size;  // only now: other threads read it without the lock
     }
@@ -172,16 +173,11 @@ struct Forest {
 
     // Put an item before another. There must be room for one more.
     void insert(int64_t position, const char* item) {
-        const int64_t bytes = tree.leaf_bytes, last = tree.size;
         for (int64_t index = 0; index < columns; index++) {
-            Tree one = column(index);
-            one.size = last + 1;
-            char* const leaf = one.leaves + position * bytes;
-            std::memmove(leaf + bytes, leaf, (last - position) * bytes);
-            std::memcpy(leaf, item + index * bytes, bytes);
-            one.kernels->refresh_range(one, position, last);
+            char* const leaf = column(index).leaves + position * tree.leaf_bytes;
+            std::memmove(leaf + tree.leaf_bytes, leaf, (tree.size - position) * tree.leaf_bytes);
         }
-        tree.size = last + 1;
+        write_range(position, item, 1, tree.size - position);
     }
 
     // Set the items at valid positions, in order. Returns 0 or NO_MEMORY.

@@ -106,6 +106,27 @@ INLINE int64_t read_once(const int64_t* position) {
 // Fetch into the second cache, which can wait for more lines at once than the first.
 INLINE void prefetch_far(const void* address) { __builtin_prefetch(address, 0, 2); }
 
+// Call answer(q, start, stop) for each range of a batch, empty ones too, and a few ranges earlier
+// fetch(start, stop) for those that are not. Returns how many are empty, or BAD_RANGE.
+template <class Fetch, class Answer>
+INLINE int64_t each_range(const int64_t* starts, const int64_t* stops, int64_t count, int64_t size,
+                          Fetch fetch, Answer answer) {
+    constexpr int64_t AHEAD = 3;
+    int64_t empty = 0;
+    for (int64_t q = -std::min(AHEAD, count), later = 0; q < count; q++, later++) {
+        if (later < count) {
+            const int64_t start = read_once(starts + later), stop = read_once(stops + later);
+            if (is_range(start, stop, size) && start < stop) fetch(start, stop);
+        }
+        if (q < 0) continue;
+        const int64_t start = read_once(starts + q), stop = read_once(stops + q);
+        if (!is_range(start, stop, size)) return BAD_RANGE;
+        empty += start == stop;
+        answer(q, start, stop);
+    }
+    return empty;
+}
+
 // Call `copy` with a number of bytes that the compiler knows, if it is a common one.
 template <class Copy>
 INLINE void with_size(int64_t bytes, Copy copy) {

@@ -7,7 +7,6 @@ keys' type. It becomes the code of the greatest possible key that is not above i
 
 import datetime
 import math
-import re
 import reprlib
 import sys
 from dataclasses import dataclass
@@ -18,13 +17,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input.column import EXACT, Column, magnitude
+from .._input.fast_path import split_iso
 from .._input.kinds import Array, DType
 from .._input.lists import unpacked
 from .._input.missing import is_missing
 from .._input.sources import read
 from .._input.times import (
     ATTOSECONDS,
-    as_zone,
     attoseconds,
     cannot_hold,
     has_zone,
@@ -35,37 +34,18 @@ from .._input.times import (
 from .durations import duration_of
 
 LOWEST, HIGHEST = -(2**63), 2**63 - 1
-# NumPy alone would take "now", and would read "20240102" as a year.
-ISO_TIME = re.compile(
-    r"""
-    (?P<date> \d{4} | [+-]?\d{4,6}-\d\d (-\d\d)? )
-    (
-        (?P<clock> (?<=-\d\d-\d\d) [T ]\d\d (:\d\d){0,2} )
-        ( (?<=:\d\d:\d\d) [.,] (?P<fraction> \d{1,99}) )?
-        ( [ ]? (?P<zone> Z | [+-]([01]\d|2[0-3]) (:?[0-5]\d)? ) )?
-    )?
-    """,
-    re.ASCII | re.VERBOSE,
-)
 KINDS = {"i": "numbers", "u": "numbers", "f": "numbers", "M": "times", "m": "durations"}
 
 
 def parse_exactly(text: str) -> tuple[int | Fraction, datetime.tzinfo | None]:
     """Return the attoseconds from the start of 1970 to the time in ISO text, and its zone."""
-    parts = ISO_TIME.fullmatch(text)
-    try:
-        whole = parts and np.datetime64(parts["date"] + (parts["clock"] or ""), "s")
-    except ValueError:
-        parts = None
-    if parts is None:
+    if len(text) > 130 or (parts := split_iso(text)) is None:
         raise ValueError(
             f"{reprlib.repr(text)} is not a time in ISO form, such as '2024-05-31T09:30'"
         )
-    zone = as_zone(parts["zone"])
-    time = attoseconds(whole) - (attoseconds(zone.utcoffset(None)) if zone else 0)
-    if parts["fraction"]:
-        return time + Fraction(f"0.{parts['fraction']}") * ATTOSECONDS["s"], zone
-    return time, zone
+    seconds, digits, offset = parts
+    zone = None if offset is None else datetime.timezone(datetime.timedelta(seconds=offset))
+    return (seconds + (Fraction(f"0.{digits}") if digits else 0)) * ATTOSECONDS["s"], zone
 
 
 def parse_time(text: str) -> tuple[Any, datetime.tzinfo | None]:

@@ -44,7 +44,7 @@ def read_keys(keys: Any) -> tuple[KeyType | None, Array]:
     if type(keys) in (list, tuple) and (found := usual_times(keys)):
         return KeyType(found[0].dtype, found[1]), found[0]
     column = read(as_sequence(keys, "keys"), instants=True)
-    array, zone = column.array, column.zone and as_zone(column.zone)
+    array, zone = column.array, as_zone(column.zone)
     if array.ndim != 1:
         raise ValueError(f"keys must have one dimension, not shape {array.shape}")
     if len(array) == 0 and (array.dtype.kind == "O" or not is_array_like(keys)):
@@ -78,8 +78,7 @@ def type_for_bounds(bounds: Any) -> KeyType:
     """Return a type that some bounds can be compared with, for keys that have none yet."""
     column = read(bounds, instants=True)
     if column.array.dtype.kind in "mM":
-        zone = column.zone and as_zone(column.zone)
-        return KeyType(np.dtype(f"{column.array.dtype.kind}8[us]"), zone)
+        return KeyType(np.dtype(f"{column.array.dtype.kind}8[us]"), as_zone(column.zone))
     first = next(iter(column.array.flat), 0)
     if isinstance(first, str) and not stands_for_no_time(first):
         return KeyType(np.dtype("M8[us]"), parse_exactly(first)[1])
@@ -121,7 +120,7 @@ def keys_from_objects(column: Column) -> tuple[Array, datetime.tzinfo | None]:
     if numbers.dtype.kind != "O":
         return numbers, None
     if any(missing):
-        raise missing_key_error(missing)
+        check_present(np.where(missing, np.nan, 0))
     if kinds == {int} and 0 <= min(items) <= max(items) < 2**64:
         return np.array(items, np.uint64), None
     names = ", ".join(sorted(kind.__name__ for kind in kinds))
@@ -147,11 +146,7 @@ def is_in_nanoseconds(time: Any) -> bool:
 
 def check_present(keys: Array) -> None:
     if keys.dtype.kind in "fmM" and (missing := keys != keys).any():
-        raise missing_key_error(missing)
-
-
-def missing_key_error(missing: Any) -> ValueError:
-    return ValueError(f"{missing_error('a key', missing)}: leave out the items that have no key")
+        raise ValueError(f"{missing_error('a key', missing)}: leave out the items that have no key")
 
 
 def check_sorted(keys: Array) -> None:

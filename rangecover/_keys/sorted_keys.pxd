@@ -30,3 +30,10 @@ cdef class Keys:
     cdef int64_t place_near_first(self, Bound bound) noexcept
     cdef cnp.ndarray places(self, bounds, bint after)
     cdef object show_one(self, int64_t position)
+    cdef Keys for_bounds(self, bounds)
+    cdef tuple locate(self, start, stop, bint closed_left, bint closed_right)
+    cdef object find(self, key)
+    cdef tuple read_new(self, keys)
+
+
+cdef bint is_one(bound) except -1

@@ -3,6 +3,8 @@ from typing import Any, final
 from .._input.kinds import Array
 from .key_types import Bounds, KeyType
 
+__pyx_capi__: dict[str, object]
+
 @final
 class Keys:
     type: KeyType | None

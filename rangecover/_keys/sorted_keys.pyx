@@ -5,12 +5,16 @@ key_types.py says what codes and sides are. The caller holds the lock.
 
 import numpy as np
 
-from .key_types import Bounds, missing_error
+from .._input.lists import may_be_a_row
 from .._input.sources import read
-from .._input.values import to_objects
+from .._input.times import cannot_hold
+from .._input.values import loaded, to_objects
+from .key_types import Bounds, missing_error
+from .reading import first_type, type_for_bounds
 
 cimport cython
 cimport numpy as cnp
+from cpython cimport datetime as dt
 from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, INT64_MIN, int8_t, int64_t
 
@@ -19,6 +23,7 @@ from .._stores.store cimport release_gil, take_gil
 from .._threads.watch cimport Watch
 
 cnp.import_array()
+dt.import_datetime()
 
 
 cdef extern from "_keys/ranks.h" namespace "rangecover" nogil:
@@ -31,6 +36,16 @@ cdef object NUMPY_BOOL = np.bool_
 
 cdef inline int64_t flip_negative(int64_t bits) noexcept:
     return bits ^ ((bits >> 63) & INT64_MAX)
+
+
+cdef bint is_one(bound) except -1:
+    """Say whether this is one bound, and not an array of them."""
+    kind = type(bound)
+    if bound is None or kind is int or kind is float or kind is str:
+        return True
+    if isinstance(bound, (dt.date, dt.timedelta, cnp.generic)):
+        return True
+    return not may_be_a_row(kind) or hasattr(kind, "as_py")
 
 
 @cython.final
@@ -175,3 +190,71 @@ cdef class Keys:
         if self.first:
             ranks += self.first
         return ranks
+
+    # ---- Any bounds, and any keys
+
+    cdef Keys for_bounds(self, bounds):
+        """Return the keys, or if they have no type yet, none of the type of some bounds."""
+        if not self.is_undecided():
+            return self
+        return Keys(type_for_bounds([bounds] if is_one(bounds) else bounds), self.view())
+
+    cdef tuple locate(self, start, stop, bint closed_left, bint closed_right):
+        """Return the positions at which ranges start and stop."""
+        cdef Keys keys = self
+        cdef Bound low, high
+        cdef int64_t first = keys.first, end = keys.end
+        if keys.is_undecided():
+            start, stop = loaded(start), loaded(stop)
+            keys = self.for_bounds(0 if start is stop is None else stop if start is None else start)
+        if is_one(start) and is_one(stop):
+            if start is not None:
+                low = keys.bound(start, "start")
+                first = keys.place(low, not closed_left)
+            if stop is not None:
+                high = keys.bound(stop, "stop")
+                end = keys.place(high, closed_right)
+            if start is None or stop is None or low.code < high.code or (
+                low.code == high.code and low.side == 0 <= high.side
+            ):
+                return min(first, end), end
+        lows = None if start is None else keys.bounds(start, "start")
+        highs = None if stop is None else keys.bounds(stop, "stop")
+        starts = first if lows is None else keys.places(lows, not closed_left)
+        stops = end if highs is None else keys.places(highs, closed_right)
+        if lows is None or highs is None:
+            return starts, stops
+        keys.type.check_order(lows, highs)
+        # Where both ends are one key, and neither is closed, they pass each other.
+        return starts if closed_left or closed_right else np.minimum(starts, stops), stops
+
+    cdef object find(self, key):
+        """Return the position of the last item with each key, or raise `KeyError`."""
+        cdef Bound bound
+        cdef int64_t position
+        if isinstance(key, slice):
+            raise TypeError("a RangeSeries takes no slices: query(start, stop) reduces a range")
+        key = loaded(key) if self.is_undecided() else key
+        cdef Keys keys = self.for_bounds(key)
+        if is_one(key):
+            bound = keys.bound(key, "the key")
+            position = keys.place(bound, True) - 1
+            if bound.side or position < keys.first or keys.codes[position] != bound.code:
+                raise KeyError(key)
+            return position
+        bounds = keys.bounds(key, "a key")
+        stops = keys.places(bounds, True)
+        absent = np.asarray(stops == keys.places(bounds, False))
+        if absent.any():
+            raise KeyError(bounds.given[absent][0])
+        return stops - 1
+
+    cdef tuple read_new(self, keys):
+        """Return the type that the series has with some new keys, and their codes."""
+        cdef Keys reader = self
+        if reader.is_undecided():
+            reader = Keys(first_type(keys, reader.type is not None), reader.view())
+        new = reader.bounds(keys, "a key")
+        if new.sides is not None and new.sides.any():
+            raise cannot_hold(f"the keys' {reader.dtype}", str(new.given[new.sides != 0][0]))
+        return reader.type, np.array(new.codes, np.int64)

@@ -21,11 +21,11 @@ from libc.stdint cimport int64_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
 from .._input.fast_path cimport NumberType, convert, number_type, read_into, to_python, type_of
+from .._items.base cimport Base
+from .._items.items cimport Items
 from .._stores.kernels cimport Forest, Search, Tree, is_range
 from .._stores.native cimport NativeStore
 from .._stores.store cimport Store
-from .._items.base cimport Base
-from .._items.items cimport Items
 
 cnp.import_array()
 
@@ -79,8 +79,8 @@ cdef class Handle:
     cdef Items items
     # The store when the handle was made. It stays alive if the array outgrows it, so that it can
     # be read without entering the lock.
-    cdef NativeStore native
-    cdef Store fixed  # the store if it never changes, and so needs no lock; else None
+    cdef Store store
+    cdef const Forest* forest  # its own, if it can be read optimistically
     cdef cnp.dtype item_dtype, result_dtype
     cdef NumberType stored, item_type, total_type, result_type
     cdef bint has_identity, is_sum, is_min, takes_ddof
@@ -88,9 +88,9 @@ cdef class Handle:
 
     def __cinit__(self, Base array not None):
         self.item_dtype, self.result_dtype = types_of(array)
-        self.array, self.items, self.native = array, array.items, array.items.native
-        operation, store = self.items.operation, self.items.store
-        self.fixed = store if store.is_read_only else None
+        self.array, self.items, self.store = array, array.items, array.items.store
+        operation, store = self.items.operation, self.store
+        self.forest = &(<NativeStore>store).forest if self.items.reads_optimistically else NULL
         self.stored, self.item_type = type_of(store.dtype), type_of(self.item_dtype)
         self.total_type, self.result_type = type_of(store.total_dtype), type_of(self.result_dtype)
         self.is_sum, self.is_min = operation.row.extreme == 0, operation.row.extreme < 0
@@ -99,13 +99,12 @@ cdef class Handle:
             operation.identity, self.result_dtype, (), self.identity.bytes
         )
 
-    cdef inline bint reads_optimistically(self) noexcept nogil:
-        """Say whether `native` is still the array's store, and can be read outside the lock."""
-        cdef bint is_current = <PyObject*>self.items.native == <PyObject*>self.native
-        return is_current and self.items.reads_optimistically
+    cdef inline bint is_current(self) noexcept nogil:
+        """Say whether `store` is still the array's."""
+        return <PyObject*>self.items.store == <PyObject*>self.store
 
     cdef inline bint enter(self, bint write) noexcept nogil:
-        """Enter the lock of an array that is not borrowed, unless that takes long."""
+        """Enter the lock, unless that takes long."""
         return self.items.lock.shared.try_enter(write) or self.items.lock.shared.spin(write)
 
     cdef inline void leave(self, bint write) noexcept nogil:
@@ -173,49 +172,49 @@ cdef int in_python(
 # ---- The functions
 
 
-cdef int length(
-    Handle handle, int64_t i, int64_t j, const char* given, char* result
+cdef inline bint read_from(
+    Store store, const Forest* forest, Call call, int64_t i, int64_t j, double ddof, char* out
 ) noexcept nogil:
-    if handle.fixed is not None:
-        memcpy(result, &handle.fixed.size, 8)
-    elif <PyObject*>handle.items.native == <PyObject*>handle.native:
-        memcpy(result, &handle.native.size, 8)
-    elif handle.enter(False):
-        memcpy(result, &handle.items.native.size, 8)
-        handle.leave(False)
-    else:
-        return in_python(handle, LENGTH, i, j, given, result)
-    return IS_DONE
-
-
-cdef inline bint read_item(const Forest* forest, int64_t index, char* item) noexcept nogil:
-    cdef int64_t size = forest.tree.size
-    if not -size <= index < size:
+    """Read the length, an item or a total. Given the store's forest, this saves a call or two."""
+    cdef int64_t size = store.size
+    if call == LENGTH:
+        memcpy(out, &size, 8)
+    elif call == GET and -size <= i < size:
+        store.read(i + size if i < 0 else i, out)
+    elif call == GET or not is_range(i, j, size):
         return False
-    forest.read(index + size if index < 0 else index, item)
+    elif forest and not forest.converts:
+        return forest.tree.kernels.query(forest.tree, i, j, ddof, out) == 0
+    else:
+        return store.reduce(&i, &j, 1, ddof, out) == 0
     return True
 
 
-cdef int get(
-    Handle handle, int64_t index, int64_t j, const char* given, char* result
+cdef inline bint read(
+    Handle handle, Call call, int64_t i, int64_t j, double ddof, char* out
 ) noexcept nogil:
-    cdef Number item
-    cdef bint is_read = False
-    cdef int64_t size
+    """As `read_from`, without entering the lock if that is safe."""
     cdef uint64_t version_before = handle.items.lock.shared.version()
-    if handle.fixed is not None:
-        size = handle.fixed.size
-        is_read = -size <= index < size
-        if is_read:
-            handle.fixed.read(index + size if index < 0 else index, item.bytes)
-    elif handle.reads_optimistically():
-        is_read = read_item(&handle.native.forest, index, item.bytes)
+    cdef bint is_read = False
+    if (handle.forest or handle.store.is_read_only or call == LENGTH) and handle.is_current():
+        is_read = read_from(handle.store, handle.forest, call, i, j, ddof, out)
         is_read = is_read and handle.items.lock.shared.is_still(version_before)
-    if not is_read and handle.fixed is None and handle.enter(False):
-        is_read = read_item(&handle.items.native.forest, index, item.bytes)
+    if not is_read and handle.enter(False):
+        is_read = read_from(handle.items.store, NULL, call, i, j, ddof, out)
         handle.leave(False)
-    if not is_read:
-        return in_python(handle, GET, index, j, given, result)
+    return is_read
+
+
+cdef int length(Handle handle, int64_t i, int64_t j, const char* _, char* result) noexcept nogil:
+    if read(handle, LENGTH, 0, 0, 0, result):
+        return IS_DONE
+    return in_python(handle, LENGTH, i, j, NULL, result)
+
+
+cdef int get(Handle handle, int64_t index, int64_t j, const char* _, char* result) noexcept nogil:
+    cdef Number item
+    if not read(handle, GET, index, 0, 0, item.bytes):
+        return in_python(handle, GET, index, j, NULL, result)
     copy_as(handle.stored, item.bytes, handle.item_type, result)
     return IS_DONE
 
@@ -228,9 +227,9 @@ cdef int put(
     cdef bint is_held = copy_as(type_of_kind(kind), value, handle.stored, item.bytes)
     cdef int64_t size, position
     # To enter the lock waits for all earlier reads, so the cache misses must start before it.
-    if handle.reads_optimistically() and 0 <= index < handle.native.size:
-        handle.native.forest.prefetch_path(0, index)
-    if is_held and handle.fixed is None and handle.enter(True):
+    if handle.forest and handle.is_current() and 0 <= index < handle.store.size:
+        handle.forest.prefetch_path(0, index)
+    if is_held and not handle.store.is_read_only and handle.enter(True):
         size = handle.items.native.size
         position = index + size if index < 0 else index
         if 0 <= position < size:
@@ -239,43 +238,24 @@ cdef int put(
     return IS_DONE if is_written else in_python(handle, PUT, index, kind, value, result)
 
 
-cdef inline bint read_total(
-    const Forest* forest, int64_t start, int64_t stop, double ddof, char* total
-) noexcept nogil:
-    if not is_range(start, stop, forest.tree.size):
-        return False
-    if forest.converts:
-        return forest.query(start, stop, ddof, total) == 0
-    return forest.tree.kernels.query(forest.tree, start, stop, ddof, total) == 0
-
-
 cdef inline int reduce(
     Handle handle, Call call, int64_t start, int64_t stop, const char* given, char* result
 ) noexcept nogil:
     cdef Number total
     cdef double ddof = (<const double*>given)[0]
-    cdef bint is_read = False, has_default = call == QUERY_OR_DEFAULT
-    cdef uint64_t version_before = handle.items.lock.shared.version()
+    cdef bint has_default = call == QUERY_OR_DEFAULT
     if ddof != 0 and not (handle.takes_ddof and 0 < ddof < INFINITY):
         return in_python(handle, call, start, stop, given, result)
     if start == stop and (has_default or handle.has_identity):
         if length(handle, 0, 0, NULL, total.bytes) == IS_DONE and 0 <= start <= total.integer:
             memcpy(result, handle.identity.bytes, handle.result_type.bytes)
             return HAS_NO_RESULT if has_default else IS_DONE
-    elif start < stop and handle.fixed is not None:
-        is_read = handle.fixed.reduce(&start, &stop, 1, ddof, total.bytes) == 0
-    elif start < stop:
-        if handle.reads_optimistically():
-            is_read = read_total(&handle.native.forest, start, stop, ddof, total.bytes)
-            is_read = is_read and handle.items.lock.shared.is_still(version_before)
-        if not is_read and handle.enter(False):
-            is_read = read_total(&handle.items.native.forest, start, stop, ddof, total.bytes)
-            handle.leave(False)
-    if is_read and not (handle.items.may_find_nothing and total.integer < 0):
-        copy_as(handle.total_type, total.bytes, handle.result_type, result)
-        return IS_DONE
-    if is_read and has_default:
-        return HAS_NO_RESULT
+    elif start < stop and read(handle, QUERY, start, stop, ddof, total.bytes):
+        if not (handle.items.may_find_nothing and total.integer < 0):
+            copy_as(handle.total_type, total.bytes, handle.result_type, result)
+            return IS_DONE
+        if has_default:
+            return HAS_NO_RESULT
     return in_python(handle, call, start, stop, given, result)
 
 
@@ -311,8 +291,8 @@ cdef int search(
     cdef Search job = Search(<char*>&target, &start, 0, 1, <int64_t*>result)
     cdef const Tree* tree
     cdef bint is_found = False
-    cdef bint is_read = handle.fixed is None and read_target(handle, kind, given, target.bytes)
-    if is_read and handle.enter(False):
+    cdef bint is_read = read_target(handle, kind, given, target.bytes)
+    if is_read and not handle.store.is_read_only and handle.enter(False):
         tree = &handle.items.native.forest.tree
         if tree.kernels.search and 0 <= start <= tree.size:
             if not handle.is_sum or handle.items.has_weights():

@@ -2,6 +2,15 @@
 // structs.inc says what each struct gives. Integers are unsigned here, so that they
 // wrap.
 
+using ComplexLeaves = Fields<Doubles, 2>;
+
+INLINE Bits is_present(Doubles leaves) { return mask_of(leaves == leaves); }
+INLINE Bits is_present(Bits times) { return ~equal(times, splat<Bits>(INT64_MIN)); }
+INLINE Bits is_present(ComplexLeaves leaves) {
+    const auto [real, imaginary] = leaves.at;
+    return mask_of(real == real) & mask_of(imaginary == imaginary);
+}
+
 // Under skipna, put another number in the place of each NaN.
 template <class V>
 INLINE V skipping(const Settings& settings, V leaves, double stand_in) {
@@ -16,10 +25,6 @@ struct Sum : OnWideTree<Sum<T>, T> {
     static constexpr T identity = -T(0);  // -0.0 + x is x for every float; 0.0 + -0.0 is not
     static INLINE Vector<T> lift(const Settings& settings, Vector<T> leaves, Bits) {
         return skipping(settings, leaves, 0);
-    }
-    template <class V>
-    static INLINE V combine(V a, V b) {
-        return a + b;
     }
 };
 
@@ -74,18 +79,6 @@ struct TimeSum : OnWideTree<TimeSum, int64_t> {
     }
 };
 
-struct SkippingTimeSum : OnWideTree<SkippingTimeSum, uint64_t> {
-    static constexpr Searching SEARCH = ACCUMULATES;
-    static constexpr uint64_t identity = 0;
-    static INLINE Words lift(const Settings&, Words leaves, Bits) {
-        return leaves & ~Words(equal(Bits(leaves), splat<Bits>(INT64_MIN)));
-    }
-    template <class V>
-    static INLINE V combine(V a, V b) {
-        return a + b;
-    }
-};
-
 struct Mean : Sum<double> {
     static constexpr Searching SEARCH = NOT_SEARCHABLE;
     static INLINE double finish(const Settings&, double sum, int64_t length, double) {
@@ -98,12 +91,8 @@ struct Mean : Sum<double> {
 struct SkippingMean : OnWideTree<SkippingMean, double, 2> {
     static constexpr Cell identity = {-0.0, 0};
     static INLINE Cells<Doubles> lift(const Settings&, Doubles leaves, Bits) {
-        const Bits present = mask_of(leaves == leaves);
+        const Bits present = is_present(leaves);
         return {Doubles(Bits(leaves) & present), Doubles(Bits(splat<Doubles>(1.0)) & present)};
-    }
-    template <class C>
-    static INLINE C combine(C a, C b) {
-        return a + b;
     }
     static INLINE double finish(const Settings&, Cell total, int64_t, double) {
         const auto [sum, count] = total.at;
@@ -139,15 +128,6 @@ struct TimeMean : OnWideTree<TimeMean, uint64_t, 2> {
     }
 };
 
-using ComplexLeaves = Fields<Doubles, 2>;
-
-INLINE Bits is_present(Doubles leaves) { return mask_of(leaves == leaves); }
-INLINE Bits is_present(Bits times) { return ~equal(times, splat<Bits>(INT64_MIN)); }
-INLINE Bits is_present(ComplexLeaves leaves) {
-    const auto [real, imaginary] = leaves.at;
-    return mask_of(real == real) & mask_of(imaginary == imaginary);
-}
-
 struct ComplexSum : OnWideTree<ComplexSum, double, 2> {
     static constexpr int PARTS = 2;
     static constexpr Cell identity = {-0.0, -0.0};
@@ -155,10 +135,6 @@ struct ComplexSum : OnWideTree<ComplexSum, double, 2> {
         if (!settings.skipna) return leaves;
         const Bits present = is_present(leaves);
         return {Doubles(Bits(leaves.at[0]) & present), Doubles(Bits(leaves.at[1]) & present)};
-    }
-    template <class C>
-    static INLINE C combine(C a, C b) {
-        return a + b;
     }
 };
 
@@ -175,10 +151,6 @@ struct SkippingComplexMean : OnWideTree<SkippingComplexMean, double, 3> {
     static INLINE Cells<Doubles> lift(const Settings& settings, ComplexLeaves leaves, Bits at) {
         const auto [real, imaginary] = ComplexSum::lift(settings, leaves, at).at;
         return {real, imaginary, Doubles(Bits(splat<Doubles>(1.0)) & is_present(leaves))};
-    }
-    template <class C>
-    static INLINE C combine(C a, C b) {
-        return {a.at[0] + b.at[0], a.at[1] + b.at[1], a.at[2] + b.at[2]};
     }
     static INLINE Fields<double, 2> finish(const Settings&, Cell total, int64_t, double) {
         const auto [real, imaginary, count] = total.at;

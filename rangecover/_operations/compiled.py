@@ -7,8 +7,7 @@ from typing import Any
 from .._input.casts import cast
 from .._input.kinds import FLOAT64, INT64, Array, DType, is_array_like
 from .._input.sources import read
-from .native import on_numbers
-from .operation import Operation
+from .operation import Operation, on_numbers
 from .table import COMPILED_ON_NUMBERS, FUNCTION
 
 SIGNATURES = "T f(T, T) or void f(const T *left, const T *right, T *out), with T float64 or int64"

@@ -8,8 +8,7 @@ import numpy as np
 
 from .._input.column import Column, missing_in
 from .._input.kinds import FLOAT64, INT64, Array
-from .native import on_numbers
-from .operation import Operation
+from .operation import Operation, on_numbers
 from .row import Row
 
 BOOL, HALF = np.dtype(bool), np.dtype(np.float16)

@@ -13,8 +13,7 @@ import numpy as np
 
 from .._input.column import EXACT, Column
 from .._input.kinds import FLOAT64, OBJECT, Array, DType
-from .native import on_numbers
-from .operation import Nullable, Operation
+from .operation import Nullable, Operation, on_numbers
 from .row import NUMBER, Row
 
 # If only short ranges will be reduced, as windows are: a function that gives their greatest length.

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._input.kinds import Array, DType
-from .row import Kernel, Row
+from .row import Kernel, Row, kind_of
 
 
 class Nullable(NamedTuple):
@@ -45,3 +48,37 @@ def per_item(lengths: Any, results: Any) -> Any:
     if isinstance(lengths, int):
         return lengths
     return lengths.reshape(-1, *[1] * (results.ndim - 1))
+
+
+def on_numbers(
+    row: Row, dtype: DType, item_shape: tuple[int, ...], skipna: bool, modulus: int | None
+) -> Operation:
+    """Find the kernel that fits some numbers, and the types that follow."""
+    # Dtypes that are equal can differ in their unit or metadata, so only plain ones are remembered.
+    find = describe if dtype.isbuiltin == 1 else describe.__wrapped__
+    return find(row, dtype.char if dtype.isbuiltin == 1 else dtype, item_shape, skipna, modulus)
+
+
+@lru_cache(maxsize=64)
+def describe(
+    row: Row, given: DType | str, item_shape: tuple[int, ...], skipna: bool, modulus: int | None
+) -> Operation:
+    dtype = np.dtype(given)
+    facts = {"skipna": skipna, "modulus": modulus is not None, "2 x 2": item_shape == (2, 2)}
+    fitting = (k for k in row.kernels if kind_of(dtype) in k.kinds and all(map(facts.get, k.needs)))
+    if (kernel := next(fitting, None)) is None:
+        raise TypeError(f"{row.name} is not defined for dtype {dtype}")
+    result_dtype, identity = (kernel.result or row.result)(dtype), row.identity_for(item_shape)
+    if identity is not ...:
+        identity = np.asarray(identity % modulus if modulus else identity).astype(result_dtype)
+    return Operation(
+        op=row.name,
+        row=row,
+        kernel=kernel,
+        result_dtype=result_dtype,
+        result_shape=row.shape_of_results(item_shape),
+        columns=row.columns_in(item_shape),
+        identity=identity,
+        skipna=skipna,
+        modulus=modulus,
+    )

@@ -17,9 +17,8 @@ from .compiled import as_pointer, compiled
 from .in_python import calling, on_objects
 from .lifted import on_big_integers, on_categories, on_presence, on_truths
 from .names import check_op, row_of
-from .native import on_numbers
 from .nullable import Longest, floats_are_exact, on_floats_for_integers
-from .operation import Operation
+from .operation import Operation, on_numbers
 from .row import PAIR, Row
 from .table import FUNCTION, NAMED, names_where
 

@@ -14,7 +14,7 @@ enum Reading { VALUES, PRESENCE };
 //   Field, FIELDS       what a cell holds
 //   identity            the cell of an empty range
 //   lift(settings, leaves, positions)       cells, from a vector of leaves
-//   combine(a, b)                           for single cells, and for vectors of them
+//   combine(a, b)                           for cells or vectors of them; by default, a + b
 //   finish(settings, cell, length, ddof)    the result of a range
 //   changes(total, cell)                    if IDEMPOTENT: whether they combine to something new
 //
@@ -42,6 +42,10 @@ struct OnWideTree {
 
     static void prepare(Settings&) {}
     static INLINE Vector<T> lift(const Settings&, Vector<T> leaves, Bits) { return leaves; }
+    template <class C>
+    static INLINE C combine(C a, C b) {
+        return a + b;
+    }
     static INLINE Cell finish(const Settings&, Cell total, int64_t, double) { return total; }
     // A running total and one more leaf, the `place`th; and two running totals. Windows and scans
     // use these, so that an operation can have a cheaper way than `combine`.

@@ -26,7 +26,7 @@ ROWS = [
     Row("sum", [Kernel("ModularSum", "biu", MODULUS, int64),
                 Kernel("Sum<uint64_t>", "biu"), Kernel("Sum<double>", "f"),
                 Kernel("ComplexSum", "c"),
-                Kernel("SkippingTimeSum", "m", SKIPNA), Kernel("TimeSum", "m"),
+                Kernel("Sum<uint64_t>", "m", SKIPNA), Kernel("TimeSum", "m"),
                 Kernel("LongSum<Extended>", "g"), Kernel("LongSum<ExtendedComplex>", "G")],
         on_objects=objects.folding(objects.add), identity=0, growth="sum",
         works={"grids", "lazy", "multiply", "search", "sample"},

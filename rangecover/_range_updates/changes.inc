@@ -4,7 +4,7 @@
 // have the factor KEEP. To assign is to have the factor WIPE, which drops x whatever it is.
 
 template <class V>
-struct Change {
+struct ChangeOf {
     V factor, amount;
 };
 
@@ -55,14 +55,14 @@ struct WrappingSums : Changing<uint64_t, MOST> {
     static INLINE V product(V factor, V b) {
         return MOST == ADD ? b : MOST == ASSIGN ? -factor & b : factor * b;
     }
-    static INLINE V changed(Change<V> change, V items) {
+    static INLINE V changed(ChangeOf<V> change, V items) {
         return product(change.factor, items) + change.amount;
     }
-    static INLINE V changed_total(Change<V> change, V total, PowerOfTwo length) {
+    static INLINE V changed_total(ChangeOf<V> change, V total, PowerOfTwo length) {
         return changed({change.factor, change.amount << length.bits}, total);
     }
     // Any other length comes with one change in every lane.
-    static INLINE V changed_total(Change<V> change, V total, int64_t length) {
+    static INLINE V changed_total(ChangeOf<V> change, V total, int64_t length) {
         return changed({change.factor, splat<V>(change.amount[0] * length)}, total);
     }
 };
@@ -77,12 +77,12 @@ struct FloatSums : Changing<double, MOST> {
     static INLINE V identity() { return splat<V>(-0.0); }
     static INLINE V combine(V a, V b) { return a + b; }
     static INLINE V product(V a, V b) { return a * b; }
-    static INLINE V changed(Change<V> change, V items) {
+    static INLINE V changed(ChangeOf<V> change, V items) {
         if constexpr (MOST == ADD) return items + change.amount;
         const V kept = MOST == MULTIPLY ? change.factor * items : items;
         return choose(mask_of(change.factor == change.factor), kept + change.amount, change.amount);
     }
-    static INLINE V changed_total(Change<V> change, V total, int64_t length) {
+    static INLINE V changed_total(ChangeOf<V> change, V total, int64_t length) {
         return changed({change.factor, change.amount * double(length)}, total);
     }
 
@@ -120,10 +120,10 @@ struct ResidueSums : Changing<int64_t, MULTIPLY> {
     static INLINE V identity() { return V{}; }
     INLINE V combine(V a, V b) const { return raised(a - modulus + b); }
     INLINE V product(V a, V b) const { return self().multiply_add(a, b, V{}); }
-    INLINE V changed(Change<V> change, V items) const {
+    INLINE V changed(ChangeOf<V> change, V items) const {
         return self().multiply_add(change.factor, items, change.amount);
     }
-    INLINE V changed_total(Change<V> change, V total, int64_t length) const {
+    INLINE V changed_total(ChangeOf<V> change, V total, int64_t length) const {
         const V count = splat<V>(admitted(length));
         return self().sum_of_products(change.factor, total, change.amount, count);
     }
@@ -194,10 +194,10 @@ struct IntegerExtremes : Changing<int64_t, MOST, 2> {
     }
     static INLINE V product(V a, V b) { return a & b; }
     // The amounts that wait may wrap, as long as the items do not.
-    static INLINE V changed(Change<V> change, V items) {
+    static INLINE V changed(ChangeOf<V> change, V items) {
         return V(Words(MOST == ADD ? items : items & change.factor) + Words(change.amount));
     }
-    static INLINE Total changed_total(Change<V> change, Total total, int64_t) {
+    static INLINE Total changed_total(ChangeOf<V> change, Total total, int64_t) {
         return {changed(change, total.at[0]), changed(change, total.at[1])};
     }
 
@@ -221,11 +221,11 @@ struct FloatExtremes : Changing<double, MOST> {
     static INLINE V lowest(V a, V b) { return V(Bits(a < b ? a : b) | Bits(b < a ? b : a)); }
     static INLINE V combine(V a, V b) { return GREATEST ? -lowest(-a, -b) : lowest(a, b); }
     static INLINE V product(V a, V b) { return V(Bits(a) & Bits(b)); }
-    static INLINE V changed(Change<V> change, V items) {
+    static INLINE V changed(ChangeOf<V> change, V items) {
         if constexpr (MOST == ADD) return items + change.amount;
         return choose(Bits(change.factor), items + change.amount, change.amount);
     }
-    static INLINE V changed_total(Change<V> change, V total, int64_t) {
+    static INLINE V changed_total(ChangeOf<V> change, V total, int64_t) {
         return changed(change, total);
     }
     // A minimum does not show whether some item is inf, which adding -inf would make NaN.

@@ -7,7 +7,6 @@
 #include "lazy_tree.h"
 
 BEGIN_PATH
-namespace rangecover::PATH {
 
 #include "_kernels/wide_tree/basics.inc"
 #include "changes.inc"
@@ -17,7 +16,7 @@ class LazyTree {
     using T = typename Op::Number;
     using V = Vector<T>;
     using Total = typename Op::Total;
-    using Change = PATH::Change<V>;
+    using Change = ChangeOf<V>;
     // A line of nodes is a cache line for each field of the total, then the factor and the amount.
     static constexpr int FACTOR = 8 * Op::FIELDS, AMOUNT = FACTOR + 8, FIELDS = Op::FIELDS + 2;
     static constexpr bool HAS_FACTORS = Op::MOST > ADD;  // else all are KEEP, and none is touched
@@ -86,17 +85,6 @@ class LazyTree {
         INLINE V operator()(int, V inside, V) const { return inside; }
     };
 
-    template <int K>
-    INLINE Total fold(Total total) const {
-        Total other;
-        UNROLL for (int f = 0; f < Op::FIELDS; f++) field(other, f) =
-            swapped<K>(field(total, f), EachLane());
-        total = op.combine(total, other);
-        if constexpr (K > 1) total = fold<K / 2>(total);
-        return total;
-    }
-
-    // In the order of Line::total, so that every CPU path rounds alike.
     template <class Lanes>
     INLINE Total total_of(Total (&parts)[VECTORS], Lanes lanes) const {
         const Total identity = op.identity();
@@ -104,10 +92,8 @@ class LazyTree {
             UNROLL for (int f = 0; f < Op::FIELDS; f++) field(parts[p], f) =
                 lanes(p, field(parts[p], f), field(identity, f));
         }
-        UNROLL for (int half = VECTORS / 2; half > 0; half /= 2) {
-            UNROLL for (int p = 0; p < half; p++) parts[p] = op.combine(parts[p], parts[p + half]);
-        }
-        return fold<LANES / 2>(parts[0]);
+        return fold_lanes<Op::FIELDS>(parts,
+                                      [&](Total a, Total b) ALWAYS { return op.combine(a, b); });
     }
 
     template <class Lanes>
@@ -444,6 +430,4 @@ const LazyKernels* find_kernels(Reduction reduction, const Settings& settings, C
     return find(reduction, settings.type.kind == 'f');
 }
 
-}  // namespace rangecover::PATH
 END_PATH
-PROVIDE(find_kernels);

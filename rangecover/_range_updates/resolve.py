@@ -11,9 +11,8 @@ from .._input.sources import read
 from .._input.values import as_objects, as_sequence, for_arithmetic, read_leniently
 from .._operations.in_python import calling, on_objects
 from .._operations.names import check_op, name_of, row_of
-from .._operations.native import on_numbers
 from .._operations.nullable import floats_are_exact
-from .._operations.operation import Operation
+from .._operations.operation import Operation, on_numbers
 from .._operations.resolve import check_modulus, column_for
 from .._operations.row import Row, kind_of
 from .._operations.table import NAMED, names_where
@@ -25,7 +24,10 @@ def resolve_lazy(
     """Return the operation, and the values as an array, which may be the user's own."""
     op, skips = check_op(op)
     if skips or (isinstance(op, str) and "lazy" not in NAMED[op].works):
-        raise unknown_error("nan" * skips + op)
+        raise ValueError(
+            f"a LazyRangeArray has {names_where(lambda row: 'lazy' in row.works)}, not "
+            f"{'nan' * skips + op!r}: for any other, pass f(left, right) with apply and compose"
+        )
     values, dtype = as_sequence(values), None if dtype is None else np.dtype(dtype)
     refuse_an_order(op, values)
     if apply is not None or compose is not None:
@@ -49,14 +51,6 @@ def resolve_lazy(
     if array.ndim != 1:
         raise ValueError(f"values must have one dimension, not the shape {array.shape}")
     return on_numbers(row, dtype, (), False, modulus), array
-
-
-def unknown_error(name: str) -> ValueError:
-    names = names_where(lambda row: "lazy" in row.works)
-    return ValueError(
-        f"a LazyRangeArray has {names}, not {name!r}: for any other operation, pass "
-        "f(left, right) with apply and compose"
-    )
 
 
 def with_own_dtype(row: Row, values: Any, modulus: Any) -> tuple[Array, DType]:

@@ -2,7 +2,6 @@
 
 import os
 from datetime import date, timedelta
-from functools import partial
 from numbers import Number
 
 import numpy as np
@@ -21,21 +20,13 @@ from libc.stdint cimport INT64_MIN, int64_t, uint64_t
 from libcpp.vector cimport vector
 
 from .._input.fast_path cimport (
-    broadcast_to,
-    data_of,
-    has_shape,
-    int64s,
-    is_marker,
-    fast_positions,
-    fast_values,
-    read_integer,
-    read_into,
-    shape_of,
+    broadcast_to, data_of, int64s, is_marker, fast_values, read_integer,
+    read_into, shape_of
 )
+from .._items.items cimport Items
+from .._items.queries cimport Ranges, query, query_one
 from .._stores.kernels cimport Search
 from .._trees.digits cimport count_bits
-from .._items.items cimport Items
-from .._items.queries cimport query, query_one
 
 cnp.import_array()
 
@@ -52,7 +43,7 @@ cdef extern from "numpy/random/distributions.h":
 
 cdef cnp.dtype FLOAT64 = np.dtype(np.float64), INT64 = np.dtype(np.int64)
 cdef cnp.dtype UINT64 = np.dtype(np.uint64)
-cdef object broadcast = np.broadcast, empty_array = np.empty
+cdef object empty_array = np.empty
 cdef int64_t FROM_THE_START = 0
 
 
@@ -83,35 +74,25 @@ cdef bint may_have_rounded(target, cnp.dtype dtype, const char* numbers, int64_t
 
 cdef object search_fast(Items items, cnp.dtype dtype, target, start):
     """Return what the kernel finds for ordinary arguments, or None if it cannot find it all."""
-    cdef int64_t first, found, word, i, stride = 0
-    cdef const int64_t* starts = &first
-    cdef cnp.ndarray targets, many_starts = None
-    if read_integer(start, &first):
-        if not 0 <= first <= items.store.size:
-            return None
-        if read_into(target, dtype, (), <char*>&word):
-            if may_have_rounded(target, dtype, <char*>&word, 1):
-                return None
-            undecided = items.native.search(Search(<char*>&word, starts, 0, 1, &found))
-            return None if undecided else found
-    else:
-        many_starts = fast_positions(start)
-        if many_starts is None or many_starts.ndim == 0:
-            return None
-    targets = fast_values(target, dtype)
-    if targets is None:
+    cdef int64_t first, found, word, i, size = items.store.size
+    cdef bint has_one_start = read_integer(start, &first)
+    if has_one_start and not 0 <= first <= size:
         return None
-    if may_have_rounded(target, dtype, data_of(targets), cnp.PyArray_SIZE(targets)):
+    if has_one_start and read_into(target, dtype, (), <char*>&word):
+        if may_have_rounded(target, dtype, <char*>&word, 1):
+            return None
+        return None if items.native.search(Search(<char*>&word, &first, 0, 1, &found)) else found
+    cdef cnp.ndarray targets = fast_values(target, dtype)
+    if targets is None or may_have_rounded(target, dtype, data_of(targets), targets.size):
         return None
-    if many_starts is not None:
-        for i in range(cnp.PyArray_SIZE(many_starts)):
-            if not 0 <= int64s(many_starts)[i] <= items.store.size:
-                return None
-        if not has_shape(many_starts, shape_of(targets)):
-            shape = broadcast(targets, many_starts).shape
-            targets, many_starts = broadcast_to(targets, shape), broadcast_to(many_starts, shape)
-        starts, stride = int64s(many_starts), 1
-    return search_many(items, targets, starts, stride)
+    if has_one_start:
+        return search_many(items, targets, &first, 0)
+    cdef Ranges ranges = Ranges(start, size, shape_of(targets))
+    for i in range(ranges.count):
+        if not 0 <= int64s(ranges.starts)[i] <= size:
+            ranges.refuse(size)
+    targets = broadcast_to(targets, ranges.shape)
+    return search_many(items, targets, int64s(ranges.starts), 1) if ranges.shape else None
 
 
 cdef cnp.ndarray search_many(
@@ -124,11 +105,8 @@ cdef cnp.ndarray search_many(
     return None if items.native.search(job) else found
 
 
-def batch_query(Items items, start, stop):
-    return query(items, start, stop, ..., None, 1, 0)
-
-
 @cython.final
+@cython.internal
 cdef class Bisection:
     """A search by queries, for any store. Hold the lock."""
 
@@ -318,10 +296,6 @@ cdef int64_t keep_new(
     return count
 
 
-def search_from(Items items, targets, starts):
-    return search(items, targets, starts)
-
-
 cdef cnp.ndarray draw_distinct(Items items, total, size, generator):
     """Draw without replacement. Hold the lock.
 
@@ -341,8 +315,9 @@ cdef cnp.ndarray draw_distinct(Items items, total, size, generator):
             drawn = draw(items, total, wanted - count, generator)
         else:
             drawn = draws.draw_between(
-                taken.reshape(-1)[:count], wanted, items.store.size, partial(batch_query, items),
-                partial(search_from, items), generator,
+                taken.reshape(-1)[:count], wanted, items.store.size,
+                lambda starts, stops: query(items, starts, stops, ..., None, 1, 0),
+                lambda targets, starts: search(items, targets, starts), generator,
             )
         if cnp.PyArray_SIZE(drawn) > wanted - count:
             raise ValueError("rng gave more numbers than it was asked for")

@@ -10,10 +10,10 @@ from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.stdint cimport int64_t, uintptr_t
 from libc.string cimport memset
 
-from .._input.fast_path cimport data_of, int64s, to_python, type_of
+from .._input.fast_path cimport data_of, int64s, type_of
 from .._threads.watch cimport Watch
 from .kernels cimport MOST_BITS, Forest, Search, Settings, has_path, read_once, tree_kernels
-from .store cimport Store, new_array, release_gil, take_gil
+from .store cimport Store, release_gil, take_gil
 
 cnp.import_array()
 
@@ -157,12 +157,8 @@ cdef class NativeStore(Store):
             return self.forest.query(start, stop, ddof, out)
         return self.forest.query_batch(starts, stops, count, ddof, out)
 
-    cdef object item(self, int64_t position):
-        if not self.item_shape:
-            return to_python(self.dtype, <char*>cnp.PyArray_GETPTR1(self.leaves, position))
-        row = new_array(self.item_shape, self.dtype)
-        self.forest.read(position, data_of(row))
-        return row
+    cdef void read(self, int64_t position, char* item) noexcept nogil:
+        self.forest.read(position, item)
 
     cdef int64_t search(self, Search search) except -1:
         """Run the search kernel on the only column, and return how many results are undecided."""
@@ -178,20 +174,16 @@ cdef class NativeStore(Store):
         watch.check()
         return undecided
 
-    cdef object write_range(self, int64_t first, cnp.ndarray values):
-        cdef int64_t count = values.shape[0]
+    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
+        cdef int64_t failure = 0, count = values.shape[0]
+        cdef const int64_t* at = <int64_t*>NULL if positions is None else int64s(positions)
         cdef const char* items = data_of(values)
         released = release_gil(cnp.PyArray_SIZE(values))
-        self.forest.write_range(first, items, count)
+        if at:
+            failure = self.forest.write_batch(at, items, count)
+        else:
+            self.forest.write_range(first, items, count)
         take_gil(released)
         self.size = self.forest.tree.size
-
-    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray values):
-        cdef int64_t count = values.shape[0]
-        cdef const int64_t* at = int64s(positions)
-        cdef const char* items = data_of(values)
-        released = release_gil(cnp.PyArray_SIZE(values))
-        cdef int64_t failure = self.forest.write_batch(at, items, count)
-        take_gil(released)
         if failure:
             raise MemoryError

@@ -1,3 +1,4 @@
+from cpython.ref cimport PyObject
 from libcpp.vector cimport vector
 
 from .kernels cimport Tree
@@ -15,3 +16,7 @@ cdef class SlotStore(Store):
     cdef int put(self, char* cell, value) except -1
     cdef list begin_update(self)
     cdef int undo_update(self) except -1
+
+
+cdef inline object held(const char* cell):
+    return <object>(<PyObject**>cell)[0]

@@ -11,32 +11,28 @@ import numpy as np
 cimport cython
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
-from cpython.ref cimport PyObject
+from cpython.ref cimport Py_DECREF, Py_INCREF, PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t
 
-from .._input.fast_path cimport int64s
+from .._input.fast_path cimport int64s, to_python
 from .._threads.watch cimport Watch
 from .kernels cimport (
-    BAD_RANGE,
-    MOST_PIECES,
-    Kernels,
-    Semigroup,
-    BinaryShape,
-    Plan,
-    Tree,
-    is_range,
-    list_cover,
-    plan_binary_tree,
-    prefetch_far,
-    read_once,
-    refresh_batch,
-    refresh_range,
+    BAD_RANGE, MOST_PIECES, Kernels, Semigroup, BinaryShape, Plan, Tree, is_range, list_cover,
+    plan_binary_tree, prefetch_far, read_once, refresh_batch, refresh_range
 )
-from .slots cimport Fold, held, swap
 from .store cimport Store
 
 cnp.import_array()
+
+
+cdef inline object swap(char* cell, value):
+    """Put an object into a cell, and return the one that was there."""
+    before = held(cell)
+    Py_INCREF(value)
+    (<PyObject**>cell)[0] = <PyObject*>value
+    Py_DECREF(before)
+    return before
 
 
 cdef cnp.ndarray view_of_slots(list slots, tuple shape):
@@ -53,6 +49,8 @@ cdef int fold_objects(
     return store.put(out, store.fold(cells, count))
 
 
+# The kernels pass a failure on to their caller, with the exception still set.
+ctypedef int (*Fold)(const Tree&, const char* const*, int, char*, char*) noexcept
 cdef Semigroup SEMIGROUP
 cdef Kernels KERNELS
 SEMIGROUP.fold, KERNELS.semigroup = <Fold><void*>fold_objects, &SEMIGROUP
@@ -137,7 +135,7 @@ cdef class ObjectStore(SlotStore):
         self.leaves = view_of_slots(self.slots, (capacity,))
         self.tree.cells = self.tree.leaves + self.plan.leaves * sizeof(PyObject*)
         if len(values):
-            self.write_range(0, values)
+            self.write(0, None, values)
         self.replaced = []
 
     cdef object item(self, int64_t position):
@@ -151,23 +149,16 @@ cdef class ObjectStore(SlotStore):
             prefetch_far((<PyObject**>pieces[k])[0])
         return self.fold(pieces, count)
 
-    cdef object write_range(self, int64_t first, cnp.ndarray values):
-        return self.write(first, NULL, values)
-
-    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray values):
-        changed = positions.copy()
-        return self.write(0, int64s(changed), values)
-
-    cdef object write(self, int64_t first, int64_t* positions, cnp.ndarray values):
-        """Set the leaves at some positions, which are overwritten, or else from `first` on."""
+    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
         cdef int64_t i, position, count = len(values)
+        changed = None if positions is None else positions.copy()  # the kernel overwrites them
         cdef list log = self.begin_update()
         try:
             for i in range(count):
-                position = positions[i] if positions else first + i
+                position = first + i if changed is None else int64s(changed)[i]
                 self.put(self.tree.leaves + position * sizeof(PyObject*), values[i])
-            if positions:
-                refresh_batch(self.tree, positions, count)
+            if changed is not None:
+                refresh_batch(self.tree, int64s(changed), count)
             else:
                 self.tree.size = max(self.size, first + count)
                 refresh_range(self.tree, first, first + count - 1)
@@ -205,6 +196,11 @@ cdef class LiftedStore(Store):
         self.r, self.cost = self.inner.r, self.inner.cost
         self.nbytes = self.inner.nbytes + self.leaves.nbytes
 
+    cdef object item(self, int64_t position):
+        if self.item_shape or self.slots is not None:
+            return self.leaves[position].copy() if self.item_shape else self.slots[position]
+        return to_python(self.dtype, <char*>cnp.PyArray_GETPTR1(self.leaves, position))
+
     cdef object query(self, int64_t start, int64_t stop, double ddof):
         return self.inner.query(start, stop, ddof)
 
@@ -214,18 +210,10 @@ cdef class LiftedStore(Store):
     ) except -1:
         return self.inner.query_batch(starts, stops, count, ddof, out, watch)
 
-    cdef object write_range(self, int64_t first, cnp.ndarray values):
-        cdef int64_t stop = first + len(values)
-        replaced = self.inner.write_range(first, self.lift(values, range(first, stop)))
-        return replaced, self.keep(slice(first, stop), values)
-
-    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray values):
-        replaced = self.inner.write_batch(positions, self.lift(values, positions))
-        return replaced, self.keep(positions, values)
-
-    cdef object keep(self, key, cnp.ndarray values):
-        """Set the items, once the inner store has taken them. Returns the replaced objects."""
-        replaced = None if self.slots is None else self.leaves[key].copy()
-        self.leaves[key] = values
-        self.size = self.inner.size
-        return replaced
+    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
+        places = range(first, first + len(values)) if positions is None else positions
+        replaced = self.inner.write(first, positions, self.lift(values, places))
+        key = slice(places.start, places.stop) if positions is None else positions
+        items = None if self.slots is None else self.leaves[key].copy()
+        self.leaves[key], self.size = values, self.inner.size
+        return replaced, items

@@ -32,16 +32,12 @@ cdef class Store:
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,
         Watch& watch,
     ) except -1
-    cdef object write_range(self, int64_t first, cnp.ndarray values)
-    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray values)
+    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values)
 
     cdef void read(self, int64_t position, char* item) noexcept nogil
     cdef int64_t reduce(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
     ) noexcept nogil
-
-
-cdef cnp.ndarray new_array(tuple shape, cnp.dtype dtype)
 
 
 cdef inline PyThreadState* release_gil(int64_t work) noexcept:

@@ -5,28 +5,13 @@ input but the positions in a batch of queries. It has a fixed capacity: to grow 
 """
 
 cimport numpy as cnp
-from cpython.ref cimport Py_INCREF
 from libc.stdint cimport int64_t
-from libc.string cimport memcpy
 
-from .._input.fast_path cimport data_of, shape_of, to_python
+from .._input.fast_path cimport data_of, new_array, shape_of, to_python
 from .._threads.watch cimport Watch
 from .kernels cimport NO_MEMORY
 
 cnp.import_array()
-
-
-cdef extern from *:
-    # This takes over a reference to the dtype.
-    cnp.ndarray empty "PyArray_Empty"(int axes, const cnp.npy_intp*, cnp.dtype, int order)
-
-
-cdef cnp.ndarray new_array(tuple shape, cnp.dtype dtype):
-    cdef cnp.npy_intp lengths[64]  # NumPy's most axes
-    for axis in range(len(shape)):
-        lengths[axis] = shape[axis]
-    Py_INCREF(dtype)
-    return empty(len(shape), lengths, dtype, 0)
 
 
 cdef class Store:
@@ -44,9 +29,7 @@ cdef class Store:
     # ---- A store of numbers gives these two, which need no GIL. The rest is made of them.
 
     cdef void read(self, int64_t position, char* item) noexcept nogil:
-        """Copy an item that is one number."""
-        cdef const char* leaf = <char*>cnp.PyArray_GETPTR1(self.leaves, position)
-        memcpy(item, leaf, cnp.PyArray_ITEMSIZE(self.leaves))
+        """Copy an item, as a contiguous array has it."""
 
     cdef int64_t reduce(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
@@ -62,10 +45,9 @@ cdef class Store:
     cdef object item(self, int64_t position):
         """Return an object as it is, a number as Python's, or a copy of a row."""
         cdef long double number[2]
-        if self.item_shape or self.dtype.kind == c"O":
-            return self.pick(position) if self.item_shape else self.leaves[position]
-        self.read(position, <char*>number)
-        return to_python(self.dtype, <char*>number)
+        row = new_array(self.item_shape, self.dtype) if self.item_shape else None
+        self.read(position, <char*>number if row is None else data_of(row))
+        return to_python(self.dtype, <char*>number) if row is None else row
 
     cdef object pick(self, key):
         """Return what NumPy's indexing picks from the items, and never a view of them."""
@@ -101,14 +83,11 @@ cdef class Store:
             raise MemoryError
         return found if found < 0 else empty
 
-    cdef object write_range(self, int64_t first, cnp.ndarray values):
-        """Set one item or more from `first` on, which may go past the size but not the capacity.
+    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
+        """Set one item or more, at valid int64 positions that no other thread can reach. If those
+        are None, set them from `first` on, which may go past the size but not the capacity.
 
         The values are contiguous, and of the store's dtype. All or nothing. Returns what the
         caller must keep alive until it has left the lock.
         """
-        raise NotImplementedError
-
-    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray values):
-        """As `write_range`, for valid int64 positions that no other thread can reach."""
         raise NotImplementedError

@@ -3,7 +3,6 @@
 #include "kernels.h"
 
 BEGIN_PATH
-namespace rangecover::PATH {
 
 #include "_kernels/wide_tree/basics.inc"
 #include "two_stacks.inc"
@@ -144,23 +143,18 @@ void finish_block(const Tree& tree, const char* __restrict totals,
     }
 }
 
-template <class Op>
-constexpr WindowKernels kernels_for() {
-    using Totals = typename Op::Totals;
-    WindowKernels kernels{lift_block<Totals>, slide_cells<Totals, false>, finish_block<Op>};
-    if constexpr (Op::PARTS == 1) {
-        kernels.lift_in_lanes = lift_in_lanes<Totals>;
-        kernels.slide_in_lanes = slide_cells<Totals, true>;
-        kernels.part_lanes = part_lanes;
-    }
-    return kernels;
-}
-
 const WindowKernels* find_kernels(const char* name) {
-    return find_wide_struct<WindowKernels>(name,
-                                           [](auto op) { return kernels_for<decltype(op)>(); });
+    return find_wide_struct<WindowKernels>(name, [](auto op) -> WindowKernels {
+        using Op = decltype(op);
+        using Totals = typename Op::Totals;
+        WindowKernels kernels{lift_block<Totals>, slide_cells<Totals, false>, finish_block<Op>};
+        if constexpr (Op::PARTS == 1) {
+            kernels.lift_in_lanes = lift_in_lanes<Totals>;
+            kernels.slide_in_lanes = slide_cells<Totals, true>;
+            kernels.part_lanes = part_lanes;
+        }
+        return kernels;
+    });
 }
 
-}  // namespace rangecover::PATH
 END_PATH
-PROVIDE(find_kernels);

@@ -10,9 +10,9 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
 from .._input.fast_path cimport data_of, int64s
-from .._stores.kernels cimport NO_MEMORY, Forest, Kernels, Semigroup, Tree, Values
+from .._stores.kernels cimport NO_MEMORY, Forest, Tree, Values
 from .._stores.native cimport arrange, cost_of
-from .._stores.slots cimport Fold, held, swap
+from .._stores.objects cimport SlotStore
 from .._threads.watch cimport Watch
 
 cnp.import_array()
@@ -44,19 +44,6 @@ cdef extern from "_windows/slider.h" namespace "rangecover" nogil:
     int slide_cells "rangecover::semigroup_windows::slide_cells"(
         const Tree&, Stacks&, const int64_t* starts, const int64_t* stops, int64_t count, char*
     ) except -1
-
-
-cdef int fold_objects(
-    const Tree& tree, const char* const* cells, int count, char* out, char* spare
-) except -1:
-    total = held(cells[0])
-    swap(out, (<object>tree.settings.function)(total, held(cells[1])) if count == 2 else total)
-    return 0
-
-
-cdef Semigroup SEMIGROUP
-cdef Kernels KERNELS
-SEMIGROUP.fold, KERNELS.semigroup = <Fold><void*>fold_objects, &SEMIGROUP
 
 
 cdef uint8_t* row_of(cnp.ndarray table, int64_t index) noexcept:
@@ -149,18 +136,17 @@ cdef class Slider:
                 self.windows, self.size, row_of(missing, k), self.least, row_of(is_short, k)
             )
         # One list holds the cells, the working cells and the totals. The ring never comes round.
-        cdef list slots = cells.tolist()
-        if len(slots) != self.size:
+        cdef SlotStore store = SlotStore()
+        store.slots, store.function = cells.tolist() + [None] * (3 + self.size), function
+        if len(store.slots) != 2 * self.size + 3:
             raise ValueError("the values changed while they were being read")
-        slots += [None] * (3 + self.size)
-        cdef char* ring = <char*>PySequence_Fast_ITEMS(slots)
-        cdef Watch watch = Watch(1024)
+        cdef char* ring = <char*>PySequence_Fast_ITEMS(store.slots)
+        cdef Watch watch
         cdef Stacks stacks = Stacks(ring, -1, ring + self.size * sizeof(PyObject*), 0, 0, &watch)
         cdef Tree tree
-        tree.kernels, tree.cell_bytes = &KERNELS, sizeof(PyObject*)
-        tree.settings.function = <void*>function
+        store.fold_for(&tree)
         slide_cells(
             tree, stacks, self.windows.starts, self.windows.stops, self.size,
             stacks.working + 3 * sizeof(PyObject*),
         )
-        return slots[self.size + 3:], lengths, is_short if any_short else None
+        return store.slots[self.size + 3:], lengths, is_short if any_short else None

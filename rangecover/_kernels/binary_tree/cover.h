@@ -63,7 +63,9 @@ INLINE void prefetch_bucket(const Tree& tree, int64_t position) {
 }
 
 // Start the misses of some pieces at each end of a cover. The outermost lie in the largest levels.
-INLINE void prefetch_cover(const Tree& tree, int64_t start, int64_t stop, int pieces) {
+INLINE void prefetch_cover(const Tree& tree, int64_t start, int64_t stop) {
+    // Every other level gives a piece, and those of under 128 KiB are taken to stay in the cache.
+    const int pieces = (highest_bit(tree.size * tree.cell_bytes >> 17) + 2) / 2;
     const Plan& plan = *tree.plan;
     const int top = highest_bit(start ^ (stop - 1));
     const Step* const route = plan.steps.data() + plan.routes[top];
@@ -93,25 +95,12 @@ INLINE void prefetch_cover(const Tree& tree, int64_t start, int64_t stop, int pi
 template <class Answer>
 INLINE int64_t answer_all(const Tree& tree, const int64_t* starts, const int64_t* stops,
                           int64_t count, char* out, Answer answer) {
-    constexpr int64_t AHEAD = 3;
-    // Every other level gives a piece, and those of under 128 KiB are taken to stay in the cache.
-    const int pieces = (highest_bit(tree.size * tree.cell_bytes >> 17) + 2) / 2;
-    int64_t empty = 0;
-    for (int64_t q = -std::min(AHEAD, count), later = 0; q < count; q++, later++) {
-        if (later < count) {
-            const int64_t start = read_once(starts + later), stop = read_once(stops + later);
-            if (is_range(start, stop, tree.size) && start < stop)
-                prefetch_cover(tree, start, stop, pieces);
-        }
-        if (q < 0) continue;
-        const int64_t start = read_once(starts + q), stop = read_once(stops + q);
-        if (!is_range(start, stop, tree.size)) return BAD_RANGE;
-        if (start < stop)
-            answer(start, stop, out + q * tree.result_bytes);
-        else
-            std::memset(out + q * tree.result_bytes, 0, tree.result_bytes), empty++;
-    }
-    return empty;
+    auto fetch = [&](int64_t start, int64_t stop) ALWAYS { prefetch_cover(tree, start, stop); };
+    return each_range(starts, stops, count, tree.size, fetch,
+                      [&](int64_t q, int64_t start, int64_t stop) ALWAYS {
+                          if (start < stop) return answer(start, stop, out + q * tree.result_bytes);
+                          std::memset(out + q * tree.result_bytes, 0, tree.result_bytes);
+                      });
 }
 
 // At each end a piece for each bit and one more leaf, and the middle.

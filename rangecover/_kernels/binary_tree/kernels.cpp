@@ -12,22 +12,15 @@ constexpr int BUCKET_BITS = 2;
 
 // The real type that holds the numbers of a T.
 template <class T>
-struct RealOf {
-    using type = T;
-};
-template <class T>
-struct RealOf<std::complex<T>> {
-    using type = T;
-};
-template <>
-struct RealOf<Modular> {
-    using type = uint64_t;
-};
+using RealOf = std::conditional_t<
+    std::is_same_v<T, Modular>, uint64_t,
+    std::conditional_t<std::is_same_v<T, Complex>, double,
+                       std::conditional_t<std::is_same_v<T, ExtendedComplex>, Extended, T>>>;
 
 // Some of the leaves' numbers, as Values.
 template <class Value>
 INLINE void read_numbers(const Tree& tree, int64_t first_leaf, int64_t count, Value* to) {
-    using Real = typename RealOf<Value>::type;
+    using Real = RealOf<Value>;
     const NumberType type = tree.settings.type;
     const char* const from = tree.leaves + first_leaf * tree.leaf_bytes;
     if constexpr (std::is_integral_v<Value> || std::is_same_v<Value, Modular>) {
@@ -44,7 +37,7 @@ INLINE void read_numbers(const Tree& tree, int64_t first_leaf, int64_t count, Va
 
 template <class Value>
 bool stores(NumberType type) {
-    using Real = typename RealOf<Value>::type;
+    using Real = RealOf<Value>;
     return type.bytes == sizeof(Value) && std::is_integral_v<Real> == (type.part().kind != 'f');
 }
 

@@ -114,6 +114,23 @@ INLINE unsigned true_lanes(Bits mask) {
 #endif
 }
 
+// The total of a line's cells, in every lane. The vectors are overwritten. Lanes 4 apart are
+// combined first, then those 2 apart, and then the last two.
+template <int FIELDS, int K = 4, class Cells, class Combine>
+INLINE Cells fold_lanes(Cells (&parts)[VECTORS], Combine combine) {
+    if constexpr (K >= LANES) {
+        UNROLL for (int p = 0; p < K / LANES; p++) parts[p] =
+            combine(parts[p], parts[p + K / LANES]);
+    } else {
+        Cells others;
+        UNROLL for (int f = 0; f < FIELDS; f++) field(others, f) =
+            swapped<K>(field(parts[0], f), EachLane());
+        parts[0] = combine(parts[0], others);
+    }
+    if constexpr (K > 1) fold_lanes<FIELDS, K / 2>(parts, combine);
+    return parts[0];
+}
+
 template <class Op>
 struct Line {
     using T = typename Op::Field;
@@ -188,14 +205,10 @@ struct Line {
         return with(other.only(run));
     }
 
-    // Lanes 4 apart are combined first, then those 2 apart, and then the last two.
     INLINE Cell total() const {
         Line line = *this;
-        UNROLL for (int half = VECTORS / 2; half > 0; half /= 2) {
-            UNROLL for (int p = 0; p < half; p++) line.part[p] =
-                Op::combine(line.part[p], line.part[p + half]);
-        }
-        const Cells folded = fold<LANES / 2>(line.part[0]);
+        const Cells folded = fold_lanes<FIELDS>(
+            line.part, [&](Cells a, Cells b) ALWAYS { return Op::combine(a, b); });
         Cell cell;
         UNROLL for (int f = 0; f < FIELDS; f++) field(cell, f) = field(folded, f)[0];
         return cell;
@@ -230,17 +243,6 @@ struct Line {
     }
 
   private:
-    template <int K>
-    static INLINE Cells fold(Cells cells) {
-        Cells others;
-        UNROLL for (int f = 0; f < FIELDS; f++) field(others, f) =
-            swapped<K>(field(cells, f), EachLane());
-        if constexpr (K == 1)
-            return Op::combine(cells, others);
-        else
-            return fold<K / 2>(Op::combine(cells, others));
-    }
-
     // Lane i takes lane i + K, or the identity if there is none.
     template <int K>
     INLINE Line shifted() const {

@@ -2,7 +2,7 @@
 //
 // Shared headers come before BEGIN_PATH, which switches the compiler's target. All that lies
 // between it and END_PATH is in the path's own namespace. So the linker can never hand SIMD
-// instructions to a CPU that lacks them.
+// instructions to a CPU that lacks them. END_PATH enters the source's `find_kernels` in `on_path`.
 #pragma once
 #include "cpu.h"
 
@@ -10,41 +10,33 @@
 #include <immintrin.h>
 #endif
 
-#if CPU_PATH == 2
-#define PATH avx512
-#elif CPU_PATH == 1
-#define PATH avx2
-#else
-#define PATH portable
-#endif
-
-// How many numbers of 64 bits a vector holds.
-#if CPU_PATH == 2 && defined(__x86_64__)
-#define PATH_LANES 8
-#define PATH_TARGET AVX512_TARGET
-#elif CPU_PATH == 1 && defined(__x86_64__)
-#define PATH_LANES 4
-#define PATH_TARGET AVX2_TARGET
-#else
-#define PATH_LANES 2
-#endif
-
 #define PRAGMA(text) _Pragma(#text)
-#if !defined(PATH_TARGET)
-#define SWITCH_TO(features)
-#define END_PATH
-#elif defined(__clang__)
+#if defined(__clang__)
 #define SWITCH_TO(features) \
     PRAGMA(clang attribute push(__attribute__((target(features))), apply_to = function))
-#define END_PATH PRAGMA(clang attribute pop)
+#define SWITCH_BACK PRAGMA(clang attribute pop)
 #else
 #define SWITCH_TO(features) PRAGMA(GCC push_options) PRAGMA(GCC target(features))
-#define END_PATH PRAGMA(GCC pop_options)
+#define SWITCH_BACK PRAGMA(GCC pop_options)
 #endif
-#define BEGIN_PATH SWITCH_TO(PATH_TARGET)
 
-// After END_PATH: enter one of the path's functions in `on_path`, when the module is loaded.
-#define PROVIDE(function)                                                     \
-    [[maybe_unused]] static const auto provided_##function =                  \
-        rangecover::on_path<decltype(rangecover::PATH::function)>[CPU_PATH] = \
-            rangecover::PATH::function
+// clang-format off
+// PATH_LANES is how many numbers of 64 bits a vector holds.
+#if CPU_PATH == 2 && defined(__x86_64__)
+#define PATH_LANES 8
+#define BEGIN_PATH SWITCH_TO(AVX512_TARGET) namespace rangecover::avx512 {
+#define END_PATH } SWITCH_BACK PROVIDE(avx512)
+#elif CPU_PATH == 1 && defined(__x86_64__)
+#define PATH_LANES 4
+#define BEGIN_PATH SWITCH_TO(AVX2_TARGET) namespace rangecover::avx2 {
+#define END_PATH } SWITCH_BACK PROVIDE(avx2)
+#else
+#define PATH_LANES 2
+#define BEGIN_PATH namespace rangecover::portable {
+#define END_PATH } PROVIDE(portable)
+#endif
+
+#define PROVIDE(path)                                \
+    [[maybe_unused]] static const auto is_provided = \
+        rangecover::on_path<decltype(rangecover::path::find_kernels)>[CPU_PATH] = \
+            rangecover::path::find_kernels;

@@ -1,11 +1,5 @@
 // Reads lines of leaves of any dtype as the wide numbers that an operation in the wide tree lifts.
 
-// Eight numbers, in as many vectors as they need.
-template <class T>
-struct EightOf {
-    typedef T type __attribute__((vector_size(8 * sizeof(T))));
-};
-
 // A vector of doubles, from float32 or int32. GCC does not find these instructions by itself.
 template <class Stored>
 INLINE Doubles four_bytes_to_doubles(const Stored* from) {
@@ -26,17 +20,17 @@ INLINE Doubles four_bytes_to_doubles(const Stored* from) {
 // Convert eight numbers. Compilers take a vector apart unless each step only doubles the width.
 template <class Wide, class Stored>
 INLINE void widen_eight(const void* from, Wide* to) {
-    typename EightOf<Stored>::type numbers;
+    Vector<Stored, 8 * sizeof(Stored)> numbers;
     __builtin_memcpy(&numbers, from, sizeof numbers);
     if constexpr (sizeof(Stored) == 4 && std::is_same_v<Wide, double>) {
         UNROLL for (int p = 0; p < VECTORS; p++) write(
             to + LANES * p, four_bytes_to_doubles(static_cast<const Stored*>(from) + LANES * p));
     } else if constexpr (sizeof(Stored) < 4) {
         using Next = std::conditional_t<sizeof(Stored) == 1, int16_t, int32_t>;
-        const auto wider = __builtin_convertvector(numbers, typename EightOf<Next>::type);
+        const auto wider = __builtin_convertvector(numbers, Vector<Next, 8 * sizeof(Next)>);
         widen_eight<Wide, Next>(&wider, to);
     } else {
-        const auto wide = __builtin_convertvector(numbers, typename EightOf<Wide>::type);
+        const auto wide = __builtin_convertvector(numbers, Vector<Wide, 8 * sizeof(Wide)>);
         UNROLL for (int p = 0; p < VECTORS; p++) write(
             to + LANES * p, read<Vector<Wide>>(reinterpret_cast<const Wide*>(&wide) + LANES * p));
     }
@@ -131,6 +125,15 @@ void read_nullable(const char* leaves, const int64_t* positions, int64_t count, 
     }
 }
 
+// Durations, with 0 for each NaT.
+inline void read_durations(const char* leaves, const int64_t* positions, int64_t count,
+                           void* lines) {
+    for (int64_t k = 0; k < 8 * count; k += LANES) {
+        const auto some = read<Bits>(leaves + 8 * ((positions[k / 8] & ~7) + k % 8));
+        write(static_cast<int64_t*>(lines) + k, some & is_present(some));
+    }
+}
+
 // 1 for each leaf that is present, and 0 for each that is missing. int64 stands for the times.
 template <class Stored, int PARTS>
 void read_presence(const char* leaves, const int64_t* positions, int64_t count, void* lines) {
@@ -171,6 +174,7 @@ ReadLines find_reader(const Settings& settings) {
     if (settings.splits_integers) return nullptr;
     if (Op::PICKS && !settings.skipna) return read_all_present;
     if (Op::READS == PRESENCE) return find_presence_reader(settings.type);
+    if (std::is_same_v<Op, Sum<uint64_t>> && settings.type.is_time()) return read_durations;
     if (settings.type.kind == 'b') return read_booleans<Value>;
     if (on_integers && settings.type.kind == 'f') {
         constexpr ReadLines NULLABLE[] = {read_nullable<-1>, read_nullable<0>, read_nullable<1>};

@@ -2,12 +2,12 @@
 //
 // Like the headers of the operations, this is included inside the namespace of a CPU path.
 
-template <class T>
+template <class T, int BYTES>
 struct VectorOf {
-    typedef T type __attribute__((vector_size(PATH_LANES * 8)));
+    typedef T type __attribute__((vector_size(BYTES)));
 };
-template <class T>
-using Vector = typename VectorOf<T>::type;
+template <class T, int BYTES = PATH_LANES * 8>
+using Vector = typename VectorOf<T, BYTES>::type;
 
 constexpr int LANES = PATH_LANES;
 using Bits = Vector<int64_t>;
@@ -156,7 +156,8 @@ INLINE Bits to_integers(Vector<double> wholes) {
     return Bits((as<uint64_t>(high) << 32) + (as<uint64_t>(low) - 0x4338000000000000));
 }
 
-template <class V>
-INLINE Fields<V, 2> operator+(Fields<V, 2> a, Fields<V, 2> b) {
-    return {a.at[0] + b.at[0], a.at[1] + b.at[1]};
+template <class V, int N>
+INLINE Fields<V, N> operator+(Fields<V, N> a, Fields<V, N> b) {
+    UNROLL for (int f = 0; f < N; f++) a.at[f] += b.at[f];
+    return a;
 }

@@ -3,7 +3,6 @@
 #include "_kernels/tree.h"
 
 BEGIN_PATH
-namespace rangecover::PATH {
 
 #include "basics.inc"
 #include "queries.inc"
@@ -21,22 +20,18 @@ Plan arrange(Tree& tree, int64_t capacity, int r) {
     return plan_wide_tree(capacity, r, {Op::CHEAP_SPAN_BITS, Op::FIELDS == Op::PARTS});
 }
 
-template <class Op>
-constexpr Kernels kernels_for() {
-    using Totals = typename Op::Totals;
-    using Update = Updates<Totals>;
-    // A maximum differs from a minimum only in its settings, so the two share their queries.
-    using Query = std::conditional_t<Op::ONLY_PREPARES, Totals, Op>;
-    Kernels kernels{arrange<Op>,   query<Query>,          query_batch<Query>,
-                    Update::build, Update::refresh_range, Update::write_batch};
-    if constexpr (Op::SEARCH != NOT_SEARCHABLE) kernels.search = Finder<Totals>::search;
-    return kernels;
-}
-
 const Kernels* find_kernels(const char* name) {
-    return find_wide_struct<Kernels>(name, [](auto op) { return kernels_for<decltype(op)>(); });
+    return find_wide_struct<Kernels>(name, [](auto op) -> Kernels {
+        using Op = decltype(op);
+        using Totals = typename Op::Totals;
+        using Update = Updates<Totals>;
+        // A maximum differs from a minimum only in its settings, so the two share their queries.
+        using Query = std::conditional_t<Op::ONLY_PREPARES, Totals, Op>;
+        Kernels kernels{arrange<Op>,   query<Query>,          query_batch<Query>,
+                        Update::build, Update::refresh_range, Update::write_batch};
+        if constexpr (Op::SEARCH != NOT_SEARCHABLE) kernels.search = Finder<Totals>::search;
+        return kernels;
+    });
 }
 
-}  // namespace rangecover::PATH
 END_PATH
-PROVIDE(find_kernels);

@@ -1,9 +1,4 @@
-"""LazyObjectStore: Python objects that can be changed a range at a time.
-
-It is the complete binary tree, in which node x of a level is the items from x·2^level on. A node
-keeps their total, and a change that the total has had and the nodes below it have not. The changes
-on the way up from an item are in the order in which they were made.
-"""
+"""The stores of int64 or float64 items, and of objects, that can be changed a range at a time."""
 
 import numpy as np
 
@@ -14,10 +9,12 @@ from cpython.ref cimport PyObject
 from cpython.slice cimport PySlice_GetIndicesEx
 from libc.stdint cimport int64_t
 
-from .._input.fast_path cimport int64s
-from .._stores.kernels cimport BinaryShape, plan_binary_tree
-from .._stores.objects cimport SlotStore
-from .._stores.slots cimport held
+from .._input.fast_path cimport data_of, int64s, type_of
+from .._stores.kernels cimport MOST_BITS, BinaryShape, plan_binary_tree
+from .._stores.native cimport allocate, current_path
+from .._stores.objects cimport SlotStore, held
+from .._stores.store cimport Store, release_gil, take_gil
+from .._threads.watch cimport Watch
 
 cnp.import_array()
 
@@ -25,8 +22,100 @@ cdef object NO_CHANGE = object()  # None may be one of the user's changes
 
 
 @cython.final
+cdef class LazyStore(Store):
+    """See lazy_tree.h. Its leaves lack the changes that wait above them, so it has no view."""
+
+    def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
+        if capacity >> MOST_BITS:
+            raise MemoryError(f"cannot allocate an array of {capacity} items")
+        self.describe(operation, values, capacity)
+        self.tree.settings.type = type_of(self.dtype)
+        self.tree.settings.modulus = operation.modulus or 0
+        extreme = operation.row.extreme
+        cdef Reduction reduction = MIN if extreme < 0 else MAX if extreme > 0 else SUM
+        cdef int kind
+        for kind in range(3):
+            self.kernels_up_to[kind] = find_lazy_kernels(
+                current_path(), reduction, self.tree.settings, <ChangeKind>kind
+            )
+        self.most, self.kernels = ADD, self.kernels_up_to[<int>ADD]
+        self.plan = plan_lazy(capacity)
+        self.nbytes = 8 * self.plan.leaves + self.kernels.node_bytes * self.plan.cells
+        self.block = allocate(self.nbytes, &self.tree.leaves)
+        self.tree.cells = self.tree.leaves + 8 * self.plan.leaves
+        self.tree.plan, self.tree.size, self.size = &self.plan, capacity, capacity
+
+        self.kernels.clear(self.tree)
+        cdef int64_t some, done = 0
+        cdef Watch watch
+        while some := watch.next(capacity - done):
+            some = min((some + 7) & ~7, capacity - done)
+            self.write(done, None, np.require(values[done:done + some], None, ["C", "A"]))
+            done += some
+        watch.check()
+
+    cdef void read(self, int64_t position, char* item) noexcept nogil:
+        self.kernels.read(self.tree, position, 1, item)
+
+    cdef object pick(self, key):
+        """The key is a slice, or valid int64 positions of our own."""
+        cdef Py_ssize_t start = 0, stop, step = 1, count, i
+        cdef const int64_t* positions = NULL
+        if type(key) is slice:
+            PySlice_GetIndicesEx(key, self.size, &start, &stop, &step, &count)
+        else:
+            positions, count = int64s(key), cnp.PyArray_SIZE(key)
+        picked = cnp.ndarray(key.shape if positions else count, self.dtype)
+        cdef char* out = data_of(picked)
+        released = release_gil(count)
+        if positions or step != 1:
+            for i in range(count):
+                position = positions[i] if positions else start + i * step
+                self.kernels.read(self.tree, position, 1, out + 8 * i)
+        elif count:
+            self.kernels.read(self.tree, start, count, out)
+        take_gil(released)
+        return picked
+
+    cdef int64_t reduce(
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+    ) noexcept nogil:
+        return self.kernels.query_batch(self.tree, starts, stops, count, out)
+
+    cdef int64_t update(self, const RangeUpdates& updates) noexcept:
+        """As the kernel's."""
+        if updates.kind > self.most:
+            self.most, self.kernels = updates.kind, self.kernels_up_to[<int>updates.kind]
+        released = release_gil(updates.count)
+        cdef int64_t done = self.kernels.update(self.tree, updates)
+        take_gil(released)
+        return done
+
+    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
+        cdef int64_t count = values.shape[0]
+        if positions is None:
+            released = release_gil(count)
+            self.kernels.write(self.tree, first, count, data_of(values))
+            take_gil(released)
+        else:
+            stops = positions + 1
+            starts, ends = int64s(positions), int64s(stops)
+            self.update(RangeUpdates(ASSIGN, starts, ends, data_of(values), count))
+
+
+@cython.final
 @cython.no_gc_clear
 cdef class LazyObjectStore(SlotStore):
+    """The complete binary tree, in which node x of a level is the items from x·2^level on.
+
+    A node keeps their total, and a change that the total has had and the nodes below it have not.
+    The changes on the way up from an item are in the order in which they were made.
+    """
+
+    cdef Plan plan
+    cdef object apply, compose
+    cdef char* first_slot
+
     def __cinit__(
         self, apply, compose, operation, cnp.ndarray values not None, int64_t capacity, int r
     ):
@@ -38,7 +127,7 @@ cdef class LazyObjectStore(SlotStore):
         for k in range(self.plan.cells):
             self.slots[capacity + 2 * k + 1] = NO_CHANGE
         if capacity:
-            self.write_range(0, values)
+            self.write(0, None, values)
         self.replaced = []
 
     # ---- The slots are the leaves, and then a total and a change for each node.
@@ -146,18 +235,15 @@ cdef class LazyObjectStore(SlotStore):
             total = self.function(total, held(self.total(level - 1, 2 * x + 1)))
         return self.put(self.total(level, x), total)
 
-    cdef list update(
-        self, const int64_t* starts, const int64_t* stops, cnp.ndarray changes, bint are_items
-    ):
-        """Give each valid range its change, or its array of items. As `write_range` otherwise."""
-        cdef int64_t q
-        cdef int root = self.plan.height
+    def update(self, list starts, list stops, cnp.ndarray changes, bint are_items):
+        """Give each valid range its change, or its array of items. As `write` otherwise."""
         cdef list log = self.begin_update()
         try:
-            for q in range(len(changes)):
+            for q in range(len(starts)):
                 if starts[q] < stops[q]:
-                    items = changes[q] if are_items else None
-                    self.visit(root, 0, starts[q], stops[q], NO_CHANGE, changes[q], items)
+                    change, root = changes[q], self.plan.height
+                    items = change if are_items else None
+                    self.visit(root, 0, starts[q], stops[q], NO_CHANGE, change, items)
         except BaseException:
             self.undo_update()
             raise
@@ -165,10 +251,7 @@ cdef class LazyObjectStore(SlotStore):
             self.replaced = []
         return log
 
-    cdef object write_range(self, int64_t first, cnp.ndarray values):
-        cdef int64_t stop = first + len(values)
-        return self.update(&first, &stop, values[None], True)
-
-    cdef object write_batch(self, cnp.ndarray positions, cnp.ndarray values):
-        stops = positions + 1
-        return self.update(int64s(positions), int64s(stops), values[:, None], True)
+    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
+        if positions is None:
+            return self.update([first], [first + len(values)], values[None], True)
+        return self.update(positions.tolist(), (positions + 1).tolist(), values[:, None], True)
