@@ -19,6 +19,7 @@ cdef class Items:
     cdef object kind  # makes a store of the operation, the values, a capacity and r
     cdef bint is_compiled  # whether the store gives the results themselves, with no Python
     cdef bint skipna
+    cdef int extreme  # as in the operation's row
     cdef tuple result_shape
     cdef NumberType number_type  # of the items, if they are numbers or times
     cdef int64_t dropped  # so many items at the front are no longer part of a series

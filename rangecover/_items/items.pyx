@@ -97,7 +97,7 @@ cdef class Items:
         self.skipna, self.weight_bound = operation.skipna, -1
         self.may_find_nothing = self.skipna and operation.row.locates
         self.build(values, len(values))
-        self.result_shape = operation.result_shape
+        self.result_shape, self.extreme = operation.result_shape, operation.row.extreme
         self.number_type = type_of(self.store.dtype)
         if operation.nullable and values.descr.type_num == cnp.NPY_FLOAT64:
             self.guard = IntegerGuard(operation, len(values))

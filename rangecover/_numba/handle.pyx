@@ -83,7 +83,7 @@ cdef class Handle:
     cdef const Forest* forest  # its own, if it can be read optimistically
     cdef cnp.dtype item_dtype, result_dtype
     cdef NumberType stored, item_type, total_type, result_type
-    cdef bint has_identity, is_sum, is_min, takes_ddof
+    cdef bint has_identity, takes_ddof
     cdef Number identity
 
     def __cinit__(self, Base array not None):
@@ -93,7 +93,6 @@ cdef class Handle:
         self.forest = &(<NativeStore>store).forest if self.items.reads_optimistically else NULL
         self.stored, self.item_type = type_of(store.dtype), type_of(self.item_dtype)
         self.total_type, self.result_type = type_of(store.total_dtype), type_of(self.result_dtype)
-        self.is_sum, self.is_min = operation.row.extreme == 0, operation.row.extreme < 0
         self.takes_ddof = "ddof" in operation.row.takes
         self.has_identity = operation.identity is not ... and read_into(
             operation.identity, self.result_dtype, (), self.identity.bytes
@@ -277,7 +276,7 @@ cdef bint read_target(Handle handle, int64_t kind, const char* given, char* targ
         return False
     memcpy(&number, given, 8)
     if kind == c"f" and own != c"f":
-        number.real = ceil(number.real) if handle.is_min else floor(number.real)
+        number.real = ceil(number.real) if handle.items.extreme < 0 else floor(number.real)
     if not copy_as(type_of_kind(kind), number.bytes, type_of_kind(own), target):
         return False
     # A large integer may have been rounded.
@@ -295,7 +294,7 @@ cdef int search(
     if is_read and not handle.store.is_read_only and handle.enter(False):
         tree = &handle.items.native.forest.tree
         if tree.kernels.search and 0 <= start <= tree.size:
-            if not handle.is_sum or handle.items.has_weights():
+            if handle.items.extreme or handle.items.has_weights():
                 is_found = tree.kernels.search(tree[0], job) == 0
         handle.leave(False)
     return IS_DONE if is_found else in_python(handle, SEARCH, start, kind, given, result)

@@ -44,7 +44,7 @@ struct Variance : OnWideTree<Variance, double, 4> {
         return {count + b.at[0], pivot, sum + b.at[2], squares + b.at[3]};
     }
 
-    // A tree keeps each pivot at the mean. An empty side, whose pivot is 0, changes nothing.
+    // A tree keeps each pivot near the mean. An empty side, whose pivot is 0, changes nothing.
     template <class V>
     static INLINE Fields<V, 4> combine(Fields<V, 4> a, Fields<V, 4> b) {
         const V share = b.at[0] / (a.at[0] + b.at[0] + TINY);

@@ -111,13 +111,11 @@ cdef class Bisection:
     """A search by queries, for any store. Hold the lock."""
 
     cdef Items items
-    cdef int extreme
     cdef bint as_numbers  # whether times are compared as attoseconds
     cdef object unit  # the attoseconds in the unit of the store's times, if that is fixed
 
     def __cinit__(self, Items items not None, bint targets_are_times):
-        self.items, self.extreme = items, items.operation.row.extreme
-        dtype = items.store.total_dtype
+        self.items, dtype = items, items.store.total_dtype
         self.as_numbers = targets_are_times or dtype.kind in b"mM"
         if dtype.kind in b"mM" and np.datetime_data(dtype)[0] in ATTOSECONDS:
             self.unit = unit_of(dtype)
@@ -140,7 +138,7 @@ cdef class Bisection:
             if total is None:
                 passes = not self.items.skipna
             else:
-                passes = total < target if self.extreme < 0 else total > target
+                passes = total < target if self.items.extreme < 0 else total > target
             low, high = (low, middle) if passes else (middle + 1, high)
         return low
 
@@ -148,11 +146,11 @@ cdef class Bisection:
         cdef int64_t found, size = self.items.store.size
         PyErr_CheckSignals()
         target = as_number(given) if self.as_numbers else given
-        if not self.extreme and (target != target or target < target * 0):
+        if not self.items.extreme and (target != target or target < target * 0):
             raise ValueError(f"a sum search needs targets from 0 up, not {given}")
         if target != target or start == size:
             return size
-        if not self.extreme:
+        if not self.items.extreme:
             return self.find_weight(target, start, size)
         found = self.first_passing(start, target)
         if found < size and self.total(found, found + 1) is None:
@@ -220,7 +218,7 @@ cdef object search(Items items, target, start):
         check_searchable(items.operation, items.store.dtype, items.store.item_shape, "search")
     items.lock.enter(False)
     try:
-        if not items.operation.row.extreme:
+        if not items.extreme:
             items.check_weights()
         found = None if dtype is None else search_fast(items, dtype, target, start)
         return search_slowly(items, target, start) if found is None else found

@@ -72,11 +72,10 @@ cdef int arrange(Forest* forest, operation, tuple shape, cnp.dtype dtype, int r)
     settings.function = <void*><uintptr_t>operation.address
     # The table keeps this text alive.
     forest.path, forest.struct_name = path, PyUnicode_AsUTF8AndSize(kernel.struct, NULL)
-    if tree_kernels(forest[0]) is NULL:
+    kernels = tree_kernels(forest[0])
+    if kernels is NULL:
         raise RuntimeError(f"{kernel.struct} is in the table, but has not been compiled")
-    forest.arrange(
-        tree_kernels(forest[0]), settings, type_of(operation.result_dtype), columns, capacity, r
-    )
+    forest.arrange(kernels, settings, type_of(operation.result_dtype), columns, capacity, r)
     return 0
 
 

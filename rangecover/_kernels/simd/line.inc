@@ -205,10 +205,13 @@ struct Line {
         return with(other.only(run));
     }
 
+    // With FEW, each lane is the total of a few leaves, and can be joined as running totals are.
+    template <bool FEW = false>
     INLINE Cell total() const {
         Line line = *this;
-        const Cells folded = fold_lanes<FIELDS>(
-            line.part, [&](Cells a, Cells b) ALWAYS { return Op::combine(a, b); });
+        const Cells folded = fold_lanes<FIELDS>(line.part, [&](Cells a, Cells b) ALWAYS {
+            return FEW ? Op::joined(a, b) : Op::combine(a, b);
+        });
         Cell cell;
         UNROLL for (int f = 0; f < FIELDS; f++) field(cell, f) = field(folded, f)[0];
         return cell;

@@ -24,7 +24,8 @@ struct Updates : Levels<Op> {
                 for (int i = 0; i < GROUP; i++) at[i] = 8 * (x + i);
             });
             for (int i = 0; i < some; i++)
-                Base::set_cell(tree, offset, x + i, leaves.lifted(tree, i, 8 * (x + i)).total());
+                Base::set_cell(tree, offset, x + i,
+                               leaves.lifted(tree, i, 8 * (x + i)).template total<true>());
         }
     }
 
@@ -125,7 +126,8 @@ struct Updates : Levels<Op> {
         // The zeros beyond the end could be the winner, and then each append would move it.
         if (Op::IDEMPOTENT && Op::FIELDS > 1)
             leaves = leaves.only(lanes_up_to<true>(std::min(position | 7, tree.size - 1)));
-        Cell total = leaves.total();
+        Cell total = !Op::SYMMETRIC && tree.leaves_are_cells ? leaves.total()
+                                                             : leaves.template total<true>();
         for (int64_t level = 1, x = position >> 3;; level++, x >>= 3) {
             const int64_t offset = plan.levels[level];
             // Stop at a total that stays as it was. On level 1 the branch is hard to predict, which
@@ -192,7 +194,8 @@ struct Updates : Levels<Op> {
             for (int i = 0; i < some; i++) {
                 if (done + i + AHEAD < count) fetch(leaves[done + i + AHEAD]);
                 const int64_t leaf = leaves[done + i];
-                changes.set(tree, offset, leaf >> 3, lines.lifted(tree, i, leaf).total(), leaf);
+                changes.set(tree, offset, leaf >> 3,
+                            lines.lifted(tree, i, leaf).template total<true>(), leaf);
             }
         }
         return changes.count;
