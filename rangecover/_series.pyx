@@ -94,8 +94,10 @@ cdef class RangeSeries(Base):
             self.index, self.lock = index, lock
         return items
 
-    cdef int enter(self, bint write) except -1:
-        self.built()
+    @cython.final
+    cdef inline int enter(self, bint write) except -1:
+        if self.items is None:
+            self.built()
         return self.lock.enter(write)
 
     cdef object copy(self):
@@ -209,6 +211,7 @@ cdef class RangeSeries(Base):
                 raise TypeError("append takes one key: extend takes many")
             RangeSeries.extend(self, [key], [value])
 
+    @cython.final
     cdef bint try_append(self, key, value) except -1:
         """Add an item under an ordinary key, or return False."""
         cdef int64_t code, place

@@ -1,3 +1,6 @@
+import zlib
+from collections import defaultdict
+
 import numpy as np
 import pytest
 
@@ -15,3 +18,20 @@ def cpu_path(request):
 @pytest.fixture
 def rng():
     return np.random.default_rng(2020)
+
+
+QUICK_CASES = 20
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep a fixed sample of each test's cases for `make test`, and mark the others as long."""
+    sweeps = defaultdict(list)
+    for item in items:
+        if not item.get_closest_marker("long"):
+            sweeps[item.nodeid.partition("[")[0]].append(item)
+    for cases in sweeps.values():
+        marker = cases[0].get_closest_marker("quick_cases")
+        cases.sort(key=lambda case: zlib.crc32(case.name.encode()))
+        for case in cases[marker.args[0] if marker else QUICK_CASES :]:
+            case.add_marker("long")

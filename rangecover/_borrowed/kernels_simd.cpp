@@ -61,7 +61,7 @@ struct Scans : Levels<Op> {
             total =
                 total.with(last.lifted(tree, 0, 0, first + count - rest), lanes_up_to<false>(rest));
         }
-        return total.template total<true>();
+        return total.total();
     }
 
     static INLINE Cell total(const Tree& tree, const char* leaves, int64_t first, int64_t count) {

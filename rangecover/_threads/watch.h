@@ -26,7 +26,7 @@ class Watch {
     explicit Watch(int64_t cost = 1) : step(1 + (1 << 16) / std::max(cost, {1})), most(64 * step) {}
 
     // How many of the units that are left to do now. 0 means to stop.
-    int64_t next(int64_t left) {
+    __attribute__((noinline)) int64_t next(int64_t left) {
         if (left == 0 || interrupted || (cancelled && *cancelled)) return 0;
         const bool is_first = looked == Clock::time_point();
         if (is_first && left <= step) return left;

@@ -46,11 +46,12 @@ struct RingCells {
 
     char* working(int k) const { return stacks.working + k * tree.cell_bytes; }
     void fold(std::initializer_list<const char*> cells, char* out) {
-        failed = failed || !stacks.watch->tick() ||
-                 tree.kernels->semigroup->fold(tree, cells.begin(), cells.size(), out, working(2));
+        if (failed) return;
+        failed = tree.kernels->semigroup->fold(tree, cells.begin(), cells.size(), out, working(2));
     }
     // No output of a fold may be an input.
     void replace(char* cell, const char* left, const char* right) {
+        failed |= !stacks.watch->tick();
         fold({left, right}, working(1)), fold({working(1)}, cell);
     }
 

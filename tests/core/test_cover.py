@@ -37,6 +37,7 @@ def check_cover(cover, trees, start, stop):
 
 
 @pytest.mark.parametrize("r", RS)
+@pytest.mark.quick_cases(2)
 def test_small_families_against_brute_force(r):
     for n in [*range(1, 73), 127, 128, 129, 130, 146]:
         cover = RangeCover(n, r)

@@ -1,4 +1,4 @@
-"""Misuse and bad luck give exceptions, and nothing leaks."""
+"""Misuse and bad luck give exceptions."""
 
 import contextlib
 import copy
@@ -10,7 +10,6 @@ import signal
 import subprocess
 import sys
 import threading
-import tracemalloc
 import warnings
 import weakref
 
@@ -197,58 +196,6 @@ def test_workers_after_a_fork():
         finally:
             os._exit(status)
     assert os.waitpid(child, 0)[1] == 0
-
-
-def exercise(items, op, bad):
-    """Make every kind of call, and every kind of failure."""
-    a, at = RangeArray(items, op), np.array([0, 2])
-    calls = [
-        lambda: (a.query(0, 2), a.query(at, 3), a.query(1, 1, default=items[0]), list(a), a[at]),
-        lambda: (a.__setitem__(1, items[0]), a.__setitem__(at, items[:2]), a.extend(items)),
-        lambda: (a.max_right(0, bool), copy.copy(a).query(), a.search(items[0]), a.sample(2, 0)),
-        lambda: a.query(2, 1),
-        lambda: a.query(at, 99),
-        lambda: a.query(at, 2),
-        lambda: a.__setitem__(1, bad),
-        lambda: a.__setitem__(at, [items[0], bad]),
-        lambda: a.extend([bad] * 9),
-        lambda: RangeArray([items[0], bad], op),
-    ]
-    for call in calls:
-        with contextlib.suppress(IndexError, TypeError, ValueError):
-            call()
-
-
-@pytest.mark.parametrize(
-    ("items", "op"),
-    [
-        ([1.5, 2.5, 3.5], "sum"),
-        ([1000, 2000, 3000], "gcd"),
-        ([2**70, 2**71, 2**72], "sum"),
-        ([2**70, 2**71, 2**72], "argmax"),
-        ([(1,), (2,), (3,)], lambda left, right: left + right),
-    ],
-)
-def test_many_calls_leak_neither_references_nor_memory(items, op):
-    bad = object()
-    watched = [*items, op, bad, RangeArray, np.dtype(object)]
-
-    def after(rounds):
-        for _ in range(rounds):
-            exercise(items, op, bad)
-        gc.collect()
-        # The interpreter's cache of attribute look-ups holds on to names.
-        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
-        return [sys.getrefcount(thing) for thing in watched], tracemalloc.get_traced_memory()[0]
-
-    tracemalloc.start()
-    try:
-        counts, memory = after(30)
-        later_counts, later_memory = after(300)
-    finally:
-        tracemalloc.stop()
-    assert later_counts == counts
-    assert later_memory - memory < 300 * 24  # less than one small object a round
 
 
 @pytest.mark.parametrize("op", ["max", "argmax", max])

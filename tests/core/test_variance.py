@@ -75,6 +75,7 @@ def test_floats_beside_a_column_of_large_integers():
 
 
 @pytest.mark.parametrize("place", [0, 128, 2999])
+@pytest.mark.quick_cases(3)
 def test_an_outlier_costs_little(cpu_path, rng, place):
     values = rng.normal(size=3000)
     values[place] = 1e9

@@ -74,6 +74,7 @@ def mixed(rng, n):
 @pytest.mark.parametrize("directed", [False, True], ids=["undirected", "directed"])
 @pytest.mark.parametrize("kind", [line, cycle, general, interval, terminal, any_pairs, mixed])
 @each_sweep
+@pytest.mark.quick_cases(4)
 def test_networks(kind, directed, seeds):
     for seed in seeds:
         rng = np.random.default_rng(seed)
@@ -190,6 +191,7 @@ def test_the_complete_tree_beats_r_4():
 
 
 @pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.quick_cases(1)
 def test_larger_outerplanar_graphs_take_rounds(directed):
     algorithms = set()
     for seed in range(6):

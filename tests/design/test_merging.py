@@ -128,6 +128,7 @@ def check_the_theorem(rng, directed):
 
 
 @pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.quick_cases(1)
 def test_rounding_meets_every_cut_when_no_edge_is_taken_whole(rng, directed):
     algorithms = Counter(check_the_theorem(rng, directed) for _ in range(300))
     assert min(algorithms[name] for name in ("root paths", "chord trees", "bucketing")) >= 3

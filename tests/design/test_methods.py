@@ -165,6 +165,7 @@ def test_the_same_seed_gives_the_same_answer(grid, monkeypatch):
 
 @pytest.mark.parametrize("method", ["rounding", "auto", "exact"])
 @pytest.mark.parametrize("time_limit", [0, 0.003, 0.03, 0.3])
+@pytest.mark.quick_cases(5)
 def test_any_time_limit_gives_a_verified_design_and_a_true_bound(grid, rng, method, time_limit):
     solution = solve(grid, method, time_limit=time_limit)
     assert oracles.is_feasible(grid, solution.edges)
