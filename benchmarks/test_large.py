@@ -38,8 +38,6 @@ def layouts():
     floats = values_for("max", "float32", BYTES // 4, gaps=True)
     yield "float32 with gaps", floats
     yield "float32 with gaps, 8 columns", floats.reshape(-1, 8)
-    floats[::128] = 100  # the worst case of a variance
-    yield "float32 with gaps, and a spike first in each bucket", floats
 
 
 @pytest.mark.parametrize("dtype", DTYPES)

@@ -223,7 +223,7 @@ cdef class RangeArray(Base):
         return f"<RangeArray of {items}, op={name_of(self.op)}, r={self.r}>"
 
     def __reduce__(self):
-        return __newobj__, (type(self),), self.pack(self.copy())
+        return __newobj__, (type(self),), self.state_of(self.copy())
 
     def __setstate__(self, state):
         values, arguments, attributes = unpack(state)

@@ -76,7 +76,7 @@ cdef class RangeGrid(Base):
         op, shape = check_op(given["op"])[0], given["shape"]
         if isinstance(op, str) and "grids" not in NAMED[op].works:
             raise ValueError(f"{op} depends on the order of the items, and a box has none")
-        operation, values = self.resolve(values, given | {"modulus": None})
+        operation, values = self.operation_for(values, given | {"modulus": None})
         if values.shape != (prod(shape),):
             raise ValueError(f"the values are ragged: they are not the items of the shape {shape}")
         if operation.kernel is None and operation.lift is None:  # see ObjectGridStore
@@ -135,7 +135,7 @@ cdef class RangeGrid(Base):
         return f"<RangeGrid of {size} {self.dtype} items, op={name_of(self.op)}, r={self.r}>"
 
     def __reduce__(self):
-        array = self.pack(self.copy())
+        array = self.state_of(self.copy())
         return __newobj__, (type(self),), {"version": 1, "array": array, "shape": self.lengths}
 
     def __setstate__(self, state):

@@ -167,7 +167,7 @@ cdef class LazyRangeArray(Base):
         return f"<LazyRangeArray of {len(self)} {self.dtype} items, op={name_of(self.op)}>"
 
     def __reduce__(self):
-        array = self.pack(self.copy())
+        array = self.state_of(self.copy())
         return __newobj__, (type(self),), {"version": 1, "array": array, **self.callables}
 
     def __setstate__(self, state):

@@ -83,7 +83,7 @@ cdef class RangeSeries(Base):
 
     cdef Items build(self, keys_and_values, dict given):
         key_type, codes, values = keys_and_values
-        operation, values = self.resolve(values, given)
+        operation, values = self.operation_for(values, given)
         if len(codes) != len(values):
             raise ValueError(f"there are {len(codes)} keys for {len(values)} values")
         if (codes[1:] < codes[:-1]).any():
@@ -381,7 +381,7 @@ cdef class RangeSeries(Base):
     def __reduce__(self):
         key_type, codes, values = self.snapshot()
         keys, zone = (key_type.decode(codes), key_type.zone) if key_type else (None, None)
-        state = {"version": 1, "keys": keys, "zone": zone, "array": self.pack(values)}
+        state = {"version": 1, "keys": keys, "zone": zone, "array": self.state_of(values)}
         return __newobj__, (type(self),), state
 
     def __setstate__(self, state):

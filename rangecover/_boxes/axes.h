@@ -234,15 +234,18 @@ class Grid {
 
     // Plan by `arrange(bucket_bits)`, which returns the bytes. Large buckets make queries slower,
     // so they grow only as far as the complete trees need to stay within three times the values'
-    // bytes. From three axes on, where that loss multiplies, each value counts as a whole cell.
+    // bytes. From three axes on that loss multiplies, so a value counts as a whole cell, as long as
+    // that adds no more than a gibibyte.
     template <class Arrange>
     double within_bounds(int r, Arrange arrange) {
         const Tree& tree = forest.tree;
         const bool is_complete = r >= count_bits(shape.lengths[shape.axes - 1]);
-        const int64_t item_bytes = std::max(tree.leaf_bytes, shape.axes > 2 ? tree.cell_bytes : 0);
+        const double wider = shape.axes > 2 ? std::max(tree.cell_bytes - tree.leaf_bytes, {0}) : 0;
+        const double most =
+            3.0 * tree.leaf_bytes * shape.size + std::min(3 * wider * shape.size, 0x1p30);
         for (int bits = 2;; bits++) {
             const double bytes = arrange(bits);
-            if (!is_complete || bits == 5 || bytes <= 3.0 * item_bytes * shape.size) return bytes;
+            if (!is_complete || bits == 5 || bytes <= most) return bytes;
         }
     }
 

@@ -37,10 +37,10 @@ def has_zone(item: Any) -> bool:
     return isinstance(item, datetime.datetime) and item.tzinfo is not None
 
 
-def as_zone(zone: Any) -> datetime.tzinfo:
-    """Return the time zone of a name or an offset. It only says how instants are shown."""
+def as_zone(zone: Any) -> Any:
+    """Return the time zone of a name or an offset, or None. It only says how instants are shown."""
     if not isinstance(zone, str):
-        return zone  # type: ignore[no-any-return]
+        return zone
     if offset := re.fullmatch(r"([+-])(\d\d):?(\d\d)?", zone):
         minutes = int(offset[2]) * 60 + int(offset[3] or 0)
         return datetime.timezone(datetime.timedelta(minutes=minutes * int(f"{offset[1]}1")))

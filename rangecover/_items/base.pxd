@@ -7,10 +7,10 @@ cdef class Base:
     cdef object __weakref__
 
     cdef Items build(self, values, dict arguments)
-    cdef tuple resolve(self, values, dict given)
+    cdef tuple operation_for(self, values, dict given)
     cdef int begin(self, Items items) except -1
     cdef Items built(self)
-    cdef dict pack(self, values)
+    cdef dict state_of(self, values)
     cdef object copy(self)
     cdef bint is_blank(self) noexcept
     cdef int restore(self, values, dict arguments, attributes) except -1

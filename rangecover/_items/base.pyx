@@ -14,9 +14,9 @@ from .items cimport Items
 cdef class Base:
     cdef Items build(self, values, dict arguments):
         """Make the items, of the values and the constructor's other arguments."""
-        return Items(*self.resolve(values, arguments), arguments["r"])
+        return Items(*self.operation_for(values, arguments), arguments["r"])
 
-    cdef tuple resolve(self, values, dict given):
+    cdef tuple operation_for(self, values, dict given):
         return resolve(values, given["op"], given["dtype"], given["skipna"], given["modulus"])
 
     cdef int begin(self, Items items) except -1:
@@ -50,7 +50,7 @@ cdef class Base:
             self.built()
         return 0
 
-    cdef dict pack(self, values):
+    cdef dict state_of(self, values):
         """Return the state that a RangeArray of these values would be pickled as."""
         return pack(self.items.operation, values, self.items.given_r, getattr(self, "__dict__", {}))
 

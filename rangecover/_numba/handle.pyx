@@ -1,4 +1,4 @@
-"""Handle: a RangeArray for compiled code, as C functions that need no GIL. `_numba.py` calls them.
+"""Handle: a RangeArray for the code that numba compiles, as C functions that need no GIL.
 
 Each function tries the kernels first. Whatever is unusual, be it an error or a lock that stays
 taken, goes to the array's own Python method, with the GIL. So the two cannot disagree.
