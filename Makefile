@@ -41,7 +41,7 @@ lint: build $(VENV)/group-lint
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
 	$(BIN)/python .ci/layers.py
 	$(BIN)/mypy
-	$(BIN)/python -m mypy.stubtest $(basename $(subst /,.,$(call sources,pyi)))
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml $(basename $(subst /,.,$(call sources,pyi)))
 
 sanitize: $(VENV)/installed $(VENV)/group-test
 	.ci/sanitize $(abspath $(BIN))/python

@@ -111,9 +111,7 @@ def find_struct_lines() -> str:
     """Return the body of `find_struct` in structs.inc: a line for each struct in the table."""
     table = Path("rangecover/_operations/table.py").read_text(encoding="utf-8")
     structs = sorted(set(re.findall(r'Kernel\(\s*"([^"]+)"', table)))
-    return "".join(
-        f'if (!std::strcmp(name, "{name}")) return make({name}());\n' for name in structs
-    )
+    return "".join(f'if (!std::strcmp(name, "{name}")) return use({name}());\n' for name in structs)
 
 
 def is_up_to_date(output: Path, inputs: list[str]) -> bool:

@@ -154,10 +154,12 @@ def long_jobs():
     matrices, starts = np.broadcast_to(np.eye(32), (10**5, 32, 32)), np.ones(10**5, int)
     a, sums = RangeArray(matrices[:5000], "matmul"), RangeArray(np.ones((10**4, 500)), "var")
     ones = np.broadcast_to(1.0, 3 * 10**8)
+    lazy, ends = LazyRangeArray(ones[:N]), np.full(10**7, N - 1)
     return {
         "Queries of 32 x 32 matrices": lambda: a.query(starts[: 3 * 10**4], 4999),
         "The same, with two workers": lambda: a.query(starts, 4999, workers=2),
         "Queries of 500 variances": lambda: sums.query(starts, 9999),
+        "10^7 range updates": lambda: lazy.add(starts[0], ends, 1),
         "A build of 32 x 32 matrices": lambda: RangeArray(matrices, "matmul"),
         "A build of 3·10^8 floats": lambda: RangeArray(ones, "max"),
         "A build of 10^8 lazy floats": lambda: LazyRangeArray(ones[: 10**8]),

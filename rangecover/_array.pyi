@@ -5,13 +5,12 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._items.base import Base
+from ._items.base import ByPositions, _Integer
 
-_Integer: TypeAlias = int | np.integer[Any]
 _Scalar: TypeAlias = float | Fraction | np.generic
 _Seed: TypeAlias = np.random.Generator | _Integer | None
 
-class RangeArray(Base):
+class RangeArray(ByPositions):
     def __init__(
         self,
         values: ArrayLike | Iterable[Any],
@@ -23,28 +22,6 @@ class RangeArray(Base):
         modulus: _Integer | None = None,
         copy: bool = True,
     ) -> None: ...
-    @overload
-    def query(
-        self,
-        start: _Integer = 0,
-        stop: _Integer | None = None,
-        *,
-        default: Any = ...,
-        out: None = None,
-        workers: int = 1,
-        ddof: float = 0,
-    ) -> Any: ...
-    @overload
-    def query(
-        self,
-        start: ArrayLike = 0,
-        stop: ArrayLike | None = None,
-        *,
-        default: Any = ...,
-        out: NDArray[Any] | None = None,
-        workers: int = 1,
-        ddof: float = 0,
-    ) -> NDArray[Any]: ...
     @overload
     def search(self, target: _Scalar, start: _Integer = 0) -> int: ...
     @overload

@@ -13,10 +13,9 @@ from ._boxes.reading import flatten, select_in_grid
 from ._boxes.stores import grid_store
 from ._input.checks import as_integers, at_index, first_range, flat_positions
 from ._input.indexing import numpy_key
-from ._input.values import as_array
+from ._input.sources import read
 from ._items.pickles import damaged, unpack_with
-from ._operations.names import check_op, name_of
-from ._operations.table import NAMED
+from ._operations.names import check_op, name_of, row_of
 
 cimport cython
 cimport numpy as cnp
@@ -74,7 +73,7 @@ cdef class RangeGrid(Base):
     cdef Items build(self, values, dict given):
         """The values are along one axis."""
         op, shape = check_op(given["op"])[0], given["shape"]
-        if isinstance(op, str) and "grids" not in NAMED[op].works:
+        if isinstance(op, str) and "grids" not in row_of(op, values).works:
             raise ValueError(f"{op} depends on the order of the items, and a box has none")
         operation, values = self.operation_for(values, given | {"modulus": None})
         if values.shape != (prod(shape),):
@@ -162,7 +161,7 @@ cdef tuple corner_of(given, tuple usual, name):
     if isinstance(given, (tuple, list)):
         corner = tuple(given)
     else:
-        rows = as_array(given)  # a frame itself would give its columns, or their names
+        rows = read(given).array  # a frame itself would give its columns, or their names
         corner = tuple(rows) if rows.ndim else None
     if corner is None or len(corner) != len(usual):
         raise (TypeError if corner is None else ValueError)(

@@ -1,14 +1,13 @@
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias, overload
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike
+from typing_extensions import disjoint_base
 
-from ._items.base import Base
+from ._items.base import ByPositions, _Integer
 
-_Integer: TypeAlias = int | np.integer[Any]
-
-class LazyRangeArray(Base):
+@disjoint_base
+class LazyRangeArray(ByPositions):
     def __init__(
         self,
         values: ArrayLike | Iterable[Any],
@@ -19,28 +18,6 @@ class LazyRangeArray(Base):
         apply: Callable[[Any, Any, int], Any] | None = None,
         compose: Callable[[Any, Any], Any] | None = None,
     ) -> None: ...
-    @overload
-    def query(
-        self,
-        start: _Integer = 0,
-        stop: _Integer | None = None,
-        *,
-        default: Any = ...,
-        out: None = None,
-        workers: int = 1,
-        ddof: float = 0,
-    ) -> Any: ...
-    @overload
-    def query(
-        self,
-        start: ArrayLike = 0,
-        stop: ArrayLike | None = None,
-        *,
-        default: Any = ...,
-        out: NDArray[Any] | None = None,
-        workers: int = 1,
-        ddof: float = 0,
-    ) -> NDArray[Any]: ...
     def add(self, start: ArrayLike, stop: ArrayLike | None, amount: ArrayLike) -> None: ...
     def assign(self, start: ArrayLike, stop: ArrayLike | None, value: ArrayLike) -> None: ...
     def multiply(self, start: ArrayLike, stop: ArrayLike | None, factor: ArrayLike) -> None: ...

@@ -204,8 +204,10 @@ cdef void empty_the_hidden(Ranges ranges) noexcept:
 
 cdef int update(Items items, const RangeUpdates& updates, tuple shape) except -1:
     items.lock.enter(True)
-    cdef int64_t done = (<LazyStore>items.store).update(updates)
-    items.lock.leave()
+    try:
+        done = (<LazyStore>items.store).update(updates)
+    finally:
+        items.lock.leave()
     if done == updates.count:
         return 0
     index = tuple(map(int, np.unravel_index(done, shape)))

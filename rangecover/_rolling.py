@@ -67,19 +67,17 @@ def rolling(
     array([1. , 1.5, 3. ])
     """
     closed_left, closed_right = read_closed(closed)
-    min_count = as_integer(min_count, "min_count")
-    if min_count < 0:
-        raise ValueError(f"min_count must be from 0 up, not {min_count}")
+    min_count = as_count(min_count, "min_count")
     duration = duration_of(window)
     if duration is not None and keys is None:
         keys = index_of(values)
     if keys is None:
-        shape = fixed_shape(as_count(window), closed_left, closed_right)
+        shape = fixed_shape(as_count(window, "without keys, window"), closed_left, closed_right)
     else:
         key_type, keys = read_keys(keys)
         check_sorted(keys)
         key_type = key_type if len(keys) or keys.dtype.kind != "f" else None  # see `is_undecided`
-        shape = keyed_shape(key_type, keys, window, duration, closed_left, closed_right)
+        shape = keyed_shape(key_type, keys, window, duration, (closed_left, closed_right))
     operation, array = resolve(values, op, dtype, skipna, modulus, shape.longest)
     if keys is not None and len(keys) != len(array):
         raise ValueError(f"there are {len(keys)} keys for {len(array)} values")
@@ -99,10 +97,10 @@ def index_of(values: Any) -> Any:
     return values.index
 
 
-def as_count(window: Any) -> int:
-    count = as_integer(window, "without keys, window")
+def as_count(value: Any, name: str) -> int:
+    count = as_integer(value, name)
     if count < 0:
-        raise ValueError(f"window must be from 0 up, not {count}")
+        raise ValueError(f"{name} must be from 0 up, not {count}")
     return count
 
 
@@ -113,13 +111,9 @@ def fixed_shape(count: int, closed_left: bool, closed_right: bool) -> Shape:
 
 
 def keyed_shape(
-    key_type: KeyType | None,
-    keys: Array,
-    window: Any,
-    duration: Any,
-    closed_left: bool,
-    closed_right: bool,
+    key_type: KeyType | None, keys: Array, window: Any, duration: Any, ends: tuple[bool, bool]
 ) -> Shape:
+    closed_left, closed_right = ends
     are_times = keys.dtype.kind in "mM"
     is_number = isinstance(window, Real) and not isinstance(window, bool | np.timedelta64)
     if key_type is not None and not (duration is not None if are_times else is_number):

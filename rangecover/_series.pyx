@@ -251,7 +251,7 @@ cdef class RangeSeries(Base):
                 if self.try_append(keys[0], values[0]):
                     return
         if plain_length(keys) < 0 or plain_length(values) < 0:
-            keys, values = as_sequence(keys, "keys"), self.items.prepare(as_sequence(values))
+            keys, values = as_sequence(keys, "keys"), self.items.prepare(as_sequence(values), (-1,))
         if len(keys) != len(values):
             raise ValueError(f"there are {len(keys)} keys for {len(values)} values")
         if len(keys) == 0:

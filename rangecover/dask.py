@@ -199,11 +199,8 @@ class ChunkedRangeArray:
         )
         between = self._totals.query(first[middles], end[middles])
         totals, has_begun = np.empty(len(starts), object), np.zeros(len(starts), bool)
-        for rows, parts in (
-            (lefts, ends[: len(lefts)]),
-            (middles, between),
-            (rights, ends[len(lefts) :]),
-        ):
+        left_ends, right_ends = ends[: len(lefts)], ends[len(lefts) :]
+        for rows, parts in (lefts, left_ends), (middles, between), (rights, right_ends):
             for row, part in zip(rows.tolist(), parts, strict=True):
                 totals[row] = self._join(totals[row], part) if has_begun[row] else part
             has_begun[rows] = True
@@ -227,10 +224,8 @@ class ChunkedRangeArray:
         """
         self._totals  # noqa: B018, any first pass comes before the operation is read
         operation, ddof = self._operation, check_ddof(ddof, self._operation.row)
-        given = (
-            as_integers(start, "start"),
-            as_integers(len(self) if stop is None else stop, "stop"),
-        )
+        stop = len(self) if stop is None else stop
+        given = as_integers(start, "start"), as_integers(stop, "stop")
         shape = np.broadcast_shapes(given[0].shape, given[1].shape)
         check_ranges(*given, len(self))
         starts, stops = (flat_positions(ends, shape).copy() for ends in given)

@@ -129,7 +129,7 @@ void finish_cell(const Tree& tree, const char* cell, int64_t length, double ddof
 }
 
 const ScanKernels* find_kernels(const char* name) {
-    return find_wide_struct<ScanKernels>(name, [](auto op) -> ScanKernels {
+    return find_struct<ScanKernels>(name, [](auto op) -> ScanKernels {
         using Op = decltype(op);
         using Scan = Scans<typename Op::Totals>;
         ScanKernels kernels{{Scan::fold, nullptr, nullptr, nullptr, Scan::scan, finish_cell<Op>},

@@ -145,7 +145,7 @@ void query_box(const Tree& tree, const BoxPieces& box, const BoxPieces& next, do
 }
 
 const BoxKernels* find_kernels(const char* name) {
-    return find_wide_struct<BoxKernels>(name, [](auto op) -> BoxKernels {
+    return find_struct<BoxKernels>(name, [](auto op) -> BoxKernels {
         using Op = decltype(op);
         using Box = Boxes<typename Op::Totals>;
         if constexpr (!Op::POSITIONAL) return {query_box<Op>, Box::climb, Box::merge};

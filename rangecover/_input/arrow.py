@@ -47,9 +47,11 @@ def read_arrow(source: Any) -> Column:
     spans = [Span(chunk, 0, chunk.length) for chunk in chunks or [Chunk()]]
     if field.extension not in KNOWN_EXTENSIONS or field.format.startswith("w:"):
         # The library would give NumPy the stored values, but might round them or drop their order.
-        if is_array_like(source):
-            with suppress(UnknownType):
-                return read_column(field._replace(extension=""), spans, [None] * len(spans))
+        with suppress(UnknownType):
+            if is_array_like(source):
+                column = read_column(field._replace(extension=""), spans, [None] * len(spans))
+                if column.ndim == 1 or column.integers or column.array.dtype == object:
+                    return column
         raise OpaqueType(*unknown(f"type {field.extension or field.format!r}").args)
     if field.format != "+s" or not field.children:
         return read_column(field, spans, [None] * len(spans))

@@ -66,21 +66,16 @@ def at_index(index: tuple[int, ...]) -> str:
     return f" at index {index[0] if len(index) == 1 else index}" if index else ""
 
 
-def _name_range(start: int, stop: int, index: tuple[int, ...]) -> str:
-    return f"range [{start}, {stop}){at_index(index)}"
-
-
 def range_error(start: int, stop: int, size: int, index: tuple[int, ...] = ()) -> IndexError:
-    return IndexError(
-        f"{_name_range(start, stop, index)} is not within 0 <= start <= stop <= {size}"
-    )
+    which = f"range [{start}, {stop}){at_index(index)}"
+    return IndexError(f"{which} is not within 0 <= start <= stop <= {size}")
 
 
 def empty_error(op: Any, start: int, stop: int, index: tuple[int, ...] = ()) -> ValueError:
     name = op if isinstance(op, str) else getattr(op, "__name__", "the operation")
     holds = "is empty" if start == stop else "holds only missing values"
     cause = f"{at_index(index)} {holds}, and {name} has no identity: pass default="
-    error = ValueError(_name_range(start, stop, ()) + cause)
+    error = ValueError(f"range [{start}, {stop}){cause}")
     vars(error)["cause_in_range"] = cause  # for a class whose users know of no positions
     return error
 

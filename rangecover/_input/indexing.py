@@ -9,11 +9,6 @@ from .checks import as_integer, as_integers, check_present, flat_positions
 from .kinds import Array
 from .lists import may_be_a_row
 from .sources import read
-from .values import as_array
-
-
-def index_error(index: int, size: int) -> IndexError:
-    return IndexError(f"index {index} is out of bounds for an axis of length {size}")
 
 
 def numpy_key(key: Any) -> Any:
@@ -64,12 +59,11 @@ def select(key: Any, size: int) -> tuple[range | Array, tuple[int, ...]]:
         return np.array(positions).reshape(-1), np.shape(positions)
     if isinstance(key, int | np.integer):
         index = as_integer(key, "index")
-        if not -size <= index < size:
-            raise index_error(index, size)
-        return range(index % size, index % size + 1), ()
+        if -size <= index < size:
+            return range(index % size, index % size + 1), ()
     if not isinstance(key, np.ndarray):
         key = key.__index__() if hasattr(key, "__index__") else key
-        array = as_array(key)
+        array = read(key).array
         if array.ndim == 0 and array.dtype.kind not in "biuO":
             raise TypeError(
                 f"an index must be an integer, a slice or an array: {reprlib.repr(key)}"
@@ -84,6 +78,7 @@ def select(key: Any, size: int) -> tuple[range | Array, tuple[int, ...]]:
     positions = flat_positions(indices, indices.shape).copy()
     bad = (positions < -size) | (positions >= size)
     if bad.any():
-        raise index_error(indices.flat[bad.argmax()], size)
+        index = indices.flat[bad.argmax()]
+        raise IndexError(f"index {index} is out of bounds for an axis of length {size}")
     positions[positions < 0] += size
     return positions, indices.shape

@@ -91,18 +91,13 @@ def unpacked(item: Any, read: Read) -> Any:
     return list(array) if array.ndim else array[()]
 
 
-def check_depth(values: Any) -> None:
-    """Follow the first item down, so that a list that holds itself is refused at once."""
-    for _ in range(MOST_AXES + 1):
-        if not isinstance(values, list | tuple) or not values:
-            return
-        values = values[0]
-    raise ValueError(TOO_DEEP)
-
-
 def flatten(values: Any, read: Read) -> tuple[list[Any], tuple[int, ...]]:
     """Return the items of nested rows in one list, and their shape. A row may be missing."""
-    check_depth(values)
+    first, depth = values, 0  # follow it down, so that a list that holds itself is refused at once
+    while isinstance(first, list | tuple) and first:
+        first, depth = first[0], depth + 1
+        if depth > MOST_AXES:
+            raise ValueError(TOO_DEEP)
     items: list[Any] = [values]
     shape: tuple[int, ...] = ()
     while any(map(may_be_a_row, kinds := set(map(type, items)))):
@@ -138,17 +133,13 @@ def is_number(kind: type) -> bool:
     return is_integer(kind) or issubclass(kind, float | complex | np.inexact)
 
 
-def as_they_are(items: list[Any]) -> Array:
-    return np.fromiter(items, object, len(items))
-
-
 def exact_numbers(numbers: list[Any]) -> Array:
     """As `np.array`, but objects if that would round an integer."""
     array = np.array(numbers)
     if array.dtype.kind in "fc":
         for k in np.flatnonzero(abs(array.real) >= np.float64(EXACT)):
             if is_integer(type(numbers[k])) and int(numbers[k]) != int(array[k].real):
-                return as_they_are(numbers)
+                return np.fromiter(numbers, object)
     return array
 
 
@@ -166,7 +157,7 @@ def read_items(items: list[Any]) -> Column:
             array = np.full(len(items), "NaT" if dtype.kind in "mM" else np.nan, dtype)
             # Nothing but None suits every operation, those on integers too.
             return Column(array, (np.dtype(np.int64),) * (bool(items) and not present), 0)
-        return Column(as_they_are(items))
+        return Column(np.fromiter(items, object))
 
     if all(map(is_integer, kinds)):
         data = np.array(present)
@@ -180,7 +171,9 @@ def read_items(items: list[Any]) -> Column:
     elif kinds in ({np.datetime64}, {np.timedelta64}):
         data = in_one_unit(present)
     else:
-        return Column(as_they_are(items), text=any(issubclass(k, str | bytes) for k in kinds))
+        return Column(
+            np.fromiter(items, object), text=any(issubclass(k, str | bytes) for k in kinds)
+        )
     spread = np.zeros(len(items), data.dtype)
     spread[~missing] = data
     return with_missing([Piece(spread, missing)])

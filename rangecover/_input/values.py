@@ -12,11 +12,6 @@ from .lists import is_integer, may_be_a_row, unpacked
 from .sources import read, read_numpy
 
 
-def as_array(values: Any) -> Array:
-    """As `np.asarray`, in native order, with no integer rounded, and NaN or NaT if missing."""
-    return read(values).array
-
-
 def read_leniently(values: Any) -> Column:
     """For a callable, which can take whatever a library makes of a type that we do not know."""
     try:

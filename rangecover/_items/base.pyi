@@ -1,9 +1,11 @@
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeAlias, overload, type_check_only
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 from typing_extensions import disjoint_base
+
+_Integer: TypeAlias = int | np.integer[Any]
 
 @disjoint_base
 class Base:
@@ -20,3 +22,28 @@ class Base:
     def dtype(self) -> np.dtype[Any]: ...
     @property
     def nbytes(self) -> int: ...
+
+@type_check_only
+class ByPositions(Base):
+    @overload
+    def query(
+        self,
+        start: _Integer = 0,
+        stop: _Integer | None = None,
+        *,
+        default: Any = ...,
+        out: None = None,
+        workers: int = 1,
+        ddof: float = 0,
+    ) -> Any: ...
+    @overload
+    def query(
+        self,
+        start: ArrayLike = 0,
+        stop: ArrayLike | None = None,
+        *,
+        default: Any = ...,
+        out: NDArray[Any] | None = None,
+        workers: int = 1,
+        ddof: float = 0,
+    ) -> NDArray[Any]: ...

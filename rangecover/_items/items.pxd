@@ -9,6 +9,11 @@ from .._threads.lock cimport Lock
 from .integers cimport IntegerGuard
 
 
+cdef extern from "_items/weights.h" namespace "rangecover" nogil:
+    ctypedef long long int128 "__int128"
+    int128 weigh(NumberType type, const char* numbers, int64_t count, bint skipna)
+
+
 @cython.final
 cdef class Items:
     cdef Store store  # replaced when the array outgrows it: hold the lock while using it
@@ -27,7 +32,7 @@ cdef class Items:
     # Whether a result is one number, from a kernel that is safe on cells that are being written.
     cdef bint reads_optimistically
     # If the items are known to be fit for a sum search, a bound on the integers' sum; else -1.
-    cdef double weight_bound
+    cdef int128 weight_bound
 
     cdef int build(self, cnp.ndarray values, int64_t capacity) except -1
     cdef object rebuild(self, int64_t first, int64_t capacity)
@@ -39,7 +44,7 @@ cdef class Items:
     cdef int extend(self, values) except -1
     cdef cnp.ndarray own_positions(self, key)
     cdef cnp.ndarray convert(self, value, tuple shape, bint broadcasts)
-    cdef object prepare(self, value)
+    cdef object prepare(self, value, tuple shape)
     cdef int put(self, positions, value, tuple shape, bint broadcasts) except -1
     cdef bint try_write(self, int64_t position, value, bint adds) except -1
     cdef bint write_item(self, int64_t position, const char* item, bint adds) noexcept nogil

@@ -36,13 +36,8 @@ cnp.import_array()
 dt.import_datetime()
 
 
-cdef extern from "_items/weights.h" namespace "rangecover" nogil:
-    double weigh(NumberType type, const char* numbers, int64_t count, bint skipna)
-
-
 cdef type RANGE = range
 cdef int64_t AT_THE_END = -1
-cdef double NEARLY = 1 - 2.0**-30  # allows for the rounding of a bound
 
 
 cdef inline bint read_index(key, int64_t size, int64_t* position) except -1:
@@ -146,13 +141,15 @@ cdef class Items:
             signs |= own[i] | (size - 1 - own[i])
         return None if signs >> 63 else positions
 
-    cdef object prepare(self, value):
+    cdef object prepare(self, value, tuple shape):
         """Read another library's column, which may be readable only once. Pass all else on."""
         if is_numpy_or_builtin(value):
             return value
-        if not isinstance(self.operation.op, str):
-            is_one_object = self.store.dtype.kind == c"O" and not self.store.item_shape
-            return value if is_one_object else loaded(value)
+        is_named = isinstance(self.operation.op, str)
+        if self.store.dtype.kind == c"O" and not self.store.item_shape and not (is_named and shape):
+            return value  # it may be one item
+        if not is_named:
+            return loaded(value)
         if not is_array_like(value) and not speaks_arrow(type(value)):
             return value
         column = read(value, self.store.dtype.kind in b"mM")
@@ -241,7 +238,7 @@ cdef class Items:
         else:
             chosen, shape = select(key, size)
             return self.put(chosen, value, shape, True)
-        value = self.prepare(value)
+        value = self.prepare(value, ())
         parts = None if dtype.kind == c"O" else fast_values(value, dtype)
         if parts is None:
             parts = cast(value, dtype)
@@ -262,7 +259,7 @@ cdef class Items:
             return self.append(value)
         if size - position < 1024 and self.try_write(position, value, True):
             return 0
-        value = self.prepare(value)
+        value = self.prepare(value, ())
         values = self.convert(value, (), False), self.get(slice(position, None))
         return self.write(RANGE(position, size + 1), cnp.PyArray_Concatenate(values, 0), value)
 
@@ -272,7 +269,7 @@ cdef class Items:
         return self.put(None, values, (len(values),), False) if len(values) else 0
 
     cdef int put(self, positions, value, tuple shape, bint broadcasts) except -1:
-        value = self.prepare(value)
+        value = self.prepare(value, shape)
         return self.write(positions, self.convert(value, shape, broadcasts), value)
 
     cdef bint try_write(self, int64_t position, value, bint adds) except -1:
@@ -379,7 +376,7 @@ cdef class Items:
 
     cdef void note_weights(self, const char* numbers, int64_t count) noexcept nogil:
         """Add some numbers that have just been written to the bound."""
-        cdef double added
+        cdef int128 added
         cdef uint64_t total
         if self.weight_bound < 0:
             return
@@ -387,14 +384,13 @@ cdef class Items:
         self.weight_bound = -1 if added < 0 else self.weight_bound + added
         # The bound still counts the items that were replaced. The tree's own total does not, and
         # is right as long as it cannot have wrapped.
-        if 2.0**62 <= self.weight_bound < NEARLY * 2.0**64:
+        if 0 < self.weight_bound >> 62 < 4:
             self.native.forest.query(0, self.native.size, 0, <char*>&total)
             self.weight_bound = total
 
     cdef bint has_weights(self) noexcept nogil:
         """Say whether the items are known to be fit for a sum search. Hold the lock."""
-        cdef double limit = 2.0**64 if self.number_type.kind == c"u" else 2.0**63
-        return 0 <= self.weight_bound < NEARLY * limit
+        return self.weight_bound >> (64 if self.number_type.kind == c"u" else 63) == 0
 
     cdef int check_weights(self) except -1:
         """Raise unless the items, one column of real numbers, can be weights. Hold the lock."""
@@ -403,5 +399,6 @@ cdef class Items:
                 self.number_type, self.native.forest.tree.leaves, self.store.size, self.skipna
             )
         if not self.has_weights():
-            self.weight_bound = total_weight(self.store.leaves[:self.store.size], self.operation)
+            values = self.store.leaves[:self.store.size]
+            self.weight_bound = <uint64_t>total_weight(values, self.operation)
         return 0

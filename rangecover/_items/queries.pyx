@@ -1,6 +1,7 @@
 """Answers one range or a batch of them, from checked arguments to the results that users get."""
 
 from functools import partial
+from numbers import Number
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from .._input.checks import (
 )
 from .._operations.names import check_ddof
 from .._threads.workers import LEAST_SHARE, count_workers, in_parallel
-from .results import for_batch, for_range, row_of_default
+from .results import for_batch, for_range, with_default
 
 cimport cython
 cimport numpy as cnp
@@ -95,7 +96,9 @@ cdef cnp.ndarray find_filler(Items items, default):
     if default is ...:
         identity = items.operation.identity
         return None if identity is ... else identity
-    if is_marker(default) or type(default) in (list, tuple):  # None must not become NaN
+    # As a value, None would become NaN, and NaN would become NaT.
+    is_foreign = isinstance(default, float) and items.store.total_dtype.kind in b"mM"
+    if is_foreign or is_marker(default) or type(default) in (list, tuple):
         return None
     filler = fast_values(default, items.store.total_dtype)
     if filler is not None and (filler.ndim == 0 or has_shape(filler, items.result_shape)):
@@ -106,12 +109,12 @@ cdef cnp.ndarray find_filler(Items items, default):
 cdef object for_empty(Items items, int64_t position, default):
     operation, shape = items.operation, items.result_shape
     if default is not ...:
-        if not shape:
+        if not shape or not isinstance(default, (int, float, cnp.generic, Number)):
             return default
-        filler = find_filler(items, default)
-        if filler is not None and isinstance(default, (int, float, complex, cnp.generic)):
-            return broadcast_to(filler, shape)
-        return row_of_default(operation.result_dtype, default, shape)
+        filler = find_filler(items, default)  # a number stands for a whole row
+        if filler is None:
+            return np.full(shape, with_default(operation.result_dtype, default, shape))
+        return broadcast_to(filler, shape)
     if operation.identity is ...:
         raise empty_error(operation.op, position, position)
     cdef cnp.ndarray identity = operation.identity

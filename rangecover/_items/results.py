@@ -11,7 +11,8 @@ from .._input.checks import empty_error, first_range
 from .._input.column import magnitude
 from .._input.kinds import Array, DType
 from .._input.missing import is_missing
-from .._input.values import as_array, fit, one_object, to_objects
+from .._input.sources import read
+from .._input.values import fit, one_object, to_objects
 from .._operations.operation import Operation, per_item
 
 
@@ -20,13 +21,6 @@ def as_scalar(result: Any) -> Any:
     if isinstance(result, np.generic | np.ndarray) and result.ndim == 0:
         return np.asarray(result)[()] if result.dtype.kind in "mM" else result.item()
     return result
-
-
-def row_of_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Any:
-    """Return the result of an empty range of rows. A number stands for a whole row."""
-    if not isinstance(default, Number | np.generic):
-        return default
-    return np.full(item_shape, with_default(dtype, default, item_shape))
 
 
 def for_range(
@@ -105,13 +99,13 @@ def with_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Arr
     is_row = bool(item_shape) and np.ndim(default) > 0
     if is_row:
         row = np.asarray(default)
-        default = fit(row if row.dtype == object else as_array(default), item_shape)
+        default = fit(row if row.dtype == object else read(default).array, item_shape)
     if any(is_foreign_marker(item, dtype) for item in (default.flat if is_row else [default])):
         return default.astype(object) if is_row else one_object(default)
     if dtype.kind != "O" and (
         is_row or dtype.kind in "mM" or isinstance(default, Number | np.generic)
     ):
-        own = as_array(default).dtype
+        own = read(default).array.dtype
         numeric = {own.kind, dtype.kind} <= set("biufc")
         for candidate in (dtype, np.promote_types(dtype, own)) if numeric else (dtype,):
             # Integers that would have to become floats to share a type stay exact instead.

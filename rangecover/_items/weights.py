@@ -9,7 +9,7 @@ from .._operations.operation import Operation
 SLAB = 2**16  # so many values are checked at a time, since they may be larger than memory
 
 
-def total_weight(values: Array, operation: Operation) -> float:
+def total_weight(values: Array, operation: Operation) -> int:
     """Check that values can be weights, and return the sum of the integers among them."""
     zero, skipna, total = operation.identity, operation.skipna, 0
     for first in range(0, len(values), SLAB):
@@ -27,4 +27,4 @@ def total_weight(values: Array, operation: Operation) -> float:
             total += int(slab.sum(dtype=object if int(slab.max()) * SLAB >= 2**63 else np.int64))
     if total >= (2**64 if values.dtype.kind == "u" else 2**63):
         raise ValueError("the sum of the values wraps around 64 bits: use floats or dtype=object")
-    return float(total)
+    return total

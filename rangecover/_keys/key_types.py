@@ -40,9 +40,8 @@ KINDS = {"i": "numbers", "u": "numbers", "f": "numbers", "M": "times", "m": "dur
 def parse_exactly(text: str) -> tuple[int | Fraction, datetime.tzinfo | None]:
     """Return the attoseconds from the start of 1970 to the time in ISO text, and its zone."""
     if len(text) > 130 or (parts := split_iso(text)) is None:
-        raise ValueError(
-            f"{reprlib.repr(text)} is not a time in ISO form, such as '2024-05-31T09:30'"
-        )
+        example = "2024-05-31T09:30"
+        raise ValueError(f"{reprlib.repr(text)} is not a time in ISO form, such as {example!r}")
     seconds, digits, offset = parts
     zone = None if offset is None else datetime.timezone(datetime.timedelta(seconds=offset))
     return (seconds + (Fraction(f"0.{digits}") if digits else 0)) * ATTOSECONDS["s"], zone

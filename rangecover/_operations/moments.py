@@ -64,12 +64,17 @@ class TimeSum:
         return mean.astimezone(example.tzinfo) if has_zone(example) else mean
 
 
+def widened(value: Any) -> Any:
+    """NumPy would keep the sums of its narrow floats narrow."""
+    return value.item() if isinstance(value, np.float16 | np.float32 | np.complex64) else value
+
+
 def mean(skipna: bool) -> Rule:
     def lift(value: Any, position: Any) -> Any:
         if value != value:
             return (0, 0) if skipna else (1, value)
         is_time = isinstance(value, datetime.date | np.datetime64 | np.timedelta64)
-        return 1, TimeSum(attoseconds(value), value) if is_time else value
+        return 1, TimeSum(attoseconds(value), value) if is_time else widened(value)
 
     def merge(left: Any, right: Any) -> Any:
         if not left[0] or not right[0]:
@@ -115,6 +120,7 @@ def variance(skipna: bool) -> Rule:
             return EMPTY
         if value != value or value in (math.inf, -math.inf):
             return 1, math.nan, math.nan, math.nan
+        value = widened(value)
         return 1, value, value - value, value - value
 
     def finish(cell: Any, ddof: Any) -> Any:

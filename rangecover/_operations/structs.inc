@@ -65,22 +65,17 @@ struct OnWideTree {
 #include "presence.inc"
 #include "ordered.inc"
 
-// Return make(struct) for the struct of a name. setup.py writes a line for each one in the table.
-template <class Result, class Make>
+// Return the kernels that make(struct) gives for the struct of a name, or null if that struct is
+// for the other kind of tree. setup.py writes a call of `use` for each one in the table.
+template <class Result, bool WIDE = true, class Make>
 const Result* find_struct(const char* name, Make make) {
-#include "find_struct.inc"
-    return nullptr;
-}
-
-// The same for a `make` that gives the kernels themselves, and only for the wide tree.
-template <class Result, class Make>
-const Result* find_wide_struct(const char* name, Make make) {
-    return find_struct<Result>(name, [=](auto op) -> const Result* {
-        if constexpr (decltype(op)::ON_WIDE_TREE) {
+    auto use = [&](auto op) -> const Result* {
+        if constexpr (decltype(op)::ON_WIDE_TREE == WIDE) {
             static const Result kernels = make(op);
             return &kernels;
-        } else {
-            return nullptr;
         }
-    });
+        return nullptr;
+    };
+#include "find_struct.inc"
+    return nullptr;
 }

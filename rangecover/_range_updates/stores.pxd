@@ -41,4 +41,4 @@ cdef class LazyStore(Store):
     cdef ChangeKind most
     cdef cnp.ndarray block  # owns the memory
 
-    cdef int64_t update(self, const RangeUpdates& updates) noexcept
+    cdef int64_t update(self, RangeUpdates updates) except -1

@@ -82,13 +82,27 @@ cdef class LazyStore(Store):
     ) noexcept nogil:
         return self.kernels.query_batch(self.tree, starts, stops, count, out)
 
-    cdef int64_t update(self, const RangeUpdates& updates) noexcept:
-        """As the kernel's."""
+    cdef int64_t update(self, RangeUpdates updates) except -1:
+        """As the kernel's. A long batch first saves the tree, so that Ctrl-C can take it back."""
         if updates.kind > self.most:
             self.most, self.kernels = updates.kind, self.kernels_up_to[<int>updates.kind]
-        released = release_gil(updates.count)
-        cdef int64_t done = self.kernels.update(self.tree, updates)
+        cdef int64_t made, done = 0, count = updates.count
+        cdef bint is_long = count >> 19 and 64 * count >= self.nbytes
+        saved = self.block.copy() if is_long else None
+        cdef Watch watch
+        released = release_gil(count)
+        while made := (watch.next(count - done) if is_long else count - done):
+            updates.count = made
+            made = self.kernels.update(self.tree, updates)
+            done += made
+            if made < updates.count:
+                break
+            updates.starts, updates.stops = updates.starts + made, updates.stops + made
+            updates.numbers += 8 * made
         take_gil(released)
+        if is_long and done < count:
+            self.block[:] = saved
+        watch.check()
         return done
 
     cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):

@@ -20,7 +20,7 @@ from libc.stdint cimport INT64_MIN, int64_t, uint64_t
 from libcpp.vector cimport vector
 
 from .._input.fast_path cimport (
-    broadcast_to, data_of, int64s, is_marker, fast_values, read_integer,
+    broadcast_to, data_of, int64s, is_marker, fast_positions, fast_values, read_integer,
     read_into, shape_of
 )
 from .._items.items cimport Items
@@ -87,6 +87,8 @@ cdef object search_fast(Items items, cnp.dtype dtype, target, start):
         return None
     if has_one_start:
         return search_many(items, targets, &first, 0)
+    if fast_positions(start) is None:
+        return None
     cdef Ranges ranges = Ranges(start, size, shape_of(targets))
     for i in range(ranges.count):
         if not 0 <= int64s(ranges.starts)[i] <= size:
@@ -145,8 +147,11 @@ cdef class Bisection:
     cdef int64_t find(self, given, int64_t start) except -1:
         cdef int64_t found, size = self.items.store.size
         PyErr_CheckSignals()
+        if self.unit and isinstance(given, cnp.generic) and given.dtype.str[-1] == "8":
+            given = given.astype(self.items.store.total_dtype)  # a duration with no unit
         target = as_number(given) if self.as_numbers else given
-        if not self.items.extreme and (target != target or target < target * 0):
+        is_bad = target != target or target == -INFINITY
+        if not self.items.extreme and (is_bad or target < target * 0):
             raise ValueError(f"a sum search needs targets from 0 up, not {given}")
         if target != target or start == size:
             return size

@@ -192,7 +192,8 @@ class ShortWindows {
         });
     }
 
-    void mark_all(const Windows& windows, int64_t size) {
+    // Returns `any`.
+    bool mark_all(const Windows& windows, int64_t size) {
         // For narrow windows the rough counts say nothing. But mostly only the first can be short.
         const uint64_t length = windows.reach + windows.closed_right;
         if (windows.is_fixed() && missing && least == 1 && length - 1 < 32 &&
@@ -206,6 +207,7 @@ class ShortWindows {
             windows.list(first, count, start, stop, starts, stops);
             mark(first, count, starts, stops);
         }
+        return any;
     }
 };
 

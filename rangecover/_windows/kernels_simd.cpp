@@ -144,7 +144,7 @@ void finish_block(const Tree& tree, const char* __restrict totals,
 }
 
 const WindowKernels* find_kernels(const char* name) {
-    return find_wide_struct<WindowKernels>(name, [](auto op) -> WindowKernels {
+    return find_struct<WindowKernels>(name, [](auto op) -> WindowKernels {
         using Op = decltype(op);
         using Totals = typename Op::Totals;
         WindowKernels kernels{lift_block<Totals>, slide_cells<Totals, false>, finish_block<Op>};

@@ -248,8 +248,7 @@ inline int reduce_windows(const Forest& forest, Values values, int64_t size, con
     const bool fills_lanes = kernels.slide_in_lanes && each >= reach + BLOCK / 8;
     slider.in_turn(windows, fills_lanes ? size - 8 * each : size, nullptr, out);
     if (fills_lanes) slider.in_lanes(windows, each, out);
-    short_windows.mark_all(windows, size);
-    return short_windows.any;
+    return short_windows.mark_all(windows, size);
 } catch (const std::bad_alloc&) {
     return NO_MEMORY;
 }
@@ -257,9 +256,7 @@ inline int reduce_windows(const Forest& forest, Values values, int64_t size, con
 // The marks alone, for listed windows whose results are Python objects.
 inline bool mark_short_windows(const Windows& windows, int64_t size, uint8_t* missing,
                                int64_t least, uint8_t* is_short) {
-    ShortWindows short_windows(missing, size, least, is_short);
-    short_windows.mark_all(windows, size);
-    return short_windows.any;
+    return ShortWindows(missing, size, least, is_short).mark_all(windows, size);
 }
 
 }  // namespace rangecover

@@ -73,7 +73,8 @@ def test_a_zone_that_this_system_does_not_know():
 def test_an_extension_type_is_exact_or_refused():
     kind = pa.opaque(pa.int64(), "ids", "vendor")
     ids = pa.ExtensionArray.from_storage(kind, pa.array([2**53 + 1, None]))
-    for values in ids, pa.chunked_array([ids]), pd.Series(pd.arrays.ArrowExtensionArray(ids)):
+    in_pandas = [pd.Series(pd.arrays.ArrowExtensionArray(ids))] if pd.__version__ >= "3" else []
+    for values in ids, pa.chunked_array([ids]), *in_pandas:
         assert RangeArray(values, "max", skipna=True).query() == 2**53 + 1
         assert RangeArray(values, lambda left, right: left).query() == 2**53 + 1
     for op in "max", lambda left, right: left:

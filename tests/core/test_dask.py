@@ -288,6 +288,7 @@ def test_other_classes_keep_the_mask_of_a_dask_array():
         RangeSeries(values, [1, 2, 3])
 
 
+@pytest.mark.skipif(dask.__version__ < "2025.1", reason="then it needed another package")
 def test_query_planning():
     program = """
 import dask

@@ -297,3 +297,8 @@ def test_a_default_of_none_stays_none():
     rows = RangeArray(np.ones((2, 2)), "max")
     assert rows.query([0], [0], default=None).tolist() == [[None, None]]
     assert rows.query([0], [0], default=[None, 1]).tolist() == [[None, 1]]
+
+
+def test_a_default_of_nan_among_times_stays_nan():
+    got = RangeArray(np.array([1], "M8[s]"), "max").query([0, 0], [0, 1], default=np.nan)
+    assert (got.dtype, type(got[0])) == (object, float)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from rangecover import RangeArray, RangeGrid, rolling
+from rangecover import LazyRangeArray, RangeArray, RangeGrid, rolling
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs timers")
 
@@ -88,3 +88,10 @@ def test_an_interrupted_update_of_objects_changes_nothing():
     with interrupted():
         a[:] = [full] * 10**5
     assert a.query() == empty
+
+
+def test_an_interrupted_batch_of_range_updates_changes_nothing():
+    a, starts = LazyRangeArray(np.arange(10**5), modulus=10**18 + 3), np.ones(2 * 10**6, np.int64)
+    with interrupted(0.1):
+        a.multiply(starts, 99_999, 3)
+    assert_array_equal(a, np.arange(10**5))

@@ -429,3 +429,12 @@ def test_a_dtype_does_not_hide_an_order_of_categories():
     with pytest.raises(TypeError, match="order of categories"):
         LazyRangeArray(ranks, "max", dtype="int64")
     assert LazyRangeArray(ranks, "sum").query() == 6
+
+
+def test_an_overflow_late_in_a_long_batch_changes_nothing():
+    a, amounts = LazyRangeArray([0, 5], "max"), np.ones(600_000, np.int64)
+    a.add(0, 1, amounts)
+    amounts[-2] = 2**63 - 1
+    with pytest.raises(OverflowError, match="at index 599998"):
+        a.add(0, 2, amounts)
+    assert list(a) == [600_000, 5]

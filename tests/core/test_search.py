@@ -2,6 +2,7 @@
 
 import datetime
 import operator
+import warnings
 from decimal import Decimal
 from fractions import Fraction
 
@@ -243,7 +244,7 @@ def test_one_search_of_objects_takes_one_bisection(unit):
 def test_large_weights_leave_searches_on_the_fast_path(dtype):
     a, rng = RangeArray(np.ones(10**5, dtype)), np.random.default_rng(0)
     assert a.search(5) == 5
-    for weight in [10**15, *[4 * 10**18, 1] * 9, 10**15]:
+    for weight in [10**15, *[4 * 10**18, 1] * 9, 2**63 - 10**5, 10**15]:
         a[0] = weight
         assert python_run_by(lambda: (a.search(5), a.sample(3, rng))) == []
         assert a.search(weight + 6) == 7
@@ -252,3 +253,20 @@ def test_large_weights_leave_searches_on_the_fast_path(dtype):
         a.search(0)
     a[1:5] = 0
     assert a.search(10**15) == 5
+
+
+@pytest.mark.parametrize("target", [-np.inf, [-np.inf], Decimal("-Infinity"), -1, np.nan, None])
+def test_a_sum_search_refuses_what_is_below_zero(target):
+    for values in np.array([0, 1, 2]), np.array([0.0, 1, 2]):
+        for copy in True, False:
+            with pytest.raises(ValueError, match="from 0 up"):
+                RangeArray(values, copy=copy).search(target)
+
+
+@pytest.mark.parametrize(("op", "want"), [("max", 2), ("min", 0), ("sum", 2)])
+def test_a_duration_with_no_unit_has_that_of_the_array(op, want):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # later NumPy wants a unit
+        for copy in True, False:
+            a = RangeArray(np.array([1, 0, 3, 2], "m8[s]"), op, copy=copy)
+            assert a.search(np.timedelta64(2)) == a.search([np.timedelta64(2)])[0] == want

@@ -353,3 +353,14 @@ def test_late_and_short_additions_run_no_python(rng, r, op, shape):
     assert np.array_equal(s.keys, fresh.keys)
     assert np.array_equal(s, fresh)
     assert np.array_equal(s.query(bounds), fresh.query(bounds))
+
+
+def test_one_object_that_is_itself_a_column():
+    column = pd.Series([5, 6])
+    s, a = RangeSeries([1, 5], ["a", "b"], "last"), RangeArray(["a", "b"], "last")
+    s.append(3, column)
+    s.append(7, column)
+    s.extend([9], [column])
+    a.append(column)
+    a[0] = column
+    assert all(item is column for item in (s[3], s[7], s[9], a[0], a[2]))

@@ -117,3 +117,8 @@ def test_exact_types_mix(half, two):
     assert RangeArray(values, "var").query(0, 2, ddof=0.5) == 0.75
     assert_array_equal(RangeArray([(half, 1), (two, 3)], "affine").query(), [1, 5])
     assert_array_equal(RangeArray([[[half]], [[two]]], "matmul").query(), [[1]])
+
+
+def test_narrow_floats_among_objects_are_widened():
+    assert RangeArray([np.float32(1), 2**70], "var").query() == pytest.approx(2.0**138)
+    assert RangeArray(np.array([np.float16(1), 100000], object), "mean").query() == 50000.5

@@ -35,12 +35,6 @@ INLINE void read_numbers(const Tree& tree, int64_t first_leaf, int64_t count, Va
     widen(type.part(), from, count * type.parts(), reinterpret_cast<Real*>(to));
 }
 
-template <class Value>
-bool stores(NumberType type) {
-    using Real = RealOf<Value>;
-    return type.bytes == sizeof(Value) && std::is_integral_v<Real> == (type.part().kind != 'f');
-}
-
 template <class Op>
 void finish(const Tree& tree, const char* cell, int64_t length, double ddof, char* out) {
     if constexpr (Op::WIDTH == 0)
@@ -263,20 +257,23 @@ struct RowCells {
     static constexpr Semigroup semigroup{fold, lift, nullptr, nullptr, scan, finish<Op>};
 };
 
-template <class Cells>
-int64_t query(const Tree& tree, int64_t start, int64_t stop, double ddof, char* out) {
-    return Cells::query_batch(tree, &start, &stop, 1, ddof, out);
+// A query is a batch of one.
+inline int64_t query(const Tree& tree, int64_t start, int64_t stop, double ddof, char* out) {
+    return tree.kernels->query_batch(tree, &start, &stop, 1, ddof, out);
 }
 
 template <class Op>
 Plan arrange(Tree& tree, int64_t capacity, int r) {
     using Cell = typename Op::Cell;
+    using Value = typename Op::Value;
     Settings& settings = tree.settings;
     Op::prepare(settings);
     const int64_t row = Op::WIDTH ? 1 : settings.width;
     tree.cell_bytes = row * sizeof(Cell);
     tree.result_bytes = row * sizeof(Op::finish(settings, Cell(), 1, 0));
-    tree.leaves_are_wide = stores<typename Op::Value>(settings.type);
+    const bool are_floats = settings.type.part().kind == 'f';
+    tree.leaves_are_wide =
+        settings.type.bytes == sizeof(Value) && std::is_integral_v<RealOf<Value>> != are_floats;
     tree.leaves_are_cells = Op::WIDTH == 0 && tree.leaves_are_wide && !settings.modulus;
     const bool small_cells = tree.cell_bytes <= settings.width * wide_type(settings.type).bytes;
     return plan_binary_tree(capacity, r, {BUCKET_BITS, small_cells, false});
@@ -286,17 +283,11 @@ Plan arrange(Tree& tree, int64_t capacity, int r) {
 
 const Kernels* find_kernels(const char* name) {
     using namespace structs;
-    return find_struct<Kernels>(name, [](auto op) -> const Kernels* {
+    return find_struct<Kernels, false>(name, [](auto op) -> Kernels {
         using Op = decltype(op);
-        if constexpr (Op::ON_WIDE_TREE) {
-            return nullptr;
-        } else {
-            using Cells = std::conditional_t<Op::WIDTH == 0, RowCells<Op>, FixedCells<Op>>;
-            static constexpr Kernels kernels{arrange<Op>, query<Cells>,     Cells::query_batch,
-                                             build,       refresh_range,    write_batch,
-                                             nullptr,     &Cells::semigroup};
-            return &kernels;
-        }
+        using Cells = std::conditional_t<Op::WIDTH == 0, RowCells<Op>, FixedCells<Op>>;
+        return {arrange<Op>, query,   Cells::query_batch, build, refresh_range,
+                write_batch, nullptr, &Cells::semigroup};
     });
 }
 

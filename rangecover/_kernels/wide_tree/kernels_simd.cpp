@@ -21,7 +21,7 @@ Plan arrange(Tree& tree, int64_t capacity, int r) {
 }
 
 const Kernels* find_kernels(const char* name) {
-    return find_wide_struct<Kernels>(name, [](auto op) -> Kernels {
+    return find_struct<Kernels>(name, [](auto op) -> Kernels {
         using Op = decltype(op);
         using Totals = typename Op::Totals;
         using Update = Updates<Totals>;
