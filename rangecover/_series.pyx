@@ -16,7 +16,7 @@ import numpy as np
 from ._input.checks import check_out
 from ._input.missing import is_missing
 from ._input.values import as_sequence
-from ._items.pickles import as_column, check_version, damaged, unpack
+from ._items.pickles import as_column, damaged, unpack_with
 from ._items.results import with_default_at
 from ._keys.key_types import KeyType
 from ._keys.reading import CLOSED, check_present, check_sorted, read_closed, read_keys
@@ -385,8 +385,8 @@ cdef class RangeSeries(Base):
         return __newobj__, (type(self),), state
 
     def __setstate__(self, state):
-        check_version(state, "RangeSeries", {1: {"version", "keys", "zone", "array"}})
-        key_type, codes, keys, zone = None, np.empty(0, np.int64), state["keys"], state["zone"]
+        values, given, attributes = unpack_with(state, "RangeSeries", {"keys", "zone"})
+        key_type, codes, keys, zone = None, np.empty(0, np.int64), given.pop("keys"), given["zone"]
         if keys is not None:
             if not isinstance(keys, np.ndarray) or not isinstance(zone, (tzinfo, type(None))):
                 raise damaged("RangeSeries")
@@ -394,5 +394,4 @@ cdef class RangeSeries(Base):
             check_sorted(keys)
             key_type = KeyType(key_type.dtype if key_type else np.dtype(float), zone)
             codes = key_type.encode(keys)
-        values, arguments, attributes = unpack(state["array"])
-        self.restore((key_type, codes, values), arguments, attributes)
+        self.restore((key_type, codes, values), given, attributes)

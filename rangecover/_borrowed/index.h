@@ -46,8 +46,7 @@ struct Index {
         }
         const Semigroup* const semigroup = operation().kernels->semigroup;
         scans = semigroup ? ScanKernels{*semigroup} : *forest.find_kernels<ScanKernels>();
-        scans.semigroup.join = nullptr,
-        scans.semigroup.climb = nullptr;  // they would lift the cells
+        scans.semigroup.join = {}, scans.semigroup.climb = {};  // they would lift the cells
         over_cells = {};
         over_cells.semigroup = &scans.semigroup;
         top = operation();

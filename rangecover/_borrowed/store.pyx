@@ -7,12 +7,12 @@ from .views import hold
 cimport cython
 cimport numpy as cnp
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from libc.stdint cimport int64_t, uintptr_t
+from libc.stdint cimport int64_t
 from libcpp.vector cimport vector
 
 from .._input.fast_path cimport data_of, shape_of
 from .._stores.kernels cimport NO_MEMORY, Forest, Plan, Tree, is_range
-from .._stores.native cimport arrange, cost_of
+from .._stores.native cimport allocate, arrange, cost_of
 from .._stores.store cimport Store, release_gil, take_gil
 from .._threads.watch cimport Watch
 
@@ -86,12 +86,10 @@ cdef class BorrowedStore(Store):
         self.index.arrange(r)
 
         self.r, self.nbytes = self.index.plan.r, self.index.forest.columns * self.index.column_bytes
-        cdef cnp.ndarray block = np.empty(self.nbytes + 64, np.uint8)
-        self.kept = block, hold(values)
-        self.index.place(data_of(block) + -<uintptr_t>data_of(block) % 64)
-        self.build()
+        cdef char* first
+        self.kept = allocate(self.nbytes, &first), hold(values)
+        self.index.place(first)
 
-    cdef int build(self) except -1:
         cdef int64_t some, done = 0, failure = 0
         cdef Watch watch = Watch(self.cost << 3)
         released = release_gil(self.size)
@@ -99,7 +97,7 @@ cdef class BorrowedStore(Store):
             failure, done = self.index.build(done, done + some), done + some
         take_gil(released)
         watch.check()
-        return checked(failure)
+        checked(failure)
 
     cdef void read(self, int64_t position, char* item) noexcept nogil:
         cdef int64_t k, width = self.index.forest.tree.leaf_bytes
@@ -110,13 +108,6 @@ cdef class BorrowedStore(Store):
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
     ) noexcept nogil:
         return self.index.query_batch(starts, stops, count, ddof, out)
-
-    cdef object pick(self, key):
-        picked = self.leaves[key]
-        if not isinstance(picked, cnp.ndarray):
-            return picked
-        is_a_copy = cnp.PyArray_CHKFLAGS(picked, cnp.NPY_ARRAY_OWNDATA)
-        return picked.astype(self.dtype, order="C", copy=not is_a_copy)
 
     # ---- Partial totals: cells as bytes, which any store of the same operation can work on.
 

@@ -17,15 +17,16 @@ class BinaryGrid final : public Grid {
         forest.tree.kernels->semigroup->lift(forest.tree, position, 1, leaf(position));
     }
 
-    int refresh_above(const Box& box, Watch* watch = nullptr) const {
-        int failure = 0;
+    // Returns FAILED after an error or a Ctrl-C. Even to pass over the other slots could take long.
+    int refresh_above(const Box& box, Watch* watch = nullptr) const try {
         axes.each_above(box, [&](int64_t slot, Parts parts) {
-            if (failure || (watch && !watch->tick())) return;
             const char* cells[1 << 5];
             for (int64_t k = 0; k < parts.count; k++)
                 cells[k] = cell(slot + parts.first + k * parts.step);
-            failure = fold(cells, parts.count, cell(slot));
+            if ((watch && !watch->tick()) || fold(cells, parts.count, cell(slot))) throw FAILED;
         });
+        return 0;
+    } catch (int64_t failure) {
         return failure;
     }
 

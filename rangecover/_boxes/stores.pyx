@@ -151,14 +151,8 @@ cdef class ObjectGridStore(SlotStore):
     cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
         positions = np.arange(first, first + len(values)) if positions is None else positions
         cdef int64_t i
-        cdef list log = self.begin_update()
-        try:
+        with self as log:
             for i in range(len(values)):
                 self.put(self.grid.leaf(int64s(positions)[i]), values[i])
             self.grid.refresh(int64s(positions), len(values))
-        except BaseException:
-            self.undo_update()
-            raise
-        finally:
-            self.replaced = []
         return log

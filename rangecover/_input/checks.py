@@ -33,8 +33,8 @@ def check_r(r: Any) -> int:
 def check_present(positions: Column, name: str) -> None:
     missing = positions.missing()
     if missing.any():
-        index = tuple(map(int, np.unravel_index(missing.argmax(), missing.shape)))
-        raise TypeError(f"{name} must be integers, but one is missing or masked{at_index(index)}")
+        where = at_index(first_index(missing))
+        raise TypeError(f"{name} must be integers, but one is missing or masked{where}")
 
 
 def as_integers(values: Any, name: str) -> NDArray[Any]:
@@ -62,6 +62,10 @@ def flat_positions(positions: NDArray[Any], shape: tuple[int, ...]) -> NDArray[n
     return np.require(positions, np.int64, ["C", "A", "E"]).reshape(-1)
 
 
+def first_index(chosen: Any) -> tuple[int, ...]:
+    return tuple(map(int, np.unravel_index(np.argmax(chosen), np.shape(chosen))))
+
+
 def at_index(index: tuple[int, ...]) -> str:
     return f" at index {index[0] if len(index) == 1 else index}" if index else ""
 
@@ -84,7 +88,7 @@ def first_range(
     chosen: NDArray[np.bool_], starts: NDArray[Any], stops: NDArray[Any]
 ) -> tuple[int, int, tuple[int, ...]]:
     """Return the start, stop and index of the first of the chosen ranges."""
-    index = tuple(map(int, np.unravel_index(np.argmax(chosen), chosen.shape)))
+    index = first_index(chosen)
     start, stop = (int(np.broadcast_to(ends, chosen.shape)[index]) for ends in (starts, stops))
     return start, stop, index
 

@@ -27,8 +27,7 @@ class Column:
     # If some floats stand for integers: each column's own type, or None if it is one of floats.
     integers: tuple[DType | None, ...] = ()
     largest: float = math.inf  # a bound on the magnitudes of those integers
-    # If some columns, or rows of a list, are ordered categories:
-    # each one's, from the least up, or None.
+    # If any are ordered categories: for each column or listed row, those from the least, or None.
     orders: tuple[Array | None, ...] = ()
     marker: Any = math.nan  # the object for a missing one of those integers
     zone: Any = None  # if NumPy's times are in UTC because they came with one: it, or its name

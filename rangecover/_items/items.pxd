@@ -37,7 +37,6 @@ cdef class Items:
     cdef int build(self, cnp.ndarray values, int64_t capacity) except -1
     cdef object rebuild(self, int64_t first, int64_t capacity)
     cdef object get(self, key)
-    cdef object get_inside(self, key)
     cdef int set(self, key, value) except -1
     cdef int append(self, value) except -1
     cdef int insert(self, int64_t position, value) except -1

@@ -77,6 +77,11 @@ cdef inline bint is_numpy_or_builtin(value) except -1:
     )
 
 
+cdef cnp.ndarray as_dtype(value, cnp.dtype dtype):
+    values = None if dtype.kind == c"O" else fast_values(value, dtype)
+    return cast(value, dtype) if values is None else values
+
+
 cdef inline object as_key(positions):
     return slice(positions.start, positions.stop) if type(positions) is RANGE else positions
 
@@ -166,9 +171,7 @@ cdef class Items:
             one[0] = value
             return one
         cdef tuple whole = shape + item_shape
-        cdef cnp.ndarray values = None if dtype.kind == c"O" else fast_values(value, dtype)
-        if values is None:
-            values = cast(value, dtype)
+        cdef cnp.ndarray values = as_dtype(value, dtype)
         if not broadcasts and not has_shape(values, whole):
             check_new_items(values, len(shape), item_shape)
         try:
@@ -182,33 +185,30 @@ cdef class Items:
     # ---- Reading
 
     cdef object get(self, key):
+        cdef int64_t position
         self.lock.enter(False)
+        cdef Store store = self.store
         try:
-            return self.get_inside(key)
+            if read_index(key, store.size, &position):
+                return store.item(position)
+            if type(key) is slice:
+                return store.pick(key)
+            positions = self.own_positions(key)
+            if positions is not None:
+                return store.pick(positions)
+            item_shape = store.item_shape
+            basic = is_basic(key, store.size, item_shape)
+            key = key if basic else numpy_key(key)
+            if basic or item_shape and reaches_within(key):
+                picked = store.pick(key)
+                is_number = isinstance(picked, cnp.generic) and picked.dtype.kind not in "mM"
+                return picked.item() if is_number else picked
+            chosen, shape = select(key, store.size)
+            if not shape:
+                return store.item(chosen[0])
+            return store.pick(as_key(chosen)).reshape(shape + item_shape)
         finally:
             self.lock.leave()
-
-    cdef object get_inside(self, key):
-        cdef Store store = self.store
-        cdef int64_t position
-        if read_index(key, store.size, &position):
-            return store.item(position)
-        if type(key) is slice:
-            return store.pick(key)
-        positions = self.own_positions(key)
-        if positions is not None:
-            return store.pick(positions)
-        item_shape = store.item_shape
-        cdef bint basic = is_basic(key, store.size, item_shape)
-        key = key if basic else numpy_key(key)
-        if basic or item_shape and reaches_within(key):
-            picked = store.pick(key)
-            is_number = isinstance(picked, cnp.generic) and picked.dtype.kind not in "mM"
-            return picked.item() if is_number else picked
-        chosen, shape = select(key, store.size)
-        if not shape:
-            return store.item(chosen[0])
-        return store.pick(as_key(chosen)).reshape(shape + item_shape)
 
     # ---- Writing
 
@@ -239,9 +239,7 @@ cdef class Items:
             chosen, shape = select(key, size)
             return self.put(chosen, value, shape, True)
         value = self.prepare(value, ())
-        parts = None if dtype.kind == c"O" else fast_values(value, dtype)
-        if parts is None:
-            parts = cast(value, dtype)
+        parts = as_dtype(value, dtype)
         if self.guard is not None:
             self.guard.check_values(value, np.ascontiguousarray(parts))
         return self.write(chosen, parts, value, within)

@@ -9,8 +9,7 @@ namespace rangecover {
 
 struct Kernels;
 
-// Widens the eight leaves around each position to the type that an operation in the wide tree
-// takes.
+// Widens the eight leaves around each position to the type that a wide tree's operation takes.
 using ReadLines = void (*)(const char* leaves, const int64_t* positions, int64_t count,
                            void* lines);
 

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._input.checks import at_index, first_index
 from .._input.column import EXACT, Column, magnitude
 from .._input.fast_path import split_iso
 from .._input.kinds import Array, DType
@@ -47,31 +48,26 @@ def parse_exactly(text: str) -> tuple[int | Fraction, datetime.tzinfo | None]:
     return (seconds + (Fraction(f"0.{digits}") if digits else 0)) * ATTOSECONDS["s"], zone
 
 
-def parse_time(text: str) -> tuple[Any, datetime.tzinfo | None]:
-    """Return the time in ISO text as NumPy's, in UTC if it has a zone, and the zone."""
-    if stands_for_no_time(text):
+def time_and_zone(item: Any) -> tuple[Any, datetime.tzinfo | None]:
+    """Return a time and its zone. ISO text becomes NumPy's time, in UTC if it has a zone."""
+    if not isinstance(item, str):
+        return item, item.tzinfo if has_zone(item) else None
+    if stands_for_no_time(item):
         return np.datetime64("NaT", "s"), None
-    time, zone = parse_exactly(text)
+    time, zone = parse_exactly(item)
     for unit in ("s", "us", "ns"):
         count, rest = divmod(time, ATTOSECONDS[unit])
         if not rest and abs(count) <= HIGHEST:
             return np.datetime64(count, unit), zone
-    raise cannot_hold("datetime64[ns]", text)
+    raise cannot_hold("datetime64[ns]", item)
 
 
 def stands_for_no_time(item: Any) -> bool:
     return isinstance(item, str) and item.lower() in ("", "nat")
 
 
-def time_and_zone(item: Any) -> tuple[Any, datetime.tzinfo | None]:
-    if isinstance(item, str):
-        return parse_time(item)
-    return item, item.tzinfo if has_zone(item) else None
-
-
 def missing_error(name: str, missing: Any = True) -> ValueError:
-    index = ", ".join(map(str, np.unravel_index(np.argmax(missing), np.shape(missing))))
-    return ValueError(f"{name} is missing" + f" at index {index}" * bool(index))
+    return ValueError(f"{name} is missing{at_index(first_index(missing))}")
 
 
 def flip_negative(bits: Array) -> Array:
@@ -199,11 +195,10 @@ class KeyType:
                 pairs = zip(left, right, strict=True)
                 after[unsure] = [self.as_checked(a) > self.as_checked(b) for a, b in pairs]
         if after.any():
-            index = np.unravel_index(after.argmax(), after.shape)
+            index = first_index(after)
             start, stop = (np.broadcast_to(b.given, after.shape)[index] for b in (starts, stops))
-            where = f" at index {', '.join(map(str, index))}" if index else ""
             start, stop = (
                 f"{bound} UTC" if self.zone and isinstance(bound, np.datetime64) else bound
                 for bound in (start, stop)
             )
-            raise ValueError(f"the start {start} is after the stop {stop}{where}")
+            raise ValueError(f"the start {start} is after the stop {stop}{at_index(index)}")

@@ -2,6 +2,7 @@
 
 import datetime
 import reprlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,7 @@ from .._input.fast_path import fast_instants
 from .._input.kinds import Array, is_array_like
 from .._input.missing import is_missing
 from .._input.sources import read
-from .._input.times import (
-    ATTOSECONDS,
-    as_zone,
-    cast_times,
-    mixed_zones_error,
-)
+from .._input.times import ATTOSECONDS, as_zone, cast_times, mixed_zones_error
 from .._input.values import as_sequence
 from .key_types import (
     KINDS,
@@ -129,12 +125,10 @@ def keys_from_objects(column: Column) -> tuple[Array, datetime.tzinfo | None]:
 
 def in_a_fine_unit(times: Any, kind: str) -> Array:
     """Return times in microseconds, so that later keys may be finer than these, or else in ns."""
-    if any(is_in_nanoseconds(time) for time in times):
-        return cast(times, np.dtype(f"{kind}8[ns]"))
-    try:
-        return cast(times, np.dtype(f"{kind}8[us]"))
-    except ValueError:
-        return cast(times, np.dtype(f"{kind}8[ns]"))
+    if not any(map(is_in_nanoseconds, times)):
+        with suppress(ValueError):
+            return cast(times, np.dtype(f"{kind}8[us]"))
+    return cast(times, np.dtype(f"{kind}8[ns]"))
 
 
 def is_in_nanoseconds(time: Any) -> bool:

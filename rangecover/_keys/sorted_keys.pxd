@@ -25,8 +25,7 @@ cdef class Keys:
     cdef cnp.ndarray fast_codes(self, keys)
     cdef bint read_fast(self, value, int64_t* code) except -1
     cdef Bound bound(self, value, str name) except *
-    cdef int64_t place(self, Bound bound, bint after) noexcept
-    cdef int64_t place_within(self, Bound bound, bint after, int64_t end) noexcept
+    cdef int64_t place(self, Bound bound, bint after, int64_t end=*) noexcept
     cdef int64_t place_near_first(self, Bound bound) noexcept
     cdef cnp.ndarray places(self, bounds, bint after)
     cdef object show_one(self, int64_t position)

@@ -100,25 +100,23 @@ cdef class Keys:
             bound.code, bound.side = self.type.code_of(self.type.exactly(value, name))
         return bound
 
-    cdef int64_t place(self, Bound bound, bint after) noexcept:
+    cdef int64_t place(self, Bound bound, bint after, int64_t end=INT64_MAX) noexcept:
         """Return the position of the first key that is not below a bound, or is above it."""
-        return self.place_within(bound, after, self.end)
-
-    cdef int64_t place_within(self, Bound bound, bint after, int64_t end) noexcept:
         if bound.side == 0 and not after:
             if bound.code == INT64_MIN:
                 return self.first
             bound.code -= 1
         if bound.side < 0:
             return self.first
+        end = min(end, self.end)
         return self.first + rank(self.codes + self.first, end - self.first, bound.code)
 
     cdef int64_t place_near_first(self, Bound bound) noexcept:
         """As `place` of the first key that is not below, in time by the distance to it."""
-        cdef int64_t leap = 1, end = self.end
-        while self.first + leap < end and self.codes[self.first + leap] <= bound.code:
+        cdef int64_t leap = 1
+        while self.first + leap < self.end and self.codes[self.first + leap] <= bound.code:
             leap *= 2
-        return self.place_within(bound, False, min(self.first + leap, end))
+        return self.place(bound, False, self.first + leap)
 
     cdef object show_one(self, int64_t position):
         cdef int64_t code = self.codes[position]

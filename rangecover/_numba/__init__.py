@@ -73,10 +73,8 @@ def unbox(own: RangeArrayType, array: Any, c: Any) -> Any:
     make_handle = c.pyapi.unserialize(c.pyapi.serialize_object(Handle))
     handle = c.pyapi.call_function_objargs(make_handle, [array])
     c.pyapi.decref(make_handle)
-    native, failed = (
-        cgutils.create_struct_proxy(own)(c.context, c.builder),
-        cgutils.is_null(c.builder, handle),
-    )
+    native = cgutils.create_struct_proxy(own)(c.context, c.builder)
+    failed = cgutils.is_null(c.builder, handle)
     with c.builder.if_then(c.builder.not_(failed)):
         native.handle = c.builder.bitcast(handle, cgutils.voidptr_t)
         native.array = c.builder.bitcast(array, cgutils.voidptr_t)

@@ -1,6 +1,5 @@
-// Sums, products, means and bitwise operations, in the wide tree.
-// structs.inc says what each struct gives. Integers are unsigned here, so that they
-// wrap.
+// Sums, products, means and bitwise operations, in the wide tree. structs.inc says what each struct
+// gives. Integers are unsigned here, so that they wrap.
 
 using ComplexLeaves = Fields<Doubles, 2>;
 

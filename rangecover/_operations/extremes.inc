@@ -1,5 +1,4 @@
-// Minima, maxima and their positions, in the wide tree. structs.inc says what each
-// struct gives.
+// Minima, maxima and their positions, in the wide tree. structs.inc says what each struct gives.
 //
 // All of them are the minimum of int64 keys. A value's key is less the sooner it should win, so
 // for a maximum the bits are flipped. A missing value gets the least key if it spreads, and the

@@ -7,8 +7,7 @@ enum Searching { NOT_SEARCHABLE, ACCUMULATES, SELECTS };
 // What `lift` is given of each leaf: its value, or 1 if it is present and 0 if it is missing.
 enum Reading { VALUES, PRESENCE };
 
-// The base of the operations that run in the wide tree: those that are cheap and commutative. Each
-// gives
+// The base of the wide tree's operations, which are cheap and commutative. Each gives
 //
 //   Value, PARTS        what a leaf is widened to: PARTS numbers of that type
 //   Field, FIELDS       what a cell holds

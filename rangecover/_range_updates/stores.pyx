@@ -251,18 +251,12 @@ cdef class LazyObjectStore(SlotStore):
 
     def update(self, list starts, list stops, cnp.ndarray changes, bint are_items):
         """Give each valid range its change, or its array of items. As `write` otherwise."""
-        cdef list log = self.begin_update()
-        try:
+        with self as log:
             for q in range(len(starts)):
                 if starts[q] < stops[q]:
                     change, root = changes[q], self.plan.height
                     items = change if are_items else None
                     self.visit(root, 0, starts[q], stops[q], NO_CHANGE, change, items)
-        except BaseException:
-            self.undo_update()
-            raise
-        finally:
-            self.replaced = []
         return log
 
     cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):

@@ -14,8 +14,6 @@ cdef class SlotStore(Store):
     cdef void fold_for(self, Tree* tree) noexcept
     cdef object fold(self, const char* const* cells, int count)
     cdef int put(self, char* cell, value) except -1
-    cdef list begin_update(self)
-    cdef int undo_update(self) except -1
 
 
 cdef inline object held(const char* cell):

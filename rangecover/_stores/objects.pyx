@@ -60,7 +60,7 @@ SEMIGROUP.fold, KERNELS.semigroup = <Fold><void*>fold_objects, &SEMIGROUP
 cdef class SlotStore(Store):
     """The base of the stores whose cells a Python function combines.
 
-    An update logs what it overwrites, and an exception from the function plays the log back.
+    An update goes inside `with self`. It logs what it overwrites, and an exception plays that back.
     """
 
     cdef char* make_slots(self, Py_ssize_t count) except NULL:
@@ -98,22 +98,22 @@ cdef class SlotStore(Store):
                 swap(out + q * sizeof(PyObject*), self.query(start, stop, ddof))
         return empty
 
-    cdef list begin_update(self):
-        """Return the log. The update must end by putting a new list in the place of `replaced`."""
+    def __enter__(self):
+        """Begin an update, and return its log."""
         self.replaced_at.clear()
         return self.replaced
+
+    def __exit__(self, error, *_):
+        cdef int64_t i
+        for i in reversed(range(len(self.replaced or ()) if error else 0)):
+            self.replaced[i] = swap(self.replaced_at[i], self.replaced[i])
+        self.replaced = []
 
     cdef int put(self, char* cell, value) except -1:
         if self.replaced is not None:
             self.replaced_at.push_back(cell)
             self.replaced.append(held(cell))
         swap(cell, value)
-        return 0
-
-    cdef int undo_update(self) except -1:
-        cdef int64_t i
-        for i in reversed(range(len(self.replaced or ()))):
-            self.replaced[i] = swap(self.replaced_at[i], self.replaced[i])
         return 0
 
 
@@ -151,24 +151,18 @@ cdef class ObjectStore(SlotStore):
 
     cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
         cdef int64_t i, position, count = len(values)
+        cdef Tree grown = self.tree
         changed = None if positions is None else positions.copy()  # the kernel overwrites them
-        cdef list log = self.begin_update()
-        try:
+        with self as log:
             for i in range(count):
                 position = first + i if changed is None else int64s(changed)[i]
                 self.put(self.tree.leaves + position * sizeof(PyObject*), values[i])
             if changed is not None:
-                refresh_batch(self.tree, int64s(changed), count)
+                refresh_batch(grown, int64s(changed), count)
             else:
-                self.tree.size = max(self.size, first + count)
-                refresh_range(self.tree, first, first + count - 1)
-        except BaseException:
-            self.tree.size = self.size
-            self.undo_update()
-            raise
-        finally:
-            self.replaced = []
-        self.size = self.tree.size  # only now: other threads read it without the lock
+                grown.size = max(self.size, first + count)
+                refresh_range(grown, first, first + count - 1)
+        self.size = self.tree.size = grown.size  # only now: other threads read it without the lock
         return log
 
 

@@ -54,7 +54,10 @@ cdef class Store:
         picked = self.leaves[:self.size][key]
         if not isinstance(picked, cnp.ndarray):
             return picked
-        return picked if cnp.PyArray_CHKFLAGS(picked, cnp.NPY_ARRAY_OWNDATA) else picked.copy()
+        is_a_copy = cnp.PyArray_CHKFLAGS(picked, cnp.NPY_ARRAY_OWNDATA)
+        if is_a_copy and cnp.PyArray_ISNOTSWAPPED(picked):
+            return picked
+        return picked.astype(self.dtype, "C")
 
     cdef object query(self, int64_t start, int64_t stop, double ddof):
         """Return the total of a valid range that is not empty."""

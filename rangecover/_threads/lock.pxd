@@ -1,5 +1,6 @@
 cimport cython
 from libc.stdint cimport uint64_t
+from libcpp.vector cimport vector
 
 
 cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
@@ -13,6 +14,12 @@ cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
         void give_up()
         uint64_t version()
         bint is_still(uint64_t version_before)
+
+    ctypedef struct Holding:
+        const SharedLock* lock
+        bint write
+
+    vector[Holding]& my_holdings()
 
 
 @cython.final

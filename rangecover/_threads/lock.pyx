@@ -6,15 +6,6 @@ So each thread notes the locks that it holds, and gets an error where it would w
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libcpp.vector cimport vector
-
-
-cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
-    ctypedef struct Holding:
-        const SharedLock* lock
-        bint write
-
-    vector[Holding]& my_holdings()
 
 
 cdef inline vector[Holding]* with_room() except NULL:

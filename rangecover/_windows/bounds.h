@@ -115,10 +115,8 @@ class ShortWindows {
     uint8_t* const missing;
     const int64_t least;
     uint8_t* const is_short;
-    std::vector<int64_t>
-        before;  // the missing items before each group of items, and before the end
-    // Once a group is counted, each of its bytes is the number of its missing items before that
-    // item.
+    std::vector<int64_t> before;  // the missing items before each group, and before the end
+    // Once a group is counted, each of its bytes says how many of its items before are missing.
     std::vector<bool> counted;
 
     void count_groups(int64_t first, int64_t last) {

@@ -70,12 +70,10 @@ INLINE void prefetch_cover(const Tree& tree, int64_t start, int64_t stop) {
     const int top = highest_bit(start ^ (stop - 1));
     const Step* const route = plan.steps.data() + plan.routes[top];
     const int steps = plan.routes[top + 1] - plan.routes[top];
-    if (steps == 0 || route->level > 0) {
+    if (steps == 0 || route->level > 0)
         prefetch_bucket(tree, start), prefetch_bucket(tree, stop - 1);
-    }
     if (plan.tables.empty()) {
-        const uint64_t digits = -(uint64_t(1) << plan.bucket_bits), root = uint64_t(1)
-                                                                           << plan.height;
+        const uint64_t digits = -(1ULL << plan.bucket_bits), root = 1ULL << plan.height;
         uint64_t lefts = ~(start - 1) & digits, rights = stop & digits;
         for (int k = 0; k < pieces; k++, lefts &= lefts - 1, rights &= rights - 1) {
             const uint64_t left = __builtin_ctzll(lefts | root),
