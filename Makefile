@@ -2,7 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Most modules of the dependencies are never imported. The others are compiled once, on first use.
 PIP := $(BIN)/python -m pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 BUILD := $(BIN)/python setup.py --quiet build_ext --inplace
 sources = $(shell find rangecover capndp -name '*.$(1)')
 CYTHON := $(call sources,pyx) $(call sources,pxd)
@@ -52,12 +54,14 @@ packages: $(VENV)/group-package
 clean:
 	rm -rf $(VENV) build dist *.egg-info $(call sources,so)
 
+# If Python has a pip of its own, that saves the seconds which venv takes to install an old one.
 $(VENV)/made:
 	@command -v $(PYTHON) >/dev/null || \
 		{ echo "$(PYTHON) was not found. Install Python 3.10 or later." >&2; exit 1; }
 	@$(PYTHON) .ci/prerequisites.py
-	$(PYTHON) -m venv $(VENV)
-	$(PIP) "pip>=25.1"
+	$(PYTHON) -m venv --without-pip $(VENV)
+	@$(PYTHON) -m pip --python $(BIN)/python install --quiet --no-compile "pip>=25.1" 2>/dev/null || \
+		{ $(PYTHON) -m venv $(VENV) && $(PIP) "pip>=25.1"; }
 	@touch $@
 
 # setuptools warns every editable package of folders that might have its name.

@@ -55,6 +55,16 @@ LIBRARIES = {
 # Cython writes its code for typed memoryviews here, and not in each module of capndp.
 CYTHON_UTILITIES = "capndp._model.cython_utilities"
 
+# These spend their time in calls of Python and of other modules. With -O1 they run as fast, and
+# compile in half the time.
+MOSTLY_CALLS = {CYTHON_UTILITIES} | {
+    f"rangecover.{name}"
+    for name in """
+        _cover _grid _lazy _series _input.arrow_structs _items.base _items.integers
+        _range_updates.stores _search.search _stores.objects
+    """.split()
+}
+
 # ---- How
 
 SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
@@ -156,7 +166,8 @@ class IncrementalBuild(build_ext):
 
     def objects_of(self, extension: Extension, paths: list[int]) -> dict[str, list[str]]:
         """Return the name of each of a module's objects, with its source and its options."""
-        objects = {f"{extension.name}.o": [*extension.sources]}
+        lighter = ["-O1"] * (extension.name in MOSTLY_CALLS)
+        objects = {f"{extension.name}.o": [*extension.sources, *lighter]}
         for source in (f"rangecover/{name}" for name in CPP_SOURCES.get(extension.name, [])):
             if source.endswith("_simd.cpp"):
                 objects |= {f"path{k}/{source}.o": [source, f"-DCPU_PATH={k}"] for k in paths}

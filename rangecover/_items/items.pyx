@@ -23,7 +23,7 @@ from cpython.slice cimport PySlice_GetIndicesEx
 from libc.stdint cimport int64_t, uint64_t
 
 from .._input.fast_path cimport (
-    NumberType, broadcast_to, data_of, has_shape, int64s, is_marker, fast_positions, fast_values,
+    broadcast_to, data_of, has_shape, int64s, is_marker, fast_positions, fast_values,
     plain_length, read_integer, read_into, shape_of, type_of
 )
 from .._stores.native cimport NativeStore
