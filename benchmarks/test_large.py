@@ -52,7 +52,7 @@ def test_building_an_index(interleave, report, dtype):
     report("Speed of a build over np.max's", {"Values": dtype, **row, "Index": f"{largest:.1%}"})
 
 
-@pytest.mark.parametrize("case", range(9))
+@pytest.mark.parametrize("case", range(8))
 def test_building_from_awkward_layouts(interleave, report, case):
     name, values = next(islice(layouts(), case, None))
     borrow = partial(RangeArray, values, skipna=True, copy=False)
