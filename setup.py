@@ -59,10 +59,18 @@ CYTHON_UTILITIES = "capndp._model.cython_utilities"
 # compile in half the time.
 MOSTLY_CALLS = {CYTHON_UTILITIES} | {
     f"rangecover.{name}"
-    for name in """
-        _cover _grid _lazy _series _input.arrow_structs _items.base _items.integers
-        _range_updates.stores _search.search _stores.objects
-    """.split()
+    for name in [
+        "_cover",
+        "_grid",
+        "_lazy",
+        "_series",
+        "_input.arrow_structs",
+        "_items.base",
+        "_items.integers",
+        "_range_updates.stores",
+        "_search.search",
+        "_stores.objects",
+    ]
 }
 
 # ---- How
