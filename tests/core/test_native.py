@@ -170,7 +170,7 @@ def test_the_environment_chooses_the_cpu_path():
 )
 @pytest.mark.parametrize(
     ("cpu", "path"),
-    [("Haswell", "avx2"), *[(f"Haswell,-{lack}", "portable") for lack in ("f16c", "abm", "bmi1")]],
+    [("Haswell", "avx2"), *[(f"Haswell,-{lack}", "portable") for lack in ("f16c", "abm", "bmi2")]],
 )
 def test_a_cpu_that_lacks_one_instruction_of_a_path(cpu, path):
     program = """
