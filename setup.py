@@ -65,6 +65,7 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
         "_lazy",
         "_series",
         "_input.arrow_structs",
+        "_keys.stretches",
         "_items.base",
         "_items.integers",
         "_range_updates.stores",

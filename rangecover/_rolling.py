@@ -1,23 +1,28 @@
-"""rolling: the reduction of the window that ends at each item."""
+"""rolling: the reduction of each item's moving window."""
 
 import math
-import reprlib
 import sys
 from collections.abc import Callable
-from numbers import Real
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ._input.checks import as_integer
-from ._input.kinds import Array
-from ._keys.durations import duration_of
-from ._keys.key_types import KINDS, KeyType
-from ._keys.reading import check_sorted, read_closed, read_keys
+from ._input.kinds import Array, DType
+from ._input.values import as_sequence, read_leniently
+from ._keys.durations import duration_of, may_warn
+from ._keys.grouping import Order, in_order
+from ._keys.key_types import KeyType
+from ._keys.labels import read_labels
+from ._keys.reading import check_present, read_keys
 from ._operations.names import check_ddof
 from ._operations.resolve import resolve
-from ._windows.reduce import Shape, reduce_windows
+from ._threads.workers import count_workers
+from ._windows.placing import as_count, place_windows
+from ._windows.reduce import Reduction
 
 
 def rolling(
@@ -26,19 +31,27 @@ def rolling(
     op: str | Callable[..., Any] = "sum",
     *,
     keys: Any = None,
+    by: Any = None,
     closed: str = "right",
+    center: bool = False,
+    offset: Any = None,
+    include_ties: bool = False,
     min_count: int = 1,
     default: Any = math.nan,
     skipna: bool = False,
     ddof: float = 0,
     dtype: DTypeLike | None = None,
     modulus: int | None = None,
+    axis: int = 0,
+    workers: int = 1,
 ) -> NDArray[Any]:
-    """Reduce the window that ends at each item, and return an array with a result for each.
+    """Reduce each item's moving window, and return the results in the order of the items.
 
-    Nothing is subtracted, so a value outside a window never harms its result.
+    By default a window ends at its item. Nothing is subtracted, so a value outside a window never
+    harms its result.
 
-    Cost: O(n) time, with at most three operations an item, whatever the width.
+    Cost: O(n) time, with at most three operations an item, whatever the width. Keys that are out
+    of order are sorted first.
 
     Parameters
     ----------
@@ -48,15 +61,28 @@ def rolling(
         A number of items. With `keys` it is a width instead: a number, a timedelta of any
         library, or text such as "30s", "5min", "1h" or "7d".
     keys : array-like, optional
-        Sorted numbers or times, one for each item. For a duration, a pandas index will do.
+        Numbers or times, one for each item, in any order. For a duration, a pandas index will do.
+    by : array-like, optional
+        A label for each item. A window holds only items with the same label as its own.
+    center : bool
+        Put each item in the middle of its window, as pandas does.
+    offset : int, number or duration, optional
+        Move each window later by so many items, or by that width. A negative one moves it earlier.
+    include_ties : bool
+        Let keys alone decide what a window holds, so that it has later items with the same key.
+        `center` and `offset` imply it.
     closed : {"right", "left", "both", "neither"}
-        Which ends of a window belong to it, as in pandas. No window reaches past its own item.
+        Which ends of a window belong to it, as in pandas.
     min_count : int
         A window with fewer items that are not missing gives `default`.
     default : object
         The results' dtype widens to hold it. Among times, NaN means NaT.
     ddof : number
         "var" and "std" divide by the count less this.
+    axis : int
+        The axis along which the items lie.
+    workers : int
+        So many threads share the work; -1 is one for each core. The results do not depend on it.
 
     Examples
     --------
@@ -65,73 +91,127 @@ def rolling(
     >>> times = ["2024-05-31T09:00", "2024-05-31T09:20", "2024-05-31T10:10"]
     >>> rolling([1.0, 2.0, 4.0], "1h", "mean", keys=times)
     array([1. , 1.5, 3. ])
+    >>> rolling([1, 10, 2, 20], 2, by=["ann", "bob", "ann", "bob"])
+    array([ 1., 10.,  3., 30.])
     """
-    closed_left, closed_right = read_closed(closed)
-    min_count = as_count(min_count, "min_count")
-    duration = duration_of(window)
-    if duration is not None and keys is None:
-        keys = index_of(values)
-    if keys is None:
-        shape = fixed_shape(as_count(window, "without keys, window"), closed_left, closed_right)
-    else:
-        key_type, keys = read_keys(keys)
-        check_sorted(keys)
-        key_type = key_type if len(keys) or keys.dtype.kind != "f" else None  # see `is_undecided`
-        shape = keyed_shape(key_type, keys, window, duration, (closed_left, closed_right))
-    operation, array = resolve(values, op, dtype, skipna, modulus, shape.longest)
+    placement = window, closed, center, offset, include_ties
+    workers = 1 if type(workers) is int and workers == 1 else count_workers(workers)
+    is_plain = type(values) is np.ndarray and values.ndim == 1 and type(axis) is int and axis == 0
+    if is_plain and by is dtype is modulus is None and (keys is None or are_plain(keys, values)):
+        key_dtype = None if keys is None else keys.dtype
+        try:
+            usual = remembered(
+                values.dtype, key_dtype, op, skipna, min_count, default, ddof, *placement
+            )
+        except (TypeError, ValueError):  # one cannot be hashed, or the way below says what is wrong
+            usual = None
+        if usual is not None:
+            return usual.run_plain(values, keys, workers)
+
+    axis, min_count = as_integer(axis, "axis"), as_count(min_count, "min_count")
+    if (
+        keys is None
+        and not isinstance(window, int)
+        and duration_of(window, "window", False) is not None
+    ):
+        keys = index_of(values, axis)
+    key_type, keys, order = put_in_order(keys, by, window)
+    windows, ends = place_windows(key_type, *placement), None if order is None else order.ends
+    values = items_first(values, axis) if axis else values
+    longest = lambda: (windows.longest(keys, ends), order is None)
+    operation, array = resolve(values, op, dtype, skipna, modulus, longest)
     if keys is not None and len(keys) != len(array):
         raise ValueError(f"there are {len(keys)} keys for {len(array)} values")
+    if order is not None and len(order.places) != len(array):
+        raise ValueError(f"by has {len(order.places)} labels for {len(array)} values")
     ddof = check_ddof(ddof, operation.row)
-    return reduce_windows(operation, array, shape, min_count, default, ddof)
+    results = Reduction(operation, array, windows, min_count, default, ddof).run(
+        array, keys, order, workers
+    )
+    return np.moveaxis(results, 0, axis) if axis and results.ndim > 1 else results
 
 
-def index_of(values: Any) -> Any:
+def are_plain(keys: Any, values: Array) -> bool:
+    """Say whether keys can be used as they are, if their dtype can."""
+    is_column = type(keys) is np.ndarray and keys.shape == values.shape and keys.flags.carray
+    return is_column and keys.itemsize == 8 and in_order(keys)
+
+
+@lru_cache(maxsize=64, typed=True)
+def remembered(
+    dtype: DType,
+    key_dtype: DType | None,
+    op: Any,
+    skipna: Any,
+    min_count: Any,
+    default: Any,
+    ddof: Any,
+    *placement: Any,
+) -> Reduction | None:
+    """Check the arguments of a call on a plain column, or return None if they are unusual.
+
+    That takes far longer than a short column's windows do, so it is done once.
+    """
+    # 0.0 and -0.0 are equal, and so would be taken for each other.
+    is_number = type(default) is int or (type(default) is float and default != 0)
+    is_usual = dtype.kind in "biuf" and dtype.isnative and type(op) is str and is_number
+    if not is_usual or may_warn(placement[0]) or may_warn(placement[3]):
+        return None
+    key_type = None if key_dtype is None else read_keys(np.empty(0, key_dtype))[0]
+    if key_dtype is not None and (key_type is None or key_type.dtype != key_dtype):
+        return None
+    operation, none = resolve(np.empty(0, dtype), op, None, skipna, None)
+    windows, ddof = place_windows(key_type, *placement), check_ddof(ddof, operation.row)
+    return Reduction(operation, none, windows, as_count(min_count, "min_count"), default, ddof)
+
+
+def put_in_order(
+    keys: Any, by: Any, window: Any
+) -> tuple[KeyType | None, Array | None, Order | None]:
+    """Return the keys' type, the keys in order, and that order unless it is the items' own."""
+    order = None
+    if by is not None:
+        numbers, groups = read_labels(by)[:2]
+        order = Order(numbers, groups, len(numbers))
+    if keys is None:
+        return None, None, order
+    key_type, keys = read_keys(keys)
+    if key_type is None or (len(keys) == 0 and keys.dtype.kind == "f"):  # see `is_undecided`
+        are_times = duration_of(window, "window", False) is not None
+        key_type = KeyType(np.dtype("M8[us]" if are_times else float))
+    if order is not None and len(order.places) != len(keys):
+        raise ValueError(f"by has {len(order.places)} labels for {len(keys)} keys")
+    keys = np.require(keys, None, ["C", "A"])
+    if in_order(keys):
+        return key_type, keys if order is None else order.apply(keys), order
+    check_present(keys)
+    order = order or Order(None, 1, len(keys))
+    codes = order.sort(key_type.encode(keys))
+    return key_type, key_type.decode(codes) if keys.dtype.kind == "f" else codes, order
+
+
+def items_first(values: Any, axis: int) -> Any:
+    """Return the values with their items along the first axis."""
+    column = read_leniently(as_sequence(values))
+    if not -column.ndim <= axis < column.ndim:
+        raise np.exceptions.AxisError(axis, column.ndim)
+    if axis % column.ndim == 0:
+        return column
+    moved = replace(column, array=np.moveaxis(column.array, axis, 0))
+    # A window now mixes what were columns, so they keep only what all of them have.
+    own = column.own_dtype
+    moved.integers = (own,) * moved.width if column.integers and own.kind in "biu" else ()
+    return moved
+
+
+def index_of(values: Any, axis: int) -> Any:
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(values, pandas.Series | pandas.DataFrame):
         raise TypeError("a window that is a duration needs keys: pass the times as keys=")
-    if values.index.dtype.kind in "iuf" and len(values):
+    index = values.axes[axis % values.ndim]
+    if index.dtype.kind in "iuf" and len(index):
         raise TypeError(
             "a window that is a duration needs times, and the index has numbers: "
             "pass the times as keys="
         )
-    return values.index
-
-
-def as_count(value: Any, name: str) -> int:
-    count = as_integer(value, name)
-    if count < 0:
-        raise ValueError(f"{name} must be from 0 up, not {count}")
-    return count
-
-
-def fixed_shape(count: int, closed_left: bool, closed_right: bool) -> Shape:
-    """As in pandas, a closed left end adds an item, and an open right end takes one away."""
-    reach = count - 1 + closed_left
-    return Shape(None, max(reach, 0), closed_left, closed_right and reach >= 0)
-
-
-def keyed_shape(
-    key_type: KeyType | None, keys: Array, window: Any, duration: Any, ends: tuple[bool, bool]
-) -> Shape:
-    closed_left, closed_right = ends
-    are_times = keys.dtype.kind in "mM"
-    is_number = isinstance(window, Real) and not isinstance(window, bool | np.timedelta64)
-    if key_type is not None and not (duration is not None if are_times else is_number):
-        wanted = "a duration, such as '1h'" if are_times else "a number"
-        raise TypeError(
-            f"the keys are {KINDS[keys.dtype.kind]}, so window must be {wanted}, "
-            f"not {reprlib.repr(window)}"
-        )
-    if key_type is None:
-        return fixed_shape(1, closed_left, closed_right)
-    width = duration if are_times else key_type.exactly(window, "window")
-    if width < 0:
-        raise ValueError(f"window must be from 0 up, not {window}")
-    if width == 0 and not closed_left:  # as in pandas, that leaves at most the item itself
-        return Shape(None, 0, False, closed_right)
-    if keys.dtype.kind == "f":
-        reach = math.inf if width > sys.float_info.max else float(width)
-        return Shape(keys, reach, closed_left, closed_right)
-    # Differences of keys are whole units, so the width need not be rounded to compare it.
-    units, rest = divmod(min(width, 2**65 * key_type.unit), key_type.unit)
-    return Shape(keys, units - (rest == 0 and not closed_left), closed_left, closed_right)
+    return index

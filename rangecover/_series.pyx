@@ -6,6 +6,8 @@ left at the end, the items that remain are built into a new store.
 
 A finalizer may use the series. So what a change lets go of is kept in a variable until the lock
 is left.
+
+A series with groups leaves the places of its items to `Stretches`.
 """
 
 from copyreg import __newobj__
@@ -18,7 +20,9 @@ from ._input.missing import is_missing
 from ._input.values import as_sequence
 from ._items.pickles import as_column, damaged, unpack_with
 from ._items.results import with_default_at
+from ._keys.grouping import Order
 from ._keys.key_types import KeyType
+from ._keys.labels import Labels, as_array, read_labels
 from ._keys.reading import CLOSED, check_present, check_sorted, read_closed, read_keys
 from ._operations.names import name_of
 
@@ -32,6 +36,7 @@ from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.queries cimport copy_into, query
 from ._keys.sorted_keys cimport Bound, Keys, is_one
+from ._keys.stretches cimport Stretches
 from ._threads.lock cimport Lock
 
 cnp.import_array()
@@ -40,9 +45,16 @@ cnp.import_array()
 cdef int64_t SPARE = 256
 
 
+cdef int check_count(labels, int64_t count) except -1:
+    if len(labels.numbers) != count:
+        raise ValueError(f"by has {len(labels.numbers)} labels for {count} values")
+    return 0
+
+
 @cython.no_gc_clear
 cdef class RangeSeries(Base):
-    """RangeSeries(keys, values, op="sum", *, r=None, dtype=None, skipna=False, modulus=None)
+    """RangeSeries(keys, values, op="sum", *, by=None, r=None, dtype=None, skipna=False, \
+modulus=None)
 --
 
     Values under keys that are numbers or times. It reduces any range of keys, and can take new
@@ -55,6 +67,9 @@ cdef class RangeSeries(Base):
     keys : array-like
         Numbers or times, in any order. They are sorted, and items whose keys tie keep their
         order. An empty list leaves their type to the first key that is added.
+    by : array-like, optional
+        A label for each item. Items with equal labels are a group, and each range lies in one
+        group. Then `query`, `append` and `extend` need `by` too, and an item is `s[label, key]`.
     values, op, r, dtype, skipna, modulus
         As for `RangeArray`. "argmin" and "argmax" give keys.
 
@@ -70,28 +85,40 @@ cdef class RangeSeries(Base):
     """
 
     cdef Keys index  # the items are at the same positions as these, the dropped ones included
+    cdef Stretches groups  # or None
     cdef Lock lock
 
-    def __init__(self, keys, values, op="sum", *, r=None, dtype=None, skipna=False, modulus=None):
+    def __init__(
+        self, keys, values, op="sum", *, by=None, r=None, dtype=None, skipna=False, modulus=None
+    ):
         if isinstance(values, str):
             raise TypeError(f"a RangeSeries takes keys, values and op, but values is {values!r}")
         key_type, keys = read_keys(keys)
         check_present(keys)
         codes = keys if key_type is None else key_type.encode(keys)
         given = {"op": op, "r": r, "dtype": dtype, "skipna": skipna, "modulus": modulus}
-        self.begin(self.build((key_type, codes, values), given))
+        labels = None if by is None else read_labels(by)
+        self.begin(self.build((key_type, codes, labels, values), given))
 
-    cdef Items build(self, keys_and_values, dict given):
-        key_type, codes, values = keys_and_values
+    cdef Items build(self, columns, dict given):
+        cdef Stretches groups = None
+        key_type, codes, labels, values = columns
         operation, values = self.operation_for(values, given)
         if len(codes) != len(values):
             raise ValueError(f"there are {len(codes)} keys for {len(values)} values")
-        if (codes[1:] < codes[:-1]).any():
-            order = codes.argsort(kind="stable")
-            codes, values = codes[order], values[order]
-        index, lock, items = Keys(key_type, codes), Lock(), Items(operation, values, given["r"])
+        if labels is not None:
+            check_count(labels, len(values))
+            groups = Stretches(operation, given["r"], key_type, labels, codes, values)
+            index, items = groups.keys, groups.items
+        else:
+            if (codes[1:] < codes[:-1]).any():
+                order = Order(None, 1, len(codes))
+                codes = order.sort(codes)
+                values = order.apply(values)
+            index, items = Keys(key_type, codes), Items(operation, values, given["r"])
+        lock = Lock()
         if self.items is None:  # else another thread was faster
-            self.index, self.lock = index, lock
+            self.index, self.groups, self.lock = index, groups, lock
         return items
 
     @cython.final
@@ -100,26 +127,55 @@ cdef class RangeSeries(Base):
             self.built()
         return self.lock.enter(write)
 
+    @cython.final
+    cdef inline int check_by(self, by) except -1:
+        """None is the missing label, so a call with no `by` has `...`."""
+        if self.groups is None and by is not ... and by is not None:
+            raise TypeError("this RangeSeries has no groups: make it with by= to use labels")
+        if self.groups is not None and by is ...:
+            raise TypeError("this RangeSeries has groups: pass a label, or labels, as by=")
+        return 0
+
+    cdef object find(self, key):
+        """Return the positions of some items. Hold the lock."""
+        if self.groups is None:
+            return self.index.find(key)
+        if type(key) is not tuple or len(key) != 2:
+            raise TypeError("this RangeSeries has groups, so an item is s[label, key]")
+        return self.groups.keys_of(key[0]).find(key[1])
+
     cdef object copy(self):
         return self.snapshot()[2]
 
     cdef tuple snapshot(self):
-        """Return the type of the keys, and copies of their codes and of the values."""
+        """Return the type of the keys, copies of their codes and of the values, and the labels."""
         self.enter(False)
         try:
-            values = self.items.get(slice(self.index.first, None))
-            return self.index.type, self.index.view().copy(), values
+            if self.groups is None:
+                values = self.items.get(slice(self.index.first, None))
+                return self.index.type, self.index.view().copy(), values, None
+            key_type, labels = self.index.type, self.groups.labels.copy()
+            sizes, codes, values = self.groups.snapshot()
         finally:
             self.lock.leave()
+        labels = [labels[k] for k in np.flatnonzero(sizes).tolist()]
+        numbers = np.arange(len(labels), dtype=np.uint32).repeat(sizes[sizes > 0])
+        order = Order(None, 1, len(codes))
+        codes = order.sort(codes)
+        return key_type, codes, order.apply(values), (labels, order.apply(numbers))
 
     def query(
-        self, start=None, stop=None, *, closed="left", default=..., out=None, workers=1, ddof=0
+        self, start=None, stop=None, *, by=..., closed="left", default=..., out=None, workers=1,
+        ddof=0,
     ):
         """Reduce the items whose keys are from `start` up to `stop`.
 
         None is that end of the series. A bound need not be a key, and is compared exactly. It may
         be a time of any library or unit, or ISO text. Arrays of bounds broadcast, and a start
         after its stop is a `ValueError`.
+
+        In a series with groups, `by` is a label, or a column of them that broadcasts with the
+        bounds. A tuple is one label. One that the series has not seen is an empty group.
 
         `closed` says which ends belong to the range: "left", "right", "both" or "neither". The
         other options are those of `RangeArray.query`.
@@ -135,7 +191,9 @@ cdef class RangeSeries(Base):
         closed_left, closed_right = read_closed(closed) if ends is None else <tuple>ends
         self.enter(False)
         try:
-            starts, stops = self.index.locate(start, stop, closed_left, closed_right)
+            self.check_by(by)
+            keys = self.index if self.groups is None else self.groups.keys_of(by)
+            starts, stops = keys.locate(start, stop, closed_left, closed_right)
             if not self.items.operation.row.locates:
                 return query(self.items, starts, stops, default, out, workers, ddof)
             none = ... if default is ... else -1
@@ -145,6 +203,7 @@ cdef class RangeSeries(Base):
             if not hasattr(error, "cause_in_range"):
                 raise
             span = f" from {start} to {stop}" if is_one(start) and is_one(stop) else ""
+            span += f" in the group {by!r}" if self.groups is not None and is_one(by) else ""
             raise ValueError(f"the range{span}{error.cause_in_range}") from None
         finally:
             self.lock.leave()
@@ -169,14 +228,14 @@ cdef class RangeSeries(Base):
     def __getitem__(self, key):
         self.enter(False)
         try:
-            return self.items.get(self.index.find(key))
+            return self.items.get(self.find(key))
         finally:
             self.lock.leave()
 
     def __setitem__(self, key, value):
         self.enter(True)
         try:
-            positions = self.index.find(key)
+            positions = self.find(key)
             _replaced = self.items.get(positions) if self.items.store.dtype.kind == c"O" else None
             self.items.set(positions, value)
         finally:
@@ -186,9 +245,11 @@ cdef class RangeSeries(Base):
         raise TypeError("items of a RangeSeries can only be deleted by drop_before")
 
     def __contains__(self, key):
-        if not is_one(key) and np.ndim(key):
+        self.built()
+        own = key[1] if self.groups is not None and type(key) is tuple and len(key) == 2 else key
+        if not is_one(own) and np.ndim(own):
             raise TypeError("`in` takes one key")
-        if is_missing(key):
+        if is_missing(own):
             return False
         try:
             RangeSeries.__getitem__(self, key)
@@ -196,30 +257,36 @@ cdef class RangeSeries(Base):
             return False
         return True
 
-    def append(self, key, value):
-        """Add an item, after any that have the same key.
+    def append(self, key, value, *, by=...):
+        """Add an item, after any that have the same key. With groups, `by` is its label.
 
-        Cost: O(log n) time, amortised. A late key also takes O(1) for each item after it.
+        Cost: O(log n) time, amortised. A late key also takes O(1) for each item after it in
+        its group.
 
         >>> s = RangeSeries([10, 30], [1, 4])
         >>> s.append(20, 2)
         >>> list(s)
         [1, 2, 4]
         """
-        if not self.try_append(key, value):
+        if not self.try_append(key, value, by):
             if not is_one(key) and np.ndim(key):
                 raise TypeError("append takes one key: extend takes many")
-            RangeSeries.extend(self, [key], [value])
+            RangeSeries.extend(self, [key], [value], by=... if self.groups is None else [by])
 
     @cython.final
-    cdef bint try_append(self, key, value) except -1:
+    cdef bint try_append(self, key, value, by) except -1:
         """Add an item under an ordinary key, or return False."""
         cdef int64_t code, place
         self.enter(True)
         cdef Keys keys = self.index
         try:
+            self.check_by(by)
             if keys.type is None or not keys.read_fast(key, &code):
                 return False
+            if self.groups is not None:
+                _spent = []
+                self.groups.append(by, code, value, _spent)
+                return True
             _spent = self.rebuild(1) if keys.end == keys.capacity else None
             place = keys.end
             while place > keys.first and keys.codes[place - 1] > code:
@@ -233,8 +300,10 @@ cdef class RangeSeries(Base):
         finally:
             self.lock.leave()
 
-    def extend(self, keys, values):
+    def extend(self, keys, values, *, by=...):
         """Add items, in any order: all of them, or after an error none.
+
+        With groups, `by` has a label for each, or is one label that is not a tuple.
 
         Cost: at most that of an `append` for each.
 
@@ -245,15 +314,22 @@ cdef class RangeSeries(Base):
         """
         cdef list spent = []  # what must live until the lock is left
         self.built()
-        if plain_length(keys) == 1 == plain_length(values):
+        self.check_by(by)
+        is_listed = self.groups is not None and type(by) is list and len(by) == 1
+        if plain_length(keys) == 1 == plain_length(values) and (is_listed or by is ... or is_one(by)):
             # From an array, other stores get their items in a form of their own.
             if self.items.native is not None or not cnp.PyArray_Check(values):
-                if self.try_append(keys[0], values[0]):
+                if self.try_append(keys[0], values[0], by[0] if is_listed else by):
                     return
         if plain_length(keys) < 0 or plain_length(values) < 0:
             keys, values = as_sequence(keys, "keys"), self.items.prepare(as_sequence(values), (-1,))
         if len(keys) != len(values):
             raise ValueError(f"there are {len(keys)} keys for {len(values)} values")
+        if self.groups is not None and is_one(by):
+            labels = Labels(np.zeros(len(keys), np.uint32), 1, [by].copy)
+        elif self.groups is not None:
+            labels = read_labels(by)
+            check_count(labels, len(values))
         if len(keys) == 0:
             return
         converted = self.items.convert(values, (len(values),), False)
@@ -264,7 +340,10 @@ cdef class RangeSeries(Base):
                 key_type, codes = self.index.read_new(keys)
             if shape_of(codes) != (len(converted),):
                 raise ValueError(f"keys must have one dimension, not shape {shape_of(codes)}")
-            self.merge(codes, converted, values, spent)
+            if self.groups is None:
+                self.merge(codes, converted, values, spent)
+            else:
+                self.groups.extend(labels, codes, converted, values, spent)
             self.index.use_type(key_type)
         finally:
             self.lock.leave()
@@ -292,7 +371,7 @@ cdef class RangeSeries(Base):
         return 0
 
     def drop_before(self, key):
-        """Drop the items whose keys are less than this.
+        """Drop the items whose keys are less than this, in every group.
 
         Cost: O(log n) time, and O(1) for each dropped item, amortised.
 
@@ -310,6 +389,10 @@ cdef class RangeSeries(Base):
         try:
             if keys.is_undecided():
                 self.index.for_bounds(key).bound(key, "the key")  # to refuse what could be no key
+                return
+            if self.groups is not None:
+                _spent = []
+                self.groups.drop_before(keys.bound(key, "the key"), _spent)
                 return
             keys.first = keys.place_near_first(keys.bound(key, "the key"))
             # Objects may be large, so dropped ones are never more than those that are kept.
@@ -336,7 +419,7 @@ cdef class RangeSeries(Base):
 
     def __len__(self):
         self.built()
-        return self.index.end - self.index.first
+        return self.index.end - self.index.first if self.groups is None else self.groups.size
 
     def __iter__(self):
         values = self.__array__()
@@ -352,8 +435,17 @@ cdef class RangeSeries(Base):
     @property
     def keys(self):
         """A copy of the keys, sorted. Times with a zone are objects, since NumPy's have none."""
-        key_type, codes, _ = self.snapshot()
+        key_type, codes = self.snapshot()[:2]
         return np.empty(0) if key_type is None else key_type.show(codes)
+
+    @property
+    def labels(self):
+        """The label of each item, in the order of `keys`; or None if the series has no groups."""
+        self.built()
+        if self.groups is None:
+            return None
+        labels, numbers = self.snapshot()[3]
+        return as_array(labels)[numbers]
 
     @property
     def r(self):
@@ -368,6 +460,9 @@ cdef class RangeSeries(Base):
     def __repr__(self):
         if self.is_blank():
             return "<RangeSeries, not initialised>"
+        self.built()
+        if self.groups is not None:
+            return f"<RangeSeries of {len(self)} {self.dtype} items in groups, op={name_of(self.op)}>"
         self.enter(False)
         cdef Keys keys = self.index
         try:
@@ -379,13 +474,18 @@ cdef class RangeSeries(Base):
         return f"<RangeSeries of {size} {self.dtype} items{span}, op={name_of(self.op)}>"
 
     def __reduce__(self):
-        key_type, codes, values = self.snapshot()
+        key_type, codes, values, groups = self.snapshot()
         keys, zone = (key_type.decode(codes), key_type.zone) if key_type else (None, None)
         state = {"version": 1, "keys": keys, "zone": zone, "array": self.state_of(values)}
+        if groups is not None:
+            state |= {"version": 2, "labels": groups[0], "groups": groups[1]}
         return __newobj__, (type(self),), state
 
     def __setstate__(self, state):
-        values, given, attributes = unpack_with(state, "RangeSeries", {"keys", "zone"})
+        values, given, attributes = unpack_with(
+            state, "RangeSeries", {"keys", "zone"}, {"keys", "zone", "labels", "groups"}
+        )
+        labels = stored_labels(given.pop("labels"), given.pop("groups")) if "labels" in given else None
         key_type, codes, keys, zone = None, np.empty(0, np.int64), given.pop("keys"), given["zone"]
         if keys is not None:
             if not isinstance(keys, np.ndarray) or not isinstance(zone, (tzinfo, type(None))):
@@ -394,4 +494,11 @@ cdef class RangeSeries(Base):
             check_sorted(keys)
             key_type = KeyType(key_type.dtype if key_type else np.dtype(float), zone)
             codes = key_type.encode(keys)
-        self.restore((key_type, codes, values), given, attributes)
+        self.restore((key_type, codes, labels, values), given, attributes)
+
+
+cdef object stored_labels(labels, groups):
+    is_column = isinstance(groups, np.ndarray) and groups.ndim == 1 and groups.dtype.kind == "u"
+    if type(labels) is not list or not is_column or (groups >= len(labels)).any():
+        raise damaged("RangeSeries")
+    return Labels(groups.astype(np.uint32), len(labels), labels.copy)

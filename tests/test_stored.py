@@ -8,6 +8,7 @@ import capndp
 from capndp._cli import main
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format1"
+FORMAT_2 = FORMAT_1.with_name("format2")
 
 
 def test_pickles_of_format_1():
@@ -30,12 +31,12 @@ def test_pickles_of_format_1():
 
 
 def test_a_solution_whose_block_report_has_format_2():
-    solution = pickle.loads((FORMAT_1.with_name("format2") / "solution.pickle").read_bytes())
+    solution = pickle.loads((FORMAT_2 / "solution.pickle").read_bytes())
     assert (solution.cost, solution.blocks[0].merges) == (3, 0)
 
 
 def test_arrays_of_format_2():
-    stored = pickle.loads((FORMAT_1.with_name("format2") / "arrays.pickle").read_bytes())
+    stored = pickle.loads((FORMAT_2 / "arrays.pickle").read_bytes())
     assert stored["flags"].query([0, 1], 3).tolist() == [True, False]
     assert stored["table"].query().tolist() == [1, 3.5]
     assert stored["grades"].query() == "high"
@@ -46,6 +47,17 @@ def test_series_of_format_1():
     assert (stored["numbers"].query(1, 3), stored["numbers"].keys.tolist()) == (6, [1, 2.5, 4])
     assert stored["zoned"].query().isoformat() == "2024-05-31T09:20:00+02:00"
     assert (stored["callable"].query("2020-01-02"), len(stored["empty"])) == ("bc", 0)
+
+
+def test_series_with_groups_of_format_2():
+    stored = pickle.loads((FORMAT_2 / "grouped-series.pickle").read_bytes())
+    sums, zoned, text = stored["sums"], stored["zoned"], stored["callable"]
+    assert (sums.query(by=["a", None, ("b", 1)]).tolist(), sums.r) == ([5, 2, 8], 2)
+    assert (sums.keys.tolist(), sums.labels.tolist()) == ([1, 2, 3, 4], [None, "a", "a", ("b", 1)])
+    assert zoned.query(by=7).isoformat() == "2024-05-31T09:20:00+02:00"
+    assert text.query(by=np.datetime64("2020-01-01")) == "ac"
+    stored["empty"].append(0.5, 1, by="new")
+    assert stored["empty"]["new", 0.5] == 1
 
 
 def test_lazy_arrays_and_grids_of_format_1():

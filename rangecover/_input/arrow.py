@@ -39,12 +39,17 @@ def unknown(kind: str) -> UnknownType:
     return UnknownType(f"cannot read Arrow's {kind}: pass the values as a list")
 
 
-def read_arrow(source: Any) -> Column:
+def open_arrow(source: Any) -> tuple[Field, list["Span"]]:
+    """Return the type of a source, and a span for each of its chunks."""
     if hasattr(type(source), "__arrow_c_array__"):
         field, chunks = read_array(*source.__arrow_c_array__())
     else:
         field, chunks = read_stream(source.__arrow_c_stream__())
-    spans = [Span(chunk, 0, chunk.length) for chunk in chunks or [Chunk()]]
+    return field, [Span(chunk, 0, chunk.length) for chunk in chunks or [Chunk()]]
+
+
+def read_arrow(source: Any) -> Column:
+    field, spans = open_arrow(source)
     if field.extension not in KNOWN_EXTENSIONS or field.format.startswith("w:"):
         # The library would give NumPy the stored values, but might round them or drop their order.
         with suppress(UnknownType):

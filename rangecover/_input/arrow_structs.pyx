@@ -10,7 +10,7 @@ import numpy as np
 cimport cython
 cimport numpy as cnp
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uintptr_t
 
 cnp.import_array()
 
@@ -125,6 +125,12 @@ cdef class Chunk:
         cnp.set_array_base(view, self)
         cnp.PyArray_CLEARFLAGS(view, cnp.NPY_ARRAY_WRITEABLE)
         return view
+
+    def text_buffers(self):
+        """Return the address of the list of the buffers, for compiled code that reads strings."""
+        if not self.has_buffer(1) or self.buffer_count < 3:
+            raise ValueError("this Arrow array lacks a buffer that its type needs")
+        return <uintptr_t>self.array.buffers
 
     def strings(self, buffers, starts, lengths, bint are_text):
         """Return a list of some strings, or of bytes, which lie at these places in the buffers."""

@@ -23,6 +23,12 @@ def as_integer(value: Any, name: str) -> int:
     raise TypeError(f"{name} must be an integer, not {type(value).__name__} {reprlib.repr(value)}")
 
 
+def check_flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {reprlib.repr(value)}")
+    return bool(value)
+
+
 def check_r(r: Any) -> int:
     whole = as_integer(r, "r")
     if whole < 2:

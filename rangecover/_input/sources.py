@@ -17,7 +17,8 @@ from .lists import read_list
 
 
 def read(values: Any, instants: bool = False) -> Column:
-    """Return any values as a Column. With `instants`, pandas's zoned times become NumPy's."""
+    """Return any values as a Column. With `instants`, pandas's zoned times and periods become
+    NumPy's times."""
     kind = type(values)
     if kind is np.ndarray and values.dtype.isnative:
         return Column(values)
@@ -117,4 +118,6 @@ def read_extension(array: Any, pandas: Any, instants: bool) -> Column:
         return with_missing([Piece(data, missing)])
     elif instants and isinstance(dtype, pandas.DatetimeTZDtype):
         return Column(np.asarray(array.tz_convert(None)), zone=dtype.tz)
+    elif instants and isinstance(dtype, pandas.PeriodDtype):
+        return read(pandas.PeriodIndex(array).start_time)
     return read_numpy(array)

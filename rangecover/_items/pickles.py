@@ -14,6 +14,9 @@ Format 1 of each other class is a dict with `version`, and such a state as `arra
 LazyRangeArray  apply, compose
 RangeGrid       shape; its items are along one axis in `array`
 RangeSeries     keys, sorted and in UTC, or None if they have no type yet; and zone, or None
+
+A RangeSeries with groups is in format 2, which adds labels, a list; and groups, an array that has
+each item's position in that list.
 """
 
 import pkgutil
@@ -95,9 +98,10 @@ def unpack(state: Any) -> tuple[Any, dict[str, Any], Any]:
     return column, arguments | {"dtype": None}, state["attributes"]
 
 
-def unpack_with(state: Any, what: str, more: set[str]) -> tuple[Any, dict[str, Any], Any]:
-    """As `unpack`, for a class that has more arguments. They are given with the others."""
-    check_version(state, what, {1: {"version", "array", *more}})
+def unpack_with(state: Any, what: str, *formats: set[str]) -> tuple[Any, dict[str, Any], Any]:
+    """As `unpack`, for a class whose formats have more arguments. They are given with the others."""
+    keys = {version: {"version", "array", *more} for version, more in enumerate(formats, 1)}
+    more = formats[check_version(state, what, keys) - 1]
     values, arguments, attributes = unpack(state["array"])
     return values, arguments | {name: state[name] for name in more}, attributes
 

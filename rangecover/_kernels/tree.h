@@ -135,6 +135,7 @@ INLINE void with_size(int64_t bytes, Copy copy) {
     if (bytes == 1) return copy(std::integral_constant<int64_t, 1>());
     if (bytes == 16) return copy(std::integral_constant<int64_t, 16>());
     if (bytes == 32) return copy(std::integral_constant<int64_t, 32>());
+    if (bytes == 64) return copy(std::integral_constant<int64_t, 64>());
     copy(bytes);
 }
 

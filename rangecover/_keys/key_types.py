@@ -62,6 +62,11 @@ def time_and_zone(item: Any) -> tuple[Any, datetime.tzinfo | None]:
     raise cannot_hold("datetime64[ns]", item)
 
 
+def start_of(item: Any) -> Any:
+    """A period of pandas stands for its start."""
+    return item.start_time if type(item).__name__ == "Period" else item
+
+
 def stands_for_no_time(item: Any) -> bool:
     return isinstance(item, str) and item.lower() in ("", "nat")
 
@@ -110,7 +115,7 @@ class KeyType:
 
     def exactly(self, bound: Any, name: str) -> Any:
         """Return one bound as a Python number: of attoseconds, if it is a time."""
-        bound, kind = unpacked(bound, read), self.dtype.kind
+        bound, kind = start_of(unpacked(bound, read)), self.dtype.kind
         if is_missing(bound) or (kind == "M" and stands_for_no_time(bound)):
             raise missing_error(name)
         if kind == "M" and isinstance(bound, str | datetime.date | np.datetime64):
@@ -118,7 +123,7 @@ class KeyType:
             if (zone is None) != (self.zone is None):
                 raise mixed_zones_error()
             return time if isinstance(bound, str) else attoseconds(time)
-        if kind == "m" and (duration := duration_of(bound)) is not None:
+        if kind == "m" and (duration := duration_of(bound, name)) is not None:
             return duration
         is_real = isinstance(bound, Number) and not isinstance(bound, bool | np.timedelta64)
         if kind in "iuf" and is_real and not isinstance(bound, complex | np.complexfloating):

@@ -44,4 +44,27 @@ inline void rank_all(const int64_t* codes, int64_t size, const int64_t* wanted, 
     }
 }
 
+// The same, each among the codes from its own first up to its own end. It gives positions.
+inline void rank_each(const int64_t* codes, const int64_t* firsts, const int64_t* ends,
+                      const int64_t* wanted, int64_t count, bool strictly, int64_t* ranks) {
+    constexpr int GROUP = 32;
+    for (int64_t done = 0; done < count; done += GROUP) {
+        const int some = std::min<int64_t>(GROUP, count - done);
+        int64_t *const lows = ranks + done, lefts[GROUP], any = 0;
+        for (int q = 0; q < some; q++) {
+            lows[q] = firsts[done + q], any |= lefts[q] = ends[done + q] - lows[q];
+            __builtin_prefetch(codes + lows[q] + lefts[q] / 2);
+        }
+        for (; any; any >>= 1) {
+            for (int q = 0; q < some; q++) {
+                const int64_t half = lefts[q] / 2, code = codes[lefts[q] ? lows[q] + half : 0];
+                const int64_t target = wanted[done + q];
+                const int64_t passes = -int64_t((code < target) | (!strictly & (code == target)));
+                lows[q] += (lefts[q] - half) & passes, lefts[q] = half;
+                __builtin_prefetch(codes + lows[q] + half / 2);
+            }
+        }
+    }
+}
+
 }  // namespace rangecover

@@ -21,6 +21,7 @@ from .key_types import (
     missing_error,
     parse_exactly,
     stands_for_no_time,
+    start_of,
     time_and_zone,
 )
 
@@ -75,7 +76,7 @@ def type_for_bounds(bounds: Any) -> KeyType:
     column = read(bounds, instants=True)
     if column.array.dtype.kind in "mM":
         return KeyType(np.dtype(f"{column.array.dtype.kind}8[us]"), as_zone(column.zone))
-    first = next(iter(column.array.flat), 0)
+    first = start_of(next(iter(column.array.flat), 0))
     if isinstance(first, str) and not stands_for_no_time(first):
         return KeyType(np.dtype("M8[us]"), parse_exactly(first)[1])
     if isinstance(first, datetime.date | np.datetime64):
@@ -100,6 +101,7 @@ def keys_from_objects(column: Column) -> tuple[Array, datetime.tzinfo | None]:
     items = column.array.tolist()
     if found := usual_times(items):
         return found
+    items = list(map(start_of, items))
     missing = column.missing().tolist()
     kinds = {type(item) for item, absent in zip(items, missing, strict=True) if not absent}
     if kinds and all(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):

@@ -17,10 +17,12 @@ cdef class Keys:
     cdef cnp.ndarray memory
     cdef int64_t* codes
     cdef int64_t first, end, capacity  # those before the first have been dropped
+    cdef cnp.ndarray firsts, ends  # in a view of several groups, for each bound; else None
 
     cdef int use_type(self, key_type) except -1
     cdef int use_memory(self, cnp.ndarray memory, int64_t end) except -1
     cdef cnp.ndarray view(self)
+    cdef Keys within(self, first, end)
     cdef bint is_undecided(self) noexcept
     cdef cnp.ndarray fast_codes(self, keys)
     cdef bint read_fast(self, value, int64_t* code) except -1

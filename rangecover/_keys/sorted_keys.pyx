@@ -18,7 +18,7 @@ from cpython cimport datetime as dt
 from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, INT64_MIN, int8_t, int64_t
 
-from .._input.fast_path cimport data_of, int64s, read_instant, read_into, to_python
+from .._input.fast_path cimport data_of, int64s, read_instant, read_into, shape_of, to_python
 from .._stores.store cimport release_gil, take_gil
 from .._threads.watch cimport Watch
 
@@ -29,6 +29,9 @@ dt.import_datetime()
 cdef extern from "_keys/ranks.h" namespace "rangecover" nogil:
     int64_t rank(const int64_t* codes, int64_t size, int64_t code)
     void rank_all(const int64_t*, int64_t, const int64_t* wanted, int64_t, bint strictly, int64_t*)
+    void rank_each(
+        const int64_t*, const int64_t*, const int64_t*, const int64_t*, int64_t, bint, int64_t*
+    )
 
 
 cdef object NUMPY_BOOL = np.bool_
@@ -50,7 +53,7 @@ cdef bint is_one(bound) except -1:
 
 @cython.final
 cdef class Keys:
-    def __cinit__(self, key_type, cnp.ndarray codes not None):
+    def __init__(self, key_type, cnp.ndarray codes not None):
         self.use_type(key_type)
         self.use_memory(np.array(codes, np.int64), len(codes))
 
@@ -67,6 +70,17 @@ cdef class Keys:
 
     cdef cnp.ndarray view(self):
         return self.memory[self.first:self.end]
+
+    cdef Keys within(self, first, end):
+        """Return a view of the keys between two positions, or between each of two arrays of them."""
+        cdef Keys part = Keys.__new__(Keys)
+        part.type, part.dtype, part.zoned = self.type, self.dtype, self.zoned
+        part.memory, part.codes = self.memory, self.codes
+        if type(first) is int:
+            part.first, part.end = first, end
+        else:
+            part.end, part.firsts, part.ends = self.end, first, end
+        return part
 
     cdef bint is_undecided(self) noexcept:
         """Say whether the next key may give the type. `np.array([])` is of floats for want of any
@@ -165,28 +179,47 @@ cdef class Keys:
 
     cdef cnp.ndarray places(self, bounds, bint after):
         """As `place`, for each of some Bounds."""
-        cdef cnp.ndarray codes = np.require(bounds.codes, np.int64, ["C", "A"])
-        cdef cnp.ndarray ranks = cnp.PyArray_EMPTY(codes.ndim, codes.shape, cnp.NPY_INT64, 0)
-        cdef int64_t count = cnp.PyArray_SIZE(codes), size = self.end - self.first
+        cdef cnp.ndarray codes = np.asarray(bounds.codes), firsts = self.firsts, ends = self.ends
         is_beyond = None
         if bounds.sides is not None and not after:
             # The keys below a bound that lies between two codes are those below the next code.
             is_beyond = (bounds.sides > 0) & (codes == INT64_MAX)
-            codes = np.require(codes + ((bounds.sides > 0) & ~is_beyond), np.int64, ["C", "A"])
+            codes = np.asarray(codes + ((bounds.sides > 0) & ~is_beyond))
+        cdef bint is_each = firsts is not None
+        if is_each:
+            try:
+                codes, firsts, ends = np.broadcast_arrays(codes, firsts, ends)
+            except ValueError:
+                raise ValueError(
+                    f"by has {len(firsts)} labels for bounds or keys of shape {shape_of(codes)}"
+                ) from None
+            firsts, ends = np.ascontiguousarray(firsts), np.ascontiguousarray(ends)
+        codes = np.require(codes, np.int64, ["C", "A"])
+        cdef cnp.ndarray ranks = cnp.PyArray_EMPTY(codes.ndim, codes.shape, cnp.NPY_INT64, 0)
+        cdef int64_t count = cnp.PyArray_SIZE(codes), size = self.end - self.first
         cdef const int64_t* wanted = int64s(codes)
         cdef int64_t* found = int64s(ranks)
         cdef int64_t some, done = 0
         cdef Watch watch
+        lows, highs = int64s(firsts if is_each else codes), int64s(ends if is_each else codes)
         released = release_gil(count)
         while some := watch.next(count - done):
-            rank_all(self.codes + self.first, size, wanted + done, some, not after, found + done)
+            if is_each:
+                rank_each(
+                    self.codes, lows + done, highs + done, wanted + done, some, not after,
+                    found + done,
+                )
+            else:
+                rank_all(self.codes + self.first, size, wanted + done, some, not after, found + done)
             done += some
         take_gil(released)
         watch.check()
-        if bounds.sides is not None:
-            np.copyto(ranks, 0 if after else size, where=bounds.sides < 0 if after else is_beyond)
         if self.first:
             ranks += self.first
+        if bounds.sides is not None and after:
+            np.copyto(ranks, firsts if is_each else self.first, where=bounds.sides < 0)
+        elif bounds.sides is not None:
+            np.copyto(ranks, ends if is_each else self.end, where=is_beyond)
         return ranks
 
     # ---- Any bounds, and any keys
@@ -195,7 +228,9 @@ cdef class Keys:
         """Return the keys, or if they have no type yet, none of the type of some bounds."""
         if not self.is_undecided():
             return self
-        return Keys(type_for_bounds([bounds] if is_one(bounds) else bounds), self.view())
+        cdef Keys keys = Keys(type_for_bounds([bounds] if is_one(bounds) else bounds), self.view())
+        keys.firsts, keys.ends = self.firsts, self.ends
+        return keys
 
     cdef tuple locate(self, start, stop, bint closed_left, bint closed_right):
         """Return the positions at which ranges start and stop."""
@@ -205,7 +240,7 @@ cdef class Keys:
         if keys.is_undecided():
             start, stop = loaded(start), loaded(stop)
             keys = self.for_bounds(0 if start is stop is None else stop if start is None else start)
-        if is_one(start) and is_one(stop):
+        if is_one(start) and is_one(stop) and keys.firsts is None:
             if start is not None:
                 low = keys.bound(start, "start")
                 first = keys.place(low, not closed_left)
@@ -218,8 +253,9 @@ cdef class Keys:
                 return min(first, end), end
         lows = None if start is None else keys.bounds(start, "start")
         highs = None if stop is None else keys.bounds(stop, "stop")
-        starts = first if lows is None else keys.places(lows, not closed_left)
-        stops = end if highs is None else keys.places(highs, closed_right)
+        starts, stops = (first, end) if keys.firsts is None else (keys.firsts, keys.ends)
+        starts = starts if lows is None else keys.places(lows, not closed_left)
+        stops = stops if highs is None else keys.places(highs, closed_right)
         if lows is None or highs is None:
             return starts, stops
         keys.type.check_order(lows, highs)
@@ -234,7 +270,7 @@ cdef class Keys:
             raise TypeError("a RangeSeries takes no slices: query(start, stop) reduces a range")
         key = loaded(key) if self.is_undecided() else key
         cdef Keys keys = self.for_bounds(key)
-        if is_one(key):
+        if is_one(key) and keys.firsts is None:
             bound = keys.bound(key, "the key")
             position = keys.place(bound, True) - 1
             if bound.side or position < keys.first or keys.codes[position] != bound.code:
@@ -244,7 +280,7 @@ cdef class Keys:
         stops = keys.places(bounds, True)
         absent = np.asarray(stops == keys.places(bounds, False))
         if absent.any():
-            raise KeyError(bounds.given[absent][0])
+            raise KeyError(np.broadcast_to(bounds.given, absent.shape)[absent][0])
         return stops - 1
 
     cdef tuple read_new(self, keys):

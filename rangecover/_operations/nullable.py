@@ -16,8 +16,9 @@ from .._input.kinds import FLOAT64, OBJECT, Array, DType
 from .operation import Nullable, Operation, on_numbers
 from .row import NUMBER, Row
 
-# If only short ranges will be reduced, as windows are: a function that gives their greatest length.
-Longest = Callable[[], int] | None
+# If only short ranges will be reduced, as windows are: a function that gives their greatest length,
+# and whether their items are adjacent among the values.
+Longest = Callable[[], tuple[int, bool]] | None
 
 
 def is_exact_integer(value: Any) -> bool:
@@ -67,9 +68,10 @@ def floats_are_exact(
         return column.largest <= EXACT or not np.any(abs(column.array) > EXACT)
     if not adds and row.growth != "product":
         return True
-    length = max(longest(), 1) if longest else length
-    if adds and column.largest * length <= EXACT:
+    most, are_adjacent = longest() if longest else (length, True)
+    if adds and column.largest * most <= EXACT:
         return True
+    length = max(most, 1) if are_adjacent else length
     table = column.array.real.astype(float, copy=False).reshape(len(column), column.width)
     if row.item_shape != NUMBER:
         # The sum of an item's magnitudes bounds how much it can enlarge any number.

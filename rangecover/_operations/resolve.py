@@ -1,13 +1,12 @@
 """Checks the arguments of a RangeArray, and decides which kind of operation they ask for."""
 
 import operator
-import reprlib
 from typing import Any
 
 import numpy as np
 
 from .._input.casts import cast
-from .._input.checks import as_integer
+from .._input.checks import as_integer, check_flag
 from .._input.column import Column
 from .._input.fast_path import fast_array
 from .._input.kinds import FLOAT64, Array, DType, is_array_like
@@ -28,9 +27,7 @@ def resolve(
 ) -> tuple[Operation, Array]:
     """Return the operation, and the values as an array, which may be the user's own."""
     op, skips = check_op(given_op)
-    if not isinstance(skipna, (bool, np.bool_)):
-        raise TypeError(f"skipna must be True or False, not {reprlib.repr(skipna)}")
-    skipna = bool(skipna) or skips
+    skipna = (skipna is not False and check_flag(skipna, "skipna")) or skips
     if isinstance(op, str) and dtype is None:
         values = fast_array(values)
     values = as_sequence(values)

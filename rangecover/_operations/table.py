@@ -112,6 +112,7 @@ FUNCTION = Row(
 # fmt: on
 
 NAMED = {row.name: row for row in ROWS}
+COUNT = NAMED["count"]  # which windows need beside their own operation
 
 
 def names_where(holds: Callable[[Row], object], between: str = ", ") -> str:

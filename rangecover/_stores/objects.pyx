@@ -26,6 +26,17 @@ from .store cimport Store
 cnp.import_array()
 
 
+# A cell between items that must never be combined. Any total that would hold one is one.
+cdef object BARRIER = object()
+
+
+def with_barriers(barriers, operation, cells, capacity, r):
+    """Return an ObjectStore that has a barrier wherever a mask says so."""
+    cells = cells.copy()
+    cells[barriers] = BARRIER
+    return ObjectStore(operation, cells, capacity, r)
+
+
 cdef inline object swap(char* cell, value):
     """Put an object into a cell, and return the one that was there."""
     before = held(cell)
@@ -80,6 +91,8 @@ cdef class SlotStore(Store):
         PyErr_CheckSignals()  # a built-in function would not
         total = held(cells[0])
         for k in range(1, count):
+            if total is BARRIER or held(cells[k]) is BARRIER:
+                return BARRIER
             total = self.function(total, held(cells[k]))
         return total
 

@@ -47,6 +47,13 @@ class Watch {
     // For Cython, which raises the exception on -1. Hold the GIL.
     int check() const { return -interrupted; }
 
+    // Call work(i) for each of so many units, unless it is told to stop.
+    template <class Work>
+    void in_steps(int64_t count, Work work) {
+        for (int64_t i = 0, some; (some = next(count - i));)
+            for (const int64_t end = i + some; i < end; i++) work(i);
+    }
+
     // Whether to do one more unit.
     bool tick() {
         if (ticks == 0) ticks = next(INT64_MAX);

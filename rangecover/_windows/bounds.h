@@ -1,211 +1,167 @@
-// Where moving windows start and stop, and which of them have too few items.
+// Where moving windows start and stop. This is the one way to list them, and the kernels see only
+// the starts and the stops, which never decrease.
 #pragma once
-#include <vector>
-
 #include "kernels.h"
 
 namespace rangecover {
 
-// The windows that end at each item. Their starts never decrease, nor do their stops.
-struct Windows {
-    // Without keys, the window of item i starts at i - reach. With keys, it starts at the first
-    // whose difference from key i is at most `reach`, or for floats, within `width` of it.
-    const int64_t* keys;  // sorted, as int64, uint64 or float64; or null
-    bool keys_are_floats;
+// One end of the window of each item. It is the first position that does not come before some
+// point, and it stays within the item's group.
+struct Edge {
+    enum Kind { COUNTED, BEHIND, AHEAD } kind;
+    int64_t items;  // if COUNTED, it is so many positions after the item's own
+    // For integer keys: it is the first key that is at most so far BEHIND the item's own, or the
+    // first that is more than so far AHEAD.
     uint64_t reach;
-    double width;
-    bool closed_left;   // for floats
-    bool closed_right;  // else a window stops before its item, and before any that tie with it
-    // If they have been listed already.
-    const int64_t *starts, *stops;
+    // For floats: the point is the item's key plus this, and a key that equals it may come before.
+    double shift;
+    bool passes_equal;
+};
 
-    bool is_fixed() const { return !keys && !starts; }
-    int64_t fixed_start(int64_t i) const { return i - std::min<uint64_t>(i, reach); }
+struct Windows {
+    static constexpr int64_t MOST_LISTED = 8 * BLOCK;
 
-    // List the windows of some items, at least one. `start` and `stop` are those of an earlier
-    // item, or 0, and become those of the last.
-    void list(int64_t first, int64_t count, int64_t& start, int64_t& stop, int64_t* to_starts,
-              int64_t* to_stops) const {
-        if (starts) {
-            std::copy_n(starts + first, count, to_starts);
-            std::copy_n(stops + first, count, to_stops);
-            return;
+    Edge start, stop;
+    int64_t size;
+    const char* keys;  // int64, uint64 or float64, sorted within each group; or null
+    bool keys_are_floats;
+    const uint32_t* group_ends;  // or null for one group
+    int64_t groups;
+
+    // Whether all have one length, but at the ends of the data.
+    bool are_fixed() const { return !(start.kind | stop.kind) && !group_ends; }
+
+    // List the windows of up to MOST_LISTED items. An empty one has its start at its stop.
+    void list(int64_t first, int64_t count, int64_t* starts, int64_t* stops) const {
+        if (group_ends) {
+            uint32_t lows[MOST_LISTED + 8], highs[MOST_LISTED + 8];
+            list_groups(first, count, lows, highs);
+            const Groups own{lows, highs, first};
+            list_edges(start, first, count, own, starts),
+                list_edges(stop, first, count, own, stops);
+        } else {
+            const OneGroup all{size};
+            list_edges(start, first, count, all, starts),
+                list_edges(stop, first, count, all, stops);
         }
-        const int64_t *const key = keys, after = closed_right;
-        for (int64_t q = 0; q < count; q++) to_stops[q] = first + q + after;
-        if (!key) {
-            const int64_t behind = first - reach;
-            for (int64_t q = 0; q < count; q++) to_starts[q] = (behind + q) & ~((behind + q) >> 63);
-            return;
-        }
-        if (keys_are_floats)
-            list_by(reinterpret_cast<const double*>(key), first, count, start, stop, to_starts,
-                    to_stops, [width = width, closed = closed_left](double own, double other) {
-                        return (other < own - width) |
-                               (!closed & (other == own - width) & (other < own));
-                    });
-        else
-            list_by(reinterpret_cast<const uint64_t*>(key), first, count, start, stop, to_starts,
-                    to_stops,
-                    [reach = reach](uint64_t own, uint64_t other) { return own - other > reach; });
+        for (int64_t q = 0; q < count; q++) starts[q] = lesser(starts[q], stops[q]);
+    }
+
+    int64_t length_at(int64_t item) const {
+        int64_t first, end;
+        return list(item, 1, &first, &end), end - first;
     }
 
   private:
-    // The start of the window of item i, which is known to be `low` or later.
-    template <class Key, class TooOld>
-    __attribute__((noinline)) static int64_t find_start(const Key* key, int64_t i, int64_t low,
-                                                        TooOld too_old) {
-        int64_t high = low;
-        for (int64_t leap = 512; high < i && too_old(key[i], key[high]); leap *= 2)
-            low = high + 1, high = std::min(high + leap, i);
+    // Unlike std::min, this vectorises on every CPU.
+    static INLINE int64_t lesser(int64_t a, int64_t b) { return b + ((a - b) & (a - b) >> 63); }
+
+    // Where the group of an item starts and stops.
+    struct OneGroup {
+        static constexpr bool IS_ALL = true;
+        int64_t size;
+        int64_t low(int64_t) const { return 0; }
+        int64_t high(int64_t) const { return size; }
+    };
+    struct Groups {
+        static constexpr bool IS_ALL = false;
+        const uint32_t *lows, *highs;
+        int64_t first;
+        int64_t low(int64_t item) const { return lows[item - first]; }
+        int64_t high(int64_t item) const { return highs[item - first]; }
+    };
+
+    // Eight at a time, so that a small group takes no loop whose length is hard to predict.
+    void list_groups(int64_t first, int64_t count, uint32_t* lows, uint32_t* highs) const {
+        const uint32_t* end = std::upper_bound(group_ends, group_ends + groups, first);
+        uint32_t low = end == group_ends ? 0 : end[-1];
+        for (int64_t q = 0; q < count; low = *end++) {
+            const int64_t group_stop = std::min(*end - first, count);
+            for (; q < group_stop; q += 8)
+                std::fill_n(lows + q, 8, low), std::fill_n(highs + q, 8, *end);
+            q = group_stop;
+        }
+    }
+
+    template <class Group>
+    void list_edges(const Edge edge, int64_t first, int64_t count, Group group,
+                    int64_t* out) const {
+        if (edge.kind == Edge::COUNTED) {
+            for (int64_t i = first; i < first + count; i++)
+                out[i - first] = -lesser(-lesser(i + edge.items, group.high(i)), -group.low(i));
+            return;
+        }
+        // Given whether key j comes before the edge of item i, if the two are in one group.
+        auto merge_by = [&](auto before) {
+            merge(first, count, out, [=](int64_t i, int64_t j) -> bool {
+                if (Group::IS_ALL) return before(i, j);
+                return (j < group.low(i)) | ((j < group.high(i)) & before(i, j));
+            });
+        };
+        const auto* const whole = reinterpret_cast<const uint64_t*>(keys);
+        const auto* const real = reinterpret_cast<const double*>(keys);
+        if (edge.kind == Edge::BEHIND && !keys_are_floats)
+            return merge_by([=](int64_t i, int64_t j) { return whole[i] - whole[j] > edge.reach; });
+        if (!keys_are_floats)
+            return merge_by([=](int64_t i, int64_t j) {
+                return (j <= i) | (whole[j] - whole[i] <= edge.reach);
+            });
+        // The point may have been rounded to the item's own key, which is on a known side of it.
+        if (edge.kind == Edge::BEHIND)
+            return merge_by([=](int64_t i, int64_t j) {
+                const double point = real[i] + edge.shift, key = real[j];
+                return (key < point) | (edge.passes_equal & (key == point) & (key < real[i]));
+            });
+        merge_by([=](int64_t i, int64_t j) {
+            const double point = real[i] + edge.shift, key = real[j];
+            return !((key > point) | (!edge.passes_equal & (key == point) & (key > real[i])));
+        });
+    }
+
+    // The edge of one item: leap away from the item until it is passed, and then bisect.
+    template <class Before>
+    __attribute__((noinline)) int64_t find(int64_t item, Before before) const {
+        int64_t low = item, high = item;
+        for (int64_t leap = 8; high < size && before(item, high); leap *= 8)
+            low = high + 1, high = std::min(high + leap, size);
+        for (int64_t leap = 8; low > 0 && !before(item, low - 1); leap *= 8)
+            high = low - 1, low = std::max<int64_t>(high - leap, 0);
         while (low < high) {
-            const int64_t middle = (low + high) / 2, old = too_old(key[i], key[middle]);
-            low = old ? middle + 1 : low, high = old ? high : middle;
+            const int64_t middle = (low + high) / 2, is_before = before(item, middle);
+            low = is_before ? middle + 1 : low, high = is_before ? high : middle;
         }
         return low;
     }
 
-    // Finding the starts is a merge of the keys with themselves. Its branch could not be predicted,
+    // Finding the edges is a merge of the keys with themselves. Its branch could not be predicted,
     // and without one each step waits for the last. So four parts of the items are merged in turn.
-    // If another thread changes the keys, the starts are wrong, but stay within the items.
-    template <class Key, class TooOld>
-    __attribute__((noinline)) void list_by(const Key* key, int64_t first, int64_t count,
-                                           int64_t& start, int64_t& stop, int64_t* to_starts,
-                                           int64_t* to_stops, TooOld too_old) const {
+    // If another thread changes the keys, the edges are wrong, but stay within the items.
+    template <class Before>
+    __attribute__((noinline)) void merge(int64_t first, int64_t count, int64_t* out,
+                                         Before before) const {
         struct Part {
-            int64_t item, oldest, end;
-            int64_t safe_steps() const { return end - std::max(item, oldest); }
+            int64_t item, edge, end;
         };
         auto part = [&](int k) ALWAYS {
             const int64_t item = first + count * k / 4;
-            start = find_start(key, item, start, too_old);
-            return Part{item, start, first + count * (k + 1) / 4};
+            return Part{item, find(item, before), first + count * (k + 1) / 4};
         };
-        int64_t* const by_item = reinterpret_cast<int64_t*>(uintptr_t(to_starts) - 8 * first);
+        auto safe_steps = [size = size](Part p) { return std::min(p.end - p.item, size - p.edge); };
+        int64_t* const by_item = reinterpret_cast<int64_t*>(uintptr_t(out) - 8 * first);
         auto step = [=](Part& part) ALWAYS {
-            by_item[part.item] = part.oldest;
-            const int64_t old = too_old(key[part.item], key[part.oldest]);
-            part.oldest += old, part.item += 1 - old;
+            const int64_t moves = before(part.item, part.edge);
+            by_item[part.item] = part.edge;
+            part.edge += moves, part.item += 1 - moves;
         };
-        auto complete = [=](Part part) ALWAYS {
-            while (part.item < part.end && part.oldest <= part.item) step(part);
-            for (; part.item < part.end; part.item++) by_item[part.item] = part.item;
+        auto complete = [&](Part part) ALWAYS {
+            while (safe_steps(part)) step(part);
+            std::fill(by_item + part.item, by_item + part.end, part.edge);
         };
         Part a = part(0), b = part(1), c = part(2), d = part(3);
-        while (int64_t steps = std::min(std::min(a.safe_steps(), b.safe_steps()),
-                                        std::min(c.safe_steps(), d.safe_steps())))
+        while (int64_t steps = std::min(std::min(safe_steps(a), safe_steps(b)),
+                                        std::min(safe_steps(c), safe_steps(d))))
             while (steps--) step(a), step(b), step(c), step(d);
         complete(a), complete(b), complete(c), complete(d);
-
-        start = std::min(to_starts[count - 1], first + count - 1);
-        if (closed_right) return;
-        int64_t tie = stop;  // the first item with the same key
-        for (int64_t i = std::max<int64_t>(first, 1); i < first + count; i++)
-            to_stops[i - first] = tie ^= (tie ^ i) & -int64_t(key[i] != key[i - 1]);
-        stop = tie;
-    }
-};
-
-// Marks the windows that have fewer than `least` items that are not missing. Those are rare, and
-// rough counts mostly show that a run of windows has none.
-class ShortWindows {
-    static constexpr int GROUP = 128;
-    static constexpr uint64_t ONES = 0x0101010101010101;
-
-    uint8_t* const missing;
-    const int64_t least;
-    uint8_t* const is_short;
-    std::vector<int64_t> before;  // the missing items before each group, and before the end
-    // Once a group is counted, each of its bytes says how many of its items before are missing.
-    std::vector<bool> counted;
-
-    void count_groups(int64_t first, int64_t last) {
-        for (int64_t group = first / GROUP; missing && group <= last / GROUP; group++) {
-            if (counted[group]) continue;
-            counted[group] = true;
-            uint64_t count = 0;
-            for (uint8_t* at = missing + group * GROUP; at < missing + (group + 1) * GROUP;
-                 at += 8) {
-                // Multiplying by ONES gives each byte the sum of those up to it.
-                const uint64_t bytes = load<uint64_t>(at), sums = bytes * ONES;
-                save(at, sums - bytes + count * ONES);
-                count += sums >> 56;
-            }
-        }
-    }
-
-    // Whether so many missing items, up to 8, lie together anywhere. No group may be counted yet.
-    bool has_run(int64_t size, int length) const {
-        uint64_t runs = 0;
-        for (int64_t x = 0; x < size; x += 8) {
-            uint64_t all = ONES;
-            UNROLL for (int k = 0; k < 8; k++) all &=
-                load<uint64_t>(missing + x + std::min(k, length - 1));
-            runs |= all;
-        }
-        return runs;
-    }
-
-  public:
-    bool any = false;
-
-    // `missing` is null, or a 0 or 1 for each item and then 128 zeros. It is overwritten.
-    ShortWindows(uint8_t* missing, int64_t size, int64_t least, uint8_t* is_short)
-        : missing(missing),
-          least(least),
-          is_short(is_short),
-          before(size / GROUP + 2),
-          counted(before.size()) {
-        for (int64_t group = 0; missing && group <= size / GROUP; group++) {
-            uint64_t sums = 0;
-            for (int k = 0; k < GROUP; k += 8) sums += load<uint64_t>(missing + group * GROUP + k);
-            before[group + 1] = before[group] + (sums * ONES >> 56);
-        }
-    }
-
-    // Whether windows of at least some length, which lie between two positions, are sure to pass.
-    bool are_full(int64_t length, uint64_t start, uint64_t stop) const {
-        return length - (before[stop / GROUP + 1] - before[start / GROUP]) >= least;
-    }
-
-    // Mark some windows, at least one, from that of item `first` on.
-    void mark(int64_t first, int64_t count, const int64_t* starts, const int64_t* stops) {
-        const int64_t last = count - 1;
-        if (are_full(stops[0] - starts[last], starts[0], stops[last])) return;
-        const int64_t needed = least + before[stops[last] / GROUP + 1] - before[starts[0] / GROUP];
-        int64_t signs = 0;
-        for (int64_t q = 0; q < count; q++) signs |= stops[q] - starts[q] - needed;
-        if (signs >= 0) return;
-
-        count_groups(starts[0], starts[last]), count_groups(stops[0], stops[last]);
-        auto mark_by = [&, least = least, marks = is_short + first](auto present_before) {
-            uint8_t found = 0;
-            for (int64_t q = 0; q < count; q++)
-                found |= marks[q] = present_before(stops[q]) - present_before(starts[q]) < least;
-            any |= found;
-        };
-        if (!missing) return mark_by([](int64_t x) { return x; });
-        mark_by([groups = before.data(), within = missing](uint64_t x) {
-            return int64_t(x) - groups[x / GROUP] - within[x];
-        });
-    }
-
-    // Returns `any`.
-    bool mark_all(const Windows& windows, int64_t size) {
-        // For narrow windows the rough counts say nothing. But mostly only the first can be short.
-        const uint64_t length = windows.reach + windows.closed_right;
-        if (windows.is_fixed() && missing && least == 1 && length - 1 < 32 &&
-            !has_run(size, std::min<int>(length, 8)))
-            size = std::min<int64_t>(size, BLOCK);
-        int64_t starts[BLOCK], stops[BLOCK], start = 0, stop = 0;
-        for (int64_t first = 0; first < size; first += BLOCK) {
-            const int64_t count = std::min<int64_t>(BLOCK, size - first);
-            const int64_t from = windows.fixed_start(first);
-            if (windows.is_fixed() && are_full(first - from, from, first + count)) continue;
-            windows.list(first, count, start, stop, starts, stops);
-            mark(first, count, starts, stops);
-        }
-        return any;
     }
 };
 

@@ -19,9 +19,9 @@ struct Stacks {
 };
 
 struct WindowKernels {
-    // Make the cells of the block of leaves from position `first` on. For the operations of the
-    // wide tree, the leaves have been widened.
-    void (*lift)(const Tree&, const char* leaves, int64_t first, char* cells);
+    // Make the cells of the block of leaves from leaf `first` on. For the operations of the
+    // wide tree, the leaves have been widened. Each run of 2^bits of them is one item.
+    void (*lift)(const Tree&, const char* leaves, int64_t first, int bits, char* cells);
     // Write the totals of up to a block of windows. Returns 0 or FAILED.
     using Slide = int (*)(const Tree&, Stacks&, const int64_t* starts, const int64_t* stops,
                           int64_t count, char* totals);
@@ -29,11 +29,23 @@ struct WindowKernels {
     // Write the wide results of a block of totals.
     void (*finish)(const Tree&, const char* totals, const int64_t* lengths, double ddof, char* out);
 
-    // For eight stretches of the values at once, one in each SIMD lane; or null. A block is eight
+    // For eight runs of the values at once, one in each SIMD lane; or null. A block is eight
     // rows of leaves, and `part_lanes` makes rows of its results again.
     void (*lift_in_lanes)(const Tree&, const char* const* rows, const int64_t* firsts, char* cells);
     Slide slide_in_lanes;
     void (*part_lanes)(const char* lines, char* first_row, int64_t row_bytes);
+
+    // These count items, and are the same for every operation of the wide tree. An item has a
+    // `width` of 1 cell or 8, and the outputs have as many for each window.
+    //
+    // Turn a block of 0s and 1s into the counts before each, given those before the block.
+    void (*add_up)(char* cells, int width, int64_t* before);
+    void (*list_lengths)(int width, const int64_t* starts, const int64_t* stops, int64_t count,
+                         int64_t* lengths);
+    // Say whether any window has fewer than `least` items, by a ring of such counts, or by its
+    // length if that is null. If so, write -1 for each that has, and 0 for the others.
+    bool (*find_short)(const char* ring, int64_t mask, int width, const int64_t* starts,
+                       const int64_t* stops, int64_t count, int64_t least, int64_t* marks);
 };
 
 }  // namespace rangecover

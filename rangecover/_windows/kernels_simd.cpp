@@ -7,7 +7,7 @@ BEGIN_PATH
 #include "_kernels/wide_tree/basics.inc"
 #include "two_stacks.inc"
 
-// The `Cells` of two_stacks.inc. With IN_LANES, a cell is a whole line: eight stretches of the
+// The `Cells` of two_stacks.inc. With IN_LANES, a cell is a whole line: eight runs of the
 // values are scanned at once. These operations are commutative, so a suffix grows as a prefix does.
 template <class Op, bool IN_LANES>
 struct RingCells {
@@ -83,7 +83,7 @@ int slide_cells(const Tree&, Stacks& stacks, const int64_t* starts, const int64_
 }
 
 template <class Op>
-void lift_block(const Tree& tree, const char* leaves, int64_t first, char* cells) {
+void lift_block(const Tree& tree, const char* leaves, int64_t first, int bits, char* cells) {
     const Settings settings = tree.settings;
     const auto* values = reinterpret_cast<const typename Op::Value*>(leaves);
     auto* to = reinterpret_cast<typename Op::Field*>(cells);
@@ -91,7 +91,7 @@ void lift_block(const Tree& tree, const char* leaves, int64_t first, char* cells
     for (int i = 0; i < BLOCK / 8; i++, to += 8 * Op::FIELDS) {
         Line<Op> line;
         UNROLL for (int p = 0; p < VECTORS; p++, values += LANES * Op::PARTS, positions += LANES)
-            line.part[p] = Op::lift(settings, read_parts<Op::PARTS>(values), positions);
+            line.part[p] = Op::lift(settings, read_parts<Op::PARTS>(values), positions >> bits);
         line.store(to);
     }
 }
@@ -143,11 +143,61 @@ void finish_block(const Tree& tree, const char* __restrict totals,
     }
 }
 
+// ---- Counts of the items that are present. Integers are exact, so these may subtract.
+
+using Counts = Line<Sum<uint64_t>>;
+
+inline void add_up(char* cells, int width, int64_t* before) {
+    Counts total = Counts::load(reinterpret_cast<uint64_t*>(before));
+    for (uint64_t *at = reinterpret_cast<uint64_t*>(cells), *end = at + BLOCK; at < end; at += 8) {
+        const Counts line = Counts::load(at);
+        (width == 8 ? total : total.with(line.scanned<-1>())).store(at);
+        total = total.with(width == 8 ? line : Counts::filled(line.total()));
+    }
+    total.store(reinterpret_cast<uint64_t*>(before));
+}
+
+inline void list_lengths(int width, const int64_t* starts, const int64_t* stops, int64_t count,
+                         int64_t* __restrict lengths) {
+    for (int64_t q = 0; width == 1 && q < count; q++) lengths[q] = stops[q] - starts[q];
+    for (int64_t q = 0; width == 8 && q < count; q++)
+        Counts::filled(stops[q] - starts[q]).store(reinterpret_cast<uint64_t*>(lengths) + 8 * q);
+}
+
+inline bool find_short(const char* ring, int64_t mask, int width, const int64_t* starts,
+                       const int64_t* stops, int64_t count, int64_t least,
+                       int64_t* __restrict marks) {
+    auto before = [=](int64_t x) ALWAYS {
+        return reinterpret_cast<const int64_t*>(ring) + (x * width & mask);
+    };
+    // Mostly the windows would pass even if each had all the missing items of the block.
+    const int64_t first = starts[0], end = stops[count - 1];
+    int64_t missing = 0, signs = 0;
+    for (int lane = 0; ring && lane < width; lane++)
+        missing = std::max(missing, end - first - (before(end)[lane] - before(first)[lane]));
+    for (int64_t q = 0; q < count; q++) signs |= stops[q] - starts[q] - missing - least;
+    if (signs >= 0) return false;
+
+    if (!ring) list_lengths(width, starts, stops, count, marks);
+    for (int64_t q = 0; ring && width == 1 && q < count; q++)
+        marks[q] = *before(stops[q]) - *before(starts[q]);
+    for (int64_t q = 0; ring && width == 8 && q < count; q++) {
+        UNROLL for (int lane = 0; lane < 8; lane += LANES)
+            write(marks + 8 * q + lane,
+                  read<Bits>(before(stops[q]) + lane) - read<Bits>(before(starts[q]) + lane));
+    }
+    signs = 0;
+    for (int64_t k = 0; k < count * width; k++) signs |= marks[k] = (marks[k] - least) >> 63;
+    return signs;
+}
+
 const WindowKernels* find_kernels(const char* name) {
     return find_struct<WindowKernels>(name, [](auto op) -> WindowKernels {
         using Op = decltype(op);
         using Totals = typename Op::Totals;
         WindowKernels kernels{lift_block<Totals>, slide_cells<Totals, false>, finish_block<Op>};
+        kernels.add_up = add_up, kernels.list_lengths = list_lengths;
+        kernels.find_short = find_short;
         if constexpr (Op::PARTS == 1) {
             kernels.lift_in_lanes = lift_in_lanes<Totals>;
             kernels.slide_in_lanes = slide_cells<Totals, true>;

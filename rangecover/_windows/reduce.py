@@ -1,103 +1,149 @@
 """Moving windows, from checked arguments to the results that users get."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._input.column import missing_in
-from .._input.kinds import INT64, Array, Mask
+from .._input.fast_path import fast_values
+from .._input.kinds import Array, Mask
 from .._items.results import with_default_at
-from .._operations.operation import Operation
+from .._keys.grouping import Order
+from .._operations.lifted import HALF
+from .._operations.operation import Operation, on_numbers
 from .._operations.row import widest
-from .slider import Slider
+from .._operations.table import COUNT
+from .slider import Slider, Windows, reduce_objects
 
 
-class Shape(NamedTuple):
-    """See `Windows` in bounds.h."""
+class Reduction:
+    """All that a call of `rolling` needs but the data, so that it can be kept for the next."""
 
-    keys: Array | None
-    reach: float
-    closed_left: bool
-    closed_right: bool
+    def __init__(
+        self,
+        operation: Operation,
+        values: Array,
+        windows: Windows,
+        min_count: int,
+        default: Any,
+        ddof: float,
+    ) -> None:
+        self.operation, self.windows, self.ddof = operation, windows, ddof
+        self.least, dtype = min(max(min_count, 1), 2**62), operation.result_dtype
+        self.default_is_nan = isinstance(default, float) and math.isnan(default)
+        is_nat = self.default_is_nan and dtype.kind in "mM"
+        self.default = np.array("NaT", dtype)[()] if is_nat else default
+        self.gives_identity = min_count == 0 and operation.identity is not ...
 
-    def longest(self) -> int:
-        """Return a bound on the number of items in a window."""
-        if self.keys is None:
-            return int(self.reach) + 1
-        return int(Slider(len(self.keys), *self, 1).list_windows().max(initial=0))
+        if min_count == 0:
+            counts = operation.row.locates and operation.skipna  # there is no position to give
+        else:
+            # Where no item is present, a named operation with no identity gives NaN of itself.
+            gives_nan = isinstance(operation.op, str) and operation.identity is ...
+            gives_nan &= not operation.row.locates and values.dtype.kind == "f"
+            counts = not (min_count == 1 and self.default_is_nan and gives_nan)
+        counts &= values.dtype.kind not in "biu"
+        # The kernels count single numbers that they read themselves. All else takes another pass.
+        is_direct = operation.kernel is not None and operation.lift is None
+        self.counts_apart = counts and not (is_direct and operation.columns == values.shape[1:])
+        self.counts = counts and not self.counts_apart
 
+        # Most often the kernels can put the default in, and their results are the final ones.
+        is_plain = is_direct and type(default) in (int, float) and dtype == widest(dtype)
+        is_plain &= not (self.gives_identity or self.counts_apart or operation.row.locates)
+        is_plain &= dtype.kind == "f" or (dtype.kind in "iu" and type(default) is int)
+        self.filler = fast_values(default, dtype) if is_plain else None
+        self.slider: Slider | None = None
 
-def reduce_windows(
-    operation: Operation, values: Array, shape: Shape, min_count: int, default: Any, ddof: float
-) -> Array:
-    size, column_shape = len(values), operation.columns
-    default_is_nan = isinstance(default, float) and math.isnan(default)
-    if default_is_nan and operation.result_dtype.kind in "mM":
-        default = np.array("NaT", operation.result_dtype)[()]
-    if min_count == 0:
-        counts_missing = operation.row.locates and operation.skipna  # there is no position to give
-    else:
-        # Where no item is present, a named operation with no identity gives NaN of itself.
-        gives_nan = isinstance(operation.op, str) and operation.identity is ...
-        gives_nan &= not operation.row.locates and values.dtype.kind == "f" and not ddof
-        counts_missing = not (min_count == 1 and default_is_nan and gives_nan)
-    columns = math.prod(column_shape)
-    missing = mask_of_missing(values, columns) if counts_missing else None
-    slider = Slider(size, *shape, min(max(min_count, 1), size + 1))
+    def make_slider(self, table: Array) -> Slider:
+        return Slider(
+            self.operation, on_numbers(COUNT, table.dtype, (), False, None), self.counts,
+            table.dtype, math.prod(table.shape[1:]), self.windows, self.least, self.ddof,
+            widest(self.operation.result_dtype), self.filler,
+        )  # fmt: skip
 
-    lifted = operation.lift(values, range(size)) if operation.lift else values
-    if operation.combine is not None:
-        totals, lengths, is_short = slider.reduce_objects(
-            operation.combine, lifted, missing, columns
+    def run_plain(self, values: Array, keys: Array | None, workers: int) -> Array:
+        """As `run`, for one column of numbers that is in order."""
+        if self.slider is not None and self.slider.fills and self.slider.is_current():
+            return self.slider.reduce(values, keys, None, workers)[0]
+        return self.run(values, keys, None, workers)
+
+    def run(self, values: Array, keys: Array | None, order: Order | None, workers: int) -> Array:
+        """The keys are in the order, if there is one, and the values are not."""
+        operation, size, ends = self.operation, len(values), None
+        if order is not None:
+            values, ends = order.apply(values), order.ends
+        lifted = operation.lift(values, range(size)) if operation.lift else values
+        if operation.combine is None:
+            results, is_short = self.reduce_numbers(lifted, keys, ends, workers)
+            lengths = None
+        else:
+            bounds = self.windows.list(size, keys, ends)
+            results = np.fromiter(reduce_objects(operation.combine, lifted, bounds), object, size)
+            lengths = bounds[1] - bounds[0]
+            is_short = lengths < self.least
+        if self.counts_apart:
+            is_short = self.count_present(values, keys, ends, workers) < self.least
+        del values, lifted  # they may be large copies
+        if operation.finish is not None:
+            results = operation.finish(results, lengths, self.ddof)
+        if order is not None:
+            results = order.undo(results)
+            is_short = None if is_short is None else order.undo(is_short)
+            results = positions_in_input(results, order) if operation.row.locates else results
+        return self.with_default(results, is_short)
+
+    def reduce_numbers(
+        self, values: Array, keys: Array | None, ends: Array | None, workers: int
+    ) -> tuple[Array, Mask | None]:
+        size, operation = len(values), self.operation
+        # Columns are reduced apart, so they may be taken in the order in which they lie.
+        layout: Any = "F" if np.isfortran(values) and operation.columns else "C"
+        table = values.reshape(size, math.prod(values.shape[1:]), order=layout)
+        if operation.columns != values.shape[1:]:  # the numbers of an item must lie together
+            table = np.ascontiguousarray(table)
+        if self.slider is None or not self.slider.is_current():
+            self.slider = self.make_slider(table)
+        results, is_short = self.slider.reduce(table, keys, ends, workers)
+        if self.slider.picks:  # an empty window may have given any number
+            results = np.take_along_axis(table, results.clip(0, max(size - 1, 0)), axis=0)
+        if is_short is not None:
+            is_short = is_short.reshape(size, *operation.columns, order=layout)
+        results = results.astype(operation.result_dtype, copy=False)
+        return results.reshape(size, *operation.result_shape, order=layout), is_short
+
+    def count_present(
+        self, values: Array, keys: Array | None, ends: Array | None, workers: int
+    ) -> Array:
+        """An item that is taken whole is missing if all of it is."""
+        columns = self.operation.columns
+        missing = missing_in(values).all(axis=tuple(range(1 + len(columns), values.ndim)))
+        marks = np.where(missing, HALF.type("nan"), HALF.type(0))
+        counting = Reduction(
+            on_numbers(COUNT, HALF, columns, False, None), marks, self.windows, 1, 0, 0
         )
-        results = np.fromiter(totals, object, size)
-    else:
-        results, is_short = reduce_numbers(slider, operation, lifted, missing, ddof)
-        lengths = None
-    if operation.finish is not None:
-        results = operation.finish(results, lengths, ddof)
+        counts, is_short = counting.reduce_numbers(marks, keys, ends, workers)
+        return counting.with_default(counts, is_short)
 
-    if is_short is not None:
-        item_axes = [1] * (results.ndim - 1 - len(column_shape))
-        is_short = is_short.T.reshape(size, *column_shape, *item_axes)
-        is_short = np.broadcast_to(is_short, results.shape)
-        if min_count == 0 and operation.identity is not ...:
-            np.copyto(results, operation.identity, where=is_short)
-            is_short = None
-    if operation.row.locates and default_is_nan and results.flags.c_contiguous:
-        # Floats take the positions' place, since fresh memory would cost as much as the windows.
-        np.copyto(floats := results.reshape(-1).view(float), results.reshape(-1))
-        results = floats.reshape(results.shape)
-    return with_default_at(results, is_short, default)
-
-
-def mask_of_missing(values: Array, columns: int) -> Mask | None:
-    """Return the mask that a Slider takes. An item taken whole is missing if all of it is."""
-    if values.dtype.kind in "biu" or len(values) == 0:
-        return None
-    size, table = len(values), values.reshape(len(values), -1).T
-    missing = np.empty((len(table), size + 128), bool)
-    missing[:, size:] = False
-    if values.dtype.kind in "fc":
-        np.isnan(table, out=missing[:, :size])
-    else:
-        missing[:, :size] = missing_in(table)
-    if len(missing) == columns:
-        return missing
-    return np.asarray(missing.reshape(columns, -1, size + 128).all(axis=1))
+    def with_default(self, results: Array, is_short: Mask | None) -> Array:
+        if is_short is not None:
+            spread = is_short.reshape(is_short.shape + (1,) * (results.ndim - is_short.ndim))
+            is_short = np.broadcast_to(spread, results.shape)
+            if self.gives_identity:
+                np.copyto(results, self.operation.identity, where=is_short)
+                is_short = None
+        elif self.filler is not None:
+            return results
+        if self.operation.row.locates and self.default_is_nan and results.flags.c_contiguous:
+            # Floats take the positions' place, since fresh memory would cost as much as the
+            # windows.
+            np.copyto(floats := results.reshape(-1).view(float), results.reshape(-1))
+            results = floats.reshape(results.shape)
+        return with_default_at(results, is_short, self.default)
 
 
-def reduce_numbers(
-    slider: Slider, operation: Operation, values: Array, missing: Mask | None, ddof: float
-) -> tuple[Array, Mask | None]:
-    size, dtype, shape = len(values), operation.result_dtype, operation.result_shape
-    table = values.reshape(size, math.prod(values.shape[1:]))
-    if operation.columns != values.shape[1:]:  # the numbers of an item must lie together
-        table = np.ascontiguousarray(table)
-    raw, is_short, are_positions = slider.reduce_numbers(operation, table, missing, ddof)
-    wide = raw.view(INT64 if are_positions else widest(dtype))
-    results = wide.T if shape == operation.columns else wide
-    if are_positions:  # an empty window may have given any number
-        results = np.take_along_axis(table, results.clip(0, max(size - 1, 0)), axis=0)
-    return results.astype(dtype, copy=False).reshape(size, *shape), is_short
+def positions_in_input(places: Array, order: Order) -> Array:
+    """A short window may have given any number."""
+    positions = order.apply(np.arange(len(places), dtype=np.uint32))
+    return positions.take(places, mode="clip").astype(np.int64) if places.size else places

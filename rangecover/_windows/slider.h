@@ -1,4 +1,4 @@
-// Reduces the moving windows of one column, a block at a time, with the kernels of its operation.
+// Reduces moving windows a block at a time, with the kernels of their operation.
 //
 // A block's leaves are copied together, widened and lifted into a ring of cells. Its windows'
 // totals are made from those, and finished. Only the ring's size depends on the windows.
@@ -8,8 +8,8 @@
 #include <memory>
 
 #include "_kernels/forest.h"
-#include "_threads/watch.h"
 #include "bounds.h"
+#include "semigroup.h"
 
 namespace rangecover {
 
@@ -20,243 +20,253 @@ class Buffer {
     std::unique_ptr<char[]> block;
 
   public:
-    char* data;
-    explicit Buffer(int64_t bytes, bool cleared = true) {
+    char* data = nullptr;
+    Buffer() = default;
+    explicit Buffer(int64_t bytes) {
         const int64_t alignment = bytes >= HUGE_PAGE ? HUGE_PAGE : 64;
         block.reset(new char[bytes + alignment]);
         data = block.get() + -uintptr_t(block.get()) % alignment;
 #ifdef MADV_HUGEPAGE
         if (bytes >= HUGE_PAGE) madvise(data, bytes, MADV_HUGEPAGE);
 #endif
-        if (cleared) std::memset(data, 0, bytes);
     }
 };
 
-// The `WindowKernels` of any `Semigroup`: for the binary tree's operations, and Python's objects.
-namespace semigroup_windows {
+// An operation, on the dtype of the values.
+struct Reducer {
+    const Tree* tree;
+    const WindowKernels* kernels;
 
-#include "two_stacks.inc"
+    Reducer() = default;
+    explicit Reducer(const Forest& forest)
+        : tree(&forest.tree),
+          kernels(tree->kernels->semigroup ? &semigroup_windows::KERNELS
+                                           : forest.find_kernels<WindowKernels>()) {}
+};
 
-// The `Cells` of two_stacks.inc, by their addresses.
-struct RingCells {
-    const Tree& tree;
-    Stacks& stacks;
-    char* const totals;
-    bool failed = false;
+// What is to be done. A window is *short* if fewer than `least` of its items are present.
+struct Job {
+    Reducer reducer, counter;  // the second is "count"
+    bool counts;               // whether missing values must be counted, or lengths will do
+    double ddof;
+    int64_t least;
+    Windows windows;
+    const char* values;
+    int64_t columns, item_stride, column_stride;  // the strides are in bytes
+    // The wide results. They lie as the values do if `by_rows`, and else a column at a time.
+    char* out;
+    bool by_rows;
+    // A short window's result is the filler, which has 8 bytes; or it is marked here, if not null.
+    int64_t filler;
+    uint8_t* is_short;
+};
 
-    char* working(int k) const { return stacks.working + k * tree.cell_bytes; }
-    void fold(std::initializer_list<const char*> cells, char* out) {
-        if (failed) return;
-        failed = tree.kernels->semigroup->fold(tree, cells.begin(), cells.size(), out, working(2));
-    }
-    // No output of a fold may be an input.
-    void replace(char* cell, const char* left, const char* right) {
-        failed |= !stacks.watch->tick();
-        fold({left, right}, working(1)), fold({working(1)}, cell);
-    }
+// The columns that are reduced together, one in each SIMD lane. They may be one column instead, or
+// eight stretches of one that are so many items apart.
+struct Lanes {
+    int64_t column, count, stretch;
+    int64_t width;  // the cells of an item: 8, or 1 for a column by itself
+};
 
-    char* at(int64_t x) const { return stacks.ring + (x & stacks.mask) * tree.cell_bytes; }
-    char* suffix(int64_t x, const char* later) { return replace(at(x), at(x), later), at(x); }
-    void restart(int64_t x) { fold({at(x)}, working(0)); }
-    void extend(int64_t x) { replace(working(0), working(0), at(x)); }
-    void put(int64_t q) { fold({working(0)}, totals + q * tree.cell_bytes); }
-    void put(int64_t q, const char* suffix) {
-        fold({suffix, working(0)}, totals + q * tree.cell_bytes);
+// The memory in which one thread handles a block.
+struct Workspace {
+    Buffer memory;
+    char *leaves, *widened, *totals, *results;
+    alignas(64) int64_t lengths[BLOCK] = {}, marks[BLOCK];
+    int64_t every_eighth[BLOCK / 8];
+    bool any_short = false;
+    Watch& watch;
+
+    Workspace(const Tree& tree, Watch& watch)
+        : memory(BLOCK * (tree.leaf_bytes + tree.cell_bytes + tree.result_bytes + 16)),
+          watch(watch) {
+        leaves = memory.data, totals = leaves + BLOCK * tree.leaf_bytes;
+        results = totals + BLOCK * tree.cell_bytes, widened = results + BLOCK * tree.result_bytes;
+        std::memset(leaves, 0, results - leaves);
+        for (int i = 0; i < BLOCK / 8; i++) every_eighth[i] = 8 * i;
     }
 };
 
-inline int slide_cells(const Tree& tree, Stacks& stacks, const int64_t* starts,
-                       const int64_t* stops, int64_t count, char* totals) {
-    RingCells cells{tree, stacks, totals};
-    slide(cells, stacks, starts, stops, count);
-    return cells.failed ? FAILED : 0;
-}
+// The cells that are still needed. Cell x is at x & mask.
+struct Ring {
+    const Reducer reducer;
+    Buffer memory;
+    int64_t mask = -1;
 
-// A semigroup lifts the leaves of a tree, so here is one whose leaves seem to start at position 0.
-inline void lift_block(const Tree& given, const char* leaves, int64_t first, char* cells) {
-    Tree tree = given;
-    tree.leaves = reinterpret_cast<char*>(uintptr_t(leaves) - first * tree.leaf_bytes);
-    tree.kernels->semigroup->lift(tree, first, BLOCK, cells);
-}
+    char* at(int64_t x) const { return memory.data + (x & mask) * reducer.tree->cell_bytes; }
 
-inline void finish_block(const Tree& tree, const char* totals, const int64_t* lengths, double ddof,
-                         char* out) {
-    for (int q = 0; q < BLOCK; q++, totals += tree.cell_bytes, out += tree.result_bytes)
-        tree.kernels->semigroup->finish(tree, totals, lengths[q], ddof, out);
-}
+    // Make room for so many cells from `first` on, and keep those before `end`.
+    void make_room(int64_t count, int64_t first, int64_t end) {
+        if (count <= mask + 1) return;
+        const int64_t bytes = reducer.tree->cell_bytes, size = int64_t(1) << count_bits(count);
+        Buffer larger(size * bytes);
+        for (int64_t x = first; x < end; x += BLOCK)
+            std::memcpy(larger.data + (x & (size - 1)) * bytes, at(x), BLOCK * bytes);
+        memory = std::move(larger), mask = size - 1;
+    }
 
-constexpr WindowKernels KERNELS{lift_block, slide_cells, finish_block};
+    // Return a run of leaves as the kernels take them.
+    const char* widen(const char* leaves, int64_t count, char* wide, const Workspace& work) const {
+        if (!reducer.tree->read_lines) return leaves;
+        return reducer.tree->read_lines(leaves, work.every_eighth, count / 8, wide), wide;
+    }
+};
 
-}  // namespace semigroup_windows
-
+// Reduces the windows of some lanes, from left to right.
 class Slider {
     static constexpr int LINES = BLOCK / 8;
 
-    const Tree& tree;
-    const WindowKernels& kernels;
-    const Values values;
-    const int64_t size;
-    const double ddof;
-    Buffer leaves, widened, working, totals, results, ring;
-    int64_t lengths[BLOCK] = {}, every_eighth[LINES];
+    const Job& job;
+    const Tree& tree = *job.reducer.tree;
+    const Lanes lanes;
+    Workspace& work;
+    const int64_t width = lanes.width, per_block = BLOCK / width;  // the second counts items
+    const char* const values = job.values + lanes.column * job.column_stride;
 
-    Stacks stacks;
-    // An item is one position, or one in each of eight stretches that are so many apart.
-    int64_t stretch = 0;
+    Ring cells{job.reducer};
+    Ring counts{job.counter};  // for each item, how many before it are present, from some point on
+    alignas(64) int64_t present[8] = {};
     int64_t lifted = 0;  // the items before this have cells
+    Buffer working{8 * tree.cell_bytes};
+    Stacks stacks{nullptr, -1, working.data, 0, 0, &work.watch};
 
-    int64_t per_item() const { return stretch ? 8 : 1; }
-    char* in_ring(int64_t item) const {
-        return stacks.ring + (item * per_item() & stacks.mask) * tree.cell_bytes;
+    // Return so many leaves of a lane in one piece. Those beyond the end are never combined.
+    const char* run_of(int lane, int64_t count) const {
+        const int64_t bytes = tree.leaf_bytes, first = lifted + lane * lanes.stretch;
+        const int64_t some = lane < lanes.count ? std::min(count, job.windows.size - first) : 0;
+        char* const copy = work.leaves + lane * count * bytes;
+        if (some <= 0) return copy;
+        const char* const from =
+            values + first * job.item_stride + (lanes.stretch ? 0 : lane * job.column_stride);
+        // The kernels of the binary tree need theirs aligned.
+        if (job.item_stride == bytes && some == count && !tree.kernels->semigroup) return from;
+        return copy_strided(from, job.item_stride, copy, bytes, some, bytes), copy;
     }
 
-    // Make the ring large enough for the blocks of the items from `start` up to `stop`.
-    void make_room(int64_t start, int64_t stop) {
-        const int64_t block = BLOCK / per_item();
-        start &= -block;
-        const int64_t cells = ((stop - start + block - 1) & -block) * per_item();
-        if (cells <= stacks.mask + 1) return;
-        const Stacks old = stacks;
-        Buffer larger(tree.cell_bytes << count_bits(cells), false);
-        stacks.ring = larger.data, stacks.mask = (int64_t(1) << count_bits(cells)) - 1;
-        for (int64_t item = start; item < lifted; item += block)
-            std::memcpy(in_ring(item), old.ring + (item * per_item() & old.mask) * tree.cell_bytes,
-                        BLOCK * tree.cell_bytes);
-        ring = std::move(larger);
-    }
-
-    // Return a row of leaves in one piece, and wide if they are to be: the only one of a block,
-    // or one of eight. Those beyond the end are never combined.
-    const char* row_from(int64_t first, int row) {
-        const int64_t bytes = tree.leaf_bytes, count = BLOCK / per_item();
-        const char* from = values.first + first * values.stride;
-        // The kernels in the binary tree need theirs aligned.
-        if (values.stride != bytes || first + count > size || tree.kernels->semigroup) {
-            char* const copy = leaves.data + row * count * bytes;
-            copy_strided(from, values.stride, copy, bytes, std::min(count, size - first), bytes);
-            from = copy;
+    // Return a block of leaves in which each row of the values gives a line.
+    const char* lines() const {
+        const int64_t bytes = tree.leaf_bytes, stride = job.item_stride;
+        const int64_t some = std::min<int64_t>(LINES, job.windows.size - lifted);
+        const char* const from = values + std::min(lifted, job.windows.size - 1) * stride;
+        if (job.column_stride != bytes || lanes.count < 8) {
+            for (int lane = 0; lane < lanes.count; lane++)
+                copy_strided(from + lane * job.column_stride, stride, work.leaves + lane * bytes,
+                             8 * bytes, some, bytes);
+            return work.leaves;
         }
-        if (!tree.read_lines) return from;
-        char* const wide = widened.data + row * count * 8;
-        tree.read_lines(from, every_eighth, count / 8, wide);
-        return wide;
+        if (stride == 8 * bytes && some == LINES) return from;
+        return copy_strided(from, stride, work.leaves, 8 * bytes, some, 8 * bytes), work.leaves;
     }
 
-    // Give cells to the items from `start` up to `stop`, of which item 0 is at position `origin`.
-    void lift(int64_t origin, int64_t start, int64_t stop) {
-        make_room(start, stop);
-        for (; lifted < stop && !stretch; lifted += BLOCK)
-            kernels.lift(tree, row_from(lifted, 0), lifted, in_ring(lifted));
-        for (; lifted < stop; lifted += LINES) {
-            const char* rows[8];
-            int64_t firsts[8];
-            for (int lane = 0; lane < 8; lane++) {
-                firsts[lane] = origin + lifted + lane * stretch;
-                rows[lane] = row_from(firsts[lane], lane);
-            }
-            kernels.lift_in_lanes(tree, rows, firsts, in_ring(lifted));
+    void lift_block() {
+        const char* runs[8];
+        int64_t firsts[8];
+        const bool is_one_run = width == 1 || job.by_rows;
+        if (is_one_run) runs[0] = width == 1 ? run_of(0, BLOCK) : lines();
+        for (int lane = 0; lane < 8 && !is_one_run; lane++)
+            runs[lane] = run_of(lane, LINES), firsts[lane] = lifted + lane * lanes.stretch;
+        auto lift_into = [&](const Ring& ring) {
+            const auto [own, kernels] = ring.reducer;
+            char* const to = ring.at(lifted * width);
+            if (is_one_run)
+                return kernels->lift(*own, ring.widen(runs[0], BLOCK, work.widened, work),
+                                     lifted * width, width == 1 ? 0 : 3, to);
+            const char* wide[8];
+            for (int lane = 0; lane < 8; lane++)
+                wide[lane] = ring.widen(runs[lane], LINES, work.widened + 8 * LINES * lane, work);
+            kernels->lift_in_lanes(*own, wide, firsts, to);
+        };
+        lift_into(cells);
+        if (!job.counts) return;
+        lift_into(counts);
+        job.counter.kernels->add_up(counts.at(lifted * width), width, present);
+    }
+
+    // Put the filler among the results of the short windows, or mark them.
+    void mind_short(int64_t index, int64_t count, const int64_t* starts, const int64_t* stops,
+                    char* results) {
+        if (!job.counter.kernels->find_short(counts.memory.data, counts.mask, width, starts, stops,
+                                             count, job.least, work.marks))
+            return;
+        work.any_short = true;
+        for (int64_t k = 0; !job.is_short && k < count * width; k++) {
+            const int64_t result = load<int64_t>(results + 8 * k);
+            save(results + 8 * k, result ^ ((result ^ job.filler) & work.marks[k]));
         }
+        for (int lane = 0; job.is_short && lane < lanes.count; lane++)
+            for (int64_t q = 0; q < count; q++)
+                job.is_short[index + q * item_step() + lane * lane_step()] =
+                    work.marks[q * width + lane] & 1;
+    }
+
+    // The distances between results.
+    int64_t item_step() const { return job.by_rows ? job.columns : 1; }
+    int64_t lane_step() const {
+        return job.by_rows ? 1 : lanes.stretch ? lanes.stretch : job.windows.size;
+    }
+    int64_t index_of(int64_t item) const {
+        return item * item_step() + lanes.column * (job.by_rows ? 1 : job.windows.size);
+    }
+
+    void copy_out(int64_t count, char* to) const {
+        if (width == 1) return void(std::memcpy(to, work.results, count * tree.result_bytes));
+        if (job.by_rows)
+            return copy_strided(work.results, 64, to, 8 * job.columns, count, 8 * lanes.count);
+        if (count == LINES && lanes.count == 8)
+            return job.reducer.kernels->part_lanes(work.results, to, 8 * lane_step());
+        for (int lane = 0; lane < lanes.count; lane++)
+            copy_strided(work.results + 8 * lane, 64, to + 8 * lane * lane_step(), 8, count, 8);
     }
 
   public:
-    Slider(const Tree& tree, const WindowKernels& kernels, Values values, int64_t size, double ddof,
-           Watch& watch)
-        : tree(tree),
-          kernels(kernels),
-          values(values),
-          size(size),
-          ddof(ddof),
-          leaves(BLOCK * tree.leaf_bytes),
-          widened(tree.read_lines ? BLOCK * 16 : 0),
-          working(8 * tree.cell_bytes),
-          totals(BLOCK * tree.cell_bytes),
-          results(BLOCK * tree.result_bytes),
-          ring(0),
-          stacks{nullptr, -1, working.data, 0, 0, &watch} {
-        for (int i = 0; i < LINES; i++) every_eighth[i] = 8 * i;
+    Slider(const Job& job, Lanes lanes, Workspace& work) : job(job), lanes(lanes), work(work) {}
+
+    void make_room(int64_t items, int64_t first = 0) {
+        const int64_t count = std::max<int64_t>((items * width + BLOCK - 1) & -BLOCK, BLOCK);
+        cells.make_room(count, first * width, lifted * width);
+        if (job.counts) counts.make_room(count, first * width, lifted * width);
+        stacks.ring = cells.memory.data, stacks.mask = cells.mask;
     }
 
-    // Reduce the windows of the first so many items, one after another.
-    void in_turn(const Windows& windows, int64_t count, ShortWindows* short_windows, char* out) {
-        constexpr int64_t LISTED = 8 * BLOCK;
-        std::vector<int64_t> starts(std::min(LISTED, count)), stops(starts.size());
-        int64_t last_start = 0, last_stop = 0;
-        if (windows.is_fixed()) make_room(0, std::min<int64_t>(windows.reach + 2 * BLOCK, count));
-        for (int64_t first = 0; first < count && stacks.watch->tick(); first += BLOCK) {
-            if (first % LISTED == 0)
-                windows.list(first, std::min(LISTED, count - first), last_start, last_stop,
-                             starts.data(), stops.data());
-            const int64_t *start = &starts[first % LISTED], *stop = &stops[first % LISTED];
-            const int64_t some = std::min<int64_t>(BLOCK, count - first);
-            lift(0, std::min(start[0], first), first + some);
-            kernels.slide(tree, stacks, start, stop, some, totals.data);
-            for (int64_t q = 0; q < some; q++) lengths[q] = stop[q] - start[q];
-            char* const to = out + first * tree.result_bytes;
-            kernels.finish(tree, totals.data, lengths, ddof, some == BLOCK ? to : results.data);
-            if (some < BLOCK) std::memcpy(to, results.data, some * tree.result_bytes);
-            if (short_windows) short_windows->mark(first, some, start, stop);
+    // Start the misses of a later block. Lanes are more streams than the hardware follows.
+    INLINE void prefetch(int64_t item) const {
+        const int64_t last = std::max(item, lifted) + LINES + 7 * lanes.stretch;
+        if (width == 1 || last >= job.windows.size) return;
+        const char *const from = values + lifted * job.item_stride, *const to = job.out +
+                                                                                8 * index_of(item);
+        for (int q = 0; job.by_rows && q < LINES; q++) {
+            prefetch_far(from + q * job.item_stride + (lanes.count - 1) * job.column_stride);
+            __builtin_prefetch(to + 8 * (q * job.columns + lanes.count - 1), 1, 2);
         }
-    }
-
-    // Reduce the full, fixed windows of the last 8 · `each` items, in eight stretches at once.
-    void in_lanes(const Windows& windows, int64_t each, char* out) {
-        const int64_t first = size - 8 * each, length = windows.reach + windows.closed_right;
-        const int64_t origin = first - windows.reach;
-        stretch = each, lifted = stacks.split = stacks.end = 0;
-        make_room(0, length + 2 * LINES);
-        std::fill_n(lengths, BLOCK, length);
-        for (int64_t done = 0; done < each && stacks.watch->tick(); done += LINES) {
-            const int64_t some = std::min<int64_t>(LINES, each - done);
-            int64_t starts[LINES], stops[LINES];
-            for (int q = 0; q < LINES; q++) starts[q] = done + q, stops[q] = done + q + length;
-            lift(origin, done, stops[some - 1]);
-            // Sixteen streams are more than the hardware follows.
-            for (int lane = 0; lane < 8 && done + 3 * LINES < each; lane++) {
-                const int64_t next = first + lane * each + done + 2 * LINES;
-                for (int k = 0; k < LINES; k += 8) {
-                    __builtin_prefetch(values.first + (next + k) * values.stride, 0, 2);
-                    __builtin_prefetch(out + 8 * (next + k - LINES), 1, 2);
-                }
+        const int64_t apart = lanes.stretch ? lanes.stretch * job.item_stride : job.column_stride;
+        for (int lane = 0; !job.by_rows && lane < lanes.count; lane++) {
+            for (int q = 7; q < LINES; q += 8) {
+                prefetch_far(from + lane * apart + q * job.item_stride);
+                __builtin_prefetch(to + 8 * (lane * lane_step() + q), 1, 2);
             }
-            kernels.slide_in_lanes(tree, stacks, starts, stops, some, totals.data);
-            kernels.finish(tree, totals.data, lengths, ddof, results.data);
-            char* const to = out + 8 * (first + done);
-            if (some == LINES) kernels.part_lanes(results.data, to, 8 * each);
-            for (int lane = 0; some < LINES && lane < 8; lane++)
-                copy_strided(results.data + 8 * lane, 64, to + 8 * lane * each, 8, some, 8);
         }
+    }
+
+    // Reduce the windows of up to a block of items, from `first` on.
+    void reduce(int64_t first, int64_t count, const int64_t* starts, const int64_t* stops) {
+        // The count before a window's stop is kept with the item at that stop.
+        const int64_t oldest = starts[0] & -per_block, end = stops[count - 1] + job.counts;
+        lifted = std::max(lifted, oldest);
+        make_room(end - oldest, oldest);
+        for (; lifted < end; lifted += per_block) lift_block();
+        prefetch(first + LINES);
+
+        const WindowKernels& kernels = *job.reducer.kernels;
+        const auto slide = width == 1 ? kernels.slide : kernels.slide_in_lanes;
+        slide(tree, stacks, starts, stops, count, work.totals);
+        job.counter.kernels->list_lengths(width, starts, stops, count, work.lengths);
+        char* const to = job.out + index_of(first) * tree.result_bytes;
+        const bool lie_together = width == 1 || (job.by_rows && job.columns == 8);
+        char* const results = lie_together && count == per_block ? to : work.results;
+        kernels.finish(tree, work.totals, work.lengths, job.ddof, results);
+        mind_short(index_of(first), count, starts, stops, results);
+        if (results != to) copy_out(count, to);
     }
 };
-
-// Write a wide result for each window of a column, and any for an empty one. Mark those with fewer
-// than `least` items that are not missing, as `ShortWindows` does. Returns whether there are any,
-// or NO_MEMORY. Afterwards, ask the watch whether the work was interrupted.
-inline int reduce_windows(const Forest& forest, Values values, int64_t size, const Windows& windows,
-                          double ddof, uint8_t* missing, int64_t least, uint8_t* is_short,
-                          char* out, Watch& watch) try {
-    const WindowKernels& kernels = forest.tree.kernels->semigroup
-                                       ? semigroup_windows::KERNELS
-                                       : *forest.find_kernels<WindowKernels>();
-    ShortWindows short_windows(missing, size, least, is_short);
-    Slider slider(forest.tree, kernels, values, size, ddof, watch);
-    if (!windows.is_fixed()) {
-        slider.in_turn(windows, size, &short_windows, out);
-        return short_windows.any;
-    }
-    // Each stretch first reads a window's worth of the one before, so it must be longer.
-    const int64_t reach = windows.reach, each = (size - reach) / 8;
-    const bool fills_lanes = kernels.slide_in_lanes && each >= reach + BLOCK / 8;
-    slider.in_turn(windows, fills_lanes ? size - 8 * each : size, nullptr, out);
-    if (fills_lanes) slider.in_lanes(windows, each, out);
-    return short_windows.mark_all(windows, size);
-} catch (const std::bad_alloc&) {
-    return NO_MEMORY;
-}
-
-// The marks alone, for listed windows whose results are Python objects.
-inline bool mark_short_windows(const Windows& windows, int64_t size, uint8_t* missing,
-                               int64_t least, uint8_t* is_short) {
-    return ShortWindows(missing, size, least, is_short).mark_all(windows, size);
-}
 
 }  // namespace rangecover

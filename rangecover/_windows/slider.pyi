@@ -1,27 +1,38 @@
 from typing import Any, final
 
-import numpy as np
-from numpy.typing import NDArray
-
-from .._input.kinds import Array, Mask
+from .._input.kinds import Array, DType, Mask
 from .._operations.objects import Combine
 from .._operations.operation import Operation
+from .placing import Edge
+
+LEAST_SHARE: int
+
+@final
+class Windows:
+    def __new__(cls, start: Edge, stop: Edge) -> Windows: ...
+    def longest(self, keys: Array | None, ends: Array | None) -> int: ...
+    def list(self, size: int, keys: Array | None, ends: Array | None) -> Array: ...
 
 @final
 class Slider:
+    fills: bool
+    picks: bool
     def __new__(
         cls,
-        size: int,
-        keys: Array | None,
-        reach: float,
-        closed_left: bool,
-        closed_right: bool,
+        operation: Operation,
+        counter: Operation,
+        counts: bool,
+        dtype: DType,
+        numbers: int,
+        windows: Windows,
         least: int,
+        ddof: float,
+        wide: DType,
+        filler: Array | None,
     ) -> Slider: ...
-    def list_windows(self) -> Array: ...
-    def reduce_numbers(
-        self, operation: Operation, values: Array, missing: Mask | None, ddof: float
-    ) -> tuple[NDArray[np.uint8], Mask | None, bool]: ...
-    def reduce_objects(
-        self, function: Combine, cells: Array, missing: Mask | None, columns: int
-    ) -> tuple[list[Any], Array, Mask | None]: ...
+    def is_current(self) -> bool: ...
+    def reduce(
+        self, values: Array, keys: Array | None, ends: Array | None, workers: int
+    ) -> tuple[Array, Mask | None]: ...
+
+def reduce_objects(function: Combine, cells: Array, bounds: Array) -> list[Any]: ...

@@ -2,32 +2,64 @@
 
 import numpy as np
 
+from .._threads.workers import LEAST_SHARE, in_parallel
+
 cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
-from libc.stdint cimport int64_t, uint8_t, uint64_t
-from libc.string cimport memset
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libcpp cimport bool
+from libcpp.atomic cimport atomic
 
-from .._input.fast_path cimport data_of, int64s
-from .._stores.kernels cimport NO_MEMORY, Forest, Tree, Values
-from .._stores.native cimport arrange, cost_of
+from .._input.fast_path cimport data_of, int64s, new_array
+from .._stores.kernels cimport Forest, Tree
+from .._stores.native cimport arrange, cost_of, current_path
 from .._stores.objects cimport SlotStore
 from .._threads.watch cimport Watch
 
 cnp.import_array()
 
 
-cdef extern from "_windows/slider.h" namespace "rangecover" nogil:
-    cppclass Windows:
-        const int64_t* keys
-        bint keys_are_floats, closed_left, closed_right
-        uint64_t reach
-        double width
-        const int64_t* starts
-        const int64_t* stops
+cdef extern from "_windows/tasks.h" namespace "rangecover" nogil:
+    ctypedef enum Kind "rangecover::Edge::Kind":
+        pass
 
-        void list(int64_t, int64_t, int64_t& start, int64_t& stop, int64_t*, int64_t*)
+    ctypedef struct Edge:
+        Kind kind
+        int64_t items
+        uint64_t reach
+        double shift
+        bint passes_equal
+
+    cppclass CWindows "rangecover::Windows":
+        Edge start, stop
+        int64_t size, groups
+        const char* keys
+        bint keys_are_floats
+        const uint32_t* group_ends
+
+        void list(int64_t first, int64_t count, int64_t* starts, int64_t* stops)
+
+    const int64_t MOST_LISTED "rangecover::Windows::MOST_LISTED"
+
+    cppclass Reducer:
+        Reducer()
+        Reducer(const Forest&)
+
+    cppclass Job:
+        Reducer reducer, counter
+        bint counts, by_rows
+        double ddof
+        int64_t least, columns, item_stride, column_stride, filler
+        CWindows windows
+        const char* values
+        char* out
+        uint8_t* is_short
+
+    cppclass Tasks:
+        Job& arrange(const Job&) except +
+        bint run_share(int64_t first, int64_t end, Watch&) except +
 
     ctypedef struct Stacks:
         char* ring
@@ -36,117 +68,165 @@ cdef extern from "_windows/slider.h" namespace "rangecover" nogil:
         int64_t split, end
         Watch* watch
 
-    int reduce_windows(
-        const Forest&, Values, int64_t size, const Windows&, double ddof, uint8_t* missing,
-        int64_t least, uint8_t* is_short, char* out, Watch&,
-    )
-    bint mark_short_windows(const Windows&, int64_t, uint8_t*, int64_t, uint8_t* is_short) except +
     int slide_cells "rangecover::semigroup_windows::slide_cells"(
         const Tree&, Stacks&, const int64_t* starts, const int64_t* stops, int64_t count, char*
     ) except -1
 
 
-cdef uint8_t* row_of(cnp.ndarray table, int64_t index) noexcept:
-    if table is None:
-        return NULL
-    return <uint8_t*>cnp.PyArray_GETPTR1(table, index)
+cdef Edge read_edge(edge) except *:
+    kind, items, reach, shift, passes_equal = edge
+    return Edge(<Kind><int>kind, items, reach, shift, passes_equal)
+
+
+@cython.final
+cdef class Windows:
+    """Where the window of each item lies: see placing.py and bounds.h.
+
+    The methods take `keys`, which are contiguous, and the `ends` of the groups. Either may be None.
+    """
+
+    cdef Edge start, stop
+
+    def __cinit__(self, start, stop):
+        self.start, self.stop = read_edge(start), read_edge(stop)
+
+    cdef CWindows on(self, int64_t size, cnp.ndarray keys, cnp.ndarray ends) except *:
+        cdef CWindows windows
+        if (<int>self.start.kind or <int>self.stop.kind) and (keys is None or len(keys) != size):
+            raise ValueError("the keys changed while they were being read")
+        windows.start, windows.stop, windows.size = self.start, self.stop, size
+        windows.keys = <char*>NULL if keys is None else data_of(keys)
+        windows.keys_are_floats = keys is not None and keys.descr.kind == c"f"
+        windows.groups = 0 if ends is None else len(ends)
+        windows.group_ends = <uint32_t*>data_of(ends) if windows.groups > 1 else <uint32_t*>NULL
+        return windows
+
+    def longest(self, keys, ends):
+        """Return a bound on the number of items in a window."""
+        if keys is None:
+            return self.stop.items - self.start.items
+        starts, stops = self.list(len(keys), keys, ends)
+        return int((stops - starts).max(initial=0))
+
+    def list(self, int64_t size, keys, ends):
+        """Return a row of the starts, and one of the stops."""
+        cdef CWindows windows = self.on(size, keys, ends)
+        cdef cnp.ndarray bounds = np.empty((2, size), np.int64)
+        cdef int64_t* starts = int64s(bounds)
+        cdef int64_t first = 0
+        while first < size:
+            windows.list(first, min(MOST_LISTED, size - first), starts + first, starts + size + first)
+            first += MOST_LISTED
+        return bounds
+
+
+@cython.final
+@cython.internal
+cdef class Call:
+    """The tasks of one call, which several threads may share."""
+
+    cdef Tasks tasks
+    cdef int64_t cost
+    cdef atomic[bool] cancelled
+
+    cpdef int run(self, int64_t first, int64_t end) except -1:
+        cdef Watch watch = Watch(self.cost)
+        watch.cancelled = &self.cancelled
+        if (end - first) * self.cost < 1 << 17:  # to win the GIL back could cost far more
+            any_short = self.tasks.run_share(first, end, watch)
+        else:
+            with nogil:
+                any_short = self.tasks.run_share(first, end, watch)
+        watch.check()
+        return any_short
+
+    def cancel(self):
+        self.cancelled.store(True)
 
 
 @cython.final
 cdef class Slider:
-    """The windows that end at each of `size` items, as in `Windows` of bounds.h.
+    """Reduces windows of numbers under a compiled operation, to wide results of dtype `wide`.
 
-    A window is *short* if fewer than `least` of its items are present. The methods take `missing`,
-    with a row for each column that says which items are missing, and has 128 spare bytes. They
-    overwrite that. They give a row for each column that says which windows are short, or None.
+    A window is *short* if fewer than `least` of its items are present. `counter` is the operation
+    "count", and unless it `counts`, all items are taken to be present. A short window's result is
+    the `filler`, if there is one.
     """
 
+    cdef Forest forest, counting
+    cdef Job job
     cdef Windows windows
-    cdef int64_t size, least
-    cdef cnp.ndarray keys, bounds
+    cdef cnp.dtype dtype, wide
+    cdef readonly bint fills  # whether it can put the filler in
+    cdef object operation  # which keeps a compiled function alive
+    cdef readonly bint picks  # whether a result is the position of the value that is wanted
 
     def __cinit__(
-        self, int64_t size, cnp.ndarray keys, reach, bint closed_left, bint closed_right,
-        int64_t least,
+        self, operation, counter, bint counts, cnp.dtype dtype not None, int64_t numbers,
+        Windows windows not None, int64_t least, double ddof, cnp.dtype wide not None,
+        cnp.ndarray filler,
     ):
-        memset(&self.windows, 0, sizeof(Windows))
-        self.size, self.least = size, least
-        self.windows.closed_left, self.windows.closed_right = closed_left, closed_right
-        if keys is not None:
-            self.keys = np.require(keys, None, ["C", "A"])
-            if self.keys.itemsize != 8 or len(keys) != size:
-                raise ValueError("the keys changed while they were being read")
-            self.windows.keys = int64s(self.keys)
-            self.windows.keys_are_floats = keys.descr.kind == c"f"
-        if self.windows.keys_are_floats:
-            self.windows.width = reach
-        else:
-            self.windows.reach = min(reach, size if keys is None else 2**64 - 1)
+        arrange(&self.forest, operation, (0, numbers), dtype, 0)
+        arrange(&self.counting, counter, (0, 1), dtype, 0)
+        self.job.reducer, self.job.counter = Reducer(self.forest), Reducer(self.counting)
+        self.job.counts, self.job.least, self.job.ddof = counts, least, ddof
+        self.operation, self.windows, self.dtype = operation, windows, dtype
+        self.picks = self.forest.tree.picks
+        self.wide = np.dtype(np.int64) if self.picks else wide
+        self.fills = filler is not None and self.forest.tree.result_bytes == 8 and not self.picks
+        self.job.filler = int64s(filler)[0] if self.fills else 0
 
-    cpdef list_windows(self):
-        """Find all the starts and stops now, and return the windows' lengths."""
-        cdef int64_t first, start = 0, stop = 0
-        self.bounds = np.empty((2, self.size), np.int64)
-        cdef int64_t* starts = int64s(self.bounds)
-        cdef int64_t* stops = starts + self.size
-        for first in range(0, self.size, 2048):
-            self.windows.list(
-                first, min(2048, self.size - first), start, stop, starts + first, stops + first
-            )
-        self.windows.starts, self.windows.stops = starts, stops
-        return np.maximum(self.bounds[1] - self.bounds[0], 0)
+    def is_current(self):
+        """Say whether this is on the CPU path that is now in use."""
+        return self.forest.path == current_path()
 
-    def reduce_numbers(
-        self, operation, cnp.ndarray values not None, cnp.ndarray missing, double ddof
-    ):
-        """Return the wide results as bytes, a row for each column; the short windows; and whether
-        the results are positions of the values that are wanted. The values have two axes."""
-        cdef Forest forest
-        arrange(&forest, operation, (self.size, values.shape[1]), values.descr, 0)
-        cdef int64_t k, columns = forest.columns
-        if columns > 1 and self.keys is not None:
-            self.list_windows()
-        cdef cnp.ndarray out = np.empty((columns, self.size * forest.tree.result_bytes), np.uint8)
-        cdef cnp.ndarray is_short = np.zeros((columns, self.size), bool)
-        cdef Values column = Values(NULL, values.strides[0])
-        cdef uint8_t* rows[3]
-        cdef int found, any_short = 0
-        cdef Watch watch = Watch(64 * cost_of(&forest) // columns)
-        for k in range(columns):
-            column.first = data_of(values) + k * forest.tree.settings.width * values.strides[1]
-            rows = [row_of(missing, k), row_of(is_short, k), row_of(out, k)]
-            with nogil:
-                found = reduce_windows(
-                    forest, column, self.size, self.windows, ddof, rows[0], self.least, rows[1],
-                    <char*>rows[2], watch,
-                )
-            watch.check()
-            if found == NO_MEMORY:
-                raise MemoryError
-            any_short |= found
-        return out, is_short if any_short else None, forest.tree.picks
-
-    def reduce_objects(self, function, cells, cnp.ndarray missing, int64_t columns):
-        """Return a list of the totals, None if empty; the lengths; and the short windows."""
-        lengths = self.list_windows()
-        cdef cnp.ndarray is_short = np.zeros((columns, self.size), bool)
-        cdef bint any_short = False
-        for k in range(columns):
-            any_short |= mark_short_windows(
-                self.windows, self.size, row_of(missing, k), self.least, row_of(is_short, k)
-            )
-        # One list holds the cells, the working cells and the totals. The ring never comes round.
-        cdef SlotStore store = SlotStore()
-        store.slots, store.function = cells.tolist() + [None] * (3 + self.size), function
-        if len(store.slots) != 2 * self.size + 3:
+    def reduce(self, cnp.ndarray values not None, keys, ends, int64_t workers):
+        """The values have one axis, or two with each item's numbers together. Returns results with
+        as many axes, and a mask of the short windows with a column for each, or None."""
+        cdef const Tree* tree = &self.forest.tree
+        cdef int64_t size = len(values), columns = self.forest.columns
+        cdef int64_t numbers = 1 if values.ndim == 1 else values.shape[1]
+        if values.descr.type_num != self.dtype.type_num or numbers != columns * tree.settings.width:
             raise ValueError("the values changed while they were being read")
-        cdef char* ring = <char*>PySequence_Fast_ITEMS(store.slots)
-        cdef Watch watch
-        cdef Stacks stacks = Stacks(ring, -1, ring + self.size * sizeof(PyObject*), 0, 0, &watch)
-        cdef Tree tree
-        store.fold_for(&tree)
-        slide_cells(
-            tree, stacks, self.windows.starts, self.windows.stops, self.size,
-            stacks.working + 3 * sizeof(PyObject*),
-        )
-        return store.slots[self.size + 3:], lengths, is_short if any_short else None
+        cdef Job given = self.job
+        given.windows, given.columns = self.windows.on(size, keys, ends), columns
+        given.values, given.item_stride = data_of(values), values.strides[0]
+        given.column_stride = values.strides[1] * tree.settings.width if columns > 1 else 0
+        cdef Call call = Call.__new__(Call)
+        cdef Job* job = &call.tasks.arrange(given)
+        call.cost = 64 * cost_of(&self.forest) // columns
+
+        cdef int64_t parts = tree.result_bytes // self.wide.itemsize
+        cdef bint by_columns = columns > 1 and not job.by_rows
+        shape = (columns, size) if by_columns else (size, columns * parts)
+        out = new_array((size,) if values.ndim == 1 else shape, self.wide)
+        cdef cnp.ndarray is_short = None
+        if not self.fills:
+            is_short = np.zeros(shape if by_columns else (size, columns), "?")
+            job.is_short = <uint8_t*>data_of(is_short)
+        job.out = data_of(out)
+        if workers == 1 or size * columns < 2 * LEAST_SHARE:
+            any_short = call.run(0, size * columns)
+        else:
+            any_short = any(in_parallel(call.run, call.cancel, size * columns, workers))
+        if not any_short or self.fills:
+            return out.T if by_columns else out, None
+        return (out.T, is_short.T) if by_columns else (out, is_short)
+
+
+def reduce_objects(function, cells, cnp.ndarray bounds not None):
+    """Return a list of the totals of listed windows, with None for an empty one."""
+    cdef int64_t size = bounds.shape[1]
+    # One list holds the cells, the working cells and the totals. The ring never comes round.
+    cdef SlotStore store = SlotStore()
+    store.slots, store.function = cells.tolist() + [None] * (3 + size), function
+    if len(store.slots) != 2 * size + 3:
+        raise ValueError("the values changed while they were being read")
+    cdef char* ring = <char*>PySequence_Fast_ITEMS(store.slots)
+    cdef Watch watch
+    cdef Stacks stacks = Stacks(ring, -1, ring + size * sizeof(PyObject*), 0, 0, &watch)
+    cdef Tree tree
+    store.fold_for(&tree)
+    totals = stacks.working + 3 * sizeof(PyObject*)
+    slide_cells(tree, stacks, int64s(bounds), int64s(bounds) + size, size, totals)
+    return store.slots[size + 3:]

@@ -88,6 +88,17 @@ def spans(n):
     return [(i, i + 1) for i in range(n)]
 
 
+def bursty(rng, n):
+    """Return sorted integers with ties, runs of close ones, and long pauses."""
+    return np.cumsum(rng.choice([0, 1, 2, 9, 400], n, p=[0.2, 0.4, 0.3, 0.097, 0.003]))
+
+
+def with_gaps(rng, n):
+    values = rng.normal(size=n)
+    values[rng.random(n) < 0.1] = values[n // 2 : n // 2 + 40] = np.nan
+    return values
+
+
 def gappy(rng, dtype, shape):
     """Awkward values, with runs of missing ones if the dtype has any."""
     if np.dtype(dtype).kind in "mM":

@@ -71,6 +71,19 @@ def use_series(items, op, bad):
     fails(TypeError, s.query, bad)
 
 
+def use_groups(items, op, bad):
+    s = RangeSeries([1, 3, 5], items, op, by=["a", "b", "a"])
+    s.append(2, items[0], by="a"), s.append(2, items[0], by=("c", 1))
+    s.extend([9, 4], items[:2], by=np.array(["b", "d"]))
+    s["b", 3] = s["a", 2]
+    s.drop_before(2)
+    s.query(3, by="a"), s.query([3], None, by=["a", "b"]), s.labels, copy.copy(s).query(by="b")
+    rolling(items, 2, op, keys=[3, 1, 2], by=["a", "b", "a"], center=True)
+    fails(KeyError, s.__getitem__, ("a", 1))
+    fails(TypeError, partial(s.append, by="a"), 3, bad)
+    fails(TypeError, partial(s.query, by=[{1}]))
+
+
 def use_lazy(items, op, bad):
     if callable(op):
         a = LazyRangeArray(items, op, apply=lambda more, total, _: more + total, compose=join)
@@ -95,7 +108,7 @@ def use_grid(items, op, bad):
 def use_windows(items, op, bad):
     rolling(items, 2, op), rolling(items, 2, op, keys=[1, 2, 4], min_count=2)
     fails(TypeError, rolling, [items[0], bad], 2, op)
-    fails(ValueError, partial(rolling, keys=[2, 1, 3]), items, 2, op)
+    fails(ValueError, partial(rolling, keys=[2, None, 3]), items, 2, op)
 
 
 FLOATS, BIG, TUPLES = [1.5, 2.5, 3.5], [2**70, 2**71, 2**72], [(1,), (2,), (3,)]
@@ -106,7 +119,7 @@ KINDS = [
     ([1000, 2000, 3000], "gcd"),
     (BIG, "argmax"),
 ]
-CASES = [(use, *kind) for use in (use_array, use_series, use_windows) for kind in KINDS]
+CASES = [(use, *kind) for use in (use_array, use_series, use_groups, use_windows) for kind in KINDS]
 CASES += [(use_grid, *kind) for kind in KINDS[:4]]
 CASES += [(use_lazy, *KINDS[0]), (use_lazy, *KINDS[2]), (use_borrowed, *KINDS[0])]
 

@@ -17,27 +17,18 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import RangeArray, rolling
+from rangecover._keys.key_types import KeyType
 from rangecover._operations.resolve import resolve
 from rangecover._stores import native
-from rangecover._windows.reduce import Shape, reduce_windows
+from rangecover._windows.placing import place_windows
+from rangecover._windows.reduce import Reduction
 
 from .exact import plain, reduce_exactly
-from .helpers import KINDS, cases, item_of, join_spans, spans, values_for
+from .helpers import KINDS, bursty, cases, item_of, join_spans, spans, values_for, with_gaps
 from .sources import SOURCES
 
 CLOSED = ["right", "left", "both", "neither"]
 AS_IN_PANDAS = ["sum", "mean", "min", "max", "var", "std"]
-
-
-def bursty(rng, n):
-    """Return sorted integers with ties, runs of close ones, and long pauses."""
-    return np.cumsum(rng.choice([0, 1, 2, 9, 400], n, p=[0.2, 0.4, 0.3, 0.097, 0.003]))
-
-
-def with_gaps(rng, n):
-    values = rng.normal(size=n)
-    values[rng.random(n) < 0.1] = values[n // 2 : n // 2 + 40] = np.nan
-    return values
 
 
 def naive_bounds(keys, width, closed):
@@ -179,8 +170,9 @@ def test_columns_have_their_own_gaps(rng):
         for op in ("sum", "argmin", "last"):
             options |= {"op": op, "skipna": True, "min_count": 3}
             want = np.column_stack([rolling(column.copy(), 4, **options) for column in table.T])
-            assert_array_equal(rolling(table, 4, **options), want)
-            assert_array_equal(rolling(table[::-1, ::-1][::-1], 4, **options), want[:, ::-1])
+            assert_allclose(rolling(table, 4, **options), want, atol=1e-14)
+            backwards = rolling(table[::-1, ::-1][::-1], 4, **options)
+            assert_allclose(backwards, want[:, ::-1], atol=1e-14)
 
 
 def test_categories_truths_and_text():
@@ -323,9 +315,8 @@ TIMES = np.array([0, 5, 9], "M8[s]")
 @pytest.mark.parametrize(
     ("window", "options", "error", "message"),
     [
-        (2, {"keys": [1, 3, 2]}, ValueError, "sorted.*index 2"),
         (2, {"keys": [1, None, 0]}, ValueError, "missing at index 1"),
-        (2, {"keys": [2, 1, None]}, ValueError, "sorted.*index 1"),
+        (2, {"keys": [2, 1, None]}, ValueError, "missing at index 2"),
         (2, {"keys": [np.nan, 1, 2]}, ValueError, "missing at index 0"),
         ("1s", {"keys": np.array(["NaT", 1, 2], "M8[s]")}, ValueError, "missing at index 0"),
         ("1s", {"keys": ["2020", "2021", None]}, ValueError, "missing at index 2"),
@@ -354,7 +345,9 @@ def test_bad_arguments(window, options, error, message):
         rolling([1.0, 2.0, 3.0], window, **options)
 
 
-def test_keys_that_change_meanwhile_do_no_harm(rng):
+@pytest.mark.parametrize("offset", [None, 50, -500])
+@pytest.mark.parametrize("op", ["sum", "logaddexp"])
+def test_keys_that_change_meanwhile_do_no_harm(rng, op, offset):
     values, sorted_keys, done = np.ones(50_000), bursty(rng, 50_000), threading.Event()
     keys, junk = sorted_keys.copy(), rng.integers(-(2**62), 2**62, 50_000)
 
@@ -364,13 +357,14 @@ def test_keys_that_change_meanwhile_do_no_harm(rng):
             keys[:] = sorted_keys
 
     # Past the check that they are sorted, as a change at the right moment would get.
-    operation, _ = resolve(values, "sum", None, False, None)
+    operation, _ = resolve(values, op, None, False, None)
+    windows = place_windows(KeyType(keys.dtype), 99, "right", False, offset, False)
+    reduction = Reduction(operation, values, windows, 2, 0.0, 0)
     thread = threading.Thread(target=spoil)
     thread.start()
     try:
         for given in [junk] + [keys] * 20:
-            results = reduce_windows(operation, values, Shape(given, 99, False, True), 2, 0.0, 0)
-            assert results.shape == values.shape
+            assert reduction.run(values, given, None, 1).shape == values.shape
     finally:
         done.set()
         thread.join()

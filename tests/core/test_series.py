@@ -265,7 +265,7 @@ def test_copies_subclasses_and_cycles():
     assert s[1] == 2
     state = s.__reduce__()[2]
     for damage, message in [
-        ({"version": 2}, "format 2.*upgrade"),
+        ({"version": 3}, "format 3.*upgrade"),
         ({"keys": "x"}, "damaged"),
         ({"keys": np.array([2, 1])}, "sorted"),
         ({"keys": np.array([1])}, "1 keys for 2"),

@@ -1,0 +1,2 @@
+cpdef object plain_label(label)
+cpdef object comparable(label)

@@ -1,0 +1,244 @@
+"""The loops that number labels and put items in order. See labels.h and sorting.h."""
+
+from datetime import date, timedelta
+
+import numpy as np
+
+from .._input.missing import is_missing
+from .._input.times import attoseconds, has_zone
+
+cimport cython
+cimport numpy as cnp
+from cpython.dict cimport PyDict_GetItemWithError
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport UINT32_MAX, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
+from libcpp.vector cimport vector
+
+from .._input.fast_path cimport data_of, int64s
+from .._stores.store cimport release_gil, take_gil
+from .._threads.watch cimport Watch
+
+cnp.import_array()
+
+
+cdef extern from "_keys/labels.h" namespace "rangecover" nogil:
+    ctypedef struct Text:
+        const char* first
+        int64_t length
+
+    cppclass WordNumbering:
+        vector[uint64_t] labels
+        void add(const char*, int64_t stride, int64_t count, uint32_t*, Watch&) except +
+
+    cppclass TextNumbering:
+        vector[Text] labels
+        void add_fixed(const char*, int64_t, int64_t, int64_t count, uint32_t*, Watch&) except +
+        void add_arrow(
+            const char* const*, int, int64_t, int64_t count, const uint8_t*, uint32_t*, Watch&
+        ) except +
+
+
+cdef extern from "_keys/sorting.h" namespace "rangecover" nogil:
+    void place_in_groups(uint32_t* numbers, int64_t, uint32_t* ends, int64_t, Watch&)
+    void to_places "rangecover::move_rows<true>"(
+        char* rows, int64_t stride, int64_t bytes, const uint32_t*, int64_t, char* sorted, Watch&
+    )
+    void from_places "rangecover::move_rows<false>"(
+        char* rows, int64_t stride, int64_t bytes, const uint32_t*, int64_t, char* sorted, Watch&
+    )
+    void sort_in_groups(int64_t*, uint32_t*, int64_t, const uint32_t*, int64_t, Watch&) except +
+    bint are_in_order(char kind, const char* keys, int64_t count)
+
+
+cdef inline uint32_t* uint32s(cnp.ndarray array) noexcept:
+    return <uint32_t*>data_of(array)
+
+
+cdef cnp.ndarray one_for_each(int64_t count):
+    if count >= UINT32_MAX:
+        raise ValueError(f"labels, or keys out of order, can be had for 2**32 - 2 items: not {count}")
+    return np.empty(count, np.uint32)
+
+
+# ---- Labels. Each function returns a number for each item, and the label of each number.
+
+
+def number_words(cnp.ndarray words not None):
+    """For a column of 8-byte items that are equal only if their bits are."""
+    cdef WordNumbering table
+    cdef Watch watch
+    cdef int64_t k, count = len(words), stride = words.strides[0]
+    numbers = one_for_each(count)
+    cdef const char* first = data_of(words)
+    cdef uint32_t* out = uint32s(numbers)
+    with nogil:
+        table.add(first, stride, count, out, watch)
+    watch.check()
+    cdef cnp.ndarray labels = np.empty(table.labels.size(), words.dtype)
+    for k in range(len(labels)):
+        int64s(labels)[k] = table.labels[k]
+    return numbers, labels
+
+
+@cython.final
+cdef class Texts:
+    """Numbers strings where they lie. `labels` makes objects of them, if those are wanted."""
+
+    cdef TextNumbering table
+    cdef object owner
+    cdef readonly cnp.ndarray numbers
+
+    def __len__(self):
+        return self.table.labels.size()
+
+    def number_fixed(self, cnp.ndarray strings not None):
+        cdef Watch watch
+        self.owner, self.numbers = strings, one_for_each(len(strings))
+        self.table.add_fixed(
+            data_of(strings), strings.strides[0], strings.itemsize, len(strings),
+            uint32s(self.numbers), watch,
+        )
+        watch.check()
+
+    def number_arrow(self, list spans, int entry_bytes):
+        cdef Watch watch
+        cdef cnp.ndarray missing
+        cdef int64_t done = 0
+        self.owner, self.numbers = spans, one_for_each(sum([span.length for span in spans]))
+        for span in spans:
+            if not span.length:
+                continue
+            missing = span.missing()
+            self.table.add_arrow(
+                <const char* const*><uintptr_t>span.chunk.text_buffers(), entry_bytes, span.start,
+                span.length, <uint8_t*>(<char*>NULL if missing is None else data_of(missing)),
+                uint32s(self.numbers) + done, watch,
+            )
+            watch.check()
+            done += span.length
+
+    def labels(self):
+        """Return them as bytes, and None for the missing one."""
+        return [None if text.length < 0 else text.first[:text.length] for text in self.table.labels]
+
+
+cdef object TIME = object()
+
+
+cpdef object plain_label(label):
+    """Return a label as Python's own, with None for a missing one and a tuple for a row."""
+    if type(label) is str or type(label) is int:
+        return label
+    label = label.as_py() if hasattr(label, "as_py") else label
+    if is_missing(label):
+        return None
+    if isinstance(label, (tuple, list)):
+        return tuple([plain_label(part) for part in label])
+    # NumPy would round a large integer to compare it with a float.
+    is_number = isinstance(label, cnp.generic) and label.dtype.kind not in "mM"
+    return label.item() if is_number else label
+
+
+cpdef object comparable(label):
+    """Return what a label is compared as. Times are so by their instants, whatever their library."""
+    if type(label) is str or type(label) is int:
+        return label
+    label = plain_label(label)
+    if type(label) is tuple:
+        return tuple([comparable(part) for part in label])
+    if isinstance(label, (date, np.datetime64)):
+        return TIME, attoseconds(label), has_zone(label)
+    return (TIME, attoseconds(label)) if isinstance(label, (timedelta, np.timedelta64)) else label
+
+
+def number_objects(items):
+    """For any hashable labels."""
+    cdef dict known = {}
+    cdef list labels = []
+    cdef int64_t k
+    numbers = one_for_each(len(items))
+    for k, item in zip(range(len(numbers)), items):
+        if k & 0xFFFF == 0:
+            PyErr_CheckSignals()
+        key = comparable(item)
+        try:
+            found = PyDict_GetItemWithError(known, key)
+        except TypeError as error:
+            raise TypeError(f"by needs hashable labels, and at index {k} has an {error}") from None
+        if found:
+            uint32s(numbers)[k] = <object>found
+        else:
+            known[key] = uint32s(numbers)[k] = len(labels)
+            labels.append(plain_label(item))
+    return numbers, labels
+
+
+# ---- Order
+
+
+def in_order(cnp.ndarray keys not None):
+    """Say whether contiguous keys of 8 bytes are sorted, with none missing."""
+    return are_in_order(keys.descr.kind, data_of(keys), cnp.PyArray_SIZE(keys))
+
+
+@cython.final
+cdef class Order:
+    """The order of items by their groups, and then by their keys.
+
+    It takes over the groups' numbers, which nobody else may hold.
+    """
+
+    cdef readonly cnp.ndarray places  # of each item
+    cdef readonly cnp.ndarray ends  # of each group
+
+    def __cinit__(self, cnp.ndarray numbers, int64_t groups, int64_t size):
+        cdef Watch watch
+        self.places, self.ends = numbers, np.zeros(groups, np.uint32)
+        if numbers is None:
+            self.places = one_for_each(size)
+            self.places[:] = 0
+        released = release_gil(size)
+        place_in_groups(uint32s(self.places), size, uint32s(self.ends), groups, watch)
+        take_gil(released)
+        watch.check()
+
+    def sort(self, codes):
+        """Order each group by its items' int64 codes, and return those in that order."""
+        cdef Watch watch
+        cdef cnp.ndarray placed = self.apply(codes)
+        cdef int64_t size = len(placed), groups = len(self.ends)
+        keys, places, ends = int64s(placed), uint32s(self.places), uint32s(self.ends)
+        with nogil:
+            sort_in_groups(keys, places, size, ends, groups, watch)
+        watch.check()
+        return placed
+
+    def apply(self, values):
+        """Return a copy of the items in this order."""
+        return self.move(values, True)
+
+    def undo(self, values):
+        """Return a copy of ordered items, in the order that they came in."""
+        return self.move(values, False)
+
+    cdef cnp.ndarray move(self, cnp.ndarray values, bint forwards):
+        cdef int64_t size = len(self.places)
+        if len(values) != size:
+            raise ValueError("the values changed while they were being read")
+        cdef cnp.ndarray moved = np.empty_like(values, order="C")
+        if values.dtype.hasobject or size == 0:
+            moved[self.places if forwards else ...] = values if forwards else values[self.places]
+            return moved
+        values = values if forwards and values.ndim == 1 else cnp.PyArray_GETCONTIGUOUS(values)
+        cdef int64_t row = cnp.PyArray_NBYTES(moved) // size
+        cdef int64_t stride = values.strides[0] if values.ndim == 1 else row
+        cdef Watch watch = Watch(1 + row // 64)
+        places, given, made = uint32s(self.places), data_of(values), data_of(moved)
+        released = release_gil(size)
+        if forwards:
+            to_places(given, stride, row, places, size, made, watch)
+        else:
+            from_places(made, row, row, places, size, given, watch)
+        take_gil(released)
+        watch.check()
+        return moved

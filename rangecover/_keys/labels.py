@@ -1,0 +1,142 @@
+"""`read_labels`: the one way to number the labels that put items in groups."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._input.arrow import KNOWN_EXTENSIONS, Span, open_arrow, read_column, read_data
+from .._input.arrow_structs import Field
+from .._input.column import Column
+from .._input.fast_path import fast_array
+from .._input.kinds import Array, is_array_like, speaks_arrow
+from .._input.sources import read
+from .._input.values import as_sequence, read_leniently
+from .grouping import Texts, number_objects, number_words
+
+# Arrow's formats of text and of bytes, with the size of each string's offset or view.
+ENTRY_BYTES = {"u": 4, "z": 4, "U": 8, "Z": 8, "vu": 16, "vz": 16}
+
+
+class Labels(NamedTuple):
+    numbers: Array  # of each item's group, as a new array of uint32
+    groups: int  # some may have no items
+    objects: Callable[[], list[Any]]  # gives the label of each group
+
+
+def read_labels(by: Any) -> Labels:
+    if isinstance(by, str | bytes):
+        raise TypeError(f"by must be a column of labels, not the name {by!r}")
+    if pandas := sys.modules.get("pandas"):
+        if isinstance(by, pandas.DataFrame):
+            return of_rows([read_labels(column) for _, column in by.items()])
+        array = by.array if isinstance(by, pandas.Series | pandas.CategoricalIndex) else by
+        if isinstance(array, pandas.Categorical):
+            numbers = (array.codes + np.int32(1)).view(np.uint32)  # a missing value's code is -1
+            return Labels(numbers, len(array.categories) + 1, lambda: [None, *array.categories])
+        if isinstance(array, pandas.arrays.ArrowExtensionArray):
+            by = array.__arrow_array__()
+        elif isinstance(by, pandas.Series | pandas.Index):
+            return of_column(read(by, instants=by.dtype.kind == "M"))
+    if speaks_arrow(type(by)):
+        return of_arrow(*open_arrow(by))
+    by = fast_array(as_sequence(by, "by"))
+    return of_column(read_leniently(by)) if is_array_like(by) else of_objects(by)
+
+
+def of_objects(items: Any) -> Labels:
+    numbers, labels = number_objects(items)
+    return Labels(numbers, len(labels), lambda: labels)
+
+
+def of_column(column: Column) -> Labels:
+    array, kind = column.array, column.array.dtype.kind
+    if array.ndim > 2:
+        raise ValueError(f"by must have one dimension or two, not the shape {array.shape}")
+    if array.ndim == 2:
+        owns = [(own,) * (own is not None) for own in column.integers or [None] * column.width]
+        parts = zip(array.T, owns, strict=True)
+        return of_rows([of_column(replace(column, array=a, integers=own)) for a, own in parts])
+    if array.dtype.names:
+        return of_rows([of_column(Column(array[name])) for name in array.dtype.names])
+    if kind in "SU":
+        texts = Texts()
+        texts.number_fixed(array)
+        joined: Any = lambda: b"".join(filter(None, texts.labels()))
+        return Labels(
+            texts.numbers, len(texts), lambda: np.frombuffer(joined(), array.dtype).tolist()
+        )
+    if kind not in "biufmM" or array.itemsize > 8:
+        return of_objects(array.tolist())
+    if kind == "f":  # give all NaNs the same bits, and both zeros
+        words = np.add(array, 0.0, dtype=float)
+        words[np.isnan(words)] = np.nan
+    else:
+        words = array if array.itemsize == 8 else array.astype(np.int64)
+    numbers, distinct = number_words(words)
+    labels = replace(column, array=distinct.astype(array.dtype, copy=False))
+    return Labels(numbers, len(distinct), lambda: labels.zoned_objects().tolist())
+
+
+def of_rows(columns: list[Labels]) -> Labels:
+    """The labels of several columns are tuples. Those of one stay as they are."""
+    if not columns:
+        raise ValueError("by has no columns")
+    if len(columns) == 1:
+        return columns[0]
+    left, right = of_rows(columns[:-1]), columns[-1]
+    numbers, pairs = number_words(left.numbers.astype(np.uint64) << 32 | right.numbers)
+    left_objects, right_objects, is_pair = left.objects, right.objects, len(columns) == 2
+
+    def objects() -> list[Any]:
+        firsts = [(label,) for label in left_objects()] if is_pair else left_objects()
+        lasts = right_objects()
+        return [(*firsts[pair >> 32], lasts[pair & 0xFFFFFFFF]) for pair in pairs.tolist()]
+
+    return Labels(numbers, len(pairs), objects)
+
+
+def of_arrow(field: Field, spans: list[Span]) -> Labels:
+    if field.format == "+s":
+        parts = [[span.child(k) for span in spans] for k in range(len(field.children))]
+        rows = of_rows(list(map(of_arrow, field.children, parts)))
+        return with_missing_label(rows, rows.numbers, spans)
+    if field.dictionary:
+        dictionaries = [span.labels() for span in spans]
+        inner, codes, first = of_arrow(field.dictionary, dictionaries), [], 0
+        for span, dictionary in zip(spans, dictionaries, strict=True):
+            own = np.append(inner.numbers[first : first + dictionary.length], np.uint32(0))
+            codes.append(own.take(read_data(field, span, None).astype(np.intp), mode="clip"))
+            first += dictionary.length
+        return with_missing_label(inner, np.concatenate(codes), spans)
+    if field.format not in ENTRY_BYTES:
+        # An extension type's values are equal if what they are stored as is.
+        known = field if field.extension in KNOWN_EXTENSIONS else field._replace(extension="")
+        return of_column(read_column(known, spans, [None] * len(spans)))
+    texts, decodes = Texts(), field.format[-1] in "uU"
+    texts.number_arrow(spans, ENTRY_BYTES[field.format])
+    objects = lambda: [t.decode() if decodes and t is not None else t for t in texts.labels()]
+    return Labels(texts.numbers, len(texts), objects)
+
+
+def with_missing_label(labels: Labels, numbers: Array, spans: list[Span]) -> Labels:
+    """Give new numbers to some labels. Arrow's missing items get that of the missing label."""
+    masks = [span.missing() for span in spans]
+    if all(mask is None for mask in masks):
+        return labels._replace(numbers=numbers)
+    merged, first = of_objects([*labels.objects(), None]), 0
+    numbers = merged.numbers[numbers]
+    for span, mask in zip(spans, masks, strict=True):
+        if mask is not None:
+            numbers[first : first + span.length][mask] = merged.numbers[-1]
+        first += span.length
+    return merged._replace(numbers=numbers)
+
+
+def as_array(labels: list[Any]) -> Array:
+    """Return labels as an array: of objects, unless they are numbers or times of one type."""
+    kinds = set(map(type, labels))
+    is_plain = len(kinds) == 1 and kinds <= {bool, int, float, np.datetime64, np.timedelta64}
+    return read(labels).array if is_plain else np.fromiter(labels, object, len(labels))

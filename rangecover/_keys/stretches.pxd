@@ -1,0 +1,41 @@
+cimport cython
+cimport numpy as cnp
+from libc.stdint cimport int64_t
+from libcpp.pair cimport pair
+from libcpp.queue cimport priority_queue
+from libcpp.vector cimport vector
+
+from .._items.items cimport Items
+from .sorted_keys cimport Bound, Keys
+
+
+# A group's items are from `first` up to `end`, and may grow up to `limit`.
+ctypedef struct Stretch:
+    int64_t first, end, limit
+
+
+@cython.final
+cdef class Stretches:
+    cdef Items items
+    cdef Keys keys  # their `end` is where the last stretch ends
+    cdef dict numbers  # of the groups, by what their labels are compared as
+    cdef list labels
+    cdef vector[Stretch] groups
+    cdef int64_t size, dropped  # the items that are kept, and those that are not but are still held
+    # The groups by their first codes, with the bits flipped so that the least is on top. Entries
+    # that are out of date are skipped. It is empty until items are dropped.
+    cdef priority_queue[pair[int64_t, int64_t]] oldest
+
+    cdef int64_t number_of(self, label, bint adds) except -2
+    cdef cnp.ndarray numbers_of(self, list labels, bint adds)
+    cdef cnp.ndarray table(self)
+    cdef Keys keys_of(self, by)
+    cdef tuple snapshot(self)
+    cdef int lay_out(self, cnp.ndarray sizes, rooms, int64_t spare, codes, values, filler) except -1
+    cdef int rebuild(self, more, filler, list spent) except -1
+    cdef int move(self, int64_t group, int64_t room, list spent) except -1
+    cdef int vacate(self, int64_t first, int64_t end) except -1
+    cdef int note_first(self, int64_t group) except -1
+    cdef int append(self, label, int64_t code, value, list spent) except -1
+    cdef int extend(self, labels, codes, values, given, list spent) except -1
+    cdef int drop_before(self, Bound bound, list spent) except -1

@@ -1,0 +1,379 @@
+"""Moving windows in groups, placed anywhere, along any axis and on any number of threads."""
+
+import itertools
+import math
+import operator
+import tracemalloc
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from rangecover import RangeArray, rolling
+
+from .exact import plain, reduce_exactly
+from .helpers import (
+    CLOSED,
+    KINDS,
+    bursty,
+    cases,
+    is_inside,
+    item_of,
+    python_run_by,
+    values_for,
+    with_gaps,
+)
+
+LOWEST, HIGHEST = -(2**63), 2**63 - 1
+
+
+def members(n, window, keys=None, by=None, closed="right", center=False, offset=None, **ties):
+    """The positions in each item's window, in order, from the definitions."""
+    labels, found = [0] * n if by is None else list(by), []
+    by_keys_alone = center or offset is not None or ties.get("include_ties")
+    for i in range(n):
+        group = [j for j in range(n) if labels[j] == labels[i]]
+        if keys is None:
+            own, shift = group.index(i), max(window - 1, 0) // 2 if center else offset or 0
+            end = own + shift
+            found.append(
+                [j for k, j in enumerate(group) if is_inside(k, end - window, end, closed)]
+            )
+            continue
+        end = keys[i] + (Fraction(window) / 2 if center else offset or 0)
+        inside = [j for j in group if is_inside(keys[j], end - window, end, closed)]
+        inside = [j for j in inside if by_keys_alone or keys[j] < keys[i] or j <= i]
+        found.append(sorted(inside, key=keys.__getitem__))
+    return found
+
+
+def check_members(n, window, given=None, **options):
+    want = members(n, window, **options)
+    options |= {} if given is None else {"keys": given}
+    got = rolling([(i,) for i in range(n)], window, lambda a, b: a + b, default=None, **options)
+    assert [list(window or ()) for window in got] == want, (window, options)
+    # Each item is a bit, so a sum says which are in a window.
+    bits = rolling(1 << np.arange(n), window, "sum", default=0, **options)
+    assert bits.tolist() == [sum(1 << j for j in inside) for inside in want], (window, options)
+
+
+PLACEMENTS = [{}, {"center": True}, {"include_ties": True}]
+PLACEMENTS += [{"offset": offset} for offset in (-9, -2, -1, 0, 1, 2, 3, 9)]
+
+
+@pytest.mark.parametrize("closed", CLOSED)
+@pytest.mark.parametrize("placement", PLACEMENTS, ids=str)
+def test_every_small_case(closed, placement):
+    for window in (1, 2, 3):
+        for by in itertools.product("ab", repeat=3):
+            check_members(4, window, by=["a", *by], closed=closed, **placement)
+        for keys in itertools.product(range(3), repeat=3):
+            for by in (None, list("aab"), list("aba")):
+                check_members(3, window, keys=list(keys), by=by, closed=closed, **placement)
+
+
+@pytest.mark.parametrize("closed", CLOSED)
+@pytest.mark.parametrize("dtype", ["i8", "u8", "f8", "i2"])
+def test_random_keys_and_groups(rng, closed, dtype):
+    for placement in [*PLACEMENTS, {"offset": Fraction(1, 2)}, {"offset": Fraction(-7, 2)}]:
+        keys, by = rng.integers(0, 25, 60), rng.integers(0, rng.integers(1, 9), 60)
+        keys = np.sort(keys) if rng.random() < 0.5 else keys
+        window = rng.choice([1, 4, 5, Fraction(5, 2), 40])
+        options = {"keys": keys.tolist(), "by": by, "closed": closed, **placement}
+        check_members(60, window, keys.astype(dtype), **options)
+
+
+@pytest.mark.parametrize("closed", CLOSED)
+@pytest.mark.parametrize("shift", [0, 2**63], ids=["int64", "uint64"])
+def test_keys_at_the_ends_of_64_bits(closed, shift):
+    keys = [key + shift for key in (HIGHEST, LOWEST, -1, HIGHEST - 1, 0, LOWEST + 1, HIGHEST)]
+    given = np.array(keys, "u8" if shift else "i8")
+    offsets = [sign * size for sign in (1, -1) for size in (1, 2**63, 2**64 - 1, 2**64, 2**70)]
+    for window in (1, 2, 2**63, 2**64 - 1, 2**64, 2**65 - 2, 2**71):
+        for placement in [{"center": True}, *({"offset": offset} for offset in offsets)]:
+            for by in (None, [0, 0, 1, 1, 0, 1, 0]):
+                check_members(7, window, given, keys=keys, by=by, closed=closed, **placement)
+
+
+def test_windows_of_no_width_or_of_all():
+    keys, values = [1.0, 1.0, 1e300, math.inf], [1, 2, 4, 8]
+    assert rolling(values, math.inf, keys=keys, center=True)[:3].tolist() == [15] * 3
+    assert rolling(values, 0, keys=keys, closed="both", include_ties=True).tolist() == [3, 3, 4, 8]
+    assert rolling(values, 0, keys=keys, include_ties=True, default=0).tolist() == [0] * 4
+    assert rolling(values, 2, keys=keys, center=True).tolist() == [3, 3, 4, 8]
+    assert rolling(values, 10**30, center=True).tolist() == [15] * 4
+    assert rolling(values, 10**30, offset=10**30, default=0).tolist() == [14, 12, 8, 0]
+
+
+@pytest.mark.parametrize("spread", [5, 1000, 2**40, 2**64], ids=str)
+@pytest.mark.parametrize("groups", [1, 3, 700])
+def test_long_columns_in_any_order(rng, spread, groups):
+    """Each item's window is itself and those before it, so "last" before it shows the order."""
+    keys = (rng.integers(0, spread, 30_000, "u8") >> rng.integers(0, 3, 30_000, "u8") * 9).view(
+        "i8"
+    )
+    by = rng.integers(0, groups, len(keys))
+    order = np.lexsort((keys, by))
+    rank = np.arange(len(keys)) - np.searchsorted(by[order], by[order])
+    got = rolling(np.ones(len(keys), int), 2**65, keys=keys, by=by, default=0)
+    assert_array_equal(got[order], rank + 1)
+
+
+# ---- Against pandas and polars
+
+
+def events(rng, n=6000):
+    times = pd.to_datetime(bursty(rng, n), unit="s").as_unit("ns")
+    labels = np.minimum(rng.zipf(1.3, n), 500).astype(str)
+    return pd.DataFrame({"time": times, "label": labels, "value": with_gaps(rng, n)})
+
+
+@pytest.mark.parametrize("closed", CLOSED)
+@pytest.mark.parametrize("center", [False, True])
+@pytest.mark.parametrize("window", [1, 4, 7, 300, "1s", "20s", "1h"])
+def test_against_pandas(rng, closed, center, window):
+    frame, counts_items = events(rng), isinstance(window, int)
+    by_time = {} if counts_items else {"on": "time"}
+    for by in (frame.label, np.zeros(len(frame), int)):
+        rows = np.concatenate([rows for _, rows in sorted(frame.groupby(by).indices.items())])
+        for op, least in itertools.product(["sum", "mean", "max", "std"], [1, 3]):
+            if counts_items and least > window:
+                continue
+            options = {"closed": closed, "center": center}
+            theirs = frame.groupby(by).rolling(window, min_periods=least, **options, **by_time)
+            ours = rolling(
+                frame.value, window, op, keys=None if counts_items else frame.time, by=by,
+                min_count=least, skipna=True, ddof=int(op == "std"), **options,
+            )  # fmt: skip
+            assert_allclose(ours[rows], getattr(theirs["value"], op)(), atol=1e-6)
+
+
+@pytest.mark.parametrize("closed", CLOSED)
+@pytest.mark.parametrize("offset", ["0s", "-1h", "10s", "5min"])
+def test_against_polars(rng, closed, offset):
+    frame = pl.from_pandas(events(rng)).sort("label", "time")
+    start = pd.Timedelta(offset) - pd.Timedelta("5min")
+    windows = frame.rolling(
+        "time", period="5m", offset=start.to_pytimedelta(), group_by="label",
+        closed=closed.replace("neither", "none"),
+    )  # fmt: skip
+    want = windows.agg(pl.col("value").mean()).sort("label", "time")["value"].to_numpy()
+    mixed = rng.permutation(len(frame))
+    options = {"keys": frame["time"][mixed], "by": frame["label"][mixed], "closed": closed}
+    got = rolling(frame["value"][mixed], "5min", "mean", offset=offset, skipna=True, **options)
+    assert_allclose(got, want[mixed], atol=1e-9)
+
+
+def test_periods_stand_for_their_starts():
+    days = pd.period_range("2025-01-01", periods=3)
+    assert rolling(pd.Series([1, 2, 4], days), "2d").tolist() == [1, 3, 6]
+    months = pd.period_range("2025-01", periods=3, freq="M")
+    for keys in (months, pd.Series(months), list(months)):
+        assert rolling([1, 2, 4], "30d", keys=keys).tolist() == [1, 2, 6]
+
+
+# ---- Every operation
+
+
+@pytest.mark.parametrize("op", [op for op in KINDS if item_of(op) == "number"])
+@pytest.mark.parametrize("scale", [1, 2**60 + 1], ids=["floats", "objects"])
+def test_every_operation_in_groups(rng, op, scale):
+    items = [None if rng.random() < 0.3 else int(v) * scale for v in rng.integers(-2, 4, 60)]
+    options = {"keys": rng.integers(0, 20, 60).tolist(), "by": rng.integers(0, 3, 60), "offset": 2}
+    results = rolling(items, 5, op, skipna=True, min_count=2, default="none", **options)
+    for got, inside in zip(results, members(60, 5, **options), strict=True):
+        window = [items[j] for j in inside]
+        want = reduce_exactly(op, window, True)
+        if reduce_exactly("count", window, True) < 2:
+            assert got == "none"
+        elif op in ("mean", "var", "std", "logaddexp"):
+            assert float(got) == pytest.approx(float(want))
+        else:
+            assert plain(got) == (inside[want] if op.startswith("arg") else want)
+
+
+@pytest.mark.parametrize(
+    ("op", "item_shape"), [("affine", (2,)), ("matmul", (3, 3)), ("sum", (9,))]
+)
+@pytest.mark.parametrize("dtype", ["f8", "i2", "O"])
+def test_rows_in_groups(rng, op, item_shape, dtype):
+    values, by = rng.integers(-1, 2, (200, *item_shape)).astype(dtype), rng.integers(0, 3, 200)
+    got = rolling(values, 4, op, by=by, center=True, min_count=4, default=7)
+    for label in range(3):
+        want = rolling(values[by == label], 4, op, offset=1, min_count=4, default=7)
+        assert_array_equal(got[by == label], want)
+
+
+def test_a_function_never_sees_two_groups():
+    def join(left, right):
+        assert type(left) is type(right)
+        return left + right
+
+    items = ["a", (1,), "b", (2,), "c", (3,)]
+    got = rolling(items, 2, join, by=list(map(type, items)))
+    assert got.tolist() == ["a", (1,), "ab", (1, 2), "bc", (2, 3)]
+
+
+def test_nullable_integers_that_meet_only_in_their_group():
+    items, by = [2**52 + 1, 0, None, 0] * 3, [0, 1, 1, 1] * 3
+    assert rolling(items, 3, by=by, skipna=True).tolist()[8] == 3 * 2**52 + 3
+
+
+# ---- Tables
+
+
+LAYOUTS = {
+    "C": lambda table: table,
+    "Fortran": np.asfortranarray,
+    "every other column": lambda table: np.repeat(table, 2, axis=1)[:, ::2],
+    "backwards": lambda table: table[::-1, ::-1].copy()[::-1, ::-1],
+}
+
+
+@pytest.mark.parametrize(("op", "dtype"), cases("number"))
+def test_columns_in_lanes(cpu_path, rng, op, dtype):
+    """The tree, which has its own oracles, is asked for the same ranges."""
+    for n, width in (70, 2), (300, 8), (45, 75), (2100, 9):
+        table = values_for(rng, op, dtype, n * width).reshape(n, width)
+        skipna, keys, own = table.dtype.kind not in "biu", bursty(rng, n), np.arange(n)
+        if skipna:
+            table[rng.random(table.shape) < 0.2] = "NaT" if dtype[0] in "mM" else np.nan
+        tree, counts = RangeArray(table, op, skipna=skipna), RangeArray(table, "count")
+        zero = 0 if table.dtype.kind in "biuf" else np.zeros((), tree.query([0], n).dtype)[()]
+        for options, starts, stops in [
+            ({"window": 5}, np.maximum(own - 4, 0), own + 1),
+            ({"window": 40, "offset": 9}, np.maximum(own - 30, 0), np.minimum(own + 10, n)),
+            ({"window": 9, "keys": keys}, np.searchsorted(keys, keys - 8), own + 1),
+        ]:
+            want = tree.query(starts, stops, default=zero)
+            want[counts.query(starts, stops) < 4] = zero
+            options |= {"op": op, "skipna": skipna, "default": zero, "min_count": 4}
+            answers = [rolling(lay(table), **options) for lay in LAYOUTS.values()]
+            answers.append(rolling(table.T.copy(), axis=1, **options).T)
+            for got in answers:
+                assert got.dtype == want.dtype
+                assert_array_equal(got, answers[0])
+            if want.dtype.kind in "fc":
+                scale = abs(table[table == table].astype(complex)).max() if op == "mean" else 1
+                assert_allclose(answers[0], want, rtol=1e-11, atol=1e-13 * scale)
+            else:
+                assert_array_equal(answers[0], want)
+
+
+@pytest.mark.parametrize("axis", range(-3, 3))
+@pytest.mark.parametrize("order", "CF")
+def test_any_axis(rng, axis, order):
+    cube = np.asarray(rng.integers(0, 99, (4, 5, 6)), order=order)
+    for op in ("sum", "argmax", np.maximum):
+        want = np.apply_along_axis(rolling, axis, cube, 3, op, min_count=2)
+        for values in (cube, cube.tolist(), cube.astype(object)):
+            assert_array_equal(rolling(values, 3, op, axis=axis, min_count=2).astype(float), want)
+    by = np.arange(cube.shape[axis]) % 2
+    assert_array_equal(
+        rolling(cube, 2, axis=axis, by=by), np.apply_along_axis(rolling, axis, cube, 2, by=by)
+    )
+
+
+def test_along_the_rows_of_a_frame():
+    frame = pd.DataFrame(
+        [[1, None, 4], [2**52, 2**52, 1]], columns=pd.date_range("2025", periods=3)
+    )
+    got = rolling(frame.astype("Int64"), "3d", axis=1, skipna=True)
+    assert got.tolist() == [[1, 1, 5], [2**52, 2**53, 2**53 + 1]]
+    assert rolling(["a", "b"], 2, operator.add, axis=-1).tolist() == ["a", "ab"]
+    assert rolling([(1,), (2,)], 2, lambda a, b: a + b, axis=0).tolist() == [(1,), (1, 2)]
+
+
+@pytest.mark.parametrize("op", ["sum", "std", "logaddexp", "argmin"])
+@pytest.mark.parametrize("shape", [(300_000,), (200_000, 3), (140_000, 8), (900, 300)], ids=str)
+def test_workers_change_no_bit(rng, op, shape):
+    n, values = shape[0], with_gaps(rng, math.prod(shape)).reshape(shape)
+    keys, some = bursty(rng, n), rng.integers(0, n, 999)
+    for options in ({}, {"keys": keys}, {"by": keys % 7, "center": True}):
+        options |= {"window": 30, "op": op, "skipna": True, "min_count": 3}
+        alone = rolling(values, **options)
+        assert rolling(values, workers=2, **options).tobytes() == alone.tobytes()
+        if "by" not in options:  # the places where the tasks meet are among these
+            stops = np.append(some, np.arange(2**16 - 40, min(2**16 + 40, n))) + 1
+            low = np.searchsorted(keys, keys[stops - 1] - 29) if "keys" in options else stops - 30
+            want = RangeArray(values, op, skipna=True).query(low.clip(0), stops, default=-1)
+            is_long = RangeArray(values, "count").query(low.clip(0), stops) >= 3
+            assert_allclose(alone[stops - 1], np.where(is_long, want, np.nan), atol=1e-12)
+
+
+# ---- Short calls
+
+
+@pytest.mark.parametrize("keys", [None, np.arange(100).astype("M8[s]")], ids=["items", "times"])
+def test_a_short_call_runs_little_python(keys):
+    values, window = np.arange(100.0), 5 if keys is None else "5s"
+    call = lambda: rolling(values, window, "mean", keys=keys, skipna=True, min_count=2)
+    first = call()
+    assert len(python_run_by(call)) <= 3
+    assert_array_equal(call(), first)
+    assert_array_equal(first[[0, 1, 99]], [np.nan, 0.5, 97])
+
+
+def test_arguments_that_are_equal_are_not_mistaken():
+    values = np.ones(2)
+    for default in (0, 0.0, -0.0, False):
+        got = rolling(values, 2, min_count=2, default=default)[0]
+        assert math.copysign(1, got) == math.copysign(1, default)
+    assert rolling(values, 1).tolist() == [1, 1]
+    for window in (True, 1.0):
+        with pytest.raises(TypeError, match="window must be an integer"):
+            rolling(values, window)
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="minutes") as caught:
+            rolling(values, "3m", keys=np.arange(2).astype("M8[s]"))
+        assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("groups", [3, 10**5])
+def test_the_memory_of_a_grouped_call(rng, groups):
+    n = 10**5
+    values, keys, by = rng.random(n), rng.permutation(n), rng.permutation(n) % groups
+    tracemalloc.start()
+    try:
+        results = rolling(values, 50, "std", keys=keys, by=by)
+        assert tracemalloc.get_traced_memory()[1] - results.nbytes < 30 * n
+    finally:
+        tracemalloc.stop()
+
+
+TIMES = np.array([0, 5, 9], "M8[s]")
+
+
+@pytest.mark.parametrize(
+    ("window", "options", "error", "message"),
+    [
+        (2, {"by": [1, 2]}, ValueError, "by has 2 labels for 3 values"),
+        (2, {"by": [1, 2], "keys": [1, 2, 3]}, ValueError, "by has 2 labels for 3 keys"),
+        (2, {"by": [1, 2], "keys": [2, 1]}, ValueError, "2 keys for 3 values"),
+        (2, {"by": "name"}, TypeError, "by must be a column of labels, not the name"),
+        (2, {"by": 1}, TypeError, "by must be a sequence"),
+        (2, {"by": [1, {2}, 3]}, TypeError, "by needs hashable labels.*index 1"),
+        (2, {"by": np.ones((3, 1, 1))}, ValueError, "by must have one dimension or two"),
+        (2, {"by": np.ones((3, 0))}, ValueError, "by has no columns"),
+        (2, {"center": True, "offset": 0}, ValueError, "center and offset"),
+        (2, {"center": 1}, TypeError, "center must be True or False"),
+        (2, {"include_ties": "yes"}, TypeError, "include_ties must be True or False"),
+        (2, {"offset": 0.5}, TypeError, "offset must be an integer"),
+        (2, {"offset": "1s", "keys": [1, 2, 3]}, TypeError, "offset must be a number"),
+        (2, {"offset": math.inf, "keys": [1, 2, 3]}, ValueError, "offset must be finite"),
+        (2, {"offset": math.nan, "keys": [1, 2, 3]}, ValueError, "offset is missing"),
+        ("1s", {"offset": 1, "keys": TIMES}, TypeError, "offset must be a duration"),
+        ("1s", {"offset": "1mo", "keys": TIMES}, ValueError, r"offset.*RangeSeries.*\.query"),
+        (pd.offsets.BDay(), {"keys": TIMES}, ValueError, r"window.*RangeSeries.*\.query"),
+        (pd.DateOffset(months=1), {"keys": TIMES}, ValueError, r"window.*RangeSeries.*\.query"),
+        (2, {"axis": 1}, np.exceptions.AxisError, "axis 1"),
+        (2, {"axis": None}, TypeError, "axis must be an integer"),
+        (2, {"workers": 0}, ValueError, "workers"),
+    ],
+)
+def test_bad_arguments(window, options, error, message):
+    with pytest.raises(error, match=message):
+        rolling(np.array([1.0, 2.0, 3.0]), window, **options)
