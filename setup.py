@@ -37,6 +37,7 @@ BINARY_UPDATES = "_kernels/binary_tree/updates.cpp"
 CPP_SOURCES = {
     "rangecover._stores.native": [
         "_kernels/wide_tree/kernels_simd.cpp",
+        "_kernels/rows/kernels_simd.cpp",
         "_kernels/binary_tree/kernels.cpp",
         BINARY_UPDATES,
     ],
@@ -71,6 +72,7 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
         "_range_updates.stores",
         "_search.search",
         "_stores.objects",
+        "_windows.recent",
     ]
 }
 

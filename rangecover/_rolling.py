@@ -4,16 +4,15 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ._input.checks import as_integer
-from ._input.kinds import Array, DType
+from ._input.kinds import Array
 from ._input.values import as_sequence, read_leniently
-from ._keys.durations import duration_of, may_warn
+from ._keys.durations import duration_of
 from ._keys.grouping import Order, in_order
 from ._keys.key_types import KeyType
 from ._keys.labels import read_labels
@@ -22,6 +21,7 @@ from ._operations.names import check_ddof
 from ._operations.resolve import resolve
 from ._threads.workers import count_workers
 from ._windows.placing import as_count, place_windows
+from ._windows.recent import remember, repeat
 from ._windows.reduce import Reduction
 
 
@@ -94,98 +94,56 @@ def rolling(
     >>> rolling([1, 10, 2, 20], 2, by=["ann", "bob", "ann", "bob"])
     array([ 1., 10.,  3., 30.])
     """
-    placement = window, closed, center, offset, include_ties
-    workers = 1 if type(workers) is int and workers == 1 else count_workers(workers)
-    is_plain = type(values) is np.ndarray and values.ndim == 1 and type(axis) is int and axis == 0
-    if is_plain and by is dtype is modulus is None and (keys is None or are_plain(keys, values)):
-        key_dtype = None if keys is None else keys.dtype
-        try:
-            usual = remembered(
-                values.dtype, key_dtype, op, skipna, min_count, default, ddof, *placement
-            )
-        except (TypeError, ValueError):  # one cannot be hashed, or the way below says what is wrong
-            usual = None
-        if usual is not None:
-            return usual.run_plain(values, keys, workers)
+    # fmt: off
+    arguments = (window, op, min_count, skipna, ddof, by, closed, center, offset, include_ties,
+                 default, dtype, modulus, axis, workers)
+    # fmt: on
+    if (repeated := repeat(values, keys, arguments)) is not None:
+        return repeated
 
+    given_values, given_keys = values, keys
     axis, min_count = as_integer(axis, "axis"), as_count(min_count, "min_count")
-    if (
-        keys is None
-        and not isinstance(window, int)
-        and duration_of(window, "window", False) is not None
-    ):
+    workers, is_duration = count_workers(workers), duration_of(window, "window", False) is not None
+    if keys is None and is_duration:
         keys = index_of(values, axis)
-    key_type, keys, order = put_in_order(keys, by, window)
-    windows, ends = place_windows(key_type, *placement), None if order is None else order.ends
+    key_type, keys, order = put_in_order(keys, by, is_duration, workers)
+    windows = place_windows(key_type, window, closed, center, offset, include_ties)
     values = items_first(values, axis) if axis else values
-    longest = lambda: (windows.longest(keys, ends), order is None)
+    longest = lambda: (windows.longest(keys, None if order is None else order.ends), order is None)
     operation, array = resolve(values, op, dtype, skipna, modulus, longest)
     if keys is not None and len(keys) != len(array):
         raise ValueError(f"there are {len(keys)} keys for {len(array)} values")
     if order is not None and len(order.places) != len(array):
         raise ValueError(f"by has {len(order.places)} labels for {len(array)} values")
+
     ddof = check_ddof(ddof, operation.row)
-    results = Reduction(operation, array, windows, min_count, default, ddof).run(
-        array, keys, order, workers
-    )
+    reduction = Reduction(operation, array, windows, min_count, default, ddof, workers)
+    results = reduction.run(array, keys, order)
+    if array is given_values and keys is given_keys and len(array):
+        remember(array, keys, arguments, reduction)
     return np.moveaxis(results, 0, axis) if axis and results.ndim > 1 else results
 
 
-def are_plain(keys: Any, values: Array) -> bool:
-    """Say whether keys can be used as they are, if their dtype can."""
-    is_column = type(keys) is np.ndarray and keys.shape == values.shape and keys.flags.carray
-    return is_column and keys.itemsize == 8 and in_order(keys)
-
-
-@lru_cache(maxsize=64, typed=True)
-def remembered(
-    dtype: DType,
-    key_dtype: DType | None,
-    op: Any,
-    skipna: Any,
-    min_count: Any,
-    default: Any,
-    ddof: Any,
-    *placement: Any,
-) -> Reduction | None:
-    """Check the arguments of a call on a plain column, or return None if they are unusual.
-
-    That takes far longer than a short column's windows do, so it is done once.
-    """
-    # 0.0 and -0.0 are equal, and so would be taken for each other.
-    is_number = type(default) is int or (type(default) is float and default != 0)
-    is_usual = dtype.kind in "biuf" and dtype.isnative and type(op) is str and is_number
-    if not is_usual or may_warn(placement[0]) or may_warn(placement[3]):
-        return None
-    key_type = None if key_dtype is None else read_keys(np.empty(0, key_dtype))[0]
-    if key_dtype is not None and (key_type is None or key_type.dtype != key_dtype):
-        return None
-    operation, none = resolve(np.empty(0, dtype), op, None, skipna, None)
-    windows, ddof = place_windows(key_type, *placement), check_ddof(ddof, operation.row)
-    return Reduction(operation, none, windows, as_count(min_count, "min_count"), default, ddof)
-
-
 def put_in_order(
-    keys: Any, by: Any, window: Any
+    keys: Any, by: Any, is_duration: bool, workers: int
 ) -> tuple[KeyType | None, Array | None, Order | None]:
     """Return the keys' type, the keys in order, and that order unless it is the items' own."""
     order = None
     if by is not None:
         numbers, groups = read_labels(by)[:2]
-        order = Order(numbers, groups, len(numbers))
+        order = Order(numbers, groups, len(numbers), workers)
     if keys is None:
         return None, None, order
     key_type, keys = read_keys(keys)
     if key_type is None or (len(keys) == 0 and keys.dtype.kind == "f"):  # see `is_undecided`
-        are_times = duration_of(window, "window", False) is not None
-        key_type = KeyType(np.dtype("M8[us]" if are_times else float))
+        key_type = KeyType(np.dtype("M8[us]" if is_duration else float))
     if order is not None and len(order.places) != len(keys):
         raise ValueError(f"by has {len(order.places)} labels for {len(keys)} keys")
-    keys = np.require(keys, None, ["C", "A"])
+    keys = keys if keys.flags.c_contiguous and keys.flags.aligned else keys.copy()
     if in_order(keys):
         return key_type, keys if order is None else order.apply(keys), order
     check_present(keys)
-    order = order or Order(None, 1, len(keys))
+    order = order or Order(None, 1, len(keys), workers)
     codes = order.sort(key_type.encode(keys))
     return key_type, key_type.decode(codes) if keys.dtype.kind == "f" else codes, order
 

@@ -316,7 +316,8 @@ modulus=None)
         self.built()
         self.check_by(by)
         is_listed = self.groups is not None and type(by) is list and len(by) == 1
-        if plain_length(keys) == 1 == plain_length(values) and (is_listed or by is ... or is_one(by)):
+        has_one_label = is_listed or by is ... or is_one(by)
+        if plain_length(keys) == 1 == plain_length(values) and has_one_label:
             # From an array, other stores get their items in a form of their own.
             if self.items.native is not None or not cnp.PyArray_Check(values):
                 if self.try_append(keys[0], values[0], by[0] if is_listed else by):
@@ -462,7 +463,8 @@ modulus=None)
             return "<RangeSeries, not initialised>"
         self.built()
         if self.groups is not None:
-            return f"<RangeSeries of {len(self)} {self.dtype} items in groups, op={name_of(self.op)}>"
+            items = f"{len(self)} {self.dtype} items in groups"
+            return f"<RangeSeries of {items}, op={name_of(self.op)}>"
         self.enter(False)
         cdef Keys keys = self.index
         try:
@@ -485,7 +487,7 @@ modulus=None)
         values, given, attributes = unpack_with(
             state, "RangeSeries", {"keys", "zone"}, {"keys", "zone", "labels", "groups"}
         )
-        labels = stored_labels(given.pop("labels"), given.pop("groups")) if "labels" in given else None
+        labels = stored_labels(given["labels"], given["groups"]) if "labels" in given else None
         key_type, codes, keys, zone = None, np.empty(0, np.int64), given.pop("keys"), given["zone"]
         if keys is not None:
             if not isinstance(keys, np.ndarray) or not isinstance(zone, (tzinfo, type(None))):

@@ -4,6 +4,8 @@ import pickle
 from fractions import Fraction
 from pathlib import Path
 
+import numpy as np
+
 import capndp
 from capndp._cli import main
 

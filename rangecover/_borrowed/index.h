@@ -139,12 +139,12 @@ struct Index {
     // ---- Building. Both return 0 or NO_MEMORY.
 
     // To gather a column of narrow leaves costs far more than to scan it. So where the kernels can,
-    // as for the channels of a recording, they first thin the rows out.
-    bool can_thin() const {
+    // as for the channels of a recording, they work on whole rows.
+    bool has_narrow_rows() const {
         const int64_t bytes = operation().leaf_bytes;
         for (int64_t column = 0; column < forest.columns; column++)
             if (address(column, 0) != values.first + column * bytes) return false;
-        return scans.thin && bytes < 8 && forest.columns > 1 && !values.swapped &&
+        return bytes < 8 && forest.columns > 1 && !values.swapped &&
                values.stride == forest.columns * bytes;
     }
 
@@ -160,14 +160,24 @@ struct Index {
     }
 
     int64_t scan_buckets(int64_t first, int64_t end) {
-        const bool thins = can_thin();
+        const bool by_rows = has_narrow_rows(), thins = by_rows && scans.thin;
+        const bool sums = by_rows && scans.sum_rows && operation().settings.type.kind != 'f' &&
+                          bucket_bits <= 12;  // or a sum might not fit
         const int64_t bytes = operation().leaf_bytes, count = int64_t(1) << bucket_bits;
         const int64_t ahead = std::max<int64_t>(4 / forest.columns, 1);
         Work work(*this);
-        Scratch kept(thins ? ScanKernels::KEPT_BYTES * forest.columns : 0);
+        Scratch kept(by_rows ? ScanKernels::KEPT_BYTES * forest.columns : 0);
         if (!work.data || !kept.data) return NO_MEMORY;
         for (int64_t bucket = first; bucket < end; bucket++) {
             const int64_t start = bucket * count;
+            if (sums) {
+                for (int64_t column = 0; column < forest.columns && bucket + ahead < top.size;
+                     column++)
+                    prefetch_share(column, start + ahead * count);
+                scans.sum_rows(operation(), address(0, start), count, forest.columns, kept.data,
+                               top.leaves + bucket * cell_bytes(), column_bytes);
+                continue;
+            }
             const int64_t rows =
                 thins ? scans.thin(operation(), address(0, start), count, forest.columns, kept.data)
                       : 0;

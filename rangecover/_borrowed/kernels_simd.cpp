@@ -105,6 +105,13 @@ struct Scans : Levels<Op> {
             tree.settings, [&](auto keys) ALWAYS { return keys.thin(rows, count, columns, kept); });
     }
 
+    static void sum_rows(const Tree& tree, const char* rows, int64_t count, int64_t columns,
+                         char* kept, char* cells, int64_t stride) {
+        with_narrow_integers(tree.settings.type, rows, [&](auto leaf) ALWAYS {
+            narrow_sums<Cell>(leaf, count, columns, kept, cells, stride);
+        });
+    }
+
     // A field at a time. A whole cell would be gathered on the stack first, which stalls.
     static INLINE void put(char* out, Cell cell) {
         UNROLL for (int f = 0; f < Op::FIELDS; f++) write(out + 8 * f, field(cell, f));
@@ -136,6 +143,8 @@ const ScanKernels* find_kernels(const char* name) {
                             Op::IDEMPOTENT};
         if constexpr (Scan::template IS<Min<IntegerKeys>, Min<FloatKeys>>)
             kernels.thin = Scan::thin;
+        if constexpr (Scan::template IS<Sum<uint64_t>, Sum<double>> && Op::READS == VALUES)
+            kernels.sum_rows = Scan::sum_rows;
         return kernels;
     });
 }

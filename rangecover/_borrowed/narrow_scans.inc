@@ -171,6 +171,34 @@ INLINE int64_t narrow_sum(Leaf leaf, int64_t count) {
     return total;
 }
 
+// See `ScanKernels::sum_rows`. Some rows at a time are added to as many rows of sums.
+template <class Cell, class Leaf>
+INLINE void narrow_sums(Leaf leaf, int64_t count, int64_t columns, char* kept, char* cells,
+                        int64_t stride) {
+    using Sum = Twice<decltype(leaf(0))>;
+    constexpr int64_t ROWS = ScanKernels::KEPT_BYTES / sizeof(Sum), WIDTH = 2 * ROWS;
+    Sum* const sums = reinterpret_cast<Sum*>(kept);
+    const int64_t period = ROWS * columns;
+    auto add_up = [&](int64_t at, auto width) ALWAYS {
+        Sum some[width] = {};
+        for (int64_t first = at; first < count * columns; first += period)
+            for (int k = 0; k < width; k++) some[k] += leaf(first + k);
+        std::copy_n(some, int64_t(width), sums + at);
+    };
+    int64_t at = 0;
+    for (; at + WIDTH <= period; at += WIDTH) add_up(at, std::integral_constant<int, WIDTH>());
+    if (at < period) add_up(at, std::integral_constant<int, ROWS>());
+    // Halve the rows while their sums are sure to fit.
+    int64_t rows = ROWS;
+    for (; rows > 1 && 2 * count / rows <= RUN; rows /= 2)
+        for (int64_t k = 0, half = rows / 2 * columns; k < half; k++) sums[k] += sums[half + k];
+    for (int64_t column = 0; column < columns; column++) {
+        int64_t total = 0;
+        for (int64_t row = 0; row < rows; row++) total += sums[row * columns + column];
+        write(cells + column * stride, Cell(total));
+    }
+}
+
 // Multiplying the two halves of the leaves halves their number and doubles their width. Only the
 // last few need multiplications of 64 bits, which wrap.
 template <class Leaf>

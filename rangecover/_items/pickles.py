@@ -99,7 +99,7 @@ def unpack(state: Any) -> tuple[Any, dict[str, Any], Any]:
 
 
 def unpack_with(state: Any, what: str, *formats: set[str]) -> tuple[Any, dict[str, Any], Any]:
-    """As `unpack`, for a class whose formats have more arguments. They are given with the others."""
+    """As `unpack`, given the further arguments of each format, which join the others."""
     keys = {version: {"version", "array", *more} for version, more in enumerate(formats, 1)}
     more = formats[check_version(state, what, keys) - 1]
     values, arguments, attributes = unpack(state["array"])

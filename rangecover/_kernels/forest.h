@@ -69,7 +69,7 @@ struct Forest {
     // ---- Queries
 
     INLINE int64_t column_result_bytes() const {
-        return converts ? result_type.bytes : tree.result_bytes;
+        return converts ? result_type.bytes * tree.settings.width : tree.result_bytes;
     }
 
     // Copy a column's leaves at some positions. An empty range may have given any number.
@@ -91,6 +91,9 @@ struct Forest {
         // The gcd of int8's -128 alone is not held. It wraps to itself, as NumPy's does.
         if (tree.picks)
             pick(index, wide, count, out, stride);
+        else if (converts && tree.settings.width > 1)  // rows, which lie together
+            convert_wide(wide_type(result_type), wide, count * tree.settings.width, result_type,
+                         out, result_type.bytes);
         else if (converts)
             convert_wide(wide_type(result_type), wide, count, result_type, out, stride);
         else
@@ -99,6 +102,7 @@ struct Forest {
 
     // As the kernel's.
     int64_t query(int64_t start, int64_t stop, double ddof, char* out) const {
+        if (tree.settings.width > 1) return query_batch(&start, &stop, 1, ddof, out);
         for (int64_t index = 1; index < columns; index++)
             prefetch_path(index, start), prefetch_path(index, stop - 1);
         for (int64_t index = 0; index < columns; index++, out += column_result_bytes()) {
@@ -116,7 +120,8 @@ struct Forest {
             return tree.kernels->query_batch(tree, starts, stops, count, ddof, out);
         // One column's wide results stay in the cache. Of several, each answers many ranges in
         // turn, since its tree may have to come from memory first.
-        const int64_t chunk = std::min<int64_t>(count, columns == 1 ? 512 : 1 << 18);
+        const int64_t chunk =
+            std::min<int64_t>(count, columns == 1 ? 1 + 511 / tree.settings.width : 1 << 18);
         const int64_t bytes = column_result_bytes(), stride = columns * bytes;
         const Scratch wide(chunk * tree.result_bytes);
         if (!wide.data) return NO_MEMORY;
@@ -194,13 +199,21 @@ struct Forest {
     }
 };
 
-// These two are for the module that the trees' kernels are linked into.
+// These are for the module that the trees' kernels are linked into.
 inline bool has_path(int path) {
     return path < usable_paths() && on_path<const Kernels*(const char*)>[path];
 }
 inline const Kernels* tree_kernels(const Forest& forest) {
     const Kernels* const wide = forest.find_kernels<Kernels>();
     return wide ? wide : binary_tree::find_kernels(forest.struct_name);
+}
+
+// Return the kernels that take a table's rows whole, or null if a tree for each column is better:
+// where rows are short, or where so many cells would take too much memory.
+inline const Kernels* row_kernels(const Forest& forest, int64_t columns, int64_t number_bytes) {
+    const RowKernels* const rows = forest.find_kernels<RowKernels>();
+    const bool suits = rows && rows->cell_bytes && rows->cell_bytes <= 4 * number_bytes;
+    return suits && columns >= 8 ? &rows->kernels : nullptr;
 }
 
 }  // namespace rangecover

@@ -90,6 +90,12 @@ struct Kernels {
     const Semigroup* semigroup;  // null in the wide tree
 };
 
+// The same for a table whose rows are the leaves: see rows/kernels_simd.cpp.
+struct RowKernels {
+    Kernels kernels;
+    int64_t cell_bytes;  // of one column, or 0 if the operation has no such kernels
+};
+
 INLINE int highest_bit(uint64_t bits) { return 63 ^ __builtin_clzll(bits | 1); }
 
 // As unsigned numbers, negative positions are too large.

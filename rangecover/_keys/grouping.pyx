@@ -1,11 +1,13 @@
 """The loops that number labels and put items in order. See labels.h and sorting.h."""
 
 from datetime import date, timedelta
+from functools import partial
 
 import numpy as np
 
 from .._input.missing import is_missing
 from .._input.times import attoseconds, has_zone
+from .._threads.workers import in_parallel
 
 cimport cython
 cimport numpy as cnp
@@ -22,9 +24,9 @@ cnp.import_array()
 
 
 cdef extern from "_keys/labels.h" namespace "rangecover" nogil:
-    ctypedef struct Text:
-        const char* first
+    cppclass Text:
         int64_t length
+        const char* bytes()
 
     cppclass WordNumbering:
         vector[uint64_t] labels
@@ -56,7 +58,7 @@ cdef inline uint32_t* uint32s(cnp.ndarray array) noexcept:
 
 cdef cnp.ndarray one_for_each(int64_t count):
     if count >= UINT32_MAX:
-        raise ValueError(f"labels, or keys out of order, can be had for 2**32 - 2 items: not {count}")
+        raise ValueError(f"at most 2**32 - 2 items can be grouped or sorted, not {count}")
     return np.empty(count, np.uint32)
 
 
@@ -119,7 +121,7 @@ cdef class Texts:
 
     def labels(self):
         """Return them as bytes, and None for the missing one."""
-        return [None if text.length < 0 else text.first[:text.length] for text in self.table.labels]
+        return [None if own.length < 0 else own.bytes()[:own.length] for own in self.table.labels]
 
 
 cdef object TIME = object()
@@ -140,7 +142,7 @@ cpdef object plain_label(label):
 
 
 cpdef object comparable(label):
-    """Return what a label is compared as. Times are so by their instants, whatever their library."""
+    """Return what a label is compared as. Times of any library are so by their instants."""
     if type(label) is str or type(label) is int:
         return label
     label = plain_label(label)
@@ -190,9 +192,11 @@ cdef class Order:
 
     cdef readonly cnp.ndarray places  # of each item
     cdef readonly cnp.ndarray ends  # of each group
+    cdef int64_t workers
 
-    def __cinit__(self, cnp.ndarray numbers, int64_t groups, int64_t size):
+    def __cinit__(self, cnp.ndarray numbers, int64_t groups, int64_t size, int64_t workers=1):
         cdef Watch watch
+        self.workers = workers
         self.places, self.ends = numbers, np.zeros(groups, np.uint32)
         if numbers is None:
             self.places = one_for_each(size)
@@ -230,15 +234,26 @@ cdef class Order:
             moved[self.places if forwards else ...] = values if forwards else values[self.places]
             return moved
         values = values if forwards and values.ndim == 1 else cnp.PyArray_GETCONTIGUOUS(values)
-        cdef int64_t row = cnp.PyArray_NBYTES(moved) // size
-        cdef int64_t stride = values.strides[0] if values.ndim == 1 else row
-        cdef Watch watch = Watch(1 + row // 64)
-        places, given, made = uint32s(self.places), data_of(values), data_of(moved)
-        released = release_gil(size)
-        if forwards:
-            to_places(given, stride, row, places, size, made, watch)
+        rows, placed = (values, moved) if forwards else (moved, values)
+        share = partial(self.move_share, rows, placed, forwards)
+        if self.workers == 1:
+            share(0, size)
         else:
-            from_places(made, row, row, places, size, given, watch)
-        take_gil(released)
-        watch.check()
+            in_parallel(share, bool, size, self.workers)  # a share is too short to cancel
         return moved
+
+    def move_share(
+        self, cnp.ndarray rows not None, cnp.ndarray placed not None, bint forwards, int64_t first,
+        int64_t end,
+    ):
+        cdef int64_t row = cnp.PyArray_NBYTES(placed) // len(placed)
+        cdef int64_t stride = rows.strides[0] if rows.ndim == 1 else row
+        cdef Watch watch = Watch(1 + row // 64)
+        own, places = data_of(rows) + first * stride, uint32s(self.places) + first
+        released = release_gil(end - first)
+        if forwards:
+            to_places(own, stride, row, places, end - first, <char*>placed.data, watch)
+        else:
+            from_places(own, stride, row, places, end - first, <char*>placed.data, watch)
+        take_gil(released)
+        return watch.check()

@@ -13,30 +13,36 @@ inline uint64_t hash_of(uint64_t word) {
     return (uint64_t(product >> 64) ^ uint64_t(product)) * 0xD6E8FEB86659FD93;
 }
 
-// Bytes that stay where they lie. A missing label has the length -1.
+// A string that stays where it lies, unless it is so short that it fits in the place of its
+// address.
 struct Text {
-    const char* first;
-    int64_t length;
+    uint64_t word;
+    int64_t length;  // -1 for the missing label
 
-    // All of a text of up to eight bytes, and else its end. No byte outside it is read.
-    uint64_t last_word() const {
-        if (length >= 8) return load<uint64_t>(first + length - 8);
-        if (length >= 4)
-            return uint64_t(load<uint32_t>(first)) << 32 | load<uint32_t>(first + length - 4);
-        auto byte = [&](int64_t i) { return uint8_t(first[i]); };
-        return length > 0 ? byte(0) << 16 | byte(length / 2) << 8 | byte(length - 1) : 0;
+    // No byte outside the string is read.
+    static Text of(const char* first, int64_t length) {
+        auto part = [&](auto type, int64_t at) {
+            return uint64_t(load<decltype(type)>(first + at)) << 8 * at;
+        };
+        if (length > 8) return {uintptr_t(first), length};
+        if (length >= 4) return {part(0u, 0) | part(0u, length - 4), length};
+        if (length <= 0) return {0, length};
+        const uint8_t byte = 0;
+        return {part(byte, 0) | part(byte, length / 2) | part(byte, length - 1), length};
     }
-    bool operator==(Text other) const {
-        return length == other.length && last_word() == other.last_word() &&
-               (length <= 8 || !std::memcmp(first, other.first, length - 8));
+    const char* bytes() const { return (const char*)(length > 8 ? word : uintptr_t(&word)); }
+    bool operator==(const Text& other) const {
+        if (length <= 8) return (word == other.word) & (length == other.length);
+        return length == other.length && !std::memcmp(bytes(), other.bytes(), length);
     }
 };
 
-inline uint64_t hash_of(Text text) {
+inline uint64_t hash_of(const Text& text) {
+    if (text.length <= 8) return hash_of(text.word + text.length);
     uint64_t hash = text.length;
     for (int64_t i = 0; i + 8 < text.length; i += 8)
-        hash = hash_of(hash ^ load<uint64_t>(text.first + i));
-    return hash_of(hash + text.last_word());
+        hash = hash_of(hash ^ load<uint64_t>(text.bytes() + i));
+    return hash_of(hash + load<uint64_t>(text.bytes() + text.length - 8));
 }
 
 template <class Label>
@@ -76,6 +82,7 @@ class Numbering {
     // that its cache misses overlap.
     template <class LabelAt>
     void number(int64_t count, LabelAt label_at, uint32_t* numbers, Watch& watch) {
+        labels.reserve(labels.size() > 0 ? 0 : count);  // it costs nothing until it is used
         for (int64_t done = 0; done < count && watch.tick(); done += GROUP) {
             make_room();
             const int some = std::min<int64_t>(GROUP, count - done);
@@ -104,25 +111,22 @@ struct TextNumbering : Numbering<Text> {
     void add_fixed(const char* first, int64_t stride, int64_t length, int64_t count,
                    uint32_t* numbers, Watch& watch) {
         number(
-            count,
-            [=](int64_t i) {
-                return Text{first + i * stride, length};
-            },
-            numbers, watch);
+            count, [=](int64_t i) { return Text::of(first + i * stride, length); }, numbers, watch);
     }
 
     // Those of Arrow, from item `first` on. Each has an offset of 4 or 8 bytes, or a view of 16.
     void add_arrow(const char* const* buffers, int entry_bytes, int64_t first, int64_t count,
                    const uint8_t* missing, uint32_t* numbers, Watch& watch) {
         auto text_at = [=](int64_t i) -> Text {
-            if (missing && missing[i]) return {nullptr, -1};
+            if (missing && missing[i]) return {0, -1};
             const char* const entry = buffers[1] + (first + i) * entry_bytes;
             auto word = [&](int k) { return load<int32_t>(entry + 4 * k); };
             if (entry_bytes == 16)
-                return {word(0) <= 12 ? entry + 4 : buffers[2 + word(2)] + word(3), word(0)};
+                return Text::of(word(0) <= 12 ? entry + 4 : buffers[2 + word(2)] + word(3),
+                                word(0));
             const int64_t start = entry_bytes == 4 ? word(0) : load<int64_t>(entry);
             const int64_t stop = entry_bytes == 4 ? word(1) : load<int64_t>(entry + 8);
-            return {buffers[2] + start, stop - start};
+            return Text::of(buffers[2] + start, stop - start);
         };
         number(count, text_at, numbers, watch);
     }

@@ -57,11 +57,13 @@ inline void rank_each(const int64_t* codes, const int64_t* firsts, const int64_t
         }
         for (; any; any >>= 1) {
             for (int q = 0; q < some; q++) {
-                const int64_t half = lefts[q] / 2, code = codes[lefts[q] ? lows[q] + half : 0];
+                // A search that has ended reads the first code, and moves no further.
+                const int64_t half = lefts[q] >> 1,
+                              code = codes[(lows[q] + half) & -lefts[q] >> 63];
                 const int64_t target = wanted[done + q];
                 const int64_t passes = -int64_t((code < target) | (!strictly & (code == target)));
                 lows[q] += (lefts[q] - half) & passes, lefts[q] = half;
-                __builtin_prefetch(codes + lows[q] + half / 2);
+                __builtin_prefetch(codes + lows[q] + (half >> 1));
             }
         }
     }

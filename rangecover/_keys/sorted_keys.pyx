@@ -72,7 +72,7 @@ cdef class Keys:
         return self.memory[self.first:self.end]
 
     cdef Keys within(self, first, end):
-        """Return a view of the keys between two positions, or between each of two arrays of them."""
+        """Return a view of the keys between two positions, or two arrays of them."""
         cdef Keys part = Keys.__new__(Keys)
         part.type, part.dtype, part.zoned = self.type, self.dtype, self.zoned
         part.memory, part.codes = self.memory, self.codes
@@ -201,6 +201,7 @@ cdef class Keys:
         cdef int64_t* found = int64s(ranks)
         cdef int64_t some, done = 0
         cdef Watch watch
+        own = self.codes + self.first
         lows, highs = int64s(firsts if is_each else codes), int64s(ends if is_each else codes)
         released = release_gil(count)
         while some := watch.next(count - done):
@@ -210,7 +211,7 @@ cdef class Keys:
                     found + done,
                 )
             else:
-                rank_all(self.codes + self.first, size, wanted + done, some, not after, found + done)
+                rank_all(own, size, wanted + done, some, not after, found + done)
             done += some
         take_gil(released)
         watch.check()

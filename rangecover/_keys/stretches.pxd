@@ -31,7 +31,7 @@ cdef class Stretches:
     cdef cnp.ndarray table(self)
     cdef Keys keys_of(self, by)
     cdef tuple snapshot(self)
-    cdef int lay_out(self, cnp.ndarray sizes, rooms, int64_t spare, codes, values, filler) except -1
+    cdef int lay_out(self, sizes, rooms, int64_t spare, codes, values, filler) except -1
     cdef int rebuild(self, more, filler, list spent) except -1
     cdef int move(self, int64_t group, int64_t room, list spent) except -1
     cdef int vacate(self, int64_t first, int64_t end) except -1

@@ -88,7 +88,7 @@ cdef class Stretches:
     # ---- Reading
 
     cdef cnp.ndarray table(self):
-        """Return a view of the stretches, with a row for each, that lasts until a group is added."""
+        """Return a view with a row for each stretch. It lasts until a group is added."""
         cdef cnp.npy_intp[2] shape = [self.groups.size(), 3]
         return cnp.PyArray_SimpleNewFromData(2, shape, cnp.NPY_INT64, self.groups.data())
 
@@ -115,7 +115,7 @@ cdef class Stretches:
 
     # ---- Room. These change where the items lie, and not what they are.
 
-    cdef int lay_out(self, cnp.ndarray sizes, rooms, int64_t spare, codes, values, filler) except -1:
+    cdef int lay_out(self, sizes, rooms, int64_t spare, codes, values, filler) except -1:
         """Build a new store, with room for so many items in each group, and to spare."""
         limits = np.cumsum(rooms + (rooms > 0))  # with the barriers
         firsts, used = limits - rooms - (rooms > 0), limits[-1] if len(limits) else 0
@@ -199,6 +199,8 @@ cdef class Stretches:
             own = self.groups[group]
         cdef int64_t* codes = self.keys.codes
         cdef int64_t place = own.end
+        if self.items.native is not None:  # so that these misses overlap that of the keys
+            self.items.native.forest.prefetch_path(0, place)
         while place > own.first and codes[place - 1] > code:
             place -= 1
         if place < own.end or not self.items.try_write(place, value, False):

@@ -88,6 +88,7 @@ struct Mean : Sum<double> {
 
 // The sum and the count of the values that are not missing.
 struct SkippingMean : OnWideTree<SkippingMean, double, 2> {
+    static constexpr int COUNT_FIELD = 1;
     static constexpr Cell identity = {-0.0, 0};
     static INLINE Cells<Doubles> lift(const Settings&, Doubles leaves, Bits) {
         const Bits present = is_present(leaves);

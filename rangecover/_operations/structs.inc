@@ -37,7 +37,8 @@ struct OnWideTree {
     static constexpr bool SYMMETRIC = true;    // whether a, b and b, a combine to the same bits
     static constexpr bool POSITIONAL = false;  // whether lift uses the positions
     static constexpr bool ONLY_PREPARES = false;  // whether `finish` too is that of `Totals`
-    static constexpr int CHEAP_SPAN_BITS = 6;     // see plan.h
+    static constexpr int COUNT_FIELD = -1;  // under skipna, a double that counts the items present
+    static constexpr int CHEAP_SPAN_BITS = 6;  // see plan.h
 
     static void prepare(Settings&) {}
     static INLINE Vector<T> lift(const Settings&, Vector<T> leaves, Bits) { return leaves; }

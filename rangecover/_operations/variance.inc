@@ -5,7 +5,7 @@
 // The pivot stays among the values, so no accuracy is lost however far they all are from zero.
 struct Variance : OnWideTree<Variance, double, 4> {
     static constexpr bool SYMMETRIC = false;
-    static constexpr int CHEAP_SPAN_BITS = 5;
+    static constexpr int CHEAP_SPAN_BITS = 5, COUNT_FIELD = 0;
     static constexpr Cell identity = {0, 0, 0, 0};
     static constexpr double TINY = 0x1p-100;  // lost beside any count but 0, where it avoids 0 / 0
 

@@ -75,6 +75,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
     const int MOST_BITS
     bint has_path(int path)
     const Kernels* tree_kernels(const Forest&)
+    const Kernels* row_kernels(const Forest&, int64_t columns, int64_t number_bytes)
     Plan plan_binary_tree(int64_t capacity, int r, BinaryShape shape) except +
     bint is_range(int64_t start, int64_t stop, int64_t size)
     int64_t read_once(const int64_t* position)

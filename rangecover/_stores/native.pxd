@@ -7,7 +7,9 @@ from .store cimport Store
 
 
 cdef int current_path() noexcept
-cdef int arrange(Forest* forest, operation, tuple shape, cnp.dtype dtype, int r) except -1
+cdef int arrange(
+    Forest* forest, operation, tuple shape, cnp.dtype dtype, int r, bint may_take_rows=*
+) except -1
 cdef int64_t cost_of(const Forest* forest) noexcept
 cdef cnp.ndarray allocate(int64_t nbytes, char** first)
 cdef cnp.ndarray view_of_leaves(Forest* forest, cnp.ndarray block, tuple shape, cnp.dtype dtype)

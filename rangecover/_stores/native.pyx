@@ -12,7 +12,9 @@ from libc.string cimport memset
 
 from .._input.fast_path cimport data_of, int64s, type_of
 from .._threads.watch cimport Watch
-from .kernels cimport MOST_BITS, Forest, Search, Settings, has_path, read_once, tree_kernels
+from .kernels cimport (
+    MOST_BITS, Forest, Search, Settings, has_path, read_once, row_kernels, tree_kernels
+)
 from .store cimport Store, release_gil, take_gil
 
 cnp.import_array()
@@ -54,7 +56,9 @@ cdef int current_path() noexcept:
     return path
 
 
-cdef int arrange(Forest* forest, operation, tuple shape, cnp.dtype dtype, int r) except -1:
+cdef int arrange(
+    Forest* forest, operation, tuple shape, cnp.dtype dtype, int r, bint may_take_rows=False
+) except -1:
     """Choose the kernels for an operation, and plan its trees for an array of this shape."""
     cdef int64_t capacity = shape[0], numbers = prod(shape[1:]), columns = prod(operation.columns)
     # No tree takes a thousand bytes for a number, so the sizes cannot overflow.
@@ -75,6 +79,8 @@ cdef int arrange(Forest* forest, operation, tuple shape, cnp.dtype dtype, int r)
     kernels = tree_kernels(forest[0])
     if kernels is NULL:
         raise RuntimeError(f"{kernel.struct} is in the table, but has not been compiled")
+    if may_take_rows and (by_rows := row_kernels(forest[0], columns, dtype.itemsize)):
+        kernels, settings.width, columns = by_rows, columns, 1
     forest.arrange(kernels, settings, type_of(operation.result_dtype), columns, capacity, r)
     return 0
 
@@ -137,7 +143,7 @@ cdef class NativeStore(Store):
     def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
         self.describe(operation, values, capacity)
         shape = (capacity, *self.item_shape)
-        arrange(&self.forest, operation, shape, self.dtype, r)
+        arrange(&self.forest, operation, shape, self.dtype, r, r == 0)
         self.item_bytes = self.forest.columns * self.forest.tree.leaf_bytes
         self.r, self.cost = self.forest.plan.r, cost_of(&self.forest)
 

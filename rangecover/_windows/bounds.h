@@ -44,6 +44,8 @@ struct Windows {
             list_edges(start, first, count, all, starts),
                 list_edges(stop, first, count, all, stops);
         }
+        if (stop.kind == Edge::COUNTED && start.items <= stop.items)
+            return;  // none pass each other
         for (int64_t q = 0; q < count; q++) starts[q] = lesser(starts[q], stops[q]);
     }
 
@@ -86,6 +88,12 @@ struct Windows {
     template <class Group>
     void list_edges(const Edge edge, int64_t first, int64_t count, Group group,
                     int64_t* out) const {
+        if (edge.kind == Edge::COUNTED && Group::IS_ALL) {
+            const int64_t own = first + edge.items, end = size;
+            for (int64_t q = 0; q < count; q++) out[q] = own + q;
+            std::fill(out, out + std::clamp<int64_t>(-own, 0, count), 0);
+            return std::fill(out + std::clamp<int64_t>(end - own, 0, count), out + count, end);
+        }
         if (edge.kind == Edge::COUNTED) {
             for (int64_t i = first; i < first + count; i++)
                 out[i - first] = -lesser(-lesser(i + edge.items, group.high(i)), -group.low(i));

@@ -46,6 +46,11 @@ struct WindowKernels {
     // length if that is null. If so, write -1 for each that has, and 0 for the others.
     bool (*find_short)(const char* ring, int64_t mask, int width, const int64_t* starts,
                        const int64_t* stops, int64_t count, int64_t least, int64_t* marks);
+    // The same under skipna, by the totals and the lengths; or null if the cells have no count.
+    bool (*find_short_totals)(const char* totals, const int64_t* lengths, int64_t least,
+                              int64_t* marks);
+    // Put a filler among a block of results of 8 bytes, where they are marked.
+    void (*fill_short)(const int64_t* marks, int64_t filler, char* results);
 };
 
 }  // namespace rangecover

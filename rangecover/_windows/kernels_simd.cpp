@@ -191,13 +191,33 @@ inline bool find_short(const char* ring, int64_t mask, int width, const int64_t*
     return signs;
 }
 
+template <int FIELD>
+bool find_short_totals(const char* totals, const int64_t* lengths, int64_t least, int64_t* marks) {
+    Bits any{};
+    for (int k = 0; k < BLOCK; k += LANES) {
+        const Bits is_short =
+            mask_of(read<Doubles>(totals + 8 * (FIELD * BLOCK + k)) < double(least)) |
+            equal(read<Bits>(lengths + k), Bits{});
+        write(marks + k, is_short), any |= is_short;
+    }
+    return true_lanes(any);
+}
+
+inline void fill_short(const int64_t* marks, int64_t filler, char* results) {
+    for (int k = 0; k < BLOCK; k += LANES)
+        write(results + 8 * k,
+              choose(read<Bits>(marks + k), splat<Bits>(filler), read<Bits>(results + 8 * k)));
+}
+
 const WindowKernels* find_kernels(const char* name) {
     return find_struct<WindowKernels>(name, [](auto op) -> WindowKernels {
         using Op = decltype(op);
         using Totals = typename Op::Totals;
         WindowKernels kernels{lift_block<Totals>, slide_cells<Totals, false>, finish_block<Op>};
         kernels.add_up = add_up, kernels.list_lengths = list_lengths;
-        kernels.find_short = find_short;
+        kernels.find_short = find_short, kernels.fill_short = fill_short;
+        if constexpr (Op::COUNT_FIELD >= 0)
+            kernels.find_short_totals = find_short_totals<Op::COUNT_FIELD>;
         if constexpr (Op::PARTS == 1) {
             kernels.lift_in_lanes = lift_in_lanes<Totals>;
             kernels.slide_in_lanes = slide_cells<Totals, true>;

@@ -66,7 +66,7 @@ def place_windows(
 
 
 def distance(key_type: KeyType, given: Any, name: str) -> Any:
-    """Return a distance between keys as an exact number, or as inf. That of times is attoseconds."""
+    """Return a distance as an exact number, of attoseconds between times, or as inf."""
     are_times, duration = key_type.dtype.kind in "mM", duration_of(given, name)
     is_number = isinstance(given, Real) and not isinstance(given, bool | np.timedelta64)
     if not (duration is not None if are_times else is_number):

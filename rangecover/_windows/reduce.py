@@ -28,8 +28,9 @@ class Reduction:
         min_count: int,
         default: Any,
         ddof: float,
+        workers: int = 1,
     ) -> None:
-        self.operation, self.windows, self.ddof = operation, windows, ddof
+        self.operation, self.windows, self.ddof, self.workers = operation, windows, ddof, workers
         self.least, dtype = min(max(min_count, 1), 2**62), operation.result_dtype
         self.default_is_nan = isinstance(default, float) and math.isnan(default)
         is_nat = self.default_is_nan and dtype.kind in "mM"
@@ -63,20 +64,14 @@ class Reduction:
             widest(self.operation.result_dtype), self.filler,
         )  # fmt: skip
 
-    def run_plain(self, values: Array, keys: Array | None, workers: int) -> Array:
-        """As `run`, for one column of numbers that is in order."""
-        if self.slider is not None and self.slider.fills and self.slider.is_current():
-            return self.slider.reduce(values, keys, None, workers)[0]
-        return self.run(values, keys, None, workers)
-
-    def run(self, values: Array, keys: Array | None, order: Order | None, workers: int) -> Array:
+    def run(self, values: Array, keys: Array | None, order: Order | None) -> Array:
         """The keys are in the order, if there is one, and the values are not."""
         operation, size, ends = self.operation, len(values), None
         if order is not None:
             values, ends = order.apply(values), order.ends
         lifted = operation.lift(values, range(size)) if operation.lift else values
         if operation.combine is None:
-            results, is_short = self.reduce_numbers(lifted, keys, ends, workers)
+            results, is_short = self.reduce_numbers(lifted, keys, ends)
             lengths = None
         else:
             bounds = self.windows.list(size, keys, ends)
@@ -84,7 +79,7 @@ class Reduction:
             lengths = bounds[1] - bounds[0]
             is_short = lengths < self.least
         if self.counts_apart:
-            is_short = self.count_present(values, keys, ends, workers) < self.least
+            is_short = self.count_present(values, keys, ends) < self.least
         del values, lifted  # they may be large copies
         if operation.finish is not None:
             results = operation.finish(results, lengths, self.ddof)
@@ -95,7 +90,7 @@ class Reduction:
         return self.with_default(results, is_short)
 
     def reduce_numbers(
-        self, values: Array, keys: Array | None, ends: Array | None, workers: int
+        self, values: Array, keys: Array | None, ends: Array | None
     ) -> tuple[Array, Mask | None]:
         size, operation = len(values), self.operation
         # Columns are reduced apart, so they may be taken in the order in which they lie.
@@ -105,7 +100,7 @@ class Reduction:
             table = np.ascontiguousarray(table)
         if self.slider is None or not self.slider.is_current():
             self.slider = self.make_slider(table)
-        results, is_short = self.slider.reduce(table, keys, ends, workers)
+        results, is_short = self.slider.reduce(table, keys, ends, self.workers)
         if self.slider.picks:  # an empty window may have given any number
             results = np.take_along_axis(table, results.clip(0, max(size - 1, 0)), axis=0)
         if is_short is not None:
@@ -113,9 +108,7 @@ class Reduction:
         results = results.astype(operation.result_dtype, copy=False)
         return results.reshape(size, *operation.result_shape, order=layout), is_short
 
-    def count_present(
-        self, values: Array, keys: Array | None, ends: Array | None, workers: int
-    ) -> Array:
+    def count_present(self, values: Array, keys: Array | None, ends: Array | None) -> Array:
         """An item that is taken whole is missing if all of it is."""
         columns = self.operation.columns
         missing = missing_in(values).all(axis=tuple(range(1 + len(columns), values.ndim)))
@@ -123,7 +116,7 @@ class Reduction:
         counting = Reduction(
             on_numbers(COUNT, HALF, columns, False, None), marks, self.windows, 1, 0, 0
         )
-        counts, is_short = counting.reduce_numbers(marks, keys, ends, workers)
+        counts, is_short = counting.reduce_numbers(marks, keys, ends)
         return counting.with_default(counts, is_short)
 
     def with_default(self, results: Array, is_short: Mask | None) -> Array:

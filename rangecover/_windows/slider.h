@@ -72,7 +72,7 @@ struct Lanes {
 struct Workspace {
     Buffer memory;
     char *leaves, *widened, *totals, *results;
-    alignas(64) int64_t lengths[BLOCK] = {}, marks[BLOCK];
+    alignas(64) int64_t lengths[BLOCK] = {}, marks[BLOCK] = {};
     int64_t every_eighth[BLOCK / 8];
     bool any_short = false;
     Watch& watch;
@@ -124,7 +124,10 @@ class Slider {
     const char* const values = job.values + lanes.column * job.column_stride;
 
     Ring cells{job.reducer};
-    Ring counts{job.counter};  // for each item, how many before it are present, from some point on
+    // For each item, how many before it are present, unless the operation's own cells count them.
+    const bool has_counts =
+        job.counts && !(job.reducer.kernels->find_short_totals && tree.settings.skipna);
+    Ring counts{job.counter};
     alignas(64) int64_t present[8] = {};
     int64_t lifted = 0;  // the items before this have cells
     Buffer working{8 * tree.cell_bytes};
@@ -177,7 +180,7 @@ class Slider {
             kernels->lift_in_lanes(*own, wide, firsts, to);
         };
         lift_into(cells);
-        if (!job.counts) return;
+        if (!has_counts) return;
         lift_into(counts);
         job.counter.kernels->add_up(counts.at(lifted * width), width, present);
     }
@@ -185,14 +188,15 @@ class Slider {
     // Put the filler among the results of the short windows, or mark them.
     void mind_short(int64_t index, int64_t count, const int64_t* starts, const int64_t* stops,
                     char* results) {
-        if (!job.counter.kernels->find_short(counts.memory.data, counts.mask, width, starts, stops,
-                                             count, job.least, work.marks))
-            return;
+        const WindowKernels& counter = *job.counter.kernels;
+        const bool any = job.counts && !has_counts
+                             ? job.reducer.kernels->find_short_totals(work.totals, work.lengths,
+                                                                      job.least, work.marks)
+                             : counter.find_short(counts.memory.data, counts.mask, width, starts,
+                                                  stops, count, job.least, work.marks);
+        if (!any) return;
         work.any_short = true;
-        for (int64_t k = 0; !job.is_short && k < count * width; k++) {
-            const int64_t result = load<int64_t>(results + 8 * k);
-            save(results + 8 * k, result ^ ((result ^ job.filler) & work.marks[k]));
-        }
+        if (!job.is_short) counter.fill_short(work.marks, job.filler, results);
         for (int lane = 0; job.is_short && lane < lanes.count; lane++)
             for (int64_t q = 0; q < count; q++)
                 job.is_short[index + q * item_step() + lane * lane_step()] =
@@ -224,7 +228,7 @@ class Slider {
     void make_room(int64_t items, int64_t first = 0) {
         const int64_t count = std::max<int64_t>((items * width + BLOCK - 1) & -BLOCK, BLOCK);
         cells.make_room(count, first * width, lifted * width);
-        if (job.counts) counts.make_room(count, first * width, lifted * width);
+        if (has_counts) counts.make_room(count, first * width, lifted * width);
         stacks.ring = cells.memory.data, stacks.mask = cells.mask;
     }
 
@@ -250,7 +254,7 @@ class Slider {
     // Reduce the windows of up to a block of items, from `first` on.
     void reduce(int64_t first, int64_t count, const int64_t* starts, const int64_t* stops) {
         // The count before a window's stop is kept with the item at that stop.
-        const int64_t oldest = starts[0] & -per_block, end = stops[count - 1] + job.counts;
+        const int64_t oldest = starts[0] & -per_block, end = stops[count - 1] + has_counts;
         lifted = std::max(lifted, oldest);
         make_room(end - oldest, oldest);
         for (; lifted < end; lifted += per_block) lift_block();

@@ -115,7 +115,8 @@ cdef class Windows:
         cdef int64_t* starts = int64s(bounds)
         cdef int64_t first = 0
         while first < size:
-            windows.list(first, min(MOST_LISTED, size - first), starts + first, starts + size + first)
+            count = min(MOST_LISTED, size - first)
+            windows.list(first, count, starts + first, starts + size + first)
             first += MOST_LISTED
         return bounds
 

@@ -364,7 +364,7 @@ def test_keys_that_change_meanwhile_do_no_harm(rng, op, offset):
     thread.start()
     try:
         for given in [junk] + [keys] * 20:
-            assert reduction.run(values, given, None, 1).shape == values.shape
+            assert reduction.run(values, given, None).shape == values.shape
     finally:
         done.set()
         thread.join()

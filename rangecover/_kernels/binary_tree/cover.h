@@ -101,12 +101,20 @@ INLINE int64_t answer_all(const Tree& tree, const int64_t* starts, const int64_t
                       });
 }
 
+// A query is a batch of one.
+inline int64_t query(const Tree& tree, int64_t start, int64_t stop, double ddof, char* out) {
+    return tree.kernels->query_batch(tree, &start, &stop, 1, ddof, out);
+}
+
 // At each end a piece for each bit and one more leaf, and the middle.
 constexpr int MOST_PIECES = 2 * MOST_BITS + 4;
 
 // List the pieces of a range from left to right, and return their number. Unless the leaves are
 // cells, `lifted` must have room for the cells of two buckets.
 int list_cover(const Tree&, int64_t start, int64_t stop, const char** pieces, char* lifted);
+
+// For items and cells that are long rows: start the misses of a range, if it is a valid one.
+void prefetch_rows(const Tree&, int64_t start, int64_t stop);
 
 // ---- Updates
 

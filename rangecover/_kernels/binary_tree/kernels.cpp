@@ -257,11 +257,6 @@ struct RowCells {
     static constexpr Semigroup semigroup{fold, lift, nullptr, nullptr, scan, finish<Op>};
 };
 
-// A query is a batch of one.
-inline int64_t query(const Tree& tree, int64_t start, int64_t stop, double ddof, char* out) {
-    return tree.kernels->query_batch(tree, &start, &stop, 1, ddof, out);
-}
-
 template <class Op>
 Plan arrange(Tree& tree, int64_t capacity, int r) {
     using Cell = typename Op::Cell;

@@ -97,6 +97,23 @@ int list_cover(const Tree& tree, int64_t start, int64_t stop, const char** piece
     return std::copy(listing.rights, pieces + MOST_PIECES, listing.lefts) - pieces;
 }
 
+void prefetch_rows(const Tree& tree, int64_t start, int64_t stop) {
+    struct Fetching {
+        const Tree& tree;
+        // The hardware follows a long row by itself, once it has begun.
+        static INLINE void fetch(const char* row, int64_t bytes) {
+            for (int64_t k = 0; k < std::min<int64_t>(bytes, 512); k += 64) prefetch_far(row + k);
+        }
+        INLINE void left_leaf(int64_t x) {
+            fetch(tree.leaves + x * tree.leaf_bytes, tree.leaf_bytes);
+        }
+        INLINE void right_leaf(int64_t x) { left_leaf(x); }
+        INLINE void left(int64_t index) { fetch(cell(tree, index), tree.cell_bytes); }
+        INLINE void right(int64_t index) { left(index); }
+    } fetching{tree};
+    if (is_range(start, stop, tree.size) && start < stop) cover<false>(tree, start, stop, fetching);
+}
+
 // A stretch is added as if it were appended.
 void build(const Tree& whole, int64_t first, int64_t stop) {
     Tree tree = whole;
