@@ -72,7 +72,6 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
         "_range_updates.stores",
         "_search.search",
         "_stores.objects",
-        "_windows.recent",
     ]
 }
 

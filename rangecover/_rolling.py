@@ -95,8 +95,8 @@ def rolling(
     array([ 1., 10.,  3., 30.])
     """
     # fmt: off
-    arguments = (window, op, min_count, skipna, ddof, by, closed, center, offset, include_ties,
-                 default, dtype, modulus, axis, workers)
+    arguments = (window, axis, op, min_count, skipna, ddof, by, closed, center, offset,
+                 include_ties, default, dtype, modulus, workers)
     # fmt: on
     if (repeated := repeat(values, keys, arguments)) is not None:
         return repeated
@@ -119,8 +119,7 @@ def rolling(
     ddof = check_ddof(ddof, operation.row)
     reduction = Reduction(operation, array, windows, min_count, default, ddof, workers)
     results = reduction.run(array, keys, order)
-    if array is given_values and keys is given_keys and len(array):
-        remember(array, keys, arguments, reduction)
+    remember(given_values, given_keys, arguments, array, keys, reduction)
     return np.moveaxis(results, 0, axis) if axis and results.ndim > 1 else results
 
 

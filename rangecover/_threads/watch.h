@@ -15,7 +15,7 @@ class Watch {
     using Clock = std::chrono::steady_clock;
     static constexpr std::chrono::duration<double> STEP_TIME{0.05};
 
-    int64_t step, most, ticks = 0;
+    int64_t step, most, ticks = step;
     Clock::time_point step_began{}, looked{};
     bool interrupted = false;  // by a handler's exception, which is then set
 

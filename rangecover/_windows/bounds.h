@@ -19,7 +19,7 @@ struct Edge {
 };
 
 struct Windows {
-    static constexpr int64_t MOST_LISTED = 8 * BLOCK;
+    static constexpr int64_t MOST_LISTED = 2048;
 
     Edge start, stop;
     int64_t size;
@@ -47,6 +47,12 @@ struct Windows {
         if (stop.kind == Edge::COUNTED && start.items <= stop.items)
             return;  // none pass each other
         for (int64_t q = 0; q < count; q++) starts[q] = lesser(starts[q], stops[q]);
+    }
+
+    // Whether each of some listed windows is the one before, moved on by an item.
+    bool are_steady(const int64_t* starts, const int64_t* stops, int64_t count) const {
+        const int64_t last = count - 1;  // a fixed window never moves by more
+        return are_fixed() && starts[last] - starts[0] == last && stops[last] - stops[0] == last;
     }
 
     int64_t length_at(int64_t item) const {

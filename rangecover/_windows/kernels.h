@@ -1,4 +1,4 @@
-// What slider.h needs of an operation. Windows need no tree, but for its settings and sizes.
+// What slider.h and lanes.h need of an operation. Windows need no tree, but for its settings and sizes.
 #pragma once
 #include "_kernels/tree.h"
 
@@ -7,50 +7,75 @@ namespace rangecover {
 class Watch;
 
 // Cells are lifted, and results are finished, so many at a time.
-constexpr int BLOCK = 256;
+constexpr int BLOCK = 512;
 
 // How far some windows have got: see two_stacks.inc.
 struct Stacks {
     char* ring;     // the cells of the items that are still needed: that of item x is at x & mask
-    int64_t mask;   // counts cells, also where an item is a line of them
+    int64_t mask;
     char* working;  // room for eight cells, of which the first are the prefix
     int64_t split, end;  // the prefix is the total of the items from the one up to the other
     Watch* watch;        // for operations so costly that one block may take long
 };
 
+// In lanes an item is a line, so a block has so many.
+constexpr int64_t LINES = BLOCK / 8;
+
+// Some windows that are the same in eight lanes. Each gives a line of results.
+struct LaneBlock {
+    const int64_t *starts, *stops;
+    int64_t count;
+    bool steady;      // see two_stacks.inc
+    int64_t stretch;  // how far apart the positions of adjacent lanes' items are
+    double ddof;
+    // If the operation's own cells count fewer than `least` items, the result is the filler.
+    double least;
+    int64_t filler;
+    char* results;
+    int64_t stride;
+    // With each window, two cache lines are fetched that a later block reads and writes.
+    uintptr_t values_ahead, results_ahead;
+    const int64_t *value_offsets, *result_offsets;
+};
+
+// A count is at most a block. Unless it is of windows, it is a multiple of eight. The kernels that
+// take windows may write up to the next multiple.
 struct WindowKernels {
-    // Make the cells of the block of leaves from leaf `first` on. For the operations of the
-    // wide tree, the leaves have been widened. Each run of 2^bits of them is one item.
-    void (*lift)(const Tree&, const char* leaves, int64_t first, int bits, char* cells);
-    // Write the totals of up to a block of windows. Returns 0 or FAILED.
-    using Slide = int (*)(const Tree&, Stacks&, const int64_t* starts, const int64_t* stops,
-                          int64_t count, char* totals);
-    Slide slide;
-    // Write the wide results of a block of totals.
-    void (*finish)(const Tree&, const char* totals, const int64_t* lengths, double ddof, char* out);
+    // Make the cells of the leaves from leaf `first` on. For the operations of the wide tree, the
+    // leaves have been widened.
+    void (*lift)(const Tree&, const char* leaves, int64_t first, int64_t count, char* cells);
+    // Write the totals of some windows. Returns 0 or FAILED.
+    int (*slide)(const Tree&, Stacks&, const int64_t* starts, const int64_t* stops, int64_t count,
+                 char* totals);
+    // Write the wide results of some totals.
+    void (*finish)(const Tree&, const char* totals, const int64_t* lengths, int64_t count,
+                   double ddof, char* out);
+    // As `find_short` under skipna, by the totals; or null if the cells have no count.
+    bool (*find_short_totals)(const char* totals, const int64_t* lengths, int64_t count,
+                              int64_t least, int64_t* marks);
+    // All of those at once, in lanes; or null. A new slot of the ring starts with a line of wide
+    // leaves.
+    void (*slide_in_lanes)(const Tree&, Stacks&, const LaneBlock&);
 
-    // For eight runs of the values at once, one in each SIMD lane; or null. A block is eight
-    // rows of leaves, and `part_lanes` makes rows of its results again.
-    void (*lift_in_lanes)(const Tree&, const char* const* rows, const int64_t* firsts, char* cells);
-    Slide slide_in_lanes;
-    void (*part_lanes)(const char* lines, char* first_row, int64_t row_bytes);
-
-    // These count items, and are the same for every operation of the wide tree. An item has a
-    // `width` of 1 cell or 8, and the outputs have as many for each window.
+    // The rest are the same for every operation of the wide tree. Strides are in bytes.
     //
-    // Turn a block of 0s and 1s into the counts before each, given those before the block.
-    void (*add_up)(char* cells, int width, int64_t* before);
-    void (*list_lengths)(int width, const int64_t* starts, const int64_t* stops, int64_t count,
+    // Move lines of wide numbers: as they are, from eight runs into lanes, and back into some runs.
+    void (*copy_lines)(const char* from, int64_t from_stride, char* to, int64_t to_stride,
+                       int64_t count);
+    void (*join_lanes)(const char* const* runs, int64_t count, char* lines, int64_t stride);
+    void (*part_lanes)(const char* lines, int64_t count, int64_t runs, char* to, int64_t stride);
+    // Turn 0s and 1s into the counts before each, given those before the first.
+    void (*add_up)(char* cells, int64_t count, bool in_lanes, int64_t* before);
+    void (*list_lengths)(const int64_t* starts, const int64_t* stops, int64_t count,
                          int64_t* lengths);
     // Say whether any window has fewer than `least` items, by a ring of such counts, or by its
-    // length if that is null. If so, write -1 for each that has, and 0 for the others.
-    bool (*find_short)(const char* ring, int64_t mask, int width, const int64_t* starts,
+    // length if that is null. If so, write -1 for each that has, and 0 for the others. There are so
+    // many `lanes`, 1 or 8.
+    bool (*find_short)(const char* ring, int64_t mask, int lanes, const int64_t* starts,
                        const int64_t* stops, int64_t count, int64_t least, int64_t* marks);
-    // The same under skipna, by the totals and the lengths; or null if the cells have no count.
-    bool (*find_short_totals)(const char* totals, const int64_t* lengths, int64_t least,
-                              int64_t* marks);
-    // Put a filler among a block of results of 8 bytes, where they are marked.
-    void (*fill_short)(const int64_t* marks, int64_t filler, char* results);
+    // Put a filler among results of 8 bytes, where they are marked. Each eight lie together.
+    void (*fill_short)(const int64_t* marks, int64_t count, int64_t filler, char* results,
+                       int64_t stride);
 };
 
 }  // namespace rangecover

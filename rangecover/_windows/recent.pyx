@@ -1,75 +1,134 @@
-"""Remembers the latest calls of `rolling` on plain columns.
+# cython: wraparound=False
+"""Remembers the latest calls of `rolling` on plain arrays.
 
 To check a call's arguments takes far longer than the windows of a short column do, and a loop makes
 the same call on one column after another.
 """
 
+import sys
 from datetime import timedelta
 
 import numpy as np
 
+from .._input.fast_path import fast_array
 from .._keys.durations import may_warn
 from .._keys.grouping import in_order
 
+cimport cython
 cimport numpy as cnp
 from libc.string cimport memcmp
 
+from .._stores.native cimport current_path
+
 cnp.import_array()
 
-cdef frozenset IMMUTABLE = frozenset({type(None), bool, int, float, str, timedelta, np.timedelta64})
-cdef list calls = []  # the dtypes, the arguments and the Reduction of each, the latest first
+cdef tuple DURATIONS = (str, timedelta, np.timedelta64)
+cdef frozenset IMMUTABLE = frozenset({type(None), bool, int, float, str, np.timedelta64})
+cdef list calls = []  # the latest first
 
 
-cdef inline bint is_column(array) noexcept:
-    return cnp.PyArray_CheckExact(array) and (<cnp.ndarray>array).ndim == 1
+@cython.final
+@cython.internal
+cdef class Call:
+    cdef tuple arguments  # all but the values and the keys. The first two are the window and axis
+    cdef cnp.dtype dtype, key_dtype
+    cdef Py_ssize_t columns  # or -1 for values of one axis
+    cdef object reduction, workers
+    cdef object reduce  # that of its slider, if those results are the final ones
+    cdef int path
 
 
 cdef bint are_same(one, other) except -1:
-    """Say whether an argument is just like one of IMMUTABLE. 1 is not 1.0, nor 0.0 -0.0."""
+    """Say whether an argument is just like an earlier one. 1 is not 1.0, nor 0.0 -0.0."""
     cdef double a, b
     if one is other or type(one) is not type(other):
         return one is other
+    if isinstance(one, cnp.generic):
+        return one.dtype == other.dtype and one == other
     if type(one) is not float:
         return one == other
     a, b = one, other
     return memcmp(&a, &b, sizeof(a)) == 0
 
 
-cdef bint suits(dtype, array) except -1:
-    if dtype is None or array is None:
-        return dtype is array
-    return is_column(array) and cnp.PyArray_EquivTypes(dtype, (<cnp.ndarray>array).descr)
+cdef bint is_pandas(given, str name) except -1:
+    return isinstance(given, getattr(sys.modules.get("pandas"), name, ()))
 
 
-def remember(values, keys, tuple arguments, reduction):
-    """The values and the keys must have been used as they are."""
-    if not is_column(values) or values.dtype.kind not in "biuf":
+cdef cnp.ndarray as_array(given):
+    """Return the NumPy array that a column is read as, or None if that takes some work."""
+    if type(given) is list:
+        given = fast_array(given)
+    elif not cnp.PyArray_Check(given) and (is_pandas(given, "Series") or is_pandas(given, "Index")):
+        given = given.values if isinstance(given.dtype, cnp.dtype) else None
+    return given if cnp.PyArray_CheckExact(given) else None
+
+
+cdef tuple as_arrays(values, keys, tuple arguments):
+    """Return the values with their items along the first axis, and the keys; or None."""
+    window, axis = arguments[0], arguments[1]
+    if keys is None and not cnp.PyArray_Check(values) and isinstance(window, DURATIONS):
+        keys = values.index if is_pandas(values, "Series") else None
+    cdef cnp.ndarray table = as_array(values), key_array = None if keys is None else as_array(keys)
+    if table is None or not 1 <= table.ndim <= 2 or (key_array is None and keys is not None):
+        return None
+    return table.T if table.ndim == 2 and axis in (1, -1) else table, key_array
+
+
+def remember(values, keys, tuple arguments, cnp.ndarray used, cnp.ndarray used_keys, reduction):
+    """Keep a call that has succeeded, unless its values or its keys had to be converted."""
+    cdef Call call = Call()
+    if not all([type(given) in IMMUTABLE or isinstance(given, timedelta) for given in arguments]):
         return
-    if IMMUTABLE.issuperset(map(type, arguments)) and not any(map(may_warn, arguments)):
-        calls.insert(0, (values.dtype, None if keys is None else keys.dtype, arguments, reduction))
-        del calls[32:]
+    if len(used) == 0 or used.dtype.kind not in "biuf" or any(map(may_warn, arguments)):
+        return
+    table, keys = as_arrays(values, keys, arguments) or (None, None)
+    if table is None or table.dtype != used.dtype or (keys is None) != (used_keys is None):
+        return
+    if keys is not None and keys.dtype != used_keys.dtype:
+        return
+    call.arguments, call.reduction, call.dtype = arguments, reduction, table.dtype
+    call.key_dtype = None if keys is None else keys.dtype
+    call.columns = table.shape[1] if table.ndim == 2 else -1
+    is_final = reduction.slider.fills and reduction.operation.columns == table.shape[1:]
+    call.reduce, call.workers = reduction.slider.reduce if is_final else None, reduction.workers
+    call.path = current_path()
+    calls.insert(0, call)
+    del calls[32:]
+
+
+cdef bint suits(Call call, cnp.ndarray table, cnp.ndarray keys) except -1:
+    if call.columns != (table.shape[1] if table.ndim == 2 else -1):
+        return False
+    if call.path != current_path() or not cnp.PyArray_EquivTypes(call.dtype, table.descr):
+        return False
+    if keys is None or call.key_dtype is None:
+        return keys is call.key_dtype
+    is_column = keys.ndim == 1 and len(keys) == len(table) and cnp.PyArray_ISCARRAY_RO(keys)
+    return is_column and cnp.PyArray_EquivTypes(call.key_dtype, keys.descr) and in_order(keys)
 
 
 def repeat(values, keys, tuple arguments):
     """Return the results of a call that is like an earlier one, or else None."""
-    cdef tuple call, earlier
+    cdef Call call
     cdef Py_ssize_t k
+    cdef tuple arrays = None
+    cdef cnp.ndarray table
     for call in calls:
-        earlier = call[2]
         for k in range(len(arguments)):
-            if not are_same(earlier[k], arguments[k]):
+            if not are_same(call.arguments[k], arguments[k]):
                 break
         else:
-            if suits(call[0], values) and suits(call[1], keys):
+            arrays = arrays or as_arrays(values, keys, arguments)
+            if arrays is None:
+                return None
+            if suits(call, arrays[0], arrays[1]):
                 break
     else:
         return None
-    if keys is not None and not (
-        len(keys) == len(values) and cnp.PyArray_ISCARRAY_RO(keys) and in_order(keys)
-    ):
-        return None
-    reduction = call[3]
-    slider = reduction.slider
-    if slider.fills and slider.is_current():
-        return slider.reduce(values, keys, None, reduction.workers)[0]
-    return reduction.run(values, keys, None)
+    table, keys = arrays
+    if call.reduce is not None:
+        results = call.reduce(table, keys, None, call.workers)[0]
+    else:
+        results = call.reduction.run(table, keys, None)
+    return results.T if table.ndim == 2 and arguments[1] in (1, -1) else results

@@ -98,7 +98,7 @@ class Reduction:
         table = values.reshape(size, math.prod(values.shape[1:]), order=layout)
         if operation.columns != values.shape[1:]:  # the numbers of an item must lie together
             table = np.ascontiguousarray(table)
-        if self.slider is None or not self.slider.is_current():
+        if self.slider is None:
             self.slider = self.make_slider(table)
         results, is_short = self.slider.reduce(table, keys, ends, self.workers)
         if self.slider.picks:  # an empty window may have given any number

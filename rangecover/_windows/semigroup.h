@@ -26,6 +26,7 @@ struct RingCells {
     }
 
     char* at(int64_t x) const { return stacks.ring + (x & stacks.mask) * tree.cell_bytes; }
+    char* suffix(int64_t x) const { return at(x); }
     char* suffix(int64_t x, const char* later) { return replace(at(x), at(x), later), at(x); }
     void restart(int64_t x) { fold({at(x)}, working(0)); }
     void extend(int64_t x) { replace(working(0), working(0), at(x)); }
@@ -43,15 +44,15 @@ inline int slide_cells(const Tree& tree, Stacks& stacks, const int64_t* starts,
 }
 
 // A semigroup lifts the leaves of a tree, so here is one whose leaves seem to start at position 0.
-inline void lift_block(const Tree& given, const char* leaves, int64_t first, int, char* cells) {
+inline void lift_block(const Tree& given, const char* leaves, int64_t first, int64_t count, char* cells) {
     Tree tree = given;
     tree.leaves = reinterpret_cast<char*>(uintptr_t(leaves) - first * tree.leaf_bytes);
-    tree.kernels->semigroup->lift(tree, first, BLOCK, cells);
+    tree.kernels->semigroup->lift(tree, first, count, cells);
 }
 
-inline void finish_block(const Tree& tree, const char* totals, const int64_t* lengths, double ddof,
+inline void finish_block(const Tree& tree, const char* totals, const int64_t* lengths, int64_t count, double ddof,
                          char* out) {
-    for (int q = 0; q < BLOCK; q++, totals += tree.cell_bytes, out += tree.result_bytes)
+    for (int q = 0; q < count; q++, totals += tree.cell_bytes, out += tree.result_bytes)
         tree.kernels->semigroup->finish(tree, totals, lengths[q], ddof, out);
 }
 

@@ -1,4 +1,4 @@
-"""Runs the kernels of moving windows, on numbers or on Python objects. See slider.h."""
+"""Runs the kernels of moving windows, on numbers or on Python objects. See tasks.h."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from libcpp.atomic cimport atomic
 
 from .._input.fast_path cimport data_of, int64s, new_array
 from .._stores.kernels cimport Forest, Tree
-from .._stores.native cimport arrange, cost_of, current_path
+from .._stores.native cimport arrange, cost_of
 from .._stores.objects cimport SlotStore
 from .._threads.watch cimport Watch
 
@@ -177,17 +177,14 @@ cdef class Slider:
         self.fills = filler is not None and self.forest.tree.result_bytes == 8 and not self.picks
         self.job.filler = int64s(filler)[0] if self.fills else 0
 
-    def is_current(self):
-        """Say whether this is on the CPU path that is now in use."""
-        return self.forest.path == current_path()
-
     def reduce(self, cnp.ndarray values not None, keys, ends, int64_t workers):
         """The values have one axis, or two with each item's numbers together. Returns results with
         as many axes, and a mask of the short windows with a column for each, or None."""
         cdef const Tree* tree = &self.forest.tree
         cdef int64_t size = len(values), columns = self.forest.columns
         cdef int64_t numbers = 1 if values.ndim == 1 else values.shape[1]
-        if values.descr.type_num != self.dtype.type_num or numbers != columns * tree.settings.width:
+        is_as_planned = cnp.PyArray_EquivTypes(values.descr, self.dtype)
+        if not is_as_planned or numbers != columns * tree.settings.width:
             raise ValueError("the values changed while they were being read")
         cdef Job given = self.job
         given.windows, given.columns = self.windows.on(size, keys, ends), columns

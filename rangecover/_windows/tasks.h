@@ -3,47 +3,84 @@
 // A task is some columns over a run of items. How floats are grouped depends on where a run begins,
 // so the cuts depend on the job alone, and never on the number of threads.
 #pragma once
-#include <optional>
-
+#include "lanes.h"
 #include "slider.h"
 
 namespace rangecover {
 
 class Tasks {
-    // Where rows lie together, so many sets of lanes take each block in turn. Then the rows are
-    // read in long pieces.
-    static constexpr int64_t PANEL = 8;
+    // So many sets of lanes share one listing of the windows. Where rows lie together, they take
+    // each block in turn, so that the rows are read in long pieces.
+    static constexpr int64_t PANEL = 16;
 
     Job job;
     int64_t columns_each;
     bool has_lanes;
-    std::vector<int64_t> cuts;
+    std::vector<int64_t> cuts;  // where one run of items ends and the next begins
 
-    void slide(int64_t column, int64_t stretch, int64_t first, int64_t end, Workspace& work) const {
-        if (first >= end) return;
-        const Windows& windows = job.windows;
-        const int64_t last = std::min(column + columns_each, job.columns);
-        std::optional<Slider> sliders[PANEL];
-        int64_t count = 0, per_block = stretch || has_lanes ? BLOCK / 8 : BLOCK;
-        for (; column < last; column += 8) {
-            const int64_t used = stretch ? 8 : std::min<int64_t>(8, last - column);
-            Slider& slider = sliders[count++].emplace(
-                job, Lanes{column, used, stretch, BLOCK / per_block}, work);
-            if (windows.are_fixed())
-                slider.make_room(windows.length_at(end - 1) + std::min(2 * per_block, end - first));
-        }
+    // One thread's sliders, which keep their memory from task to task.
+    struct Worker {
+        Workspace work;
+        Slider slider;
+        std::unique_ptr<LaneSlider> panel[PANEL];
+        Worker(const Job& job, Watch& watch) : work(*job.reducer.tree, watch), slider(job, work) {}
+    };
+
+    // Call reduce(first, count, starts, stops) for the windows of some items, a listing at a time.
+    template <class Reduce>
+    void each_listing(int64_t first, int64_t end, Reduce reduce) const {
         int64_t starts[Windows::MOST_LISTED], stops[Windows::MOST_LISTED];
         for (; first < end; first += Windows::MOST_LISTED) {
-            const int64_t listed = std::min(Windows::MOST_LISTED, end - first);
-            windows.list(first, listed, starts, stops);
-            for (int64_t q = 0; q < listed; q += per_block) {
-                for (int k = 0; k < count; k++) {
-                    if (!work.watch.tick()) return;
-                    sliders[k]->reduce(first + q, std::min(per_block, listed - q), starts + q,
-                                       stops + q);
+            const int64_t count = std::min(Windows::MOST_LISTED, end - first);
+            job.windows.list(first, count, starts, stops);
+            if (!reduce(first, count, starts, stops)) return;
+        }
+    }
+
+    // A ring that starts with room for the longest window is not copied as it grows.
+    int64_t longest_before(int64_t end) const {
+        return job.windows.are_fixed() && end > BLOCK ? job.windows.length_at(end - 1) : 1;
+    }
+
+    void slide_alone(int64_t column, int64_t first, int64_t end, Worker& worker) const {
+        if (first >= end) return;
+        Slider& slider = worker.slider;
+        slider.begin(column, longest_before(end));
+        each_listing(first, end, [&](int64_t item, int64_t count, auto starts, auto stops) {
+            for (int64_t q = 0; q < count; q += BLOCK) {
+                if (!worker.work.watch.tick()) return false;
+                slider.reduce(item + q, std::min<int64_t>(BLOCK, count - q), starts + q, stops + q);
+            }
+            return true;
+        });
+    }
+
+    void slide_in_lanes(int64_t column, int64_t stretch, int64_t first, int64_t end,
+                        Worker& worker) const {
+        const int64_t last = std::min(column + columns_each, job.columns);
+        const int64_t longest = longest_before(end);
+        auto& panel = worker.panel;
+        int64_t sets = 0;
+        for (; column < last; column += 8, sets++) {
+            if (!panel[sets]) panel[sets] = std::make_unique<LaneSlider>(job, worker.work);
+            const int64_t used = stretch ? 8 : std::min<int64_t>(8, last - column);
+            panel[sets]->begin({column, used, stretch}, first, longest);
+        }
+        each_listing(first, end, [&](int64_t, int64_t count, auto starts, auto stops) {
+            const int64_t turn = job.by_rows ? LINES : count;
+            for (int64_t from = 0; from < count; from += turn) {
+                for (int64_t k = 0, to = std::min(from + turn, count); k < sets; k++) {
+                    for (int64_t q = from; q < to; q += LINES) {
+                        if (!worker.work.watch.tick()) return false;
+                        // By rows, the very next turn comes too soon for its lines to arrive.
+                        const int64_t next = q + LINES < to ? k : (k + 1 + job.by_rows) % sets;
+                        panel[k]->reduce(std::min(LINES, to - q), starts + q, stops + q,
+                                         *panel[next]);
+                    }
                 }
             }
-        }
+            return true;
+        });
     }
 
     bool has_stretches() const {
@@ -52,14 +89,16 @@ class Tasks {
 
     // The whole windows of one column go in eight stretches at once. Each stretch first reads a
     // window's worth of the one before, so it must be longer than that.
-    void run(int64_t column, int64_t first, int64_t end, Workspace& work) const {
+    void run(int64_t column, int64_t first, int64_t end, Worker& worker) const {
+        if (has_lanes) return slide_in_lanes(column, 0, first, end, worker);
         const auto [start, stop] = std::pair(job.windows.start.items, job.windows.stop.items);
         const int64_t high = std::min(end, job.windows.size + 1 - stop);
         const int64_t each = (high - std::max(first, -start)) / 8, low = high - 8 * each;
-        if (!has_stretches() || start >= stop || each < stop - start + BLOCK / 8)
-            return slide(column, 0, first, end, work);
-        slide(column, 0, first, low, work), slide(column, each, low, low + each, work);
-        slide(column, 0, high, end, work);
+        if (!has_stretches() || start >= stop || each < stop - start + LINES)
+            return slide_alone(column, first, end, worker);
+        slide_alone(column, first, low, worker);
+        slide_in_lanes(column, each, low, low + each, worker);
+        slide_alone(column, high, end, worker);
     }
 
   public:
@@ -67,39 +106,37 @@ class Tasks {
     Job& arrange(const Job& given) {
         job = given;
         // Few columns of fixed windows fill the lanes better with stretches of their own.
-        const bool is_long = job.windows.are_fixed() && job.windows.size >= 8 * BLOCK;
+        const bool is_long = job.windows.are_fixed() && job.windows.size >= 2048;
         has_lanes = job.reducer.kernels->slide_in_lanes && job.columns >= (is_long ? 5 : 2);
         job.by_rows = has_lanes && std::abs(job.column_stride) < std::abs(job.item_stride);
-        columns_each = job.by_rows ? 8 * PANEL : has_lanes ? 8 : 1;
+        columns_each = has_lanes ? 8 * PANEL : 1;
 
         // A run begins by reading a whole window, so it is many times as long.
         const int64_t size = job.windows.size, windows_each = has_stretches() ? 128 : 16;
-        cuts.assign(1, 0);
-        while (cuts.back() < size) {
-            const int64_t first = cuts.back();
-            int64_t length = 1 << 16;
+        for (int64_t first = 0, length;; cuts.push_back(first += length)) {
             auto is_last = [&] { return first + length + length / 2 >= size; };
+            length = 1 << 16;
             while (!is_last() && job.windows.length_at(first + length) * windows_each > length)
                 length *= 2;
-            cuts.push_back(is_last() ? size : first + length);
+            if (is_last()) return job;
         }
-        return job;
     }
 
     // Do the tasks that lie in a share of the items, counted a column at a time. Returns whether
     // any window is short. Afterwards, ask the watch whether the work was interrupted.
     bool run_share(int64_t from, int64_t to, Watch& watch) const {
-        Workspace work(*job.reducer.tree, watch);
+        const int64_t size = job.windows.size;
+        Worker worker(job, watch);
         for (int64_t column = 0; column < job.columns; column += columns_each) {
             const int64_t columns = std::min(columns_each, job.columns - column);
-            for (size_t k = 1; k < cuts.size(); k++) {
+            for (size_t k = 0; k <= cuts.size(); k++) {
+                const int64_t first = k ? cuts[k - 1] : 0, end = k < cuts.size() ? cuts[k] : size;
                 // The middle of the task, so that shares come out even.
-                const int64_t middle =
-                    column * job.windows.size + columns * (cuts[k - 1] + cuts[k]) / 2;
-                if (from <= middle && middle < to) run(column, cuts[k - 1], cuts[k], work);
+                const int64_t middle = column * size + columns * (first + end) / 2;
+                if (from <= middle && middle < to) run(column, first, end, worker);
             }
         }
-        return work.any_short;
+        return worker.work.any_short;
     }
 };
 

@@ -10,16 +10,16 @@
 //
 // This file is included inside the namespace of each kind of kernels. `Cells` gives
 //
-//   at(x)                        the cell of item x, or its suffix
-//   suffix(x, later)             make that cell a suffix, given the next one, and return it
+//   suffix(x), suffix(x, later)  make and return the suffix of item x: the last, or given the next
+//   at(x)                        that suffix again
 //   restart(x), extend(x)        make the prefix the cell of item x, and add that to it
 //   put(q), put(q, suffix)       make the total of window q: the prefix, or a suffix and that
 //   failed                       whether a Python callable or a signal handler has raised
 
-// An empty window gets no total.
+// An empty window gets no total. If the windows are `steady`, each is the last moved on by one.
 template <class Cells>
 INLINE void slide(Cells& cells, Stacks& stacks, const int64_t* starts, const int64_t* stops,
-                  int64_t count) {
+                  int64_t count, bool steady = false) {
     int64_t split = stacks.split, end = stacks.end;
     for (int64_t q = 0; q < count && !cells.failed; q++) {
         const int64_t start = starts[q], stop = stops[q];
@@ -31,11 +31,14 @@ INLINE void slide(Cells& cells, Stacks& stacks, const int64_t* starts, const int
                 cells.put(q);
                 continue;
             }
-            auto later = cells.at(split - 1);
+            auto later = cells.suffix(split - 1);
             for (int64_t x = split - 2; x >= start; x--) later = cells.suffix(x, later);
         }
         for (; end < stop; end++) cells.extend(end);
         cells.put(q, cells.at(start));
+        if (!steady) continue;
+        for (int64_t x = start + 1, last = std::min(split, start + count - q); x < last; x++)
+            cells.extend(end++), cells.put(++q, cells.at(x));
     }
     stacks.split = split, stacks.end = end;
 }

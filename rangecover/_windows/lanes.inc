@@ -1,0 +1,115 @@
+// The kernels of lanes.h, for eight runs of the values at once.
+
+// The `Cells` of two_stacks.inc, where a cell is a whole line. A slot of the ring holds an item's
+// leaves until it gets its suffix. Leaves are lifted, and totals are finished, as they are used. So
+// the waits for memory and for divisions overlap the rest of the work.
+template <class Op>
+struct LaneCells {
+    using T = typename Op::Field;
+    using L = Line<typename Op::Totals>;
+    static constexpr bool failed = false;
+
+    const Settings settings;
+    const LaneBlock block;
+    T* const ring;
+    const int64_t mask;
+    L prefix;
+
+    INLINE T* slot(int64_t x) const { return ring + (x & mask) * 8 * Op::FIELDS; }
+
+    INLINE L leaves(int64_t x) const {
+        const auto* const values = reinterpret_cast<const typename Op::Value*>(slot(x));
+        L line;
+        UNROLL for (int p = 0; p < VECTORS; p++) line.part[p] =
+            Op::lift(settings, read_parts<Op::PARTS>(values + LANES * p * Op::PARTS),
+                     counting(LANES * p) * block.stretch + x);
+        return line;
+    }
+
+    INLINE L kept(int64_t x, L total) { return total.store(slot(x)), total; }
+    INLINE L suffix(int64_t x) { return kept(x, leaves(x)); }
+    INLINE L suffix(int64_t x, const L& later) { return kept(x, later.extended(leaves(x), x)); }
+    INLINE L at(int64_t x) const { return L::load(slot(x)); }
+    INLINE void restart(int64_t x) { prefix = leaves(x); }
+    INLINE void extend(int64_t x) { prefix = prefix.extended(leaves(x), x); }
+
+    // The compiler makes one vector of this loop, unless it has unrolled it first.
+    INLINE Bits finished(typename L::Cells totals, int64_t length) const {
+        T fields[Op::FIELDS][LANES];
+        decltype(Op::finish(settings, Op::identity, 1, 0)) results[LANES];
+        UNROLL for (int f = 0; f < Op::FIELDS; f++) write(fields[f], field(totals, f));
+#pragma GCC unroll 1
+        for (int lane = 0; lane < LANES; lane++) {
+            typename Op::Cell total;
+            UNROLL for (int f = 0; f < Op::FIELDS; f++) field(total, f) = fields[f][lane];
+            results[lane] = Op::finish(settings, total, length, block.ddof);
+        }
+        return read<Bits>(results);
+    }
+
+    INLINE void put_line(int64_t q, const L& total) const {
+        __builtin_prefetch(reinterpret_cast<void*>(block.values_ahead + block.value_offsets[q]));
+        __builtin_prefetch(reinterpret_cast<void*>(block.results_ahead + block.result_offsets[q]));
+        UNROLL for (int p = 0; p < VECTORS; p++) {
+            Bits results = finished(total.part[p], block.stops[q] - block.starts[q]);
+            if constexpr (Op::COUNT_FIELD >= 0)
+                results = choose(mask_of(field(total.part[p], Op::COUNT_FIELD) < block.least),
+                                 splat<Bits>(block.filler), results);
+            write(block.results + q * block.stride + 8 * LANES * p, results);
+        }
+    }
+
+    INLINE void put(int64_t q) const { put_line(q, prefix); }
+    INLINE void put(int64_t q, L total) const {
+        UNROLL for (int p = 0; p < VECTORS; p++) total.part[p] =
+            Op::joined(prefix.part[p], total.part[p]);
+        put_line(q, total);
+    }
+};
+
+template <class Op>
+void slide_in_lanes(const Tree& tree, Stacks& stacks, const LaneBlock& block) {
+    using T = typename Op::Field;
+    T* const prefix = reinterpret_cast<T*>(stacks.working);
+    LaneCells<Op> cells{tree.settings, block, reinterpret_cast<T*>(stacks.ring), stacks.mask,
+                        LaneCells<Op>::L::load(prefix)};
+    slide(cells, stacks, block.starts, block.stops, block.count, block.steady);
+    cells.prefix.store(prefix);
+}
+
+inline void copy_lines(const char* from, int64_t from_stride, char* to, int64_t to_stride,
+                       int64_t count) {
+    for (int64_t i = 0; i < count; i++, from += from_stride, to += to_stride)
+        UNROLL for (int at = 0; at < 64; at += 8 * LANES) write(to + at, read<Bits>(from + at));
+}
+
+inline void join_lanes(const char* const* runs, int64_t count, char* lines, int64_t stride) {
+    for (int lane = 0; lane < 8; lane += LANES) {
+        const char* from[LANES];
+        std::copy_n(runs + lane, LANES, from);
+        for (int64_t i = 0; i < count; i += LANES) {
+            Doubles square[LANES];
+            UNROLL for (int k = 0; k < LANES; k++) square[k] = read<Doubles>(from[k] + 8 * i);
+            transpose(square, EachLane());
+            UNROLL for (int k = 0; k < LANES; k++)
+                write(lines + (i + k) * stride + 8 * lane, square[k]);
+        }
+    }
+}
+
+inline void part_lanes(const char* lines, int64_t count, int64_t runs, char* to, int64_t stride) {
+    const int64_t whole = count & -LANES;
+    for (int lane = 0; lane < runs; lane += LANES) {
+        for (int64_t i = 0; i < whole; i += LANES) {
+            Doubles square[LANES];
+            UNROLL for (int k = 0; k < LANES; k++) square[k] =
+                read<Doubles>(lines + 64 * (i + k) + 8 * lane);
+            transpose(square, EachLane());
+            UNROLL for (int k = 0; k < LANES; k++) if (lane + k < runs)
+                write(to + (lane + k) * stride + 8 * i, square[k]);
+        }
+    }
+    for (int64_t i = whole; i < count; i++)
+        for (int lane = 0; lane < runs; lane++)
+            write(to + lane * stride + 8 * i, read<int64_t>(lines + 64 * i + 8 * lane));
+}
