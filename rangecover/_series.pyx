@@ -154,7 +154,7 @@ modulus=None)
             if self.groups is None:
                 values = self.items.get(slice(self.index.first, None))
                 return self.index.type, self.index.view().copy(), values, None
-            key_type, labels = self.index.type, self.groups.labels.copy()
+            key_type, labels = self.index.type, self.groups.numbering.labels.copy()
             sizes, codes, values = self.groups.snapshot()
         finally:
             self.lock.leave()

@@ -136,16 +136,28 @@ struct Index {
                              values.origin + start, stop - start, cell, work.spare);
     }
 
-    // ---- Building. Both return 0 or NO_MEMORY.
+    // ---- Building
 
-    // To gather a column of narrow leaves costs far more than to scan it. So where the kernels can,
-    // as for the channels of a recording, they work on whole rows.
-    bool has_narrow_rows() const {
+    bool has_whole_rows() const {
         const int64_t bytes = operation().leaf_bytes;
         for (int64_t column = 0; column < forest.columns; column++)
             if (address(column, 0) != values.first + column * bytes) return false;
-        return bytes < 8 && forest.columns > 1 && !values.swapped &&
-               values.stride == forest.columns * bytes;
+        return forest.columns > 1 && !values.swapped && values.stride == forest.columns * bytes;
+    }
+
+    // Returns false if the columns must be scanned one by one.
+    bool scan_rows(int64_t first, int64_t end) {
+        if (!scans.scan_rows || !has_whole_rows()) return false;
+        const Scratch spare(Bucket::SPARE_BYTES * forest.columns);
+        const int64_t count = int64_t(1) << bucket_bits;
+        for (int64_t k = first; k < end; k++) {
+            Bucket bucket{address(0, k * count), values.origin + k * count, count, forest.columns};
+            bucket.spare = spare.data;
+            bucket.cells = top.leaves + k * cell_bytes(), bucket.cell_stride = column_bytes;
+            bucket.ahead = uintptr_t(bucket.rows) + std::max<int64_t>(count * values.stride, 4096);
+            if (!spare.data || !scans.scan_rows(operation(), bucket)) return false;
+        }
+        return true;
     }
 
     // The hardware's own prefetching stops at the end of each page. Where a bucket's rows lie
@@ -159,37 +171,20 @@ struct Index {
         for (int64_t byte = 0; byte < share; byte += 64) prefetch_far(from + byte);
     }
 
+    // Take the values in the order in which they lie. This and `build` return 0 or NO_MEMORY.
     int64_t scan_buckets(int64_t first, int64_t end) {
-        const bool by_rows = has_narrow_rows(), thins = by_rows && scans.thin;
-        const bool sums = by_rows && scans.sum_rows && operation().settings.type.kind != 'f' &&
-                          bucket_bits <= 12;  // or a sum might not fit
-        const int64_t bytes = operation().leaf_bytes, count = int64_t(1) << bucket_bits;
-        const int64_t ahead = std::max<int64_t>(4 / forest.columns, 1);
+        if (scan_rows(first, end)) return 0;
         Work work(*this);
-        Scratch kept(by_rows ? ScanKernels::KEPT_BYTES * forest.columns : 0);
-        if (!work.data || !kept.data) return NO_MEMORY;
-        for (int64_t bucket = first; bucket < end; bucket++) {
-            const int64_t start = bucket * count;
-            if (sums) {
-                for (int64_t column = 0; column < forest.columns && bucket + ahead < top.size;
-                     column++)
-                    prefetch_share(column, start + ahead * count);
-                scans.sum_rows(operation(), address(0, start), count, forest.columns, kept.data,
-                               top.leaves + bucket * cell_bytes(), column_bytes);
-                continue;
-            }
-            const int64_t rows =
-                thins ? scans.thin(operation(), address(0, start), count, forest.columns, kept.data)
-                      : 0;
+        if (!work.data) return NO_MEMORY;
+        const bool by_columns = values.stride == operation().leaf_bytes;
+        const int64_t count = int64_t(1) << bucket_bits, turn = by_columns ? end - first : 1;
+        const int64_t ahead = by_columns ? 4 : std::max<int64_t>(4 / forest.columns, 1);
+        for (; first < end; first += turn) {
             for (int64_t column = 0; column < forest.columns; column++) {
-                char* const cell = top.leaves + column * column_bytes + bucket * cell_bytes();
-                if (bucket + ahead < top.size) prefetch_share(column, start + ahead * count);
-                if (thins) {
-                    copy_strided(kept.data + column * bytes, values.stride, work.leaves, bytes,
-                                 rows, bytes);
-                    scans.semigroup.scan(operation(), work.leaves, 0, rows, cell, work.spare);
-                } else {
-                    scan(column, start, start + count, cell, work);
+                for (int64_t bucket = first; bucket < first + turn; bucket++) {
+                    if (bucket + ahead < top.size) prefetch_share(column, (bucket + ahead) * count);
+                    scan(column, bucket * count, (bucket + 1) * count,
+                         top.leaves + column * column_bytes + bucket * cell_bytes(), work);
                 }
             }
         }

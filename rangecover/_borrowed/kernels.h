@@ -4,17 +4,26 @@
 
 namespace rangecover {
 
+// A bucket of rows that lie together, and where the cell of each column goes.
+struct Bucket {
+    static constexpr int64_t SPARE_BYTES = 64;  // for each column: the widest vector
+    const char* rows;
+    int64_t position, count, columns;  // the count of rows is a multiple of eight
+    char *spare, *cells;
+    int64_t cell_stride;
+    // The hardware's own prefetching stops at the end of each page. So for each cache line that a
+    // scan reads it fetches a later one, and the waiting overlaps the work.
+    uintptr_t ahead;
+    INLINE void fetch(int64_t bytes) { prefetch_far((void*)ahead), ahead += bytes; }
+};
+
 struct ScanKernels {
     Semigroup semigroup;  // only its `fold`, `scan` and `finish`
     bool idempotent;
-    // Or null. From a bucket of adjacent rows of narrow leaves, make fewer rows whose columns have
-    // the same totals, and return how many. They take up to KEPT_BYTES a column.
-    static constexpr int64_t KEPT_BYTES = 64;  // the widest vector
-    int64_t (*thin)(const Tree&, const char* rows, int64_t count, int64_t columns, char* kept);
-    // Or null. From such a bucket of narrow integers, write each column's cell, so many bytes
-    // apart.
-    void (*sum_rows)(const Tree&, const char* rows, int64_t count, int64_t columns, char* kept,
-                     char* cells, int64_t stride);
+    // Or null. To copy a column of a table together costs far more than to scan it. So this scans
+    // whole rows, with the columns as the SIMD lanes. It returns false, for every bucket of an
+    // array alike, where the copy is worth it all the same.
+    bool (*scan_rows)(const Tree&, Bucket);
 };
 
 }  // namespace rangecover

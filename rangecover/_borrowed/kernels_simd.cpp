@@ -1,4 +1,5 @@
 // The `ScanKernels` of the operations of the wide tree: totals of leaves that have no tree.
+#include "_kernels/forest.h"
 #include "_kernels/simd/path.h"
 #include "kernels.h"
 
@@ -99,17 +100,72 @@ struct Scans : Levels<Op> {
             return narrow_sum(leaf, count);
     }
 
-    static int64_t thin(const Tree& tree, const char* rows, int64_t count, int64_t columns,
-                        char* kept) {
-        return with_narrow_keys<Op>(
-            tree.settings, [&](auto keys) ALWAYS { return keys.thin(rows, count, columns, kept); });
+    // Take the numbers of the rows as one run of lines. After some rows, each lane is back in the
+    // same column. So each line of such a round has a running total of its own.
+    static INLINE void rows_by_lines(const Tree& tree, Bucket& bucket) {
+        const int64_t columns = bucket.columns, height = 8 / std::gcd(columns, 8);
+        const int64_t period = height * columns, rounds = bucket.count / height;
+        for (int64_t first = 0; first < period; first += 8) {
+            int64_t rows[8];  // of the line's lanes, within a round
+            for (int lane = 0; lane < 8; lane++)
+                rows[lane] = height > 1 ? (first + lane) / columns : 0;
+            L total = L::filled(Op::identity);
+            for (int64_t round = 0; round < rounds; round += GROUP) {
+                const int some = std::min<int64_t>(GROUP, rounds - round);
+                const typename Base::template LeafLines<GROUP> group(tree, some, [=](int64_t* at) {
+                    for (int i = 0; i < GROUP; i++) at[i] = first + (round + i) * period;
+                });
+                for (int i = 0; i < some; i++) {
+                    const auto* const values = group.values(tree, i, first + (round + i) * period);
+                    const int64_t position = bucket.position + (round + i) * height;
+                    L line;
+                    UNROLL for (int p = 0; p < VECTORS; p++) line.part[p] =
+                        Op::lift(tree.settings, read_parts<1>(values + LANES * p),
+                                 read<Bits>(rows + LANES * p) + position);
+                    total = total.extended(line, round + i + 1);
+                    bucket.fetch(8 * tree.leaf_bytes);
+                }
+            }
+            typename Op::Field fields[8 * Op::FIELDS];
+            total.store(fields);
+            for (int lane = 0; lane < 8; lane++) {
+                Cell cell;
+                UNROLL for (int f = 0; f < Op::FIELDS; f++) field(cell, f) = fields[8 * f + lane];
+                const int64_t column = first + lane - rows[lane] * columns;
+                char* const to = bucket.cells + column * bucket.cell_stride;
+                put(to, rows[lane] ? Op::combine(read<Cell>(to), cell) : cell);
+            }
+        }
     }
 
-    static void sum_rows(const Tree& tree, const char* rows, int64_t count, int64_t columns,
-                         char* kept, char* cells, int64_t stride) {
-        with_narrow_integers(tree.settings.type, rows, [&](auto leaf) ALWAYS {
-            narrow_sums<Cell>(leaf, count, columns, kept, cells, stride);
-        });
+    static bool scan_rows(const Tree& given, Bucket bucket) {
+        Tree tree = given;
+        const NumberType type = tree.settings.type;
+        if constexpr (IS<Sum<uint64_t>, Sum<double>>)
+            if (type.bytes < 8 && type.kind != 'f' && bucket.count <= 16 * RUN && !tree.all_present)
+                return with_narrow_integers(type, bucket.rows, [&](auto leaf) ALWAYS {
+                    return narrow_sums<Cell>(leaf, bucket), true;
+                });
+        if constexpr (IS<Min<IntegerKeys>, Min<FloatKeys>>) {
+            if (type.bytes < 8) {
+                const int64_t rows = with_narrow_keys<Op>(
+                    tree.settings, [&](auto keys) ALWAYS { return keys.thin(bucket); });
+                for (int64_t column = 0, bytes = type.bytes; column < bucket.columns; column++) {
+                    for (int64_t k = 0; k < bucket.count * bytes; k += 64) bucket.fetch(64);
+                    char leaves[Bucket::SPARE_BYTES];
+                    copy_strided(bucket.spare + column * bytes, bucket.columns * bytes, leaves,
+                                 bytes, rows, bytes);
+                    scan(tree, leaves, 0, rows, bucket.cells + column * bucket.cell_stride,
+                         nullptr);
+                }
+                return true;
+            }
+        }
+        // These have narrow scans of a column that are several times as fast as lines.
+        if (type.bytes < 4 && IS<ArgMin<IntegerKeys>, ArgMin<FloatKeys>>) return false;
+        if (type.bytes < 4 && IS<Variance> && bucket.columns == 2) return false;
+        tree.leaves = const_cast<char*>(bucket.rows);
+        return rows_by_lines(tree, bucket), true;
     }
 
     // A field at a time. A whole cell would be gathered on the stack first, which stalls.
@@ -141,10 +197,7 @@ const ScanKernels* find_kernels(const char* name) {
         using Scan = Scans<typename Op::Totals>;
         ScanKernels kernels{{Scan::fold, nullptr, nullptr, nullptr, Scan::scan, finish_cell<Op>},
                             Op::IDEMPOTENT};
-        if constexpr (Scan::template IS<Min<IntegerKeys>, Min<FloatKeys>>)
-            kernels.thin = Scan::thin;
-        if constexpr (Scan::template IS<Sum<uint64_t>, Sum<double>> && Op::READS == VALUES)
-            kernels.sum_rows = Scan::sum_rows;
+        if constexpr (Op::PARTS == 1) kernels.scan_rows = Scan::scan_rows;
         return kernels;
     });
 }

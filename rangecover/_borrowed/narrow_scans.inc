@@ -94,17 +94,17 @@ struct NarrowKeys {
         return cell;
     }
 
-    // See `ScanKernels::thin`. After WIDTH rows, each lane is back in the same column, and a
-    // bucket is a whole number of such rounds.
-    INLINE int64_t thin(const char* rows, int64_t count, int64_t columns, char* kept) const {
-        const int64_t period = columns * sizeof(Keys);
+    // Make WIDTH spare rows whose columns have the same minima as a bucket's. After so many rows
+    // each lane is back in the same column, and a bucket is a whole number of such rounds.
+    INLINE int64_t thin(const Bucket& bucket) const {
+        const int64_t period = bucket.columns * sizeof(Keys);
         for (int64_t at = 0; at < period; at += sizeof(Keys)) {
-            Keys best = keys<false>(rows + at);
-            for (int64_t round = 1; round < count / WIDTH; round++) {
-                const Keys some = keys<false>(rows + round * period + at);
+            Keys best = MOST - Keys{};
+            for (int64_t round = 0; round < bucket.count / WIDTH; round++) {
+                const Keys some = keys<false>(bucket.rows + round * period + at);
                 best = some < best ? some : best;
             }
-            write(kept + at, straighten(Keys(best ^ flip)));
+            write(bucket.spare + at, straighten(Keys(best ^ flip)));
         }
         return WIDTH;
     }
@@ -171,18 +171,20 @@ INLINE int64_t narrow_sum(Leaf leaf, int64_t count) {
     return total;
 }
 
-// See `ScanKernels::sum_rows`. Some rows at a time are added to as many rows of sums.
+// The sum of each column. Some rows at a time are added to as many rows of sums.
 template <class Cell, class Leaf>
-INLINE void narrow_sums(Leaf leaf, int64_t count, int64_t columns, char* kept, char* cells,
-                        int64_t stride) {
+INLINE void narrow_sums(Leaf leaf, Bucket bucket) {
+    const int64_t count = bucket.count, columns = bucket.columns;
     using Sum = Twice<decltype(leaf(0))>;
-    constexpr int64_t ROWS = ScanKernels::KEPT_BYTES / sizeof(Sum), WIDTH = 2 * ROWS;
-    Sum* const sums = reinterpret_cast<Sum*>(kept);
+    constexpr int64_t ROWS = Bucket::SPARE_BYTES / sizeof(Sum), WIDTH = 2 * ROWS;
+    Sum* const sums = reinterpret_cast<Sum*>(bucket.spare);
     const int64_t period = ROWS * columns;
     auto add_up = [&](int64_t at, auto width) ALWAYS {
         Sum some[width] = {};
-        for (int64_t first = at; first < count * columns; first += period)
+        for (int64_t first = at; first < count * columns; first += period) {
             for (int k = 0; k < width; k++) some[k] += leaf(first + k);
+            bucket.fetch(width * sizeof(leaf(0)));
+        }
         std::copy_n(some, int64_t(width), sums + at);
     };
     int64_t at = 0;
@@ -195,7 +197,7 @@ INLINE void narrow_sums(Leaf leaf, int64_t count, int64_t columns, char* kept, c
     for (int64_t column = 0; column < columns; column++) {
         int64_t total = 0;
         for (int64_t row = 0; row < rows; row++) total += sums[row * columns + column];
-        write(cells + column * stride, Cell(total));
+        write(bucket.cells + column * bucket.cell_stride, Cell(total));
     }
 }
 

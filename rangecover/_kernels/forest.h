@@ -17,6 +17,31 @@ inline void copy_strided(const char* from, int64_t from_stride, char* to, int64_
     });
 }
 
+// Copy a table of numbers, whose strides between rows and between columns are given. NumPy would
+// take a row or a column at a time, and so miss the cache at each number if the layouts differ.
+template <class Length>
+void copy_table(const char* from, const Length* from_strides, char* to, const Length* to_strides,
+                int64_t rows, int64_t columns, int64_t bytes) {
+    constexpr int64_t TALL = 256, WIDE = 8;
+    const int64_t from_row = from_strides[0], from_column = from_strides[1];
+    const int64_t to_row = to_strides[0], to_column = to_strides[1];
+    with_size(bytes, [&](auto size) {
+        auto copy_tile = [=](int64_t row, int64_t column, auto width) {
+            for (const int64_t end = std::min(row + TALL, rows); row < end; row++)
+                UNROLL for (int64_t k = 0; k < decltype(width)::value; k++)
+                    std::memcpy(to + row * to_row + (column + k) * to_column,
+                                from + row * from_row + (column + k) * from_column, size);
+        };
+        for (int64_t row = 0; row < rows; row += TALL) {
+            int64_t column = 0;
+            for (; column + WIDE <= columns; column += WIDE)
+                copy_tile(row, column, std::integral_constant<int64_t, WIDE>());
+            for (; column < columns; column++)
+                copy_tile(row, column, std::integral_constant<int64_t, 1>());
+        }
+    });
+}
+
 struct Forest {
     Plan plan;
     Tree tree;  // of the first column
@@ -213,7 +238,7 @@ inline const Kernels* tree_kernels(const Forest& forest) {
 inline const Kernels* row_kernels(const Forest& forest, int64_t columns, int64_t number_bytes) {
     const RowKernels* const rows = forest.find_kernels<RowKernels>();
     const bool suits = rows && rows->cell_bytes && rows->cell_bytes <= 4 * number_bytes;
-    return suits && columns >= 8 ? &rows->kernels : nullptr;
+    return suits && columns >= 32 ? &rows->kernels : nullptr;
 }
 
 }  // namespace rangecover

@@ -1,16 +1,14 @@
-from collections.abc import Hashable
 from typing import Any, final
 
 from .._input.arrow import Span
 from .._input.kinds import Array
 
-__pyx_capi__: dict[str, object]
-
 def number_words(words: Array) -> tuple[Array, Array]: ...
 def number_objects(items: Any) -> tuple[Array, list[Any]]: ...
-def plain_label(label: Any) -> Any: ...
-def comparable(label: Any) -> Hashable: ...
 def in_order(keys: Array) -> bool: ...
+
+@final
+class Objects: ...
 
 @final
 class Texts:

@@ -11,12 +11,15 @@ from .._threads.workers import in_parallel
 
 cimport cython
 cimport numpy as cnp
-from cpython.dict cimport PyDict_GetItemWithError
 from cpython.exc cimport PyErr_CheckSignals
+from cpython.object cimport Py_EQ, PyObject_RichCompareBool
+from cpython.ref cimport PyObject
 from libc.stdint cimport UINT32_MAX, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
+from libc.string cimport memset
 from libcpp.vector cimport vector
 
 from .._input.fast_path cimport data_of, int64s
+from .._stores.native cimport allocate
 from .._stores.store cimport release_gil, take_gil
 from .._threads.watch cimport Watch
 
@@ -24,6 +27,8 @@ cnp.import_array()
 
 
 cdef extern from "_keys/labels.h" namespace "rangecover" nogil:
+    uint64_t hash_of(uint64_t)
+
     cppclass Text:
         int64_t length
         const char* bytes()
@@ -127,7 +132,7 @@ cdef class Texts:
 cdef object TIME = object()
 
 
-cpdef object plain_label(label):
+cdef object plain_label(label):
     """Return a label as Python's own, with None for a missing one and a tuple for a row."""
     if type(label) is str or type(label) is int:
         return label
@@ -141,7 +146,7 @@ cpdef object plain_label(label):
     return label.item() if is_number else label
 
 
-cpdef object comparable(label):
+cdef object comparable(label):
     """Return what a label is compared as. Times of any library are so by their instants."""
     if type(label) is str or type(label) is int:
         return label
@@ -153,26 +158,76 @@ cpdef object comparable(label):
     return (TIME, attoseconds(label)) if isinstance(label, (timedelta, np.timedelta64)) else label
 
 
+@cython.final
+@cython.no_gc_clear
+cdef class Objects:
+    """Numbers any hashable labels, one at a time.
+
+    Among many labels a dict takes four cache misses, one after another, to give a number. This hash
+    table takes one.
+    """
+
+    def __cinit__(self):
+        self.labels, self.keys = [], []
+        self.use_slots(8)
+
+    cdef int64_t number_of(self, label, bint adds) except -2:
+        """Return the number of a label, which may be a new one, or else -1."""
+        key = comparable(label)
+        cdef uint32_t mixed
+        try:
+            mixed = hash_of(<uint64_t>hash(key)) >> 32
+        except TypeError as error:
+            raise TypeError(f"by needs hashable labels, and has an {error}") from None
+        if adds and 2 * len(self.keys) > self.mask:
+            self.use_slots(2 * (<int64_t>self.mask + 1))
+        cdef uint32_t at = mixed & self.mask
+        cdef Slot slot
+        while (slot := self.slots[at]).key:
+            if slot.hash == mixed and PyObject_RichCompareBool(<object>slot.key, key, Py_EQ):
+                return slot.number
+            at = (at + 1) & self.mask
+        if not adds:
+            return -1
+        self.labels.append(plain_label(label))
+        self.keys.append(key)
+        self.slots[at] = Slot(<PyObject*>key, mixed, len(self.labels) - 1)
+        return len(self.labels) - 1
+
+    cdef int use_slots(self, int64_t count) except -1:
+        if count > UINT32_MAX:
+            raise MemoryError("there are too many labels")
+        cdef char* first
+        memory = allocate(count * sizeof(Slot), &first)
+        cdef Slot* slots = <Slot*>memset(first, 0, count * sizeof(Slot))
+        cdef uint32_t k, at, mask = count - 1
+        for k in range(self.mask + 1 if self.slots else 0):
+            if self.slots[k].key:
+                at = self.slots[k].hash & mask
+                while slots[at].key:
+                    at = (at + 1) & mask
+                slots[at] = self.slots[k]
+        self.memory, self.slots, self.mask = memory, slots, mask
+        return 0
+
+
 def number_objects(items):
-    """For any hashable labels."""
-    cdef dict known = {}
-    cdef list labels = []
-    cdef int64_t k
+    cdef Objects table = Objects()
+    cdef int64_t k = 0
     numbers = one_for_each(len(items))
-    for k, item in zip(range(len(numbers)), items):
+    for item in items:
+        if k == len(numbers):
+            break
         if k & 0xFFFF == 0:
             PyErr_CheckSignals()
-        key = comparable(item)
         try:
-            found = PyDict_GetItemWithError(known, key)
+            uint32s(numbers)[k] = table.number_of(item, True)
         except TypeError as error:
-            raise TypeError(f"by needs hashable labels, and at index {k} has an {error}") from None
-        if found:
-            uint32s(numbers)[k] = <object>found
-        else:
-            known[key] = uint32s(numbers)[k] = len(labels)
-            labels.append(plain_label(item))
-    return numbers, labels
+            raise TypeError(f"{error}, at index {k}") from None
+        k += 1
+    if k < len(numbers):
+        raise ValueError("the labels changed while they were being read")
+    return numbers, table.labels
 
 
 # ---- Order

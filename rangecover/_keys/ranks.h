@@ -50,21 +50,25 @@ inline void rank_each(const int64_t* codes, const int64_t* firsts, const int64_t
     constexpr int GROUP = 32;
     for (int64_t done = 0; done < count; done += GROUP) {
         const int some = std::min<int64_t>(GROUP, count - done);
-        int64_t *const lows = ranks + done, lefts[GROUP], any = 0;
+        int64_t targets[GROUP], lefts[GROUP], longest = 0;
+        const int64_t* lows[GROUP];
         for (int q = 0; q < some; q++) {
-            lows[q] = firsts[done + q], any |= lefts[q] = ends[done + q] - lows[q];
-            __builtin_prefetch(codes + lows[q] + lefts[q] / 2);
+            targets[q] = wanted[done + q] - (strictly & (wanted[done + q] != INT64_MIN));
+            lefts[q] = ends[done + q] - firsts[done + q], longest = std::max(longest, lefts[q]);
+            lows[q] = lefts[q] ? codes + firsts[done + q] : wanted;  // any that can be read
         }
-        for (; any; any >>= 1) {
+        // A search that has one code left stays where it is.
+        for (; longest > 1; longest -= longest >> 1) {
             for (int q = 0; q < some; q++) {
-                // A search that has ended reads the first code, and moves no further.
-                const int64_t half = lefts[q] >> 1,
-                              code = codes[(lows[q] + half) & -lefts[q] >> 63];
-                const int64_t target = wanted[done + q];
-                const int64_t passes = -int64_t((code < target) | (!strictly & (code == target)));
-                lows[q] += (lefts[q] - half) & passes, lefts[q] = half;
-                __builtin_prefetch(codes + lows[q] + (half >> 1));
+                const int64_t half = lefts[q] >> 1;
+                lows[q] += half & -int64_t(lows[q][half] <= targets[q]), lefts[q] -= half;
+                __builtin_prefetch(lows[q] + (lefts[q] >> 1));
             }
+        }
+        for (int q = 0; q < some; q++) {
+            const bool has_none = !lefts[q] || (strictly && wanted[done + q] == INT64_MIN);
+            ranks[done + q] =
+                has_none ? firsts[done + q] : lows[q] - codes + (*lows[q] <= targets[q]);
         }
     }
 }

@@ -6,6 +6,7 @@ from libcpp.queue cimport priority_queue
 from libcpp.vector cimport vector
 
 from .._items.items cimport Items
+from .grouping cimport Objects
 from .sorted_keys cimport Bound, Keys
 
 
@@ -18,8 +19,7 @@ ctypedef struct Stretch:
 cdef class Stretches:
     cdef Items items
     cdef Keys keys  # their `end` is where the last stretch ends
-    cdef dict numbers  # of the groups, by what their labels are compared as
-    cdef list labels
+    cdef Objects numbering  # of the groups' labels
     cdef vector[Stretch] groups
     cdef int64_t size, dropped  # the items that are kept, and those that are not but are still held
     # The groups by their first codes, with the bits flipped so that the least is on top. Entries

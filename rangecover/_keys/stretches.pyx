@@ -22,12 +22,11 @@ from .labels import read_labels
 
 cimport cython
 cimport numpy as cnp
-from cpython.dict cimport PyDict_GetItemWithError
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
 from .._input.fast_path cimport int64s
-from .grouping cimport comparable, plain_label
+from .grouping cimport Objects
 from .sorted_keys cimport is_one
 
 cnp.import_array()
@@ -58,10 +57,10 @@ cdef tuple in_order(numbers, int64_t groups, codes, values):
 @cython.no_gc_clear
 cdef class Stretches:
     def __cinit__(self, operation, r, key_type, labels, codes, values):
-        self.numbers, self.labels = {}, []
+        self.numbering = Objects()
         self.items, self.keys = Items(operation, values[:0], r), Keys(key_type, codes[:0])
         numbers = self.numbers_of(labels.objects(), True).astype(np.uint32).take(labels.numbers)
-        sizes, codes, values = in_order(numbers, len(self.labels), codes, values)
+        sizes, codes, values = in_order(numbers, self.groups.size(), codes, values)
         self.lay_out(sizes, sizes, 0, codes, values, values[:1])
         if self.items.guard is not None:
             self.items.guard.room = 0  # it was for no items, so the first update must look again
@@ -70,17 +69,12 @@ cdef class Stretches:
 
     cdef int64_t number_of(self, label, bint adds) except -2:
         """Return the number of a label's group, which may be a new one, or else -1."""
-        key = comparable(label)
-        try:
-            found = PyDict_GetItemWithError(self.numbers, key)
-        except TypeError as error:
-            raise TypeError(f"by needs a hashable label, and has an {error}") from None
-        if found or not adds:
-            return <object>found if found else -1
-        self.groups.resize(len(self.labels) + 1)
-        self.labels.append(plain_label(label))
-        self.numbers[key] = len(self.labels) - 1
-        return len(self.labels) - 1
+        if adds and self.groups.size() == self.groups.capacity():  # so that nothing fails halfway
+            self.groups.reserve(2 * self.groups.size() + 1)
+        cdef int64_t group = self.numbering.number_of(label, adds)
+        if group == <int64_t>self.groups.size():
+            self.groups.push_back(Stretch(0, 0, 0))
+        return group
 
     cdef cnp.ndarray numbers_of(self, list labels, bint adds):
         return np.array([self.number_of(label, adds) for label in labels], np.int64)
@@ -143,20 +137,21 @@ cdef class Stretches:
 
     cdef int rebuild(self, more, filler, list spent) except -1:
         """Forget what has been dropped, and make room for so many more items in each group."""
-        spent.append((self.items.store, self.labels))
+        spent.append((self.items.store, self.numbering))
         sizes, codes, values = self.snapshot()
         wanted = sizes + more
-        labels, numbers = self.labels, self.numbers
+        cdef Objects numbering = self.numbering
         if 2 * np.count_nonzero(wanted) < len(wanted):  # most groups are empty: forget those
-            labels = [labels[k] for k in np.flatnonzero(wanted).tolist()]
-            numbers = {comparable(label): k for k, label in enumerate(labels)}
+            numbering = Objects()
+            for k in np.flatnonzero(wanted).tolist():
+                numbering.number_of(self.numbering.labels[k], True)
             sizes, wanted = sizes[wanted > 0], wanted[wanted > 0]
         rooms, spare = wanted + wanted // 2 + (wanted > 0), len(codes) // 2 + SPARE
         filler = values[:1] if len(values) or filler is None else filler
         if filler.dtype.hasobject and isinstance(self.items.operation.op, str):
             filler = for_arithmetic(filler)
         self.lay_out(sizes, rooms, spare * len(filler), codes, values, filler)
-        self.labels, self.numbers = labels, numbers
+        self.numbering = numbering
         return 0
 
     cdef int move(self, int64_t group, int64_t room, list spent) except -1:
@@ -193,7 +188,7 @@ cdef class Stretches:
             if self.keys.end + room < self.keys.capacity:
                 self.move(group, room, spent)
             else:
-                more = np.arange(len(self.labels)) == group
+                more = np.arange(self.groups.size()) == group
                 self.rebuild(more, self.items.convert(value, (), False), spent)
                 group = self.number_of(label, True)
             own = self.groups[group]
@@ -232,7 +227,7 @@ cdef class Stretches:
             for group, room in zip(groups[full].tolist(), rooms.tolist()):
                 self.move(group, room, spent)
         else:
-            more = np.zeros(len(self.labels), np.int64)
+            more = np.zeros(self.groups.size(), np.int64)
             more[groups] = added
             self.rebuild(more, values[:1], spent)
             groups = np.unique(self.numbers_of(names, True))  # they keep their order
@@ -261,7 +256,7 @@ cdef class Stretches:
         cdef int64_t group, code, first, size = self.size
         cdef Stretch* own
         cdef vector[pair[int64_t, int64_t]] changed  # groups, and where they began
-        for group in range(len(self.labels) if self.oldest.empty() and size else 0):
+        for group in range(<int64_t>self.groups.size() if self.oldest.empty() and size else 0):
             if self.groups[group].first < self.groups[group].end:
                 self.note_first(group)
         try:

@@ -73,6 +73,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
 
     const int64_t FAILED, BAD_RANGE, NO_MEMORY
     const int MOST_BITS
+    void copy_table[T](const char*, const T*, char*, const T*, int64_t, int64_t, int64_t bytes)
     bint has_path(int path)
     const Kernels* tree_kernels(const Forest&)
     const Kernels* row_kernels(const Forest&, int64_t columns, int64_t number_bytes)

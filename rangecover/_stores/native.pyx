@@ -10,10 +10,10 @@ from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.stdint cimport int64_t, uintptr_t
 from libc.string cimport memset
 
-from .._input.fast_path cimport data_of, int64s, type_of
+from .._input.fast_path cimport data_of, int64s, shape_of, type_of
 from .._threads.watch cimport Watch
 from .kernels cimport (
-    MOST_BITS, Forest, Search, Settings, has_path, read_once, row_kernels, tree_kernels
+    MOST_BITS, Forest, Search, Settings, copy_table, has_path, read_once, row_kernels, tree_kernels
 )
 from .store cimport Store, release_gil, take_gil
 
@@ -120,6 +120,17 @@ cdef cnp.ndarray view_of_leaves(Forest* forest, cnp.ndarray block, tuple shape, 
     return view
 
 
+cdef int copy_items(cnp.ndarray to, cnp.ndarray values) except -1:
+    is_table = values.ndim == 2 and shape_of(values) == shape_of(to) and values.dtype == to.dtype
+    if not is_table or (values.strides[1] == values.itemsize) == (to.strides[1] == to.itemsize):
+        return cnp.PyArray_CopyInto(to, values)
+    cdef int64_t rows = to.shape[0], columns = to.shape[1], number_bytes = to.itemsize
+    released = release_gil(rows * columns)
+    copy_table(values.data, values.strides, to.data, to.strides, rows, columns, number_bytes)
+    take_gil(released)
+    return 0
+
+
 cdef int fill(Forest* forest, cnp.ndarray leaves, cnp.ndarray values) except -1:
     """Copy the values into a new forest's leaves, and build its trees. Ctrl-C stops that."""
     cdef int64_t stop, first = 0, capacity = forest.plan.capacity, size = len(values)
@@ -128,7 +139,7 @@ cdef int fill(Forest* forest, cnp.ndarray leaves, cnp.ndarray values) except -1:
     while True:
         stop = min((first + watch.next(capacity - first) + 63) & ~63, capacity)  # in whole lines
         watch.check()
-        cnp.PyArray_CopyInto(leaves[first:min(stop, size)], values[first:stop])
+        copy_items(leaves[first:min(stop, size)], values[first:stop])
         released = release_gil((stop - first) * cost_of(forest))
         forest.build(first, stop)
         take_gil(released)

@@ -1,4 +1,5 @@
-// What slider.h and lanes.h need of an operation. Windows need no tree, but for its settings and sizes.
+// What slider.h and lanes.h need of an operation. Windows need no tree, but for its settings and
+// sizes.
 #pragma once
 #include "_kernels/tree.h"
 
@@ -11,9 +12,9 @@ constexpr int BLOCK = 512;
 
 // How far some windows have got: see two_stacks.inc.
 struct Stacks {
-    char* ring;     // the cells of the items that are still needed: that of item x is at x & mask
+    char* ring;  // the cells of the items that are still needed: that of item x is at x & mask
     int64_t mask;
-    char* working;  // room for eight cells, of which the first are the prefix
+    char* working;       // room for eight cells, of which the first are the prefix
     int64_t split, end;  // the prefix is the total of the items from the one up to the other
     Watch* watch;        // for operations so costly that one block may take long
 };

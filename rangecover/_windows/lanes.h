@@ -39,8 +39,8 @@ class LaneSlider : Rings {
         for (int lane = 0; lane < lanes.count && !lie_together; lane++)
             copy_strided(from + lane * value_step, stride, work.leaves + lane * bytes, 8 * bytes,
                          some, bytes);
-        kernels.copy_lines(work.widen(by, work.leaves, 8 * some, work.widened), 64,
-                           ring.at(filled), ring.slot_bytes, some);
+        kernels.copy_lines(work.widen(by, work.leaves, 8 * some, work.widened), 64, ring.at(filled),
+                           ring.slot_bytes, some);
     }
 
     // Otherwise each lane gives a run. Its leaves beyond the end are never combined.
@@ -120,19 +120,27 @@ class LaneSlider : Rings {
 
     // Reduce the windows of the next items, up to LINES of them. Meanwhile, fetch what a slider
     // will need after that: lanes are more streams than the hardware follows.
-    void reduce(int64_t count, const int64_t* starts, const int64_t* stops, const LaneSlider& next) {
+    void reduce(int64_t count, const int64_t* starts, const int64_t* stops,
+                const LaneSlider& next) {
         fill(starts[0], stops[count - 1], [&](int64_t some) { fill_block(some); });
         const int64_t index = index_of(done);
         done += count;
         const bool is_direct = job.by_rows && lanes.count == 8;
         const int64_t lead = &next == this ? LINES : 0;
-        const LaneBlock block{
-            starts, stops, count, job.windows.are_steady(starts, stops, count), lanes.stretch, job.ddof,
-            job.cells_count() ? double(job.least) : 0, job.filler,
-            is_direct ? job.out + 8 * index : work.results, is_direct ? 8 * job.columns : 64,
-            uintptr_t(next.values) + (next.filled + lead) * job.item_stride,
-            uintptr_t(job.out) + 8 * next.index_of(next.done + lead),
-            value_offsets, result_offsets};
+        const LaneBlock block{starts,
+                              stops,
+                              count,
+                              job.windows.are_steady(starts, stops, count),
+                              lanes.stretch,
+                              job.ddof,
+                              job.cells_count() ? double(job.least) : 0,
+                              job.filler,
+                              is_direct ? job.out + 8 * index : work.results,
+                              is_direct ? 8 * job.columns : 64,
+                              uintptr_t(next.values) + (next.filled + lead) * job.item_stride,
+                              uintptr_t(job.out) + 8 * next.index_of(next.done + lead),
+                              value_offsets,
+                              result_offsets};
         kernels.slide_in_lanes(tree, stacks, block);
         mind_short(block, index);
         if (!is_direct) copy_out(count, job.out + 8 * index);

@@ -33,25 +33,12 @@ struct LaneCells {
     INLINE void restart(int64_t x) { prefix = leaves(x); }
     INLINE void extend(int64_t x) { prefix = prefix.extended(leaves(x), x); }
 
-    // The compiler makes one vector of this loop, unless it has unrolled it first.
-    INLINE Bits finished(typename L::Cells totals, int64_t length) const {
-        T fields[Op::FIELDS][LANES];
-        decltype(Op::finish(settings, Op::identity, 1, 0)) results[LANES];
-        UNROLL for (int f = 0; f < Op::FIELDS; f++) write(fields[f], field(totals, f));
-#pragma GCC unroll 1
-        for (int lane = 0; lane < LANES; lane++) {
-            typename Op::Cell total;
-            UNROLL for (int f = 0; f < Op::FIELDS; f++) field(total, f) = fields[f][lane];
-            results[lane] = Op::finish(settings, total, length, block.ddof);
-        }
-        return read<Bits>(results);
-    }
-
     INLINE void put_line(int64_t q, const L& total) const {
         __builtin_prefetch(reinterpret_cast<void*>(block.values_ahead + block.value_offsets[q]));
         __builtin_prefetch(reinterpret_cast<void*>(block.results_ahead + block.result_offsets[q]));
         UNROLL for (int p = 0; p < VECTORS; p++) {
-            Bits results = finished(total.part[p], block.stops[q] - block.starts[q]);
+            const int64_t length = block.stops[q] - block.starts[q];
+            Bits results = finish_lanes<Op>(settings, total.part[p], length, block.ddof);
             if constexpr (Op::COUNT_FIELD >= 0)
                 results = choose(mask_of(field(total.part[p], Op::COUNT_FIELD) < block.least),
                                  splat<Bits>(block.filler), results);

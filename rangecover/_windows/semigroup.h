@@ -44,14 +44,15 @@ inline int slide_cells(const Tree& tree, Stacks& stacks, const int64_t* starts,
 }
 
 // A semigroup lifts the leaves of a tree, so here is one whose leaves seem to start at position 0.
-inline void lift_block(const Tree& given, const char* leaves, int64_t first, int64_t count, char* cells) {
+inline void lift_block(const Tree& given, const char* leaves, int64_t first, int64_t count,
+                       char* cells) {
     Tree tree = given;
     tree.leaves = reinterpret_cast<char*>(uintptr_t(leaves) - first * tree.leaf_bytes);
     tree.kernels->semigroup->lift(tree, first, count, cells);
 }
 
-inline void finish_block(const Tree& tree, const char* totals, const int64_t* lengths, int64_t count, double ddof,
-                         char* out) {
+inline void finish_block(const Tree& tree, const char* totals, const int64_t* lengths,
+                         int64_t count, double ddof, char* out) {
     for (int q = 0; q < count; q++, totals += tree.cell_bytes, out += tree.result_bytes)
         tree.kernels->semigroup->finish(tree, totals, lengths[q], ddof, out);
 }

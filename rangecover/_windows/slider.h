@@ -60,10 +60,12 @@ class Slider : Rings {
         kernels.finish(tree, work.totals, lengths, count, job.ddof, results);
         if (find_short(count, starts, stops)) {
             work.any_short = true;
-            if (tree.result_bytes == 8) counter.fill_short(work.marks, count, job.filler, results, 64);
+            if (tree.result_bytes == 8)
+                counter.fill_short(work.marks, count, job.filler, results, 64);
             for (int64_t q = 0; job.is_short && q < count; q++) {
                 job.is_short[index + q] = work.marks[q] & 1;
-                if (tree.result_bytes != 8 && work.marks[q]) std::memset(results + q * tree.result_bytes, 0, tree.result_bytes);
+                if (tree.result_bytes != 8 && work.marks[q])
+                    std::memset(results + q * tree.result_bytes, 0, tree.result_bytes);
             }
         }
         if (results != to) std::memcpy(to, results, count * tree.result_bytes);

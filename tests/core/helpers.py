@@ -160,6 +160,15 @@ def check_against_numpy(a, values, op, skipna, starts, stops):
     assert values.ndim == 1 or ones[0].dtype == batch.dtype
 
 
+def assert_same_results(got, want, op, values):
+    """Two of our structures may group their floats differently."""
+    assert (got.dtype, got.shape) == (want.dtype, want.shape)
+    if want.dtype.kind not in "fc":
+        return assert_array_equal(got, want)
+    scale = abs(values[values == values].astype(complex)).max() if op == "mean" else 1
+    assert_allclose(got, want, rtol=1e-11, atol=1e-13 * scale)
+
+
 def cases(item):
     return [
         (op, dtype)

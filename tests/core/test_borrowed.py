@@ -24,6 +24,7 @@ from rangecover import RangeArray
 from .helpers import (
     DTYPES,
     all_ranges,
+    assert_same_results,
     awkward,
     cases,
     check_operation,
@@ -139,6 +140,29 @@ def test_extremes_of_each_channel(cpu_path, rng, op, dtype, channels):
         pick = getattr(np, f"f{op}" if skipna else f"{op}imum")
         assert a.nbytes > 0
         assert_array_equal(a.query(starts, stops), naive(pick.reduce, values, starts, stops))
+
+
+@pytest.mark.parametrize(("op", "dtype"), cases("number"))
+def test_each_channel_as_if_it_were_alone(cpu_path, rng, op, dtype):
+    """Whole rows are scanned in lanes. A copy of one column has its own oracles."""
+    for channels in 2, 3, 8, 12, 33:
+        values = values_for(rng, op, dtype, 3100 * channels).reshape(-1, channels)
+        skipna, ranges = values.dtype.kind not in "biu", some_ranges(rng, len(values), 20)
+        alone = [RangeArray(column, op, skipna=skipna) for column in values.T]
+        default = {"default": -1} if op.startswith("arg") else {}
+        want = np.transpose([a.query(*ranges, **default) for a in alone])
+        for laid in misaligned(values), np.asfortranarray(values):
+            got = RangeArray(laid, op, skipna=skipna, copy=False).query(*ranges, **default)
+            assert_same_results(got, want, op, values)
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "i4", "u4"])
+@pytest.mark.parametrize("r", [None, 2])
+def test_sums_of_channels_do_not_overflow_on_the_way(cpu_path, dtype, r):
+    info, n = np.iinfo(dtype), 40_000
+    values = np.tile(np.array([info.min, info.max, 1], dtype), (n, 1))
+    got = RangeArray(values, r=r, copy=False).query()
+    assert got.tolist() == [n * info.min, n * info.max, n]
 
 
 @pytest.mark.parametrize("op", ["sum", "argmin", "max", "last"])

@@ -6,10 +6,12 @@ import operator
 import tracemalloc
 from fractions import Fraction
 
+import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import RangeArray, rolling
@@ -18,6 +20,7 @@ from .exact import plain, reduce_exactly
 from .helpers import (
     CLOSED,
     KINDS,
+    assert_same_results,
     bursty,
     cases,
     is_inside,
@@ -167,6 +170,46 @@ def test_against_polars(rng, closed, offset):
     assert_allclose(got, want[mixed], atol=1e-9)
 
 
+HOUR = "INTERVAL 1 HOUR"
+
+
+@pytest.mark.parametrize(
+    ("frame", "window", "options"),
+    [
+        (f"RANGE {HOUR} PRECEDING", "1h", {"include_ties": True}),
+        (f"RANGE BETWEEN {HOUR} PRECEDING AND {HOUR} FOLLOWING", "2h", {"center": True}),
+        (f"RANGE BETWEEN CURRENT ROW AND {HOUR} FOLLOWING", "1h", {"offset": "1h"}),
+        ("ROWS 4 PRECEDING", 5, {}),
+        ("ROWS BETWEEN 3 PRECEDING AND 1 PRECEDING", 3, {"offset": -1}),
+        ("ROWS BETWEEN 1 FOLLOWING AND 3 FOLLOWING", 3, {"offset": 3}),
+        ("ROWS UNBOUNDED PRECEDING", 6000, {}),
+    ],
+)
+def test_the_manuals_frames_of_sql(rng, frame, window, options):
+    table, is_range = events(rng).reset_index(), frame.startswith("RANGE")
+    over = f"PARTITION BY label ORDER BY {'time' if is_range else 'index'} {frame}"
+    query = f"SELECT sum(value) OVER ({over}) AS total FROM events ORDER BY index"
+    want = duckdb.from_df(table).query("events", query).df().total
+    options = options | ({"keys": table.time, "closed": "both"} if is_range else {})
+    got = rolling(table.value, window, by=table.label, skipna=True, **options)
+    assert_allclose(got, want, atol=1e-9)
+
+
+def test_the_manuals_recipes_for_pandas_and_xarray(rng):
+    s, ahead = pd.Series(with_gaps(rng, 200)), pd.api.indexers.FixedForwardWindowIndexer
+    for theirs, window, offset in [
+        (s.shift(1).rolling(5, min_periods=1), 5, -1),
+        (s.rolling(ahead(window_size=5), min_periods=1), 5, 4),
+        (s.expanding(), len(s), None),
+    ]:
+        assert_allclose(rolling(s, window, offset=offset, skipna=True), theirs.sum(), atol=1e-9)
+    times = np.arange(0, 50 * 15, 15).astype("M8[m]").astype("M8[ns]")
+    a = xr.DataArray(s.to_numpy().reshape(4, 50), {"time": times}, ["x", "time"])
+    options = {"op": "mean", "axis": a.get_axis_num("time"), "skipna": True, "min_count": 4}
+    assert_allclose(rolling(a, 4, center=True, **options), a.rolling(time=4, center=True).mean())
+    assert_allclose(rolling(a, "1h", keys=a["time"], **options), a.rolling(time=4).mean())
+
+
 def test_periods_stand_for_their_starts():
     days = pd.period_range("2025-01-01", periods=3)
     assert rolling(pd.Series([1, 2, 4], days), "2d").tolist() == [1, 3, 6]
@@ -256,11 +299,7 @@ def test_columns_in_lanes(cpu_path, rng, op, dtype):
             for got in answers:
                 assert got.dtype == want.dtype
                 assert_array_equal(got, answers[0])
-            if want.dtype.kind in "fc":
-                scale = abs(table[table == table].astype(complex)).max() if op == "mean" else 1
-                assert_allclose(answers[0], want, rtol=1e-11, atol=1e-13 * scale)
-            else:
-                assert_array_equal(answers[0], want)
+            assert_same_results(answers[0], want, op, table)
 
 
 @pytest.mark.parametrize("axis", range(-3, 3))
@@ -315,6 +354,45 @@ def test_a_short_call_runs_little_python(keys):
     assert len(python_run_by(call)) <= 3
     assert_array_equal(call(), first)
     assert_array_equal(first[[0, 1, 99]], [np.nan, 0.5, 97])
+
+
+def test_calls_that_are_repeated_on_other_columns(rng):
+    """Each is made twice in turn, so a remembered call meets every other kind of input."""
+    table, times = rng.integers(0, 9, (6, 6)), np.arange(0, 12, 2).astype("M8[s]")
+    column = table[:, 0]
+    pairs = np.append(0, column[:-1]) + column
+    calls = [
+        (values, 2, {}, pairs)
+        for values in (column, column.astype("q"), column.tolist(), pd.Series(column, times))
+    ]
+    calls += [
+        (pd.Series(column, times), "4s", {}, pairs),
+        (pd.Series(column, times.astype("M8[ms]")), "4s", {}, pairs),
+        (pd.Series(column, times[::-1]), "4s", {}, column + np.append(column[1:], 0)),
+        (column, "4s", {"keys": pd.Index(times)}, pairs),
+        (column, np.timedelta64(4, "s"), {"keys": times}, pairs),
+        (column, np.timedelta64(4, "ms"), {"keys": times}, column),
+        (column, 2, {"keys": [0, 1, 2, 3, 4, 5]}, pairs),
+        (column, 2, {"keys": [0.0, 2.0, 4.0, 6.0, 8.0, 10.0]}, column),
+        (np.ma.masked_equal(column, column[0])[:1], 2, {}, [np.nan]),
+    ]
+    for width in 1, 2, 6:
+        part = table[:, :width]
+        want = part + np.vstack((0 * part[0], part[:-1]))
+        calls += [(part, 2, {}, want), (part.T, 2, {"axis": -1}, want.T)]
+    for values, window, options, want in calls * 2:
+        for default in np.nan, 0.5:
+            got = rolling(values, window, **options, default=default)
+            assert_array_equal(got, np.where(np.isnan(want), default, want))
+            assert got.shape == np.shape(want)
+    with pytest.raises(TypeError, match="needs keys"):
+        rolling(column, "4s")
+    with pytest.raises(ValueError, match="6 keys for 5 values"):
+        rolling(column[:5], "4s", keys=times)
+    floats = table.astype(float)
+    for values, axis in (floats, 0), (floats, 1), (floats[0].tolist(), 0):
+        rolling(values, 2, axis=axis)
+        assert python_run_by(lambda v=values, axis=axis: rolling(v, 2, axis=axis)) == ["rolling"]
 
 
 def test_arguments_that_are_equal_are_not_mistaken():

@@ -238,7 +238,7 @@ def state_of(s):
         (lambda s: s.extend([4, 5], [1, 1]), TypeError, "by="),
         (lambda s: s[1], TypeError, r"s\[label, key\]"),
         (lambda s: 1 in s, TypeError, r"s\[label, key\]"),
-        (lambda s: s.append(4, 1, by={}), TypeError, "by needs a hashable"),
+        (lambda s: s.append(4, 1, by={}), TypeError, "by needs hashable labels"),
         (lambda s: s.append(4, "x", by="c"), TypeError, "cannot hold"),
         (lambda s: s.append(4.5, 1, by="c"), ValueError, "cannot hold"),
         (lambda s: s.extend([4, 5], [1, 1], by=["c"]), ValueError, "by has 1 labels for 2 values"),

@@ -54,13 +54,17 @@ struct RowsInLanes {
             });
     }
 
+    // Line k of the total of some cells.
+    static INLINE L folded(const char* const* cells, int count, int64_t k) {
+        L total = L::load(reinterpret_cast<const T*>(cells[0]) + k * LINE);
+        for (int i = 1; i < count; i++)
+            total = total.with(L::load(reinterpret_cast<const T*>(cells[i]) + k * LINE));
+        return total;
+    }
+
     static int fold(const Tree& tree, const char* const* cells, int count, char* out, char*) {
-        for (int64_t at = 0, end = lines_of(tree) * LINE; at < end; at += LINE) {
-            L total = L::load(reinterpret_cast<const T*>(cells[0]) + at);
-            for (int k = 1; k < count; k++)
-                total = total.with(L::load(reinterpret_cast<const T*>(cells[k]) + at));
-            total.store(reinterpret_cast<T*>(out) + at);
-        }
+        for (int64_t k = 0, lines = lines_of(tree); k < lines; k++)
+            folded(cells, count, k).store(reinterpret_cast<T*>(out) + k * LINE);
         return 0;
     }
 
@@ -72,9 +76,8 @@ int64_t query_batch(const Tree& tree, const int64_t* starts, const int64_t* stop
                     double ddof, char* out) {
     using Rows = RowsInLanes<typename Op::Totals>;
     const Settings settings = tree.settings;
-    const Scratch scratch(9 * tree.cell_bytes);  // the total, and the lifted leaves of both ends
+    const Scratch scratch(8 * tree.cell_bytes);  // the lifted leaves of both ends
     if (!scratch.data) return NO_MEMORY;
-    const auto* const fields = reinterpret_cast<const typename Op::Field*>(scratch.data);
     int64_t empty = 0;
     for (int64_t q = 0; q < count; q++, out += tree.result_bytes) {
         const int64_t start = read_once(starts + q), stop = read_once(stops + q);
@@ -86,14 +89,17 @@ int64_t query_batch(const Tree& tree, const int64_t* starts, const int64_t* stop
             continue;
         }
         const char* pieces[binary_tree::MOST_PIECES];
-        const int length =
-            binary_tree::list_cover(tree, start, stop, pieces, scratch.data + tree.cell_bytes);
-        Rows::fold(tree, pieces, length, scratch.data, nullptr);
-        for (int64_t column = 0; column < settings.width; column++) {
-            typename Op::Cell cell;
-            const int64_t at = (column & ~7) * Op::FIELDS + (column & 7);
-            UNROLL for (int f = 0; f < Op::FIELDS; f++) field(cell, f) = fields[at + 8 * f];
-            write(out + 8 * column, Op::finish(settings, cell, stop - start, ddof));
+        const int length = binary_tree::list_cover(tree, start, stop, pieces, scratch.data);
+        for (int64_t column = 0; column < settings.width; column += 8) {
+            const auto total = Rows::folded(pieces, length, column / 8);
+            Bits results[VECTORS];
+            UNROLL for (int p = 0; p < VECTORS; p++) results[p] =
+                finish_lanes<Op>(settings, total.part[p], stop - start, ddof);
+            if (column + 8 <= settings.width)
+                UNROLL for (int p = 0; p < VECTORS; p++)
+                    write(out + 8 * (column + LANES * p), results[p]);
+            else
+                std::memcpy(out + 8 * column, results, 8 * (settings.width - column));
         }
     }
     return empty;
@@ -113,8 +119,9 @@ const RowKernels* find_kernels(const char* name) {
     return find_struct<RowKernels>(name, [](auto op) -> RowKernels {
         using Op = decltype(op);
         using namespace binary_tree;
+        using Query = std::conditional_t<Op::ONLY_PREPARES, typename Op::Totals, Op>;
         if constexpr (Op::PARTS == 1 && !Op::PICKS)
-            return {{arrange<Op>, query, query_batch<Op>, build, refresh_range, write_batch,
+            return {{arrange<Op>, query, query_batch<Query>, build, refresh_range, write_batch,
                      nullptr, &RowsInLanes<typename Op::Totals>::SEMIGROUP},
                     sizeof(typename Op::Cell)};
         return {};

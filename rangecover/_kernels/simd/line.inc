@@ -131,6 +131,22 @@ INLINE Cells fold_lanes(Cells (&parts)[VECTORS], Combine combine) {
     return parts[0];
 }
 
+// The results of a vector of totals, if each has 8 bytes. The compiler makes one vector of this
+// loop, unless it has unrolled it first.
+template <class Op, class Cells>
+INLINE Bits finish_lanes(const Settings& settings, Cells totals, int64_t length, double ddof) {
+    typename Op::Field fields[Op::FIELDS][LANES];
+    decltype(Op::finish(settings, Op::identity, 1, 0)) results[LANES];
+    UNROLL for (int f = 0; f < Op::FIELDS; f++) write(fields[f], field(totals, f));
+#pragma GCC unroll 1
+    for (int lane = 0; lane < LANES; lane++) {
+        typename Op::Cell total;
+        UNROLL for (int f = 0; f < Op::FIELDS; f++) field(total, f) = fields[f][lane];
+        results[lane] = Op::finish(settings, total, length, ddof);
+    }
+    return read<Bits>(results);
+}
+
 template <class Op>
 struct Line {
     using T = typename Op::Field;

@@ -32,13 +32,14 @@ struct Levels {
             tree.read_lines(tree.leaves, positions, count, widened);
         }
 
+        INLINE const Value* values(const Tree& tree, int i, int64_t position) const {
+            const auto* const leaves = reinterpret_cast<const Value*>(tree.leaves);
+            return tree.read_lines ? widened[i] : leaves + (position & ~7) * Op::PARTS;
+        }
+
         // `origin` is the position that the tree's first leaf is said to have.
         INLINE L lifted(const Tree& tree, int i, int64_t position, int64_t origin = 0) const {
-            const int64_t first = position & ~7;
-            const Value* const values =
-                tree.read_lines ? widened[i]
-                                : reinterpret_cast<const Value*>(tree.leaves) + first * Op::PARTS;
-            return lift(tree, values, origin + first);
+            return lift(tree, values(tree, i, position), origin + (position & ~7));
         }
     };
 
