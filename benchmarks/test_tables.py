@@ -1,9 +1,10 @@
 """Whole tables, from the user's own columns to the result, with 2% of the values missing."""
 
+import ctypes
 import importlib.util
 import itertools
 import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
@@ -18,6 +19,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from rangecover import RangeArray, RangeSeries, rolling
+
+from .workloads import uniform_ranges
 
 ROWS = 2**21
 SQL = {"mean": "avg", "max": "max", "std": "stddev_samp"}
@@ -176,23 +179,23 @@ def test_flights_at_other_times(against):
 
 @pytest.mark.parametrize("op", ["mean", "std"])
 @pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("shape", [(2500, 2000), (250, 20_000), (2**19, 8)], ids=str)
-def test_many_columns(against, shape, axis, op):
-    """The table is in C order. Along axis 1, it is the same table transposed."""
+def test_many_columns(against, shape, order, axis, op):
     numba.set_num_threads(1)
-    table, ddof = noise(shape[::-1] if axis else shape), {"ddof": 1} if op == "std" else {}
-    ours = lambda: rolling(table, 20, op, axis=axis, skipna=True, min_count=10, **ddof)
+    table, ddof = np.asarray(noise(shape), order=order), {"ddof": 1} if op == "std" else {}
+    width = min(20, shape[axis] // 2)
+    ours = lambda: rolling(table, width, op, axis=axis, skipna=True, min_count=2, **ddof)
     rivals = {
-        "bottleneck": lambda: getattr(bottleneck, f"move_{op}")(table, 20, 10, axis, **ddof),
+        "bottleneck": lambda: getattr(bottleneck, f"move_{op}")(table, width, 2, axis, **ddof),
         "numbagg": lambda: getattr(numbagg, f"move_{op}")(
-            table, window=20, min_count=10, axis=axis
+            table, window=width, min_count=2, axis=axis
         ),
     }
     for rival in rivals.values():
         assert_close(rival(), ours())
-    against(
-        f"{shape[0]:,} items of {shape[1]:,} series, axis {axis}: {op}", ours, rivals, table.size, 9
-    )
+    work = f"{shape[0]:,} by {shape[1]:,} in {order} order, along axis {axis}: {op}"
+    against(work, ours, rivals, table.size, 9)
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -207,13 +210,50 @@ def test_range_sums_of_many_columns(against, order):
     against(work, ours, {"a cumulative sum": theirs}, 256 * len(starts))
 
 
+@pytest.mark.parametrize("op", ["sum", "max", "var"])
+@pytest.mark.parametrize("columns", [32, 256])
+def test_rows_against_a_tree_for_each_column(interleave, report, columns, op):
+    """Any explicit r gives each column a tree, and the one that a column picks is its default."""
+    table = noise((2**22 // columns, columns))
+    layouts = {"C": table, "Fortran": np.asfortranarray(table)}
+    starts, stops = uniform_ranges(len(table), 10_000)
+    rs = {"rows": None, "columns": RangeArray(table[:, 0], op).r}
+    arrays = {way: RangeArray(table, op, skipna=True, r=r) for way, r in rs.items()}
+    assert_allclose(*(a.query(starts, stops) for a in arrays.values()))
+    jobs = {
+        "Query": lambda way: arrays[way].query(starts, stops),
+        "Update": lambda way: arrays[way].__setitem__(starts, table[: len(starts)]),
+    } | {
+        f"Build, {order} order": lambda way, laid=laid: RangeArray(laid, op, skipna=True, r=rs[way])
+        for order, laid in layouts.items()
+    }
+    timings = interleave({f"{k} {way}": partial(jobs[k], way) for k in jobs for way in rs}, 5)
+    row = {k: f"{timings.ratio(f'{k} columns', f'{k} rows'):.1f}" for k in jobs}
+    memory = f"{arrays['rows'].nbytes / table.nbytes:.1f}"
+    row = {"Columns": columns, "Operation": op, **row, "Memory": memory}
+    report("Whole rows: times faster than a tree for each column", row)
+
+
+@pytest.mark.parametrize("source", [np.asarray, pd.Series])
 @pytest.mark.parametrize("size", [100, 1000])
-def test_short_calls(against, size):
-    values = noise(size)
+def test_short_calls(against, size, source):
+    values = source(noise(size))
     ours = lambda: [rolling(values, 20, "mean", skipna=True) for _ in range(500)]
     theirs = lambda: [bottleneck.move_mean(values, 20, 1) for _ in range(500)]
     assert_close(theirs(), ours())
-    against(f"One moving mean of {size:,} floats", ours, {"bottleneck": theirs}, 500, rounds=21)
+    work = f"One moving mean of {size:,} floats, in a {type(values).__name__}"
+    against(work, ours, {"bottleneck": theirs}, 500, rounds=21)
+
+
+def test_two_threads_that_only_fill_new_memory(against):
+    """The most that workers can gain on the part of their time that goes to fresh pages."""
+    halves = noise((2, 2 * ROWS))
+    with ThreadPoolExecutor(2) as pool:
+        both, one = (
+            lambda: list(pool.map(np.negative, halves)),
+            lambda: list(map(np.negative, halves)),
+        )
+        against("NumPy's negative on two threads", both, {"one": one}, halves.size, 11)
 
 
 @pytest.mark.parametrize("work", ["items", "times", "columns", "groups"])
@@ -224,7 +264,7 @@ def test_two_workers(against, work):
     options = {"window": 60, "by": table["label"] if work == "groups" else None} | options
     run = partial(rolling, values, op="std", skipna=True, **options)
     assert run(workers=2).tobytes() == run().tobytes()
-    against(f"std with two workers: {work}", partial(run, workers=2), {"one": run}, values.size)
+    against(f"std with two workers: {work}", partial(run, workers=2), {"one": run}, values.size, 11)
 
 
 def of_events(table):
@@ -255,6 +295,7 @@ def bytes_a_row(case):
     status = lambda name: (
         int(Path("/proc/self/status").read_text().split(name)[1].split()[0]) * 1024
     )
+    ctypes.CDLL(None).malloc_trim(0)  # or the call could reuse memory that is counted already
     Path("/proc/self/clear_refs").write_text("5")
     before, results = status("VmRSS:"), of_events(table)()
     return (status("VmHWM:") - before - results.nbytes) / len(results)
