@@ -39,6 +39,7 @@ CPP_SOURCES = {
         "_kernels/wide_tree/kernels_simd.cpp",
         "_kernels/rows/kernels_simd.cpp",
         "_kernels/binary_tree/kernels.cpp",
+        "_kernels/binary_tree/skipping.cpp",
         BINARY_UPDATES,
     ],
     "rangecover._stores.objects": [BINARY_UPDATES],
@@ -70,6 +71,7 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
         "_items.base",
         "_items.integers",
         "_range_updates.stores",
+        "_search.farthest",
         "_search.search",
         "_stores.objects",
     ]

@@ -23,7 +23,7 @@ from .workloads import (
 
 DTYPES = ["?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8", "g", "F", "D", "G"]
 DTYPES += ["m8[ns]", "M8[ns]"]
-ITEM_SHAPES = {"affine": (2,), "matmul": (2, 2)}
+ITEM_SHAPES = {op: (2,) * len(row.item_shape) for op, row in NAMED.items() if row.item_shape}
 RANGES, BATCHES, CALLS = 200_000, 200, 10_000
 
 
@@ -64,12 +64,13 @@ def all_cases():
             kind = kind_of(np.dtype(dtype))
             if kind in row.kinds:
                 yield Case(op, dtype)
-                if kind not in "biu" and op not in ITEM_SHAPES:
+                if kind not in "biu":
                     yield Case(op, dtype, skipna=True)
         if row.takes_modulus:
             yield from (Case(op, dtype, modulus=MODULUS) for dtype in ("i4", "i8"))
     yield from (Case(op, "i8", skipna=True, gapped=True) for op in ("sum", "max", "xor", "gcd"))
     yield from (Case("compiled", dtype) for dtype in ("i8", "f8"))
+    yield Case("compiled", "f8", skipna=True)
     yield from (Case(op, "f8", columns=k) for op in ("sum", "max") for k in (2, 4, 8))
 
 
@@ -80,7 +81,7 @@ def check(case, array, values):
     if case.gapped:
         items = items[~np.isnan(array[start:stop])]
     if case.op == "compiled":
-        expected = max(items, key=abs)
+        expected = max(items[items == items], key=abs)
     elif case.op == "logaddexp":
         expected = np.logaddexp.reduce(items[items == items].astype(float))
     else:
@@ -118,9 +119,10 @@ def contestants(case, array):
         for item in items:
             grown.append(item)
 
-    # With skipna, a range of one missing value has no position.
+    # With skipna, a range of one missing value has no position, and a function has no result.
+    may_lack = "arg" in case.op or (case.op == "compiled" and case.skipna)
     return {
-        "Batch query": lambda: array.query(starts, stops, default=-1 if "arg" in case.op else ...),
+        "Batch query": lambda: array.query(starts, stops, default=-1 if may_lack else ...),
         "Batch update": assign_each(array, list(batches)),
         "One query": ask_each(array.query, as_pairs(starts[:CALLS], stops[:CALLS])),
         "One update": assign_each(

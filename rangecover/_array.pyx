@@ -23,7 +23,8 @@ from ._input.fast_path cimport read_small, to_python
 from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.queries cimport query, query_one
-from ._search.search cimport farthest, sample, search
+from ._search.farthest cimport farthest
+from ._search.search cimport sample, search
 from ._stores.kernels cimport Forest
 
 cnp.import_array()
@@ -59,9 +60,9 @@ cdef class RangeArray(Base):
         The items, along the first axis: a list, or an array or column of any library.
     op : str or callable
         "sum", "prod", "min", "max", "and", "or", "xor", "gcd", "logaddexp", "argmin", "argmax",
-        "mean", "var", "std", "count", "first", "last", "affine", "matmul"; NumPy's function for
-        one of those; or any associative `f(left, right)`, in Python or compiled by `numba.cfunc`
-        or `ctypes`.
+        "mean", "var", "std", "skew", "kurt", "count", "first", "last", "affine", "matmul"; on pairs
+        "cov", "corr", "slope", "weighted_mean"; NumPy's function for one of those; or any
+        associative `f(left, right)`, in Python or compiled by `numba.cfunc` or `ctypes`.
     r : int, optional
         From 2 up: small is fastest to query, log2(n) or more is fastest to update.
     dtype : dtype, optional
@@ -100,7 +101,8 @@ cdef class RangeArray(Base):
 
         Two integers give a scalar, or an array if the items are rows. Arrays of positions
         broadcast and give an array, which is `out` if that is passed. `workers` threads share a
-        large batch; -1 is one for each core. "var" and "std" divide by the count less `ddof`.
+        large batch; -1 is one for each core. "var", "std" and "cov" divide by the count less
+        `ddof`. For "skew" and "kurt", a `ddof` of 1 corrects the bias.
 
         An empty range gives `default` if that is passed, else the operation's identity, else a
         `ValueError`. Unless 0 <= start <= stop <= len(self): `IndexError`.
@@ -120,24 +122,24 @@ cdef class RangeArray(Base):
 
         Once the predicate fails, it must fail for every longer range.
 
-        Cost: about log2(n) queries and calls of the predicate, never on an empty range.
+        Cost: O(log n) operations and calls of the predicate, which never gets an empty range.
 
         >>> RangeArray([4, 3, 5, 1]).max_right(0, lambda total: total <= 10)
         2
         """
-        return farthest(self.built(), start, predicate, 1)
+        return farthest(self.built(), start, predicate, False)
 
     def min_left(self, stop, predicate):
         """Return the smallest start for which `predicate(query(start, stop))` holds, or else stop.
 
         Once the predicate fails, it must fail for every longer range.
 
-        Cost: about log2(n) queries and calls of the predicate, never on an empty range.
+        Cost: O(log n) operations and calls of the predicate, which never gets an empty range.
 
         >>> RangeArray([4, 3, 5, 1]).min_left(4, lambda total: total <= 10)
         1
         """
-        return farthest(self.built(), stop, predicate, -1)
+        return farthest(self.built(), stop, predicate, True)
 
     def search(self, target, start=0):
         """Return the position at which a running sum, maximum or minimum first passes a target.

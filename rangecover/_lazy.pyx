@@ -25,6 +25,8 @@ from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.queries cimport Ranges, query
 from ._range_updates.stores cimport ADD, ASSIGN, MULTIPLY, ChangeKind, LazyStore, RangeUpdates
+from ._search.farthest cimport farthest
+from ._search.search cimport search
 from ._stores.kernels cimport is_range
 
 cnp.import_array()
@@ -98,6 +100,41 @@ cdef class LazyRangeArray(Base):
         array([3, 8])
         """
         return query(self.built(), start, stop, default, out, workers, ddof)
+
+    def search(self, target, start=0):
+        """Return where a running sum, maximum or minimum first passes a target, as
+        `RangeArray.search` does.
+
+        Cost: O(log n) time for each target. The first search of a sum checks all n values.
+
+        >>> a = LazyRangeArray([2, 0, 3])
+        >>> a.add(0, 2, 1)
+        >>> a.search([2, 3, 7])
+        array([0, 1, 3])
+        """
+        return search(self.built(), target, start)
+
+    def max_right(self, start, predicate):
+        """Return the largest stop for which `predicate(query(start, stop))` holds, or else start.
+
+        Once the predicate fails, it must fail for every longer range.
+
+        Cost: O(log n) calls of the predicate and of any functions of your own.
+
+        >>> LazyRangeArray([4, 3, 5, 1]).max_right(0, lambda total: total <= 10)
+        2
+        """
+        return farthest(self.built(), start, predicate, False)
+
+    def min_left(self, stop, predicate):
+        """Return the smallest start for which `predicate(query(start, stop))` holds, or else stop.
+
+        Cost: as for `max_right`.
+
+        >>> LazyRangeArray([4, 3, 5, 1]).min_left(4, lambda total: total <= 10)
+        1
+        """
+        return farthest(self.built(), stop, predicate, True)
 
     def add(self, start, stop, amount):
         """Add an amount to each item in [start, stop). Arrays broadcast, and are taken in order.
@@ -253,6 +290,7 @@ cdef int change_objects(Items items, start, stop, change) except -1:
     try:
         # The finalizers of the objects that are replaced must run outside the lock.
         _replaced = (<object>items.store).update(starts, stops, changes, False)
+        items.weight_bound = -1
     finally:
         items.lock.leave()
     return 0

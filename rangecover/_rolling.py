@@ -78,7 +78,7 @@ def rolling(
     default : object
         The results' dtype widens to hold it. Among times, NaN means NaT.
     ddof : number
-        "var" and "std" divide by the count less this.
+        As in `RangeArray.query`.
     axis : int
         The axis along which the items lie.
     workers : int
@@ -108,9 +108,11 @@ def rolling(
         keys = index_of(values, axis)
     key_type, keys, order = put_in_order(keys, by, is_duration, workers)
     windows = place_windows(key_type, window, closed, center, offset, include_ties)
-    values = items_first(values, axis) if axis else values
+    values, axis = items_first(values, axis) if axis else (values, 0)
     longest = lambda: (windows.longest(keys, None if order is None else order.ends), order is None)
     operation, array = resolve(values, op, dtype, skipna, modulus, longest)
+    if axis > len(operation.result_shape):
+        raise ValueError(f"axis {axis} is that of the pairs, so the items cannot lie along it")
     if keys is not None and len(keys) != len(array):
         raise ValueError(f"there are {len(keys)} keys for {len(array)} values")
     if order is not None and len(order.places) != len(array):
@@ -120,7 +122,7 @@ def rolling(
     reduction = Reduction(operation, array, windows, min_count, default, ddof, workers)
     results = reduction.run(array, keys, order)
     remember(given_values, given_keys, arguments, array, keys, reduction)
-    return np.moveaxis(results, 0, axis) if axis and results.ndim > 1 else results
+    return np.moveaxis(results, 0, axis) if axis else results
 
 
 def put_in_order(
@@ -147,18 +149,18 @@ def put_in_order(
     return key_type, key_type.decode(codes) if keys.dtype.kind == "f" else codes, order
 
 
-def items_first(values: Any, axis: int) -> Any:
-    """Return the values with their items along the first axis."""
+def items_first(values: Any, axis: int) -> tuple[Any, int]:
+    """Return the values with their items along the first axis, and the axis from 0 up."""
     column = read_leniently(as_sequence(values))
     if not -column.ndim <= axis < column.ndim:
         raise np.exceptions.AxisError(axis, column.ndim)
     if axis % column.ndim == 0:
-        return column
+        return column, 0
     moved = replace(column, array=np.moveaxis(column.array, axis, 0))
     # A window now mixes what were columns, so they keep only what all of them have.
     own = column.own_dtype
     moved.integers = (own,) * moved.width if column.integers and own.kind in "biu" else ()
-    return moved
+    return moved, axis % column.ndim
 
 
 def index_of(values: Any, axis: int) -> Any:

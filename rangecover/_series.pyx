@@ -15,16 +15,18 @@ from datetime import tzinfo
 
 import numpy as np
 
-from ._input.checks import check_out
+from ._input.checks import at_index, check_out, first_index
 from ._input.missing import is_missing
 from ._input.values import as_sequence
 from ._items.pickles import as_column, damaged, unpack_with
 from ._items.results import with_default_at
+from ._items.weights import total_weight
 from ._keys.grouping import Order
 from ._keys.key_types import KeyType
 from ._keys.labels import Labels, as_array, read_labels
 from ._keys.reading import CLOSED, check_present, check_sorted, read_closed, read_keys
 from ._operations.names import name_of
+from ._search.targets import check_searchable, missing_error
 
 cimport cython
 cimport numpy as cnp
@@ -37,6 +39,7 @@ from ._items.items cimport Items
 from ._items.queries cimport copy_into, query
 from ._keys.sorted_keys cimport Bound, Keys, is_one
 from ._keys.stretches cimport Stretches
+from ._search.search cimport search
 from ._threads.lock cimport Lock
 
 cnp.import_array()
@@ -224,6 +227,68 @@ modulus=None)
             return keys.reshape(shape)
         check_out(out, shape)
         return copy_into(out, keys.reshape(shape))
+
+    def search(self, target, start=None, *, by=..., default=...):
+        """Return the key at which a running sum, maximum or minimum first passes a target.
+
+        The total runs from the key `start` on, and is compared as in `RangeArray.search`. Targets,
+        starts and the labels `by` broadcast. Where nothing passes, the result is `default`. Without
+        one, that is None for one search, and NaT in a batch among times. In any other batch it is a
+        `ValueError`.
+
+        Cost: O(log n) time for each target. The first search of a sum checks all n values.
+
+        >>> s = RangeSeries([10, 20, 30], [2, 1, 3])
+        >>> s.search(2), s.search(2, 15), s.search(6)
+        (20, 30, None)
+        """
+        cdef Items items = self.built()
+        self.check_by(by)
+        if not items.extreme and not items.has_weights():
+            self.check_weights()
+        self.enter(False)
+        try:
+            keys = self.index if self.groups is None else self.groups.keys_of(by)
+            starts, stops = keys.locate(start, None, True, False)
+            found = search(items, target, starts, stops)
+            if type(found) is int:
+                return self.index.show_one(found) if found < stops else None if default is ... else default
+            found[found >= stops] = -1
+            if default is ... and self.index.type is not None and self.index.dtype.kind in b"mM":
+                default = np.array("NaT", self.index.dtype)[()]
+            if default is ... and (found < 0).any():
+                index = at_index(first_index(found < 0))
+                raise ValueError(f"nothing passes the target{index}, so it has no key: pass default=")
+            return self.keys_at(found, default, None)
+        except ValueError as error:
+            if not hasattr(error, "position"):
+                raise
+            raise missing_error(f"the key {self.index.show_one(error.position)}", -1) from None
+        finally:
+            self.lock.leave()
+
+    cdef int check_weights(self) except -1:
+        """Raise unless the items can be weights. The store may hold others that cannot."""
+        cdef Items items = self.items
+        check_searchable(items.operation, items.store.dtype, items.store.item_shape, "search")
+        _spent = []
+        self.enter(True)
+        try:
+            if self.groups is None:
+                codes, values = self.index.view(), items.get(slice(self.index.first, None))
+            else:
+                _, codes, values = self.groups.snapshot()
+            total_weight(values, items.operation, lambda k: self.index.type.show(codes[k:k + 1])[0])
+            if items.native is None:  # such a search stays within its range
+                items.weight_bound = 0
+                return 0
+            try:
+                return items.check_weights()
+            except ValueError:
+                _spent.append(self.rebuild(0) if self.groups is None else self.groups.rebuild(0, None, _spent))
+            return items.check_weights()
+        finally:
+            self.lock.leave()
 
     def __getitem__(self, key):
         self.enter(False)

@@ -238,12 +238,12 @@ class ChunkedRangeArray:
             some_empty = not lengths.all()
             return for_batch(operation, totals, starts, stops, some_empty, shape, default, ddof)
         first, end = int(starts[0]), int(stops[0])
-        if first < end:
-            total = totals[0] if self._cells is None else as_scalar(totals[0])
+        total = totals[0] if self._cells is None else as_scalar(totals[0])
+        if first < end and not (operation.is_nothing and operation.is_nothing(total, False)):
             return for_range(operation, total, first, end, default, ddof)
         if default is ... and operation.identity is ...:
             raise empty_error(self.op, first, end)
-        return RangeArray(self._none, self.op).query(default=default)
+        return RangeArray(self._none, self.op, skipna=operation.skipna).query(default=default)
 
     def __len__(self) -> int:
         return int(self._edges[-1])

@@ -249,5 +249,5 @@ INLINE Variance::Cell narrow_variance(Leaf leaf, int64_t count) {
         sum += values, squares += by_low + 256 * int64_t(by_high);
     }
     const Variance::Cell cell{double(count), pivot, double(sum), double(squares)};
-    return Variance::about(double(pivot + int(sum) / int(count)), cell);
+    return Variance::about(cell, [&](int) ALWAYS { return double(pivot + int(sum) / int(count)); });
 }

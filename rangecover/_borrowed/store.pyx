@@ -73,6 +73,7 @@ cdef class BorrowedStore(Store):
         self.size, self.dtype, self.is_read_only = len(values), self.dtype.newbyteorder("="), True
         arrange(&self.index.forest, operation, shape_of(self.leaves), self.dtype, 0)
         self.cost = 8 * cost_of(&self.index.forest)
+        self.lowest_level = self.index.forest.tree.kernels.semigroup is not NULL
 
         offsets = np.zeros(1, np.int64)
         for axis in range(1, values.ndim):
@@ -108,6 +109,15 @@ cdef class BorrowedStore(Store):
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
     ) noexcept nogil:
         return self.index.query_batch(starts, stops, count, ddof, out)
+
+    cdef object node_cell(self, int level, int64_t x, carried):
+        return self.partials([x << level], [(x + 1) << level])[0]
+
+    cdef object join_cells(self, left, right):
+        return self.join(left, right)
+
+    cdef int write_result(self, bytes cell, int64_t length, char* out) except -1:
+        return checked(self.index.finish_partial(read_partial(self, cell), length, 0, out))
 
     # ---- Partial totals: cells as bytes, which any store of the same operation can work on.
 

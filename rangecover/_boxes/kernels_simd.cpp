@@ -148,7 +148,8 @@ const BoxKernels* find_kernels(const char* name) {
     return find_struct<BoxKernels>(name, [](auto op) -> BoxKernels {
         using Op = decltype(op);
         using Box = Boxes<typename Op::Totals>;
-        if constexpr (!Op::POSITIONAL) return {query_box<Op>, Box::climb, Box::merge};
+        if constexpr (!Op::POSITIONAL && !Op::TAKES_PAIRS)
+            return {query_box<Op>, Box::climb, Box::merge};
         return {};
     });
 }

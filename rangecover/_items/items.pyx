@@ -91,7 +91,7 @@ cdef inline object as_key(positions):
 cdef class Items:
     def __cinit__(self, operation, cnp.ndarray values not None, r, kind=None):
         self.kind = kind or (ObjectStore if operation.kernel is None else NativeStore)
-        self.is_compiled = operation.kernel is not None and operation.lift is None
+        self.is_compiled = operation.kernel is not None and operation.lift is operation.finish is None
         self.operation, self.lock = operation, Lock()
         self.given_r = None if r is None else check_r(r)
         self.skipna, self.weight_bound = operation.skipna, -1
@@ -392,11 +392,12 @@ cdef class Items:
 
     cdef int check_weights(self) except -1:
         """Raise unless the items, one column of real numbers, can be weights. Hold the lock."""
+        cdef Store store = self.store
         if not self.has_weights() and self.native is not None:
             self.weight_bound = weigh(
-                self.number_type, self.native.forest.tree.leaves, self.store.size, self.skipna
+                self.number_type, self.native.forest.tree.leaves, store.size, self.skipna
             )
-        if not self.has_weights():
-            values = self.store.leaves[:self.store.size]
+        if not self.has_weights() and not store.knows_weights(self.operation):
+            values = store.pick(slice(None)) if store.leaves is None else store.leaves[:store.size]
             self.weight_bound = <uint64_t>total_weight(values, self.operation)
         return 0

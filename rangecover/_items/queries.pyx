@@ -56,9 +56,10 @@ cdef object query(Items items, start, stop, default, out, workers, ddof):
 
 cdef object read_ddof(ddof, row):
     cdef int64_t whole
-    if "ddof" in row.takes and read_integer(ddof, &whole) and whole >= 0:
+    cdef bint takes_any = "ddof" in row.takes and not row.ddofs
+    if read_integer(ddof, &whole) and (whole >= 0 if takes_any else whole in row.ddofs):
         return whole
-    if "ddof" in row.takes and isinstance(ddof, float) and 0 <= <double>ddof < INFINITY:
+    if takes_any and isinstance(ddof, float) and 0 <= <double>ddof < INFINITY:
         return int(ddof) if ddof.is_integer() else float(ddof)
     return check_ddof(ddof, row)
 
@@ -71,8 +72,19 @@ cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof):
         total = items.store.query(start, stop, ddof) if start < stop else None
     finally:
         items.lock.leave()
-    if start == stop:
-        return for_empty(items, start, default)
+    if start == stop or is_nothing(items, total):
+        return for_empty(items, start, stop, default)
+    return finished(items, total, start, stop, default, ddof)
+
+
+cdef bint is_nothing(Items items, total) except -1:
+    if items.is_compiled or not items.skipna or items.operation.is_nothing is None:
+        return False
+    return items.operation.is_nothing(total, False)
+
+
+cdef object finished(Items items, total, int64_t start, int64_t stop, default, ddof):
+    """Return the result of a range that counts as not empty, given its total from the store."""
     if not items.is_compiled and items.operation.finish is not None:
         return for_range(items.operation, total, start, stop, default, ddof)
     if not items.may_find_nothing or not (total < 0 if type(total) is int else any_negative(total)):
@@ -106,7 +118,7 @@ cdef cnp.ndarray find_filler(Items items, default):
     return None
 
 
-cdef object for_empty(Items items, int64_t position, default):
+cdef object for_empty(Items items, int64_t start, int64_t stop, default):
     operation, shape = items.operation, items.result_shape
     if default is not ...:
         if not shape or not isinstance(default, (int, float, cnp.generic, Number)):
@@ -116,7 +128,7 @@ cdef object for_empty(Items items, int64_t position, default):
             return np.full(shape, with_default(operation.result_dtype, default, shape))
         return broadcast_to(filler, shape)
     if operation.identity is ...:
-        raise empty_error(operation.op, position, position)
+        raise empty_error(operation.op, start, stop)
     cdef cnp.ndarray identity = operation.identity
     if shape:
         return identity.copy()

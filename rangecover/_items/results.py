@@ -49,8 +49,10 @@ def for_batch(
     """The raw results, starts and stops are flat, and `shape` is that of the ranges."""
     results: Array = operation.finish(raw, stops - starts, ddof) if operation.finish else raw
     no_result = None
-    if some_empty or (operation.row.locates and operation.skipna):
-        no_result = np.broadcast_to(per_item(starts == stops, results), results.shape)
+    if some_empty or operation.is_nothing or (operation.row.locates and operation.skipna):
+        is_empty = starts == stops
+        is_empty |= operation.is_nothing(raw, True) if operation.is_nothing else False
+        no_result = np.broadcast_to(per_item(is_empty, results), results.shape)
         no_result = no_result | (results < 0) if operation.row.locates else no_result
     if default is not ...:
         results = with_default_at(results, no_result, default)

@@ -127,7 +127,7 @@ struct Forest {
 
     // As the kernel's.
     int64_t query(int64_t start, int64_t stop, double ddof, char* out) const {
-        if (tree.settings.width > 1) return query_batch(&start, &stop, 1, ddof, out);
+        if (converts && tree.settings.width > 1) return query_batch(&start, &stop, 1, ddof, out);
         for (int64_t index = 1; index < columns; index++)
             prefetch_path(index, start), prefetch_path(index, stop - 1);
         for (int64_t index = 0; index < columns; index++, out += column_result_bytes()) {
@@ -169,6 +169,34 @@ struct Forest {
         const int64_t cell = plan.lowest_totals + (position >> plan.bucket_bits);
         __builtin_prefetch(tree.leaves + index * column_bytes + position * tree.leaf_bytes);
         __builtin_prefetch(tree.cells + index * column_bytes + cell * tree.cell_bytes);
+    }
+
+    // ---- For a walk down a binary tree. The cells of all the columns lie together.
+
+    void copy_node(int level, int64_t x, char* out) const {
+        for (int64_t index = 0; index < columns; index++, out += tree.cell_bytes) {
+            if (level == 0)
+                tree.kernels->semigroup->lift(column(index), x, 1, out);
+            else
+                std::memcpy(out, binary_tree::cell(column(index), plan.levels[level] + x),
+                            tree.cell_bytes);
+        }
+    }
+
+    void join(const char* left, const char* right, char* out) const {
+        for (int64_t at = 0; at < columns * tree.cell_bytes; at += tree.cell_bytes) {
+            const char* const both[] = {left + at, right + at};
+            tree.kernels->semigroup->fold(tree, both, 2, out + at, nullptr);
+        }
+    }
+
+    void finish(const char* cells, int64_t length, char* out) const {
+        for (int64_t index = 0; index < columns; index++, out += column_result_bytes()) {
+            alignas(16) char wide[16];
+            tree.kernels->semigroup->finish(tree, cells + index * tree.cell_bytes, length, 0,
+                                            converts ? wide : out);
+            if (converts) put_results(index, wide, 1, out, 0);
+        }
     }
 
     // ---- Items. They are passed as the rows of a contiguous array.

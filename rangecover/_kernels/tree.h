@@ -53,7 +53,7 @@ struct Values {
 // An operation of the binary tree. Here a cell's fields lie together.
 struct Semigroup {
     // Combine one cell or more, from left to right. No output may be an input, and `spare` has
-    // room for a cell. Returns 0 or FAILED.
+    // room for a cell if there are over two. Returns 0 or FAILED.
     int (*fold)(const Tree&, const char* const* cells, int count, char* out, char* spare);
     // The cells of up to four leaves.
     void (*lift)(const Tree&, int64_t first, int64_t count, char* out);

@@ -4,7 +4,8 @@ Each group has a *stretch* of positions, with room to spare. No range crosses th
 so the room costs queries nothing. A full group moves to the end with twice the room. When there is
 none left there, or most positions are unused, the items are built into a new store.
 
-An unused position holds a copy of some item, which any operation takes. A Python function is not
+An unused position holds zeros under a sum, and else a copy of some item, which any operation takes.
+ A Python function is not
 even given those, nor items of two groups: a barrier is left at the end of each stretch.
 
 The methods add to `spent` what must live until the lock is left.
@@ -25,7 +26,7 @@ cimport numpy as cnp
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
 
-from .._input.fast_path cimport int64s
+from .._input.fast_path cimport data_of, int64s
 from .grouping cimport Objects
 from .sorted_keys cimport is_one
 
@@ -115,9 +116,10 @@ cdef class Stretches:
         firsts, used = limits - rooms - (rooms > 0), limits[-1] if len(limits) else 0
         positions, capacity = positions_from(firsts, sizes), used + spare
         memory = np.zeros(capacity, np.int64)
-        # Copies would count towards the limit on a sum of nullable integers.
+        # Copies would count towards the limits on a sum of nullable integers, and on one of weights.
         slots = np.zeros((capacity, *values.shape[1:]), values.dtype)
-        if self.items.guard is None and capacity:
+        is_sum = self.items.operation.row.growth == "sum" and not values.dtype.hasobject
+        if self.items.guard is None and not is_sum and capacity:
             slots[:] = filler
         memory[positions], slots[positions] = codes, values
         if self.items.operation.kernel is None:
@@ -161,6 +163,8 @@ cdef class Stretches:
         if size:
             values = cnp.PyArray_GETCONTIGUOUS(self.items.store.pick(slice(old.first, old.end)))
             spent.append(self.items.store.write(first, None, values))
+            if not values.dtype.hasobject:  # the old ones are still there
+                self.items.note_weights(data_of(values), size)
             memmove(self.keys.codes + first, self.keys.codes + old.first, 8 * size)
         self.groups[group] = Stretch(first, first + size, first + room)
         self.keys.end += room + 1

@@ -83,7 +83,7 @@ cdef class Handle:
     cdef const Forest* forest  # its own, if it can be read optimistically
     cdef cnp.dtype item_dtype, result_dtype
     cdef NumberType stored, item_type, total_type, result_type
-    cdef bint has_identity, takes_ddof
+    cdef bint has_identity, takes_ddof, takes_ddof_1  # any ddof, or at least that one
     cdef Number identity
 
     def __cinit__(self, Base array not None):
@@ -93,7 +93,8 @@ cdef class Handle:
         self.forest = &(<NativeStore>store).forest if self.items.reads_optimistically else NULL
         self.stored, self.item_type = type_of(store.dtype), type_of(self.item_dtype)
         self.total_type, self.result_type = type_of(store.total_dtype), type_of(self.result_dtype)
-        self.takes_ddof = "ddof" in operation.row.takes
+        self.takes_ddof = "ddof" in operation.row.takes and not operation.row.ddofs
+        self.takes_ddof_1 = 1 in operation.row.ddofs
         self.has_identity = operation.identity is not ... and read_into(
             operation.identity, self.result_dtype, (), self.identity.bytes
         )
@@ -243,7 +244,7 @@ cdef inline int reduce(
     cdef Number total
     cdef double ddof = (<const double*>given)[0]
     cdef bint has_default = call == QUERY_OR_DEFAULT
-    if ddof != 0 and not (handle.takes_ddof and 0 < ddof < INFINITY):
+    if not (ddof == 0 or (0 < ddof < INFINITY if handle.takes_ddof else ddof == handle.takes_ddof_1)):
         return in_python(handle, call, start, stop, given, result)
     if start == stop and (has_default or handle.has_identity):
         if length(handle, 0, 0, NULL, total.bytes) == IS_DONE and 0 <= start <= total.integer:

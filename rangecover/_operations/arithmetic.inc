@@ -1,13 +1,13 @@
 // Sums, products, means and bitwise operations, in the wide tree. structs.inc says what each struct
 // gives. Integers are unsigned here, so that they wrap.
 
-using ComplexLeaves = Fields<Doubles, 2>;
+// The two parts of some complex numbers, or of some pairs.
+using TwoParts = Fields<Doubles, 2>;
 
 INLINE Bits is_present(Doubles leaves) { return mask_of(leaves == leaves); }
 INLINE Bits is_present(Bits times) { return ~equal(times, splat<Bits>(INT64_MIN)); }
-INLINE Bits is_present(ComplexLeaves leaves) {
-    const auto [real, imaginary] = leaves.at;
-    return mask_of(real == real) & mask_of(imaginary == imaginary);
+INLINE Bits is_present(TwoParts leaves) {
+    return is_present(leaves.at[0]) & is_present(leaves.at[1]);
 }
 
 // Under skipna, put another number in the place of each NaN.
@@ -100,6 +100,24 @@ struct SkippingMean : OnWideTree<SkippingMean, double, 2> {
     }
 };
 
+// The count of the pairs of a value and a weight, the sum of their products, and that of the
+// weights.
+struct WeightedMean : OnWideTree<WeightedMean, double, 3> {
+    static constexpr bool TAKES_PAIRS = true;
+    static constexpr int PARTS = 2, COUNT_FIELD = 0, CHEAP_SPAN_BITS = 5;
+    static constexpr Cell identity = {0, -0.0, -0.0};
+    static INLINE Cells<Doubles> lift(const Settings& settings, TwoParts leaves, Bits) {
+        const auto [values, weights] = leaves.at;
+        const Bits kept = settings.skipna ? is_present(leaves) : ~Bits{};
+        return {Doubles(Bits(splat<Doubles>(1.0)) & kept), Doubles(Bits(values * weights) & kept),
+                Doubles(Bits(weights) & kept)};
+    }
+    static INLINE double finish(const Settings&, Cell total, int64_t, double) {
+        const auto [count, products, weights] = total.at;
+        return products / choose(mask_of(weights == 0), double(NAN), weights);
+    }
+};
+
 // The exact mean of times, rounded towards zero as NumPy's is. A cell is one unsigned number of 128
 // bits, low word first. Its lower 96 are the sum of the times' distances from the least integer,
 // and the rest count those that are not NaT. So there must be fewer than 2^32 items.
@@ -131,7 +149,7 @@ struct TimeMean : OnWideTree<TimeMean, uint64_t, 2> {
 struct ComplexSum : OnWideTree<ComplexSum, double, 2> {
     static constexpr int PARTS = 2;
     static constexpr Cell identity = {-0.0, -0.0};
-    static INLINE ComplexLeaves lift(const Settings& settings, ComplexLeaves leaves, Bits) {
+    static INLINE TwoParts lift(const Settings& settings, TwoParts leaves, Bits) {
         if (!settings.skipna) return leaves;
         const Bits present = is_present(leaves);
         return {Doubles(Bits(leaves.at[0]) & present), Doubles(Bits(leaves.at[1]) & present)};
@@ -148,7 +166,7 @@ struct ComplexMean : ComplexSum {
 struct SkippingComplexMean : OnWideTree<SkippingComplexMean, double, 3> {
     static constexpr int PARTS = 2, CHEAP_SPAN_BITS = 5;
     static constexpr Cell identity = {-0.0, -0.0, 0};
-    static INLINE Cells<Doubles> lift(const Settings& settings, ComplexLeaves leaves, Bits at) {
+    static INLINE Cells<Doubles> lift(const Settings& settings, TwoParts leaves, Bits at) {
         const auto [real, imaginary] = ComplexSum::lift(settings, leaves, at).at;
         return {real, imaginary, Doubles(Bits(splat<Doubles>(1.0)) & is_present(leaves))};
     }

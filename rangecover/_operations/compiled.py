@@ -7,6 +7,7 @@ from typing import Any
 from .._input.casts import cast
 from .._input.kinds import FLOAT64, INT64, Array, DType, is_array_like
 from .._input.sources import read
+from .._input.values import for_arithmetic
 from .operation import Operation, on_numbers
 from .table import COMPILED_ON_NUMBERS, FUNCTION
 
@@ -28,7 +29,7 @@ def as_pointer(op: Any) -> Any:
     return op if isinstance(op, ctypes._CFuncPtr) else None  # type: ignore[attr-defined]
 
 
-def compiled(op: Any, values: Any) -> tuple[Operation, Array]:
+def compiled(op: Any, values: Any, skipna: bool) -> tuple[Operation, Array]:
     pointer = as_pointer(op)
     result, arguments = pointer.restype, tuple(pointer.argtypes or ())
     fitting = [
@@ -51,9 +52,14 @@ def compiled(op: Any, values: Any) -> tuple[Operation, Array]:
 
     (dtype, rows), column = fitting[0], read(values)
     array = column.array
-    if dtype == INT64 and column.missing().any():
-        raise ValueError("the operation takes int64, which has no missing value: fill the gaps")
-    if is_array_like(values) and array.dtype.kind not in ("f" if dtype == FLOAT64 else "biu"):
+    # int64 has no missing value, so the items are then Python's integers, and are lifted.
+    is_lifted = dtype == INT64 and (
+        bool(column.missing().any()) or (skipna and array.dtype.kind == "O")
+    )
+    if is_lifted and not skipna:
+        raise ValueError("the operation takes int64, which has no missing value: pass skipna=True")
+    kinds = "f" if dtype == FLOAT64 else "biu" + "O" * is_lifted
+    if is_array_like(values) and column.own_dtype.kind not in kinds + "biu" * bool(column.integers):
         raise TypeError(
             f"the operation takes {dtype}, but the values are {array.dtype}: pass dtype={dtype}"
         )
@@ -61,5 +67,10 @@ def compiled(op: Any, values: Any) -> tuple[Operation, Array]:
         takes = "rows" if rows else "scalars"
         raise TypeError(f"the operation takes {takes}, but the values have shape {array.shape}")
     row = FUNCTION if rows else COMPILED_ON_NUMBERS
-    operation = on_numbers(row, dtype, array.shape[1:], False, None)
-    return replace(operation, op=op, address=address), cast(column, dtype)
+    operation = replace(
+        on_numbers(row, dtype, array.shape[1:], False, None), op=op, address=address
+    )
+    if not is_lifted:
+        return operation, cast(column, dtype)
+    lift = lambda items, positions: cast(items, INT64)
+    return replace(operation, lift=lift), for_arithmetic(column.objects())

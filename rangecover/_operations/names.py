@@ -105,8 +105,12 @@ def check_ddof(ddof: Any, row: Row) -> float:
     if not isinstance(ddof, Real):
         raise TypeError(f"ddof must be a number, not {reprlib.repr(ddof)}")
     if ddof and "ddof" not in row.takes:
-        names = names_where(lambda row: "ddof" in row.takes, " and ")
+        names = names_where(lambda row: "ddof" in row.takes)
         raise ValueError(f"ddof goes with {names} only")
+    if row.ddofs and ddof not in row.ddofs:
+        raise ValueError(
+            f"{row.name} takes a ddof of {' or '.join(map(str, row.ddofs))}, not {ddof}"
+        )
     if not 0 <= float(ddof) < np.inf:
         raise ValueError(f"ddof must be from 0 up, not {ddof}")
     return int(float(ddof)) if float(ddof).is_integer() else float(ddof)

@@ -118,6 +118,6 @@ def on_floats_for_integers(
     operation = on_numbers(row, own, item_shape, skipna, modulus)
     if not skipna and column.missing().any():
         raise row.no_nan_error()
-    stand_in = int(row.identity_for(())) if skipna else 0
+    stand_in = int(row.identity or 0) if skipna else 0
     stand_in = abs(stand_in) if own.kind == "b" else stand_in
     return replace(operation, nullable=Nullable(column.integers, math.inf, own, stand_in))

@@ -41,6 +41,10 @@ class Operation:
     lift: Callable[[Array, range | Array], Array] | None = None
     # From totals, the ranges' lengths and ddof to results: for one range, or for arrays of them.
     finish: Callable[[Any, Any, Any], Any] | None = None
+    # See skipping.py: whether one total, or each of a batch, has no item in it; and the shape of a
+    # kernel's total if that is not a result's.
+    is_nothing: Callable[[Any, bool], Any] | None = None
+    total_shape: tuple[int, ...] | None = None
 
 
 def per_item(lengths: Any, results: Any) -> Any:

@@ -130,15 +130,22 @@ struct LongMean : OnBinaryTree<T, Counted<T>> {
     }
 };
 
-// For `Variance` or `Deviation`. The pivot is the nearest double, as for a large integer.
+// For one of moments.inc. A pivot is the nearest double, as for a large integer.
 template <class Op>
-struct LongSpread : OnBinaryTree<Extended, Variance::Cell> {
-    static Cell lift(const Settings& settings, const Extended* number, int64_t) {
-        const double nearest = *number, distance = *number - nearest;
-        if (is_skipped(settings, *number)) return Op::identity;
-        return {1, nearest, distance, distance * distance};
+struct LongMoments : OnBinaryTree<Extended, typename Op::Cell, Op::PARTS> {
+    using Cell = typename Op::Cell;
+    static Cell lift(const Settings& settings, const Extended* numbers, int64_t) {
+        Cell cell{1};
+        for (int k = 0; k < Op::PARTS; k++) {
+            if (is_skipped(settings, numbers[k])) return Op::identity;
+            const double nearest = numbers[k];
+            cell.at[Op::PIVOT + k] = nearest, cell.at[Op::SUM + k] = numbers[k] - nearest;
+        }
+        return Op::set_products(cell), cell;
     }
-    static Cell combine(const Settings&, Cell a, Cell b) { return Op::combine(a, b); }
+    __attribute__((noinline)) static Cell combine(const Settings&, Cell a, Cell b) {
+        return Op::combine(a, b);
+    }
     static double finish(const Settings& settings, Cell total, int64_t length, double ddof) {
         return Op::finish(settings, total, length, ddof);
     }

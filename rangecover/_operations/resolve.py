@@ -18,8 +18,14 @@ from .lifted import on_big_integers, on_categories, on_presence, on_truths
 from .names import check_op, row_of
 from .nullable import Longest, floats_are_exact, on_floats_for_integers
 from .operation import Operation, on_numbers
-from .row import PAIR, Row
+from .row import NUMBER, PAIR, Row
+from .skipping import skipping
 from .table import FUNCTION, NAMED, names_where
+
+STACKING = (
+    ": a pair lies along the last axis. For two columns x and y, or two tables of one shape, pass "
+    "np.stack([x, y], axis=-1)"
+)
 
 
 def resolve(
@@ -39,15 +45,13 @@ def resolve(
             values = cast_in_order(values, dtype, op)
 
     row = row_of(op, values) or FUNCTION
-    if skipna and "skipna" not in row.takes:
-        raise ValueError(f"skipna does not apply to {row.name}")
     if modulus is not None and not row.takes_modulus:
         names = names_where(lambda row: row.takes_modulus)
         raise ValueError(f"modulus goes with {names}, not {row.name}")
     if row is FUNCTION:
-        operation, array = for_function(op, values, dtype)
+        operation, array = for_function(op, values, dtype, skipna)
         check_shape(row, array.shape)
-        return operation, array
+        return skipping(operation) if skipna else operation, array
 
     if not is_array_like(values) and len(values) == 0:
         # Nothing says what will be appended. Python's own functions take any object.
@@ -60,7 +64,8 @@ def resolve(
         modulus = check_modulus(modulus, column.own_dtype)
     if row.logical and op is not given_op and column.own_dtype.kind != "b":
         return on_truths(given_op, row, column.array.shape[1:], skipna), column.array
-    return for_row(row, column, skipna, modulus, longest)
+    operation, array = for_row(row, column, skipna, modulus, longest)
+    return skipping(operation) if skipna and row.skips_whole_items else operation, array
 
 
 def resolve_unread(
@@ -81,9 +86,11 @@ def cast_in_order(values: Any, dtype: DType, op: Any) -> Any:
     return Column(cast(column, dtype), orders=column.orders)
 
 
-def for_function(op: Any, values: Any, dtype: DType | None) -> tuple[Operation, Array]:
+def for_function(
+    op: Any, values: Any, dtype: DType | None, skipna: bool
+) -> tuple[Operation, Array]:
     if as_pointer(op) is not None:
-        operation, array = compiled(op, values)
+        operation, array = compiled(op, values, skipna)
         if dtype is not None and dtype != array.dtype:
             raise TypeError(f"the operation takes {array.dtype}, so dtype cannot be {dtype}")
         return operation, array
@@ -137,7 +144,7 @@ def for_row(
         return on_presence(row, item_shape, skipna), array
     if modulus is not None:
         return on_big_integers(row, item_shape, skipna, modulus), array
-    return on_objects(row, array, skipna), array
+    return on_objects(row, array, skipna and not row.skips_whole_items), array
 
 
 def one_order(column: Column) -> Array:
@@ -152,7 +159,8 @@ def one_order(column: Column) -> Array:
 def check_shape(row: Row, shape: tuple[int, ...]) -> None:
     if not row.fits(shape[1:]):
         wanted = ", ".join(map(str, row.item_shape or ()))
-        raise ValueError(f"{row.name} needs values of shape (n, {wanted}), not {shape}")
+        remedy = STACKING * (row.item_shape == PAIR and row.result_shape == NUMBER)
+        raise ValueError(f"{row.name} needs values of shape (n, {wanted}), not {shape}{remedy}")
     if 0 in shape[1:]:
         raise ValueError(f"the items of values of shape {shape} are empty")
 

@@ -12,6 +12,7 @@ from .objects import Rule
 
 # The shapes of items and of results. A letter is any length, and ANY is any shape at all.
 NUMBER, PAIR, MATRIX, ANY = (), (2,), ("k", "k"), None
+FUNCTION_NAME = "a callable"
 
 
 def kind_of(dtype: DType) -> str:
@@ -52,7 +53,8 @@ class Row:
     result_shape: tuple[int | str, ...] | None = NUMBER
     locates: bool = False  # whether a result is a position, or -1 if every value is missing
 
-    takes: Set[str] = frozenset({"skipna"})  # of "skipna", "ddof" and "text"
+    takes: Set[str] = frozenset()  # of "ddof" and "text"
+    ddofs: tuple[int, ...] = ()  # if it takes only these
     # Where it works, beyond what all have: "grids", "lazy", "multiply", "search" and "sample".
     works: Set[str] = frozenset()
 
@@ -75,14 +77,18 @@ class Row:
     def takes_modulus(self) -> bool:
         return any("modulus" in kernel.needs for kernel in self.kernels)
 
+    @property
+    def skips_whole_items(self) -> bool:
+        """Say whether its own kernels and rules know nothing of skipna: see skipping.py."""
+        return self.result_shape != NUMBER or self.name == FUNCTION_NAME
+
     def needs_integers(self, modulus: int | None = None) -> bool:
         """Say whether it is defined on integers alone, so that no result can be NaN."""
         return "f" not in self.kinds or modulus is not None
 
     def no_nan_error(self) -> ValueError:
-        remedy = "pass skipna=True" if "skipna" in self.takes else "fill the gaps"
         return ValueError(
-            f"a value is missing, and {self.name!r} has no NaN to give here: {remedy}"
+            f"a value is missing, and {self.name!r} has no NaN to give here: pass skipna=True"
         )
 
     def columns_in(self, shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -23,11 +23,12 @@
 namespace rangecover {
 
 struct Settings {
-    NumberType type;   // of the values
-    int64_t width;     // the numbers in an item that is combined as a whole, else 1
-    bool skipna;       // only if the type has missing values
-    uint64_t modulus;  // 0 for none
-    void* function;    // a compiled function, or the store that calls a Python one
+    NumberType type;              // of the values
+    int64_t width;                // the numbers in an item that is combined as a whole, else 1
+    bool skipna;                  // only if the type has missing values
+    uint64_t modulus;             // 0 for none
+    void* function;               // a compiled function, or the store that calls a Python one
+    const void* skipped_kernels;  // see _kernels/binary_tree/skipping.cpp
     // An operation on integers takes float64 leaves for nullable integers. This is what it reads
     // at a missing value: its identity, which is -1, 0 or 1.
     int64_t stand_in;
@@ -36,7 +37,7 @@ struct Settings {
     uint64_t reciprocal;               // (2^64 - 1) / modulus
     int64_t order;                     // of a matrix
     uint64_t flip, bias, missing_key;  // see extremes.inc and presence.inc
-    bool splits_integers;              // see variance.inc
+    bool splits_integers;              // see moments.inc
 };
 
 }  // namespace rangecover

@@ -32,10 +32,11 @@ struct OnWideTree {
     static constexpr bool ON_WIDE_TREE = true;
     static constexpr Searching SEARCH = NOT_SEARCHABLE;
     static constexpr Reading READS = VALUES;
-    static constexpr bool PICKS = false;       // whether the result is the leaf that finish names
-    static constexpr bool IDEMPOTENT = false;  // whether to count an item twice does no harm
-    static constexpr bool SYMMETRIC = true;    // whether a, b and b, a combine to the same bits
-    static constexpr bool POSITIONAL = false;  // whether lift uses the positions
+    static constexpr bool PICKS = false;        // whether the result is the leaf that finish names
+    static constexpr bool IDEMPOTENT = false;   // whether to count an item twice does no harm
+    static constexpr bool TAKES_PAIRS = false;  // whether the two PARTS are numbers of their own
+    static constexpr bool SYMMETRIC = true;     // whether a, b and b, a combine to the same bits
+    static constexpr bool POSITIONAL = false;   // whether lift uses the positions
     static constexpr bool ONLY_PREPARES = false;  // whether `finish` too is that of `Totals`
     static constexpr int COUNT_FIELD = -1;  // under skipna, a double that counts the items present
     static constexpr int CHEAP_SPAN_BITS = 6;  // see plan.h
@@ -60,7 +61,7 @@ struct OnWideTree {
 };
 
 #include "arithmetic.inc"
-#include "variance.inc"
+#include "moments.inc"
 #include "extremes.inc"
 #include "presence.inc"
 #include "ordered.inc"

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._input.kinds import FLOAT64, INT64, DType
 from . import moments, objects
-from .row import ANY, MATRIX, PAIR, Kernel, Row
+from .row import ANY, FUNCTION_NAME, MATRIX, PAIR, Kernel, Row
 
 ALL_KINDS = "biufgcGmM"
 SKIPNA, MODULUS, SMALL = {"skipna"}, {"modulus"}, {"2 x 2"}
@@ -40,11 +40,11 @@ ROWS = [
 
     Row("min", [Kernel("Min<IntegerKeys>", "biumM"), Kernel("Min<FloatKeys>", "f"),
                 Kernel("LongExtreme<false>", "g")],
-        same, objects.selecting(operator.lt), extreme=-1, takes={"skipna", "text"},
+        same, objects.selecting(operator.lt), extreme=-1, takes={"text"},
         works={"grids", "lazy", "search"}, functions=(np.minimum, min), in_numpy=("min", "amin")),
     Row("max", [Kernel("Greatest<Min<IntegerKeys>>", "biumM"),
                 Kernel("Greatest<Min<FloatKeys>>", "f"), Kernel("LongExtreme<true>", "g")],
-        same, objects.selecting(operator.gt), extreme=1, takes={"skipna", "text"},
+        same, objects.selecting(operator.gt), extreme=1, takes={"text"},
         works={"grids", "lazy", "search"}, functions=(np.maximum, max), in_numpy=("max", "amax")),
 
     Row("and", [Kernel("And", "biu")],
@@ -65,11 +65,11 @@ ROWS = [
 
     Row("argmin", [Kernel("ArgMin<IntegerKeys>", "biumM"), Kernel("ArgMin<FloatKeys>", "f"),
                    Kernel("LongArgExtreme<false>", "g")],
-        int64, objects.locating(operator.lt), locates=True, extreme=-1, takes={"skipna", "text"},
+        int64, objects.locating(operator.lt), locates=True, extreme=-1, takes={"text"},
         in_numpy=("argmin",)),
     Row("argmax", [Kernel("Greatest<ArgMin<IntegerKeys>>", "biumM"),
                    Kernel("Greatest<ArgMin<FloatKeys>>", "f"), Kernel("LongArgExtreme<true>", "g")],
-        int64, objects.locating(operator.gt), locates=True, extreme=1, takes={"skipna", "text"},
+        int64, objects.locating(operator.gt), locates=True, extreme=1, takes={"text"},
         in_numpy=("argmax",)),
 
     Row("mean", [Kernel("SkippingMean", "f", SKIPNA), Kernel("Mean", "biuf"),
@@ -77,42 +77,55 @@ ROWS = [
                  Kernel("TimeMean", "mM", result=same, most_items=2**32 - 1),
                  Kernel("LongMean<Extended>", "g"), Kernel("LongMean<ExtendedComplex>", "G")],
         real, moments.mean, growth="rounded", works={"grids"}, in_numpy=("mean", "average")),
-    Row("var", [Kernel("Variance", "biuf"), Kernel("LongSpread<Variance>", "g")],
-        float64, moments.variance, takes={"skipna", "ddof"}, works={"grids"}, in_numpy=("var",)),
-    Row("std", [Kernel("Deviation", "biuf"), Kernel("LongSpread<Deviation>", "g")],
-        float64, moments.deviation, takes={"skipna", "ddof"}, works={"grids"}, in_numpy=("std",)),
+    Row("var", [Kernel("Variance", "biuf"), Kernel("LongMoments<Variance>", "g")],
+        float64, moments.variance, takes={"ddof"}, works={"grids"}, in_numpy=("var",)),
+    Row("std", [Kernel("Deviation", "biuf"), Kernel("LongMoments<Deviation>", "g")],
+        float64, moments.deviation, takes={"ddof"}, works={"grids"}, in_numpy=("std",)),
+    Row("skew", [Kernel("Skewness", "biuf"), Kernel("LongMoments<Skewness>", "g")],
+        float64, moments.skewness, takes={"ddof"}, ddofs=(0, 1), works={"grids"}),
+    Row("kurt", [Kernel("Kurtosis", "biuf"), Kernel("LongMoments<Kurtosis>", "g")],
+        float64, moments.kurtosis, takes={"ddof"}, ddofs=(0, 1), works={"grids"}),
+
+    Row("cov", [Kernel("Covariance", "biuf"), Kernel("LongMoments<Covariance>", "g")],
+        float64, moments.covariance, item_shape=PAIR, takes={"ddof"}),
+    Row("corr", [Kernel("Correlation", "biuf"), Kernel("LongMoments<Correlation>", "g")],
+        float64, moments.correlation, item_shape=PAIR),
+    Row("slope", [Kernel("Slope", "biuf"), Kernel("LongMoments<Slope>", "g")],
+        float64, moments.slope, item_shape=PAIR),
+    Row("weighted_mean", [Kernel("WeightedMean", "biufg")],
+        float64, moments.weighted_mean, item_shape=PAIR, growth="rounded"),
 
     Row("count", [Kernel("Count", ALL_KINDS)],
-        int64, "presence", identity=0, growth="rounded", takes={"skipna", "text"}, works={"grids"}),
-    Row("first", [Kernel("First", ALL_KINDS)], same, objects.first, takes={"skipna", "text"}),
-    Row("last", [Kernel("Last", ALL_KINDS)], same, objects.last, takes={"skipna", "text"}),
+        int64, "presence", identity=0, growth="rounded", takes={"text"}, works={"grids"}),
+    Row("first", [Kernel("First", ALL_KINDS)], same, objects.first, takes={"text"}),
+    Row("last", [Kernel("Last", ALL_KINDS)], same, objects.last, takes={"text"}),
 
     Row("affine", [Kernel("Affine<Modular>", "biu", MODULUS, int64),
                    Kernel("Affine<uint64_t>", "biu"), Kernel("Affine<double>", "f"),
                    Kernel("Affine<Complex>", "c")],
         on_objects=objects.folding(objects.compose), identity=1, growth="product",
-        item_shape=PAIR, result_shape=PAIR, takes=set()),
+        item_shape=PAIR, result_shape=PAIR),
     Row("matmul", [Kernel("Matmul2<Modular>", "biu", MODULUS | SMALL, int64),
                    Kernel("Matmul<Modular>", "biu", MODULUS, int64),
                    Kernel("Matmul2<uint64_t>", "biu", SMALL), Kernel("Matmul<uint64_t>", "biu"),
                    Kernel("Matmul2<double>", "f", SMALL), Kernel("Matmul<double>", "f"),
                    Kernel("Matmul2<Complex>", "c", SMALL), Kernel("Matmul<Complex>", "c")],
         on_objects=objects.folding(objects.matmul), identity=1, growth="product",
-        item_shape=MATRIX, result_shape=MATRIX, takes=set(),
-        functions=(np.matmul, operator.matmul)),
+        item_shape=MATRIX, result_shape=MATRIX, functions=(np.matmul, operator.matmul)),
 ]
 
 # Users' own functions: those on single numbers that are compiled, and all others.
 COMPILED_ON_NUMBERS = Row(
-    "a callable", [Kernel("Compiled<int64_t>", "i"), Kernel("Compiled<double>", "f")],
-    same, takes=set(), works={"grids"})
+    FUNCTION_NAME, [Kernel("Compiled<int64_t>", "i"), Kernel("Compiled<double>", "f")],
+    same, works={"grids"})
 FUNCTION = Row(
-    "a callable", [Kernel("CompiledOnRows<int64_t>", "i"), Kernel("CompiledOnRows<double>", "f")],
-    same, item_shape=ANY, result_shape=ANY, takes=set(), works={"grids"})
+    FUNCTION_NAME, [Kernel("CompiledOnRows<int64_t>", "i"), Kernel("CompiledOnRows<double>", "f")],
+    same, item_shape=ANY, result_shape=ANY, works={"grids"})
 # fmt: on
 
 NAMED = {row.name: row for row in ROWS}
 COUNT = NAMED["count"]  # which windows need beside their own operation
+LEAST = NAMED["min"]  # which a lazy sum may need beside its own, to be searched
 
 
 def names_where(holds: Callable[[Row], object], between: str = ", ") -> str:

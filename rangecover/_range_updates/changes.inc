@@ -23,9 +23,11 @@ struct PowerOfTwo {
 //   changed(change, items)
 //   changed_total(change, total, length)    the total of so many items, after each is changed
 //   product(factor, factor)
+//   Searched                                the same operation in the wide tree, if it has a search
 template <class T, ChangeKind LAST, int N = 1>
 struct Changing {
     using Number = T;
+    using Searched = void;
     using V = Vector<T>;
     using Total = std::conditional_t<N == 1, V, Fields<V, N>>;
     static constexpr ChangeKind MOST = LAST;
@@ -48,6 +50,7 @@ template <ChangeKind MOST>
 struct WrappingSums : Changing<uint64_t, MOST> {
     using Changing<uint64_t, MOST>::Changing;
     using V = Words;
+    using Searched = Sum<uint64_t>;
     static constexpr uint64_t KEEP = 1, WIPE = 0;
     static INLINE V identity() { return V{}; }
     static INLINE V combine(V a, V b) { return a + b; }
@@ -73,6 +76,7 @@ template <ChangeKind MOST>
 struct FloatSums : Changing<double, MOST> {
     using Changing<double, MOST>::Changing;
     using V = Doubles;
+    using Searched = Sum<double>;
     static constexpr double KEEP = 1, WIPE = NAN;
     static INLINE V identity() { return splat<V>(-0.0); }
     static INLINE V combine(V a, V b) { return a + b; }
@@ -179,11 +183,15 @@ struct LargeResidueSums : ResidueSums<LargeResidueSums> {
 
 // ---- Minima and maxima. A factor is a mask: KEEP has all bits set, and WIPE has none.
 
+template <class Keys, bool GREATEST>
+using Extreme = std::conditional_t<GREATEST, Greatest<Min<Keys>>, Min<Keys>>;
+
 // A total is both extremes, since the other one tells whether an addition would overflow.
 template <bool GREATEST, ChangeKind MOST>
 struct IntegerExtremes : Changing<int64_t, MOST, 2> {
     using Changing<int64_t, MOST, 2>::Changing;
     using V = Bits;
+    using Searched = Extreme<IntegerKeys, GREATEST>;
     using Total = Fields<V, 2>;
     static constexpr int64_t KEEP = -1, WIPE = 0;
     static constexpr int RESULT_FIELD = GREATEST;
@@ -213,6 +221,7 @@ template <bool GREATEST, ChangeKind MOST>
 struct FloatExtremes : Changing<double, MOST> {
     using Changing<double, MOST>::Changing;
     using V = Doubles;
+    using Searched = Extreme<FloatKeys, GREATEST>;
     static constexpr int64_t KEEP = -1, WIPE = 0;
     static constexpr double NEVER_WINS = GREATEST ? -INFINITY : INFINITY;
     static INLINE V identity() { return splat<V>(NEVER_WINS); }

@@ -9,6 +9,7 @@
 BEGIN_PATH
 
 #include "_kernels/wide_tree/basics.inc"
+#include "_kernels/wide_tree/search.inc"
 #include "changes.inc"
 
 template <class Op>
@@ -403,9 +404,60 @@ class LazyTree {
         }
     }
 
+    // ---- Searches
+
+    // The `Source` of search.inc. The changes that wait above a line are made in turn, as a query
+    // makes them, so the two round alike.
+    struct Source {
+        static INLINE auto line(const Tree& tree, int64_t level, int64_t x) {
+            const LazyTree self(tree);
+            const PowerOfTwo length{3 * level};
+            const T* line = level ? self.line_of(level, x) : self.leaves + (x & ~7);
+            Total parts[VECTORS];
+            UNROLL for (int p = 0; p < VECTORS; p++, line += LANES) {
+                parts[p] = self.op.lift(read<V>(line + (level ? 8 * Op::RESULT_FIELD : 0)));
+                if (level == 0) continue;
+                const Change change{read<V>(line + FACTOR), read<V>(line + AMOUNT)};
+                parts[p] = self.op.changed_total(change, parts[p], length);
+            }
+            while (level < self.plan.height) {
+                const Change change = change_at(self.node(++level, x >>= 3));
+                UNROLL for (int p = 0; p < VECTORS; p++) parts[p] =
+                    self.op.changed_total(change, parts[p], length);
+            }
+            using Searched = typename Op::Searched::Totals;
+            Line<Searched> cells;
+            UNROLL for (int p = 0; p < VECTORS; p++) cells.part[p] =
+                Searched::lift(tree.settings, field(parts[p], 0), Bits{});
+            return cells;
+        }
+
+        static INLINE void prefetch(const Tree& tree, int level, int64_t x) {
+            const LazyTree self(tree);
+            if (level == 0) return __builtin_prefetch(self.leaves + x);
+            const T* const line = self.line_of(level, x);
+            __builtin_prefetch(line + 8 * Op::RESULT_FIELD), __builtin_prefetch(line + AMOUNT);
+            if constexpr (HAS_FACTORS) __builtin_prefetch(line + FACTOR);
+        }
+
+        static T total(const Tree& tree, int64_t start, int64_t stop) {
+            T total;
+            return query_batch(tree, &start, &stop, 1, reinterpret_cast<char*>(&total)), total;
+        }
+    };
+
+    static int64_t search(const Tree& given, const Search& search) {
+        if constexpr (!std::is_void_v<typename Op::Searched>) {
+            Tree tree = given;
+            Op::Searched::prepare(tree.settings);
+            return Finder<typename Op::Searched::Totals, Source>::search(tree, search);
+        }
+        return search.count;
+    }
+
   public:
-    static constexpr LazyKernels KERNELS{8 * FIELDS, query_batch, update_batch,
-                                         read_range, write_range, clear};
+    static constexpr LazyKernels KERNELS{8 * FIELDS,  query_batch, update_batch, read_range,
+                                         write_range, clear,       search};
 };
 
 template <ChangeKind MOST>

@@ -35,6 +35,8 @@ struct LazyKernels {
     void (*write)(const Tree&, int64_t first, int64_t count, const char* items);
     // Make a new tree ready for its items to be written, from left to right and in whole lines.
     void (*clear)(const Tree&);
+    // As in `Kernels`, but not for sums with a modulus.
+    int64_t (*search)(const Tree&, const Search&);
 };
 
 // The kernels for a sum, a minimum or a maximum of int64 or float64, that allow for the kinds of

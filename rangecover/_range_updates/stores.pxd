@@ -2,7 +2,7 @@ cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 
-from .._stores.kernels cimport Plan, Settings, Tree
+from .._stores.kernels cimport Plan, Search, Settings, Tree
 from .._stores.store cimport Store
 
 
@@ -27,9 +27,23 @@ cdef extern from "_range_updates/lazy_tree.h" namespace "rangecover" nogil:
         void read(const Tree&, int64_t first, int64_t count, char* out) const
         void write(const Tree&, int64_t first, int64_t count, const char* items) const
         void clear(const Tree&) const
+        int64_t search(const Tree&, const Search&) const
 
     const LazyKernels* find_lazy_kernels(int path, Reduction, const Settings&, ChangeKind most)
     Plan plan_lazy(int64_t size)
+
+
+cdef class LazyStore
+
+
+@cython.final
+cdef class Weights:
+    cdef double bound
+    cdef bint may_be_negative
+    cdef LazyStore minima
+
+    cdef int note(self, const RangeUpdates& updates, bint are_floats) except -1
+    cdef bint are_fit(self, LazyStore store) except -1
 
 
 @cython.final
@@ -40,5 +54,6 @@ cdef class LazyStore(Store):
     cdef const LazyKernels* kernels_up_to[3]
     cdef ChangeKind most
     cdef cnp.ndarray block  # owns the memory
+    cdef Weights weights  # None until a sum is searched
 
     cdef int64_t update(self, RangeUpdates updates) except -1

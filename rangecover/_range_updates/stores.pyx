@@ -2,15 +2,20 @@
 
 import numpy as np
 
+from .._items.weights import total_weight
+from .._operations.operation import on_numbers
+from .._operations.table import LEAST
+
 cimport cython
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
 from cpython.slice cimport PySlice_GetIndicesEx
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport data_of, int64s, type_of
-from .._stores.kernels cimport MOST_BITS, BinaryShape, plan_binary_tree
+from .._stores.kernels cimport MOST_BITS, BinaryShape, Search, plan_binary_tree
 from .._stores.native cimport allocate, current_path
 from .._stores.objects cimport SlotStore, held
 from .._stores.store cimport Store, release_gil, take_gil
@@ -19,6 +24,47 @@ from .._threads.watch cimport Watch
 cnp.import_array()
 
 cdef object NO_CHANGE = object()  # None may be one of the user's changes
+
+
+@cython.final
+cdef class Weights:
+    """Keeps track of whether the items of a lazy sum are fit for a search, once they have been.
+
+    Most updates plainly keep them so. After one that may not, a second tree of their minima tells.
+    It is built when first needed, and from then on gets each update too.
+    """
+
+    def __cinit__(self, double total):
+        self.bound = total  # on a sum of integers
+
+    cdef int note(self, const RangeUpdates& updates, bint are_floats) except -1:
+        cdef int64_t q, length
+        cdef double number
+        for q in range(updates.count):
+            length = updates.stops[q] - updates.starts[q]
+            number = (<double*>updates.numbers)[q] if are_floats else (<int64_t*>updates.numbers)[q]
+            # Zero times inf is NaN.
+            self.may_be_negative |= not (0 < number < INFINITY if updates.kind == MULTIPLY else number >= 0)
+            if not are_floats and updates.kind == MULTIPLY:
+                self.bound = max(self.bound, 1) * max(fabs(number), 1)
+            elif not are_floats:
+                self.bound += max(number, 0) * length
+        cdef LazyStore minima = self.minima
+        self.minima = None  # unless it can follow
+        if minima is not None and updates.kind != MULTIPLY and minima.update(updates) == updates.count:
+            self.minima = minima
+        return 0
+
+    cdef bint are_fit(self, LazyStore store) except -1:
+        if self.bound >= 2.0**62:  # it counts what has been replaced or taken off, too
+            return False
+        if self.may_be_negative and store.size:
+            if self.minima is None:
+                values = store.pick(slice(None))
+                operation = on_numbers(LEAST, store.dtype, (), False, None)
+                self.minima = LazyStore(operation, values, store.size, 0)
+            self.may_be_negative = not self.minima.query(0, store.size, 0) >= 0
+        return not self.may_be_negative
 
 
 @cython.final
@@ -39,6 +85,7 @@ cdef class LazyStore(Store):
                 current_path(), reduction, self.tree.settings, <ChangeKind>kind
             )
         self.most, self.kernels = ADD, self.kernels_up_to[<int>ADD]
+        self.has_search = not operation.modulus
         self.plan = plan_lazy(capacity)
         self.nbytes = 8 * self.plan.leaves + self.kernels.node_bytes * self.plan.cells
         self.block = allocate(self.nbytes, &self.tree.leaves)
@@ -82,10 +129,20 @@ cdef class LazyStore(Store):
     ) noexcept nogil:
         return self.kernels.query_batch(self.tree, starts, stops, count, out)
 
+    cdef int64_t find(self, const Search& search) noexcept nogil:
+        return self.kernels.search(self.tree, search)
+
+    cdef bint knows_weights(self, operation) except -1:
+        cdef Weights weights = self.weights
+        if weights is None or not weights.are_fit(self):
+            self.weights = Weights(total_weight(self.pick(slice(None)), operation))
+        return True
+
     cdef int64_t update(self, RangeUpdates updates) except -1:
         """As the kernel's. A long batch first saves the tree, so that Ctrl-C can take it back."""
         if updates.kind > self.most:
             self.most, self.kernels = updates.kind, self.kernels_up_to[<int>updates.kind]
+        cdef RangeUpdates whole = updates
         cdef int64_t made, done = 0, count = updates.count
         cdef bint is_long = count >> 19 and 64 * count >= self.nbytes
         saved = self.block.copy() if is_long else None
@@ -103,14 +160,22 @@ cdef class LazyStore(Store):
         if is_long and done < count:
             self.block[:] = saved
         watch.check()
+        cdef Weights weights = self.weights
+        if weights is not None and done == count:
+            self.weights = None
+            weights.note(whole, self.dtype.kind == c"f")
+            self.weights = weights
         return done
 
     cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
         cdef int64_t count = values.shape[0]
+        if positions is None and self.weights is not None and 64 * count < self.size:
+            positions = np.arange(first, first + count)  # so that the weights stay known
         if positions is None:
             released = release_gil(count)
             self.kernels.write(self.tree, first, count, data_of(values))
             take_gil(released)
+            self.weights = None
         else:
             stops = positions + 1
             starts, ends = int64s(positions), int64s(stops)
@@ -134,7 +199,7 @@ cdef class LazyObjectStore(SlotStore):
         self, apply, compose, operation, cnp.ndarray values not None, int64_t capacity, int r
     ):
         self.describe(operation, values, capacity)
-        self.size, self.apply, self.compose = capacity, apply, compose
+        self.size, self.apply, self.compose, self.lowest_level = capacity, apply, compose, 1
         self.plan = plan_binary_tree(capacity, 0, BinaryShape(1, False, False, False))
         self.first_slot = self.make_slots(capacity + 2 * self.plan.cells)
         cdef int64_t k
@@ -180,6 +245,15 @@ cdef class LazyObjectStore(SlotStore):
     cdef object query(self, int64_t start, int64_t stop, double ddof):
         PyErr_CheckSignals()
         return self.total_of(self.plan.height, 0, start, stop)
+
+    cdef object node_cell(self, int level, int64_t x, carried):
+        """What is carried is None, or a tuple of the change that waits above."""
+        total = held(self.total(level, x))
+        return total if carried is None else self.apply(carried[0], total, <int64_t>1 << level)
+
+    cdef object carry(self, int level, int64_t x, carried):
+        change = self.then(held(self.change(level, x)), NO_CHANGE if carried is None else carried[0])
+        return None if change is NO_CHANGE else (change,)
 
     cdef object item(self, int64_t position):
         return self.query(position, position + 1, 0)

@@ -1,4 +1,4 @@
-"""Searching and sampling. What the search kernel cannot settle is found by bisection."""
+"""Searching and sampling. What the search kernel cannot settle is found by a `Reach`."""
 
 import os
 from datetime import date, timedelta
@@ -6,10 +6,9 @@ from numbers import Number
 
 import numpy as np
 
-from .._input.checks import as_integer, range_error
 from .._input.times import ATTOSECONDS, unit_of
 from . import draws
-from .targets import as_number, check_searchable, in_kernel_type, read_targets
+from .targets import as_number, check_searchable, in_kernel_type, missing_error, read_targets
 
 cimport cython
 cimport numpy as cnp
@@ -27,6 +26,7 @@ from .._items.items cimport Items
 from .._items.queries cimport Ranges, query, query_one
 from .._stores.kernels cimport Search
 from .._trees.digits cimport count_bits
+from .farthest cimport Reach
 
 cnp.import_array()
 
@@ -49,11 +49,9 @@ cdef int64_t FROM_THE_START = 0
 
 cdef cnp.dtype kernel_dtype(Items items):
     """Return the type of the targets that the search kernel takes, or None if there is none."""
-    if items.native is None or items.native.item_shape:
+    if not items.store.has_search:
         return None
-    if items.native.forest.tree.kernels.search is NULL:
-        return None
-    cdef cnp.dtype dtype = items.native.dtype
+    cdef cnp.dtype dtype = items.store.dtype
     if dtype.kind in b"mM":
         return dtype
     return FLOAT64 if dtype.kind == c"f" else UINT64 if dtype.kind == c"u" else INT64
@@ -81,7 +79,7 @@ cdef object search_fast(Items items, cnp.dtype dtype, target, start):
     if has_one_start and read_into(target, dtype, (), <char*>&word):
         if may_have_rounded(target, dtype, <char*>&word, 1):
             return None
-        return None if items.native.search(Search(<char*>&word, &first, 0, 1, &found)) else found
+        return None if items.store.search(Search(<char*>&word, &first, 0, 1, &found)) else found
     cdef cnp.ndarray targets = fast_values(target, dtype)
     if targets is None or may_have_rounded(target, dtype, data_of(targets), targets.size):
         return None
@@ -104,15 +102,15 @@ cdef cnp.ndarray search_many(
     cdef cnp.ndarray found = cnp.PyArray_EMPTY(targets.ndim, targets.shape, cnp.NPY_INT64, 0)
     cdef int64_t count = cnp.PyArray_SIZE(found)
     cdef Search job = Search(data_of(targets), starts, stride, count, int64s(found))
-    return None if items.native.search(job) else found
+    return None if items.store.search(job) else found
 
 
 @cython.final
 @cython.internal
-cdef class Bisection:
-    """A search by queries, for any store. Hold the lock."""
+cdef class ByTarget(Reach):
+    """A search of any store, by totals that are Python's objects. Hold the lock."""
 
-    cdef Items items
+    cdef object target
     cdef bint as_numbers  # whether times are compared as attoseconds
     cdef object unit  # the attoseconds in the unit of the store's times, if that is fixed
 
@@ -123,29 +121,30 @@ cdef class Bisection:
             self.unit = unit_of(dtype)
 
     cdef object total(self, int64_t start, int64_t stop):
-        """Return the total of a range that is not empty, or None if that is missing."""
-        total = self.items.store.query(start, stop, 0)
+        return self.comparable(self.items.store.query(start, stop, 0))
+
+    cdef object comparable(self, total):
+        """Return None for a total that is missing."""
         if self.unit is not None:
             count = cnp.get_datetime64_value(total)
             return None if count == INT64_MIN else self.unit * count
         total = as_number(total) if self.as_numbers else total
         return None if total != total else total
 
-    cdef int64_t first_passing(self, int64_t start, target) except -1:
-        """Return where the running total passes the target, or a missing value spreads to it."""
-        cdef int64_t middle, low = start, high = self.items.store.size
-        while low < high:
-            middle = (low + high) // 2
-            total = self.total(start, middle + 1)
-            if total is None:
-                passes = not self.items.skipna
-            else:
-                passes = total < target if self.items.extreme < 0 else total > target
-            low, high = (low, middle) if passes else (middle + 1, high)
-        return low
+    cdef bint holds(self, total, int64_t start, int64_t stop) except -1:
+        total = self.comparable(total)
+        if total is None:
+            return self.items.skipna
+        return not (total < self.target if self.items.extreme < 0 else total > self.target)
 
-    cdef int64_t find(self, given, int64_t start) except -1:
-        cdef int64_t found, size = self.items.store.size
+    cdef int64_t first_passing(self, int64_t start, int64_t size, target) except -1:
+        """Return where the running total passes the target, or a missing value spreads to it."""
+        self.target = target
+        return self.farthest(start, size)
+
+    cdef int64_t find(self, given, int64_t start, int64_t size) except -1:
+        """Only the items before `size` are looked at."""
+        cdef int64_t found
         PyErr_CheckSignals()
         if self.unit and isinstance(given, cnp.generic) and given.dtype.str[-1] == "8":
             given = given.astype(self.items.store.total_dtype)  # a duration with no unit
@@ -157,24 +156,21 @@ cdef class Bisection:
             return size
         if not self.items.extreme:
             return self.find_weight(target, start, size)
-        found = self.first_passing(start, target)
+        found = self.first_passing(start, size, target)
         if found < size and self.total(found, found + 1) is None:
-            raise ValueError(
-                f"the search came to a missing value, at position {found}: make the array with "
-                "skipna=True to search past it"
-            )
+            raise missing_error(f"position {found}", found)
         return found
 
     cdef int64_t find_weight(self, target, int64_t start, int64_t size) except -1:
         whole = self.total(start, size)
         if whole is None or not whole > target:
             return size
-        cdef int64_t found = min(self.first_passing(start, target), size - 1)
+        cdef int64_t found = min(self.first_passing(start, size, target), size - 1)
         if self.total(found, found + 1):
             return found
         # Rounding can make a sum grow at a zero. Take the next weight, or else the one before.
         if self.total(found, size):
-            return self.first_passing(found, target * 0)
+            return self.first_passing(found, size, target * 0)
         cdef int64_t middle
         while found - start > 1:
             middle = (start + found) // 2
@@ -196,28 +192,30 @@ cdef bint is_comparable(Items items, target) except -1:
     return type(target) is int or type(target) is float
 
 
-cdef object search_slowly(Items items, target, start):
+cdef object search_slowly(Items items, target, start, stop=None):
     cdef int64_t first, q
+    stop = items.store.size if stop is None else stop
     if isinstance(target, cnp.generic) and target.dtype.kind in "iuf":
         target = target.item()  # Python's numbers compare exactly
     if read_integer(start, &first) and 0 <= first <= items.store.size:
         if is_comparable(items, target):
-            return Bisection(items, False).find(target, first)
+            return ByTarget(items, False).find(target, first, stop)
     targets, starts, shape = read_targets(items.operation, items.store.size, target, start)
     found = np.full(len(targets), -1, INT64)
     exact = None if kernel_dtype(items) is None else in_kernel_type(targets, items.operation)
     if exact is not None:
-        items.native.search(Search(data_of(exact), int64s(starts), 1, len(found), int64s(found)))
-    cdef Bisection bisection = Bisection(items, targets.dtype.kind in "mM")
-    undecided = np.flatnonzero(found < 0)
+        items.store.search(Search(data_of(exact), int64s(starts), 1, len(found), int64s(found)))
+    cdef ByTarget searcher = ByTarget(items, targets.dtype.kind in "mM")
+    undecided, stops = np.flatnonzero(found < 0), np.broadcast_to(stop, shape).flat
     left = targets[undecided]
     for q, one in zip(undecided.tolist(), left if left.dtype.kind in "mM" else left.tolist()):
-        int64s(found)[q] = bisection.find(one, int64s(starts)[q])
+        int64s(found)[q] = searcher.find(one, int64s(starts)[q], stops[q])
     return found.reshape(shape) if shape else int64s(found)[0]
 
 
-cdef object search(Items items, target, start):
-    """See `RangeArray.search`."""
+cdef object search(Items items, target, start, stop=None):
+    """See `RangeArray.search`. Given stops, which have the starts' shape, a result from its stop on
+    says only that nothing passes before that."""
     dtype = kernel_dtype(items)
     if dtype is None:
         check_searchable(items.operation, items.store.dtype, items.store.item_shape, "search")
@@ -226,7 +224,7 @@ cdef object search(Items items, target, start):
         if not items.extreme:
             items.check_weights()
         found = None if dtype is None else search_fast(items, dtype, target, start)
-        return search_slowly(items, target, start) if found is None else found
+        return search_slowly(items, target, start, stop) if found is None else found
     finally:
         items.lock.leave()
 
@@ -342,33 +340,5 @@ cdef object sample(Items items, size, rng, replace):
         if replace or size is None:
             return draw(items, total, size, generator)
         return draw_distinct(items, total, size, generator)
-    finally:
-        items.lock.leave()
-
-
-# ---- Predicates
-
-
-cdef object farthest(Items items, end, predicate, int way):
-    """Bisect for the longest range to the right (1) or left (-1) of an end that passes."""
-    cdef int64_t fixed, good, bad, other, size
-    if not read_integer(end, &fixed):
-        end = as_integer(end, "start" if way > 0 else "stop")
-    items.lock.enter(False)
-    try:
-        size = items.store.size
-        if not 0 <= end <= size:
-            raise range_error(end if way > 0 else 0, size if way > 0 else end, size)
-        if not callable(predicate):
-            raise TypeError(f"predicate must be callable, not {type(predicate).__name__}")
-        fixed = end
-        good, bad = fixed, size + 1 if way > 0 else -1
-        while abs(bad - good) > 1:
-            other = (good + bad) // 2
-            if predicate(query_one(items, min(fixed, other), max(fixed, other), ..., 0)):
-                good = other
-            else:
-                bad = other
-        return good
     finally:
         items.lock.leave()

@@ -29,6 +29,15 @@ def check_searchable(
         raise TypeError(f"{method} needs real values in one column, of shape (n,)")
 
 
+def missing_error(where: str, position: int) -> ValueError:
+    error = ValueError(
+        f"the search came to a missing value, at {where}. A RangeArray or a RangeSeries that is "
+        "made with skipna=True searches past those"
+    )
+    vars(error)["position"] = position  # for a class whose users know of no positions
+    return error
+
+
 def read_targets(
     operation: Operation, size: int, target: Any, start: Any
 ) -> tuple[Array, Array, tuple[int, ...]]:

@@ -12,6 +12,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         bint skipna
         uint64_t modulus
         void* function
+        const void* skipped_kernels
         int64_t stand_in
 
     ctypedef struct BinaryShape:
@@ -19,7 +20,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         bint leaf_tables, for_calls, unpadded
 
     cppclass Plan:
-        int r, height
+        int r, height, bucket_bits
         int64_t capacity, leaves, cells
         int64_t* levels
 
@@ -44,6 +45,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
 
     ctypedef struct Semigroup:
         int (*fold)(const Tree&, const char* const*, int, char*, char*) noexcept
+        void* finish
 
     ctypedef struct Kernels:
         int64_t (*query)(const Tree&, int64_t, int64_t, double, char*) noexcept nogil
@@ -64,6 +66,9 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         void build(int64_t first, int64_t stop)
         int64_t query(int64_t start, int64_t stop, double ddof, char* out)
         int64_t query_batch(const int64_t*, const int64_t*, int64_t count, double ddof, char* out)
+        void copy_node(int level, int64_t x, char* out)
+        void join(const char* left, const char* right, char* out)
+        void finish(const char* cells, int64_t length, char* out)
         void prefetch_path(int64_t column, int64_t position)
         void read(int64_t position, char* item)
         void write_range(int64_t first, const char* items, int64_t count)
@@ -87,6 +92,7 @@ cdef extern from "_kernels/binary_tree/cover.h" namespace "rangecover::binary_tr
     enum:
         MOST_PIECES
 
+    const Kernels* skipping_kernels()
     int list_cover(const Tree&, int64_t start, int64_t stop, const char** pieces, char* lifted)
     int refresh_range(const Tree&, int64_t first, int64_t last) except -1
     int refresh_batch(const Tree&, int64_t* positions, int64_t count) except -1

@@ -2,7 +2,7 @@ cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 
-from .kernels cimport Forest, Search
+from .kernels cimport Forest
 from .store cimport Store
 
 
@@ -20,5 +20,3 @@ cdef int fill(Forest* forest, cnp.ndarray leaves, cnp.ndarray values) except -1
 cdef class NativeStore(Store):
     cdef Forest forest
     cdef int64_t item_bytes
-
-    cdef int64_t search(self, Search search) except -1

@@ -5,6 +5,7 @@ from math import prod
 
 cimport cython
 cimport numpy as cnp
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.ref cimport Py_INCREF
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.stdint cimport int64_t, uintptr_t
@@ -13,7 +14,8 @@ from libc.string cimport memset
 from .._input.fast_path cimport data_of, int64s, shape_of, type_of
 from .._threads.watch cimport Watch
 from .kernels cimport (
-    MOST_BITS, Forest, Search, Settings, copy_table, has_path, read_once, row_kernels, tree_kernels
+    MOST_BITS, Forest, Search, Settings, copy_table, has_path, read_once, row_kernels,
+    skipping_kernels, tree_kernels
 )
 from .store cimport Store, release_gil, take_gil
 
@@ -79,7 +81,9 @@ cdef int arrange(
     kernels = tree_kernels(forest[0])
     if kernels is NULL:
         raise RuntimeError(f"{kernel.struct} is in the table, but has not been compiled")
-    if may_take_rows and (by_rows := row_kernels(forest[0], columns, dtype.itemsize)):
+    if operation.is_nothing is not None:
+        settings.skipped_kernels, kernels = kernels, skipping_kernels()
+    elif may_take_rows and (by_rows := row_kernels(forest[0], columns, dtype.itemsize)):
         kernels, settings.width, columns = by_rows, columns, 1
     forest.arrange(kernels, settings, type_of(operation.result_dtype), columns, capacity, r)
     return 0
@@ -157,6 +161,10 @@ cdef class NativeStore(Store):
         arrange(&self.forest, operation, shape, self.dtype, r, r == 0)
         self.item_bytes = self.forest.columns * self.forest.tree.leaf_bytes
         self.r, self.cost = self.forest.plan.r, cost_of(&self.forest)
+        kernels = self.forest.tree.kernels
+        self.has_search = kernels.search is not NULL and not self.item_shape
+        if kernels.semigroup and kernels.semigroup.finish:
+            self.lowest_level = self.forest.plan.bucket_bits
 
         cdef char* first
         self.nbytes = self.forest.columns * self.forest.column_bytes
@@ -176,19 +184,22 @@ cdef class NativeStore(Store):
     cdef void read(self, int64_t position, char* item) noexcept nogil:
         self.forest.read(position, item)
 
-    cdef int64_t search(self, Search search) except -1:
-        """Run the search kernel on the only column, and return how many results are undecided."""
-        cdef int64_t some, left = search.count, undecided = 0
-        cdef Watch watch
-        released = release_gil(left)
-        while some := watch.next(left):
-            search.count, left = some, left - some
-            undecided += self.forest.tree.kernels.search(self.forest.tree, search)
-            search.targets, search.out = search.targets + 8 * some, search.out + some
-            search.starts += search.start_stride * some
-        take_gil(released)
-        watch.check()
-        return undecided
+    cdef int64_t find(self, const Search& search) noexcept nogil:
+        return self.forest.tree.kernels.search(self.forest.tree, search)
+
+    cdef object node_cell(self, int level, int64_t x, carried):
+        cell = PyBytes_FromStringAndSize(NULL, self.forest.columns * self.forest.tree.cell_bytes)
+        self.forest.copy_node(level, x, PyBytes_AS_STRING(cell))
+        return cell
+
+    cdef object join_cells(self, left, right):
+        cell = PyBytes_FromStringAndSize(NULL, len(left))
+        self.forest.join(left, right, PyBytes_AS_STRING(cell))
+        return cell
+
+    cdef int write_result(self, bytes cell, int64_t length, char* out) except -1:
+        self.forest.finish(cell, length, out)
+        return 0
 
     cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
         cdef int64_t failure = 0, count = values.shape[0]

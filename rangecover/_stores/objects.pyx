@@ -111,6 +111,12 @@ cdef class SlotStore(Store):
                 swap(out + q * sizeof(PyObject*), self.query(start, stop, ddof))
         return empty
 
+    cdef object join_cells(self, left, right):
+        return self.function(left, right)
+
+    cdef object finish_cell(self, cell, int64_t length):
+        return cell
+
     def __enter__(self):
         """Begin an update, and return its log."""
         self.replaced_at.clear()
@@ -141,7 +147,7 @@ cdef class ObjectStore(SlotStore):
     def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
         self.describe(operation, values, capacity)
         self.plan = plan_binary_tree(capacity, r, BinaryShape(1, True, True, False))
-        self.r = self.plan.r
+        self.r, self.lowest_level = self.plan.r, 1
         self.fold_for(&self.tree)
         self.tree.plan = &self.plan
         self.tree.leaves = self.make_slots(self.plan.leaves + self.plan.cells)
@@ -161,6 +167,9 @@ cdef class ObjectStore(SlotStore):
         for k in range(count):
             prefetch_far((<PyObject**>pieces[k])[0])
         return self.fold(pieces, count)
+
+    cdef object node_cell(self, int level, int64_t x, carried):
+        return self.slots[self.plan.leaves + self.plan.levels[level] + x if level else x]
 
     cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
         cdef int64_t i, position, count = len(values)
@@ -200,7 +209,7 @@ cdef class LiftedStore(Store):
         self.leaves[:self.size] = values
         self.inner = kind(operation, self.lift(values, range(self.size)), capacity, r)
         self.total_dtype, self.total_shape = self.inner.total_dtype, self.inner.total_shape
-        self.r, self.cost = self.inner.r, self.inner.cost
+        self.r, self.cost, self.lowest_level = self.inner.r, self.inner.cost, self.inner.lowest_level
         self.nbytes = self.inner.nbytes + self.leaves.nbytes
 
     cdef object item(self, int64_t position):
@@ -216,6 +225,18 @@ cdef class LiftedStore(Store):
         Watch& watch,
     ) except -1:
         return self.inner.query_batch(starts, stops, count, ddof, out, watch)
+
+    cdef object node_cell(self, int level, int64_t x, carried):
+        return self.inner.node_cell(level, x, carried)
+
+    cdef object carry(self, int level, int64_t x, carried):
+        return self.inner.carry(level, x, carried)
+
+    cdef object join_cells(self, left, right):
+        return self.inner.join_cells(left, right)
+
+    cdef object finish_cell(self, cell, int64_t length):
+        return self.inner.finish_cell(cell, length)
 
     cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
         places = range(first, first + len(values)) if positions is None else positions

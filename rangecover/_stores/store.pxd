@@ -3,6 +3,7 @@ from cpython.pystate cimport PyThreadState
 from libc.stdint cimport int64_t
 
 from .._threads.watch cimport Watch
+from .kernels cimport Search
 
 
 cdef extern from "Python.h":
@@ -13,7 +14,9 @@ cdef extern from "Python.h":
 cdef class Store:
     cdef int64_t size, capacity, nbytes
     cdef int r
-    cdef bint is_read_only
+    cdef bint is_read_only, has_search
+    # If a search can go down its tree: the lowest level of nodes above the leaves; else 0.
+    cdef int lowest_level
     cdef int64_t cost  # a rough time for one query, in that of the cheapest
     cdef cnp.dtype dtype
     cdef tuple item_shape
@@ -34,6 +37,15 @@ cdef class Store:
     ) except -1
     cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values)
 
+    cdef int64_t search(self, Search search) except -1
+    cdef bint knows_weights(self, operation) except -1
+    cdef object node_cell(self, int level, int64_t x, carried)
+    cdef object carry(self, int level, int64_t x, carried)
+    cdef object join_cells(self, left, right)
+    cdef object finish_cell(self, cell, int64_t length)
+
+    cdef int64_t find(self, const Search& search) noexcept nogil
+    cdef int write_result(self, bytes cell, int64_t length, char* out) except -1
     cdef void read(self, int64_t position, char* item) noexcept nogil
     cdef int64_t reduce(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out

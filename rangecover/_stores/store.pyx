@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport data_of, new_array, shape_of, to_python
 from .._threads.watch cimport Watch
-from .kernels cimport NO_MEMORY
+from .kernels cimport NO_MEMORY, Search
 
 cnp.import_array()
 
@@ -22,7 +22,8 @@ cdef class Store:
         if operation.kernel is None:
             self.total_dtype, self.total_shape, self.function = self.dtype, (), operation.combine
         else:
-            self.total_dtype, self.total_shape = operation.result_dtype, operation.result_shape
+            self.total_dtype = operation.result_dtype
+            self.total_shape = operation.total_shape or operation.result_shape
             self.function = operation.op if operation.address else None
         return 0
 
@@ -93,4 +94,49 @@ cdef class Store:
         The values are contiguous, and of the store's dtype. All or nothing. Returns what the
         caller must keep alive until it has left the lock.
         """
+        raise NotImplementedError
+
+    # ---- If it `has_search`, a store gives `find`, as the kernel's `search`.
+
+    cdef int64_t find(self, const Search& search) noexcept nogil:
+        return search.count
+
+    cdef int64_t search(self, Search search) except -1:
+        """Search its only column, and return how many results are undecided."""
+        cdef int64_t some, left = search.count, undecided = 0
+        cdef Watch watch
+        released = release_gil(left)
+        while some := watch.next(left):
+            search.count, left = some, left - some
+            undecided += self.find(search)
+            search.targets, search.out = search.targets + 8 * some, search.out + some
+            search.starts += search.start_stride * some
+        take_gil(released)
+        watch.check()
+        return undecided
+
+    cdef bint knows_weights(self, operation) except -1:
+        """Say whether the store itself knows its items to be fit for a sum search."""
+        return False
+
+    # ---- With a `lowest_level`, it gives these. Node x of a level has the items from x·2^level on.
+
+    cdef object node_cell(self, int level, int64_t x, carried):
+        """Return the cell of a leaf or of a full node. None is carried down to the root."""
+        raise NotImplementedError
+
+    cdef object carry(self, int level, int64_t x, carried):
+        """Return what is carried down to a node's children."""
+        return None
+
+    cdef object join_cells(self, left, right):
+        raise NotImplementedError
+
+    cdef object finish_cell(self, cell, int64_t length):
+        """Return a total, as `query` does. The cell of some numbers is bytes."""
+        total = new_array(self.total_shape, self.total_dtype)
+        self.write_result(cell, length, data_of(total))
+        return total if self.total_shape else to_python(self.total_dtype, data_of(total))
+
+    cdef int write_result(self, bytes cell, int64_t length, char* out) except -1:
         raise NotImplementedError

@@ -58,8 +58,9 @@ struct WindowKernels {
     // leaves.
     void (*slide_in_lanes)(const Tree&, Stacks&, const LaneBlock&);
 
-    // The rest are the same for every operation of the wide tree. Strides are in bytes.
-    //
+    // The rest are the same for all operations of the wide tree whose wide leaves have so many
+    // parts. Strides are in bytes.
+    int parts;
     // Move lines of wide numbers: as they are, from eight runs into lanes, and back into some runs.
     void (*copy_lines)(const char* from, int64_t from_stride, char* to, int64_t to_stride,
                        int64_t count);

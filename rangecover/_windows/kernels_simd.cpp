@@ -165,8 +165,10 @@ const WindowKernels* find_kernels(const char* name) {
         WindowKernels kernels{lift_block<Totals>, slide_cells<Totals>, finish_block<Results>};
         if constexpr (Op::COUNT_FIELD >= 0)
             kernels.find_short_totals = find_short_totals<Op::COUNT_FIELD>;
-        if constexpr (Op::PARTS == 1) kernels.slide_in_lanes = slide_in_lanes<Results>;
-        kernels.copy_lines = copy_lines, kernels.join_lanes = join_lanes;
+        if constexpr (Op::PARTS == 1 || Op::TAKES_PAIRS)
+            kernels.slide_in_lanes = slide_in_lanes<Results>;
+        kernels.parts = Op::PARTS;
+        kernels.copy_lines = copy_lines<Op::PARTS>, kernels.join_lanes = join_lanes<Op::PARTS>;
         kernels.part_lanes = part_lanes, kernels.add_up = add_up;
         kernels.list_lengths = list_lengths, kernels.find_short = find_short;
         kernels.fill_short = fill_short;

@@ -1,8 +1,8 @@
 // Reduces the moving windows of eight runs of the values at once, one in each SIMD lane.
 //
 // The runs are eight columns, or eight stretches of one column. All have the same windows. An item
-// is a line, with a leaf from each run. This file only moves lines into the ring, and results out
-// to their places. One kernel does all that lies between.
+// is a line, with a leaf from each run, or two lines for pairs. This file only moves lines into the
+// ring, and results out to their places. One kernel does all that lies between.
 #pragma once
 #include "job.h"
 
@@ -27,24 +27,24 @@ class LaneSlider : Rings {
     }
 
     // Where the values lie by rows, each row gives a line.
-    void copy_rows(const Tree& by, int64_t count, const Ring& ring) const {
+    void copy_rows(Reducer by, int64_t count, const Ring& ring) const {
         const int64_t bytes = tree.leaf_bytes, stride = job.item_stride;
         const int64_t some = std::min(count, job.windows.size - filled);
         if (some <= 0) return;
         const char* const from = values + filled * stride;
         const bool lie_together = value_step == bytes && lanes.count == 8;
-        if (lie_together && !by.read_lines)
-            return kernels.copy_lines(from, stride, ring.at(filled), ring.slot_bytes, some);
+        if (lie_together && !by.tree->read_lines)
+            return by.kernels->copy_lines(from, stride, ring.at(filled), ring.slot_bytes, some);
         if (lie_together) copy_strided(from, stride, work.leaves, 8 * bytes, some, 8 * bytes);
         for (int lane = 0; lane < lanes.count && !lie_together; lane++)
             copy_strided(from + lane * value_step, stride, work.leaves + lane * bytes, 8 * bytes,
                          some, bytes);
-        kernels.copy_lines(work.widen(by, work.leaves, 8 * some, work.widened), 64, ring.at(filled),
-                           ring.slot_bytes, some);
+        by.kernels->copy_lines(work.widen(*by.tree, work.leaves, 8 * some, work.widened),
+                               64 * by.kernels->parts, ring.at(filled), ring.slot_bytes, some);
     }
 
     // Otherwise each lane gives a run. Its leaves beyond the end are never combined.
-    void transpose_runs(const Tree& by, int64_t count, const Ring& ring) const {
+    void transpose_runs(Reducer by, int64_t count, const Ring& ring) const {
         const int64_t bytes = tree.leaf_bytes;
         const char* runs[8];
         for (int lane = 0; lane < 8; lane++)
@@ -57,18 +57,18 @@ class LaneSlider : Rings {
                          bytes);
             runs[lane] = copy;
         }
-        for (int lane = 0; by.read_lines && lane < 8; lane++)
-            runs[lane] = work.widen(by, runs[lane], count, work.widened + 8 * LINES * lane);
-        kernels.join_lanes(runs, count, ring.at(filled), ring.slot_bytes);
+        for (int lane = 0; by.tree->read_lines && lane < 8; lane++)
+            runs[lane] = work.widen(*by.tree, runs[lane], count, work.widened + 16 * LINES * lane);
+        by.kernels->join_lanes(runs, count, ring.at(filled), ring.slot_bytes);
     }
 
     void fill_block(int64_t count) {
-        auto fill_ring = [&](const Tree& by, const Ring& ring) {
+        auto fill_ring = [&](Reducer by, const Ring& ring) {
             job.by_rows ? copy_rows(by, count, ring) : transpose_runs(by, count, ring);
         };
-        fill_ring(tree, cells);
+        fill_ring(job.reducer, cells);
         if (!has_counts) return;
-        fill_ring(*job.counter.tree, counts);
+        fill_ring(job.counter, counts);
         kernels.add_up(counts.at(filled), 8 * count, true, present);
     }
 

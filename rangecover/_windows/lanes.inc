@@ -18,11 +18,14 @@ struct LaneCells {
     INLINE T* slot(int64_t x) const { return ring + (x & mask) * 8 * Op::FIELDS; }
 
     INLINE L leaves(int64_t x) const {
-        const auto* const values = reinterpret_cast<const typename Op::Value*>(slot(x));
+        using Values = Vector<typename Op::Value>;
         L line;
-        UNROLL for (int p = 0; p < VECTORS; p++) line.part[p] =
-            Op::lift(settings, read_parts<Op::PARTS>(values + LANES * p * Op::PARTS),
-                     counting(LANES * p) * block.stretch + x);
+        UNROLL for (int p = 0; p < VECTORS; p++) {
+            std::conditional_t<Op::PARTS == 1, Values, Fields<Values, Op::PARTS>> values;
+            UNROLL for (int k = 0; k < Op::PARTS; k++) field(values, k) =
+                read<Values>(slot(x) + 8 * k + LANES * p);
+            line.part[p] = Op::lift(settings, values, counting(LANES * p) * block.stretch + x);
+        }
         return line;
     }
 
@@ -64,22 +67,30 @@ void slide_in_lanes(const Tree& tree, Stacks& stacks, const LaneBlock& block) {
     cells.prefix.store(prefix);
 }
 
-inline void copy_lines(const char* from, int64_t from_stride, char* to, int64_t to_stride,
-                       int64_t count) {
-    for (int64_t i = 0; i < count; i++, from += from_stride, to += to_stride)
-        UNROLL for (int at = 0; at < 64; at += 8 * LANES) write(to + at, read<Bits>(from + at));
+// In a slot, each part of the leaves has a line of its own.
+template <int PARTS>
+void copy_lines(const char* from, int64_t from_stride, char* to, int64_t to_stride, int64_t count) {
+    for (int64_t i = 0; i < count; i++, from += from_stride, to += to_stride) {
+        UNROLL for (int lane = 0; lane < 8; lane += LANES) {
+            auto parts =
+                read_parts<PARTS>(reinterpret_cast<const double*>(from + 8 * PARTS * lane));
+            UNROLL for (int k = 0; k < PARTS; k++) write(to + 64 * k + 8 * lane, field(parts, k));
+        }
+    }
 }
 
-inline void join_lanes(const char* const* runs, int64_t count, char* lines, int64_t stride) {
+template <int PARTS>
+void join_lanes(const char* const* runs, int64_t count, char* slots, int64_t stride) {
     for (int lane = 0; lane < 8; lane += LANES) {
         const char* from[LANES];
         std::copy_n(runs + lane, LANES, from);
-        for (int64_t i = 0; i < count; i += LANES) {
+        for (int64_t i = 0; i < count; i += LANES / PARTS) {
             Doubles square[LANES];
-            UNROLL for (int k = 0; k < LANES; k++) square[k] = read<Doubles>(from[k] + 8 * i);
+            UNROLL for (int k = 0; k < LANES; k++) square[k] =
+                read<Doubles>(from[k] + 8 * PARTS * i);
             transpose(square, EachLane());
             UNROLL for (int k = 0; k < LANES; k++)
-                write(lines + (i + k) * stride + 8 * lane, square[k]);
+                write(slots + (i + k / PARTS) * stride + 64 * (k % PARTS) + 8 * lane, square[k]);
         }
     }
 }

@@ -12,7 +12,8 @@ from .._items.results import with_default_at
 from .._keys.grouping import Order
 from .._operations.lifted import HALF
 from .._operations.operation import Operation, on_numbers
-from .._operations.row import widest
+from .._operations.row import NUMBER, widest
+from .._operations.skipping import missing_items
 from .._operations.table import COUNT
 from .slider import Slider, Windows, reduce_objects
 
@@ -38,16 +39,18 @@ class Reduction:
         self.gives_identity = min_count == 0 and operation.identity is not ...
 
         if min_count == 0:
-            counts = operation.row.locates and operation.skipna  # there is no position to give
+            # Where all items are skipped, there is no position to give, or no total.
+            counts = operation.skipna and (operation.row.locates or bool(operation.is_nothing))
         else:
             # Where no item is present, a named operation with no identity gives NaN of itself.
             gives_nan = isinstance(operation.op, str) and operation.identity is ...
             gives_nan &= not operation.row.locates and values.dtype.kind == "f"
             counts = not (min_count == 1 and self.default_is_nan and gives_nan)
         counts &= values.dtype.kind not in "biu"
-        # The kernels count single numbers that they read themselves. All else takes another pass.
-        is_direct = operation.kernel is not None and operation.lift is None
-        self.counts_apart = counts and not (is_direct and operation.columns == values.shape[1:])
+        # The kernels count the numbers and pairs that they read themselves, if each gives a number.
+        # All else takes another pass.
+        is_direct = operation.kernel is not None and operation.lift is operation.finish is None
+        self.counts_apart = counts and not (is_direct and operation.row.result_shape == NUMBER)
         self.counts = counts and not self.counts_apart
 
         # Most often the kernels can put the default in, and their results are the final ones.
@@ -94,9 +97,10 @@ class Reduction:
     ) -> tuple[Array, Mask | None]:
         size, operation = len(values), self.operation
         # Columns are reduced apart, so they may be taken in the order in which they lie.
-        layout: Any = "F" if np.isfortran(values) and operation.columns else "C"
+        are_numbers = operation.columns == values.shape[1:]
+        layout: Any = "F" if np.isfortran(values) and are_numbers else "C"
         table = values.reshape(size, math.prod(values.shape[1:]), order=layout)
-        if operation.columns != values.shape[1:]:  # the numbers of an item must lie together
+        if not are_numbers:  # the numbers of an item must lie together
             table = np.ascontiguousarray(table)
         if self.slider is None:
             self.slider = self.make_slider(table)
@@ -106,12 +110,16 @@ class Reduction:
         if is_short is not None:
             is_short = is_short.reshape(size, *operation.columns, order=layout)
         results = results.astype(operation.result_dtype, copy=False)
-        return results.reshape(size, *operation.result_shape, order=layout), is_short
+        shape = operation.total_shape or operation.result_shape
+        return results.reshape(size, *shape, order=layout), is_short
 
     def count_present(self, values: Array, keys: Array | None, ends: Array | None) -> Array:
-        """An item that is taken whole is missing if all of it is."""
-        columns = self.operation.columns
-        missing = missing_in(values).all(axis=tuple(range(1 + len(columns), values.ndim)))
+        operation, columns = self.operation, self.operation.columns
+        if operation.is_nothing:
+            missing = missing_items(values)
+        else:  # a pair is missing if any part is. A row that is never skipped, if all of it is
+            parts = np.any if operation.row.result_shape == NUMBER else np.all
+            missing = parts(missing_in(values), axis=tuple(range(1 + len(columns), values.ndim)))
         marks = np.where(missing, HALF.type("nan"), HALF.type(0))
         counting = Reduction(
             on_numbers(COUNT, HALF, columns, False, None), marks, self.windows, 1, 0, 0

@@ -150,7 +150,8 @@ cdef class Slider:
     """Reduces windows of numbers under a compiled operation, to wide results of dtype `wide`.
 
     A window is *short* if fewer than `least` of its items are present. `counter` is the operation
-    "count", and unless it `counts`, all items are taken to be present. A short window's result is
+    "count", which takes numbers or pairs. Unless it `counts`, all items are taken to be present.
+    A short window's result is
     the `filler`, if there is one.
     """
 
@@ -168,7 +169,7 @@ cdef class Slider:
         cnp.ndarray filler,
     ):
         arrange(&self.forest, operation, (0, numbers), dtype, 0)
-        arrange(&self.counting, counter, (0, 1), dtype, 0)
+        arrange(&self.counting, counter, (0, 1 + (self.forest.tree.settings.width == 2)), dtype, 0)
         self.job.reducer, self.job.counter = Reducer(self.forest), Reducer(self.counting)
         self.job.counts, self.job.least, self.job.ddof = counts, least, ddof
         self.operation, self.windows, self.dtype = operation, windows, dtype

@@ -10,6 +10,9 @@ import numpy as np
 
 BITWISE = {"and": operator.and_, "or": operator.or_, "xor": operator.xor}
 NO_POSITION = -1
+OF_SHAPE = ("skew", "kurt")
+ROUNDED = ("mean", "var", "std", "logaddexp", *OF_SHAPE)
+OF_PAIRS = ("cov", "corr", "slope", "weighted_mean")
 
 
 def reduce_exactly(op, items, skipna, start=0, is_time=False, ddof=0):
@@ -46,10 +49,49 @@ def reduce_exactly(op, items, skipna, start=0, is_time=False, ddof=0):
     exact = [Fraction(item) for item in present]
     if op == "mean":
         return statistics.mean(exact)
+    if op in OF_SHAPE:
+        return shape_exactly(op, exact, ddof)
     if len(exact) <= ddof:
         return None
     variance = statistics.pvariance(exact) * len(exact) / (len(exact) - ddof)
     return variance if op == "var" else math.sqrt(variance)
+
+
+def root(square, sign):
+    return math.sqrt(square) * (-1 if sign < 0 else 1)
+
+
+def shape_exactly(op, exact, ddof):
+    """The corrected forms are the textbook ones, on the sample's standard deviation."""
+    n, mean = len(exact), statistics.mean(exact)
+    second, third, fourth = (sum((x - mean) ** k for x in exact) for k in (2, 3, 4))
+    if second == 0 or n <= ddof * (2 if op == "skew" else 3):
+        return None
+    variance = second / (n - ddof)
+    if op == "skew":
+        scale = Fraction(n, (n - 1) * (n - 2)) if ddof else Fraction(1, n)
+        return root((scale * third) ** 2 / variance**3, third)
+    if not ddof:
+        return fourth / n / variance**2 - 3
+    scale = Fraction(n * (n + 1), (n - 1) * (n - 2) * (n - 3))
+    return scale * fourth / variance**2 - Fraction(3 * (n - 1) ** 2, (n - 2) * (n - 3))
+
+
+def reduce_pairs_exactly(op, pairs, skipna, ddof=0):
+    present = [tuple(map(Fraction, pair)) for pair in pairs if None not in pair]
+    if not present or (len(present) < len(pairs) and not skipna):
+        return None
+    xs, ys = zip(*present, strict=True)
+    if op == "weighted_mean":
+        return sum(map(operator.mul, xs, ys)) / sum(ys) if sum(ys) else None
+    x_mean, y_mean = statistics.mean(xs), statistics.mean(ys)
+    xy = sum((x - x_mean) * (y - y_mean) for x, y in present)
+    xx, yy = sum((x - x_mean) ** 2 for x in xs), sum((y - y_mean) ** 2 for y in ys)
+    if op == "cov":
+        return xy / (len(xs) - ddof) if len(xs) > ddof else None
+    if op == "slope":
+        return xy / xx if xx else None
+    return root(xy**2 / (xx * yy), xy) if xx and yy else None
 
 
 def plain(result):

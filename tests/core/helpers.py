@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rangecover._operations.row import MATRIX, NUMBER, PAIR, kind_of
 from rangecover._operations.table import NAMED, ROWS
 
-from .exact import reduce_exactly
+from .exact import OF_SHAPE, ROUNDED, reduce_exactly
 
 KINDS = {row.name: row.kinds for row in ROWS}
 MODULAR = [row.name for row in ROWS if row.takes_modulus]
@@ -35,6 +35,8 @@ EXACT = {"sum": operator.add, "prod": operator.mul, "affine": compose, "matmul":
 
 
 def item_of(op):
+    if NAMED[op].item_shape != NAMED[op].result_shape:
+        return "pair of variables"
     return {NUMBER: "number", PAIR: "pair", MATRIX: "matrix"}[NAMED[op].item_shape]
 
 
@@ -123,8 +125,14 @@ def numpy_reduce(op, values, skipna):
         return np.array(
             missing if result is None else result, int if op == "count" else values.dtype
         )
-    if values.dtype.kind in "fc" or op in ("mean", "var", "std", "logaddexp"):
+    if values.dtype.kind in "fc" or op in ROUNDED:
         values = values.astype(np.promote_types(values.dtype, float))
+    if op in OF_SHAPE:
+        mean = np.nanmean if skipna else np.mean
+        distances = values - np.nan_to_num(np.fmax.reduce(values), posinf=0)  # exact for a constant
+        distances -= mean(distances, axis=0)
+        power, less = (3, 0) if op == "skew" else (4, 3)
+        return mean(distances**power, axis=0) / mean(distances**2, axis=0) ** (power / 2) - less
     if op == "logaddexp":
         return np.logaddexp.reduce(np.where(skipna & np.isnan(values), -np.inf, values))
     if op == "sum" and skipna and values.dtype.kind == "m":
@@ -148,11 +156,11 @@ def check_against_numpy(a, values, op, skipna, starts, stops):
     ones = [a.query(int(i), int(j), **arguments) for i, j in zip(starts, stops, strict=True)]
     for got in (batch, np.array(ones, batch.dtype)):
         assert got.shape == want.shape
-        if op in ("mean", "var", "std", "logaddexp") and values.dtype.kind not in "mM":
+        if op in ROUNDED and values.dtype.kind not in "mM":
             scale = (
                 np.abs(floats[np.isfinite(floats)].astype(complex)).max(initial=1)
                 if op == "mean"
-                else 1
+                else 100 ** (op in OF_SHAPE)
             )
             assert_allclose(got.astype(want.dtype), want, rtol=1e-11, atol=1e-13 * scale)
         else:
@@ -165,16 +173,22 @@ def assert_same_results(got, want, op, values):
     assert (got.dtype, got.shape) == (want.dtype, want.shape)
     if want.dtype.kind not in "fc":
         return assert_array_equal(got, want)
-    scale = abs(values[values == values].astype(complex)).max() if op == "mean" else 1
+    scale = (
+        abs(values[values == values].astype(complex)).max()
+        if op == "mean"
+        else 100 ** (op in OF_SHAPE)
+    )
     assert_allclose(got, want, rtol=1e-11, atol=1e-13 * scale)
 
 
 def cases(item):
+    """The operations and dtypes for one kind of item. A "row" is a map or a matrix."""
+    items = ("pair", "matrix") if item == "row" else (item,)
     return [
         (op, dtype)
         for op, kinds in KINDS.items()
         for dtype in DTYPES
-        if kind_of(np.dtype(dtype)) in kinds and (item_of(op) == "number") == (item == "number")
+        if kind_of(np.dtype(dtype)) in kinds and item_of(op) in items
     ]
 
 
@@ -192,7 +206,9 @@ def values_for(rng, op, dtype, count):
         values = awkward(rng, dtype, count)
         if op == "prod":
             return rng.random(count) > 0.0001 if dtype.kind == "b" else values | 1
-        return values // 2**40 if dtype.itemsize == 8 and op in ("var", "std") else values
+        return (
+            values // 2**40 if dtype.itemsize == 8 and op in ("var", "std", *OF_SHAPE) else values
+        )
     if op == "prod":
         values = rng.choice([1, -1, 2, 0.5], count, p=[0.5, 0.49, 0.005, 0.005])
     else:

@@ -21,7 +21,7 @@ from numpy.testing import assert_array_equal
 from rangecover import RangeArray
 
 from .exact import plain, reduce_exactly
-from .helpers import KINDS, MODULAR, run_python, some_ranges
+from .helpers import KINDS, MODULAR, item_of, run_python, some_ranges
 from .sources import Stream
 
 B = 2**53
@@ -308,7 +308,7 @@ def test_a_default_that_is_a_gap_is_given_back_as_it_is():
 
 @pytest.mark.parametrize("op", [op for op, kinds in KINDS.items() if "b" in kinds])
 def test_any_byte_but_zero_is_true(cpu_path, rng, op):
-    shape = {"affine": (300, 2), "matmul": (300, 2, 2)}.get(op, (300,))
+    shape = {"number": (300,), "matrix": (300, 2, 2)}.get(item_of(op), (300, 2))
     flags = rng.choice([0, 1, 2, 128, 255], shape).astype("u1").view(bool)
     ranges = some_ranges(rng, 300, 50)
     for modulus in [None, 101][: 1 + (op in MODULAR)]:
@@ -357,7 +357,7 @@ def test_reductions_and_gaps():
     assert RangeArray([1, None], max, skipna=True).op == "max"
     with pytest.raises(ValueError, match="skipna=True"):
         RangeArray([0.0, None], np.any)
-    with pytest.raises(ValueError, match="fill the gaps"):
+    with pytest.raises(ValueError, match="pass skipna=True"):
         RangeArray([(1, None)], "affine", modulus=7)
     assert RangeArray([2**70, None], "prod", modulus=7, skipna=True).query() == 2**70 % 7
 

@@ -53,14 +53,15 @@ def ordinary_calls(a, values):
     ]
 
 
-@pytest.mark.parametrize(("op", "dtype"), cases("number") + cases("row"))
+@pytest.mark.parametrize(
+    ("op", "dtype"), cases("number") + cases("row") + cases("pair of variables")
+)
 def test_no_ordinary_call_runs_python(op, dtype):
     settings = [{}, {"r": 2}]
-    settings += [{"skipna": True}] * (item_of(op) == "number")
+    settings += [{"skipna": True}] * (item_of(op) not in ("pair", "matrix"))
     settings += [{"modulus": 7}] * (op in MODULAR and np.dtype(dtype).kind in "biu")
-    for item_shape in {"number": [(), (3,)], "pair": [(2,)], "matrix": [(2, 2), (5, 5)]}[
-        item_of(op)
-    ]:
+    shapes = {"number": [(), (3,)], "pair": [(2,)], "matrix": [(2, 2), (5, 5)]}
+    for item_shape in shapes.get(item_of(op), [(2,), (3, 2)]):
         values = np.ones((40, *item_shape), dtype)
         for arguments in settings:
             for call in ordinary_calls(RangeArray(values, op, **arguments), values):

@@ -247,7 +247,6 @@ def test_columns_with_empty_ranges_and_out():
         ([1], {"modulus": 0}, ValueError, "from 1 to"),
         ([1], {"modulus": 2**63}, ValueError, "from 1 to"),
         ([1], {"op": "min", "modulus": 7}, ValueError, "modulus goes with"),
-        ([1], {"op": lambda x, y: x, "skipna": True}, ValueError, "skipna"),
         ([1], {"skipna": "yes"}, TypeError, "skipna"),
         (np.zeros(1, "M8[s]"), {}, TypeError, "not defined"),
     ],

@@ -23,7 +23,7 @@ from rangecover._stores import native
 from rangecover._windows.placing import place_windows
 from rangecover._windows.reduce import Reduction
 
-from .exact import plain, reduce_exactly
+from .exact import ROUNDED, plain, reduce_exactly
 from .helpers import KINDS, bursty, cases, item_of, join_spans, spans, values_for, with_gaps
 from .sources import SOURCES
 
@@ -135,7 +135,7 @@ def test_integers_with_gaps_against_python(rng, op, closed, scale):
             has_none = (want is None and not window) or (op.startswith("arg") and want == -1)
             if has_none or reduce_exactly("count", window, True) < least:
                 assert got == "none"
-            elif op in ("mean", "var", "std", "logaddexp") and want is not None:
+            elif op in ROUNDED and want is not None:
                 assert float(got) == pytest.approx(float(want))
             else:
                 assert plain(got) == want

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import RangeArray, rolling
 
-from .exact import plain, reduce_exactly
+from .exact import ROUNDED, plain, reduce_exactly
 from .helpers import (
     CLOSED,
     KINDS,
@@ -232,7 +232,7 @@ def test_every_operation_in_groups(rng, op, scale):
         want = reduce_exactly(op, window, True)
         if reduce_exactly("count", window, True) < 2:
             assert got == "none"
-        elif op in ("mean", "var", "std", "logaddexp"):
+        elif op in ROUNDED and want is not None:
             assert float(got) == pytest.approx(float(want))
         else:
             assert plain(got) == (inside[want] if op.startswith("arg") else want)

@@ -17,7 +17,7 @@ from numpy.testing import assert_array_equal
 
 from rangecover import RangeArray, RangeSeries
 
-from .exact import plain, reduce_exactly
+from .exact import ROUNDED, plain, reduce_exactly
 from .helpers import CLOSED, KINDS, PARIS, is_inside, item_of, python_run_by
 
 # ---- Streams
@@ -75,7 +75,7 @@ def test_streams_against_a_list(rng, op, as_key):
         options = {"closed": closed, "default": "none"}
         one = s.query(as_key(start), as_key(stop), **options)
         for got in one, s.query([as_key(start)], np.array([as_key(stop)]), **options)[0]:
-            is_rounded = op in ("mean", "var", "std", "logaddexp") and want not in ("none", None)
+            is_rounded = op in ROUNDED and want not in ("none", None)
             assert plain(got) == (pytest.approx(float(want), abs=1e-9) if is_rounded else want)
         assert len(s) == len(twin)
 

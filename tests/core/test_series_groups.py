@@ -20,7 +20,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import RangeSeries
 
-from .exact import plain, reduce_exactly
+from .exact import ROUNDED, plain, reduce_exactly
 from .helpers import CLOSED, KINDS, Counted, is_inside, item_of
 
 LOWEST, HIGHEST = -(2**63), 2**63 - 1
@@ -101,7 +101,7 @@ def test_random_histories_under_every_operation(rng, op, scale):
         want = reduce_exactly(op, [value for _, value in items], True)
         if not items or (op.startswith("arg") and want == -1):
             assert got == "none"
-        elif op in ("mean", "var", "std", "logaddexp") and want is not None:
+        elif op in ROUNDED and want is not None:
             assert float(got) == pytest.approx(float(want))
         else:
             assert plain(got) == (items[want][0] if op.startswith("arg") else want)

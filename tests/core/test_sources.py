@@ -8,7 +8,7 @@ import pytest
 
 from rangecover import RangeArray
 
-from .exact import BITWISE, NO_POSITION, plain, reduce_exactly
+from .exact import BITWISE, NO_POSITION, OF_SHAPE, ROUNDED, plain, reduce_exactly
 from .helpers import KINDS, all_ranges, item_of
 from .sources import SOURCES
 
@@ -86,11 +86,12 @@ def check(a, op, items, skipna, dtype, offset=0, step=1):
             where = f"{op}, skipna={skipna}, [{start}, {stop})"
             if want is None or got is None:
                 assert got is want, where
-            elif op in ("mean", "var", "std", "logaddexp") and kind not in "mM":
+            elif op in ROUNDED and kind not in "mM":
                 # Without gaps, large integers are converted to floats, as NumPy converts them.
                 scale = max(abs(item) for item in items if item is not None)
                 spread = math.sqrt(abs(want)) if op == "var" else 1
                 slack = 0 if a.dtype == object else scale * 2**-50 * (spread + 4 * (op == "var"))
+                slack = 1e-12 if op in OF_SHAPE else slack
                 assert float(got) == pytest.approx(float(want), rel=1e-12, abs=slack), where
             elif op in BITWISE and want == -1 and kind in "bu":
                 assert got & 1, where  # all ones, in whatever width

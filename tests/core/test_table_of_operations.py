@@ -25,7 +25,6 @@ def values_for(row):
 
 
 USES = {
-    "skipna": lambda row: RangeArray(values_for(row), row.name, skipna=True),
     "ddof": lambda row: RangeArray(values_for(row), row.name).query(ddof=1),
     "text": lambda row: RangeArray(np.array(["a", "b"]), row.name),
     "grids": lambda row: RangeGrid(np.ones((2, 2), int), row.name),

@@ -113,6 +113,10 @@ constexpr int MOST_PIECES = 2 * MOST_BITS + 4;
 // cells, `lifted` must have room for the cells of two buckets.
 int list_cover(const Tree&, int64_t start, int64_t stop, const char** pieces, char* lifted);
 
+// For any semigroup of numbers, by its `lift`, `fold` and `finish`.
+int64_t query_batch(const Tree&, const int64_t* starts, const int64_t* stops, int64_t count,
+                    double ddof, char* out);
+
 // For items and cells that are long rows: start the misses of a range, if it is a valid one.
 void prefetch_rows(const Tree&, int64_t start, int64_t stop);
 
@@ -136,5 +140,8 @@ int refresh_batch(const Tree&, int64_t* positions, int64_t count);
 
 // The kernels of the struct of a name. They are compiled once, for the baseline CPU.
 const Kernels* find_kernels(const char* name);
+
+// Those that leave out the missing items of the settings' `skipped_kernels`.
+const Kernels* skipping_kernels();
 
 }  // namespace rangecover::binary_tree

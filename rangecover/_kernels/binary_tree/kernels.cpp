@@ -226,19 +226,7 @@ struct RowCells {
             numbers[i] = normalised(tree.settings, numbers[i]);
     }
 
-    static int64_t query_batch(const Tree& tree, const int64_t* starts, const int64_t* stops,
-                               int64_t count, double, char* out) {
-        // A spare cell, and the lifted leaves of both ends.
-        const Scratch scratch((1 + (2 << BUCKET_BITS)) * tree.cell_bytes);
-        if (!scratch.data) return NO_MEMORY;
-        auto answer = [&](int64_t start, int64_t stop, char* result) {
-            const char* pieces[MOST_PIECES];
-            const int length =
-                list_cover(tree, start, stop, pieces, scratch.data + tree.cell_bytes);
-            fold(tree, pieces, length, result, scratch.data);
-        };
-        return answer_all(tree, starts, stops, count, out, answer);
-    }
+    static constexpr auto query_batch = binary_tree::query_batch;
 
     static void scan(const Tree& given, const char* leaves, int64_t, int64_t count, char* out,
                      char* spare) {

@@ -1,4 +1,4 @@
-// Updates in the binary tree, for any `Semigroup`. An error of a Python callable ends
+// Covers and updates in the binary tree, for any `Semigroup`. An error of a Python callable ends
 // one at once, and its store takes an update back.
 #include "cover.h"
 
@@ -95,6 +95,21 @@ int list_cover(const Tree& tree, int64_t start, int64_t stop, const char** piece
     else
         cover<false>(tree, start, stop, listing);
     return std::copy(listing.rights, pieces + MOST_PIECES, listing.lefts) - pieces;
+}
+
+int64_t query_batch(const Tree& tree, const int64_t* starts, const int64_t* stops, int64_t count,
+                    double ddof, char* out) {
+    // The total, a spare cell, and the lifted leaves of both ends.
+    const Scratch scratch((2 + (2 << tree.plan->bucket_bits)) * tree.cell_bytes);
+    if (!scratch.data) return NO_MEMORY;
+    char *const total = scratch.data, *const spare = total + tree.cell_bytes;
+    auto answer = [&](int64_t start, int64_t stop, char* result) {
+        const char* pieces[MOST_PIECES];
+        const int length = list_cover(tree, start, stop, pieces, spare + tree.cell_bytes);
+        tree.kernels->semigroup->fold(tree, pieces, length, total, spare);
+        tree.kernels->semigroup->finish(tree, total, stop - start, ddof, result);
+    };
+    return answer_all(tree, starts, stops, count, out, answer);
 }
 
 void prefetch_rows(const Tree& tree, int64_t start, int64_t stop) {

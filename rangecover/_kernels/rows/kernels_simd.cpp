@@ -72,8 +72,8 @@ struct RowsInLanes {
 };
 
 template <class Op>
-int64_t query_batch(const Tree& tree, const int64_t* starts, const int64_t* stops, int64_t count,
-                    double ddof, char* out) {
+int64_t query_rows(const Tree& tree, const int64_t* starts, const int64_t* stops, int64_t count,
+                   double ddof, char* out) {
     using Rows = RowsInLanes<typename Op::Totals>;
     const Settings settings = tree.settings;
     const Scratch scratch(8 * tree.cell_bytes);  // the lifted leaves of both ends
@@ -121,7 +121,7 @@ const RowKernels* find_kernels(const char* name) {
         using namespace binary_tree;
         using Query = std::conditional_t<Op::ONLY_PREPARES, typename Op::Totals, Op>;
         if constexpr (Op::PARTS == 1 && !Op::PICKS)
-            return {{arrange<Op>, query, query_batch<Query>, build, refresh_range, write_batch,
+            return {{arrange<Op>, query, query_rows<Query>, build, refresh_range, write_batch,
                      nullptr, &RowsInLanes<typename Op::Totals>::SEMIGROUP},
                     sizeof(typename Op::Cell)};
         return {};

@@ -61,7 +61,7 @@ INLINE void read_eight(const char* from, Value* to) {
     }
 }
 
-// A vector of wide leaves. Of complex ones, it is one of the real parts and one of the imaginary.
+// A vector of wide leaves. Of complex ones, or of pairs, it is one for each part.
 template <int PARTS, class Value>
 INLINE auto read_parts(const Value* from) {
     const auto first = read<Vector<Value>>(from);
@@ -69,12 +69,12 @@ INLINE auto read_parts(const Value* from) {
         return first;
     } else {
         const auto second = read<Vector<Value>>(from + LANES);
-        return ComplexLeaves{every_other<0>(first, second, EachLane()),
-                             every_other<1>(first, second, EachLane())};
+        return TwoParts{every_other<0>(first, second, EachLane()),
+                        every_other<1>(first, second, EachLane())};
     }
 }
 
-// See `ReadLines`. A complex leaf is two parts.
+// See `ReadLines`. A complex leaf is two parts, and so is a pair.
 template <class Stored, class Value, int PARTS>
 void read_lines(const char* leaves, const int64_t* positions, int64_t count, void* lines) {
     Value* to = static_cast<Value*>(lines);
@@ -91,8 +91,7 @@ ReadLines find_widening_reader(NumberType type) {
         using Stored = decltype(stored);
         constexpr bool same_kind = std::is_integral_v<Stored> == std::is_integral_v<Value>;
         constexpr bool is_wide = same_kind && sizeof stored == 8;
-        constexpr bool is_unused = PARTS == 2 ? !std::is_floating_point_v<Stored>
-                                              : !same_kind && std::is_integral_v<Value>;
+        constexpr bool is_unused = !same_kind && std::is_integral_v<Value>;
         if constexpr (is_wide || is_unused)
             return nullptr;
         else
@@ -101,11 +100,12 @@ ReadLines find_widening_reader(NumberType type) {
 }
 
 // Booleans as 0 or 1. Any byte but 0 is true.
-template <class Value>
+template <class Value, int PARTS>
 void read_booleans(const char* leaves, const int64_t* positions, int64_t count, void* lines) {
     constexpr uint64_t LOW_BITS = 0x7F7F7F7F7F7F7F7F;
-    for (int64_t i = 0; i < count; i++) {
-        const uint64_t bytes = read<uint64_t>(leaves + (positions[i] & ~7));
+    for (int64_t i = 0; i < count * PARTS; i++) {
+        const int64_t first = (positions[i / PARTS] & ~7) * PARTS + 8 * (i % PARTS);
+        const uint64_t bytes = read<uint64_t>(leaves + first);
         // A byte's lower bits carry into its top bit, if any is set.
         const uint64_t truths = ((((bytes & LOW_BITS) + LOW_BITS) | bytes) & ~LOW_BITS) >> 7;
         widen_eight<Value, uint8_t>(&truths, static_cast<Value*>(lines) + 8 * i);
@@ -155,14 +155,15 @@ inline void read_all_present(const char*, const int64_t*, int64_t count, void* l
         write(static_cast<int64_t*>(lines) + lane, splat<Bits>(int64_t(1)));
 }
 
-inline ReadLines find_presence_reader(NumberType type) {
+inline ReadLines find_presence_reader(NumberType type, bool are_pairs) {
     if (type.is_time()) return read_presence<int64_t, 1>;
     return with_type(type.part(), [&](auto stored) -> ReadLines {
         using Stored = decltype(stored);
         if constexpr (std::is_integral_v<Stored>)
             return read_all_present;
         else
-            return type.kind == 'c' ? read_presence<Stored, 2> : read_presence<Stored, 1>;
+            return type.kind == 'c' || are_pairs ? read_presence<Stored, 2>
+                                                 : read_presence<Stored, 1>;
     });
 }
 
@@ -173,9 +174,9 @@ ReadLines find_reader(const Settings& settings) {
     using Value = std::conditional_t<on_integers, int64_t, double>;
     if (settings.splits_integers) return nullptr;
     if (Op::PICKS && !settings.skipna) return read_all_present;
-    if (Op::READS == PRESENCE) return find_presence_reader(settings.type);
+    if (Op::READS == PRESENCE) return find_presence_reader(settings.type, settings.width == 2);
     if (std::is_same_v<Op, Sum<uint64_t>> && settings.type.is_time()) return read_durations;
-    if (settings.type.kind == 'b') return read_booleans<Value>;
+    if (settings.type.kind == 'b') return read_booleans<Value, Op::PARTS>;
     if (on_integers && settings.type.kind == 'f') {
         constexpr ReadLines NULLABLE[] = {read_nullable<-1>, read_nullable<0>, read_nullable<1>};
         return NULLABLE[settings.stand_in + 1];

@@ -9,6 +9,19 @@ BEGIN_PATH
 #include "updates.inc"
 #include "search.inc"
 
+// The `Source` of search.inc.
+template <class Op>
+struct SearchedTree : Levels<Op> {
+    static INLINE void prefetch(const Tree& tree, int level, int64_t x) {
+        if (level == 0) return __builtin_prefetch(tree.leaves + x * tree.leaf_bytes);
+        __builtin_prefetch(Levels<Op>::line_address(tree, tree.plan->levels[level], x));
+    }
+    static INLINE auto total(const Tree& tree, int64_t start, int64_t stop) {
+        typename Op::Field total;
+        return query<Op>(tree, start, stop, 0, reinterpret_cast<char*>(&total)), total;
+    }
+};
+
 template <class Op>
 Plan arrange(Tree& tree, int64_t capacity, int r) {
     Op::prepare(tree.settings);
@@ -29,7 +42,8 @@ const Kernels* find_kernels(const char* name) {
         using Query = std::conditional_t<Op::ONLY_PREPARES, Totals, Op>;
         Kernels kernels{arrange<Op>,   query<Query>,          query_batch<Query>,
                         Update::build, Update::refresh_range, Update::write_batch};
-        if constexpr (Op::SEARCH != NOT_SEARCHABLE) kernels.search = Finder<Totals>::search;
+        if constexpr (Op::SEARCH != NOT_SEARCHABLE)
+            kernels.search = Finder<Totals, SearchedTree<Totals>>::search;
         return kernels;
     });
 }

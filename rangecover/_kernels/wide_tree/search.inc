@@ -1,9 +1,13 @@
 // Finds where a running sum, minimum or maximum first passes a target: up the totals from the
 // start until a line passes it, and then down. The tables and the spans are not needed.
 
-template <class Op>
-struct Finder : Levels<Op> {
-    using Base = Levels<Op>;
+// `Source` is the kind of tree. It gives
+//
+//   line(tree, level, x)        the line that holds total x of a level
+//   prefetch(tree, level, x)    of that line
+//   total(tree, start, stop)    as a query gives it, for a range that is not empty
+template <class Op, class Source>
+struct Finder {
     using T = typename Op::Field;
     using L = Line<Op>;
     using V = Vector<T>;
@@ -44,7 +48,7 @@ struct Finder : Levels<Op> {
 
     // Move x along its line to the first cell that passes the target, or else to the last.
     static INLINE void scan(const Tree& tree, Walk& walk) {
-        const L line = Base::line(tree, walk.level, walk.x).only(lanes_from<true>(walk.x));
+        const L line = Source::line(tree, walk.level, walk.x).only(lanes_from<true>(walk.x));
         const L before = line.template scanned<-1>().with(L::filled(walk.before));
         const V target = splat<V>(walk.target);
         const unsigned passing =
@@ -71,9 +75,7 @@ struct Finder : Levels<Op> {
     }
 
     static T total(const Tree& tree, int64_t start, int64_t stop) {
-        T total = 0;
-        if (start < stop) query<Op>(tree, start, stop, 0, reinterpret_cast<char*>(&total));
-        return total;
+        return start < stop ? Source::total(tree, start, stop) : 0;
     }
 
     // A walk adds in another order than a query. Near the target, the queries have the last word.
@@ -124,10 +126,7 @@ struct Finder : Levels<Op> {
                     if (!found[q] || walk.level != level) continue;
                     walk.level--, walk.x *= 8;
                     scan(tree, walk);
-                    if (level == 2) __builtin_prefetch(tree.leaves + walk.x * 8 * tree.leaf_bytes);
-                    if (level > 2)
-                        __builtin_prefetch(
-                            Base::line_address(tree, tree.plan->levels[level - 2], walk.x * 8));
+                    if (level > 1) Source::prefetch(tree, level - 2, walk.x * 8);
                 }
             }
             for (int q = 0; q < block; q++) {

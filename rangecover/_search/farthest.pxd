@@ -1,0 +1,17 @@
+from libc.stdint cimport int64_t
+
+from .._items.items cimport Items
+
+
+cdef class Reach:
+    cdef Items items
+    cdef int64_t fixed, reached, low, high
+    cdef bint leftwards
+    cdef object cell
+
+    cdef bint holds(self, total, int64_t start, int64_t stop) except -1
+    cdef int64_t farthest(self, int64_t fixed, int64_t limit) except -1
+    cdef bint visit(self, int level, int64_t x, carried, bint must_fail) except -1
+
+
+cdef object farthest(Items items, end, predicate, bint leftwards)

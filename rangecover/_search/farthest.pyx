@@ -1,0 +1,116 @@
+"""How far a range can grow from one end while a test holds of its total."""
+
+import numpy as np
+
+from .._input.checks import as_integer, range_error
+from .._operations.skipping import has_missing_part
+
+cimport cython
+cimport numpy as cnp
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int64_t
+
+from .._input.fast_path cimport read_integer
+from .._items.items cimport Items
+from .._items.queries cimport finished, is_nothing
+from .._stores.store cimport Store
+from .._trees.digits cimport count_bits
+
+cnp.import_array()
+
+
+cdef class Reach:
+    """A subclass gives the test, which must fail for all longer ranges once it has. Hold the lock.
+
+    Where the cost is the operations, this goes down the binary tree, with one operation for each
+    node that it tries. In the wide tree a whole query costs no more than a call of the test does.
+    There it bisects, which takes the fewest tests, and rounds just as the queries do.
+    """
+
+    cdef bint holds(self, total, int64_t start, int64_t stop) except -1:
+        raise NotImplementedError
+
+    cdef int64_t farthest(self, int64_t fixed, int64_t limit) except -1:
+        """Return the other end of the longest range that passes, which stops at the limit."""
+        cdef Store store = self.items.store
+        self.fixed = self.reached = fixed
+        self.low, self.high, self.leftwards = min(fixed, limit), max(fixed, limit), limit < fixed
+        if store.lowest_level and fixed != limit:
+            self.visit(count_bits(store.size), 0, None, False)
+            self.cell = None
+            return self.reached
+        cdef int64_t start, stop, other, bad = limit - 1 if self.leftwards else limit + 1
+        while abs(bad - self.reached) > 1:
+            other = (self.reached + bad) // 2
+            start, stop = min(fixed, other), max(fixed, other)
+            if self.holds(store.query(start, stop, 0), start, stop):
+                self.reached = other
+            else:
+                bad = other
+        return self.reached
+
+    cdef bint visit(self, int level, int64_t x, carried, bint must_fail) except -1:
+        """Take in all that a node has within the limits, or else as much as passes."""
+        cdef Store store = self.items.store
+        cdef int64_t first = x << level, end = (x + 1) << level
+        if end <= self.low or self.high <= first:
+            return True
+        cdef int64_t other = first if self.leftwards else end
+        cdef int64_t start = min(self.fixed, other), stop = max(self.fixed, other)
+        cdef bint is_inside = self.low <= first and end <= self.high
+        if is_inside and not must_fail and (level == 0 or level >= store.lowest_level):
+            PyErr_CheckSignals()
+            cell = store.node_cell(level, x, carried)
+            if self.reached != self.fixed and self.leftwards:
+                cell = store.join_cells(cell, self.cell)
+            elif self.reached != self.fixed:
+                cell = store.join_cells(self.cell, cell)
+            if self.holds(store.finish_cell(cell, stop - start), start, stop):
+                self.cell, self.reached = cell, other
+                return True
+            must_fail = True
+        if level == 0:
+            return False
+        # If the whole fails and the nearer half passes, then the farther half need not be tried.
+        carried = store.carry(level, x, carried)
+        return self.visit(level - 1, 2 * x + self.leftwards, carried, False) and self.visit(
+            level - 1, 2 * x + 1 - self.leftwards, carried, must_fail
+        )
+
+
+@cython.final
+@cython.internal
+cdef class ByPredicate(Reach):
+    cdef object predicate
+
+    cdef bint holds(self, total, int64_t start, int64_t stop) except -1:
+        """Under skipna, a range that has too few items left to give a result passes untested."""
+        cdef Items items = self.items
+        if not items.skipna:
+            return self.predicate(finished(items, total, start, stop, ..., 0))
+        if is_nothing(items, total):
+            return True
+        result = finished(items, total, start, stop, -1, 0)
+        if items.may_find_nothing:
+            return np.any(result < 0) or self.predicate(result)
+        may_lack_one = items.operation.identity is ... and items.operation.is_nothing is None
+        return (may_lack_one and has_missing_part(result)) or self.predicate(result)
+
+
+cdef object farthest(Items items, end, predicate, bint leftwards):
+    """See `RangeArray.max_right` and `min_left`."""
+    cdef int64_t fixed, size
+    cdef ByPredicate reach = ByPredicate()
+    reach.items, reach.predicate = items, predicate
+    if not read_integer(end, &fixed):
+        end = as_integer(end, "stop" if leftwards else "start")
+    items.lock.enter(False)
+    try:
+        size = items.store.size
+        if not 0 <= end <= size:
+            raise range_error(0 if leftwards else end, end if leftwards else size, size)
+        if not callable(predicate):
+            raise TypeError(f"predicate must be callable, not {type(predicate).__name__}")
+        return reach.farthest(end, 0 if leftwards else size)
+    finally:
+        items.lock.leave()
