@@ -110,6 +110,28 @@ def race(interleave, report_ratio):
     return run
 
 
+@pytest.fixture
+def against(interleave, report, request):
+    """Time us and some rivals that have been checked, and report our lead over the best in
+    the table that the module's TITLE names."""
+
+    table = request.module.TITLE
+
+    def run(work, ours, rivals, count, rounds=5, warm=True):
+        timings = interleave({"ours": ours} | rivals, rounds, warm)
+        best = min(rivals, key=timings.seconds)
+        row = {
+            "Work": work,
+            "Ours, ns": f"{timings.seconds('ours') / count * 1e9:,.1f}",
+            "The best rival": best,
+            "Its ns": f"{timings.seconds(best) / count * 1e9:,.1f}",
+            "Times faster": f"{timings.ratio(best, 'ours'):.2f}",
+        }
+        report(table, row)
+
+    return run
+
+
 def name_cpu():
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []

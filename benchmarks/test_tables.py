@@ -20,15 +20,10 @@ from numpy.testing import assert_allclose
 
 from rangecover import RangeArray, RangeSeries, rolling
 
-from .workloads import uniform_ranges
+from .workloads import noise, uniform_ranges
 
-ROWS = 2**21
+TITLE, ROWS = "Whole tables", 2**21
 SQL = {"mean": "avg", "max": "max", "std": "stddev_samp"}
-
-
-def noise(shape):
-    rng = np.random.default_rng(0)
-    return np.where(rng.random(shape) < 0.02, np.nan, rng.normal(20, 5, shape))
 
 
 def events(groups, rows=ROWS):
@@ -80,25 +75,6 @@ def in_pandas(frame, op, hours):
     results = np.empty(len(frame))
     results[ordered.index[np.argsort(groups.ngroup().to_numpy(), kind="stable")]] = rolled
     return results
-
-
-@pytest.fixture
-def against(interleave, report):
-    """Time us and some rivals that have been checked, and report our lead over the best."""
-
-    def run(work, ours, rivals, count, rounds=5, warm=True):
-        timings = interleave({"ours": ours} | rivals, rounds, warm)
-        best = min(rivals, key=timings.seconds)
-        row = {
-            "Work": work,
-            "Ours, ns": f"{timings.seconds('ours') / count * 1e9:,.1f}",
-            "The best rival": best,
-            "Its ns": f"{timings.seconds(best) / count * 1e9:,.1f}",
-            "Times faster": f"{timings.ratio(best, 'ours'):.2f}",
-        }
-        report("Whole tables", row)
-
-    return run
 
 
 def assert_close(theirs, ours):
@@ -286,6 +262,16 @@ def awkward_tables():
     yield "Labels that differ in their top bits", usual | {"label": usual["label"] << 49}
     yield "Labels as text, in polars", usual | {"label": pl.Series(usual["label"]).cast(str)}
     yield "Labels as Python's strings", usual | {"label": usual["label"].astype(str).astype(object)}
+    yield (
+        "Labels as Python's dates",
+        usual | {"label": usual["label"].astype("M8[D]").astype(object)},
+    )
+    yield (
+        "Labels of two columns",
+        usual | {"label": np.column_stack(np.divmod(usual["label"], 100))},
+    )
+    distinct = np.column_stack((rng.permutation(ROWS), usual["label"]))
+    yield "The same, all distinct", usual | {"label": distinct}
     yield "Keys in no order", usual | {"time": rng.permutation(usual["time"])}
 
 
@@ -301,7 +287,7 @@ def bytes_a_row(case):
     return (status("VmHWM:") - before - results.nbytes) / len(results)
 
 
-@pytest.mark.parametrize("case", range(9))
+@pytest.mark.parametrize("case", range(12))
 def test_awkward_groups(interleave, report, case):
     name, table = next(itertools.islice(awkward_tables(), case, None))
     timings = interleave({"this": of_events(table), "usual": of_events(events(10_000))}, rounds=3)

@@ -16,6 +16,12 @@ def random_values(op, size=N, seed=0):
     return rng.random(size) if op == "sum" else rng.integers(0, 2**31, size)
 
 
+def noise(shape, seed=0):
+    """Return floats, of which 2% are missing."""
+    rng = np.random.default_rng(seed)
+    return np.where(rng.random(shape) < 0.02, np.nan, rng.normal(20, 5, shape))
+
+
 def uniform_ranges(n=N, count=QUERIES, seed=1):
     """Return ranges whose first and last positions are uniform."""
     ends = np.random.default_rng(seed).integers(0, n, (2, count))

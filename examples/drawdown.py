@@ -10,17 +10,15 @@ Row = numba.types.CPointer(numba.float64)
 
 @numba.cfunc(numba.void(Row, Row, Row))
 def join(left: Row, right: Row, out: Row) -> None:
-    """A row is the highest price, the lowest, and the worst fall as a share of its peak.
-
-    A day without a price is NaN. `fmax` and `fmin` skip that, where `max` and `min` might not.
-    """
-    out[0] = np.fmax(left[0], right[0])
-    out[1] = np.fmin(left[1], right[1])
-    out[2] = np.fmax(max(left[2], right[2]), 1 - right[1] / left[0])
+    """A row is the highest price, the lowest, and the worst fall as a share of its peak."""
+    out[0] = max(left[0], right[0])
+    out[1] = min(left[1], right[1])
+    out[2] = max(left[2], right[2], 1 - right[1] / left[0])
 
 
 def drawdowns(prices: np.ndarray) -> RangeArray:
-    return RangeArray(np.column_stack((prices, prices, np.zeros(len(prices)))), join)
+    """A day without a price is NaN. With `skipna`, its row never reaches `join`."""
+    return RangeArray(np.column_stack((prices, prices, np.zeros(len(prices)))), join, skipna=True)
 
 
 assert drawdowns(np.array([np.nan, 100, 50, 60])).query()[2] == 0.5

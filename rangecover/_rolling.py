@@ -13,7 +13,7 @@ from ._input.checks import as_integer
 from ._input.kinds import Array
 from ._input.values import as_sequence, read_leniently
 from ._keys.durations import duration_of
-from ._keys.grouping import Order, in_order
+from ._keys.grouping import Order, keys_are_sorted
 from ._keys.key_types import KeyType
 from ._keys.labels import read_labels
 from ._keys.reading import check_present, read_keys
@@ -141,7 +141,7 @@ def put_in_order(
     if order is not None and len(order.places) != len(keys):
         raise ValueError(f"by has {len(order.places)} labels for {len(keys)} keys")
     keys = keys if keys.flags.c_contiguous and keys.flags.aligned else keys.copy()
-    if in_order(keys):
+    if keys_are_sorted(keys):
         return key_type, keys if order is None else order.apply(keys), order
     check_present(keys)
     order = order or Order(None, 1, len(keys), workers)

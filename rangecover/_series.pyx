@@ -12,6 +12,7 @@ A series with groups leaves the places of its items to `Stretches`.
 
 from copyreg import __newobj__
 from datetime import tzinfo
+from functools import partial
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from ._items.results import with_default_at
 from ._items.weights import total_weight
 from ._keys.grouping import Order
 from ._keys.key_types import KeyType
-from ._keys.labels import Labels, as_array, read_labels
+from ._keys.labels import as_label_array, listed, read_labels
 from ._keys.reading import CLOSED, check_present, check_sorted, read_closed, read_keys
 from ._operations.names import name_of
 from ._search.targets import check_searchable, missing_error
@@ -37,15 +38,17 @@ from ._input.fast_path cimport int64s, plain_length, shape_of
 from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.queries cimport copy_into, query
-from ._keys.sorted_keys cimport Bound, Keys, is_one
-from ._keys.stretches cimport Stretches
+from ._keys.sorted_keys cimport SPARE, Bound, Keys, is_one
+from ._keys.stretches cimport Stretches, is_one_label
 from ._search.search cimport search
 from ._threads.lock cimport Lock
 
 cnp.import_array()
 
-# A rebuild has a fixed cost of some microseconds, so it makes room for at least so many items.
-cdef int64_t SPARE = 256
+
+def largest_group(labels):
+    """See `Longest` in nullable.py."""
+    return int(np.bincount(labels.numbers).max(initial=0)), False
 
 
 cdef int check_count(labels, int64_t count) except -1:
@@ -106,7 +109,8 @@ modulus=None)
     cdef Items build(self, columns, dict given):
         cdef Stretches groups = None
         key_type, codes, labels, values = columns
-        operation, values = self.operation_for(values, given)
+        longest = None if labels is None else partial(largest_group, labels)
+        operation, values = self.operation_for(values, given, longest)
         if len(codes) != len(values):
             raise ValueError(f"there are {len(codes)} keys for {len(values)} values")
         if labels is not None:
@@ -143,9 +147,12 @@ modulus=None)
         """Return the positions of some items. Hold the lock."""
         if self.groups is None:
             return self.index.find(key)
-        if type(key) is not tuple or len(key) != 2:
+        if not isinstance(key, tuple) or len(key) != 2:
             raise TypeError("this RangeSeries has groups, so an item is s[label, key]")
-        return self.groups.keys_of(key[0]).find(key[1])
+        try:
+            return self.groups.keys_of(key[0]).find(key[1])
+        except KeyError as error:
+            raise KeyError(key) if is_one_label(key[0]) and is_one(key[1]) else error from None
 
     cdef object copy(self):
         return self.snapshot()[2]
@@ -205,8 +212,9 @@ modulus=None)
         except ValueError as error:
             if not hasattr(error, "cause_in_range"):
                 raise
-            span = f" from {start} to {stop}" if is_one(start) and is_one(stop) else ""
-            span += f" in the group {by!r}" if self.groups is not None and is_one(by) else ""
+            is_named = is_one(start) and is_one(stop) and (start is not None or stop is not None)
+            span = f" from {start} to {stop}" if is_named else ""
+            span += f" in the group {by!r}" if self.groups is not None and is_one_label(by) else ""
             raise ValueError(f"the range{span}{error.cause_in_range}") from None
         finally:
             self.lock.leave()
@@ -311,7 +319,7 @@ modulus=None)
 
     def __contains__(self, key):
         self.built()
-        own = key[1] if self.groups is not None and type(key) is tuple and len(key) == 2 else key
+        own = key[1] if self.groups is not None and isinstance(key, tuple) and len(key) == 2 else key
         if not is_one(own) and np.ndim(own):
             raise TypeError("`in` takes one key")
         if is_missing(own):
@@ -333,6 +341,8 @@ modulus=None)
         >>> list(s)
         [1, 2, 4]
         """
+        if by is not ... and not is_one_label(by):
+            raise TypeError("append takes one label as by, and that of several columns is a tuple")
         if not self.try_append(key, value, by):
             if not is_one(key) and np.ndim(key):
                 raise TypeError("append takes one key: extend takes many")
@@ -368,7 +378,8 @@ modulus=None)
     def extend(self, keys, values, *, by=...):
         """Add items, in any order: all of them, or after an error none.
 
-        With groups, `by` has a label for each, or is one label that is not a tuple.
+        With groups, `by` has a label for each, or is one label for all. A tuple is one label only if
+        the series' labels are tuples.
 
         Cost: at most that of an `append` for each.
 
@@ -380,9 +391,11 @@ modulus=None)
         cdef list spent = []  # what must live until the lock is left
         self.built()
         self.check_by(by)
-        is_listed = self.groups is not None and type(by) is list and len(by) == 1
-        has_one_label = is_listed or by is ... or is_one(by)
-        if plain_length(keys) == 1 == plain_length(values) and has_one_label:
+        is_shared = self.groups is None or is_one_label(by)
+        if self.groups is not None and isinstance(by, tuple):  # it may be from zip(*rows)
+            is_shared = self.groups.has_rows() and not (by and isinstance(by[0], tuple))
+        is_listed = not is_shared and plain_length(by) == 1 and is_one_label(by[0])
+        if plain_length(keys) == 1 == plain_length(values) and (is_shared or is_listed):
             # From an array, other stores get their items in a form of their own.
             if self.items.native is not None or not cnp.PyArray_Check(values):
                 if self.try_append(keys[0], values[0], by[0] if is_listed else by):
@@ -391,8 +404,8 @@ modulus=None)
             keys, values = as_sequence(keys, "keys"), self.items.prepare(as_sequence(values), (-1,))
         if len(keys) != len(values):
             raise ValueError(f"there are {len(keys)} keys for {len(values)} values")
-        if self.groups is not None and is_one(by):
-            labels = Labels(np.zeros(len(keys), np.uint32), 1, [by].copy)
+        if self.groups is not None and is_shared:
+            labels = listed(np.zeros(len(keys), np.uint32), [by])
         elif self.groups is not None:
             labels = read_labels(by)
             check_count(labels, len(values))
@@ -511,7 +524,7 @@ modulus=None)
         if self.groups is None:
             return None
         labels, numbers = self.snapshot()[3]
-        return as_array(labels)[numbers]
+        return as_label_array(labels)[numbers]
 
     @property
     def r(self):
@@ -521,7 +534,8 @@ modulus=None)
     @property
     def nbytes(self):
         """The bytes that the keys, the values and all tables take, not counting objects' own."""
-        return self.built().store.nbytes + 8 * self.index.capacity
+        own = self.built().store.nbytes + 8 * self.index.capacity
+        return own if self.groups is None else own + self.groups.nbytes()
 
     def __repr__(self):
         if self.is_blank():
@@ -568,4 +582,4 @@ cdef object stored_labels(labels, groups):
     is_column = isinstance(groups, np.ndarray) and groups.ndim == 1 and groups.dtype.kind == "u"
     if type(labels) is not list or not is_column or (groups >= len(labels)).any():
         raise damaged("RangeSeries")
-    return Labels(groups.astype(np.uint32), len(labels), labels.copy)
+    return listed(groups.astype(np.uint32), labels)

@@ -7,7 +7,7 @@ cdef class Base:
     cdef object __weakref__
 
     cdef Items build(self, values, dict arguments)
-    cdef tuple operation_for(self, values, dict given)
+    cdef tuple operation_for(self, values, dict given, longest=*)
     cdef int begin(self, Items items) except -1
     cdef Items built(self)
     cdef dict state_of(self, values)

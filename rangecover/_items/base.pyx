@@ -16,8 +16,9 @@ cdef class Base:
         """Make the items, of the values and the constructor's other arguments."""
         return Items(*self.operation_for(values, arguments), arguments["r"])
 
-    cdef tuple operation_for(self, values, dict given):
-        return resolve(values, given["op"], given["dtype"], given["skipna"], given["modulus"])
+    cdef tuple operation_for(self, values, dict given, longest=None):
+        op, dtype, skipna, modulus = [given[name] for name in ("op", "dtype", "skipna", "modulus")]
+        return resolve(values, op, dtype, skipna, modulus, longest)
 
     cdef int begin(self, Items items) except -1:
         if self.items is not None:

@@ -10,6 +10,7 @@ cdef class IntegerGuard:
     cdef bint only_integers, takes_missing
     cdef double lowest, highest  # between these, no whole number needs a closer look
     cdef vector[char] summed  # for each column, whether its sums are to stay exact; or empty
+    cdef list cuts  # no sum has items from both sides of one of these positions
     cdef double room  # the magnitudes in any of those may surely grow by less than this
 
     cdef bint is_ordinary(self, const double* numbers, int64_t count) noexcept nogil

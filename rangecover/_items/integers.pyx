@@ -33,6 +33,7 @@ cdef object rounding_error(what):
 cdef class IntegerGuard:
     def __cinit__(self, operation, int64_t size):
         self.row, self.reads_as = operation.row, operation.nullable.reads_as
+        self.cuts = [0]
         self.only_integers = self.reads_as is not None
         self.takes_missing = operation.skipna or not self.only_integers
         # 2**53 itself may be a larger integer, rounded.
@@ -97,7 +98,7 @@ cdef class IntegerGuard:
         summed, widest = list(self.summed), 0
         for k, floats in enumerate(items.reshape(len(items), -1).T):
             summed[k] = summed[k] and not has_fractions(floats)
-            reach = reach_of_sums(floats) if summed[k] else 0
+            reach = reach_of_sums(floats, self.cuts) if summed[k] else 0
             if reach <= column.EXACT:
                 widest = max(widest, reach)
             elif any(map(is_exact_integer, for_arithmetic(to_objects(given)).flat)):

@@ -42,7 +42,7 @@ def may_warn(duration: Any) -> bool:
 
 def parse_duration(text: str, name: str, warns: bool) -> Fraction:
     """Return the attoseconds in a text."""
-    bare = text.strip().removeprefix("-")
+    bare = re.sub("^[+-]", "", text.strip())
     parts = re.findall(PART, bare) if len(bare) < 200 else []
     parts = [(number, word.lower() if len(word) > 2 else word) for number, word in parts]
     if not parts or re.sub(PART, "", bare) or any(word not in UNITS for _, word in parts):

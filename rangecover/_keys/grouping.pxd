@@ -17,4 +17,5 @@ cdef class Objects:
     cdef uint32_t mask  # their number, less one
 
     cdef int64_t number_of(self, label, bint adds) except -2
+    cdef int64_t nbytes(self) noexcept
     cdef int use_slots(self, int64_t count) except -1

@@ -124,9 +124,14 @@ cdef class Texts:
             watch.check()
             done += span.length
 
-    def labels(self):
-        """Return them as bytes, and None for the missing one."""
-        return [None if own.length < 0 else own.bytes()[:own.length] for own in self.table.labels]
+    def labels(self, groups):
+        """Return some as bytes, and None for the missing one."""
+        cdef list found = []
+        cdef Text own
+        for group in groups.tolist():
+            own = self.table.labels.at(group)
+            found.append(None if own.length < 0 else own.bytes()[:own.length])
+        return found
 
 
 cdef object TIME = object()
@@ -136,7 +141,14 @@ cdef object plain_label(label):
     """Return a label as Python's own, with None for a missing one and a tuple for a row."""
     if type(label) is str or type(label) is int:
         return label
+    if isinstance(label, cnp.integer) and not cnp.is_timedelta64_object(label):
+        return int(label)
+    if isinstance(label, float):
+        return float(label) if label == label else None
+    if type(label) is np.str_:
+        return str(label)
     label = label.as_py() if hasattr(label, "as_py") else label
+    label = label[()] if cnp.PyArray_CheckExact(label) and label.ndim == 0 else label
     if is_missing(label):
         return None
     if isinstance(label, (tuple, list)):
@@ -148,9 +160,9 @@ cdef object plain_label(label):
 
 cdef object comparable(label):
     """Return what a label is compared as. Times of any library are so by their instants."""
-    if type(label) is str or type(label) is int:
-        return label
     label = plain_label(label)
+    if type(label) is str or type(label) is int or type(label) is float:
+        return label
     if type(label) is tuple:
         return tuple([comparable(part) for part in label])
     if isinstance(label, (date, np.datetime64)):
@@ -194,6 +206,9 @@ cdef class Objects:
         self.slots[at] = Slot(<PyObject*>key, mixed, len(self.labels) - 1)
         return len(self.labels) - 1
 
+    cdef int64_t nbytes(self) noexcept:
+        return (<int64_t>self.mask + 1) * sizeof(Slot) + 2 * sizeof(PyObject*) * len(self.keys)
+
     cdef int use_slots(self, int64_t count) except -1:
         if count > UINT32_MAX:
             raise MemoryError("there are too many labels")
@@ -213,6 +228,7 @@ cdef class Objects:
 
 def number_objects(items):
     cdef Objects table = Objects()
+    cdef dict times = {}  # it takes long to find one's instant
     cdef int64_t k = 0
     numbers = one_for_each(len(items))
     for item in items:
@@ -221,7 +237,14 @@ def number_objects(items):
         if k & 0xFFFF == 0:
             PyErr_CheckSignals()
         try:
-            uint32s(numbers)[k] = table.number_of(item, True)
+            if isinstance(item, (date, timedelta)):
+                time = type(item), item, getattr(item, "fold", 0)
+                number = times.get(time)
+                if number is None:
+                    number = times[time] = table.number_of(item, True)
+                uint32s(numbers)[k] = number
+            else:
+                uint32s(numbers)[k] = table.number_of(item, True)
         except TypeError as error:
             raise TypeError(f"{error}, at index {k}") from None
         k += 1
@@ -233,7 +256,7 @@ def number_objects(items):
 # ---- Order
 
 
-def in_order(cnp.ndarray keys not None):
+def keys_are_sorted(cnp.ndarray keys not None):
     """Say whether contiguous keys of 8 bytes are sorted, with none missing."""
     return are_in_order(keys.descr.kind, data_of(keys), cnp.PyArray_SIZE(keys))
 

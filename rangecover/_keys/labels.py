@@ -2,12 +2,13 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.arrow import KNOWN_EXTENSIONS, Span, open_arrow, read_column, read_data
+from .._input.arrow import KNOWN_EXTENSIONS, Span, UnknownType, open_arrow, read_column, read_data
 from .._input.arrow_structs import Field
 from .._input.column import Column
 from .._input.fast_path import fast_array
@@ -23,32 +24,51 @@ ENTRY_BYTES = {"u": 4, "z": 4, "U": 8, "Z": 8, "vu": 16, "vz": 16}
 class Labels(NamedTuple):
     numbers: Array  # of each item's group, as a new array of uint32
     groups: int  # some may have no items
-    objects: Callable[[], list[Any]]  # gives the label of each group
+    objects: Callable[[Array], list[Any]]  # gives the labels of some groups
+
+    def in_use(self) -> tuple[Array, list[Any]]:
+        """Return the numbers and the labels. A few items may have come with many categories."""
+        if self.groups <= len(self.numbers):
+            return self.numbers, self.objects(np.arange(self.groups))
+        numbers, used = number_words(self.numbers.astype(np.int64))
+        return numbers, self.objects(used)
+
+
+def listed(numbers: Array, labels: list[Any]) -> Labels:
+    return Labels(numbers, len(labels), lambda groups: [labels[k] for k in groups.tolist()])
 
 
 def read_labels(by: Any) -> Labels:
     if isinstance(by, str | bytes):
         raise TypeError(f"by must be a column of labels, not the name {by!r}")
+    if type(by) in (list, tuple) and by and any(hasattr(by[0], name) for name in ("iloc", "dt")):
+        raise TypeError("by is a list of columns: pass a frame of them, such as df[['a', 'b']]")
     if pandas := sys.modules.get("pandas"):
+        by = by.to_frame(False, allow_duplicates=True) if isinstance(by, pandas.MultiIndex) else by
         if isinstance(by, pandas.DataFrame):
             return of_rows([read_labels(column) for _, column in by.items()])
-        array = by.array if isinstance(by, pandas.Series | pandas.CategoricalIndex) else by
+        array = by.array if isinstance(by, pandas.Series | pandas.Index) else by
+        if isinstance(array, pandas.arrays.PeriodArray):
+            array = pandas.Categorical.from_codes(*array.factorize())
         if isinstance(array, pandas.Categorical):
             numbers = (array.codes + np.int32(1)).view(np.uint32)  # a missing value's code is -1
-            return Labels(numbers, len(array.categories) + 1, lambda: [None, *array.categories])
+            objects = lambda groups: list(type(array).from_codes(groups - 1, dtype=array.dtype))
+            return Labels(numbers, len(array.categories) + 1, objects)
         if isinstance(array, pandas.arrays.ArrowExtensionArray):
             by = array.__arrow_array__()
         elif isinstance(by, pandas.Series | pandas.Index):
             return of_column(read(by, instants=by.dtype.kind == "M"))
     if speaks_arrow(type(by)):
-        return of_arrow(*open_arrow(by))
+        try:
+            return of_arrow(*open_arrow(by))
+        except UnknownType as error:
+            raise UnknownType(str(error).replace("the values", "the labels in by")) from None
     by = fast_array(as_sequence(by, "by"))
     return of_column(read_leniently(by)) if is_array_like(by) else of_objects(by)
 
 
 def of_objects(items: Any) -> Labels:
-    numbers, labels = number_objects(items)
-    return Labels(numbers, len(labels), lambda: labels)
+    return listed(*number_objects(items))
 
 
 def of_column(column: Column) -> Labels:
@@ -64,10 +84,8 @@ def of_column(column: Column) -> Labels:
     if kind in "SU":
         texts = Texts()
         texts.number_fixed(array)
-        joined: Any = lambda: b"".join(filter(None, texts.labels()))
-        return Labels(
-            texts.numbers, len(texts), lambda: np.frombuffer(joined(), array.dtype).tolist()
-        )
+        objects = lambda groups: np.frombuffer(b"".join(texts.labels(groups)), array.dtype).tolist()
+        return Labels(texts.numbers, len(texts), objects)
     if kind not in "biufmM" or array.itemsize > 8:
         return of_objects(array.tolist())
     if kind == "f":  # give all NaNs the same bits, and both zeros
@@ -76,8 +94,10 @@ def of_column(column: Column) -> Labels:
     else:
         words = array if array.itemsize == 8 else array.astype(np.int64)
     numbers, distinct = number_words(words)
-    labels = replace(column, array=distinct.astype(array.dtype, copy=False))
-    return Labels(numbers, len(distinct), lambda: labels.zoned_objects().tolist())
+    distinct = distinct.astype(array.dtype, copy=False)
+    described = replace(column, array=distinct)  # so that the whole column is not kept
+    objects = lambda groups: replace(described, array=distinct[groups]).zoned_objects().tolist()
+    return Labels(numbers, len(distinct), objects)
 
 
 def of_rows(columns: list[Labels]) -> Labels:
@@ -87,13 +107,19 @@ def of_rows(columns: list[Labels]) -> Labels:
     if len(columns) == 1:
         return columns[0]
     left, right = of_rows(columns[:-1]), columns[-1]
-    numbers, pairs = number_words(left.numbers.astype(np.uint64) << 32 | right.numbers)
+    words = left.numbers.astype(np.int64)
+    words *= right.groups
+    words += right.numbers
+    numbers, pairs = number_words(words)
     left_objects, right_objects, is_pair = left.objects, right.objects, len(columns) == 2
+    right_groups = max(right.groups, 1)
 
-    def objects() -> list[Any]:
-        firsts = [(label,) for label in left_objects()] if is_pair else left_objects()
-        lasts = right_objects()
-        return [(*firsts[pair >> 32], lasts[pair & 0xFFFFFFFF]) for pair in pairs.tolist()]
+    def objects(groups: Array) -> list[Any]:
+        lefts, rights = np.divmod(pairs[groups].view(np.uint64), np.uint64(right_groups))
+        parts = zip(
+            left_objects(lefts.view(np.int64)), right_objects(rights.view(np.int64)), strict=True
+        )
+        return [(first, last) if is_pair else (*first, last) for first, last in parts]
 
     return Labels(numbers, len(pairs), objects)
 
@@ -102,7 +128,7 @@ def of_arrow(field: Field, spans: list[Span]) -> Labels:
     if field.format == "+s":
         parts = [[span.child(k) for span in spans] for k in range(len(field.children))]
         rows = of_rows(list(map(of_arrow, field.children, parts)))
-        return with_missing_label(rows, rows.numbers, spans)
+        return with_missing_label(rows, rows.numbers, spans, False)
     if field.dictionary:
         dictionaries = [span.labels() for span in spans]
         inner, codes, first = of_arrow(field.dictionary, dictionaries), [], 0
@@ -110,33 +136,49 @@ def of_arrow(field: Field, spans: list[Span]) -> Labels:
             own = np.append(inner.numbers[first : first + dictionary.length], np.uint32(0))
             codes.append(own.take(read_data(field, span, None).astype(np.intp), mode="clip"))
             first += dictionary.length
-        return with_missing_label(inner, np.concatenate(codes), spans)
+        is_text = field.dictionary.format in ENTRY_BYTES
+        may_have_it = not is_text or any(span.missing() is not None for span in dictionaries)
+        return with_missing_label(inner, np.concatenate(codes), spans, may_have_it)
     if field.format not in ENTRY_BYTES:
         # An extension type's values are equal if what they are stored as is.
         known = field if field.extension in KNOWN_EXTENSIONS else field._replace(extension="")
         return of_column(read_column(known, spans, [None] * len(spans)))
     texts, decodes = Texts(), field.format[-1] in "uU"
     texts.number_arrow(spans, ENTRY_BYTES[field.format])
-    objects = lambda: [t.decode() if decodes and t is not None else t for t in texts.labels()]
+    objects = lambda groups: [
+        t.decode() if decodes and t is not None else t for t in texts.labels(groups)
+    ]
     return Labels(texts.numbers, len(texts), objects)
 
 
-def with_missing_label(labels: Labels, numbers: Array, spans: list[Span]) -> Labels:
+def with_missing_label(
+    labels: Labels, numbers: Array, spans: list[Span], may_have_it: bool
+) -> Labels:
     """Give new numbers to some labels. Arrow's missing items get that of the missing label."""
-    masks = [span.missing() for span in spans]
+    masks, first, missing = [span.missing() for span in spans], 0, labels.groups
     if all(mask is None for mask in masks):
         return labels._replace(numbers=numbers)
-    merged, first = of_objects([*labels.objects(), None]), 0
-    numbers = merged.numbers[numbers]
+
+    def objects(groups: Array) -> list[Any]:
+        others = iter(labels.objects(groups[groups != labels.groups]))
+        return [None if k == labels.groups else next(others) for k in groups.tolist()]
+
+    merged = Labels(numbers, labels.groups + 1, objects)
+    if may_have_it:
+        merged = of_objects(objects(np.arange(merged.groups)))
+        numbers, missing = merged.numbers[numbers], merged.numbers[-1]
     for span, mask in zip(spans, masks, strict=True):
         if mask is not None:
-            numbers[first : first + span.length][mask] = merged.numbers[-1]
+            numbers[first : first + span.length][mask] = missing
         first += span.length
     return merged._replace(numbers=numbers)
 
 
-def as_array(labels: list[Any]) -> Array:
+def as_label_array(labels: list[Any]) -> Array:
     """Return labels as an array: of objects, unless they are numbers or times of one type."""
     kinds = set(map(type, labels))
     is_plain = len(kinds) == 1 and kinds <= {bool, int, float, np.datetime64, np.timedelta64}
-    return read(labels).array if is_plain else np.fromiter(labels, object, len(labels))
+    with suppress(ValueError):  # no one unit may hold all the times
+        if is_plain:
+            return read(labels).array
+    return np.fromiter(labels, object, len(labels))

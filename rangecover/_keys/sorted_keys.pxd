@@ -3,6 +3,11 @@ cimport numpy as cnp
 from libc.stdint cimport int64_t
 
 
+# A rebuild has a fixed cost of some microseconds, so it makes room for at least so many items.
+cdef enum:
+    SPARE = 256
+
+
 # See key_types.py.
 ctypedef struct Bound:
     int64_t code

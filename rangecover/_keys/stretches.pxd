@@ -28,6 +28,8 @@ cdef class Stretches:
 
     cdef int64_t number_of(self, label, bint adds) except -2
     cdef cnp.ndarray numbers_of(self, list labels, bint adds)
+    cdef bint has_rows(self) except -1
+    cdef int64_t nbytes(self) noexcept
     cdef cnp.ndarray table(self)
     cdef Keys keys_of(self, by)
     cdef tuple snapshot(self)
@@ -39,3 +41,6 @@ cdef class Stretches:
     cdef int append(self, label, int64_t code, value, list spent) except -1
     cdef int extend(self, labels, codes, values, given, list spent) except -1
     cdef int drop_before(self, Bound bound, list spent) except -1
+
+
+cdef bint is_one_label(by) except -1

@@ -11,6 +11,7 @@ even given those, nor items of two groups: a barrier is left at the end of each 
 The methods add to `spent` what must live until the lock is left.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -28,11 +29,16 @@ from libc.string cimport memmove
 
 from .._input.fast_path cimport data_of, int64s
 from .grouping cimport Objects
-from .sorted_keys cimport is_one
+from .sorted_keys cimport SPARE, is_one
 
 cnp.import_array()
 
-cdef int64_t SPARE = 256  # a rebuild has a fixed cost, so it leaves at least so much room
+
+cdef bint is_one_label(by) except -1:
+    """Say whether this is one label, and not a column of them. A tuple is a row."""
+    if type(by) is int or type(by) is str or isinstance(by, tuple):
+        return True
+    return getattr(by, "ndim", None) == 0 or (is_one(by) and not isinstance(by, Iterator))
 
 
 cdef cnp.ndarray positions_from(firsts, cnp.ndarray sizes):
@@ -47,7 +53,7 @@ cdef cnp.ndarray positions_from(firsts, cnp.ndarray sizes):
     return positions
 
 
-cdef tuple in_order(numbers, int64_t groups, codes, values):
+cdef tuple in_groups(numbers, int64_t groups, codes, values):
     """Return the size of each group, and the codes and the values in the order of a series."""
     order = Order(numbers.astype(np.uint32), groups, len(numbers))
     codes = order.sort(codes)
@@ -60,8 +66,9 @@ cdef class Stretches:
     def __cinit__(self, operation, r, key_type, labels, codes, values):
         self.numbering = Objects()
         self.items, self.keys = Items(operation, values[:0], r), Keys(key_type, codes[:0])
-        numbers = self.numbers_of(labels.objects(), True).astype(np.uint32).take(labels.numbers)
-        sizes, codes, values = in_order(numbers, self.groups.size(), codes, values)
+        numbers, objects = labels.in_use()
+        numbers = self.numbers_of(objects, True).astype(np.uint32).take(numbers)
+        sizes, codes, values = in_groups(numbers, self.groups.size(), codes, values)
         self.lay_out(sizes, sizes, 0, codes, values, values[:1])
         if self.items.guard is not None:
             self.items.guard.room = 0  # it was for no items, so the first update must look again
@@ -80,6 +87,14 @@ cdef class Stretches:
     cdef cnp.ndarray numbers_of(self, list labels, bint adds):
         return np.array([self.number_of(label, adds) for label in labels], np.int64)
 
+    cdef bint has_rows(self) except -1:
+        """Say whether the labels are those of several columns, to judge by the first."""
+        return self.groups.size() > 0 and type(self.numbering.labels[0]) is tuple
+
+    cdef int64_t nbytes(self) noexcept:
+        """Return the memory of the groups, not counting the labels' own."""
+        return self.groups.capacity() * sizeof(Stretch) + self.numbering.nbytes()
+
     # ---- Reading
 
     cdef cnp.ndarray table(self):
@@ -90,16 +105,16 @@ cdef class Stretches:
     cdef Keys keys_of(self, by):
         """Return a view of the keys of one label's group, or of those of a column of labels."""
         cdef int64_t group, nowhere = self.keys.end
-        if is_one(by) or type(by) is tuple:
+        if is_one_label(by):
             group = self.number_of(by, False)
             if group < 0 or self.groups[group].limit == 0:
                 return self.keys.within(nowhere, nowhere)
             return self.keys.within(self.groups[group].first, self.groups[group].end)
-        labels = read_labels(by)
-        groups = self.numbers_of(labels.objects(), False)
+        numbers, objects = read_labels(by).in_use()
+        groups = self.numbers_of(objects, False)
         bounds = np.zeros((2, len(groups)), np.int64)
         bounds[:, groups >= 0] = self.table()[groups[groups >= 0], :2].T
-        return self.keys.within(bounds[0].take(labels.numbers), bounds[1].take(labels.numbers))
+        return self.keys.within(bounds[0].take(numbers), bounds[1].take(numbers))
 
     cdef tuple snapshot(self):
         """Return the size of each group, and copies of all their codes and values."""
@@ -132,6 +147,8 @@ cdef class Stretches:
         groups.assign(<Stretch*>int64s(table), <Stretch*>int64s(table) + len(sizes))
         self.items.build(slots, capacity)
         self.keys.use_memory(memory, used)
+        if self.items.guard is not None:
+            self.items.guard.cuts = [0, *firsts[rooms > 0].tolist()]
         self.groups.swap(groups)
         self.size, self.dropped = len(codes), 0
         self.oldest = priority_queue[pair[int64_t, int64_t]]()
@@ -168,6 +185,8 @@ cdef class Stretches:
             memmove(self.keys.codes + first, self.keys.codes + old.first, 8 * size)
         self.groups[group] = Stretch(first, first + size, first + room)
         self.keys.end += room + 1
+        if self.items.guard is not None:
+            self.items.guard.cuts.append(first)
         return self.vacate(old.first, old.end)
 
     cdef int vacate(self, int64_t first, int64_t end) except -1:
@@ -184,7 +203,11 @@ cdef class Stretches:
         return 0
 
     cdef int append(self, label, int64_t code, value, list spent) except -1:
-        cdef int64_t group = self.number_of(label, True)
+        cdef int64_t group = self.number_of(label, False)
+        if group < 0:  # a value that is refused must leave no label behind
+            value = self.items.prepare(value, ())
+            self.items.convert(value, (), False)
+            group = self.number_of(label, True)
         cdef Stretch own = self.groups[group]
         cdef int64_t room = 2 * (own.end - own.first) + 2
         if own.end == own.limit:
@@ -216,13 +239,13 @@ cdef class Stretches:
     cdef int extend(self, labels, codes, values, given, list spent) except -1:
         """Put new items in their places, by writing them and all that must come after one."""
         cdef int64_t group, room
-        counts = np.bincount(labels.numbers, minlength=labels.groups)
-        used, objects = np.flatnonzero(counts), labels.objects()
+        numbers, objects = labels.in_use()
+        used = np.flatnonzero(np.bincount(numbers))
         names = [objects[k] for k in used.tolist()]
         groups, local = np.unique(self.numbers_of(names, True), return_inverse=True)
-        renumbered = np.zeros(labels.groups, np.uint32)
+        renumbered = np.zeros(len(objects), np.uint32)
         renumbered[used] = local
-        added, codes, values = in_order(renumbered[labels.numbers], len(groups), codes, values)
+        added, codes, values = in_groups(renumbered[numbers], len(groups), codes, values)
 
         firsts, ends, limits = self.table()[groups].T
         full = np.flatnonzero(ends + added > limits)
@@ -242,7 +265,7 @@ cdef class Stretches:
         later = ends - places
         if later.any():
             positions, each = positions_from(places, later), np.arange(len(groups))
-            _, codes, values = in_order(
+            _, codes, values = in_groups(
                 np.append(each.repeat(later), each.repeat(added)), len(groups),
                 np.append(self.keys.memory[positions], codes),
                 np.concatenate((self.items.store.pick(positions), values)),

@@ -97,7 +97,8 @@ def row_of(op: Any, values: Any) -> Row | None:
     if column.orders and row.extreme:
         return row
     if array.dtype.kind == "O" and not is_logical and row.on_objects != "floats":
-        return row if all(map(is_number, array.flat)) else None
+        takes = lambda item: is_number(item) and ("c" in row.kinds or not isinstance(item, complex))
+        return row if all(map(takes, array.flat)) else None
     return row if column.own_dtype.kind in ({"b"} if is_logical else row.kinds) else None
 
 

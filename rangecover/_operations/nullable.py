@@ -33,11 +33,13 @@ def has_fractions(floats: Array) -> Any:
     return np.any(np.isinf(floats) | (np.floor(floats.real) < floats.real), axis=0)
 
 
-def reach_of_sums(floats: Array) -> int:
-    """Return the greatest magnitude that a sum of any of these whole numbers has."""
-    sides = np.fmax(floats, 0), np.fmax(-floats, 0)
-    rough = max(side.sum() for side in sides)
-    return 2**62 if rough >= 2**62 else max(int(side.astype(np.int64).sum()) for side in sides)
+def reach_of_sums(floats: Array, cuts: Any = (0,)) -> int:
+    """Return the greatest magnitude that a sum of any of these whole numbers has. They are cut
+    into parts at some positions, and no sum is of two parts."""
+    sides = np.append(np.fmax([floats, -floats], 0), [[0], [0]], axis=1)
+    if np.add.reduceat(sides, cuts, axis=1).max() >= 2**62:
+        return 2**62
+    return int(np.add.reduceat(sides.astype(np.int64), cuts, axis=1).max())
 
 
 def reach_of_products(sizes: Array) -> int:

@@ -409,7 +409,20 @@ class LazyTree {
     // The `Source` of search.inc. The changes that wait above a line are made in turn, as a query
     // makes them, so the two round alike.
     struct Source {
-        static INLINE auto line(const Tree& tree, int64_t level, int64_t x) {
+        struct Path {
+            T factors[MOST_LEVELS], amounts[MOST_LEVELS];
+        };
+        static INLINE void enter(const Tree& tree, Path& path, int64_t level, int64_t x) {
+            const T* const node = LazyTree(tree).node(level, x);
+            if constexpr (HAS_FACTORS) path.factors[level] = node[FACTOR];
+            path.amounts[level] = node[AMOUNT];
+        }
+        static INLINE void begin(const Tree& tree, Path& path, int64_t position) {
+            for (int level = 1; level <= tree.plan->height; level++)
+                enter(tree, path, level, position >> 3 * level);
+        }
+
+        static INLINE auto line(const Tree& tree, const Path& path, int64_t level, int64_t x) {
             const LazyTree self(tree);
             const PowerOfTwo length{3 * level};
             const T* line = level ? self.line_of(level, x) : self.leaves + (x & ~7);
@@ -420,8 +433,9 @@ class LazyTree {
                 const Change change{read<V>(line + FACTOR), read<V>(line + AMOUNT)};
                 parts[p] = self.op.changed_total(change, parts[p], length);
             }
-            while (level < self.plan.height) {
-                const Change change = change_at(self.node(++level, x >>= 3));
+            while (level++ < self.plan.height) {
+                const Change change{HAS_FACTORS ? splat<V>(path.factors[level]) : V{},
+                                    splat<V>(path.amounts[level])};
                 UNROLL for (int p = 0; p < VECTORS; p++) parts[p] =
                     self.op.changed_total(change, parts[p], length);
             }

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._input.fast_path import fast_array
 from .._keys.durations import may_warn
-from .._keys.grouping import in_order
+from .._keys.grouping import keys_are_sorted
 
 cimport cython
 cimport numpy as cnp
@@ -23,13 +23,13 @@ from .._stores.native cimport current_path
 cnp.import_array()
 
 cdef tuple DURATIONS = (str, timedelta, np.timedelta64)
-cdef frozenset IMMUTABLE = frozenset({type(None), bool, int, float, str, np.timedelta64})
+cdef tuple IMMUTABLE = (type(None), int, float, str, timedelta, np.number, np.dtype, type)
 cdef list calls = []  # the latest first
 
 
 @cython.final
 @cython.internal
-cdef class Call:
+cdef class RecentCall:
     cdef tuple arguments  # all but the values and the keys. The first two are the window and axis
     cdef cnp.dtype dtype, key_dtype
     cdef Py_ssize_t columns  # or -1 for values of one axis
@@ -44,7 +44,7 @@ cdef bint are_same(one, other) except -1:
     if one is other or type(one) is not type(other):
         return one is other
     if isinstance(one, cnp.generic):
-        return one.dtype == other.dtype and one == other
+        return one.dtype == other.dtype and one.tobytes() == other.tobytes()
     if type(one) is not float:
         return one == other
     a, b = one, other
@@ -55,7 +55,7 @@ cdef bint is_pandas(given, str name) except -1:
     return isinstance(given, getattr(sys.modules.get("pandas"), name, ()))
 
 
-cdef cnp.ndarray as_array(given):
+cdef cnp.ndarray as_numpy(given):
     """Return the NumPy array that a column is read as, or None if that takes some work."""
     if type(given) is list:
         given = fast_array(given)
@@ -69,7 +69,7 @@ cdef tuple as_arrays(values, keys, tuple arguments):
     window, axis = arguments[0], arguments[1]
     if keys is None and not cnp.PyArray_Check(values) and isinstance(window, DURATIONS):
         keys = values.index if is_pandas(values, "Series") else None
-    cdef cnp.ndarray table = as_array(values), key_array = None if keys is None else as_array(keys)
+    cdef cnp.ndarray table = as_numpy(values), key_array = None if keys is None else as_numpy(keys)
     if table is None or not 1 <= table.ndim <= 2 or (key_array is None and keys is not None):
         return None
     return table.T if table.ndim == 2 and axis in (1, -1) else table, key_array
@@ -77,8 +77,9 @@ cdef tuple as_arrays(values, keys, tuple arguments):
 
 def remember(values, keys, tuple arguments, cnp.ndarray used, cnp.ndarray used_keys, reduction):
     """Keep a call that has succeeded, unless its values or its keys had to be converted."""
-    cdef Call call = Call()
-    if not all([type(given) in IMMUTABLE or isinstance(given, timedelta) for given in arguments]):
+    cdef RecentCall call = RecentCall()
+    is_named = isinstance(reduction.operation.op, str)  # then any function that was given means that
+    if not is_named or not all([isinstance(one, IMMUTABLE) or callable(one) for one in arguments]):
         return
     if len(used) == 0 or used.dtype.kind not in "biuf" or any(map(may_warn, arguments)):
         return
@@ -94,10 +95,10 @@ def remember(values, keys, tuple arguments, cnp.ndarray used, cnp.ndarray used_k
     call.reduce, call.workers = reduction.slider.reduce if is_final else None, reduction.workers
     call.path = current_path()
     calls.insert(0, call)
-    del calls[32:]
+    del calls[128:]
 
 
-cdef bint suits(Call call, cnp.ndarray table, cnp.ndarray keys) except -1:
+cdef bint suits(RecentCall call, cnp.ndarray table, cnp.ndarray keys) except -1:
     if call.columns != (table.shape[1] if table.ndim == 2 else -1):
         return False
     if call.path != current_path() or not cnp.PyArray_EquivTypes(call.dtype, table.descr):
@@ -105,12 +106,12 @@ cdef bint suits(Call call, cnp.ndarray table, cnp.ndarray keys) except -1:
     if keys is None or call.key_dtype is None:
         return keys is call.key_dtype
     is_column = keys.ndim == 1 and len(keys) == len(table) and cnp.PyArray_ISCARRAY_RO(keys)
-    return is_column and cnp.PyArray_EquivTypes(call.key_dtype, keys.descr) and in_order(keys)
+    return is_column and cnp.PyArray_EquivTypes(call.key_dtype, keys.descr) and keys_are_sorted(keys)
 
 
 def repeat(values, keys, tuple arguments):
     """Return the results of a call that is like an earlier one, or else None."""
-    cdef Call call
+    cdef RecentCall call
     cdef Py_ssize_t k
     cdef tuple arrays = None
     cdef cnp.ndarray table

@@ -97,16 +97,16 @@ class Reduction:
     ) -> tuple[Array, Mask | None]:
         size, operation = len(values), self.operation
         # Columns are reduced apart, so they may be taken in the order in which they lie.
-        are_numbers = operation.columns == values.shape[1:]
-        layout: Any = "F" if np.isfortran(values) and are_numbers else "C"
-        table = values.reshape(size, math.prod(values.shape[1:]), order=layout)
-        if not are_numbers:  # the numbers of an item must lie together
-            table = np.ascontiguousarray(table)
+        width = math.prod(values.shape[1 + len(operation.columns) :])
+        layout: Any = "F" if np.isfortran(values) and width == 1 else "C"
+        table = values.reshape(size, math.prod(operation.columns), width, order=layout)
+        if width > 1 and table.strides[2] != table.itemsize:
+            table = table.copy()  # the numbers of an item must lie together
         if self.slider is None:
             self.slider = self.make_slider(table)
         results, is_short = self.slider.reduce(table, keys, ends, self.workers)
         if self.slider.picks:  # an empty window may have given any number
-            results = np.take_along_axis(table, results.clip(0, max(size - 1, 0)), axis=0)
+            results = np.take_along_axis(table[..., 0], results.clip(0, max(size - 1, 0)), axis=0)
         if is_short is not None:
             is_short = is_short.reshape(size, *operation.columns, order=layout)
         results = results.astype(operation.result_dtype, copy=False)

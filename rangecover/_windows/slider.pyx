@@ -8,7 +8,7 @@ cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
 from libcpp cimport bool
 from libcpp.atomic cimport atomic
 
@@ -104,7 +104,8 @@ cdef class Windows:
     def longest(self, keys, ends):
         """Return a bound on the number of items in a window."""
         if keys is None:
-            return self.stop.items - self.start.items
+            largest_group = INT64_MAX if ends is None else np.diff(ends, prepend=0).max(initial=0)
+            return min(self.stop.items - self.start.items, largest_group)
         starts, stops = self.list(len(keys), keys, ends)
         return int((stops - starts).max(initial=0))
 
@@ -179,18 +180,20 @@ cdef class Slider:
         self.job.filler = int64s(filler)[0] if self.fills else 0
 
     def reduce(self, cnp.ndarray values not None, keys, ends, int64_t workers):
-        """The values have one axis, or two with each item's numbers together. Returns results with
-        as many axes, and a mask of the short windows with a column for each, or None."""
+        """The values have an axis of items, and may have one of columns, and then one of the
+        adjacent numbers of an item. Returns results with up to two axes, and a mask of the short windows with a column for each, or None."""
         cdef const Tree* tree = &self.forest.tree
         cdef int64_t size = len(values), columns = self.forest.columns
-        cdef int64_t numbers = 1 if values.ndim == 1 else values.shape[1]
+        cdef int64_t numbers = cnp.PyArray_MultiplyList(values.shape + 1, values.ndim - 1)
         is_as_planned = cnp.PyArray_EquivTypes(values.descr, self.dtype)
+        if tree.settings.width > 1 and size:
+            is_as_planned &= values.ndim == 3 and values.strides[2] == values.itemsize
         if not is_as_planned or numbers != columns * tree.settings.width:
             raise ValueError("the values changed while they were being read")
         cdef Job given = self.job
         given.windows, given.columns = self.windows.on(size, keys, ends), columns
         given.values, given.item_stride = data_of(values), values.strides[0]
-        given.column_stride = values.strides[1] * tree.settings.width if columns > 1 else 0
+        given.column_stride = values.strides[1] if columns > 1 else 0
         cdef Call call = Call.__new__(Call)
         cdef Job* job = &call.tasks.arrange(given)
         call.cost = 64 * cost_of(&self.forest) // columns

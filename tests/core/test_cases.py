@@ -75,3 +75,8 @@ def test_search_on_a_size_that_is_no_power_of_two_leaves_its_argument():
     for _ in range(2):
         assert a.search(targets).tolist() == [0, 1, 2]
         assert targets.tolist() == [0.5, 1.5, 2.5]
+
+
+def test_a_function_on_complex_numbers_stays_one_in_a_pickle():
+    a = RangeArray(np.array([1 + 5j, 2 + 0j]), np.maximum)
+    assert pickle.loads(pickle.dumps(a)).query() == a.query() == 2

@@ -29,8 +29,10 @@ def firsts_by(by, n):
 def check(make, labels):
     assert firsts_by(make(), len(labels)) == firsts(labels)
     found = read_labels(make())
-    objects = found.objects()
+    objects = found.objects(np.arange(found.groups))
     assert len(objects) == found.groups
+    numbers, used = found._replace(numbers=found.numbers[:2]).in_use()
+    assert [None if is_missing(used[k]) else used[k] for k in numbers] == labels[:2]
     assert [None if is_missing(objects[k]) else objects[k] for k in found.numbers] == labels
 
 
@@ -143,3 +145,17 @@ def test_many_labels_that_differ_in_few_bits(rng, shift):
 @pytest.mark.parametrize("by", [[], np.array([], "U1"), pl.Series([], dtype=str), pa.array([])])
 def test_no_labels(by):
     assert rolling([], 3, "argmax", by=by).shape == rolling([], "1h", keys=[], by=by).shape == (0,)
+
+
+def test_what_by_cannot_be():
+    frame = pd.DataFrame({"a": [1, 2], "b": [1, 2]})
+    with pytest.raises(TypeError, match="pass a frame"):
+        firsts_by([frame.a, frame.b], 2)
+    with pytest.raises(TypeError, match="pass the labels in by as a list"):
+        firsts_by(pa.array([b"ab", b"cd"], pa.binary(2)), 2)
+
+
+def test_a_dictionary_that_has_a_missing_value_of_its_own():
+    for labels in ["a", None], [1.5, np.nan]:
+        by = pa.DictionaryArray.from_arrays([0, 1, None, 0], labels)
+        check(lambda by=by: by, [labels[0], None, None, labels[0]])

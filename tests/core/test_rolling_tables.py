@@ -390,6 +390,11 @@ def test_calls_that_are_repeated_on_other_columns(rng):
     with pytest.raises(ValueError, match="6 keys for 5 values"):
         rolling(column[:5], "4s", keys=times)
     floats = table.astype(float)
+    unusual = lambda: rolling(floats[0], np.int64(2), np.max, dtype=float, default=np.float32(0))
+    assert_array_equal(unusual(), unusual())
+    assert python_run_by(unusual)[0] == "rolling"
+    assert "resolve" not in python_run_by(unusual)
+    assert rolling([1, 2], "1s", keys=times[:2], offset="+2s", default=0).tolist() == [2, 0]
     for values, axis in (floats, 0), (floats, 1), (floats[0].tolist(), 0):
         rolling(values, 2, axis=axis)
         assert python_run_by(lambda v=values, axis=axis: rolling(v, 2, axis=axis)) == ["rolling"]

@@ -18,7 +18,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rangecover import RangeSeries
+from rangecover import RangeSeries, rolling
 
 from .exact import ROUNDED, plain, reduce_exactly
 from .helpers import CLOSED, KINDS, Counted, is_inside, item_of
@@ -202,6 +202,45 @@ def test_labels_of_other_types_name_the_same_groups():
         assert s.query(by=by).tolist() == s.query(by=s.labels).tolist() == [1, 2]
 
 
+def test_one_label_of_several_columns():
+    frame = pd.DataFrame({"shop": [1, 1], "till": ["x", "y"]})
+    s, row = RangeSeries([1, 2], [1, 2], by=frame), next(frame.itertuples(index=False))
+    assert (s.query(by=row), s[row, 1], (row, 1) in s) == (1, 1, True)
+    s.extend([3, 4], [4, 8], by=row)
+    s.extend([5, 6], [16, 32], by=((1, "y"), (2, "y")))
+    assert s.query(by=iter([(1, "x"), (1, "y"), 1])).tolist() == [13, 18, 0]
+    with pytest.raises(TypeError, match="append takes one label"):
+        s.append(7, 1, by=[1, "x"])
+    with pytest.raises(KeyError, match="'x'"):
+        s[(1, "x"), 9]
+    s = RangeSeries([1], [1], by=["a"])
+    s.extend([2, 3], [2, 4], by=("b", "a"))  # as zip(*rows) gives them
+    assert s.query(by=np.array("a")) == 5
+
+
+def test_labels_that_have_no_items_take_no_memory():
+    s = RangeSeries([1, 2], [1, 2], by=pd.Categorical([7, 9], range(10**5)))
+    before = s.nbytes
+    for label in range(1000):
+        with pytest.raises(TypeError):
+            s.append(3, "x", by=-label)
+    assert s.nbytes == before < 2000
+    times = [np.datetime64("1500-01-01"), np.datetime64(1, "ns")]
+    assert list(map(str, RangeSeries([1, 2], [1, 2], by=times).labels)) == list(map(str, times))
+
+
+def test_sums_of_nullable_integers_are_limited_in_each_group_alone():
+    column = pd.array([2**51] * 9 + [None], "Int64")
+    s = RangeSeries(range(10), column, by=np.arange(10) // 2, skipna=True)
+    for label in range(5, 400):
+        s.append(10, 2**52, by=label)
+    assert (s.dtype, s.query(by=[0, 4, 399]).tolist()) == (float, [2**52, 2**51, 2**52])
+    with pytest.raises(ValueError, match="would round their sum"):
+        s.append(11, 2**52 + 1, by=9)
+    windows = rolling(column, 10, by=np.arange(10) // 2, skipna=True)
+    assert (windows.dtype, windows[1]) == (float, 2**52)
+
+
 def test_items_by_label_and_key():
     s = RangeSeries([1, 1, 2, 1], [1, 2, 4, 8], by=["a", "b", "a", "a"])
     assert (s["a", 1], s["b", 1], s[["b", "a"], 1].tolist()) == (8, 2, [2, 8])
@@ -324,7 +363,7 @@ def test_memory_follows_the_items_while_groups_come_and_go():
         s.drop_before(key - 99)
         most = max(most, s.nbytes)
     assert (len(s), s.query(by=label)) == (100, 2)
-    assert most < 20_000
+    assert most < 40_000
     assert len(labels) < 300
     s.extend(np.arange(10**5), np.ones(10**5), by=np.arange(10**5))
     s.drop_before(10**5 - 9)

@@ -11,7 +11,13 @@ BEGIN_PATH
 
 // The `Source` of search.inc.
 template <class Op>
-struct SearchedTree : Levels<Op> {
+struct SearchedTree {
+    struct Path {};
+    static INLINE void begin(const Tree&, Path&, int64_t) {}
+    static INLINE void enter(const Tree&, Path&, int64_t, int64_t) {}
+    static INLINE auto line(const Tree& tree, const Path&, int64_t level, int64_t x) {
+        return Levels<Op>::line(tree, level, x);
+    }
     static INLINE void prefetch(const Tree& tree, int level, int64_t x) {
         if (level == 0) return __builtin_prefetch(tree.leaves + x * tree.leaf_bytes);
         __builtin_prefetch(Levels<Op>::line_address(tree, tree.plan->levels[level], x));

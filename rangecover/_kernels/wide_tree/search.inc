@@ -3,9 +3,12 @@
 
 // `Source` is the kind of tree. It gives
 //
-//   line(tree, level, x)        the line that holds total x of a level
-//   prefetch(tree, level, x)    of that line
-//   total(tree, start, stop)    as a query gives it, for a range that is not empty
+//   Path                          what a walk must know of the totals above its line
+//   begin(tree, path, position)   set that for a leaf
+//   enter(tree, path, level, x)   change it, to go down into total x of a level
+//   line(tree, path, level, x)    the line that holds total x of a level
+//   prefetch(tree, level, x)      of that line
+//   total(tree, start, stop)      as a query gives it, for a range that is not empty
 template <class Op, class Source>
 struct Finder {
     using T = typename Op::Field;
@@ -13,9 +16,11 @@ struct Finder {
     using V = Vector<T>;
 
     struct Walk {
-        T target, before, item;  // `before` is the total of all that lies between the start and x
-        int64_t start, level, x;
+        T target, item;
+        T before, through;  // the sums of all from the start up to x, without it and with it
+        int64_t start, x;
         bool passed;
+        typename Source::Path path;
     };
 
     // A target, as a total. That of a minimum or maximum is a key: see _operations/extremes.inc.
@@ -46,32 +51,33 @@ struct Finder {
         return less(Bits(totals), Bits(target));
     }
 
-    // Move x along its line to the first cell that passes the target, or else to the last.
-    static INLINE void scan(const Tree& tree, Walk& walk) {
-        const L line = Source::line(tree, walk.level, walk.x).only(lanes_from<true>(walk.x));
-        const L before = line.template scanned<-1>().with(L::filled(walk.before));
+    // Move x along its line, to the first cell that passes the target, or else to the last. On the
+    // way up the cells before x do not count, and nor may x itself. On the way down, x is the
+    // first.
+    template <bool RISING>
+    static INLINE void scan(const Tree& tree, Walk& walk, int64_t level, bool with_x) {
+        const int64_t first_lane = RISING ? (walk.x & 7) + !with_x : 0;
+        const L line = Source::line(tree, walk.path, level, walk.x);
         const V target = splat<V>(walk.target);
-        const unsigned passing =
-            0xFF << (walk.x & 7) &
-            before.with(line).where([&](V totals) ALWAYS { return passes(totals, target); });
-        const int64_t last = (tree.size - 1) >> 3 * walk.level;
-        const int64_t x = (walk.x & ~7) + __builtin_ctz(passing | 0x80);
-        walk.passed = passing && x <= last;
-        walk.x = x < last ? x : last;
-        walk.before = before.lane(walk.x & 7);
-        walk.item = line.lane(walk.x & 7);
-    }
-
-    // Returns false if nothing from the start on passes. Then `before` is the total of it all.
-    static INLINE bool climb(const Tree& tree, Walk& walk) {
-        while (walk.x << 3 * walk.level < tree.size) {
-            for (; (walk.x & 7) == 0 && walk.level < tree.plan->height; walk.level++) walk.x >>= 3;
-            scan(tree, walk);
-            if (walk.passed) return true;
-            walk.before = Op::combine(walk.before, walk.item);
-            walk.x = (walk.x | 7) + 1;
+        L before, after = line;
+        if constexpr (Op::SEARCH == ACCUMULATES) {
+            if (RISING)
+                after = line.only(with_x ? lanes_from<true>(walk.x) : lanes_from<false>(walk.x));
+            before = after.template scanned<-1>().with(L::filled(walk.before));
+            after = before.with(after);
         }
-        return false;
+        const unsigned passing = 0xFF << first_lane & after.where([&](V totals) ALWAYS {
+            return passes(totals, target);
+        });
+        const int64_t last = (tree.size - 1) >> 3 * level;
+        const int64_t x = (walk.x & ~7) + __builtin_ctz(passing | 0x80);
+        walk.passed = (passing != 0) & (x <= last);
+        walk.x = x < last ? x : last;
+        if (level == 0) walk.item = line.lane(walk.x & 7);
+        if constexpr (Op::SEARCH == ACCUMULATES) {
+            walk.before = before.lane(walk.x & 7);
+            if (RISING) walk.through = after.lane(walk.x & 7);
+        }
     }
 
     static T total(const Tree& tree, int64_t start, int64_t stop) {
@@ -104,31 +110,62 @@ struct Finder {
         }
     }
 
+    // A group of walks takes each level together, so that their cache misses overlap. Those that
+    // are on their way up, and those that have turned, are listed with no branch.
     static int64_t search(const Tree& given, const Search& search) {
         const Tree tree = given;
         constexpr int GROUP = 32;
+        const int height = tree.plan->height;
         int64_t undecided = 0;
         for (int64_t done = 0; done < search.count; done += GROUP) {
             const int block = std::min<int64_t>(search.count - done, GROUP);
             Walk walks[GROUP];
-            bool found[GROUP];
+            Walk *rising[GROUP], *turned[GROUP];
+            int rising_count = 0, turned_count = 0, turned_below[MOST_BITS / 3 + 1];
+            int64_t start_bits = int64_t(1) << 3 * height;
             for (int q = 0; q < block; q++) {
                 int64_t start = read_once(search.starts + (done + q) * search.start_stride);
                 if (!is_range(start, tree.size, tree.size)) start = tree.size;
-                const T target = read_target(tree, search.targets + 8 * (done + q));
-                walks[q] = {target, Op::identity, 0, start, 0, start, false};
-                found[q] = climb(tree, walks[q]);
+                Walk& walk = walks[q];
+                walk.target = read_target(tree, search.targets + 8 * (done + q));
+                walk.before = walk.item = Op::identity, walk.start = start, start_bits |= start;
+                rising[rising_count] = &walk, rising_count += start < tree.size;
+                for (int level = 0; start && level < std::min(height, 3); level++)
+                    Source::prefetch(tree, level, start >> 3 * level);
             }
-            // Level by level, so that the cache misses of different targets overlap.
-            for (int level = tree.plan->height; level > 0; level--) {
-                for (int q = 0; q < block; q++) {
-                    Walk& walk = walks[q];
-                    if (!found[q] || walk.level != level) continue;
-                    walk.level--, walk.x *= 8;
-                    scan(tree, walk);
-                    if (level > 1) Source::prefetch(tree, level - 2, walk.x * 8);
+            for (int k = 0; k < rising_count; k++)
+                Source::begin(tree, rising[k]->path, rising[k]->start);
+
+            // Below this level, every start is the first of its line.
+            const int lowest = __builtin_ctzll(start_bits) / 3;
+            int level = 0;
+            for (; level < lowest; level++) turned_below[level] = 0;
+            for (; level <= height && rising_count; level++) {
+                const int count = std::exchange(rising_count, 0);
+                turned_below[level] = turned_count;
+                for (int k = 0; k < count; k++) {
+                    Walk& walk = *rising[k];
+                    walk.x = walk.start >> 3 * level;
+                    scan<true>(tree, walk, level, level == lowest);
+                    if constexpr (Op::SEARCH == ACCUMULATES)
+                        walk.before = choose(mask_of(walk.passed), walk.before, walk.through);
+                    turned[turned_count] = rising[rising_count] = &walk;
+                    turned_count += walk.passed, rising_count += !walk.passed;
                 }
             }
+            while (--level > 0) {
+                for (int k = turned_below[level]; k < turned_count; k++)
+                    Source::prefetch(tree, level - 1, turned[k]->x * 8);
+                for (int k = turned_below[level]; k < turned_count; k++) {
+                    Walk& walk = *turned[k];
+                    Source::enter(tree, walk.path, level, walk.x);
+                    walk.x *= 8;
+                    scan<false>(tree, walk, level - 1, true);
+                }
+            }
+
+            bool found[GROUP] = {};
+            for (int k = 0; k < turned_count; k++) found[turned[k] - walks] = true;
             for (int q = 0; q < block; q++) {
                 search.out[done + q] = settle(tree, walks[q], found[q]);
                 undecided += search.out[done + q] == UNDECIDED;
