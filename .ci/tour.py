@@ -29,6 +29,10 @@ def tour_the_core():
     assert stored(RangeSeries(np.arange(1000) / 2, VALUES)).query(1.5, 450) == expected
     assert stored(RangeGrid(VALUES[:, None])).query((3, 0), (900, 1)) == expected
     assert rolling(VALUES, 897)[899] == expected
+    groups = np.arange(1000) % 2
+    assert rolling(VALUES, 1000, by=groups, center=True)[500] == VALUES[::2].sum()
+    assert stored(RangeSeries(range(1000), VALUES, by=groups)).search(3, by=1) == 3
+    assert RangeArray(np.stack([VALUES, -VALUES], axis=-1), "corr").query() < -0.999
     lazy = LazyRangeArray(VALUES)
     lazy.add(0, 10, 5)
     assert stored(lazy).query(3, 900) == expected + 35

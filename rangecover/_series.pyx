@@ -260,13 +260,14 @@ modulus=None)
             starts, stops = keys.locate(start, None, True, False)
             found = search(items, target, starts, stops)
             if type(found) is int:
-                return self.index.show_one(found) if found < stops else None if default is ... else default
+                default = None if default is ... else default
+                return self.index.show_one(found) if found < stops else default
             found[found >= stops] = -1
             if default is ... and self.index.type is not None and self.index.dtype.kind in b"mM":
                 default = np.array("NaT", self.index.dtype)[()]
             if default is ... and (found < 0).any():
                 index = at_index(first_index(found < 0))
-                raise ValueError(f"nothing passes the target{index}, so it has no key: pass default=")
+                raise ValueError(f"nothing passes the target{index}: pass default=")
             return self.keys_at(found, default, None)
         except ValueError as error:
             if not hasattr(error, "position"):
@@ -293,7 +294,10 @@ modulus=None)
             try:
                 return items.check_weights()
             except ValueError:
-                _spent.append(self.rebuild(0) if self.groups is None else self.groups.rebuild(0, None, _spent))
+                if self.groups is None:
+                    _spent.append(self.rebuild(0))
+                else:
+                    self.groups.rebuild(0, None, _spent)
             return items.check_weights()
         finally:
             self.lock.leave()
@@ -319,7 +323,8 @@ modulus=None)
 
     def __contains__(self, key):
         self.built()
-        own = key[1] if self.groups is not None and isinstance(key, tuple) and len(key) == 2 else key
+        has_label = self.groups is not None and isinstance(key, tuple) and len(key) == 2
+        own = key[1] if has_label else key
         if not is_one(own) and np.ndim(own):
             raise TypeError("`in` takes one key")
         if is_missing(own):
@@ -378,8 +383,8 @@ modulus=None)
     def extend(self, keys, values, *, by=...):
         """Add items, in any order: all of them, or after an error none.
 
-        With groups, `by` has a label for each, or is one label for all. A tuple is one label only if
-        the series' labels are tuples.
+        With groups, `by` has a label for each, or is one label for all. A tuple is one label only
+        if the series' labels are tuples.
 
         Cost: at most that of an `append` for each.
 

@@ -91,7 +91,8 @@ cdef inline object as_key(positions):
 cdef class Items:
     def __cinit__(self, operation, cnp.ndarray values not None, r, kind=None):
         self.kind = kind or (ObjectStore if operation.kernel is None else NativeStore)
-        self.is_compiled = operation.kernel is not None and operation.lift is operation.finish is None
+        has_no_python = operation.lift is None and operation.finish is None
+        self.is_compiled = operation.kernel is not None and has_no_python
         self.operation, self.lock = operation, Lock()
         self.given_r = None if r is None else check_r(r)
         self.skipna, self.weight_bound = operation.skipna, -1

@@ -131,7 +131,7 @@ cdef class Stretches:
         firsts, used = limits - rooms - (rooms > 0), limits[-1] if len(limits) else 0
         positions, capacity = positions_from(firsts, sizes), used + spare
         memory = np.zeros(capacity, np.int64)
-        # Copies would count towards the limits on a sum of nullable integers, and on one of weights.
+        # Copies would count towards the limits on sums of nullable integers, and of weights.
         slots = np.zeros((capacity, *values.shape[1:]), values.dtype)
         is_sum = self.items.operation.row.growth == "sum" and not values.dtype.hasobject
         if self.items.guard is None and not is_sum and capacity:

@@ -244,7 +244,10 @@ cdef inline int reduce(
     cdef Number total
     cdef double ddof = (<const double*>given)[0]
     cdef bint has_default = call == QUERY_OR_DEFAULT
-    if not (ddof == 0 or (0 < ddof < INFINITY if handle.takes_ddof else ddof == handle.takes_ddof_1)):
+    cdef bint takes_it = (handle.takes_ddof and 0 < ddof < INFINITY) or (
+        handle.takes_ddof_1 and ddof == 1
+    )
+    if ddof != 0 and not takes_it:
         return in_python(handle, call, start, stop, given, result)
     if start == stop and (has_default or handle.has_identity):
         if length(handle, 0, 0, NULL, total.bytes) == IS_DONE and 0 <= start <= total.integer:

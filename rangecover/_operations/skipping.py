@@ -33,7 +33,7 @@ def has_missing_part(item: Any) -> bool:
 def missing_items(values: Array) -> Mask:
     if values.ndim == 1 and values.dtype.kind == "O":
         return np.fromiter(map(has_missing_part, values), bool, len(values))
-    return missing_in(values).any(axis=tuple(range(1, values.ndim)))
+    return np.asarray(missing_in(values).any(axis=tuple(range(1, values.ndim))))
 
 
 def skipping(operation: Operation) -> Operation:

@@ -43,16 +43,17 @@ cdef class Weights:
         for q in range(updates.count):
             length = updates.stops[q] - updates.starts[q]
             number = (<double*>updates.numbers)[q] if are_floats else (<int64_t*>updates.numbers)[q]
-            # Zero times inf is NaN.
-            self.may_be_negative |= not (0 < number < INFINITY if updates.kind == MULTIPLY else number >= 0)
+            self.may_be_negative |= not number >= 0
+            if are_floats and updates.kind == MULTIPLY and (number == 0 or number == INFINITY):
+                self.may_be_negative = True  # or NaN, which zero times inf is
             if not are_floats and updates.kind == MULTIPLY:
                 self.bound = max(self.bound, 1) * max(fabs(number), 1)
             elif not are_floats:
                 self.bound += max(number, 0) * length
         cdef LazyStore minima = self.minima
         self.minima = None  # unless it can follow
-        if minima is not None and updates.kind != MULTIPLY and minima.update(updates) == updates.count:
-            self.minima = minima
+        if minima is not None and updates.kind != MULTIPLY:
+            self.minima = minima if minima.update(updates) == updates.count else None
         return 0
 
     cdef bint are_fit(self, LazyStore store) except -1:
@@ -252,7 +253,8 @@ cdef class LazyObjectStore(SlotStore):
         return total if carried is None else self.apply(carried[0], total, <int64_t>1 << level)
 
     cdef object carry(self, int level, int64_t x, carried):
-        change = self.then(held(self.change(level, x)), NO_CHANGE if carried is None else carried[0])
+        later = NO_CHANGE if carried is None else carried[0]
+        change = self.then(held(self.change(level, x)), later)
         return None if change is NO_CHANGE else (change,)
 
     cdef object item(self, int64_t position):

@@ -78,7 +78,7 @@ cdef tuple as_arrays(values, keys, tuple arguments):
 def remember(values, keys, tuple arguments, cnp.ndarray used, cnp.ndarray used_keys, reduction):
     """Keep a call that has succeeded, unless its values or its keys had to be converted."""
     cdef RecentCall call = RecentCall()
-    is_named = isinstance(reduction.operation.op, str)  # then any function that was given means that
+    is_named = isinstance(reduction.operation.op, str)  # a function may have meant a name
     if not is_named or not all([isinstance(one, IMMUTABLE) or callable(one) for one in arguments]):
         return
     if len(used) == 0 or used.dtype.kind not in "biuf" or any(map(may_warn, arguments)):
@@ -106,7 +106,8 @@ cdef bint suits(RecentCall call, cnp.ndarray table, cnp.ndarray keys) except -1:
     if keys is None or call.key_dtype is None:
         return keys is call.key_dtype
     is_column = keys.ndim == 1 and len(keys) == len(table) and cnp.PyArray_ISCARRAY_RO(keys)
-    return is_column and cnp.PyArray_EquivTypes(call.key_dtype, keys.descr) and keys_are_sorted(keys)
+    is_as_before = is_column and cnp.PyArray_EquivTypes(call.key_dtype, keys.descr)
+    return is_as_before and keys_are_sorted(keys)
 
 
 def repeat(values, keys, tuple arguments):

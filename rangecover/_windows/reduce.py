@@ -49,7 +49,7 @@ class Reduction:
         counts &= values.dtype.kind not in "biu"
         # The kernels count the numbers and pairs that they read themselves, if each gives a number.
         # All else takes another pass.
-        is_direct = operation.kernel is not None and operation.lift is operation.finish is None
+        is_direct = operation.kernel is not None and not (operation.lift or operation.finish)
         self.counts_apart = counts and not (is_direct and operation.row.result_shape == NUMBER)
         self.counts = counts and not self.counts_apart
 

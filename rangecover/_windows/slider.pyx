@@ -180,8 +180,9 @@ cdef class Slider:
         self.job.filler = int64s(filler)[0] if self.fills else 0
 
     def reduce(self, cnp.ndarray values not None, keys, ends, int64_t workers):
-        """The values have an axis of items, and may have one of columns, and then one of the
-        adjacent numbers of an item. Returns results with up to two axes, and a mask of the short windows with a column for each, or None."""
+        """The values have an axis of items. They may have one of columns, and then one of the
+        adjacent numbers of an item. Returns results with up to two axes, and a mask of the short
+        windows with a column for each, or None."""
         cdef const Tree* tree = &self.forest.tree
         cdef int64_t size = len(values), columns = self.forest.columns
         cdef int64_t numbers = cnp.PyArray_MultiplyList(values.shape + 1, values.ndim - 1)
