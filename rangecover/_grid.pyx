@@ -15,9 +15,7 @@ from ._input.checks import as_integers, at_index, first_range, flat_positions
 from ._input.indexing import numpy_key
 from ._input.sources import read
 from ._items.pickles import damaged, unpack_with
-from ._operations.names import check_op, name_of
-from ._operations.row import NUMBER, PAIR
-from ._operations.table import NAMED
+from ._operations.names import check_op, name_of, row_of
 
 cimport cython
 cimport numpy as cnp
@@ -75,8 +73,8 @@ cdef class RangeGrid(Base):
     cdef Items build(self, values, dict given):
         """The values are along one axis."""
         op, shape = check_op(given["op"])[0], given["shape"]
-        if isinstance(op, str) and "grids" not in NAMED[op].works:
-            if NAMED[op].item_shape == PAIR and NAMED[op].result_shape == NUMBER:
+        if isinstance(op, str) and "grids" not in (row := row_of(op, values)).works:
+            if row.takes_pairs_of_variables:
                 raise ValueError(f"{op} takes pairs, and each item of a grid is one number")
             raise ValueError(f"{op} depends on the order of the items, and a box has none")
         operation, values = self.operation_for(values, given | {"modulus": None})

@@ -105,7 +105,8 @@ cdef class LazyRangeArray(Base):
         """Return where a running sum, maximum or minimum first passes a target, as
         `RangeArray.search` does.
 
-        Cost: O(log n) time for each target. The first search of a sum checks all n values.
+        Cost: O(log n) time for each target. The first search of a sum checks all n values, and so
+        may one that follows both a `multiply` and a negative `add`.
 
         >>> a = LazyRangeArray([2, 0, 3])
         >>> a.add(0, 2, 1)

@@ -10,9 +10,9 @@ is left.
 A series with groups leaves the places of its items to `Stretches`.
 """
 
+import sys
 from copyreg import __newobj__
 from datetime import tzinfo
-from functools import partial
 
 import numpy as np
 
@@ -46,7 +46,7 @@ from ._threads.lock cimport Lock
 cnp.import_array()
 
 
-def largest_group(labels):
+cdef object largest_group(labels):
     """See `Longest` in nullable.py."""
     return int(np.bincount(labels.numbers).max(initial=0)), False
 
@@ -109,7 +109,7 @@ modulus=None)
     cdef Items build(self, columns, dict given):
         cdef Stretches groups = None
         key_type, codes, labels, values = columns
-        longest = None if labels is None else partial(largest_group, labels)
+        longest = None if labels is None else lambda: largest_group(labels)
         operation, values = self.operation_for(values, given, longest)
         if len(codes) != len(values):
             raise ValueError(f"there are {len(codes)} keys for {len(values)} values")
@@ -264,7 +264,8 @@ modulus=None)
                 return self.index.show_one(found) if found < stops else default
             found[found >= stops] = -1
             if default is ... and self.index.type is not None and self.index.dtype.kind in b"mM":
-                default = np.array("NaT", self.index.dtype)[()]
+                pandas = sys.modules.get("pandas") if self.index.zoned else None  # as for the keys
+                default = pandas.NaT if pandas else np.array("NaT", self.index.dtype)[()]
             if default is ... and (found < 0).any():
                 index = at_index(first_index(found < 0))
                 raise ValueError(f"nothing passes the target{index}: pass default=")

@@ -23,15 +23,22 @@ def rng():
 QUICK_CASES = 20
 
 
+def pytest_addoption(parser):
+    parser.addoption("--most-cases", type=int, help="take only so many of each test's cases")
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Keep a fixed sample of each test's cases for `make test`, and mark the others as long."""
     sweeps = defaultdict(list)
     for item in items:
         if not item.get_closest_marker("long"):
             sweeps[item.nodeid.partition("[")[0]].append(item)
+    left_out = set()
     for cases in sweeps.values():
         marker = cases[0].get_closest_marker("quick_cases")
         cases.sort(key=lambda case: zlib.crc32(case.name.encode()))
         for case in cases[marker.args[0] if marker else QUICK_CASES :]:
             case.add_marker("long")
+        left_out.update(cases[config.getoption("most_cases") or len(cases) :])
+    items[:] = [item for item in items if item not in left_out]

@@ -39,6 +39,8 @@ struct Search {
     int64_t start_stride;  // 0 if all targets share one start
     int64_t count;
     int64_t* out;  // may be the targets
+    // Or null. They go with the starts. What lies from a stop on, even a missing value, is no find.
+    const int64_t* stops;
 };
 
 // A search gives this where its input is bad, or where rounding makes its walk unreliable.

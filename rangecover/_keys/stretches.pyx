@@ -5,8 +5,8 @@ so the room costs queries nothing. A full group moves to the end with twice the 
 none left there, or most positions are unused, the items are built into a new store.
 
 An unused position holds zeros under a sum, and else a copy of some item, which any operation takes.
- A Python function is not
-even given those, nor items of two groups: a barrier is left at the end of each stretch.
+A Python function is not even given those, nor items of two groups: a barrier is left at the end of
+each stretch.
 
 The methods add to `spent` what must live until the lock is left.
 """

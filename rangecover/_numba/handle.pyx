@@ -291,7 +291,7 @@ cdef int search(
     Handle handle, int64_t start, int64_t kind, const char* given, char* result
 ) noexcept nogil:
     cdef Number target
-    cdef Search job = Search(<char*>&target, &start, 0, 1, <int64_t*>result)
+    cdef Search job = Search(<char*>&target, &start, 0, 1, <int64_t*>result, NULL)
     cdef const Tree* tree
     cdef bint is_found = False
     cdef bint is_read = read_target(handle, kind, given, target.bytes)

@@ -1,6 +1,7 @@
 """Checks the arguments of a RangeArray, and decides which kind of operation they ask for."""
 
 import operator
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from .lifted import on_big_integers, on_categories, on_presence, on_truths
 from .names import check_op, row_of
 from .nullable import Longest, floats_are_exact, on_floats_for_integers
 from .operation import Operation, on_numbers
-from .row import NUMBER, PAIR, Row
+from .row import PAIR, Row
 from .skipping import skipping
 from .table import FUNCTION, NAMED, names_where
 
@@ -122,7 +123,27 @@ def column_for(row: Row, values: Any, dtype: DType | None) -> Column:
         array = column.objects()
     if array.dtype.kind == "O":
         column = Column(for_arithmetic(array), orders=column.orders)
+        if row.takes_pairs_of_variables and dtype is None:
+            column = Column(as_pairs(row, column.array))
     return Column(array.reshape(0, 2)) if row.item_shape == PAIR and array.shape == (0,) else column
+
+
+def as_pairs(row: Row, objects: Array) -> Array:
+    """A frame of floats beside large integers, such as nanoseconds, comes as objects. No result
+    could be exact, so those become long doubles wherever they hold 64 bits."""
+    kinds = set(map(type, objects.flat))
+    if any(issubclass(kind, date | timedelta | np.datetime64 | np.timedelta64) for kind in kinds):
+        raise TypeError(f"{row.name} needs numbers, not times: convert them first, as to seconds")
+    if kinds != {int, float} or np.finfo(np.longdouble).nmant < 63:
+        return objects
+    are_integers = np.array([type(item) is int for item in objects.flat]).reshape(objects.shape)
+    try:
+        integers = objects[are_integers].astype(np.int64)
+    except OverflowError:
+        return objects
+    numbers = objects.astype(float).astype(np.longdouble)
+    numbers[are_integers] = integers
+    return numbers
 
 
 def for_row(
@@ -159,7 +180,7 @@ def one_order(column: Column) -> Array:
 def check_shape(row: Row, shape: tuple[int, ...]) -> None:
     if not row.fits(shape[1:]):
         wanted = ", ".join(map(str, row.item_shape or ()))
-        remedy = STACKING * (row.item_shape == PAIR and row.result_shape == NUMBER)
+        remedy = STACKING * row.takes_pairs_of_variables
         raise ValueError(f"{row.name} needs values of shape (n, {wanted}), not {shape}{remedy}")
     if 0 in shape[1:]:
         raise ValueError(f"the items of values of shape {shape} are empty")

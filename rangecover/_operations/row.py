@@ -78,6 +78,10 @@ class Row:
         return any("modulus" in kernel.needs for kernel in self.kernels)
 
     @property
+    def takes_pairs_of_variables(self) -> bool:
+        return self.item_shape == PAIR and self.result_shape == NUMBER
+
+    @property
     def skips_whole_items(self) -> bool:
         """Say whether its own kernels and rules know nothing of skipna: see skipping.py."""
         return self.result_shape != NUMBER or self.name == FUNCTION_NAME

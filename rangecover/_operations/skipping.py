@@ -72,7 +72,8 @@ def skipping_numbers(operation: Operation) -> Operation:
     shape, own_lift = operation.result_shape, operation.lift
 
     def lift(values: Array, positions: Any) -> Array:
-        """The int64s of the operation's own lift, as durations, which can be missing."""
+        """The operation's own lift gives int64s, which cannot be missing. The kernels read a
+        duration as an int64 too, and NaT as missing."""
         present = ~missing_items(values)
         cells = np.full(values.shape, "NaT", "m8[s]")
         kept = own_lift(values[present], np.asarray(positions)[present])  # type: ignore[misc]

@@ -39,7 +39,7 @@ cdef class LazyStore
 @cython.final
 cdef class Weights:
     cdef double bound
-    cdef bint may_be_negative
+    cdef bint may_be_negative, may_be_nan
     cdef LazyStore minima
 
     cdef int note(self, const RangeUpdates& updates, bint are_floats) except -1

@@ -4,6 +4,9 @@ from .._stores.objects import SlotStore
 from .._stores.store import Store
 
 @final
+class Weights: ...
+
+@final
 class LazyStore(Store): ...
 
 @final

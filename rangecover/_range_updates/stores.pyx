@@ -11,7 +11,7 @@ cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
 from cpython.slice cimport PySlice_GetIndicesEx
-from libc.math cimport INFINITY, fabs
+from libc.math cimport fabs, isnan
 from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport data_of, int64s, type_of
@@ -44,12 +44,11 @@ cdef class Weights:
             length = updates.stops[q] - updates.starts[q]
             number = (<double*>updates.numbers)[q] if are_floats else (<int64_t*>updates.numbers)[q]
             self.may_be_negative |= not number >= 0
-            if are_floats and updates.kind == MULTIPLY and (number == 0 or number == INFINITY):
-                self.may_be_negative = True  # or NaN, which zero times inf is
             if not are_floats and updates.kind == MULTIPLY:
                 self.bound = max(self.bound, 1) * max(fabs(number), 1)
             elif not are_floats:
                 self.bound += max(number, 0) * length
+        self.may_be_nan |= are_floats and updates.kind == MULTIPLY  # as zero times inf is
         cdef LazyStore minima = self.minima
         self.minima = None  # unless it can follow
         if minima is not None and updates.kind != MULTIPLY:
@@ -65,7 +64,9 @@ cdef class Weights:
                 operation = on_numbers(LEAST, store.dtype, (), False, None)
                 self.minima = LazyStore(operation, values, store.size, 0)
             self.may_be_negative = not self.minima.query(0, store.size, 0) >= 0
-        return not self.may_be_negative
+        if self.may_be_nan and store.size:
+            self.may_be_nan = isnan(store.query(0, store.size, 0))
+        return not (self.may_be_negative or self.may_be_nan)
 
 
 @cython.final

@@ -1,8 +1,11 @@
 """How far a range can grow from one end while a test holds of its total."""
 
+from math import prod
+
 import numpy as np
 
 from .._input.checks import as_integer, range_error
+from .._input.column import missing_in
 from .._operations.skipping import has_missing_part
 
 cimport cython
@@ -82,26 +85,42 @@ cdef class Reach:
 @cython.internal
 cdef class ByPredicate(Reach):
     cdef object predicate
+    cdef int64_t skipped  # how many items at the fixed end are missing, or -1 until that matters
 
     cdef bint holds(self, total, int64_t start, int64_t stop) except -1:
-        """Under skipna, a range that has too few items left to give a result passes untested."""
+        """A range that has no result, because all its items are skipped, passes untested."""
         cdef Items items = self.items
-        if not items.skipna:
-            return self.predicate(finished(items, total, start, stop, ..., 0))
         if is_nothing(items, total):
             return True
+        if not items.skipna or items.operation.identity is not ... or items.operation.is_nothing:
+            return self.predicate(finished(items, total, start, stop, ..., 0))
         result = finished(items, total, start, stop, -1, 0)
-        if items.may_find_nothing:
-            return np.any(result < 0) or self.predicate(result)
-        may_lack_one = items.operation.identity is ... and items.operation.is_nothing is None
-        return (may_lack_one and has_missing_part(result)) or self.predicate(result)
+        if not (np.any(result < 0) if items.may_find_nothing else has_missing_part(result)):
+            return self.predicate(result)
+        if self.skipped < 0:
+            self.skipped = self.count_skipped()
+        if stop - start <= self.skipped:
+            return True
+        return self.predicate(finished(items, total, start, stop, ..., 0))
+
+    cdef int64_t count_skipped(self) except -1:
+        """In time by their number: each look is at twice as many as the last."""
+        cdef int64_t some = 8
+        while True:
+            some = min(2 * some, self.high - self.low)
+            first = self.high - some if self.leftwards else self.low
+            items = self.items.store.pick(slice(first, first + some))
+            parts = missing_in(items).reshape(some, prod(self.items.operation.columns), -1)
+            present = ~parts.any(axis=2).all(axis=1)[::-1 if self.leftwards else 1]
+            if present.any() or some == self.high - self.low:
+                return present.argmax() if present.any() else some
 
 
 cdef object farthest(Items items, end, predicate, bint leftwards):
     """See `RangeArray.max_right` and `min_left`."""
     cdef int64_t fixed, size
     cdef ByPredicate reach = ByPredicate()
-    reach.items, reach.predicate = items, predicate
+    reach.items, reach.predicate, reach.skipped = items, predicate, -1
     if not read_integer(end, &fixed):
         end = as_integer(end, "stop" if leftwards else "start")
     items.lock.enter(False)

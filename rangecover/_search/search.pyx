@@ -70,38 +70,41 @@ cdef bint may_have_rounded(target, cnp.dtype dtype, const char* numbers, int64_t
     return False
 
 
-cdef object search_fast(Items items, cnp.dtype dtype, target, start):
+cdef object search_fast(Items items, cnp.dtype dtype, target, start, stop):
     """Return what the kernel finds for ordinary arguments, or None if it cannot find it all."""
     cdef int64_t first, found, word, i, size = items.store.size
     cdef bint has_one_start = read_integer(start, &first)
     if has_one_start and not 0 <= first <= size:
         return None
+    cdef int64_t end = stop if has_one_start else size
     if has_one_start and read_into(target, dtype, (), <char*>&word):
         if may_have_rounded(target, dtype, <char*>&word, 1):
             return None
-        return None if items.store.search(Search(<char*>&word, &first, 0, 1, &found)) else found
+        undecided = items.store.search(Search(<char*>&word, &first, 0, 1, &found, &end))
+        return None if undecided else found
     cdef cnp.ndarray targets = fast_values(target, dtype)
     if targets is None or may_have_rounded(target, dtype, data_of(targets), targets.size):
         return None
     if has_one_start:
-        return search_many(items, targets, &first, 0)
+        return search_many(items, targets, &first, &end, 0)
     if fast_positions(start) is None:
         return None
-    cdef Ranges ranges = Ranges(start, size, shape_of(targets))
+    cdef Ranges ranges = Ranges(start, stop, shape_of(targets))
     for i in range(ranges.count):
         if not 0 <= int64s(ranges.starts)[i] <= size:
             ranges.refuse(size)
     targets = broadcast_to(targets, ranges.shape)
-    return search_many(items, targets, int64s(ranges.starts), 1) if ranges.shape else None
+    starts, stops = int64s(ranges.starts), int64s(ranges.stops)
+    return search_many(items, targets, starts, stops, 1) if ranges.shape else None
 
 
 cdef cnp.ndarray search_many(
-    Items items, cnp.ndarray targets, const int64_t* starts, int64_t stride
+    Items items, cnp.ndarray targets, const int64_t* starts, const int64_t* stops, int64_t stride
 ):
     """Return a position for each target, or None if the kernel leaves any undecided."""
     cdef cnp.ndarray found = cnp.PyArray_EMPTY(targets.ndim, targets.shape, cnp.NPY_INT64, 0)
     cdef int64_t count = cnp.PyArray_SIZE(found)
-    cdef Search job = Search(data_of(targets), starts, stride, count, int64s(found))
+    cdef Search job = Search(data_of(targets), starts, stride, count, int64s(found), stops)
     return None if items.store.search(job) else found
 
 
@@ -204,7 +207,8 @@ cdef object search_slowly(Items items, target, start, stop=None):
     found = np.full(len(targets), -1, INT64)
     exact = None if kernel_dtype(items) is None else in_kernel_type(targets, items.operation)
     if exact is not None:
-        items.store.search(Search(data_of(exact), int64s(starts), 1, len(found), int64s(found)))
+        job = Search(data_of(exact), int64s(starts), 1, len(found), int64s(found), NULL)
+        items.store.search(job)
     cdef ByTarget searcher = ByTarget(items, targets.dtype.kind in "mM")
     undecided, stops = np.flatnonzero(found < 0), np.broadcast_to(stop, shape).flat
     left = targets[undecided]
@@ -223,7 +227,8 @@ cdef object search(Items items, target, start, stop=None):
     try:
         if not items.extreme:
             items.check_weights()
-        found = None if dtype is None else search_fast(items, dtype, target, start)
+        stop = items.store.size if stop is None else stop
+        found = None if dtype is None else search_fast(items, dtype, target, start, stop)
         return search_slowly(items, target, start, stop) if found is None else found
     finally:
         items.lock.leave()
@@ -271,7 +276,7 @@ cdef object draw(Items items, total, size, generator):
     if not is_usual or not 0 < total < INFINITY:
         return search_slowly(items, draws.draw_targets(total, size, generator), 0)
     targets = draw_targets(total, dtype, size, generator)
-    found = search_many(items, targets, &FROM_THE_START, 0)
+    found = search_many(items, targets, &FROM_THE_START, NULL, 0)
     if found is None:
         return search_slowly(items, targets, 0)
     return found if found.ndim else int64s(found)[0]

@@ -23,7 +23,7 @@ def check_searchable(
     if method not in operation.row.works or operation.modulus:
         raise TypeError(
             f"{method} needs op to be {names_where(lambda row: method in row.works, ' or ')}, "
-            "without a modulus" + ": see max_right" * (method == "search")
+            "without a modulus" + ": see RangeArray.max_right" * (method == "search")
         )
     if item_shape or dtype.kind == "c":
         raise TypeError(f"{method} needs real values in one column, of shape (n,)")

@@ -38,6 +38,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         const int64_t* starts
         int64_t start_stride, count
         int64_t* out
+        const int64_t* stops
 
     ctypedef struct Values:
         const char* first

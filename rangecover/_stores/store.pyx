@@ -111,6 +111,7 @@ cdef class Store:
             undecided += self.find(search)
             search.targets, search.out = search.targets + 8 * some, search.out + some
             search.starts += search.start_stride * some
+            search.stops += search.start_stride * some if search.stops else 0
         take_gil(released)
         watch.check()
         return undecided

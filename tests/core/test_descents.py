@@ -122,6 +122,16 @@ def test_ranges_of_only_missing_items_pass(dtype):
         assert (a.max_right(0, fits), a.min_left(14, fits), a.min_left(12, fits)) == (12, 13, 0)
 
 
+@pytest.mark.parametrize("dtype", [float, object])
+def test_other_results_that_are_missing_are_tested(dtype):
+    make = lambda values, op: RangeArray(np.array(values, dtype), op, skipna=True)
+    table = [[np.nan] * 2] * 40 + [[1, np.nan], [5, np.nan], [9, np.nan]]
+    assert make(table, "max").max_right(0, lambda tops: tops[0] < 3) == 41
+    assert make(table[::-1], "max").min_left(43, lambda tops: tops[0] < 3) == 2
+    assert make([1, 2, np.inf, 100], "var").max_right(0, lambda spread: spread < 3) == 2
+    assert make([1, 2, np.inf, -np.inf, 9, 9], "mean").max_right(0, lambda mean: mean < 3) == 2
+
+
 # ---- Lazy searches
 
 
@@ -206,6 +216,11 @@ def test_what_a_lazy_search_refuses():
         assert a.search(1) == 1
         with pytest.raises(ValueError, match=message):
             spoil(a), a.search(1)
+    a = LazyRangeArray([1.0, np.inf])
+    assert a.search(5) == 1
+    a.multiply(0, 2, 0)
+    with pytest.raises(ValueError, match="item 1 is nan"):
+        a.search(5)
     a = LazyRangeArray([1.0, 2.0, 9.0], "max")
     a.assign(1, 2, np.nan)
     with pytest.raises(ValueError, match="missing value, at position 1"):
@@ -289,10 +304,11 @@ def test_the_results_of_a_search_of_a_series():
         assert (s.search(1), s.search(1, keys[2]), s.search(5)) == (keys[1], keys[2], None)
         found = s.search([1, 5])
         assert found[0] == keys[1]
-        assert pd.isna(found[1])
+        assert pd.DatetimeIndex(found).isna().tolist() == [False, True]
     s = RangeSeries([10, 20, 30], [1, 9, np.nan], "max", by=list("aab"))
     assert s.search([[0], [5]], by=["a"]).tolist() == [[10], [20]]
     assert s.search(99, by="a") is None
+    assert python_run_by(lambda: s.search(99.0, by="a")) == []  # though the next group has a NaN
     for call, error, message in [
         (lambda: s.search([0, 99], by="a"), ValueError, "at index 1.*pass default="),
         (lambda: s.search(0, by="b"), ValueError, "missing value, at the key 30"),

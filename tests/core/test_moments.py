@@ -241,6 +241,16 @@ def test_pairs_in_a_series_with_groups_and_from_nullable_columns():
     assert (empty.query(), empty.query(ddof=1), empty.query(ddof=2)) == (2, 4, math.inf)
 
 
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_a_trend_in_nanoseconds(rng, frame):
+    steps, y = rng.integers(1, 99, 200).cumsum(), rng.normal(size=200)
+    got = rolling(frame({"t": steps + 17 * 10**17, "y": y}), 9, "slope")
+    assert got.dtype == (float if np.finfo("g").nmant >= 63 else object)
+    assert_allclose(got.astype(float), rolling(np.stack([steps, y], axis=-1), 9, "slope"), 1e-9)
+    with pytest.raises(TypeError, match="needs numbers, not times"):
+        RangeArray(frame({"t": steps.astype("M8[ms]"), "y": y}), "slope")
+
+
 @pytest.mark.parametrize("op", OF_PAIRS)
 @pytest.mark.parametrize("shape", [(5,), (5, 3), (2, 5), (5, 2, 1)])
 def test_what_is_not_pairs(op, shape):

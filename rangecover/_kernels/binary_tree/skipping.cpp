@@ -36,11 +36,11 @@ struct Inner : Tree {
     }
 };
 
-// A grid passes more cells than a tree does, and no spare one.
+// Only a grid passes more cells than a tree has pieces, and its cells are single numbers.
 int fold(const Tree& tree, const char* const* cells, int count, char* out, char* spare) {
     const Inner inner(tree);
     const char* kept[MOST_PIECES];
-    alignas(16) char so_far[16];
+    alignas(16) char so_far[8];
     int some = 0;
     for (int k = 0; k < count; k++) {
         if (some == MOST_PIECES) {

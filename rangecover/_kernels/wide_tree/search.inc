@@ -167,7 +167,9 @@ struct Finder {
             bool found[GROUP] = {};
             for (int k = 0; k < turned_count; k++) found[turned[k] - walks] = true;
             for (int q = 0; q < block; q++) {
-                search.out[done + q] = settle(tree, walks[q], found[q]);
+                const bool is_beyond = search.stops && found[q] && Op::SEARCH == SELECTS &&
+                                       walks[q].x >= search.stops[(done + q) * search.start_stride];
+                search.out[done + q] = settle(tree, walks[q], found[q] && !is_beyond);
                 undecided += search.out[done + q] == UNDECIDED;
             }
         }
