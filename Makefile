@@ -66,7 +66,7 @@ $(VENV)/made:
 
 # setuptools warns every editable package of folders that might have its name.
 $(VENV)/installed: $(VENV)/group-build
-	@echo "Compiling, which takes about a minute on two cores."
+	@echo "Compiling, which takes a minute or two on two cores."
 	@RANGECOVER_THIS_CPU=1 PYTHONWARNINGS="ignore:Editable installation" \
 		$(PIP) --no-build-isolation --editable .
 	@touch $@ $(VENV)/built-for-this-cpu
