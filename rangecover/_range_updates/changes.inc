@@ -212,7 +212,7 @@ struct IntegerExtremes : Changing<int64_t, MOST, 2> {
     static constexpr bool CAN_OVERFLOW = true;
     static INLINE bool overflows(Total total, int64_t amount) {
         int64_t sum;
-        return __builtin_add_overflow(total.at[0][0], amount, &sum) |
+        return __builtin_add_overflow(total.at[0][0], amount, &sum) ||
                __builtin_add_overflow(total.at[1][0], amount, &sum);
     }
 };
