@@ -109,7 +109,9 @@ struct Windows {
         auto merge_by = [&](auto before) {
             merge(first, count, out, [=](int64_t i, int64_t j) -> bool {
                 if (Group::IS_ALL) return before(i, j);
-                return (j < group.low(i)) | ((j < group.high(i)) & before(i, j));
+                const int64_t low = group.low(i), high = group.high(i);
+                const bool is_before = before(i, j);
+                return (j < low) | ((j < high) & is_before);  // without a branch
             });
         };
         const auto* const whole = reinterpret_cast<const uint64_t*>(keys);
