@@ -4,6 +4,7 @@ import signal
 import statistics
 import time
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover import LazyRangeArray, RangeArray, RangeGrid, RangeSeries, rolling
+
+from .workloads import noise
 
 N = 10**6
 
@@ -85,6 +88,34 @@ def test_one_search(compare, kind, unit, options):
     compare(
         f"One `search`: {kind}", repeated(search, 20), "`max_right`", repeated(bisect, 20), 20, 2
     )
+
+
+@pytest.mark.parametrize("groups", [None, 10_000])
+@pytest.mark.parametrize(
+    ("option", "before", "after"), [({"center": True}, 50, 50), ({"offset": 100}, 0, 100)], ids=str
+)
+def test_placed_windows(compare, option, before, after, groups):
+    """Keys tie, and 2% of the values are missing."""
+    rng, values = np.random.default_rng(0), noise(N)
+    keys = np.sort(rng.integers(0, N // (groups or 1), N))
+    by = rng.integers(0, groups, N) if groups else None
+    trailing = partial(rolling, values, 100, "max", keys=keys, by=by, skipna=True)
+    placed = partial(trailing, **option)
+    series = RangeSeries(keys, values, "max", by=by, skipna=True)
+    asked = {"closed": "right", "default": np.nan} | ({"by": by} if groups else {})
+    assert_array_equal(placed(), series.query(keys - before, keys + after, **asked))
+    work = f"`rolling` with `{next(iter(option))}`{' in groups' * bool(groups)}"
+    compare(work, placed, "A trailing window", trailing, N, 2)
+
+
+@pytest.mark.parametrize("method", ["max_right", "min_left"])
+def test_lazy_searches_by_a_predicate(compare, method):
+    lazy, plain = LazyRangeArray(np.ones(N, np.int32)), RangeArray(np.ones(N, np.int32))
+    lazy.assign(10, N - 10, 3)
+    plain[10 : N - 10] = 3
+    untidy, tidy = (partial(getattr(a, method), N // 2, (123_456).__ge__) for a in (lazy, plain))
+    assert untidy() == tidy()
+    compare(f"A lazy `{method}`", repeated(untidy), "That of `RangeArray`", repeated(tidy), 200, 2)
 
 
 @pytest.mark.parametrize("source", [list, np.array, pd.Series, pl.Series])

@@ -47,7 +47,7 @@ cnp.import_array()
 
 
 cdef object largest_group(labels):
-    """See `Longest` in nullable.py."""
+    """No range holds more items than the largest group. This is a `Longest` of nullable.py."""
     return int(np.bincount(labels.numbers).max(initial=0)), False
 
 
