@@ -46,6 +46,7 @@ CPP_SOURCES = {
     "rangecover._borrowed.store": ["_borrowed/kernels_simd.cpp", BINARY_UPDATES],
     "rangecover._boxes.stores": ["_boxes/kernels_simd.cpp"],
     "rangecover._range_updates.stores": ["_range_updates/kernels_simd.cpp"],
+    "rangecover._step_tree.store": ["_step_tree/steps.cpp"],
     "rangecover._windows.slider": ["_windows/kernels_simd.cpp"],
 }
 LIBRARIES = {
@@ -66,6 +67,7 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
         "_grid",
         "_lazy",
         "_series",
+        "_steps",
         "_input.arrow_structs",
         "_keys.stretches",
         "_items.base",
@@ -73,6 +75,7 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
         "_range_updates.stores",
         "_search.farthest",
         "_search.search",
+        "_step_tree.store",
         "_stores.objects",
     ]
 }

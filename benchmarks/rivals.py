@@ -103,6 +103,21 @@ class LazyTree(Rival):
         return out
 
 
+class SparseLazyTree:
+    """Over the keys below 2**32. `op` is "sum" or "max"."""
+
+    def __init__(self, op, most_ranges):
+        self.op, self.memory = op, allocate(5 * 40 * most_ranges, np.empty(1, np.int64))
+        call("steps_clear", self.memory)
+
+    def mix(self, starts, stops, amounts, query_starts, query_stops):
+        """Take turns of one addition and one query, in one call. Returns the answers."""
+        out = np.empty_like(starts)
+        arguments = starts, stops, amounts, query_starts, query_stops, len(out), out
+        call(f"steps_mix_{self.op}", self.memory, *arguments)
+        return out
+
+
 class TreeOfTrees:
     def __init__(self, values, op):
         self.op, self.like = op, values.ravel()[:1]

@@ -1,9 +1,10 @@
 """Reduce any range of a changing array under any associative operation.
 
 `RangeArray` answers for ranges of positions, `RangeSeries` for ranges of keys or times, and
-`rolling` for the window that ends at each item. `LazyRangeArray` can change whole ranges, and
-`RangeGrid` answers for the boxes of a grid. `RangeCover` is the family of binary trees behind
-them: T_r, from I. Bansal, "Capacitated Network Design on Outerplanar Graphs", 2020.
+`rolling` for the window that ends at each item. `LazyRangeArray` can change whole ranges of
+positions, and `StepFunction` of keys or times. `RangeGrid` answers for the boxes of a grid.
+`RangeCover` is the family of binary trees behind them: T_r, from I. Bansal, "Capacitated Network
+Design on Outerplanar Graphs", 2020.
 """
 
 from ._array import RangeArray
@@ -12,6 +13,7 @@ from ._grid import RangeGrid
 from ._lazy import LazyRangeArray
 from ._rolling import rolling
 from ._series import RangeSeries
+from ._steps import StepFunction
 
 __all__ = [
     "LazyRangeArray",
@@ -20,6 +22,7 @@ __all__ = [
     "RangeCover",
     "RangeGrid",
     "RangeSeries",
+    "StepFunction",
     "rolling",
 ]
 __version__ = "0.2.0"

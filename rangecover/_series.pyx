@@ -10,7 +10,6 @@ is left.
 A series with groups leaves the places of its items to `Stretches`.
 """
 
-import sys
 from copyreg import __newobj__
 from datetime import tzinfo
 
@@ -264,8 +263,7 @@ modulus=None)
                 return self.index.show_one(found) if found < stops else default
             found[found >= stops] = -1
             if default is ... and self.index.type is not None and self.index.dtype.kind in b"mM":
-                pandas = sys.modules.get("pandas") if self.index.zoned else None  # as for the keys
-                default = pandas.NaT if pandas else np.array("NaT", self.index.dtype)[()]
+                default = self.index.type.nothing()
             if default is ... and (found < 0).any():
                 index = at_index(first_index(found < 0))
                 raise ValueError(f"nothing passes the target{index}: pass default=")

@@ -137,6 +137,9 @@ def with_zone(times: Array, zone: Any) -> Array:
         if not any(isinstance(time, np.datetime64) for time in objects.flat):
             return objects
     pandas = import_module("pandas")  # only its times have both a zone and nanoseconds
+    if times.size == 1:  # an index takes ten times as long
+        time = pandas.Timestamp(times.flat[0], tz=UTC).tz_convert(as_zone(zone))
+        return np.array([time], object).reshape(times.shape)
     index = pandas.DatetimeIndex(times.ravel(), tz=UTC).tz_convert(as_zone(zone))
     return np.asarray(index, object).reshape(times.shape)
 

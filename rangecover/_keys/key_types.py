@@ -113,6 +113,13 @@ class KeyType:
         keys = self.decode(codes)
         return keys if self.zone is None else with_zone(keys, self.zone)
 
+    def nothing(self) -> Any:
+        """Return what stands for no key among those that `show` gives: NaT, or else None."""
+        pandas = sys.modules.get("pandas") if self.zone else None
+        if self.dtype.kind not in "mM":
+            return None
+        return pandas.NaT if pandas else np.array("NaT", self.dtype)[()]
+
     def exactly(self, bound: Any, name: str) -> Any:
         """Return one bound as a Python number: of attoseconds, if it is a time."""
         bound, kind = start_of(unpacked(bound, read)), self.dtype.kind

@@ -36,6 +36,7 @@ cdef class Keys:
     cdef int64_t place_near_first(self, Bound bound) noexcept
     cdef cnp.ndarray places(self, bounds, bint after)
     cdef object show_one(self, int64_t position)
+    cdef object show_code(self, int64_t code)
     cdef Keys for_bounds(self, bounds)
     cdef tuple locate(self, start, stop, bint closed_left, bint closed_right)
     cdef object find(self, key)

@@ -48,6 +48,8 @@ cdef bint is_one(bound) except -1:
         return True
     if isinstance(bound, (dt.date, dt.timedelta, cnp.generic)):
         return True
+    if kind is list or kind is tuple or kind is cnp.ndarray:
+        return False
     return not may_be_a_row(kind) or hasattr(kind, "as_py")
 
 
@@ -133,7 +135,9 @@ cdef class Keys:
         return self.place(bound, False, self.first + leap)
 
     cdef object show_one(self, int64_t position):
-        cdef int64_t code = self.codes[position]
+        return self.show_code(self.codes[position])
+
+    cdef object show_code(self, int64_t code):
         if self.zoned:
             return self.type.show(np.array([code]))[0]
         if self.dtype.kind in b"fu":

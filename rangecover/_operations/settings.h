@@ -22,6 +22,9 @@
 
 namespace rangecover {
 
+// What can be done to every item of a range.
+enum ChangeKind { ADD, ASSIGN, MULTIPLY };
+
 struct Settings {
     NumberType type;              // of the values
     int64_t width;                // the numbers in an item that is combined as a whole, else 1

@@ -3,6 +3,8 @@
 // A change is a factor and an amount, and makes an item x into factor · x + amount. To add is to
 // have the factor KEEP. To assign is to have the factor WIPE, which drops x whatever it is.
 
+#include "_operations/adding.inc"
+
 template <class V>
 struct ChangeOf {
     V factor, amount;
@@ -32,7 +34,6 @@ struct Changing {
     using Total = std::conditional_t<N == 1, V, Fields<V, N>>;
     static constexpr ChangeKind MOST = LAST;
     static constexpr int FIELDS = N, RESULT_FIELD = 0;
-    static constexpr T NO_AMOUNT = -T(0);          // -0.0 + x is x for every float
     static constexpr bool LIMITS_FACTORS = false;  // whether it gives is_extreme(factors)
     static constexpr bool CAN_OVERFLOW = false;    // whether it gives overflows(total, amount)
 
@@ -201,9 +202,8 @@ struct IntegerExtremes : Changing<int64_t, MOST, 2> {
         return {least(a.at[0], b.at[0]), greatest(a.at[1], b.at[1])};
     }
     static INLINE V product(V a, V b) { return a & b; }
-    // The amounts that wait may wrap, as long as the items do not.
     static INLINE V changed(ChangeOf<V> change, V items) {
-        return V(Words(MOST == ADD ? items : items & change.factor) + Words(change.amount));
+        return plus(MOST == ADD ? items : items & change.factor, change.amount);
     }
     static INLINE Total changed_total(ChangeOf<V> change, Total total, int64_t) {
         return {changed(change, total.at[0]), changed(change, total.at[1])};
@@ -211,9 +211,7 @@ struct IntegerExtremes : Changing<int64_t, MOST, 2> {
 
     static constexpr bool CAN_OVERFLOW = true;
     static INLINE bool overflows(Total total, int64_t amount) {
-        int64_t sum;
-        return __builtin_add_overflow(total.at[0][0], amount, &sum) ||
-               __builtin_add_overflow(total.at[1][0], amount, &sum);
+        return leaves_int64(total.at[0][0], total.at[1][0], amount);
     }
 };
 
@@ -225,10 +223,7 @@ struct FloatExtremes : Changing<double, MOST> {
     static constexpr int64_t KEEP = -1, WIPE = 0;
     static constexpr double NEVER_WINS = GREATEST ? -INFINITY : INFINITY;
     static INLINE V identity() { return splat<V>(NEVER_WINS); }
-    // Each choice gives its second operand if there is a NaN or a tie. With the bits of both, NaN
-    // spreads, and -0.0 is less than 0.0.
-    static INLINE V lowest(V a, V b) { return V(Bits(a < b ? a : b) | Bits(b < a ? b : a)); }
-    static INLINE V combine(V a, V b) { return GREATEST ? -lowest(-a, -b) : lowest(a, b); }
+    static INLINE V combine(V a, V b) { return GREATEST ? highest(a, b) : lowest(a, b); }
     static INLINE V product(V a, V b) { return V(Bits(a) & Bits(b)); }
     static INLINE V changed(ChangeOf<V> change, V items) {
         if constexpr (MOST == ADD) return items + change.amount;

@@ -39,13 +39,13 @@ class LazyTree {
     // ---- Changes
 
     static INLINE V factor_of(decltype(Op::KEEP) factor) { return splat<V>(as<T>(factor)); }
-    static INLINE Change no_change() { return {factor_of(Op::KEEP), splat<V>(Op::NO_AMOUNT)}; }
+    static INLINE Change no_change() { return {factor_of(Op::KEEP), splat<V>(NO_AMOUNT<T>)}; }
 
     INLINE Change change_for(ChangeKind kind, T number) const {
         const V numbers = splat<V>(op.admitted(number));
         if (kind == ADD) return {factor_of(Op::KEEP), numbers};
         if (kind == ASSIGN || number != number) return {factor_of(Op::WIPE), numbers};
-        return {numbers, splat<V>(Op::NO_AMOUNT)};
+        return {numbers, splat<V>(NO_AMOUNT<T>)};
     }
 
     INLINE Change then(Change earlier, Change later) const {
@@ -65,7 +65,7 @@ class LazyTree {
     static INLINE Change take_change(T* node) {
         const Change change = change_at(node);
         if constexpr (HAS_FACTORS) node[FACTOR] = as<T>(Op::KEEP);
-        node[AMOUNT] = Op::NO_AMOUNT;
+        node[AMOUNT] = NO_AMOUNT<T>;
         return change;
     }
     static INLINE void set_total(T* node, Total total) {
@@ -400,7 +400,7 @@ class LazyTree {
              line += 8 * FIELDS) {
             std::fill_n(line, FACTOR, 0);
             std::fill_n(line + FACTOR, 8, as<T>(Op::KEEP));
-            std::fill_n(line + AMOUNT, 8, Op::NO_AMOUNT);
+            std::fill_n(line + AMOUNT, 8, NO_AMOUNT<T>);
         }
     }
 

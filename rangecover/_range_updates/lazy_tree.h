@@ -9,8 +9,7 @@
 
 namespace rangecover {
 
-// What can be done to every item of a range, and under which operations: see changes.inc.
-enum ChangeKind { ADD, ASSIGN, MULTIPLY };
+// The operations under which whole ranges can be changed: see changes.inc.
 enum Reduction { SUM, MIN, MAX };
 
 // Updates of valid ranges, each with a number of the items' type. No other thread can reach them.

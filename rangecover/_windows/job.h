@@ -1,33 +1,13 @@
 // A job of moving windows, and the memory in which a thread works on it.
 #pragma once
-#include <sys/mman.h>
-
 #include <memory>
 
+#include "_kernels/buffer.h"
 #include "_kernels/forest.h"
 #include "bounds.h"
 #include "semigroup.h"
 
 namespace rangecover {
-
-// Memory that starts on a cache line. If it is large it gets huge pages, as NumPy's arrays do:
-// to touch small ones for the first time would take as long as the windows.
-class Buffer {
-    static constexpr int64_t HUGE_PAGE = 2 << 20;
-    std::unique_ptr<char[]> block;
-
-  public:
-    char* data = nullptr;
-    Buffer() = default;
-    explicit Buffer(int64_t bytes) {
-        const int64_t alignment = bytes >= HUGE_PAGE ? HUGE_PAGE : 64;
-        block.reset(new char[bytes + alignment]);
-        data = block.get() + -uintptr_t(block.get()) % alignment;
-#ifdef MADV_HUGEPAGE
-        if (bytes >= HUGE_PAGE) madvise(data, bytes, MADV_HUGEPAGE);
-#endif
-    }
-};
 
 // An operation, on the dtype of the values.
 struct Reducer {

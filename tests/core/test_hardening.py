@@ -117,6 +117,28 @@ for a in arrays:
     assert output.split() == [str(2**21)] * 3 + ["1"]
 
 
+@pytest.mark.skipif(sys.platform != "linux" or SANITIZED, reason="limits the address space")
+@pytest.mark.parametrize("count", [1, 5000, 200_000])
+def test_a_failed_allocation_of_steps_changes_nothing(count):
+    script = f"""
+import itertools, resource, numpy as np
+from rangecover import StepFunction
+f, starts = StepFunction(np.arange(10**6) << 30, np.arange(10**6)), np.arange({count}) << 30
+with open("/proc/self/statm") as statm:
+    used = int(statm.read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + (16 << 20), -1))
+before = len(f)
+try:
+    for turn in itertools.count():
+        f.add(starts + 2 * turn + 1, starts + 2 * turn + 2, 1)
+except MemoryError:
+    resource.setrlimit(resource.RLIMIT_AS, (-1, -1))
+    f._audit()
+    print(len(f) - before - 2 * {count} * turn)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["0"]
+
+
 def test_an_index_or_a_value_that_grows_the_array_while_it_is_read():
     a = RangeArray([1, 2, 3])
 

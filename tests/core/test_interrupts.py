@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from rangecover import LazyRangeArray, RangeArray, RangeGrid, rolling
+from rangecover import LazyRangeArray, RangeArray, RangeGrid, StepFunction, rolling
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs timers")
 
@@ -95,3 +95,12 @@ def test_an_interrupted_batch_of_range_updates_changes_nothing():
     with interrupted(0.1):
         a.multiply(starts, 99_999, 3)
     assert_array_equal(a, np.arange(10**5))
+
+
+@pytest.mark.parametrize("method", ["add", "assign"])
+def test_an_interrupted_batch_of_steps_changes_nothing(rng, method):
+    f, starts = StepFunction([5], [1]), rng.integers(0, 2**40, 6 * 10**6)
+    stops = starts + 1000
+    with interrupted(0.1):
+        getattr(f, method)(starts, stops, 3)
+    assert_array_equal(f.steps(), [[5], [1]])

@@ -10,7 +10,7 @@ from operator import setitem
 import numpy as np
 import pytest
 
-from rangecover import LazyRangeArray, RangeArray, RangeGrid, RangeSeries, rolling
+from rangecover import LazyRangeArray, RangeArray, RangeGrid, RangeSeries, StepFunction, rolling
 
 AT = np.array([0, 2])
 
@@ -105,6 +105,14 @@ def use_grid(items, op, bad):
     fails(TypeError, setitem, g, (1, 1), bad)
 
 
+def use_steps(items, op, bad):
+    f = StepFunction(dtype=float)
+    f.add(0, 5, items[0]), f.assign(AT, None, items[:2]), f[AT], f.steps(), copy.copy(f)
+    f.query(0.5, 9, op), f.query(AT, 2, op, default=items[0]), f.find(AT, at_least=items[1])
+    fails(TypeError, f.add, 0, 5, bad)
+    fails(ValueError, f.query, AT, 1, op)
+
+
 def use_windows(items, op, bad):
     rolling(items, 2, op), rolling(items, 2, op, keys=[1, 2, 4], min_count=2)
     fails(TypeError, rolling, [items[0], bad], 2, op)
@@ -122,6 +130,7 @@ KINDS = [
 CASES = [(use, *kind) for use in (use_array, use_series, use_groups, use_windows) for kind in KINDS]
 CASES += [(use_grid, *kind) for kind in KINDS[:4]]
 CASES += [(use_lazy, *KINDS[0]), (use_lazy, *KINDS[2]), (use_borrowed, *KINDS[0])]
+CASES += [(use_steps, *KINDS[0])]
 
 
 @pytest.mark.quick_cases(8)

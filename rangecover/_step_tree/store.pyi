@@ -1,0 +1,13 @@
+from typing import final
+
+from .._input.kinds import Array
+from .._keys.key_types import KeyType
+
+@final
+class Argument: ...
+
+@final
+class StepStore:
+    def __new__(
+        cls, key_type: KeyType | None, codes: Array, values: Array, initial: Array
+    ) -> StepStore: ...

@@ -1,0 +1,385 @@
+"""StepStore: from the arguments of a StepFunction to steps.h, and back. The caller holds the lock.
+
+One range and a batch of them take the same way, since an `Argument` is either.
+"""
+
+import reprlib
+
+import numpy as np
+
+from .._input.values import loaded
+from .._items.results import with_default_at
+from .._keys.key_types import KINDS, KeyType
+from .reading import (
+    index_in, not_a_key_error, offsets_of, point_of, range_in, read_amounts, type_of_lengths,
+    types_for, units_of
+)
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport INFINITY, floor, isinf, isnan
+from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t
+
+from .._input.fast_path cimport (
+    broadcast_to, data_of, fast_values, int64s, new_array, plain_length, read_into, shape_of,
+    to_python
+)
+from .._keys.sorted_keys cimport is_one
+from .._stores.store cimport release_gil, take_gil
+
+cnp.import_array()
+
+cdef cnp.dtype INT64 = np.dtype(np.int64), FLOAT64 = np.dtype(float), BOOL = np.dtype("?")
+cdef cnp.ndarray NO_CODES = np.empty(0, np.int64)
+cdef dict STATISTICS = {"min": MINIMUM, "max": MAXIMUM, "mean": MEAN, "sum": AREA}
+
+
+@cython.final
+@cython.no_gc
+cdef class Argument:
+    """One point, or an array of them. Amounts and results use the codes as words of any type."""
+
+    cdef tuple shape
+    cdef int64_t code
+    cdef double offset
+    cdef cnp.ndarray codes, offsets  # None for one point, and None for no offsets
+    cdef Points points
+
+    cdef int hold(self, cnp.ndarray codes, cnp.ndarray offsets, tuple shape) except -1:
+        self.codes, self.shape = broadcast_to(codes, shape), shape
+        self.offsets = None if offsets is None else broadcast_to(offsets, shape)
+        self.points.codes, self.points.stride = int64s(self.codes), len(shape) > 0
+        self.points.offsets = <double*>(<char*>NULL if offsets is None else data_of(self.offsets))
+        return 0
+
+    cdef Points spread(self, tuple shape) except *:
+        """Return a point for each place of a shape that they broadcast to."""
+        if self.shape and self.shape != shape:
+            self.hold(self.codes, self.offsets, shape)
+        return self.points
+
+    cdef int64_t size(self) noexcept:
+        return 1 if self.codes is None else cnp.PyArray_SIZE(self.codes)
+
+    cdef object result(self, cnp.dtype dtype):
+        return self.codes if self.shape else to_python(dtype, <char*>self.points.codes)
+
+
+cdef Argument one_point():
+    cdef Argument one = Argument.__new__(Argument)
+    one.shape, one.points.codes, one.points.offsets = (), &one.code, &one.offset
+    return one
+
+
+cdef Argument read_points(Keys line, given, str name, double for_none=0):
+    """Read points on a line. None is the infinite offset `for_none`, or without one is missing."""
+    cdef Argument read = one_point()
+    read.points.are_floats = line.dtype.kind == c"f"
+    if given is None and for_none:
+        read.code, read.offset = INT64_MIN if for_none < 0 else INT64_MAX, for_none
+    elif line.read_fast(given, &read.code):
+        pass
+    elif is_one(given):
+        read.code, read.offset = point_of(line.type, line.type.exactly(given, name))
+    elif plain_length(given) >= 0 and (codes := line.fast_codes(given)) is not None:
+        read.hold(codes, None, shape_of(codes))
+    else:
+        bounds = line.bounds(given, name)
+        codes = np.asarray(bounds.codes)
+        read.hold(codes, offsets_of(line.type, bounds), shape_of(codes))
+    return read
+
+
+cdef Argument read_numbers(given, cnp.dtype dtype, str name):
+    cdef Argument read = one_point()
+    cdef bint are_floats = dtype.kind == c"f"
+    cdef int64_t i
+    if not read_into(given, dtype, (), <char*>&read.code):
+        numbers = fast_values(given, dtype)
+        numbers = read_amounts(given, dtype, name) if numbers is None else numbers
+        read.hold(numbers, None, shape_of(numbers))
+    for i in range(read.size() if are_floats else 0):
+        if isnan((<double*>read.points.codes)[i]):
+            read_amounts(given, dtype, name)  # it raises
+    return read
+
+
+cdef Argument room_for(tuple shape, cnp.dtype dtype):
+    cdef Argument room = one_point()
+    if shape:
+        room.hold(new_array(shape, dtype), None, shape)
+    return room
+
+
+cdef tuple common_shape(tuple arguments):
+    cdef Argument argument
+    cdef tuple shape = ()
+    for argument in arguments:
+        if shape and argument.shape and shape != argument.shape:
+            try:
+                shape = np.broadcast_shapes(shape, argument.shape)
+            except ValueError:
+                raise ValueError(
+                    f"arguments of shapes {shape} and {argument.shape} do not broadcast"
+                ) from None
+        shape = shape or argument.shape
+    return shape
+
+
+cdef int64_t size_of(tuple shape) except -1:
+    size = 1
+    for length in shape:
+        size *= length
+    return size
+
+
+cdef bint are_keys(Argument bounds) noexcept:
+    """Say whether each of some bounds is a possible key, or no end."""
+    cdef int64_t i
+    for i in range(bounds.size() if bounds.points.offsets else 0):
+        if bounds.points.offsets[i] and not isinf(bounds.points.offsets[i]):
+            return False
+    return True
+
+
+cdef bint are_whole(Argument bounds) noexcept:
+    cdef int64_t i
+    for i in range(bounds.size() if bounds.points.offsets else 0):
+        if bounds.points.offsets[i] != floor(bounds.points.offsets[i]):
+            return False
+    return True
+
+
+cdef int check_keys(Keys keys, Argument bounds, given, str name) except -1:
+    if are_keys(bounds):
+        return 0
+    offsets = np.array(bounds.offset) if bounds.codes is None else bounds.offsets
+    raise not_a_key_error(keys.type, name, given, offsets)
+
+
+cdef int64_t count_empty(Keys keys, Intervals& ranges, start, stop) except -1:
+    """Return how many ranges are empty, or raise if a start is after its stop."""
+    cdef int64_t i, count = 0
+    cdef bint is_reversed = False
+    for i in range(ranges.count):
+        count += not ranges.starts[i] < ranges.stops[i]
+        is_reversed |= ranges.stops[i] < ranges.starts[i]
+    if is_reversed:
+        keys.type.check_order(keys.bounds(start, "start"), keys.bounds(stop, "stop"))
+    return count
+
+
+cdef object reloaded(given):
+    """An error may have to read a bound again, which a stream would not allow."""
+    return given if plain_length(given) >= 0 or is_one(given) else loaded(given)
+
+
+@cython.final
+cdef class StepStore:
+    def __cinit__(
+        self, key_type, cnp.ndarray codes not None, cnp.ndarray values not None,
+        cnp.ndarray initial not None,
+    ):
+        """The arguments are those that `read_steps` gives."""
+        cdef KeyUnit unit
+        cdef Argument keys = one_point()
+        if shape_of(codes) != shape_of(values):
+            raise ValueError("the keys changed while they were being read")
+        self.key_type, self.dtype = key_type, initial.dtype
+        key_type = key_type or KeyType(FLOAT64)  # for the bounds that are no end
+        self.keys, self.values = Keys(key_type, NO_CODES), Keys(KeyType(self.dtype), NO_CODES)
+        self.lengths = Keys(type_of_lengths(key_type), NO_CODES)
+        unit.offsets, unit.numerator, unit.denominator = units_of(key_type)
+        keys.hold(codes, None, shape_of(codes))
+        keys.points.are_floats = self.keys.dtype.kind == c"f"
+        self.steps = make_steps(keys.points.are_floats, self.dtype.kind == c"f", unit)
+        self.steps.get().reset(data_of(initial), keys.points, data_of(values), len(codes))
+
+    cdef StepStore typed_for(self, start, stop):
+        """Return the same constant function, with keys of a type that suits two bounds."""
+        cdef StepStore first = None, store
+        initial = np.array(self.initial(), self.dtype)
+        for key_type in types_for(start, stop):
+            store = StepStore(key_type, NO_CODES, NO_CODES, initial)
+            if are_keys(read_points(store.keys, start, "start", -INFINITY)):
+                if are_keys(read_points(store.keys, stop, "stop", INFINITY)):
+                    return store
+            first = store if first is None else first
+        return self if first is None else first
+
+    cdef int update(self, ChangeKind kind, start, stop, number) except -1:
+        cdef Intervals ranges
+        cdef Watch watch = Watch(8)
+        cdef int64_t done
+        start, stop = reloaded(start), reloaded(stop)
+        starts = read_points(self.keys, start, "start", -INFINITY)
+        stops = read_points(self.keys, stop, "stop", INFINITY)
+        numbers = read_numbers(number, self.dtype, "amount" if kind == ADD else "value")
+        shape = common_shape((starts, stops, numbers))
+        check_keys(self.keys, starts, start, "start")
+        check_keys(self.keys, stops, stop, "stop")
+        ranges.starts, ranges.stops = starts.spread(shape), stops.spread(shape)
+        ranges.count = size_of(shape)
+        count_empty(self.keys, ranges, start, stop)
+        if numbers.shape != shape:
+            numbers.hold(np.asarray(numbers.result(self.dtype), self.dtype), None, shape)
+        if ranges.count < 256:
+            done = self.steps.get().update(kind, ranges, numbers.points.codes, watch)
+        else:
+            with nogil:
+                done = self.steps.get().update(kind, ranges, numbers.points.codes, watch)
+        watch.check()
+        if done < ranges.count:
+            raise OverflowError(
+                f"adding {numbers.points.codes[done]} to {range_in(shape, done, start, stop)} "
+                "would take a value beyond int64"
+            )
+        return 0
+
+    cdef object query(self, start, stop, op, default):
+        cdef Intervals ranges
+        cdef Watch watch = Watch(32)
+        cdef int64_t i, done
+        cdef cnp.dtype dtype = self.dtype
+        named = STATISTICS.get(op) if isinstance(op, str) else None
+        if named is None:
+            raise ValueError(f"op must be 'min', 'max', 'mean' or 'sum', not {reprlib.repr(op)}")
+        cdef Statistic statistic = named
+        start, stop = reloaded(start), reloaded(stop)
+        starts = read_points(self.keys, start, "start", -INFINITY)
+        stops = read_points(self.keys, stop, "stop", INFINITY)
+        shape = common_shape((starts, stops))
+        ranges.starts, ranges.stops = starts.spread(shape), stops.spread(shape)
+        ranges.count = size_of(shape)
+        cdef int64_t empty = count_empty(self.keys, ranges, start, stop)
+
+        if statistic == MEAN or statistic == AREA:
+            for i in range(ranges.count):
+                if not ranges.is_finite(i):
+                    which = range_in(shape, i, start, stop)
+                    raise ValueError(f"a {op} needs finite bounds, unlike {which}")
+            if statistic == AREA and self.keys.dtype.kind in b"iu" and dtype.kind == c"i":
+                statistic = EXACT_AREA if are_whole(starts) and are_whole(stops) else AREA
+            dtype = INT64 if statistic == EXACT_AREA else FLOAT64
+
+        results = room_for(shape, dtype)
+        released = release_gil(4 * ranges.count)
+        done = self.steps.get().query(statistic, ranges, <void*>results.points.codes, watch)
+        take_gil(released)
+        watch.check()
+        if done < ranges.count:
+            raise OverflowError(f"the sum of {range_in(shape, done, start, stop)} is beyond int64")
+        if default is ... and (empty == 0 or op == "sum"):
+            return results.result(dtype)
+        if not shape and default is not ...:
+            return default if empty else results.result(dtype)
+        is_empty = new_array(shape, BOOL)
+        for i in range(ranges.count):
+            data_of(is_empty)[i] = not ranges.starts[i] < ranges.stops[i]
+        if default is ...:
+            which = range_in(shape, is_empty.argmax(), start, stop)
+            raise ValueError(f"{which} is empty, and has no {op}: pass default=")
+        return with_default_at(results.codes.ravel(), is_empty.ravel(), default).reshape(shape)
+
+    cdef object read(self, key):
+        cdef Watch watch = Watch(32)
+        keys = read_points(self.keys, key, "the key")
+        values = room_for(keys.shape, self.dtype)
+        cdef int64_t count = keys.size()
+        released = release_gil(count)
+        self.steps.get().read(keys.points, count, <void*>values.points.codes, watch)
+        take_gil(released)
+        watch.check()
+        return values.result(self.dtype)
+
+    cdef object find(self, start, at_least, at_most, length):
+        cdef Wanted wanted
+        cdef Watch watch = Watch(1 + self.steps.get().nbytes() // 1024)  # one may read all steps
+        cdef int64_t i
+        cdef bool is_found_once
+        cdef bint are_times = self.keys.dtype.kind in b"mM"
+        starts = read_points(self.keys, start, "start", -INFINITY)
+        lows = read_limits(self.values, at_least, "at_least", -INFINITY)
+        highs = read_limits(self.values, at_most, "at_most", INFINITY)
+        lengths = read_lengths(self.lengths, length, self.keys.dtype.kind)
+        shape = common_shape((starts, lows, highs, lengths))
+        wanted.starts, wanted.lengths = starts.spread(shape), lengths.spread(shape)
+        wanted.at_least, wanted.at_most = lows.spread(shape), highs.spread(shape)
+        wanted.count = size_of(shape)
+
+        found = room_for(shape, INT64)
+        cdef cnp.ndarray are_found = new_array(shape, BOOL) if shape else None
+        cdef int64_t* codes = <int64_t*>found.points.codes
+        cdef bool* is_found = <bool*>data_of(are_found) if shape else &is_found_once
+        released = release_gil(4 * wanted.count)
+        self.steps.get().find(wanted, codes, is_found, watch)
+        take_gil(released)
+        watch.check()
+        for i in range(wanted.count):
+            if not is_found[i]:
+                codes[i] = 0
+            elif codes[i] == INT64_MIN and isinf(wanted.starts[i].offset):
+                raise ValueError(
+                    f"there is no first such key{index_in(shape, i)}, since the initial value is "
+                    "within the limits: pass a start"
+                )
+            elif codes[i] == INT64_MIN and are_times:  # that is NaT
+                codes[i] += 1
+        if not shape:
+            return self.keys.show_code(codes[0]) if is_found[0] else None
+        keys = self.keys.type.show(found.codes.ravel())
+        if not are_found.all():
+            keys = with_default_at(keys, ~are_found.ravel(), self.keys.type.nothing())
+        return keys.reshape(shape)
+
+    cdef object initial(self):
+        cdef int64_t word
+        self.steps.get().write_initial(&word)
+        return to_python(self.dtype, <char*>&word)
+
+    cdef tuple codes_and_values(self):
+        """This counts the steps, so it needs the lock as a writer."""
+        shape = (self.steps.get().size(),)
+        codes, values = new_array(shape, INT64), new_array(shape, self.dtype)
+        self.steps.get().write(int64s(codes), data_of(values))
+        return codes, values
+
+
+cdef Argument read_limits(Keys values, given, str name, double for_none):
+    try:
+        limits = read_points(values, given, name, for_none)
+    except TypeError:
+        raise TypeError(f"{name} must be a number, not {reprlib.repr(given)}") from None
+    limits.points.are_floats = False  # an infinite limit is a value
+    return limits
+
+
+cdef Argument read_lengths(Keys lengths, given, char kind_of_keys):
+    """Return them as `Wanted` has them. A plain 0 goes with any keys."""
+    cdef Argument read
+    cdef Point zero
+    cdef int64_t i
+    cdef bint are_times = kind_of_keys in b"mM"
+    zero.code, zero.offset = 0 if kind_of_keys == c"f" else INT64_MIN, 0
+    if type(given) is int and given == 0 or type(given) is float and given == INFINITY:
+        read = one_point()
+        read.code = zero.code if given == 0 else INT64_MAX
+        read.offset = given
+        return read
+    try:
+        read = read_points(lengths, given, "length")
+    except TypeError:
+        wanted = "a duration, such as '1h'" if are_times else "a number"
+        raise TypeError(
+            f"the keys are {KINDS[chr(kind_of_keys)]}, so length must be {wanted}, not "
+            f"{reprlib.repr(given)}"
+        ) from None
+    zero.code = 0 if are_times else zero.code
+    for i in range(read.size()):
+        if read.points[i] < zero:
+            raise ValueError(f"length must be from 0 up{index_in(read.shape, i)}")
+    if are_times:  # from signed codes to unsigned ones
+        read.code ^= INT64_MIN
+        if read.codes is not None:
+            read.hold(np.asarray(read.codes ^ INT64_MIN), read.offsets, read.shape)
+    return read
