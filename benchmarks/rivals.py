@@ -108,12 +108,13 @@ class SparseLazyTree:
 
     def __init__(self, op, most_ranges):
         self.op, self.memory = op, allocate(5 * 40 * most_ranges, np.empty(1, np.int64))
+        self.memory[:] = 0  # so that no page is first touched while it is timed
         call("steps_clear", self.memory)
 
-    def mix(self, starts, stops, amounts, query_starts, query_stops):
-        """Take turns of one addition and one query, in one call. Returns the answers."""
+    def mix(self, starts, stops, amounts, query_starts, query_stops, turn=1):
+        """Take turns of so many additions and as many queries, in one call. Returns the answers."""
         out = np.empty_like(starts)
-        arguments = starts, stops, amounts, query_starts, query_stops, len(out), out
+        arguments = starts, stops, amounts, query_starts, query_stops, len(out), turn, out
         call(f"steps_mix_{self.op}", self.memory, *arguments)
         return out
 

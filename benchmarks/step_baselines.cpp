@@ -108,10 +108,12 @@ void clear(Tree* tree) { tree->used = 2, tree->nodes[0] = tree->nodes[ROOT] = {}
 // No range is empty.
 template <class M>
 void mix(Tree* tree, const i64* starts, const i64* stops, const i64* amounts,
-         const i64* query_starts, const i64* query_stops, i64 count, i64* out) {
-    for (i64 i = 0; i < count; i++) {
-        add<M>(*tree, starts[i], stops[i] - 1, amounts[i]);
-        out[i] = query<M>(*tree, query_starts[i], query_stops[i] - 1);
+         const i64* query_starts, const i64* query_stops, i64 count, i64 turn, i64* out) {
+    for (i64 first = 0; first < count; first += turn) {
+        for (i64 i = first; i < first + turn; i++)
+            add<M>(*tree, starts[i], stops[i] - 1, amounts[i]);
+        for (i64 i = first; i < first + turn; i++)
+            out[i] = query<M>(*tree, query_starts[i], query_stops[i] - 1);
     }
 }
 

@@ -4,6 +4,7 @@
 #pragma once
 #include <numeric>
 
+#include "_kernels/buffer.h"
 #include "_kernels/tree.h"
 #include "_threads/watch.h"
 
@@ -38,13 +39,15 @@ void move_rows(char* rows, int64_t stride, int64_t bytes, const uint32_t* places
 }
 
 // Sorts codes, and the items that they belong to along with them.
+template <class Item>
 class CodeSorter {
-    std::vector<int64_t> spare_codes;
-    std::vector<uint32_t> spare_items;
+    Buffer spare;
+    int64_t room = 0;  // for so many codes, and then as many items
 
-    static void by_insertion(int64_t* codes, uint32_t* items, int64_t count) {
+    static void by_insertion(int64_t* codes, Item* items, int64_t count) {
         for (int64_t i = 1; i < count; i++) {
-            const int64_t code = codes[i], item = items[i];
+            const int64_t code = codes[i];
+            const Item item = items[i];
             int64_t j = i;
             for (; j > 0 && codes[j - 1] > code; j--)
                 codes[j] = codes[j - 1], items[j] = items[j - 1];
@@ -54,7 +57,7 @@ class CodeSorter {
 
   public:
     // A radix sort from the highest digit down, with a few codes for each value of a digit.
-    void sort(int64_t* codes, uint32_t* items, int64_t count, Watch& watch) {
+    void sort(int64_t* codes, Item* items, int64_t count, Watch& watch) {
         if (count <= 32) return by_insertion(codes, items, count);
         if (std::is_sorted(codes, codes + count) || !watch.tick()) return;
         int64_t least = codes[0], most = codes[0];
@@ -67,10 +70,15 @@ class CodeSorter {
         std::vector<uint32_t> ends(1 << bits);
         for (int64_t i = 0; i < count; i++) ends[digit(codes[i])]++;
         std::exclusive_scan(ends.begin(), ends.end(), ends.begin(), uint32_t(0));
-        spare_codes.assign(codes, codes + count), spare_items.assign(items, items + count);
+        if (count > room) spare = Buffer((8 + sizeof(Item)) * count), room = count;
+        int64_t* const spare_codes = reinterpret_cast<int64_t*>(spare.data);
+        Item* const spare_items = reinterpret_cast<Item*>(spare_codes + count);
+        std::copy_n(codes, count, spare_codes), std::copy_n(items, count, spare_items);
         watch.in_steps(count, [&](int64_t i) {
             const uint32_t place = ends[digit(spare_codes[i])]++;
             codes[place] = spare_codes[i], items[place] = spare_items[i];
+            // No hardware follows so many streams.
+            __builtin_prefetch(codes + place + 8, 1), __builtin_prefetch(items + place + 8, 1);
         });
         if (watch.check()) return;
         // Adjacent digits that have few codes are finished together.
@@ -95,7 +103,7 @@ inline void sort_in_groups(int64_t* codes, uint32_t* places, int64_t count, cons
     if (group == groups) return;
     std::vector<uint32_t> items(count);
     watch.in_steps(count, [&](int64_t i) { items[places[i]] = i; });
-    for (CodeSorter sorter; group < groups && watch.tick(); group++)
+    for (CodeSorter<uint32_t> sorter; group < groups && watch.tick(); group++)
         sorter.sort(codes + start(), items.data() + start(), ends[group] - start(), watch);
     watch.in_steps(count, [&](int64_t place) { places[items[place]] = place; });
 }

@@ -8,28 +8,29 @@ class Audit {
 
     void require(bool holds, const char* otherwise) { fault = fault || holds ? fault : otherwise; }
 
-    template <class AnyNode>
-    bool check_node(const typename N::Child& child, AnyNode& node) {
-        require(0 < node.count && node.count <= AnyNode::MOST, "a node is empty or too full");
+    template <class Node>
+    bool check_node(const typename N::Child& child, Node& node) {
+        require(0 < node.count && node.count <= Node::MOST, "a node is empty or too full");
         if (fault) return false;
         for (size_t i = node.count; i < std::size(node.entries); i++)
             require(node.entries[i].key == INT64_MAX, "an unused place has a key");
-        const auto made = N::child_for(node);
-        require(made.key == child.key && made.last_key == child.last_key &&
-                    same(made.last_value, child.last_value) && same(made.least, child.least) &&
-                    same(made.greatest, child.greatest) && same(made.area, child.area),
+        const auto made = N::child_for(node).summary, kept = child.summary;
+        require(made.key == child.link.key && made.key == kept.key &&
+                    made.last_key == kept.last_key && same(made.last_value, kept.last_value) &&
+                    same(made.least, kept.least) && same(made.greatest, kept.greatest) &&
+                    same(made.area, kept.area),
                 "a summary is stale");
         return true;
     }
 
     void check(const typename N::Child& child, int level) {
         if (level > 0) {
-            auto& node = N::branch(child.node);
+            auto& node = N::branch(child.link.node);
             branches += check_node(child, node);
-            for (int i = 0; i < node.count && !fault; i++) check(node.entries[i], level - 1);
+            for (int i = 0; i < node.count && !fault; i++) check(node.at(i), level - 1);
             return;
         }
-        auto& leaf = N::leaf(child.node);
+        auto& leaf = N::leaf(child.link.node);
         leaves += check_node(child, leaf);
         for (int i = 0; i < leaf.count && !fault; i++, steps++) {
             const int64_t key = leaf.entries[i].key;
@@ -41,7 +42,7 @@ class Audit {
   public:
     const char* of(const StepTree<Codes, Value>& tree, int64_t distinct_steps) {
         check(tree.root, tree.height);
-        require(tree.root.pending == 0, "an amount is pending at the root");
+        require(tree.root.link.pending == 0, "an amount is pending at the root");
         require(steps == tree.size, "the number of steps is wrong");
         require(!std::is_integral_v<Value> || steps == distinct_steps, "equal steps are apart");
         require(leaves == tree.leaves.in_use() && branches == tree.branches.in_use(),

@@ -1,14 +1,14 @@
-// The nodes of the B-tree. A leaf's entries are steps, and a branch's are its children.
+// The nodes of the B-tree. A leaf's entries are steps, and a branch's are links to its children.
 
 // Entries in the order of their keys. An update adds at most two to a node, which is then split if
 // it has more than MOST. The unused places have the greatest key, so a search needs no branch.
 template <class Entry, int PLACES>
-struct alignas(64) Node {
+struct alignas(64) Entries {
     static constexpr int MOST = PLACES - 2;
     int64_t count = 0;
     Entry entries[PLACES];
 
-    Node() {
+    Entries() {
         for (Entry& entry : entries) entry.key = INT64_MAX;
     }
 
@@ -20,12 +20,6 @@ struct alignas(64) Node {
         return std::min(index, count - 1);
     }
 
-    INLINE void prefetch() const {
-#pragma GCC unroll 32
-        for (size_t byte = 0; byte < sizeof *this; byte += 64)
-            __builtin_prefetch(reinterpret_cast<const char*>(this) + byte);
-    }
-
     void insert(int index, const Entry& entry) {
         std::copy_backward(entries + index, entries + count, entries + count + 1);
         entries[index] = entry, count++;
@@ -35,61 +29,88 @@ struct alignas(64) Node {
         std::copy(entries + end, entries + count, entries + first);
         for (int i = first; i < end; i++) entries[--count].key = INT64_MAX;
     }
-
-    void move_half_to(Node& empty) {
-        empty.count = count / 2;
-        std::copy(entries + count - empty.count, entries + count, empty.entries);
-        erase(count - empty.count, count);
-    }
 };
 
-// A child is a node, with an amount that is still to be added to all its steps, and their summary
-// before that. The amounts on the way up from a step are in the order in which they were added.
-// So a query only reads: it adds them, one after another, to what it has gathered so far.
-template <class Codes, class Value>
-struct Child : Summary<Codes, Value> {
+// A link has an amount that is still to be added to all the steps below it. The amounts on the way
+// up from a step are in the order in which they were added. So a query only reads: it adds them,
+// one after another, to what it has gathered so far.
+template <class Value>
+struct Link {
+    int64_t key;
     Value pending;
     void* node;
 };
+
+template <int BYTES>
+INLINE void prefetch(const void* node) {
+#pragma GCC unroll 32
+    for (int byte = 0; byte < BYTES; byte += 64)
+        __builtin_prefetch(static_cast<const char*>(node) + byte);
+}
 
 template <class Codes, class Value>
 struct Nodes {
     using Step = steps::Step<Value>;
     using Summary = steps::Summary<Codes, Value>;
-    using Child = steps::Child<Codes, Value>;
-    using Leaf = Node<Step, 31>;
-    using Branch = Node<Child, 15>;
+    using Links = Entries<Link<Value>, 13>;
+
+    struct Child {
+        Link<Value> link;
+        Summary summary;  // before the link's amount is added
+    };
+
+    struct Leaf : Entries<Step, 47> {
+        INLINE Step at(int i) const { return this->entries[i]; }
+        INLINE Summary summary(int i) const { return Summary::of(at(i)); }
+
+        INLINE void raise(int first, int end, Value amount) {
+            for (int i = first; i < end; i++) this->entries[i].value = plus(at(i).value, amount);
+        }
+    };
+
+    // The summaries lie apart from the links, which are all that it takes to read one value.
+    struct Branch : Links {
+        Summary summaries[Links::MOST + 2];
+
+        INLINE Child at(int i) const { return {this->entries[i], summaries[i]}; }
+        INLINE Summary summary(int i) const {
+            return summaries[i].raised(this->entries[i].pending);
+        }
+
+        INLINE void raise(int first, int end, Value amount) {
+            for (int i = first; i < end; i++)
+                this->entries[i].pending = plus(this->entries[i].pending, amount);
+        }
+        INLINE void replace(int i, const Child& child) {
+            this->entries[i] = child.link, summaries[i] = child.summary;
+        }
+        void insert(int i, const Child& child) {
+            std::copy_backward(summaries + i, summaries + this->count, summaries + this->count + 1);
+            Links::insert(i, child.link), summaries[i] = child.summary;
+        }
+        void erase(int first, int end) {
+            std::copy(summaries + end, summaries + this->count, summaries + first);
+            Links::erase(first, end);
+        }
+    };
 
     static INLINE Leaf& leaf(void* node) { return *static_cast<Leaf*>(node); }
     static INLINE Branch& branch(void* node) { return *static_cast<Branch*>(node); }
 
-    static INLINE Summary summary(Step step) { return Summary::of(step); }
-    static INLINE Summary summary(const Child& child) { return child.raised(child.pending); }
-
     // A summary, followed by some entries of a node.
-    template <class AnyNode>
-    static INLINE Summary extended(Summary total, const AnyNode& node, int first, int end) {
-        for (int i = first; i < end; i++) total = total.then(summary(node.entries[i]));
+    template <class Node>
+    static INLINE Summary extended(Summary total, const Node& node, int first, int end) {
+        for (int i = first; i < end; i++) total = total.then(node.summary(i));
         return total;
     }
 
-    template <class AnyNode>
-    static INLINE Summary summary_before(const AnyNode& node, int end) {
-        return extended(summary(node.entries[0]), node, 1, end);
+    template <class Node>
+    static INLINE Summary summary_before(const Node& node, int end) {
+        return extended(node.summary(0), node, 1, end);
     }
 
-    template <class AnyNode>
-    static Child child_for(AnyNode& node) {
-        return {summary_before(node, node.count), NO_AMOUNT<Value>, &node};
-    }
-
-    static INLINE void raise(Step& step, Value amount) { step.value = plus(step.value, amount); }
-    static INLINE void raise(Child& child, Value amount) {
-        child.pending = plus(child.pending, amount);
-    }
-
-    template <class AnyNode>
-    static INLINE void raise(AnyNode& node, int first, int end, Value amount) {
-        for (int i = first; i < end; i++) raise(node.entries[i], amount);
+    template <class Node>
+    static Child child_for(Node& node) {
+        return {{node.entries[0].key, NO_AMOUNT<Value>, &node}, summary_before(node, node.count)};
     }
 };

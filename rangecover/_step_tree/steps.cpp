@@ -82,7 +82,7 @@ class TypedSteps : public Steps {
 
     static bool overflows(const Function& f, Point start, Point stop, Value amount) {
         if constexpr (ARE_INTEGERS) {
-            const auto& all = f.tree.root;
+            const auto& all = f.tree.root.summary;
             if (!leaves_int64(lowest(all.least, f.initial), highest(all.greatest, f.initial),
                               amount))
                 return false;
@@ -118,7 +118,8 @@ class TypedSteps : public Steps {
                try_change(function, kind, ranges.starts[done], ranges.stops[done], numbers[done]))
             done++;
         for (int64_t i = done - 1; done < ranges.count && i >= 0; i--)
-            change(function, ADD, ranges.starts[i], ranges.stops[i], -as<uint64_t>(numbers[i]));
+            change(function, ADD, ranges.starts[i], ranges.stops[i],
+                   RunningTotal<Value>::negated(numbers[i]));
         Update::finish(function.tree);
         return done;
     }
@@ -126,7 +127,8 @@ class TypedSteps : public Steps {
     // A long batch makes a new tree, so it can stop at any time.
     int64_t update_a_copy(ChangeKind kind, const Intervals& ranges, const Value* numbers,
                           Watch& watch) {
-        const auto extremes = Range::Summary::of({0, function.initial}).then(function.tree.root);
+        const auto extremes =
+            Range::Summary::of({0, function.initial}).then(function.tree.root.summary);
         RunningTotal<Value> running;
         Function copy{{}, function.initial};
         if (kind == ADD && ranges.count <= MOST_SWEEP &&
@@ -225,7 +227,7 @@ class TypedSteps : public Steps {
             int64_t keys[KEYS_TOGETHER];
             Path paths[KEYS_TOGETHER];
             for (int k = 0; k < count; k++) keys[k] = points[first + k].code;
-            function.tree.locate(keys, count, paths);
+            function.tree.template locate<false>(keys, count, paths);
             for (int k = 0; k < count; k++)
                 static_cast<Value*>(out)[first + k] = points[first + k].offset < 0
                                                           ? function.initial

@@ -66,16 +66,15 @@ struct Summary {
         Summary result{
             key, last_key, plus(last_value, amount), plus(least, amount), plus(greatest, amount),
             area};
+        const Area length = Codes::length(key, last_key);
+        result.area += Area(amount) * length;
         if constexpr (std::is_integral_v<Value>) {
-            // The amount may have wrapped, and the values have not.
-            const bool wrapped = (result.last_value < last_value) != (amount < 0);
-            const Area rise = wrapped ? Area(result.last_value) - Area(last_value) : Area(amount);
-            result.area += rise * Area(Codes::length(key, last_key));
-        } else {
+            // The values never wrap. If they seem to, then the amount has, and is 2^64 out.
+            if (__builtin_expect(leaves_int64(last_value, last_value, amount), false))
+                result.area += (Area(result.last_value) - Area(last_value) - Area(amount)) * length;
+        } else if (std::isunordered(result.least, result.greatest)) {
             // Infinities of both signs make NaN, but may show it in only one of the extremes.
-            if (std::isunordered(result.least, result.greatest))
-                result.least = result.greatest = NAN;
-            result.area += amount * Area(Codes::length(key, last_key));
+            result.least = result.greatest = NAN;
         }
         return result;
     }

@@ -17,9 +17,8 @@ struct RunningTotal<int64_t> {
             low += std::min<int64_t>(amounts[i], 0), high += std::max<int64_t>(amounts[i], 0);
         return low >= INT64_MIN && high <= INT64_MAX;
     }
-    INLINE void add(int64_t amount, bool ends) {
-        total = plus<int64_t>(total, ends ? -uint64_t(amount) : amount);
-    }
+    static INLINE int64_t negated(int64_t amount) { return -uint64_t(amount); }
+    INLINE void add(int64_t amount) { total = plus(total, amount); }
     INLINE int64_t onto(int64_t value) const { return plus(value, total); }
 };
 
@@ -46,36 +45,14 @@ struct RunningTotal<double> {
         unit = std::ldexp(1.0, lowest_bit);
         return std::abs(lowest_bit) < 850 && magnitudes < unit * 0x1p126;
     }
-    INLINE void add(double amount, bool ends) {
+    static INLINE double negated(double amount) { return -amount; }
+    INLINE void add(double amount) {
         const int shift = (exponent(amount) - lowest_bit) & 127;
         const auto size = static_cast<unsigned __int128>(significand(amount)) << shift;
-        total += ends != (amount < 0) ? -size : size;
+        const auto sign = static_cast<unsigned __int128>(as<int64_t>(amount) >> 63);
+        total += (size ^ sign) - sign;  // a branch on the sign would be mispredicted
     }
     INLINE double onto(double value) const { return value + double(__int128(total)) * unit; }
-};
-
-// The ends of some ranges in the order of their keys. End 2i is range i's start, and 2i + 1 its
-// stop.
-struct SortedEnds {
-    Buffer memory;
-    int64_t* const keys;
-    uint32_t* const ends;
-    int64_t count = 0;
-    std::vector<uint32_t> unbounded;  // the ranges that have no start
-
-    SortedEnds(const Intervals& ranges, Watch& watch)
-        : memory(24 * ranges.count),
-          keys(reinterpret_cast<int64_t*>(memory.data)),
-          ends(reinterpret_cast<uint32_t*>(keys + 2 * ranges.count)) {
-        for (int64_t i = 0; i < ranges.count; i++) {
-            const Point start = ranges.starts[i], stop = ranges.stops[i];
-            if (!(start < stop)) continue;
-            if (start.offset < 0) unbounded.push_back(i);
-            if (start.offset == 0) keys[count] = start.code, ends[count++] = 2 * i;
-            if (stop.offset == 0) keys[count] = stop.code, ends[count++] = 2 * i + 1;
-        }
-        CodeSorter().sort(keys, ends, count, watch);
-    }
 };
 
 // Return the tree after the additions, and change the initial value to match.
@@ -83,18 +60,28 @@ template <class Codes, class Value>
 StepTree<Codes, Value> swept(const StepTree<Codes, Value>& tree, Value& initial,
                              const Intervals& ranges, const Value* amounts,
                              RunningTotal<Value> running, Watch& watch) {
-    const SortedEnds sorted(ranges, watch);
-    for (const uint32_t i : sorted.unbounded) running.add(amounts[i], false);
+    // At each end of a range, the running total rises by some amount.
+    const Buffer memory(32 * ranges.count);
+    int64_t* const keys = reinterpret_cast<int64_t*>(memory.data);
+    Value* const rises = reinterpret_cast<Value*>(keys + 2 * ranges.count);
+    int64_t count = 0;
+    for (int64_t i = 0; i < ranges.count; i++) {
+        const Point start = ranges.starts[i], stop = ranges.stops[i];
+        if (!(start < stop)) continue;
+        if (start.offset < 0) running.add(amounts[i]);
+        if (start.offset == 0) keys[count] = start.code, rises[count++] = amounts[i];
+        if (stop.offset == 0) keys[count] = stop.code, rises[count++] = running.negated(amounts[i]);
+    }
+    CodeSorter<Value>().sort(keys, rises, count, watch);
     Value old_value = initial;
     initial = running.onto(initial);
 
-    Builder<Codes, Value> builder(initial, tree.size + sorted.count);
+    Builder<Codes, Value> builder(initial, tree.size + count);
     int64_t k = 0;
     auto take_ends_up_to = [&](int64_t last) {
-        for (; k < sorted.count && sorted.keys[k] <= last && watch.tick(); k++) {
-            __builtin_prefetch(amounts + sorted.ends[std::min(k + 32, sorted.count - 1)] / 2);
-            running.add(amounts[sorted.ends[k] / 2], sorted.ends[k] % 2);
-            builder.add({sorted.keys[k], running.onto(old_value)});
+        for (; k < count && keys[k] <= last && watch.tick(); k++) {
+            running.add(rises[k]);
+            builder.add({keys[k], running.onto(old_value)});
         }
     };
     tree.walk(INT64_MIN, [&](Step<Value> step) {

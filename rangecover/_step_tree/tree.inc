@@ -29,14 +29,18 @@ struct StepTree {
     int64_t nbytes() const { return leaves.nbytes() + branches.nbytes(); }
 
     // Several keys take each level together, so that their cache misses overlap.
+    template <bool FETCHES_SUMMARIES = true>
     void locate(const int64_t* keys, int count, Path* paths) const {
-        for (int k = 0; k < count; k++) paths[k].node[height] = root.node;
+        using Fetched =
+            std::conditional_t<FETCHES_SUMMARIES, typename N::Branch, typename N::Links>;
+        for (int k = 0; k < count; k++) paths[k].node[height] = root.link.node;
         for (int level = height; level > 0; level--) {
             for (int k = 0; k < count; k++) {
                 const auto& node = N::branch(paths[k].node[level]);
                 const int index = paths[k].index[level] = node.find(keys[k]);
                 void* const below = paths[k].node[level - 1] = node.entries[index].node;
-                level > 1 ? N::branch(below).prefetch() : N::leaf(below).prefetch();
+                level > 1 ? prefetch<sizeof(Fetched)>(below)
+                          : prefetch<sizeof(typename N::Leaf)>(below);
             }
         }
         for (int k = 0; k < count; k++) paths[k].index[0] = N::leaf(paths[k].node[0]).find(keys[k]);
@@ -54,7 +58,7 @@ struct StepTree {
 
     Value value_at(int64_t key) const {
         Path path;
-        locate(&key, 1, &path);
+        locate<false>(&key, 1, &path);
         return value_at(path);
     }
 
@@ -122,21 +126,22 @@ struct StepTree {
     template <class Uniform, class Visit>
     static bool walk(const Child& child, int level, const Above* above, int64_t start,
                      Uniform& is_uniform, Visit& visit) {
-        const Above own{child.pending, above};
-        if (child.pending != 0) above = &own;
-        const Value least = with(above, child.least), greatest = with(above, child.greatest);
-        if (is_uniform(least, greatest)) return visit(Step{std::max(child.key, start), least});
+        const Above own{child.link.pending, above};
+        if (child.link.pending != 0) above = &own;
+        const Value least = with(above, child.summary.least),
+                    greatest = with(above, child.summary.greatest);
+        if (is_uniform(least, greatest)) return visit(Step{std::max(child.link.key, start), least});
         if (level == 0) {
-            const auto& leaf = N::leaf(child.node);
-            for (int i = start > child.key ? leaf.find(start) : 0; i < leaf.count; i++) {
+            const auto& leaf = N::leaf(child.link.node);
+            for (int i = start > child.link.key ? leaf.find(start) : 0; i < leaf.count; i++) {
                 const Step step = leaf.entries[i];
                 if (!visit(Step{std::max(step.key, start), with(above, step.value)})) return false;
             }
             return true;
         }
-        const auto& node = N::branch(child.node);
-        for (int i = start > child.key ? node.find(start) : 0; i < node.count; i++)
-            if (!walk(node.entries[i], level - 1, above, start, is_uniform, visit)) return false;
+        const auto& node = N::branch(child.link.node);
+        for (int i = start > child.link.key ? node.find(start) : 0; i < node.count; i++)
+            if (!walk(node.at(i), level - 1, above, start, is_uniform, visit)) return false;
         return true;
     }
 };
@@ -146,7 +151,7 @@ template <class Codes, class Value>
 class Builder {
     using N = Nodes<Codes, Value>;
     // Nodes get some room to spare, or the next updates would split them all.
-    static constexpr int LEAF_FILL = N::Leaf::MOST - 3, BRANCH_FILL = N::Branch::MOST - 2;
+    static constexpr int LEAF_FILL = N::Leaf::MOST * 7 / 8, BRANCH_FILL = N::Branch::MOST - 1;
 
     StepTree<Codes, Value> tree;
     std::vector<typename N::Child> children;  // of the level that is being made
@@ -187,8 +192,8 @@ class Builder {
             tree.branches.reserve(parents);
             for (int64_t k = 0; k < parents; k++) {
                 auto& node = *tree.branches.take();
-                node.count = std::min<int64_t>(BRANCH_FILL, count - k * BRANCH_FILL);
-                std::copy_n(&children[k * BRANCH_FILL], node.count, node.entries);
+                for (int64_t i = k * BRANCH_FILL; i < count && node.count < BRANCH_FILL; i++)
+                    node.insert(node.count, children[i]);
                 children[k] = N::child_for(node);
             }
             children.resize(parents);

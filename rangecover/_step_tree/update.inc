@@ -27,7 +27,7 @@ class Update {
     INLINE Pool<Leaf>& pool_of(Leaf&) { return tree.leaves; }
     INLINE Pool<Branch>& pool_of(Branch&) { return tree.branches; }
 
-    void drop(const Child& child, int level) {
+    void drop(Link<Value> child, int level) {
         if (level == 0) {
             tree.size -= N::leaf(child.node).count;
             return tree.leaves.give_back(&N::leaf(child.node));
@@ -60,7 +60,7 @@ class Update {
         const int first = ends.start ? cut(leaf, paths[0].index[0], keys[0]) : 0;
         if (ends.start) end += first - paths[0].index[0];
         if (kind == ADD) {
-            N::raise(leaf, first, end, number);
+            leaf.raise(first, end, number);
         } else {
             if (ends.start) leaf.entries[first].value = number;
             leaf.erase(first + ends.start, end);
@@ -78,7 +78,7 @@ class Update {
         // The start's child may split or vanish, so the later ones are counted from the end.
         const int from_stop = node.count - j;
         if (kind == ADD) {
-            N::raise(node, i + 1, j, number);
+            node.raise(i + 1, j, number);
         } else {
             for (int k = i + 1; k < j; k++) drop(node.entries[k], level - 1);
             node.erase(i + 1, j);
@@ -88,7 +88,7 @@ class Update {
     }
 
     INLINE void descend(Branch& parent, int index, int level, Ends ends, Value before) {
-        if (index > 0) before = N::summary(parent.entries[index - 1]).last_value;
+        if (index > 0) before = parent.summary(index - 1).last_value;
         void* const node = parent.entries[index].node;
         if (level > 1)
             change_child(parent, index, N::branch(node), level - 1, ends, before);
@@ -96,31 +96,32 @@ class Update {
             change_child(parent, index, N::leaf(node), 0, ends, before);
     }
 
-    template <class AnyNode>
-    void change_child(Branch& parent, int index, AnyNode& node, int level, Ends ends,
-                      Value before) {
+    template <class Node>
+    void change_child(Branch& parent, int index, Node& node, int level, Ends ends, Value before) {
         const Value pending = parent.entries[index].pending;
-        if (pending != 0) N::raise(node, 0, node.count, pending);
+        if (pending != 0) node.raise(0, node.count, pending);
         change(node, level, ends, before);
         if (node.count == 0) {
             pool_of(node).give_back(&node);
             return parent.erase(index, index + 1);
         }
-        if (node.count > AnyNode::MOST) parent.insert(index + 1, split(node));
-        parent.entries[index] = N::child_for(node);
+        if (node.count > Node::MOST) parent.insert(index + 1, split(node));
+        parent.replace(index, N::child_for(node));
     }
 
-    template <class AnyNode>
-    Child split(AnyNode& node) {
-        AnyNode& right = *pool_of(node).take();
-        node.move_half_to(right);
+    template <class Node>
+    Child split(Node& node) {
+        Node& right = *pool_of(node).take();
+        const int half = node.count / 2;
+        for (int i = half; i < node.count; i++) right.insert(right.count, node.at(i));
+        node.erase(half, node.count);
         return N::child_for(right);
     }
 
-    template <class AnyNode>
-    void change_root(AnyNode& node, bool has_stop) {
+    template <class Node>
+    void change_root(Node& node, bool has_stop) {
         change(node, tree.height, {true, has_stop}, 0);
-        if (node.count <= AnyNode::MOST) return void(tree.root = N::child_for(node));
+        if (node.count <= Node::MOST) return void(tree.root = N::child_for(node));
         Branch& above = *tree.branches.take();
         above.insert(0, split(node));
         above.insert(0, N::child_for(node));
@@ -152,8 +153,8 @@ class Update {
         Update update(tree, kind, number, start, stop);
         tree.locate(update.keys, 1 + has_stop, update.paths);
         if (tree.height > 0)
-            update.change_root(N::branch(tree.root.node), has_stop);
+            update.change_root(N::branch(tree.root.link.node), has_stop);
         else
-            update.change_root(N::leaf(tree.root.node), has_stop);
+            update.change_root(N::leaf(tree.root.link.node), has_stop);
     }
 };

@@ -20,7 +20,9 @@ class Dense:
         self.keys, self.cells = keys, np.full(len(keys) + 1, initial, dtype)
         self.f = StepFunction(keys[:0], [], initial=initial, dtype=dtype)
         numbers = keys.view(np.int64) if keys.dtype.kind in "mM" else keys
-        self.numbers = np.array([Fraction(x) if x % 1 else int(x) for x in numbers.tolist()], object)
+        self.numbers = np.array(
+            [Fraction(x) if x % 1 else int(x) for x in numbers.tolist()], object
+        )
         self.lengths = np.diff(self.numbers)
 
     def key(self, cell):
@@ -169,7 +171,9 @@ def test_a_batch_of_queries_is_as_single_ones(rng, dtype):
     starts, stops = np.sort(rng.integers(-9, 10**5 + 9, (2, 20, 15)), axis=0)
     stops[3] = starts[3]
     for op in ("min", "max", "mean", "sum"):
-        each = [f.query(a, b, op, default=-99) for a, b in zip(starts.flat, stops.flat, strict=True)]
+        each = [
+            f.query(a, b, op, default=-99) for a, b in zip(starts.flat, stops.flat, strict=True)
+        ]
         batch = f.query(starts, stops, op, default=-99)
         assert (batch.shape, batch.ravel().tolist()) == (starts.shape, each)
         assert batch.dtype == (float if op == "mean" else dtype)
@@ -299,7 +303,10 @@ def test_a_huge_float_does_no_harm_outside_its_range(rng, huge, batch):
 
 
 def test_a_large_batch_of_floats_is_summed_exactly(rng):
-    starts, amounts = rng.uniform(0, 1000, 400), rng.normal(size=400) * 10.0 ** rng.integers(0, 9, 400)
+    starts, amounts = (
+        rng.uniform(0, 1000, 400),
+        rng.normal(size=400) * 10.0 ** rng.integers(0, 9, 400),
+    )
     f = StepFunction(dtype=float)
     f.add(starts, starts + 20, amounts)
     keys, values = f.steps()

@@ -151,7 +151,12 @@ def test_bounds_that_the_unit_of_the_keys_cannot_hold():
 def test_the_limits_and_the_length_of_find_are_exact():
     f = StepFunction([0, 10, 12], [2**60, 2**60 + 1, 3])
     assert f.find(0, at_least=2**60 + 1) == 10
-    assert [f.find(0, at_most=limit) for limit in (2.5, 3.5, 2**70, -(2**70))] == [None, 12, 0, None]
+    assert [f.find(0, at_most=limit) for limit in (2.5, 3.5, 2**70, -(2**70))] == [
+        None,
+        12,
+        0,
+        None,
+    ]
     assert [f.find(0, at_least=limit) for limit in (2**70, math.inf, -math.inf)] == [None, None, 0]
     assert f.find(10, at_least=[2.5, 3.5], length=[2.5, 2]).tolist() == [10, 10]
     assert f.find(10, at_least=3.5, length=2.5) is f.find(0, at_least=4, at_most=3) is None
@@ -245,7 +250,9 @@ class Named(StepFunction):
     pass
 
 
-@pytest.mark.parametrize("clone", [copy.copy, copy.deepcopy, lambda f: pickle.loads(pickle.dumps(f))])
+@pytest.mark.parametrize(
+    "clone", [copy.copy, copy.deepcopy, lambda f: pickle.loads(pickle.dumps(f))]
+)
 @pytest.mark.parametrize("key", [None, -(2**63), 2**64 - 1, 0.5, NINE.replace(tzinfo=PARIS), HOUR])
 @pytest.mark.parametrize("initial", [2**60 + 1, 0.5])
 def test_copies_and_pickles(clone, key, initial):
