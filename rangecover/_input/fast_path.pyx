@@ -46,6 +46,7 @@ cdef extern from "_input/iso_times.h" namespace "rangecover":
 
 
 cdef cnp.dtype INT64 = cnp.dtype("int64"), FLOAT64 = cnp.dtype("float64")
+cdef cnp.dtype NANOSECONDS = cnp.dtype("m8[ns]")
 cdef int64_t MICROSECONDS_A_DAY = 86_400_000_000
 cdef int MOST_AXES = 8
 
@@ -88,6 +89,13 @@ cdef inline bint convert_time(
         return not __builtin_mul_overflow(time, ratio, result) and result[0] != INT64_MIN
     result[0] = time // ratio
     return time % ratio == 0
+
+
+cdef int64_t nanoseconds_in(cnp.dtype dtype) noexcept:
+    """Return how many make the unit of some times, or 0 if that is not easy."""
+    cdef int64_t count
+    cdef cnp.PyArray_DatetimeMetaData unit = unit_of(dtype)
+    return count if convert_time(1, unit.base, unit.num, NANOSECONDS, &count) else 0
 
 
 cdef inline bint is_number(NumberType type) noexcept:

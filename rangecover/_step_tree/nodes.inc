@@ -3,7 +3,7 @@
 // Entries in the order of their keys. An update adds at most two to a node, which is then split if
 // it has more than MOST. The unused places have the greatest key, so a search needs no branch.
 template <class Entry, int PLACES>
-struct alignas(64) Entries {
+struct Entries {
     static constexpr int MOST = PLACES - 2;
     int64_t count = 0;
     Entry entries[PLACES];
@@ -59,7 +59,7 @@ struct Nodes {
         Summary summary;  // before the link's amount is added
     };
 
-    struct Leaf : Entries<Step, 47> {
+    struct alignas(64) Leaf : Entries<Step, 31> {
         INLINE Step at(int i) const { return this->entries[i]; }
         INLINE Summary summary(int i) const { return Summary::of(at(i)); }
 
@@ -69,7 +69,7 @@ struct Nodes {
     };
 
     // The summaries lie apart from the links, which are all that it takes to read one value.
-    struct Branch : Links {
+    struct alignas(64) Branch : Links {
         Summary summaries[Links::MOST + 2];
 
         INLINE Child at(int i) const { return {this->entries[i], summaries[i]}; }

@@ -60,6 +60,7 @@ cdef class StepStore:
     cdef object key_type  # None until there has been a key
     cdef cnp.dtype dtype
     cdef Keys keys, values, lengths  # they hold no keys, and only read bounds of their types
+    cdef tuple last_length  # text such as "1h", and the point that it was parsed to
 
     cdef StepStore typed_for(self, start, stop)
     cdef int update(self, ChangeKind kind, start, stop, number) except -1

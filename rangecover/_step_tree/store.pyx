@@ -17,12 +17,13 @@ from .reading import (
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY, floor, isinf, isnan
+from cpython.datetime cimport datetime
+from libc.math cimport INFINITY, fabs, floor, isinf, isnan
 from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t
 
 from .._input.fast_path cimport (
-    broadcast_to, data_of, fast_values, int64s, new_array, plain_length, read_into, shape_of,
-    to_python
+    broadcast_to, data_of, fast_values, int64s, nanoseconds_in, new_array, plain_length,
+    read_instant, read_into, shape_of, to_python
 )
 from .._keys.sorted_keys cimport is_one
 from .._stores.store cimport release_gil, take_gil
@@ -30,6 +31,7 @@ from .._stores.store cimport release_gil, take_gil
 cnp.import_array()
 
 cdef cnp.dtype INT64 = np.dtype(np.int64), FLOAT64 = np.dtype(float), BOOL = np.dtype("?")
+cdef cnp.dtype NANOSECONDS = np.dtype("M8[ns]")
 cdef cnp.ndarray NO_CODES = np.empty(0, np.int64)
 cdef dict STATISTICS = {"min": MINIMUM, "max": MAXIMUM, "mean": MEAN, "sum": AREA}
 
@@ -71,13 +73,30 @@ cdef Argument one_point():
     return one
 
 
+cdef bint read_between(Keys line, given, Argument read) except -1:
+    """Read an ordinary point between two keys, or return False."""
+    cdef int64_t time, unit
+    if line.dtype.kind == c"i" and isinstance(given, float) and fabs(given) < 2.0**62:
+        read.code = <int64_t>floor(given)
+        read.offset = <double>given - read.code
+        return True
+    if line.dtype.kind != c"M" or not isinstance(given, (datetime, str, cnp.generic)):
+        return False
+    if not read_instant(given, NANOSECONDS, line.zoned, &time) or time == INT64_MIN:
+        return False
+    unit = nanoseconds_in(line.dtype)
+    if unit:
+        read.code, read.offset = time // unit, time % unit
+    return unit != 0
+
+
 cdef Argument read_points(Keys line, given, str name, double for_none=0):
     """Read points on a line. None is the infinite offset `for_none`, or without one is missing."""
     cdef Argument read = one_point()
     read.points.are_floats = line.dtype.kind == c"f"
     if given is None and for_none:
         read.code, read.offset = INT64_MIN if for_none < 0 else INT64_MAX, for_none
-    elif line.read_fast(given, &read.code):
+    elif line.read_fast(given, &read.code) or read_between(line, given, read):
         pass
     elif is_one(given):
         read.code, read.offset = point_of(line.type, line.type.exactly(given, name))
@@ -189,6 +208,7 @@ cdef class StepStore:
         key_type = key_type or KeyType(FLOAT64)  # for the bounds that are no end
         self.keys, self.values = Keys(key_type, NO_CODES), Keys(KeyType(self.dtype), NO_CODES)
         self.lengths = Keys(type_of_lengths(key_type), NO_CODES)
+        self.last_length = None, None
         unit.offsets, unit.numerator, unit.denominator = units_of(key_type)
         keys.hold(codes, None, shape_of(codes))
         keys.points.are_floats = self.keys.dtype.kind == c"f"
@@ -294,6 +314,7 @@ cdef class StepStore:
 
     cdef object find(self, start, at_least, at_most, length):
         cdef Wanted wanted
+        cdef Argument lengths
         cdef Watch watch = Watch(1 + self.steps.get().nbytes() // 1024)  # one may read all steps
         cdef int64_t i
         cdef bool is_found_once
@@ -301,7 +322,10 @@ cdef class StepStore:
         starts = read_points(self.keys, start, "start", -INFINITY)
         lows = read_limits(self.values, at_least, "at_least", -INFINITY)
         highs = read_limits(self.values, at_most, "at_most", INFINITY)
-        lengths = read_lengths(self.lengths, length, self.keys.dtype.kind)
+        text, lengths = self.last_length
+        if type(length) is not str or length != text:
+            lengths = read_lengths(self.lengths, length, self.keys.dtype.kind)
+            self.last_length = (length, lengths) if type(length) is str else self.last_length
         shape = common_shape((starts, lows, highs, lengths))
         wanted.starts, wanted.lengths = starts.spread(shape), lengths.spread(shape)
         wanted.at_least, wanted.at_most = lows.spread(shape), highs.spread(shape)

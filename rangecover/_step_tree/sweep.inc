@@ -77,12 +77,15 @@ StepTree<Codes, Value> swept(const StepTree<Codes, Value>& tree, Value& initial,
     initial = running.onto(initial);
 
     Builder<Codes, Value> builder(initial, tree.size + count);
-    int64_t k = 0;
+    int64_t done = 0;
     auto take_ends_up_to = [&](int64_t last) {
-        for (; k < count && keys[k] <= last && watch.tick(); k++) {
-            running.add(rises[k]);
-            builder.add({keys[k], running.onto(old_value)});
+        // Copies stay in registers.
+        auto [k, total, old] = std::tuple(done, running, old_value);
+        for (; k < count && keys[k] <= last && (k % 64 || watch.tick()); k++) {
+            total.add(rises[k]);
+            builder.add({keys[k], total.onto(old)});
         }
+        done = k, running = total;
     };
     tree.walk(INT64_MIN, [&](Step<Value> step) {
         take_ends_up_to(step.key);

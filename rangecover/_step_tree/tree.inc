@@ -156,12 +156,14 @@ class Builder {
     StepTree<Codes, Value> tree;
     std::vector<typename N::Child> children;  // of the level that is being made
     typename N::Leaf* leaf = nullptr;
-    Step<Value> latest;  // it is not stored until one with a later key comes
+    // The latest step is not stored until one with a later key comes.
+    int64_t key = INT64_MIN;
+    Value value;
 
     INLINE void store_latest() {
-        if (leaf && same(latest.value, leaf->entries[leaf->count - 1].value)) return;
+        if (leaf && same(value, leaf->entries[leaf->count - 1].value)) return;
         if (!leaf || leaf->count == LEAF_FILL) next_leaf();
-        leaf->entries[leaf->count++] = latest;
+        leaf->entries[leaf->count++] = {key, value};
         tree.size++;
     }
 
@@ -172,16 +174,16 @@ class Builder {
     }
 
   public:
-    Builder(Value first_value, int64_t expected_steps) : latest{INT64_MIN, first_value} {
+    Builder(Value first_value, int64_t expected_steps) : value(first_value) {
         tree.leaves.reserve(expected_steps / LEAF_FILL + 1);
         children.reserve(expected_steps / LEAF_FILL + 1);
     }
 
     // Of the steps with one key, the last holds.
     INLINE void add(Step<Value> step) {
-        if (step.key < latest.key) return;  // another thread has written to the caller's array
-        if (step.key > latest.key) store_latest();
-        latest = step;
+        if (step.key < key) return;  // another thread has written to the caller's array
+        if (step.key > key) store_latest();
+        key = step.key, value = step.value;
     }
 
     StepTree<Codes, Value> finish() {
