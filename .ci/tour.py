@@ -12,7 +12,15 @@ import numpy as np
 
 import capndp
 import rangecover
-from rangecover import LazyRangeArray, RangeArray, RangeCover, RangeGrid, RangeSeries, rolling
+from rangecover import (
+    LazyRangeArray,
+    RangeArray,
+    RangeCover,
+    RangeGrid,
+    RangeSeries,
+    StepFunction,
+    rolling,
+)
 
 VALUES = np.arange(1000) % 7
 NETWORK = capndp.Instance([("a", "b", 10, 4), ("a", "b", 40, 9)], [("a", "b", 20)])
@@ -36,6 +44,9 @@ def tour_the_core():
     lazy = LazyRangeArray(VALUES)
     lazy.add(0, 10, 5)
     assert stored(lazy).query(3, 900) == expected + 35
+    steps = StepFunction(range(1000), VALUES)
+    steps.add(0, 10, 5)
+    assert (stored(steps).query(3, 900), steps.find(0, at_most=0)) == (expected + 35, 14)
     assert len(stored(RangeCover(16, 2)).cover(1, 15)) == 4
 
     solution = stored(capndp.solve(NETWORK))

@@ -1,6 +1,7 @@
-"""Draws the pictures in docs/images. The chart takes its figures from performance.md."""
+"""Draws the pictures in docs/images, or those named. The chart reads performance.md."""
 
 import runpy
+import sys
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -71,20 +72,12 @@ def draw_backbone() -> Figure:
     return figure
 
 
-def draw_bookings() -> Figure:
-    return example("bookings")["main"]()
-
-
-def draw_terrain() -> Figure:
-    return example("terrain")["main"]()
-
-
-def draw_recording() -> Figure:
-    return example("recording")["main"]()
-
-
-DRAWINGS = draw_trees, draw_backbone, draw_ratios, draw_bookings, draw_terrain, draw_recording
+DRAWINGS = {"trees": draw_trees, "backbone": draw_backbone, "ratios": draw_ratios}
+# These pictures are what an example's `main` returns.
+EXAMPLES = {name: name for name in ("bookings", "terrain", "recording")}
+EXAMPLES["coverage"] = "read_coverage"
 
 if __name__ == "__main__":
-    for draw in DRAWINGS:
-        draw().savefig(DOCS / "images" / f"{draw.__name__.removeprefix('draw_')}.png", dpi=110)
+    drawings = DRAWINGS | {picture: example(name)["main"] for picture, name in EXAMPLES.items()}
+    for picture in sys.argv[1:] or drawings:
+        drawings[picture]().savefig(DOCS / "images" / f"{picture}.png", dpi=110)

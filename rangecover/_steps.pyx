@@ -160,7 +160,7 @@ cdef class StepFunction:
 
     def __getitem__(self, key):
         if isinstance(key, slice):
-            raise TypeError("a StepFunction takes no slices: query(start, stop, op) reduces a range")
+            raise TypeError("a StepFunction takes no slices: query(start, stop) reduces a range")
         store = self.enter(False)
         try:
             if store.key_type is None:
@@ -255,7 +255,7 @@ cdef class StepFunction:
     def __setstate__(self, state):
         check_version(state, "StepFunction", FORMATS)
         keys, zone = () if state["keys"] is None else state["keys"], state["zone"]
-        if not isinstance(state["values"], np.ndarray) or not isinstance(zone, (tzinfo, type(None))):
+        if type(state["values"]) is not np.ndarray or not isinstance(zone, (tzinfo, type(None))):
             raise damaged("StepFunction")
         key_type, *steps = read_steps(keys, state["values"], state["initial"], None)
         self.begin(StepStore(key_type and KeyType(key_type.dtype, zone), *steps))

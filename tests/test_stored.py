@@ -73,6 +73,16 @@ def test_lazy_arrays_and_grids_of_format_1():
     assert stored["cube"].query() == Fraction(8, 3)
 
 
+def test_step_functions_of_format_1():
+    stored = pickle.loads((FORMAT_1 / "steps.pickle").read_bytes())
+    counts, zoned, constant = stored["counts"], stored["zoned"], stored["constant"]
+    assert (counts.initial, counts.query(0, 30, "sum"), len(counts)) == (2**60 + 1, 70, 2)
+    assert zoned.find(None, at_least=1).isoformat() == "2024-05-31T09:20:00+02:00"
+    assert (zoned.dtype, zoned.query(op="max")) == (float, 1.5)
+    constant.add(0.5, None, 1)
+    assert constant[[0, 1]].tolist() == [7, 8]
+
+
 def test_a_borrowed_array_of_format_1():
     stored = pickle.loads((FORMAT_1 / "borrowed.pickle").read_bytes())
     assert (list(stored), stored.dtype, stored.query()) == ([5, -3, 8], "int16", 1)

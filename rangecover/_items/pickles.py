@@ -17,6 +17,9 @@ RangeSeries     keys, sorted and in UTC, or None if they have no type yet; and z
 
 A RangeSeries with groups is in format 2, which adds labels, a list; and groups, an array that has
 each item's position in that list.
+
+A StepFunction has no `array`. Its format 1 has keys and zone, as a series has; values; initial; and
+attributes.
 """
 
 import pkgutil
