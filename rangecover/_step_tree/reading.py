@@ -144,7 +144,7 @@ def point_of(key_type: KeyType, number: Any) -> tuple[int, float]:
     if key_type.dtype.kind == "f":
         key = Fraction(key_type.decode(np.array(code)).item())
     else:
-        key = (code + 2**63 * (key_type.dtype.kind == "u")) * key_type.unit
+        key = Fraction(code + 2**63 * (key_type.dtype.kind == "u")) * key_type.unit
     return code, float((number - key) / unit_of_offsets(key_type))
 
 
