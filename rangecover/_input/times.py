@@ -131,7 +131,18 @@ def as_python_times(times: Array, zone: Any) -> Array:
 
 
 def with_zone(times: Array, zone: Any) -> Array:
-    """Return times in UTC as objects in a zone: pandas's if it is in use, or else datetime's."""
+    """Return times in UTC as objects in a zone. One that would pass the year 9999 stays in UTC."""
+    try:
+        return convert_to_zone(times, zone)
+    except (OverflowError, NotImplementedError):  # the second is pandas's
+        if times.size == 1:
+            return convert_to_zone(times, UTC)
+    halves = np.array_split(times.ravel(), 2)
+    return np.concatenate([with_zone(half, zone) for half in halves]).reshape(times.shape)
+
+
+def convert_to_zone(times: Array, zone: Any) -> Array:
+    """The objects are pandas's if it is in use, or else datetime's."""
     if sys.modules.get("pandas") is None:
         objects = as_python_times(times, zone)
         if not any(isinstance(time, np.datetime64) for time in objects.flat):

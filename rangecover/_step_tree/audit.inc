@@ -18,7 +18,7 @@ class Audit {
         require(made.key == child.link.key && made.key == kept.key &&
                     made.last_key == kept.last_key && same(made.last_value, kept.last_value) &&
                     same(made.least, kept.least) && same(made.greatest, kept.greatest) &&
-                    same(made.area, kept.area),
+                    made.area == kept.area,
                 "a summary is stale");
         return true;
     }

@@ -62,6 +62,7 @@ struct Nodes {
     struct alignas(64) Leaf : Entries<Step, 31> {
         INLINE Step at(int i) const { return this->entries[i]; }
         INLINE Summary summary(int i) const { return Summary::of(at(i)); }
+        INLINE Summary after(const Summary& total, int i) const { return total.then(at(i)); }
 
         INLINE void raise(int first, int end, Value amount) {
             for (int i = first; i < end; i++) this->entries[i].value = plus(at(i).value, amount);
@@ -76,6 +77,8 @@ struct Nodes {
         INLINE Summary summary(int i) const {
             return summaries[i].raised(this->entries[i].pending);
         }
+
+        INLINE Summary after(const Summary& total, int i) const { return total.then(summary(i)); }
 
         INLINE void raise(int first, int end, Value amount) {
             for (int i = first; i < end; i++)
@@ -100,7 +103,7 @@ struct Nodes {
     // A summary, followed by some entries of a node.
     template <class Node>
     static INLINE Summary extended(Summary total, const Node& node, int first, int end) {
-        for (int i = first; i < end; i++) total = total.then(node.summary(i));
+        for (int i = first; i < end; i++) total = node.after(total, i);
         return total;
     }
 

@@ -49,7 +49,7 @@ struct Range {
 
     // The area from a code up to the stop's.
     INLINE Area area_from(int64_t first) const {
-        if (first == stop.code) return 0;
+        if (first == stop.code) return Area::of(0, 0);
         const bool has_paths = first == start.code && stop.offset == 0;
         return (has_paths ? function.tree.between(first, paths[0], paths[1])
                           : function.tree.between(first, stop.code - 1))
@@ -60,16 +60,16 @@ struct Range {
 
     // Returns false if the area is beyond int64.
     INLINE bool exact_area(int64_t& out) const {
-        Area area = 0;
+        ExactArea::Wide area = 0;
         bool is_exact = true;
         const int64_t first =
             !has_offsets() ? start.code : cut_ends(1, [&](Value value, double length) {
                 is_exact &= value == 0 || length < 0x1p53;
-                area += Area(value) * uint64_t(std::min(length, 0x1p53));
+                area += ExactArea::of(value, std::min(length, 0x1p53)).area;
             });
-        area += area_from(first);
+        area += area_from(first).area;
         out = int64_t(area);
-        return is_exact && area == Area(out);
+        return is_exact && area == ExactArea::Wide(out);
     }
 
     // The area over the range's length, or else in a unit.
@@ -79,12 +79,12 @@ struct Range {
             !has_offsets() ? start.code : cut_ends(unit.offsets, [&](Value value, double part) {
                 area += value * part, length += part;
             });
-        length += Codes::length(first, stop.code);
+        const auto middle = Codes::length(first, stop.code);
+        length += middle;
         auto scaled = [&](double x) {
             return is_mean ? x / length : x * unit.numerator / unit.denominator;
         };
-        if constexpr (Summary::IS_EXACT) return scaled(area + double(__int128(area_from(first))));
-        const double result = scaled(area + area_from(first));
+        const double result = scaled(area + area_from(first).rounded(middle));
         return std::isfinite(result) ? result : without_overflow(scaled(area), first, scaled);
     }
 
@@ -116,8 +116,8 @@ INLINE Value value_of(int64_t code) {
 
 // Find the first code from `start` on at which the value is within two limits, and stays so.
 template <class Codes, class Value>
-bool find_run(const StepTree<Codes, Value>& tree, Point start, Point at_least, Point at_most,
-              Point length, int64_t& found) {
+Finding find_run(const Function<Codes, Value>& function, Point start, Point at_least, Point at_most,
+                 Point length, int64_t& found) {
     auto is_beyond = [](Point point) { return point.code == INT64_MAX && point.offset > 0; };
     auto ceiling = [=](Point point) {
         return point.code + (point.offset > 0 && !is_beyond(point));
@@ -125,19 +125,20 @@ bool find_run(const StepTree<Codes, Value>& tree, Point start, Point at_least, P
     const Value low = value_of<Value>(ceiling(at_least)), high = value_of<Value>(at_most.code);
     const bool has_no_integers = is_beyond(at_least) || at_most.offset < 0;
     if (is_beyond(start) || low > high || (std::is_integral_v<Value> && has_no_integers))
-        return false;
+        return NOT_FOUND;
 
     auto is_within = [=](Value value) { return low <= value && value <= high; };
     auto is_uniform = [=](Value least, Value greatest) {
         if (least != least || greatest != greatest) return false;
         return greatest < low || high < least || (is_within(least) && is_within(greatest));
     };
+    if (start.offset == -INFINITY && is_within(function.initial)) return NO_FIRST;
     bool is_in_run = false;
-    tree.walk(ceiling(start), is_uniform, [&](Step<Value> step) {
+    function.tree.walk(ceiling(start), is_uniform, [&](Step<Value> step) {
         if (is_in_run && Codes::lasts(found, step.key, length)) return false;
         if (!is_in_run) found = step.key;
         is_in_run = is_within(step.value);
         return true;
     });
-    return is_in_run;
+    return is_in_run ? FOUND : NOT_FOUND;
 }

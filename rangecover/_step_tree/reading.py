@@ -4,7 +4,6 @@ import math
 import sys
 from dataclasses import replace
 from fractions import Fraction
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -106,15 +105,19 @@ def read_amounts(amounts: Any, dtype: DType, name: str) -> Array:
 # ---- Keys, and points between them: see steps.h
 
 
+def is_infinite(bound: Any) -> bool:
+    return isinstance(bound, float | np.floating) and math.isinf(bound)
+
+
 def types_for(*bounds: Any) -> list[KeyType]:
     """Return the types that a function could take from its first bounds, the finest first."""
     types = []
     for given in bounds:
-        if given is None or (isinstance(given, Real) and given in (math.inf, -math.inf)):
+        if given is None or is_infinite(given):
             continue
         is_one = isinstance(given, str) or not may_be_a_row(type(given))
         if is_one or (type(given) in (list, tuple) and np.ndim(given[:1]) == 1):
-            flat = [given] if is_one else given
+            flat = [given] if is_one else [bound for bound in given if not is_infinite(bound)]
         else:
             column = read(given, instants=True)
             flat = replace(column, array=column.array.ravel())
@@ -181,9 +184,12 @@ def range_in(shape: tuple[int, ...], position: int, start: Any, stop: Any) -> st
 
 def not_a_key_error(key_type: KeyType, name: str, given: Any, offsets: Array) -> ValueError:
     index = first_index(np.isfinite(offsets) & (offsets != 0))
-    if abs(offsets[index] - 0.5) < 0.5 or key_type.dtype.kind in "mM":
-        finer = "float" if key_type.dtype.kind in "iu" else f"'{key_type.dtype.kind}8[us]'"
-        remedy = f"give the keys another type, as in StepFunction(np.array([], {finer}), [])"
+    kind, offset = key_type.dtype.kind, offsets[index]
+    if kind == "f":
+        remedy = "round it to a float first"
+    elif 0 < offset < units_of(key_type)[0]:
+        finer = "float" if kind in "iu" else f"'{kind}8[ns]'"
+        remedy = f"round it, or start from StepFunction(np.array([], {finer}), [])"
     else:
         remedy = "None stands for no end"
     which = at_index(index) if index else f" {given}"

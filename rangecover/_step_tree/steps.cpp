@@ -235,9 +235,10 @@ class TypedSteps : public Steps {
         }
     }
 
-    void find(const Wanted& wanted, int64_t* codes, bool* is_found, Watch& watch) const override {
+    void find(const Wanted& wanted, int64_t* codes, Finding* findings,
+              Watch& watch) const override {
         watch.in_steps(wanted.count, [&](int64_t i) {
-            is_found[i] = find_run(function.tree, wanted.starts[i], wanted.at_least[i],
+            findings[i] = find_run(function, wanted.starts[i], wanted.at_least[i],
                                    wanted.at_most[i], wanted.lengths[i], codes[i]);
         });
     }

@@ -70,6 +70,9 @@ struct Wanted {
     int64_t count;
 };
 
+// There is no first key if a search from no start finds the initial value.
+enum Finding : char { NOT_FOUND, FOUND, NO_FIRST };
+
 class Steps {
   public:
     virtual ~Steps() = default;
@@ -86,7 +89,7 @@ class Steps {
     // empty range gives 0. Means and areas need finite ranges.
     virtual int64_t query(Statistic, const Intervals&, void* out, Watch&) const = 0;
     virtual void read(Points keys, int64_t count, void* out, Watch&) const = 0;
-    virtual void find(const Wanted&, int64_t* codes, bool* is_found, Watch&) const = 0;
+    virtual void find(const Wanted&, int64_t* codes, Finding* findings, Watch&) const = 0;
 
     // The number of keys at which the value changes. It may rebuild the tree, so it is a write.
     virtual int64_t size() = 0;

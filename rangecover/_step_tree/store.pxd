@@ -15,6 +15,9 @@ cdef extern from "_step_tree/steps.h" namespace "rangecover" nogil:
     ctypedef enum Statistic:
         MINIMUM, MAXIMUM, MEAN, AREA, EXACT_AREA
 
+    ctypedef enum Finding:
+        NOT_FOUND, FOUND, NO_FIRST
+
     cppclass Point:
         int64_t code
         double offset
@@ -44,7 +47,7 @@ cdef extern from "_step_tree/steps.h" namespace "rangecover" nogil:
         int64_t update(ChangeKind, const Intervals&, const void* numbers, Watch&) except +
         int64_t query(Statistic, const Intervals&, void* out, Watch&)
         void read(Points keys, int64_t count, void* out, Watch&)
-        void find(const Wanted&, int64_t* codes, bool* is_found, Watch&)
+        void find(const Wanted&, int64_t* codes, Finding* findings, Watch&)
         int64_t size()
         void write(int64_t* codes, void* values)
         void write_initial(void* value)

@@ -98,6 +98,8 @@ cdef Argument read_points(Keys line, given, str name, double for_none=0):
         read.code, read.offset = INT64_MIN if for_none < 0 else INT64_MAX, for_none
     elif line.read_fast(given, &read.code) or read_between(line, given, read):
         pass
+    elif isinstance(given, float) and isinf(given):  # among times too
+        read.code, read.offset = INT64_MIN if given < 0 else INT64_MAX, given
     elif is_one(given):
         read.code, read.offset = point_of(line.type, line.type.exactly(given, name))
     elif plain_length(given) >= 0 and (codes := line.fast_codes(given)) is not None:
@@ -277,7 +279,7 @@ cdef class StepStore:
             for i in range(ranges.count):
                 if not ranges.is_finite(i):
                     which = range_in(shape, i, start, stop)
-                    raise ValueError(f"a {op} needs finite bounds, unlike {which}")
+                    raise ValueError(f"a {op} needs finite bounds and length, unlike {which}")
             if statistic == AREA and self.keys.dtype.kind in b"iu" and dtype.kind == c"i":
                 statistic = EXACT_AREA if are_whole(starts) and are_whole(stops) else AREA
             dtype = INT64 if statistic == EXACT_AREA else FLOAT64
@@ -317,7 +319,7 @@ cdef class StepStore:
         cdef Argument lengths
         cdef Watch watch = Watch(1 + self.steps.get().nbytes() // 1024)  # one may read all steps
         cdef int64_t i
-        cdef bool is_found_once
+        cdef Finding one_finding
         cdef bint are_times = self.keys.dtype.kind in b"mM"
         starts = read_points(self.keys, start, "start", -INFINITY)
         lows = read_limits(self.values, at_least, "at_least", -INFINITY)
@@ -334,15 +336,15 @@ cdef class StepStore:
         found = room_for(shape, INT64)
         cdef cnp.ndarray are_found = new_array(shape, BOOL) if shape else None
         cdef int64_t* codes = <int64_t*>found.points.codes
-        cdef bool* is_found = <bool*>data_of(are_found) if shape else &is_found_once
+        cdef Finding* findings = <Finding*>data_of(are_found) if shape else &one_finding
         released = release_gil(4 * wanted.count)
-        self.steps.get().find(wanted, codes, is_found, watch)
+        self.steps.get().find(wanted, codes, findings, watch)
         take_gil(released)
         watch.check()
         for i in range(wanted.count):
-            if not is_found[i]:
+            if findings[i] == NOT_FOUND:
                 codes[i] = 0
-            elif codes[i] == INT64_MIN and isinf(wanted.starts[i].offset):
+            elif findings[i] == NO_FIRST:
                 raise ValueError(
                     f"there is no first such key{index_in(shape, i)}, since the initial value is "
                     "within the limits: pass a start"
@@ -350,7 +352,7 @@ cdef class StepStore:
             elif codes[i] == INT64_MIN and are_times:  # that is NaT
                 codes[i] += 1
         if not shape:
-            return self.keys.show_code(codes[0]) if is_found[0] else None
+            return self.keys.show_code(codes[0]) if findings[0] == FOUND else None
         keys = self.keys.type.show(found.codes.ravel())
         if not are_found.all():
             keys = with_default_at(keys, ~are_found.ravel(), self.keys.type.nothing())

@@ -302,6 +302,25 @@ def test_a_huge_float_does_no_harm_outside_its_range(rng, huge, batch):
     assert model.f.query(1000, 3000, "sum") == 500 + model.cells[np.r_[1001:1501, 2501:3001]].sum()
 
 
+@pytest.mark.parametrize(("keys", "offset"), [(float, 2**60), (int, 1e15), (float, -1e15)])
+def test_sums_agree_with_the_values_after_an_offset_is_taken_off(rng, keys, offset):
+    values = rng.integers(1, 4, 5000)
+    f = StepFunction(np.arange(5000).astype(keys), values + offset)
+    f.add(None, 4000, -offset)
+    starts, stops = np.sort(rng.integers(0, 4000, (2, 100)), axis=0)
+    sums = np.append(0, values.cumsum())
+    assert_array_equal(f.query(starts, stops, "sum"), sums[stops] - sums[starts])
+
+
+@pytest.mark.parametrize("spike", [1e20, -1e20])
+@pytest.mark.parametrize("place", [0, 500, 999])
+def test_a_brief_spike_costs_a_sum_no_digits(spike, place):
+    f = StepFunction(np.arange(1000) * 10**12, np.arange(1000) % 3 / 4)
+    before = f.query(0, 10**15, "sum")
+    f.add(place * 10**12, place * 10**12 + 1, spike)
+    assert f.query(0, 10**15, "sum") == pytest.approx(before + spike, rel=1e-14)
+
+
 def test_a_large_batch_of_floats_is_summed_exactly(rng):
     starts, amounts = (
         rng.uniform(0, 1000, 400),

@@ -64,6 +64,7 @@ def test_the_type_of_the_values(arguments, dtype):
         (0, 5, "i8"),
         (0, 2.5, "f8"),
         (0, math.inf, "i8"),
+        ([2**60 + 1, 1], [2**60 + 3, math.inf], "i8"),
         (None, 2**63, "u8"),
         (0, 2**63, "u8"),
         (-5, np.array([3], "u8"), "i8"),
@@ -168,6 +169,22 @@ def test_the_limits_and_the_length_of_find_are_exact():
     assert_array_equal(found, np.array([NINE, None], "M8[us]"))
 
 
+@pytest.mark.parametrize("dtype", ["i8", "u8", "f8"])
+def test_a_find_from_no_start(dtype):
+    keys = np.array([0, 10, 50], dtype)
+    assert StepFunction(keys, [1, 0, 1]).find(None, at_least=1) == 0
+    with pytest.raises(ValueError, match="no first such key"):
+        StepFunction(keys, [0, 0, 1], initial=1).find(-math.inf, at_least=1, length=20)
+
+
+def test_times_with_no_end():
+    f, last = StepFunction(), datetime.max.replace(tzinfo=timezone.utc)
+    f.add(NINE.replace(tzinfo=PARIS), last, 1)
+    f.add(-math.inf, math.inf, 1)
+    assert listed(f) == (1, [NINE.replace(tzinfo=PARIS), last], [2, 1])
+    assert f.find(NINE.replace(tzinfo=PARIS), at_most=1) == last
+
+
 def test_empty_ranges():
     f = StepFunction([0], [4])
     f.add(3, 3, 1), f.assign(3, 3, 1)
@@ -236,7 +253,7 @@ def test_bad_calls_change_nothing(call, error, message, dtype):
         (lambda: StepFunction().add(0, 1, 0.5), ValueError, "dtype=float"),
         (lambda: StepFunction([NINE], [1]).find(NINE, length=5), TypeError, "a duration"),
         (lambda: StepFunction([NINE], [1]).find(NINE, length=-HOUR), ValueError, "from 0 up"),
-        (lambda: StepFunction([NINE.date()], [1]).add(NINE, None, 1), ValueError, r"M8\[us\]"),
+        (lambda: StepFunction([NINE.date()], [1]).add(NINE, None, 1), ValueError, r"M8\[ns\]"),
         (lambda: StepFunction().query(-1e308, 1e308, "mean"), ValueError, "finite"),
         (lambda: StepFunction.__new__(StepFunction).add(0, 1, 1), RuntimeError, "not initialised"),
     ],
