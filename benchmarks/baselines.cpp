@@ -7,6 +7,12 @@ struct Sum {
     static T op(T a, T b) { return a + b; }
 };
 
+struct IntegerSum {
+    typedef i64 T;
+    static constexpr T identity = 0;
+    static T op(T a, T b) { return a + b; }
+};
+
 struct Min {
     typedef i64 T;
     static constexpr T identity = INT64_MAX;
@@ -146,6 +152,9 @@ struct SegmentTree {
     // needs a commutative operation.
     static void update(T* tree, i64 n, const i64* positions, const T* values, i64 count) {
         for (i64 q = 0; q < count; q++) {
+            const i64 ahead = positions[q + 4 < count ? q + 4 : q] + n;
+            for (int level = 0; n > 1 << 14 && level < 6; level++)
+                __builtin_prefetch(tree + (ahead >> level));
             T total = values[q];
             i64 i = positions[q] + n;
             for (; i > 1; i >>= 1) {
@@ -312,6 +321,33 @@ static void two_loads(const i64* values, i64, const i64* starts, const i64* stop
     for (i64 q = 0; q < count; q++) out[q] = Min::op(values[starts[q]], values[stops[q] - 1]);
 }
 
+// The least for a tree with cheap updates: at each end, a leaf and a total of the level above.
+static void four_loads(const i64* cells, i64 n, const i64* starts, const i64* stops, i64 count,
+                       i64* out) {
+    auto each = [=](i64 q, auto use) {
+        for (const i64 end : {starts[q], stops[q] - 1})
+            use(cells + end), use(cells + n + (end >> 3));
+    };
+    for (i64 q = 0; q < count; q++) {
+        if (n > 1 << 14 && q + 24 < count)
+            each(q + 24, [](auto at) { __builtin_prefetch(at, 0, 2); });
+        i64 total = 0;
+        each(q, [&](auto at) { total += *at; });
+        out[q] = total;
+    }
+}
+
+// Turns of so many updates and so many queries, for any rival whose values have 8 bytes.
+static void take_turns(void (*update)(void*, i64, const i64*, const i64*, i64),
+                       void (*query)(void*, i64, const i64*, const i64*, i64, i64*), void* tree,
+                       i64 n, i64 turns, const i64* positions, const i64* values, i64 updates,
+                       const i64* starts, const i64* stops, i64 queries, i64* out) {
+    for (i64 turn = 0; turn < turns; turn++) {
+        if (updates) update(tree, n, positions + turn * updates, values + turn * updates, updates);
+        query(tree, n, starts + turn * queries, stops + turn * queries, queries, out);
+    }
+}
+
 // Not an update either: the two stores that miss the cache, of the item and of its line's total.
 static void two_stores(i64* cells, i64 n, const i64* positions, const i64* values, i64 count) {
     for (i64 q = 0; q < count; q++) {
@@ -329,6 +365,7 @@ static void two_stores(i64* cells, i64 n, const i64* positions, const i64* value
     EXPORT(segment_update_##op, SegmentTree<M>::update)
 
 EXPORT_SEGMENT_TREE(sum, Sum)
+EXPORT_SEGMENT_TREE(integer_sum, IntegerSum)
 EXPORT_SEGMENT_TREE(min, Min)
 #define EXPORT_MIX(op, M)                             \
     EXPORT(segment_build_##op, SegmentTree<M>::build) \
@@ -343,12 +380,17 @@ EXPORT_MIX(logaddexp, LogAddExp)
 EXPORT_MIX(compiled, Compiled)
 EXPORT(segment_query_affine, SegmentTree<Affine>::query)
 EXPORT(segment_tuned_affine, SegmentTree<Affine>::query_tuned)
-EXPORT(sqrt_build_sum, IndexedSqrtTree<Sum>::build)
-EXPORT(sqrt_query_sum, IndexedSqrtTree<Sum>::query)
-EXPORT(sqrt_update_sum, IndexedSqrtTree<Sum>::update)
-EXPORT(sqrt_build_min, IndexedSqrtTree<Min>::build)
-EXPORT(sqrt_query_min, IndexedSqrtTree<Min>::query)
+#define EXPORT_SQRT_TREE(op, M)                        \
+    EXPORT(sqrt_build_##op, IndexedSqrtTree<M>::build) \
+    EXPORT(sqrt_query_##op, IndexedSqrtTree<M>::query) \
+    EXPORT(sqrt_update_##op, IndexedSqrtTree<M>::update)
+
+EXPORT_SQRT_TREE(sum, Sum)
+EXPORT_SQRT_TREE(integer_sum, IntegerSum)
+EXPORT_SQRT_TREE(min, Min)
 EXPORT(sparse_build_min, SparseTable::build)
 EXPORT(sparse_query_min, SparseTable::query)
 EXPORT(floor_query_min, two_loads)
 EXPORT(floor_update_min, two_stores)
+EXPORT(floor_four_min, four_loads)
+EXPORT(any_turns, take_turns)

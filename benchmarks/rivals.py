@@ -24,8 +24,12 @@ def library():
         return ctypes.CDLL(str(target))
 
 
+def address_of(name):
+    return ctypes.c_void_p.in_dll(library(), name).value
+
+
 def call(name, *arguments):
-    address = ctypes.c_void_p.in_dll(library(), name).value
+    address = address_of(name)
     function = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(arguments))(address)
     function(*[a.ctypes.data if isinstance(a, np.ndarray) else a for a in arguments])
 
@@ -60,6 +64,18 @@ class Rival:
         name = f"{self.prefix}_update_{self.op}"
         call(name, self.memory, self.n, positions, values, positions.size)
 
+    def take_turns(self, positions, values, starts, stops):
+        """For each row, make the updates and then the queries. Returns the last row's answers."""
+        out, how = (
+            np.empty(starts.shape[1], self.like.dtype),
+            "tuned" if self.prefix == "segment" else "query",
+        )
+        update = address_of(f"{self.prefix}_update_{self.op}") if positions.size else 0
+        query = address_of(f"{self.prefix}_{how}_{self.op}")
+        updates, queries = (positions, values, positions.shape[1]), (starts, stops, len(out))
+        call("any_turns", update, query, self.memory, self.n, len(starts), *updates, *queries, out)
+        return out
+
     def mix(self, starts, stops, positions, values):
         """Take turns of 256 queries and 256 updates, in one call. Returns the answers."""
         out = np.empty_like(values)
@@ -75,6 +91,15 @@ def use_compiled(cfunc):
 
 def segment_tree(values, op):
     return Rival("segment", op, values, 2 * len(values))
+
+
+def fenwick_tree(values, op):
+    return Rival("fenwick", op, values, 2 * len(values) + len(values) // 1024 + 8)
+
+
+def wide_tree(values, op, width):
+    """There must be 2**12, 2**20 or 2**24 values."""
+    return Rival(f"wide{width}", op, values, len(values) * 8 // 7 + 10 * width)
 
 
 def sparse_table(values):

@@ -224,6 +224,7 @@ struct Forest {
     // The same for one item. Most often that is one number, and no new one.
     INLINE void write_one(int64_t position, const char* item) {
         if (columns > 1 || position >= tree.size) return write_range(position, item, 1);
+        if (tree.kernels->write_one) return tree.kernels->write_one(tree, position, item);
         with_size(tree.leaf_bytes,
                   [&](auto bytes) { std::memcpy(tree.leaves + position * bytes, item, bytes); });
         tree.kernels->refresh_range(tree, position, position);

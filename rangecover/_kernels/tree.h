@@ -82,14 +82,18 @@ struct Kernels {
                            double ddof, char* out);
     // Compute the cells of a new tree, a stretch of its capacity at a time and from left to right.
     void (*build)(const Tree&, int64_t first, int64_t stop);
-    // These compute the cells above some changed leaves. Each is recomputed from the level below,
-    // never by a difference, and as in a fresh build. They return 0 or FAILED. `write_batch` also
+    // These compute the cells above some changed leaves. Each ends as in a fresh build.
+    // They return 0 or FAILED. `write_batch` also
     // sets the leaves, and overwrites its positions.
     int (*refresh_range)(const Tree&, int64_t first, int64_t last);
     int (*write_batch)(const Tree&, int64_t* positions, Values values, int64_t count);
     // Returns how many results are UNDECIDED. Null if the operation cannot be searched.
     int64_t (*search)(const Tree&, const Search&);
     const Semigroup* semigroup;  // null in the wide tree
+    // Or null. It sets one leaf below the size, faster than with `refresh_range`.
+    void (*write_one)(const Tree&, int64_t position, const char* item);
+    // Or null. The kernels of a prefix tree, for an array whose cells no other feature reads.
+    const Kernels* with_prefixes;
 };
 
 // The same for a table whose rows are the leaves: see rows/kernels_simd.cpp.

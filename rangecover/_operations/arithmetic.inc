@@ -25,6 +25,11 @@ struct Sum : OnWideTree<Sum<T>, T> {
     static INLINE Vector<T> lift(const Settings& settings, Vector<T> leaves, Bits) {
         return skipping(settings, leaves, 0);
     }
+    static constexpr bool INVERTIBLE = std::is_integral_v<T>;
+    template <class V>
+    static INLINE V without(V a, V b) {
+        return a - b;
+    }
 };
 
 template <class T>
@@ -63,6 +68,11 @@ struct Xor : OnWideTree<Xor, uint64_t> {
     static constexpr uint64_t identity = 0;
     template <class V>
     static INLINE V combine(V a, V b) {
+        return a ^ b;
+    }
+    static constexpr bool INVERTIBLE = true;
+    template <class V>
+    static INLINE V without(V a, V b) {
         return a ^ b;
     }
 };

@@ -15,6 +15,7 @@ enum Reading { VALUES, PRESENCE };
 //   lift(settings, leaves, positions)       cells, from a vector of leaves
 //   combine(a, b)                           for cells or vectors of them; by default, a + b
 //   finish(settings, cell, length, ddof)    the result of a range
+//   without(a, b)                           if INVERTIBLE: what combines with b to give a
 //   changes(total, cell)                    if IDEMPOTENT: whether they combine to something new
 //
 // `Totals` names the struct that gives lift and combine. Structs that differ from it only in
@@ -34,6 +35,7 @@ struct OnWideTree {
     static constexpr Reading READS = VALUES;
     static constexpr bool PICKS = false;        // whether the result is the leaf that finish names
     static constexpr bool IDEMPOTENT = false;   // whether to count an item twice does no harm
+    static constexpr bool INVERTIBLE = false;   // whether combine can be undone exactly
     static constexpr bool TAKES_PAIRS = false;  // whether the two PARTS are numbers of their own
     static constexpr bool SYMMETRIC = true;     // whether a, b and b, a combine to the same bits
     static constexpr bool POSITIONAL = false;   // whether lift uses the positions

@@ -52,6 +52,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         int64_t (*query)(const Tree&, int64_t, int64_t, double, char*) noexcept nogil
         int64_t (*search)(const Tree&, const Search&) noexcept nogil
         const Semigroup* semigroup
+        const Kernels* with_prefixes
 
     cppclass Forest:
         Plan plan

@@ -8,7 +8,7 @@ from .store cimport Store
 
 cdef int current_path() noexcept
 cdef int arrange(
-    Forest* forest, operation, tuple shape, cnp.dtype dtype, int r, bint may_take_rows=*
+    Forest* forest, operation, tuple shape, cnp.dtype dtype, int r, bint is_alone=*
 ) except -1
 cdef int64_t cost_of(const Forest* forest) noexcept
 cdef cnp.ndarray allocate(int64_t nbytes, char** first)

@@ -59,9 +59,12 @@ cdef int current_path() noexcept:
 
 
 cdef int arrange(
-    Forest* forest, operation, tuple shape, cnp.dtype dtype, int r, bint may_take_rows=False
+    Forest* forest, operation, tuple shape, cnp.dtype dtype, int r, bint is_alone=False
 ) except -1:
-    """Choose the kernels for an operation, and plan its trees for an array of this shape."""
+    """Choose the kernels for an operation, and plan its trees for an array of this shape.
+
+    A tree that `is_alone` may have any layout, since no other feature reads its cells.
+    """
     cdef int64_t capacity = shape[0], numbers = prod(shape[1:]), columns = prod(operation.columns)
     # No tree takes a thousand bytes for a number, so the sizes cannot overflow.
     if capacity >> MOST_BITS or 1000.0 * (capacity + 64) * numbers > 2.0**62:
@@ -83,8 +86,10 @@ cdef int arrange(
         raise RuntimeError(f"{kernel.struct} is in the table, but has not been compiled")
     if operation.is_nothing is not None:
         settings.skipped_kernels, kernels = kernels, skipping_kernels()
-    elif may_take_rows and (by_rows := row_kernels(forest[0], columns, dtype.itemsize)):
+    elif is_alone and r == 0 and (by_rows := row_kernels(forest[0], columns, dtype.itemsize)):
         kernels, settings.width, columns = by_rows, columns, 1
+    elif is_alone and kernels.with_prefixes:
+        kernels = kernels.with_prefixes
     forest.arrange(kernels, settings, type_of(operation.result_dtype), columns, capacity, r)
     return 0
 
@@ -158,7 +163,7 @@ cdef class NativeStore(Store):
     def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
         self.describe(operation, values, capacity)
         shape = (capacity, *self.item_shape)
-        arrange(&self.forest, operation, shape, self.dtype, r, r == 0)
+        arrange(&self.forest, operation, shape, self.dtype, r, True)
         self.item_bytes = self.forest.columns * self.forest.tree.leaf_bytes
         self.r, self.cost = self.forest.plan.r, cost_of(&self.forest)
         kernels = self.forest.tree.kernels

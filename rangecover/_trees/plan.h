@@ -21,6 +21,14 @@ struct Step {
     int64_t prefixes;  // cell y of this table is the total of those before y in its group
 };
 
+constexpr int MOST_PREFIX_TABLES = MOST_BITS / 3 + 1;
+
+// A digit of a prefix tree. Its cell x is for the position x << shift.
+struct PrefixTable {
+    int shift, bits;
+    int64_t offset, length;
+};
+
 struct Plan {
     int r = 0;
     int64_t capacity = 0;
@@ -37,6 +45,10 @@ struct Plan {
     int block_level = 0;
     int span_rows = 0;
     int64_t spans = 0, span_width = 0;
+
+    // For plan_prefix_tree, lowest first.
+    int prefix_count = 0;
+    PrefixTable prefixes[MOST_PREFIX_TABLES];
 
     // For plan_binary_tree.
     // Whether a range that reaches the end goes up to the root. That can save a piece, but it would
@@ -106,6 +118,44 @@ inline Plan plan_wide_tree(int64_t capacity, int r, WideShape shape) {
     // The extra line keeps the rows from competing for the same few places in the cache.
     plan.span_width = (int64_t(1) << plan.span_rows) + (plan.span_rows > 5 ? 8 : 0);
     plan.spans = plan.reserve(plan.span_rows * plan.span_width);
+    return plan;
+}
+
+// ---- Prefix trees, for operations that can be undone: see _kernels/prefix_tree.
+//
+// The lower digits are equally wide. The top one gets some bits more, since its table stays in the
+// cache, and a batch of updates sums it only once. From r = 4 on, the lowest digit is a line of the
+// leaves, which saves a table as large as the values.
+
+// Groups of up to so many bits are updated whole, so their tables have room for that.
+constexpr int WHOLE_GROUP_BITS = 6;
+
+// An r of 0 asks for the default: the smallest from 4 on whose updates all take only a few lines.
+inline Plan plan_prefix_tree(int64_t capacity, int r) {
+    constexpr int TOP_EXTRA = 4, LEAST_TOP = 5, DEFAULT_WIDTH = 4, DEFAULT_TOP = 9;
+    const bool reads_leaves = r == 0 || r >= 4;
+    const int bits = count_bits(capacity) - 3 * reads_leaves;  // that the tables must number
+    auto lower_for = [=](int r) {
+        return std::clamp((bits - LEAST_TOP) / 3, 0, r - 1 - reads_leaves);
+    };
+    auto width_for = [=](int r) { return std::max(3, (bits - TOP_EXTRA) / (lower_for(r) + 1)); };
+    if (r == 0)
+        for (r = 4;
+             width_for(r) > DEFAULT_WIDTH || bits - lower_for(r) * width_for(r) > DEFAULT_TOP;)
+            r++;
+
+    Plan plan;
+    plan.r = r, plan.capacity = capacity;
+    plan.leaves = cells_on(0, capacity + 1);
+    plan.bucket_bits = 3 * reads_leaves;
+    for (int k = 0, shift = plan.bucket_bits; k <= lower_for(r); k++, shift += width_for(r)) {
+        const int64_t cells =
+            (capacity >> shift) + 2;  // an update also names the cell after its own
+        const int width = k < lower_for(r) ? width_for(r) : std::max(3, count_bits(cells));
+        const int unit = width <= WHOLE_GROUP_BITS ? width : 3;
+        const int64_t length = groups_of(cells, unit) << unit;
+        plan.prefixes[plan.prefix_count++] = {shift, width, plan.reserve(length), length};
+    }
     return plan;
 }
 

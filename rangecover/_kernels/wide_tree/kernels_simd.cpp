@@ -1,4 +1,5 @@
-// The wide tree, an eight-way segment tree, for each cheap and commutative operation.
+// The wide tree, an eight-way segment tree, for each cheap and commutative operation; and the
+// prefix tree, for those that can also be undone.
 #include "_kernels/simd/path.h"
 #include "_kernels/tree.h"
 
@@ -8,6 +9,8 @@ BEGIN_PATH
 #include "queries.inc"
 #include "updates.inc"
 #include "search.inc"
+#include "_kernels/prefix_tree/tables.inc"
+#include "_kernels/prefix_tree/updates.inc"
 
 // The `Source` of search.inc.
 template <class Op>
@@ -28,7 +31,7 @@ struct SearchedTree {
     }
 };
 
-template <class Op>
+template <class Op, bool HAS_PREFIXES = false>
 Plan arrange(Tree& tree, int64_t capacity, int r) {
     Op::prepare(tree.settings);
     tree.read_lines = find_reader<Op>(tree.settings);
@@ -36,7 +39,19 @@ Plan arrange(Tree& tree, int64_t capacity, int r) {
     tree.picks = Op::PICKS;
     tree.cell_bytes = sizeof(typename Op::Cell);
     tree.result_bytes = sizeof(Op::finish(tree.settings, Op::identity, 1, 0));
+    if (HAS_PREFIXES) return plan_prefix_tree(capacity, r);
     return plan_wide_tree(capacity, r, {Op::CHEAP_SPAN_BITS, Op::FIELDS == Op::PARTS});
+}
+
+template <class Op>
+const Kernels* prefix_kernels() {
+    using Query = Prefixes<typename Op::Totals>;
+    using Update = PrefixUpdates<typename Op::Totals>;
+    static Kernels kernels{arrange<Op, true>, Query::query,          Query::query_batch,
+                           Update::build,     Update::refresh_range, Update::write_batch};
+    if constexpr (Op::SEARCH == ACCUMULATES) kernels.search = Query::search;
+    kernels.write_one = Update::write_one;
+    return &kernels;
 }
 
 const Kernels* find_kernels(const char* name) {
@@ -50,6 +65,7 @@ const Kernels* find_kernels(const char* name) {
                         Update::build, Update::refresh_range, Update::write_batch};
         if constexpr (Op::SEARCH != NOT_SEARCHABLE)
             kernels.search = Finder<Totals, SearchedTree<Totals>>::search;
+        if constexpr (Op::INVERTIBLE) kernels.with_prefixes = prefix_kernels<Op>();
         return kernels;
     });
 }
