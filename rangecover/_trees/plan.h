@@ -132,7 +132,7 @@ constexpr int WHOLE_GROUP_BITS = 6;
 
 // An r of 0 asks for the default: the smallest from 4 on whose updates all take only a few lines.
 inline Plan plan_prefix_tree(int64_t capacity, int r) {
-    constexpr int TOP_EXTRA = 4, LEAST_TOP = 5, DEFAULT_WIDTH = 4, DEFAULT_TOP = 9;
+    constexpr int TOP_EXTRA = 4, LEAST_TOP = 6, DEFAULT_WIDTH = 4, DEFAULT_TOP = 9;
     const bool reads_leaves = r == 0 || r >= 4;
     const int bits = count_bits(capacity) - 3 * reads_leaves;  // that the tables must number
     auto lower_for = [=](int r) {

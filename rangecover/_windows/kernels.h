@@ -39,6 +39,20 @@ struct LaneBlock {
     const int64_t *value_offsets, *result_offsets;
 };
 
+// Eight adjacent blocks of one column, with the windows that end in them: see wide.h.
+struct WideGroup {
+    int64_t reach, block,
+        size;            // a window's width less one; the items of a block, and of the column
+    double ddof, least;  // as in a `LaneBlock`
+    int64_t filler;
+    int64_t index, first;  // the number of the first block, and the position of its first item
+    // The lines of their leaves, and of those at which their windows start. Without the second,
+    // only the blocks' totals are made. Without either, the blocks lie before all the items.
+    const char *news, *olds;
+    char *prefixes, *results;
+    uintptr_t fetched[3];  // the next group's two runs of values, and its results
+};
+
 // A count is at most a block. Unless it is of windows, it is a multiple of eight. The kernels that
 // take windows may write up to the next multiple.
 struct WindowKernels {
@@ -57,6 +71,7 @@ struct WindowKernels {
     // All of those at once, in lanes; or null. A new slot of the ring starts with a line of wide
     // leaves.
     void (*slide_in_lanes)(const Tree&, Stacks&, const LaneBlock&);
+    void (*slide_wide)(const Tree&, Stacks&, const WideGroup&);  // likewise
 
     // The rest are the same for all operations of the wide tree whose wide leaves have so many
     // parts. Strides are in bytes.

@@ -7,6 +7,7 @@ BEGIN_PATH
 #include "_kernels/wide_tree/basics.inc"
 #include "two_stacks.inc"
 #include "lanes.inc"
+#include "wide.inc"
 
 // The `Cells` of two_stacks.inc, for one column. These operations are commutative, so a suffix
 // grows as a prefix does.
@@ -166,7 +167,8 @@ const WindowKernels* find_kernels(const char* name) {
         if constexpr (Op::COUNT_FIELD >= 0)
             kernels.find_short_totals = find_short_totals<Op::COUNT_FIELD>;
         if constexpr (Op::PARTS == 1 || Op::TAKES_PAIRS)
-            kernels.slide_in_lanes = slide_in_lanes<Results>;
+            kernels.slide_in_lanes = slide_in_lanes<Results>,
+            kernels.slide_wide = slide_wide<Results>;
         kernels.parts = Op::PARTS;
         kernels.copy_lines = copy_lines<Op::PARTS>, kernels.join_lanes = join_lanes<Op::PARTS>;
         kernels.part_lanes = part_lanes, kernels.add_up = add_up;

@@ -1,5 +1,32 @@
 // The kernels of lanes.h, for eight runs of the values at once.
 
+// The cells of a line of wide leaves, whose first has a position, and whose others follow a stretch
+// apart.
+template <class Op>
+INLINE Line<typename Op::Totals> lift_slot(const Settings& settings, const void* slot,
+                                           int64_t stretch, int64_t position) {
+    using Values = Vector<typename Op::Value>;
+    Line<typename Op::Totals> line;
+    UNROLL for (int p = 0; p < VECTORS; p++) {
+        std::conditional_t<Op::PARTS == 1, Values, Fields<Values, Op::PARTS>> values;
+        UNROLL for (int k = 0; k < Op::PARTS; k++) field(values, k) =
+            read<Values>(static_cast<const char*>(slot) + 8 * (8 * k + LANES * p));
+        line.part[p] = Op::lift(settings, values, counting(LANES * p) * stretch + position);
+    }
+    return line;
+}
+
+// The results of some totals, or the filler where the cells count fewer than `least` items.
+template <class Op, class Cells>
+INLINE Bits finish_or_fill(const Settings& settings, Cells totals, Bits lengths, double ddof,
+                           double least, int64_t filler) {
+    const Bits results = finish_lanes<Op>(settings, totals, lengths, ddof);
+    if constexpr (Op::COUNT_FIELD >= 0)
+        return choose(mask_of(field(totals, Op::COUNT_FIELD) < least), splat<Bits>(filler),
+                      results);
+    return results;
+}
+
 // The `Cells` of two_stacks.inc, where a cell is a whole line. A slot of the ring holds an item's
 // leaves until it gets its suffix. Leaves are lifted, and totals are finished, as they are used. So
 // the waits for memory and for divisions overlap the rest of the work.
@@ -17,17 +44,7 @@ struct LaneCells {
 
     INLINE T* slot(int64_t x) const { return ring + (x & mask) * 8 * Op::FIELDS; }
 
-    INLINE L leaves(int64_t x) const {
-        using Values = Vector<typename Op::Value>;
-        L line;
-        UNROLL for (int p = 0; p < VECTORS; p++) {
-            std::conditional_t<Op::PARTS == 1, Values, Fields<Values, Op::PARTS>> values;
-            UNROLL for (int k = 0; k < Op::PARTS; k++) field(values, k) =
-                read<Values>(slot(x) + 8 * k + LANES * p);
-            line.part[p] = Op::lift(settings, values, counting(LANES * p) * block.stretch + x);
-        }
-        return line;
-    }
+    INLINE L leaves(int64_t x) const { return lift_slot<Op>(settings, slot(x), block.stretch, x); }
 
     INLINE L kept(int64_t x, L total) { return total.store(slot(x)), total; }
     INLINE L suffix(int64_t x) { return kept(x, leaves(x)); }
@@ -40,11 +57,9 @@ struct LaneCells {
         __builtin_prefetch(reinterpret_cast<void*>(block.values_ahead + block.value_offsets[q]));
         __builtin_prefetch(reinterpret_cast<void*>(block.results_ahead + block.result_offsets[q]));
         UNROLL for (int p = 0; p < VECTORS; p++) {
-            const int64_t length = block.stops[q] - block.starts[q];
-            Bits results = finish_lanes<Op>(settings, total.part[p], length, block.ddof);
-            if constexpr (Op::COUNT_FIELD >= 0)
-                results = choose(mask_of(field(total.part[p], Op::COUNT_FIELD) < block.least),
-                                 splat<Bits>(block.filler), results);
+            const Bits lengths = splat<Bits>(block.stops[q] - block.starts[q]);
+            const Bits results = finish_or_fill<Op>(settings, total.part[p], lengths, block.ddof,
+                                                    block.least, block.filler);
             write(block.results + q * block.stride + 8 * LANES * p, results);
         }
     }

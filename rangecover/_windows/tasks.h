@@ -5,6 +5,7 @@
 #pragma once
 #include "lanes.h"
 #include "slider.h"
+#include "wide.h"
 
 namespace rangecover {
 
@@ -91,6 +92,7 @@ class Tasks {
     // window's worth of the one before, so it must be longer than that.
     void run(int64_t column, int64_t first, int64_t end, Worker& worker) const {
         if (has_lanes) return slide_in_lanes(column, 0, first, end, worker);
+        if (WideSlider::suits(job)) return WideSlider(job, worker.work).run(column, first, end);
         const auto [start, stop] = std::pair(job.windows.start.items, job.windows.stop.items);
         const int64_t high = std::min(end, job.windows.size + 1 - stop);
         const int64_t each = (high - std::max(first, -start)) / 8, low = high - 8 * each;
@@ -112,7 +114,8 @@ class Tasks {
         columns_each = has_lanes ? 8 * PANEL : 1;
 
         // A run begins by reading a whole window, so it is many times as long.
-        const int64_t size = job.windows.size, windows_each = has_stretches() ? 128 : 16;
+        const int64_t size = job.windows.size,
+                      windows_each = has_stretches() && !WideSlider::suits(job) ? 128 : 16;
         for (int64_t first = 0, length;; cuts.push_back(first += length)) {
             auto is_last = [&] { return first + length + length / 2 >= size; };
             length = 1 << 16;

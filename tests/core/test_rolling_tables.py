@@ -460,3 +460,27 @@ TIMES = np.array([0, 5, 9], "M8[s]")
 def test_bad_arguments(window, options, error, message):
     with pytest.raises(error, match=message):
         rolling(np.array([1.0, 2.0, 3.0]), window, **options)
+
+
+WIDE_OPS = ["sum", "mean", "std", "kurt", "max", "argmin", "count", "first", "corr", "xor"]
+
+
+@pytest.mark.parametrize("op", WIDE_OPS)
+@pytest.mark.parametrize("dtype", ["f8", "f4", "i2"])
+@pytest.mark.parametrize("width", [1024, 1151, 4500, 10**12])
+def test_wide_windows_are_as_ranges(cpu_path, rng, op, dtype, width):
+    """Such windows go by blocks. Here some are moved, have gaps, or have too few items."""
+    n, dtype = 5003, "i8" if op == "xor" else dtype
+    values = rng.integers(-999, 999, (n, 2, 2)).astype(dtype)[:, 0]
+    values = values if op == "corr" else values[:, 0]
+    if dtype[0] == "f":
+        values[rng.random(n) < 0.05], values[2000:3100] = np.nan, np.nan
+    present = np.append(0, np.cumsum(~np.isnan(values.reshape(n, -1)).any(axis=1)))
+    placings = [(0, 1, True), (-1, 900, True), (700, 1, False), (-3000, 1100, False)]
+    for offset, least, skipna in placings:
+        values = values if skipna else np.nan_to_num(values)
+        starts, stops = (np.clip(np.arange(n) + 1 + offset - k, 0, n) for k in (width, 0))
+        counts = present[stops] - present[starts] if skipna else stops - starts
+        expected = RangeArray(values, op, skipna=skipna).query(starts, stops, default=-7)
+        got = rolling(values, width, op, offset=offset, skipna=skipna, min_count=least, default=-7)
+        np.testing.assert_allclose(got, np.where(counts < least, -7, expected), 1e-5, 1e-9)

@@ -19,44 +19,51 @@ struct PrefixUpdates : Prefixes<Op> {
     using T = typename Op::Field;
     using L = Line<Op>;
 
-    // Add a rise to the cells after x in its group. A group of a few lines is taken whole, since a
-    // loop from x on would end in a mispredicted branch.
+    // Adds a rise to the cells after x in its group. A group of a few LINES is taken whole, since a
+    // loop from x on would end in a mispredicted branch. Any other has 0 for that.
     template <int LINES>
-    static INLINE void raise_lines(T* cells, int64_t x, T rise) {
-        T* const group = cells + (x & -(8 * LINES));
-        const auto* const masks = RISING_MASKS.at + MOST_WHOLE - 1 - (x & (8 * LINES - 1));
-        UNROLL for (int i = 0; i < 8 * LINES; i += LANES)
-            write(group + i, Op::combine(read<Words>(group + i), read<Words>(masks + i) & rise));
-    }
+    struct Raiser {
+        static constexpr int WIDTH = 8 * std::max(LINES, 1);
+        T* cells;
+        int64_t inside, length;  // the bits of x within its group, and the table's cells
 
-    static INLINE void raise_the_rest(T* cells, PrefixTable table, int64_t x, T rise) {
-        raise_lines<1>(cells, x, rise);
-        const int64_t end = std::min(((x >> table.bits) + 1) << table.bits, table.length);
-#pragma GCC unroll 1
-        for (x = (x | 7) + 1; x < end; x += 8)
-            L::load(cells + x).with(L::filled(rise)).store(cells + x);
-    }
+        INLINE Raiser(const Tree& tree, PrefixTable table)
+            : cells(cells_of(tree, table)),
+              inside((int64_t(1) << table.bits) - 1),
+              length(table.length) {}
 
-    // Call work(raise), where raise(x, rise) suits a table.
+        INLINE void prefetch(int64_t x) const {
+            UNROLL for (int i = 0; i < WIDTH; i += 8) prefetch_far(cells + (x & -WIDTH) + i);
+            for (int64_t y = x + 8; !LINES && y <= std::min(x | inside, x + 128); y += 8)
+                prefetch_far(cells + y);
+        }
+
+        INLINE void operator()(int64_t x, T rise) const {
+            T* const group = cells + (x & -WIDTH);
+            const uint64_t* const masks = RISING_MASKS.at + MOST_WHOLE - 1 - (x & (WIDTH - 1));
+            UNROLL for (int i = 0; i < WIDTH; i += LANES) write(
+                group + i, Op::combine(read<Words>(group + i), read<Words>(masks + i) & rise));
+            const T* const end = cells + std::min((x | inside) + 1, length);
+            for (T* line = group + 8; !LINES && line < end; line += 8)
+                L::load(line).with(L::filled(rise)).store(line);
+        }
+    };
+
+    // Call work(raiser), with one that suits a table.
     template <class Work>
-    static INLINE void with_raise(const Tree& tree, PrefixTable table, Work work) {
-        T* const cells = cells_of(tree, table);
-        if (table.bits <= 3)
-            return work([=](int64_t x, T rise) ALWAYS { raise_lines<1>(cells, x, rise); });
-        if (table.bits == 4)
-            return work([=](int64_t x, T rise) ALWAYS { raise_lines<2>(cells, x, rise); });
-        if (table.bits == 5)
-            return work([=](int64_t x, T rise) ALWAYS { raise_lines<4>(cells, x, rise); });
-        if (table.bits == 6)
-            return work([=](int64_t x, T rise) ALWAYS { raise_lines<8>(cells, x, rise); });
-        work([=](int64_t x, T rise) ALWAYS { raise_the_rest(cells, table, x, rise); });
+    static INLINE void with_raiser(const Tree& tree, PrefixTable table, Work work) {
+        if (table.bits == 3) return work(Raiser<1>(tree, table));
+        if (table.bits == 4) return work(Raiser<2>(tree, table));
+        if (table.bits == 5) return work(Raiser<4>(tree, table));
+        if (table.bits == WHOLE_GROUP_BITS) return work(Raiser<8>(tree, table));
+        work(Raiser<0>(tree, table));
     }
 
     static INLINE void raise_path(const Tree& tree, int64_t position, T rise) {
         for (int k = 0; k < tree.plan->prefix_count; k++) {
             const PrefixTable table = tree.plan->prefixes[k];
-            with_raise(tree, table,
-                       [&](auto raise) ALWAYS { raise(position >> table.shift, rise); });
+            with_raiser(tree, table,
+                        [&](auto raise) ALWAYS { raise(position >> table.shift, rise); });
         }
     }
 
@@ -104,7 +111,7 @@ struct PrefixUpdates : Prefixes<Op> {
             }
         }
         if (x & inside && x < table.length)
-            raise_the_rest(cells, table, x - 1, Op::without(running, cells[x]));
+            Raiser<0>(tree, table)(x - 1, Op::without(running, cells[x]));
     }
 
     static int refresh_range(const Tree& tree, int64_t first, int64_t last) {
@@ -146,43 +153,21 @@ struct PrefixUpdates : Prefixes<Op> {
         raise_path(tree, position, rise);
     }
 
-    static constexpr int CHUNK = 256, AHEAD = 16;
+    static constexpr int CHUNK = 256, AHEAD = 32;
 
-    // Set some leaves, and write by how much each has risen. While it waits for them, call
-    // meanwhile(i, rise) for each.
-    template <class Meanwhile>
-    static INLINE void exchange(const Tree& tree, const int64_t* positions, Values values,
-                                int64_t count, int64_t readable, T* rises, Meanwhile meanwhile) {
-        const PrefixTable lowest = tree.plan->prefixes[0];
-        const int64_t width = int64_t(1) << std::min(lowest.bits, WHOLE_GROUP_BITS);
-        const int64_t fetching = tree.size > 1 << 15 ? readable : 0;
-        auto fetch = [&](int64_t i) ALWAYS {
-            if (i >= fetching) return;
-            const T* const group = cells_of(tree, lowest) + (positions[i] >> lowest.shift & -width);
-            Base::prefetch_leaves(tree, positions[i]);
-            for (int64_t x = 0; x < width; x += 8) prefetch_far(group + x);
-        };
-        for (int i = 0; i < AHEAD; i++) fetch(i);
-        if (!tree.read_lines) {
-            T* const leaves = reinterpret_cast<T*>(tree.leaves);
-            for (int64_t i = 0; i < count; i++) {
-                fetch(i + AHEAD);
-                const T value = read<T>(values.first + i * values.stride);
-                meanwhile(
-                    i, rises[i] = Op::without(value, std::exchange(leaves[positions[i]], value)));
-            }
-            return;
-        }
+    // Set some leaves that need a reader, and write by how much each has risen.
+    static void exchange_narrow(const Tree& tree, const int64_t* positions, Values values,
+                                int64_t count, T* rises) {
         alignas(64) char olds[CHUNK * MOST_LEAF_BYTES], news[CHUNK * MOST_LEAF_BYTES];
+        char* const leaves = tree.leaves;
         with_size(tree.leaf_bytes, [&](auto bytes) {
-            for (char* leaves : {olds, news})
-                std::memset(leaves + ((count - 1) & ~7) * bytes, 0, 8 * bytes);
+            for (char* copies : {olds, news})
+                std::memset(copies + ((count - 1) & ~7) * bytes, 0, 8 * bytes);
             for (int64_t i = 0; i < count; i++) {
-                fetch(i + AHEAD);
-                char* const leaf = tree.leaves + positions[i] * bytes;
-                std::memcpy(olds + i * bytes, leaf, bytes);
+                if (i + AHEAD < count) prefetch_far(leaves + positions[i + AHEAD] * bytes);
+                std::memcpy(olds + i * bytes, leaves + positions[i] * bytes, bytes);
                 std::memcpy(news + i * bytes, values.first + i * values.stride, bytes);
-                std::memcpy(leaf, news + i * bytes, bytes);
+                std::memcpy(leaves + positions[i] * bytes, news + i * bytes, bytes);
             }
         });
         for (int64_t i = 0; i < count; i += 8) {
@@ -190,7 +175,29 @@ struct PrefixUpdates : Prefixes<Op> {
             UNROLL for (int p = 0; p < VECTORS; p++)
                 write(rises + i + LANES * p, Op::without(after.part[p], before.part[p]));
         }
-        for (int64_t i = 0; i < count; i++) meanwhile(i, rises[i]);
+    }
+
+    // Set some leaves and mend the lowest table, in one loop, so that their cache misses overlap.
+    template <class Raise>
+    static INLINE void write_lowest(const Tree& tree, Raise raise, const int64_t* positions,
+                                    Values values, int64_t count, int64_t readable, T* rises) {
+        T* const leaves = tree.read_lines ? nullptr : reinterpret_cast<T*>(tree.leaves);
+        if (!leaves) exchange_narrow(tree, positions, values, count, rises);
+        const int64_t shift = tree.plan->prefixes[0].shift,
+                      fetching = tree.size > 1 << 15 ? readable : 0;
+        for (int64_t i = -AHEAD; i < count; i++) {
+            if (i + AHEAD < fetching) {
+                if (leaves) prefetch_far(leaves + positions[i + AHEAD]);
+                raise.prefetch(positions[i + AHEAD] >> shift);
+            }
+            if (i < 0) continue;
+            const int64_t position = positions[i];
+            if (leaves) {
+                const T value = read<T>(values.first + i * values.stride);
+                rises[i] = Op::without(value, std::exchange(leaves[position], value));
+            }
+            raise(position >> shift, rises[i]);
+        }
     }
 
     // A table that is short beside a batch is cheaper to take apart and to sum again.
@@ -218,18 +225,16 @@ struct PrefixUpdates : Prefixes<Op> {
         for (int64_t left = count; left > 0; left -= CHUNK, positions += CHUNK) {
             const int64_t some = std::min<int64_t>(CHUNK, left);
             alignas(64) T rises[CHUNK];
-            const int shift = plan.prefixes[0].shift;
-            with_raise(tree, plan.prefixes[0], [&](auto raise) ALWAYS {
-                exchange(tree, positions, values, some, left, rises,
-                         [&](int64_t i, T rise) ALWAYS { raise(positions[i] >> shift, rise); });
+            with_raiser(tree, plan.prefixes[0], [&](auto raise) ALWAYS {
+                write_lowest(tree, raise, positions, values, some, left, rises);
             });
             values.first += some * values.stride;
             for (int k = 1; k < plan.prefix_count; k++) {
                 const PrefixTable table = plan.prefixes[k];
-                if (k == plan.prefix_count - 1 && some >= 24)
+                if (k == plan.prefix_count - 1 && some >= 24 && table.bits > 4)
                     raise_whole(cells_of(tree, table), table, positions, rises, some);
                 else
-                    with_raise(tree, table, [&](auto raise) ALWAYS {
+                    with_raiser(tree, table, [&](auto raise) ALWAYS {
                         for (int64_t i = 0; i < some; i++)
                             raise(positions[i] >> table.shift, rises[i]);
                     });

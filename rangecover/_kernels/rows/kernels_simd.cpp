@@ -94,7 +94,7 @@ int64_t query_rows(const Tree& tree, const int64_t* starts, const int64_t* stops
             const auto total = Rows::folded(pieces, length, column / 8);
             Bits results[VECTORS];
             UNROLL for (int p = 0; p < VECTORS; p++) results[p] =
-                finish_lanes<Op>(settings, total.part[p], stop - start, ddof);
+                finish_lanes<Op>(settings, total.part[p], splat<Bits>(stop - start), ddof);
             if (column + 8 <= settings.width)
                 UNROLL for (int p = 0; p < VECTORS; p++)
                     write(out + 8 * (column + LANES * p), results[p]);

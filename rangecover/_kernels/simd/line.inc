@@ -134,7 +134,9 @@ INLINE Cells fold_lanes(Cells (&parts)[VECTORS], Combine combine) {
 // The results of a vector of totals, if each has 8 bytes. The compiler makes one vector of this
 // loop, unless it has unrolled it first.
 template <class Op, class Cells>
-INLINE Bits finish_lanes(const Settings& settings, Cells totals, int64_t length, double ddof) {
+INLINE Bits finish_lanes(const Settings& settings, Cells totals, Bits lengths, double ddof) {
+    int64_t length[LANES];
+    write(length, lengths);
     typename Op::Field fields[Op::FIELDS][LANES];
     decltype(Op::finish(settings, Op::identity, 1, 0)) results[LANES];
     UNROLL for (int f = 0; f < Op::FIELDS; f++) write(fields[f], field(totals, f));
@@ -142,7 +144,7 @@ INLINE Bits finish_lanes(const Settings& settings, Cells totals, int64_t length,
     for (int lane = 0; lane < LANES; lane++) {
         typename Op::Cell total;
         UNROLL for (int f = 0; f < Op::FIELDS; f++) field(total, f) = fields[f][lane];
-        results[lane] = Op::finish(settings, total, length, ddof);
+        results[lane] = Op::finish(settings, total, length[lane], ddof);
     }
     return read<Bits>(results);
 }

@@ -125,6 +125,7 @@ struct Queries : Levels<Op> {
     struct Chunk {
         int64_t first[CHUNK], last[CHUNK];
         Cell total[CHUNK];
+        bool had_many_short = false;
     };
 
     // Places in a chunk, with room to look ahead.
@@ -210,18 +211,34 @@ struct Queries : Levels<Op> {
         return next - places;
     }
 
-    // Take a chunk through the spans, and return how many ranges are empty, or BAD_RANGE. With
-    // AT_ONCE the plan's one table, which is on the leaves, is read too.
-    template <bool AT_ONCE>
+    // Take a chunk through the spans, and return how many ranges are empty, or BAD_RANGE.
+    //
+    // Given the plan's number of LINES, also finish each range as if it were long. That is one loop
+    // in the place of several, so the memory is never idle. It needs wide leaves, or no lines.
+    template <bool AT_ONCE, int LINES = 0, bool HAS_ONE_TABLE = false>
     __attribute__((noinline)) static int64_t start(const Tree& given, const int64_t* starts,
                                                    const int64_t* stops, int64_t count,
                                                    int64_t readable, Chunk& chunk,
                                                    Unusual unusual) {
-        const Tree tree = given;
+        Tree tree = given;
+        tree.read_lines = nullptr;
+        const typename Base::template LeafLines<2> leaves(tree, 0, [](int64_t*) {});
         const Plan& plan = *tree.plan;
         const int64_t shift = 3 * plan.block_level, blocks = plan.levels[plan.block_level];
-        const Step table =
-            AT_ONCE ? Step{0, 0, plan.tables[0].suffixes, plan.tables[0].prefixes} : Step{};
+        const Step *const tables = plan.tables.data(), *const tables_end =
+                                                           tables + plan.tables.size();
+        const Step lowest = AT_ONCE ? Step{LINES, 0, tables->suffixes, tables->prefixes} : Step{};
+        const int64_t fetching = AT_ONCE && tree.size * FIELDS > 1 << 15 ? readable - 2 * AHEAD : 0;
+        const int64_t level_1 = plan.levels[1], level_2 = plan.levels[2];
+        auto fetch = [&](int64_t position, int64_t Step::*side) ALWAYS {
+            position &= INDEX_BITS;
+            if (LINES > 0) Base::prefetch_leaves(tree, position);
+            if (LINES > 1) Base::prefetch_line(tree, level_1, position >> 3);
+            if (LINES > 2) Base::prefetch_line(tree, level_2, position >> 6);
+            if (LINES < 3) Base::prefetch_line(tree, lowest.*side, position >> 3 * LINES);
+            if (LINES == 0 && !HAS_ONE_TABLE)
+                Base::prefetch_line(tree, tables[1].*side, position >> 3 * tables[1].level);
+        };
         const Cell* rows[64];  // by the leading zeros of the bits in which two blocks differ
         for (int row = 0; row < plan.span_rows; row++) rows[63 - row] = Base::span_row(tree, row);
 
@@ -232,10 +249,9 @@ struct Queries : Levels<Op> {
                 prefetch_far(starts + later), prefetch_far(stops + later);
             uint64_t bits = 0;
             for (const int64_t end = std::min(q + 64, count); q < end; q++) {
-                if (AT_ONCE && q + 2 * AHEAD < readable) {
-                    Base::prefetch_line(tree, table.suffixes, starts[q + 2 * AHEAD] & INDEX_BITS);
-                    Base::prefetch_line(tree, table.prefixes,
-                                        (stops[q + 2 * AHEAD] & INDEX_BITS) - 1);
+                if (q < fetching) {
+                    fetch(starts[q + 2 * AHEAD], &Step::suffixes);
+                    fetch(uint64_t(stops[q + 2 * AHEAD]) - 1, &Step::prefixes);
                 }
                 const uint64_t first = read_once(starts + q),
                                last = uint64_t(read_once(stops + q)) - 1;
@@ -246,9 +262,16 @@ struct Queries : Levels<Op> {
                     continue;
                 }
                 const int64_t left = first >> shift, right = last >> shift;
-                const Cell total = between(rows[__builtin_clzll((left ^ right) | 1)], left, right);
-                chunk.total[q] =
-                    AT_ONCE ? with_table(tree, table, total, first, last, BOTH) : total;
+                Cell total = between(rows[__builtin_clzll((left ^ right) | 1)], left, right);
+                if constexpr (AT_ONCE) {
+                    total = with_table(tree, lowest, total, first, last, BOTH);
+                    for (const Step* table = tables + 1; !HAS_ONE_TABLE && table < tables_end;
+                         table++)
+                        total = with_table(tree, *table, total, first, last, BOTH);
+                    if (LINES > 0)
+                        total = with_lines(tree, total, first, last, BOTH, LINES, leaves, 0);
+                }
+                chunk.total[q] = total;
                 if constexpr (Op::IDEMPOTENT) {
                     const Cell ends = Op::combine(Base::cell(tree, blocks, left),
                                                   Base::cell(tree, blocks, right));
@@ -262,15 +285,28 @@ struct Queries : Levels<Op> {
         return empty;
     }
 
+    // A short range that is read as a long one wastes its lines.
+    static INLINE auto choose_start(const Tree& tree, bool had_many_short) {
+        const int tables = tree.plan->tables.size(), lines = tree.plan->line_levels;
+        if constexpr (!Op::IDEMPOTENT && Op::FIELDS == Op::PARTS)
+            if (lines == 0 && tables == 1) return start<true, 0, true>;
+        // Each form takes time to compile, so only the commonest operation has them all.
+        if constexpr (std::is_same_v<Op, Sum<double>>) {
+            constexpr decltype(&start<false>) FORMS[] = {start<true, 0>, start<true, 1>,
+                                                         start<true, 2>, start<true, 3>};
+            if (tables > 0 && lines < 4 && (lines == 0 || !(tree.read_lines || had_many_short)))
+                return FORMS[lines];
+        }
+        return start<false>;
+    }
+
     // The totals of up to CHUNK ranges, of `readable` that are given. Returns how many are empty,
     // or BAD_RANGE.
     __attribute__((noinline)) static int64_t totals(const Tree& tree, const int64_t* starts,
                                                     const int64_t* stops, int64_t count,
                                                     int64_t readable, Chunk& chunk) {
         const Plan& plan = *tree.plan;
-        auto first_pass = start<false>;
-        if constexpr (!Op::IDEMPOTENT && Op::FIELDS == Op::PARTS)
-            if (plan.line_levels == 0 && plan.tables.size() == 1) first_pass = start<true>;
+        const auto first_pass = choose_start(tree, chunk.had_many_short);
         Unusual unusual;
         const int64_t empty = first_pass(tree, starts, stops, count, readable, chunk, unusual);
         if (empty == BAD_RANGE) return BAD_RANGE;
@@ -281,6 +317,7 @@ struct Queries : Levels<Op> {
                 complete(tree, chunk, BOTH, places, usual);
 
         const int64_t others = list(unusual, true, count, places);
+        chunk.had_many_short = 4 * others > count;
         uint8_t works[CHUNK];
         for (int64_t i = 0; i < others; i++) {
             const int64_t first = chunk.first[places[i]], last = chunk.last[places[i]];

@@ -82,19 +82,33 @@ struct Updates : Levels<Op> {
     // taken in order, from `begin` up to but without `end`, and are as they were before `changed`.
     // On the leaves a cell counts its own item too, so that a query need not read it.
     template <int SIDE>
-    static void scan_group(const Tree& tree, int level, int64_t table, int64_t begin,
-                           int64_t changed, int64_t end) {
+    static INLINE void scan_group(const Tree& tree, int level, int64_t table, int64_t begin,
+                                  int64_t changed, int64_t end) {
         const int64_t line_totals = tree.plan->levels[level + 1];
         Cell carry = Op::identity;
-        for (int64_t x = begin; x != end; x -= SIDE) {
-            if ((changed - x) * SIDE >= 0) {
-                const L line = Base::line(tree, level, 8 * x);
-                L scan = line.template scanned<SIDE>().with(L::filled(carry));
-                if (level == 0) scan = scan.with(line);
-                scan.store(Base::line_address(tree, table, 8 * x));
-            }
+        int64_t x = begin;
+        for (; (changed - x) * SIDE < 0; x -= SIDE)
+            carry = Op::combine(carry, Base::cell(tree, line_totals, x));
+        for (; x != end; x -= SIDE) {
+            const L line = Base::line(tree, level, 8 * x);
+            L scan = line.template scanned<SIDE>().with(L::filled(carry));
+            if (level == 0) scan = scan.with(line);
+            scan.store(Base::line_address(tree, table, 8 * x));
             carry = Op::combine(carry, Base::cell(tree, line_totals, x));
         }
+    }
+
+    // Fetch what `refresh_table` will need for one leaf, if that is likely to be out of the cache.
+    static INLINE void prefetch_group(const Tree& tree, Step table, int64_t position) {
+        if (tree.size >> 3 * table.level < 1 << 15) return;
+        const int64_t x = position >> 3 * table.level, width = int64_t(1) << table.bits;
+        const int64_t end = std::min((x & -width) + width, (tree.size >> 3 * table.level) + 1);
+        for (int64_t y = x & -width; y < end; y += 8) {
+            Base::prefetch_line(tree, y < x ? table.suffixes : table.prefixes, y);
+            table.level ? Base::prefetch_line(tree, tree.plan->levels[table.level], y)
+                        : Base::prefetch_leaves(tree, y);
+        }
+        Base::prefetch_line(tree, x & 7 ? table.prefixes : table.suffixes, x);
     }
 
     // Recompute what a pair of tables holds of the leaves from `first` to `last`.
@@ -234,8 +248,10 @@ struct Updates : Levels<Op> {
             if (count / 2 > last >> (3 * table.level + table.bits))
                 refresh_table(tree, table, 0, last);
             else
-                for (int64_t i = 0; i < count; i++)
+                for (int64_t i = 0; i < count; i++) {
+                    if (i + 1 < count) prefetch_group(tree, table, leaves[i + 1]);
                     refresh_table(tree, table, leaves[i], leaves[i]);
+                }
         }
         if (count >= plan.span_rows)  // one block changes a row's worth of cells
             refresh_spans_above(tree, 0, last);
