@@ -11,7 +11,7 @@ CYTHON := $(call sources,pyx) $(call sources,pxd)
 COMPILED := setup.py rangecover/_operations/table.py $(CYTHON)
 COMPILED += $(foreach suffix,h inc cpp,$(call sources,$(suffix)))
 
-.PHONY: demo build test test-all bench bench-designs lint sanitize packages clean
+.PHONY: demo build test test-all bench bench-quick bench-designs lint sanitize packages clean
 
 # A first answer needs only the kernels for this CPU. `build` adds those for the others.
 demo: $(VENV)/installed $(VENV)/built-for-this-cpu $(VENV)/demo-data
@@ -33,6 +33,10 @@ DESIGNS := benchmarks/test_designs.py benchmarks/test_classes.py benchmarks/test
 # These take about an hour and about twenty minutes. Nothing else should be running.
 bench: build $(VENV)/group-bench
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet $(addprefix --ignore=,$(DESIGNS)) $(ARGS)
+
+# The README's figures for this CPU, and its picture, in about three minutes.
+bench-quick: build $(VENV)/group-bench
+	$(BIN)/python -m pytest benchmarks --benchmark-quiet -m headline --picture=docs/images/trade-off.png $(ARGS)
 
 bench-designs: build $(VENV)/group-bench
 	$(BIN)/python -m pytest $(DESIGNS) --benchmark-quiet $(ARGS)

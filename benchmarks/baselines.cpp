@@ -324,16 +324,15 @@ static void two_loads(const i64* values, i64, const i64* starts, const i64* stop
 // The least for a tree with cheap updates: at each end, a leaf and a total of the level above.
 static void four_loads(const i64* cells, i64 n, const i64* starts, const i64* stops, i64 count,
                        i64* out) {
-    auto each = [=](i64 q, auto use) {
-        for (const i64 end : {starts[q], stops[q] - 1})
-            use(cells + end), use(cells + n + (end >> 3));
-    };
+    const i64* const totals = cells + n;
     for (i64 q = 0; q < count; q++) {
-        if (n > 1 << 14 && q + 24 < count)
-            each(q + 24, [](auto at) { __builtin_prefetch(at, 0, 2); });
-        i64 total = 0;
-        each(q, [&](auto at) { total += *at; });
-        out[q] = total;
+        if (q + 24 < count) {
+            for (const i64 end : {starts[q + 24], stops[q + 24] - 1})
+                __builtin_prefetch(cells + end, 0, 2),
+                    __builtin_prefetch(totals + (end >> 3), 0, 2);
+        }
+        const i64 first = starts[q], last = stops[q] - 1;
+        out[q] = cells[first] + cells[last] + totals[first >> 3] + totals[last >> 3];
     }
 }
 

@@ -12,9 +12,15 @@ import pytest
 
 from rangecover._stores import native
 
+from .picture import TRADE_OFF, draw
+
 os.environ["POLARS_MAX_THREADS"] = "1"  # every contestant gets one thread
 
 TABLES = {}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--picture", help="draw the trade-off in this file")
 
 
 @pytest.fixture
@@ -96,7 +102,7 @@ def race(interleave, report_ratio):
     def run(work, ours, rivals, items, answer=lambda result: result, rounds=11):
         expected = np.asarray(answer(ours()))
         for name, rival in rivals.items():
-            if name.startswith("two random"):
+            if " random " in name:
                 continue  # a floor answers another question
             theirs = np.asarray(answer(rival()))
             if expected.dtype.kind == "f":
@@ -144,9 +150,12 @@ def name_cpu():
 
 
 @pytest.hookimpl(trylast=True)
-def pytest_terminal_summary(terminalreporter):
+def pytest_terminal_summary(terminalreporter, config):
     path = native.use_cpu_path("portable")
-    terminalreporter.section(f"{name_cpu()}, on the {path} path")
+    machine = f"{name_cpu()}, on the {path} path"
+    terminalreporter.section(machine)
+    if config.getoption("picture") and TRADE_OFF in TABLES:
+        draw(TABLES[TRADE_OFF], machine).savefig(config.getoption("picture"), dpi=110)
     # The table of ratios comes last.
     for title, rows in sorted(TABLES.items(), key=lambda table: table[0] == "Ratios"):
         terminalreporter.section(title)

@@ -15,12 +15,17 @@ HUGE_PAGE = 2 << 20
 
 @cache
 def library():
-    sources = Path(__file__).parent.glob("*.cpp")
+    sources = list(Path(__file__).parent.glob("*.cpp"))
+    compiler = shlex.split(os.environ.get("CXX", "c++"))
+    flags = ["-std=c++17", "-O3", "-march=native", "-fPIC"]
     with tempfile.TemporaryDirectory() as folder:
-        target = Path(folder, "baselines.so")
-        compiler = shlex.split(os.environ.get("CXX", "c++"))
-        flags = ["-std=c++17", "-O3", "-march=native", "-shared", "-fPIC"]
-        subprocess.run([*compiler, *flags, *sources, "-o", target], check=True)
+        jobs = [
+            subprocess.Popen([*compiler, *flags, "-c", source], cwd=folder) for source in sources
+        ]
+        if any(job.wait() for job in jobs):
+            raise RuntimeError("the rivals could not be compiled")
+        objects, target = list(Path(folder).glob("*.o")), Path(folder, "baselines.so")
+        subprocess.run([*compiler, "-shared", *objects, "-o", target], check=True)
         return ctypes.CDLL(str(target))
 
 
@@ -165,4 +170,4 @@ class Floor(Rival):
         super().__init__("floor", "min", values, len(values) * 9 // 8)
 
     def build(self, values):
-        self.memory[: len(values)] = values
+        self.memory[:] = np.resize(values, len(self.memory))

@@ -30,11 +30,13 @@ class Kind(NamedTuple):
 
 KINDS = {
     "sum": Kind("sum", "f8", 5000),
+    "integer sum": Kind("sum", "i8", 5000),
     "min": Kind("min", "i8", 5000),
     "var": Kind("var", "f8", 2000),
     "affine": Kind("affine", "i8", 1000, (2,), MODULUS),
     "callable": Kind(lambda a, b: a + b, "f8", 300),
 }
+CHEAP = "sum", "integer sum", "min", "var"
 
 
 def assert_equal_answers(arrays):
@@ -51,7 +53,7 @@ def test_trade_off(interleave, report, name):
     """In batches, but a callable one call at a time."""
     kind, rng = KINDS[name], np.random.default_rng(2)
     values, (starts, stops) = kind.values(N), uniform_ranges(count=40 * kind.calls)
-    rs = (2, 3, 4, None) if name in ("sum", "min", "var") else (2, 4, 7, None)
+    rs = (2, 3, 4, 5, None) if name in CHEAP else (2, 4, 7, None)
     arrays = {r: kind.build(values, r) for r in rs}
     shape = (kind.calls,) if name == "callable" else (kind.calls // 50, 256)
     positions, news = rng.integers(0, N, shape), kind.values(*shape, seed=1)
@@ -107,7 +109,7 @@ def test_sweep(interleave, report, name, bits):
     kind = KINDS[name]
     values = kind.values(2**bits)
     default = kind.build(values, None)
-    rs = range(2, bits // 3 + 3) if name in ("sum", "min", "var") else (2, 3, 4, 5, 7, 10)
+    rs = range(2, bits // 3 + 3) if name in CHEAP else (2, 3, 4, 5, 7, 10)
     arrays = {r: kind.build(values, r) for r in rs if r != default.r} | {default.r: default}
     scripts = {
         (batch, mix): script(kind, 2**bits, *mix, batch) for batch in (256, 0) for mix in MIXES

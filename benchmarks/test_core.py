@@ -228,6 +228,7 @@ def peer_tree(values, op):
 
 
 @each_op
+@pytest.mark.headline
 def test_one_query(race, op):
     values, pairs = random_values(op), as_pairs(*uniform_ranges(count=CALLS))
     ours, peer = RangeArray(values, op), peer_tree(values, op)

@@ -108,7 +108,7 @@ def our_windows(frame, features, **options):
 
 
 @pytest.mark.parametrize("op", ["mean", "max", "std"])
-@pytest.mark.parametrize("groups", [100, 10_000, 300_000])
+@pytest.mark.parametrize("groups", [100, pytest.param(10_000, marks=pytest.mark.headline), 300_000])
 def test_groups(against, groups, op):
     frame = pl.DataFrame(events(groups), nan_to_null=True).set_sorted("time")
     ours, rivals = partial(our_windows, frame, [(op, 24)]), window_rivals(frame, [(op, 24)])
@@ -122,6 +122,7 @@ def test_groups(against, groups, op):
 FEATURES = [("mean", 1), ("mean", 24), ("mean", 168)]
 
 
+@pytest.mark.headline
 def test_flights(against):
     ours = partial(our_windows, flights(), FEATURES, include_ties=True)
     rivals = window_rivals(flights(), FEATURES)

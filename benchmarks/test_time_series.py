@@ -43,7 +43,9 @@ def windows(interleave, report):
 
 
 @pytest.mark.parametrize("op", ["sum", "mean", "min", "max", "std"])
-@pytest.mark.parametrize("seconds", WIDTHS)
+@pytest.mark.parametrize(
+    "seconds", [5, 100, pytest.param(3600, marks=pytest.mark.headline), 100_000]
+)
 def test_time_windows(windows, seconds, op):
     assert pl.thread_pool_size() == 1
     (times, values), window = readings(), f"{seconds}s"
@@ -62,7 +64,7 @@ def test_time_windows(windows, seconds, op):
 
 
 @pytest.mark.parametrize("op", ["sum", "mean", "std", "min", "max", "argmax"])
-@pytest.mark.parametrize("width", WIDTHS)
+@pytest.mark.parametrize("width", [*WIDTHS, 10**6])
 def test_fixed_windows(windows, width, op):
     _, values = readings()
     theirs = lambda: getattr(bottleneck, f"move_{op}")(values, width, min_count=1)

@@ -26,6 +26,7 @@ from .._items.items cimport Items
 from .._stores.kernels cimport Forest, Search, Tree, is_range
 from .._stores.native cimport NativeStore
 from .._stores.store cimport Store
+from .._threads.lock cimport SharedLock
 
 cnp.import_array()
 
@@ -85,6 +86,10 @@ cdef class Handle:
     cdef NumberType stored, item_type, total_type, result_type
     cdef bint has_identity, takes_ddof, takes_ddof_1  # any ddof, or at least that one
     cdef Number identity
+    # Most calls need no conversion and no check but of their positions, and take a shorter way.
+    cdef SharedLock* lock
+    cdef bint has_plain_results
+    cdef int64_t plain_kind  # that of a value which can be stored as it is, or 0
 
     def __cinit__(self, Base array not None):
         self.item_dtype, self.result_dtype = types_of(array)
@@ -98,6 +103,12 @@ cdef class Handle:
         self.has_identity = operation.identity is not ... and read_into(
             operation.identity, self.result_dtype, (), self.identity.bytes
         )
+        self.lock = &self.items.lock.shared
+        self.has_plain_results = self.forest and not self.items.may_find_nothing and (
+            not self.forest.converts and self.total_type.kind == self.result_type.kind
+        )
+        if self.forest and self.stored.bytes == 8 and self.items.guard is None:
+            self.plain_kind = self.stored.kind if self.stored.kind in b"iuf" else 0
 
     cdef inline bint is_current(self) noexcept nogil:
         """Say whether `store` is still the array's."""
@@ -222,6 +233,28 @@ cdef int get(Handle handle, int64_t index, int64_t j, const char* _, char* resul
 cdef int put(
     Handle handle, int64_t index, int64_t kind, const char* value, char* result
 ) noexcept nogil:
+    cdef Number item[4]  # the compiler cannot tell that `write_one` reads only the first
+    cdef bint is_written = False
+    cdef Forest* forest = <Forest*>handle.forest
+    if kind == c"i" and handle.plain_kind == c"f":
+        item[0].real = (<const int64_t*>value)[0]
+    elif kind == handle.plain_kind:
+        item[0].integer = (<const int64_t*>value)[0]
+    else:
+        return put_any(handle, index, kind, value, result)
+    if <uint64_t>index < <uint64_t>forest.tree.size:
+        forest.prefetch_path(0, index)
+        if handle.lock.try_enter(True):
+            is_written = handle.is_current() and handle.items.weight_bound < 0
+            if is_written:
+                forest.write_one(index, <char*>item)
+            handle.lock.leave(True)
+    return IS_DONE if is_written else put_any(handle, index, kind, value, result)
+
+
+cdef int put_any(
+    Handle handle, int64_t index, int64_t kind, const char* value, char* result
+) noexcept nogil:
     cdef Number item
     cdef bint is_written = False
     cdef bint is_held = copy_as(type_of_kind(kind), value, handle.stored, item.bytes)
@@ -238,7 +271,7 @@ cdef int put(
     return IS_DONE if is_written else in_python(handle, PUT, index, kind, value, result)
 
 
-cdef inline int reduce(
+cdef int reduce(
     Handle handle, Call call, int64_t start, int64_t stop, const char* given, char* result
 ) noexcept nogil:
     cdef Number total
@@ -263,6 +296,12 @@ cdef inline int reduce(
 
 
 cdef int query(Handle handle, int64_t i, int64_t j, const char* ddof, char* result) noexcept nogil:
+    cdef uint64_t version_before = handle.lock.version()
+    if handle.has_plain_results and (<const double*>ddof)[0] == 0 and handle.is_current():
+        if 0 <= i < j <= handle.forest.tree.size:
+            handle.forest.tree.kernels.query(handle.forest.tree, i, j, 0, result)
+            if handle.lock.is_still(version_before):
+                return IS_DONE
     return reduce(handle, QUERY, i, j, ddof, result)
 
 

@@ -43,7 +43,10 @@ class Reduction:
             counts = operation.skipna and (operation.row.locates or bool(operation.is_nothing))
         else:
             # Where no item is present, a named operation with no identity gives NaN of itself.
+            # So does a sum that skips nothing.
             gives_nan = isinstance(operation.op, str) and operation.identity is ...
+            skips = operation.skipna or operation.nullable
+            gives_nan |= operation.row.growth == "sum" and not skips
             gives_nan &= not operation.row.locates and values.dtype.kind == "f"
             counts = not (min_count == 1 and self.default_is_nan and gives_nan)
         counts &= values.dtype.kind not in "biu"

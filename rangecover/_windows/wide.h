@@ -13,7 +13,7 @@
 namespace rangecover {
 
 class WideSlider {
-    static constexpr int64_t LONGEST = 64, MOST_LINES = 2 * LONGEST + 8;
+    static constexpr int64_t LONGEST = 128, MOST_LINES = 2 * LONGEST + 8;
 
     const Job& job;
     Workspace& work;
@@ -106,8 +106,7 @@ class WideSlider {
         if (!windows.are_fixed() || !job.reducer.kernels->slide_wide || width < 1024) return false;
         // Stretches are a little faster, as long as they are long and their cells stay in the
         // cache.
-        return width * job.reducer.tree->cell_bytes > atoi(getenv("TH")) ||
-               32 * width > windows.size;
+        return width * job.reducer.tree->cell_bytes > 1 << 18 || 32 * width > windows.size;
     }
 
     WideSlider(const Job& job, Workspace& work) : job(job), work(work) {}
@@ -125,11 +124,13 @@ class WideSlider {
         for (int64_t item = high; item < end; item++) fill_short(base + item);
         if (low == high) return;
 
+        // Short blocks fit the cache better, but large cells are costly to combine between blocks.
+        const int64_t longest = job.reducer.tree->cell_bytes > 16 ? LONGEST : LONGEST / 2;
         // What a window has beyond whole blocks is read once more, so that should be little.
         WideGroup group{
-            width - 1, LONGEST, size, job.ddof, job.cells_count() ? double(job.least) : 0,
+            width - 1, longest, size, job.ddof, job.cells_count() ? double(job.least) : 0,
             job.filler};
-        for (int64_t block = LONGEST; block >= LONGEST / 2; block -= 8)
+        for (int64_t block = longest; block >= longest / 2; block -= 8)
             if (group.reach % block < group.reach % group.block) group.block = block;
         const int64_t step = 8 * group.block, before = group.reach / step + 1;
         const int64_t blocks = 8 * (before + (high - low) / step + 1);

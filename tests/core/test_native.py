@@ -180,3 +180,50 @@ print(CPU_PATHS[-1], RangeArray([1] * 999, dtype="f2").query(1, 998))
 """
     command = ["qemu-x86_64", "-cpu", cpu, sys.executable, "-c", program]
     assert subprocess.run(command, capture_output=True, text=True).stdout == f"{path} 997.0\n"
+
+
+@pytest.mark.parametrize("r", [None, 2, 3, 4, 5, 64])
+@pytest.mark.parametrize("n", [1, 8, 63, 64, 4096, 70_001, 2**21])
+@pytest.mark.parametrize(("op", "dtype"), [("sum", "i8"), ("sum", "u2"), ("xor", "i8")])
+def test_prefix_sums_after_each_kind_of_update(cpu_path, rng, op, dtype, n, r):
+    values = rng.integers(0, 9, n).astype(dtype)
+    a, (starts, stops) = RangeArray(values, op, r=r), np.sort(rng.integers(0, n + 1, (2, 600)), 0)
+    starts[0], stops[:2] = 0, n
+    for key in (
+        n - 1,
+        slice(n // 3, n // 3 + 70),
+        rng.integers(0, n, 5),
+        rng.integers(0, n, 700),
+        None,
+    ):
+        if key is None:
+            a.extend(values[:70]), a.append(5)
+            values = np.concatenate((values, values[:70], np.array([5], dtype)))
+            stops[0] = len(values)
+        else:
+            a[key] = values[key] = rng.integers(0, 9, np.shape(values[key])).astype(dtype)
+        combine, undo = (np.add, np.subtract) if op == "sum" else (np.bitwise_xor,) * 2
+        before = np.append(0, combine.accumulate(values, dtype=np.int64))
+        assert a.query(starts, stops).tolist() == undo(before[stops], before[starts]).tolist()
+        assert a.query(starts[2], stops[2]) == undo(before[stops[2]], before[starts[2]])
+        if op == "sum":
+            targets = rng.integers(0, before[-1] // 2 + 2, 600)
+            found = before.searchsorted(before[starts] + targets, "right") - 1
+            assert a.search(targets, starts).tolist() == found.tolist()
+
+
+@pytest.mark.parametrize("r", [2, 3, 4, 5, 6])
+@pytest.mark.parametrize("n", [5000, 2**16, 2**20 + 9])
+def test_float_sums_have_the_same_bits_in_a_batch_and_after_updates(cpu_path, rng, n, r):
+    values = rng.normal(size=n)
+    a, positions = RangeArray(np.zeros(n), r=r), rng.integers(0, n, 40)
+    a[:] = np.where(np.isin(np.arange(n), positions), 7, values)
+    a[positions] = values[positions]
+    starts, stops = np.sort(rng.integers(0, n + 1, (2, 2000)), axis=0)
+    stops[600:1200] = np.minimum(starts[600:1200] + 300, n)  # many short ones change the kernel
+    fresh = RangeArray(values, r=r)
+    each = [fresh.query(start, stop) for start, stop in zip(starts, stops, strict=True)]
+    assert a.query(starts, stops).tolist() == each
+    np.testing.assert_allclose(
+        each, np.diff(np.append(0, values.cumsum())[[starts, stops]], axis=0)[0], atol=1e-8
+    )
