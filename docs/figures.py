@@ -1,4 +1,4 @@
-"""Draws the pictures in docs/images, or those named. The chart reads performance.md."""
+"""Draws the pictures in docs/images, or those named. `make bench-quick` draws the chart."""
 
 import runpy
 import sys
@@ -11,40 +11,10 @@ from rangecover import RangeCover
 
 DOCS = Path(__file__).parent
 BLUE, ORANGE, GREY = "#1f6fb2", "#e0701a", "#9aa3ad"
-CHARTED = [
-    ("Batch sum query, uniform, default r", "C segment tree"),
-    ("Batch sum query, uniform, default r", "C segment tree, branch-free"),
-    ("Batch min query, uniform, default r", "C segment tree, branch-free"),
-    ("Batch sum query, n = 2^20, r=2, avx2", "C sqrt tree"),
-    ("Batch min query, n = 2^20, r=2, avx2", "C sparse table"),
-    ("Batch int64 sum query, uniform, default r", "NumPy cumulative sum"),
-    ("Updates of sum in batches of 256, default r", "C segment tree"),
-    ("Search 256 targets, r=20", "discrete-dists SumTree"),
-    ("Batch mean query by random times", "the two `np.searchsorted` alone"),
-    ("One sum query from Python", "pysegmenttree"),
-    ("One query with a Python callable", "ac-library-python"),
-]
 
 
 def example(name: str) -> dict:
     return runpy.run_path(str(DOCS.parent / "examples" / f"{name}.py"))
-
-
-def draw_ratios() -> Figure:
-    lines = (DOCS / "performance.md").read_text(encoding="utf-8").splitlines()
-    rows = [[cell.strip() for cell in line.split("|")[1:]] for line in lines]
-    ratios = [next(float(row[4]) for row in rows if tuple(row[:2]) == key) for key in CHARTED]
-    figure = Figure((8, 5), layout="constrained")
-    ax = figure.add_subplot()
-    labels = [f"{work}\nagainst {rival.replace('`', '')}" for work, rival in CHARTED]
-    bars = ax.barh(labels, ratios, color=[BLUE if ratio >= 1 else ORANGE for ratio in ratios])
-    ax.bar_label(bars, fmt="%.1f", padding=3)
-    ax.axvline(1, color="black", linewidth=0.8)
-    ax.invert_yaxis()
-    ax.tick_params(axis="y", labelsize=8, length=0)
-    ax.set_xlabel("Times faster than the rival, on 2²⁰ values")
-    ax.spines[["top", "right", "left"]].set_visible(False)
-    return figure
 
 
 def draw_trees(start: int = 1, stop: int = 15) -> Figure:
@@ -72,7 +42,7 @@ def draw_backbone() -> Figure:
     return figure
 
 
-DRAWINGS = {"trees": draw_trees, "backbone": draw_backbone, "ratios": draw_ratios}
+DRAWINGS = {"trees": draw_trees, "backbone": draw_backbone}
 # These pictures are what an example's `main` returns.
 EXAMPLES = {name: name for name in ("bookings", "terrain", "recording")}
 EXAMPLES["coverage"] = "read_coverage"
