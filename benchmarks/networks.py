@@ -100,6 +100,43 @@ def grid_with_pairs(side, pairs, seed=0):
     return Instance.from_networkx(graph, demands, capacity=1)
 
 
+def served_together(cables, source, loads):
+    """The manual's recipe: each load has a free edge to a super-sink."""
+    to_sink = [(node, "sink", load, 0) for node, load in loads.items()]
+    return Instance(cables + to_sink, [(source, "sink", sum(loads.values()))])
+
+
+def street_grid(side, capacity, seed=0):
+    """Heat for a house at every third corner, from one corner of the town."""
+    graph, nodes = steiner_graph("grid", side**2, side**2 // 3, seed)
+    loads = {node: 1 + node % 5 for node in nodes if node}
+    return served_together([(a, b, capacity, c) for a, b, c in graph.edges(data="cost")], 0, loads)
+
+
+def wind_farm(turbines, seed=0):
+    """Turbines on a rough lattice, each with cables to its six nearest and to the substation.
+
+    A thin cable carries four turbines, and a thick one eight.
+    """
+    rng, side = np.random.default_rng(seed), int(np.ceil(turbines**0.5))
+    places = np.column_stack(np.divmod(np.arange(turbines), side)) + rng.uniform(
+        -0.3, 0.3, (turbines, 2)
+    )
+    places = 100 * np.vstack((places, [[-1, side / 2]]))
+    lengths = np.linalg.norm(places[:, None] - places, axis=2)
+    links = {
+        (min(a, b), max(a, b))
+        for a in range(turbines)
+        for b in [*lengths[a].argsort()[1:7].tolist(), turbines]
+    }
+    cables = [
+        (a, b, capacity, round(rate * lengths[a, b]))
+        for a, b in sorted(links)
+        for capacity, rate in ((4, 1), (8, 1.4))
+    ]
+    return served_together(cables, turbines, dict.fromkeys(range(turbines), 1))
+
+
 def knapsack(kind, n=10_000, seed=0):
     """Return the capacities, costs and demand of one of the usual kinds of test instance."""
     rng = np.random.default_rng(seed)

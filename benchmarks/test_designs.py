@@ -3,6 +3,7 @@
 import statistics
 import time
 from functools import partial
+from itertools import pairwise
 
 import pytest
 
@@ -12,7 +13,16 @@ from capndp._improve.local_search import CutSearch, PathSearch
 from capndp._improve.strong_lp import StrongLP
 
 from .flow_mip import solve_flow_mip
-from .networks import grid_with_pairs, ladder, outerplanar, real_network
+from .networks import (
+    grid_with_pairs,
+    knapsack,
+    ladder,
+    outerplanar,
+    real_network,
+    steiner_graph,
+    street_grid,
+    wind_farm,
+)
 from .peak_memory import peak_bytes
 
 OUTERPLANAR = ["HiberniaUk", "Savvis", "York", "Biznet", "Evolink"]
@@ -23,6 +33,9 @@ INSTANCES |= {name: partial(real_network, f"sndlib/{name}") for name in SNDLIB}
 INSTANCES |= {
     f"outerplanar {n}": partial(outerplanar, n, n // 5) for n in (40, 60, 100, 200, 300, 1000)
 }
+LOADS = {f"streets {k} by {k}, ample": partial(street_grid, k, 10**4) for k in (10, 30)}
+LOADS["streets 10 by 10, tight"] = partial(street_grid, 10, 55)
+LOADS |= {f"{count} turbines": partial(wind_farm, count) for count in (25, 50, 100)}
 
 
 def timed(instance, *arguments, **options):
@@ -34,7 +47,8 @@ def summarise(report, measure, value):
     report("Summary of designs", {"Measure": measure, "Value": value})
 
 
-def test_auto_against_the_mip_with_twice_its_time(benchmark, report):
+@pytest.mark.parametrize("family", ["Designs", "Loads"])
+def test_auto_against_the_mip_with_twice_its_time(benchmark, report, family):
     excess, gaps, times = [], [], []
 
     def compare(name, instance):
@@ -57,9 +71,12 @@ def test_auto_against_the_mip_with_twice_its_time(benchmark, report):
             "MIP's gap": f"{abs(1 - max(rival.bound, 0) / rival.cost):.1%}" if rival.edges else "",
             "MIP's seconds": f"{rival.seconds:.1f}",
         }
-        report("Designs", row)
+        report(family, row)
 
-    benchmark.pedantic(lambda: [compare(name, make()) for name, make in INSTANCES.items()])
+    instances = INSTANCES if family == "Designs" else LOADS
+    benchmark.pedantic(lambda: [compare(name, make()) for name, make in instances.items()])
+    if family == "Loads":
+        return
     no_dearer, cheaper = sum(x <= 0 for x in excess), sum(x < 0 for x in excess)
     summarise(report, "No dearer than the MIP", f"{no_dearer} of {len(excess)}, {cheaper} cheaper")
     summarise(report, "Dearer by at most", f"{max(*excess, 0):.1%}")
@@ -113,17 +130,36 @@ def test_one_pair_on_a_long_ladder(benchmark, report):
     )
 
 
-@pytest.mark.parametrize(
-    ("make", "method", "limit"),
-    [
-        (partial(outerplanar, 300, 60), "auto", 1),
-        (partial(outerplanar, 10_000, 1000), "rounding", 2),
-        (partial(outerplanar, 10_000, 1000), "auto", 10),
-        (INSTANCES["germany50"], "exact", 10),
-    ],
-)
-def test_the_time_limit(benchmark, report, make, method, limit):
-    instance = make()
-    _, seconds = benchmark.pedantic(timed, (instance, method), {"time_limit": limit})
-    measure = f"{method} on {len(instance.nodes):,} nodes, with a limit of {limit} s"
-    summarise(report, measure, f"{seconds:.2f} s")
+def steiner_tree(shape, n, terminals):
+    graph, nodes = steiner_graph(shape, n, terminals)
+    return capndp.Instance.from_networkx(graph, dict.fromkeys(pairwise(nodes), 1), capacity=1)
+
+
+def one_link(kind):
+    capacities, costs, demand = knapsack(kind)
+    return capndp.Instance(
+        [(0, 1, *item) for item in zip(capacities, costs, strict=True)], [(0, 1, demand)]
+    )
+
+
+LIMITED = {
+    "outerplanar 300": (partial(outerplanar, 300, 60), "auto", 1),
+    "outerplanar 10,000, rounded": (partial(outerplanar, 10_000, 1000), "rounding", 2),
+    "outerplanar 10,000": (partial(outerplanar, 10_000, 1000), "auto", 10),
+    "germany50, exact": (INSTANCES["germany50"], "exact", 3),
+    "a grid with pairs": (partial(grid_with_pairs, 50, 40), "auto", 3),
+    "a dense Steiner tree": (partial(steiner_tree, 50, 2500, 400), "auto", 5),
+    "a sparse Steiner tree": (partial(steiner_tree, 2.5, 10_000, 5000), "auto", 3),
+    "a ladder with a large table": (partial(ladder, 2000, 100_000), "auto", 1),
+    "a knapsack": (partial(one_link, "strongly correlated"), "auto", 0.1),
+    "streets 60 by 60, tight": (partial(street_grid, 60, 1900), "auto", 3),
+    "100 turbines": (LOADS["100 turbines"], "auto", 2),
+}
+
+
+@pytest.mark.parametrize("name", LIMITED)
+def test_the_time_limit(benchmark, report, name):
+    make, method, limit = LIMITED[name]
+    ours, seconds = benchmark.pedantic(timed, (make(), method), {"time_limit": limit})
+    row = {"Network": name, "Limit, s": limit, "Taken, s": f"{seconds:.2f}"}
+    report("Time limits", row | {"Gap": f"{ours.gap:.1%}"})

@@ -14,11 +14,12 @@ from typing import Any
 from rangecover import __version__
 
 from ._instance import Instance
+from ._io.design_table import as_csv
 from ._io.json_files import read_solution
 from ._io.plot import require_matplotlib
-from ._io.read import KILOMETRES, read
+from ._io.read import KILOMETRES, Sources, read_sources
 from ._io.records import parse_number
-from ._io.text import printable, read_text
+from ._io.text import printable
 from ._model.numbers import exact, plain, show_number
 from ._solution import Solution
 from ._solve import solve
@@ -68,7 +69,7 @@ def make_parser() -> argparse.ArgumentParser:
     solving.add_argument("--r", type=int, help="merge chords along the trees T_r")
     solving.add_argument("--seed", metavar="N", type=int, default=0)
     solving.add_argument("--json", action="store_true", help="print JSON in place of the summary")
-    solving.add_argument("--out", metavar="FILE", help="save the solution, as JSON")
+    solving.add_argument("--out", metavar="FILE", help="save the solution: .json or .csv")
     solving.add_argument("--plot", metavar="FILE", help="save a picture: .png, .svg or .pdf")
     solving.set_defaults(run=run_solve)
     checking = commands.add_parser(
@@ -107,12 +108,13 @@ def complain(message: str, status: int) -> int:
     return status
 
 
-def read_instance(options: argparse.Namespace) -> Instance:
+def read_inputs(options: argparse.Namespace) -> Sources:
     files = options.network, options.demands, options.catalogue
     directed = True if options.directed else False if options.undirected else None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        instance = read(*files, directed, length_unit=options.length_unit)
+        sources = read_sources(*files, directed, options.length_unit)
+    instance = sources.instance
     for warning in caught:
         complain(f"warning: {warning.message}", 0)
     if options.all_pairs is not None:
@@ -122,13 +124,13 @@ def read_instance(options: argparse.Namespace) -> Instance:
         every = Instance(instance.edges, [*instance.demands, *cycle], instance.directed)
         every._add_nodes(nodes, instance._coordinates)
         every._has_catalogue = instance._has_catalogue
-        return every
+        return sources._replace(instance=every)
     if not instance.demands and not options.demands:
         message = f"{options.network} has no demands: give --demands or --all-pairs"
         if not options.network.lower().endswith(".json"):  # which may list none on purpose
             raise ValueError(message)
         complain(f"warning: {message}", 0)
-    return instance
+    return sources
 
 
 def run_solve(options: argparse.Namespace) -> int:
@@ -138,7 +140,9 @@ def run_solve(options: argparse.Namespace) -> int:
         if path is not None:
             check_output(path, inputs)
             inputs.append(path)
-    picture = os.path.splitext(options.plot or "")[1][1:].lower()
+    picture, out = (os.path.splitext(x or "")[1][1:].lower() for x in (options.plot, options.out))
+    if out not in ("", "json", "csv"):
+        complain(f"warning: {options.out} will hold JSON: a table's name must end in .csv", 0)
     if options.plot is not None:
         require_matplotlib()
         if picture not in PICTURES:
@@ -146,8 +150,9 @@ def run_solve(options: argparse.Namespace) -> int:
                 f"{options.plot}: the name of a picture must end in .png, .svg or .pdf"
             )
 
+    sources = read_inputs(options)
     solution = solve(
-        read_instance(options),
+        sources.instance,
         options.method,
         time_limit=None if options.time_limit is None else float(str(options.time_limit)),
         r=options.r,
@@ -155,7 +160,9 @@ def run_solve(options: argparse.Namespace) -> int:
         progress=sys.stderr.isatty(),
     )
     try:
-        if options.out is not None:
+        if out == "csv":
+            write_whole(options.out, as_csv(sources, solution.edges))
+        elif options.out is not None:
             write_whole(options.out, (solution.to_json() + "\n").encode())
     finally:
         print(solution.to_json() if options.json else solution)
@@ -207,10 +214,8 @@ def render(solution: Solution, picture: str) -> bytes:
 
 
 def run_verify(options: argparse.Namespace) -> int:
-    instance = read_instance(options)
-    edges, stated = read_solution(
-        options.solution, read_text(options.solution), len(instance.edges)
-    )
+    instance = read_inputs(options).instance
+    edges, stated = read_solution(options.solution, instance)
     unmet = verify(instance, edges)
     for source, target, demand, capacity, cut in unmet:
         print(

@@ -1,18 +1,11 @@
 """solve: from a network to its blocks, and back to one design."""
 
-from collections.abc import Hashable
-from functools import partial
-
 import numpy as np
 
-from ._exact.knapsack import solve_knapsacks
-from ._exact.one_pair import solve_one_pair
-from ._exact.steiner import is_steiner, solve_spanning_tree
-from ._graph.blocks import Block, split
+from ._graph.blocks import split
 from ._instance import Instance
-from ._rounding.outerplanar import classify, plan_block
 from ._solution import Solution
-from ._solver import Solver, Subproblem
+from ._solver import Solver
 from ._verify import check_instance, infeasible
 
 
@@ -67,17 +60,5 @@ def solve(
         if short.size:
             raise infeasible(instance, block.needs[short.pairs[0]].origin)
     names = instance.nodes
-    edges, figures = solver.solve([as_subproblem(block, names, solver) for block in blocks])
+    edges, figures = solver.solve([solver.subproblem(block, names) for block in blocks])
     return Solution(edges=edges, instance=instance, **figures)
-
-
-def as_subproblem(block: Block, names: tuple[Hashable, ...], solver: Solver) -> Subproblem:
-    part = Subproblem(solver.incumbent(block.problem), classify(block), partial(plan_block, block))
-    part.block, part.nodes = block, tuple(names[node] for node in block.nodes.tolist())
-    if block.listed:
-        part.direct = "knapsack", partial(solve_knapsacks, block.listed)
-    elif block.tree and len(block.needs) == 1:
-        part.direct = "potentials", partial(solve_one_pair, block)
-    elif is_steiner(block) and len(block.terminals) == len(block.nodes):
-        part.direct = "spanning tree", partial(solve_spanning_tree, block)
-    return part

@@ -6,18 +6,23 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
-from ._exact.steiner import is_steiner
-from ._graph.blocks import Block
+from ._exact.knapsack import solve_knapsacks
+from ._exact.loads import Loads, find_loads
+from ._exact.one_pair import solve_one_pair
+from ._exact.steiner import is_steiner, solve_spanning_tree
+from ._graph.blocks import Block, split
 from ._improve.prune import prune
 from ._improve.stages import improve, start
 from ._io.progress import Progress
-from ._model.clock import STEPS_A_SECOND, Clock, OutOfTime, run_in_thread
+from ._model.clock import STEPS_A_SECOND, Clock, OutOfTime, meter, run_in_thread
 from ._model.incumbent import Incumbent
 from ._model.numbers import Exact, in_units, plain, show_number
 from ._model.problem import Problem
+from ._rounding.outerplanar import classify, plan_block
 from ._rounding.plans import Plan
 from ._rounding.round_or_cut import round_or_cut
 from ._solution import BlockReport
@@ -26,6 +31,8 @@ METHODS = ("auto", "rounding", "exact")
 LEAST_STEPS = STEPS_A_SECOND // 2  # for a block, however many there are
 ROUNDING_SHARE = 0.4  # of a block's effort, at most
 MOST_STEINER_STEPS, MOST_PRUNING_STEPS = 12 * STEPS_A_SECOND, 3 * STEPS_A_SECOND
+SMALL_TABLE = 10**6  # links times a demand: its dynamic program takes some milliseconds
+GRACE = 0.1  # the seconds past the limit in which a stage may still hand in what it has
 
 
 @dataclass
@@ -41,6 +48,7 @@ class Subproblem:
     nodes: tuple[Any, ...] = ()
     plan: Plan | None = None  # of the rounding, once that is done
     algorithms: list[str] = field(default_factory=list)
+    is_done: bool = False  # whether no other method could do better, proven or not
 
 
 class Solver:
@@ -72,11 +80,24 @@ class Solver:
     def incumbent(self, problem: Problem) -> Incumbent:
         return Incumbent(problem, self.unit.denominator == 1)
 
+    def subproblem(self, block: Block, names: Sequence[Any]) -> Subproblem:
+        part = Subproblem(
+            self.incumbent(block.problem), classify(block), partial(plan_block, block)
+        )
+        part.block, part.nodes = block, tuple(names[node] for node in block.nodes.tolist())
+        if block.listed:
+            part.direct = "knapsack", partial(solve_knapsacks, block.listed)
+        elif block.tree and len(block.needs) == 1:
+            part.direct = "potentials", partial(solve_one_pair, block)
+        elif is_steiner(block) and len(block.terminals) == len(block.nodes):
+            part.direct = "spanning tree", partial(solve_spanning_tree, block)
+        return part
+
     def solve(self, parts: list[Subproblem]) -> tuple[list[int], dict[str, Any]]:
         """Return the chosen positions, and the other fields of a result."""
         self.parts, bests = parts, [part.best for part in parts]
         try:
-            run_in_thread(self.work_through, self.show)
+            run_in_thread(lambda: self.work_through(parts, self.clock), self.show)
         finally:
             self.show(last=True)
         if any(best.problem.short(best.design).size for best in bests):
@@ -89,18 +110,19 @@ class Solver:
             "blocks": tuple(map(self.report, parts)),
         }
 
-    def work_through(self) -> None:
+    def work_through(self, parts: list[Subproblem], clock: Clock) -> None:
         """Give every part a design first. Then improve them, with the effort shared by size."""
-        parts = sorted(self.parts, key=lambda part: part.best.problem.size)
+        meter.last_moment = self.clock.deadline + GRACE
+        parts = sorted(parts, key=lambda part: part.best.problem.size)
         if self.method == "rounding":
             with suppress(OutOfTime):
                 for part in parts:
-                    self.round(part, self.clock)
+                    self.round(part, clock)
             return
         for part in parts:
             with suppress(OutOfTime):
-                self.begin(part)
-        open_parts = [part for part in parts if not part.best.optimal]
+                self.begin(part, clock)
+        open_parts = [part for part in parts if not (part.best.optimal or part.is_done)]
         size_left = sum(part.best.problem.size for part in open_parts)
         effort = Clock(steps=default_effort(open_parts) if self.counts_effort else math.inf)
         for part in open_parts:
@@ -108,22 +130,53 @@ class Solver:
             size_left -= part.best.problem.size
             steps = max(share * effort.steps_left(), LEAST_STEPS)
             with suppress(OutOfTime):
-                self.improve(part, self.clock.share(share, steps))
+                self.improve(part, clock.share(share, steps))
         # No search has a reason to drop a free item that is not needed.
         for best in (part.best for part in parts if 0 in part.best.problem.costs[part.best.design]):
             with suppress(OutOfTime):
-                clock = self.clock.share(1, MOST_PRUNING_STEPS)
-                best.offer(prune(best.problem, best.design, clock))
+                brief = clock.share(1, MOST_PRUNING_STEPS)
+                best.offer(prune(best.problem, best.design, brief, only_free=best.optimal))
 
-    def begin(self, part: Subproblem) -> None:
-        self.clock.check()
-        if part.direct and not part.best.optimal:
+    def begin(self, part: Subproblem, clock: Clock) -> None:
+        """Find a fair design, and try any exact method. If that is quick, it goes first."""
+        clock.check()
+        best, block = part.best, part.block
+        is_slow = block and block.tree and len(block.low) * best.problem.demands[0] > SMALL_TABLE
+        if is_slow and not best.optimal:
+            start(best, block, self.seed, clock)
+        if part.direct and not best.optimal:
             name, solve_directly = part.direct
             with suppress(OutOfTime):
-                solve_directly(part.best, self.clock.share(0.8))
-            part.algorithms += [name] * part.best.optimal
-        if not part.best.optimal:
-            start(part.best, part.block, self.seed, self.clock)
+                solve_directly(best, clock.share(0.8))
+            part.algorithms += [name] * best.optimal
+        if block and not best.optimal and (loads := find_loads(block)):
+            self.join_loads(part, loads, clock)
+        elif not is_slow and not best.optimal:
+            start(best, block, self.seed, clock)
+
+    def join_loads(self, part: Subproblem, loads: Loads, clock: Clock) -> None:
+        """Solve the tree that some loads imply: for its bound, and for a design to start from."""
+        best, tree = part.best, loads.tree
+        parts = [
+            self.subproblem(block, tree.nodes)
+            for block in split(tree, best.problem.costs.tolist())[0]
+        ]
+        steps = (
+            default_effort(parts) if self.method == "exact" and not loads.are_ample else math.inf
+        )
+        share = best.problem.size / sum(other.best.problem.size for other in self.parts)
+        self.work_through(parts, clock.share(share * (0.95 if loads.are_ample else 0.5), steps))
+        design = loads.at_sink.copy()
+        for own in (other.best for other in parts):
+            design[own.problem.positions[own.design]] = True
+        best.prove(loads.sink_cost + sum(other.best.bound for other in parts))
+        part.algorithms.append("Steiner tree")
+        part.is_done = loads.are_ample
+        if loads.are_ample or not best.problem.short(design).size:
+            best.offer(design)
+        else:
+            steps = default_effort([part]) if self.counts_effort else math.inf
+            start(best, part.block, self.seed, clock.share(1, steps), design)
 
     def round(self, part: Subproblem, clock: Clock) -> None:
         clock.check()
@@ -131,7 +184,7 @@ class Solver:
         design = best.design if best.cost == 0 else round_or_cut(best, plan, clock)
         if design is not None:
             best.offer(design)
-            part.plan, part.algorithms = plan, [plan.algorithm]
+            part.plan, part.algorithms = plan, [*part.algorithms, plan.algorithm]
 
     def improve(self, part: Subproblem, clock: Clock) -> None:
         best, block = part.best, part.block

@@ -4,12 +4,14 @@ import operator
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from ._graph.arcs import Arcs
 from ._graph.blocks import split
 from ._graph.flow_bonds import FlowBonds
 from ._instance import Instance
+from ._io.records import listing
 from ._model.numbers import Exact, Mask, amounts, plain, spell
 
 
@@ -88,19 +90,26 @@ def describe_cut(instance: Instance, cut: Iterable[int]) -> str:
         arrow = "->" if instance.directed else "-"
         links.setdefault(frozenset((source, target)), f"{source!r} {arrow} {target!r}")
     names = list(links.values())
+    if not names:
+        return "the cut between them, which has no edge,"
     more = f" and {len(names) - 8} more" if len(names) > 8 else ""
-    return (
-        f"the cut [{', '.join(names[:8])}{more}]"
-        if names
-        else "the cut between them, which has no edge,"
-    )
+    return f"the cut [{', '.join(names[:8])}{more}]"
 
 
 def infeasible(instance: Instance, demand: int) -> InfeasibleError:
     """Explain why not even all edges together meet a demand."""
     every_edge = np.ones(len(instance.edges), bool)
     unmet, capacity = next(shortfalls(instance, every_edge, [demand], instance.directed))
-    amount, hints = instance._needs[demand][2], ""
+    amount, hints, cut = instance._needs[demand][2], "", set(unmet.cut)
+    rest: nx.MultiGraph[Any] = nx.MultiDiGraph() if instance.directed else nx.MultiGraph()
+    rest.add_nodes_from(unmet[:2])
+    rest.add_edges_from(edge[:2] for k, edge in enumerate(instance.edges) if k not in cut)
+    back = nx.reverse_view(rest) if isinstance(rest, nx.DiGraph) else rest
+    island = min(
+        (list(nx.bfs_tree(*side)) for side in ((back, unmet.target), (rest, unmet.source))), key=len
+    )
+    if len(island) > 1:
+        hints += f". It parts {len(island)} nodes from the rest: {listing(island)}"
     if instance.directed and not any(shortfalls(instance, every_edge, [demand], False)):
         hints += ". The edges are one-way: if they should not be, use --undirected (directed=False)"
     if instance._has_catalogue and unmet.cut:

@@ -19,20 +19,21 @@ cdef Py_ssize_t MOST_LIVE_STATES = 2 * 10**6
 
 
 def solve_knapsacks(cuts, best, clock):
-    """Each cut is one link, as on a bridge. Prove an optimum, unless the states are too many."""
+    """Each cut is one link, as on a bridge. Prove an optimum, unless time or states run out."""
+    is_proven = True
     problem, design = best.problem, np.zeros(best.problem.size, bool)
     for link, demand in zip(cuts.members, problem.demands[cuts.pairs].tolist()):
         items = slice(problem.starts[link], problem.starts[link + 1])
         capacities = [min(capacity, demand) for capacity in problem.capacities[items].tolist()]
-        chosen = cheapest_cover(capacities, problem.costs[items].tolist(), demand, clock)
-        if chosen is None:
-            return
+        chosen, ended = cheapest_cover(capacities, problem.costs[items].tolist(), demand, clock)
+        is_proven &= ended
         design[items.start + chosen] = True
     best.offer(design)
-    best.prove(problem.cost(design))
+    best.prove(problem.cost(design) * is_proven)
 
 
 def cheapest_cover(capacities, costs, demand, clock):
+    """Return the cheapest items found, and whether no others are cheaper."""
     # Scaled by the demand's square, unequal ratios round to unequal integers.
     order = sorted(range(len(costs)), key=lambda k: costs[k] * demand**2 // capacities[k])
     # Each item's capacity and cost. Past the ends stand two that cannot help: one with no
@@ -46,11 +47,10 @@ def cheapest_cover(capacities, costs, demand, clock):
     states[0, 0] -= demand
     least, best_step, best_state = states[0, 1], 0, 0
     turned, origins, to_drop, to_add = [], [[0]], taken - 1, taken
-    while len(states) and (to_drop >= 0 or to_add < len(order)):
-        clock.check()
+    while is_open := len(states) > 0 and (to_drop >= 0 or to_add < len(order)):
         budget -= len(states)
-        if budget < 0 or len(states) > MOST_LIVE_STATES:
-            return None
+        if budget < 0 or len(states) > MOST_LIVE_STATES or clock.steps_left() <= 0:
+            break
         if to_drop < 0 or to_add < len(order) and len(turned) % 2:
             turned.append(to_add)
             change, to_add = items[to_add], to_add + 1
@@ -65,7 +65,7 @@ def cheapest_cover(capacities, costs, demand, clock):
     for step in reversed(range(best_step)):
         chosen[turned[step]] ^= bool(best_state & 1)
         best_state = origins[step][best_state >> 1]
-    return np.array(order)[chosen]
+    return np.array(order)[chosen], not is_open
 
 
 @cython.wraparound(False)

@@ -11,6 +11,8 @@ from .potentials import Potentials
 
 # Faces times (D + 1), of eight bytes each; and levels times (D + 1), about a nanosecond each.
 MOST_CELLS, MOST_STEPS = 2**27, 2 * 10**10
+# Branching solves a small network sooner. So a table has at most so many cells a pair of links.
+CELLS_A_PAIR, FEW_CELLS = 2**13, 2**22
 # Items times levels, in listing the levels.
 MOST_SETS = 10**7
 
@@ -20,7 +22,8 @@ def solve_one_pair(block: Block, best: Incumbent, clock: Clock) -> None:
     problem, tree = block.problem, block.tree
     assert tree is not None
     demand, inner = int(problem.demands[0]), tree.high - tree.low > 1
-    if (int(inner.sum()) + 3) * (demand + 1) > MOST_CELLS:
+    most = min(MOST_CELLS, max(FEW_CELLS, CELLS_A_PAIR * len(inner) ** 2))
+    if (int(inner.sum()) + 3) * (demand + 1) > most:
         return
     levels = pareto_levels(problem, MOST_SETS // int(np.diff(problem.starts).max()), clock)
     if levels.crowded.any() or len(levels.links) * (demand + 1) > MOST_STEPS:

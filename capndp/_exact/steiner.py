@@ -1,6 +1,7 @@
 """Steiner trees: blocks in which any edge is enough, and the demands join all their nodes."""
 
-import networkx as nx
+import heapq
+
 import numpy as np
 
 from .._graph.arcs import Arcs
@@ -54,8 +55,8 @@ def directed_form(block: Block, best: Incumbent, clock: Clock) -> Problem:
     clock.check()
 
     # A tree with an arc also pays the reduced costs of a path to it, and from it to a leaf.
-    to_tail = distances(tails, heads, reduced, [root])[tails]
-    from_head = distances(heads, tails, reduced, leaves.tolist())[heads]
+    to_tail = distances(block.arcs, reduced, [root])[tails]
+    from_head = distances(block.arcs, reduced[np.arange(len(heads)) ^ 1], leaves.tolist())[heads]
     kept = (bound + to_tail + reduced + from_head) * unit < best.cost
     kept[0] = True  # no problem is empty
 
@@ -75,9 +76,15 @@ def directed_form(block: Block, best: Incumbent, clock: Clock) -> Problem:
     return rooted
 
 
-def distances(tails: Indices, heads: Indices, lengths: Indices, sources: list[int]) -> Amounts:
-    graph: nx.DiGraph[int] = nx.DiGraph()
-    graph.add_weighted_edges_from(np.column_stack((tails, heads, lengths)).tolist())
-    meter.spend(10_000 * len(tails))
-    found = nx.multi_source_dijkstra_path_length(graph, set(sources))
-    return np.array([found[node] for node in range(len(graph))], object)
+def distances(arcs: Arcs, lengths: Indices, sources: list[int]) -> Amounts:
+    """Dijkstra's algorithm. To build the graph for networkx's would take ten times as long."""
+    meter.spend(10_000 * len(lengths))
+    ways = np.column_stack((lengths, arcs.heads))[arcs.leaving]
+    found, queue = np.full(len(arcs.starts) - 1, None), [(0, node) for node in sorted(sources)]
+    while queue:
+        distance, node = heapq.heappop(queue)
+        if found[node] is None:
+            found[node] = distance
+            for length, head in ways[arcs.starts[node] : arcs.starts[node + 1]].tolist():
+                heapq.heappush(queue, (distance + length, head))
+    return found

@@ -7,11 +7,12 @@ at 32 bits, and networkx's are too slow for a loop that needs many thousands.
 import numpy as np
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int64_t
 from libcpp.vector cimport vector
 
 from .._model.amounts cimport amount, as_array
+
+from .._model.clock import meter
 
 # Once it has found a bond, a call ends after so many steps: a tenth of a second or so.
 cdef int64_t MOST_STEPS = 100_000_000
@@ -98,7 +99,7 @@ cdef class FlowBonds:
         cdef amount[::1] residual = np.array(weights)
         cdef amount missing, step
         cdef vector[int64_t] starts = [0], arcs, pairs, changed
-        cdef int64_t pair, s, t, node, arc, k, first
+        cdef int64_t pair, s, t, node, arc, k, first, looked = 0
         cdef int against
         self.steps = 0
         for pair in range(len(demands)):
@@ -119,7 +120,9 @@ cdef class FlowBonds:
                         residual[arc] = residual[arc] - step
                         residual[arc ^ 1] = residual[arc ^ 1] + step
                     missing -= step
-                    PyErr_CheckSignals()
+                    if self.steps > looked + MOST_STEPS // 8:
+                        looked = self.steps
+                        meter.spend(0)  # to look at the clock, and for Ctrl-C
                 if missing <= 0:
                     break
                 first = arcs.size()

@@ -6,11 +6,12 @@ Written once for int64 and for Python's integers, so it is exact at any size.
 import numpy as np
 
 cimport cython
-from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int64_t, uint64_t
 from libcpp.vector cimport vector
 
 from .._model.amounts cimport amount, as_array
+
+from .._model.clock import meter
 
 
 def turned(values):
@@ -93,7 +94,8 @@ cdef class TreeBonds:
                 pair, backwards, tries, weights, demands,
                 arrival, origins, departure, reach, reach_origins, best, tags,
             )
-            PyErr_CheckSignals()
+            if pair % 64 == 63:
+                meter.spend(0)  # to look at the clock, and for Ctrl-C
         self.spread(weights, best, tags)
         last = as_array(self.firsts) ^ 1
         last = last[np.asarray(tags)[last] >= 0]

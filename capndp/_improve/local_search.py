@@ -145,6 +145,7 @@ class PathSearch(LocalSearch):
         )
 
     def repair(self, clock: Clock) -> bool:
+        self.moves.may_go_on = lambda looks: clock.allows(STEPS_A_LOOK * looks)
         if served := self.moves.repair(clock.check):
             self.best.offer(self.design())
         return served

@@ -21,6 +21,8 @@ ctypedef map[int64_t, int64_t] Flows
 cdef double AT_NODE = 0.3, FREE = 0.5, SPLIT = 0.3, NOISE = 0.3
 # What a path pays for each edge, so that of two built paths it takes the shorter.
 cdef double HOP = 1e-6
+# One demand may take many paths. After so many steps of that, the moves ask whether they may go on.
+cdef int64_t LONG = 5_000_000
 
 
 @cython.final
@@ -37,6 +39,7 @@ cdef class PathMoves(Moves):
     cdef vector[int64_t] flow, came_by, seen
     cdef vector[double] distance
     cdef int64_t visit, barred
+    cdef public object may_go_on  # it is given those steps
 
     def set_network(self, arcs, demands, directed):
         self.heads, self.leaving, self.leaving_starts = arcs
@@ -93,10 +96,14 @@ cdef class PathMoves(Moves):
 
     cdef bint serve(self, int64_t demand, double noise) noexcept:
         """Route a demand on what is built, and buy the cheapest paths for what is missing."""
-        cdef int64_t width, end, step, arc, missing = self.amounts[demand]
+        cdef int64_t width, end, step, arc, missing = self.amounts[demand], asked = self.steps
         cdef vector[int64_t] path
         cdef Flows route
         while missing:
+            if self.steps > asked + LONG:
+                asked = self.steps
+                if not self.may_go_on(LONG):
+                    break
             width, end = 1, self.search(demand, 1, False, 0) if missing > 1 else -1
             if end < 0:
                 width = 1 + self.below(missing) if noise and self.random() < SPLIT else missing

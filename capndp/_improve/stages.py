@@ -1,7 +1,6 @@
 """The stages of the improvement, and how they share its effort."""
 
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,38 +15,29 @@ from .local_search import CutSearch, LocalSearch, PathSearch
 from .partitions import Partitioner
 from .strong_lp import StrongLP
 
-
-@dataclass(frozen=True)
-class Effort:
-    # A first search takes so many steps for each pair of groups. So a small block goes straight on
-    # to the branching that will prove it, and a large one is mostly searched.
-    search_steps: float = 2e4
-    least_search_steps: float = 2e7
-    most_first_steps: float = 2e9
-    # A Steiner tree has only cheap moves, and a good first one lets many arcs be left out.
-    steiner_steps_a_node: float = 5e5
-    # The most that the first search and the LP may take of what is left.
-    first_share: float = 0.05
-    first_steiner_share: float = 0.4
-    lp_share: float = 0.45
-    # Of a turn of searching, what goes to the kind of move that did better in the last.
-    # At first that is the paths, and the cuts need more, as they have yet to be found.
-    leader_share: float = 0.9
-    first_leader_share: float = 1 / 3
-    # The first turn of the branching: enough to prove most blocks of up to 20 nodes.
-    branching_steps: float = 8e8
+# A first search takes so many steps for each pair of groups. So a small block goes straight on to
+# the branching that will prove it, and a large one is mostly searched.
+SEARCH_STEPS, LEAST_SEARCH_STEPS, MOST_FIRST_STEPS = 2e4, 2e7, 2e9
+# A Steiner tree has only cheap moves, and a good first one lets many arcs be left out.
+STEINER_STEPS_A_NODE = 5e5
+# The most that the first search and the LP may take of what is left.
+FIRST_SHARE, FIRST_STEINER_SHARE, LP_SHARE = 0.05, 0.4, 0.45
+# Of a turn of searching, what goes to the kind of move that did better in the last.
+# At first that is the paths, and the cuts need more, as they have yet to be found.
+LEADER_SHARE, FIRST_LEADER_SHARE = 0.9, 1 / 3
+# The first turn of the branching: enough to prove most blocks of up to 20 nodes.
+BRANCHING_STEPS = 8e8
 
 
-EFFORT = Effort()
-
-
-def start(best: Incumbent, block: Block | None, seed: int, clock: Clock) -> None:
-    """Find a fair design fast. In a network, serve each demand in turn along cheapest paths."""
-    columns, nothing = Columns.of_levels(best.problem, clock), np.zeros(best.problem.size, bool)
-    if block:
-        PathSearch(columns, best, block, seed).start_from(nothing, clock)
-    else:
-        CutSearch(columns, best, None, seed).start_from(nothing, clock)
+def start(
+    best: Incumbent, block: Block | None, seed: int, clock: Clock, design: Mask | None = None
+) -> None:
+    """Find a fair design fast, or mend one. In a network, serve demands along cheapest paths."""
+    columns = Columns.of_levels(best.problem, clock)
+    search = (
+        PathSearch(columns, best, block, seed) if block else CutSearch(columns, best, None, seed)
+    )
+    search.start_from(np.zeros(best.problem.size, bool) if design is None else design, clock)
 
 
 def improve(best: Incumbent, block: Block | None, exact: bool, seed: int, clock: Clock) -> None:
@@ -59,20 +49,20 @@ def improve(best: Incumbent, block: Block | None, exact: bool, seed: int, clock:
         searches.insert(0, PathSearch(columns, best, block, int(rng.integers(2**63))))
 
     if block and is_steiner(block):
-        searches, steps = searches[:1], EFFORT.steiner_steps_a_node * len(block.nodes)
-        search(searches, best.design, 1, clock.share(EFFORT.first_steiner_share, steps))
+        searches, steps = searches[:1], STEINER_STEPS_A_NODE * len(block.nodes)
+        search(searches, best.design, 1, clock.share(FIRST_STEINER_SHARE, steps))
         lp = StrongLP(Columns.of_items(directed_form(block, best, clock)), best, None)
     else:
-        steps = EFFORT.least_search_steps + EFFORT.search_steps * len(columns.starts) ** 2
-        first_clock = clock.share(EFFORT.first_share, min(steps, EFFORT.most_first_steps))
-        search(searches, best.design, EFFORT.first_leader_share, first_clock)
+        steps = LEAST_SEARCH_STEPS + SEARCH_STEPS * len(columns.starts) ** 2
+        first_clock = clock.share(FIRST_SHARE, min(steps, MOST_FIRST_STEPS))
+        search(searches, best.design, FIRST_LEADER_SHARE, first_clock)
         partitioner = Partitioner(block, rng) if block and not block.directed else None
         lp = StrongLP(columns, best, partitioner)
 
     # If even the first LP takes all of its share, branching would get nowhere.
-    tree, branching_steps = None, EFFORT.branching_steps
+    tree, branching_steps = None, BRANCHING_STEPS
     with suppress(OutOfTime):
-        lp.tighten(clock.share(EFFORT.lp_share))
+        lp.tighten(clock.share(LP_SHARE))
         tree = BranchAndCut(lp)
     while not best.optimal:
         clock.check()
@@ -81,7 +71,7 @@ def improve(best: Incumbent, block: Block | None, exact: bool, seed: int, clock:
         if tree and exact:
             steps = min(steps, branching_steps / 2)
         design = best.translate(lp.rounded(), lp.problem)
-        search(searches, design, EFFORT.leader_share, clock.share(1, steps))
+        search(searches, design, LEADER_SHARE, clock.share(1, steps))
         if tree:
             tree.run(branching_steps, clock)
             branching_steps *= 2

@@ -131,6 +131,7 @@ class GraphMLReader:
         for record, element in zip(records, self.found[tag], strict=True):
             # Data may be named id, source or target too, but the structure is in the attributes.
             record.fields = element.drawn | record.fields | element.attributes.fields
+            record.given = [*element.attributes.fields.items(), *record.given]
         return records
 
     def directed(self) -> bool | ValueError:

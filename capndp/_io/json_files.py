@@ -6,8 +6,10 @@ import reprlib
 from difflib import get_close_matches
 from typing import Any
 
+from .._instance import Instance
+from .._model.numbers import exact, plain
 from .records import MOST_NESTING, Network, Record, name_fields, parse_number
-from .text import Path, clean, problem, unread_format
+from .text import Path, clean, problem, read_text, unread_format
 
 VERSION = 1
 # A string, even an unclosed one, so that no quote is looked at twice; or what we count.
@@ -88,9 +90,25 @@ def read_json(path: Path, text: str) -> Network:
     if isinstance(graph := top.fields.get("graph"), Record):
         name_fields([graph])
         network.graph = graph
+        if "demands" not in top.fields:
+            network.demands = demands_of(graph)
     if not top.has("version") and not top.has("demands"):  # which only our own format has
         network.nodes = listed_nodes(top, edges)
     return network
+
+
+def demands_of(graph: Record) -> list[Record]:
+    """Read a list of demands like ours, or topohub's {source: {target: demand}}."""
+    if (listed := objects(graph, "demands")) is not None:
+        return listed
+    rows = graph.get("demands")
+    if not isinstance(rows, Record) or not all(isinstance(x, Record) for x in rows.fields.values()):
+        raise graph.error('the "demands" of the graph must be {source: {target: demand}}')
+    return [
+        Record(graph.path, row.line, {"source": source, "target": target, "demand": amount})
+        for source, row in rows.fields.items()
+        for target, amount in row.fields.items()
+    ]
 
 
 def listed_nodes(top: Record, edges: list[Record]) -> list[Record] | None:
@@ -114,11 +132,29 @@ def listed_nodes(top: Record, edges: list[Record]) -> list[Record] | None:
     return nodes
 
 
-def read_solution(path: Path, text: str, edge_count: int) -> tuple[list[int], Any]:
-    """Return a solution's positions, and the cost that it states, if any."""
-    top = read_object(path, text)
-    for edge in top.fields["edges"]:
-        if type(edge) is not int or not 0 <= edge < edge_count:
+def read_solution(path: Path, instance: Instance) -> tuple[list[int], Any]:
+    """Return a solution's positions, and any cost that it states. Its design must be theirs."""
+    top, count = read_object(path, read_text(path)), len(instance.edges)
+    positions = top.fields["edges"]
+    for edge in positions:
+        if type(edge) is not int or not 0 <= edge < count:
             shown = "an object" if isinstance(edge, Record) else reprlib.repr(edge)
-            raise top.error(f'"edges" has {shown}, not a position among {edge_count} edges')
-    return top.fields["edges"], top.number("cost") if top.has("cost") else None
+            raise top.error(f'"edges" has {shown}, not a position among {count} edges')
+    design = objects(top, "design")
+    if design is None or (top.has("design") and len(design) != len(positions)):
+        raise top.error('"design" must have an object for each of "edges"')
+
+    def described(*edge: Any) -> str:
+        ends = [clean(str(node)) for node in edge[:2]]
+        link = " -> ".join(ends) if instance.directed else " - ".join(sorted(ends))
+        return f"{link}, of capacity {plain(exact(edge[2]))} and cost {plain(exact(edge[3]))}"
+
+    for position, saved in zip(positions, design, strict=False):
+        before = described(
+            *map(saved.get, ("source", "target")), *map(saved.number, ("capacity", "cost"))
+        )
+        if before != (now := described(*instance.edges[position])):
+            raise saved.error(
+                f"the network has changed: edge {position} was {before}, and is {now}"
+            )
+    return positions, top.number("cost") if top.has("cost") else None

@@ -2,8 +2,8 @@
 
 import difflib
 import math
+import re
 import unicodedata
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Hashable
 from contextlib import suppress
@@ -11,7 +11,7 @@ from typing import Any
 
 from .._model.geography import Point, project
 from .records import Network, Record, parse_number
-from .text import problem
+from .text import warn
 
 
 class Nodes:
@@ -41,11 +41,12 @@ class Nodes:
             self.by_label[str(label)].append(name)
 
     def warn_of_twins(self) -> None:
-        """Warn of names that differ only in case, in width or in a final full stop."""
-        first: dict[str, str] = {}
+        """Warn of names that differ only in case, width or a final full stop, or like 2 and 2.0."""
+        first: dict[Hashable, Hashable] = {}
         twins = []
-        for name in (name for name in self.names if isinstance(name, str)):
-            folded = unicodedata.normalize("NFKC", name).casefold().rstrip(".。")
+        for name in self.names:
+            text = unicodedata.normalize("NFKC", str(name)).casefold().rstrip(".。")
+            folded = re.sub(r"^(-?\d+)[.,]0+$", r"\1", text)
             if first.setdefault(folded, name) != name:
                 both = (
                     f"{twin!r} (line {self.names[twin].line})" for twin in (first[folded], name)
@@ -54,7 +55,7 @@ class Nodes:
         if twins:
             more = f"; and {len(twins) - 10} more" * (len(twins) > 10)
             cause = f"these are read as different nodes: {'; '.join(twins[:10])}{more}"
-            warnings.warn(str(problem(self.names[name].path, None, cause)), stacklevel=3)
+            warn(self.names[name].path, None, cause)
 
     def end(self, edge: Record, which: str) -> Hashable:
         name: Hashable = edge.node(which)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Hashable, Iterable, Mapping
 from decimal import Context, Decimal
 from typing import Any, NamedTuple
@@ -13,9 +12,9 @@ from .._model.numbers import MOST_DIGITS, as_text
 from .graphs import read_gml, read_graphml
 from .json_files import read_json
 from .nodes import Nodes
-from .records import Network, Number, Record, parse_number
+from .records import Network, Number, Record, ignored_cells, listing, meaning, parse_number
 from .tables import read_table
-from .text import Path, problem, read_text, unread_format
+from .text import Path, problem, read_text, unread_format, warn
 
 # A catalogue multiplies the links, so two small files can ask for more than any machine holds.
 MOST_EDGES = 10**7
@@ -24,12 +23,29 @@ KILOMETRES = {"km": "1", "m": "0.001", "ft": "0.0003048", "mi": "1.609344"}
 # Text formats that we do not read, by their endings.
 OTHER_FORMATS = {".geojson": "GeoJSON", ".kml": "KML", ".osm": "OpenStreetMap XML", ".dot": "DOT"}
 
+OPTION_FIELDS = "capacity", "cost", "cost_per_km", "copies"
+LINK_FIELDS = "source", "target", "capacity", "cost", "length"
+# A unit of capacity or of money, among other words. Some prefixes are one letter.
+UNIT = re.compile(
+    r"(?<![a-z])[kmgt]?(?:wh?|va?|a|bps|[ltg]/[sh]|m[3³]/[shd]|eur|usd|gbp|chf)(?![a-z])"
+)
+SPELLED_UNITS = {r"b(it)?s?/s": "bps", "€|euros?": "eur", r"(us)?\$": "usd", "£": "gbp"}
+
 
 class Option(NamedTuple):
     capacity: Number
     cost: Number
     cost_per_km: Number
     copies: int
+    record: Record
+
+
+class Sources(NamedTuple):
+    """An instance, and for each edge the row that it is from, with its option's other cells."""
+
+    instance: Instance
+    network: Network
+    origins: list[tuple[Record, list[tuple[str, Any]]]]
 
 
 def read(
@@ -69,6 +85,12 @@ def read(
     ...     read(links, [("a", "b", 5)])
     <Instance, undirected: 2 nodes, 1 edges, 1 demands>
     """
+    return read_sources(path, demands, catalogue, directed, length_unit).instance
+
+
+def read_sources(
+    path: Path, demands: Any, catalogue: Any, directed: bool | None, length_unit: str | None
+) -> Sources:
     if length_unit not in (None, *KILOMETRES):
         raise ValueError(f"length_unit must be one of {', '.join(KILOMETRES)}, not {length_unit!r}")
     network = read_network(path)
@@ -76,10 +98,13 @@ def read(
     if isinstance(network.directed, ValueError):
         raise network.directed
     nodes, options = Nodes(network), [] if catalogue is None else read_catalogue(catalogue)
-    edges = list_edges(network, nodes, options, length_unit)
+    edges, origins = list_edges(network, nodes, options, length_unit)
     records = network.demands
     if isinstance(demands, str | os.PathLike):
-        records = read_table(demands, read_text(demands), ("source", "target", "demand"))
+        records = read_table(demands, read_text(demands), ("source", "target", "demand")).edges
+    tables = [*network.edges[:1], *(option.record for option in options[:1]), *records[:1]]
+    check_units(tables, "capacity", "demand")
+    check_units(tables, "cost", "cost_per_km")
     if demands is None or isinstance(demands, str | os.PathLike):
         listed = [read_demand(record, nodes) for record in records]
     else:
@@ -89,7 +114,21 @@ def read(
     instance._add_nodes(nodes.names, nodes.coordinates())
     instance._has_catalogue = bool(options)
     nodes.warn_of_twins()
-    return instance
+    return Sources(instance, network, origins)
+
+
+def check_units(tables: list[Record], *names: str) -> None:
+    """No unit is converted, so those in headers must agree. Brackets may hold other words too."""
+    stated: dict[str, str] = {}
+    for record, name in ((r, name) for r in tables for name in names if r.has(f"unit of {name}")):
+        words = record.get(f"unit of {name}")
+        for pattern, spelling in SPELLED_UNITS.items():
+            words = re.sub(pattern, spelling, words)
+        if unit := UNIT.search(words):
+            header = next(key for key, _ in record.given if meaning(key).field == name)
+            stated.setdefault(unit[0], f"{header!r} in {os.path.basename(record.path)}")
+        if len(stated) > 1:
+            raise problem(record.path, None, f"the units of {' and '.join(stated.values())} differ")
 
 
 def read_network(path: Path) -> Network:
@@ -102,7 +141,7 @@ def read_network(path: Path) -> Network:
         ending = ".gml" if re.search(r"\bgraph\s*\[", start) else ".csv"
         ending = {"{": ".json", "<": ".graphml"}.get(start[:1], ending)
     if ending in (".csv", ".tsv"):
-        return Network(read_table(path, text, ("source", "target"), ("capacity", "cost")))
+        return read_table(path, text, ("source", "target"), ("capacity", "cost"))
     return {".json": read_json, ".gml": read_gml, ".graphml": read_graphml}[ending](path, text)
 
 
@@ -117,7 +156,7 @@ def read_demand(record: Record, nodes: Nodes) -> tuple[Hashable, Hashable, Any]:
 def read_catalogue(catalogue: Any) -> list[Option]:
     if isinstance(catalogue, str | os.PathLike):
         name = catalogue
-        records = read_table(catalogue, read_text(catalogue), ("capacity",), Option._fields)
+        records = read_table(catalogue, read_text(catalogue), ("capacity",), OPTION_FIELDS).edges
     else:
         name, records = "the catalogue", []
         for k, row in enumerate(catalogue):
@@ -125,16 +164,15 @@ def read_catalogue(catalogue: Any) -> list[Option]:
             if not 2 <= len(values) <= 4:
                 shape = "(capacity, cost[, cost_per_km[, copies]])"
                 raise ValueError(f"catalogue row {k} must be {shape}")
-            fields = dict(zip(Option._fields, map(as_text, values), strict=False))
+            fields = dict(zip(OPTION_FIELDS, map(as_text, values), strict=False))
             records.append(Record(f"catalogue row {k}", None, {"cost_per_km": 0} | fields))
     if not records:
         raise problem(name, None, "there is no option in it")
     for key in records[0].fields:
         if key.startswith("cost") and key not in ("cost", "cost_per_km"):
             raise records[0].error(f"the column {key!r} is neither cost nor cost_per_km")
-        if key != "cost_per_km" and re.search(r"price|(per_?|/_?)(km|kilomet)", key):
-            cause = f"the column {key!r} is ignored: a price must be called cost or cost_per_km"
-            warnings.warn(str(problem(name, None, cause)), stacklevel=3)
+    if ignored := [key for record in records for key, _ in ignored_cells(record, OPTION_FIELDS)]:
+        warn(name, None, f"ignored: {listing(ignored)}. A price must be called cost or cost_per_km")
     # A column may be left out, but a blank among numbers is more likely a slip than a 0.
     rated, fixed = (any(record.has(key) for record in records) for key in ("cost_per_km", "cost"))
     options = []
@@ -144,24 +182,34 @@ def read_catalogue(catalogue: Any) -> list[Option]:
             raise record.error(f"the copies must be a whole number, not {copies}")
         cost = record.number("cost") if fixed or not rated else 0
         rate = record.number("cost_per_km") if rated else 0
-        options.append(Option(record.number("capacity"), cost, rate, copies))
+        options.append(Option(record.number("capacity"), cost, rate, copies, record))
     return options
 
 
 def list_edges(
     network: Network, nodes: Nodes, options: list[Option], length_unit: str | None
-) -> list[tuple[Any, ...]]:
-    """Return the edges in the file's order: a link's own, and then the catalogue's.
+) -> tuple[list[tuple[Any, ...]], list[Any]]:
+    """Return the edges and their origins, in the file's order: a link's own, then the catalogue's.
 
     Each bare link is offered the catalogue. Links with edges of their own get it once a pair.
     """
     edges: list[tuple[Any, ...]] = []
+    origins: list[Any] = []
+    unread: list[str] = []  # the columns that may hold the costs of links that count as built
     offered: set[Hashable] = set()
     if sum(option.copies for option in options) * len(network.edges) > MOST_EDGES:
         cause = f"with the catalogue, there are more than {MOST_EDGES:,} edges"
         raise network.edges[0].error(cause)
     maker = network.graph.fields.get("created_with") if network.graph else ""
-    usual_unit = "m" if "osmnx" in str(maker).lower() else "km"
+    is_rated = any(option.cost_per_km for option in options)
+    first = network.edges[0].fields if network.edges else {}
+    usual_unit = "m" if "osmnx" in str(maker).lower() or {"osmid", "key"} <= first.keys() else "km"
+    if is_rated and not length_unit and first.get("unit of length") == "of the map":
+        length_unit = "m"
+        warn(
+            network.edges[0].path, None, "Shape_Length is taken as metres: else give --length-unit"
+        )
+    notes = [ignored_cells(option.record, OPTION_FIELDS) for option in options]
     for link in network.edges:
         ends = nodes.end(link, "source"), nodes.end(link, "target")
         pair = ends if network.directed else frozenset(ends)
@@ -171,16 +219,24 @@ def list_edges(
             prices = [name for name in link.fields if "cost" in name or "price" in name]
             is_built = options and not any(map(link.has, prices))
             edges.append((*ends, link.number("capacity"), 0 if is_built else link.number("cost")))
+            origins.append((link, []))
+            cells = ignored_cells(link, LINK_FIELDS) if is_built else []
+            unread += [key for key, value in cells if re.search(r"\d", str(value))]
         elif not options:
-            raise link.error("the link has no capacity and cost: add them, or give a catalogue")
+            ignored = listing(key for key, _ in ignored_cells(link, LINK_FIELDS))
+            cause = "the link has no capacity and cost: add them, or give a catalogue"
+            raise link.error(cause + f". Ignored: {ignored}" * bool(ignored))
         if not (has_edge and pair in offered):
             offered.add(pair)
             unit = length_unit or link.fields.get("unit of length", usual_unit)
-            is_rated = any(option.cost_per_km for option in options)
             length = length_of(link, unit, nodes) if is_rated else Decimal(0)
-            for option in options:
+            for option, note in zip(options, notes, strict=True):
+                origins += [(link, note)] * option.copies
                 edges += [(*ends, option.capacity, price(link, option, length))] * option.copies
-    return edges
+    if unread:
+        cause = "links that have a capacity and no cost count as built, at no cost"
+        warn(network.edges[0].path, None, f"{cause}. Ignored: {listing(unread)}")
+    return edges, origins
 
 
 def length_of(link: Record, unit: str, nodes: Nodes) -> Decimal:

@@ -22,6 +22,9 @@ ALIASES = {
     "longitude": ("lon", "lng", "long"),
 }
 CANONICAL = {alias: name for name, aliases in ALIASES.items() for alias in aliases}
+# These give way to any other name for their fields. The last two are ArcGIS's.
+LAST_RESORTS = {"u": "source", "origin": "source", "v": "target"}
+LAST_RESORTS |= {"shape_length": "length", "shape_leng": "length"}
 LENGTH = re.compile(r"(?:length|distance|dist|(?=km$))(?:_in)?_?(\w+)?")
 UNIT_NAMES = {
     "km": "km kms kilometre kilometres kilometer kilometers",
@@ -38,7 +41,7 @@ UNITS = {name: unit for unit, names in UNIT_NAMES.items() for name in names.spli
 class Meaning(NamedTuple):
     field: str
     rank: int  # of the keys that mean one field, the lowest counts: `cost` before `cost (old)`
-    unit: str = ""  # of a length
+    unit: str = ""
 
 
 @lru_cache(maxsize=1024)
@@ -46,17 +49,18 @@ def meaning(key: str) -> Meaning:
     """Return what a header or a key means: `Cost per km (EUR)` is the field `cost_per_km`."""
     bare = clean(key).casefold().lstrip("#")
     if re.fullmatch(r"cost.{0,20}(per.?|/ ?)(km|kilomet).*", bare):
-        return Meaning("cost_per_km", bare != "cost_per_km")
+        return Meaning("cost_per_km", bare != "cost_per_km", bare.partition("(")[2])
     if re.fullmatch(r"cost.{0,20}(per.?|/ ?)(mi|m\b|met|ft|foot).*", bare):
         return Meaning(bare, 0)
     words, *brackets = re.split(r"[(\[\])]", bare)
     name = "_".join(words.replace("-", " ").strip(" *:").split())
-    length = LENGTH.fullmatch(name)
+    stated, length = "".join(brackets[:1]).removeprefix("in ").strip(" ."), LENGTH.fullmatch(name)
+    if (last_resort := LAST_RESORTS.get(name.replace("__", "_"))) is not None:
+        return Meaning(last_resort, 3, UNITS.get(stated, stated or "of the map"))
     if length and (length[1] is None or length[1] in UNITS):
-        unit = length[1] or "".join(brackets[:1]).removeprefix("in ").strip(" .")
-        unit = UNITS.get(unit, unit)
+        unit = UNITS.get(length[1] or stated, stated)
         return Meaning("length", (bare != "length") + (unit not in ("", "km")), unit)
-    return Meaning(CANONICAL.get(name, name), (name in CANONICAL) + bool(brackets))
+    return Meaning(CANONICAL.get(name, name), (name in CANONICAL) + bool(brackets), stated)
 
 
 @dataclass(slots=True)
@@ -69,6 +73,7 @@ class Record:
     path: Path
     line: int | None
     fields: dict[str, Any]
+    given: list[tuple[str, Any]] = field(default_factory=list)  # the keys and values as spelled
 
     def error(self, cause: str) -> ValueError:
         return problem(self.path, self.line, cause)
@@ -116,20 +121,35 @@ def name_fields(records: list[Record], declared: Iterable[str] = ()) -> None:
 
     A key that is ever found or `declared` beside a better one for its field is ignored throughout.
     """
-    ignored = set()
-    for keys in {tuple(declared), *(tuple(record.fields) for record in records)}:
-        best = {m.field: m.rank for m in sorted(map(meaning, keys), reverse=True)}
-        ignored |= {key for key in keys if meaning(key).rank > best[meaning(key).field]}
+    layouts = {tuple(declared), *(tuple(record.fields) for record in records)}
+    ignored = {key for keys in layouts for key in outranked(keys)}
     for record in records:
-        spelled, record.fields = record.fields, {}
-        for key, value in spelled.items():
+        record.given, record.fields = list(record.fields.items()), {}
+        for key, value in record.given:
             name, _, unit = meaning(key)
             if key in ignored:
                 record.fields[f"ignored {key.casefold()}"] = value
                 continue
             record.put(name, value, f"the key {key!r} is there twice, or another means {name} too")
-            if unit:
-                record.put("unit of length", unit)
+            if unit and name in ("length", "capacity", "demand", "cost", "cost_per_km"):
+                record.put(f"unit of {name}", unit)
+
+
+@lru_cache(maxsize=64)
+def outranked(keys: tuple[str, ...]) -> set[str]:
+    best = {m.field: m.rank for m in sorted(map(meaning, keys), reverse=True)}
+    return {key for key in keys if meaning(key).rank > best[meaning(key).field]}
+
+
+def ignored_cells(record: Record, used: Iterable[str]) -> list[tuple[str, Any]]:
+    """Return the keys and the values that are none of some fields, and are not blank."""
+    worse = outranked(tuple(key for key, _ in record.given))
+    return [(k, v) for k, v in record.given if v and (k in worse or meaning(k).field not in used)]
+
+
+def listing(names: Iterable[Any], most: int = 10) -> str:
+    shown = list(dict.fromkeys(map(repr, names)))
+    return ", ".join(shown[:most]) + f" and {len(shown) - most} more" * (len(shown) > most)
 
 
 @dataclass
@@ -141,6 +161,8 @@ class Network:
     demands: list[Record] = field(default_factory=list)
     directed: bool | ValueError = False
     graph: Record | None = None  # the fields of the whole graph
+    separator: str = ","
+    decimal_mark: str = "."
 
 
 PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,6})?", re.ASCII)

@@ -3,12 +3,11 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from itertools import islice
 
-from .records import Record, meaning, name_fields
-from .text import Path, clean, problem
+from .records import Network, Record, listing, meaning, name_fields
+from .text import Path, clean, problem, warn
 
 SEPARATORS = ",;\t|"
 NUMERIC = ("capacity", "cost", "cost_per_km", "copies", "demand", "length")
@@ -19,8 +18,8 @@ MOST_TITLE_ROWS = 100
 
 def read_table(
     path: Path, text: str, required: tuple[str, ...], optional: tuple[str, ...] = ()
-) -> list[Record]:
-    """Return the rows below the header, with their numbers spelled plainly."""
+) -> Network:
+    """The `edges` are the rows below the header, with their numbers spelled plainly."""
     separator, header_line, header = find_header(path, text, required)
     columns = Record(path, header_line, {})
     for k, cell in enumerate(header):
@@ -37,6 +36,7 @@ def read_table(
         filled = [cell for cell in cells if cell]
         is_note = bool(filled) and filled[0].startswith("#" if len(filled) == 1 else "# ")
         record = Record(path, line, shared | fields_of(cells, places))
+        record.given = list(zip(header[:width], cells + [""] * width, strict=False))
         if line >= header_line and '"' in source:
             if any("\n" in str(record.fields.get(end)) for end in ("source", "target")):
                 raise record.error("a node's name runs over several lines: is a quote stray?")
@@ -45,8 +45,7 @@ def read_table(
             doubt_misquoted(record, source, separator, places)
         numbers = (str(record.fields.get(name)) for name in NUMERIC)
         if is_note and line > header_line and any(map(NUMBER_LIKE.fullmatch, numbers)):
-            skipped = record.error("this row starts with '# ', so it is skipped as a note")
-            warnings.warn(str(skipped), stacklevel=2)
+            warn(path, line, "this row starts with '# ', so it is skipped as a note")
         if line <= header_line or not filled or is_note or cells == header:
             continue
         if any(cells[width:]):
@@ -54,8 +53,7 @@ def read_table(
             cause = f"the row has more cells than the header, by its {separator!r}s{hint}"
             raise record.error(cause)
         records.append(record)
-    respell_numbers(records, separator)
-    return records
+    return Network(records, separator=separator, decimal_mark=respell_numbers(records, separator))
 
 
 def fields_of(cells: list[str], places: dict[str, int]) -> dict[str, str]:
@@ -105,7 +103,7 @@ def rows(path: Path, text: str, separator: str) -> Iterator[tuple[int, list[str]
 
 def find_header(path: Path, text: str, required: tuple[str, ...]) -> tuple[str, int, list[str]]:
     """Return the separator, line and cells of the first row that names every required column."""
-    nearest: tuple[int, int, set[str]] = (0, 1, set())
+    nearest: tuple[int, int, list[str]] = (0, 1, [])
     found = []
     for separator in SEPARATORS:
         try:
@@ -115,14 +113,17 @@ def find_header(path: Path, text: str, required: tuple[str, ...]) -> tuple[str, 
                     found.append((line, -len(cells), separator, cells))
                     break
                 if len(names & set(required)) > nearest[0]:
-                    nearest = len(names & set(required)), line, names
+                    nearest = len(names & set(required)), line, cells
         except ValueError:
             continue  # with the wrong separator, quotes need not pair up
     if found:
         line, _, separator, cells = min(found)
         return separator, line, cells
-    missing = ", ".join(name for name in required if name not in nearest[2])
+    missing = ", ".join(
+        name for name in required if name not in (meaning(c).field for c in nearest[2])
+    )
     cause = "the header lacks" if nearest[0] else "no header names the columns"
+    missing += f": it has {listing(nearest[2])}" * bool(nearest[0])
     raise problem(path, nearest[1], f"{cause} {missing}" if text.strip() else "the file is empty")
 
 
@@ -135,8 +136,8 @@ SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 CURRENCIES = "$€£¥"
 
 
-def respell_numbers(records: list[Record], separator: str) -> None:
-    """Decide on one decimal mark for the file, and rewrite each number with a point.
+def respell_numbers(records: list[Record], separator: str) -> str:
+    """Decide on one decimal mark for the file, rewrite each number with a point, and return it.
 
     Only 1.234 and 1,234 can be read two ways. Other numbers in the file settle that, or else
     the separator does, where only one reading is usual with it.
@@ -179,3 +180,4 @@ def respell_numbers(records: list[Record], separator: str) -> None:
                 f"{readings[','].rstrip('.')}: write numbers without thousands separators, "
                 f"and with {usual!r} as the decimal mark"
             )
+    return next(iter(evidence), usual)

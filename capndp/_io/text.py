@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import unicodedata
+import warnings
 
 MOST_BYTES = 256 << 20
 
@@ -30,6 +31,10 @@ def printable(text: str) -> str:
 def problem(path: Path, line: int | None, cause: str) -> ValueError:
     where = printable(os.fspath(path)) + (f", line {line}" if line else "")
     return ValueError(f"{where}: {cause}")
+
+
+def warn(path: Path, line: int | None, cause: str) -> None:
+    warnings.warn(str(problem(path, line, cause)), stacklevel=2)
 
 
 def clean(text: str) -> str:

@@ -17,11 +17,15 @@ class OutOfTime(Exception):
 
 
 class Meter(threading.local):
+    """After a solve's `last_moment`, or after Ctrl-C, any costly routine ends the work."""
+
     def __init__(self) -> None:
-        self.steps, self.stop = 0, threading.Event()
+        self.steps, self.stop, self.last_moment = 0, threading.Event(), math.inf
 
     def spend(self, steps: float) -> None:
         self.steps += int(steps)
+        if self.stop.is_set() or time.monotonic() > self.last_moment:
+            raise OutOfTime
 
 
 meter = Meter()
@@ -39,6 +43,11 @@ class Clock:
             return 0
         spent = meter.steps - self.first_step
         return min(self.steps - spent, self.seconds_left() * STEPS_A_SECOND)
+
+    def allows(self, steps: int) -> bool:
+        """Count some steps, for code that must tidy up before it stops."""
+        meter.steps += steps
+        return self.steps_left() > 0
 
     def check(self) -> None:
         if self.steps_left() <= 0:

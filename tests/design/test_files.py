@@ -135,7 +135,7 @@ def test_a_catalogue_adds_to_the_capacity_that_is_there(save):
 @pytest.mark.parametrize("header", ["Price per km", "EUR/km", "per km", "price"])
 def test_a_price_that_is_ignored_gets_a_warning(save, header):
     network = save("source,target,length\na,b,100\n")
-    with pytest.warns(UserWarning, match="is ignored: a price must be called cost or cost_per_km"):
+    with pytest.warns(UserWarning, match=f"ignored: '{header}'. A price must be called cost or"):
         instance = read(network, None, save(f"capacity,cost,{header}\n10,500,40", "c.csv"))
     assert instance.edges[0].cost == 500
 
