@@ -56,15 +56,11 @@ class _Result(_Stored):
     status: Literal["optimal", "feasible"]
     blocks: tuple[BlockReport, ...] = field(repr=False)
 
-
-def headline(result: _Result) -> str:
-    gap = f"{result.gap:.2%}" if not 0 < result.gap < 1e-4 else "under 0.01%"
-    verdict = "proven optimal" if result.status == "optimal" else "feasible"
-    return (
-        f"Cost         {show_number(result.cost)}\n"
-        f"Lower bound  {show_number(result.lower_bound)}\n"
-        f"Gap          {gap} ({verdict})"
-    )
+    def __str__(self) -> str:
+        gap = f"{self.gap:.2%}" if not 0 < self.gap < 1e-4 else "under 0.01%"
+        verdict = "proven optimal" if self.status == "optimal" else "feasible"
+        cost, bound = show_number(self.cost), show_number(self.lower_bound)
+        return f"Cost         {cost}\nLower bound  {bound}\nGap          {gap} ({verdict})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +70,7 @@ class CoveringSolution(_Result):
     columns: list[int]
 
     def __str__(self) -> str:
-        return f"{headline(self)}\nColumns      {', '.join(map(str, self.columns))}"
+        return f"{super().__str__()}\nColumns      {', '.join(map(str, self.columns))}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,4 +150,4 @@ class Solution(_Result):
         return ax
 
     def __str__(self) -> str:
-        return f"{headline(self)}\n\n{table_of_links(self.instance, self.edges)}"
+        return f"{super().__str__()}\n\n{table_of_links(self.instance, self.edges)}"

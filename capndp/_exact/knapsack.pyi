@@ -7,9 +7,6 @@ MOST_STATES: int
 MOST_LARGE_STATES: int
 
 def solve_knapsacks(cuts: Rows, best: Incumbent, clock: Clock) -> None: ...
-def cheapest_cover(
-    capacities: list[int], costs: list[int], demand: int, clock: Clock
-) -> tuple[Indices, bool]: ...
 def turn(
     states: Amounts, change: Amounts, to_drop: Amounts, to_add: Amounts, best: int
 ) -> tuple[Amounts, Indices, int, int]: ...

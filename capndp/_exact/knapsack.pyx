@@ -32,7 +32,7 @@ def solve_knapsacks(cuts, best, clock):
     best.prove(problem.cost(design) * is_proven)
 
 
-def cheapest_cover(capacities, costs, demand, clock):
+cdef tuple cheapest_cover(capacities, costs, demand, clock):
     """Return the cheapest items found, and whether no others are cheaper."""
     # Scaled by the demand's square, unequal ratios round to unequal integers.
     order = sorted(range(len(costs)), key=lambda k: costs[k] * demand**2 // capacities[k])

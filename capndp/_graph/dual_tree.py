@@ -47,6 +47,17 @@ def outer_cycle(nodes: int, links: list[tuple[int, int]]) -> list[int] | None:
     return cycle
 
 
+def parents_in_preorder(ends: list[int]) -> list[int]:
+    """Nodes k + 1 to ends[k] - 1 lie below node k. Return each node's parent, or -1."""
+    parents: list[int] = []
+    for k in range(len(ends)):
+        above = k - 1
+        while above >= 0 and ends[above] <= k:
+            above = parents[above]
+        parents.append(above)
+    return parents
+
+
 class DualTree:
     """The links of an outerplanar block, whose nodes are numbered around the outer cycle.
 
@@ -60,15 +71,9 @@ class DualTree:
         self.low, self.high = low, high
         self.nodes = int(high[0]) + 1
         self.end = np.searchsorted(low, high)
-        parent, depth, stack = [-1], [0], [0]
-        ends = self.end.tolist()
-        for link in range(1, len(low)):
-            while ends[stack[-1]] <= link:
-                stack.pop()
-            parent.append(stack[-1])
-            depth.append(len(stack))
-            stack.append(link)
-        self.parent, self.depth = np.array(parent, np.int64), np.array(depth, np.int64)
+        self.parent = np.array(parents_in_preorder(self.end.tolist()), np.int64)
+        places = np.arange(len(low))
+        self.depth = places - np.searchsorted(np.sort(self.end), places, "right")
         # The highest face that each node lies on.
         self.face_of = np.append(self.parent[np.searchsorted(low, np.arange(self.nodes - 1))], 0)
         self.face_of[0] = 0

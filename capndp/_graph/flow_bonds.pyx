@@ -23,8 +23,7 @@ cdef int64_t MOST_STEPS = 100_000_000
 cdef class FlowBonds:
     cdef const int64_t[::1] heads, leaving, starts
     cdef vector[int64_t] queue, came_by, seen
-    cdef int64_t visit
-    cdef readonly int64_t steps  # of the last call
+    cdef int64_t visit, steps
     cdef bint directed
 
     def __cinit__(self, arcs, directed):
@@ -138,4 +137,5 @@ cdef class FlowBonds:
             for arc in changed:
                 residual[arc], residual[arc ^ 1] = weights[arc], weights[arc ^ 1]
             changed.clear()
+        meter.spend(self.steps)
         return as_array(starts), as_array(arcs), as_array(pairs)

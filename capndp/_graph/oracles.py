@@ -37,7 +37,6 @@ class FlowOracle:
     def __call__(self, capacities: Amounts, demands: Amounts) -> Rows:
         weights = on_arcs(capacities, self.directed)
         found = self.bonds.short(weights, demands, *self.pairs, self.layers)
-        meter.spend(self.bonds.steps)
         return as_cuts(*found, self.directed)
 
 

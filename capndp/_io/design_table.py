@@ -2,18 +2,27 @@
 
 import csv
 import io
+import json
+import re
 from decimal import Decimal
 from typing import Any
 
 from .._model.numbers import exact, spell
 from .read import Sources
+from .records import Record
 from .tables import SPELLINGS
+
+
+def as_json(value: Any) -> Any:
+    return value.fields if isinstance(value, Record) else str(value)
 
 
 def as_cell(value: Any) -> str:
     """A spreadsheet would run what starts as a formula does, unless it follows an apostrophe."""
-    text = str(value) if isinstance(value, str | int | float | Decimal | list) else ""
-    is_number = any(spelling.fullmatch(text) for spelling in SPELLINGS.values()) and text[1:]
+    if isinstance(value, Record | list | tuple):
+        return json.dumps(value, ensure_ascii=False, default=as_json)
+    text = str(value) if isinstance(value, str | int | float | Decimal) else ""
+    is_number = re.match(r"-\W?\d", text) and any(s.fullmatch(text) for s in SPELLINGS.values())
     return f"'{text}" if text.lstrip().startswith(tuple("=+-@")) and not is_number else text
 
 
@@ -28,7 +37,8 @@ def as_csv(sources: Sources, chosen: list[int]) -> bytes:
         rows.append(numbered([*link.given, *names, *((f"option {k}", v) for k, v in bought)]))
     own = [key for link in network.edges for key in numbered(link.given)]
     keys = list(dict.fromkeys([*own, *(key for row in rows for key in row)]))
-    lines = [[name for name, _ in keys], *([row.get(key) for key in keys] for row in rows)]
+    lines: list[list[Any]] = [[name for name, _ in keys]]
+    lines += [[row.get(key) for key in keys] for row in rows]
     text = io.StringIO()
     csv.writer(text, delimiter=network.separator).writerows(map(as_cell, line) for line in lines)
     # Without the mark, Excel would misread all but ASCII.

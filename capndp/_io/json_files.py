@@ -7,9 +7,9 @@ from difflib import get_close_matches
 from typing import Any
 
 from .._instance import Instance
-from .._model.numbers import exact, plain
+from .._model.numbers import exact, plain, spell
 from .records import MOST_NESTING, Network, Record, name_fields, parse_number
-from .text import Path, clean, problem, read_text, unread_format
+from .text import Path, clean, problem, read_text, unread_format, warn
 
 VERSION = 1
 # A string, even an unclosed one, so that no quote is looked at twice; or what we count.
@@ -103,7 +103,8 @@ def demands_of(graph: Record) -> list[Record]:
         return listed
     rows = graph.get("demands")
     if not isinstance(rows, Record) or not all(isinstance(x, Record) for x in rows.fields.values()):
-        raise graph.error('the "demands" of the graph must be {source: {target: demand}}')
+        warn(graph.path, graph.line, 'ignored: "demands" that are not {source: {target: demand}}')
+        return []
     return [
         Record(graph.path, row.line, {"source": source, "target": target, "demand": amount})
         for source, row in rows.fields.items()
@@ -145,9 +146,10 @@ def read_solution(path: Path, instance: Instance) -> tuple[list[int], Any]:
         raise top.error('"design" must have an object for each of "edges"')
 
     def described(*edge: Any) -> str:
-        ends = [clean(str(node)) for node in edge[:2]]
+        ends = [clean(str(node)).removesuffix(".0") for node in edge[:2]]
         link = " -> ".join(ends) if instance.directed else " - ".join(sorted(ends))
-        return f"{link}, of capacity {plain(exact(edge[2]))} and cost {plain(exact(edge[3]))}"
+        capacity, cost = (spell(exact(plain(exact(x)))) for x in edge[2:])  # rounded, as if saved
+        return f"{link}, of capacity {capacity} and cost {cost}"
 
     for position, saved in zip(positions, design, strict=False):
         before = described(

@@ -24,12 +24,12 @@ KILOMETRES = {"km": "1", "m": "0.001", "ft": "0.0003048", "mi": "1.609344"}
 OTHER_FORMATS = {".geojson": "GeoJSON", ".kml": "KML", ".osm": "OpenStreetMap XML", ".dot": "DOT"}
 
 OPTION_FIELDS = "capacity", "cost", "cost_per_km", "copies"
-LINK_FIELDS = "source", "target", "capacity", "cost", "length"
-# A unit of capacity or of money, among other words. Some prefixes are one letter.
-UNIT = re.compile(
-    r"(?<![a-z])[kmgt]?(?:wh?|va?|a|bps|[ltg]/[sh]|m[3³]/[shd]|eur|usd|gbp|chf)(?![a-z])"
-)
+LINK_FIELDS = "source", "target", "capacity", "cost", "length", "shape_length"
+PRICE = re.compile("cost|price", re.IGNORECASE)
+# The units of capacity and of money that are known for what they are.
+UNIT = re.compile(r"[kmgt]?(wh|va|bps|[ltg]/[sh]|m3/[shd]|eur|usd|gbp|chf)|[kmgt][wva]")
 SPELLED_UNITS = {r"b(it)?s?/s": "bps", "€|euros?": "eur", r"(us)?\$": "usd", "£": "gbp"}
+SPELLED_UNITS |= {"³": "3", r"\b([km]) (eur|usd|gbp|chf)": r"\1\2", r"(/|per) ?k(m|ilomet\w+)": ""}
 
 
 class Option(NamedTuple):
@@ -119,16 +119,20 @@ def read_sources(
 
 def check_units(tables: list[Record], *names: str) -> None:
     """No unit is converted, so those in headers must agree. Brackets may hold other words too."""
-    stated: dict[str, str] = {}
+    stated: dict[str, set[str]] = {}
     for record, name in ((r, name) for r in tables for name in names if r.has(f"unit of {name}")):
-        words = record.get(f"unit of {name}")
+        text = record.get(f"unit of {name}")
         for pattern, spelling in SPELLED_UNITS.items():
-            words = re.sub(pattern, spelling, words)
-        if unit := UNIT.search(words):
+            text = re.sub(pattern, spelling, text)
+        if words := set(re.findall(r"[^\s,;]+", text)):
             header = next(key for key, _ in record.given if meaning(key).field == name)
-            stated.setdefault(unit[0], f"{header!r} in {os.path.basename(record.path)}")
-        if len(stated) > 1:
-            raise problem(record.path, None, f"the units of {' and '.join(stated.values())} differ")
+            where = f"{header!r} in {os.path.basename(record.path)}"
+            stated[where] = set(filter(UNIT.fullmatch, words)) or words
+        if stated and not set.intersection(*stated.values()):
+            subject = f"the units of {' and '.join(stated)}"
+            if all(map(UNIT.fullmatch, set.union(*stated.values()))):
+                raise problem(record.path, None, f"{subject} differ")
+            return warn(record.path, None, f"{subject} may differ, and none is converted")
 
 
 def read_network(path: Path) -> Network:
@@ -195,37 +199,33 @@ def list_edges(
     """
     edges: list[tuple[Any, ...]] = []
     origins: list[Any] = []
-    unread: list[str] = []  # the columns that may hold the costs of links that count as built
+    unread: dict[str, bool] = {}  # columns that may hold costs, and if links count as built then
     offered: set[Hashable] = set()
     if sum(option.copies for option in options) * len(network.edges) > MOST_EDGES:
         cause = f"with the catalogue, there are more than {MOST_EDGES:,} edges"
         raise network.edges[0].error(cause)
-    maker = network.graph.fields.get("created_with") if network.graph else ""
     is_rated = any(option.cost_per_km for option in options)
-    first = network.edges[0].fields if network.edges else {}
-    usual_unit = "m" if "osmnx" in str(maker).lower() or {"osmid", "key"} <= first.keys() else "km"
-    if is_rated and not length_unit and first.get("unit of length") == "of the map":
-        length_unit = "m"
-        warn(
-            network.edges[0].path, None, "Shape_Length is taken as metres: else give --length-unit"
-        )
+    usual_unit = settle_lengths(network, nodes, length_unit) if is_rated else "km"
     notes = [ignored_cells(option.record, OPTION_FIELDS) for option in options]
     for link in network.edges:
         ends = nodes.end(link, "source"), nodes.end(link, "target")
         pair = ends if network.directed else frozenset(ends)
         has_edge = link.has("cost") or link.has("capacity")
+        is_built = False
         if has_edge:
             # A cost under a name that we do not read must not pass for none.
             prices = [name for name in link.fields if "cost" in name or "price" in name]
-            is_built = options and not any(map(link.has, prices))
+            is_built = bool(options) and not any(map(link.has, prices))
             edges.append((*ends, link.number("capacity"), 0 if is_built else link.number("cost")))
             origins.append((link, []))
-            cells = ignored_cells(link, LINK_FIELDS) if is_built else []
-            unread += [key for key, value in cells if re.search(r"\d", str(value))]
         elif not options:
             ignored = listing(key for key, _ in ignored_cells(link, LINK_FIELDS))
             cause = "the link has no capacity and cost: add them, or give a catalogue"
             raise link.error(cause + f". Ignored: {ignored}" * bool(ignored))
+        for key, value in ignored_cells(link, LINK_FIELDS):
+            may_be_cost = is_built or (meaning(key).field != "cost" and PRICE.search(key))
+            if may_be_cost and re.search(r"\d", str(value)):
+                unread[key] = unread.get(key) or is_built
         if not (has_edge and pair in offered):
             offered.add(pair)
             unit = length_unit or link.fields.get("unit of length", usual_unit)
@@ -235,8 +235,25 @@ def list_edges(
                 edges += [(*ends, option.capacity, price(link, option, length))] * option.copies
     if unread:
         cause = "links that have a capacity and no cost count as built, at no cost"
+        cause = cause if any(unread.values()) else "a link's price must be called cost"
         warn(network.edges[0].path, None, f"{cause}. Ignored: {listing(unread)}")
     return edges, origins
+
+
+def settle_lengths(network: Network, nodes: Nodes, given_unit: str | None) -> str:
+    """Fall back on Shape_Length, and return the unit of the lengths that state none."""
+    if network.graph and "osmnx" in str(network.graph.fields.get("created_with")).lower():
+        return "m"
+    is_guessed = False
+    for link in network.edges:
+        is_guessed |= link.has("osmid") and link.has("length") and not link.has("unit of length")
+        places = (nodes.location(nodes.end(link, end)) for end in ("source", "target"))
+        if link.has("shape_length") and not link.has("length") and not all(places):
+            link.fields["length"] = str(link.get("shape_length")).replace(",", ".")
+            link.fields["unit of length"], is_guessed = "m", True
+    if is_guessed and not given_unit:
+        warn(link.path, None, "the lengths are taken as metres: else give --length-unit")
+    return "m" if network.edges and network.edges[0].has("osmid") else "km"
 
 
 def length_of(link: Record, unit: str, nodes: Nodes) -> Decimal:

@@ -20,11 +20,12 @@ ALIASES = {
     "target": ("to", "dst", "destination", "target_node", "to_node"),
     "latitude": ("lat",),
     "longitude": ("lon", "lng", "long"),
+    "shape_length": ("shape_leng", "shape__length"),  # ArcGIS's, in the map's own unit
 }
 CANONICAL = {alias: name for name, aliases in ALIASES.items() for alias in aliases}
-# These give way to any other name for their fields. The last two are ArcGIS's.
+# These give way to any other name for their fields: they have the worst rank.
+LAST_RESORT = 3
 LAST_RESORTS = {"u": "source", "origin": "source", "v": "target"}
-LAST_RESORTS |= {"shape_length": "length", "shape_leng": "length"}
 LENGTH = re.compile(r"(?:length|distance|dist|(?=km$))(?:_in)?_?(\w+)?")
 UNIT_NAMES = {
     "km": "km kms kilometre kilometres kilometer kilometers",
@@ -48,15 +49,15 @@ class Meaning(NamedTuple):
 def meaning(key: str) -> Meaning:
     """Return what a header or a key means: `Cost per km (EUR)` is the field `cost_per_km`."""
     bare = clean(key).casefold().lstrip("#")
-    if re.fullmatch(r"cost.{0,20}(per.?|/ ?)(km|kilomet).*", bare):
-        return Meaning("cost_per_km", bare != "cost_per_km", bare.partition("(")[2])
-    if re.fullmatch(r"cost.{0,20}(per.?|/ ?)(mi|m\b|met|ft|foot).*", bare):
-        return Meaning(bare, 0)
     words, *brackets = re.split(r"[(\[\])]", bare)
     name = "_".join(words.replace("-", " ").strip(" *:").split())
     stated, length = "".join(brackets[:1]).removeprefix("in ").strip(" ."), LENGTH.fullmatch(name)
-    if (last_resort := LAST_RESORTS.get(name.replace("__", "_"))) is not None:
-        return Meaning(last_resort, 3, UNITS.get(stated, stated or "of the map"))
+    if re.fullmatch(r"cost.{0,20}(per.?|/ ?)(km|kilomet).*", bare):
+        return Meaning("cost_per_km", bare != "cost_per_km", stated)
+    if re.fullmatch(r"cost.{0,20}(per.?|/ ?)(mi|m\b|met|ft|foot).*", bare):
+        return Meaning(bare, 0)
+    if name in LAST_RESORTS:
+        return Meaning(LAST_RESORTS[name], LAST_RESORT)
     if length and (length[1] is None or length[1] in UNITS):
         unit = UNITS.get(length[1] or stated, stated)
         return Meaning("length", (bare != "length") + (unit not in ("", "km")), unit)

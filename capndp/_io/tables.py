@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from .records import Network, Record, listing, meaning, name_fields
+from .records import LAST_RESORT, Network, Record, listing, meaning, name_fields
 from .text import Path, clean, problem, warn
 
 SEPARATORS = ",;\t|"
@@ -110,14 +110,14 @@ def find_header(path: Path, text: str, required: tuple[str, ...]) -> tuple[str, 
             for line, cells, _ in islice(rows(path, text[: 1 << 20], separator), MOST_TITLE_ROWS):
                 names = {meaning(cell).field for cell in cells}
                 if names >= set(required):
-                    found.append((line, -len(cells), separator, cells))
-                    break
+                    plain = {meaning(c).field for c in cells if meaning(c).rank < LAST_RESORT}
+                    found.append((not plain >= set(required), line, -len(cells), separator, cells))
                 if len(names & set(required)) > nearest[0]:
                     nearest = len(names & set(required)), line, cells
         except ValueError:
             continue  # with the wrong separator, quotes need not pair up
     if found:
-        line, _, separator, cells = min(found)
+        _, line, _, separator, cells = min(found)
         return separator, line, cells
     missing = ", ".join(
         name for name in required if name not in (meaning(c).field for c in nearest[2])

@@ -26,7 +26,7 @@ class Model:
         self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self.set(output_flag=False, threads=1, presolve="off", simplex_scale_strategy=0)
         checked(self.highs.addVars(len(costs), np.zeros(len(costs)), upper))
-        checked(self.highs.changeColsCost(*numbered(costs), costs))
+        checked(self.highs.changeColsCost(len(costs), np.arange(len(costs)), costs))
 
     def set(self, **options: Any) -> None:
         for name, value in options.items():
@@ -37,17 +37,7 @@ class Model:
     ) -> None:
         rows = len(starts) - 1
         lows, highs = np.full(rows, low, float), np.full(rows, high, float)
-        sparse = starts[:-1].astype(np.int32), columns.astype(np.int32), values
-        checked(self.highs.addRows(rows, lows, highs, len(values), *sparse))
-
-    def delete_rows(self, rows: Indices) -> None:
-        checked(self.highs.deleteRows(len(rows), rows.astype(np.int32)))
-
-    def set_bounds(self, lower: Floats, upper: Floats) -> None:
-        checked(self.highs.changeColsBounds(*numbered(lower), lower, upper))
-
-    def set_first_rows(self, lows: Floats, high: float) -> None:
-        checked(self.highs.changeRowsBounds(*numbered(lows), lows, np.full(len(lows), high, float)))
+        checked(self.highs.addRows(rows, lows, highs, len(values), starts[:-1], columns, values))
 
     def run(self, clock: Clock) -> Any:
         """Solve, and return the model's status."""
@@ -65,12 +55,3 @@ class Model:
         iterations = max(self.highs.getInfo().simplex_iteration_count, 0)
         meter.spend(1_000_000 + 100 * size + iterations * steps_an_iteration)
         return self.highs.getModelStatus()
-
-    def values(self) -> tuple[Floats, Floats]:
-        """Return the columns' values and the rows' duals."""
-        solution = self.highs.getSolution()
-        return np.array(solution.col_value), np.array(solution.row_dual)
-
-
-def numbered(values: Floats) -> tuple[int, Any]:
-    return len(values), np.arange(len(values), dtype=np.int32)

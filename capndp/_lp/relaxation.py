@@ -11,7 +11,7 @@ from .._model.incumbent import Incumbent
 from .._model.numbers import Floats, Mask
 from .._model.rows import NO_ROWS, Rows, spans
 from .columns import Columns
-from .highs import Model, Status
+from .highs import Model, Status, checked
 
 # Far more than the share by which rounding errors can change a sum.
 MARGIN = 1e-12
@@ -46,14 +46,17 @@ class Relaxation:
         """Delete the rows that are slack, if they are many. They can be found again."""
         slack = self.rows.totals(self.x) > 1.01
         if slack.sum() > max(self.rows.size // 3, 100):
-            self.model.delete_rows(np.flatnonzero(slack) + self.first_cut)
+            rows = np.flatnonzero(slack) + self.first_cut
+            checked(self.model.highs.deleteRows(len(rows), rows))
             self.rows = self.rows.take(np.flatnonzero(~slack))
 
     def restrict(self, allowed: Mask, required: Mask) -> None:
         self.allowed, self.required, self.is_restricted = allowed, required, True
         only_choice = (required & ~self.has_row)[self.columns.group_of]
-        self.model.set_bounds(only_choice.astype(float), allowed.astype(float))
-        self.model.set_first_rows(np.where(required[self.has_row], 1, -np.inf), 1)
+        highs, levels, rows = self.model.highs, np.arange(len(allowed)), np.arange(self.first_cut)
+        checked(highs.changeColsBounds(len(levels), levels, only_choice, allowed))
+        least = np.where(required[self.has_row], 1, -np.inf)
+        checked(highs.changeRowsBounds(len(rows), rows, least, np.ones(len(rows))))
 
     def solve(self, clock: Clock) -> bool:
         """Solve the LP, find what bound its duals give, and say whether it has an optimum."""
@@ -62,7 +65,8 @@ class Relaxation:
         if status not in (Status.kOptimal, Status.kInfeasible, *stopped):
             self.model.highs.clearSolver()  # a warm start can lead it astray
             status = self.model.run(clock)
-        x, duals = self.model.values()
+        solution = self.model.highs.getSolution()
+        duals = np.array(solution.row_dual)
         if len(duals) != self.first_cut + self.rows.size or not np.isfinite(duals).all():
             duals = np.zeros(self.first_cut + self.rows.size)
         self.certify(np.maximum(duals[self.first_cut :], 0))
@@ -71,7 +75,7 @@ class Relaxation:
         if status in stopped:
             raise OutOfTime
         if status == Status.kOptimal:
-            self.x = np.clip(x, 0, 1)
+            self.x = np.clip(solution.col_value, 0, 1)
         return bool(status == Status.kOptimal)
 
     def certify(self, duals: Floats) -> None:

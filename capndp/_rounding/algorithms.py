@@ -9,6 +9,7 @@ import numpy as np
 
 from rangecover import RangeCover
 
+from .._graph.dual_tree import parents_in_preorder
 from .._model.numbers import Floats, Indices, Mask
 from .._model.problem import Problem
 from .pieces import GRID, Pieces, bucket, copies_of, merge
@@ -46,7 +47,7 @@ class Chords(NamedTuple):
 
 
 def round_links_apart(lp: Fractional, alpha: int) -> tuple[Mask, int]:
-    """Algorithm 2, for any graph. Like the others, it returns a design and its merges of chords."""
+    """Algorithm 2, for any graph. Like the next, it returns a design and its merges of chords."""
     # Step 1: bucket each link.
     buckets = Buckets(lp, alpha, [np.arange(lp.problem.link_count)])
     # Step 2: merge in any order. The best one puts the links' cheapest pieces together.
@@ -55,23 +56,16 @@ def round_links_apart(lp: Fractional, alpha: int) -> tuple[Mask, int]:
     return buckets.design, 0
 
 
-def round_root_paths(forests: list[Forest], lp: Fractional, alpha: int) -> tuple[Mask, int]:
-    """Algorithm 4, for graphs in which every cut is a path from a link up to the root."""
-    # Step 1: bucket each link.
-    buckets = Buckets(lp, alpha, [forest.links for forest in forests])
-    # Step 2: merge each link with its path to the root, level by level.
-    for forest in forests:
-        buy_root_paths(buckets, forest)
-    return buckets.design, 0
-
-
 def round_with_trees(
     forests: list[Forest], spines: list[Chords], lp: Fractional, alpha: int
 ) -> tuple[Mask, int]:
-    """Algorithm 5, for graphs in which every cut is a range of chords between two root paths."""
+    """Algorithm 5, for graphs in which every cut is a range of chords between two root paths.
+
+    With no chords it is Algorithm 4, for graphs in which every cut is one root path.
+    """
     # Step 1: bucket each link.
     buckets = Buckets(lp, alpha, [part.links for part in forests + spines])
-    # Step 2: merge what hangs on the outer cycle as Algorithm 4 does, and buy the cheapest.
+    # Step 2: merge what hangs on the outer cycle along its root paths, and buy the cheapest.
     for forest in forests:
         buy_root_paths(buckets, forest)
     # Step 3: merge the chords along each tree, and buy the cheapest piece of each.
@@ -119,21 +113,11 @@ def buy_root_paths(buckets: Buckets, forest: Forest) -> None:
     while places:
         size = bisect_left(places, forest.end[places[0]])
         tree, places = places[:size], places[size:]
-        parents, links = parents_among(tree, forest.end), tuple(pieces[place] for place in tree)
+        parents = parents_in_preorder(np.searchsorted(tree, forest.end[tree]).tolist())
+        links = tuple(pieces[place] for place in tree)
         chosen = buckets.memory.choose_on_root_paths(tuple(parents), links)
         for place, piece in zip(tree, chosen, strict=True):
             buckets.buy(forest.links[place], piece)
-
-
-def parents_among(places: list[int], end: Indices) -> list[int]:
-    """For some places in a preorder, return the nearest of them above each, or -1."""
-    parents: list[int] = []
-    for k, place in enumerate(places):
-        above = k - 1
-        while above >= 0 and end[places[above]] <= place:
-            above = parents[above]
-        parents.append(above)
-    return parents
 
 
 def choose_on_root_paths(parents: Sequence[int], links: Sequence[Pieces]) -> list[int]:

@@ -14,14 +14,7 @@ from rangecover import RangeCover
 
 from .._model.numbers import Mask
 from .._model.rows import Rows
-from .algorithms import (
-    Chords,
-    Forest,
-    Fractional,
-    round_links_apart,
-    round_root_paths,
-    round_with_trees,
-)
+from .algorithms import Chords, Forest, Fractional, round_links_apart, round_with_trees
 
 
 @dataclass
@@ -46,7 +39,7 @@ def unmerged(alpha: int, algorithm: str = "bucketing") -> Plan:
 
 def root_paths(forests: list[Forest]) -> Plan:
     """Theorem 3.2.2: every cut is one root path."""
-    return Plan("root paths", 2, {2: partial(round_root_paths, forests)})
+    return Plan("root paths", 2, {2: partial(round_with_trees, forests, [])})
 
 
 @lru_cache(maxsize=1024)

@@ -112,6 +112,7 @@ def is_infinite(bound: Any) -> bool:
 def types_for(*bounds: Any) -> list[KeyType]:
     """Return the types that a function could take from its first bounds, the finest first."""
     types = []
+    flat: Any
     for given in bounds:
         if given is None or is_infinite(given):
             continue

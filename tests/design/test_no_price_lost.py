@@ -69,12 +69,14 @@ def test_other_columns_of_a_network_are_named_only_if_something_is_missing():
         ("l/s", "peak, m3/h", False),
         ("MW", "in MW", True),
         ("Gb/s", "Gbps", True),
-        ("rated", "2030", True),
+        ("m3/h", "m³/h", True),
+        ("Gbps", "A to B, Gbps", True),
+        ("at 33 kV, MW", "MW", True),
         ("MW", "peak MW", True),
     ],
 )
 def test_stated_units_of_capacity_must_agree(capacity, demand, agree):
-    links = f"source,target,capacity ({capacity}),cost\na,b,10,1"
+    links = f'source,target,"capacity ({capacity})",cost\na,b,10,1'
     demands = f'source,target,"demand [{demand}]"\na,b,0.5'
     if agree:
         assert read_tables(links, demands).demands == (("a", "b", 0.5),)
@@ -85,11 +87,33 @@ def test_stated_units_of_capacity_must_agree(capacity, demand, agree):
 
 
 @pytest.mark.parametrize(
+    ("capacity", "demand"), [("MWth", "kWth"), ("gpm", "MGD"), ("MW", "scenario A")]
+)
+def test_unknown_units_that_differ_get_a_warning(capacity, demand):
+    links = f"source,target,capacity ({capacity}),cost\na,b,10,1"
+    with pytest.warns(UserWarning, match="may differ"):
+        assert read_tables(links, f"source,target,demand ({demand})\na,b,1").demands
+
+
+@pytest.mark.parametrize(
+    ("links", "catalogue"),
+    [
+        ("length,Trenching cost\na,b,2,5000", "capacity,cost_per_km\n10,100"),
+        ("capacity,cost,length,cost_per_km\na,b,10,1,2,5000", None),
+    ],
+)
+def test_a_price_in_a_network_that_is_ignored(links, catalogue):
+    with pytest.warns(UserWarning, match=r"Ignored: '(Trenching cost|cost_per_km)'$"):
+        read_tables(f"source,target,{links}", DEMAND, catalogue)
+
+
+@pytest.mark.parametrize(
     "header",
     [
         "capacity (kW),cost,cost_per_km",
         "capacity,cost (kEUR),cost_per_km",
         "capacity,cost,cost per km ($)",
+        "capacity,cost,cost per km [k EUR]",
     ],
 )
 def test_so_must_those_of_a_catalogue(header):
@@ -116,14 +140,16 @@ def test_demands_in_a_node_link_graph(demands):
     path = saved(json.dumps(graph), "n.json")
     assert read(path, catalogue=[(10, 1)]).demands == (("A", "B", 7.5),)
     assert read(path, [("A", "B", 1)], [(10, 1)]).demands == (("A", "B", 1),)
-    with pytest.raises(ValueError, match="source: "):
-        read(saved(json.dumps(graph | {"graph": {"demands": {"0": 3}}}), "n.json"))
+    path = saved(json.dumps(graph | {"graph": {"demands": {"0": 3}}}), "n.json")
+    with pytest.warns(UserWarning, match="source: "):
+        assert read(path, [("A", "B", 1)], [(10, 1)]).demands == (("A", "B", 1),)
 
 
 @pytest.mark.parametrize(
     ("links", "options", "cost"),
     [
-        ("u,v,key,osmid,length\na,b,0,77,500", {}, 50),
+        ("u,v,key,osmid,length (m)\na,b,0,77,500", {}, 50),
+        ("Origin:,survey,To:,board\nsource,target,length\na,b,2", {}, 200),
         ("origin,destination,length\na,b,2", {}, 200),
         ("from,to,Shape_Length\na,b,5280", {"length_unit": "ft"}, 160.9344),
         ("from,to,U,V,origin,length,Shape_Length\na,b,1,2,x,3,4", {}, 300),
@@ -136,11 +162,20 @@ def test_ordinary_headers(links, options, cost):
     assert instance.edges == (("a", "b", 9, cost),)
 
 
-@pytest.mark.parametrize("name", ["Shape_Length", "SHAPE_Leng", "Shape__Length"])
+@pytest.mark.parametrize("name", ["Shape_Length", "SHAPE_Leng", "Shape__Length", "length,osmid"])
 def test_the_unit_of_a_map_is_not_guessed_in_silence(name):
+    links = f"from,to,{name}\na,b,500" + ",77" * ("," in name)
     with pytest.warns(UserWarning, match="metres"):
-        instance = read_tables(f"from,to,{name}\na,b,500", DEMAND, "capacity,cost_per_km\n9,100")
+        instance = read_tables(links, DEMAND, "capacity,cost_per_km\n9,100")
     assert instance.edges[0].cost == 50
+
+
+def test_shape_length_changes_nothing_where_it_is_not_needed():
+    links = "source;target;capacity;cost;Shape_Length\na;b;10;4,500;1234.5678"
+    assert read_tables(links).edges[0].cost == 4.5
+    nodes = "node [id 1 lat 50 lon 8] node [id 2 lat 51 lon 8]"
+    path = saved(f"graph [{nodes} edge [source 1 target 2 Shape_Length 1.0]]", "n.gml")
+    assert read(path, catalogue=[(10, 0, 100)]).edges[0].cost == 11_119.5
 
 
 @pytest.mark.parametrize("has_sink", [False, True])
@@ -174,6 +209,15 @@ def test_verify_checks_the_design_that_was_saved(capsys, rows, status, message):
     assert main(["solve", saved(f"{header}a,c,10,4\na,b,10,4"), *options, "--out", "s.json"]) == 0
     assert main(["verify", saved(header + rows), "s.json", *options]) == status
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("length", ["0.30000000000000004", "1e-400", "1" * 30 + ".5"])
+def test_verify_allows_for_the_rounding_of_a_saved_cost(length):
+    catalogue = saved("capacity,cost,cost_per_km\n10,500,100", "options.csv")
+    links = saved(f"source,target,length\na,b,{length}")
+    options = ["--all-pairs", "1", "--catalogue", catalogue]
+    assert main(["solve", links, *options, "--out", "s.json"]) == 0
+    assert main(["verify", links, "s.json", *options]) == 0
 
 
 def design_table(network, *options, separator=","):
@@ -222,6 +266,13 @@ def test_a_graph_becomes_a_table():
         "target name",
     ]
     assert row == ["1", "2", "20", "3", "e7", "a", "c", "20", "3"]
+
+
+def test_nested_geometry_is_written_as_json():
+    line = {"type": "LineString", "coordinates": [[0, 0], [1.5, 1]]}
+    edge = {"source": "a", "target": "c", "capacity": 20, "cost": 1, "way": line, "tel": "+4420"}
+    _, row = design_table(saved(json.dumps({"edges": [edge], "demands": []}), "n.json"))
+    assert (json.loads(row[4]), row[5]) == (line, "'+4420")
 
 
 def test_any_other_suffix_gets_json_and_a_warning(capsys):
