@@ -11,7 +11,7 @@ CYTHON := $(call sources,pyx) $(call sources,pxd)
 COMPILED := setup.py rangecover/_operations/table.py $(CYTHON)
 COMPILED += $(foreach suffix,h inc cpp,$(call sources,$(suffix)))
 
-.PHONY: demo build test test-all bench bench-quick bench-designs lint sanitize packages clean
+.PHONY: demo build test test-all bench bench-quick bench-designs lint sanitize packages platforms clean
 
 # A first answer needs only the kernels for this CPU. `build` adds those for the others.
 demo: $(VENV)/installed $(VENV)/built-for-this-cpu $(VENV)/demo-data
@@ -54,6 +54,10 @@ sanitize: $(VENV)/installed $(VENV)/group-test
 
 packages: $(VENV)/group-package
 	.ci/packages $(abspath $(BIN))/python
+
+# This takes over an hour. PLATFORMS="windows aarch64" picks some.
+platforms: $(VENV)/made
+	.ci/platforms $(abspath $(BIN))/python $(PLATFORMS)
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info $(call sources,so)

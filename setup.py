@@ -1,17 +1,20 @@
 """Builds the compiled modules. All else is in pyproject.toml.
 
-`python setup.py build_ext --inplace` compiles only what has changed. Three variables, each set
-to 1, change the build:
+`python setup.py build_ext --inplace` compiles only what has changed. These variables change it:
 
-RANGECOVER_THIS_CPU   leave out the CPU paths that this machine would not choose
-RANGECOVER_WERROR     make the compiler's warnings errors
-RANGECOVER_SANITIZE   add bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer
+RANGECOVER_THIS_CPU=1        leave out the CPU paths that this machine would not choose
+RANGECOVER_WERROR=1          make the compiler's warnings errors
+RANGECOVER_SANITIZE=1        add bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer
+RANGECOVER_SANITIZE=thread   add bounds checks and ThreadSanitizer
 """
 
 import gc
 import os
 import re
+import shlex
+import shutil
 import subprocess
+import sys
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -22,12 +25,15 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError
 
-THIS_CPU, WERROR, SANITIZE = (
-    os.environ.get(f"RANGECOVER_{name}") == "1" for name in ("THIS_CPU", "WERROR", "SANITIZE")
-)
+THIS_CPU, WERROR = (os.environ.get(f"RANGECOVER_{name}") == "1" for name in ("THIS_CPU", "WERROR"))
+SANITIZERS = {
+    "1": ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
+    "thread": ["-fsanitize=thread", "-Wno-tsan"],  # it warns that it cannot follow fences
+}.get(os.environ.get("RANGECOVER_SANITIZE", ""), [])
+SANITIZE = bool(SANITIZERS)
 BUILD = Path("build", "sanitize" if SANITIZE else "")
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-NUMPY = Path(numpy.__file__).parent
+WINDOWS = sys.platform == "win32"
 
 # ---- What is built
 
@@ -48,12 +54,6 @@ CPP_SOURCES = {
     "rangecover._range_updates.stores": ["_range_updates/kernels_simd.cpp"],
     "rangecover._step_tree.store": ["_step_tree/steps.cpp"],
     "rangecover._windows.slider": ["_windows/kernels_simd.cpp"],
-}
-LIBRARIES = {
-    "rangecover._search.search": [
-        f"{NUMPY}/random/lib/libnpyrandom.a",
-        f"{NUMPY}/_core/lib/libnpymath.a",
-    ]
 }
 # Cython writes its code for typed memoryviews here, and not in each module of capndp.
 CYTHON_UTILITIES = "capndp._model.cython_utilities"
@@ -82,7 +82,6 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
 
 # ---- How
 
-SANITIZERS = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if SANITIZE else []
 # GCC 12 crashes when its straight-line vectoriser meets the kernels, which need none.
 OPTIMISED = ["-O2", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-fno-math-errno", "-g0"]
 CHECKED = [*SANITIZERS, "-O1", "-fno-inline", "-g1", "-fno-omit-frame-pointer"]
@@ -93,12 +92,28 @@ FLAGS = ["-std=c++17", "-ffp-contract=off", "-fno-strict-aliasing", "-fvisibilit
 FLAGS += ["-Irangecover", f"-I{numpy.get_include()}", "-DNPY_NO_DEPRECATED_API=NPY_1_7_API_VERSION"]
 FLAGS += ["-Wall", *["-Werror"] * WERROR, *(CHECKED if SANITIZE else OPTIMISED)]
 
+LINK_FLAGS = list(SANITIZERS)
+if WINDOWS:
+    FLAGS += ["-DMS_WIN64", "-DNDEBUG", "-fwrapv"]  # elsewhere, Python gives its own flags
+    # GCC cannot align the stack for AVX there, and yet it would spill with aligned moves.
+    FLAGS += ["-Wa,-muse-unaligned-vector-move"]
+    LINK_FLAGS += ["-static"]  # so that a wheel needs none of MinGW's DLLs
+
+NEEDS_MINGW = """
+rangecover cannot be compiled with MSVC, and MinGW-w64's g++ is not on the PATH.
+Install MSYS2 from https://www.msys2.org, and run this in its shell:
+
+    pacman -S mingw-w64-ucrt-x86_64-gcc
+
+Then add C:\\msys64\\ucrt64\\bin to the PATH, and try again. A wheel needs no compiler.
+"""
+
 DIRECTIVES = {
     "language_level": 3,
     "auto_pickle": False,
     "autotestdict": False,
     "binding": False,  # plain method descriptors, which the interpreter calls fastest
-    "boundscheck": SANITIZE,
+    "freethreading_compatible": True,
     "initializedcheck": SANITIZE,
 }
 
@@ -161,7 +176,8 @@ class IncrementalBuild(build_ext):
         command += ["-MMD", "-MF", str(rule), "-o", str(output)]
         inputs = [str(write_if_new(Path(f"{output}.command"), " ".join(command)))]
         if rule.exists():
-            listed = re.findall(r"(?:\\ |[^\s\\])+", rule.read_text().partition(": ")[2])
+            read = rule.read_text(encoding="utf-8").replace("\\\n", "").partition(": ")[2]
+            listed = re.findall(r"(?:\\ |\S)+", read)
             if is_up_to_date(output, inputs + [path.replace("\\ ", " ") for path in listed]):
                 return str(output)
         output.unlink(missing_ok=True)
@@ -171,7 +187,7 @@ class IncrementalBuild(build_ext):
 
     def cpu_paths(self) -> list[int]:
         """Return the paths to compile, as cpu.h numbers them."""
-        paths = [0, 1, 2] if "x86_64" in sysconfig.get_platform() else [0]
+        paths = [0, 1, 2] if re.search("x86_64|amd64", sysconfig.get_platform()) else [0]
         if not THIS_CPU:
             return paths
         probe = self.compile(write_if_new(self.objects / "probe.cpp", PRINT_BEST_PATH), "probe")
@@ -215,10 +231,13 @@ class IncrementalBuild(build_ext):
         for extension in self.extensions:
             objects = [made[name] for name in needs[extension.name]]
             extension.sources, extension.depends = [], objects
-            extension.extra_objects = objects + LIBRARIES.get(extension.name, [])
-            extension.language, extension.extra_link_args = "c++", SANITIZERS
+            extension.extra_objects = objects
+            extension.language, extension.extra_link_args = "c++", LINK_FLAGS
         self.parallel = CORES
         super().build_extensions()
+
+    def get_export_symbols(self, extension: Extension) -> None:
+        """Cython marks them. On Windows, modules of one name would share a file of them."""
 
     def copy_extensions_to_source(self) -> None:
         """A module that is left from before a rename would hide a Python file of its name."""
@@ -230,7 +249,7 @@ class IncrementalBuild(build_ext):
         super().copy_extensions_to_source()
 
 
-def cythonized(package: str, utilities: str | None = None) -> list[Extension]:
+def cythonized(package: str, checks_bounds: bool, utilities: str | None = None) -> list[Extension]:
     modules = [
         Extension(".".join(source.with_suffix("").parts), [str(source)], language="c++")
         for source in sorted(Path(package).rglob("*.pyx"))
@@ -240,7 +259,7 @@ def cythonized(package: str, utilities: str | None = None) -> list[Extension]:
     extensions = cythonize(
         modules,
         build_dir=str(BUILD / "cython"),
-        compiler_directives=DIRECTIVES,
+        compiler_directives=DIRECTIVES | {"boundscheck": checks_bounds},
         shared_utility_qualified_name=utilities,
         nthreads=CORES,
         quiet=True,
@@ -252,9 +271,13 @@ def cythonized(package: str, utilities: str | None = None) -> list[Extension]:
 
 
 if __name__ == "__main__":  # Cython's worker processes may import this file
+    if WINDOWS and not shutil.which(shlex.split(os.environ.get("CXX", "g++"))[0]):
+        sys.exit(NEEDS_MINGW)
     gc.set_threshold(1_000_000)  # Cython would spend a third of its time in the collector
+    # rangecover indexes only lists and tuples, and another thread may shorten a user's list.
+    modules = cythonized("rangecover", True) + cythonized("capndp", SANITIZE, CYTHON_UTILITIES)
     setup(
-        ext_modules=cythonized("rangecover") + cythonized("capndp", CYTHON_UTILITIES),
+        ext_modules=modules,
         cmdclass={"build_ext": IncrementalBuild},
-        options={"build": {"build_base": str(BUILD)}},
+        options={"build": {"build_base": str(BUILD), "compiler": "mingw32" if WINDOWS else None}},
     )

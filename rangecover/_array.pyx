@@ -21,7 +21,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from ._input.fast_path cimport read_small, to_python
 from ._items.base cimport Base
-from ._items.items cimport Items
+from ._items.items cimport Items, rcu
 from ._items.queries cimport query, query_one
 from ._search.farthest cimport farthest
 from ._search.search cimport sample, search
@@ -92,7 +92,10 @@ cdef class RangeArray(Base):
         if copy is not True and not isinstance(copy, (bool, np.bool_)):
             raise TypeError(f"copy must be True or False, not {type(copy).__name__}")
         given = {"op": op, "r": r, "dtype": dtype, "skipna": skipna, "modulus": modulus}
-        self.begin(self.build(values, given) if copy else borrowed_items(values, given))
+        self.begin(values, given if copy else given | {"borrows": True})
+
+    cdef Items build(self, values, dict given):
+        return borrowed_items(values, given) if "borrows" in given else Base.build(self, values, given)
 
     # ---- Queries and searches
 
@@ -207,7 +210,7 @@ cdef class RangeArray(Base):
     @property
     def r(self):
         """The r in use: the one passed, or the one picked for this length."""
-        return self.built().given_r or self.items.store.r
+        return self.built().given_r or self.items.current().r
 
     @property
     def _numba_type_(self):
@@ -220,7 +223,7 @@ cdef class RangeArray(Base):
     def __repr__(self):
         if self.is_blank():
             return "<RangeArray, not initialised>"
-        borrowed = " borrowed" * self.built().store.is_read_only
+        borrowed = " borrowed" * self.built().current().is_read_only
         items = f"{len(self)}{borrowed} {self.dtype} items"
         return f"<RangeArray of {items}, op={name_of(self.op)}, r={self.r}>"
 
@@ -273,26 +276,31 @@ cdef object shortcut(Base array, PyObject** args, Py_ssize_t count, PyObject* na
         and read_small(args[0], &start) and read_small(args[1], &stop)
     ):
         return full_query(array, args, count, names)
-    if not array.items.reads_optimistically or not 0 <= start < stop <= array.items.native.size:
+    if not array.items.reads_optimistically:
         return query_one(array.items, start, stop, ..., 0)
 
-    # Not entering the lock saves two atomic operations, each of which would end the overlap.
+    # Not entering the lock saves two atomic operations, each of which would end the overlap. And
+    # threads that write to nothing that they share do not slow each other.
+    cdef int ticket = rcu.enter()
     cdef Forest* forest = &array.items.native.forest
     cdef Result result
     cdef uint64_t version_before = array.items.lock.shared.version()
-    if forest.converts:
+    cdef bint is_valid = 0 <= start < stop <= forest.tree.size
+    if is_valid and forest.converts:
         forest.query(start, stop, 0, result.bytes)
-    else:
+    elif is_valid:
         forest.tree.kernels.query(forest.tree, start, stop, 0, result.bytes)
-    if not array.items.lock.shared.is_still(version_before):
+    cdef char kind = 0 if forest.converts else forest.result_type.kind
+    rcu.leave(ticket)
+    if not is_valid or not array.items.lock.shared.is_still(version_before):
         return query_one(array.items, start, stop, ..., 0)
-    if forest.result_type.kind == c"f" and not forest.converts:
+    if kind == c"f":
         return result.real
-    if forest.result_type.kind == c"i" and not forest.converts:
+    if kind == c"i":
         if result.integer < 0 and array.items.may_find_nothing:
             return query_one(array.items, start, stop, ..., 0)
         return result.integer
-    return to_python(array.items.native.total_dtype, result.bytes)
+    return to_python(array.items.current().total_dtype, result.bytes)
 
 
 cdef bint install_shortcut(method) except -1:

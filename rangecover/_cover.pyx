@@ -55,14 +55,15 @@ cdef class Tree:
     @property
     def merges(self):
         """The inner nodes as rows (start, middle, stop), children before parents."""
-        if self.built is None:
-            merges = np.empty((self.n - 1, 3), np.int64)
-            row = 0
-            for lo, hi in self.digits:
-                row = self.join_groups(merges, row, 1 << lo, 1 << hi)
-            merges.flags.writeable = False
-            self.built = merges
-        return self.built
+        with cython.critical_section(self):
+            if self.built is None:
+                merges = np.empty((self.n - 1, 3), np.int64)
+                row = 0
+                for lo, hi in self.digits:
+                    row = self.join_groups(merges, row, 1 << lo, 1 << hi)
+                merges.flags.writeable = False
+                self.built = merges
+            return self.built
 
     cdef Py_ssize_t join_groups(
         self, cnp.ndarray merges, Py_ssize_t row, int64_t child, int64_t group

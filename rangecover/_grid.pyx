@@ -67,8 +67,7 @@ cdef class RangeGrid(Base):
         takes_objects = callable(check_op(op)[0]) and not isinstance(op, np.ufunc)
         values, shape = flatten(values, takes_objects)
         given = {"op": op, "r": r, "dtype": dtype, "skipna": skipna, "shape": shape}
-        self.begin(self.build(values, given))
-        self.lengths = shape
+        self.begin(values, given)
 
     cdef Items build(self, values, dict given):
         """The values are along one axis."""
@@ -83,7 +82,10 @@ cdef class RangeGrid(Base):
         if operation.kernel is None and operation.lift is None:  # see ObjectGridStore
             operation = replace(operation, lift=lambda objects, positions: objects)
         kind = partial(grid_store, shape) if len(values) else None
-        return Items(operation, values, given["r"], kind)
+        items = Items(operation, values, given["r"], kind)
+        if self.items is None:  # else another thread was faster
+            self.lengths = shape
+        return items
 
     def query(self, start=None, stop=None, *, default=..., out=None, workers=1, ddof=0):
         """Reduce the items in a box: `query((top, left), (bottom, right))` is that of
@@ -98,7 +100,8 @@ cdef class RangeGrid(Base):
         >>> RangeGrid([[1, 2, 3], [4, 5, 6]]).query((0, 1), (2, 3))
         16
         """
-        return query_boxes(self.built(), self.lengths, start, stop, default, out, workers, ddof)
+        items = self.built()
+        return query_boxes(items, self.lengths, start, stop, default, out, workers, ddof)
 
     def __len__(self):
         return self.shape[0]
@@ -107,10 +110,12 @@ cdef class RangeGrid(Base):
         return value in self.copy()
 
     def __getitem__(self, key):
-        return get_in_grid(self.built(), self.lengths, key)
+        items = self.built()
+        return get_in_grid(items, self.lengths, key)
 
     def __setitem__(self, key, value):
-        set_in_grid(self.built(), self.lengths, key, value)
+        items = self.built()
+        set_in_grid(items, self.lengths, key, value)
 
     def __delitem__(self, key):
         Base.__delitem__(self, key)
@@ -147,7 +152,6 @@ cdef class RangeGrid(Base):
             raise damaged("RangeGrid")
         if not self.is_blank():
             raise RuntimeError("this RangeGrid is already initialised")
-        self.lengths = shape
         self.restore(values, arguments, attributes)
 
 

@@ -71,7 +71,7 @@ cdef class LazyRangeArray(Base):
 
     def __init__(self, values, op="sum", *, dtype=None, modulus=None, apply=None, compose=None):
         given = {"op": op, "dtype": dtype, "modulus": modulus, "apply": apply, "compose": compose}
-        self.begin(self.build(values, given))
+        self.begin(values, given)
 
     cdef Items build(self, values, dict given):
         apply, compose = given["apply"], given["compose"]

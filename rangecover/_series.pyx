@@ -26,7 +26,7 @@ from ._keys.key_types import KeyType
 from ._keys.labels import as_label_array, listed, read_labels
 from ._keys.reading import CLOSED, check_present, check_sorted, read_closed, read_keys
 from ._operations.names import name_of
-from ._search.targets import check_searchable, missing_error
+from ._search.targets import missing_error
 
 cimport cython
 cimport numpy as cnp
@@ -39,7 +39,7 @@ from ._items.items cimport Items
 from ._items.queries cimport copy_into, query
 from ._keys.sorted_keys cimport SPARE, Bound, Keys, is_one
 from ._keys.stretches cimport Stretches, is_one_label
-from ._search.search cimport search
+from ._search.search cimport check_works, search
 from ._threads.lock cimport Lock
 
 cnp.import_array()
@@ -92,6 +92,7 @@ modulus=None)
     cdef Keys index  # the items are at the same positions as these, the dropped ones included
     cdef Stretches groups  # or None
     cdef Lock lock
+    cdef int64_t size  # after the latest change, so that it can be read without the lock
 
     def __init__(
         self, keys, values, op="sum", *, by=None, r=None, dtype=None, skipna=False, modulus=None
@@ -103,7 +104,7 @@ modulus=None)
         codes = keys if key_type is None else key_type.encode(keys)
         given = {"op": op, "r": r, "dtype": dtype, "skipna": skipna, "modulus": modulus}
         labels = None if by is None else read_labels(by)
-        self.begin(self.build((key_type, codes, labels, values), given))
+        self.begin((key_type, codes, labels, values), given)
 
     cdef Items build(self, columns, dict given):
         cdef Stretches groups = None
@@ -124,7 +125,7 @@ modulus=None)
             index, items = Keys(key_type, codes), Items(operation, values, given["r"])
         lock = Lock()
         if self.items is None:  # else another thread was faster
-            self.index, self.groups, self.lock = index, groups, lock
+            self.index, self.groups, self.lock, self.size = index, groups, lock, len(codes)
         return items
 
     @cython.final
@@ -132,6 +133,11 @@ modulus=None)
         if self.items is None:
             self.built()
         return self.lock.enter(write)
+
+    @cython.final
+    cdef inline void leave_changed(self) noexcept:
+        self.size = self.index.end - self.index.first if self.groups is None else self.groups.size
+        self.lock.leave()
 
     @cython.final
     cdef inline int check_by(self, by) except -1:
@@ -278,7 +284,7 @@ modulus=None)
     cdef int check_weights(self) except -1:
         """Raise unless the items can be weights. The store may hold others that cannot."""
         cdef Items items = self.items
-        check_searchable(items.operation, items.store.dtype, items.store.item_shape, "search")
+        check_works(items, "search")
         _spent = []
         self.enter(True)
         try:
@@ -377,7 +383,7 @@ modulus=None)
             keys.end += 1
             return True
         finally:
-            self.lock.leave()
+            self.leave_changed()
 
     def extend(self, keys, values, *, by=...):
         """Add items, in any order: all of them, or after an error none.
@@ -397,7 +403,10 @@ modulus=None)
         self.check_by(by)
         is_shared = self.groups is None or is_one_label(by)
         if self.groups is not None and isinstance(by, tuple):  # it may be from zip(*rows)
-            is_shared = self.groups.has_rows() and not (by and isinstance(by[0], tuple))
+            self.enter(False)
+            is_shared = self.groups.has_rows()
+            self.lock.leave()
+            is_shared = is_shared and not (by and isinstance(by[0], tuple))
         is_listed = not is_shared and plain_length(by) == 1 and is_one_label(by[0])
         if plain_length(keys) == 1 == plain_length(values) and (is_shared or is_listed):
             # From an array, other stores get their items in a form of their own.
@@ -429,7 +438,7 @@ modulus=None)
                 self.groups.extend(labels, codes, converted, values, spent)
             self.index.use_type(key_type)
         finally:
-            self.lock.leave()
+            self.leave_changed()
 
     cdef int merge(self, cnp.ndarray codes, cnp.ndarray values, given, list spent) except -1:
         """Put new items in their places, by writing them and all that must come after one."""
@@ -488,7 +497,7 @@ modulus=None)
             keys.first = before
             raise
         finally:
-            self.lock.leave()
+            self.leave_changed()
 
     cdef object rebuild(self, int64_t more):
         """Forget the dropped items, and make room for more. Returns the old store."""
@@ -502,7 +511,7 @@ modulus=None)
 
     def __len__(self):
         self.built()
-        return self.index.end - self.index.first if self.groups is None else self.groups.size
+        return self.size
 
     def __iter__(self):
         values = self.__array__()
@@ -533,13 +542,18 @@ modulus=None)
     @property
     def r(self):
         """The r in use: the one passed, or the one picked for this length."""
-        return self.built().given_r or self.items.store.r
+        return self.built().given_r or self.items.current().r
 
     @property
     def nbytes(self):
         """The bytes that the keys, the values and all tables take, not counting objects' own."""
-        own = self.built().store.nbytes + 8 * self.index.capacity
-        return own if self.groups is None else own + self.groups.nbytes()
+        own = self.built().current().nbytes + 8 * self.index.capacity
+        if self.groups is None:
+            return own
+        self.enter(False)
+        cdef int64_t of_groups = self.groups.nbytes()
+        self.lock.leave()
+        return own + of_groups
 
     def __repr__(self):
         if self.is_blank():

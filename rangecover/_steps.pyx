@@ -62,9 +62,13 @@ cdef class StepFunction:
         self.begin(StepStore(*read_steps(keys, values, initial, dtype)))
 
     cdef int begin(self, StepStore store) except -1:
-        if self.store is not None:
-            raise RuntimeError("this StepFunction is already initialised")
-        self.store = store
+        self.lock.enter(True)
+        try:
+            if self.store is not None:
+                raise RuntimeError("this StepFunction is already initialised")
+            self.store = store
+        finally:
+            self.lock.leave()
         return 0
 
     @cython.final

@@ -1,3 +1,7 @@
+import importlib.util
+import os
+import sys
+import sysconfig
 import zlib
 from collections import defaultdict
 
@@ -5,6 +9,26 @@ import numpy as np
 import pytest
 
 from rangecover._stores import native
+
+
+class NoPolars:
+    """polars has no free-threaded build. In its place, this skips each test that uses it."""
+
+    def __call__(self, *arguments, **options):
+        if "PYTEST_CURRENT_TEST" in os.environ:
+            pytest.skip("needs polars")
+        return self
+
+    __arrow_c_stream__ = __call__
+
+    def __getattr__(self, name):
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self()
+
+
+if sysconfig.get_config_var("Py_GIL_DISABLED") and not importlib.util.find_spec("polars"):
+    sys.modules["polars"] = NoPolars()
 
 
 @pytest.fixture(params=native.CPU_PATHS)

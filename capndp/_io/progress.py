@@ -20,7 +20,7 @@ class Progress:
         figures = self.describe()
         line = f"{figures}  time {seconds:.1f} s"
         if self.in_place:
-            print(f"\r{line}\x1b[K", end="\n" if last else "", file=sys.stderr, flush=True)
+            print(f"\r{line:<79}", end="\n" if last else "", file=sys.stderr, flush=True)
         elif figures != self.shown or last:
             print(line, file=sys.stderr, flush=True)
         self.shown = figures

@@ -4,9 +4,11 @@ Linux grants more memory than it has, and kills the process that then uses it. S
 to wait for an allocation to fail.
 """
 
+import ctypes
 import math
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,6 +20,10 @@ GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit
 
 def free_bytes() -> float:
     """Return a bound on the memory that can be had now."""
+    if sys.platform == "win32":
+        # A MEMORYSTATUSEX begins with its own size. Its fifth word is what can still be committed.
+        status = (ctypes.c_uint64 * 8)(64)
+        return status[4] if ctypes.windll.kernel32.GlobalMemoryStatusEx(status) else 2.0**62
     bounds = [2.0**62]
     with suppress(OSError):
         found = re.findall(r"(?:MemAvailable|SwapFree): +(\d+)", Path("/proc/meminfo").read_text())

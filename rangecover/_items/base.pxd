@@ -8,7 +8,8 @@ cdef class Base:
 
     cdef Items build(self, values, dict arguments)
     cdef tuple operation_for(self, values, dict given, longest=*)
-    cdef int begin(self, Items items) except -1
+    cdef int begin(self, values, dict arguments) except -1
+    cdef int check_not_built(self) except -1
     cdef Items built(self)
     cdef dict state_of(self, values)
     cdef object copy(self)

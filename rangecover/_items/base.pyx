@@ -7,6 +7,7 @@ from .pickles import pack
 cimport cython
 from libc.stdint cimport int64_t
 
+from .._threads.rcu cimport before_publishing
 from .items cimport Items
 
 
@@ -20,32 +21,44 @@ cdef class Base:
         op, dtype, skipna, modulus = [given[name] for name in ("op", "dtype", "skipna", "modulus")]
         return resolve(values, op, dtype, skipna, modulus, longest)
 
-    cdef int begin(self, Items items) except -1:
+    cdef int begin(self, values, dict arguments) except -1:
+        with cython.critical_section(self):
+            items = self.build(values, arguments)
+            self.check_not_built()
+            before_publishing()
+            self.items = items
+        return 0
+
+    cdef int check_not_built(self) except -1:
         if self.items is not None:
             raise RuntimeError(f"this {type(self).__name__} is already initialised")
-        self.items = items
         return 0
 
     cdef Items built(self):
-        if self.items is None:
-            if self.unbuilt is None:
+        if self.items is not None:
+            return self.items
+        with cython.critical_section(self):
+            if self.unbuilt is not None:
+                values, arguments = self.unbuilt
+                items = self.build(values, arguments)
+                if self.items is None:  # else another thread was faster
+                    before_publishing()
+                    self.items, self.unbuilt = items, None
+            elif self.items is None:
                 raise RuntimeError(
                     f"this {type(self).__name__} is not initialised: its __init__ has not run"
                 )
-            values, arguments = self.unbuilt
-            items = self.build(values, arguments)
-            if self.items is None:  # else another thread was faster
-                self.items, self.unbuilt = items, None
         return self.items
 
     cdef bint is_blank(self) noexcept:
         return self.items is None and self.unbuilt is None
 
     cdef int restore(self, values, dict arguments, attributes) except -1:
-        self.begin(None)
+        self.check_not_built()
         if attributes:
             self.__dict__.update(attributes)
-        self.unbuilt = values, arguments
+        with cython.critical_section(self):
+            self.unbuilt = values, arguments
         # A callable may belong to an object that is not restored yet, so it waits for first use.
         if not any(map(callable, arguments.values())):
             self.built()
@@ -59,7 +72,7 @@ cdef class Base:
         return self.built().get(slice(None))
 
     def __len__(self):
-        return self.built().store.size
+        return self.built().current().size
 
     def __getitem__(self, key):
         return self.built().get(key)
@@ -90,12 +103,12 @@ cdef class Base:
     @property
     def dtype(self):
         """The type of the items."""
-        return self.built().store.dtype
+        return self.built().current().dtype
 
     @property
     def nbytes(self):
         """The bytes that the items and all tables take, not counting what objects hold."""
-        return self.built().store.nbytes
+        return self.built().current().nbytes
 
     def __sizeof__(self):
         return object.__sizeof__(self) + (0 if self.items is None else self.nbytes)

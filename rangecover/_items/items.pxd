@@ -6,6 +6,7 @@ from .._input.fast_path cimport NumberType
 from .._stores.native cimport NativeStore
 from .._stores.store cimport Store
 from .._threads.lock cimport Lock
+from .._threads.rcu cimport Rcu
 from .integers cimport IntegerGuard
 
 
@@ -14,9 +15,12 @@ cdef extern from "_items/weights.h" namespace "rangecover" nogil:
     int128 weigh(NumberType type, const char* numbers, int64_t count, bint skipna)
 
 
+cdef Rcu rcu  # for all who read an array's `store` or `native` without its lock
+
+
 @cython.final
 cdef class Items:
-    cdef Store store  # replaced when the array outgrows it: hold the lock while using it
+    cdef Store store  # replaced when the array outgrows it: hold the lock, or use `current`
     cdef NativeStore native  # the same store if it is of that kind, else None
     cdef Lock lock
     cdef IntegerGuard guard  # None unless floats stand for integers
@@ -33,6 +37,13 @@ cdef class Items:
     cdef bint reads_optimistically
     # If the items are known to be fit for a sum search, a bound on the integers' sum; else -1.
     cdef int128 weight_bound
+
+    cdef inline Store current(self):
+        """Return the store to one who does not hold the lock, and so may only ask what it is like."""
+        cdef int ticket = rcu.enter()
+        store = self.store
+        rcu.leave(ticket)
+        return store
 
     cdef int build(self, cnp.ndarray values, int64_t capacity) except -1
     cdef object rebuild(self, int64_t first, int64_t capacity)

@@ -29,6 +29,7 @@ from .._input.fast_path cimport (
 from .._stores.native cimport NativeStore
 from .._stores.store cimport Store
 from .._threads.lock cimport Lock
+from .._threads.rcu cimport before_publishing
 from .._trees.digits cimport LARGEST_R, count_bits
 from .integers cimport IntegerGuard
 
@@ -112,7 +113,11 @@ cdef class Items:
             store = self.kind(self.operation, values, capacity, r)
         else:
             store = LiftedStore(self.operation, values, capacity, r, self.kind)
+        _replaced = self.store
+        before_publishing()
         self.store, self.native = store, store if type(store) is NativeStore else None
+        if _replaced is not None:
+            rcu.wait_for_readers()
         return 0
 
     cdef object rebuild(self, int64_t first, int64_t capacity):
@@ -138,7 +143,7 @@ cdef class Items:
         cdef cnp.ndarray positions = cnp.PyArray_EMPTY(given.ndim, given.shape, cnp.NPY_INT64, 0)
         cdef const uint64_t* indices = <uint64_t*>int64s(given)
         cdef uint64_t* own = <uint64_t*>int64s(positions)
-        cdef uint64_t size = self.store.size, signs = 0
+        cdef uint64_t size = self.current().size, signs = 0
         cdef int64_t i
         # With no branch, this is a vector loop. The top bit is the sign.
         for i in range(cnp.PyArray_SIZE(given)):
@@ -151,20 +156,20 @@ cdef class Items:
         """Read another library's column, which may be readable only once. Pass all else on."""
         if is_numpy_or_builtin(value):
             return value
-        is_named = isinstance(self.operation.op, str)
-        if self.store.dtype.kind == c"O" and not self.store.item_shape and not (is_named and shape):
+        store, is_named = self.current(), isinstance(self.operation.op, str)
+        if store.dtype.kind == c"O" and not store.item_shape and not (is_named and shape):
             return value  # it may be one item
         if not is_named:
             return loaded(value)
         if not is_array_like(value) and not speaks_arrow(type(value)):
             return value
-        column = read(value, self.store.dtype.kind in b"mM")
+        column = read(value, store.dtype.kind in b"mM")
         check_same_order(self.operation, column)
         return column if column.ndim else value
 
     cdef cnp.ndarray convert(self, value, tuple shape, bint broadcasts):
         """Return one item of the array's dtype for each position of a shape, along one axis."""
-        dtype, item_shape = self.store.dtype, self.store.item_shape
+        dtype, item_shape = self.current().dtype, self.current().item_shape
         if dtype.kind == c"O" and not item_shape:
             if shape:
                 return objects_for(loaded(value), shape).reshape(-1)
@@ -214,7 +219,7 @@ cdef class Items:
     # ---- Writing
 
     cdef int set(self, key, value) except -1:
-        cdef int64_t position, size = self.store.size
+        cdef int64_t position, size = self.current().size
         self.check_writable()
         if read_index(key, size, &position):
             if self.try_write(position, value, False):
@@ -228,7 +233,7 @@ cdef class Items:
             flat = positions if positions.ndim == 1 else positions.reshape(-1)
             return self.put(flat, value, shape_of(positions), True)
 
-        dtype, item_shape = self.store.dtype, self.store.item_shape
+        dtype, item_shape = self.current().dtype, self.current().item_shape
         cdef bint basic = is_basic(key, size, item_shape)
         key = key if basic else numpy_key(key)
         if basic:
@@ -274,14 +279,17 @@ cdef class Items:
     cdef bint try_write(self, int64_t position, value, bint adds) except -1:
         """Set or add one small item of plain numbers with no allocation, or return False."""
         cdef long double item[16]
-        if self.native is None or self.native.item_bytes > <int64_t>sizeof(item):
+        if self.native is None:
+            return False
+        cdef NativeStore seen = <NativeStore>self.current()
+        if seen.item_bytes > <int64_t>sizeof(item):
             return False
         if position != AT_THE_END:
-            self.native.forest.prefetch_path(0, position)
-        if not read_into(value, self.native.dtype, self.native.item_shape, <char*>item):
+            seen.forest.prefetch_path(0, position)
+        if not read_into(value, seen.dtype, seen.item_shape, <char*>item):
             return False
         # A user's compiled function may be a callback into Python.
-        cdef bint bare = self.native.function is None and self.lock.shared.try_enter(True)
+        cdef bint bare = seen.function is None and self.lock.shared.try_enter(True)
         if not bare:
             self.lock.enter(True)
         position = self.native.size if position == AT_THE_END else position
@@ -313,7 +321,7 @@ cdef class Items:
         return True
 
     cdef int check_writable(self) except -1:
-        if self.store.is_read_only:
+        if self.current().is_read_only:
             raise ValueError("this RangeArray cannot change: copy=False only borrows the values")
         return 0
 
@@ -394,11 +402,13 @@ cdef class Items:
     cdef int check_weights(self) except -1:
         """Raise unless the items, one column of real numbers, can be weights. Hold the lock."""
         cdef Store store = self.store
-        if not self.has_weights() and self.native is not None:
-            self.weight_bound = weigh(
-                self.number_type, self.native.forest.tree.leaves, store.size, self.skipna
-            )
-        if not self.has_weights() and not store.knows_weights(self.operation):
+        with cython.critical_section(self):  # since readers may be here together
+            if not self.has_weights() and self.native is not None:
+                self.weight_bound = weigh(
+                    self.number_type, self.native.forest.tree.leaves, store.size, self.skipna
+                )
+            if self.has_weights() or store.knows_weights(self.operation):
+                return 0
             values = store.pick(slice(None)) if store.leaves is None else store.leaves[:store.size]
             self.weight_bound = <uint64_t>total_weight(values, self.operation)
         return 0

@@ -43,13 +43,13 @@ cdef object query(Items items, start, stop, default, out, workers, ddof):
     if type(ddof) is not int or ddof != 0:
         ddof = read_ddof(ddof, items.operation.row)
     if stop is None:
-        stop = items.store.size
+        stop = items.current().size
     if out is None and read_integer(start, &first) and read_integer(stop, &end):
         return query_one(items, first, end, default, ddof)
     cdef Batch batch = Batch(start, stop, ())
     batch.items, batch.ddof = items, ddof
     if out is None and not batch.shape:
-        check_ranges(batch.given_starts, batch.given_stops, items.store.size)
+        check_ranges(batch.given_starts, batch.given_stops, items.current().size)
         return query_one(items, int64s(batch.starts)[0], int64s(batch.stops)[0], default, ddof)
     return batch.answer(default, out, threads)
 
@@ -109,10 +109,11 @@ cdef cnp.ndarray find_filler(Items items, default):
         identity = items.operation.identity
         return None if identity is ... else identity
     # As a value, None would become NaN, and NaN would become NaT.
-    is_foreign = isinstance(default, float) and items.store.total_dtype.kind in b"mM"
+    dtype = items.current().total_dtype
+    is_foreign = isinstance(default, float) and dtype.kind in b"mM"
     if is_foreign or is_marker(default) or type(default) in (list, tuple):
         return None
-    filler = fast_values(default, items.store.total_dtype)
+    filler = fast_values(default, dtype)
     if filler is not None and (filler.ndim == 0 or has_shape(filler, items.result_shape)):
         return filler.copy()  # it may be a part of `out`
     return None
@@ -220,7 +221,7 @@ cdef class Batch(Ranges):
             self.fill(totals, broadcast_to(filler, items.result_shape))
         elif not settled or unanswered:
             totals = for_batch(
-                items.operation, totals.reshape(self.count, *items.store.total_shape),
+                items.operation, totals.reshape(self.count, *items.current().total_shape),
                 self.starts.reshape(-1), self.stops.reshape(-1), empty > 0, self.shape, default,
                 self.ddof,
             )

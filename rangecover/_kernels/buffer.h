@@ -1,6 +1,8 @@
 // Memory that C++ owns.
 #pragma once
+#ifndef _WIN32
 #include <sys/mman.h>
+#endif
 
 #include <cstdint>
 #include <memory>

@@ -28,7 +28,7 @@ cdef class Stretches:
 
     cdef int64_t number_of(self, label, bint adds) except -2
     cdef cnp.ndarray numbers_of(self, list labels, bint adds)
-    cdef bint has_rows(self) except -1
+    cdef bint has_rows(self) noexcept
     cdef int64_t nbytes(self) noexcept
     cdef cnp.ndarray table(self)
     cdef Keys keys_of(self, by)

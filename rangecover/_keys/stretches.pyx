@@ -87,7 +87,7 @@ cdef class Stretches:
     cdef cnp.ndarray numbers_of(self, list labels, bint adds):
         return np.array([self.number_of(label, adds) for label in labels], np.int64)
 
-    cdef bint has_rows(self) except -1:
+    cdef bint has_rows(self) noexcept:
         """Say whether the labels are those of several columns, to judge by the first."""
         return self.groups.size() > 0 and type(self.numbering.labels[0]) is tuple
 

@@ -61,15 +61,16 @@ cdef cnp.dtype python_like(cnp.dtype dtype):
 def types_of(Base array not None):
     """Return the types of an array's items and of its results, or say why it has no handle."""
     cdef Items items = array.built()
-    cdef cnp.dtype dtype = items.store.dtype
+    cdef Store store = items.current()
+    cdef cnp.dtype dtype = store.dtype
     if not isinstance(items.operation.op, str):
         cause = f"its operation is a function, {name_of(items.operation.op)}, and not a name"
-    elif items.store.item_shape:
-        cause = f"its items have shape {items.store.item_shape}, and are not single numbers"
+    elif store.item_shape:
+        cause = f"its items have shape {store.item_shape}, and are not single numbers"
     elif dtype.kind not in b"biufc" or dtype.char in "gG" or not items.is_compiled:
         cause = f"its items are of dtype {dtype}"
     else:
-        return python_like(dtype), python_like(items.store.total_dtype)
+        return python_like(dtype), python_like(store.total_dtype)
     raise TypeError(f"this RangeArray cannot be used inside numba: {cause}")
 
 
@@ -93,7 +94,7 @@ cdef class Handle:
 
     def __cinit__(self, Base array not None):
         self.item_dtype, self.result_dtype = types_of(array)
-        self.array, self.items, self.store = array, array.items, array.items.store
+        self.array, self.items, self.store = array, array.items, array.items.current()
         operation, store = self.items.operation, self.store
         self.forest = &(<NativeStore>store).forest if self.items.reads_optimistically else NULL
         self.stored, self.item_type = type_of(store.dtype), type_of(self.item_dtype)

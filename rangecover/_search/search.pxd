@@ -1,5 +1,6 @@
 from .._items.items cimport Items
 
 
+cdef int check_works(Items items, str method) except -1
 cdef object search(Items items, target, start, stop=*)
 cdef object sample(Items items, size, rng, replace)

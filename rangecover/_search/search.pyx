@@ -31,14 +31,12 @@ from .farthest cimport Reach
 cnp.import_array()
 
 
-cdef extern from "numpy/random/distributions.h":
+cdef extern from "_search/uniform.h":
     ctypedef struct bitgen_t:
-        pass
+        void* state
+        double (*next_double)(void* state) noexcept
 
-    void random_standard_uniform_fill(bitgen_t*, cnp.npy_intp count, double* out)
-    void random_bounded_uint64_fill(
-        bitgen_t*, uint64_t lowest, uint64_t span, cnp.npy_intp count, bint masked, uint64_t* out
-    )
+    void draw_below "rangecover::draw_below"(bitgen_t*, uint64_t bound, int64_t, uint64_t* out)
 
 
 cdef cnp.dtype FLOAT64 = np.dtype(np.float64), INT64 = np.dtype(np.int64)
@@ -49,12 +47,19 @@ cdef int64_t FROM_THE_START = 0
 
 cdef cnp.dtype kernel_dtype(Items items):
     """Return the type of the targets that the search kernel takes, or None if there is none."""
-    if not items.store.has_search:
+    store = items.current()
+    if not store.has_search:
         return None
-    cdef cnp.dtype dtype = items.store.dtype
+    cdef cnp.dtype dtype = store.dtype
     if dtype.kind in b"mM":
         return dtype
     return FLOAT64 if dtype.kind == c"f" else UINT64 if dtype.kind == c"u" else INT64
+
+
+cdef int check_works(Items items, str method) except -1:
+    store = items.current()
+    check_searchable(items.operation, store.dtype, store.item_shape, method)
+    return 0
 
 
 cdef bint may_have_rounded(target, cnp.dtype dtype, const char* numbers, int64_t count) except -1:
@@ -222,7 +227,7 @@ cdef object search(Items items, target, start, stop=None):
     says only that nothing passes before that."""
     dtype = kernel_dtype(items)
     if dtype is None:
-        check_searchable(items.operation, items.store.dtype, items.store.item_shape, "search")
+        check_works(items, "search")
     items.lock.enter(False)
     try:
         if not items.extreme:
@@ -260,11 +265,10 @@ cdef cnp.ndarray draw_targets(total, cnp.dtype dtype, size, generator):
     cdef bitgen_t* bits = <bitgen_t*>PyCapsule_GetPointer(bit_generator.capsule, "BitGenerator")
     with bit_generator.lock:
         if dtype.kind != c"f":
-            random_bounded_uint64_fill(bits, 0, total - 1, count, False, <uint64_t*>reals)
-            return targets
-        random_standard_uniform_fill(bits, count, reals)
-    for i in range(count):
-        reals[i] = min(reals[i] * whole, highest)
+            draw_below(bits, total, count, <uint64_t*>reals)
+        else:
+            for i in range(count):
+                reals[i] = min(bits.next_double(bits.state) * whole, highest)
     return targets
 
 
@@ -334,7 +338,7 @@ cdef cnp.ndarray draw_distinct(Items items, total, size, generator):
 cdef object sample(Items items, size, rng, replace):
     """See `RangeArray.sample`."""
     if kernel_dtype(items) is None or "sample" not in items.operation.row.works:
-        check_searchable(items.operation, items.store.dtype, items.store.item_shape, "sample")
+        check_works(items, "sample")
     if not isinstance(replace, (bool, np.bool_)):
         raise TypeError(f"replace must be True or False, not {type(replace).__name__}")
     generator = as_generator(rng)

@@ -324,10 +324,12 @@ cdef class StepStore:
         starts = read_points(self.keys, start, "start", -INFINITY)
         lows = read_limits(self.values, at_least, "at_least", -INFINITY)
         highs = read_limits(self.values, at_most, "at_most", INFINITY)
-        text, lengths = self.last_length
+        with cython.critical_section(self):  # since readers may be here together
+            text, lengths = self.last_length
         if type(length) is not str or length != text:
             lengths = read_lengths(self.lengths, length, self.keys.dtype.kind)
-            self.last_length = (length, lengths) if type(length) is str else self.last_length
+            with cython.critical_section(self):
+                self.last_length = (length, lengths) if type(length) is str else self.last_length
         shape = common_shape((starts, lows, highs, lengths))
         wanted.starts, wanted.lengths = starts.spread(shape), lengths.spread(shape)
         wanted.at_least, wanted.at_most = lows.spread(shape), highs.spread(shape)

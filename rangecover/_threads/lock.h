@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <mutex>
 #include <thread>
+#include <utility>
 #include <vector>
 
 namespace rangecover {
@@ -115,15 +116,46 @@ class SharedLock {
     }
 };
 
-// The locks that a thread is inside, so that it is refused where it would wait for itself.
 struct Holding {
     const SharedLock* lock;
     bool write;
 };
 
-inline std::vector<Holding>& my_holdings() {
-    static thread_local std::vector<Holding> holdings;
-    return holdings;
+// The locks that a thread is inside, so that it is refused where it would wait for itself.
+//
+// This has no destructor, since MinGW would run that on memory which it has already freed. So the
+// first few lie here, and the memory for any more is given back as soon as they are left.
+class Holdings {
+    static constexpr int FEW = 8;
+    Holding few[FEW];
+    std::vector<Holding>* more;
+
+  public:
+    int count;
+    Holding& at(int k) { return k < FEW ? few[k] : (*more)[k - FEW]; }
+
+    // After this, one `add` cannot fail.
+    void make_room() {
+        if (count < FEW) return;
+        if (!more) more = new std::vector<Holding>;
+        more->resize(count + 1 - FEW);
+    }
+    void add(const SharedLock* lock, bool write) { at(count++) = {lock, write}; }
+
+    // Returns whether it was held for writing.
+    bool remove(const SharedLock* lock) {
+        int k = --count;
+        while (at(k).lock != lock) k--;
+        const bool write = at(k).write;
+        for (; k < count; k++) at(k) = at(k + 1);
+        if (more && count == 0) delete std::exchange(more, nullptr);
+        return write;
+    }
+};
+
+inline Holdings* my_holdings() {
+    static thread_local Holdings holdings;
+    return &holdings;
 }
 
 }  // namespace rangecover

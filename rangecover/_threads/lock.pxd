@@ -1,6 +1,5 @@
 cimport cython
 from libc.stdint cimport uint64_t
-from libcpp.vector cimport vector
 
 
 cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
@@ -19,7 +18,14 @@ cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
         const SharedLock* lock
         bint write
 
-    vector[Holding]& my_holdings()
+    cppclass Holdings:
+        int count
+        Holding& at(int k)
+        void make_room() except +
+        void add(const SharedLock* lock, bint write)
+        bint remove(const SharedLock* lock)
+
+    Holdings* my_holdings()
 
 
 @cython.final

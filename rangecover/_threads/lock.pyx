@@ -8,20 +8,15 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 
 
-cdef inline vector[Holding]* with_room() except NULL:
-    """Return this thread's holdings, with room for one more, so that adding it cannot fail."""
-    cdef vector[Holding]* holdings = &my_holdings()
-    if holdings.size() == holdings.capacity():
-        holdings.reserve(2 * holdings.size() + 4)
-    return holdings
-
-
 @cython.final
 cdef class Lock:
     cdef int enter(self, bint write) except -1:
-        cdef vector[Holding]* holdings = with_room()
+        cdef Holdings* holdings = my_holdings()
+        cdef Holding holding
+        holdings.make_room()
         if not self.shared.try_enter(write):
-            for holding in holdings[0]:
+            for k in range(holdings.count):
+                holding = holdings.at(k)
                 if holding.lock != &self.shared:
                     continue
                 if not write and not holding.write:
@@ -31,7 +26,7 @@ cdef class Lock:
                     f" and code that it calls cannot {'change' if write else 'read'} it"
                 )
             self.wait(write)
-        holdings.push_back(Holding(&self.shared, write))
+        holdings.add(&self.shared, write)
         return 0
 
     cdef int wait(self, bint write) except -1:
@@ -50,14 +45,10 @@ cdef class Lock:
 
     cdef int join(self) except -1:
         """Enter without waiting, to help with a read that is already inside."""
-        with_room().push_back(Holding(&self.shared, False))
+        my_holdings().make_room()
+        my_holdings().add(&self.shared, False)
         self.shared.join()
         return 0
 
     cdef void leave(self) noexcept:
-        cdef vector[Holding]* holdings = &my_holdings()
-        cdef size_t k = holdings.size() - 1
-        while holdings[0][k].lock != &self.shared:
-            k -= 1
-        self.shared.leave(holdings[0][k].write)
-        holdings.erase(holdings.begin() + k)
+        self.shared.leave(my_holdings().remove(&self.shared))

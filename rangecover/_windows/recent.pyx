@@ -24,7 +24,8 @@ cnp.import_array()
 
 cdef tuple DURATIONS = (str, timedelta, np.timedelta64)
 cdef tuple IMMUTABLE = (type(None), int, float, str, timedelta, np.number, np.dtype, type)
-cdef list calls = []  # the latest first
+# The latest first. Its length never changes, so that other threads may go through it meanwhile.
+cdef list calls = [None] * 128
 
 
 @cython.final
@@ -94,8 +95,7 @@ def remember(values, keys, tuple arguments, cnp.ndarray used, cnp.ndarray used_k
     is_final = reduction.slider.fills and reduction.operation.columns == table.shape[1:]
     call.reduce, call.workers = reduction.slider.reduce if is_final else None, reduction.workers
     call.path = current_path()
-    calls.insert(0, call)
-    del calls[128:]
+    calls[:] = [call] + calls[:127]
 
 
 cdef bint suits(RecentCall call, cnp.ndarray table, cnp.ndarray keys) except -1:
@@ -117,6 +117,8 @@ def repeat(values, keys, tuple arguments):
     cdef tuple arrays = None
     cdef cnp.ndarray table
     for call in calls:
+        if call is None:
+            return None
         for k in range(len(arguments)):
             if not are_same(call.arguments[k], arguments[k]):
                 break

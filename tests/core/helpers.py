@@ -1,20 +1,30 @@
 """The inputs and the checks that the tests of rangecover share."""
 
+import ctypes
 import gc
 import operator
+import os
+import signal
 import subprocess
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rangecover._operations.row import MATRIX, NUMBER, PAIR, kind_of
 from rangecover._operations.table import NAMED, ROWS
 
 from .exact import OF_SHAPE, ROUNDED, reduce_exactly
+
+WINDOWS = sys.platform == "win32"
+C_LIBRARY = ctypes.CDLL("ucrtbase" if WINDOWS else None)
+needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+needs_signals = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs signals")
 
 KINDS = {row.name: row.kinds for row in ROWS}
 MODULAR = [row.name for row in ROWS if row.takes_modulus]
@@ -84,6 +94,12 @@ def run_python(program):
     """Return what a program prints in an interpreter of its own."""
     command = [sys.executable, "-c", program]
     return subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
+
+
+def run_together(*jobs):
+    """Return the results of some functions, each of which runs in a thread of its own."""
+    with ThreadPoolExecutor(len(jobs)) as pool:
+        return [future.result(timeout=600) for future in [pool.submit(job) for job in jobs]]
 
 
 def spans(n):

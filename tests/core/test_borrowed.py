@@ -22,7 +22,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rangecover import RangeArray
 
 from .helpers import (
+    C_LIBRARY,
     DTYPES,
+    WINDOWS,
     all_ranges,
     assert_same_results,
     awkward,
@@ -31,6 +33,7 @@ from .helpers import (
     gappy,
     item_of,
     naive,
+    needs_signals,
     run_python,
     some_ranges,
     values_for,
@@ -334,13 +337,21 @@ def test_a_memory_map_stays_open_and_pickles_as_its_values(tmp_path):
         assert (twin.query(0, 9), twin.r, twin.dtype, a.query(0, 9)) == (11, 3, "i2", 10)
 
 
+def forbid(address, size):
+    if WINDOWS:
+        no_access, before = 1, ctypes.byref(ctypes.c_ulong())
+        assert ctypes.windll.kernel32.VirtualProtect(address, size, no_access, before)
+    else:
+        assert C_LIBRARY.mprotect(address, size, 0) == 0
+
+
 @pytest.mark.parametrize(("op", "dtype"), cases("number"))
 def test_nothing_outside_the_values_is_read(cpu_path, rng, op, dtype):
     """The pages on both sides cannot be read, so that would end the process."""
-    page, protect = mmap.PAGESIZE, ctypes.CDLL(None).mprotect
+    page = mmap.PAGESIZE
     memory = np.frombuffer(mmap.mmap(-1, 10 * page), np.uint8)
     for guard in memory[:page], memory[-page:]:
-        assert protect(ctypes.c_void_p(guard.ctypes.data), ctypes.c_size_t(page), 0) == 0
+        forbid(ctypes.c_void_p(guard.ctypes.data), ctypes.c_size_t(page))
     inside = memory[page:-page].view(dtype)
     inside[:] = np.ones(1, "i8").astype(dtype)
     for values in inside[:3], inside[-3:], inside[-37:], inside[1:], inside[:-1]:
@@ -380,6 +391,7 @@ def test_values_that_change_meanwhile_give_stale_answers(rng):
     assert np.all(arrays[1].query(starts, stops) == 5)
 
 
+@needs_signals
 def test_a_signal_stops_a_build():
     """Zeros that were never written take no memory. Their logaddexp would take many minutes."""
     program = """

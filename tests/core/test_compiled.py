@@ -12,7 +12,7 @@ from numpy.testing import assert_array_equal
 
 from rangecover import RangeArray
 
-from .helpers import all_ranges
+from .helpers import C_LIBRARY, all_ranges
 
 
 def join_spans(left, right, out):
@@ -80,7 +80,7 @@ def test_other_functions_that_cannot_be_called():
     with pytest.raises(TypeError, match="must be"):
         RangeArray([1.0], numba.cfunc("float32(float32, float32)")(later_nonzero))
     with pytest.raises(TypeError, match="no argtypes"):
-        RangeArray([1.0], ctypes.CDLL(None)["abs"])
+        RangeArray([1.0], C_LIBRARY["abs"])
     with pytest.raises(ValueError, match="null"):
         RangeArray([1.0, 2.0], FLOATS())
 

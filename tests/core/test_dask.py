@@ -205,7 +205,7 @@ def on_a_cluster(folder):
             while cluster.scheduler.tasks:  # it would reuse them, or compute the lost ones again
                 time.sleep(0.01)
             if victim := victims.pop():
-                os.kill(victim, signal.SIGKILL)
+                os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
 
         ask_three_batches(folder, kill_a_worker_between_two)
         joined = ChunkedRangeArray(da.arange(9, chunks=2).astype(str), lambda a, b: a + b)

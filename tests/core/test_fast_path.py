@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from rangecover import RangeArray
 from rangecover._array import HAS_SHORTCUT
 
-from .helpers import INTEGERS, MODULAR, cases, item_of, python_run_by
+from .helpers import C_LIBRARY, INTEGERS, MODULAR, cases, item_of, needs_fork, python_run_by
 
 
 def test_python_is_noticed_where_it_runs():
@@ -98,7 +98,7 @@ def test_nor_do_the_options_times_and_searches():
 
 
 def test_nor_does_a_compiled_function():
-    function = ctypes.CFUNCTYPE(*[ctypes.c_double] * 3)(("fmax", ctypes.CDLL(None)))
+    function = ctypes.CFUNCTYPE(*[ctypes.c_double] * 3)(("fmax", C_LIBRARY))
     values = np.ones(40)
     for call in ordinary_calls(RangeArray(values, function), values):
         assert python_run_by(call) == []
@@ -262,6 +262,16 @@ def test_a_seeded_sample_searches_the_generators_own_draws(scale):
     assert_array_equal(RangeArray(weights).sample(99, 7), np.searchsorted(totals, targets, "right"))
 
 
+@pytest.mark.parametrize("total", [1, 2, 3 * 2**30, 2**32, 2**32 + 1, 3 * 2**62, 2**64 - 1])
+def test_integer_draws_are_numpys_at_each_width(total):
+    weights = np.array([total // 3, total // 3, total - total // 3 * 2], np.uint64)
+    ours, numpys = np.random.default_rng(7), np.random.default_rng(7)
+    want = np.searchsorted(weights.cumsum(), numpys.integers(0, total, 99, np.uint64), "right")
+    assert_array_equal(RangeArray(weights).sample(99, ours), want)
+    assert ours.bit_generator.state == numpys.bit_generator.state
+
+
+@needs_fork
 def test_unseeded_samples_differ_after_a_fork():
     a, (reading, writing) = RangeArray(np.ones(1000)), os.pipe()
     a.sample(1)

@@ -19,6 +19,8 @@ import pytest
 
 from rangecover import RangeArray, RangeCover
 
+from .helpers import needs_fork, needs_signals
+
 SANITIZED = "libasan" in os.environ.get("LD_PRELOAD", "")
 
 USES = [len, list, np.asarray, copy.copy, pickle.dumps, lambda a: a[0], lambda a: a.query(0, 1)]
@@ -189,6 +191,7 @@ def test_other_threads_do_not_see_the_length_of_an_unfinished_extend():
     assert (length, a.query()) == (5, "abcdZ")
 
 
+@needs_signals
 def test_a_signal_handler_cannot_deadlock_a_thread_that_waits():
     a, go, thread = blocked_array()
     before = signal.signal(signal.SIGALRM, lambda *_: a.query())
@@ -203,6 +206,7 @@ def test_a_signal_handler_cannot_deadlock_a_thread_that_waits():
     assert a.query() == "abcde"
 
 
+@needs_fork
 def test_workers_after_a_fork():
     a, starts = RangeArray(np.ones(100, int)), np.zeros(200_000, int)
     assert a.query(starts, 100, workers=2).sum() == 100 * len(starts)

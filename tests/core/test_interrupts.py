@@ -12,7 +12,9 @@ from numpy.testing import assert_array_equal
 
 from rangecover import LazyRangeArray, RangeArray, RangeGrid, StepFunction, rolling
 
-pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs timers")
+from .helpers import needs_signals
+
+pytestmark = needs_signals
 
 
 @contextmanager

@@ -18,7 +18,7 @@ import pytest
 from rangecover import RangeArray
 
 from .exact import plain, reduce_exactly
-from .helpers import MODULAR, python_run_by, some_ranges
+from .helpers import C_LIBRARY, MODULAR, python_run_by, some_ranges
 from .sources import Variable
 
 B = 2**53
@@ -110,7 +110,7 @@ def test_a_callable_gets_the_items_as_they_are():
 
 
 def test_gaps_for_a_compiled_function():
-    fmax = ctypes.CFUNCTYPE(*[ctypes.c_double] * 3)(("fmax", ctypes.CDLL(None)))
+    fmax = ctypes.CFUNCTYPE(*[ctypes.c_double] * 3)(("fmax", C_LIBRARY))
     assert RangeArray([1.0, None], fmax).query() == 1
     with pytest.raises(ValueError, match="no missing value"):
         RangeArray(pl.Series([1, None]), numba.cfunc("int64(int64, int64)")(lambda x, y: x))

@@ -2,25 +2,18 @@ import itertools
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from rangecover import RangeArray
 
-from .helpers import run_python
+from .helpers import run_python, run_together
 
 
 def yielding_add(left, right):
     time.sleep(0)
     return left + right
-
-
-def run_together(*jobs):
-    with ThreadPoolExecutor(len(jobs)) as pool:
-        for future in [pool.submit(job) for job in jobs]:
-            future.result(timeout=120)
 
 
 @pytest.mark.parametrize(

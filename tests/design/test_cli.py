@@ -79,7 +79,7 @@ def test_solve_then_verify(capsys, folder):
         (["net.csv", "--all-pairs", "8.5", "--json"], 1, "0.5 is missing"),
         (["net.csv"], 2, "give --demands or --all-pairs"),
         (["missing.csv"], 2, "missing.csv: No such file"),
-        ([".", "--all-pairs", "1"], 2, "Is a directory"),
+        ([".", "--all-pairs", "1"], 2, "denied" if os.name == "nt" else "Is a directory"),
         (["demands.csv", "--all-pairs", "1"], 2, "demands.csv, line 2"),
         ([*INPUTS, "--seed", "-1"], 2, "seed"),
         ([*INPUTS, "--out", "net.csv"], 2, "overwrite"),
@@ -99,6 +99,22 @@ def test_python_m_capndp_in_an_ascii_locale(folder):
     assert rb"K\xf8ge" in subprocess.check_output([*command, "1"], env=env)
     refused = subprocess.run([*command, "many"], capture_output=True, text=True)
     assert (refused.returncode, "Traceback" in refused.stderr) == (2, False)
+
+
+def test_names_and_paths_beyond_ascii(folder):
+    place = folder / "Køge 東京"
+    place.mkdir()
+    network, saved, table = (str(place / name) for name in ("网.csv", "é.json", "é.csv"))
+    (place / "网.csv").write_bytes("source,target,capacity,cost\nKøge,東京,1,1\n".encode())
+    for arguments in (
+        ["solve", network, "--out", saved],
+        ["solve", network, "--out", table, "--plot", str(place / "图.svg")],
+        ["verify", network, saved],
+    ):
+        command = [sys.executable, "-m", "capndp", *arguments, "--all-pairs", "1"]
+        subprocess.run(command, check=True, capture_output=True)
+    assert (place / "é.csv").read_bytes().decode("utf-8-sig").endswith("Køge,東京,1,1,1,1\r\n")
+    assert {path.name for path in place.iterdir()} == {"网.csv", "é.json", "é.csv", "图.svg"}
 
 
 def test_out_is_never_half_written(folder, monkeypatch, capsys):

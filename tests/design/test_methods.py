@@ -205,6 +205,7 @@ def test_progress(capsys):
     )
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 def test_ctrl_c_stops_a_search_that_would_take_hours():
     script = """
 import networkx as nx, numpy as np, capndp, capndp._improve.branching as branching

@@ -1,0 +1,7 @@
+cdef extern from "_threads/rcu.h" namespace "rangecover" nogil:
+    cppclass Rcu:
+        int enter()
+        void leave(int ticket)
+        void wait_for_readers()
+
+    void before_publishing()
