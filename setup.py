@@ -94,7 +94,7 @@ FLAGS += ["-Wall", *["-Werror"] * WERROR, *(CHECKED if SANITIZE else OPTIMISED)]
 
 LINK_FLAGS = list(SANITIZERS)
 if WINDOWS:
-    FLAGS += ["-DMS_WIN64", "-DNDEBUG", "-fwrapv"]  # elsewhere, Python gives its own flags
+    FLAGS += ["-DMS_WIN64=", "-DNDEBUG", "-fwrapv"]  # elsewhere, Python gives its own flags
     # GCC cannot align the stack for AVX there, and yet it would spill with aligned moves.
     FLAGS += ["-Wa,-muse-unaligned-vector-move"]
     LINK_FLAGS += ["-static"]  # so that a wheel needs none of MinGW's DLLs

@@ -24,7 +24,7 @@ with tempfile.TemporaryDirectory(dir="Z:/tmp", ignore_cleanup_errors=True) as fo
         f"echo $? >{for_linux(status)}",
     ]
     script.write_text("\n".join(lines), encoding="utf-8", newline="\n")
-    subprocess.run(["start.exe", "/unix", "/bin/sh", for_linux(script)], capture_output=True)
+    subprocess.run(["start.exe", "/unix", "/bin/sh", for_linux(script)], check=True)
     while not status.exists() or not (code := status.read_text()):
         time.sleep(0.05)
     sys.stdout.buffer.write(output.read_bytes())

@@ -19,7 +19,7 @@ class NoPolars:
             pytest.skip("needs polars")
         return self
 
-    __arrow_c_stream__ = __call__
+    __array__ = __arrow_c_stream__ = __call__
 
     def __getattr__(self, name):
         if name.startswith("_"):

@@ -122,6 +122,8 @@ def flatten(values: Any, read: Read) -> tuple[list[Any], tuple[int, ...]]:
         if others:
             rows = [item if type(item) in (list, tuple) else [item] * length for item in items]
         items = list(chain.from_iterable(rows))
+        if len(items) != length * len(rows):
+            raise ValueError("the values changed while they were being read")
     return items, shape
 
 

@@ -1,6 +1,7 @@
 """Arrays of what users pass as values: in their own dtype, or as objects."""
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,15 @@ from .column import EXACT, Column
 from .kinds import Array, is_array_like, is_deferred, speaks_arrow
 from .lists import is_integer, may_be_a_row, unpacked
 from .sources import read, read_numpy
+
+# These are made once, since without the GIL NumPy never frees a ufunc, nor the function in it.
+CALL = getattr(operator, "call", lambda function, *items: function(*items))  # from Python 3.11 on
+CALLERS = {count: np.frompyfunc(CALL, 1 + count, 1) for count in (1, 2)}
+
+
+def map_objects(function: Callable[..., Any], *arrays: Any) -> Any:
+    """Apply a function to the items of one or two arrays, which broadcast."""
+    return CALLERS[len(arrays)](function, *arrays)
 
 
 def read_leniently(values: Any) -> Column:

@@ -9,7 +9,7 @@ import numpy as np
 from .._input.column import missing_in
 from .._input.kinds import INT64, OBJECT, Array, DType
 from .._input.missing import is_missing
-from .._input.values import as_objects
+from .._input.values import as_objects, map_objects
 from .objects import Combine
 from .operation import Operation, per_item
 from .row import NUMBER, Row
@@ -42,7 +42,7 @@ def calling(function: Combine, dtype: DType, item_shape: tuple[int, ...]) -> Ope
 def each(function: Combine, left: Any, right: Any) -> Any:
     """Apply a function element by element."""
     with np.errstate(all="ignore"):
-        return np.frompyfunc(function, 2, 1)(left, right)
+        return map_objects(function, left, right)
 
 
 def identity_among(row: Row, values: Array) -> Any:

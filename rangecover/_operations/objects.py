@@ -10,6 +10,7 @@ import numpy as np
 
 from .._input.kinds import Array
 from .._input.missing import is_missing
+from .._input.values import map_objects
 
 Combine = Callable[[Any, Any], Any]
 
@@ -27,7 +28,7 @@ def without_decimals(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map(without_decimals, value))
     if isinstance(value, np.ndarray):
-        return np.frompyfunc(without_decimals, 1, 1)(value)
+        return map_objects(without_decimals, value)
     if type(value).__name__ == "Decimal":  # by name, since importing its module is slow
         return Fraction(value) if value.is_finite() else float(value)
     return value

@@ -8,7 +8,7 @@ import numpy as np
 from .._input.casts import cast
 from .._input.kinds import FLOAT64, INT64, OBJECT, Array, DType, is_array_like
 from .._input.sources import read
-from .._input.values import as_objects, as_sequence, for_arithmetic, read_leniently
+from .._input.values import as_objects, as_sequence, for_arithmetic, map_objects, read_leniently
 from .._operations.in_python import calling, on_objects
 from .._operations.names import check_op, name_of, row_of
 from .._operations.nullable import floats_are_exact
@@ -90,7 +90,7 @@ def as_numbers(values: Any, dtype: DType, modulus: int | None) -> Array:
         values = column.array
         if values.dtype.kind in "uO":
             reduce = lambda item: item % modulus if isinstance(item, int) else item
-            values = np.frompyfunc(reduce, 1, 1)(for_arithmetic(values.astype(object)))
+            values = map_objects(reduce, for_arithmetic(values.astype(object)))
     return cast(values, dtype)
 
 

@@ -163,19 +163,19 @@ def test_a_grid_while_it_changes():
 
 def test_a_step_function_while_it_changes():
     f, day = StepFunction(), np.datetime64("2025-01-01T00:00")
-    starts = day + 2 * np.arange(200)
+    times = day + np.arange(401).astype("m8[m]")
 
     def change():
         for _ in range(ROUNDS):
-            f.add(starts, starts + 1, 1)
+            f.add(times[:400:2], times[1::2], 1)
             f.assign(None, None, 0)
 
     def query():
-        assert f.query(day, day + 400) in (0, 200 * 60)
+        assert f.query(day, times[400]) in (0, 200 * 60)
         assert len(f) in (0, 400)
 
     def find(length):
-        assert f.find(day, at_most=0, length=length) in (day, day + 399)
+        assert f.find(day, at_most=0, length=length) in (day, times[399])
 
     while_running(change, query, lambda: find("2min"), lambda: find("1h"))
 
