@@ -12,8 +12,8 @@ import rangecover
 import rangecover.dask
 
 ROOT = Path(__file__).parents[1]
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
-TEXTS = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+TEXTS = {page.relative_to(ROOT).as_posix(): page.read_text(encoding="utf-8") for page in PAGES}
 
 MODULES = rangecover, rangecover.dask, capndp
 PUBLIC = {name: getattr(module, name) for module in MODULES for name in module.__all__}
@@ -36,7 +36,9 @@ def run_examples(name, text, given):
 
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if ">>>" in text])
 def test_examples(name, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path if name == "tutorial.md" else ROOT)  # the tutorial writes a file
+    monkeypatch.chdir(
+        tmp_path if name == "docs/tutorial.md" else ROOT
+    )  # it writes a file
     run_examples(name, TEXTS[name], {})
 
 
@@ -47,11 +49,12 @@ def test_each_public_call_has_a_signature_a_cost_and_an_example(name):
     run_examples(name, inspect.getdoc(CALLS[name]), dict(PUBLIC))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
-    for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", TEXTS[page.name]):
-        linked = page.parent / (target or page.name)
+@pytest.mark.quick_cases(len(PAGES))
+@pytest.mark.parametrize("name", TEXTS)
+def test_links(name):
+    for target, heading in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", TEXTS[name]):
+        linked = (ROOT / name).parent / target if target else ROOT / name
         assert linked.exists()
         if heading:
-            titles = re.findall(r"^#+ (.*)", TEXTS[linked.name], re.MULTILINE)
+            titles = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert heading in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
