@@ -97,6 +97,7 @@ if WINDOWS:
     FLAGS += ["-DMS_WIN64=", "-DNDEBUG", "-fwrapv"]  # elsewhere, Python gives its own flags
     # GCC cannot align the stack for AVX there, and yet it would spill with aligned moves.
     FLAGS += ["-Wa,-muse-unaligned-vector-move"]
+    FLAGS += ["-Wno-sign-compare"]  # Cython's own code has that where a long has 32 bits
     LINK_FLAGS += ["-static"]  # so that a wheel needs none of MinGW's DLLs
 
 NEEDS_MINGW = """
