@@ -12,7 +12,7 @@ from rangecover._stores import native
 
 
 class NoPolars:
-    """polars has no free-threaded build. In its place, this skips each test that uses it."""
+    """Skips each test that uses polars, which has no free-threaded build and fails under Wine."""
 
     def __call__(self, *arguments, **options):
         if "PYTEST_CURRENT_TEST" in os.environ:
@@ -27,7 +27,8 @@ class NoPolars:
         return self()
 
 
-if sysconfig.get_config_var("Py_GIL_DISABLED") and not importlib.util.find_spec("polars"):
+MAY_LACK_POLARS = sysconfig.get_config_var("Py_GIL_DISABLED") or sys.platform == "win32"
+if MAY_LACK_POLARS and not importlib.util.find_spec("polars"):
     sys.modules["polars"] = NoPolars()
 
 

@@ -36,9 +36,7 @@ def run_examples(name, text, given):
 
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if ">>>" in text])
 def test_examples(name, monkeypatch, tmp_path):
-    monkeypatch.chdir(
-        tmp_path if name == "docs/tutorial.md" else ROOT
-    )  # it writes a file
+    monkeypatch.chdir(tmp_path if name == "docs/tutorial.md" else ROOT)  # it writes a file
     run_examples(name, TEXTS[name], {})
 
 

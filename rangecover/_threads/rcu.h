@@ -9,6 +9,18 @@
 #include <atomic>
 #include <thread>
 
+// ThreadSanitizer knows no fences. So it is told that the reads between `enter` and `leave` are
+// meant to race, and that a reader who has left sees all that was published.
+#ifdef __SANITIZE_THREAD__
+extern "C" {
+void AnnotateIgnoreReadsBegin(const char*, int), AnnotateIgnoreReadsEnd(const char*, int);
+void AnnotateHappensBefore(const char*, int, void*), AnnotateHappensAfter(const char*, int, void*);
+}
+#define TELL_SANITIZER(what, ...) Annotate##what(__FILE__, __LINE__, ##__VA_ARGS__)
+#else
+#define TELL_SANITIZER(what, ...)
+#endif
+
 namespace rangecover {
 
 class Rcu {
@@ -26,9 +38,14 @@ class Rcu {
         static thread_local int mine = -1;
         if (mine < 0) mine = threads++ % LINES;
         lines[mine].readers++;
+        TELL_SANITIZER(IgnoreReadsBegin);
         return mine;
     }
-    void leave(int ticket) { lines[ticket].readers--; }
+    void leave(int ticket) {
+        TELL_SANITIZER(IgnoreReadsEnd);
+        TELL_SANITIZER(HappensAfter, Py_None);  // any address that all modules share will do
+        lines[ticket].readers--;
+    }
 
     // Adding 0 is a write, so a reader that enters after it is certain to see the new pointer.
     void wait_for_readers() {
@@ -44,6 +61,9 @@ class Rcu {
 };
 
 // Call this before storing a pointer that is read with no lock, so that its object is seen whole.
-inline void before_publishing() { std::atomic_thread_fence(std::memory_order_release); }
+inline void before_publishing() {
+    std::atomic_thread_fence(std::memory_order_release);
+    TELL_SANITIZER(HappensBefore, Py_None);
+}
 
 }  // namespace rangecover
