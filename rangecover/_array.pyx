@@ -95,7 +95,9 @@ cdef class RangeArray(Base):
         self.begin(values, given if copy else given | {"borrows": True})
 
     cdef Items build(self, values, dict given):
-        return borrowed_items(values, given) if "borrows" in given else Base.build(self, values, given)
+        if "borrows" in given:
+            return borrowed_items(values, given)
+        return Base.build(self, values, given)
 
     # ---- Queries and searches
 

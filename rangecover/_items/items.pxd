@@ -39,7 +39,7 @@ cdef class Items:
     cdef int128 weight_bound
 
     cdef inline Store current(self):
-        """Return the store to one who does not hold the lock, and so may only ask what it is like."""
+        """Return the store without the lock, to ask what it is like but not to read it."""
         cdef int ticket = rcu.enter()
         store = self.store
         rcu.leave(ticket)
