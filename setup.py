@@ -85,6 +85,7 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
 # GCC 12 crashes when its straight-line vectoriser meets the kernels, which need none.
 OPTIMISED = ["-O2", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-fno-math-errno", "-g0"]
 CHECKED = [*SANITIZERS, "-O1", "-fno-inline", "-g1", "-fno-omit-frame-pointer"]
+CHECKED += ["-Wno-maybe-uninitialized"]  # without inlining, GCC cannot see what fills an array
 
 # No -march: the vector paths switch their own targets. No fused multiply-add, so that every CPU
 # rounds alike.
