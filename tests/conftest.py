@@ -21,6 +21,9 @@ class NoPolars:
 
     __array__ = __arrow_c_stream__ = __call__
 
+    def __instancecheck__(self, value):  # DuckDB asks whether a table is one of polars'
+        return False
+
     def __getattr__(self, name):
         if name.startswith("_"):
             raise AttributeError(name)

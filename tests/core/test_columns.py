@@ -2,6 +2,7 @@
 
 import copy
 import datetime as dt
+import inspect
 import operator
 import pickle
 from decimal import Decimal
@@ -372,6 +373,7 @@ def test_what_does_not_fit_is_refused_with_a_remedy(op):
 # ---- Imports
 
 
+@pytest.mark.skipif(not inspect.ismodule(pl), reason="needs polars")
 def test_no_library_is_needed_to_read_another():
     program = """
 import sys

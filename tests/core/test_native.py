@@ -45,7 +45,8 @@ def test_each_operation_and_dtype(cpu_path, rng, op, dtype):
             assert got.dtype == want.dtype
             assert_array_equal(got, want)
             ones = [a.query(i, j) for i, j in zip(starts.tolist(), stops.tolist(), strict=True)]
-            assert {type(one) for one in ones} == {type(want[0].item())}
+            is_double = want.dtype == np.float64  # as a long double is on Windows
+            assert {type(one) for one in ones} == {float if is_double else type(want[0].item())}
             assert_array_equal(np.array(ones, want.dtype), want)
 
             at, new = rng.integers(0, n, 20), awkward(rng, dtype, 20)

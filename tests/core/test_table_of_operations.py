@@ -50,7 +50,8 @@ def test_no_other_module_compares_with_a_name():
     # "sum" and "product" are also the kinds of a row's growth.
     names = "|".join(name for name in NAMED if name != "sum")
     comparison = re.compile(rf'(==|!=| in) [(\[{{]?"({names})"')
-    sources = [p for p in Path(rangecover.__file__).parent.rglob("*.py*") if p.suffix != ".pyc"]
+    files = Path(rangecover.__file__).parent.rglob("*")
+    sources = [p for p in files if p.suffix in (".py", ".pyi", ".pyx")]
     assert len(sources) > 40
     assert not [path.name for path in sources if comparison.search(path.read_text("utf-8"))]
 
