@@ -10,6 +10,7 @@ import duckdb
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
@@ -189,7 +190,7 @@ def test_the_manuals_frames_of_sql(rng, frame, window, options):
     table, is_range = events(rng).reset_index(), frame.startswith("RANGE")
     over = f"PARTITION BY label ORDER BY {'time' if is_range else 'index'} {frame}"
     query = f"SELECT sum(value) OVER ({over}) AS total FROM events ORDER BY index"
-    want = duckdb.from_df(table).query("events", query).df().total
+    want = duckdb.from_arrow(pa.table(table)).query("events", query).df().total
     options = options | ({"keys": table.time, "closed": "both"} if is_range else {})
     got = rolling(table.value, window, by=table.label, skipna=True, **options)
     assert_allclose(got, want, atol=1e-9)
