@@ -35,6 +35,12 @@ if MAY_LACK_POLARS and not importlib.util.find_spec("polars"):
     sys.modules["polars"] = NoPolars()
 
 
+def pytest_collection_finish():
+    """The tests have imported it by now, and other libraries should not find it."""
+    if isinstance(sys.modules.get("polars"), NoPolars):
+        del sys.modules["polars"]
+
+
 @pytest.fixture(params=native.CPU_PATHS)
 def cpu_path(request):
     """Run a test once on each set of vector instructions that this CPU has."""

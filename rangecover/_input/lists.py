@@ -22,8 +22,10 @@ def read_list(values: Any, read: Read) -> Column:
     """Read a list, or one item alone. `read` is for any arrays in it."""
     if type(values) in (list, tuple) and (column := read_quickly(values)) is not None:
         return column
-    if type(values) is list and are_alike_arrays(values):
-        return Column(np.array(values))
+    if type(values) is list:
+        values = values.copy()  # it is read more than once, and another thread may change it
+        if are_alike_arrays(values):
+            return Column(np.array(values))
     orders: list[Array | None] = []
 
     def read_row(row: Any) -> Column:

@@ -250,18 +250,35 @@ def test_solves_of_one_instance():
     assert at_once(lambda: capndp.solve(instance).edges) == [capndp.solve(instance).edges] * 3
 
 
-def test_a_list_that_shrinks_while_it_is_read():
-    a, values = RangeArray(np.ones(1000)), [1.0] * 1000
+def assign_all(values):
+    a = RangeArray(np.ones(100))
+    a[:] = values
+    assert a.query() == 100
+
+
+@pytest.mark.parametrize(
+    ("item", "use"),
+    [
+        (1.0, assign_all),
+        (np.ones(2), RangeArray),
+        ([1, None], RangeArray),
+        (1, lambda starts: RangeArray([1, 2]).query(starts)),
+        ("2024-05-31", lambda keys: RangeSeries(keys, np.ones(100))),
+        ("ann", lambda labels: rolling(np.ones(100), 2, by=labels)),
+        (1, lambda starts: StepFunction().add(starts, 2, 1)),
+    ],
+)
+def test_a_list_that_shrinks_while_it_is_read(item, use):
+    items = [item] * 100
 
     def shrink():
         for _ in range(10 * ROUNDS):
-            values.clear()
-            values.extend([1.0] * 1000)
+            items.clear()
+            items.extend([item] * 100)
 
     def read():
         with suppress(IndexError, ValueError, RuntimeError):
-            a[:] = values
-        assert a.query() == 1000
+            use(items)
 
     while_running(shrink, read)
 
