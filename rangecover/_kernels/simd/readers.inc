@@ -3,7 +3,7 @@
 // A vector of doubles, from float32 or int32. GCC does not find these instructions by itself.
 template <class Stored>
 INLINE Doubles four_bytes_to_doubles(const Stored* from) {
-    constexpr bool is_float = std::is_same_v<Stored, float>;
+    [[maybe_unused]] constexpr bool is_float = std::is_same_v<Stored, float>;
 #if PATH_LANES == 8
     return is_float ? _mm512_maskz_cvtps_pd(-1, read<__m256>(from))
                     : _mm512_maskz_cvtepi32_pd(-1, read<__m256i>(from));
