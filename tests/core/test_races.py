@@ -251,9 +251,11 @@ def test_solves_of_one_instance():
 
 
 def assign_all(values):
-    a = RangeArray(np.ones(100))
-    a[:] = values
-    assert a.query() == 100
+    a = RangeArray(np.ones(1000))
+    try:
+        a[:] = values
+    finally:
+        assert a.query() == 1000
 
 
 @pytest.mark.parametrize(
@@ -263,18 +265,18 @@ def assign_all(values):
         (np.ones(2), RangeArray),
         ([1, None], RangeArray),
         (1, lambda starts: RangeArray([1, 2]).query(starts)),
-        ("2024-05-31", lambda keys: RangeSeries(keys, np.ones(100))),
-        ("ann", lambda labels: rolling(np.ones(100), 2, by=labels)),
+        ("2024-05-31", lambda keys: RangeSeries(keys, np.ones(1000))),
+        ("ann", lambda labels: rolling(np.ones(1000), 2, by=labels)),
         (1, lambda starts: StepFunction().add(starts, 2, 1)),
     ],
 )
 def test_a_list_that_shrinks_while_it_is_read(item, use):
-    items = [item] * 100
+    items = [item] * 1000
 
     def shrink():
         for _ in range(10 * ROUNDS):
             items.clear()
-            items.extend([item] * 100)
+            items.extend([item] * 1000)
 
     def read():
         with suppress(IndexError, ValueError, RuntimeError):
