@@ -100,8 +100,8 @@ cdef class RangeGrid(Base):
         >>> RangeGrid([[1, 2, 3], [4, 5, 6]]).query((0, 1), (2, 3))
         16
         """
-        items = self.built()
-        return query_boxes(items, self.lengths, start, stop, default, out, workers, ddof)
+        items = self.peek_at_items()
+        return query_boxes(<Items>items, self.lengths, start, stop, default, out, workers, ddof)
 
     def __len__(self):
         return self.shape[0]

@@ -99,7 +99,7 @@ cdef class LazyRangeArray(Base):
         >>> LazyRangeArray([5, 3, 8], "min").query([0, 2], 3)
         array([3, 8])
         """
-        return query(self.built(), start, stop, default, out, workers, ddof)
+        return query(<Items>self.peek_at_items(), start, stop, default, out, workers, ddof)
 
     def search(self, target, start=0):
         """Return where a running sum, maximum or minimum first passes a target, as

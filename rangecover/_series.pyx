@@ -148,6 +148,13 @@ modulus=None)
             raise TypeError("this RangeSeries has groups: pass a label, or labels, as by=")
         return 0
 
+    @cython.final
+    cdef inline tuple locate(self, start, stop, by, bint closed_left, bint closed_right):
+        """Return the positions at which ranges start and stop. Hold the lock."""
+        if self.groups is None:
+            return self.index.locate(start, stop, closed_left, closed_right)
+        return self.groups.keys_of(by).locate(start, stop, closed_left, closed_right)
+
     cdef object find(self, key):
         """Return the positions of some items. Hold the lock."""
         if self.groups is None:
@@ -201,15 +208,15 @@ modulus=None)
         >>> s.query(10, 30), s.query(10, 30, closed="both"), s.query(15)
         (3, 7, 6)
         """
-        cdef bint closed_left, closed_right
-        ends = CLOSED.get(closed) if type(closed) is str else None
-        closed_left, closed_right = read_closed(closed) if ends is None else <tuple>ends
+        cdef bint closed_left = True, closed_right = False
+        if type(closed) is not str or closed != "left":
+            ends = CLOSED.get(closed) if type(closed) is str else None
+            closed_left, closed_right = read_closed(closed) if ends is None else <tuple>ends
         self.enter(False)
         try:
             self.check_by(by)
-            keys = self.index if self.groups is None else self.groups.keys_of(by)
-            starts, stops = keys.locate(start, stop, closed_left, closed_right)
-            if not self.items.operation.row.locates:
+            starts, stops = self.locate(start, stop, by, closed_left, closed_right)
+            if not self.items.locates:
                 return query(self.items, starts, stops, default, out, workers, ddof)
             none = ... if default is ... else -1
             positions = query(self.items, starts, stops, none, None, workers, ddof)
@@ -261,8 +268,7 @@ modulus=None)
             self.check_weights()
         self.enter(False)
         try:
-            keys = self.index if self.groups is None else self.groups.keys_of(by)
-            starts, stops = keys.locate(start, None, True, False)
+            starts, stops = self.locate(start, None, by, True, False)
             found = search(items, target, starts, stops)
             if type(found) is int:
                 default = None if default is ... else default

@@ -80,6 +80,7 @@ cdef class NumberGridStore(Store):
         arrange(&self.binary.forest, operation, (len(values),), self.dtype, 0)
         cdef bint is_wide = self.binary.forest.tree.kernels.semigroup is NULL
         self.grid = <Grid*>&self.wide if is_wide else <Grid*>&self.binary
+        self.reads_optimistically = is_wide
         self.size, self.cost = len(values), cost_of(&self.binary.forest) << min(2 * len(shape), 16)
         arrange_shape(&self.grid.shape, shape)
         # The rows of a wide grid are the columns of its forest.

@@ -1,3 +1,5 @@
+from cpython.ref cimport PyObject
+
 from .items cimport Items
 
 
@@ -11,6 +13,13 @@ cdef class Base:
     cdef int begin(self, values, dict arguments) except -1
     cdef int check_not_built(self) except -1
     cdef Items built(self)
+
+    cdef inline PyObject* peek_at_items(self) except NULL:
+        """As `built`, with no new reference. Threads that count those slow each other."""
+        if self.items is None:
+            self.built()
+        return <PyObject*>self.items
+
     cdef dict state_of(self, values)
     cdef object copy(self)
     cdef bint is_blank(self) noexcept

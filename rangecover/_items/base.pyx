@@ -44,10 +44,10 @@ cdef class Base:
                 if self.items is None:  # else another thread was faster
                     before_publishing()
                     self.items, self.unbuilt = items, None
-            elif self.items is None:
-                raise RuntimeError(
-                    f"this {type(self).__name__} is not initialised: its __init__ has not run"
-                )
+        if self.items is None:
+            raise RuntimeError(
+                f"this {type(self).__name__} is not initialised: its __init__ has not run"
+            )
         return self.items
 
     cdef bint is_blank(self) noexcept:

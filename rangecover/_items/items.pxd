@@ -28,13 +28,13 @@ cdef class Items:
     cdef object kind  # makes a store of the operation, the values, a capacity and r
     cdef bint is_compiled  # whether the store gives the results themselves, with no Python
     cdef bint skipna
-    cdef int extreme  # as in the operation's row
+    cdef int extreme  # these two as in the operation's row
+    cdef bint locates
     cdef tuple result_shape
     cdef NumberType number_type  # of the items, if they are numbers or times
     cdef int64_t dropped  # so many items at the front are no longer part of a series
     cdef bint may_find_nothing  # whether a position may be -1, for a range of missing values
-    # Whether a result is one number, from a kernel that is safe on cells that are being written.
-    cdef bint reads_optimistically
+    cdef bint reads_optimistically  # as its stores do
     # If the items are known to be fit for a sum search, a bound on the integers' sum; else -1.
     cdef int128 weight_bound
 

@@ -97,14 +97,14 @@ cdef class Items:
         self.operation, self.lock = operation, Lock()
         self.given_r = None if r is None else check_r(r)
         self.skipna, self.weight_bound = operation.skipna, -1
-        self.may_find_nothing = self.skipna and operation.row.locates
+        self.locates = operation.row.locates
+        self.may_find_nothing = self.skipna and self.locates
         self.build(values, len(values))
         self.result_shape, self.extreme = operation.result_shape, operation.row.extreme
         self.number_type = type_of(self.store.dtype)
         if operation.nullable and values.descr.type_num == cnp.NPY_FLOAT64:
             self.guard = IntegerGuard(operation, len(values))
-        if self.native is not None and not self.native.item_shape:
-            self.reads_optimistically = self.native.forest.tree.kernels.semigroup is NULL
+        self.reads_optimistically = self.store.reads_optimistically
 
     cdef int build(self, cnp.ndarray values, int64_t capacity) except -1:
         """Replace the store by one of these values, with room for so many."""

@@ -28,7 +28,7 @@ from .._input.fast_path cimport (
 from .._stores.kernels cimport BAD_RANGE, is_range
 from .._stores.store cimport Store, release_gil, take_gil
 from .._threads.watch cimport Watch
-from .items cimport Items
+from .items cimport Items, rcu
 
 cnp.import_array()
 
@@ -64,14 +64,35 @@ cdef object read_ddof(ddof, row):
     return check_ddof(ddof, row)
 
 
+cdef object total_without_lock(Items items, int64_t start, int64_t stop, double ddof):
+    """Return the total of a range, or None if it is empty or bad, or if a writer came meanwhile.
+
+    This writes to nothing that threads share, so they do not slow each other.
+    """
+    cdef long double number[2]
+    cdef int ticket = rcu.enter()
+    cdef uint64_t version_before = items.lock.shared.version()
+    cdef bint is_read = (
+        0 <= start < stop <= items.store.size
+        and items.store.reduce(&start, &stop, 1, ddof, <char*>number) == 0
+    )
+    dtype = items.store.total_dtype
+    rcu.leave(ticket)
+    if not is_read or not items.lock.shared.is_still(version_before):
+        return None
+    return to_python(dtype, <char*>number)
+
+
 cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof):
-    items.lock.enter(False)
-    try:
-        if not is_range(start, stop, items.store.size):
-            raise range_error(start, stop, items.store.size)
-        total = items.store.query(start, stop, ddof) if start < stop else None
-    finally:
-        items.lock.leave()
+    total = total_without_lock(items, start, stop, ddof) if items.reads_optimistically else None
+    if total is None:
+        items.lock.enter(False)
+        try:
+            if not is_range(start, stop, items.store.size):
+                raise range_error(start, stop, items.store.size)
+            total = items.store.query(start, stop, ddof) if start < stop else None
+        finally:
+            items.lock.leave()
     if start == stop or is_nothing(items, total):
         return for_empty(items, start, stop, default)
     return finished(items, total, start, stop, default, ddof)

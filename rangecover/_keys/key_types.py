@@ -75,6 +75,14 @@ def missing_error(name: str, missing: Any = True) -> ValueError:
     return ValueError(f"{name} is missing{at_index(first_index(missing))}")
 
 
+def distance_error(kind_of_keys: str, name: str, given: Any) -> TypeError:
+    """Say that a width or a length is not of the kind that goes with the keys."""
+    wanted = "a duration, such as '1h'" if kind_of_keys in "mM" else "a number"
+    return TypeError(
+        f"the keys are {KINDS[kind_of_keys]}, so {name} must be {wanted}, not {reprlib.repr(given)}"
+    )
+
+
 def flip_negative(bits: Array) -> Array:
     """The bits of floats are in order but for the negative ones. This mends that, or undoes it."""
     return np.asarray(bits ^ ((bits >> 63) & HIGHEST))

@@ -39,6 +39,7 @@ cdef class Keys:
     cdef object show_code(self, int64_t code)
     cdef Keys for_bounds(self, bounds)
     cdef tuple locate(self, start, stop, bint closed_left, bint closed_right)
+    cdef tuple between(self, start, stop, bint closed_left, bint closed_right)
     cdef object find(self, key)
     cdef tuple read_new(self, keys)
 

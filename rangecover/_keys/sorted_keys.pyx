@@ -239,31 +239,35 @@ cdef class Keys:
 
     cdef tuple locate(self, start, stop, bint closed_left, bint closed_right):
         """Return the positions at which ranges start and stop."""
-        cdef Keys keys = self
+        if not self.is_undecided():
+            return self.between(start, stop, closed_left, closed_right)
+        start, stop = loaded(start), loaded(stop)
+        keys = self.for_bounds(0 if start is stop is None else stop if start is None else start)
+        return keys.between(start, stop, closed_left, closed_right)
+
+    cdef tuple between(self, start, stop, bint closed_left, bint closed_right):
+        """As `locate`, once the keys have a type."""
         cdef Bound low, high
-        cdef int64_t first = keys.first, end = keys.end
-        if keys.is_undecided():
-            start, stop = loaded(start), loaded(stop)
-            keys = self.for_bounds(0 if start is stop is None else stop if start is None else start)
-        if is_one(start) and is_one(stop) and keys.firsts is None:
+        cdef int64_t first = self.first, end = self.end
+        if is_one(start) and is_one(stop) and self.firsts is None:
             if start is not None:
-                low = keys.bound(start, "start")
-                first = keys.place(low, not closed_left)
+                low = self.bound(start, "start")
+                first = self.place(low, not closed_left)
             if stop is not None:
-                high = keys.bound(stop, "stop")
-                end = keys.place(high, closed_right)
+                high = self.bound(stop, "stop")
+                end = self.place(high, closed_right)
             if start is None or stop is None or low.code < high.code or (
                 low.code == high.code and low.side == 0 <= high.side
             ):
                 return min(first, end), end
-        lows = None if start is None else keys.bounds(start, "start")
-        highs = None if stop is None else keys.bounds(stop, "stop")
-        starts, stops = (first, end) if keys.firsts is None else (keys.firsts, keys.ends)
-        starts = starts if lows is None else keys.places(lows, not closed_left)
-        stops = stops if highs is None else keys.places(highs, closed_right)
+        lows = None if start is None else self.bounds(start, "start")
+        highs = None if stop is None else self.bounds(stop, "stop")
+        starts, stops = (first, end) if self.firsts is None else (self.firsts, self.ends)
+        starts = starts if lows is None else self.places(lows, not closed_left)
+        stops = stops if highs is None else self.places(highs, closed_right)
         if lows is None or highs is None:
             return starts, stops
-        keys.type.check_order(lows, highs)
+        self.type.check_order(lows, highs)
         # Where both ends are one key, and neither is closed, they pass each other.
         return starts if closed_left or closed_right else np.minimum(starts, stops), stops
 

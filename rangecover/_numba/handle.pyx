@@ -96,7 +96,7 @@ cdef class Handle:
         self.item_dtype, self.result_dtype = types_of(array)
         self.array, self.items, self.store = array, array.items, array.items.current()
         operation, store = self.items.operation, self.store
-        self.forest = &(<NativeStore>store).forest if self.items.reads_optimistically else NULL
+        self.forest = &(<NativeStore?>store).forest if self.items.reads_optimistically else NULL
         self.stored, self.item_type = type_of(store.dtype), type_of(self.item_dtype)
         self.total_type, self.result_type = type_of(store.total_dtype), type_of(self.result_dtype)
         self.takes_ddof = "ddof" in operation.row.takes and not operation.row.ddofs

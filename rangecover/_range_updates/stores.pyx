@@ -87,7 +87,7 @@ cdef class LazyStore(Store):
                 current_path(), reduction, self.tree.settings, <ChangeKind>kind
             )
         self.most, self.kernels = ADD, self.kernels_up_to[<int>ADD]
-        self.has_search = not operation.modulus
+        self.has_search, self.reads_optimistically = not operation.modulus, True
         self.plan = plan_lazy(capacity)
         self.nbytes = 8 * self.plan.leaves + self.kernels.node_bytes * self.plan.cells
         self.block = allocate(self.nbytes, &self.tree.leaves)

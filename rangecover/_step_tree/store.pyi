@@ -1,7 +1,6 @@
 from typing import final
 
 from .._input.kinds import Array
-from .._keys.key_types import KINDS as KINDS
 from .._keys.key_types import KeyType
 
 @final

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._input.values import loaded
 from .._items.results import with_default_at
-from .._keys.key_types import KINDS, KeyType
+from .._keys.key_types import KeyType, distance_error
 from .reading import (
     index_in, not_a_key_error, offsets_of, point_of, range_in, read_amounts, type_of_lengths,
     types_for, units_of
@@ -397,11 +397,7 @@ cdef Argument read_lengths(Keys lengths, given, char kind_of_keys):
     try:
         read = read_points(lengths, given, "length")
     except TypeError:
-        wanted = "a duration, such as '1h'" if are_times else "a number"
-        raise TypeError(
-            f"the keys are {KINDS[chr(kind_of_keys)]}, so length must be {wanted}, not "
-            f"{reprlib.repr(given)}"
-        ) from None
+        raise distance_error(chr(kind_of_keys), "length", given) from None
     zero.code = 0 if are_times else zero.code
     for i in range(read.size()):
         if read.points[i] < zero:

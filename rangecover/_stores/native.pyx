@@ -168,6 +168,7 @@ cdef class NativeStore(Store):
         self.r, self.cost = self.forest.plan.r, cost_of(&self.forest)
         kernels = self.forest.tree.kernels
         self.has_search = kernels.search is not NULL and not self.item_shape
+        self.reads_optimistically = kernels.semigroup is NULL and not self.item_shape
         if kernels.semigroup and kernels.semigroup.finish:
             self.lowest_level = self.forest.plan.bucket_bits
 

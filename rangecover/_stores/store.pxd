@@ -15,6 +15,8 @@ cdef class Store:
     cdef int64_t size, capacity, nbytes
     cdef int r
     cdef bint is_read_only, has_search
+    # Whether `reduce` gives one number, and is safe on cells that are being written.
+    cdef bint reads_optimistically
     # If a search can go down its tree: the lowest level of nodes above the leaves; else 0.
     cdef int lowest_level
     cdef int64_t cost  # a rough time for one query, in that of the cheapest

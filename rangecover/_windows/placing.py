@@ -1,7 +1,6 @@
 """From a window's width and placement to its two edges, by exact arithmetic."""
 
 import math
-import reprlib
 import sys
 from fractions import Fraction
 from numbers import Real
@@ -11,7 +10,7 @@ import numpy as np
 
 from .._input.checks import as_integer, check_flag
 from .._keys.durations import duration_of
-from .._keys.key_types import KINDS, KeyType
+from .._keys.key_types import KeyType, distance_error
 from .._keys.reading import read_closed
 from .slider import Windows
 
@@ -70,11 +69,7 @@ def distance(key_type: KeyType, given: Any, name: str) -> Any:
     are_times, duration = key_type.dtype.kind in "mM", duration_of(given, name)
     is_number = isinstance(given, Real) and not isinstance(given, bool | np.timedelta64)
     if not (duration is not None if are_times else is_number):
-        wanted = "a duration, such as '1h'" if are_times else "a number"
-        raise TypeError(
-            f"the keys are {KINDS[key_type.dtype.kind]}, so {name} must be {wanted}, "
-            f"not {reprlib.repr(given)}"
-        )
+        raise distance_error(key_type.dtype.kind, name, given)
     return duration if are_times else key_type.exactly(given, name)
 
 
