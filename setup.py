@@ -275,6 +275,7 @@ def cythonized(package: str, checks_bounds: bool, utilities: str | None = None) 
 if __name__ == "__main__":  # Cython's worker processes may import this file
     if WINDOWS and not shutil.which(shlex.split(os.environ.get("CXX", "g++"))[0]):
         sys.exit(NEEDS_MINGW)
+    os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")  # GCC gains from huge pages
     gc.set_threshold(1_000_000)  # Cython would spend a third of its time in the collector
     # rangecover indexes only lists and tuples, and another thread may shorten a user's list.
     modules = cythonized("rangecover", True) + cythonized("capndp", SANITIZE, CYTHON_UTILITIES)

@@ -1,3 +1,4 @@
+import gc
 import importlib.util
 import os
 import sys
@@ -35,6 +36,17 @@ if MAY_LACK_POLARS and not importlib.util.find_spec("polars"):
     sys.modules["polars"] = NoPolars()
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """The libraries and the cases last to the end, so no time goes on seeking garbage in them."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def pytest_collection_finish():
     """The tests have imported it by now, and other libraries should not find it."""
     if isinstance(sys.modules.get("polars"), NoPolars):
@@ -54,10 +66,10 @@ def rng():
     return np.random.default_rng(2020)
 
 
-QUICK_CASES = 20
-
-
 def pytest_addoption(parser):
+    parser.addoption(
+        "--quick-cases", type=int, default=4, help="mark all but so many of a test's cases as long"
+    )
     parser.addoption("--most-cases", type=int, help="take only so many of each test's cases")
 
 
@@ -72,7 +84,7 @@ def pytest_collection_modifyitems(config, items):
     for cases in sweeps.values():
         marker = cases[0].get_closest_marker("quick_cases")
         cases.sort(key=lambda case: zlib.crc32(case.name.encode()))
-        for case in cases[marker.args[0] if marker else QUICK_CASES :]:
+        for case in cases[marker.args[0] if marker else config.getoption("quick_cases") :]:
             case.add_marker("long")
         left_out.update(cases[config.getoption("most_cases") or len(cases) :])
     items[:] = [item for item in items if item not in left_out]

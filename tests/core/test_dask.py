@@ -212,6 +212,7 @@ def on_a_cluster(folder):
         print(joined.query(1, 8))
 
 
+@pytest.mark.long
 def test_a_cluster_that_loses_a_worker(tmp_path):
     """In a process of its own, since a cluster leaves threads and handlers behind."""
     program = f"""

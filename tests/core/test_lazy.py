@@ -63,7 +63,6 @@ class Twins:
 
 
 @each_kind
-@pytest.mark.quick_cases(6)
 def test_every_update_and_range_of_small_arrays(rng, cpu_path, op, dtype, modulus):
     for n in (1, 2, 7, 8, 9, 17):
         twins, ranges = Twins(rng, n, op, dtype, modulus), all_ranges(n)

@@ -133,7 +133,6 @@ CASES += [(use_lazy, *KINDS[0]), (use_lazy, *KINDS[2]), (use_borrowed, *KINDS[0]
 CASES += [(use_steps, *KINDS[0])]
 
 
-@pytest.mark.quick_cases(8)
 @pytest.mark.parametrize(("use", "items", "op"), CASES)
 def test_no_leak(use, items, op):
     bad = object()
@@ -147,13 +146,11 @@ def test_no_leak(use, items, op):
         (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
         return [sys.getrefcount(thing) for thing in watched], tracemalloc.get_traced_memory()[0]
 
-    gc.freeze()  # so that a collection need not look at all the other tests' objects
     tracemalloc.start()
     try:
         counts, memory = after(30)
         later_counts, later_memory = after(200)
     finally:
         tracemalloc.stop()
-        gc.unfreeze()
     assert later_counts == counts
     assert later_memory - memory < 200 * 24  # less than one small object a round

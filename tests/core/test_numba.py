@@ -281,6 +281,7 @@ print(a.query() == 50_000 * 49_999 // 2, (totals == np.arange(50_000, 100_000)).
     assert run_python(program) == "True True\n"
 
 
+@pytest.mark.long
 def test_a_prange_loop_ends_before_the_next_begins():
     program = """
 import numba, numpy as np, rangecover

@@ -25,7 +25,6 @@ from .helpers import CLOSED, KINDS, PARIS, is_inside, item_of, python_run_by
 
 @pytest.mark.parametrize("op", [*(op for op in KINDS if item_of(op) == "number"), "callable"])
 @pytest.mark.parametrize("as_key", [int, lambda k: k / 4, lambda k: np.datetime64(k, "s")])
-@pytest.mark.quick_cases(8)
 def test_streams_against_a_list(rng, op, as_key):
     if op == "callable":
         s, draw = RangeSeries([], [], operator.add), lambda: (int(rng.integers(99)),)

@@ -136,7 +136,6 @@ def run_history(rng, kind, dtype, count, rounds):
     assert_array_equal(model.f[model.keys], model.cells[1:])
 
 
-@pytest.mark.quick_cases(12)
 @pytest.mark.parametrize("count", [12, 200, 3000])
 @pytest.mark.parametrize("dtype", [int, float])
 @pytest.mark.parametrize("kind", KEYS)

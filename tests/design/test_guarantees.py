@@ -74,7 +74,7 @@ def mixed(rng, n):
 @pytest.mark.parametrize("directed", [False, True], ids=["undirected", "directed"])
 @pytest.mark.parametrize("kind", [line, cycle, general, interval, terminal, any_pairs, mixed])
 @each_sweep
-@pytest.mark.quick_cases(4)
+@pytest.mark.quick_cases(2)
 def test_networks(kind, directed, seeds):
     for seed in seeds:
         rng = np.random.default_rng(seed)

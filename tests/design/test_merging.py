@@ -160,11 +160,12 @@ def fractional_ladder(seed):
     return Instance(edges, [(i, k, min(flows[i], int(rng.integers(900, 2500)))) for i in range(k)])
 
 
-def test_merging_decides_designs_that_the_lp_leaves_fractional(monkeypatch):
+@pytest.mark.parametrize("more_seeds", [0, pytest.param(60, marks=pytest.mark.long)])
+def test_merging_decides_designs_that_the_lp_leaves_fractional(monkeypatch, more_seeds):
     """Several chords end below 1/α. Without them the design is short, and so with a wrong merge."""
     round_by, calls, decided = Plan.round, [], 0
     monkeypatch.setattr(Plan, "round", lambda *given: calls.append(given) or round_by(*given))
-    for seed in (36, 124, 184, *range(200, 260)):
+    for seed in (36, 124, 184, *range(200, 200 + more_seeds)):
         instance = fractional_ladder(seed)
         assert is_feasible(instance, solve(instance, "rounding", r=64).edges)
         plan, (problem, x, costs, _) = calls[-1]

@@ -26,9 +26,10 @@ from .oracles import covering_optimum, every_cut, outerplanar_links, random_inst
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_one_pair_is_solved_by_the_dynamic_program(directed):
+@pytest.mark.parametrize("seeds", [30, pytest.param(150, marks=pytest.mark.long)])
+def test_one_pair_is_solved_by_the_dynamic_program(directed, seeds):
     used = 0
-    for seed in range(150):
+    for seed in range(seeds):
         rng = np.random.default_rng(seed)
         instance = random_instance(
             rng, outerplanar_links(rng, int(rng.integers(3, 9))), 1, directed
@@ -41,7 +42,7 @@ def test_one_pair_is_solved_by_the_dynamic_program(directed):
         assert oracles.is_feasible(instance, solution.edges)
         assert {block.algorithm for block in solution.blocks} <= {"potentials", "free edges"}
         used += any(block.algorithm == "potentials" for block in solution.blocks)
-    assert used > 100
+    assert used > seeds * 2 / 3
 
 
 def test_the_dynamic_program_divides_by_the_gcd_and_keeps_to_its_budget(rng, monkeypatch):
@@ -91,10 +92,11 @@ def tree_like_instance(rng):
     )
 
 
-def test_the_stronger_lp_bounds_the_optimum_and_branching_reaches_it():
+@pytest.mark.parametrize("seeds", [3, pytest.param(16, marks=pytest.mark.long)])
+def test_the_stronger_lp_bounds_the_optimum_and_branching_reaches_it(seeds):
     """Without local search, so that no good design hides a bound that is too high."""
     gaps = {True: [], False: []}
-    for seed in range(16):
+    for seed in range(seeds):
         rng = np.random.default_rng(seed)
         instance = tree_like_instance(rng)
         optimum = covering_optimum(*every_cut(instance))
@@ -165,7 +167,6 @@ def test_the_same_seed_gives_the_same_answer(grid, monkeypatch):
 
 @pytest.mark.parametrize("method", ["rounding", "auto", "exact"])
 @pytest.mark.parametrize("time_limit", [0, 0.003, 0.03, 0.3])
-@pytest.mark.quick_cases(5)
 def test_any_time_limit_gives_a_verified_design_and_a_true_bound(grid, rng, method, time_limit):
     solution = solve(grid, method, time_limit=time_limit)
     assert oracles.is_feasible(grid, solution.edges)
@@ -180,6 +181,7 @@ def test_any_time_limit_gives_a_verified_design_and_a_true_bound(grid, rng, meth
 
 
 @pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.quick_cases(1)
 def test_the_start_design_is_fair_with_no_time_for_anything_else(rng, monkeypatch, directed):
     monkeypatch.setattr(Solver, "improve", lambda *given: None)
     for _ in range(20):
@@ -194,7 +196,7 @@ def test_the_start_design_is_fair_with_no_time_for_anything_else(rng, monkeypatc
 
 
 def test_progress(capsys):
-    instance = tree_like_instance(np.random.default_rng(0))
+    instance = random_instance(np.random.default_rng(0), oracles.ring(5), 3)
     solve(instance)
     assert capsys.readouterr() == ("", "")
     solution = solve(instance, progress=True)
@@ -250,6 +252,7 @@ def test_bad_options(options, error):
 
 
 @pytest.mark.parametrize("method", ["rounding", "auto", "exact"])
+@pytest.mark.quick_cases(1)
 def test_costs_that_agree_to_ten_digits_are_told_apart(rng, method):
     for _ in range(30):
         capacities, extras = rng.integers(1, 9, (2, 9))

@@ -37,6 +37,7 @@ def wide_numbers(rng, size):
     "seeds", [range(20), pytest.param(range(20, 250), marks=pytest.mark.long)], ids=["few", "long"]
 )
 @pytest.mark.parametrize("kind", ["covering", "undirected", "directed"])
+@pytest.mark.quick_cases(1)
 def test_wide_ranges_against_brute_force(kind, seeds):
     for seed in seeds:
         rng = np.random.default_rng(seed)

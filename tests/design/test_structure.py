@@ -29,7 +29,7 @@ def test_outerplanarity_of_every_small_biconnected_graph():
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("scale", [1, 10**30], ids=["int64", "big"])
 @pytest.mark.parametrize("links", [outerplanar_links, mixed_links, lambda rng, n: ring(n)])
-@pytest.mark.quick_cases(2)
+@pytest.mark.quick_cases(1)
 def test_verify_agrees_with_maximum_flows(rng, links, scale, directed):
     """Each demand is exactly the design's flow, or one more."""
     for _ in range(60):
