@@ -30,7 +30,7 @@ test-all: build $(VENV)/group-test
 
 DESIGNS := benchmarks/test_designs.py benchmarks/test_classes.py benchmarks/test_rounding.py
 
-# These take about an hour and about twenty minutes. Nothing else should be running.
+# These take about an hour, and up to twenty minutes. Nothing else should be running.
 bench: build $(VENV)/group-bench
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet $(addprefix --ignore=,$(DESIGNS)) $(ARGS)
 
