@@ -19,6 +19,8 @@ from ._operations.names import check_op, name_of, row_of
 
 cimport cython
 cimport numpy as cnp
+from cpython.ref cimport PyObject
+from cpython.tuple cimport PyTuple_GET_ITEM
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from ._input.fast_path cimport data_of, fast_positions, has_shape, int64s, read_integer, shape_of
@@ -101,7 +103,8 @@ cdef class RangeGrid(Base):
         16
         """
         items = self.peek_at_items()
-        return query_boxes(<Items>items, self.lengths, start, stop, default, out, workers, ddof)
+        shape = <PyObject*>self.lengths
+        return query_boxes(<Items>items, <tuple>shape, start, stop, default, out, workers, ddof)
 
     def __len__(self):
         return self.shape[0]
@@ -185,7 +188,7 @@ cdef bint read_box(tuple shape, tuple low, tuple high, int64_t* start, int64_t* 
     cdef int64_t a, b, length, first = 0, last = 0
     cdef bint is_empty = False
     for axis in range(len(shape)):
-        length = shape[axis]
+        length = <object>PyTuple_GET_ITEM(shape, axis)  # no new reference, as in `peek_at_items`
         are_plain = read_integer(low[axis], &a) and read_integer(high[axis], &b)
         if not are_plain or not is_range(a, b, length):
             return False

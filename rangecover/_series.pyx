@@ -217,7 +217,8 @@ modulus=None)
             self.check_by(by)
             starts, stops = self.locate(start, stop, by, closed_left, closed_right)
             if not self.items.locates:
-                return query(self.items, starts, stops, default, out, workers, ddof)
+                items = self.peek_at_items()
+                return query(<Items>items, starts, stops, default, out, workers, ddof)
             none = ... if default is ... else -1
             positions = query(self.items, starts, stops, none, None, workers, ddof)
             return self.keys_at(positions, default, out)

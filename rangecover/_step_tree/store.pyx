@@ -17,6 +17,7 @@ from .reading import (
 
 cimport cython
 cimport numpy as cnp
+from cpython.ref cimport PyObject
 from cpython.datetime cimport datetime
 from libc.math cimport INFINITY, fabs, floor, isinf, isnan
 from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t
@@ -267,13 +268,14 @@ cdef class StepStore:
         if named is None:
             raise ValueError(f"op must be 'min', 'max', 'mean' or 'sum', not {reprlib.repr(op)}")
         cdef Statistic statistic = named
+        keys = <PyObject*>self.keys  # threads that count references to it would slow each other
         start, stop = reloaded(start), reloaded(stop)
-        starts = read_points(self.keys, start, "start", -INFINITY)
-        stops = read_points(self.keys, stop, "stop", INFINITY)
+        starts = read_points(<Keys>keys, start, "start", -INFINITY)
+        stops = read_points(<Keys>keys, stop, "stop", INFINITY)
         shape = common_shape((starts, stops))
         ranges.starts, ranges.stops = starts.spread(shape), stops.spread(shape)
         ranges.count = size_of(shape)
-        cdef int64_t empty = count_empty(self.keys, ranges, start, stop)
+        cdef int64_t empty = count_empty(<Keys>keys, ranges, start, stop)
 
         if statistic == MEAN or statistic == AREA:
             for i in range(ranges.count):
