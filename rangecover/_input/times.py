@@ -18,6 +18,7 @@ from .missing import is_missing
 ATTOSECONDS = {"W": 604800 * 10**18, "D": 86400 * 10**18, "h": 3600 * 10**18, "m": 60 * 10**18} | {
     unit: 1000**k for k, unit in enumerate(["as", "fs", "ps", "ns", "us", "ms", "s"])
 }
+FINE_UNITS = ("ns", "ps", "fs", "as")  # finer than `datetime` can hold
 UTC = datetime.timezone.utc
 EPOCH = datetime.datetime(1970, 1, 1)
 
@@ -119,7 +120,7 @@ def cast_times(array: Array, dtype: DType) -> Array:
 
 def as_python_times(times: Array, zone: Any) -> Array:
     """Return objects of `datetime`, with None for NaT. Those that it cannot hold stay NumPy's."""
-    is_fine = np.datetime_data(times.dtype)[0] in ("ns", "ps", "fs", "as")
+    is_fine = np.datetime_data(times.dtype)[0] in FINE_UNITS
     rounded = times.astype(f"{times.dtype.kind}8[us]") if is_fine else times
     objects = rounded.ravel().tolist()
     for k, is_changed in enumerate(np.ravel((rounded != times) & (times == times)).tolist()):
@@ -131,14 +132,27 @@ def as_python_times(times: Array, zone: Any) -> Array:
 
 
 def with_zone(times: Array, zone: Any) -> Array:
-    """Return times in UTC as objects in a zone. One that would pass the year 9999 stays in UTC."""
-    try:
+    """Return times in UTC as objects in a zone. Those outside the years 1 to 9999 stay in UTC."""
+    zone = as_zone(zone)
+    if fit_in_zone(times, zone):
         return convert_to_zone(times, zone)
-    except (OverflowError, NotImplementedError):  # the second is pandas's
-        if times.size == 1:
-            return convert_to_zone(times, UTC)
+    if times.size == 1:
+        return convert_to_zone(times, UTC)
     halves = np.array_split(times.ravel(), 2)
     return np.concatenate([with_zone(half, zone) for half in halves]).reshape(times.shape)
+
+
+def fit_in_zone(times: Array, zone: Any) -> bool:
+    """Say whether `datetime` can show them all there. If not, pandas 2 would drop the zone."""
+    if np.datetime_data(times.dtype)[0] in FINE_UNITS:  # these end in the year 2262, or sooner
+        return True
+    seconds = times[~np.isnat(times)].astype("M8[s]").view(np.int64)
+    try:
+        for end in (seconds.min(), seconds.max()) if len(seconds) > 1 else seconds:
+            (EPOCH + datetime.timedelta(seconds=int(end))).replace(tzinfo=UTC).astimezone(zone)
+    except (OverflowError, NotImplementedError):  # the second is from a zone with no `dst`
+        return False
+    return True
 
 
 def convert_to_zone(times: Array, zone: Any) -> Array:
@@ -149,9 +163,9 @@ def convert_to_zone(times: Array, zone: Any) -> Array:
             return objects
     pandas = import_module("pandas")  # only its times have both a zone and nanoseconds
     if times.size == 1:  # an index takes ten times as long
-        time = pandas.Timestamp(times.flat[0], tz=UTC).tz_convert(as_zone(zone))
+        time = pandas.Timestamp(times.flat[0], tz=UTC).tz_convert(zone)
         return np.array([time], object).reshape(times.shape)
-    index = pandas.DatetimeIndex(times.ravel(), tz=UTC).tz_convert(as_zone(zone))
+    index = pandas.DatetimeIndex(times.ravel(), tz=UTC).tz_convert(zone)
     return np.asarray(index, object).reshape(times.shape)
 
 

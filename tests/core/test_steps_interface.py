@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, timedelta, timezone
 from decimal import Decimal
 from fractions import Fraction
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -183,6 +184,15 @@ def test_times_with_no_end():
     f.add(-math.inf, math.inf, 1)
     assert listed(f) == (1, [NINE.replace(tzinfo=PARIS), last], [2, 1])
     assert f.find(NINE.replace(tzinfo=PARIS), at_most=1) == last
+
+
+@pytest.mark.parametrize("zone", ["Europe/Paris", "America/New_York"])
+def test_the_first_and_last_times_keep_a_zone(zone):
+    first, last = (time.replace(tzinfo=timezone.utc) for time in (datetime.min, datetime.max))
+    keys = [NINE.replace(tzinfo=ZoneInfo(zone)), first, last]
+    shown = StepFunction(keys, [1, 2, 3]).steps()[0]
+    assert [time.tzinfo is not None for time in shown] == [True] * 3
+    assert shown.tolist() == sorted(keys)
 
 
 def test_empty_ranges():
