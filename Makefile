@@ -55,7 +55,7 @@ sanitize: $(VENV)/installed $(VENV)/group-test
 packages: $(VENV)/group-package
 	.ci/packages $(abspath $(BIN))/python
 
-# This takes over an hour. PLATFORMS="windows aarch64" picks some.
+# This can take over an hour. PLATFORMS="windows aarch64" picks some.
 platforms: $(VENV)/made
 	.ci/platforms $(abspath $(BIN))/python $(PLATFORMS)
 

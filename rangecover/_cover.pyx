@@ -57,13 +57,16 @@ cdef class Tree:
         """The inner nodes as rows (start, middle, stop), children before parents."""
         with cython.critical_section(self):
             if self.built is None:
-                merges = np.empty((self.n - 1, 3), np.int64)
-                row = 0
-                for lo, hi in self.digits:
-                    row = self.join_groups(merges, row, 1 << lo, 1 << hi)
-                merges.flags.writeable = False
-                self.built = merges
+                self.built = self.list_merges()
             return self.built
+
+    cdef object list_merges(self):
+        merges = np.empty((self.n - 1, 3), np.int64)
+        row = 0
+        for lo, hi in self.digits:
+            row = self.join_groups(merges, row, 1 << lo, 1 << hi)
+        merges.flags.writeable = False
+        return merges
 
     cdef Py_ssize_t join_groups(
         self, cnp.ndarray merges, Py_ssize_t row, int64_t child, int64_t group

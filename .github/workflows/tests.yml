@@ -31,7 +31,7 @@ jobs:
     steps:
       - uses: actions/checkout@v7
       - uses: mamba-org/setup-micromamba@v3
-      - run: make platforms PLATFORMS="free-threaded thread-sanitizer"
+      - run: make platforms PLATFORMS="oldest free-threaded thread-sanitizer"
 
   windows:
     runs-on: windows-2025

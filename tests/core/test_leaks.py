@@ -135,7 +135,7 @@ CASES += [(use_steps, *KINDS[0])]
 
 @pytest.mark.parametrize(("use", "items", "op"), CASES)
 def test_no_leak(use, items, op):
-    bad = object()
+    bad, little = object(), 200 * 24  # less than one small object a round
     watched = [*items, op, bad, AT, RangeArray, np.dtype(object), np.dtype(float)]
 
     def after(rounds):
@@ -149,8 +149,12 @@ def test_no_leak(use, items, op):
     tracemalloc.start()
     try:
         counts, memory = after(30)
-        later_counts, later_memory = after(200)
+        for _ in range(4):  # a leak grows every time, and Python's own caches only now and then
+            earlier_memory = memory
+            later_counts, memory = after(200)
+            if memory - earlier_memory < little:
+                break
     finally:
         tracemalloc.stop()
     assert later_counts == counts
-    assert later_memory - memory < 200 * 24  # less than one small object a round
+    assert memory - earlier_memory < little

@@ -133,11 +133,16 @@ def test_lengths_in_any_unit(save, header, unit, cost):
     assert read(path, None, RATED, length_unit=unit).edges == (("a", "b", 10, cost),)
 
 
+def node_link_json(graph, links):
+    keyword = "link" if nx.__version__.startswith(("3.2", "3.3")) else "edges"
+    return json.dumps(nx.node_link_data(graph, **{keyword: links}))
+
+
 @pytest.mark.parametrize("ending", ["graphml", "gml", "json"])
 def test_osmnx_measures_in_metres(tmp_path, ending):
     graph, path = nx.DiGraph([(1, 2, {"length": 250})], created_with="OSMnx 2"), tmp_path / ending
     if ending == "json":
-        path.write_text(json.dumps(nx.node_link_data(graph, edges="links")))
+        path.write_text(node_link_json(graph, "links"))
     else:
         getattr(nx, f"write_{ending}")(graph, path)
     assert read(path, None, RATED).edges[0].cost == 0.5
@@ -193,7 +198,7 @@ def test_copies(save):
 def test_node_link_json(save, links):
     graph = nx.Graph([(0, 1, {"capacity": 10, "cost": 4}), (1, (2, 3), {"capacity": 1, "cost": 1})])
     graph.add_nodes_from([(0, {"name": "Mill", "pos": [10, 50]}), (1, {"name": "Quay"}), 9])
-    path = save(json.dumps(nx.node_link_data(graph, edges=links)), "net.json")
+    path = save(node_link_json(graph, links), "net.json")
     instance = read(path, save("source,target,demand\nMill,1,5\n"))
     assert instance.edges == (("Mill", "Quay", 10, 4), ("Quay", (2, 3), 1, 1))
     assert (instance.demands, instance.nodes[-1]) == ((("Mill", "Quay", 5),), 9)

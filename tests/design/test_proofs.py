@@ -136,4 +136,5 @@ def test_trees_in_a_grid_are_proven(rng, terminals, algorithm):
     solution = solve(instance)
     assert (solution.status, solution.blocks[0].algorithm) == ("optimal", algorithm)
     assert verify(instance, solution.edges) == []
-    assert solution.cost <= nx.approximation.steiner_tree(graph, nodes, "cost").size("cost")
+    rival = nx.approximation.steiner_tree(graph, nodes, "cost", method="kou")
+    assert solution.cost <= rival.size("cost")
