@@ -34,7 +34,7 @@ DESIGNS := benchmarks/test_designs.py benchmarks/test_classes.py benchmarks/test
 bench: build $(VENV)/group-bench
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet $(addprefix --ignore=,$(DESIGNS)) $(ARGS)
 
-# The README's figures for this CPU, and its picture, in about three minutes.
+# The README's main figures for this CPU, and its picture, in about three minutes.
 bench-quick: build $(VENV)/group-bench
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet -m headline --picture=docs/images/trade-off.png $(ARGS)
 

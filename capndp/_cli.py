@@ -48,7 +48,7 @@ def make_parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="a CSV file of capacity,cost[,cost_per_km][,copies]: every link's options",
     )
-    inputs.add_argument("--length-unit", choices=KILOMETRES, help="if the file does not say")
+    inputs.add_argument("--length-unit", choices=KILOMETRES, help="overrides the file's own unit")
     ways = inputs.add_mutually_exclusive_group()
     ways.add_argument("--directed", action="store_true", help="edges carry flow one way only")
     ways.add_argument("--undirected", action="store_true", help="edges carry flow both ways")
