@@ -1,5 +1,6 @@
 """Ctrl-C ends long work. Each job here would take far longer than the timer that interrupts it."""
 
+import gc
 import operator
 import signal
 import threading
@@ -20,6 +21,7 @@ pytestmark = needs_signals
 @contextmanager
 def interrupted(seconds=0.05):
     """Expect the work to end in a KeyboardInterrupt, and to leave no thread behind."""
+    gc.collect()  # Python would drop an interrupt that came while it was finalising old garbage
     before = signal.signal(signal.SIGALRM, signal.default_int_handler)
     threads = threading.active_count()
     try:
@@ -74,7 +76,7 @@ def test_a_batch_of_boxes_and_one_of_searches():
         partial(RangeArray, units(10**4, 128), "matmul", copy=False),
         partial(RangeArray, np.broadcast_to(np.int8(1), 10**10), "first", skipna=True, copy=False),
         partial(RangeGrid, np.ones((40,) * 4), "logaddexp", r=3),
-        partial(rolling, units(600, 128), 500, "matmul"),
+        partial(rolling, units(600, 192), 500, "matmul"),
         partial(rolling, [frozenset(range(2000))] * 10**4, 50, operator.and_),
     ],
     ids=["build", "borrow matrices", "borrow", "grid", "rolling", "rolling objects"],
@@ -103,6 +105,6 @@ def test_an_interrupted_batch_of_range_updates_changes_nothing():
 def test_an_interrupted_batch_of_steps_changes_nothing(rng, method):
     f, starts = StepFunction([5], [1]), rng.integers(0, 2**40, 6 * 10**6)
     stops = starts + 1000
-    with interrupted(0.1):
+    with interrupted():
         getattr(f, method)(starts, stops, 3)
     assert_array_equal(f.steps(), [[5], [1]])
