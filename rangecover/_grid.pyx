@@ -103,7 +103,7 @@ cdef class RangeGrid(Base):
         16
         """
         items = self.peek_at_items()
-        shape = <PyObject*>self.lengths
+        shape = <PyObject*>self.lengths  # likewise with no new reference
         return query_boxes(<Items>items, <tuple>shape, start, stop, default, out, workers, ddof)
 
     def __len__(self):

@@ -26,7 +26,7 @@ jobs:
           python-version: ${{ matrix.python }}
       - run: ${{ matrix.command }}
 
-  free-threaded:
+  other-pythons:
     runs-on: ubuntu-24.04
     steps:
       - uses: actions/checkout@v7
@@ -43,4 +43,4 @@ jobs:
       - run: python -m pip install . --group test
       # So that the tests import the installed packages.
       - run: Remove-Item -Recurse rangecover, capndp
-      - run: python -m pytest -n auto -m "not long"
+      - run: python -m pytest -n auto -m "not long" --quick-cases 20

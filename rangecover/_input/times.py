@@ -146,10 +146,15 @@ def fit_in_zone(times: Array, zone: Any) -> bool:
     """Say whether `datetime` can show them all there. If not, pandas 2 would drop the zone."""
     if np.datetime_data(times.dtype)[0] in FINE_UNITS:  # these end in the year 2262, or sooner
         return True
-    seconds = times[~np.isnat(times)].astype("M8[s]").view(np.int64)
+    ends = times.ravel()
+    if len(ends) > 2:
+        ends = np.array([np.fmin.reduce(ends), np.fmax.reduce(ends)])
     try:
-        for end in (seconds.min(), seconds.max()) if len(seconds) > 1 else seconds:
-            (EPOCH + datetime.timedelta(seconds=int(end))).replace(tzinfo=UTC).astimezone(zone)
+        for end in ends.astype("M8[s]").tolist():
+            if isinstance(end, int):  # NumPy gives that where `datetime` has no such year
+                return False
+            if end is not None:
+                end.replace(tzinfo=UTC).astimezone(zone)
     except (OverflowError, NotImplementedError):  # the second is from a zone with no `dst`
         return False
     return True

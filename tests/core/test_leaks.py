@@ -149,7 +149,8 @@ def test_no_leak(use, items, op):
     tracemalloc.start()
     try:
         counts, memory = after(30)
-        for _ in range(4):  # a leak grows every time, and Python's own caches only now and then
+        # Python 3.10 gives a function a cache at its 1,024th call. A leak would grow every time.
+        for _ in range(4 if sys.version_info < (3, 11) else 1):
             earlier_memory = memory
             later_counts, memory = after(200)
             if memory - earlier_memory < little:
