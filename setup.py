@@ -189,7 +189,8 @@ class IncrementalBuild(build_ext):
 
     def cpu_paths(self) -> list[int]:
         """Return the paths to compile, as cpu.h numbers them."""
-        paths = [0, 1, 2] if re.search("x86_64|amd64", sysconfig.get_platform()) else [0]
+        runs_on_x86 = re.search("x86_64|amd64|universal2", sysconfig.get_platform())
+        paths = [0, 1, 2] if runs_on_x86 else [0]
         if not THIS_CPU:
             return paths
         probe = self.compile(write_if_new(self.objects / "probe.cpp", PRINT_BEST_PATH), "probe")

@@ -3,7 +3,7 @@
 #include "_kernels/simd/path.h"
 #include "kernels.h"
 
-BEGIN_PATH
+#include "_kernels/simd/begin_path.inc"
 
 #include "_kernels/wide_tree/basics.inc"
 #include "narrow_scans.inc"
@@ -202,4 +202,4 @@ const ScanKernels* find_kernels(const char* name) {
     });
 }
 
-END_PATH
+#include "_kernels/simd/end_path.inc"

@@ -3,7 +3,7 @@
 #include "_kernels/simd/path.h"
 #include "kernels.h"
 
-BEGIN_PATH
+#include "_kernels/simd/begin_path.inc"
 
 #include "_kernels/wide_tree/basics.inc"
 #include "_kernels/wide_tree/updates.inc"
@@ -154,4 +154,4 @@ const BoxKernels* find_kernels(const char* name) {
     });
 }
 
-END_PATH
+#include "_kernels/simd/end_path.inc"

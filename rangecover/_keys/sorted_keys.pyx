@@ -247,7 +247,7 @@ cdef class Keys:
 
     cdef tuple between(self, start, stop, bint closed_left, bint closed_right):
         """As `locate`, once the keys have a type."""
-        cdef Bound low, high
+        cdef Bound low = Bound(0, 0), high = Bound(0, 0)
         cdef int64_t first = self.first, end = self.end
         if is_one(start) and is_one(stop) and self.firsts is None:
             if start is not None:

@@ -6,7 +6,7 @@
 #include "_kernels/simd/path.h"
 #include "lazy_tree.h"
 
-BEGIN_PATH
+#include "_kernels/simd/begin_path.inc"
 
 #include "_kernels/wide_tree/basics.inc"
 #include "_kernels/wide_tree/search.inc"
@@ -496,4 +496,4 @@ const LazyKernels* find_kernels(Reduction reduction, const Settings& settings, C
     return find(reduction, settings.type.kind == 'f');
 }
 
-END_PATH
+#include "_kernels/simd/end_path.inc"

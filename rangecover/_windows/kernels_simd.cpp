@@ -2,7 +2,7 @@
 #include "_kernels/simd/path.h"
 #include "kernels.h"
 
-BEGIN_PATH
+#include "_kernels/simd/begin_path.inc"
 
 #include "_kernels/wide_tree/basics.inc"
 #include "two_stacks.inc"
@@ -178,4 +178,4 @@ const WindowKernels* find_kernels(const char* name) {
     });
 }
 
-END_PATH
+#include "_kernels/simd/end_path.inc"

@@ -5,7 +5,7 @@
 #include "_kernels/binary_tree/cover.h"
 #include "_kernels/simd/path.h"
 
-BEGIN_PATH
+#include "_kernels/simd/begin_path.inc"
 
 #include "_kernels/wide_tree/basics.inc"
 
@@ -130,4 +130,4 @@ const RowKernels* find_kernels(const char* name) {
 
 }  // namespace
 
-END_PATH
+#include "_kernels/simd/end_path.inc"

@@ -3,7 +3,7 @@
 #include "_kernels/simd/path.h"
 #include "_kernels/tree.h"
 
-BEGIN_PATH
+#include "_kernels/simd/begin_path.inc"
 
 #include "basics.inc"
 #include "queries.inc"
@@ -70,4 +70,4 @@ const Kernels* find_kernels(const char* name) {
     });
 }
 
-END_PATH
+#include "_kernels/simd/end_path.inc"

@@ -1,0 +1,18 @@
+// Switches the compiler to the instructions of a CPU path, and opens its namespace. See path.h.
+//
+// This is a file and not a macro, because GCC 14 and later drop what follows such a pragma in one.
+
+#define PRAGMA(text) _Pragma(#text)
+#if defined(__clang__)
+#define SWITCH_TO(features) \
+    PRAGMA(clang attribute push(__attribute__((target(features))), apply_to = function))
+#else
+#pragma GCC push_options
+#define SWITCH_TO(features) PRAGMA(GCC target(features))
+#endif
+
+#ifdef PATH_TARGET
+SWITCH_TO(PATH_TARGET)
+#endif
+
+namespace rangecover::PATH_NAME {
