@@ -152,7 +152,7 @@ def write_if_new(path: Path, text: str) -> Path:
 def find_struct_lines() -> str:
     """Return the body of `find_struct` in structs.inc: a line for each struct in the table."""
     table = Path("rangecover/_operations/table.py").read_text(encoding="utf-8")
-    structs = sorted(set(re.findall(r'Kernel\(\s*"([^"]+)"', table)))
+    structs = sorted(set(re.findall(r'(?:Kernel\(\s*|checked=)"([^"]+)"', table)))
     return "".join(f'if (!std::strcmp(name, "{name}")) return use({name}());\n' for name in structs)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ._borrowed.store import BorrowedStore
 from ._borrowed.views import borrow, cannot_borrow
-from ._items.pickles import as_column, unpack
+from ._items.pickles import unpack
 from ._operations.names import name_of
 from ._operations.resolve import resolve_unread
 
@@ -25,7 +25,7 @@ from ._items.items cimport Items, rcu
 from ._items.queries cimport query, query_one
 from ._search.farthest cimport farthest
 from ._search.search cimport sample, search
-from ._stores.kernels cimport Forest
+from ._stores.kernels cimport Forest, is_mark
 
 cnp.import_array()
 
@@ -71,7 +71,8 @@ cdef class RangeArray(Base):
         Leave missing values out, rather than let them spread. NaN, NaT, None, `pd.NA`, a mask and
         a null all mean missing.
     modulus : int, optional
-        For "sum", "prod", "affine" and "matmul" on integers: up to 2**63 - 1.
+        For "sum", "prod", "affine" and "matmul" on integers: up to 2**63 - 1, or 2**64 to let
+        them wrap.
     copy : bool
         If False, borrow an array or a memory map of numbers, and keep only an index of
         under a tenth of its size. Then the array cannot change, and nor may you change the values.
@@ -110,7 +111,8 @@ cdef class RangeArray(Base):
         `ddof`. For "skew" and "kurt", a `ddof` of 1 corrects the bias.
 
         An empty range gives `default` if that is passed, else the operation's identity, else a
-        `ValueError`. Unless 0 <= start <= stop <= len(self): `IndexError`.
+        `ValueError`. Unless 0 <= start <= stop <= len(self): `IndexError`. A result among integers
+        or durations is exact, or an `OverflowError`.
 
         Cost: O(log n) time for each range, or O(r) for a long one. A batch beats a loop by far.
 
@@ -205,7 +207,7 @@ cdef class RangeArray(Base):
 
     def _as_column(self):
         """The items as another array takes them: still in their order, or still integers."""
-        return as_column(self.built().operation, self.__array__())
+        return self.built().as_column(self.copy())
 
     # ---- The array as a whole
 
@@ -278,7 +280,7 @@ cdef object shortcut(Base array, PyObject** args, Py_ssize_t count, PyObject* na
         and read_small(args[0], &start) and read_small(args[1], &stop)
     ):
         return full_query(array, args, count, names)
-    if not array.items.reads_optimistically:
+    if array.items.native is None or not array.items.is_compiled:
         return query_one(array.items, start, stop, ..., 0)
 
     # Not entering the lock saves two atomic operations, each of which would end the overlap. And
@@ -287,7 +289,8 @@ cdef object shortcut(Base array, PyObject** args, Py_ssize_t count, PyObject* na
     cdef Forest* forest = &array.items.native.forest
     cdef Result result
     cdef uint64_t version_before = array.items.lock.shared.version()
-    cdef bint is_valid = 0 <= start < stop <= forest.tree.size
+    cdef bint is_valid = array.items.native.reads_optimistically
+    is_valid = is_valid and 0 <= start < stop <= forest.tree.size
     if is_valid and forest.converts:
         forest.query(start, stop, 0, result.bytes)
     elif is_valid:
@@ -295,6 +298,8 @@ cdef object shortcut(Base array, PyObject** args, Py_ssize_t count, PyObject* na
     cdef char kind = 0 if forest.converts else forest.result_type.kind
     rcu.leave(ticket)
     if not is_valid or not array.items.lock.shared.is_still(version_before):
+        return query_one(array.items, start, stop, ..., 0)
+    if kind and is_mark(result.integer):
         return query_one(array.items, start, stop, ..., 0)
     if kind == c"f":
         return result.real

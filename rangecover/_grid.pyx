@@ -16,6 +16,7 @@ from ._input.indexing import numpy_key
 from ._input.sources import read
 from ._items.pickles import damaged, unpack_with
 from ._operations.names import check_op, name_of, row_of
+from ._operations.operation import TO_KEEP, TO_ROUND
 
 cimport cython
 cimport numpy as cnp
@@ -24,6 +25,7 @@ from cpython.tuple cimport PyTuple_GET_ITEM
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from ._input.fast_path cimport data_of, fast_positions, has_shape, int64s, read_integer, shape_of
+from ._input.pairing cimport check_paired
 from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.queries cimport query
@@ -81,6 +83,7 @@ cdef class RangeGrid(Base):
         operation, values = self.operation_for(values, given | {"modulus": None})
         if values.shape != (prod(shape),):
             raise ValueError(f"the values are ragged: they are not the items of the shape {shape}")
+        operation = replace(operation, remedies=(TO_ROUND, TO_KEEP))
         if operation.kernel is None and operation.lift is None:  # see ObjectGridStore
             operation = replace(operation, lift=lambda objects, positions: objects)
         kind = partial(grid_store, shape) if len(values) else None
@@ -110,11 +113,11 @@ cdef class RangeGrid(Base):
         return self.shape[0]
 
     def __contains__(self, value):
-        return value in self.copy()
+        return value in self.built().shown(self.copy())
 
     def __getitem__(self, key):
         items = self.built()
-        return get_in_grid(items, self.lengths, key)
+        return items.shown(get_in_grid(items, self.lengths, key))
 
     def __setitem__(self, key, value):
         items = self.built()
@@ -169,6 +172,11 @@ cdef tuple corner_of(given, tuple usual, name):
     cdef tuple corner
     if isinstance(given, (tuple, list)):
         corner = tuple(given)
+        if type(given) is not tuple and corner and isinstance(corner[0], tuple):
+            raise TypeError(
+                f"{name} is a list of tuples, which may be corners or axes: it must have one "
+                "coordinate for each axis. For a list of corners, pass np.array(corners).T"
+            )
     else:
         rows = read(given).array  # a frame itself would give its columns, or their names
         corner = tuple(rows) if rows.ndim else None
@@ -199,6 +207,8 @@ cdef bint read_box(tuple shape, tuple low, tuple high, int64_t* start, int64_t* 
 
 cdef tuple read_boxes(tuple shape, tuple low, tuple high):
     """Return the starts and the stops of boxes, in the shape that their coordinates give."""
+    for coordinates in (*low[1:], *high):
+        check_paired(low[0], coordinates)
     lows, highs = [as_integers(c, "start") for c in low], [as_integers(c, "stop") for c in high]
     batch = np.broadcast_shapes(*{coordinates.shape for coordinates in lows + highs})
     starts, stops = np.zeros(batch, np.int64), np.zeros(batch, np.int64)
@@ -237,11 +247,11 @@ cdef object query_boxes(Items items, tuple shape, start, stop, default, out, wor
     starts, stops = (first, end) if is_one else read_boxes(shape, low, high)
     try:
         return query(items, starts, stops, default, out, workers, ddof)
-    except ValueError as error:
+    except (OverflowError, ValueError) as error:
         if not hasattr(error, "cause_in_range"):
             raise
         span = f" from {tuple(map(int, low))} to {tuple(map(int, high))}" if is_one else ""
-        raise ValueError(f"the box{span}{error.cause_in_range}") from None
+        raise type(error)(f"the box{span}{error.cause_in_range}") from None
 
 
 # ---- Items

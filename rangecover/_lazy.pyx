@@ -10,24 +10,29 @@ from ._input.checks import at_index
 from ._input.values import loaded, objects_for
 from ._items.pickles import unpack_with
 from ._operations.names import name_of
+from ._operations.overflow import remedies_for
 from ._operations.table import names_where
 from ._range_updates.resolve import as_numbers, resolve_lazy
 from ._range_updates.stores import LazyObjectStore
 
 cimport cython
 cimport numpy as cnp
-from libc.stdint cimport int64_t
+from libc.math cimport fabs, fmax
+from libc.stdint cimport int64_t, uint64_t
 
 from ._input.fast_path cimport (
     broadcast_to, data_of, fast_values, has_shape, int64s, read_integer, read_into, shape_of
 )
+from ._input.pairing cimport check_paired
 from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.queries cimport Ranges, query
+from ._operations.headroom cimport Headroom
 from ._range_updates.stores cimport ADD, ASSIGN, MULTIPLY, ChangeKind, LazyStore, RangeUpdates
 from ._search.farthest cimport farthest
 from ._search.search cimport search
 from ._stores.kernels cimport is_range
+from ._stores.store cimport Store
 
 cnp.import_array()
 
@@ -50,7 +55,7 @@ cdef class LazyRangeArray(Base):
     dtype : int64 or float64, optional
         The type of the items. By default integers become int64, and floats float64.
     modulus : int, optional
-        For "sum" on integers: up to 2**63 - 1. The items become their residues.
+        For "sum" on integers: up to 2**63 - 1, or 2**64. The items become their residues.
     apply, compose : callable, optional
         For changes of your own, to any objects. `apply(change, total, length)` gives the total of
         so many items after each has had the change. `compose(earlier, later)` gives one change
@@ -140,8 +145,8 @@ cdef class LazyRangeArray(Base):
     def add(self, start, stop, amount):
         """Add an amount to each item in [start, stop). Arrays broadcast, and are taken in order.
 
-        Integer sums wrap, or follow the modulus. Under "min" and "max", an item that would leave
-        int64 is an `OverflowError`. After any error, no item has changed.
+        Without a modulus, an item that would leave int64 is an `OverflowError`. After any error, no
+        item has changed.
 
         Cost: O(log n) time for each range.
 
@@ -240,30 +245,52 @@ cdef void empty_the_hidden(Ranges ranges) noexcept:
             low, high = start, stop
 
 
+cdef bint take_headroom(Headroom headroom, const RangeUpdates& updates) noexcept:
+    """Take the load of some updates of integers from the headroom, if that is enough for all."""
+    cdef const int64_t* numbers = <const int64_t*>updates.numbers
+    cdef double load = 0, size
+    cdef int64_t q
+    for q in range(updates.count):
+        size = fabs(<double>numbers[q])
+        if updates.kind == MULTIPLY:
+            load += (headroom.used() + load) * fmax(size - 1, 0)
+        else:
+            load += size * (updates.stops[q] - updates.starts[q])
+    load *= 1.001  # for the rounding
+    return load < 2.0**63 and headroom.take_load(<uint64_t>load, updates.count)
+
+
 cdef int update(Items items, const RangeUpdates& updates, tuple shape) except -1:
     items.lock.enter(True)
     try:
+        if items.headroom is not None and not take_headroom(items.headroom, updates):
+            if not (items.recount() and take_headroom(items.headroom, updates)):
+                items.begin_checking()
         done = (<LazyStore>items.store).update(updates)
     finally:
         items.lock.leave()
     if done == updates.count:
         return 0
+    number = (<int64_t*>updates.numbers)[done]
     index = tuple(map(int, np.unravel_index(done, shape)))
-    raise OverflowError(
-        f"adding {(<int64_t*>updates.numbers)[done]} to the range [{updates.starts[done]}, "
-        f"{updates.stops[done]}){at_index(index)} would take an item beyond int64"
-    )
+    which = f"the range [{updates.starts[done]}, {updates.stops[done]}){at_index(index)}"
+    what = f"adding {number} to {which}"
+    if updates.kind == MULTIPLY:
+        what = f"multiplying {which} by {number}"
+    raise OverflowError(f"{what} would take an item beyond int64: {remedies_for(items.operation)}")
 
 
 cdef int change_numbers(Items items, ChangeKind kind, start, stop, number) except -1:
-    cdef int64_t first, end, word, size = items.store.size
-    dtype = items.store.dtype
+    cdef Store store = items.current()
+    cdef int64_t first, end, word, size = store.size
+    dtype = store.dtype
     stop = size if stop is None else stop
     if (
         read_integer(start, &first) and read_integer(stop, &end) and is_range(first, end, size)
         and read_into(number, dtype, (), <char*>&word)
     ):
         return update(items, RangeUpdates(kind, &first, &end, <char*>&word, 1), ())
+    check_paired(start, stop, number)
     numbers = fast_values(number, dtype)
     if numbers is None:
         numbers = as_numbers(number, dtype, items.operation.modulus)
@@ -284,6 +311,7 @@ cdef int change_objects(Items items, start, stop, change) except -1:
         starts, stops, changes = [first], [end], cnp.ndarray(1, object)
         changes[0] = change
     else:
+        check_paired(start, stop, change)
         ranges = own_ranges(start, stop, size, ())
         starts, stops = ranges.starts.ravel().tolist(), ranges.stops.ravel().tolist()
         changes = objects_for(loaded(change) if ranges.shape else change, ranges.shape).flatten()
@@ -291,7 +319,7 @@ cdef int change_objects(Items items, start, stop, change) except -1:
     try:
         # The finalizers of the objects that are replaced must run outside the lock.
         _replaced = (<object>items.store).update(starts, stops, changes, False)
-        items.weight_bound = -1
+        items.has_weights = False
     finally:
         items.lock.leave()
     return 0

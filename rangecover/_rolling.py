@@ -9,17 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ._input.arrow import read_decimals
 from ._input.checks import as_integer
+from ._input.durations import duration_of
 from ._input.kinds import Array
+from ._input.pairing import check_paired, of_one_length
 from ._input.values import as_sequence, read_leniently
-from ._keys.durations import duration_of
 from ._keys.grouping import Order, keys_are_sorted
 from ._keys.key_types import KeyType
 from ._keys.labels import read_labels
 from ._keys.reading import check_present, read_keys
-from ._operations.names import check_ddof
+from ._operations.names import check_associative, check_ddof, check_op
 from ._operations.resolve import resolve
+from ._operations.table import NAMED
 from ._threads.workers import count_workers
+from ._windows.decimals import as_decimals, digits_in
 from ._windows.placing import as_count, place_windows
 from ._windows.recent import remember, repeat
 from ._windows.reduce import Reduction
@@ -76,7 +80,8 @@ def rolling(
     min_count : int
         A window with fewer items that are not missing gives `default`.
     default : object
-        The results' dtype widens to hold it. Among times, NaN means NaT.
+        The results' dtype widens to hold it. Among times, NaN means NaT. With an integer, a total
+        of integers that does not fit 64 bits is an `OverflowError`, and not Python's integer.
     ddof : number
         As in `RangeArray.query`.
     axis : int
@@ -94,6 +99,7 @@ def rolling(
     >>> rolling([1, 10, 2, 20], 2, by=["ann", "bob", "ann", "bob"])
     array([ 1., 10.,  3., 30.])
     """
+    check_paired(values, keys, by)
     # fmt: off
     arguments = (window, axis, op, min_count, skipna, ddof, by, closed, center, offset,
                  include_ties, default, dtype, modulus, workers)
@@ -103,14 +109,18 @@ def rolling(
 
     given_values, given_keys = values, keys
     axis, min_count = as_integer(axis, "axis"), as_count(min_count, "min_count")
-    workers, is_duration = count_workers(workers), duration_of(window, "window", False) is not None
+    workers, is_duration = count_workers(workers), duration_of(window, "window") is not None
     if keys is None and is_duration:
         keys = index_of(values, axis)
+    check_associative(op)
+    values, axis = items_first(values, axis) if axis else (values, 0)
+    values, keys, by = of_one_length(values, keys, by)
     key_type, keys, order = put_in_order(keys, by, is_duration, workers)
     windows = place_windows(key_type, window, closed, center, offset, include_ties)
-    values, axis = items_first(values, axis) if axis else (values, 0)
-    longest = lambda: (windows.longest(keys, None if order is None else order.ends), order is None)
-    operation, array = resolve(values, op, dtype, skipna, modulus, longest)
+    is_plain_sum = dtype is None and modulus is None and is_sum(op)
+    decimals = read_decimals(values) if is_plain_sum else None
+    values = values if decimals is None else digits_in(decimals)
+    operation, array = resolve(values, op, dtype, skipna, modulus, keeps_floats=True)
     if axis > len(operation.result_shape):
         raise ValueError(f"axis {axis} is that of the pairs, so the items cannot lie along it")
     if keys is not None and len(keys) != len(array):
@@ -119,10 +129,18 @@ def rolling(
         raise ValueError(f"by has {len(order.places)} labels for {len(array)} values")
 
     ddof = check_ddof(ddof, operation.row)
+    if decimals is not None:
+        reduction = Reduction(operation, array, windows, min_count, math.inf, ddof, workers)
+        return as_decimals(reduction.run(array, keys, order), decimals.places, default)
     reduction = Reduction(operation, array, windows, min_count, default, ddof, workers)
     results = reduction.run(array, keys, order)
     remember(given_values, given_keys, arguments, array, keys, reduction)
     return np.moveaxis(results, 0, axis) if axis else results
+
+
+def is_sum(op: Any) -> bool:
+    name = check_op(op)[0]
+    return isinstance(name, str) and NAMED[name].growth == "sum"
 
 
 def put_in_order(

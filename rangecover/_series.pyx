@@ -17,10 +17,11 @@ import numpy as np
 
 from ._input.checks import at_index, check_out, first_index
 from ._input.missing import is_missing
+from ._input.pairing import of_one_length
 from ._input.values import as_sequence
-from ._items.pickles import as_column, damaged, unpack_with
+from ._items.pickles import damaged, unpack_with
 from ._items.results import with_default_at
-from ._items.weights import total_weight
+from ._items.weights import check_as_weights
 from ._keys.grouping import Order
 from ._keys.key_types import KeyType
 from ._keys.labels import as_label_array, listed, read_labels
@@ -34,26 +35,42 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memmove
 
 from ._input.fast_path cimport int64s, plain_length, shape_of
+from ._input.pairing cimport check_paired
 from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.queries cimport copy_into, query
 from ._keys.sorted_keys cimport SPARE, Bound, Keys, is_one
 from ._keys.stretches cimport Stretches, is_one_label
-from ._search.search cimport check_works, search
+from ._search.search cimport check_works, search, search_slowly
 from ._threads.lock cimport Lock
 
 cnp.import_array()
 
+cdef int64_t SHORT = 64  # up to so many labels are looked up faster than they are numbered
+
 
 cdef object largest_group(labels):
     """No range holds more items than the largest group. This is a `Longest` of nullable.py."""
-    return int(np.bincount(labels.numbers).max(initial=0)), False
+    return int(np.bincount(labels.numbers).max(initial=0))
 
 
 cdef int check_count(labels, int64_t count) except -1:
     if len(labels.numbers) != count:
         raise ValueError(f"by has {len(labels.numbers)} labels for {count} values")
     return 0
+
+
+cdef object labels_for(by, bint is_shared, int64_t count):
+    """Return the labels of some new items: a few plain ones as a list, and others as `Labels`."""
+    if is_shared:
+        return [by] * count if count <= SHORT else listed(np.zeros(count, np.uint32), [by])
+    if 0 < plain_length(by) == count <= SHORT:
+        is_array = cnp.PyArray_CheckExact(by)
+        if (by.ndim == 1 and by.dtype.kind in "biufOU") if is_array else is_one_label(by[0]):
+            return by.tolist() if is_array else list(by)
+    labels = read_labels(by)
+    check_count(labels, count)
+    return labels
 
 
 @cython.no_gc_clear
@@ -93,12 +110,17 @@ modulus=None)
     cdef Stretches groups  # or None
     cdef Lock lock
     cdef int64_t size  # after the latest change, so that it can be read without the lock
+    # After some group was found unfit for a sum search: so many items are to be checked range by
+    # range, before it pays to check them all again.
+    cdef int64_t checks_to_go
 
     def __init__(
         self, keys, values, op="sum", *, by=None, r=None, dtype=None, skipna=False, modulus=None
     ):
         if isinstance(values, str):
             raise TypeError(f"a RangeSeries takes keys, values and op, but values is {values!r}")
+        check_paired(keys, values, by)
+        values, keys, by = of_one_length(values, keys, by)
         key_type, keys = read_keys(keys)
         check_present(keys)
         codes = keys if key_type is None else key_type.encode(keys)
@@ -115,7 +137,8 @@ modulus=None)
             raise ValueError(f"there are {len(codes)} keys for {len(values)} values")
         if labels is not None:
             check_count(labels, len(values))
-            groups = Stretches(operation, given["r"], key_type, labels, codes, values)
+            stored = given.get("labels")  # in a pickle, some have no items
+            groups = Stretches(operation, given["r"], key_type, labels, codes, values, stored)
             index, items = groups.keys, groups.items
         else:
             if (codes[1:] < codes[:-1]).any():
@@ -161,6 +184,7 @@ modulus=None)
             return self.index.find(key)
         if not isinstance(key, tuple) or len(key) != 2:
             raise TypeError("this RangeSeries has groups, so an item is s[label, key]")
+        check_paired(key[0], key[1])
         try:
             return self.groups.keys_of(key[0]).find(key[1])
         except KeyError as error:
@@ -212,6 +236,7 @@ modulus=None)
         if type(closed) is not str or closed != "left":
             ends = CLOSED.get(closed) if type(closed) is str else None
             closed_left, closed_right = read_closed(closed) if ends is None else <tuple>ends
+        check_paired(start, stop, by)
         self.enter(False)
         try:
             self.check_by(by)
@@ -222,18 +247,21 @@ modulus=None)
             none = ... if default is ... else -1
             positions = query(self.items, starts, stops, none, None, workers, ddof)
             return self.keys_at(positions, default, out)
-        except ValueError as error:
+        except (OverflowError, ValueError) as error:
             if not hasattr(error, "cause_in_range"):
                 raise
             is_named = is_one(start) and is_one(stop) and (start is not None or stop is not None)
             span = f" from {start} to {stop}" if is_named else ""
             span += f" in the group {by!r}" if self.groups is not None and is_one_label(by) else ""
-            raise ValueError(f"the range{span}{error.cause_in_range}") from None
+            raise type(error)(f"the range{span}{error.cause_in_range}") from None
         finally:
             self.lock.leave()
 
     cdef object keys_at(self, positions, default, out):
         """Turn the results of argmin or argmax into keys. A negative one stands for the default."""
+        are_times = self.index.type is not None and self.index.dtype.kind in b"mM"
+        if are_times and isinstance(default, (float, cnp.floating)) and default != default:
+            default = self.index.type.nothing()
         if type(positions) is int and out is None:
             return default if positions < 0 else self.index.show_one(positions)
         positions = np.asarray(positions)
@@ -265,15 +293,19 @@ modulus=None)
         """
         cdef Items items = self.built()
         self.check_by(by)
-        if not items.extreme and not items.has_weights():
-            self.check_weights()
+        check_paired(target, start, by)
+        cdef bint are_all_fit = items.extreme or items.has_weights or self.check_all_weights()
         self.enter(False)
         try:
             starts, stops = self.locate(start, None, by, True, False)
-            found = search(items, target, starts, stops)
+            if are_all_fit:
+                found = search(items, target, starts, stops)
+            else:
+                self.check_weights_in(starts, stops)
+                found = search_slowly(items, target, starts, stops, False)
             if type(found) is int:
                 default = None if default is ... else default
-                return self.index.show_one(found) if found < stops else default
+                return self.keys_at(found if found < stops else -1, default, None)
             found[found >= stops] = -1
             if default is ... and self.index.type is not None and self.index.dtype.kind in b"mM":
                 default = self.index.type.nothing()
@@ -281,6 +313,9 @@ modulus=None)
                 index = at_index(first_index(found < 0))
                 raise ValueError(f"nothing passes the target{index}: pass default=")
             return self.keys_at(found, default, None)
+        except OverflowError as error:
+            cause = getattr(error, "cause_in_range", None)
+            raise error if cause is None else OverflowError(f"the running total{cause}") from None
         except ValueError as error:
             if not hasattr(error, "position"):
                 raise
@@ -288,40 +323,60 @@ modulus=None)
         finally:
             self.lock.leave()
 
-    cdef int check_weights(self) except -1:
-        """Raise unless the items can be weights. The store may hold others that cannot."""
+    cdef bint check_all_weights(self) except -1:
+        """Say whether all that the store holds is fit for a sum search, or can be made so.
+
+        Without groups, an unfit item is an error. With them, it matters only in its own group.
+        """
         cdef Items items = self.items
         check_works(items, "search")
         _spent = []
         self.enter(True)
         try:
             if self.groups is None:
-                codes, values = self.index.view(), items.get(slice(self.index.first, None))
+                self.check_weights_in(self.index.first, self.index.end)
+            elif self.checks_to_go > 0:
+                return False
             else:
-                _, codes, values = self.groups.snapshot()
-            total_weight(values, items.operation, lambda k: self.index.type.show(codes[k:k + 1])[0])
+                try:
+                    check_as_weights(self.groups.snapshot()[2], items.operation)
+                except ValueError:
+                    self.checks_to_go = self.size
+                    return False
             if items.native is None:  # such a search stays within its range
-                items.weight_bound = 0
-                return 0
+                items.has_weights = True
+                return True
             try:
-                return items.check_weights()
-            except ValueError:
+                items.check_weights()
+            except ValueError:  # of an item that has been dropped
                 if self.groups is None:
                     _spent.append(self.rebuild(0))
                 else:
                     self.groups.rebuild(0, None, _spent)
-            return items.check_weights()
+            return True
         finally:
             self.lock.leave()
+
+    cdef int check_weights_in(self, starts, stops) except -1:
+        """Raise unless the items of some ranges can be weights. Hold the lock."""
+        starts, stops = np.broadcast_arrays(starts, stops)
+        for start, stop in set(zip(starts.ravel().tolist(), stops.ravel().tolist())):
+            values, codes = self.items.store.items_in(start, stop), self.index.memory[start:stop]
+            check_as_weights(
+                values, self.items.operation, lambda k: self.index.type.show(codes[k:k + 1])[0]
+            )
+            self.checks_to_go -= stop - start + 64
+        return 0
 
     def __getitem__(self, key):
         self.enter(False)
         try:
-            return self.items.get(self.find(key))
+            return self.items.shown(self.items.get(self.find(key)))
         finally:
             self.lock.leave()
 
     def __setitem__(self, key, value):
+        check_paired(key[-1] if type(key) is tuple and key else key, value)
         self.enter(True)
         try:
             positions = self.find(key)
@@ -408,27 +463,26 @@ modulus=None)
         cdef list spent = []  # what must live until the lock is left
         self.built()
         self.check_by(by)
+        check_paired(keys, values, by)
         is_shared = self.groups is None or is_one_label(by)
         if self.groups is not None and isinstance(by, tuple):  # it may be from zip(*rows)
-            self.enter(False)
-            is_shared = self.groups.has_rows()
-            self.lock.leave()
-            is_shared = is_shared and not (by and isinstance(by[0], tuple))
+            is_shared = self.groups.kinds.are_rows() and not (by and isinstance(by[0], tuple))
         is_listed = not is_shared and plain_length(by) == 1 and is_one_label(by[0])
         if plain_length(keys) == 1 == plain_length(values) and (is_shared or is_listed):
             # From an array, other stores get their items in a form of their own.
             if self.items.native is not None or not cnp.PyArray_Check(values):
                 if self.try_append(keys[0], values[0], by[0] if is_listed else by):
                     return
-        if plain_length(keys) < 0 or plain_length(values) < 0:
-            keys, values = as_sequence(keys, "keys"), self.items.prepare(as_sequence(values), (-1,))
+        cdef bint is_short = 0 <= plain_length(keys) == plain_length(values) <= SHORT
+        if not is_short or not (is_shared or plain_length(by) == len(keys)):
+            values, keys, column = of_one_length(values, keys, None if is_shared else by)
+            keys, values = as_sequence(keys, "keys"), as_sequence(values)
+            by = by if is_shared else column
+        values = self.items.prepare(values, (-1,))
         if len(keys) != len(values):
             raise ValueError(f"there are {len(keys)} keys for {len(values)} values")
-        if self.groups is not None and is_shared:
-            labels = listed(np.zeros(len(keys), np.uint32), [by])
-        elif self.groups is not None:
-            labels = read_labels(by)
-            check_count(labels, len(values))
+        if self.groups is not None:
+            labels = labels_for(by, is_shared, len(values))
         if len(keys) == 0:
             return
         converted = self.items.convert(values, (len(values),), False)
@@ -499,7 +553,6 @@ modulus=None)
             kept = keys.end - keys.first
             if dropped > kept or keys.capacity > 3 * (kept + SPARE):
                 _spent = self.rebuild(0)
-            self.items.dropped = keys.first
         except BaseException:
             keys.first = before
             raise
@@ -529,7 +582,7 @@ modulus=None)
         return reversed(list(self))
 
     def _as_column(self):
-        return as_column(self.built().operation, self.__array__())
+        return self.built().as_column(self.copy())
 
     @property
     def keys(self):
@@ -584,7 +637,11 @@ modulus=None)
         keys, zone = (key_type.decode(codes), key_type.zone) if key_type else (None, None)
         state = {"version": 1, "keys": keys, "zone": zone, "array": self.state_of(values)}
         if groups is not None:
-            state |= {"version": 2, "labels": groups[0], "groups": groups[1]}
+            # Where every item of some kind of label has been dropped, the kind is still known.
+            labels, numbers = groups
+            in_use = set(map(id, labels))
+            labels += [label for label in self.groups.kinds.examples if id(label) not in in_use]
+            state |= {"version": 2, "labels": labels, "groups": numbers}
         return __newobj__, (type(self),), state
 
     def __setstate__(self, state):

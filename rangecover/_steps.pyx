@@ -9,14 +9,17 @@ import numpy as np
 from ._input.values import loaded
 from ._items.pickles import check_version, damaged
 from ._keys.key_types import KeyType
+from ._step_tree.decimals import MOST_PLACES, as_floats, survive_as_floats
 from ._step_tree.reading import read_steps
 
 cimport cython
 
+from ._input.pairing cimport check_paired
 from ._step_tree.store cimport ADD, ASSIGN, ChangeKind, StepStore
 from ._threads.lock cimport Lock
 
 FORMATS = {1: {"version", "keys", "zone", "values", "initial", "attributes"}}
+FORMATS[2] = FORMATS[1] | {"places"}
 
 
 @cython.no_gc_clear
@@ -40,6 +43,7 @@ cdef class StepFunction:
         The value before the first key.
     dtype : int64 or float64, optional
         The type of the values. By default it is int64, unless `values` or `initial` has floats.
+        While all values and amounts have at most nine decimal places, floats are kept exactly.
 
     Examples
     --------
@@ -51,7 +55,7 @@ cdef class StepFunction:
     2025-06-02T11:30:00.000000
     """
 
-    cdef StepStore store  # it is replaced once, if the first update gives the keys their type
+    cdef StepStore store  # an update replaces it, if that changes the type of the keys or values
     cdef Lock lock
     cdef object __weakref__
 
@@ -83,10 +87,10 @@ cdef class StepFunction:
         store = self.enter(True)
         try:
             if store.key_type is None:
+                check_paired(start, stop, number)
                 start, stop = loaded(start), loaded(stop)
                 store = store.typed_for(start, stop)
-            store.update(kind, start, stop, number)
-            self.store = store
+            self.store = store.update(kind, start, stop, number)
         finally:
             self.lock.leave()
         return 0
@@ -182,10 +186,10 @@ cdef class StepFunction:
         return iter(self)
 
     cdef tuple snapshot(self):
-        """Return the type of the keys, their codes, their values, and the initial value."""
+        """Return the type of the keys, their codes, and their `Numbers`."""
         store = self.enter(True)
         try:
-            return store.key_type, *store.codes_and_values(), store.initial()
+            return store.key_type, *store.contents()
         finally:
             self.lock.leave()
 
@@ -199,13 +203,22 @@ cdef class StepFunction:
         >>> StepFunction([30, 10, 20], [0, 5, 5]).steps()
         (array([10, 30]), array([5, 0]))
         """
-        key_type, codes, values, _ = self.snapshot()
+        key_type, codes, numbers = self.snapshot()
+        values = numbers.values
+        values = values if numbers.places is None else as_floats(values, numbers.places)
         return np.empty(0) if key_type is None else key_type.show(codes), values
 
     def __len__(self):
         store = self.enter(True)
         try:
             return store.steps.get().size()
+        finally:
+            self.lock.leave()
+
+    def __bool__(self):
+        store = self.enter(False)
+        try:
+            return not store.steps.get().is_constant()
         finally:
             self.lock.leave()
 
@@ -251,9 +264,13 @@ cdef class StepFunction:
         return f"<StepFunction of {len(self)} {self.dtype} steps, initial={self.initial}>"
 
     def __reduce__(self):
-        key_type, codes, values, initial = self.snapshot()
+        key_type, codes, numbers = self.snapshot()
         keys, zone = (key_type.decode(codes), key_type.zone) if key_type else (None, None)
-        state = {"version": 1, "keys": keys, "zone": zone, "values": values, "initial": initial}
+        values, initial, places = survive_as_floats(numbers) or numbers
+        state = {"version": 1, "keys": keys, "zone": zone, "values": values}
+        state["initial"] = initial.item()
+        if places is not None:
+            state |= {"version": 2, "places": places}
         return __newobj__, (type(self),), state | {"attributes": getattr(self, "__dict__", {})}
 
     def __setstate__(self, state):
@@ -261,7 +278,13 @@ cdef class StepFunction:
         keys, zone = () if state["keys"] is None else state["keys"], state["zone"]
         if type(state["values"]) is not np.ndarray or not isinstance(zone, (tzinfo, type(None))):
             raise damaged("StepFunction")
-        key_type, *steps = read_steps(keys, state["values"], state["initial"], None)
-        self.begin(StepStore(key_type and KeyType(key_type.dtype, zone), *steps))
+        key_type, codes, numbers = read_steps(keys, state["values"], state["initial"], None)
+        if "places" in state:
+            if state["places"] not in range(MOST_PLACES + 1) or numbers.places is not None or (
+                numbers.initial.dtype != np.int64
+            ):
+                raise damaged("StepFunction")
+            numbers = numbers._replace(places=int(state["places"]))
+        self.begin(StepStore(key_type and KeyType(key_type.dtype, zone), codes, numbers))
         if state["attributes"]:
             self.__dict__.update(state["attributes"])

@@ -5,8 +5,9 @@ a range has of a chunk at each end is reduced where that chunk lies. Only *parti
 the operation's own cells, not yet finished, so that variances and positions merge correctly.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import chain
 from typing import Any
@@ -21,13 +22,17 @@ from ._input.casts import cast
 from ._input.checks import as_integers, check_ranges, empty_error, flat_positions
 from ._input.column import missing_in
 from ._input.kinds import OBJECT, Array, DType
+from ._input.pairing import check_paired
 from ._input.sources import read
+from ._input.text import has_text
 from ._items.pickles import Compiled, check_version
-from ._items.results import as_scalar, for_batch, for_range
-from ._operations.names import check_ddof, name_of
+from ._items.results import as_scalar, for_batch, for_range, own_default
+from ._operations.headroom import can_overflow
+from ._operations.names import check_associative, check_ddof, check_op, name_of
 from ._operations.nullable import dtype_for_unread, unmasked
 from ._operations.operation import Operation
-from ._operations.resolve import resolve, resolve_unread
+from ._operations.overflow import marks_in, overflow_error, settle
+from ._operations.resolve import check_text, resolve, resolve_unread
 from ._operations.table import NAMED
 
 try:
@@ -39,6 +44,8 @@ except ImportError as error:
     raise ImportError('rangecover.dask needs Dask: pip install "dask[array]"') from error
 
 __all__ = ["ChunkedRangeArray"]
+
+REMEDIES = ("astype(float) to let it round", "astype(object) to keep it exact")
 
 
 def lifted(operation: Operation, values: Array, origin: int) -> Array:
@@ -77,8 +84,11 @@ def partial_totals(
         return None
     if chunk.dtype != declared and dtype != OBJECT:
         check_held(chunk.compressed() if np.ma.isMA(chunk) else chunk, declared, dtype, origin)
+    if arguments["minds_text"] and has_text(np.asarray(chunk)):
+        check_text(NAMED[op], np.asarray(chunk), None)
     chunk = unmasked(chunk, NAMED[op] if isinstance(op, str) else None, dtype, skipna)
     operation, values = resolve(chunk, op, dtype, skipna, None)
+    operation = replace(operation, is_checked=arguments["is_checked"])
     values, (starts, stops) = lifted(operation, values, origin), (ranges - origin).tolist()
     if operation.combine is None:
         return BorrowedStore(operation, values, origin=origin).partials(starts, stops)
@@ -111,7 +121,10 @@ class ChunkedRangeArray:
     def __init__(
         self, dask_array: da.Array, op: str | Callable[..., Any] = "sum", *, skipna: bool = False
     ) -> None:
+        check_associative(op)
         self._describe(dask_array, op, skipna)
+        # A function such as `max` still means text, though on objects it is taken for a name.
+        self._arguments["minds_text"] = isinstance(check_op(op)[0], str)
         self._totals  # noqa: B018, the first pass
 
     def _describe(self, array: da.Array, op: Any, skipna: bool) -> None:
@@ -128,6 +141,9 @@ class ChunkedRangeArray:
             # Every chunk must get the same dtype, whether or not it has missing values.
             dtype = dtype_for_unread(operation, array.dtype, len(array))
             operation, none = resolve_unread(array.shape, dtype, op, skipna)
+        # The values cannot be looked at first, so their dtype alone says whether totals fit.
+        is_checked = can_overflow(operation, none.dtype, len(array))
+        operation = replace(operation, is_checked=is_checked, remedies=REMEDIES)
         self._operation, self._none = operation, none
         self._arguments = {
             "op": Compiled(operation.op) if operation.address else operation.op,
@@ -135,6 +151,8 @@ class ChunkedRangeArray:
             "dtype": none.dtype,
             "minds_a_mask": has_no_nan and not is_masked,
             "skipna": operation.skipna,
+            "is_checked": is_checked,
+            "minds_text": False,
         }
         self._array = copy(array.rechunk(dict.fromkeys(range(1, array.ndim), -1)))
         self._name = next(flatten(self._array.__dask_keys__()))[0]
@@ -206,6 +224,22 @@ class ChunkedRangeArray:
             has_begun[rows] = True
         return totals
 
+    def _settle(self, totals: Array, starts: Array, stops: Array, shape: tuple[int, ...]) -> None:
+        """Put the true totals in the place of any marks, or raise."""
+        marked = marks_in(self._operation, totals).any(axis=tuple(range(1, totals.ndim)))
+        for q in np.flatnonzero(marked).tolist():
+            start, stop = int(starts[q]), int(stops[q])
+            if not settle(self._operation, totals[q : q + 1], partial(self._slabs, start, stop)):
+                index = tuple(map(int, np.unravel_index(q, shape)))
+                raise overflow_error(self._operation, start, stop, index)
+
+    def _slabs(self, start: int, stop: int) -> Iterator[Array]:
+        """Compute the items of a range, one chunk after another."""
+        part = self._array[start:stop]
+        for k in range(part.numblocks[0]):
+            chunk = part.blocks[k].compute()
+            yield cast(unmasked(chunk, self._operation.row, self.dtype, True), self.dtype)
+
     def query(
         self,
         start: ArrayLike = 0,
@@ -224,6 +258,8 @@ class ChunkedRangeArray:
         """
         self._totals  # noqa: B018, any first pass comes before the operation is read
         operation, ddof = self._operation, check_ddof(ddof, self._operation.row)
+        default = own_default(operation, default)
+        check_paired(start, stop)
         stop = len(self) if stop is None else stop
         given = as_integers(start, "start"), as_integers(stop, "stop")
         shape = np.broadcast_shapes(given[0].shape, given[1].shape)
@@ -234,6 +270,8 @@ class ChunkedRangeArray:
         totals[lengths > 0] = self._reduce(starts[lengths > 0], stops[lengths > 0])
         if self._cells is not None:
             totals = self._cells.finish(totals, lengths, ddof)
+        if operation.is_checked:
+            self._settle(totals, starts, stops, shape)
         if shape:
             some_empty = not lengths.all()
             return for_batch(operation, totals, starts, stops, some_empty, shape, default, ddof)

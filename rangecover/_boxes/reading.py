@@ -10,6 +10,7 @@ import numpy as np
 from .._input.column import Column
 from .._input.indexing import numpy_key, select
 from .._input.kinds import Array, is_array_like
+from .._input.lists import check_nesting
 from .._input.values import as_sequence, read_leniently
 
 
@@ -24,6 +25,7 @@ def flatten(values: Any, are_objects: bool) -> tuple[Any, tuple[int, ...]]:
         column = read_leniently(values)
         flat, shape = as_one_column(column), column.array.shape
     else:
+        check_nesting(values)
         flat, shape = list(values), (len(values),)
         while len(shape) <= 64:  # a list may hold itself
             deep = list if are_objects and len(shape) > 1 else Sequence
@@ -49,7 +51,7 @@ def as_one_column(table: Column) -> Column:
     """A box mixes the columns, so its floats stand for integers only if all of theirs do."""
     own = table.own_dtype
     integers = (own,) if table.integers and own.kind in "biu" else ()
-    return replace(table, array=table.array.reshape(-1), integers=integers)
+    return replace(table, array=table.array.reshape(-1), integers=integers, names=())
 
 
 def select_in_grid(key: Any, shape: tuple[int, ...]) -> Any:

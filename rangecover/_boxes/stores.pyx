@@ -120,6 +120,10 @@ cdef class NumberGridStore(Store):
         """A grid picks all of its items, or else reads `leaves` itself."""
         return self.leaves.flatten()[key]
 
+    cdef object items_in(self, int64_t start, int64_t stop):
+        corners = np.unravel_index([start, stop - 1], shape_of(self.leaves))
+        return self.leaves[tuple([slice(first, last + 1) for first, last in corners])].ravel()
+
     cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
         """Without positions, a grid is given only one item."""
         cdef const int64_t* at = &first if positions is None else int64s(positions)

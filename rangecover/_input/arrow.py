@@ -12,7 +12,8 @@ import numpy as np
 
 from .arrow_structs import Chunk, Field, read_array, read_stream
 from .column import Column, Piece, decoded, in_order, side_by_side, with_missing, with_missing_rows
-from .kinds import Array, Mask, is_array_like
+from .decimals import decimals_of_digits
+from .kinds import Array, Mask, is_array_like, is_relation, speaks_arrow
 from .times import ATTOSECONDS
 
 UNITS = {"s": "s", "m": "ms", "u": "us", "n": "ns"}
@@ -45,7 +46,38 @@ def open_arrow(source: Any) -> tuple[Field, list["Span"]]:
         field, chunks = read_array(*source.__arrow_c_array__())
     else:
         field, chunks = read_stream(source.__arrow_c_stream__())
+    if is_relation(source):
+        field = with_ordered_dictionaries(field)
     return field, [Span(chunk, 0, chunk.length) for chunk in chunks or [Chunk()]]
+
+
+def with_ordered_dictionaries(field: Field) -> Field:
+    """DuckDB's dictionaries are its ENUMs. It compares those by their order, unflagged."""
+    children = list(map(with_ordered_dictionaries, field.children))
+    return field._replace(ordered=field.dictionary is not None, children=children)
+
+
+class Decimals(NamedTuple):
+    words: Array  # the digits of each, as 16 bytes
+    places: int
+    missing: Mask
+
+
+def read_decimals(source: Any) -> Decimals | None:
+    """Return one column of Arrow's decimals without making objects, or None for anything else."""
+    if hasattr(getattr(source, "dtype", None), "pyarrow_dtype"):  # a column of pandas
+        source = getattr(source, "array", source).__arrow_array__()
+    # Libraries name these types alike. A stream may be readable only once, and has no such name.
+    name = str(getattr(source, "dtype", None) or getattr(source, "type", ""))
+    if not name.lower().startswith("decimal") or not speaks_arrow(type(source)):
+        return None
+    field, spans = open_arrow(source)
+    _, places, bits = [*field.format.split(","), "", ""][:3]
+    if not field.format.startswith("d:") or bits not in ("", "128") or not 0 < int(places) <= 27:
+        return None
+    words = np.concatenate([span.numbers("V16") for span in spans])
+    masks = [np.zeros(s.length, bool) if (mask := s.missing()) is None else mask for s in spans]
+    return Decimals(words, int(places), np.concatenate(masks))
 
 
 def read_arrow(source: Any) -> Column:
@@ -61,12 +93,11 @@ def read_arrow(source: Any) -> Column:
     if field.format != "+s" or not field.children:
         return read_column(field, spans, [None] * len(spans))
     missing_rows = [span.missing() for span in spans]
-    return side_by_side(
-        [
-            read_column(child, [span.child(k) for span in spans], missing_rows)
-            for k, child in enumerate(field.children)
-        ]
-    )
+    columns = [
+        read_column(child, [span.child(k) for span in spans], missing_rows)
+        for k, child in enumerate(field.children)
+    ]
+    return replace(side_by_side(columns), names=tuple(child.name for child in field.children))
 
 
 class Span:
@@ -85,6 +116,10 @@ class Span:
     def labels(self) -> "Span":
         dictionary = self.chunk.dictionary()
         return Span(dictionary, 0, dictionary.length)
+
+    def whereabouts(self) -> tuple[Any, ...]:
+        """Spans of one type that agree in this have the same items."""
+        return self.start, self.length, self.chunk.addresses()
 
     def numbers(self, dtype: Any, more: int = 0) -> Array:
         size, count = np.dtype(dtype).itemsize, self.length and self.length + more
@@ -239,10 +274,8 @@ def locate_strings(span: Span, code: str, places: Array) -> tuple[Array, Array, 
 
 
 def read_long_numbers(span: Span, code: str, details: str, places: Any) -> list[Any]:
-    from decimal import Decimal
-
     _, scale, bits = [*(details or "0,0").split(","), "128"][:3]
     words = span.numbers(f"V{int(bits) // 8}")[places].tolist()
     integers = [int.from_bytes(word, "little", signed=code != "_plu128") for word in words]
-    # A database's widest integers come as decimals, whose sums Python would round at 28 digits.
-    return [Decimal(f"{whole}e{-int(scale)}") for whole in integers] if int(scale) else integers
+    # A database's widest integers come as decimals too.
+    return decimals_of_digits(integers, int(scale)).tolist() if int(scale) else integers

@@ -47,7 +47,7 @@ cdef struct ArrowArrayStream:
 
 cdef int64_t DICTIONARY_ORDERED = 1
 
-Field = namedtuple("Field", "format extension ordered children dictionary")
+Field = namedtuple("Field", "name format extension ordered children dictionary")
 
 
 cdef str extension_in(const char* metadata):
@@ -66,6 +66,7 @@ cdef str extension_in(const char* metadata):
 
 cdef object field_of(ArrowSchema* schema):
     return Field(
+        name=schema.name.decode("utf-8", "replace") if schema.name else "",
         format=schema.format.decode(),
         extension=extension_in(schema.metadata),
         ordered=bool(schema.flags & DICTIONARY_ORDERED),
@@ -125,6 +126,12 @@ cdef class Chunk:
         cnp.set_array_base(view, self)
         cnp.PyArray_CLEARFLAGS(view, cnp.NPY_ARRAY_WRITEABLE)
         return view
+
+    def addresses(self):
+        """Return where the buffers lie, or if there are children too, where the array does."""
+        if self.array is NULL or self.array.n_children or self.array.dictionary:
+            return (<uintptr_t>self.array,)
+        return tuple([<uintptr_t>self.array.buffers[k] for k in range(self.buffer_count)])
 
     def text_buffers(self):
         """Return the address of the list of the buffers, for compiled code that reads strings."""

@@ -1,29 +1,32 @@
 """Converts values to a given dtype, without changing any unnoticed."""
 
 import reprlib
+from decimal import Decimal
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
-from .column import missing_in
-from .fast_path import fast_values
+from .arrow import read_decimals
+from .column import Piece, missing_in, with_missing
+from .decimals import check_decimal, floats_of_digits, floats_of_objects
 from .kinds import Array, DType
+from .read_times import check_zones, read_times
 from .sources import read
-from .times import cannot_hold, cast_times
-from .values import for_arithmetic, to_objects
+from .times import cannot_hold
+from .values import to_objects
 
 
 def cast(values: Any, dtype: DType) -> Array:
     """Convert to a dtype. Floats may round; any other change to a value is an error."""
     if dtype.kind == "O":
         return to_objects(values)
-    if dtype.kind in "mM" and isinstance(values, list | tuple):
-        # They go straight to the dtype's unit: in the finest of their own, some might not fit.
-        array = fast_values(values, dtype)
-        array = for_arithmetic(to_objects(values)) if array is None else array
-    else:
-        array = read(values, instants=True).array
+    if dtype.kind in "mM":
+        times = read_times(values, dtype)
+        check_zones(times.zone, None)
+        return times.array
+    array = read_for_floats(values) if dtype.kind == "f" and dtype.itemsize <= 8 else None
+    array = read(values).array if array is None else array
     if array.dtype == dtype:
         return np.asarray(array)
     if array.size == 0:
@@ -35,13 +38,22 @@ def cast(values: Any, dtype: DType) -> Array:
             "with dtype=object, if its class takes that, to keep integers exact"
         )
     if missing.all() and array.dtype.kind != "c":  # they suit any dtype that has missing values
-        return np.full(array.shape, "NaT" if dtype.kind in "mM" else np.nan, dtype)
-    if dtype.kind in "mM":
-        times = fast_values(array.tolist(), dtype) if array.dtype.kind in "OUT" else None
-        return cast_times(array, dtype) if times is None or times.shape != array.shape else times
+        return np.full(array.shape, np.nan, dtype)
     if array.dtype.kind == "O":
         return cast_objects(np.where(missing, np.nan, array), dtype)
     return cast_numbers(array, dtype)
+
+
+def read_for_floats(values: Any) -> Array | None:
+    """Read values that are about to be rounded, as floats if they are decimals or objects."""
+    if isinstance(values, list | tuple):
+        return floats_of_objects(values)
+    if (decimals := read_decimals(values)) is not None:
+        floats = floats_of_digits(decimals.words, decimals.places)
+        return with_missing([Piece(floats, decimals.missing)]).array
+    array = read(values).array
+    rounded = floats_of_objects(array.ravel().tolist()) if array.dtype.kind == "O" else None
+    return array if rounded is None else rounded.reshape(array.shape)
 
 
 def cast_numbers(array: Array, dtype: DType) -> Array:
@@ -69,6 +81,8 @@ def cast_objects(array: Array, dtype: DType) -> Array:
             isinstance(item, complex | np.complexfloating) and dtype.kind != "c"
         ):
             raise TypeError(f"{dtype} cannot hold {type(item).__name__} {reprlib.repr(item)}")
+        if isinstance(item, Decimal):
+            check_decimal(item)
         number: Any = item.item() if isinstance(item, np.generic) else item
         try:
             with np.errstate(all="ignore"):

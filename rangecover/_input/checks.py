@@ -81,11 +81,19 @@ def range_error(start: int, stop: int, size: int, index: tuple[int, ...] = ()) -
     return IndexError(f"{which} is not within 0 <= start <= stop <= {size}")
 
 
-def empty_error(op: Any, start: int, stop: int, index: tuple[int, ...] = ()) -> ValueError:
+def empty_error(op: Any, start: int, stop: int, index: tuple[int, ...] = ()) -> Exception:
     name = op if isinstance(op, str) else getattr(op, "__name__", "the operation")
     holds = "is empty" if start == stop else "holds only missing values"
-    cause = f"{at_index(index)} {holds}, and {name} has no identity: pass default="
-    error = ValueError(f"range [{start}, {stop}){cause}")
+    cause = f"{holds}, and {name} has no identity: pass default="
+    return error_in_range(ValueError, start, stop, index, cause)
+
+
+def error_in_range(
+    kind: type[Exception], start: int, stop: int, index: tuple[int, ...], cause: str
+) -> Exception:
+    """Return an error that names a range of positions."""
+    cause = f"{at_index(index)} {cause}"
+    error = kind(f"range [{start}, {stop}){cause}")
     vars(error)["cause_in_range"] = cause  # for a class whose users know of no positions
     return error
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from .kinds import Array, DType, Mask
 from .missing import copy_with_missing, missing_among
-from .times import as_python_times, cast_times, finest, with_zone
+from .times import ShownAs, as_python_times, cast_times, finest, with_zone
 
 # float64 holds every integer up to this.
 EXACT = 2**53
@@ -31,12 +31,16 @@ class Column:
     orders: tuple[Array | None, ...] = ()
     marker: Any = math.nan  # the object for a missing one of those integers
     zone: Any = None  # if NumPy's times are in UTC because they came with one: it, or its name
+    shown_as: ShownAs = "numpy"
+    names: tuple[Any, ...] = ()  # of a frame's columns
     never_wraps: bool = False  # whether integers are to become Python's, rather than wrap
-    text: bool = False  # whether objects are from a list with strings in it
 
     # A source that can be read only once is passed on as a Column, in the place of an array.
     def __array__(self, dtype: DType | None = None, copy: bool | None = None) -> Array:
         return np.array(self.array, dtype, copy=copy)
+
+    def __bool__(self) -> bool:
+        return True
 
     def __len__(self) -> int:
         return len(self.array)
@@ -63,10 +67,17 @@ class Column:
 
     def zoned_objects(self) -> Array:
         """As `objects`, but times that came with a zone have it again."""
-        return self.objects() if self.zone is None else with_zone(self.array, self.zone)
+        is_in_utc = self.zone is not None and self.shown_as == "numpy"
+        return with_zone(self.array, self.zone) if is_in_utc else self.objects()
+
+    def as_given(self) -> Array:
+        """Return the array, but objects for times that came as objects with a zone."""
+        return self.array if self.shown_as == "numpy" else self.objects()
 
     def objects(self) -> Array:
-        """Return the values as objects: times as NumPy's, and numbers as Python's."""
+        """Return the values as objects: times as they came, and numbers as Python's."""
+        if self.shown_as != "numpy":
+            return with_zone(self.array, self.zone, self.shown_as)
         if self.array.dtype.kind in "mM":  # astype would make integers of nanoseconds
             return np.fromiter(self.array.flat, object, self.array.size).reshape(self.array.shape)
         objects = self.array.astype(object, order="C")
@@ -186,19 +197,28 @@ def side_by_side(columns: list[Column]) -> Column:
             else:
                 integers += column.integers or [None] * column.width
                 largest = max(largest, column.largest if column.integers else 0)
-    if kinds in ({"m"}, {"M"}):
+    first, zone = columns[0], None
+    are_shown = any(column.shown_as != "numpy" for column in columns)
+    have_one_zone = all((c.zone, c.shown_as) == (first.zone, first.shown_as) for c in columns)
+    if kinds in ({"m"}, {"M"}) and (have_one_zone or not are_shown):
+        zone = first.zone if all(column.zone is not None for column in columns) else None
         dtype = finest(array.dtype for array in arrays)
         arrays = [cast_times(array, dtype) for array in arrays]
     elif dtype is None:
         integers = []
-        arrays = [
-            as_python_times(array, column.zone) if array.dtype.kind in "mM" else column.objects()
-            for column, array in zip(columns, arrays, strict=True)
-        ]
+        arrays = list(map(among_objects, columns))
     orders = [order for column in columns for order in column.orders or [None] * column.width]
     return Column(
         np.stack(arrays, dtype=dtype).swapaxes(0, 1),  # each column lies together, as in a store
         integers=tuple(integers) if any(own is not None for own in integers) else (),
         largest=largest,
         orders=tuple(orders) if any(order is not None for order in orders) else (),
+        zone=zone,
+        shown_as="numpy" if zone is None else first.shown_as,
     )
+
+
+def among_objects(column: Column) -> Array:
+    if column.array.dtype.kind in "mM" and column.shown_as == "numpy":
+        return as_python_times(column.array, column.zone)
+    return column.objects()

@@ -75,13 +75,17 @@ cdef inline bint convert_time(
 ) noexcept:
     """Express so many multiples of a unit in a dtype, or return False if that is not easy."""
     cdef cnp.PyArray_DatetimeMetaData wanted = unit_of(dtype)
-    cdef int64_t ratio = 1
+    cdef int64_t ratio = 1, months, days
     cdef int step
     result[0] = time
     if time == INT64_MIN or (unit == wanted.base and multiple == wanted.num):
         return True
     if multiple != 1 or wanted.num != 1 or max(unit, <int>wanted.base) > cnp.NPY_FR_as:
         return False
+    if unit < cnp.NPY_FR_W <= wanted.base and dtype.kind == c"M" and -100_000 < time < 100_000:
+        months = 12 * time if unit == cnp.NPY_FR_Y else time
+        days = days_since_1970(1970 + months // 12, months % 12 + 1, 1)
+        return convert_time(days, cnp.NPY_FR_D, 1, dtype, result)
     for step in range(min(unit, <int>wanted.base), max(unit, <int>wanted.base)):
         if __builtin_mul_overflow(ratio, next_units_in(step), &ratio) or ratio == 0:
             return False
@@ -127,11 +131,14 @@ cdef bint read_numbers(
 
 
 cdef bint read_python_time(value, cnp.dtype dtype, int64_t* to) except -1:
-    """Read a date, a datetime or a timedelta, of the standard library or of pandas."""
+    """Read a time or a duration of the standard library or of pandas, in UTC if it has a zone."""
     cdef int64_t days, seconds = 0, microseconds = 0
     if type(value) is dt.timedelta and dtype.kind == c"m":
         days, seconds = dt.timedelta_days(value), dt.timedelta_seconds(value)
         microseconds = dt.timedelta_microseconds(value)
+    elif type(value) is dt.time and dtype.kind == c"m" and dt.time_tzinfo(value) is None:
+        days, microseconds = 0, dt.time_microsecond(value)
+        seconds = 3600 * dt.time_hour(value) + 60 * dt.time_minute(value) + dt.time_second(value)
     elif type(value) is dt.date and dtype.kind == c"M":
         days = days_since_1970(dt.date_year(value), dt.date_month(value), dt.date_day(value))
     elif type(value) is dt.datetime and dtype.kind == c"M":
@@ -142,8 +149,8 @@ cdef bint read_python_time(value, cnp.dtype dtype, int64_t* to) except -1:
         if offset is not None:  # to UTC
             days, seconds = days - dt.timedelta_days(offset), seconds - dt.timedelta_seconds(offset)
             microseconds -= dt.timedelta_microseconds(offset)
-    elif isinstance(value, (dt.datetime, dt.timedelta)) and hasattr(value, "to_numpy"):
-        time = value.to_numpy()  # with the nanoseconds
+    elif isinstance(value, (dt.datetime, dt.timedelta)) and hasattr(type(value), "asm8"):
+        time = value.asm8  # with the nanoseconds
         return isinstance(time, cnp.generic) and read_scalar(time, dtype, <char*>to)
     else:
         return False
@@ -159,15 +166,21 @@ cdef inline bint read_text(text, IsoTime* time) except -1:
     return PyUnicode_IS_ASCII(text) and time.read(ascii_of(text), length)
 
 
+cdef bint has_zone(value) noexcept:
+    return isinstance(value, dt.datetime) and dt.datetime_tzinfo(value) is not None
+
+
 cdef bint read_instant(value, cnp.dtype dtype, bint zoned, int64_t* to) except -1:
-    """Read a time, or ISO text, that must have a zone or must have none. `dtype` is a datetime."""
+    """Read a time, or ISO text, that must have a zone or must have none. Or a duration."""
     cdef IsoTime time
     cdef int64_t part
+    if has_zone(value):
+        return zoned and read_python_time(value, dtype, to)
     if not isinstance(value, str):
-        has_zone = isinstance(value, dt.datetime) and dt.datetime_tzinfo(value) is not None
-        return zoned == has_zone and read_scalar(value, dtype, <char*>to)
+        return read_scalar(value, dtype, <char*>to) and (not zoned or to[0] == INT64_MIN)
     return (
-        read_text(value, &time) and time.has_zone == zoned and time.fraction_digits <= 9
+        dtype.kind == c"M" and read_text(value, &time)
+        and time.has_zone == zoned and time.fraction_digits <= 9
         and convert_time(time.seconds, cnp.NPY_FR_s, 1, dtype, to)
         and (not time.nanoseconds or (
             convert_time(time.nanoseconds, cnp.NPY_FR_ns, 1, dtype, &part)
@@ -215,7 +228,7 @@ cdef bint read_scalar(value, cnp.dtype dtype, char* to) except -1:
             return False
         cnp.PyArray_ScalarAsCtype(value, &number)
         return read_numbers(source, <char*>&number, 1, dtype, to)
-    elif wanted.is_time() and read_python_time(value, dtype, <int64_t*>to):
+    elif wanted.is_time() and not has_zone(value) and read_python_time(value, dtype, <int64_t*>to):
         return True
     elif wanted.kind in b"fcmM" and is_marker(value):
         number.reals[0], given = NAN, number_type(c"f", 8)
@@ -358,14 +371,11 @@ cdef cnp.ndarray broadcast_to(cnp.ndarray array, tuple shape):
 
 
 def fast_instants(items, cnp.dtype dtype not None, bint zoned):
-    """Return a flat list of ISO text and of Python's datetimes as an array, or None."""
+    """Return a flat list of times, or of durations, as an array; or None."""
     cdef int64_t k, count = len(items)
     array = new_array((count,), dtype)
     for k in range(count):
-        item = items[k]
-        if not isinstance(item, str) and type(item) is not dt.datetime:
-            return None
-        if not read_instant(item, dtype, zoned, int64s(array) + k):
+        if not read_instant(items[k], dtype, zoned, int64s(array) + k):
             return None
     return array
 

@@ -9,6 +9,7 @@ Array = NDArray[Any]
 DType = np.dtype[Any]
 Mask = NDArray[np.bool_]
 OBJECT, INT64, FLOAT64 = np.dtype(object), np.dtype(np.int64), np.dtype(np.float64)
+UINT64 = np.dtype(np.uint64)
 
 
 def is_array_like(values: Any) -> bool:
@@ -23,3 +24,8 @@ def speaks_arrow(kind: type) -> bool:
 def is_deferred(values: Any) -> bool:
     """Say whether these are values that Dask has yet to compute."""
     return hasattr(type(values), "__dask_graph__") and values.__dask_graph__() is not None
+
+
+def is_relation(values: Any) -> bool:
+    """Say whether these are a query of DuckDB's, which runs again each time that it is read."""
+    return type(values).__name__ == "DuckDBPyRelation"

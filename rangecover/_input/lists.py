@@ -1,5 +1,6 @@
 """Reads lists, whose items may be of any types, or rows of them."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import chain, compress
@@ -14,6 +15,7 @@ from .missing import as_floats, is_missing, missing_among
 from .times import in_one_unit
 
 MOST_AXES = 64  # NumPy's
+MOST_NESTED_ITEMS = 2**29
 TOO_DEEP = f"the sequences are nested more than {MOST_AXES} deep"
 Read = Callable[[Any], Column]
 
@@ -89,17 +91,28 @@ def unpacked(item: Any, read: Read) -> Any:
     if isinstance(item, Sequence) and not is_array_like(item):
         return list(item)
     column = read(item)
-    array = column.objects() if column.integers else column.array
+    array = column.objects() if column.integers else column.as_given()
     return list(array) if array.ndim else array[()]
+
+
+def check_nesting(values: Any) -> None:
+    """Refuse at once a list that holds itself, or that holds its rows more times than memory can.
+
+    The first item on each axis says what the shape will be.
+    """
+    shape = []
+    while isinstance(values, list | tuple) and values:
+        shape.append(len(values))
+        values = values[0]
+        if len(shape) > MOST_AXES:
+            raise ValueError(TOO_DEEP)
+    if len(shape) > 2 and math.prod(shape) > MOST_NESTED_ITEMS:
+        raise ValueError(f"nested sequences may hold up to {MOST_NESTED_ITEMS} items")
 
 
 def flatten(values: Any, read: Read) -> tuple[list[Any], tuple[int, ...]]:
     """Return the items of nested rows in one list, and their shape. A row may be missing."""
-    first, depth = values, 0  # follow it down, so that a list that holds itself is refused at once
-    while isinstance(first, list | tuple) and first:
-        first, depth = first[0], depth + 1
-        if depth > MOST_AXES:
-            raise ValueError(TOO_DEEP)
+    check_nesting(values)
     items: list[Any] = [values]
     shape: tuple[int, ...] = ()
     while any(map(may_be_a_row, kinds := set(map(type, items)))):
@@ -175,9 +188,7 @@ def read_items(items: list[Any]) -> Column:
     elif kinds in ({np.datetime64}, {np.timedelta64}):
         data = in_one_unit(present)
     else:
-        return Column(
-            np.fromiter(items, object), text=any(issubclass(k, str | bytes) for k in kinds)
-        )
+        return Column(np.fromiter(items, object))
     spread = np.zeros(len(items), data.dtype)
     spread[~missing] = data
     return with_missing([Piece(spread, missing)])

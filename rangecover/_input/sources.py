@@ -6,6 +6,7 @@ Arrow interface needs pyarrow, and which has been imported by whoever has one of
 
 import sys
 from array import array as standard_array
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,7 @@ from .lists import read_list
 
 
 def read(values: Any, instants: bool = False) -> Column:
-    """Return any values as a Column. With `instants`, pandas's zoned times and periods become
-    NumPy's times."""
+    """Return any values as a Column. With `instants`, pandas's periods become NumPy's times."""
     kind = type(values)
     if kind is np.ndarray and values.dtype.isnative:
         return Column(values)
@@ -77,7 +77,7 @@ def read_tensor(tensor: Any) -> Column:
 def read_frame(frame: Any, instants: bool) -> Column:
     dtypes = set(frame.dtypes)
     if len(dtypes) < 2 and all(isinstance(dtype, np.dtype) for dtype in dtypes):
-        return read_numpy(frame)
+        return replace(read_numpy(frame), names=tuple(frame.columns))
     # Beside values of other kinds, times are objects, and so should be pandas's own.
     is_mixed = len({dtype.kind for dtype in dtypes}) > 1
     columns = [
@@ -85,6 +85,7 @@ def read_frame(frame: Any, instants: bool) -> Column:
         for _, column in frame.items()
     ]
     table = side_by_side(columns)
+    table.names = tuple(frame.columns)
     # pandas makes Python's integers of such a frame.
     table.never_wraps = table.array.dtype.kind in "iu" and any(
         not isinstance(dtype, np.dtype) or dtype.kind == "b" for dtype in dtypes
@@ -101,8 +102,10 @@ def read_extension(array: Any, pandas: Any, instants: bool) -> Column:
         return in_order(column, labels) if dtype.ordered else column
     if hasattr(dtype, "pyarrow_dtype"):
         has_parts = hasattr(dtype.pyarrow_dtype, "value_type")  # a dictionary, or lists
-        if dtype.kind in "biuf" or has_parts or (instants and dtype.kind in "mM"):
+        has_zone = getattr(dtype.pyarrow_dtype, "tz", None) is not None
+        if dtype.kind in "biuf" or has_parts or has_zone or (instants and dtype.kind in "mM"):
             column = read(array.__arrow_array__())
+            column.shown_as = "pandas" if has_zone else "numpy"
             column.marker = pandas.NA if dtype.kind == "b" else column.marker
             return column
     elif dtype.kind in "biuf" and hasattr(dtype, "numpy_dtype") and hasattr(dtype, "na_value"):
@@ -116,8 +119,8 @@ def read_extension(array: Any, pandas: Any, instants: bool) -> Column:
         data = np.zeros(len(array), dtype.subtype)
         data[~missing] = array[~missing].to_dense()
         return with_missing([Piece(data, missing)])
-    elif instants and isinstance(dtype, pandas.DatetimeTZDtype):
-        return Column(np.asarray(array.tz_convert(None)), zone=dtype.tz)
+    elif isinstance(dtype, pandas.DatetimeTZDtype):
+        return Column(np.asarray(array.tz_convert(None)), zone=dtype.tz, shown_as="pandas")
     elif instants and isinstance(dtype, pandas.PeriodDtype):
         return read(pandas.PeriodIndex(array).start_time)
     return read_numpy(array)

@@ -1,4 +1,4 @@
-"""Times of any library as NumPy's, and changes of unit that lose nothing."""
+"""The units and the zones of times. read_times.py turns what users pass into times."""
 
 import datetime
 import re
@@ -7,13 +7,11 @@ import sys
 import warnings
 from collections.abc import Iterable
 from importlib import import_module
-from numbers import Number
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from .kinds import Array, DType
-from .missing import is_missing
 
 ATTOSECONDS = {"W": 604800 * 10**18, "D": 86400 * 10**18, "h": 3600 * 10**18, "m": 60 * 10**18} | {
     unit: 1000**k for k, unit in enumerate(["as", "fs", "ps", "ns", "us", "ms", "s"])
@@ -21,6 +19,14 @@ ATTOSECONDS = {"W": 604800 * 10**18, "D": 86400 * 10**18, "h": 3600 * 10**18, "m
 FINE_UNITS = ("ns", "ps", "fs", "as")  # finer than `datetime` can hold
 UTC = datetime.timezone.utc
 EPOCH = datetime.datetime(1970, 1, 1)
+UTC_EPOCH = EPOCH.replace(tzinfo=UTC)
+NANOSECONDS = np.dtype("M8[ns]")
+SURELY_SHOWN = np.datetime64("0002-01-01", "D"), np.datetime64("9999-01-01", "D")
+COARSER = "convert the durations to a coarser unit, as by astype('m8[s]')"
+
+# Times with a zone are kept as NumPy's, in UTC. This says whose times users get back: NumPy's,
+# which stay in UTC; those of `datetime`; or those of pandas, if that is in use.
+ShownAs = Literal["numpy", "datetime", "pandas"]
 
 
 def cannot_hold(dtype: DType | str, value: Any) -> ValueError:
@@ -65,7 +71,7 @@ def attoseconds(time: Any) -> int:
     """Return a duration, or the time since 1970 began in UTC, as an exact number."""
     time = time.to_numpy() if hasattr(time, "to_numpy") else time
     if isinstance(time, datetime.datetime):
-        time = time - (EPOCH.replace(tzinfo=UTC) if has_zone(time) else EPOCH)
+        time = time - (UTC_EPOCH if has_zone(time) else EPOCH)
     elif isinstance(time, datetime.date):
         time = time - EPOCH.date()
     if isinstance(time, datetime.timedelta):
@@ -75,35 +81,8 @@ def attoseconds(time: Any) -> int:
     return int(time.astype(np.int64)) * unit_of(time.dtype)
 
 
-def as_time(item: Any, kind: str) -> Array:
-    """Return one time, or one duration, as NumPy's, in the unit that it needs."""
-    if is_missing(item) or (isinstance(item, str) and item.lower() == "nat"):
-        return np.array("NaT", f"{kind}8[s]")
-    if isinstance(item, Number) and not isinstance(item, np.timedelta64):
-        raise TypeError(f"a time cannot hold the plain number {item}")
-    # pandas's scalars would pass as datetime's, and lose their nanoseconds.
-    item = item.to_numpy() if hasattr(item, "to_numpy") else item
-    if isinstance(item, np.datetime64 | np.timedelta64):
-        return np.array(item)
-    if isinstance(item, datetime.timedelta) or has_zone(item):
-        # NumPy would let a long duration wrap, and would warn about a zone.
-        exact, own_kind = attoseconds(item), "M" if has_zone(item) else "m"
-        for unit in ("us", "ms"):
-            count, rest = divmod(exact, ATTOSECONDS[unit])
-            if not rest and abs(count) < 2**63:
-                return np.array(count, f"{own_kind}8[{unit}]")
-        raise ValueError(f"NumPy's durations cannot hold the value {item}")
-    time = np.array(item, f"{kind}8")
-    if isinstance(item, str) and kind == "M" and time.astype("M8[Y]") != np.array(item, "M8[Y]"):
-        raise cannot_hold(time.dtype, item)
-    return time
-
-
 def cast_times(array: Array, dtype: DType) -> Array:
-    """Convert times of any unit, objects or text. Any change to a value is an error."""
-    if array.dtype.kind in "OUT":
-        times = [cast_times(as_time(item, dtype.kind), dtype) for item in array.flat]
-        return np.array(times, dtype).reshape(array.shape)
+    """Convert NumPy's times to another unit. Any change to a value is an error."""
     if array.dtype.kind != dtype.kind:
         raise TypeError(f"{dtype} cannot hold values of dtype {array.dtype}")
     if array.dtype == dtype:
@@ -123,48 +102,57 @@ def as_python_times(times: Array, zone: Any) -> Array:
     is_fine = np.datetime_data(times.dtype)[0] in FINE_UNITS
     rounded = times.astype(f"{times.dtype.kind}8[us]") if is_fine else times
     objects = rounded.ravel().tolist()
+    zone = as_zone(zone)
     for k, is_changed in enumerate(np.ravel((rounded != times) & (times == times)).tolist()):
         if is_changed or isinstance(objects[k], int):
             objects[k] = times.flat[k]
         elif zone and isinstance(objects[k], datetime.datetime):
-            objects[k] = objects[k].replace(tzinfo=UTC).astimezone(as_zone(zone))
+            objects[k] = (UTC_EPOCH + (objects[k] - EPOCH)).astimezone(zone)
     return np.fromiter(objects, object, times.size).reshape(times.shape)
 
 
-def with_zone(times: Array, zone: Any) -> Array:
+def no_time(shown_as: ShownAs = "pandas") -> Any:
+    """Return the NaT that goes among the objects of `with_zone`."""
+    pandas = sys.modules.get("pandas") if shown_as == "pandas" else None
+    return pandas.NaT if pandas else np.datetime64("NaT", "us")
+
+
+def with_zone(times: Array, zone: Any, shown_as: ShownAs = "pandas") -> Array:
     """Return times in UTC as objects in a zone. Those outside the years 1 to 9999 stay in UTC."""
     zone = as_zone(zone)
-    if fit_in_zone(times, zone):
-        return convert_to_zone(times, zone)
-    if times.size == 1:
-        return convert_to_zone(times, UTC)
-    halves = np.array_split(times.ravel(), 2)
-    return np.concatenate([with_zone(half, zone) for half in halves]).reshape(times.shape)
+    is_unsure = are_near_the_ends(times)
+    if not is_unsure.any():
+        return convert_to_zone(times, zone, shown_as)
+    others = np.where(is_unsure, np.array("NaT", times.dtype), times)
+    objects = convert_to_zone(others, zone, shown_as)
+    for k in np.flatnonzero(is_unsure).tolist():
+        one = times.ravel()[k : k + 1]
+        objects.flat[k] = convert_to_zone(one, zone if fits_zone(one, zone) else UTC, shown_as)[0]
+    return objects
 
 
-def fit_in_zone(times: Array, zone: Any) -> bool:
-    """Say whether `datetime` can show them all there. If not, pandas 2 would drop the zone."""
+def are_near_the_ends(times: Array) -> Array:
+    """Say of each time whether a zone could take it outside the years 1 to 9999."""
     if np.datetime_data(times.dtype)[0] in FINE_UNITS:  # these end in the year 2262, or sooner
-        return True
-    ends = times.ravel()
-    if len(ends) > 2:
-        ends = np.array([np.fmin.reduce(ends), np.fmax.reduce(ends)])
+        return np.zeros(times.shape, bool)
+    return np.asarray((times < SURELY_SHOWN[0]) | (times > SURELY_SHOWN[1]))
+
+
+def fits_zone(time: Array, zone: Any) -> bool:
+    """Say whether `datetime` can show one time there. If not, pandas 2 would drop the zone."""
+    own = time.astype("M8[s]").item()
     try:
-        for end in ends.astype("M8[s]").tolist():
-            if isinstance(end, int):  # NumPy gives that where `datetime` has no such year
-                return False
-            if end is not None:
-                end.replace(tzinfo=UTC).astimezone(zone)
+        # NumPy gives an int where `datetime` has no such year.
+        return not isinstance(own, int) and bool(own.replace(tzinfo=UTC).astimezone(zone))
     except (OverflowError, NotImplementedError):  # the second is from a zone with no `dst`
         return False
-    return True
 
 
-def convert_to_zone(times: Array, zone: Any) -> Array:
-    """The objects are pandas's if it is in use, or else datetime's."""
-    if sys.modules.get("pandas") is None:
+def convert_to_zone(times: Array, zone: Any, shown_as: ShownAs) -> Array:
+    if shown_as == "datetime" or sys.modules.get("pandas") is None:
         objects = as_python_times(times, zone)
-        if not any(isinstance(time, np.datetime64) for time in objects.flat):
+        if np.datetime64 not in set(map(type, objects.flat)):
+            objects[np.isnat(times)] = no_time(shown_as)
             return objects
     pandas = import_module("pandas")  # only its times have both a zone and nanoseconds
     if times.size == 1:  # an index takes ten times as long
@@ -172,6 +160,18 @@ def convert_to_zone(times: Array, zone: Any) -> Array:
         return np.array([time], object).reshape(times.shape)
     index = pandas.DatetimeIndex(times.ravel(), tz=UTC).tz_convert(zone)
     return np.asarray(index, object).reshape(times.shape)
+
+
+def one_with_zone(time: np.datetime64, zone: Any, shown_as: ShownAs = "pandas") -> Any:
+    """As `with_zone`, for one time."""
+    pandas = sys.modules.get("pandas") if shown_as == "pandas" else None
+    own: Any = time.item()  # an int if it has nanoseconds, or is outside the years of `datetime`
+    is_usual = 1 < own.year < 9999 if isinstance(own, datetime.datetime) else False
+    if pandas and (is_usual or time.dtype == NANOSECONDS):
+        return pandas.Timestamp(time, tz=UTC).tz_convert(as_zone(zone))
+    if is_usual:
+        return (UTC_EPOCH + (own - EPOCH)).astimezone(as_zone(zone))
+    return with_zone(np.array([time]), zone, shown_as)[0]
 
 
 def finest(dtypes: Iterable[DType]) -> DType:
@@ -189,4 +189,5 @@ def in_one_unit(times: list[Any]) -> Array:
     units = {time.dtype for time in times}
     if len(units) == 1:
         return np.array(times)
-    return cast_times(np.fromiter(times, object, len(times)), finest(units))
+    dtype = finest(units)
+    return np.array([cast_times(np.array(time), dtype) for time in times], dtype)

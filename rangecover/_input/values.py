@@ -2,14 +2,16 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from .arrow import UnknownType
 from .column import EXACT, Column
+from .decimals import check_decimal
 from .kinds import Array, is_array_like, is_deferred, speaks_arrow
-from .lists import is_integer, may_be_a_row, unpacked
+from .lists import check_nesting, is_integer, may_be_a_row, unpacked
 from .sources import read, read_numpy
 
 # These are made once, since without the GIL NumPy never frees a ufunc, nor the function in it.
@@ -72,6 +74,7 @@ def to_objects(values: Any) -> Array:
     """As `np.array(values, object)`, which would ignore a mask and make integers of nanoseconds."""
     if is_array_like(values):
         return read(values).objects()
+    check_nesting(values)
     if isinstance(values, list | tuple) and any(map(has_axes, set(map(type, values)))):
         values = [to_objects(row).tolist() if has_axes(type(row)) else row for row in values]
     return np.array(values, object)
@@ -88,6 +91,9 @@ def for_arithmetic(objects: Array) -> Array:
         return objects
 
     def plain(item: Any) -> Any:
+        if type(item) is Decimal:
+            check_decimal(item)
+            return item
         if not isinstance(item, Sequence) and may_be_a_row(type(item)) and np.ndim(item) == 0:
             item = unpacked(item, read)
         if isinstance(item, np.generic) and is_integer(type(item)):
@@ -113,7 +119,7 @@ def as_objects(values: Any) -> Array:
             return column.objects()
         if np.ndim(values) == 1:  # lists or structs, which their library makes objects of
             return np.array(values, object)
-        values = column.array.copy()
+        values = column.as_given().copy()
         values.flags.writeable = False
     return np.fromiter(values, object, len(values))
 

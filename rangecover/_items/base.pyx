@@ -1,6 +1,10 @@
 """What the public classes on `Items` have in common. They are built once: by `__init__`, or from
 a pickle."""
 
+import numpy as np
+
+from .._operations.names import check_associative
+from .._operations.nullable import expecting_integers
 from .._operations.resolve import resolve
 from .pickles import pack
 
@@ -19,9 +23,14 @@ cdef class Base:
 
     cdef tuple operation_for(self, values, dict given, longest=None):
         op, dtype, skipna, modulus = [given[name] for name in ("op", "dtype", "skipna", "modulus")]
-        return resolve(values, op, dtype, skipna, modulus, longest)
+        is_stored = "is_stored" in given
+        operation, values = resolve(
+            values, op, dtype, skipna, modulus, longest=longest, is_stored=is_stored
+        )
+        return expecting_integers(operation, values) if dtype is None else operation, values
 
     cdef int begin(self, values, dict arguments) except -1:
+        check_associative(arguments["op"])
         with cython.critical_section(self):
             items = self.build(values, arguments)
             self.check_not_built()
@@ -66,7 +75,8 @@ cdef class Base:
 
     cdef dict state_of(self, values):
         """Return the state that a RangeArray of these values would be pickled as."""
-        return pack(self.items.operation, values, self.items.given_r, getattr(self, "__dict__", {}))
+        column = self.items.as_column(values)
+        return pack(self.items.operation, column, self.items.given_r, getattr(self, "__dict__", {}))
 
     cdef object copy(self):
         return self.built().get(slice(None))
@@ -75,7 +85,8 @@ cdef class Base:
         return self.built().current().size
 
     def __getitem__(self, key):
-        return self.built().get(key)
+        items = self.built()
+        return items.shown(items.get(key)) if items.shows_zone else items.get(key)
 
     def __setitem__(self, key, value):
         self.built().set(key, value)
@@ -93,6 +104,8 @@ cdef class Base:
         if copy is False:
             raise ValueError(f"the items of a {type(self).__name__} can only be had as a copy")
         values = self.copy()
+        if dtype is None or np.dtype(dtype).kind == "O":
+            values = self.items.shown(values)
         return values if dtype is None else values.astype(dtype, copy=False)
 
     @property

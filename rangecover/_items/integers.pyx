@@ -1,4 +1,4 @@
-"""Refuses an update that would round integers held as floats: see _operations/nullable.py.
+"""Refuses to round an integer that is to be held as a float: see _operations/nullable.py.
 
 A float that the user gives is a float, and may round as in any array of them.
 """
@@ -8,11 +8,12 @@ import numpy as np
 from .._input import column
 from .._input.times import cannot_hold
 from .._input.values import for_arithmetic, to_objects
-from .._operations.nullable import has_fractions, is_exact_integer, reach_of_sums
+from .._operations.headroom import whole_numbers
+from .._operations.nullable import has_fractions, is_exact_integer
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport fabs, floor
+from libc.math cimport floor
 from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport data_of
@@ -31,9 +32,9 @@ cdef object rounding_error(what):
 
 @cython.final
 cdef class IntegerGuard:
-    def __cinit__(self, operation, int64_t size):
+    def __cinit__(self, operation):
         self.row, self.reads_as = operation.row, operation.nullable.reads_as
-        self.cuts = [0]
+        self.whole = whole_numbers(operation)
         self.only_integers = self.reads_as is not None
         self.takes_missing = operation.skipna or not self.only_integers
         # 2**53 itself may be a larger integer, rounded.
@@ -43,9 +44,6 @@ cdef class IntegerGuard:
         elif self.only_integers:
             limits = np.iinfo(self.reads_as)
             self.lowest, self.highest = max(self.lowest, limits.min), min(self.highest, limits.max)
-        if self.row.growth == "sum" and not self.only_integers:
-            self.summed = [own is not None for own in operation.nullable.integers]
-            self.room = max(0, EXACT - min(operation.nullable.largest, EXACT) * size)
 
     cdef bint is_ordinary(self, const double* numbers, int64_t count) noexcept nogil:
         cdef int64_t i
@@ -57,18 +55,6 @@ cdef class IntegerGuard:
                 return False
             elif self.only_integers and numbers[i] != floor(numbers[i]):
                 return False
-        return True
-
-    cdef bint spend(self, const double* numbers, int64_t count) noexcept nogil:
-        """Take new rows out of the room, if it is enough for them. Hold the lock."""
-        cdef size_t i, width = self.summed.size()
-        cdef double load = 0
-        for i in range(<size_t>count if width else 0):
-            if self.summed[0 if width == 1 else i % width] and numbers[i] == numbers[i]:
-                load += fabs(numbers[i])
-        if load > 0 and not load < self.room:
-            return False
-        self.room -= load
         return True
 
     cdef int check_values(self, given, cnp.ndarray converted) except -1:
@@ -89,21 +75,13 @@ cdef class IntegerGuard:
                 raise cannot_hold(self.reads_as, value)
         return 0
 
-    cdef int check_sums(self, given, cnp.ndarray items) except -1:
-        """Once the room is spent, look at the items as they would be after a write. Hold the lock.
+    cdef bint notice_floats(self, given, cnp.ndarray items) except -1:
+        """Note the columns that hold floats now, and say whether any did not before. Hold the lock.
 
-        Raise if integers were given and a sum would round. If floats were, their column is one of
-        floats from now on.
+        Those are the ones in which some items have fractions, or all if only floats were given.
         """
-        summed, widest = list(self.summed), 0
-        for k, floats in enumerate(items.reshape(len(items), -1).T):
-            summed[k] = summed[k] and not has_fractions(floats)
-            reach = reach_of_sums(floats, self.cuts) if summed[k] else 0
-            if reach <= column.EXACT:
-                widest = max(widest, reach)
-            elif any(map(is_exact_integer, for_arithmetic(to_objects(given)).flat)):
-                raise rounding_error("their sum")
-            else:
-                summed[k] = False
-        self.summed, self.room = summed, EXACT - widest
-        return 0
+        has_integers = any(map(is_exact_integer, for_arithmetic(to_objects(given)).flat))
+        fractions = has_fractions(items.reshape(len(items), len(self.whole)))
+        before = list(self.whole)
+        self.whole[:] = [has_integers and was and not lost for was, lost in zip(before, fractions)]
+        return self.whole != before

@@ -3,6 +3,7 @@ cimport numpy as cnp
 from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport NumberType
+from .._operations.headroom cimport Headroom
 from .._stores.native cimport NativeStore
 from .._stores.store cimport Store
 from .._threads.lock cimport Lock
@@ -11,8 +12,7 @@ from .integers cimport IntegerGuard
 
 
 cdef extern from "_items/weights.h" namespace "rangecover" nogil:
-    ctypedef long long int128 "__int128"
-    int128 weigh(NumberType type, const char* numbers, int64_t count, bint skipna)
+    bint are_weights(NumberType type, const char* numbers, int64_t count, bint skipna)
 
 
 cdef Rcu rcu  # for all who read an array's `store` or `native` without its lock
@@ -24,19 +24,19 @@ cdef class Items:
     cdef NativeStore native  # the same store if it is of that kind, else None
     cdef Lock lock
     cdef IntegerGuard guard  # None unless floats stand for integers
+    cdef Headroom headroom  # None if no total can overflow, or if all are checked. Hold the lock
     cdef object operation, given_r
     cdef object kind  # makes a store of the operation, the values, a capacity and r
     cdef bint is_compiled  # whether the store gives the results themselves, with no Python
-    cdef bint skipna
+    cdef bint skipna, gives_times
+    cdef bint is_zoned, shows_zone  # whether the items have a zone, and come back as objects in it
+    cdef tuple names  # of the columns
     cdef int extreme  # these two as in the operation's row
     cdef bint locates
     cdef tuple result_shape
     cdef NumberType number_type  # of the items, if they are numbers or times
-    cdef int64_t dropped  # so many items at the front are no longer part of a series
     cdef bint may_find_nothing  # whether a position may be -1, for a range of missing values
-    cdef bint reads_optimistically  # as its stores do
-    # If the items are known to be fit for a sum search, a bound on the integers' sum; else -1.
-    cdef int128 weight_bound
+    cdef bint has_weights  # whether the items are known to be fit for a sum search
 
     cdef inline Store current(self):
         """Return the store without the lock, to ask what it is like but not to read it."""
@@ -46,8 +46,12 @@ cdef class Items:
         return store
 
     cdef int build(self, cnp.ndarray values, int64_t capacity) except -1
+    cdef int use_store(self, cnp.ndarray values, int64_t capacity, bint is_checked) except -1
     cdef object rebuild(self, int64_t first, int64_t capacity)
     cdef object get(self, key)
+    cdef object shown(self, values)
+    cdef object as_column(self, values)
+    cdef cnp.ndarray as_dtype(self, value, cnp.dtype dtype)
     cdef int set(self, key, value) except -1
     cdef int append(self, value) except -1
     cdef int insert(self, int64_t position, value) except -1
@@ -60,7 +64,8 @@ cdef class Items:
     cdef bint write_item(self, int64_t position, const char* item, bint adds) noexcept nogil
     cdef int check_writable(self) except -1
     cdef int write(self, positions, cnp.ndarray values, given, within=*) except -1
-    cdef int check_sums(self, positions, cnp.ndarray values, given) except -1
+    cdef int make_room(self, cnp.ndarray values, given) except -1
+    cdef bint recount(self) except -1
+    cdef int begin_checking(self) except -1
     cdef void note_weights(self, const char* numbers, int64_t count) noexcept nogil
-    cdef bint has_weights(self) noexcept nogil
     cdef int check_weights(self) except -1

@@ -10,11 +10,16 @@ from .._input.casts import cast
 from .._input.checks import check_r
 from .._input.indexing import numpy_key, reaches_within, select, select_within
 from .._input.kinds import is_array_like, speaks_arrow
+from .._input.names import by_names
+from .._input.read_times import read_times
 from .._input.sources import read
 from .._input.values import as_sequence, check_new_items, fit, for_arithmetic, loaded, objects_for
 from .._operations.lifted import check_same_order
+from .._operations.headroom import checked, headroom_for
 from .._stores.objects import LiftedStore, ObjectStore
-from .weights import total_weight
+from .pickles import column_of
+from .results import in_zone
+from .weights import check_as_weights
 
 cimport cython
 cimport numpy as cnp
@@ -24,8 +29,9 @@ from libc.stdint cimport int64_t, uint64_t
 
 from .._input.fast_path cimport (
     broadcast_to, data_of, has_shape, int64s, is_marker, fast_positions, fast_values,
-    plain_length, read_integer, read_into, shape_of, type_of
+    plain_length, read_instant, read_integer, read_into, shape_of, type_of
 )
+from .._input.pairing cimport check_paired
 from .._stores.native cimport NativeStore
 from .._stores.store cimport Store
 from .._threads.lock cimport Lock
@@ -78,9 +84,10 @@ cdef inline bint is_numpy_or_builtin(value) except -1:
     )
 
 
-cdef cnp.ndarray as_dtype(value, cnp.dtype dtype):
-    values = None if dtype.kind == c"O" else fast_values(value, dtype)
-    return cast(value, dtype) if values is None else values
+cdef inline bint may_have_names(value) except -1:
+    if (type(value) is list or type(value) is tuple) and value:
+        value = value[0]
+    return not is_numpy_or_builtin(value)
 
 
 cdef inline object as_key(positions):
@@ -93,26 +100,37 @@ cdef class Items:
     def __cinit__(self, operation, cnp.ndarray values not None, r, kind=None):
         self.kind = kind or (ObjectStore if operation.kernel is None else NativeStore)
         has_no_python = operation.lift is None and operation.finish is None
+        has_no_python = has_no_python and not operation.gives_zoned_times
         self.is_compiled = operation.kernel is not None and has_no_python
         self.operation, self.lock = operation, Lock()
         self.given_r = None if r is None else check_r(r)
-        self.skipna, self.weight_bound = operation.skipna, -1
+        self.skipna = operation.skipna
+        self.gives_times, self.names = operation.result_dtype.kind in "mM", operation.names
+        self.is_zoned = operation.zone is not None
+        self.shows_zone = operation.shown_as != "numpy"
         self.locates = operation.row.locates
         self.may_find_nothing = self.skipna and self.locates
+        if operation.nullable and values.descr.type_num == cnp.NPY_FLOAT64:
+            self.guard = IntegerGuard(operation)
         self.build(values, len(values))
         self.result_shape, self.extreme = operation.result_shape, operation.row.extreme
         self.number_type = type_of(self.store.dtype)
-        if operation.nullable and values.descr.type_num == cnp.NPY_FLOAT64:
-            self.guard = IntegerGuard(operation, len(values))
-        self.reads_optimistically = self.store.reads_optimistically
 
     cdef int build(self, cnp.ndarray values, int64_t capacity) except -1:
         """Replace the store by one of these values, with room for so many."""
+        whole = None if self.guard is None else self.guard.whole
+        headroom, is_checked = headroom_for(self.operation, values, capacity, whole)
+        self.use_store(values, capacity, is_checked)
+        self.headroom = headroom
+        return 0
+
+    cdef int use_store(self, cnp.ndarray values, int64_t capacity, bint is_checked) except -1:
         r = 0 if self.given_r is None else min(self.given_r, LARGEST_R)
-        if self.operation.lift is None:
-            store = self.kind(self.operation, values, capacity, r)
+        operation = checked(self.operation) if is_checked else self.operation
+        if operation.lift is None:
+            store = self.kind(operation, values, capacity, r)
         else:
-            store = LiftedStore(self.operation, values, capacity, r, self.kind)
+            store = LiftedStore(operation, values, capacity, r, self.kind)
         _replaced = self.store
         before_publishing()
         self.store, self.native = store, store if type(store) is NativeStore else None
@@ -127,7 +145,6 @@ cdef class Items:
         """
         store = self.store
         self.build(store.leaves[first:store.size], capacity)
-        self.dropped = 0
         return store
 
     # ---- Indices and values
@@ -154,6 +171,8 @@ cdef class Items:
 
     cdef object prepare(self, value, tuple shape):
         """Read another library's column, which may be readable only once. Pass all else on."""
+        if self.names and may_have_names(value):
+            value = by_names(loaded(value), self.names)
         if is_numpy_or_builtin(value):
             return value
         store, is_named = self.current(), isinstance(self.operation.op, str)
@@ -167,6 +186,15 @@ cdef class Items:
         check_same_order(self.operation, column)
         return column if column.ndim else value
 
+    cdef cnp.ndarray as_dtype(self, value, cnp.dtype dtype):
+        if self.is_zoned:
+            times = read_times(value, dtype)
+            if not times.missing().all():
+                self.operation.check_zone(times.zone, value)
+            return times.array
+        values = None if dtype.kind == c"O" else fast_values(value, dtype)
+        return cast(value, dtype) if values is None else values
+
     cdef cnp.ndarray convert(self, value, tuple shape, bint broadcasts):
         """Return one item of the array's dtype for each position of a shape, along one axis."""
         dtype, item_shape = self.current().dtype, self.current().item_shape
@@ -177,7 +205,7 @@ cdef class Items:
             one[0] = value
             return one
         cdef tuple whole = shape + item_shape
-        cdef cnp.ndarray values = as_dtype(value, dtype)
+        cdef cnp.ndarray values = self.as_dtype(value, dtype)
         if not broadcasts and not has_shape(values, whole):
             check_new_items(values, len(shape), item_shape)
         try:
@@ -216,6 +244,14 @@ cdef class Items:
         finally:
             self.lock.leave()
 
+    cdef object shown(self, values):
+        """Return some items, or one, as users get them."""
+        return in_zone(self.operation, values) if self.shows_zone else values
+
+    cdef object as_column(self, values):
+        """Return a copy of the items with all that is known of them: see pickles.py."""
+        return column_of(self.operation, values, None if self.guard is None else self.guard.whole)
+
     # ---- Writing
 
     cdef int set(self, key, value) except -1:
@@ -225,6 +261,7 @@ cdef class Items:
             if self.try_write(position, value, False):
                 return 0
             return self.put(RANGE(position, position + 1), value, (), True)
+        check_paired(key, value)
         if type(key) is slice:
             chosen = positions_in(key, size)
             return self.put(chosen, value, (len(chosen),), True)
@@ -245,7 +282,7 @@ cdef class Items:
             chosen, shape = select(key, size)
             return self.put(chosen, value, shape, True)
         value = self.prepare(value, ())
-        parts = as_dtype(value, dtype)
+        parts = self.as_dtype(value, dtype)
         if self.guard is not None:
             self.guard.check_values(value, np.ascontiguousarray(parts))
         return self.write(chosen, parts, value, within)
@@ -286,7 +323,10 @@ cdef class Items:
             return False
         if position != AT_THE_END:
             seen.forest.prefetch_path(0, position)
-        if not read_into(value, seen.dtype, seen.item_shape, <char*>item):
+        if self.is_zoned:
+            if seen.item_shape or not read_instant(value, seen.dtype, True, <int64_t*>item):
+                return False
+        elif not read_into(value, seen.dtype, seen.item_shape, <char*>item):
             return False
         # A user's compiled function may be a callback into Python.
         cdef bint bare = seen.function is None and self.lock.shared.try_enter(True)
@@ -305,12 +345,12 @@ cdef class Items:
 
         Hold the lock.
         """
-        cdef int64_t width = self.native.item_bytes >> 3
+        cdef int64_t width = self.native.item_numbers
         if adds and self.native.size == self.native.capacity:
             return False
-        if self.guard is not None and not (
-            self.guard.is_ordinary(<double*>item, width) and self.guard.spend(<double*>item, width)
-        ):
+        if self.guard is not None and not self.guard.is_ordinary(<double*>item, width):
+            return False
+        if self.headroom is not None and not self.headroom.take(item, width):
             return False
         if adds and position < self.native.size:
             self.native.forest.insert(position, item)
@@ -343,13 +383,14 @@ cdef class Items:
                 values[within] = parts
             if len(values) == 0:
                 return 0
-            if self.guard is not None:
-                self.check_sums(positions, values, given)
-            if are_objects and self.weight_bound >= 0:
+            if self.headroom is not None:
+                self.make_room(values, given)
+                store = self.store
+            if are_objects and self.has_weights:
                 try:
-                    total_weight(values, self.operation)
+                    check_as_weights(values, self.operation)
                 except Exception:  # the next search says what is wrong
-                    self.weight_bound = -1
+                    self.has_weights = False
             if isinstance(positions, cnp.ndarray):
                 replaced = store.write(0, positions, values)
             elif positions is not None:
@@ -366,49 +407,50 @@ cdef class Items:
             self.lock.leave()
         return 0
 
-    cdef int check_sums(self, positions, cnp.ndarray values, given) except -1:
-        """Raise if this write would let a sum of integers round. Hold the lock."""
-        if self.guard.spend(<double*>data_of(values), cnp.PyArray_SIZE(values)):
+    # ---- Totals that may not fit: see _operations/headroom.pyx. Hold the lock for these.
+
+    cdef int make_room(self, cnp.ndarray values, given) except -1:
+        """Make sure that every total is still right once these values have been written."""
+        cdef int64_t count = cnp.PyArray_SIZE(values)
+        if self.headroom.take(data_of(values), count):
             return 0
-        items = self.store.pick(slice(None))
-        if positions is None:
-            items = np.concatenate((items, values))
-        elif type(positions) is RANGE:  # which may reach past the end
-            items = np.concatenate((items[:positions.start], values, items[positions.stop:]))
-        else:
-            items[positions] = values
-        return self.guard.check_sums(given, items[self.dropped:])
+        if self.guard is not None:
+            items = self.store.pick(slice(None))
+            if self.guard.notice_floats(given, np.concatenate((items, values))):
+                self.build(items, self.store.capacity)
+                return 0 if self.headroom is None else self.make_room(values, given)
+        if not (self.recount() and self.headroom.take(data_of(values), count)):
+            self.begin_checking()
+        return 0
+
+    cdef bint recount(self) except -1:
+        """Take the items that have been replaced out of the load, unless that was done lately."""
+        if self.headroom.writes_to_go > 0:
+            return False
+        self.headroom.writes_to_go = self.store.size // 4
+        return self.headroom.measure(self.store.pick(slice(None)))
+
+    cdef int begin_checking(self) except -1:
+        self.use_store(self.store.pick(slice(None)), self.store.capacity, True)
+        self.headroom = None
+        return 0
 
     # ---- Weights. Once a sum search has checked them all, each update checks its own.
 
     cdef void note_weights(self, const char* numbers, int64_t count) noexcept nogil:
-        """Add some numbers that have just been written to the bound."""
-        cdef int128 added
-        cdef uint64_t total
-        if self.weight_bound < 0:
-            return
-        added = weigh(self.number_type, numbers, count, self.skipna)
-        self.weight_bound = -1 if added < 0 else self.weight_bound + added
-        # The bound still counts the items that were replaced. The tree's own total does not, and
-        # is right as long as it cannot have wrapped.
-        if 0 < self.weight_bound >> 62 < 4:
-            self.native.forest.query(0, self.native.size, 0, <char*>&total)
-            self.weight_bound = total
-
-    cdef bint has_weights(self) noexcept nogil:
-        """Say whether the items are known to be fit for a sum search. Hold the lock."""
-        return self.weight_bound >> (64 if self.number_type.kind == c"u" else 63) == 0
+        if self.has_weights:
+            self.has_weights = are_weights(self.number_type, numbers, count, self.skipna)
 
     cdef int check_weights(self) except -1:
         """Raise unless the items, one column of real numbers, can be weights. Hold the lock."""
         cdef Store store = self.store
         with cython.critical_section(self):  # since readers may be here together
-            if not self.has_weights() and self.native is not None:
-                self.weight_bound = weigh(
+            if not self.has_weights and self.native is not None:
+                self.has_weights = are_weights(
                     self.number_type, self.native.forest.tree.leaves, store.size, self.skipna
                 )
-            if self.has_weights() or store.knows_weights(self.operation):
+            if self.has_weights or store.knows_weights(self.operation):
                 return 0
-            values = store.pick(slice(None)) if store.leaves is None else store.leaves[:store.size]
-            self.weight_bound = <uint64_t>total_weight(values, self.operation)
+            check_as_weights(store.items_in(0, store.size), self.operation)
+            self.has_weights = True
         return 0

@@ -1,13 +1,16 @@
 """The state that a RangeArray is pickled and copied as. It is a dict:
 
-version     1, or 2 if it has the last two keys
+version     1; or 2 if it has `integers` and `order`; or 3 if it has all the keys
 values      the items, as an array
 arguments   op, r, dtype, skipna and modulus, as the constructor takes them
 attributes  the __dict__ of a subclass
 integers    if floats stand for integers, the dtype of those in each column, or None
 order       if the items are ordered categories, an array of them from the least up, or None
+zone        of the items, if they are times in UTC: a tzinfo or its name; or None
+shown_as    whose times users get back: "numpy", "datetime" or "pandas"
+names       of the columns, as a tuple that may be empty
 
-An array that needs neither is still written in format 1.
+An array is written in the lowest format that holds it.
 
 Format 1 of each other class is a dict with `version`, and such a state as `array`. Beside them:
 
@@ -16,25 +19,30 @@ RangeGrid       shape; its items are along one axis in `array`
 RangeSeries     keys, sorted and in UTC, or None if they have no type yet; and zone, or None
 
 A RangeSeries with groups is in format 2, which adds labels, a list; and groups, an array that has
-each item's position in that list.
+each item's position in that list. A label may have no items, and then only says what kind the
+labels are of.
 
 A StepFunction has no `array`. Its format 1 has keys and zone, as a series has; values; initial; and
-attributes.
+attributes. Format 2 is for decimals with more digits than floats have. It adds places, and its
+values and initial are the digits, as int64.
 """
 
 import pkgutil
 import sys
-from typing import Any
+from datetime import tzinfo
+from typing import Any, get_args
 
 import numpy as np
 
 from .._input.column import Column
 from .._input.kinds import Array
-from .._operations.nullable import floats_are_exact, has_fractions
+from .._input.times import ShownAs
+from .._operations.nullable import has_fractions
 from .._operations.operation import Operation
 
 KEYS = {1: {"version", "values", "arguments", "attributes"}}
 KEYS[2] = KEYS[1] | {"integers", "order"}
+KEYS[3] = KEYS[2] | {"zone", "shown_as", "names"}
 ARGUMENTS = {"op", "r", "dtype", "skipna", "modulus"}
 
 
@@ -58,22 +66,26 @@ class Compiled:
         return pkgutil.resolve_name, (f"{module}:{name}",)
 
 
-def as_column(operation: Operation, values: Array) -> Column:
-    """Return an array's items with what it knows of them, so that another can be made of them."""
-    column = Column(values)
+def column_of(operation: Operation, values: Array, whole: list[bool] | None) -> Column:
+    """Return an array's items with what it knows of them, so that another can be made of them.
+
+    If floats stand for integers, `whole` says of which columns that may still be so.
+    """
+    column = Column(values, zone=operation.zone, shown_as=operation.shown_as, names=operation.names)
     if operation.order is not None:
         column.orders = (operation.order,) * column.width
     if operation.nullable:
         # Floats may have been written since, and then a column is one of floats.
-        has_floats = has_fractions(values.reshape(len(values), column.width))
-        owns = zip(operation.nullable.integers, has_floats, strict=True)
-        column.integers = tuple(None if lost else own for own, lost in owns)
-        if has_floats.all() or not floats_are_exact(operation.row, column, operation.modulus):
-            column.integers = ()
+        are_whole = ~has_fractions(values.reshape(len(values), column.width))
+        are_whole &= True if whole is None else np.array(whole, bool)
+        owns = zip(operation.nullable.integers, are_whole, strict=True)
+        if are_whole.any():
+            column.integers = tuple(own if is_whole else None for own, is_whole in owns)
     return column
 
 
-def pack(operation: Operation, values: Array, r: int | None, attributes: Any) -> dict[str, Any]:
+def pack(operation: Operation, column: Column, r: int | None, attributes: Any) -> dict[str, Any]:
+    values = column.array
     arguments = {
         "op": Compiled(operation.op) if operation.address else operation.op,
         "r": r,
@@ -82,9 +94,12 @@ def pack(operation: Operation, values: Array, r: int | None, attributes: Any) ->
         "modulus": operation.modulus,
     }
     state = {"version": 1, "values": values, "arguments": arguments, "attributes": attributes}
-    column = as_column(operation, values)
-    if column.integers or column.orders:
+    is_described = column.zone is not None or bool(column.names)
+    if column.integers or column.orders or is_described:
         state |= {"version": 2, "integers": column.integers, "order": operation.order}
+    if is_described:
+        state |= {"version": 3, "zone": column.zone, "shown_as": column.shown_as}
+        state |= {"names": column.names}
     return state
 
 
@@ -94,11 +109,23 @@ def unpack(state: Any) -> tuple[Any, dict[str, Any], Any]:
     if not isinstance(state["arguments"], dict) or state["arguments"].keys() != ARGUMENTS:
         raise damaged()
     op = state["arguments"]["op"]
-    arguments = state["arguments"] | {"op": op.function if isinstance(op, Compiled) else op}
+    op = op.function if isinstance(op, Compiled) else op
+    arguments = state["arguments"] | {"op": op, "is_stored": True}
     if version == 1:
         return state["values"], arguments, state["attributes"]
     column = restore_column(state["values"], state["integers"], state["order"])
-    return column, arguments | {"dtype": None}, state["attributes"]
+    if version == 3:
+        column.zone, column.shown_as = state["zone"], state["shown_as"]
+        column.names = state["names"]
+        is_zone = isinstance(column.zone, tzinfo | str) and column.array.dtype.kind == "M"
+        shown_as = get_args(ShownAs) if is_zone else ("numpy",)
+        if (column.zone is not None and not is_zone) or column.shown_as not in shown_as:
+            raise damaged()
+        if type(column.names) is not tuple:
+            raise damaged()
+    # A dtype would convert the values, and lose what the column says of them.
+    says_more = column.integers or column.orders or column.zone is not None
+    return column, arguments | {"dtype": None} if says_more else arguments, state["attributes"]
 
 
 def unpack_with(state: Any, what: str, *formats: set[str]) -> tuple[Any, dict[str, Any], Any]:

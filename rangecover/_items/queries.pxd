@@ -17,5 +17,6 @@ cdef class Ranges:
 cdef object query(Items items, start, stop, default, out, workers, ddof)
 cdef object copy_into(cnp.ndarray out, cnp.ndarray results)
 cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof)
+cdef object settled(Items items, total, int64_t start, int64_t stop)
 cdef bint is_nothing(Items items, total) except -1
 cdef object finished(Items items, total, int64_t start, int64_t stop, default, ddof)

@@ -10,8 +10,9 @@ from .._input.checks import (
     as_integers, check_out, check_ranges, empty_error, flat_positions, range_error
 )
 from .._operations.names import check_ddof
+from .._operations.overflow import in_slabs, overflow_error, settle
 from .._threads.workers import LEAST_SHARE, count_workers, in_parallel
-from .results import for_batch, for_range, with_default
+from .results import for_batch, for_range, own_default, with_default
 
 cimport cython
 cimport numpy as cnp
@@ -25,8 +26,9 @@ from .._input.fast_path cimport (
     broadcast_to, data_of, has_shape, int64s, is_marker, fast_positions, fast_values, read_integer,
     shape_of, to_python
 )
-from .._stores.kernels cimport BAD_RANGE, is_range
-from .._stores.store cimport Store, release_gil, take_gil
+from .._input.pairing cimport check_paired
+from .._stores.kernels cimport BAD_RANGE, is_range, read_once
+from .._stores.store cimport Marked, Store, release_gil, take_gil
 from .._threads.watch cimport Watch
 from .items cimport Items, rcu
 
@@ -44,6 +46,8 @@ cdef object query(Items items, start, stop, default, out, workers, ddof):
         ddof = read_ddof(ddof, items.operation.row)
     if stop is None:
         stop = items.current().size
+    if items.gives_times and isinstance(default, (float, cnp.floating)):
+        default = own_default(items.operation, default)
     if out is None and read_integer(start, &first) and read_integer(stop, &end):
         return query_one(items, first, end, default, ddof)
     cdef Batch batch = Batch(start, stop, ())
@@ -65,7 +69,7 @@ cdef object read_ddof(ddof, row):
 
 
 cdef object total_without_lock(Items items, int64_t start, int64_t stop, double ddof):
-    """Return the total of a range, or None if it is empty or bad, or if a writer came meanwhile.
+    """Return the total of a range, or None if it needs the lock or a closer look.
 
     This writes to nothing that threads share, so they do not slow each other.
     """
@@ -73,8 +77,10 @@ cdef object total_without_lock(Items items, int64_t start, int64_t stop, double 
     cdef int ticket = rcu.enter()
     cdef uint64_t version_before = items.lock.shared.version()
     cdef bint is_read = (
-        0 <= start < stop <= items.store.size
+        items.store.reads_optimistically
+        and 0 <= start < stop <= items.store.size
         and items.store.reduce(&start, &stop, 1, ddof, <char*>number) == 0
+        and not (items.store.is_checked and items.store.has_marks(<char*>number, 1))
     )
     dtype = items.store.total_dtype
     rcu.leave(ticket)
@@ -84,18 +90,38 @@ cdef object total_without_lock(Items items, int64_t start, int64_t stop, double 
 
 
 cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof):
-    total = total_without_lock(items, start, stop, ddof) if items.reads_optimistically else None
+    total = total_without_lock(items, start, stop, ddof)
     if total is None:
         items.lock.enter(False)
         try:
             if not is_range(start, stop, items.store.size):
                 raise range_error(start, stop, items.store.size)
             total = items.store.query(start, stop, ddof) if start < stop else None
+            if type(total) is Marked:
+                total = settled(items, total, start, stop)
         finally:
             items.lock.leave()
     if start == stop or is_nothing(items, total):
         return for_empty(items, start, stop, default)
     return finished(items, total, start, stop, default, ddof)
+
+
+cdef int settle_range(
+    Items items, cnp.ndarray totals, int64_t start, int64_t stop, tuple index
+) except -1:
+    """Put the true totals of a range in the place of its marks, or raise. Hold the lock."""
+    if not settle(items.operation, totals, lambda: in_slabs(items.store.items_in(start, stop))):
+        raise overflow_error(items.operation, start, stop, index)
+    return 0
+
+
+cdef object settled(Items items, total, int64_t start, int64_t stop):
+    """Return a store's total as it is, or the true one if it is `Marked`. Hold the lock."""
+    if type(total) is not Marked:
+        return total
+    totals = (<Marked>total).totals
+    settle_range(items, totals, start, stop, ())
+    return totals if totals.ndim else to_python(totals.descr, data_of(totals))
 
 
 cdef bint is_nothing(Items items, total) except -1:
@@ -106,7 +132,7 @@ cdef bint is_nothing(Items items, total) except -1:
 
 cdef object finished(Items items, total, int64_t start, int64_t stop, default, ddof):
     """Return the result of a range that counts as not empty, given its total from the store."""
-    if not items.is_compiled and items.operation.finish is not None:
+    if not items.is_compiled and (items.operation.finish is not None or items.shows_zone):
         return for_range(items.operation, total, start, stop, default, ddof)
     if not items.may_find_nothing or not (total < 0 if type(total) is int else any_negative(total)):
         return total
@@ -129,10 +155,8 @@ cdef cnp.ndarray find_filler(Items items, default):
     if default is ...:
         identity = items.operation.identity
         return None if identity is ... else identity
-    # As a value, None would become NaN, and NaN would become NaT.
     dtype = items.current().total_dtype
-    is_foreign = isinstance(default, float) and dtype.kind in b"mM"
-    if is_foreign or is_marker(default) or type(default) in (list, tuple):
+    if is_marker(default) or type(default) in (list, tuple):  # as a value, None would become NaN
         return None
     filler = fast_values(default, dtype)
     if filler is not None and (filler.ndim == 0 or has_shape(filler, items.result_shape)):
@@ -183,6 +207,7 @@ cdef class Ranges:
     """Many ranges, broadcast against one another and against some shape. They are not checked."""
 
     def __cinit__(self, start, stop, tuple shape):
+        check_paired(start, stop)
         starts, stops = fast_positions(start), fast_positions(stop)
         self.given_starts = as_integers(start, "start") if starts is None else starts
         self.given_stops = as_integers(stop, "stop") if stops is None else stops
@@ -224,23 +249,25 @@ cdef class Batch(Ranges):
             check_out(out, shape)
         filler = find_filler(items, default)
         # Whether the results keep their dtype, so that the kernels can write them where they stay.
-        cdef bint settled = items.is_compiled and (filler is not None or default is ...)
+        cdef bint is_final = items.is_compiled and (filler is not None or default is ...)
         cdef cnp.ndarray totals
         cdef int64_t empty
         items.lock.enter(False)
         try:
-            if settled and out is not None and self.may_write_into(out, filler is not None):
+            if is_final and out is not None and self.may_write_into(out, filler is not None):
                 totals = out
             else:
                 totals = empty_array(self.shape + items.store.total_shape, items.store.total_dtype)
             empty = self.run(totals, threads)
+            if items.store.has_marks(data_of(totals), cnp.PyArray_SIZE(totals)):
+                self.settle_all(totals)
         finally:
             items.lock.leave()
         # The filler takes the place of each result that the kernels could not give.
-        unanswered = empty > 0 or (settled and items.may_find_nothing and any_negative(totals))
-        if settled and unanswered and filler is not None:
+        unanswered = empty > 0 or (is_final and items.may_find_nothing and any_negative(totals))
+        if is_final and unanswered and filler is not None:
             self.fill(totals, broadcast_to(filler, items.result_shape))
-        elif not settled or unanswered:
+        elif not is_final or unanswered:
             totals = for_batch(
                 items.operation, totals.reshape(self.count, *items.current().total_shape),
                 self.starts.reshape(-1), self.stops.reshape(-1), empty > 0, self.shape, default,
@@ -254,7 +281,7 @@ cdef class Batch(Ranges):
             not cnp.PyArray_CheckExact(out) or not cnp.PyArray_ISCARRAY(out)
             or not cnp.PyArray_EquivTypes(out.descr, self.items.store.total_dtype)
             or overlap(out, self.starts) or overlap(out, self.stops)
-            or self.items.may_find_nothing and not has_filler
+            or self.items.may_find_nothing and not has_filler or self.items.store.is_checked
         ):
             return False
         cdef const uint64_t* starts = <uint64_t*>int64s(self.starts)
@@ -289,6 +316,22 @@ cdef class Batch(Ranges):
         watch.cancelled = &self.cancelled
         starts, stops = int64s(self.starts) + first, int64s(self.stops) + first
         return store.query_batch(starts, stops, end - first, self.ddof, out, watch)
+
+    cdef int settle_all(self, cnp.ndarray totals) except -1:
+        cdef Store store = self.items.store
+        cdef int64_t q, start, stop, width = cnp.PyArray_SIZE(totals) // self.count
+        rows = totals.reshape(self.count, width)
+        for q in range(self.count):
+            if not store.has_marks(data_of(totals) + q * width * store.total_bytes, width):
+                continue
+            start = read_once(int64s(self.starts) + q)
+            stop = read_once(int64s(self.stops) + q)
+            if not is_range(start, stop, store.size):
+                self.refuse(store.size)
+            if start < stop:  # else the kernel has written anything
+                index = tuple(map(int, np.unravel_index(q, self.shape)))
+                settle_range(self.items, rows[q], start, stop, index)
+        return 0
 
     def cancel(self):
         self.cancelled.store(True)

@@ -12,6 +12,7 @@ from .._input.column import magnitude
 from .._input.kinds import Array, DType
 from .._input.missing import is_missing
 from .._input.sources import read
+from .._input.times import no_time, one_with_zone, with_zone
 from .._input.values import fit, one_object, to_objects
 from .._operations.operation import Operation, per_item
 
@@ -23,10 +24,31 @@ def as_scalar(result: Any) -> Any:
     return result
 
 
+def in_zone(operation: Operation, times: Any, unused: Array | None = None) -> Any:
+    """Return NumPy's times, or one, as objects in the values' zone. Some may be left `unused`."""
+    if not isinstance(times, np.ndarray):
+        return one_with_zone(times, operation.zone, operation.shown_as)
+    if unused is not None:
+        times = np.where(unused, np.array("NaT", times.dtype), times)
+    return with_zone(times, operation.zone, operation.shown_as)
+
+
+def own_default(operation: Operation, default: Any) -> Any:
+    """Among times, NaN means NaT."""
+    is_nan = isinstance(default, float | np.floating) and default != default
+    if operation.result_dtype.kind not in "mM" or not is_nan:
+        return default
+    if operation.gives_zoned_times:
+        return no_time(operation.shown_as)
+    return np.array("NaT", operation.result_dtype)[()]
+
+
 def for_range(
     operation: Operation, raw: Any, start: int, stop: int, default: Any, ddof: Any
 ) -> Any:
     result = as_scalar(operation.finish(raw, stop - start, ddof)) if operation.finish else raw
+    if operation.gives_zoned_times:
+        return in_zone(operation, result)
     if not operation.row.locates or (result >= 0 if isinstance(result, int) else result.min() >= 0):
         return result
     if default is ...:
@@ -54,6 +76,8 @@ def for_batch(
         is_empty |= operation.is_nothing(raw, True) if operation.is_nothing else False
         no_result = np.broadcast_to(per_item(is_empty, results), results.shape)
         no_result = no_result | (results < 0) if operation.row.locates else no_result
+    if operation.gives_zoned_times:
+        results = in_zone(operation, results, no_result)
     if default is not ...:
         results = with_default_at(results, no_result, default)
     elif no_result is not None and operation.identity is not ...:
@@ -68,7 +92,9 @@ def for_batch(
 def with_default_at(results: Array, no_result: Array | None, default: Any) -> Array:
     """Put a default where there is no result, in a dtype that holds it. This may be in place."""
     filler = with_default(results.dtype, default, results.shape[1:])
-    if filler.dtype == object or would_round(results, no_result, filler.dtype):
+    if results.dtype != object and (
+        filler.dtype == object or would_round(results, no_result, filler.dtype)
+    ):
         results = to_objects(results)
     else:
         results = results.astype(filler.dtype, copy=False)

@@ -4,23 +4,21 @@
 
 namespace rangecover {
 
-// -1 if one of some real numbers is negative, or missing and not skipped. Otherwise the sum of
-// the integers among them, from which the caller can tell that no total wraps.
-inline __int128 weigh(NumberType type, const char* numbers, int64_t count, bool skipna) {
+// False if one of some real numbers is negative, or missing and not skipped.
+inline bool are_weights(NumberType type, const char* numbers, int64_t count, bool skipna) {
     return with_type(type, [&](auto stored) {
         using Stored = decltype(stored);
-        auto at = [&](int64_t i) { return load<Stored>(numbers + i * sizeof stored); };
         int64_t bad = 0;
-        __int128 sum = 0;
         for (int64_t i = 0; i < count; i++) {
+            const Stored number = load<Stored>(numbers + i * sizeof stored);
             if constexpr (std::is_integral_v<Stored>) {
-                const bool skipped = skipna && type.is_time() && int64_t(at(i)) == INT64_MIN;
-                bad += at(i) < 0 && !skipped, sum += std::max(at(i), Stored(0));
+                const bool skipped = skipna && type.is_time() && int64_t(number) == INT64_MIN;
+                bad += number < 0 && !skipped;
             } else {
-                bad += skipna ? at(i) < 0 : !(at(i) >= 0);
+                bad += skipna ? number < 0 : !(number >= 0);
             }
         }
-        return bad ? -1 : sum;
+        return bad == 0;
     });
 }
 

@@ -8,18 +8,17 @@ import numpy as np
 from .._input.column import missing_in
 from .._input.kinds import Array
 from .._operations.operation import Operation
+from .._operations.overflow import SLAB
 
-SLAB = 2**16  # so many values are checked at a time, since they may be larger than memory
 
-
-def total_weight(
+def check_as_weights(
     values: Array, operation: Operation, keys: Callable[[int], Any] | None = None
-) -> int:
-    """Check that values can be weights, and return the sum of the integers among them.
+) -> None:
+    """Raise unless values can be weights.
 
     In a series, `keys` gives the key of the value at a position.
     """
-    zero, skipna, total = operation.identity, operation.skipna, 0
+    zero, skipna = operation.identity, operation.skipna
     for first in range(0, len(values), SLAB):
         slab = values[first : first + SLAB]
         missing = missing_in(slab)
@@ -28,10 +27,3 @@ def total_weight(
             position = first + int(bad.argmax())
             item = f"item {position}" if keys is None else f"the item at {keys(position)}"
             raise ValueError(f"a sum search needs values from 0 up: {item} is {values[position]}")
-        if slab.dtype.kind == "m":
-            slab = np.maximum(slab.astype(np.int64), 0)
-        if slab.dtype.kind in "iu":
-            total += int(slab.sum(dtype=object if int(slab.max()) * SLAB >= 2**63 else np.int64))
-    if total >= (2**64 if values.dtype.kind == "u" else 2**63):
-        raise ValueError("the sum of the values wraps around 64 bits: use floats or dtype=object")
-    return total

@@ -113,7 +113,7 @@ struct Forest {
 
     INLINE void put_results(int64_t index, const char* wide, int64_t count, char* out,
                             int64_t stride) const {
-        // The gcd of int8's -128 alone is not held. It wraps to itself, as NumPy's does.
+        // The gcd of int8's -128 alone is not held. It wraps to itself, which is its mark.
         if (tree.picks)
             pick(index, wide, count, out, stride);
         else if (converts && tree.settings.width > 1)  // rows, which lie together

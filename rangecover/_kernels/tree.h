@@ -2,7 +2,7 @@
 #pragma once
 #include <cstdlib>
 
-#include "_operations/settings.h"
+#include "_operations/overflow.h"
 #include "_trees/plan.h"
 
 namespace rangecover {
@@ -92,8 +92,9 @@ struct Kernels {
     const Semigroup* semigroup;  // null in the wide tree
     // Or null. It sets one leaf below the size, faster than with `refresh_range`.
     void (*write_one)(const Tree&, int64_t position, const char* item);
-    // Or null. The kernels of a prefix tree, for an array whose cells no other feature reads.
-    const Kernels* with_prefixes;
+    // Or null. Returns the kernels of a prefix tree, or null if there are none that suit. They are
+    // for an array whose cells no other feature reads.
+    const Kernels* (*with_prefixes)(const Settings&, int64_t capacity);
 };
 
 // The same for a table whose rows are the leaves: see rows/kernels_simd.cpp.

@@ -19,3 +19,6 @@ cdef class Objects:
     cdef int64_t number_of(self, label, bint adds) except -2
     cdef int64_t nbytes(self) noexcept
     cdef int use_slots(self, int64_t count) except -1
+
+
+cpdef object plain_label(label)

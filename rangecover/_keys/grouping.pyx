@@ -1,16 +1,16 @@
 """The loops that number labels and put items in order. See labels.h and sorting.h."""
 
-from datetime import date, timedelta
 from functools import partial
 
 import numpy as np
 
 from .._input.missing import is_missing
-from .._input.times import attoseconds, has_zone
+from .._input.times import ATTOSECONDS, attoseconds
 from .._threads.workers import in_parallel
 
 cimport cython
 cimport numpy as cnp
+from cpython cimport datetime as dt
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.object cimport Py_EQ, PyObject_RichCompareBool
 from cpython.ref cimport PyObject
@@ -18,12 +18,13 @@ from libc.stdint cimport UINT32_MAX, int64_t, uint8_t, uint32_t, uint64_t, uintp
 from libc.string cimport memset
 from libcpp.vector cimport vector
 
-from .._input.fast_path cimport data_of, int64s
+from .._input.fast_path cimport data_of, has_zone, int64s, read_instant
 from .._stores.native cimport allocate
 from .._stores.store cimport release_gil, take_gil
 from .._threads.watch cimport Watch
 
 cnp.import_array()
+dt.import_datetime()
 
 
 cdef extern from "_keys/labels.h" namespace "rangecover" nogil:
@@ -134,40 +135,73 @@ cdef class Texts:
         return found
 
 
-cdef object TIME = object()
+# A label may be a tuple that holds itself, or that holds another very many times.
+cdef int MOST_DEPTH = 64
+cdef int64_t MOST_PARTS = 1 << 17
+cdef object TIME = object(), ZONED_TIME = object(), DURATION = object()
+cdef cnp.dtype NANOSECONDS = np.dtype("M8[ns]")
 
 
-cdef object plain_label(label):
+cpdef object plain_label(label):
     """Return a label as Python's own, with None for a missing one and a tuple for a row."""
-    if type(label) is str or type(label) is int:
+    cdef int64_t parts_left = MOST_PARTS
+    return plain_part(label, 0, &parts_left)
+
+
+cdef object plain_part(label, int depth, int64_t* parts_left):
+    kind = type(label)
+    if kind is str or kind is int or kind is dt.date or kind is dt.datetime:
         return label
+    if kind is tuple or kind is list:
+        parts_left[0] -= len(label)
+        if depth == MOST_DEPTH or parts_left[0] < 0:
+            raise ValueError(
+                f"a label may be nested up to {MOST_DEPTH} deep, with up to {MOST_PARTS} parts"
+            )
+        return tuple([plain_part(part, depth + 1, parts_left) for part in label])
     if isinstance(label, cnp.integer) and not cnp.is_timedelta64_object(label):
         return int(label)
     if isinstance(label, float):
         return float(label) if label == label else None
-    if type(label) is np.str_:
+    if kind is np.str_:
         return str(label)
-    label = label.as_py() if hasattr(label, "as_py") else label
-    label = label[()] if cnp.PyArray_CheckExact(label) and label.ndim == 0 else label
-    if is_missing(label):
-        return None
+    if isinstance(label, (dt.date, cnp.generic)):
+        if is_missing(label):
+            return None
+        # NumPy would round a large integer to compare it with a float.
+        is_time = isinstance(label, dt.date) or is_numpy_time(label)
+        return label if is_time else label.item()
+    if hasattr(label, "as_py"):
+        return plain_part(label.as_py(), depth, parts_left)
+    if cnp.PyArray_CheckExact(label) and label.ndim == 0 and depth < MOST_DEPTH:
+        return plain_part(label[()], depth + 1, parts_left)
     if isinstance(label, (tuple, list)):
-        return tuple([plain_label(part) for part in label])
-    # NumPy would round a large integer to compare it with a float.
-    is_number = isinstance(label, cnp.generic) and label.dtype.kind not in "mM"
-    return label.item() if is_number else label
+        return plain_part(tuple(label), depth, parts_left)
+    return None if is_missing(label) else label
+
+
+cdef inline bint is_numpy_time(label) noexcept:
+    return cnp.is_datetime64_object(label) or cnp.is_timedelta64_object(label)
 
 
 cdef object comparable(label):
-    """Return what a label is compared as. Times of any library are so by their instants."""
-    label = plain_label(label)
+    """Return what a plain label is compared as. Times of any library are so by their instants."""
+    cdef int64_t count
+    cdef bint is_zoned
     if type(label) is str or type(label) is int or type(label) is float:
         return label
     if type(label) is tuple:
         return tuple([comparable(part) for part in label])
-    if isinstance(label, (date, np.datetime64)):
-        return TIME, attoseconds(label), has_zone(label)
-    return (TIME, attoseconds(label)) if isinstance(label, (timedelta, np.timedelta64)) else label
+    if isinstance(label, dt.timedelta) or cnp.is_timedelta64_object(label):
+        return DURATION, attoseconds(label)
+    if not isinstance(label, dt.date) and not cnp.is_datetime64_object(label):
+        return label
+    is_zoned = has_zone(label)
+    marker = ZONED_TIME if is_zoned else TIME
+    if read_instant(label, NANOSECONDS, is_zoned, &count):
+        return marker, count
+    nanoseconds, rest = divmod(attoseconds(label), ATTOSECONDS["ns"])
+    return (marker, nanoseconds, rest) if rest else (marker, nanoseconds)
 
 
 @cython.final
@@ -185,6 +219,7 @@ cdef class Objects:
 
     cdef int64_t number_of(self, label, bint adds) except -2:
         """Return the number of a label, which may be a new one, or else -1."""
+        label = plain_label(label)
         key = comparable(label)
         cdef uint32_t mixed
         try:
@@ -201,7 +236,7 @@ cdef class Objects:
             at = (at + 1) & self.mask
         if not adds:
             return -1
-        self.labels.append(plain_label(label))
+        self.labels.append(label)
         self.keys.append(key)
         self.slots[at] = Slot(<PyObject*>key, mixed, len(self.labels) - 1)
         return len(self.labels) - 1
@@ -228,7 +263,6 @@ cdef class Objects:
 
 def number_objects(items):
     cdef Objects table = Objects()
-    cdef dict times = {}  # it takes long to find one's instant
     cdef int64_t k = 0
     numbers = one_for_each(len(items))
     for item in items:
@@ -237,14 +271,7 @@ def number_objects(items):
         if k & 0xFFFF == 0:
             PyErr_CheckSignals()
         try:
-            if isinstance(item, (date, timedelta)):
-                time = type(item), item, getattr(item, "fold", 0)
-                number = times.get(time)
-                if number is None:
-                    number = times[time] = table.number_of(item, True)
-                uint32s(numbers)[k] = number
-            else:
-                uint32s(numbers)[k] = table.number_of(item, True)
+            uint32s(numbers)[k] = table.number_of(item, True)
         except TypeError as error:
             raise TypeError(f"{error}, at index {k}") from None
         k += 1

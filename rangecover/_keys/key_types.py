@@ -9,7 +9,9 @@ import datetime
 import math
 import reprlib
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from numbers import Number
 from typing import Any, NamedTuple
@@ -18,57 +20,16 @@ import numpy as np
 
 from .._input.checks import at_index, first_index
 from .._input.column import EXACT, Column, magnitude
-from .._input.fast_path import split_iso
+from .._input.decimals import check_decimal, float_for, widened_as_typed
 from .._input.kinds import Array, DType
 from .._input.lists import unpacked
 from .._input.missing import is_missing
+from .._input.read_times import NotATime, check_zones, read_time
 from .._input.sources import read
-from .._input.times import (
-    ATTOSECONDS,
-    attoseconds,
-    cannot_hold,
-    has_zone,
-    mixed_zones_error,
-    unit_of,
-    with_zone,
-)
-from .durations import duration_of
+from .._input.times import ATTOSECONDS, attoseconds, cast_times, no_time, unit_of, with_zone
 
 LOWEST, HIGHEST = -(2**63), 2**63 - 1
 KINDS = {"i": "numbers", "u": "numbers", "f": "numbers", "M": "times", "m": "durations"}
-
-
-def parse_exactly(text: str) -> tuple[int | Fraction, datetime.tzinfo | None]:
-    """Return the attoseconds from the start of 1970 to the time in ISO text, and its zone."""
-    if len(text) > 130 or (parts := split_iso(text)) is None:
-        example = "2024-05-31T09:30"
-        raise ValueError(f"{reprlib.repr(text)} is not a time in ISO form, such as {example!r}")
-    seconds, digits, offset = parts
-    zone = None if offset is None else datetime.timezone(datetime.timedelta(seconds=offset))
-    return (seconds + (Fraction(f"0.{digits}") if digits else 0)) * ATTOSECONDS["s"], zone
-
-
-def time_and_zone(item: Any) -> tuple[Any, datetime.tzinfo | None]:
-    """Return a time and its zone. ISO text becomes NumPy's time, in UTC if it has a zone."""
-    if not isinstance(item, str):
-        return item, item.tzinfo if has_zone(item) else None
-    if stands_for_no_time(item):
-        return np.datetime64("NaT", "s"), None
-    time, zone = parse_exactly(item)
-    for unit in ("s", "us", "ns"):
-        count, rest = divmod(time, ATTOSECONDS[unit])
-        if not rest and abs(count) <= HIGHEST:
-            return np.datetime64(count, unit), zone
-    raise cannot_hold("datetime64[ns]", item)
-
-
-def start_of(item: Any) -> Any:
-    """A period of pandas stands for its start."""
-    return item.start_time if type(item).__name__ == "Period" else item
-
-
-def stands_for_no_time(item: Any) -> bool:
-    return isinstance(item, str) and item.lower() in ("", "nat")
 
 
 def missing_error(name: str, missing: Any = True) -> ValueError:
@@ -81,6 +42,26 @@ def distance_error(kind_of_keys: str, name: str, given: Any) -> TypeError:
     return TypeError(
         f"the keys are {KINDS[kind_of_keys]}, so {name} must be {wanted}, not {reprlib.repr(given)}"
     )
+
+
+def is_real(item: Any) -> bool:
+    is_other = isinstance(item, bool | complex | np.complexfloating | np.timedelta64)
+    return isinstance(item, Number) and not is_other
+
+
+def exact_number(number: Any, among_floats: bool) -> Any:
+    """Return an int, a Fraction or an infinity. A Decimal equals a float written alike."""
+    if isinstance(number, int | np.integer):
+        return int(number)
+    if number in (math.inf, -math.inf):
+        return float(number)
+    if isinstance(number, Decimal):
+        check_decimal(number)
+        same = float_for(number) if among_floats else None
+        number = number if same is None else same
+    elif isinstance(number, np.floating):
+        number = widened_as_typed(np.asarray(number))[()]
+    return Fraction(*number.as_integer_ratio())
 
 
 def flip_negative(bits: Array) -> Array:
@@ -123,29 +104,23 @@ class KeyType:
 
     def nothing(self) -> Any:
         """Return what stands for no key among those that `show` gives: NaT, or else None."""
-        pandas = sys.modules.get("pandas") if self.zone else None
         if self.dtype.kind not in "mM":
             return None
-        return pandas.NaT if pandas else np.array("NaT", self.dtype)[()]
+        return np.array("NaT", self.dtype)[()] if self.zone is None else no_time()
 
     def exactly(self, bound: Any, name: str) -> Any:
         """Return one bound as a Python number: of attoseconds, if it is a time."""
-        bound, kind = start_of(unpacked(bound, read)), self.dtype.kind
-        if is_missing(bound) or (kind == "M" and stands_for_no_time(bound)):
+        bound, kind = unpacked(bound, read), self.dtype.kind
+        if is_missing(bound):
             raise missing_error(name)
-        if kind == "M" and isinstance(bound, str | datetime.date | np.datetime64):
-            time, zone = parse_exactly(bound) if isinstance(bound, str) else time_and_zone(bound)
-            if (zone is None) != (self.zone is None):
-                raise mixed_zones_error()
-            return time if isinstance(bound, str) else attoseconds(time)
-        if kind == "m" and (duration := duration_of(bound, name)) is not None:
-            return duration
-        is_real = isinstance(bound, Number) and not isinstance(bound, bool | np.timedelta64)
-        if kind in "iuf" and is_real and not isinstance(bound, complex | np.complexfloating):
-            if isinstance(bound, int | np.integer):
-                return int(bound)
-            is_infinite = bound in (math.inf, -math.inf)
-            return float(bound) if is_infinite else Fraction(*bound.as_integer_ratio())
+        if kind in "mM":
+            with suppress(NotATime):
+                if (time := read_time(bound, kind, name)) is None:
+                    raise missing_error(name)
+                check_zones(time.zone, self.zone)
+                return time.attoseconds
+        elif is_real(bound):
+            return exact_number(bound, kind == "f")
         raise TypeError(
             f"the keys are {KINDS[kind]}, so {name} cannot be "
             f"{type(bound).__name__} {reprlib.repr(bound)}"
@@ -173,8 +148,11 @@ class KeyType:
         Returns None for bounds that must be converted one by one.
         """
         array, kind = bounds.array, self.dtype.kind
-        if array.dtype.kind == kind == "M" and (bounds.zone is None) != (self.zone is None):
-            raise mixed_zones_error()
+        if array.dtype.kind == kind == "M":
+            check_zones(bounds.zone, self.zone)
+            if np.datetime_data(array.dtype)[0] not in ATTOSECONDS:  # months or years
+                with suppress(ValueError):
+                    array = cast_times(array, np.dtype("M8[D]"))
         if array.dtype == self.dtype:
             return self.encode(array), None
         if array.dtype.kind == kind and kind in "mM":

@@ -106,49 +106,78 @@ def of_rows(columns: list[Labels]) -> Labels:
         raise ValueError("by has no columns")
     if len(columns) == 1:
         return columns[0]
-    left, right = of_rows(columns[:-1]), columns[-1]
-    words = left.numbers.astype(np.int64)
-    words *= right.groups
-    words += right.numbers
-    numbers, pairs = number_words(words)
-    left_objects, right_objects, is_pair = left.objects, right.objects, len(columns) == 2
-    right_groups = max(right.groups, 1)
+    numbers, groups = columns[0].numbers, columns[0].groups
+    pairings = []  # for each later column: each group's number so far, and in that column
+    for column in columns[1:]:
+        words = numbers.astype(np.int64)
+        words *= column.groups
+        words += column.numbers
+        numbers, pairs = number_words(words)
+        groups = len(pairs)
+        pairings.append((pairs.view(np.uint64), np.uint64(max(column.groups, 1)), column.objects))
+    first_objects = columns[0].objects  # the columns' own numbers are not kept
 
-    def objects(groups: Array) -> list[Any]:
-        lefts, rights = np.divmod(pairs[groups].view(np.uint64), np.uint64(right_groups))
-        parts = zip(
-            left_objects(lefts.view(np.int64)), right_objects(rights.view(np.int64)), strict=True
-        )
-        return [(first, last) if is_pair else (*first, last) for first, last in parts]
+    def objects(wanted: Array) -> list[Any]:
+        parts = []
+        for pairs, divisor, own_objects in reversed(pairings):
+            wanted, own = (part.view(np.int64) for part in np.divmod(pairs[wanted], divisor))
+            parts.append(own_objects(own))
+        return list(zip(first_objects(wanted), *reversed(parts), strict=True))
 
-    return Labels(numbers, len(pairs), objects)
+    return Labels(numbers, groups, objects)
 
 
 def of_arrow(field: Field, spans: list[Span]) -> Labels:
+    if field.format.startswith("w:"):
+        return of_fixed_bytes(field, spans)
+    if field.extension not in KNOWN_EXTENSIONS:
+        # An extension type's values are equal if what they are stored as is.
+        field = field._replace(extension="")
     if field.format == "+s":
         parts = [[span.child(k) for span in spans] for k in range(len(field.children))]
         rows = of_rows(list(map(of_arrow, field.children, parts)))
         return with_missing_label(rows, rows.numbers, spans, False)
     if field.dictionary:
-        dictionaries = [span.labels() for span in spans]
-        inner, codes, first = of_arrow(field.dictionary, dictionaries), [], 0
-        for span, dictionary in zip(spans, dictionaries, strict=True):
-            own = np.append(inner.numbers[first : first + dictionary.length], np.uint32(0))
-            codes.append(own.take(read_data(field, span, None).astype(np.intp), mode="clip"))
-            first += dictionary.length
+        # Chunks often share one dictionary.
+        shared = {span.labels().whereabouts(): span.labels() for span in spans}
+        dictionaries = list(shared.values())
+        inner = of_arrow(field.dictionary, dictionaries)
+        ends = np.cumsum([dictionary.length for dictionary in dictionaries])
+        tables = (np.append(own, np.uint32(0)) for own in np.split(inner.numbers, ends[:-1]))
+        numbers_in = dict(zip(shared, tables, strict=True))
+        codes = [
+            numbers_in[span.labels().whereabouts()].take(
+                read_data(field, span, None).astype(np.intp), mode="clip"
+            )
+            for span in spans
+        ]
         is_text = field.dictionary.format in ENTRY_BYTES
         may_have_it = not is_text or any(span.missing() is not None for span in dictionaries)
         return with_missing_label(inner, np.concatenate(codes), spans, may_have_it)
     if field.format not in ENTRY_BYTES:
-        # An extension type's values are equal if what they are stored as is.
-        known = field if field.extension in KNOWN_EXTENSIONS else field._replace(extension="")
-        return of_column(read_column(known, spans, [None] * len(spans)))
+        return of_column(read_column(field, spans, [None] * len(spans)))
     texts, decodes = Texts(), field.format[-1] in "uU"
     texts.number_arrow(spans, ENTRY_BYTES[field.format])
     objects = lambda groups: [
         t.decode() if decodes and t is not None else t for t in texts.labels(groups)
     ]
     return Labels(texts.numbers, len(texts), objects)
+
+
+def of_fixed_bytes(field: Field, spans: list[Span]) -> Labels:
+    """Strings of one length, which may stand for UUIDs."""
+    dtype = np.dtype(f"V{field.format[2:]}")
+    texts = Texts()
+    texts.number_fixed(np.concatenate([span.numbers(dtype) for span in spans]))
+
+    def objects(groups: Array) -> list[Any]:
+        from uuid import UUID
+
+        labels = texts.labels(groups)
+        return [UUID(bytes=own) for own in labels] if field.extension == "arrow.uuid" else labels
+
+    labels = Labels(texts.numbers, len(texts), objects)
+    return with_missing_label(labels, labels.numbers, spans, False)
 
 
 def with_missing_label(

@@ -1,29 +1,23 @@
 """Reads keys: the numbers or times that say where each value lies."""
 
-import datetime
 import reprlib
-from contextlib import suppress
+from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from .._input.arrow import read_decimals
 from .._input.casts import cast
 from .._input.column import EXACT, Column, magnitude
-from .._input.fast_path import fast_instants
-from .._input.kinds import Array, is_array_like
+from .._input.decimals import float_for, widened_as_typed
+from .._input.kinds import FLOAT64, INT64, Array, is_array_like
 from .._input.missing import is_missing
+from .._input.read_times import in_a_fine_unit, is_no_time, kind_of_time, read_time
 from .._input.sources import read
-from .._input.times import ATTOSECONDS, as_zone, cast_times, mixed_zones_error
+from .._input.times import ATTOSECONDS, as_zone, cast_times
 from .._input.values import as_sequence
-from .key_types import (
-    KINDS,
-    KeyType,
-    missing_error,
-    parse_exactly,
-    stands_for_no_time,
-    start_of,
-    time_and_zone,
-)
+from .key_types import KINDS, KeyType, missing_error
 
 # Whether a range includes its left end, and its right end.
 CLOSED = {
@@ -34,20 +28,35 @@ CLOSED = {
 }
 
 
+def read_places(given: Any) -> Column:
+    """Read keys or bounds. A frame of one column is that column, and floats are what was typed."""
+    decimals = read_decimals(given)
+    if decimals is not None:
+        lows, highs = decimals.words.view(INT64).reshape(-1, 2).T
+        if magnitude(lows) < 10**15 and np.array_equal(highs, lows >> 63):  # floats hold them all
+            return Column(cast(given, FLOAT64))
+    column = read(given, instants=True)
+    array = column.array[:, 0] if len(column.names) == 1 and column.ndim == 2 else column.array
+    array = widened_as_typed(array)
+    return column if array is column.array else replace(column, array=array, names=())
+
+
 def read_keys(keys: Any) -> tuple[KeyType | None, Array]:
     """Return the type of some keys, and them in it. An empty list has no type."""
     if isinstance(keys, str):
         raise TypeError(f"keys must be a column of times or numbers, not the name {keys!r}")
-    if type(keys) in (list, tuple) and (found := usual_times(keys)):
-        return KeyType(found[0].dtype, found[1]), found[0]
-    column = read(as_sequence(keys, "keys"), instants=True)
-    array, zone = column.array, as_zone(column.zone)
-    if array.ndim != 1:
-        raise ValueError(f"keys must have one dimension, not shape {array.shape}")
-    if len(array) == 0 and (array.dtype.kind == "O" or not is_array_like(keys)):
+    is_list = type(keys) in (list, tuple)
+    if is_list and keys and isinstance(keys[0], str):
+        column = in_a_fine_unit(list(keys), "M")
+    else:
+        column = read_places(as_sequence(keys, "keys"))
+    if column.ndim != 1:
+        raise ValueError(f"keys must have one dimension, not shape {column.array.shape}")
+    if len(column) == 0 and (column.array.dtype.kind == "O" or not is_array_like(keys)):
         return None, np.empty(0, np.int64)
-    if array.dtype.kind in "OUT":
-        array, zone = keys_from_objects(column)
+    if column.array.dtype.kind in "OUT":
+        column = keys_from_objects(column.array.tolist())
+    array, zone = column.array, as_zone(column.zone)
     kind = array.dtype.kind
     if kind not in KINDS:
         raise TypeError(f"keys must be numbers or times, not {array.dtype}")
@@ -76,68 +85,38 @@ def type_for_bounds(bounds: Any) -> KeyType:
     column = read(bounds, instants=True)
     if column.array.dtype.kind in "mM":
         return KeyType(np.dtype(f"{column.array.dtype.kind}8[us]"), as_zone(column.zone))
-    first = start_of(next(iter(column.array.flat), 0))
-    if isinstance(first, str) and not stands_for_no_time(first):
-        return KeyType(np.dtype("M8[us]"), parse_exactly(first)[1])
-    if isinstance(first, datetime.date | np.datetime64):
-        return KeyType(np.dtype("M8[us]"), time_and_zone(first)[1])
-    is_duration = isinstance(first, datetime.timedelta | np.timedelta64)
-    return KeyType(np.dtype("m8[us]" if is_duration else float))
+    first = next((item for item in column.array.flat if not is_no_time(item)), 0)
+    kind = kind_of_time(first)
+    time = read_time(first, kind) if kind else None
+    return KeyType(np.dtype(f"{kind}8[us]"), time.zone) if time else KeyType(FLOAT64)
 
 
-def usual_times(items: Any) -> tuple[Array, datetime.tzinfo | None] | None:
-    """Read ISO text and Python's datetimes in compiled code, or return None."""
-    if not items or not isinstance(items[0], str | datetime.datetime):
-        return None
-    zone = time_and_zone(items[0])[1]
-    for unit in ("us", "ns"):
-        times = fast_instants(items, np.dtype(f"M8[{unit}]"), zone is not None)
-        if times is not None:
-            return times, zone
-    return None
-
-
-def keys_from_objects(column: Column) -> tuple[Array, datetime.tzinfo | None]:
-    items = column.array.tolist()
-    if found := usual_times(items):
-        return found
-    items = list(map(start_of, items))
-    missing = column.missing().tolist()
-    kinds = {type(item) for item, absent in zip(items, missing, strict=True) if not absent}
-    if kinds and all(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
-        return in_a_fine_unit(items, "m"), None
-    if kinds and all(issubclass(kind, str | datetime.date | np.datetime64) for kind in kinds):
-        if kinds == {datetime.date}:
-            return cast(items, np.dtype("M8[D]")), None
-        times, zones = zip(*map(time_and_zone, items), strict=True)
-        known = [zone for zone, time in zip(zones, times, strict=True) if not is_missing(time)]
-        if len({zone is None for zone in known}) > 1:
-            raise mixed_zones_error()
-        return in_a_fine_unit(times, "M"), known[0] if known else None
-    numbers = read(items).array
-    if numbers.dtype.kind != "O":
-        return numbers, None
-    if any(missing):
-        check_present(np.where(missing, np.nan, 0))
-    if kinds == {int} and 0 <= min(items) <= max(items) < 2**64:
-        return np.array(items, np.uint64), None
-    names = ", ".join(sorted(kind.__name__ for kind in kinds))
+def keys_from_objects(items: list[Any]) -> Column:
+    examples = {type(item): item for item in items if not is_missing(item)}
+    kinds_of_time = set(map(kind_of_time, examples.values()))
+    if len(kinds_of_time) == 1 and (kind := kinds_of_time.pop()):
+        return in_a_fine_unit(items, kind)
+    if Decimal in examples:
+        items = list(map(as_float_key, items))
+    numbers = read(items)
+    if numbers.array.dtype.kind != "O":
+        return numbers
+    check_present(np.where(numbers.missing(), np.nan, 0))
+    if examples.keys() == {int} and 0 <= min(items) <= max(items) < 2**64:
+        return Column(np.array(items, np.uint64))
+    names = ", ".join(sorted(kind.__name__ for kind in examples))
     raise TypeError(f"keys must be times, or numbers that one type of 64 bits holds: not {names}")
 
 
-def in_a_fine_unit(times: Any, kind: str) -> Array:
-    """Return times in microseconds, so that later keys may be finer than these, or else in ns."""
-    if not any(map(is_in_nanoseconds, times)):
-        with suppress(ValueError):
-            return cast(times, np.dtype(f"{kind}8[us]"))
-    return cast(times, np.dtype(f"{kind}8[ns]"))
-
-
-def is_in_nanoseconds(time: Any) -> bool:
-    """Say whether this is such a time of pandas or of NumPy, even if it is a whole microsecond."""
-    if isinstance(time, np.datetime64 | np.timedelta64):
-        return np.datetime_data(time.dtype)[0] == "ns"
-    return getattr(time, "unit", None) == "ns" and not is_missing(time)
+def as_float_key(item: Any) -> Any:
+    if not isinstance(item, Decimal) or item.is_nan():
+        return item
+    if (same := float_for(item)) is None:
+        raise ValueError(
+            f"float64 cannot hold the key {reprlib.repr(item)}: round the keys to 15 digits, or "
+            "make integers of them"
+        )
+    return same
 
 
 def check_present(keys: Array) -> None:

@@ -34,6 +34,7 @@ cdef class Keys:
     cdef Bound bound(self, value, str name) except *
     cdef int64_t place(self, Bound bound, bint after, int64_t end=*) noexcept
     cdef int64_t place_near_first(self, Bound bound) noexcept
+    cdef object in_one_unit(self, times)
     cdef cnp.ndarray places(self, bounds, bint after)
     cdef object show_one(self, int64_t position)
     cdef object show_code(self, int64_t code)

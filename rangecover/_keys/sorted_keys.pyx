@@ -6,11 +6,11 @@ key_types.py says what codes and sides are. The caller holds the lock.
 import numpy as np
 
 from .._input.lists import may_be_a_row
-from .._input.sources import read
-from .._input.times import cannot_hold
+from .._input.read_times import usual_times
+from .._input.times import cannot_hold, one_with_zone
 from .._input.values import loaded, to_objects
 from .key_types import Bounds, missing_error
-from .reading import first_type, type_for_bounds
+from .reading import first_type, read_places, type_for_bounds
 
 cimport cython
 cimport numpy as cnp
@@ -18,6 +18,7 @@ from cpython cimport datetime as dt
 from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, INT64_MIN, int8_t, int64_t
 
+from .._input.decimals cimport has_narrow_floats
 from .._input.fast_path cimport data_of, int64s, read_instant, read_into, shape_of, to_python
 from .._stores.store cimport release_gil, take_gil
 from .._threads.watch cimport Watch
@@ -46,7 +47,7 @@ cdef bint is_one(bound) except -1:
     kind = type(bound)
     if bound is None or kind is int or kind is float or kind is str:
         return True
-    if isinstance(bound, (dt.date, dt.timedelta, cnp.generic)):
+    if isinstance(bound, (dt.date, dt.time, dt.timedelta, cnp.generic)):
         return True
     if kind is list or kind is tuple or kind is cnp.ndarray:
         return False
@@ -102,6 +103,8 @@ cdef class Keys:
         if not read_into(value, self.dtype, (), <char*>code):
             return False
         if kind == c"f":
+            if type(value) is not float and has_narrow_floats(value):
+                return False
             real = (<double*>code)[0]
             if real != real or fabs(real) >= 2.0**53 and not isinstance(value, float):
                 return False  # it may be a large integer, rounded
@@ -139,7 +142,7 @@ cdef class Keys:
 
     cdef object show_code(self, int64_t code):
         if self.zoned:
-            return self.type.show(np.array([code]))[0]
+            return one_with_zone(to_python(self.dtype, <char*>&code), self.type.zone)
         if self.dtype.kind in b"fu":
             code = flip_negative(code) if self.dtype.kind == c"f" else code ^ INT64_MIN
         return to_python(self.dtype, <char*>&code)
@@ -163,9 +166,12 @@ cdef class Keys:
         cdef Bound bound
         cdef cnp.ndarray codes, sides
         cdef int64_t k
-        # In one array, times of several units might not fit.
-        if self.dtype.kind not in b"mM" or not isinstance(values, (list, tuple)):
-            column = read(values, True)
+        is_list_of_times = self.dtype.kind in b"mM" and isinstance(values, (list, tuple))
+        column = None if is_list_of_times else read_places(values)
+        if self.dtype.kind in b"mM" and (column is None or column.array.dtype.kind in "OUT"):
+            # Otherwise they stay objects: in one array, times of several units might not fit.
+            column = self.in_one_unit(values if column is None else column.array) or column
+        if column is not None:
             missing = column.missing()
             if missing.any():
                 raise missing_error(name, missing)
@@ -180,6 +186,17 @@ cdef class Keys:
             bound = self.bound(value, name)
             int64s(codes)[k], (<int8_t*>data_of(sides))[k] = bound.code, bound.side
         return Bounds(codes, sides, objects)
+
+    cdef object in_one_unit(self, times):
+        """Return the usual times or durations of a flat list or array as a Column, or None."""
+        if isinstance(times, cnp.ndarray) and times.ndim != 1:
+            return None
+        items = times.tolist() if isinstance(times, cnp.ndarray) else times
+        kind = chr(self.dtype.kind)
+        for dtype in (self.dtype, np.dtype(f"{kind}8[us]"), np.dtype(f"{kind}8[ns]")):
+            if items and (column := usual_times(items, dtype)) is not None:
+                return column
+        return None
 
     cdef cnp.ndarray places(self, bounds, bint after):
         """As `place`, for each of some Bounds."""

@@ -15,11 +15,18 @@ ctypedef struct Stretch:
     int64_t first, end, limit
 
 
+# The new items of one group, which are adjacent once all are in order.
+ctypedef struct Run:
+    int64_t group, first, count
+
+
 @cython.final
 cdef class Stretches:
     cdef Items items
     cdef Keys keys  # their `end` is where the last stretch ends
     cdef Objects numbering  # of the groups' labels
+    cdef object kinds  # of those: a LabelKinds
+    cdef set usual_types  # the `types_in` of labels that need no look at those
     cdef vector[Stretch] groups
     cdef int64_t size, dropped  # the items that are kept, and those that are not but are still held
     # The groups by their first codes, with the bits flipped so that the least is on top. Entries
@@ -27,8 +34,10 @@ cdef class Stretches:
     cdef priority_queue[pair[int64_t, int64_t]] oldest
 
     cdef int64_t number_of(self, label, bint adds) except -2
-    cdef cnp.ndarray numbers_of(self, list labels, bint adds)
-    cdef bint has_rows(self) noexcept
+    cdef int64_t enrol(self, label) except -1
+    cdef int note_kind(self, label) except -1
+    cdef object understood(self, label, bint is_added)
+    cdef cnp.ndarray numbers_of(self, labels, bint adds)
     cdef int64_t nbytes(self) noexcept
     cdef cnp.ndarray table(self)
     cdef Keys keys_of(self, by)
@@ -36,10 +45,12 @@ cdef class Stretches:
     cdef int lay_out(self, sizes, rooms, int64_t spare, codes, values, filler) except -1
     cdef int rebuild(self, more, filler, list spent) except -1
     cdef int move(self, int64_t group, int64_t room, list spent) except -1
-    cdef int vacate(self, int64_t first, int64_t end) except -1
-    cdef int note_first(self, int64_t group) except -1
+    cdef int make_room(self, vector[Run]& runs, values, list spent) except -1
+    cdef int note_first(self, int64_t group, int64_t code) except -1
     cdef int append(self, label, int64_t code, value, list spent) except -1
-    cdef int extend(self, labels, codes, values, given, list spent) except -1
+    cdef int extend(
+        self, labels, cnp.ndarray codes, cnp.ndarray values, given, list spent
+    ) except -1
     cdef int drop_before(self, Bound bound, list spent) except -1
 
 

@@ -20,7 +20,7 @@ from .._array import RangeArray
 from .handle import ADDRESSES, ERRORS, FAILED, NO_RESULT, Handle, last_failure, types_of
 
 # Change this whenever the C functions or their names do, so that cached code is compiled again.
-INTERFACE = 2
+INTERFACE = 3
 
 INT64 = ir.IntType(64)
 ZERO = INT64(0)

@@ -23,7 +23,7 @@ from libc.string cimport memcpy
 from .._input.fast_path cimport NumberType, convert, number_type, read_into, to_python, type_of
 from .._items.base cimport Base
 from .._items.items cimport Items
-from .._stores.kernels cimport Forest, Search, Tree, is_range
+from .._stores.kernels cimport Forest, Search, Tree, is_mark, is_range
 from .._stores.native cimport NativeStore
 from .._stores.store cimport Store
 from .._threads.lock cimport SharedLock
@@ -35,7 +35,9 @@ cnp.import_array()
 cdef enum:
     IS_DONE, HAS_NO_RESULT, HAS_FAILED
 NO_RESULT, FAILED = HAS_NO_RESULT, HAS_FAILED
-ERRORS = IndexError, ValueError, TypeError, RuntimeError, KeyboardInterrupt, BaseException
+ERRORS = (
+    IndexError, ValueError, TypeError, OverflowError, RuntimeError, KeyboardInterrupt, BaseException
+)
 
 ctypedef union Number:
     int64_t integer
@@ -96,7 +98,7 @@ cdef class Handle:
         self.item_dtype, self.result_dtype = types_of(array)
         self.array, self.items, self.store = array, array.items, array.items.current()
         operation, store = self.items.operation, self.store
-        self.forest = &(<NativeStore?>store).forest if self.items.reads_optimistically else NULL
+        self.forest = &(<NativeStore?>store).forest if self.store.reads_optimistically else NULL
         self.stored, self.item_type = type_of(store.dtype), type_of(self.item_dtype)
         self.total_type, self.result_type = type_of(store.total_dtype), type_of(self.result_dtype)
         self.takes_ddof = "ddof" in operation.row.takes and not operation.row.ddofs
@@ -195,10 +197,10 @@ cdef inline bint read_from(
         store.read(i + size if i < 0 else i, out)
     elif call == GET or not is_range(i, j, size):
         return False
-    elif forest and not forest.converts:
+    elif forest and not forest.converts and not store.is_checked:
         return forest.tree.kernels.query(forest.tree, i, j, ddof, out) == 0
     else:
-        return store.reduce(&i, &j, 1, ddof, out) == 0
+        return store.reduce(&i, &j, 1, ddof, out) == 0 and not store.has_marks(out, 1)
     return True
 
 
@@ -246,7 +248,9 @@ cdef int put(
     if <uint64_t>index < <uint64_t>forest.tree.size:
         forest.prefetch_path(0, index)
         if handle.lock.try_enter(True):
-            is_written = handle.is_current() and handle.items.weight_bound < 0
+            is_written = handle.is_current() and not handle.items.has_weights and (
+                handle.items.headroom is None or handle.items.headroom.take(<char*>item, 1)
+            )
             if is_written:
                 forest.write_one(index, <char*>item)
             handle.lock.leave(True)
@@ -301,7 +305,7 @@ cdef int query(Handle handle, int64_t i, int64_t j, const char* ddof, char* resu
     if handle.has_plain_results and (<const double*>ddof)[0] == 0 and handle.is_current():
         if 0 <= i < j <= handle.forest.tree.size:
             handle.forest.tree.kernels.query(handle.forest.tree, i, j, 0, result)
-            if handle.lock.is_still(version_before):
+            if handle.lock.is_still(version_before) and not is_mark((<uint64_t*>result)[0]):
                 return IS_DONE
     return reduce(handle, QUERY, i, j, ddof, result)
 
@@ -338,7 +342,7 @@ cdef int search(
     if is_read and not handle.store.is_read_only and handle.enter(False):
         tree = &handle.items.native.forest.tree
         if tree.kernels.search and 0 <= start <= tree.size:
-            if handle.items.extreme or handle.items.has_weights():
+            if handle.items.extreme or handle.items.has_weights:
                 is_found = tree.kernels.search(tree[0], job) == 0
         handle.leave(False)
     return IS_DONE if is_found else in_python(handle, SEARCH, start, kind, given, result)

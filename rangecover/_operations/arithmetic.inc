@@ -191,7 +191,9 @@ struct SkippingComplexMean : OnWideTree<SkippingComplexMean, double, 3> {
 struct ModularSum : OnWideTree<ModularSum, uint64_t, 2> {
     static constexpr Cell identity = {0, 0};
     static INLINE Cells<Words> lift(const Settings& settings, Words leaves, Bits) {
-        return {leaves, Words(to_doubles(leaves, settings.type.kind != 'u'))};
+        const Doubles rough = to_doubles(leaves, settings.type.kind != 'u');
+        if (!settings.type.is_time()) return {leaves, Words(rough)};
+        return {leaves, Words(choose(is_present(Bits(leaves)), rough, splat<Doubles>(NAN)))};
     }
     template <class C>
     static INLINE C combine(C a, C b) {
@@ -204,5 +206,19 @@ struct ModularSum : OnWideTree<ModularSum, uint64_t, 2> {
         const int64_t rest =
             wraps ? (wraps * (__int128(1) << 64) + wrapped) % modulus : wrapped % modulus;
         return rest + (modulus & rest >> 63);
+    }
+};
+
+// The same cells tell whether a sum fits: see overflow.h. A NaT has made the rough sum NaN.
+struct CheckedSum : ModularSum {
+    static INLINE uint64_t finish(const Settings& settings, Cell total, int64_t, double) {
+        constexpr uint64_t NAT = uint64_t(1) << 63;
+        const uint64_t wrapped = total.at[0];
+        const double rough = as<double>(total.at[1]);
+        const bool wraps_sign = settings.type.kind == 'u' && int64_t(wrapped) < 0;
+        const double unwrapped = double(int64_t(wrapped)) + (wraps_sign ? 0x1p64 : 0);
+        const bool looks_missing = settings.type.is_time() && wrapped == NAT;
+        const bool fits = std::fabs(rough - unwrapped) < 0x1p63 && !looks_missing;
+        return rough == rough ? checked_sum(wrapped, fits) : NAT;
     }
 };

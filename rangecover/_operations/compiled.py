@@ -1,10 +1,14 @@
 """Operations from `numba.cfunc` or `ctypes`. Their signatures are checked before any call."""
 
 import ctypes
+import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._input.casts import cast
+from .._input.column import missing_in
 from .._input.kinds import FLOAT64, INT64, Array, DType, is_array_like
 from .._input.sources import read
 from .._input.values import for_arithmetic
@@ -17,6 +21,8 @@ TYPES: dict[Any, DType] = {
     ctypes.c_int64: INT64,
     ctypes.c_longlong: INT64,
 }
+MARGIN = 2**14  # numbers after each row of a trial call, for a function that expects wider ones
+UNWRITTEN = 0x7FF9_1C6B_52D7_E3A5  # as a float, a NaN that no arithmetic gives
 
 
 def as_pointer(op: Any) -> Any:
@@ -27,6 +33,24 @@ def as_pointer(op: Any) -> Any:
         except TypeError:  # numba has types that ctypes lacks
             raise TypeError(f"a compiled operation must be {SIGNATURES}") from None
     return op if isinstance(op, ctypes._CFuncPtr) else None  # type: ignore[attr-defined]
+
+
+def check_width(address: int, pointer_type: Any, values: Array, dtype: DType) -> None:
+    """A function on rows is not told their width. One call shows how many numbers it writes."""
+    width = math.prod(values.shape[1:])
+    firsts = values[:2].reshape(-1, max(width, 1))
+    left, right = np.ones((2, width + MARGIN), dtype)
+    if len(firsts) and firsts.dtype == dtype and not missing_in(firsts).any():
+        left[:width], right[:width] = firsts[0], firsts[-1]
+    out = np.full(width + MARGIN, UNWRITTEN, INT64)
+    function = ctypes.CFUNCTYPE(None, *[pointer_type] * 3)(address)
+    function(*(row.ctypes.data_as(pointer_type) for row in (left, right, out)))
+    is_written = out != UNWRITTEN
+    if not is_written[:width].all() or is_written[width:].any():
+        raise ValueError(
+            f"the operation writes {is_written.sum()} numbers, but a row of these values has "
+            f"{width}: its shape is {values.shape[1:]}. It must write all of `out`, and no more"
+        )
 
 
 def compiled(op: Any, values: Any, skipna: bool) -> tuple[Operation, Array]:
@@ -66,6 +90,8 @@ def compiled(op: Any, values: Any, skipna: bool) -> tuple[Operation, Array]:
     if (array.ndim > 1) != rows:
         takes = "rows" if rows else "scalars"
         raise TypeError(f"the operation takes {takes}, but the values have shape {array.shape}")
+    if rows:
+        check_width(address, arguments[0], array, dtype)
     row = FUNCTION if rows else COMPILED_ON_NUMBERS
     operation = replace(
         on_numbers(row, dtype, array.shape[1:], False, None), op=op, address=address

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._input.column import Column, missing_in
-from .._input.kinds import FLOAT64, INT64, Array
+from .._input.kinds import FLOAT64, UINT64, Array
 from .operation import Operation, on_numbers
 from .row import Row
 
@@ -25,15 +25,15 @@ def without_missing(row: Row, values: Array, skipna: bool, identity: Any) -> Arr
 
 
 def on_big_integers(row: Row, item_shape: tuple[int, ...], skipna: bool, modulus: int) -> Operation:
-    """Python's integers, with a modulus. Their residues are combined as int64."""
+    """Python's integers, with a modulus. Their residues are combined as uint64."""
 
     def lift(values: Array, positions: Any) -> Array:
         values = without_missing(row, values, skipna, row.identity_for(item_shape))
         if not all(isinstance(value, int | np.integer) for value in values.flat):
             raise TypeError("modulus needs integer values")
-        return np.ascontiguousarray(values % modulus, INT64)
+        return np.ascontiguousarray(values % modulus, UINT64)
 
-    return replace(on_numbers(row, INT64, item_shape, skipna, modulus), lift=lift)
+    return replace(on_numbers(row, UINT64, item_shape, skipna, modulus), lift=lift)
 
 
 def on_truths(function: Any, row: Row, item_shape: tuple[int, ...], skipna: bool) -> Operation:

@@ -10,19 +10,24 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal, localcontext
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._input.times import ATTOSECONDS, UTC, attoseconds, has_zone, mixed_zones_error
-from .objects import Rule, add, mixing, multiply
+from .objects import Rule, add, mixing, multiply, unrounded, without_decimals
 
 FLOATS = float, np.floating
 
 
 @mixing
 def quotient(total: Any, count: Any) -> Any:
+    if isinstance(total, Decimal) and total.is_finite():
+        with localcontext() as context:  # so that the quotient has every place that the total has
+            context.prec = max(context.prec, len(total.as_tuple().digits) + 2)
+            return total / count
     return (Fraction(total) if isinstance(total, int) else total) / count
 
 
@@ -163,7 +168,7 @@ class Moments(NamedTuple):
             both = about(a, pivots)[-sums:], about(b, pivots)[-sums:]
             return count, *pivots, *map(operator.add, *both)
 
-        return Rule(mixing(merge), lift, mixing(finish))
+        return Rule(mixing(unrounded(merge)), lift, mixing(finish))
 
 
 SQUARES, FOURTHS = Moments(1, 2, about_for_powers), Moments(1, 4, about_for_powers)
@@ -209,7 +214,7 @@ def signed_root(square: Any, sign: Any) -> float:
 
 def about_the_mean(cell: Any) -> Any:
     """Return the sums of the squares, cubes and fourths. The mean is taken from the pivot."""
-    count, _, total, *products = cell
+    count, _, total, *products = without_decimals(cell)
     return about_for_powers((count, 0 * total, total, *products), [quotient(total, count)])[3:]
 
 

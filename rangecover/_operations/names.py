@@ -1,5 +1,6 @@
 """The names of the operations, and the well-known functions that mean one of them."""
 
+import math
 import operator
 import reprlib
 from numbers import Number, Real
@@ -21,6 +22,27 @@ RANKS = "np.partition on the slice, a sorted list, or a sketch such as t-digest"
 DISTINCT = "np.unique on the slice, sets under operator.or_, or a sketch such as HyperLogLog"
 UNFIT = dict.fromkeys(["median", "quantile", "percentile"], RANKS)
 UNFIT |= dict.fromkeys(["nunique", "n_unique", "unique", "distinct", "mode"], DISTINCT)
+
+# Well-known functions for which f(f(a, b), c) is not f(a, f(b, c)).
+NOT_ASSOCIATIVE = [
+    *(operator.sub, operator.truediv, operator.floordiv, operator.mod, operator.pow, pow, divmod),
+    *(operator.isub, operator.itruediv, operator.ifloordiv, operator.imod, operator.ipow),
+    *(operator.lshift, operator.rshift, operator.lt, operator.le, operator.gt, operator.ge),
+    *(np.subtract, np.divide, np.floor_divide, np.remainder, np.fmod, np.power, np.float_power),
+    *(np.left_shift, np.right_shift, np.less, np.less_equal, np.greater, np.greater_equal),
+    *(np.arctan2, np.heaviside, np.ldexp, np.nextafter, np.cross, np.setdiff1d),
+    *(math.pow, math.fmod, math.remainder, math.atan2, math.log, math.comb, math.perm),
+    *(set.difference, frozenset.difference),
+]
+
+
+def check_associative(op: Any) -> None:
+    if callable(op) and any(op is function for function in NOT_ASSOCIATIVE):
+        raise ValueError(
+            f"{name_of(op)} is not associative, so a range's result would depend on how its items "
+            "are grouped: op needs f(f(a, b), c) == f(a, f(b, c)). To subtract or divide, reduce "
+            "the rest of the range under 'sum' or 'prod'"
+        )
 
 
 def takes_an_axis(function: Any) -> bool:

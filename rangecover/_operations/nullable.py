@@ -1,7 +1,7 @@
 """Nullable integers, which are held as floats because some are missing or a column is of floats.
 
-They stay so only if no value and no total can be rounded. Otherwise they become Python's integers.
-`_items/integers.pyx` keeps later updates from rounding them.
+They stay so only if no value and no total of the first items can be rounded. Otherwise they become
+Python's integers. Later totals are kept exact as those of any integers are: see headroom.pyx.
 """
 
 import math
@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from .._input.column import EXACT, Column
-from .._input.kinds import FLOAT64, OBJECT, Array, DType
+from .._input.kinds import FLOAT64, INT64, OBJECT, Array, DType
+from .headroom import Headroom
 from .operation import Nullable, Operation, on_numbers
 from .row import NUMBER, Row
 
-# If only short ranges will be reduced, as windows are: a function that gives their greatest length,
-# and whether their items are adjacent among the values.
-Longest = Callable[[], tuple[int, bool]] | None
+# If only short ranges will be reduced: a function that gives their greatest length.
+Longest = Callable[[], int] | None
 
 
 def is_exact_integer(value: Any) -> bool:
@@ -33,54 +33,28 @@ def has_fractions(floats: Array) -> Any:
     return np.any(np.isinf(floats) | (np.floor(floats.real) < floats.real), axis=0)
 
 
-def reach_of_sums(floats: Array, cuts: Any = (0,)) -> int:
-    """Return the greatest magnitude that a sum of any of these whole numbers has. They are cut
-    into parts at some positions, and no sum is of two parts."""
-    sides = np.append(np.fmax([floats, -floats], 0), [[0], [0]], axis=1)
-    if np.add.reduceat(sides, cuts, axis=1).max() >= 2**62:
-        return 2**62
-    return int(np.add.reduceat(sides.astype(np.int64), cuts, axis=1).max())
-
-
-def reach_of_products(sizes: Array) -> int:
-    """Return the product of those of some whole numbers that are above 1, or else 2**62."""
-    factors = sizes[sizes > 1]
-    return 2**62 if np.log2(factors).sum() > 60 else int(factors.astype(np.int64).prod())
-
-
-def totals_are_exact(adds: bool, floats: Array, longest: int) -> bool:
-    """Say whether float64 holds the sum, or else the product, of any so many adjacent numbers."""
-    if longest < len(floats):
-        sizes = np.fmax(abs(floats), 0 if adds else 1)
-        running = np.cumsum(np.append(0, sizes if adds else np.log2(sizes)))
-        rounding = longest * running[-1] * 2**-51
-        if (running[longest:] - running[:-longest]).max() + rounding < (EXACT if adds else 53):
-            return True
-    return (reach_of_sums(floats) if adds else reach_of_products(abs(floats))) <= EXACT
-
-
 def floats_are_exact(
     row: Row, column: Column, modulus: int | None, longest: Longest = None
 ) -> bool:
     """Say whether float64 holds every total of a column's integers, as it does each of them."""
-    adds, length = row.growth == "sum", len(column)
-    if adds and column.largest * length <= EXACT:
-        return True
     if row.needs_integers(modulus):
         return column.largest <= EXACT or not np.any(abs(column.array) > EXACT)
-    if not adds and row.growth != "product":
+    if row.growth not in ("sum", "product"):
         return True
-    most, are_adjacent = longest() if longest else (length, True)
-    if adds and column.largest * most <= EXACT:
+    if row.growth == "sum" and column.largest * (longest() if longest else len(column)) <= EXACT:
         return True
-    length = max(most, 1) if are_adjacent else length
-    table = column.array.real.astype(float, copy=False).reshape(len(column), column.width)
-    if row.item_shape != NUMBER:
-        # The sum of an item's magnitudes bounds how much it can enlarge any number.
-        whole = all(own is not None for own in column.integers)
-        return not whole or totals_are_exact(adds, np.nansum(abs(table), axis=1), length)
-    owns = zip(table.T, column.integers, strict=True)
-    return all(own is None or totals_are_exact(adds, floats, length) for floats, own in owns)
+    whole = [own is not None for own in column.integers]
+    if row.item_shape != NUMBER and not all(whole):
+        return True  # one float in a map or a matrix makes floats of all
+    floats = column.array.real.astype(FLOAT64, copy=False)
+    if Headroom(row, FLOAT64, floats.shape[1:], whole).measure(floats):
+        return True
+    if row.growth == "product":
+        return False
+    # No sum reaches further than that of the positive numbers, or of the negative ones.
+    table = floats.reshape(len(floats), column.width)[:, whole]
+    sides = np.fmax([table, -table], 0)
+    return bool(sides.sum(axis=1).max() < 2**62 and sides.astype(INT64).sum(axis=1).max() <= EXACT)
 
 
 def dtype_for_unread(operation: Operation, own: DType, length: int) -> DType:
@@ -116,10 +90,18 @@ def on_floats_for_integers(
     item_shape, own = column.array.shape[1:], column.own_dtype
     if not row.needs_integers(modulus):
         operation = on_numbers(row, column.array.dtype, item_shape, skipna, None)
-        return replace(operation, nullable=Nullable(column.integers, column.largest))
+        return replace(operation, nullable=Nullable(column.integers))
     operation = on_numbers(row, own, item_shape, skipna, modulus)
     if not skipna and column.missing().any():
         raise row.no_nan_error()
     stand_in = int(row.identity or 0) if skipna else 0
     stand_in = abs(stand_in) if own.kind == "b" else stand_in
-    return replace(operation, nullable=Nullable(column.integers, math.inf, own, stand_in))
+    return replace(operation, nullable=Nullable(column.integers, own, stand_in))
+
+
+def expecting_integers(operation: Operation, values: Array) -> Operation:
+    """No items are floats for want of any other type. Integers that come later must not round."""
+    is_guess = len(values) == 0 and values.dtype == FLOAT64 and isinstance(operation.op, str)
+    if not is_guess or operation.nullable or operation.lift or operation.row.growth == "rounded":
+        return operation
+    return replace(operation, nullable=Nullable((INT64,) * math.prod(values.shape[1:])))

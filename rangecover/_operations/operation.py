@@ -7,15 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.kinds import Array, DType
+from .._input.kinds import UINT64, Array, DType
+from .._input.read_times import check_zones
+from .._input.times import ShownAs
 from .row import Kernel, Row, kind_of
+
+WRAPPING = 2**64  # the modulus under which plain integers do the work
+
+# What users can do about a result that does not fit.
+TO_ROUND = "dtype=float to let it round"
+TO_KEEP = "dtype=object to keep it exact"
+TO_WRAP = "modulus=2**64 to let it wrap"
 
 
 class Nullable(NamedTuple):
     """Integers that are held as floats: see nullable.py."""
 
-    integers: tuple[DType | None, ...]  # these two are as in a Column
-    largest: float
+    integers: tuple[DType | None, ...]  # as in a Column
     reads_as: DType | None = None  # for an operation that is not defined on floats
     stand_in: int = 0  # what that reads at a missing value
 
@@ -32,6 +40,12 @@ class Operation:
     modulus: int | None = None
     nullable: Nullable | None = None
     order: Array | None = None  # of categories, from the least up: see lifted.py
+    # These three are those of the values' Column.
+    zone: Any = None
+    shown_as: ShownAs = "numpy"
+    names: tuple[Any, ...] = ()
+    is_checked: bool = False  # whether the kernel's checked struct is used: see headroom.pyx
+    remedies: tuple[str, ...] = (TO_ROUND, TO_KEEP, TO_WRAP)
 
     # Cells are combined by a kernel, which may call a user's compiled function, or else in Python.
     kernel: Kernel | None = None
@@ -45,6 +59,20 @@ class Operation:
     # kernel's total if that is not a result's.
     is_nothing: Callable[[Any, bool], Any] | None = None
     total_shape: tuple[int, ...] | None = None
+
+    @property
+    def gives_zoned_times(self) -> bool:
+        """Say whether the results are times that users get as objects."""
+        return self.shown_as != "numpy" and self.result_dtype.kind == "M"
+
+    def check_zone(self, zone: Any, given: Any) -> None:
+        """Raise unless some given times, which have this zone, go with the values.
+
+        Where times with a zone come back as NumPy's, in UTC, those may go in again.
+        """
+        is_in_utc = self.zone is not None and self.shown_as == "numpy"
+        if not (is_in_utc and isinstance(given, np.datetime64 | np.ndarray)):
+            check_zones(zone, self.zone)
 
 
 def per_item(lengths: Any, results: Any) -> Any:
@@ -68,13 +96,16 @@ def describe(
     row: Row, given: DType | str, item_shape: tuple[int, ...], skipna: bool, modulus: int | None
 ) -> Operation:
     dtype = np.dtype(given)
-    facts = {"skipna": skipna, "modulus": modulus is not None, "2 x 2": item_shape == (2, 2)}
+    divides = modulus not in (None, WRAPPING)
+    facts = {"skipna": skipna, "modulus": divides, "2 x 2": item_shape == (2, 2)}
     fitting = (k for k in row.kernels if kind_of(dtype) in k.kinds and all(map(facts.get, k.needs)))
     if (kernel := next(fitting, None)) is None:
         raise TypeError(f"{row.name} is not defined for dtype {dtype}")
     result_dtype, identity = (kernel.result or row.result)(dtype), row.identity_for(item_shape)
+    if modulus == WRAPPING:
+        result_dtype = UINT64
     if identity is not ...:
-        identity = np.asarray(identity % modulus if modulus else identity).astype(result_dtype)
+        identity = np.asarray(identity % modulus if divides else identity).astype(result_dtype)
     return Operation(
         op=row.name,
         row=row,

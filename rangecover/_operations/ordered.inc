@@ -79,6 +79,50 @@ INLINE Modular multiply(const Settings& settings, Modular a, Modular b) {
     return multiply_add(settings, a, b, Modular{});
 }
 
+// ---- Checked numbers: see overflow.h
+
+// An int64, a uint64 or a double that stands for an integer, as the settings' kind says; or a mark.
+enum class Checked : uint64_t {};
+
+// Floats hold every integer below 2^53. `result` is what floats made of the other two.
+inline Checked checked_float(double result, Checked a, Checked b) {
+    if (std::fabs(result) < 0x1p53) return Checked(as<uint64_t>(result));
+    auto is_missing = [](uint64_t bits) { return std::isnan(as<double>(bits)) && !is_mark(bits); };
+    if (is_missing(uint64_t(a)) || is_missing(uint64_t(b)))
+        return Checked(as<uint64_t>(double(NAN)));
+    return Checked(UNSURE);
+}
+
+INLINE Checked add(const Settings& settings, Checked a, Checked b) {
+    const uint64_t x = uint64_t(a);
+    const uint64_t y = uint64_t(b);
+    if (settings.type.kind == 'f') return checked_float(as<double>(x) + as<double>(y), a, b);
+    int64_t signed_sum;
+    uint64_t sum;
+    const bool leaves_int64 = __builtin_add_overflow(int64_t(x), int64_t(y), &signed_sum);
+    const bool leaves_uint64 = __builtin_add_overflow(x, y, &sum);
+    const bool overflows = settings.type.kind == 'u' ? leaves_uint64 : leaves_int64;
+    return Checked(overflows || is_mark(x) || is_mark(y) ? UNSURE : sum);
+}
+
+// Zero times a number that does not fit is zero.
+INLINE Checked multiply(const Settings& settings, Checked a, Checked b) {
+    const uint64_t x = uint64_t(a);
+    const uint64_t y = uint64_t(b);
+    if (settings.type.kind == 'f') return checked_float(as<double>(x) * as<double>(y), a, b);
+    uint64_t product;
+    const bool overflows =
+        settings.type.kind == 'u'
+            ? __builtin_mul_overflow(x, y, &product)
+            : __builtin_mul_overflow(int64_t(x), int64_t(y), reinterpret_cast<int64_t*>(&product));
+    const bool is_unsure = (is_mark(x) || is_mark(y)) && product != 0;
+    return Checked(overflows || is_unsure ? UNSURE : product);
+}
+
+INLINE Checked multiply_add(const Settings& settings, Checked a, Checked b, Checked c) {
+    return add(settings, multiply(settings, a, b), c);
+}
+
 // a·b + c·d. With a modulus below 2^31 that takes one reduction.
 template <class T>
 INLINE T dot(const Settings& settings, T a, T b, T c, T d) {
@@ -109,6 +153,18 @@ struct CostlyProd : OnBinaryTree<T> {
         return is_skipped(settings, *number) ? T(1) : normalised(settings, *number);
     }
     static INLINE T combine(const Settings& settings, T a, T b) { return multiply(settings, a, b); }
+};
+
+// A checked sum of floats, or a checked product.
+template <bool MULTIPLIES>
+struct CheckedFold : OnBinaryTree<Checked> {
+    static Checked lift(const Settings& settings, const Checked* number, int64_t) {
+        const bool is_left_out = is_skipped(settings, as<double>(uint64_t(*number)));
+        return is_left_out ? Checked(as<uint64_t>(MULTIPLIES ? 1.0 : 0.0)) : *number;
+    }
+    static INLINE Checked combine(const Settings& settings, Checked a, Checked b) {
+        return MULTIPLIES ? multiply(settings, a, b) : add(settings, a, b);
+    }
 };
 
 template <class T>

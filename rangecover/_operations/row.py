@@ -37,6 +37,7 @@ class Kernel(NamedTuple):
     needs: Set[str] = frozenset()  # of the arguments: "skipna", "modulus" or "2 x 2"
     result: Callable[[DType], DType] | None = None  # if that is not the row's
     most_items: int = 2**63 - 1
+    checked: str | None = None  # the struct to use if a total may not fit: see headroom.pyx
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +60,9 @@ class Row:
     works: Set[str] = frozenset()
 
     extreme: Literal[-1, 0, 1] = 0  # if it compares values: -1 for the least, 1 for the greatest
-    # Whether results outgrow the integers that they come from, or are no worse if those are first
-    # rounded to floats. See nullable.py.
-    growth: Literal["sum", "product", "rounded"] | None = None
+    # How results outgrow the integers that they come from, or that they are no worse if those are
+    # first rounded to floats. A "magnitude" outgrows only the least signed integer.
+    growth: Literal["sum", "product", "magnitude", "rounded"] | None = None
 
     # What means this operation: functions of two numbers, NumPy's function of two booleans, and
     # the names of NumPy's functions of a whole array.

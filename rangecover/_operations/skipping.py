@@ -27,7 +27,19 @@ NOTHING = Total.NOTHING
 def has_missing_part(item: Any) -> bool:
     if isinstance(item, np.ndarray):
         return bool(missing_in(item).any())
-    return any(map(has_missing_part, item)) if isinstance(item, tuple | list) else is_missing(item)
+    if not isinstance(item, tuple | list):
+        return is_missing(item)
+    # A sequence may hold itself, or another one very many times.
+    waiting, seen = [item], {id(item)}
+    while waiting:
+        for part in waiting.pop():
+            if not isinstance(part, tuple | list):
+                if has_missing_part(part):
+                    return True
+            elif id(part) not in seen:
+                seen.add(id(part))
+                waiting.append(part)
+    return False
 
 
 def missing_items(values: Array) -> Mask:
@@ -77,7 +89,7 @@ def skipping_numbers(operation: Operation) -> Operation:
         present = ~missing_items(values)
         cells = np.full(values.shape, "NaT", "m8[s]")
         kept = own_lift(values[present], np.asarray(positions)[present])  # type: ignore[misc]
-        if (kept == np.iinfo(INT64).min).any():
+        if (kept.view(INT64) == np.iinfo(INT64).min).any():
             raise ValueError("beside missing values, an int64 cannot be -2**63")
         cells.view(INT64)[present] = kept
         return cells

@@ -34,8 +34,9 @@ struct Changing {
     using Total = std::conditional_t<N == 1, V, Fields<V, N>>;
     static constexpr ChangeKind MOST = LAST;
     static constexpr int FIELDS = N, RESULT_FIELD = 0;
+    static constexpr bool IS_CHECKED = false;      // whether it gives result(total), of every field
     static constexpr bool LIMITS_FACTORS = false;  // whether it gives is_extreme(factors)
-    static constexpr bool CAN_OVERFLOW = false;    // whether it gives overflows(total, amount)
+    static constexpr bool CAN_OVERFLOW = false;  // whether it gives overflows(total, kind, number)
 
     explicit Changing(const Settings&) {}
     static INLINE V lift(V items) { return items; }
@@ -68,6 +69,82 @@ struct WrappingSums : Changing<uint64_t, MOST> {
     // Any other length comes with one change in every lane.
     static INLINE V changed_total(ChangeOf<V> change, V total, int64_t length) {
         return changed({change.factor, splat<V>(change.amount[0] * length)}, total);
+    }
+};
+
+// Sums that may not fit: see _operations/overflow.h. Factors and amounts that wait may wrap, but no
+// item does. So a change takes the true extremes of some items to the true extremes.
+//
+// Beside the wrapped sum and those extremes, a total has two doubles: the number of its items, and
+// their *excess*, the sum of their distances from the least. They give a rough sum.
+template <ChangeKind MOST>
+struct CheckedSums : Changing<int64_t, MOST, 5> {
+    using Changing<int64_t, MOST, 5>::Changing;
+    using Wrapping = WrappingSums<MOST>;
+    using V = Bits;
+    using Total = Fields<V, 5>;
+    enum { SUM, LEAST, GREATEST, COUNT, EXCESS };
+    static constexpr int64_t KEEP = 1, WIPE = 0;
+
+    static INLINE Total identity() { return {V{}, splat<V>(INT64_MAX), splat<V>(INT64_MIN)}; }
+    static INLINE Total lift(V items) { return {items, items, items, V(splat<Doubles>(1.0))}; }
+    static INLINE Doubles distance(V low, V high) {
+        return to_doubles(Words(high) - Words(low), false);
+    }
+
+    static INLINE Total combine(Total a, Total b) {
+        const V b_is_lower = less(b.at[LEAST], a.at[LEAST]);
+        const V low = choose(b_is_lower, b.at[LEAST], a.at[LEAST]);
+        const V other_low = choose(b_is_lower, a.at[LEAST], b.at[LEAST]);
+        const Doubles other_count = Doubles(choose(b_is_lower, a.at[COUNT], b.at[COUNT]));
+        const Doubles excess = Doubles(a.at[EXCESS]) + Doubles(b.at[EXCESS]);
+        return {plus(a.at[SUM], b.at[SUM]), low, greatest(a.at[GREATEST], b.at[GREATEST]),
+                V(Doubles(a.at[COUNT]) + Doubles(b.at[COUNT])),
+                V(excess + other_count * distance(low, other_low))};
+    }
+
+    static INLINE ChangeOf<Words> wrapping(ChangeOf<V> change) {
+        return {Words(change.factor), Words(change.amount)};
+    }
+    static INLINE V product(V a, V b) { return V(Wrapping::product(Words(a), Words(b))); }
+    static INLINE V changed(ChangeOf<V> change, V items) {
+        return V(Wrapping::changed(wrapping(change), Words(items)));
+    }
+
+    template <class Length>
+    static INLINE Total changed_total(ChangeOf<V> change, Total total, Length length) {
+        const V sum = V(Wrapping::changed_total(wrapping(change), Words(total.at[SUM]), length));
+        const V from_least = changed(change, total.at[LEAST]);
+        const V from_greatest = changed(change, total.at[GREATEST]);
+        if constexpr (MOST == ADD)
+            return {sum, from_least, from_greatest, total.at[COUNT], total.at[EXCESS]};
+        const V is_reversed = less(from_greatest, from_least);
+        const V low = choose(is_reversed, from_greatest, from_least);
+        const V high = choose(is_reversed, from_least, from_greatest);
+        const Doubles old_spread = distance(total.at[LEAST], total.at[GREATEST]);
+        const Doubles spread = distance(low, high);
+        const Doubles divisor = choose(mask_of(old_spread > 0), old_spread, splat<Doubles>(1.0));
+        const Doubles scaled = Doubles(total.at[EXCESS]) / divisor * spread;
+        const Doubles reversed = spread * Doubles(total.at[COUNT]) - scaled;
+        return {sum, low, high, total.at[COUNT], V(choose(is_reversed, reversed, scaled))};
+    }
+
+    static constexpr bool IS_CHECKED = true;
+    static INLINE int64_t result(Total total) {
+        const double count = Doubles(total.at[COUNT])[0];
+        const double rough = total.at[LEAST][0] * count + Doubles(total.at[EXCESS])[0];
+        const int64_t wrapped = total.at[SUM][0];
+        return checked_sum(wrapped, std::fabs(rough - wrapped) < 0x1p63);
+    }
+
+    static constexpr bool CAN_OVERFLOW = true;
+    static INLINE bool overflows(Total total, ChangeKind kind, int64_t number) {
+        const int64_t low = total.at[LEAST][0];
+        const int64_t high = total.at[GREATEST][0];
+        if (kind == ADD) return leaves_int64(low, high, number);
+        int64_t product;
+        return __builtin_mul_overflow(low, number, &product) ||
+               __builtin_mul_overflow(high, number, &product);
     }
 };
 
@@ -210,7 +287,7 @@ struct IntegerExtremes : Changing<int64_t, MOST, 2> {
     }
 
     static constexpr bool CAN_OVERFLOW = true;
-    static INLINE bool overflows(Total total, int64_t amount) {
+    static INLINE bool overflows(Total total, ChangeKind, int64_t amount) {
         return leaves_int64(total.at[0][0], total.at[1][0], amount);
     }
 };

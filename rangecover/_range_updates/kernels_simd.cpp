@@ -257,12 +257,12 @@ class LazyTree {
         set_total(node(height + 1, 0), total);
     }
 
-    // The root's extremes show that most additions are safe.
-    INLINE bool would_overflow(int64_t first, int64_t last, T amount) const {
+    // The root's extremes show that most updates are safe.
+    INLINE bool would_overflow(int64_t first, int64_t last, ChangeKind kind, T number) const {
         Total root;
         UNROLL for (int f = 0; f < Op::FIELDS; f++) field(root, f) =
             splat<V>(node(plan.height + 1, 0)[8 * f]);
-        return op.overflows(root, amount) && op.overflows(total(first, last), amount);
+        return op.overflows(root, kind, number) && op.overflows(total(first, last), kind, number);
     }
 
     // ---- Every item of a range
@@ -316,7 +316,8 @@ class LazyTree {
         for (int level = 1; level <= levels; level++) {
             const T* const line = line_of(level, position >> 3 * level);
             UNROLL for (int f = 0; f < Op::FIELDS; f++) {
-                if (TO_UPDATE || f == Op::RESULT_FIELD) __builtin_prefetch(line + 8 * f);
+                if (TO_UPDATE || Op::IS_CHECKED || f == Op::RESULT_FIELD)
+                    __builtin_prefetch(line + 8 * f);
             }
             if constexpr (HAS_FACTORS) __builtin_prefetch(line + FACTOR);
             __builtin_prefetch(line + AMOUNT);
@@ -342,7 +343,10 @@ class LazyTree {
             T result = 0;
             if (start < stop) {
                 Total total = self.total(start, stop - 1);
-                result = field(total, Op::RESULT_FIELD)[0];
+                if constexpr (Op::IS_CHECKED)
+                    result = Op::result(total);
+                else
+                    result = field(total, Op::RESULT_FIELD)[0];
             }
             empty += start == stop;
             write(out + 8 * q, result);
@@ -361,9 +365,12 @@ class LazyTree {
                     self.prefetch_path<true>(stops[later] - 1, far);
             if (q < 0 || starts[q] == stops[q]) continue;
             const int64_t first = starts[q], last = stops[q] - 1;
-            if constexpr (Op::CAN_OVERFLOW)
-                if (kind == ADD && self.would_overflow(first, last, numbers[q]))
-                    return self.take_back(updates, q), q;
+            if constexpr (Op::CAN_OVERFLOW) {
+                if (kind != ASSIGN && self.would_overflow(first, last, kind, numbers[q])) {
+                    if (kind == ADD) self.take_back(updates, q);
+                    return q;
+                }
+            }
             if (self.op.can_wait(kind, numbers[q]))
                 self.update(first, last, self.change_for(kind, numbers[q]));
             else
@@ -490,6 +497,8 @@ const LazyKernels* lazy_kernels_up_to(Reduction reduction, bool are_floats) {
 const LazyKernels* find_kernels(Reduction reduction, const Settings& settings, ChangeKind most) {
     if (settings.modulus >= SmallResidueSums::LIMIT) return &LazyTree<LargeResidueSums>::KERNELS;
     if (settings.modulus) return &LazyTree<SmallResidueSums>::KERNELS;
+    if (reduction == CHECKED_SUM && most == ADD) return &LazyTree<CheckedSums<ADD>>::KERNELS;
+    if (reduction == CHECKED_SUM) return &LazyTree<CheckedSums<MULTIPLY>>::KERNELS;
     const auto find = most == ADD      ? lazy_kernels_up_to<ADD>
                       : most == ASSIGN ? lazy_kernels_up_to<ASSIGN>
                                        : lazy_kernels_up_to<MULTIPLY>;

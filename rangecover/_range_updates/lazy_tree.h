@@ -10,7 +10,7 @@
 namespace rangecover {
 
 // The operations under which whole ranges can be changed: see changes.inc.
-enum Reduction { SUM, MIN, MAX };
+enum Reduction { SUM, MIN, MAX, CHECKED_SUM };
 
 // Updates of valid ranges, each with a number of the items' type. No other thread can reach them.
 struct RangeUpdates {
@@ -26,15 +26,15 @@ struct LazyKernels {
     // As in `Kernels`.
     int64_t (*query_batch)(const Tree&, const int64_t* starts, const int64_t* stops, int64_t count,
                            char* out);
-    // Make the updates in order, and return their number. If one would overflow an item, make
-    // none, and return its index.
+    // Make the updates in order, and return their number. If one would overflow an item, return
+    // its index. The additions before it are then undone, but multiplications cannot be.
     int64_t (*update)(const Tree&, const RangeUpdates&);
     // Copy one item or more, out of the tree or into it.
     void (*read)(const Tree&, int64_t first, int64_t count, char* out);
     void (*write)(const Tree&, int64_t first, int64_t count, const char* items);
     // Make a new tree ready for its items to be written, from left to right and in whole lines.
     void (*clear)(const Tree&);
-    // As in `Kernels`, but not for sums with a modulus.
+    // As in `Kernels`, but not for checked sums or those with a modulus.
     int64_t (*search)(const Tree&, const Search&);
 };
 

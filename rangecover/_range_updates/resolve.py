@@ -1,18 +1,19 @@
 """Checks the arguments of a LazyRangeArray, and decides which operation they ask for."""
 
 import reprlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._input.casts import cast
-from .._input.kinds import FLOAT64, INT64, OBJECT, Array, DType, is_array_like
+from .._input.kinds import FLOAT64, INT64, OBJECT, UINT64, Array, DType, is_array_like
 from .._input.sources import read
 from .._input.values import as_objects, as_sequence, for_arithmetic, map_objects, read_leniently
 from .._operations.in_python import calling, on_objects
 from .._operations.names import check_op, name_of, row_of
 from .._operations.nullable import floats_are_exact
-from .._operations.operation import Operation, on_numbers
+from .._operations.operation import TO_ROUND, TO_WRAP, WRAPPING, Operation, on_numbers
 from .._operations.resolve import check_modulus, column_for
 from .._operations.row import Row, kind_of
 from .._operations.table import NAMED, names_where
@@ -44,13 +45,16 @@ def resolve_lazy(
         raise ValueError(f"modulus goes with {names}, not {row.name}")
     if dtype is None:
         values, dtype = with_own_dtype(row, values, modulus)
-    if dtype not in (INT64, FLOAT64):
-        raise TypeError(f"dtype must be int64 or float64, not {dtype}")
     modulus = None if modulus is None else check_modulus(modulus, dtype)
+    if modulus == WRAPPING and dtype in (INT64, UINT64):
+        dtype = UINT64
+    elif dtype not in (INT64, FLOAT64):
+        raise TypeError(f"dtype must be int64 or float64, not {dtype}")
     array = as_numbers(values, dtype, modulus)
     if array.ndim != 1:
         raise ValueError(f"values must have one dimension, not the shape {array.shape}")
-    return on_numbers(row, dtype, (), False, modulus), array
+    remedies = (TO_ROUND, TO_WRAP) if row.takes_modulus else (TO_ROUND,)
+    return replace(on_numbers(row, dtype, (), False, modulus), remedies=remedies), array
 
 
 def with_own_dtype(row: Row, values: Any, modulus: Any) -> tuple[Array, DType]:
@@ -88,6 +92,8 @@ def as_numbers(values: Any, dtype: DType, modulus: int | None) -> Array:
         if column.missing().any():
             raise ValueError("with a modulus, no value may be missing")
         values = column.array
+        if modulus == WRAPPING and values.dtype.kind in "iu":
+            return column.array.astype(UINT64)
         if values.dtype.kind in "uO":
             reduce = lambda item: item % modulus if isinstance(item, int) else item
             values = map_objects(reduce, for_arithmetic(values.astype(object)))

@@ -11,7 +11,7 @@ cdef extern from "_range_updates/lazy_tree.h" namespace "rangecover" nogil:
         ADD, ASSIGN, MULTIPLY
 
     ctypedef enum Reduction:
-        SUM, MIN, MAX
+        SUM, MIN, MAX, CHECKED_SUM
 
     ctypedef struct RangeUpdates:
         ChangeKind kind
@@ -38,7 +38,6 @@ cdef class LazyStore
 
 @cython.final
 cdef class Weights:
-    cdef double bound
     cdef bint may_be_negative, may_be_nan
     cdef LazyStore minima
 

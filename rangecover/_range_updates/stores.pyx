@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._items.weights import total_weight
+from .._items.weights import check_as_weights
 from .._operations.operation import on_numbers
 from .._operations.table import LEAST
 
@@ -11,7 +11,7 @@ cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport PyObject
 from cpython.slice cimport PySlice_GetIndicesEx
-from libc.math cimport fabs, isnan
+from libc.math cimport isnan
 from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport data_of, int64s, type_of
@@ -34,20 +34,12 @@ cdef class Weights:
     It is built when first needed, and from then on gets each update too.
     """
 
-    def __cinit__(self, double total):
-        self.bound = total  # on a sum of integers
-
     cdef int note(self, const RangeUpdates& updates, bint are_floats) except -1:
-        cdef int64_t q, length
+        cdef int64_t q
         cdef double number
         for q in range(updates.count):
-            length = updates.stops[q] - updates.starts[q]
             number = (<double*>updates.numbers)[q] if are_floats else (<int64_t*>updates.numbers)[q]
             self.may_be_negative |= not number >= 0
-            if not are_floats and updates.kind == MULTIPLY:
-                self.bound = max(self.bound, 1) * max(fabs(number), 1)
-            elif not are_floats:
-                self.bound += max(number, 0) * length
         self.may_be_nan |= are_floats and updates.kind == MULTIPLY  # as zero times inf is
         cdef LazyStore minima = self.minima
         self.minima = None  # unless it can follow
@@ -56,8 +48,6 @@ cdef class Weights:
         return 0
 
     cdef bint are_fit(self, LazyStore store) except -1:
-        if self.bound >= 2.0**62:  # it counts what has been replaced or taken off, too
-            return False
         if self.may_be_negative and store.size:
             if self.minima is None:
                 values = store.pick(slice(None))
@@ -78,16 +68,19 @@ cdef class LazyStore(Store):
             raise MemoryError(f"cannot allocate an array of {capacity} items")
         self.describe(operation, values, capacity)
         self.tree.settings.type = type_of(self.dtype)
-        self.tree.settings.modulus = operation.modulus or 0
+        self.tree.settings.modulus = (operation.modulus or 0) % 2**64
         extreme = operation.row.extreme
         cdef Reduction reduction = MIN if extreme < 0 else MAX if extreme > 0 else SUM
+        if self.is_checked:
+            reduction = CHECKED_SUM
         cdef int kind
         for kind in range(3):
             self.kernels_up_to[kind] = find_lazy_kernels(
                 current_path(), reduction, self.tree.settings, <ChangeKind>kind
             )
         self.most, self.kernels = ADD, self.kernels_up_to[<int>ADD]
-        self.has_search, self.reads_optimistically = not operation.modulus, True
+        self.has_search = not operation.modulus and not self.is_checked
+        self.reads_optimistically = True
         self.plan = plan_lazy(capacity)
         self.nbytes = 8 * self.plan.leaves + self.kernels.node_bytes * self.plan.cells
         self.block = allocate(self.nbytes, &self.tree.leaves)
@@ -137,17 +130,23 @@ cdef class LazyStore(Store):
     cdef bint knows_weights(self, operation) except -1:
         cdef Weights weights = self.weights
         if weights is None or not weights.are_fit(self):
-            self.weights = Weights(total_weight(self.pick(slice(None)), operation))
+            check_as_weights(self.pick(slice(None)), operation)
+            self.weights = Weights()
         return True
 
     cdef int64_t update(self, RangeUpdates updates) except -1:
-        """As the kernel's. A long batch first saves the tree, so that Ctrl-C can take it back."""
+        """As the kernel's, but all or nothing.
+
+        A batch first saves the tree if it is long, so that Ctrl-C can take it back, or if one of
+        its multiplications may overflow.
+        """
         if updates.kind > self.most:
             self.most, self.kernels = updates.kind, self.kernels_up_to[<int>updates.kind]
         cdef RangeUpdates whole = updates
         cdef int64_t made, done = 0, count = updates.count
         cdef bint is_long = count >> 19 and 64 * count >= self.nbytes
-        saved = self.block.copy() if is_long else None
+        cdef bint may_fail_late = self.is_checked and updates.kind == MULTIPLY and count > 1
+        saved = self.block.copy() if is_long or may_fail_late else None
         cdef Watch watch
         released = release_gil(count)
         while made := (watch.next(count - done) if is_long else count - done):
@@ -159,7 +158,7 @@ cdef class LazyStore(Store):
             updates.starts, updates.stops = updates.starts + made, updates.stops + made
             updates.numbers += 8 * made
         take_gil(released)
-        if is_long and done < count:
+        if saved is not None and done < count:
             self.block[:] = saved
         watch.check()
         cdef Weights weights = self.weights

@@ -15,8 +15,8 @@ from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport read_integer
 from .._items.items cimport Items
-from .._items.queries cimport finished, is_nothing
-from .._stores.store cimport Store
+from .._items.queries cimport finished, is_nothing, settled
+from .._stores.store cimport Marked, Store
 from .._trees.digits cimport count_bits
 
 cnp.import_array()
@@ -33,10 +33,34 @@ cdef class Reach:
     cdef bint holds(self, total, int64_t start, int64_t stop) except -1:
         raise NotImplementedError
 
+    cdef bint fails_on_overflow(self) except -1:
+        """Say whether the test is known to fail for any total that does not fit."""
+        return False
+
+    cdef bint passes(self, total, int64_t start, int64_t stop) except -1:
+        """As `holds`. A total that does not fit is taken to fail, so a shorter range is tried."""
+        if type(total) is Marked:
+            try:
+                total = settled(self.items, total, start, stop)
+            except OverflowError:
+                return False
+        return self.holds(total, start, stop)
+
     cdef int64_t farthest(self, int64_t fixed, int64_t limit) except -1:
         """Return the other end of the longest range that passes, which stops at the limit."""
         cdef Store store = self.items.store
-        self.fixed = self.reached = fixed
+        self.fixed = fixed
+        cdef int64_t reached = self.reach(limit)
+        if store.is_checked and reached != limit and not self.fails_on_overflow():
+            # The answer is right only if the next range has really failed the test.
+            start, stop = (reached - 1, fixed) if self.leftwards else (fixed, reached + 1)
+            settled(self.items, store.query(start, stop, 0), start, stop)
+        return reached
+
+    cdef int64_t reach(self, int64_t limit) except -1:
+        cdef Store store = self.items.store
+        cdef int64_t fixed = self.fixed
+        self.reached = fixed
         self.low, self.high, self.leftwards = min(fixed, limit), max(fixed, limit), limit < fixed
         if store.lowest_level and fixed != limit:
             self.visit(count_bits(store.size), 0, None, False)
@@ -46,7 +70,7 @@ cdef class Reach:
         while abs(bad - self.reached) > 1:
             other = (self.reached + bad) // 2
             start, stop = min(fixed, other), max(fixed, other)
-            if self.holds(store.query(start, stop, 0), start, stop):
+            if self.passes(store.query(start, stop, 0), start, stop):
                 self.reached = other
             else:
                 bad = other
@@ -68,7 +92,7 @@ cdef class Reach:
                 cell = store.join_cells(cell, self.cell)
             elif self.reached != self.fixed:
                 cell = store.join_cells(self.cell, cell)
-            if self.holds(store.finish_cell(cell, stop - start), start, stop):
+            if self.passes(store.finish_cell(cell, stop - start), start, stop):
                 self.cell, self.reached = cell, other
                 return True
             must_fail = True

@@ -22,8 +22,9 @@ from .._input.fast_path cimport (
     broadcast_to, data_of, int64s, is_marker, fast_positions, fast_values, read_integer,
     read_into, shape_of
 )
+from .._input.pairing cimport check_paired
 from .._items.items cimport Items
-from .._items.queries cimport Ranges, query, query_one
+from .._items.queries cimport Ranges, query, query_one, settled
 from .._stores.kernels cimport Search
 from .._trees.digits cimport count_bits
 from .farthest cimport Reach
@@ -129,7 +130,19 @@ cdef class ByTarget(Reach):
             self.unit = unit_of(dtype)
 
     cdef object total(self, int64_t start, int64_t stop):
-        return self.comparable(self.items.store.query(start, stop, 0))
+        """A sum of weights that does not fit is given as inf."""
+        try:
+            total = settled(self.items, self.items.store.query(start, stop, 0), start, stop)
+        except OverflowError:
+            return INFINITY
+        return self.comparable(total)
+
+    cdef bint fails_on_overflow(self) except -1:
+        return self.target < self.least_overflow()
+
+    cdef object least_overflow(self):
+        kind = self.items.store.total_dtype.kind
+        return (2**53 if kind == c"f" else 2**64 if kind == c"u" else 2**63) * (self.unit or 1)
 
     cdef object comparable(self, total):
         """Return None for a total that is missing."""
@@ -170,6 +183,9 @@ cdef class ByTarget(Reach):
         return found
 
     cdef int64_t find_weight(self, target, int64_t start, int64_t size) except -1:
+        is_of_integers = self.items.store.is_checked and self.items.guard is None
+        if is_of_integers and target >= self.least_overflow() * (size - start):
+            return size
         whole = self.total(start, size)
         if whole is None or not whole > target:
             return size
@@ -192,7 +208,8 @@ cdef bint is_comparable(Items items, target) except -1:
     if items.operation.order is not None or is_marker(target):
         return False
     if kind == c"M":
-        return cnp.is_datetime64_object(target) or isinstance(target, date)
+        is_time = cnp.is_datetime64_object(target) or isinstance(target, date)
+        return is_time and not items.is_zoned and getattr(target, "tzinfo", None) is None
     if kind == c"m":
         return cnp.is_timedelta64_object(target) or isinstance(target, timedelta)
     if kind == c"O":
@@ -200,7 +217,8 @@ cdef bint is_comparable(Items items, target) except -1:
     return type(target) is int or type(target) is float
 
 
-cdef object search_slowly(Items items, target, start, stop=None):
+cdef object search_slowly(Items items, target, start, stop=None, bint uses_kernel=True):
+    """Without the kernel, no item outside a search's range is looked at. Hold the lock."""
     cdef int64_t first, q
     stop = items.store.size if stop is None else stop
     if isinstance(target, cnp.generic) and target.dtype.kind in "iuf":
@@ -210,7 +228,8 @@ cdef object search_slowly(Items items, target, start, stop=None):
             return ByTarget(items, False).find(target, first, stop)
     targets, starts, shape = read_targets(items.operation, items.store.size, target, start)
     found = np.full(len(targets), -1, INT64)
-    exact = None if kernel_dtype(items) is None else in_kernel_type(targets, items.operation)
+    uses_kernel = uses_kernel and kernel_dtype(items) is not None
+    exact = in_kernel_type(targets, items.operation) if uses_kernel else None
     if exact is not None:
         job = Search(data_of(exact), int64s(starts), 1, len(found), int64s(found), NULL)
         items.store.search(job)
@@ -225,15 +244,17 @@ cdef object search_slowly(Items items, target, start, stop=None):
 cdef object search(Items items, target, start, stop=None):
     """See `RangeArray.search`. Given stops, which have the starts' shape, a result from its stop on
     says only that nothing passes before that."""
-    dtype = kernel_dtype(items)
-    if dtype is None:
-        check_works(items, "search")
+    check_paired(target, start)
     items.lock.enter(False)
     try:
+        dtype = kernel_dtype(items)
+        if dtype is None:
+            check_works(items, "search")
         if not items.extreme:
             items.check_weights()
         stop = items.store.size if stop is None else stop
-        found = None if dtype is None else search_fast(items, dtype, target, start, stop)
+        is_usual = dtype is not None and not items.is_zoned
+        found = search_fast(items, dtype, target, start, stop) if is_usual else None
         return search_slowly(items, target, start, stop) if found is None else found
     finally:
         items.lock.leave()

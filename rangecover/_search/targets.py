@@ -9,8 +9,10 @@ from .._input.casts import cast
 from .._input.checks import as_integers, check_ranges, flat_positions
 from .._input.kinds import Array, DType, is_array_like
 from .._input.missing import is_missing
+from .._input.read_times import as_numpy_time
 from .._input.sources import read
-from .._input.times import as_time, attoseconds
+from .._input.text import has_text
+from .._input.times import attoseconds
 from .._input.values import for_arithmetic, loaded, to_objects
 from .._operations.operation import Operation
 from .._operations.row import widest
@@ -46,38 +48,47 @@ def read_targets(
     if operation.order is not None and operation.lift is not None:  # the tree holds ranks
         targets = operation.lift(for_arithmetic(to_objects(targets)), range(0))
     else:
-        targets = as_targets(targets, operation.result_dtype)
+        targets = as_targets(targets, operation)
     check_ranges(starts, np.array(size), size)
     shape = np.broadcast_shapes(targets.shape, starts.shape)
     return np.broadcast_to(targets, shape).ravel(), flat_positions(starts, shape), shape
 
 
-def as_targets(target: Any, dtype: DType) -> Array:
+def as_targets(target: Any, operation: Operation) -> Array:
+    dtype = operation.result_dtype
     if dtype.kind in "mM":
-        return as_times(target, dtype)
+        return as_times(target, operation)
     column = read(target)
     targets = column.array
-    if dtype.kind in "biuf" and (column.text or targets.dtype.kind not in "biufO"):
+    if dtype.kind in "biuf" and (has_text(targets) or targets.dtype.kind not in "biufO"):
         if not column.missing().all():
-            kind = "text" if column.text else targets.dtype
+            kind = "text" if has_text(targets) else targets.dtype
             raise TypeError(f"targets must be real numbers, not {kind}")
         return np.full(targets.shape, np.nan)
     return for_arithmetic(targets) if targets.dtype.kind == "O" else targets
 
 
-def as_times(target: Any, dtype: DType) -> Array:
+def as_times(target: Any, operation: Operation) -> Array:
     """Return NumPy's times, each in its own unit, and Python's durations, which may be longer."""
+    dtype = operation.result_dtype
     if is_array_like(target):
-        target = read(target, instants=True)
-        if target.array.dtype.kind == dtype.kind:
-            return target.array  # type: ignore[no-any-return]
+        column = target = read(target, instants=True)
+        if column.array.dtype.kind == dtype.kind:
+            operation.check_zone(column.zone, column.array)
+            return column.array
+
+    def as_target(item: Any) -> Any:
+        if type(item) is timedelta and dtype.kind == "m":
+            return item
+        time, zone = as_numpy_time(item, dtype.kind)
+        if time.dtype.kind != dtype.kind:
+            raise TypeError(f"targets must be of the kind of {dtype}")
+        if not np.isnat(time):
+            operation.check_zone(zone, item)
+        return time[()]
+
     objects = for_arithmetic(to_objects(target))
-    times: list[Any] = [
-        item if type(item) is timedelta else as_time(item, dtype.kind)[()] for item in objects.flat
-    ]
-    if any(("m" if type(time) is timedelta else time.dtype.kind) != dtype.kind for time in times):
-        raise TypeError(f"targets must be of the kind of {dtype}")
-    return np.fromiter(times, object, len(times)).reshape(objects.shape)
+    return np.fromiter(map(as_target, objects.flat), object, objects.size).reshape(objects.shape)
 
 
 def in_kernel_type(targets: Array, operation: Operation) -> Array | None:

@@ -3,6 +3,7 @@
 import math
 import sys
 from dataclasses import replace
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -11,22 +12,27 @@ import numpy as np
 from .._input.casts import cast
 from .._input.checks import at_index, first_index
 from .._input.column import EXACT, Column, magnitude
+from .._input.decimals import digits_of, widened_as_typed
 from .._input.kinds import FLOAT64, INT64, Array, DType, is_array_like
 from .._input.lists import may_be_a_row
+from .._input.pairing import check_paired, of_one_length
 from .._input.sources import read
 from .._input.times import ATTOSECONDS
 from .._input.values import as_sequence
 from .._keys.grouping import Order
 from .._keys.key_types import Bounds, KeyType, missing_error
-from .._keys.reading import check_present, read_keys
+from .._keys.reading import check_present, read_keys, read_places
+from .decimals import Numbers, exact_digits, places_of, with_common_places
 
 # ---- Values
 
 
 def read_steps(
     keys: Any, values: Any, initial: Any, dtype: Any
-) -> tuple[KeyType | None, Array, Array, Array]:
-    """Return the type of the keys, their sorted codes, their values, and the initial value."""
+) -> tuple[KeyType | None, Array, Numbers]:
+    """Return the type of the keys, their sorted codes, and their values with the initial one."""
+    check_paired(keys, values)
+    values, keys, _ = of_one_length(values, keys, None)
     key_type, keys = read_keys(keys)
     check_present(keys)
     codes = keys if key_type is None else key_type.encode(keys)
@@ -44,18 +50,31 @@ def read_steps(
     if np.dtype(dtype) not in (INT64, FLOAT64):
         raise TypeError(f"dtype must be int64 or float64, not {np.dtype(dtype)}")
     values, initial = as_values(column, np.dtype(dtype)), as_values(first, np.dtype(dtype))
+    numbers = Numbers(values, initial)
+    if values.dtype == FLOAT64:
+        digits = exact_digits(column, 0) or digits_of(values)
+        initial_digits = exact_digits(first, 0) or digits_of(initial)
+        numbers = with_common_places(digits, initial_digits, 0) or numbers
     if (codes[1:] < codes[:-1]).any():
         order = Order(None, 1, len(codes))
         codes = order.sort(codes)
-        values = order.apply(values)
-    return key_type, codes, values, initial
+        numbers = numbers._replace(values=order.apply(numbers.values))
+    return key_type, codes, numbers
 
 
 def read_numbers(values: Any) -> Column:
     column = read(values)
+    if column.ndim == 2 and len(column.names) == 1:  # a frame of one column
+        column = replace(column, array=column.array[:, 0], names=())
     if column.array.dtype.kind == "O" and column.array.size:  # they may be plain numbers
-        return read(column.array.tolist())
-    return column
+        column = read(column.array.tolist())
+    return replace(column, array=widened_as_typed(column.array))
+
+
+def is_held(item: Any) -> bool:
+    if isinstance(item, Decimal):
+        return item.is_infinite() or places_of(item) is not None
+    return isinstance(item, int | float)
 
 
 def own_dtype(columns: list[Column]) -> DType:
@@ -65,10 +84,13 @@ def own_dtype(columns: list[Column]) -> DType:
         array = column.array
         if array.dtype.kind == "O":
             present = array[~column.missing()].tolist()
-            if any(not isinstance(item, int | float) for item in present):
-                kind = next(type(item) for item in present if not isinstance(item, int | float))
+            if not all(map(is_held, present)):
+                kind = next(type(item) for item in present if not is_held(item))
                 remedy = ": pass dtype=float to let them round" * hasattr(kind, "__float__")
-                raise TypeError(f"values must be integers or floats, not {kind.__name__}{remedy}")
+                raise TypeError(
+                    "values must be integers or floats, or decimals of up to nine places, and "
+                    f"not this {kind.__name__}{remedy}"
+                )
             wholes = [abs(item) for item in present if isinstance(item, int)]
             integers += wholes
             has_floats |= len(wholes) < array.size
@@ -120,7 +142,7 @@ def types_for(*bounds: Any) -> list[KeyType]:
         if is_one or (type(given) in (list, tuple) and np.ndim(given[:1]) == 1):
             flat = [given] if is_one else [bound for bound in given if not is_infinite(bound)]
         else:
-            column = read(given, instants=True)
+            column = read_places(given)
             flat = replace(column, array=column.array.ravel())
         key_type = read_keys(flat)[0] if len(flat) else None
         types += [key_type] if key_type else []

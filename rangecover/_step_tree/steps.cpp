@@ -249,6 +249,15 @@ class TypedSteps : public Steps {
         return distinct - same(function.tree.value_at(INT64_MIN), function.initial);
     }
 
+    bool is_constant() const override {
+        bool has_only_initial = true;
+        function.tree.walk(INT64_MIN, [&](Step<Value> step) {
+            has_only_initial = same(step.value, function.initial);
+            return has_only_initial;
+        });
+        return has_only_initial;
+    }
+
     void write(int64_t* codes, void* numbers) const override {
         Value* values = static_cast<Value*>(numbers);
         each_distinct([&](Step<Value> step) {

@@ -5,6 +5,7 @@
 #pragma once
 #include <memory>
 
+#include "_input/decimals.h"
 #include "_operations/settings.h"
 #include "_threads/watch.h"
 
@@ -27,6 +28,18 @@ constexpr int64_t INFINITE = 0x7FF0000000000000;  // the code of inf. That of -i
 inline double float_of(int64_t code) {
     code ^= code >> 63 & INT64_MAX;
     return load<double>(&code);
+}
+
+// A limit on the line of floats, as one on the line of the digits with so many places.
+inline Point limit_in_digits(double limit, int places) {
+    if (!(std::fabs(limit) < 0x1p63)) return limit < 0 ? BEFORE_ALL : AFTER_ALL;
+    __int128 digits;
+    const int own = read_decimal(limit, digits);
+    const bool is_key = own != NOT_DECIMAL && own <= places;
+    const __int128 floor =
+        is_key ? digits * TENS.whole[places - own] : floor_in_halves(limit, places) >> 1;
+    if (floor != int64_t(floor)) return floor < 0 ? BEFORE_ALL : AFTER_ALL;
+    return {int64_t(floor), is_key ? 0 : 0.5};
 }
 
 struct Points {
@@ -93,6 +106,8 @@ class Steps {
 
     // The number of keys at which the value changes. It may rebuild the tree, so it is a write.
     virtual int64_t size() = 0;
+    // Whether there are none, without counting them.
+    virtual bool is_constant() const = 0;
     // Write those keys, their values, and the value before them.
     virtual void write(int64_t* codes, void* values) const = 0;
     virtual void write_initial(void* value) const = 0;

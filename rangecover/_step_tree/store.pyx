@@ -1,15 +1,21 @@
 """StepStore: from the arguments of a StepFunction to steps.h, and back. The caller holds the lock.
 
 One range and a batch of them take the same way, since an `Argument` is either.
+
+While every value and amount is a decimal (see _input/decimals.h), a function of floats is a tree of
+their int64 digits, and so is exact. The tree is made anew when an amount has more places, and
+becomes one of floats when an amount is no decimal or some digits would not fit.
 """
 
 import reprlib
+from decimal import Decimal
 
 import numpy as np
 
 from .._input.values import loaded
 from .._items.results import with_default_at
 from .._keys.key_types import KeyType, distance_error
+from .decimals import Numbers, exact_digits, limits_in_digits, with_places
 from .reading import (
     index_in, not_a_key_error, offsets_of, point_of, range_in, read_amounts, type_of_lengths,
     types_for, units_of
@@ -22,10 +28,12 @@ from cpython.datetime cimport datetime
 from libc.math cimport INFINITY, fabs, floor, isinf, isnan
 from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t
 
+from .._input.decimals cimport NOT_DECIMAL, TENS, has_narrow_floats, to_digits, to_floats
 from .._input.fast_path cimport (
     broadcast_to, data_of, fast_values, int64s, nanoseconds_in, new_array, plain_length,
     read_instant, read_into, shape_of, to_python
 )
+from .._input.pairing cimport check_paired
 from .._keys.sorted_keys cimport is_one
 from .._stores.store cimport release_gil, take_gil
 
@@ -34,6 +42,8 @@ cnp.import_array()
 cdef cnp.dtype INT64 = np.dtype(np.int64), FLOAT64 = np.dtype(float), BOOL = np.dtype("?")
 cdef cnp.dtype NANOSECONDS = np.dtype("M8[ns]")
 cdef cnp.ndarray NO_CODES = np.empty(0, np.int64)
+cdef Keys DIGITS = Keys(KeyType(INT64), NO_CODES)
+cdef str REMEDY = "make the function with dtype=float to let it round"
 cdef dict STATISTICS = {"min": MINIMUM, "max": MAXIMUM, "mean": MEAN, "sum": AREA}
 
 
@@ -41,12 +51,6 @@ cdef dict STATISTICS = {"min": MINIMUM, "max": MAXIMUM, "mean": MEAN, "sum": ARE
 @cython.no_gc
 cdef class Argument:
     """One point, or an array of them. Amounts and results use the codes as words of any type."""
-
-    cdef tuple shape
-    cdef int64_t code
-    cdef double offset
-    cdef cnp.ndarray codes, offsets  # None for one point, and None for no offsets
-    cdef Points points
 
     cdef int hold(self, cnp.ndarray codes, cnp.ndarray offsets, tuple shape) except -1:
         self.codes, self.shape = broadcast_to(codes, shape), shape
@@ -116,8 +120,11 @@ cdef Argument read_numbers(given, cnp.dtype dtype, str name):
     cdef Argument read = one_point()
     cdef bint are_floats = dtype.kind == c"f"
     cdef int64_t i
-    if not read_into(given, dtype, (), <char*>&read.code):
-        numbers = fast_values(given, dtype)
+    cdef bint is_wide = type(given) is float or not are_floats or not has_narrow_floats(given)
+    if type(given) is Decimal and are_floats and given.is_finite() and given.adjusted() < 300:
+        (<double*>&read.code)[0] = given
+    elif not is_wide or not read_into(given, dtype, (), <char*>&read.code):
+        numbers = fast_values(given, dtype) if is_wide else None
         numbers = read_amounts(given, dtype, name) if numbers is None else numbers
         read.hold(numbers, None, shape_of(numbers))
     for i in range(read.size() if are_floats else 0):
@@ -191,6 +198,17 @@ cdef int64_t count_empty(Keys keys, Intervals& ranges, start, stop) except -1:
     return count
 
 
+cdef bint is_plain(number) except -1:
+    """Say whether some amounts are sure to have no more digits than their floats have."""
+    if type(number) is Decimal:
+        return number.adjusted() < 6
+    if type(number) is float or isinstance(number, cnp.floating):
+        return True
+    if type(number) is int:
+        return -2**53 <= number <= 2**53
+    return cnp.PyArray_CheckExact(number) and (<cnp.ndarray>number).descr.kind == c"f"
+
+
 cdef object reloaded(given):
     """An error may have to read a bound again, which a stream would not allow."""
     return given if plain_length(given) >= 0 or is_one(given) else loaded(given)
@@ -198,16 +216,16 @@ cdef object reloaded(given):
 
 @cython.final
 cdef class StepStore:
-    def __cinit__(
-        self, key_type, cnp.ndarray codes not None, cnp.ndarray values not None,
-        cnp.ndarray initial not None,
-    ):
+    def __cinit__(self, key_type, cnp.ndarray codes not None, numbers):
         """The arguments are those that `read_steps` gives."""
         cdef KeyUnit unit
         cdef Argument keys = one_point()
+        cdef cnp.ndarray values = numbers.values, initial = numbers.initial
         if shape_of(codes) != shape_of(values):
             raise ValueError("the keys changed while they were being read")
-        self.key_type, self.dtype = key_type, initial.dtype
+        self.key_type = key_type
+        self.places = NOT_DECIMAL if numbers.places is None else numbers.places
+        self.dtype = initial.dtype if numbers.places is None else FLOAT64
         key_type = key_type or KeyType(FLOAT64)  # for the bounds that are no end
         self.keys, self.values = Keys(key_type, NO_CODES), Keys(KeyType(self.dtype), NO_CODES)
         self.lengths = Keys(type_of_lengths(key_type), NO_CODES)
@@ -215,26 +233,26 @@ cdef class StepStore:
         unit.offsets, unit.numerator, unit.denominator = units_of(key_type)
         keys.hold(codes, None, shape_of(codes))
         keys.points.are_floats = self.keys.dtype.kind == c"f"
-        self.steps = make_steps(keys.points.are_floats, self.dtype.kind == c"f", unit)
+        self.steps = make_steps(keys.points.are_floats, initial.descr.kind == c"f", unit)
         self.steps.get().reset(data_of(initial), keys.points, data_of(values), len(codes))
 
     cdef StepStore typed_for(self, start, stop):
         """Return the same constant function, with keys of a type that suits two bounds."""
         cdef StepStore first = None, store
-        initial = np.array(self.initial(), self.dtype)
+        numbers = self.numbers_with(NO_CODES)
         for key_type in types_for(start, stop):
-            store = StepStore(key_type, NO_CODES, NO_CODES, initial)
+            store = StepStore(key_type, NO_CODES, numbers)
             if are_keys(read_points(store.keys, start, "start", -INFINITY)):
                 if are_keys(read_points(store.keys, stop, "stop", INFINITY)):
                     return store
             first = store if first is None else first
         return self if first is None else first
 
-    cdef int update(self, ChangeKind kind, start, stop, number) except -1:
+    cdef StepStore update(self, ChangeKind kind, start, stop, number):
+        """Return the store that has the change: this one, or a new one that is to replace it."""
         cdef Intervals ranges
-        cdef Watch watch = Watch(8)
-        cdef int64_t done
-        start, stop = reloaded(start), reloaded(stop)
+        check_paired(start, stop, number)
+        start, stop, number = reloaded(start), reloaded(stop), reloaded(number)
         starts = read_points(self.keys, start, "start", -INFINITY)
         stops = read_points(self.keys, stop, "stop", INFINITY)
         numbers = read_numbers(number, self.dtype, "amount" if kind == ADD else "value")
@@ -246,18 +264,63 @@ cdef class StepStore:
         count_empty(self.keys, ranges, start, stop)
         if numbers.shape != shape:
             numbers.hold(np.asarray(numbers.result(self.dtype), self.dtype), None, shape)
-        if ranges.count < 256:
-            done = self.steps.get().update(kind, ranges, numbers.points.codes, watch)
-        else:
-            with nogil:
-                done = self.steps.get().update(kind, ranges, numbers.points.codes, watch)
-        watch.check()
+        if self.places != NOT_DECIMAL:
+            store = self.change_digits(kind, ranges, number, numbers)
+            if store is None:
+                store = self.rescaled(NOT_DECIMAL)
+                store.change(kind, ranges, numbers.points.codes)
+            return store
+        cdef int64_t done = self.change(kind, ranges, numbers.points.codes)
         if done < ranges.count:
             raise OverflowError(
                 f"adding {numbers.points.codes[done]} to {range_in(shape, done, start, stop)} "
-                "would take a value beyond int64"
+                f"would take a value beyond int64: {REMEDY}"
             )
-        return 0
+        return self
+
+    cdef int64_t change(
+        self, ChangeKind kind, const Intervals& ranges, const void* numbers
+    ) except -1:
+        """As `Steps.update`."""
+        cdef Watch watch = Watch(8)
+        cdef int64_t done
+        if ranges.count < 256:
+            done = self.steps.get().update(kind, ranges, numbers, watch)
+        else:
+            with nogil:
+                done = self.steps.get().update(kind, ranges, numbers, watch)
+        watch.check()
+        return done
+
+    cdef StepStore change_digits(
+        self, ChangeKind kind, const Intervals& ranges, given, Argument floats
+    ):
+        """As `update`, or change nothing and return None if the values cannot stay decimals."""
+        cdef int64_t one
+        cdef cnp.ndarray many = new_array(floats.shape, INT64) if floats.shape else None
+        cdef int64_t* digits = &one if many is None else int64s(many)
+        cdef const double* reals = <const double*>floats.points.codes
+        cdef int places = to_digits(reals, ranges.count, self.places, digits)
+        if not is_plain(given) and (exact := exact_digits(given, self.places)) is not None:
+            many = broadcast_to(exact[0], floats.shape)
+            digits, places = int64s(many), exact[1]
+        if places == NOT_DECIMAL:
+            return None
+        store = self if places == self.places else self.rescaled(places)
+        if store is None or store.change(kind, ranges, digits) < ranges.count:
+            return None
+        return store
+
+    cdef StepStore rescaled(self, int places):
+        """Return the same decimals with more places, or None if they do not fit; or as floats."""
+        codes, numbers = self.contents()
+        numbers = with_places(numbers, None if places == NOT_DECIMAL else places)
+        return None if numbers is None else StepStore(self.key_type, codes, numbers)
+
+    cdef void as_values(self, const void* numbers, int64_t count) noexcept:
+        """Turn some of the tree's numbers into those that users get, where they lie."""
+        if self.places != NOT_DECIMAL:
+            to_floats(<void*>numbers, count, self.places)
 
     cdef object query(self, start, stop, op, default):
         cdef Intervals ranges
@@ -269,6 +332,7 @@ cdef class StepStore:
             raise ValueError(f"op must be 'min', 'max', 'mean' or 'sum', not {reprlib.repr(op)}")
         cdef Statistic statistic = named
         keys = <PyObject*>self.keys  # threads that count references to it would slow each other
+        check_paired(start, stop)
         start, stop = reloaded(start), reloaded(stop)
         starts = read_points(<Keys>keys, start, "start", -INFINITY)
         stops = read_points(<Keys>keys, stop, "stop", INFINITY)
@@ -292,7 +356,13 @@ cdef class StepStore:
         take_gil(released)
         watch.check()
         if done < ranges.count:
-            raise OverflowError(f"the sum of {range_in(shape, done, start, stop)} is beyond int64")
+            which = range_in(shape, done, start, stop)
+            raise OverflowError(f"the sum of {which} is beyond int64: {REMEDY}")
+        if statistic == MINIMUM or statistic == MAXIMUM:
+            self.as_values(results.points.codes, ranges.count)
+        elif self.places > 0:
+            for i in range(ranges.count):
+                (<double*>results.points.codes)[i] /= TENS.real[self.places]
         if default is ... and (empty == 0 or op == "sum"):
             return results.result(dtype)
         if not shape and default is not ...:
@@ -314,6 +384,7 @@ cdef class StepStore:
         self.steps.get().read(keys.points, count, <void*>values.points.codes, watch)
         take_gil(released)
         watch.check()
+        self.as_values(values.points.codes, count)
         return values.result(self.dtype)
 
     cdef object find(self, start, at_least, at_most, length):
@@ -323,9 +394,10 @@ cdef class StepStore:
         cdef int64_t i
         cdef Finding one_finding
         cdef bint are_times = self.keys.dtype.kind in b"mM"
+        check_paired(start, at_least, at_most, length)
         starts = read_points(self.keys, start, "start", -INFINITY)
-        lows = read_limits(self.values, at_least, "at_least", -INFINITY)
-        highs = read_limits(self.values, at_most, "at_most", INFINITY)
+        lows = self.read_limits(at_least, "at_least", -INFINITY)
+        highs = self.read_limits(at_most, "at_most", INFINITY)
         with cython.critical_section(self):  # since readers may be here together
             text, lengths = self.last_length
         if type(length) is not str or length != text:
@@ -365,23 +437,55 @@ cdef class StepStore:
     cdef object initial(self):
         cdef int64_t word
         self.steps.get().write_initial(&word)
+        self.as_values(&word, 1)
         return to_python(self.dtype, <char*>&word)
 
-    cdef tuple codes_and_values(self):
-        """This counts the steps, so it needs the lock as a writer."""
+    cdef tuple contents(self):
+        """Return the codes and their `Numbers`. This counts the steps, so it is a write."""
+        dtype = self.dtype if self.places == NOT_DECIMAL else INT64
         shape = (self.steps.get().size(),)
-        codes, values = new_array(shape, INT64), new_array(shape, self.dtype)
+        codes = new_array(shape, INT64)
+        values = new_array(shape, dtype)
         self.steps.get().write(int64s(codes), data_of(values))
-        return codes, values
+        return codes, self.numbers_with(values)
+
+    cdef object numbers_with(self, cnp.ndarray values):
+        """Return some of the tree's numbers, with its initial one and their places."""
+        cdef bint are_digits = self.places != NOT_DECIMAL
+        initial = new_array((), INT64 if are_digits else self.dtype)
+        self.steps.get().write_initial(data_of(initial))
+        return Numbers(values, initial, self.places if are_digits else None)
+
+    cdef Argument read_limits(self, given, str name, double for_none):
+        """Return them as points on the line of the tree's numbers."""
+        given = reloaded(given)
+        try:
+            limits = read_points(self.values, given, name, for_none)
+        except TypeError:
+            raise TypeError(f"{name} must be a number, not {reprlib.repr(given)}") from None
+        limits.points.are_floats = False  # an infinite limit is a value
+        if self.places == NOT_DECIMAL or given is None:
+            return limits
+        if not are_keys(limits):  # some lie between two floats
+            exact = limits_in_digits(self.values.bounds(given, name).given, self.places)
+            return read_points(DIGITS, exact, name)
+        if limits.codes is not None:
+            limits.hold(limits.codes.copy(), np.zeros(limits.shape), limits.shape)
+        cdef int64_t* codes = <int64_t*>limits.points.codes
+        cdef double* offsets = <double*>limits.points.offsets
+        cdef int64_t i
+        cdef Point point
+        for i in range(limits.size()):
+            point = limit_in_digits(as_float(codes[i]), self.places)
+            codes[i], offsets[i] = point.code, point.offset
+        return limits
 
 
-cdef Argument read_limits(Keys values, given, str name, double for_none):
-    try:
-        limits = read_points(values, given, name, for_none)
-    except TypeError:
-        raise TypeError(f"{name} must be a number, not {reprlib.repr(given)}") from None
-    limits.points.are_floats = False  # an infinite limit is a value
-    return limits
+cdef inline double as_float(int64_t code) noexcept:
+    """The least and the greatest codes stand for the infinities too."""
+    if code == INT64_MIN or code == INT64_MAX:
+        return -INFINITY if code < 0 else INFINITY
+    return float_of(code)
 
 
 cdef Argument read_lengths(Keys lengths, given, char kind_of_keys):

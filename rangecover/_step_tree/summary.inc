@@ -19,9 +19,10 @@ struct IntegerCodes {
 struct FloatCodes {
     using Length = double;
     static INLINE Length length(int64_t from, int64_t to) { return float_of(to) - float_of(from); }
-    // This rounds as the caller's own `start + length` will.
+    // This rounds as the caller's own `start + length` will, unless both are decimals.
     static INLINE bool lasts(int64_t from, int64_t to, Point wanted) {
-        return wanted.offset < INFINITY && float_of(from) + float_of(wanted.code) <= float_of(to);
+        return wanted.offset < INFINITY &&
+               add_as_typed(float_of(from), float_of(wanted.code)) <= float_of(to);
     }
 };
 

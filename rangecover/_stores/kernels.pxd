@@ -52,7 +52,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         int64_t (*query)(const Tree&, int64_t, int64_t, double, char*) noexcept nogil
         int64_t (*search)(const Tree&, const Search&) noexcept nogil
         const Semigroup* semigroup
-        const Kernels* with_prefixes
+        const Kernels* (*with_prefixes)(const Settings&, int64_t capacity) noexcept
 
     cppclass Forest:
         Plan plan
@@ -80,6 +80,8 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
 
     const int64_t FAILED, BAD_RANGE, NO_MEMORY
     const int MOST_BITS
+    bint is_mark(uint64_t word)
+    bint has_mark(const char* results, int64_t count)
     void copy_table[T](const char*, const T*, char*, const T*, int64_t, int64_t, int64_t bytes)
     bint has_path(int path)
     const Kernels* tree_kernels(const Forest&)

@@ -19,4 +19,4 @@ cdef int fill(Forest* forest, cnp.ndarray leaves, cnp.ndarray values) except -1
 @cython.final
 cdef class NativeStore(Store):
     cdef Forest forest
-    cdef int64_t item_bytes
+    cdef int64_t item_bytes, item_numbers

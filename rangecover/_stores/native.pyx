@@ -76,20 +76,22 @@ cdef int arrange(
     memset(&settings, 0, sizeof(settings))
     settings.type, settings.width = type_of(dtype), numbers // max(columns, 1)
     settings.skipna = operation.skipna and dtype.kind in b"fcmM"
-    settings.modulus = operation.modulus or 0
+    settings.modulus = (operation.modulus or 0) % 2**64
     settings.stand_in = operation.nullable.stand_in if operation.nullable else 0
     settings.function = <void*><uintptr_t>operation.address
     # The table keeps this text alive.
-    forest.path, forest.struct_name = path, PyUnicode_AsUTF8AndSize(kernel.struct, NULL)
+    name = kernel.checked if operation.is_checked else kernel.struct
+    forest.path, forest.struct_name = path, PyUnicode_AsUTF8AndSize(name, NULL)
     kernels = tree_kernels(forest[0])
     if kernels is NULL:
-        raise RuntimeError(f"{kernel.struct} is in the table, but has not been compiled")
+        raise RuntimeError(f"{name} is in the table, but has not been compiled")
     if operation.is_nothing is not None:
         settings.skipped_kernels, kernels = kernels, skipping_kernels()
     elif is_alone and r == 0 and (by_rows := row_kernels(forest[0], columns, dtype.itemsize)):
         kernels, settings.width, columns = by_rows, columns, 1
     elif is_alone and kernels.with_prefixes:
-        kernels = kernels.with_prefixes
+        prefixes = kernels.with_prefixes(settings, capacity)
+        kernels = prefixes if prefixes else kernels
     forest.arrange(kernels, settings, type_of(operation.result_dtype), columns, capacity, r)
     return 0
 
@@ -165,6 +167,7 @@ cdef class NativeStore(Store):
         shape = (capacity, *self.item_shape)
         arrange(&self.forest, operation, shape, self.dtype, r, True)
         self.item_bytes = self.forest.columns * self.forest.tree.leaf_bytes
+        self.item_numbers = self.item_bytes // self.dtype.itemsize
         self.r, self.cost = self.forest.plan.r, cost_of(&self.forest)
         kernels = self.forest.tree.kernels
         self.has_search = kernels.search is not NULL and not self.item_shape

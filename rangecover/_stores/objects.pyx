@@ -209,6 +209,7 @@ cdef class LiftedStore(Store):
         self.leaves[:self.size] = values
         self.inner = kind(operation, self.lift(values, range(self.size)), capacity, r)
         self.total_dtype, self.total_shape = self.inner.total_dtype, self.inner.total_shape
+        self.total_bytes = self.inner.total_bytes
         self.r, self.cost = self.inner.r, self.inner.cost
         self.lowest_level = self.inner.lowest_level
         self.nbytes = self.inner.nbytes + self.leaves.nbytes

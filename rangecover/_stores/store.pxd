@@ -11,10 +11,16 @@ cdef extern from "Python.h":
     void PyEval_RestoreThread(PyThreadState*) nogil
 
 
+cdef class Marked:
+    cdef cnp.ndarray totals
+
+
 cdef class Store:
     cdef int64_t size, capacity, nbytes
     cdef int r
     cdef bint is_read_only, has_search
+    cdef bint is_checked  # whether its totals may be marks: see _operations/headroom.pyx
+    cdef bint marks_by_sign  # whether those are the negative ones
     # Whether `reduce` gives one number, and is safe on cells that are being written.
     cdef bint reads_optimistically
     # If a search can go down its tree: the lowest level of nodes above the leaves; else 0.
@@ -25,6 +31,7 @@ cdef class Store:
     # What a query gives, before the operation's `finish` if it has one.
     cdef cnp.dtype total_dtype
     cdef tuple total_shape
+    cdef int total_bytes  # of one number
     # A view of the items, with room for the capacity. Only the stores use it.
     cdef cnp.ndarray leaves
     cdef object function  # a user's own operation, which this keeps alive
@@ -32,6 +39,9 @@ cdef class Store:
     cdef int describe(self, operation, cnp.ndarray values, int64_t capacity) except -1
     cdef object item(self, int64_t position)
     cdef object pick(self, key)
+    cdef object items_in(self, int64_t start, int64_t stop)
+    cdef bint has_marks(self, const char* totals, int64_t count) noexcept nogil
+    cdef object total_from(self, const char* number, cnp.ndarray row)
     cdef object query(self, int64_t start, int64_t stop, double ddof)
     cdef int64_t query_batch(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,

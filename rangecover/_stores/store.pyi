@@ -2,3 +2,6 @@ from typing_extensions import disjoint_base
 
 @disjoint_base
 class Store: ...
+
+@disjoint_base
+class Marked: ...

@@ -5,13 +5,18 @@ input but the positions in a batch of queries. It has a fixed capacity: to grow 
 """
 
 cimport numpy as cnp
-from libc.stdint cimport int64_t
+from libc.stdint cimport int8_t, int64_t
+from libc.string cimport memcpy
 
 from .._input.fast_path cimport data_of, new_array, shape_of, to_python
 from .._threads.watch cimport Watch
-from .kernels cimport NO_MEMORY, Search
+from .kernels cimport NO_MEMORY, Search, has_mark
 
 cnp.import_array()
+
+
+cdef class Marked:
+    """What a checked store gives for a range whose totals have a mark among them."""
 
 
 cdef class Store:
@@ -25,6 +30,9 @@ cdef class Store:
             self.total_dtype = operation.result_dtype
             self.total_shape = operation.total_shape or operation.result_shape
             self.function = operation.op if operation.address else None
+        self.total_bytes = self.total_dtype.itemsize
+        self.is_checked = operation.is_checked
+        self.marks_by_sign = operation.row.growth == "magnitude"
         return 0
 
     # ---- A store of numbers gives these two, which need no GIL. The rest is made of them.
@@ -60,14 +68,40 @@ cdef class Store:
             return picked
         return picked.astype(self.dtype, "C")
 
+    cdef object items_in(self, int64_t start, int64_t stop):
+        """Return the items of a valid range, for a look under the lock."""
+        return self.pick(slice(start, stop)) if self.leaves is None else self.leaves[start:stop]
+
+    cdef bint has_marks(self, const char* totals, int64_t count) noexcept nogil:
+        """Say whether there is a mark among so many numbers."""
+        cdef int64_t i
+        cdef int8_t signs = 0
+        if not self.marks_by_sign:
+            return self.is_checked and has_mark(totals, count)
+        for i in range(count):
+            signs |= totals[(i + 1) * self.total_bytes - 1]  # the highest byte
+        return self.is_checked and signs < 0
+
+    cdef object total_from(self, const char* number, cnp.ndarray row):
+        """Return the total that was written into a row, or if that is None into a number."""
+        cdef Marked marked
+        cdef const char* totals = number if row is None else data_of(row)
+        cdef int64_t count = 1 if row is None else cnp.PyArray_SIZE(row)
+        if not self.is_checked or not self.has_marks(totals, count):
+            return to_python(self.total_dtype, number) if row is None else row
+        marked = Marked()
+        marked.totals = new_array(self.total_shape, self.total_dtype)
+        memcpy(data_of(marked.totals), totals, count * self.total_bytes)
+        return marked
+
     cdef object query(self, int64_t start, int64_t stop, double ddof):
-        """Return the total of a valid range that is not empty."""
+        """Return the total of a valid range that is not empty. It may be `Marked`."""
         cdef long double number[2]
         row = new_array(self.total_shape, self.total_dtype) if self.total_shape else None
         cdef char* out = <char*>number if row is None else data_of(row)
         if self.reduce(&start, &stop, 1, ddof, out):
             raise MemoryError
-        return to_python(self.total_dtype, out) if row is None else row
+        return self.total_from(out, row)
 
     cdef int64_t query_batch(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,
@@ -137,7 +171,7 @@ cdef class Store:
         """Return a total, as `query` does. The cell of some numbers is bytes."""
         total = new_array(self.total_shape, self.total_dtype)
         self.write_result(cell, length, data_of(total))
-        return total if self.total_shape else to_python(self.total_dtype, data_of(total))
+        return self.total_from(data_of(total), total if self.total_shape else None)
 
     cdef int write_result(self, bytes cell, int64_t length, char* out) except -1:
         raise NotImplementedError

@@ -1,6 +1,7 @@
 // Where moving windows start and stop. This is the one way to list them, and the kernels see only
 // the starts and the stops, which never decrease.
 #pragma once
+#include "_input/decimals.h"
 #include "kernels.h"
 
 namespace rangecover {
@@ -13,7 +14,8 @@ struct Edge {
     // For integer keys: it is the first key that is at most so far BEHIND the item's own, or the
     // first that is more than so far AHEAD.
     uint64_t reach;
-    // For floats: the point is the item's key plus this, and a key that equals it may come before.
+    // For floats: the point is the item's key plus this, as decimals if both are. A key that
+    // equals it may come before.
     double shift;
     bool passes_equal;
 };
@@ -122,14 +124,18 @@ struct Windows {
             return merge_by([=](int64_t i, int64_t j) {
                 return (j <= i) | (whole[j] - whole[i] <= edge.reach);
             });
+        double points[MOST_LISTED];
+        for (int64_t q = 0; q < count; q++)
+            points[q] = edge.shift ? add_as_typed(real[first + q], edge.shift) : real[first + q];
+        const double* const point_of = points;
         // The point may have been rounded to the item's own key, which is on a known side of it.
         if (edge.kind == Edge::BEHIND)
             return merge_by([=](int64_t i, int64_t j) {
-                const double point = real[i] + edge.shift, key = real[j];
+                const double point = point_of[i - first], key = real[j];
                 return (key < point) | (edge.passes_equal & (key == point) & (key < real[i]));
             });
         merge_by([=](int64_t i, int64_t j) {
-            const double point = real[i] + edge.shift, key = real[j];
+            const double point = point_of[i - first], key = real[j];
             return !((key > point) | (!edge.passes_equal & (key == point) & (key > real[i])));
         });
     }

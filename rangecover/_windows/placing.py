@@ -3,14 +3,12 @@
 import math
 import sys
 from fractions import Fraction
-from numbers import Real
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._input.checks import as_integer, check_flag
-from .._keys.durations import duration_of
-from .._keys.key_types import KeyType, distance_error
+from .._input.decimals import as_typed
+from .._input.durations import duration_of
+from .._keys.key_types import KeyType, distance_error, is_real
 from .._keys.reading import read_closed
 from .slider import Windows
 
@@ -67,10 +65,12 @@ def place_windows(
 def distance(key_type: KeyType, given: Any, name: str) -> Any:
     """Return a distance as an exact number, of attoseconds between times, or as inf."""
     are_times, duration = key_type.dtype.kind in "mM", duration_of(given, name)
-    is_number = isinstance(given, Real) and not isinstance(given, bool | np.timedelta64)
-    if not (duration is not None if are_times else is_number):
+    if not (duration is not None if are_times else is_real(given)):
         raise distance_error(key_type.dtype.kind, name, given)
-    return duration if are_times else key_type.exactly(given, name)
+    if are_times:
+        return duration
+    exact = key_type.exactly(given, name)
+    return exact if isinstance(exact, int | float) else as_typed(given)
 
 
 def counted(items: int) -> Edge:

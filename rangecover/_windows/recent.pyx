@@ -11,8 +11,8 @@ from datetime import timedelta
 import numpy as np
 
 from .._input.fast_path import fast_array
-from .._keys.durations import may_warn
 from .._keys.grouping import keys_are_sorted
+from .._operations.headroom import can_overflow
 
 cimport cython
 cimport numpy as cnp
@@ -82,7 +82,7 @@ def remember(values, keys, tuple arguments, cnp.ndarray used, cnp.ndarray used_k
     is_named = isinstance(reduction.operation.op, str)  # a function may have meant a name
     if not is_named or not all([isinstance(one, IMMUTABLE) or callable(one) for one in arguments]):
         return
-    if len(used) == 0 or used.dtype.kind not in "biuf" or any(map(may_warn, arguments)):
+    if len(used) == 0 or used.dtype.kind not in "biuf":
         return
     table, keys = as_arrays(values, keys, arguments) or (None, None)
     if table is None or table.dtype != used.dtype or (keys is None) != (used_keys is None):
@@ -92,7 +92,10 @@ def remember(values, keys, tuple arguments, cnp.ndarray used, cnp.ndarray used_k
     call.arguments, call.reduction, call.dtype = arguments, reduction, table.dtype
     call.key_dtype = None if keys is None else keys.dtype
     call.columns = table.shape[1] if table.ndim == 2 else -1
+    if reduction.slider is None:  # its results had to be checked
+        return
     is_final = reduction.slider.fills and reduction.operation.columns == table.shape[1:]
+    is_final = is_final and not can_overflow(reduction.operation, table.dtype, 2**48)
     call.reduce, call.workers = reduction.slider.reduce if is_final else None, reduction.workers
     call.path = current_path()
     calls[:] = [call] + calls[:127]

@@ -1,21 +1,33 @@
 """Moving windows, from checked arguments to the results that users get."""
 
 import math
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .._input.column import missing_in
+from .._input.column import EXACT, Column, magnitude, missing_in
 from .._input.fast_path import fast_values
 from .._input.kinds import Array, Mask
-from .._items.results import with_default_at
+from .._items.results import in_zone, own_default, with_default_at
 from .._keys.grouping import Order
+from .._operations.headroom import checked, headroom_for
 from .._operations.lifted import HALF
-from .._operations.operation import Operation, on_numbers
+from .._operations.operation import TO_ROUND, TO_WRAP, Operation, on_numbers
+from .._operations.overflow import in_slabs, marks_in, overflow_error, settle
+from .._operations.resolve import resolve
 from .._operations.row import NUMBER, widest
 from .._operations.skipping import missing_items
 from .._operations.table import COUNT
 from .slider import Slider, Windows, reduce_objects
+
+REMEDIES = ("a default of NaN to get Python's integers", TO_ROUND, TO_WRAP)
+
+
+class NeedsObjects(Exception):
+    """Some window's total does not fit the kernels' numbers."""
 
 
 class Reduction:
@@ -34,8 +46,7 @@ class Reduction:
         self.operation, self.windows, self.ddof, self.workers = operation, windows, ddof, workers
         self.least, dtype = min(max(min_count, 1), 2**62), operation.result_dtype
         self.default_is_nan = isinstance(default, float) and math.isnan(default)
-        is_nat = self.default_is_nan and dtype.kind in "mM"
-        self.default = np.array("NaT", dtype)[()] if is_nat else default
+        self.min_count, self.default = min_count, own_default(operation, default)
         self.gives_identity = min_count == 0 and operation.identity is not ...
 
         if min_count == 0:
@@ -72,6 +83,27 @@ class Reduction:
 
     def run(self, values: Array, keys: Array | None, order: Order | None) -> Array:
         """The keys are in the order, if there is one, and the values are not."""
+        operation = self.operation
+        if not headroom_for(operation, values, len(values))[1]:
+            return self.run_kernels(values, keys, order)
+        if operation.row.growth == "sum" and values.dtype.kind != "m":
+            longest = self.windows.longest(keys, None if order is None else order.ends)
+            limit = EXACT if values.dtype.kind == "f" else 2**63
+            if magnitude(np.nan_to_num(values) if operation.nullable else values) * longest < limit:
+                return self.run_kernels(values, keys, order)
+        try:
+            return self.under(checked(operation), values).run_kernels(values, keys, order)
+        except NeedsObjects:
+            integers = operation.nullable.integers if operation.nullable else ()
+            objects = Column(values, integers).objects()
+            exact, objects = resolve(objects, operation.op, object, operation.skipna, None)
+            return self.under(exact, objects).run_kernels(objects, keys, order)
+
+    def under(self, operation: Operation, values: Array) -> "Reduction":
+        options = self.windows, self.min_count, self.default, self.ddof, self.workers
+        return Reduction(operation, values, *options)
+
+    def run_kernels(self, values: Array, keys: Array | None, order: Order | None) -> Array:
         operation, size, ends = self.operation, len(values), None
         if order is not None:
             values, ends = order.apply(values), order.ends
@@ -86,6 +118,8 @@ class Reduction:
             is_short = lengths < self.least
         if self.counts_apart:
             is_short = self.count_present(values, keys, ends) < self.least
+        if operation.is_checked:
+            self.settle_marks(results, is_short, values, keys, order)
         del values, lifted  # they may be large copies
         if operation.finish is not None:
             results = operation.finish(results, lengths, self.ddof)
@@ -94,6 +128,34 @@ class Reduction:
             is_short = None if is_short is None else order.undo(is_short)
             results = positions_in_input(results, order) if operation.row.locates else results
         return self.with_default(results, is_short)
+
+    def settle_marks(
+        self,
+        totals: Array,
+        is_short: Mask | None,
+        values: Array,
+        keys: Array | None,
+        order: Order | None,
+    ) -> None:
+        """Put the true totals in the place of any marks, or raise. All is in the items' order."""
+        operation = self.operation
+        marks = marks_in(operation, totals)
+        if is_short is not None:
+            marks &= ~spread_over(is_short, marks)
+        if not marks.any():
+            return
+        wants_integers = isinstance(self.default, Integral) and values.dtype.kind != "f"
+        if not wants_integers and values.dtype.kind != "m":
+            raise NeedsObjects
+        starts, stops = self.windows.list(len(values), keys, None if order is None else order.ends)
+        for place in np.flatnonzero(marks.reshape(len(marks), -1).any(axis=1)).tolist():
+            total = np.where(marks[place], totals[place], np.zeros((), totals.dtype))
+            items = values[starts[place] : stops[place]]
+            if not settle(operation, total, partial(in_slabs, items)):
+                item = place if order is None else int(np.argmax(order.places == place))
+                error = overflow_error(replace(operation, remedies=REMEDIES), 0, 0)
+                raise OverflowError(f"the window of item {item}{vars(error)['cause_in_range']}")
+            totals[place] = np.where(marks[place], total, totals[place])
 
     def reduce_numbers(
         self, values: Array, keys: Array | None, ends: Array | None
@@ -132,8 +194,7 @@ class Reduction:
 
     def with_default(self, results: Array, is_short: Mask | None) -> Array:
         if is_short is not None:
-            spread = is_short.reshape(is_short.shape + (1,) * (results.ndim - is_short.ndim))
-            is_short = np.broadcast_to(spread, results.shape)
+            is_short = spread_over(is_short, results)
             if self.gives_identity:
                 np.copyto(results, self.operation.identity, where=is_short)
                 is_short = None
@@ -144,7 +205,15 @@ class Reduction:
             # windows.
             np.copyto(floats := results.reshape(-1).view(float), results.reshape(-1))
             results = floats.reshape(results.shape)
+        if self.operation.gives_zoned_times:
+            results = in_zone(self.operation, results, is_short)
         return with_default_at(results, is_short, self.default)
+
+
+def spread_over(is_short: Mask, results: Array) -> Mask:
+    """Give a mask of windows, or of their columns, the shape of their results."""
+    spread = is_short.reshape(is_short.shape + (1,) * (results.ndim - is_short.ndim))
+    return np.broadcast_to(spread, results.shape)
 
 
 def positions_in_input(places: Array, order: Order) -> Array:

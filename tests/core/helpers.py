@@ -79,6 +79,21 @@ def awkward(rng, dtype, shape):
     return np.where(rng.random(shape) < 0.02, rng.choice(special, shape), usual)
 
 
+def that_fit(op, values):
+    """Return integers whose every total fits. test_overflow.py has those that do not."""
+    if values.dtype.kind not in "iu" or not values.size:
+        return values
+    if op == "gcd":
+        return np.maximum(values, np.iinfo(values.dtype).min + 1)
+    if op == "sum":
+        return values >> (17 if values.itemsize == 8 else 0)  # more than any test adds up
+    if op == "prod":
+        ones = np.where(values < 0, -1, 1).astype(values.dtype)
+        ones.flat[:: 1 + values.size // 3] *= 3
+        return ones
+    return values
+
+
 def naive(reduce, values, starts, stops):
     with np.errstate(all="ignore"):
         return np.array([reduce(values[i:j]) for i, j in zip(starts, stops, strict=True)])
@@ -220,8 +235,10 @@ def values_for(rng, op, dtype, count):
         return ~rare if op == "and" else rare
     if dtype.kind in "biu":
         values = awkward(rng, dtype, count)
-        if op == "prod":
-            return rng.random(count) > 0.0001 if dtype.kind == "b" else values | 1
+        if op == "prod" and dtype.kind == "b":
+            return rng.random(count) > 0.0001
+        if op in ("sum", "prod"):
+            return that_fit(op, values)
         return (
             values // 2**40 if dtype.itemsize == 8 and op in ("var", "std", *OF_SHAPE) else values
         )

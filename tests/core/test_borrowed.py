@@ -97,9 +97,10 @@ def test_narrow_integers_do_not_overflow_on_the_way(cpu_path, rng, dtype):
     odd = rng.integers(info.min, info.max, n, dtype, endpoint=True) | 1
     for values in *(np.full(n, end) for end in ends), rng.choice(ends, n), odd:
         starts, stops = some_ranges(rng, n, 25)
-        for op in "sum", "prod":
+        for op, modulus in ("sum", None), ("prod", 2**64):
             want = naive(getattr(np, op), values, starts, stops)
-            assert_array_equal(RangeArray(values, op, copy=False).query(starts, stops), want)
+            got = RangeArray(values, op, modulus=modulus, copy=False).query(starts, stops)
+            assert_array_equal(got, want.astype(got.dtype))
         want = naive(exact_variance, values, starts, stops)
         assert_allclose(RangeArray(values, "var", copy=False).query(starts, stops), want, 1e-13)
 
@@ -203,7 +204,7 @@ def test_any_byte_but_zero_is_true(cpu_path, rng, op):
         ("sum", (2,), "i8", 7),
         ("prod", (), "u1", 251),
         ("affine", (2,), "i4", 998244353),
-        ("matmul", (2, 2), "i8", None),
+        ("matmul", (2, 2), "i8", 2**64),
         ("matmul", (3, 3), "i1", 2**61 - 1),
     ],
 )
@@ -449,8 +450,10 @@ def test_any_strides(rng, op, dtype):
 def test_matrices_whose_own_axes_are_swapped(rng):
     matrices = rng.integers(0, 9, (500, 2, 2)).swapaxes(1, 2)
     starts, stops = some_ranges(rng, 500, 30)
-    want = RangeArray(matrices, "matmul").query(starts, stops)
-    assert_array_equal(RangeArray(matrices, "matmul", copy=False).query(starts, stops), want)
+    borrowed, copied = (
+        RangeArray(matrices, "matmul", modulus=2**64, copy=c) for c in (False, True)
+    )
+    assert_array_equal(borrowed.query(starts, stops), copied.query(starts, stops))
 
 
 def test_a_library_that_copies_all_the_same():

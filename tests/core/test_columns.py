@@ -157,12 +157,17 @@ def test_frames_of_nullable_integers_do_not_wrap():
 def test_only_a_float_in_a_column_lets_its_sums_round():
     a = copy.copy(RangeArray([[1, 1.0], [None, 2.5], [3, 0]], skipna=True))
     a[0], a[0, 1] = a[0], 1e17
-    for value in (B - 1, Decimal(B + 1), Fraction(B + 1)):
+    for value in (Decimal(B + 1), Fraction(B + 1)):
         with pytest.raises(ValueError, match="would round"):
             a[1, 0] = value
+    b = copy.copy(a)
+    b[1, 0] = B - 1
+    assert b.query(0, 2).tolist() == [B, 1e17]
+    with pytest.raises(OverflowError, match=r"range \[0, 3\).*2\*\*53"):
+        b.query()
     a[1, 0] = 1e17
     a[2, 0] = B - 1
-    assert a[2, 0] == B - 1
+    assert a.query().tolist() == [1 + 1e17 + (B - 1), 1e17]
 
 
 def test_skipped_objects_leave_the_type_of_the_others():
@@ -312,7 +317,7 @@ def test_any_byte_but_zero_is_true(cpu_path, rng, op):
     shape = {"number": (300,), "matrix": (300, 2, 2)}.get(item_of(op), (300, 2))
     flags = rng.choice([0, 1, 2, 128, 255], shape).astype("u1").view(bool)
     ranges = some_ranges(rng, 300, 50)
-    for modulus in [None, 101][: 1 + (op in MODULAR)]:
+    for modulus in [2**64, 101] if op in MODULAR else [None]:
         a = RangeArray(flags[:200], op, modulus=modulus)
         a.extend(flags[200:])
         a[[5]] = flags[[5]]

@@ -98,7 +98,12 @@ def test_callables_keep_their_order():
 
 def test_maps_matrices_and_exact_numbers(rng):
     for op, shape in ("affine", (3000, 2)), ("matmul", (3000, 2, 2)), ("matmul", (3000, 3, 3)):
-        values, ranges = rng.integers(0, 9, shape) | 1, some_ranges(rng, 3000, 30)
+        values, ranges = rng.integers(-1, 2, shape), some_ranges(rng, 3000, 30)
+        if op == "affine":
+            values[:, 0] |= 1
+        else:  # shears, and now and then a mirror
+            values = np.triu(values, 1) + np.eye(shape[1], dtype=int)
+            values[::97, 0] *= -1
         got = ChunkedRangeArray(chunked(values), op).query(*ranges)
         assert_array_equal(got, RangeArray(values, op).query(*ranges))
     thirds = np.array([Fraction(k, 3) for k in range(9)])

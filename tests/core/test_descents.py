@@ -207,8 +207,6 @@ def test_what_a_lazy_search_refuses():
     assert LazyRangeArray([]).search(0) == 0
     for spoil, message in [
         (lambda a: a.multiply(0, 2, -1), "from 0 up"),
-        (lambda a: a.add(0, 3, 2**62), "wraps"),
-        (lambda a: a.multiply(0, 3, 2**62), "wraps"),
         (lambda a: a.__setitem__(slice(None), -1), "from 0 up"),
         (lambda a: a.search(-1), "targets from 0 up"),
     ]:

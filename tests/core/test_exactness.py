@@ -61,8 +61,7 @@ def test_times_do_not_overflow_or_turn_into_integers():
     assert RangeArray(NANOSECONDS, "max", dtype=object).query() == NANOSECONDS[1]
     with pytest.raises(TypeError, match="needs a unit"):
         RangeArray([], dtype="m8")
-    with pytest.raises(ValueError, match="wraps"):
-        RangeArray(np.array([2**62] * 2, "m8[ns]")).search(np.timedelta64(1, "ns"))
+    assert RangeArray(np.array([2**62] * 3, "m8[ns]")).search(np.timedelta64(2**62, "ns")) == 1
 
 
 def test_a_float_default_does_not_round_large_integers():

@@ -310,6 +310,6 @@ def test_a_default_of_none_stays_none():
     assert rows.query([0], [0], default=[None, 1]).tolist() == [[None, 1]]
 
 
-def test_a_default_of_nan_among_times_stays_nan():
+def test_a_default_of_nan_among_times_is_nat():
     got = RangeArray(np.array([1], "M8[s]"), "max").query([0, 0], [0, 1], default=np.nan)
-    assert (got.dtype, type(got[0])) == (object, float)
+    assert (got.dtype, np.isnat(got).tolist()) == ("M8[s]", [True, False])

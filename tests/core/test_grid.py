@@ -20,7 +20,7 @@ from rangecover import RangeArray, RangeGrid
 from rangecover._boxes import memory
 
 from .exact import plain, reduce_exactly
-from .helpers import FLOATS, INTEGERS, KINDS, all_ranges, awkward, kind_of, some_ranges
+from .helpers import FLOATS, INTEGERS, KINDS, all_ranges, awkward, kind_of, some_ranges, that_fit
 
 OPS = [
     "sum",
@@ -70,7 +70,7 @@ def change(rng, grid, values, numbers):
 
 
 def sweep(rng, shape, op, r, rounds, boxes):
-    numbers = lambda size: rng.integers(-(2**63), 2**63, size)
+    numbers = lambda size: that_fit(op, np.asarray(rng.integers(-(2**63), 2**63, size)))
     values = numbers(shape)
     grid = RangeGrid(values, op, r=r)
     check(grid, values, boxes())
@@ -133,7 +133,7 @@ def test_a_box_is_as_the_array_of_its_items(rng, cpu_path, op, dtype, skipna):
             return np.where(
                 rng.random(shape) < 0.02, np.nan, 1j ** rng.integers(0, 4, shape)
             ).astype(dtype)
-        return awkward(rng, dtype, shape)
+        return that_fit(op, np.asarray(awkward(rng, dtype, shape)))
 
     for shape, r in [((21, 70), None), ((37, 19), 2), ((5, 6, 9), None)]:
         values = numbers(shape)

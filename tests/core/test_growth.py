@@ -29,6 +29,8 @@ from .helpers import Counted, all_ranges, join_spans, some_ranges, spans
 )
 def test_a_grown_array_equals_a_fresh_one_bit_for_bit(cpu_path, rng, op, dtype, item_shape, r):
     values = (rng.standard_normal((5000, *item_shape)) * 1000 - 3000).astype(dtype)
+    if op == "affine":
+        values[:, 0] = np.sign(values[:, 0] + 3000) | 1
     a = RangeArray(values[:0], op, r=r)
     for stop in [*range(1, 70), 511, 512, 513, 600, 4096, 4097, 5000]:
         if stop - len(a) == 1:

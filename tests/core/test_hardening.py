@@ -47,7 +47,8 @@ def test_a_cover_cannot_exist_without_its_arguments():
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda state: state | {"version": 3}, "format 3.*upgrade"),
+        (lambda state: state | {"version": 4}, "format 4.*upgrade"),
+        (lambda state: state | {"version": 3}, "damaged"),
         (lambda state: state | {"version": 2}, "damaged"),
         (lambda state: state | {"version": 2, "integers": (5,), "order": None}, "damaged"),
         (lambda state: state | {"version": "1"}, "damaged"),

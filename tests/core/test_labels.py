@@ -152,7 +152,7 @@ def test_what_by_cannot_be():
     with pytest.raises(TypeError, match="pass a frame"):
         firsts_by([frame.a, frame.b], 2)
     with pytest.raises(TypeError, match="pass the labels in by as a list"):
-        firsts_by(pa.array([b"ab", b"cd"], pa.binary(2)), 2)
+        firsts_by(pa.array([[1], [2, 3]]), 2)
 
 
 def test_a_dictionary_that_has_a_missing_value_of_its_own():

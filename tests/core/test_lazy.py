@@ -21,7 +21,7 @@ from .helpers import all_ranges, naive, some_ranges
 
 # The operation, the dtype and the modulus. The moduli lie on both sides of each method's limits.
 KINDS = [(op, dtype, None) for op in ("sum", "min", "max") for dtype in ("i8", "f8")]
-MODULI = [1, 2, 7, 998244353, 2**30 - 1, 2**30, 2**32 + 15, 10**18 + 3, 2**63 - 1]
+MODULI = [1, 2, 7, 998244353, 2**30 - 1, 2**30, 2**32 + 15, 10**18 + 3, 2**63 - 1, 2**64]
 KINDS += [("sum", "i8", modulus) for modulus in MODULI]
 each_kind = pytest.mark.parametrize(("op", "dtype", "modulus"), KINDS)
 
@@ -37,12 +37,12 @@ class Twins:
         self.items = values.astype(object) % modulus if modulus else values
 
     def numbers(self, change, count):
-        if self.dtype == "i8":
-            most = 2**63 if self.op == "sum" else 2**40
+        if self.dtype == "i8" and (self.modulus or change != "multiply"):
+            most = 2**63 if self.modulus else 2**40
             numbers = self.rng.integers(-most, most, count)
             return np.where(self.rng.random(count) < 0.2, self.rng.integers(-1, 2, count), numbers)
         if change == "multiply":
-            return self.rng.choice([-1.0, -1.0, 1.0, 0.0], count)
+            return self.rng.choice([-1, -1, 1, 0], count).astype(self.dtype)
         return self.rng.integers(-99, 99, count).astype(float)
 
     def change(self, change, starts, stops, numbers=None):
@@ -58,8 +58,12 @@ class Twins:
     def check(self, starts, stops):
         reduce = (lambda part: sum(part) % self.modulus) if self.modulus else getattr(np, self.op)
         expected = naive(reduce, self.items, starts, stops)
+        if self.modulus:
+            expected = np.array(
+                [reduce(self.items[i:j]) for i, j in zip(starts, stops, strict=True)], "u8"
+            )
         assert_array_equal(self.array.query(starts, stops), expected)
-        assert_array_equal(np.asarray(self.array), self.items.astype(self.dtype))
+        assert_array_equal(np.asarray(self.array), self.items.astype(self.array.dtype))
 
 
 @each_kind

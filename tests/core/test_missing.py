@@ -203,7 +203,7 @@ WRITES = [
     ("values", "op", "bad", "message"),
     [
         ([1, 2, None], "max", B + 1, "dtype=object"),
-        ([1, 2, None], "sum", B - 1, "their sum"),
+        ([1, 2, None], "sum", B + 1, "dtype=object"),
         ([1, 2, None], "or", B + 1, "dtype=object"),
         ([1, 2, None], "gcd", 1.5, "cannot hold"),
         ([True, False, None], "or", 2, "cannot hold"),
@@ -231,5 +231,7 @@ def test_a_value_that_was_replaced_makes_room():
         a[0] = 2**52 + k
     assert a.query() == 2**52 + 9
     a.append(2**51)
-    with pytest.raises(ValueError, match="their sum"):
-        a.append(2**51)
+    a.append(2**51)
+    assert a.query(1) == 2**52 + 1
+    with pytest.raises(OverflowError, match="float64"):
+        a.query()

@@ -34,7 +34,7 @@ def put(a, i, value):
 def outcome(function, *arguments):
     try:
         result = function(*arguments)
-    except (IndexError, TypeError, ValueError) as error:
+    except (IndexError, OverflowError, TypeError, ValueError) as error:
         return type(error), str(error)
     return type(result), repr(result)
 

@@ -410,10 +410,6 @@ def test_arguments_that_are_equal_are_not_mistaken():
     for window in (True, 1.0):
         with pytest.raises(TypeError, match="window must be an integer"):
             rolling(values, window)
-    for _ in range(2):
-        with pytest.warns(UserWarning, match="minutes") as caught:
-            rolling(values, "3m", keys=np.arange(2).astype("M8[s]"))
-        assert [warning.filename for warning in caught] == [__file__]
 
 
 @pytest.mark.parametrize("groups", [3, 10**5])

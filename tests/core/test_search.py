@@ -132,12 +132,13 @@ def test_skipna_counts_nan_as_no_weight():
     assert RangeArray([np.nan, 1, np.nan, 1], skipna=True).search([0, 1, 2]).tolist() == [1, 3, 4]
 
 
-def test_a_sum_that_wraps_is_refused():
+def test_a_sum_that_does_not_fit_is_still_searched():
     a = RangeArray([2**62, 1, 0])
     assert a.search(2**62) == 1
     a[2] = 2**62
-    with pytest.raises(ValueError, match="wraps"):
-        a.search(5)
+    assert a.search([5, 2**62, 2**63 - 1]).tolist() == [0, 1, 2]
+    with pytest.raises(OverflowError, match=r"range \[0, 3\)"):
+        a.search(2**63)
 
 
 @pytest.mark.parametrize(
@@ -249,8 +250,7 @@ def test_large_weights_leave_searches_on_the_fast_path(dtype):
         assert python_run_by(lambda: (a.search(5), a.sample(3, rng))) == []
         assert a.search(weight + 6) == 7
     a[1:5] = 2**62
-    with pytest.raises(ValueError, match="wraps"):
-        a.search(0)
+    assert a.search(10**15 + 2**62) == 2
     a[1:5] = 0
     assert a.search(10**15) == 5
 

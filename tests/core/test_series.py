@@ -176,8 +176,10 @@ def test_the_options_of_a_query(rng):
 
 def test_integers_with_gaps_and_categories_stay_what_they_are():
     s = RangeSeries([1, 2, 3], [None, 2**52, 1], skipna=True)
-    with pytest.raises(ValueError, match="their sum"):
-        s.append(0, 2**52)
+    s.append(0, 2**52)
+    assert s.query(0, 3) == 2**53
+    with pytest.raises(OverflowError, match="the range from 0 to 4"):
+        s.query(0, 4)
     grades = pd.Categorical(["mid", "high"], ["low", "mid", "high"], ordered=True)
     best = copy.deepcopy(RangeSeries([2, 1], grades, "max"))
     best.append(0, "low")

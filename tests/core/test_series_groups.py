@@ -79,7 +79,7 @@ def live(rng, make_values, op, steps, labels, check, **options):
         else:
             s = pickle.loads(pickle.dumps(s)) if isinstance(op, str) else copy.copy(s)
         twin.check_items(s)
-        closed, by = rng.choice(CLOSED), [*labels[:5], "unseen"]
+        closed, by = rng.choice(CLOSED), [*labels[:5], -1 if labels[0] == 0 else "unseen"]
         starts = now + rng.integers(-24, 4, len(by)) / 2
         stops = starts + rng.integers(0, 30, len(by)) / 2
         together = s.query(starts, stops, by=by, closed=str(closed), default="none")
@@ -180,7 +180,8 @@ def test_keys_and_bounds_at_the_ends_of_int64(closed):
 def test_labels_broadcast_with_the_bounds():
     s = RangeSeries([1, 2, 3], [1, 2, 4], by=["a", "b", "a"])
     assert s.query(None, [[2], [9]], by=["a", "b", "c"]).tolist() == [[1, 0, 0], [5, 2, 0]]
-    assert s.query(by=("a", "b")) == 0
+    with pytest.raises(TypeError, match="another number of parts"):
+        s.query(by=("a", "b"))
     assert s.query(by=[]).shape == (0,)
     out = np.zeros(2, int)
     assert s.query(0, 9, by=np.array(["b", "a"]), out=out, workers=2) is out
@@ -208,7 +209,7 @@ def test_one_label_of_several_columns():
     assert (s.query(by=row), s[row, 1], (row, 1) in s) == (1, 1, True)
     s.extend([3, 4], [4, 8], by=row)
     s.extend([5, 6], [16, 32], by=((1, "y"), (2, "y")))
-    assert s.query(by=iter([(1, "x"), (1, "y"), 1])).tolist() == [13, 18, 0]
+    assert s.query(by=iter([(1, "x"), (1, "y"), (3, "x")])).tolist() == [13, 18, 0]
     with pytest.raises(TypeError, match="append takes one label"):
         s.append(7, 1, by=[1, "x"])
     with pytest.raises(KeyError, match="'x'"):
@@ -235,8 +236,10 @@ def test_sums_of_nullable_integers_are_limited_in_each_group_alone():
     for label in range(5, 400):
         s.append(10, 2**52, by=label)
     assert (s.dtype, s.query(by=[0, 4, 399]).tolist()) == (float, [2**52, 2**51, 2**52])
-    with pytest.raises(ValueError, match="would round their sum"):
-        s.append(11, 2**52 + 1, by=9)
+    s.append(11, 2**52 + 1, by=9)
+    assert s.query(by=[8, 10]).tolist() == [2**52, 2**52]
+    with pytest.raises(OverflowError, match="in the group 9"):
+        s.query(by=9)
     windows = rolling(column, 10, by=np.arange(10) // 2, skipna=True)
     assert (windows.dtype, windows[1]) == (float, 2**52)
 
@@ -344,10 +347,11 @@ def test_sums_of_nullable_integers_stay_exact():
         s.append(key, 1, by="a")
     s.append(300, 2**52 - 299, by="a")
     assert s.query(by="a") == 2**53
-    with pytest.raises(ValueError, match="would round their sum"):
-        s.append(301, 1, by="a")
+    s.append(301, 1, by="a")
+    with pytest.raises(OverflowError, match="float64"):
+        s.query(by="a")
     s.drop_before(1)
-    s.append(301, 2**51 + 1, by="a")
+    s.append(301, 2**51, by="a")
     assert s.query(by="a") == 2**52 + 2**51 + 1
 
 

@@ -15,7 +15,7 @@ from numpy.testing import assert_array_equal
 
 from rangecover import RangeSeries, rolling
 from rangecover._input.fast_path import fast_instants
-from rangecover._keys.key_types import parse_exactly
+from rangecover._input.read_times import parse_iso
 
 from .helpers import CLOSED, PARIS, is_inside, python_run_by, run_python
 from .sources import SOURCES
@@ -258,7 +258,7 @@ def test_the_compiled_reader_of_iso_text_agrees_with_the_exact_one(rng):
         chosen = [options[int(len(options) * rng.random() ** 2)] for options in parts]
         text = "".join(chosen[: min(count, 7)]) + chosen[7]
         try:
-            want, zone = parse_exactly(text)
+            want, zone = parse_iso(text)
         except ValueError:
             want = None
         for unit, step in ("us", 10**12), ("ns", 10**9):
@@ -285,10 +285,9 @@ def test_keys_as_text_take_no_python_for_each(source, ending):
 
 
 @pytest.mark.parametrize("window", ["3m", "1d 3m"])
-def test_m_is_minutes_with_a_warning(window):
+def test_m_is_minutes(window):
     times = np.array([0, 2, 4], "M8[m]")
-    with pytest.warns(UserWarning, match="not as months"):
-        got = rolling([1, 2, 4], window, keys=times)
+    got = rolling([1, 2, 4], window, keys=times)
     assert got.tolist() == rolling([1, 2, 4], f"{window}in", keys=times).tolist()
 
 

@@ -74,11 +74,24 @@ WAYS = {
 }
 
 
+def those_that_fit(a, op, items, starts, stops, offset):
+    """Return the ranges whose totals fit, having checked that the others raise."""
+    limits, fits = np.iinfo(a.dtype.kind + "8"), []
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        fits.append(limits.min <= reduce_exactly(op, items[start:stop], True) <= limits.max)
+        if not fits[-1]:
+            with pytest.raises(OverflowError):
+                a.query(start + offset, stop + offset)
+    return starts[fits], stops[fits]
+
+
 def check(a, op, items, skipna, dtype, offset=0, step=1):
     """Compare ranges of the items, which lie from `offset` on, alone and in a batch."""
     kind = np.dtype(dtype).kind
     options = {"default": NO_POSITION} if op.startswith("arg") else {}
     starts, stops = STARTS[::step], STOPS[::step]
+    if op in ("sum", "prod") and a.dtype.kind in "iu":
+        starts, stops = those_that_fit(a, op, items, starts, stops, offset)
     batch = a.query(starts + offset, stops + offset, **options)
     for start, stop, result in zip(starts.tolist(), stops.tolist(), batch, strict=True):
         want = reduce_exactly(op, items[start:stop], skipna, start + offset, kind in "mM")
@@ -95,8 +108,6 @@ def check(a, op, items, skipna, dtype, offset=0, step=1):
                 assert float(got) == pytest.approx(float(want), rel=1e-12, abs=slack), where
             elif op in BITWISE and want == -1 and kind in "bu":
                 assert got & 1, where  # all ones, in whatever width
-            elif op in ("sum", "prod") and a.dtype.kind in "iu":
-                assert (got - want) % 2**64 == 0, where
             else:
                 assert got == want, where
     if op != "logaddexp":

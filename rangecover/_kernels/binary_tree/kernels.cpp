@@ -13,7 +13,7 @@ constexpr int BUCKET_BITS = 2;
 // The real type that holds the numbers of a T.
 template <class T>
 using RealOf = std::conditional_t<
-    std::is_same_v<T, Modular>, uint64_t,
+    std::is_enum_v<T>, uint64_t,
     std::conditional_t<std::is_same_v<T, Complex>, double,
                        std::conditional_t<std::is_same_v<T, ExtendedComplex>, Extended, T>>>;
 
@@ -23,6 +23,9 @@ INLINE void read_numbers(const Tree& tree, int64_t first_leaf, int64_t count, Va
     using Real = RealOf<Value>;
     const NumberType type = tree.settings.type;
     const char* const from = tree.leaves + first_leaf * tree.leaf_bytes;
+    if constexpr (std::is_same_v<Value, Checked>) {
+        if (type.kind == 'f') return void(std::memcpy(to, from, 8 * count));
+    }
     if constexpr (std::is_integral_v<Value> || std::is_same_v<Value, Modular>) {
         if (type.kind == 'f') {  // nullable integers
             for (int64_t i = 0; i < count; i++) {

@@ -214,11 +214,31 @@ struct PrefixUpdates : Prefixes<Op> {
             cells[x] = running = Op::combine(running, cells[x]);
     }
 
+    // Mend the tables from the `first` on, after some leaves have risen.
+    static INLINE void raise_tables(const Tree& tree, int first, const int64_t* positions,
+                                    const T* rises, int64_t count) {
+        const Plan& plan = *tree.plan;
+        for (int k = first; k < plan.prefix_count; k++) {
+            const PrefixTable table = plan.prefixes[k];
+            if (k == plan.prefix_count - 1 && count >= 24 && table.bits > 4)
+                raise_whole(cells_of(tree, table), table, positions, rises, count);
+            else
+                with_raiser(tree, table, [&](auto raise) ALWAYS {
+                    for (int64_t i = 0; i < count; i++)
+                        raise(positions[i] >> table.shift, rises[i]);
+                });
+        }
+    }
+
+    // One update changes about half of a group, a line at a time.
+    static INLINE bool is_cheaper_to_rebuild(const Tree& tree, int64_t updates) {
+        return updates * (4 + (int64_t(1) << tree.plan->prefixes[0].bits) / 16) > tree.size;
+    }
+
     static int write_batch(const Tree& given, int64_t* positions, Values values, int64_t count) {
         const Tree tree = given;
         const Plan& plan = *tree.plan;
-        // One update changes about half of a group, a line at a time.
-        if (count * (4 + (int64_t(1) << plan.prefixes[0].bits) / 16) > tree.size) {
+        if (is_cheaper_to_rebuild(tree, count)) {
             put_leaves(given, positions, values, 0, count);
             return refresh_range(given, 0, tree.size - 1);
         }
@@ -229,16 +249,7 @@ struct PrefixUpdates : Prefixes<Op> {
                 write_lowest(tree, raise, positions, values, some, left, rises);
             });
             values.first += some * values.stride;
-            for (int k = 1; k < plan.prefix_count; k++) {
-                const PrefixTable table = plan.prefixes[k];
-                if (k == plan.prefix_count - 1 && some >= 24 && table.bits > 4)
-                    raise_whole(cells_of(tree, table), table, positions, rises, some);
-                else
-                    with_raiser(tree, table, [&](auto raise) ALWAYS {
-                        for (int64_t i = 0; i < some; i++)
-                            raise(positions[i] >> table.shift, rises[i]);
-                    });
-            }
+            raise_tables(tree, 1, positions, rises, some);
         }
         return 0;
     }

@@ -175,7 +175,8 @@ ReadLines find_reader(const Settings& settings) {
     if (settings.splits_integers) return nullptr;
     if (Op::PICKS && !settings.skipna) return read_all_present;
     if (Op::READS == PRESENCE) return find_presence_reader(settings.type, settings.width == 2);
-    if (std::is_same_v<Op, Sum<uint64_t>> && settings.type.is_time()) return read_durations;
+    constexpr bool adds = std::is_same_v<Op, Sum<uint64_t>> || std::is_same_v<Op, CheckedSum>;
+    if (adds && settings.type.is_time() && settings.skipna) return read_durations;
     if (settings.type.kind == 'b') return read_booleans<Value, Op::PARTS>;
     if (on_integers && settings.type.kind == 'f') {
         constexpr ReadLines NULLABLE[] = {read_nullable<-1>, read_nullable<0>, read_nullable<1>};

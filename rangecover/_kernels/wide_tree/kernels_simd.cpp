@@ -11,6 +11,7 @@
 #include "search.inc"
 #include "_kernels/prefix_tree/tables.inc"
 #include "_kernels/prefix_tree/updates.inc"
+#include "_kernels/prefix_tree/checked.inc"
 
 // The `Source` of search.inc.
 template <class Op>
@@ -44,7 +45,7 @@ Plan arrange(Tree& tree, int64_t capacity, int r) {
 }
 
 template <class Op>
-const Kernels* prefix_kernels() {
+const Kernels* prefix_kernels(const Settings&, int64_t) {
     using Query = Prefixes<typename Op::Totals>;
     using Update = PrefixUpdates<typename Op::Totals>;
     static Kernels kernels{arrange<Op, true>, Query::query,          Query::query_batch,
@@ -52,6 +53,26 @@ const Kernels* prefix_kernels() {
     if constexpr (Op::SEARCH == ACCUMULATES) kernels.search = Query::search;
     kernels.write_one = Update::write_one;
     return &kernels;
+}
+
+template <char KIND>
+const Kernels* checked_prefix_kernels() {
+    using Checked = CheckedPrefixes<KIND>;
+    static Kernels kernels{arrange<CheckedSum, true>, Checked::query,
+                           Checked::query_batch,      Checked::build,
+                           Checked::refresh_range,    Checked::write_batch};
+    kernels.search = Checked::search;
+    kernels.write_one = Checked::write_one;
+    return &kernels;
+}
+
+// A NaT that spreads cannot be subtracted, and the high halves of 2^31 items could wrap too.
+template <>
+const Kernels* prefix_kernels<CheckedSum>(const Settings& settings, int64_t capacity) {
+    if (settings.type.bytes < 8 || capacity >> 31) return nullptr;
+    if (settings.type.is_time()) return settings.skipna ? checked_prefix_kernels<'m'>() : nullptr;
+    if (settings.type.kind == 'u') return checked_prefix_kernels<'u'>();
+    return checked_prefix_kernels<'i'>();
 }
 
 const Kernels* find_kernels(const char* name) {
@@ -65,7 +86,8 @@ const Kernels* find_kernels(const char* name) {
                         Update::build, Update::refresh_range, Update::write_batch};
         if constexpr (Op::SEARCH != NOT_SEARCHABLE)
             kernels.search = Finder<Totals, SearchedTree<Totals>>::search;
-        if constexpr (Op::INVERTIBLE) kernels.with_prefixes = prefix_kernels<Op>();
+        if constexpr (Op::INVERTIBLE || std::is_same_v<Op, CheckedSum>)
+            kernels.with_prefixes = prefix_kernels<Op>;
         return kernels;
     });
 }

@@ -1,0 +1,19 @@
+from libc.stdint cimport int64_t
+
+
+cdef extern from "_input/decimals.h" namespace "rangecover" nogil:
+    ctypedef long long int128 "__int128"
+    const int NOT_DECIMAL
+
+    cppclass PowersOfTen:
+        double real[19]
+
+    const PowersOfTen TENS
+
+    double nearest_float(int128 digits, int places)
+    int to_digits(const double* floats, int64_t count, int places, int64_t* out)
+    void to_floats(void* numbers, int64_t count, int places)
+    double widen_as_typed(const char* number, int bytes)
+
+
+cdef bint has_narrow_floats(value) except -1

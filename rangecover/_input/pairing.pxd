@@ -1,0 +1,1 @@
+cpdef int check_paired(first, second, third=*, fourth=*) except -1

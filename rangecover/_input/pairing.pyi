@@ -1,0 +1,6 @@
+from typing import Any
+
+__pyx_capi__: dict[str, object]
+
+def check_paired(first: Any, second: Any, third: Any = None, fourth: Any = None) -> int: ...
+def of_one_length(values: Any, keys: Any, by: Any) -> tuple[Any, Any, Any]: ...

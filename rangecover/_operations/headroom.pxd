@@ -1,0 +1,45 @@
+cimport cython
+cimport numpy as cnp
+from libc.stdint cimport int64_t, uint64_t
+from libcpp.vector cimport vector
+
+from .._input.fast_path cimport NumberType
+
+
+cdef extern from "_operations/overflow.h" namespace "rangecover" nogil:
+    ctypedef enum Growth:
+        BY_ADDING, BY_MULTIPLYING
+
+    cppclass Loads:
+        Growth growth
+        NumberType type
+        int64_t row_length
+        vector[char] counted
+        uint64_t limit(int bits)
+        uint64_t of(const char* numbers, int64_t count)
+
+
+@cython.final
+cdef class Headroom:
+    cdef Loads loads
+    cdef bint has_columns  # whether each number of an item has totals of its own
+    cdef uint64_t limit, room
+    cdef int64_t writes_to_go  # before it pays to measure all the items again
+
+    cpdef bint measure(self, cnp.ndarray values) except -1
+    cdef object load_of(self, cnp.ndarray values)
+
+    cdef inline uint64_t used(self) noexcept nogil:
+        return self.limit - self.room
+
+    cdef inline bint take_load(self, uint64_t load, int64_t writes) noexcept nogil:
+        """Take a load from the room, or return False if that is not enough. Hold the lock."""
+        if load > self.room:
+            return False
+        self.room -= load
+        self.writes_to_go -= writes
+        return True
+
+    cdef inline bint take(self, const char* numbers, int64_t count) noexcept nogil:
+        """The same for so many numbers that are about to be written."""
+        return self.take_load(self.loads.of(numbers, count), count)
