@@ -44,15 +44,18 @@ def ranges(count):
         ("`LazyRangeArray`", LazyRangeArray, "i8"),
     ],
 )
-def test_checked_queries(compare, name, make, dtype):
+@pytest.mark.parametrize("batched", [True, False])
+def test_checked_queries(compare, name, make, dtype, batched):
     plain, checked = map(make, small_and_large(dtype))
     starts, stops = ranges(BATCH)
     assert_array_equal(checked.query(starts, stops), plain.query(starts, stops) * 2**40)
-    batches = (lambda a=a: a.query(starts, stops) for a in (checked, plain))
-    compare(f"{name}: a batch of sums", *batches, BATCH, 2)
-    pairs = ranges(CALLS).T.tolist()
-    loops = (lambda a=a: [a.query(i, j) for i, j in pairs] for a in (checked, plain))
-    compare(f"{name}: one sum", *loops, CALLS, 2)
+    if batched:
+        batches = (lambda a=a: a.query(starts, stops) for a in (checked, plain))
+        compare(f"{name}: a batch of sums", *batches, BATCH, 2)
+    else:
+        pairs = ranges(CALLS).T.tolist()
+        loops = (lambda a=a: [a.query(i, j) for i, j in pairs] for a in (checked, plain))
+        compare(f"{name}: one sum", *loops, CALLS, 2)
 
 
 def test_checked_updates(compare):
@@ -60,43 +63,41 @@ def test_checked_updates(compare):
     writes = [(RangeArray(values), values[:4096]) for values in (large, small)]
     batches = (lambda a=a, news=news: a.__setitem__(at, news) for a, news in writes)
     compare("`RangeArray`: a batch of updates", *batches, 4096, 2)
-    starts, stops = ranges(4096)
-    lazy = (LazyRangeArray(values) for values in (large, small))
-    compare(
-        "`LazyRangeArray`: a batch of `add`",
-        *(lambda a=a: a.add(starts, stops, 1) for a in lazy),
-        4096,
-        2,
-    )
 
 
-def test_checked_boxes_and_windows(compare):
-    small, large = small_and_large()
-    plain, checked = (RangeGrid(values.reshape(1024, 1024)) for values in (small, large))
+def test_checked_range_updates(compare):
+    (plain, checked), (starts, stops) = map(LazyRangeArray, small_and_large()), ranges(4096)
+    batches = (lambda a=a: a.add(starts, stops, 1) for a in (checked, plain))
+    compare("`LazyRangeArray`: a batch of `add`", *batches, 4096, 2)
+
+
+def test_checked_boxes(compare):
+    plain, checked = (RangeGrid(values.reshape(1024, 1024)) for values in small_and_large())
     low, high = np.sort(np.random.default_rng(1).integers(0, 1025, (2, 2, 8192)), axis=0)
     assert_array_equal(checked.query(low, high), plain.query(low, high) << 40)
     boxes = (lambda g=g: g.query(low, high) for g in (checked, plain))
     compare("`RangeGrid`: a batch of sums", *boxes, 8192, 2)
-    for width in 100, 100_000:
-        exact, twin = (lambda v=v, w=width: rolling(v, w, default=0) for v in (large, small))
-        assert_array_equal(exact(), twin() << 40)
-        compare(f"`rolling` sums of {width:,} items", exact, twin, N, 2)
+
+
+@pytest.mark.parametrize("width", [100, 100_000])
+def test_checked_windows(compare, width):
+    plain, checked = (lambda v=v: rolling(v, width, default=0) for v in small_and_large())
+    assert_array_equal(checked(), plain() << 40)
+    compare(f"`rolling` sums of {width:,} items", checked, plain, N, 2)
 
 
 def test_wrapping(compare):
     small, large = small_and_large()
-    plain, wrapping, (starts, stops) = (
-        RangeArray(small),
-        RangeArray(large, modulus=2**64),
-        ranges(BATCH),
-    )
+    plain, wrapping = RangeArray(small), RangeArray(large, modulus=2**64)
+    starts, stops = ranges(BATCH)
     assert_array_equal(wrapping.query(starts, stops).view("i8"), plain.query(starts, stops) << 40)
     batches = (lambda a=a: a.query(starts, stops) for a in (wrapping, plain))
     compare("`modulus=2**64`: a batch of sums", *batches, BATCH, 1.05)
 
 
 @pytest.mark.parametrize("work", ["add", "query", "find", "read"])
-def test_decimal_steps(compare, work):
+@pytest.mark.parametrize("batched", [True, False])
+def test_decimal_steps(compare, work, batched):
     rng = np.random.default_rng(0)
     starts = rng.integers(0, 10**9, BATCH)
     stops, cents = starts + rng.integers(1, 10**5, BATCH), rng.integers(-99, 99, BATCH)
@@ -125,5 +126,7 @@ def test_decimal_steps(compare, work):
     (decimals, exact), (integers, plain) = jobs(100, 0.0), jobs(1, 0)
     assert_array_equal(decimals[starts], integers[starts] / 100)
     name = "f[key]" if work == "read" else work
-    compare(f"`StepFunction` of decimals: a batch of `{name}`", exact[0], plain[0], BATCH, 1.2)
-    compare(f"`StepFunction` of decimals: one `{name}`", exact[1], plain[1], CALLS, 1.2)
+    if batched:
+        compare(f"`StepFunction` of decimals: a batch of `{name}`", exact[0], plain[0], BATCH, 1.2)
+    else:
+        compare(f"`StepFunction` of decimals: one `{name}`", exact[1], plain[1], CALLS, 1.2)

@@ -65,7 +65,9 @@ def test_objects_as_floats(compare, source, kind):
 @pytest.mark.parametrize("places", [2, 18])
 def test_moving_sums_of_decimals(compare, places):
     column = pl.Series([Decimal(k) / 100 for k in CENTS.tolist()], dtype=pl.Decimal(38, places))
-    theirs = lambda: column.rolling_sum(50, min_samples=1)
+    # It has no rolling_sum of Decimals, but the difference of two running sums is exact.
+    running = pl.first().cum_sum()
+    theirs = lambda: column.to_frame().select(running - running.shift(50, fill_value=0)).to_series()
     sums = theirs()
     assert rolling(column, 50).tolist() == sums.to_list()
     work = f"The moving sum of a polars Decimal of {places} places, against polars'"
@@ -73,18 +75,23 @@ def test_moving_sums_of_decimals(compare, places):
 
 
 @pytest.mark.parametrize("op", ["max", "last", "mean"])
-def test_zoned_values(compare, op):
+@pytest.mark.parametrize("call", ["a build and a batch", "`rolling`"])
+def test_zoned_values(compare, op, call):
+    def job(values):
+        if call == "`rolling`":
+            return rolling(values, 50, op)
+        return RangeArray(values, op).query(STARTS, STOPS)
+
     column = zoned(TIMES)
+    assert job(column)[:99].tolist() == zoned(job(TIMES)[:99]).tolist()
+    untidy, tidy = lambda: job(column), lambda: job(TIMES)
     making = lambda: np.asarray(column, object)
-    for name, job in [
-        ("a build and a batch", lambda values: RangeArray(values, op).query(STARTS, STOPS)),
-        ("`rolling`", lambda values: rolling(values, 50, op)),
-    ]:
-        assert job(column)[:99].tolist() == zoned(job(TIMES)[:99]).tolist()
-        untidy, tidy = lambda job=job: job(column), lambda job=job: job(TIMES)
-        compare(f"Zoned values under {op}: {name}", untidy, tidy, objects=making)
-    builds = (lambda v=v: RangeArray(v, op) for v in (column, TIMES))
-    compare(f"Zoned values under {op}: a build alone", *builds)
+    compare(f"Zoned values under {op}: {call}", untidy, tidy, objects=making)
+
+
+def test_a_build_of_zoned_values(compare):
+    builds = (lambda v=v: RangeArray(v, "max") for v in (zoned(TIMES), TIMES))
+    compare("Zoned values under max: a build alone", *builds)
 
 
 @pytest.mark.parametrize("call", ["find", "argmax", "steps", "one find", "one argmax"])

@@ -63,6 +63,8 @@ def test_no_ordinary_call_runs_python(op, dtype):
     shapes = {"number": [(), (3,)], "pair": [(2,)], "matrix": [(2, 2), (5, 5)]}
     for item_shape in shapes.get(item_of(op), [(2,), (3, 2)]):
         values = np.ones((40, *item_shape), dtype)
+        if item_of(op) == "matrix":
+            values *= np.eye(item_shape[0], dtype=dtype)  # so that the products fit
         for arguments in settings:
             for call in ordinary_calls(RangeArray(values, op, **arguments), values):
                 assert python_run_by(call) == []
