@@ -58,6 +58,25 @@ def test_checked_queries(compare, name, make, dtype, batched):
         compare(f"{name}: one sum", *loops, CALLS, 2)
 
 
+@pytest.mark.parametrize("make", [RangeArray, LazyRangeArray, rolling])
+def test_times_in_nanoseconds(compare, make):
+    """The sum of five of them fits, and that of six does not."""
+    small, _ = small_and_large()
+    starts, now = ranges(2 * BATCH)[0, ::2] % (N - 5), 1_717_146_000 * 10**9
+    stops = starts + 1 + starts % 5
+
+    def job_on(values):
+        if make is rolling:
+            return lambda: rolling(values, 5, default=0, min_count=5)[4:]
+        a = make(values)
+        return lambda: a.query(starts, stops)
+
+    checked, plain = job_on(small + now), job_on(small)
+    assert_array_equal(checked(), plain() + now * (5 if make is rolling else stops - starts))
+    work = f"`{make.__name__}` of times in nanoseconds: sums of up to five"
+    compare(work, checked, plain, N if make is rolling else BATCH, 2)
+
+
 def test_checked_updates(compare):
     (small, large), at = small_and_large(), ranges(4096)[0]
     writes = [(RangeArray(values), values[:4096]) for values in (large, small)]

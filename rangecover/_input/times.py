@@ -20,6 +20,7 @@ FINE_UNITS = ("ns", "ps", "fs", "as")  # finer than `datetime` can hold
 UTC = datetime.timezone.utc
 EPOCH = datetime.datetime(1970, 1, 1)
 UTC_EPOCH = EPOCH.replace(tzinfo=UTC)
+MICROSECONDS = np.dtype("M8[us]")
 NANOSECONDS = np.dtype("M8[ns]")
 SURELY_SHOWN = np.datetime64("0002-01-01", "D"), np.datetime64("9999-01-01", "D")
 COARSER = "convert the durations to a coarser unit, as by astype('m8[s]')"
@@ -167,10 +168,11 @@ def one_with_zone(time: np.datetime64, zone: Any, shown_as: ShownAs = "pandas") 
     pandas = sys.modules.get("pandas") if shown_as == "pandas" else None
     own: Any = time.item()  # an int if it has nanoseconds, or is outside the years of `datetime`
     is_usual = 1 < own.year < 9999 if isinstance(own, datetime.datetime) else False
+    if is_usual and (not pandas or time.dtype == MICROSECONDS):
+        zoned = (UTC_EPOCH + (own - EPOCH)).astimezone(as_zone(zone))
+        return pandas.Timestamp(zoned) if pandas else zoned
     if pandas and (is_usual or time.dtype == NANOSECONDS):
-        return pandas.Timestamp(time, tz=UTC).tz_convert(as_zone(zone))
-    if is_usual:
-        return (UTC_EPOCH + (own - EPOCH)).astimezone(as_zone(zone))
+        return pandas.Timestamp(time, tz=UTC).tz_convert(as_zone(zone))  # four times as slow
     return with_zone(np.array([time]), zone, shown_as)[0]
 
 

@@ -24,6 +24,12 @@ def marks_in(operation: Operation, totals: Array) -> Mask:
     return np.asarray(totals.view(INT64) | 1 == OVERFLOWED)
 
 
+def has_marks(operation: Operation, totals: Array) -> bool:
+    if operation.row.growth != "magnitude" and totals.view(INT64).max(initial=0) < UNSURE:
+        return False  # this takes one pass, and no memory
+    return bool(marks_in(operation, totals).any())
+
+
 def remedies_for(operation: Operation) -> str:
     if operation.result_dtype.kind == "m":
         return COARSER

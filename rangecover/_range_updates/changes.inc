@@ -34,7 +34,7 @@ struct Changing {
     using Total = std::conditional_t<N == 1, V, Fields<V, N>>;
     static constexpr ChangeKind MOST = LAST;
     static constexpr int FIELDS = N, RESULT_FIELD = 0;
-    static constexpr bool IS_CHECKED = false;      // whether it gives result(total), of every field
+    static constexpr bool IS_CHECKED = false;      // whether it gives result and safe_length
     static constexpr bool LIMITS_FACTORS = false;  // whether it gives is_extreme(factors)
     static constexpr bool CAN_OVERFLOW = false;  // whether it gives overflows(total, kind, number)
 
@@ -72,69 +72,83 @@ struct WrappingSums : Changing<uint64_t, MOST> {
     }
 };
 
-// Sums that may not fit: see _operations/overflow.h. Factors and amounts that wait may wrap, but no
-// item does. So a change takes the true extremes of some items to the true extremes.
-//
-// Beside the wrapped sum and those extremes, a total has two doubles: the number of its items, and
-// their *excess*, the sum of their distances from the least. They give a rough sum.
+// Sums that may not fit: see _operations/overflow.h. A total is the two words of a sum of 128 bits,
+// and the extremes of its items. Factors and amounts that wait may wrap, but no item does. So what
+// a change does to the extremes shows the bits that it has lost.
 template <ChangeKind MOST>
-struct CheckedSums : Changing<int64_t, MOST, 5> {
-    using Changing<int64_t, MOST, 5>::Changing;
+struct CheckedSums : Changing<int64_t, MOST, 4> {
+    using Changing<int64_t, MOST, 4>::Changing;
     using Wrapping = WrappingSums<MOST>;
     using V = Bits;
-    using Total = Fields<V, 5>;
-    enum { SUM, LEAST, GREATEST, COUNT, EXCESS };
+    using Total = Fields<V, 4>;
+    using Wide = unsigned __int128;
+    enum { LOW, HIGH, LEAST, GREATEST };
     static constexpr int64_t KEEP = 1, WIPE = 0;
 
-    static INLINE Total identity() { return {V{}, splat<V>(INT64_MAX), splat<V>(INT64_MIN)}; }
-    static INLINE Total lift(V items) { return {items, items, items, V(splat<Doubles>(1.0))}; }
-    static INLINE Doubles distance(V low, V high) {
-        return to_doubles(Words(high) - Words(low), false);
-    }
+    static INLINE Total identity() { return {V{}, V{}, splat<V>(INT64_MAX), splat<V>(INT64_MIN)}; }
+    static INLINE Total lift(V items) { return {items, less(items, V{}), items, items}; }
+
+    // -1 where the addition that made a low word of this term has carried.
+    static INLINE V carries(V low, V term) { return less(low ^ INT64_MIN, term ^ INT64_MIN); }
 
     static INLINE Total combine(Total a, Total b) {
-        const V b_is_lower = less(b.at[LEAST], a.at[LEAST]);
-        const V low = choose(b_is_lower, b.at[LEAST], a.at[LEAST]);
-        const V other_low = choose(b_is_lower, a.at[LEAST], b.at[LEAST]);
-        const Doubles other_count = Doubles(choose(b_is_lower, a.at[COUNT], b.at[COUNT]));
-        const Doubles excess = Doubles(a.at[EXCESS]) + Doubles(b.at[EXCESS]);
-        return {plus(a.at[SUM], b.at[SUM]), low, greatest(a.at[GREATEST], b.at[GREATEST]),
-                V(Doubles(a.at[COUNT]) + Doubles(b.at[COUNT])),
-                V(excess + other_count * distance(low, other_low))};
+        const V low = plus(a.at[LOW], b.at[LOW]);
+        const V high = a.at[HIGH] + b.at[HIGH] - carries(low, a.at[LOW]);
+        return {low, high, least(a.at[LEAST], b.at[LEAST]),
+                greatest(a.at[GREATEST], b.at[GREATEST])};
     }
 
+    static INLINE V product(V a, V b) { return V(Wrapping::product(Words(a), Words(b))); }
     static INLINE ChangeOf<Words> wrapping(ChangeOf<V> change) {
         return {Words(change.factor), Words(change.amount)};
     }
-    static INLINE V product(V a, V b) { return V(Wrapping::product(Words(a), Words(b))); }
     static INLINE V changed(ChangeOf<V> change, V items) {
         return V(Wrapping::changed(wrapping(change), Words(items)));
     }
 
+    // The sum of some items after a change, in one lane. Each lies as far from the least as before,
+    // times the factor.
+    static INLINE Wide changed_sum(ChangeOf<V> change, Total total, int64_t length, int lane) {
+        const int64_t old_least = total.at[LEAST][lane];
+        const int64_t from_least = changed(change, total.at[LEAST])[lane];
+        const Wide sum = Wide(total.at[HIGH][lane]) << 64 | uint64_t(total.at[LOW][lane]);
+        if constexpr (MOST == ADD) return sum + (Wide(from_least) - old_least) * uint64_t(length);
+        const bool is_negative = changed(change, total.at[GREATEST])[lane] < from_least;
+        const Wide factor = uint64_t(change.factor[lane]) - (Wide(is_negative) << 64);
+        return factor * (sum - __int128(old_least) * length) + __int128(from_least) * length;
+    }
+
     template <class Length>
     static INLINE Total changed_total(ChangeOf<V> change, Total total, Length length) {
-        const V sum = V(Wrapping::changed_total(wrapping(change), Words(total.at[SUM]), length));
+        const V low = V(Wrapping::changed_total(wrapping(change), Words(total.at[LOW]), length));
         const V from_least = changed(change, total.at[LEAST]);
         const V from_greatest = changed(change, total.at[GREATEST]);
-        if constexpr (MOST == ADD)
-            return {sum, from_least, from_greatest, total.at[COUNT], total.at[EXCESS]};
-        const V is_reversed = less(from_greatest, from_least);
-        const V low = choose(is_reversed, from_greatest, from_least);
-        const V high = choose(is_reversed, from_least, from_greatest);
-        const Doubles old_spread = distance(total.at[LEAST], total.at[GREATEST]);
-        const Doubles spread = distance(low, high);
-        const Doubles divisor = choose(mask_of(old_spread > 0), old_spread, splat<Doubles>(1.0));
-        const Doubles scaled = Doubles(total.at[EXCESS]) / divisor * spread;
-        const Doubles reversed = spread * Doubles(total.at[COUNT]) - scaled;
-        return {sum, low, high, total.at[COUNT], V(choose(is_reversed, reversed, scaled))};
+        V high{};
+        if constexpr (std::is_same_v<Length, int64_t>) {
+            high = splat<V>(int64_t(changed_sum(change, total, length, 0) >> 64));
+        } else if constexpr (MOST == ADD) {
+            const Words sign = Words(less(from_least, total.at[LEAST]));
+            const Words rise = sign << length.bits | Words(change.amount) >> (64 - length.bits);
+            high = total.at[HIGH] + V(rise) - carries(low, total.at[LOW]);
+        } else {
+            UNROLL for (int lane = 0; lane < LANES; lane++) high[lane] =
+                int64_t(changed_sum(change, total, length, lane) >> 64);
+        }
+        if constexpr (MOST == ADD) return {low, high, from_least, from_greatest};
+        return {low, high, least(from_least, from_greatest), greatest(from_least, from_greatest)};
+    }
+
+    // No sum of so many of these items can overflow.
+    static INLINE int64_t safe_length(Total all) {
+        const uint64_t below = -uint64_t(std::min<int64_t>(all.at[LEAST][0], -1));
+        const uint64_t above = std::max<int64_t>(all.at[GREATEST][0], 0);
+        return INT64_MAX / std::max(below, above);
     }
 
     static constexpr bool IS_CHECKED = true;
     static INLINE int64_t result(Total total) {
-        const double count = Doubles(total.at[COUNT])[0];
-        const double rough = total.at[LEAST][0] * count + Doubles(total.at[EXCESS])[0];
-        const int64_t wrapped = total.at[SUM][0];
-        return checked_sum(wrapped, std::fabs(rough - wrapped) < 0x1p63);
+        const int64_t low = total.at[LOW][0];
+        return checked_sum(low, total.at[HIGH][0] == low >> 63);
     }
 
     static constexpr bool CAN_OVERFLOW = true;

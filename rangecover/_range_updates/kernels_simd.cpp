@@ -257,12 +257,26 @@ class LazyTree {
         set_total(node(height + 1, 0), total);
     }
 
+    INLINE Total root() const {
+        Total total;
+        UNROLL for (int f = 0; f < Op::FIELDS; f++) field(total, f) =
+            splat<V>(node(plan.height + 1, 0)[8 * f]);
+        return total;
+    }
+
     // The root's extremes show that most updates are safe.
     INLINE bool would_overflow(int64_t first, int64_t last, ChangeKind kind, T number) const {
-        Total root;
-        UNROLL for (int f = 0; f < Op::FIELDS; f++) field(root, f) =
-            splat<V>(node(plan.height + 1, 0)[8 * f]);
-        return op.overflows(root, kind, number) && op.overflows(total(first, last), kind, number);
+        return op.overflows(root(), kind, number) && op.overflows(total(first, last), kind, number);
+    }
+
+    // They show that short ranges fit, too. Only one field of those is computed.
+    INLINE T result(int64_t start, int64_t stop, int64_t safe_length) const {
+        if constexpr (Op::IS_CHECKED)
+            if (stop - start > safe_length) return Op::result(total(start, stop - 1));
+        Total all = total(start, stop - 1);
+        const T result = field(all, Op::RESULT_FIELD)[0];
+        if constexpr (Op::IS_CHECKED) return checked_sum(result, true);
+        return result;
     }
 
     // ---- Every item of a range
@@ -310,13 +324,12 @@ class LazyTree {
     // The levels of up to 32 KiB are taken to stay in the cache.
     INLINE int far_levels() const { return (highest_bit(size * FIELDS >> 12) + 2) / 3 - 1; }
 
-    template <bool TO_UPDATE>
-    INLINE void prefetch_path(int64_t position, int levels) const {
+    INLINE void prefetch_path(int64_t position, int levels, bool every_field) const {
         __builtin_prefetch(leaves + position);
         for (int level = 1; level <= levels; level++) {
             const T* const line = line_of(level, position >> 3 * level);
             UNROLL for (int f = 0; f < Op::FIELDS; f++) {
-                if (TO_UPDATE || Op::IS_CHECKED || f == Op::RESULT_FIELD)
+                if (every_field || f == Op::RESULT_FIELD)
                     __builtin_prefetch(line + 8 * f);
             }
             if constexpr (HAS_FACTORS) __builtin_prefetch(line + FACTOR);
@@ -330,24 +343,22 @@ class LazyTree {
                                int64_t count, char* out) {
         const LazyTree self(tree);
         const int far = self.far_levels();
+        int64_t safe_length = INT64_MAX;
+        if constexpr (Op::IS_CHECKED) safe_length = Op::safe_length(self.root());
         int64_t empty = 0;
         for (int64_t q = -std::min(AHEAD, count), later = 0; q < count; q++, later++) {
             if (later < count) {
                 const int64_t start = read_once(starts + later), stop = read_once(stops + later);
-                if (is_range(start, stop, self.size) && start < stop)
-                    self.prefetch_path<false>(start, far), self.prefetch_path<false>(stop - 1, far);
+                if (is_range(start, stop, self.size) && start < stop) {
+                    const bool needs_check = Op::IS_CHECKED && stop - start > safe_length;
+                    self.prefetch_path(start, far, needs_check);
+                    self.prefetch_path(stop - 1, far, needs_check);
+                }
             }
             if (q < 0) continue;
             const int64_t start = read_once(starts + q), stop = read_once(stops + q);
             if (!is_range(start, stop, self.size)) return BAD_RANGE;
-            T result = 0;
-            if (start < stop) {
-                Total total = self.total(start, stop - 1);
-                if constexpr (Op::IS_CHECKED)
-                    result = Op::result(total);
-                else
-                    result = field(total, Op::RESULT_FIELD)[0];
-            }
+            const T result = start < stop ? self.result(start, stop, safe_length) : 0;
             empty += start == stop;
             write(out + 8 * q, result);
         }
@@ -360,9 +371,10 @@ class LazyTree {
         const T* const numbers = reinterpret_cast<const T*>(bytes);
         const int far = self.far_levels();
         for (int64_t q = -std::min(AHEAD, count), later = 0; q < count; q++, later++) {
-            if (later < count && starts[later] < stops[later])
-                self.prefetch_path<true>(starts[later], far),
-                    self.prefetch_path<true>(stops[later] - 1, far);
+            if (later < count && starts[later] < stops[later]) {
+                self.prefetch_path(starts[later], far, true);
+                self.prefetch_path(stops[later] - 1, far, true);
+            }
             if (q < 0 || starts[q] == stops[q]) continue;
             const int64_t first = starts[q], last = stops[q] - 1;
             if constexpr (Op::CAN_OVERFLOW) {

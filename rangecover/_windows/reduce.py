@@ -16,7 +16,7 @@ from .._keys.grouping import Order
 from .._operations.headroom import checked, headroom_for
 from .._operations.lifted import HALF
 from .._operations.operation import TO_ROUND, TO_WRAP, Operation, on_numbers
-from .._operations.overflow import in_slabs, marks_in, overflow_error, settle
+from .._operations.overflow import has_marks, in_slabs, marks_in, overflow_error, settle
 from .._operations.resolve import resolve
 from .._operations.row import NUMBER, widest
 from .._operations.skipping import missing_items
@@ -118,7 +118,7 @@ class Reduction:
             is_short = lengths < self.least
         if self.counts_apart:
             is_short = self.count_present(values, keys, ends) < self.least
-        if operation.is_checked:
+        if operation.is_checked and has_marks(operation, results):
             self.settle_marks(results, is_short, values, keys, order)
         del values, lifted  # they may be large copies
         if operation.finish is not None:

@@ -20,6 +20,7 @@ from .helpers import (
     check_against_numpy,
     gappy,
     some_ranges,
+    that_fit,
 )
 
 SELECTING = ["min", "max", "argmin", "argmax"]
@@ -46,6 +47,7 @@ def test_against_numpy(cpu_path, rng, op, dtype, skipna):
         values = gappy(rng, dtype, (n, *item_shape))
         if dtype == "m8[s]" and op == "sum":
             values = np.where(np.abs(values) > np.timedelta64(99, "s"), values[:1] * 0, values)
+        values = that_fit(op, values)
         a = RangeArray(values, op, skipna=skipna, r=2)
         check_against_numpy(a, values, op, skipna, *some_ranges(rng, n, 30))
         at = rng.integers(0, n, 9)

@@ -8,6 +8,7 @@ struct CheckedPrefixes {
     using Plain = PrefixUpdates<Sum<uint64_t>>;
     using L = Line<Sum<uint64_t>>;
     static constexpr uint64_t SIGN = uint64_t(1) << 63;
+    static constexpr int64_t AHEAD = 32;
 
     // These two work on one leaf and on a vector of them.
     template <class V>
@@ -100,7 +101,6 @@ struct CheckedPrefixes {
     template <int COUNT>
     static int64_t answer(const Tree& given, const int64_t* starts, const int64_t* stops,
                           int64_t count, uint64_t* __restrict out) {
-        constexpr int64_t AHEAD = 16;
         const Tree tree = given;
         const int64_t fetching = tree.size > 1 << 15 ? count - AHEAD : 0;
         int64_t empty = 0;
@@ -143,25 +143,47 @@ struct CheckedPrefixes {
         return Plain::refresh_range(of_highs(tree), first, last);
     }
 
-    static int write_batch(const Tree& tree, int64_t* positions, Values values, int64_t count) {
-        if (Plain::is_cheaper_to_rebuild(tree, count)) {
-            put_leaves(tree, positions, values, 0, count);
-            return refresh_range(tree, 0, tree.size - 1);
-        }
-        constexpr int CHUNK = 64;
+    // Set some leaves and mend both lowest tables, in one loop, so that their misses overlap.
+    template <class Raise>
+    static INLINE void write_lowest(const Tree& tree, Raise raise, const int64_t* positions,
+                                    Values values, int64_t count, int64_t readable,
+                                    uint64_t* rises, uint64_t* high_rises) {
         uint64_t* const leaves = reinterpret_cast<uint64_t*>(tree.leaves);
-        for (int64_t done = 0; done < count; done += CHUNK) {
-            const int64_t some = std::min<int64_t>(CHUNK, count - done);
-            uint64_t rises[2][CHUNK];
-            for (int64_t i = 0; i < some; i++) {
-                if (done + i + CHUNK < count) fetch(tree, positions[done + i + CHUNK]);
-                const uint64_t value = read<uint64_t>(values.first + (done + i) * values.stride);
-                const uint64_t old = present(std::exchange(leaves[positions[done + i]], value));
-                rises[0][i] = present(value) - old;
-                rises[1][i] = high_half(present(value)) - high_half(old);
+        const Raise raise_high(of_highs(tree), tree.plan->prefixes[0]);
+        const int64_t shift = tree.plan->prefixes[0].shift;
+        const int64_t fetching = tree.size > 1 << 15 ? readable - AHEAD : 0;
+        for (int64_t i = 0; i < count; i++) {
+            if (i < fetching) {
+                prefetch_far(leaves + positions[i + AHEAD]);
+                raise.prefetch(positions[i + AHEAD] >> shift);
+                raise_high.prefetch(positions[i + AHEAD] >> shift);
             }
-            raise(tree, positions + done, rises[0], some);
-            raise(of_highs(tree), positions + done, rises[1], some);
+            const uint64_t value = read<uint64_t>(values.first + i * values.stride);
+            const uint64_t old = present(std::exchange(leaves[positions[i]], value));
+            rises[i] = present(value) - old;
+            high_rises[i] = high_half(present(value)) - high_half(old);
+            raise(positions[i] >> shift, rises[i]);
+            raise_high(positions[i] >> shift, high_rises[i]);
+        }
+    }
+
+    static int write_batch(const Tree& given, int64_t* positions, Values values, int64_t count) {
+        const Tree tree = given;
+        if (Plain::is_cheaper_to_rebuild(tree, count)) {
+            put_leaves(given, positions, values, 0, count);
+            return refresh_range(given, 0, tree.size - 1);
+        }
+        constexpr int CHUNK = Plain::CHUNK;
+        for (int64_t left = count; left > 0; left -= CHUNK, positions += CHUNK) {
+            const int64_t some = std::min<int64_t>(CHUNK, left);
+            uint64_t rises[CHUNK];
+            uint64_t high_rises[CHUNK];
+            Plain::with_raiser(tree, tree.plan->prefixes[0], [&](auto raise) ALWAYS {
+                write_lowest(tree, raise, positions, values, some, left, rises, high_rises);
+            });
+            values.first += some * values.stride;
+            Plain::raise_upper_tables(tree, positions, rises, some);
+            Plain::raise_upper_tables(of_highs(tree), positions, high_rises, some);
         }
         return 0;
     }
@@ -170,11 +192,6 @@ struct CheckedPrefixes {
         const uint64_t old = present(read<uint64_t>(tree.leaves + 8 * position));
         const uint64_t rise = high_half(present(read<uint64_t>(item))) - high_half(old);
         Plain::write_one(tree, position, item);
-        raise(of_highs(tree), &position, &rise, 1);
-    }
-
-    __attribute__((noinline)) static void raise(const Tree& tree, const int64_t* positions,
-                                                const uint64_t* rises, int64_t count) {
-        Plain::raise_tables(tree, 0, positions, rises, count);
+        Plain::raise_path(of_highs(tree), position, rise);
     }
 };

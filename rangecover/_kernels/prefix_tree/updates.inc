@@ -214,11 +214,11 @@ struct PrefixUpdates : Prefixes<Op> {
             cells[x] = running = Op::combine(running, cells[x]);
     }
 
-    // Mend the tables from the `first` on, after some leaves have risen.
-    static INLINE void raise_tables(const Tree& tree, int first, const int64_t* positions,
-                                    const T* rises, int64_t count) {
+    // Mend the tables above the lowest, after some leaves have risen.
+    static INLINE void raise_upper_tables(const Tree& tree, const int64_t* positions,
+                                          const T* rises, int64_t count) {
         const Plan& plan = *tree.plan;
-        for (int k = first; k < plan.prefix_count; k++) {
+        for (int k = 1; k < plan.prefix_count; k++) {
             const PrefixTable table = plan.prefixes[k];
             if (k == plan.prefix_count - 1 && count >= 24 && table.bits > 4)
                 raise_whole(cells_of(tree, table), table, positions, rises, count);
@@ -249,7 +249,7 @@ struct PrefixUpdates : Prefixes<Op> {
                 write_lowest(tree, raise, positions, values, some, left, rises);
             });
             values.first += some * values.stride;
-            raise_tables(tree, 1, positions, rises, some);
+            raise_upper_tables(tree, positions, rises, some);
         }
         return 0;
     }
