@@ -67,7 +67,7 @@ def interleave(benchmark):
             benchmark.pedantic(one_round, rounds=rounds)
         finally:
             gc.enable()
-        benchmark.extra_info["seconds"] = dict(timings)
+        benchmark.extra_info["seconds"] = {str(name): times for name, times in timings.items()}
         return timings
 
     return run

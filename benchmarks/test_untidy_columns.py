@@ -19,7 +19,8 @@ from rangecover import RangeArray, RangeSeries, StepFunction, rolling
 N = 200_000
 CENTS = np.random.default_rng(0).integers(0, 10**6, N)
 TIMES = np.datetime64("2024-01-01", "us") + np.arange(N) * np.timedelta64(61, "s")
-STARTS, STOPS = np.sort(np.random.default_rng(1).integers(0, N, (2, N)), axis=0) + [[0], [1]]
+STARTS, LASTS = np.sort(np.random.default_rng(1).integers(0, N, (2, N)), axis=0)
+STOPS = LASTS + 1
 
 
 def zoned(times):

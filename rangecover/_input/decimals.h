@@ -122,21 +122,45 @@ struct FinestScales {
 };
 constexpr FinestScales FINEST_SCALES;
 
+// The scale at which a key and a shift are added, or 0 if the shift is no decimal there.
+inline double scale_for(double x, double shift) {
+    const double size = std::max({std::fabs(x), std::fabs(shift), 1.0});
+    if (!(size < 0x1p51)) return 0;
+    const double scale = FINEST_SCALES.at[(load<uint64_t>(&size) >> 52) - 1023];
+    return rounded(shift * scale) / scale == shift ? scale : 0;
+}
+
+// An x that is no decimal stays on its side of the nearest one. This has no branch.
+inline double add_at_scale(double x, double shift, double scale) {
+    const double digits = rounded(x * scale);
+    const double decimal = digits / scale;
+    const double exact = (digits + rounded(shift * scale)) / scale;
+    const double lowest = x >= decimal ? exact : -INFINITY;
+    const double highest = x <= decimal ? exact : INFINITY;
+    return std::min(std::max(x + shift, lowest), highest);
+}
+
 // x + shift, but if both are decimals of up to 15 digits, the nearest float to their true sum.
 // It never decreases as x grows.
 inline double add_as_typed(double x, double shift) {
-    const double sum = x + shift;
-    const double size = std::max({std::fabs(x), std::fabs(shift), 1.0});
-    if (!(size < 0x1p51)) return sum;
-    const double scale = FINEST_SCALES.at[(load<uint64_t>(&size) >> 52) - 1023];
-    const double digits = rounded(x * scale);
-    if (std::fabs(x * scale - digits) > size * scale * 0x1p-50) return sum;  // far from a decimal
-    const double shift_digits = rounded(shift * scale);
-    if (shift_digits / scale != shift) return sum;
-    const double decimal = digits / scale;
-    const double exact = (digits + shift_digits) / scale;
-    if (x == decimal) return exact;
-    return x < decimal ? std::min(sum, exact) : std::max(sum, exact);
+    const double scale = scale_for(x, shift);
+    return scale ? add_at_scale(x, shift, scale) : x + shift;
+}
+
+// The same for many. Neighbouring keys mostly share a power of two, and then it is a vector loop.
+inline void add_as_typed(const double* keys, int64_t count, double shift, double* __restrict out) {
+    constexpr int64_t BLOCK = 128;
+    for (int64_t first = 0; first < count; first += BLOCK) {
+        const int64_t end = std::min(first + BLOCK, count);
+        uint64_t differences = 0;
+        for (int64_t i = first; i < end; i++)
+            differences |= load<uint64_t>(keys + i) ^ load<uint64_t>(keys + first);
+        const double scale = scale_for(keys[first], shift);
+        if (differences >> 52 == 0 && scale)
+            for (int64_t i = first; i < end; i++) out[i] = add_at_scale(keys[i], shift, scale);
+        else
+            for (int64_t i = first; i < end; i++) out[i] = add_as_typed(keys[i], shift);
+    }
 }
 
 }  // namespace rangecover

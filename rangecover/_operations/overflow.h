@@ -58,6 +58,22 @@ struct Loads {
     }
 
   private:
+    static constexpr int64_t MANY = 256;
+    static constexpr int64_t SLAB = 1 << 30;
+
+    // The common case, which takes far less time than a sum. Four stretches go side by side.
+    static bool fit_32_bits(const char* numbers, int64_t count) {
+        auto biased = [=](int64_t i) { return load<uint64_t>(numbers + 8 * i) + (1u << 31); };
+        const int64_t quarter = count / 4;
+        uint64_t bits = 0;
+        for (int64_t i = 0; i < quarter; i++) {
+            const uint64_t of_two = biased(i) | biased(quarter + i);
+            bits |= of_two | (biased(2 * quarter + i) | biased(3 * quarter + i));
+        }
+        for (int64_t i = 4 * quarter; i < count; i++) bits |= biased(i);
+        return bits >> 32 == 0;
+    }
+
     template <class Integer>
     static INLINE uint64_t magnitude(Integer integer) {
         const uint64_t sign = std::is_signed_v<Integer> ? -(uint64_t(integer) >> 63) : 0;
@@ -69,6 +85,9 @@ struct Loads {
             using Stored = decltype(stored);
             auto magnitude_at = [&](int64_t i) { return magnitude_of<Stored>(numbers, i); };
             if (growth == BY_MULTIPLYING) return logarithms(magnitude_at, count);
+            if constexpr (std::is_same_v<Stored, int64_t>)
+                if (count >= MANY && count < SLAB && fit_32_bits(numbers, count))
+                    return count << 31;
             if constexpr (std::is_integral_v<Stored>) {
                 // With no check for missing values, this is a vector loop.
                 auto plain = [=](int64_t i) {
@@ -98,7 +117,6 @@ struct Loads {
     // The two halves of the magnitudes are summed apart, so that nothing wraps.
     template <class MagnitudeAt>
     static uint64_t sum(MagnitudeAt magnitude_at, int64_t count) {
-        constexpr int64_t SLAB = 1 << 30;
         unsigned __int128 total = 0;
         for (int64_t first = 0; first < count; first += SLAB) {
             const int64_t end = std::min(first + SLAB, count);

@@ -329,8 +329,7 @@ class LazyTree {
         for (int level = 1; level <= levels; level++) {
             const T* const line = line_of(level, position >> 3 * level);
             UNROLL for (int f = 0; f < Op::FIELDS; f++) {
-                if (every_field || f == Op::RESULT_FIELD)
-                    __builtin_prefetch(line + 8 * f);
+                if (every_field || f == Op::RESULT_FIELD) __builtin_prefetch(line + 8 * f);
             }
             if constexpr (HAS_FACTORS) __builtin_prefetch(line + FACTOR);
             __builtin_prefetch(line + AMOUNT);

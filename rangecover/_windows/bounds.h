@@ -108,7 +108,7 @@ struct Windows {
             return;
         }
         // Given whether key j comes before the edge of item i, if the two are in one group.
-        auto merge_by = [&](auto before) {
+        auto merge_by = [=](auto before) {
             merge(first, count, out, [=](int64_t i, int64_t j) -> bool {
                 if (Group::IS_ALL) return before(i, j);
                 const int64_t low = group.low(i), high = group.high(i);
@@ -117,17 +117,22 @@ struct Windows {
             });
         };
         const auto* const whole = reinterpret_cast<const uint64_t*>(keys);
-        const auto* const real = reinterpret_cast<const double*>(keys);
         if (edge.kind == Edge::BEHIND && !keys_are_floats)
             return merge_by([=](int64_t i, int64_t j) { return whole[i] - whole[j] > edge.reach; });
         if (!keys_are_floats)
             return merge_by([=](int64_t i, int64_t j) {
                 return (j <= i) | (whole[j] - whole[i] <= edge.reach);
             });
+        list_among_floats(edge, first, count, merge_by);
+    }
+
+    template <class MergeBy>
+    __attribute__((noinline)) void list_among_floats(const Edge edge, int64_t first, int64_t count,
+                                                     MergeBy merge_by) const {
+        const auto* const real = reinterpret_cast<const double*>(keys);
         double points[MOST_LISTED];
-        for (int64_t q = 0; q < count; q++)
-            points[q] = edge.shift ? add_as_typed(real[first + q], edge.shift) : real[first + q];
-        const double* const point_of = points;
+        if (edge.shift) add_as_typed(real + first, count, edge.shift, points);
+        const double* const point_of = edge.shift ? points : real + first;
         // The point may have been rounded to the item's own key, which is on a known side of it.
         if (edge.kind == Edge::BEHIND)
             return merge_by([=](int64_t i, int64_t j) {

@@ -113,6 +113,17 @@ def test_sums_through_updates(cpu_path, rng, dtype, r, skipna):
         check_sums(a.query, items, dtype, *some_ranges(rng, len(items), 30))
 
 
+@pytest.mark.parametrize("place", [0, 300, 600, 900, 1002])
+def test_large_items_among_many_small_ones(place):
+    values = np.ones(1003, int)
+    values[place] = 2**63 - 1
+    written = RangeArray(np.zeros(1003, int))
+    written[:] = values
+    for a in RangeArray(values), written:
+        with pytest.raises(OverflowError):
+            a.query()
+
+
 def test_many_small_writes_never_look_like_an_overflow():
     a = RangeArray([0, 1, 2])
     for _ in range(300):

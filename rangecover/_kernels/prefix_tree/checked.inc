@@ -146,8 +146,8 @@ struct CheckedPrefixes {
     // Set some leaves and mend both lowest tables, in one loop, so that their misses overlap.
     template <class Raise>
     static INLINE void write_lowest(const Tree& tree, Raise raise, const int64_t* positions,
-                                    Values values, int64_t count, int64_t readable,
-                                    uint64_t* rises, uint64_t* high_rises) {
+                                    Values values, int64_t count, int64_t readable, uint64_t* rises,
+                                    uint64_t* high_rises) {
         uint64_t* const leaves = reinterpret_cast<uint64_t*>(tree.leaves);
         const Raise raise_high(of_highs(tree), tree.plan->prefixes[0]);
         const int64_t shift = tree.plan->prefixes[0].shift;
