@@ -1,16 +1,20 @@
 """What a release wrote, every later one reads. Never regenerate these fixtures: add new ones."""
 
 import pickle
+from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import pytest
 
 import capndp
 from capndp._cli import main
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format1"
 FORMAT_2 = FORMAT_1.with_name("format2")
+FORMAT_3 = FORMAT_1.with_name("format3")
 
 
 def test_pickles_of_format_1():
@@ -42,6 +46,31 @@ def test_arrays_of_format_2():
     assert stored["flags"].query([0, 1], 3).tolist() == [True, False]
     assert stored["table"].query().tolist() == [1, 3.5]
     assert stored["grades"].query() == "high"
+
+
+def test_arrays_of_format_3():
+    stored = pickle.loads((FORMAT_3 / "arrays.pickle").read_bytes())
+    for name in "datetimes", "Timestamps", "series":
+        latest = stored[name].query()
+        assert latest.isoformat() == "2024-10-27T02:15:00+01:00"
+        assert isinstance(latest, pd.Timestamp) == (name == "Timestamps")
+    assert stored["in UTC"].query() == np.datetime64("2024-10-27T01:15")
+    stored["named"].append(pd.Series({"y": 20, "x": 2}))
+    assert stored["named"].query().tolist() == [3, 30]
+    assert stored["wrapping"].query() == 2**64 - 2
+
+
+def test_what_release_0_3_took_and_is_now_refused_still_opens():
+    stored = pickle.loads((FORMAT_1 / "now-refused.pickle").read_bytes())
+    for name in "array", "product", "series", "grid", "lazy", "borrowed", "durations":
+        items = set(np.asarray(stored[name]).astype(int).flat)
+        assert items == {100 if name == "product" else 4 * 10**18}
+        with pytest.raises(OverflowError):
+            stored[name].query()
+    assert stored["array"].query(1) == stored["lazy"].query(1) == 8 * 10**18
+    assert [stored[name].query() for name in ("text", "numerals", "difference")] == ["910", "9", 9]
+    assert stored["zoned"].query().isoformat() == "2024-10-27T02:15:00+01:00"
+    assert stored["steps"][[-1, 0, 5]].tolist() == [1.0, 0.1, 0.1 + 0.2]
 
 
 def test_series_of_format_1():
@@ -81,6 +110,12 @@ def test_step_functions_of_format_1():
     assert (zoned.dtype, zoned.query(op="max")) == (float, 1.5)
     constant.add(0.5, None, 1)
     assert constant[[0, 1]].tolist() == [7, 8]
+
+
+def test_a_step_function_of_format_2():
+    stored = pickle.loads((FORMAT_2 / "steps.pickle").read_bytes())
+    stored.add(0, None, Decimal("-1234567890.123456788"))
+    assert stored[[-1, 0]].tolist() == [0, 1e-9]
 
 
 def test_a_borrowed_array_of_format_1():
