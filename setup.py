@@ -163,6 +163,23 @@ def is_up_to_date(output: Path, inputs: list[str]) -> bool:
         return False
 
 
+def cpu_paths_of(platform: str) -> list[int]:
+    """Return the CPU paths that a build for this platform can use, as cpu.h numbers them."""
+    return [0, 1, 2] if re.search("x86_64|amd64|universal2", platform) else [0]
+
+
+def objects_of(extension: Extension, paths: list[int]) -> dict[str, list[str]]:
+    """Return the name of each of a module's objects, with its source and its options."""
+    lighter = ["-O1"] * (extension.name in MOSTLY_CALLS)
+    objects = {f"{extension.name}.o": [*extension.sources, *lighter]}
+    for source in (f"rangecover/{name}" for name in CPP_SOURCES.get(extension.name, [])):
+        if source.endswith("_simd.cpp"):
+            objects |= {f"path{k}/{source}.o": [source, f"-DCPU_PATH={k}"] for k in paths}
+        else:
+            objects[f"{source}.o"] = [source]
+    return objects
+
+
 class IncrementalBuild(build_ext):
     """Compiles on every core, and only the sources that have changed or include what has.
 
@@ -188,26 +205,14 @@ class IncrementalBuild(build_ext):
         return str(output)
 
     def cpu_paths(self) -> list[int]:
-        """Return the paths to compile, as cpu.h numbers them."""
-        runs_on_x86 = re.search("x86_64|amd64|universal2", sysconfig.get_platform())
-        paths = [0, 1, 2] if runs_on_x86 else [0]
+        """Return the paths to compile."""
+        paths = cpu_paths_of(sysconfig.get_platform())
         if not THIS_CPU:
             return paths
         probe = self.compile(write_if_new(self.objects / "probe.cpp", PRINT_BEST_PATH), "probe")
         best = int(subprocess.check_output([probe]))
         # Those of an earlier build stay, so that all modules have the same paths.
         return [path for path in paths if path == best or (self.objects / f"path{path}").exists()]
-
-    def objects_of(self, extension: Extension, paths: list[int]) -> dict[str, list[str]]:
-        """Return the name of each of a module's objects, with its source and its options."""
-        lighter = ["-O1"] * (extension.name in MOSTLY_CALLS)
-        objects = {f"{extension.name}.o": [*extension.sources, *lighter]}
-        for source in (f"rangecover/{name}" for name in CPP_SOURCES.get(extension.name, [])):
-            if source.endswith("_simd.cpp"):
-                objects |= {f"path{k}/{source}.o": [source, f"-DCPU_PATH={k}"] for k in paths}
-            else:
-                objects[f"{source}.o"] = [source]
-        return objects
 
     def build_extensions(self) -> None:
         # pip gives an editable build a new temporary folder each time, and this one lasts.
@@ -218,7 +223,7 @@ class IncrementalBuild(build_ext):
             self.compile(common, "common.h.gch", "-x", "c++-header")
 
         paths = self.cpu_paths()
-        needs = {extension.name: self.objects_of(extension, paths) for extension in self.extensions}
+        needs = {extension.name: objects_of(extension, paths) for extension in self.extensions}
         jobs = {name: job for objects in needs.values() for name, job in objects.items()}
 
         def make(name: str) -> str:
@@ -273,15 +278,18 @@ def cythonized(package: str, checks_bounds: bool, utilities: str | None = None) 
     return extensions
 
 
+def all_extensions() -> list[Extension]:
+    # rangecover indexes only lists and tuples, and another thread may shorten a user's list.
+    return cythonized("rangecover", True) + cythonized("capndp", SANITIZE, CYTHON_UTILITIES)
+
+
 if __name__ == "__main__":  # Cython's worker processes may import this file
     if WINDOWS and not shutil.which(shlex.split(os.environ.get("CXX", "g++"))[0]):
         sys.exit(NEEDS_MINGW)
     os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")  # GCC gains from huge pages
     gc.set_threshold(1_000_000)  # Cython would spend a third of its time in the collector
-    # rangecover indexes only lists and tuples, and another thread may shorten a user's list.
-    modules = cythonized("rangecover", True) + cythonized("capndp", SANITIZE, CYTHON_UTILITIES)
     setup(
-        ext_modules=modules,
+        ext_modules=all_extensions(),
         cmdclass={"build_ext": IncrementalBuild},
         options={"build": {"build_base": str(BUILD), "compiler": "mingw32" if WINDOWS else None}},
     )

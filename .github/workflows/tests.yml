@@ -24,6 +24,7 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
+      - uses: mamba-org/setup-micromamba@v3
       - run: ${{ matrix.command }}
 
   other-pythons:
@@ -31,7 +32,7 @@ jobs:
     steps:
       - uses: actions/checkout@v7
       - uses: mamba-org/setup-micromamba@v3
-      - run: make platforms PLATFORMS="oldest free-threaded thread-sanitizer"
+      - run: make platforms PLATFORMS="macos oldest free-threaded thread-sanitizer"
 
   windows:
     runs-on: windows-2025
