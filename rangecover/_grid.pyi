@@ -7,6 +7,9 @@ from typing_extensions import disjoint_base
 
 from ._items.base import Base
 
+TO_KEEP: str
+TO_ROUND: str
+
 _Corner: TypeAlias = Sequence[ArrayLike | None] | NDArray[np.integer[Any]] | None
 
 @disjoint_base

@@ -11,6 +11,7 @@ A series with groups leaves the places of its items to `Stretches`.
 """
 
 from copyreg import __newobj__
+from dataclasses import replace
 from datetime import tzinfo
 
 import numpy as np
@@ -19,6 +20,7 @@ from ._input.checks import at_index, check_out, first_index
 from ._input.missing import is_missing
 from ._input.pairing import of_one_length
 from ._input.values import as_sequence
+from ._input.names import frame_by_names, names_of
 from ._items.pickles import damaged, unpack_with
 from ._items.results import with_default_at
 from ._items.weights import check_as_weights
@@ -108,6 +110,7 @@ modulus=None)
 
     cdef Keys index  # the items are at the same positions as these, the dropped ones included
     cdef Stretches groups  # or None
+    cdef tuple label_names  # of the columns of `by`, if it was a frame
     cdef Lock lock
     cdef int64_t size  # after the latest change, so that it can be read without the lock
     # After some group was found unfit for a sum search: so many items are to be checked range by
@@ -127,6 +130,7 @@ modulus=None)
         given = {"op": op, "r": r, "dtype": dtype, "skipna": skipna, "modulus": modulus}
         labels = None if by is None else read_labels(by)
         self.begin((key_type, codes, labels, values), given)
+        self.label_names = names_of(by) if len(names_of(by)) > 1 else None
 
     cdef Items build(self, columns, dict given):
         cdef Stretches groups = None
@@ -170,6 +174,13 @@ modulus=None)
         if self.groups is not None and by is ...:
             raise TypeError("this RangeSeries has groups: pass a label, or labels, as by=")
         return 0
+
+    @cython.final
+    cdef inline object in_order(self, by):
+        """Return some labels with their columns in the order of the series' own."""
+        if self.label_names is None or is_one_label(by):
+            return by
+        return frame_by_names(by, self.label_names)
 
     @cython.final
     cdef inline tuple locate(self, start, stop, by, bint closed_left, bint closed_right):
@@ -237,6 +248,7 @@ modulus=None)
             ends = CLOSED.get(closed) if type(closed) is str else None
             closed_left, closed_right = read_closed(closed) if ends is None else <tuple>ends
         check_paired(start, stop, by)
+        by = self.in_order(by)
         self.enter(False)
         try:
             self.check_by(by)
@@ -294,6 +306,7 @@ modulus=None)
         cdef Items items = self.built()
         self.check_by(by)
         check_paired(target, start, by)
+        by = self.in_order(by)
         cdef bint are_all_fit = items.extreme or items.has_weights or self.check_all_weights()
         self.enter(False)
         try:
@@ -464,6 +477,7 @@ modulus=None)
         self.built()
         self.check_by(by)
         check_paired(keys, values, by)
+        by = self.in_order(by)
         is_shared = self.groups is None or is_one_label(by)
         if self.groups is not None and isinstance(by, tuple):  # it may be from zip(*rows)
             is_shared = self.groups.kinds.are_rows() and not (by and isinstance(by[0], tuple))
@@ -634,7 +648,7 @@ modulus=None)
 
     def __reduce__(self):
         key_type, codes, values, groups = self.snapshot()
-        keys, zone = (key_type.decode(codes), key_type.zone) if key_type else (None, None)
+        keys, zone = (key_type.stored(codes), key_type.zone) if key_type else (None, None)
         state = {"version": 1, "keys": keys, "zone": zone, "array": self.state_of(values)}
         if groups is not None:
             # Where every item of some kind of label has been dropped, the kind is still known.
@@ -642,12 +656,19 @@ modulus=None)
             in_use = set(map(id, labels))
             labels += [label for label in self.groups.kinds.examples if id(label) not in in_use]
             state |= {"version": 2, "labels": labels, "groups": numbers}
+        if self.label_names is not None:
+            state |= {"version": 3, "label_names": self.label_names}
         return __newobj__, (type(self),), state
 
     def __setstate__(self, state):
+        plain = {"keys", "zone"}
+        grouped = plain | {"labels", "groups"}
         values, given, attributes = unpack_with(
-            state, "RangeSeries", {"keys", "zone"}, {"keys", "zone", "labels", "groups"}
+            state, "RangeSeries", plain, grouped, grouped | {"label_names"}
         )
+        label_names = given.pop("label_names", None)
+        if not isinstance(label_names, tuple | None):
+            raise damaged("RangeSeries")
         labels = stored_labels(given["labels"], given["groups"]) if "labels" in given else None
         key_type, codes, keys, zone = None, np.empty(0, np.int64), given.pop("keys"), given["zone"]
         if keys is not None:
@@ -655,9 +676,10 @@ modulus=None)
                 raise damaged("RangeSeries")
             key_type, keys = read_keys(keys)
             check_sorted(keys)
-            key_type = KeyType(key_type.dtype if key_type else np.dtype(float), zone)
+            key_type = replace(key_type or KeyType(np.dtype(float)), zone=zone)
             codes = key_type.encode(keys)
         self.restore((key_type, codes, labels, values), given, attributes)
+        self.label_names = label_names
 
 
 cdef object stored_labels(labels, groups):

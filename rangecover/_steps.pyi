@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from typing_extensions import disjoint_base
 
 FORMATS: dict[int, set[str]]
+MOST_PLACES: int
 
 @disjoint_base
 class StepFunction:

@@ -2,13 +2,13 @@
 """StepFunction: the public class, on `_step_tree`. Stored pickles name this module."""
 
 from copyreg import __newobj__
+from dataclasses import replace
 from datetime import tzinfo
 
 import numpy as np
 
 from ._input.values import loaded
 from ._items.pickles import check_version, damaged
-from ._keys.key_types import KeyType
 from ._step_tree.decimals import MOST_PLACES, as_floats, survive_as_floats
 from ._step_tree.reading import read_steps
 
@@ -265,7 +265,7 @@ cdef class StepFunction:
 
     def __reduce__(self):
         key_type, codes, numbers = self.snapshot()
-        keys, zone = (key_type.decode(codes), key_type.zone) if key_type else (None, None)
+        keys, zone = (key_type.stored(codes), key_type.zone) if key_type else (None, None)
         values, initial, places = survive_as_floats(numbers) or numbers
         state = {"version": 1, "keys": keys, "zone": zone, "values": values}
         state["initial"] = initial.item()
@@ -285,6 +285,6 @@ cdef class StepFunction:
             ):
                 raise damaged("StepFunction")
             numbers = numbers._replace(places=int(state["places"]))
-        self.begin(StepStore(key_type and KeyType(key_type.dtype, zone), codes, numbers))
+        self.begin(StepStore(key_type and replace(key_type, zone=zone), codes, numbers))
         if state["attributes"]:
             self.__dict__.update(state["attributes"])

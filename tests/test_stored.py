@@ -91,6 +91,12 @@ def test_series_with_groups_of_format_2():
     assert stored["empty"]["new", 0.5] == 1
 
 
+def test_a_series_of_format_3():
+    stored = pickle.loads((FORMAT_3 / "series.pickle").read_bytes())
+    by = pd.DataFrame({"till": [2, 1], "shop": [1, 2]})
+    assert stored.query(None, float(np.float32(0.7)), by=by, closed="both").tolist() == [10, 99]
+
+
 def test_lazy_arrays_and_grids_of_format_1():
     stored = pickle.loads((FORMAT_1 / "lazy-and-grids.pickle").read_bytes())
     stored["residues"].multiply(0, 2, 3)

@@ -8,6 +8,9 @@ __pyx_capi__: dict[str, object]
 
 UNROUNDED: Context
 MOST_EXPONENT: int
+MAX_EMAX: int
+MAX_PREC: int
+MIN_EMIN: int
 
 def check_decimal(decimal: Decimal) -> None: ...
 def as_typed(number: Any) -> Fraction: ...

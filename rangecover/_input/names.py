@@ -5,31 +5,38 @@ from dataclasses import replace
 from typing import Any
 
 from .column import Column
+from .kinds import is_relation
 from .sources import read
 
 
-def names_of(table: Any) -> tuple[str, ...]:
-    """Return the names of a frame's columns, if they are text and tell the columns apart."""
+def names_of(table: Any) -> tuple[Any, ...]:
+    """Return the names of a frame's columns, if they differ and are not just 0, 1, 2 and so on."""
     if isinstance(table, Column):
         names = table.names
     elif type(table) in (list, tuple) and table:
-        names = getattr(table[0], "_fields", ())  # named tuples are rows
+        names = names_of_row(table[0], only_text=True)
     elif hasattr(type(table), "column_names") or hasattr(type(table), "columns"):
         names = table.column_names if hasattr(type(table), "column_names") else table.columns
     else:
         return ()
-    are_text = all(isinstance(name, str) for name in names)
-    return tuple(names) if are_text and len(set(names)) == len(names) else ()
+    names = tuple(names)
+    only_count = all(type(name) is int and name == k for k, name in enumerate(names))
+    return () if only_count or len(set(names)) < len(names) else names
 
 
-def names_of_row(row: Any) -> tuple[Any, ...]:
+def is_pandas_row(row: Any) -> bool:
     pandas = sys.modules.get("pandas")
-    if pandas is not None and isinstance(row, pandas.Series):
-        return tuple(row.index) if row.index.dtype.kind == "O" else ()
+    return pandas is not None and isinstance(row, pandas.Series)
+
+
+def names_of_row(row: Any, only_text: bool = False) -> tuple[Any, ...]:
+    """An index of numbers or times may also be that of a stretch of a column."""
+    if is_pandas_row(row):
+        return () if only_text and row.index.dtype.kind != "O" else tuple(row.index)
     return tuple(getattr(row, "_fields", ()))
 
 
-def order_for(given: tuple[Any, ...], wanted: tuple[str, ...]) -> list[int] | None:
+def order_for(given: tuple[Any, ...], wanted: tuple[Any, ...]) -> list[int] | None:
     """Return where each wanted column is among the given ones, or None to take them as they lie."""
     if len(given) != len(wanted):
         return None
@@ -37,13 +44,13 @@ def order_for(given: tuple[Any, ...], wanted: tuple[str, ...]) -> list[int] | No
         return None
     if set(given) != set(wanted):
         raise ValueError(
-            f"the array's columns are {list(wanted)}, and those of the new items are "
-            f"{list(given)}: rename them, or pass a plain array to take them as they lie"
+            f"the columns were {list(wanted)} at first, and now they are {list(given)}: rename "
+            "them, or pass a plain array to take them as they lie"
         )
     return [given.index(name) for name in wanted]
 
 
-def by_names(items: Any, wanted: tuple[str, ...]) -> Any:
+def by_names(items: Any, wanted: tuple[Any, ...]) -> Any:
     """Return a frame, a row or a list of rows with its columns in the wanted order."""
     if type(items) in (list, tuple):
         has_names = items and names_of_row(items[0])
@@ -60,7 +67,21 @@ def by_names(items: Any, wanted: tuple[str, ...]) -> Any:
     return replace(column, array=array, integers=integers, orders=orders, names=wanted)
 
 
-def row_by_names(row: Any, wanted: tuple[str, ...]) -> Any:
+def frame_by_names(frame: Any, wanted: tuple[Any, ...]) -> Any:
+    """As `by_names`, but a frame stays one of its own library. Labels are read from those."""
+    if order_for(names_of(frame), wanted) is None:
+        return frame
+    if type(frame) in (list, tuple):
+        return list(map(tuple, by_names(frame, wanted)))
+    if is_relation(frame):
+        return frame.select(*('"{}"'.format(name.replace('"', '""')) for name in wanted))
+    is_arrows = hasattr(type(frame), "column_names")
+    return frame.select(list(wanted)) if is_arrows else frame[list(wanted)]
+
+
+def row_by_names(row: Any, wanted: tuple[Any, ...]) -> Any:
+    if is_pandas_row(row) and len(row) != len(wanted):  # it may be a long column
+        return row
     order = order_for(names_of_row(row), wanted)
     if order is None:
         return row

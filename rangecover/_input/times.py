@@ -112,9 +112,9 @@ def as_python_times(times: Array, zone: Any) -> Array:
     return np.fromiter(objects, object, times.size).reshape(times.shape)
 
 
-def no_time(shown_as: ShownAs = "pandas") -> Any:
-    """Return the NaT that goes among the objects of `with_zone`."""
-    pandas = sys.modules.get("pandas") if shown_as == "pandas" else None
+def no_time() -> Any:
+    """Return the NaT that goes among the objects of `with_zone`. pandas knows its own best."""
+    pandas = sys.modules.get("pandas")
     return pandas.NaT if pandas else np.datetime64("NaT", "us")
 
 
@@ -153,7 +153,7 @@ def convert_to_zone(times: Array, zone: Any, shown_as: ShownAs) -> Array:
     if shown_as == "datetime" or sys.modules.get("pandas") is None:
         objects = as_python_times(times, zone)
         if np.datetime64 not in set(map(type, objects.flat)):
-            objects[np.isnat(times)] = no_time(shown_as)
+            objects[np.isnat(times)] = no_time()
             return objects
     pandas = import_module("pandas")  # only its times have both a zone and nanoseconds
     if times.size == 1:  # an index takes ten times as long

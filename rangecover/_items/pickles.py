@@ -16,11 +16,12 @@ Format 1 of each other class is a dict with `version`, and such a state as `arra
 
 LazyRangeArray  apply, compose
 RangeGrid       shape; its items are along one axis in `array`
-RangeSeries     keys, sorted and in UTC, or None if they have no type yet; and zone, or None
+RangeSeries     keys, sorted and in UTC, or None if they have no type yet; and zone, or None.
+                Keys that came as float32 or float16 are those again, if they all can be
 
 A RangeSeries with groups is in format 2, which adds labels, a list; and groups, an array that has
 each item's position in that list. A label may have no items, and then only says what kind the
-labels are of.
+labels are of. Format 3 adds label_names, a tuple of the names of their columns.
 
 A StepFunction has no `array`. Its format 1 has keys and zone, as a series has; values; initial; and
 attributes. Format 2 is for decimals with more digits than floats have. It adds places, and its

@@ -39,7 +39,7 @@ def own_default(operation: Operation, default: Any) -> Any:
     if operation.result_dtype.kind not in "mM" or not is_nan:
         return default
     if operation.gives_zoned_times:
-        return no_time(operation.shown_as)
+        return no_time()
     return np.array("NaT", operation.result_dtype)[()]
 
 

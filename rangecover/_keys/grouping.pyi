@@ -3,6 +3,7 @@ from typing import Any, final
 from .._input.arrow import Span
 from .._input.kinds import Array
 
+ATTOSECONDS: dict[str, int]
 __pyx_capi__: dict[str, object]
 
 def plain_label(label: Any) -> Any: ...

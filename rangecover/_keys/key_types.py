@@ -20,7 +20,7 @@ import numpy as np
 
 from .._input.checks import at_index, first_index
 from .._input.column import EXACT, Column, magnitude
-from .._input.decimals import check_decimal, float_for, widened_as_typed
+from .._input.decimals import as_typed, check_decimal, float_for, widened_as_typed
 from .._input.kinds import Array, DType
 from .._input.lists import unpacked
 from .._input.missing import is_missing
@@ -50,7 +50,7 @@ def is_real(item: Any) -> bool:
 
 
 def exact_number(number: Any, among_floats: bool) -> Any:
-    """Return an int, a Fraction or an infinity. A Decimal equals a float written alike."""
+    """Return an int, a Fraction or an infinity. A decimal equals a float written alike."""
     if isinstance(number, int | np.integer):
         return int(number)
     if number in (math.inf, -math.inf):
@@ -59,6 +59,8 @@ def exact_number(number: Any, among_floats: bool) -> Any:
         check_decimal(number)
         same = float_for(number) if among_floats else None
         number = number if same is None else same
+    elif isinstance(number, Fraction) and among_floats and abs(number) < EXACT:
+        number = float(number) if as_typed(float(number)) == number else number
     elif isinstance(number, np.floating):
         number = widened_as_typed(np.asarray(number))[()]
     return Fraction(*number.as_integer_ratio())
@@ -79,6 +81,7 @@ class Bounds(NamedTuple):
 class KeyType:
     dtype: DType  # int64, uint64, float64, or times in a unit of fixed length
     zone: datetime.tzinfo | None = None
+    narrow: DType | None = None  # float16 or float32, if the keys came as those
 
     @property
     def unit(self) -> int:
@@ -96,6 +99,24 @@ class KeyType:
         if self.dtype.kind == "f":
             return flip_negative(codes).view(self.dtype)
         return np.asarray(codes ^ (LOWEST if self.dtype.kind == "u" else 0)).view(self.dtype)
+
+    def stored(self, codes: Array) -> Array:
+        """As `decode`, but as narrow as the keys came, if that loses nothing."""
+        keys = self.decode(codes)
+        if self.narrow is None:
+            return keys
+        with np.errstate(over="ignore"):
+            narrowed = keys.astype(self.narrow)
+        return narrowed if np.array_equal(widened_as_typed(narrowed), keys) else keys
+
+    def as_meant(self, bounds: Array) -> Array:
+        """Return narrow floats as the decimals that were typed. Among keys that came as such, a
+        float64 that is exactly one of them means the same, since `tolist` gives those."""
+        if self.narrow is None or bounds.dtype != float:
+            return widened_as_typed(bounds)
+        with np.errstate(over="ignore"):
+            narrowed = bounds.astype(self.narrow)
+        return np.where(narrowed == bounds, widened_as_typed(narrowed), bounds)
 
     def show(self, codes: Array) -> Array:
         """Return new keys as users get them. With a zone they are objects, since NumPy has none."""
@@ -120,6 +141,7 @@ class KeyType:
                 check_zones(time.zone, self.zone)
                 return time.attoseconds
         elif is_real(bound):
+            bound = self.as_meant(np.array(bound)).item() if isinstance(bound, float) else bound
             return exact_number(bound, kind == "f")
         raise TypeError(
             f"the keys are {KINDS[kind]}, so {name} cannot be "
@@ -147,7 +169,7 @@ class KeyType:
 
         Returns None for bounds that must be converted one by one.
         """
-        array, kind = bounds.array, self.dtype.kind
+        array, kind = self.as_meant(bounds.array), self.dtype.kind
         if array.dtype.kind == kind == "M":
             check_zones(bounds.zone, self.zone)
             if np.datetime_data(array.dtype)[0] not in ATTOSECONDS:  # months or years

@@ -29,16 +29,15 @@ CLOSED = {
 
 
 def read_places(given: Any) -> Column:
-    """Read keys or bounds. A frame of one column is that column, and floats are what was typed."""
+    """Read keys or bounds. A frame of one column is that column, and decimals are floats."""
     decimals = read_decimals(given)
     if decimals is not None:
         lows, highs = decimals.words.view(INT64).reshape(-1, 2).T
         if magnitude(lows) < 10**15 and np.array_equal(highs, lows >> 63):  # floats hold them all
             return Column(cast(given, FLOAT64))
     column = read(given, instants=True)
-    array = column.array[:, 0] if len(column.names) == 1 and column.ndim == 2 else column.array
-    array = widened_as_typed(array)
-    return column if array is column.array else replace(column, array=array, names=())
+    is_frame = len(column.names) == 1 and column.ndim == 2
+    return replace(column, array=column.array[:, 0], names=()) if is_frame else column
 
 
 def read_keys(keys: Any) -> tuple[KeyType | None, Array]:
@@ -66,6 +65,8 @@ def read_keys(keys: Any) -> tuple[KeyType | None, Array]:
                 raise TypeError(f"keys of dtype {array.dtype} have no fixed length: use days")
             array = cast_times(array, np.dtype(f"{kind}8[D]"))
         return KeyType(array.dtype, zone), array
+    if kind == "f" and array.itemsize < 8:
+        return KeyType(FLOAT64, narrow=array.dtype.newbyteorder("=")), widened_as_typed(array)
     wide = array.astype("f8" if kind == "f" else "u8" if array.dtype == "u8" else "i8", copy=False)
     if array.itemsize > 8 and not np.array_equal(wide, array, equal_nan=True):
         raise ValueError("float64 cannot hold these keys: round them first")

@@ -19,6 +19,7 @@ cdef class Keys:
     cdef readonly object type  # a KeyType, or None until there has been a key
     cdef cnp.dtype dtype
     cdef bint zoned
+    cdef int narrow_bytes  # of the floats that the keys came as, or 0
     cdef cnp.ndarray memory
     cdef int64_t* codes
     cdef int64_t first, end, capacity  # those before the first have been dropped

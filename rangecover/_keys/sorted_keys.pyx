@@ -18,7 +18,7 @@ from cpython cimport datetime as dt
 from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, INT64_MIN, int8_t, int64_t
 
-from .._input.decimals cimport has_narrow_floats
+from .._input.decimals cimport has_narrow_floats, widen_as_typed
 from .._input.fast_path cimport data_of, int64s, read_instant, read_into, shape_of, to_python
 from .._stores.store cimport release_gil, take_gil
 from .._threads.watch cimport Watch
@@ -63,6 +63,7 @@ cdef class Keys:
     cdef int use_type(self, key_type) except -1:
         if key_type is not None:
             self.dtype, self.zoned = key_type.dtype, key_type.zone is not None
+            self.narrow_bytes = key_type.narrow.itemsize if key_type.narrow is not None else 0
         self.type = key_type
         return 0
 
@@ -78,6 +79,7 @@ cdef class Keys:
         """Return a view of the keys between two positions, or two arrays of them."""
         cdef Keys part = Keys.__new__(Keys)
         part.type, part.dtype, part.zoned = self.type, self.dtype, self.zoned
+        part.narrow_bytes = self.narrow_bytes
         part.memory, part.codes = self.memory, self.codes
         if type(first) is int:
             part.first, part.end = first, end
@@ -95,6 +97,7 @@ cdef class Keys:
     cdef bint read_fast(self, value, int64_t* code) except -1:
         """Read an ordinary scalar that is a possible key, or return False."""
         cdef double real
+        cdef float narrow
         cdef char kind = self.dtype.kind
         if type(value) is bool or type(value) is NUMPY_BOOL or cnp.PyArray_Check(value):
             return False
@@ -103,9 +106,11 @@ cdef class Keys:
         if not read_into(value, self.dtype, (), <char*>code):
             return False
         if kind == c"f":
-            if type(value) is not float and has_narrow_floats(value):
+            if self.narrow_bytes == 2 or type(value) is not float and has_narrow_floats(value):
                 return False
-            real = (<double*>code)[0]
+            narrow = real = (<double*>code)[0]
+            if self.narrow_bytes and narrow == real:  # as in KeyType.as_meant
+                (<double*>code)[0] = widen_as_typed(<char*>&narrow, 4)
             if real != real or fabs(real) >= 2.0**53 and not isinstance(value, float):
                 return False  # it may be a large integer, rounded
             code[0] = flip_negative(code[0]) if real else 0

@@ -1,6 +1,7 @@
 """Operations whose cells are combined in Python: callables, and named operations on objects."""
 
 import datetime
+import math
 from functools import partial
 from typing import Any
 
@@ -33,7 +34,7 @@ def calling(function: Combine, dtype: DType, item_shape: tuple[int, ...]) -> Ope
         row=FUNCTION,
         result_dtype=OBJECT,
         result_shape=item_shape,
-        combine=function,
+        combine=math.lcm if function is np.lcm and not item_shape else function,  # NumPy's wraps
         lift=lift,
         finish=finish,
     )

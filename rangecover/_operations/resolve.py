@@ -14,7 +14,7 @@ from .._input.checks import as_integer, check_flag
 from .._input.column import Column
 from .._input.fast_path import fast_array
 from .._input.kinds import FLOAT64, Array, DType, is_array_like
-from .._input.names import names_of
+from .._input.names import by_names, is_pandas_row, names_of
 from .._input.read_times import in_one_zone, read_times
 from .._input.sources import read
 from .._input.text import has_text, is_mostly_numerals
@@ -59,6 +59,8 @@ def resolve(
         values = fast_array(values)
     values = as_sequence(values)
     names = names_of(values)
+    if names and isinstance(op, str) and type(values) is list and is_pandas_row(values[0]):
+        values = by_names(values, names)
     if dtype is not None:
         dtype = np.dtype(dtype).newbyteorder("=")
         if dtype.kind not in "biufcmMO":
@@ -95,7 +97,7 @@ def resolve(
     return described(operation, column, names), array
 
 
-def described(operation: Operation, column: Column, names: tuple[str, ...]) -> Operation:
+def described(operation: Operation, column: Column, names: tuple[Any, ...]) -> Operation:
     """Note the zone of the values, and the names of their columns."""
     if column.zone is None and not names:
         return operation

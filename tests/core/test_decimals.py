@@ -128,10 +128,23 @@ def test_keys_of_other_floats_do_not_disturb_decimal_ones():
 @pytest.mark.parametrize("spell", KEYS.values(), ids=KEYS)
 def test_bounds_among_decimal_keys(spell):
     s = RangeSeries(spell([Fraction(k, 10) for k in (1, 2, 7)]), [1, 2, 4])
-    for bound in 0.7, np.float32(0.7), Decimal("0.7"):
+    for bound in 0.7, np.float32(0.7), Decimal("0.7"), Fraction(7, 10):
         assert (s.query(bound, 1.0), s.query([bound], 1.0)[0], s[bound]) == (4, 4, 4)
     with pytest.raises(ValueError, match="round the keys"):
         RangeSeries([LONG], [1])
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4"])
+@pytest.mark.parametrize("renew", [lambda x: x, copy.copy])
+def test_narrow_keys_find_themselves_as_pythons_floats(dtype, renew):
+    keys, want = (np.arange(1, 100) / 10).astype(dtype), list(range(99))
+    s, f = renew(RangeSeries(keys, want, "last")), renew(StepFunction(keys, want))
+    grouped = renew(RangeSeries(keys, want, "last", by=[0] * 99))
+    for own in keys, keys.astype(float), keys.tolist(), np.arange(1, 100) / 10:
+        assert s[own].tolist() == f[own].tolist() == grouped[0, own].tolist() == want
+        assert [s.query(key, key, closed="both") for key in own] == [f[key] for key in own] == want
+    f.add(keys.astype(float)[:-1], keys.astype(float)[1:], 1)
+    assert f.steps()[0].tolist() == (np.arange(1, 99) / 10).tolist()
 
 
 @pytest.mark.parametrize("source", [list, pl.Series, pd.Series, pa.array])

@@ -81,6 +81,34 @@ def test_new_columns_are_matched_by_name(frame):
         a.extend(frame({"y": [1], "z": [2]}))
 
 
+@pytest.mark.parametrize("names", [[2023, 2024], pd.date_range("2024", periods=2), ["x", 0]])
+def test_names_that_are_not_text(names):
+    frame = pd.DataFrame([[1, 10]], columns=names)
+    swapped = frame.iloc[:, ::-1]
+    a = copy.copy(RangeArray(frame))
+    a.extend(swapped)
+    a.append(swapped.iloc[0])
+    assert a.query().tolist() == [3, 30]
+
+
+def test_a_list_of_pandas_rows():
+    rows = [pd.Series({"x": 1, "y": 10}), pd.Series({"y": 20, "x": 2})]
+    assert RangeArray(rows).query().tolist() == [3, 30]
+    column = pd.Series([1, 2, 4], index=[7, 8, 9])
+    assert RangeArray([column.iloc[:2], column.iloc[1:]]).query().tolist() == [3, 6]
+
+
+@pytest.mark.parametrize(
+    "frame", [pd.DataFrame, pl.DataFrame, pa.table, lambda d: duckdb.from_arrow(pa.table(d))]
+)
+def test_columns_of_labels_are_matched_by_name(frame):
+    by, swapped = frame({"a shop": [1, 2], "till": [2, 1]}), {"till": [2, 1], "a shop": [1, 2]}
+    s = copy.copy(RangeSeries([1, 2], [10, 99], by=by))
+    s.extend([3, 4], [1, 2], by=frame(swapped))
+    assert s.query(by=frame(swapped)).tolist() == s.query(by=by).tolist() == [11, 101]
+    assert s.search(10, by=frame(swapped)).tolist() == [3, 2]
+
+
 # ---- Text
 
 

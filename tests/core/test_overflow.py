@@ -184,6 +184,10 @@ def test_products_are_exact_or_raise(rng, op, shape, dtype, how):
     assert raised > 0
 
 
+def test_least_common_multiples():
+    assert RangeArray(np.arange(1, 51), np.lcm).query() == math.lcm(*range(1, 51))
+
+
 def test_products_at_the_edges():
     assert RangeArray([-2] * 63, "prod").query() == -(2**63)
     assert RangeArray(np.full(63, 2, "u1"), "prod").query() == 2**63

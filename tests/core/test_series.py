@@ -266,7 +266,7 @@ def test_copies_subclasses_and_cycles():
     assert s[1] == 2
     state = s.__reduce__()[2]
     for damage, message in [
-        ({"version": 3}, "format 3.*upgrade"),
+        ({"version": 4}, "format 4.*upgrade"),
         ({"keys": "x"}, "damaged"),
         ({"keys": np.array([2, 1])}, "sorted"),
         ({"keys": np.array([1])}, "1 keys for 2"),

@@ -69,6 +69,13 @@ def test_zoned_values_are_numbers_and_come_back_in_their_zone(source):
     assert a.query([0, 1], 1, default=None)[1] is None
 
 
+def test_a_stream_of_zoned_values_and_the_gaps_among_results():
+    s = RangeSeries([], pd.Series([], dtype="datetime64[us, UTC]"), "last", dtype="M8[us]")
+    s.append(1, LATER)
+    assert s.query() == np.datetime64("2024-10-27T01:15")
+    assert pd.Series(rolling([EARLIER, LATER], 2, "max", min_count=2)).dtype.tz == BERLIN
+
+
 def test_folds_among_objects_and_in_grids():
     other = datetime(2024, 1, 1, tzinfo=timezone.utc)
     assert RangeArray([EARLIER, LATER], "max", dtype=object).query() is LATER
