@@ -1,6 +1,6 @@
 """Compiles every source for macOS, with Zig's Clang, and links nothing.
 
-Usage, from the top of a checkout: for_macos.py MACHINE HEADERS, the folder of a Mac's Python.h.
+Usage, from the top of a checkout: for_macos.py MACHINE FOLDER..., where a Mac's headers are.
 """
 
 import subprocess
@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 
-def main(machine: str, python_headers: str) -> None:
+def main(machine: str, *headers: str) -> None:
     sys.path.insert(0, ".")  # Cython's workers import setup.py
     import setup
 
@@ -17,7 +17,8 @@ def main(machine: str, python_headers: str) -> None:
     setup.write_if_new(folder / "find_struct.inc", setup.find_struct_lines())
     common = setup.write_if_new(folder / "common.h", setup.COMMON_HEADERS)
     compiler = [sys.executable, "-m", "ziglang", "c++", "-target", f"{machine}-macos"]
-    compiler += [f"-I{python_headers}", f"-I{folder}", *setup.FLAGS, "-include", str(common)]
+    compiler += [f"-I{include}" for include in (*headers, folder)]
+    compiler += [*setup.FLAGS, "-include", str(common)]
 
     paths = setup.cpu_paths_of("macosx-11.0-universal2")
     jobs = {}
