@@ -19,6 +19,7 @@ from .workloads import (
     largest_magnitude,
     uniform_ranges,
     values_for,
+    with_small_products,
 )
 
 DTYPES = ["?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f2", "f4", "f8", "g", "F", "D", "G"]
@@ -47,7 +48,8 @@ class Case:
         return ITEM_SHAPES.get(self.op, (self.columns,) * (self.columns > 1))
 
     def values(self, *shape, seed=0):
-        return values_for(self.op, self.dtype, (*shape, *self.item_shape), self.skipna, seed)
+        values = values_for(self.op, self.dtype, (*shape, *self.item_shape), self.skipna, seed)
+        return values if self.modulus else with_small_products(self.op, values)
 
     def build(self, values):
         op = self.op

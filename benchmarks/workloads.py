@@ -96,5 +96,17 @@ def values_for(op, dtype, shape, gaps=False, seed=0):
     return values
 
 
+def with_small_products(op, values):
+    """Return integers of the same dtype whose products, maps or matrices never overflow."""
+    if values.dtype.kind not in "biu" or op not in ("prod", "affine", "matmul"):
+        return values
+    is_odd = (values % 2).astype(bool)
+    if op == "prod":
+        return np.where(is_odd, 1, -1 if values.dtype.kind == "i" else 1).astype(values.dtype)
+    if op == "affine":  # shifts
+        return (is_odd | np.array([True, False])).astype(values.dtype)
+    return (is_odd[..., :1, :1] ^ np.eye(2, dtype=bool)).astype(values.dtype)  # permutations
+
+
 def largest_magnitude(left, right):
     return right if abs(right) > abs(left) else left
