@@ -80,26 +80,6 @@ struct Loads {
         return (uint64_t(integer) ^ sign) - sign;
     }
 
-    __attribute__((noinline)) uint64_t of_many(const char* numbers, int64_t count) const {
-        return with_type(type, [&](auto stored) -> uint64_t {
-            using Stored = decltype(stored);
-            auto magnitude_at = [&](int64_t i) { return magnitude_of<Stored>(numbers, i); };
-            if (growth == BY_MULTIPLYING) return logarithms(magnitude_at, count);
-            if constexpr (std::is_same_v<Stored, int64_t>)
-                if (count >= MANY && count < SLAB && fit_32_bits(numbers, count))
-                    return count << 31;
-            if constexpr (std::is_integral_v<Stored>) {
-                // With no check for missing values, this is a vector loop.
-                auto plain = [=](int64_t i) {
-                    return magnitude(load<Stored>(numbers + i * sizeof(Stored)));
-                };
-                const uint64_t total = type.kind == 'b' ? TOO_MUCH : sum(plain, count);
-                if (total < uint64_t(1) << 63) return total;
-            }
-            return sum(magnitude_at, count);
-        });
-    }
-
     // A missing value has none.
     template <class Stored>
     INLINE uint64_t magnitude_of(const char* numbers, int64_t i) const {
@@ -145,6 +125,27 @@ struct Loads {
             if (total > 64 * PER_BIT) return TOO_MUCH;
         }
         return total;
+    }
+
+    // This comes last, or Clang 14 would not find the templates that its lambda calls.
+    __attribute__((noinline)) uint64_t of_many(const char* numbers, int64_t count) const {
+        return with_type(type, [&](auto stored) -> uint64_t {
+            using Stored = decltype(stored);
+            auto magnitude_at = [&](int64_t i) { return magnitude_of<Stored>(numbers, i); };
+            if (growth == BY_MULTIPLYING) return logarithms(magnitude_at, count);
+            if constexpr (std::is_same_v<Stored, int64_t>)
+                if (count >= MANY && count < SLAB && fit_32_bits(numbers, count))
+                    return count << 31;
+            if constexpr (std::is_integral_v<Stored>) {
+                // With no check for missing values, this is a vector loop.
+                auto plain = [=](int64_t i) {
+                    return magnitude(load<Stored>(numbers + i * sizeof(Stored)));
+                };
+                const uint64_t total = type.kind == 'b' ? TOO_MUCH : sum(plain, count);
+                if (total < uint64_t(1) << 63) return total;
+            }
+            return sum(magnitude_at, count);
+        });
     }
 };
 
