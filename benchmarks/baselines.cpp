@@ -4,18 +4,21 @@
 struct Sum {
     typedef double T;
     static constexpr T identity = 0;
+
     static T op(T a, T b) { return a + b; }
 };
 
 struct IntegerSum {
     typedef i64 T;
     static constexpr T identity = 0;
+
     static T op(T a, T b) { return a + b; }
 };
 
 struct Min {
     typedef i64 T;
     static constexpr T identity = INT64_MAX;
+
     static T op(T a, T b) { return a < b ? a : b; }
 };
 
@@ -24,8 +27,10 @@ struct Affine {
     struct T {
         uint64_t a, b;
     };
+
     static constexpr uint64_t modulus = 998244353;
     static constexpr T identity{1, 0};
+
     static T op(T f, T g) { return {g.a * f.a % modulus, (g.a * f.b + g.b) % modulus}; }
 };
 
@@ -33,7 +38,9 @@ struct FloatAffine {
     struct T {
         double a, b;
     };
+
     static constexpr T identity{1, 0};
+
     static T op(T f, T g) { return {g.a * f.a, g.a * f.b + g.b}; }
 };
 
@@ -41,7 +48,9 @@ struct FloatMatmul {
     struct T {
         double a, b, c, d;
     };
+
     static constexpr T identity{1, 0, 0, 1};
+
     static T op(T x, T y) {
         return {x.a * y.a + x.b * y.c, x.a * y.b + x.b * y.d, x.c * y.a + x.d * y.c,
                 x.c * y.b + x.d * y.d};
@@ -52,8 +61,10 @@ struct Matmul {
     struct T {
         uint64_t a, b, c, d;
     };
+
     static constexpr uint64_t modulus = 998244353;
     static constexpr T identity{1, 0, 0, 1};
+
     static T op(T x, T y) {
         return {(x.a * y.a + x.b * y.c) % modulus, (x.a * y.b + x.b * y.d) % modulus,
                 (x.c * y.a + x.d * y.c) % modulus, (x.c * y.b + x.d * y.d) % modulus};
@@ -64,10 +75,16 @@ struct Matmul {
 struct Gcd {
     typedef i64 T;
     static constexpr T identity = 0;
+
     static T op(T x, T y) {
-        T a = std::min(x, y), b = std::max(x, y);
-        if (a < 2) return a ? a : b;
-        if ((b %= a) == 0) return a;
+        T a = std::min(x, y);
+        T b = std::max(x, y);
+        if (a < 2) {
+            return a ? a : b;
+        }
+        if ((b %= a) == 0) {
+            return a;
+        }
         const int twos = __builtin_ctzll(a | b);
         b >>= __builtin_ctzll(b);
         for (int zeros = __builtin_ctzll(a); a != 0;) {
@@ -83,8 +100,10 @@ struct Gcd {
 struct LogAddExp {
     typedef double T;
     static constexpr T identity = -INFINITY;
+
     static T op(T a, T b) {
-        const T high = std::max(a, b), low = std::min(a, b);
+        const T high = std::max(a, b);
+        const T low = std::min(a, b);
         return low == identity ? high : high + std::log1p(std::exp(low - high));
     }
 };
@@ -93,9 +112,11 @@ struct LogAddExp {
 extern "C" {
 double (*compiled_function)(double, double);
 }
+
 struct Compiled {
     typedef double T;
     static constexpr T identity = 0;
+
     static T op(T a, T b) { return compiled_function(a, b); }
 };
 
@@ -110,8 +131,9 @@ struct SegmentTree {
         for (i64 stop = n; stop > 1; stop = (stop + 1) / 2) {
             T* __restrict parents = tree;
             const T* __restrict children = tree;
-            for (i64 i = (stop + 1) / 2; i < stop; i++)
+            for (i64 i = (stop + 1) / 2; i < stop; i++) {
                 parents[i] = M::op(children[2 * i], children[2 * i + 1]);
+            }
         }
     }
 
@@ -119,10 +141,15 @@ struct SegmentTree {
     static void query(const T* tree, i64 n, const i64* starts, const i64* stops, i64 count,
                       T* out) {
         for (i64 q = 0; q < count; q++) {
-            T left = M::identity, right = M::identity;
+            T left = M::identity;
+            T right = M::identity;
             for (i64 l = starts[q] + n, r = stops[q] + n; l < r; l >>= 1, r >>= 1) {
-                if (l & 1) left = M::op(left, tree[l++]);
-                if (r & 1) right = M::op(tree[--r], right);
+                if (l & 1) {
+                    left = M::op(left, tree[l++]);
+                }
+                if (r & 1) {
+                    right = M::op(tree[--r], right);
+                }
             }
             out[q] = M::op(left, right);
         }
@@ -139,7 +166,8 @@ struct SegmentTree {
                 __builtin_prefetch(tree + ((starts[ahead] + n) >> level));
                 __builtin_prefetch(tree + ((stops[ahead] + n) >> level));
             }
-            T left = M::identity, right = M::identity;
+            T left = M::identity;
+            T right = M::identity;
             for (i64 l = starts[q] + n, r = stops[q] + n; l < r; l = (l + 1) >> 1, r >>= 1) {
                 left = M::op(left, tree[l & -(l & 1)]);
                 right = M::op(tree[(r - 1) & -(r & 1)], right);
@@ -153,8 +181,9 @@ struct SegmentTree {
     static void update(T* tree, i64 n, const i64* positions, const T* values, i64 count) {
         for (i64 q = 0; q < count; q++) {
             const i64 ahead = positions[q + 4 < count ? q + 4 : q] + n;
-            for (int level = 0; n > 1 << 14 && level < 6; level++)
+            for (int level = 0; n > 1 << 14 && level < 6; level++) {
                 __builtin_prefetch(tree + (ahead >> level));
+            }
             T total = values[q];
             i64 i = positions[q] + n;
             for (; i > 1; i >>= 1) {
@@ -172,10 +201,14 @@ struct SegmentTree {
             query_tuned(tree, n, starts + done, stops + done, 256, out + done);
             for (i64 q = done; q < done + 256; q++) {
                 const i64 ahead = positions[q + 4 < count ? q + 4 : q] + n;
-                for (int level = 0; level < 6; level++) __builtin_prefetch(tree + (ahead >> level));
+                for (int level = 0; level < 6; level++) {
+                    __builtin_prefetch(tree + (ahead >> level));
+                }
                 i64 i = positions[q] + n;
                 tree[i] = values[q];
-                while (i >>= 1) tree[i] = M::op(tree[2 * i], tree[2 * i + 1]);
+                while (i >>= 1) {
+                    tree[i] = M::op(tree[2 * i], tree[2 * i + 1]);
+                }
             }
         }
     }
@@ -185,9 +218,11 @@ struct SegmentTree {
 struct SparseTable {
     static void build(i64* table, i64 n, const i64* values) {
         memcpy(table, values, n * sizeof(i64));
-        for (i64 half = 1; 2 * half <= n; half *= 2, table += n)
-            for (i64 i = 0; i + 2 * half <= n; i++)
+        for (i64 half = 1; 2 * half <= n; half *= 2, table += n) {
+            for (i64 i = 0; i + 2 * half <= n; i++) {
                 table[n + i] = Min::op(table[i], table[i + half]);
+            }
+        }
     }
 
     // No branch, so the loads of many queries overlap without any prefetch.
@@ -211,6 +246,7 @@ struct SqrtTree {
         int span, block;  // as powers of two
         T *prefixes, *suffixes, *between;
     };
+
     T* values;
     T* end;
     Layer layers[8];
@@ -220,7 +256,9 @@ struct SqrtTree {
     SqrtTree(T* memory, i64 n) : values(memory), end(memory + n) {
         for (int span = floor_log2(n); span > 1; span = (span + 1) / 2) {
             const int block = (span + 1) / 2;
-            for (int bit = block; bit < span; bit++) layer_of[bit] = count;
+            for (int bit = block; bit < span; bit++) {
+                layer_of[bit] = count;
+            }
             layers[count] = {span, block, end, end + n, end + 2 * n};
             end += INDEXED && count == 0 ? 2 * n : 3 * n;
             count++;
@@ -229,7 +267,8 @@ struct SqrtTree {
 
     void scan_block(const Layer& layer, i64 first) {
         const i64 last = first + (i64(1) << layer.block) - 1;
-        T prefix = M::identity, suffix = M::identity;
+        T prefix = M::identity;
+        T suffix = M::identity;
         for (i64 k = 0; k <= last - first; k++) {
             layer.prefixes[first + k] = prefix = M::op(prefix, values[first + k]);
             layer.suffixes[last - k] = suffix = M::op(values[last - k], suffix);
@@ -251,25 +290,34 @@ struct SqrtTree {
     void refresh(i64 first, i64 last) {
         for (int k = 0; k < count; k++) {
             const Layer& layer = layers[k];
-            for (i64 b = first >> layer.block; b <= last >> layer.block; b++)
+            for (i64 b = first >> layer.block; b <= last >> layer.block; b++) {
                 scan_block(layer, b << layer.block);
-            if (INDEXED && k == 0) continue;
-            for (i64 s = first >> layer.span; s <= last >> layer.span; s++)
+            }
+            if (INDEXED && k == 0) {
+                continue;
+            }
+            for (i64 s = first >> layer.span; s <= last >> layer.span; s++) {
                 fill_between(layer, s << layer.span);
+            }
         }
     }
 
     template <class Index>
     T query(i64 i, i64 j, const Index* index) const {
-        if ((i ^ j) < 2) return i == j ? values[i] : M::op(values[i], values[j]);
+        if ((i ^ j) < 2) {
+            return i == j ? values[i] : M::op(values[i], values[j]);
+        }
         const Layer& layer = layers[layer_of[floor_log2(i ^ j)]];
         const i64 first = i >> layer.span << layer.span;
-        const i64 a = (i - first) >> layer.block, b = (j - first) >> layer.block;
+        const i64 a = (i - first) >> layer.block;
+        const i64 b = (j - first) >> layer.block;
         T middle = M::identity;
         if (!INDEXED || &layer != layers) {
             middle = layer.between[first + (a << (layer.span - layer.block)) + b];
         } else if constexpr (INDEXED) {
-            if (b - a > 1) middle = index->query(a + 1, b - 1, index);
+            if (b - a > 1) {
+                middle = index->query(a + 1, b - 1, index);
+            }
         }
         return M::op(M::op(layer.suffixes[i], middle), layer.prefixes[j]);
     }
@@ -286,8 +334,9 @@ struct IndexedSqrtTree {
 
     void refresh(i64 first, i64 last) {
         tree.refresh(first, last);
-        for (i64 b = first >> block; b <= last >> block; b++)
+        for (i64 b = first >> block; b <= last >> block; b++) {
             index.values[b] = tree.layers[0].suffixes[b << block];
+        }
         index.refresh(first >> block, last >> block);
     }
 
@@ -318,7 +367,9 @@ struct IndexedSqrtTree {
 // Not a range query: the least that one could cost, a load at each end.
 static void two_loads(const i64* values, i64, const i64* starts, const i64* stops, i64 count,
                       i64* out) {
-    for (i64 q = 0; q < count; q++) out[q] = Min::op(values[starts[q]], values[stops[q] - 1]);
+    for (i64 q = 0; q < count; q++) {
+        out[q] = Min::op(values[starts[q]], values[stops[q] - 1]);
+    }
 }
 
 // The least for a tree with cheap updates: at each end, a leaf and a total of the level above.
@@ -327,11 +378,13 @@ static void four_loads(const i64* cells, i64 n, const i64* starts, const i64* st
     const i64* const totals = cells + n;
     for (i64 q = 0; q < count; q++) {
         if (q + 24 < count) {
-            for (const i64 end : {starts[q + 24], stops[q + 24] - 1})
+            for (const i64 end : {starts[q + 24], stops[q + 24] - 1}) {
                 __builtin_prefetch(cells + end, 0, 2),
                     __builtin_prefetch(totals + (end >> 3), 0, 2);
+            }
         }
-        const i64 first = starts[q], last = stops[q] - 1;
+        const i64 first = starts[q];
+        const i64 last = stops[q] - 1;
         out[q] = cells[first] + cells[last] + totals[first >> 3] + totals[last >> 3];
     }
 }
@@ -342,7 +395,9 @@ static void take_turns(void (*update)(void*, i64, const i64*, const i64*, i64),
                        i64 n, i64 turns, const i64* positions, const i64* values, i64 updates,
                        const i64* starts, const i64* stops, i64 queries, i64* out) {
     for (i64 turn = 0; turn < turns; turn++) {
-        if (updates) update(tree, n, positions + turn * updates, values + turn * updates, updates);
+        if (updates) {
+            update(tree, n, positions + turn * updates, values + turn * updates, updates);
+        }
         query(tree, n, starts + turn * queries, stops + turn * queries, queries, out);
     }
 }

@@ -6,12 +6,14 @@ namespace {
 struct Sum {
     typedef double T;
     static constexpr T identity = 0;
+
     static T op(T a, T b) { return a + b; }
 };
 
 struct Max {
     typedef i64 T;
     static constexpr T identity = INT64_MIN;
+
     static T op(T a, T b) { return a > b ? a : b; }
 };
 
@@ -24,20 +26,29 @@ struct TreeOfTrees {
         for (i64 i = 0; i < height; i++) {
             T* cells = row(tree, width, height + i);
             memcpy(cells + width, values + i * width, width * sizeof(T));
-            for (i64 j = width - 1; j > 0; j--) cells[j] = M::op(cells[2 * j], cells[2 * j + 1]);
+            for (i64 j = width - 1; j > 0; j--) {
+                cells[j] = M::op(cells[2 * j], cells[2 * j + 1]);
+            }
         }
         for (i64 i = height - 1; i > 0; i--) {
-            const T *upper = row(tree, width, 2 * i), *lower = row(tree, width, 2 * i + 1);
+            const T* upper = row(tree, width, 2 * i);
+            const T* lower = row(tree, width, 2 * i + 1);
             T* __restrict cells = row(tree, width, i);
-            for (i64 j = 1; j < 2 * width; j++) cells[j] = M::op(upper[j], lower[j]);
+            for (i64 j = 1; j < 2 * width; j++) {
+                cells[j] = M::op(upper[j], lower[j]);
+            }
         }
     }
 
     static T in_row(const T* cells, i64 l, i64 r) {
         T total = M::identity;
         for (; l < r; l >>= 1, r >>= 1) {
-            if (l & 1) total = M::op(total, cells[l++]);
-            if (r & 1) total = M::op(total, cells[--r]);
+            if (l & 1) {
+                total = M::op(total, cells[l++]);
+            }
+            if (r & 1) {
+                total = M::op(total, cells[--r]);
+            }
         }
         return total;
     }
@@ -46,11 +57,16 @@ struct TreeOfTrees {
     static void query(T* tree, i64 height, i64 width, const i64* tops, const i64* lefts,
                       const i64* bottoms, const i64* rights, i64 count, T* out) {
         for (i64 q = 0; q < count; q++) {
-            const i64 l = lefts[q] + width, r = rights[q] + width;
+            const i64 l = lefts[q] + width;
+            const i64 r = rights[q] + width;
             T total = M::identity;
             for (i64 t = tops[q] + height, b = bottoms[q] + height; t < b; t >>= 1, b >>= 1) {
-                if (t & 1) total = M::op(total, in_row(row(tree, width, t++), l, r));
-                if (b & 1) total = M::op(total, in_row(row(tree, width, --b), l, r));
+                if (t & 1) {
+                    total = M::op(total, in_row(row(tree, width, t++), l, r));
+                }
+                if (b & 1) {
+                    total = M::op(total, in_row(row(tree, width, --b), l, r));
+                }
             }
             out[q] = total;
         }
@@ -69,14 +85,17 @@ struct TreeOfTrees {
     static void query_tuned(T* tree, i64 height, i64 width, const i64* tops, const i64* lefts,
                             const i64* bottoms, const i64* rights, i64 count, T* out) {
         for (i64 q = 0; q < count; q++) {
-            i64 rows[128], columns[128];
+            i64 rows[128];
+            i64 columns[128];
             const int row_count = list_nodes(tops[q] + height, bottoms[q] + height, rows);
             const int column_count = list_nodes(lefts[q] + width, rights[q] + width, columns);
             T total = M::identity;
             for (int i = 0; i < row_count; i++) {
                 const T* cells = row(tree, width, rows[i]);
                 T part = M::identity;
-                for (int j = 0; j < column_count; j++) part = M::op(part, cells[columns[j]]);
+                for (int j = 0; j < column_count; j++) {
+                    part = M::op(part, cells[columns[j]]);
+                }
                 total = M::op(total, part);
             }
             out[q] = total;
@@ -90,11 +109,16 @@ struct TreeOfTrees {
             const i64 leaf = columns[q] + width;
             T* cells = row(tree, width, rows[q] + height);
             T total = cells[leaf] = values[q];
-            for (i64 j = leaf; j > 1; j >>= 1) cells[j >> 1] = total = M::op(total, cells[j ^ 1]);
+            for (i64 j = leaf; j > 1; j >>= 1) {
+                cells[j >> 1] = total = M::op(total, cells[j ^ 1]);
+            }
             for (i64 i = (rows[q] + height) >> 1; i > 0; i >>= 1) {
-                const T *upper = row(tree, width, 2 * i), *lower = row(tree, width, 2 * i + 1);
+                const T* upper = row(tree, width, 2 * i);
+                const T* lower = row(tree, width, 2 * i + 1);
                 cells = row(tree, width, i);
-                for (i64 j = leaf; j > 0; j >>= 1) cells[j] = M::op(upper[j], lower[j]);
+                for (i64 j = leaf; j > 0; j >>= 1) {
+                    cells[j] = M::op(upper[j], lower[j]);
+                }
             }
         }
     }

@@ -10,7 +10,9 @@ template <class N>
 struct Sums {
     typedef N T;
     static constexpr T identity = 0;
+
     static T op(T a, T b) { return a + b; }
+
     static T spread(T item, i64 length) { return item * length; }
 };
 
@@ -18,7 +20,9 @@ template <class N>
 struct Minima {
     typedef N T;
     static constexpr T identity = std::numeric_limits<T>::max();
+
     static T op(T a, T b) { return a < b ? a : b; }
+
     static T spread(T item, i64) { return item; }
 };
 
@@ -26,7 +30,9 @@ template <class M, class T = typename M::T>
 struct Adding : M {
     typedef T Tag;
     static constexpr Tag none = 0;
+
     static T apply(Tag tag, T total, i64 length) { return total + M::spread(tag, length); }
+
     static Tag compose(Tag earlier, Tag later) { return earlier + later; }
 };
 
@@ -34,7 +40,9 @@ template <class M, class T = typename M::T>
 struct Assigning : M {
     typedef T Tag;
     static constexpr Tag none = std::numeric_limits<T>::lowest();
+
     static T apply(Tag tag, T, i64 length) { return M::spread(tag, length); }
+
     static Tag compose(Tag, Tag later) { return later; }
 };
 
@@ -42,17 +50,24 @@ struct Assigning : M {
 template <uint64_t modulus, class Small, class Wide>
 struct Residues {
     typedef Small T;
+
     struct Tag {
         Small a, b;
+
         bool operator!=(Tag other) const { return a != other.a || b != other.b; }
     };
+
     static constexpr T identity = 0;
     static constexpr Tag none{1, 0};
+
     static T reduce(Wide x) { return x % modulus; }
+
     static T op(T a, T b) { return a + b >= modulus ? a + b - modulus : a + b; }
+
     static T apply(Tag tag, T total, i64 length) {
         return reduce(Wide(tag.a) * total + Wide(tag.b) * length);
     }
+
     static Tag compose(Tag earlier, Tag later) {
         return {reduce(Wide(later.a) * earlier.a), reduce(Wide(later.a) * earlier.b + later.b)};
     }
@@ -63,10 +78,12 @@ template <class M, class Item = typename M::T>
 class LazyTree {
     typedef typename M::T T;
     typedef typename M::Tag Tag;
+
     struct Node {
         T total;
         Tag tag;
     };
+
     Node* const nodes;
     const int height;
     const i64 leaves;
@@ -77,6 +94,7 @@ class LazyTree {
     void give(i64 k, int level, Tag tag) const {
         nodes[k] = {M::apply(tag, nodes[k].total, i64(1) << level), M::compose(nodes[k].tag, tag)};
     }
+
     void push(i64 k, int level) const {
         const Tag tag = nodes[k].tag;
         if (tag != M::none) {
@@ -84,37 +102,58 @@ class LazyTree {
             nodes[k].tag = M::none;
         }
     }
+
     void pull(i64 k) const { nodes[k].total = M::op(nodes[2 * k].total, nodes[2 * k + 1].total); }
 
     // Push the tags of the nodes that the ends of a range cut.
     void push_ends(i64 left, i64 right) const {
-        const int left_zeros = __builtin_ctzll(left), right_zeros = __builtin_ctzll(right);
+        const int left_zeros = __builtin_ctzll(left);
+        const int right_zeros = __builtin_ctzll(right);
         for (int level = height; level > 0; level--) {
-            if (level > left_zeros) push(left >> level, level);
-            if (level > right_zeros) push(right >> level, level);
+            if (level > left_zeros) {
+                push(left >> level, level);
+            }
+            if (level > right_zeros) {
+                push(right >> level, level);
+            }
         }
     }
 
     void change(i64 start, i64 stop, Tag tag) const {
-        const i64 left = start + leaves, right = stop + leaves;
+        const i64 left = start + leaves;
+        const i64 right = stop + leaves;
         push_ends(left, right);
         for (i64 l = left, r = right, level = 0; l < r; l >>= 1, r >>= 1, level++) {
-            if (l & 1) give(l++, level, tag);
-            if (r & 1) give(--r, level, tag);
+            if (l & 1) {
+                give(l++, level, tag);
+            }
+            if (r & 1) {
+                give(--r, level, tag);
+            }
         }
-        const int left_zeros = __builtin_ctzll(left), right_zeros = __builtin_ctzll(right);
+        const int left_zeros = __builtin_ctzll(left);
+        const int right_zeros = __builtin_ctzll(right);
         for (int level = 1; level <= height; level++) {
-            if (level > left_zeros) pull(left >> level);
-            if (level > right_zeros) pull(right >> level);
+            if (level > left_zeros) {
+                pull(left >> level);
+            }
+            if (level > right_zeros) {
+                pull(right >> level);
+            }
         }
     }
 
     T total(i64 start, i64 stop) const {
         push_ends(start + leaves, stop + leaves);
-        T from_left = M::identity, from_right = M::identity;
+        T from_left = M::identity;
+        T from_right = M::identity;
         for (i64 l = start + leaves, r = stop + leaves; l < r; l >>= 1, r >>= 1) {
-            if (l & 1) from_left = M::op(from_left, nodes[l++].total);
-            if (r & 1) from_right = M::op(nodes[--r].total, from_right);
+            if (l & 1) {
+                from_left = M::op(from_left, nodes[l++].total);
+            }
+            if (r & 1) {
+                from_right = M::op(nodes[--r].total, from_right);
+            }
         }
         return M::op(from_left, from_right);
     }
@@ -122,21 +161,28 @@ class LazyTree {
   public:
     static void build(void* memory, i64 n, const Item* values) {
         const LazyTree tree(memory, n);
-        for (i64 i = 0; i < tree.leaves; i++)
+        for (i64 i = 0; i < tree.leaves; i++) {
             tree.nodes[tree.leaves + i] = {i < n ? T(values[i]) : M::identity, M::none};
-        for (i64 k = tree.leaves - 1; k > 0; k--) tree.nodes[k].tag = M::none, tree.pull(k);
+        }
+        for (i64 k = tree.leaves - 1; k > 0; k--) {
+            tree.nodes[k].tag = M::none, tree.pull(k);
+        }
     }
 
     static void query(void* memory, i64 n, const i64* starts, const i64* stops, i64 count,
                       Item* out) {
         const LazyTree tree(memory, n);
-        for (i64 q = 0; q < count; q++) out[q] = tree.total(starts[q], stops[q]);
+        for (i64 q = 0; q < count; q++) {
+            out[q] = tree.total(starts[q], stops[q]);
+        }
     }
 
     static void update(void* memory, i64 n, const i64* starts, const i64* stops, const Tag* tags,
                        i64 count) {
         const LazyTree tree(memory, n);
-        for (i64 q = 0; q < count; q++) tree.change(starts[q], stops[q], tags[q]);
+        for (i64 q = 0; q < count; q++) {
+            tree.change(starts[q], stops[q], tags[q]);
+        }
     }
 
     // A turn is 256 multiplications, 256 additions and 256 queries.
@@ -144,9 +190,15 @@ class LazyTree {
                     i64 turns, i64* out) {
         const LazyTree tree(memory, n);
         for (i64 q = 0; q < 768 * turns;) {
-            for (int k = 0; k < 256; k++, q++) tree.change(starts[q], stops[q], {T(numbers[q]), 0});
-            for (int k = 0; k < 256; k++, q++) tree.change(starts[q], stops[q], {1, T(numbers[q])});
-            for (int k = 0; k < 256; k++, q++) *out++ = tree.total(starts[q], stops[q]);
+            for (int k = 0; k < 256; k++, q++) {
+                tree.change(starts[q], stops[q], {T(numbers[q]), 0});
+            }
+            for (int k = 0; k < 256; k++, q++) {
+                tree.change(starts[q], stops[q], {1, T(numbers[q])});
+            }
+            for (int k = 0; k < 256; k++, q++) {
+                *out++ = tree.total(starts[q], stops[q]);
+            }
         }
     }
 };

@@ -15,8 +15,12 @@ struct Fenwick {
     static void build(T* values, i64 n, const T* given) {
         T* const tree = values + n;
         memcpy(values, given, n * sizeof(T));
-        for (i64 i = 1; i <= n; i++) tree[at(i)] = given[i - 1];
-        for (i64 i = 1; i < n; i++) tree[at(i + (i & -i))] += tree[at(i)];
+        for (i64 i = 1; i <= n; i++) {
+            tree[at(i)] = given[i - 1];
+        }
+        for (i64 i = 1; i < n; i++) {
+            tree[at(i + (i & -i))] += tree[at(i)];
+        }
     }
 
     static void query(const T* values, i64 n, const i64* starts, const i64* stops, i64 count,
@@ -27,8 +31,12 @@ struct Fenwick {
             __builtin_prefetch(tree + at(starts[ahead])),
                 __builtin_prefetch(tree + at(stops[ahead]));
             T total = 0;
-            for (i64 i = stops[q]; i; i &= i - 1) total += tree[at(i)];
-            for (i64 i = starts[q]; i; i &= i - 1) total -= tree[at(i)];
+            for (i64 i = stops[q]; i; i &= i - 1) {
+                total += tree[at(i)];
+            }
+            for (i64 i = starts[q]; i; i &= i - 1) {
+                total -= tree[at(i)];
+            }
             out[q] = total;
         }
     }
@@ -40,7 +48,9 @@ struct Fenwick {
             __builtin_prefetch(values + ahead), __builtin_prefetch(tree + at(ahead + 1));
             const T rise = news[q] - values[positions[q]];
             values[positions[q]] = news[q];
-            for (i64 i = positions[q] + 1; i <= n; i += i & -i) tree[at(i)] += rise;
+            for (i64 i = positions[q] + 1; i <= n; i += i & -i) {
+                tree[at(i)] += rise;
+            }
         }
     }
 };
@@ -53,44 +63,58 @@ struct Wide {
     static constexpr i64 WIDTH = 1 << BITS;
     // The top node may have one cell more than the others, and then has room for a line more.
     static constexpr int LEVELS = (SIZE + BITS - 1) / BITS;
+
     static constexpr i64 width(int level) {
         return level < LEVELS - 1 ? WIDTH : (i64(1) << (SIZE - BITS * level)) / 8 * 8 + 8;
     }
+
     static constexpr i64 offset(int level) {
         return level ? offset(level - 1) + (i64(1) << (SIZE - BITS * (level - 1))) + WIDTH : 0;
     }
+
     typedef i64 Masks __attribute__((vector_size(64), aligned(8)));
     typedef T Line __attribute__((vector_size(64)));
+
     static constexpr struct Ramp {
         i64 at[2 * WIDTH + 24] = {};
+
         constexpr Ramp() {
-            for (i64 i = WIDTH + 8; i < 2 * WIDTH + 24; i++) at[i] = -1;
+            for (i64 i = WIDTH + 8; i < 2 * WIDTH + 24; i++) {
+                at[i] = -1;
+            }
         }
     } RAMP{};
 
     template <int LEVEL = 0>
     static T before(const T* tree, i64 x) {
         constexpr i64 first = offset(LEVEL);
-        if constexpr (LEVEL == LEVELS - 1)
+        if constexpr (LEVEL == LEVELS - 1) {
             return tree[first + x];
-        else
+        } else {
             return tree[first + x] + before<LEVEL + 1>(tree, x >> BITS);
+        }
     }
 
     template <int LEVEL = 0>
     static void raise(T* tree, i64 x, T rise) {
-        constexpr i64 first = offset(LEVEL), cells = width(LEVEL);
+        constexpr i64 first = offset(LEVEL);
+        constexpr i64 cells = width(LEVEL);
         const i64 node = LEVEL < LEVELS - 1 ? x & -WIDTH : 0;
         const i64* const masks = RAMP.at + WIDTH + 8 - (x - node) - (LEVEL > 0);
 #pragma GCC unroll 32
-        for (i64 i = 0; i < cells; i += 8)
+        for (i64 i = 0; i < cells; i += 8) {
             *(Line*)(tree + first + node + i) += Line(*(Masks*)(masks + i) & Masks(rise + Line{}));
-        if constexpr (LEVEL < LEVELS - 1) raise<LEVEL + 1>(tree, x >> BITS, rise);
+        }
+        if constexpr (LEVEL < LEVELS - 1) {
+            raise<LEVEL + 1>(tree, x >> BITS, rise);
+        }
     }
 
     static void build(T* tree, const T* values) {
         std::fill_n(tree, offset(LEVELS) + 8, 0);
-        for (i64 i = 0; i < i64(1) << SIZE; i++) raise(tree, i + 1, values[i]);
+        for (i64 i = 0; i < i64(1) << SIZE; i++) {
+            raise(tree, i + 1, values[i]);
+        }
     }
 
     static void query(const T* tree, const i64* starts, const i64* stops, i64 count, T* out) {
@@ -110,7 +134,9 @@ struct Wide {
             for (i64 i = 0; SIZE > 14 && i < WIDTH; i += 8) {
                 const i64 ahead = positions[std::min(q + 8, count - 1)] + 1;
                 __builtin_prefetch(tree + (ahead & -WIDTH) + i);
-                if (SIZE > 20) __builtin_prefetch(tree + offset(1) + (ahead >> BITS & -WIDTH) + i);
+                if (SIZE > 20) {
+                    __builtin_prefetch(tree + offset(1) + (ahead >> BITS & -WIDTH) + i);
+                }
             }
             const i64 x = positions[q] + 1;
             raise(tree, x, values[q] - (tree[x] - tree[x - 1] * T((x & (WIDTH - 1)) != 0)));
@@ -122,17 +148,26 @@ template <class T, int BITS>
 struct AnyWide {
     template <class Use>
     static void sized(i64 n, Use use) {
-        if (n == 1 << 12) use(Wide<T, BITS, 12>());
-        if (n == 1 << 20) use(Wide<T, BITS, 20>());
-        if (n == 1 << 24) use(Wide<T, BITS, 24>());
+        if (n == 1 << 12) {
+            use(Wide<T, BITS, 12>());
+        }
+        if (n == 1 << 20) {
+            use(Wide<T, BITS, 20>());
+        }
+        if (n == 1 << 24) {
+            use(Wide<T, BITS, 24>());
+        }
     }
+
     static void build(T* tree, i64 n, const T* values) {
         sized(n, [=](auto wide) { wide.build(tree, values); });
     }
+
     static void query(const T* tree, i64 n, const i64* starts, const i64* stops, i64 count,
                       T* out) {
         sized(n, [=](auto wide) { wide.query(tree, starts, stops, count, out); });
     }
+
     static void update(T* tree, i64 n, const i64* positions, const T* values, i64 count) {
         sized(n, [=](auto wide) { wide.update(tree, positions, values, count); });
     }

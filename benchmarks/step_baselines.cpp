@@ -11,6 +11,7 @@ struct Node {
     i64 total[2], tag[2];  // a total includes its tag
     uint32_t child[2];     // 0 is a node that stays empty
 };
+
 constexpr uint32_t ROOT = 1;
 
 struct Tree {
@@ -18,20 +19,26 @@ struct Tree {
     Node nodes[];
 
     Node& below(Node& node, int side) {
-        if (!node.child[side]) nodes[node.child[side] = used++] = {};
+        if (!node.child[side]) {
+            nodes[node.child[side] = used++] = {};
+        }
         return nodes[node.child[side]];
     }
 };
 
 struct Sums {
     static constexpr i64 identity = 0;
+
     static i64 op(i64 a, i64 b) { return a + b; }
+
     static i64 spread(i64 item, i64 length) { return item * length; }
 };
 
 struct Maxima {
     static constexpr i64 identity = INT64_MIN / 2;
+
     static i64 op(i64 a, i64 b) { return std::max(a, b); }
+
     static i64 spread(i64 item, i64) { return item; }
 };
 
@@ -72,9 +79,13 @@ void add(Tree& tree, uint32_t first, uint32_t last, i64 amount) {
     const int fork = 31 - __builtin_clz((first ^ last) | 1);
     Node* path[32];
     path[31] = &tree.nodes[ROOT];
-    for (int bit = 31; bit > fork; bit--) path[bit - 1] = &tree.below(*path[bit], first >> bit & 1);
+    for (int bit = 31; bit > fork; bit--) {
+        path[bit - 1] = &tree.below(*path[bit], first >> bit & 1);
+    }
     add_side<M, 1>(tree, path, first, fork, amount);
-    if (first != last) add_side<M, 0>(tree, path, last, fork, amount);
+    if (first != last) {
+        add_side<M, 0>(tree, path, last, fork, amount);
+    }
     pull<M>(path, first, fork, 31);
 }
 
@@ -97,8 +108,9 @@ i64 query(const Tree& tree, uint32_t first, uint32_t last) {
     const int fork = 31 - __builtin_clz((first ^ last) | 1);
     const Node* node = &tree.nodes[ROOT];
     i64 above = 0;
-    for (int bit = 31; bit > fork; bit--)
+    for (int bit = 31; bit > fork; bit--) {
         above += node->tag[first >> bit & 1], node = &tree.nodes[node->child[first >> bit & 1]];
+    }
     const i64 left = query_side<M, 1>(tree, node, first, fork, above);
     return first == last ? left : M::op(left, query_side<M, 0>(tree, node, last, fork, above));
 }
@@ -110,10 +122,12 @@ template <class M>
 void mix(Tree* tree, const i64* starts, const i64* stops, const i64* amounts,
          const i64* query_starts, const i64* query_stops, i64 count, i64 turn, i64* out) {
     for (i64 first = 0; first < count; first += turn) {
-        for (i64 i = first; i < first + turn; i++)
+        for (i64 i = first; i < first + turn; i++) {
             add<M>(*tree, starts[i], stops[i] - 1, amounts[i]);
-        for (i64 i = first; i < first + turn; i++)
+        }
+        for (i64 i = first; i < first + turn; i++) {
             out[i] = query<M>(*tree, query_starts[i], query_stops[i] - 1);
+        }
     }
 }
 

@@ -32,15 +32,18 @@ struct Index {
     static constexpr int64_t LEAST_BUCKET_BYTES = 512, LEAST_SAVING = 10;
 
     const Tree& operation() const { return forest.tree; }
+
     int64_t cell_bytes() const { return forest.tree.cell_bytes; }
 
     // Once the forest is arranged and the values are set. An r of 0 asks for the default.
     void arrange(int r) {
-        const int64_t leaf_bytes = operation().leaf_bytes, width = operation().settings.width;
+        const int64_t leaf_bytes = operation().leaf_bytes;
+        const int64_t width = operation().settings.width;
         const NumberType type = operation().settings.type;
         in_place = !values.swapped && values.stride == leaf_bytes;
         for (size_t k = 0; k < values.offsets.size(); k++) {
-            const int64_t part = k % width, offset = values.offsets[k];
+            const int64_t part = k % width;
+            const int64_t offset = values.offsets[k];
             in_place &= offset == values.offsets[k - part] + part * type.bytes &&
                         uintptr_t(values.first + offset) % type.part().bytes == 0;
         }
@@ -58,7 +61,9 @@ struct Index {
             plan = plan_binary_tree(top.size, r, {2, true, false});
             const int64_t cells = plan.leaves + plan.cells + binary_tree::WORKING_CELLS;
             column_bytes = top.size ? (cells * cell_bytes() + 63) & ~63 : 0;
-            if (column_bytes * LEAST_SAVING <= values.size * leaf_bytes) break;
+            if (column_bytes * LEAST_SAVING <= values.size * leaf_bytes) {
+                break;
+            }
         }
     }
 
@@ -76,10 +81,13 @@ struct Index {
     struct Work : Scratch {
         char *left, *middle, *right, *total, *spare;  // a cell each, and two for the spare
         char* leaves;                                 // a bucket
+
         explicit Work(const Index& index)
             : Scratch(6 * index.cell_bytes() + 16 +
                       (index.in_place ? 0 : index.operation().leaf_bytes << index.bucket_bits)) {
-            if (!data) return;
+            if (!data) {
+                return;
+            }
             const int64_t bytes = index.cell_bytes();
             left = data, middle = left + bytes, right = middle + bytes, total = right + bytes;
             spare = total + bytes, leaves = data + (6 * bytes + 15) / 16 * 16;
@@ -96,42 +104,60 @@ struct Index {
 
     // Of several columns, only what lies near the first.
     INLINE void prefetch_values(int64_t start, int64_t stop) const {
-        if (values.stride > 64) return;
-        for (int64_t byte = start * values.stride; byte < stop * values.stride; byte += 64)
+        if (values.stride > 64) {
+            return;
+        }
+        for (int64_t byte = start * values.stride; byte < stop * values.stride; byte += 64) {
             prefetch_far(values.first + byte);
+        }
     }
 
     // Copy some of a column's leaves to where they lie together, in this machine's byte order.
     void gather(int64_t column, int64_t first, int64_t count, char* to) const {
         const Settings& settings = operation().settings;
-        const int64_t bytes = settings.type.bytes, part = settings.type.part().bytes;
+        const int64_t bytes = settings.type.bytes;
+        const int64_t part = settings.type.part().bytes;
         if (settings.width == 1 && values.stride == 2 * bytes && bytes <= 4) {
             // Stereo sound, for one. With a stride that it knows, the compiler makes a vector loop.
             with_size(bytes, [&, from = address(column, first)](auto size) {
-                for (int64_t i = 0; i < count; i++)
+                for (int64_t i = 0; i < count; i++) {
                     std::memcpy(to + i * size, from + 2 * i * size, size);
+                }
             });
         } else {
-            for (int64_t k = 0; k < settings.width; k++)
+            for (int64_t k = 0; k < settings.width; k++) {
                 copy_strided(address(column, first, k), values.stride, to + k * bytes,
                              settings.width * bytes, count, bytes);
+            }
         }
-        if (!values.swapped) return;
+        if (!values.swapped) {
+            return;
+        }
         char* const end = to + count * settings.width * bytes;
         auto swap = [&](auto word, auto swapped) {
-            for (int64_t i = 0, words = (end - to) / sizeof word; i < words; i++)
+            for (int64_t i = 0, words = (end - to) / sizeof word; i < words; i++) {
                 save(to + i * sizeof word, swapped(load<decltype(word)>(to + i * sizeof word)));
+            }
         };
-        if (part == 2)
+        if (part == 2) {
             return swap(uint16_t(), [](uint16_t x) { return uint16_t(x << 8 | x >> 8); });
-        if (part == 4) return swap(uint32_t(), [](uint32_t x) { return __builtin_bswap32(x); });
-        if (part == 8) return swap(uint64_t(), [](uint64_t x) { return __builtin_bswap64(x); });
-        for (char* at = to; at < end; at += part) std::reverse(at, at + part);
+        }
+        if (part == 4) {
+            return swap(uint32_t(), [](uint32_t x) { return __builtin_bswap32(x); });
+        }
+        if (part == 8) {
+            return swap(uint64_t(), [](uint64_t x) { return __builtin_bswap64(x); });
+        }
+        for (char* at = to; at < end; at += part) {
+            std::reverse(at, at + part);
+        }
     }
 
     // Write the cell of a range within one bucket.
     void scan(int64_t column, int64_t start, int64_t stop, char* cell, Work& work) const {
-        if (!in_place) gather(column, start, stop - start, work.leaves);
+        if (!in_place) {
+            gather(column, start, stop - start, work.leaves);
+        }
         scans.semigroup.scan(operation(), in_place ? address(column, start) : work.leaves,
                              values.origin + start, stop - start, cell, work.spare);
     }
@@ -140,14 +166,19 @@ struct Index {
 
     bool has_whole_rows() const {
         const int64_t bytes = operation().leaf_bytes;
-        for (int64_t column = 0; column < forest.columns; column++)
-            if (address(column, 0) != values.first + column * bytes) return false;
+        for (int64_t column = 0; column < forest.columns; column++) {
+            if (address(column, 0) != values.first + column * bytes) {
+                return false;
+            }
+        }
         return forest.columns > 1 && !values.swapped && values.stride == forest.columns * bytes;
     }
 
     // Returns false if the columns must be scanned one by one.
     bool scan_rows(int64_t first, int64_t end) {
-        if (!scans.scan_rows || !has_whole_rows()) return false;
+        if (!scans.scan_rows || !has_whole_rows()) {
+            return false;
+        }
         const Scratch spare(Bucket::SPARE_BYTES * forest.columns);
         const int64_t count = int64_t(1) << bucket_bits;
         for (int64_t k = first; k < end; k++) {
@@ -155,7 +186,9 @@ struct Index {
             bucket.spare = spare.data;
             bucket.cells = top.leaves + k * cell_bytes(), bucket.cell_stride = column_bytes;
             bucket.ahead = uintptr_t(bucket.rows) + std::max<int64_t>(count * values.stride, 4096);
-            if (!spare.data || !scans.scan_rows(operation(), bucket)) return false;
+            if (!spare.data || !scans.scan_rows(operation(), bucket)) {
+                return false;
+            }
         }
         return true;
     }
@@ -163,26 +196,38 @@ struct Index {
     // The hardware's own prefetching stops at the end of each page. Where a bucket's rows lie
     // together, each column asks for a share of them, so that the waiting overlaps the work.
     INLINE void prefetch_share(int64_t column, int64_t start) const {
-        const int64_t bytes = operation().leaf_bytes, share = bytes << bucket_bits;
+        const int64_t bytes = operation().leaf_bytes;
+        const int64_t share = bytes << bucket_bits;
         const bool column_is_together = values.stride == bytes;
-        if (!column_is_together && values.stride != bytes * forest.columns) return;
+        if (!column_is_together && values.stride != bytes * forest.columns) {
+            return;
+        }
         const char* const from =
             column_is_together ? address(column, start) : address(0, start) + column * share;
-        for (int64_t byte = 0; byte < share; byte += 64) prefetch_far(from + byte);
+        for (int64_t byte = 0; byte < share; byte += 64) {
+            prefetch_far(from + byte);
+        }
     }
 
     // Take the values in the order in which they lie. This and `build` return 0 or NO_MEMORY.
     int64_t scan_buckets(int64_t first, int64_t end) {
-        if (scan_rows(first, end)) return 0;
+        if (scan_rows(first, end)) {
+            return 0;
+        }
         Work work(*this);
-        if (!work.data) return NO_MEMORY;
+        if (!work.data) {
+            return NO_MEMORY;
+        }
         const bool by_columns = values.stride == operation().leaf_bytes;
-        const int64_t count = int64_t(1) << bucket_bits, turn = by_columns ? end - first : 1;
+        const int64_t count = int64_t(1) << bucket_bits;
+        const int64_t turn = by_columns ? end - first : 1;
         const int64_t ahead = by_columns ? 4 : std::max<int64_t>(4 / forest.columns, 1);
         for (; first < end; first += turn) {
             for (int64_t column = 0; column < forest.columns; column++) {
                 for (int64_t bucket = first; bucket < first + turn; bucket++) {
-                    if (bucket + ahead < top.size) prefetch_share(column, (bucket + ahead) * count);
+                    if (bucket + ahead < top.size) {
+                        prefetch_share(column, (bucket + ahead) * count);
+                    }
                     scan(column, bucket * count, (bucket + 1) * count,
                          top.leaves + column * column_bytes + bucket * cell_bytes(), work);
                 }
@@ -193,7 +238,9 @@ struct Index {
 
     // Add the buckets from `first` up to `end` to the trees, which have those before.
     int64_t build(int64_t first, int64_t end) {
-        if (scan_buckets(first, end)) return NO_MEMORY;
+        if (scan_buckets(first, end)) {
+            return NO_MEMORY;
+        }
         for (int64_t column = 0; column < forest.columns; column++) {
             Tree tree = top_of(column);
             tree.size = end;
@@ -211,7 +258,9 @@ struct Index {
     // If counting an item twice does no harm, an end matters only if its whole bucket would change
     // the total of the middle, as in _kernels/wide_tree/queries.inc.
     bool matters(const Tree& tree, int64_t bucket, Work& work) const {
-        if (!scans.idempotent || bucket == tree.size) return true;
+        if (!scans.idempotent || bucket == tree.size) {
+            return true;
+        }
         const char* const both[] = {work.middle, tree.leaves + bucket * cell_bytes()};
         fold(both, 2, work.total, work.spare);
         return std::memcmp(work.total, work.middle, cell_bytes()) != 0;
@@ -220,9 +269,13 @@ struct Index {
     // Leave the cell of a valid range that is not empty in `work.total`.
     void total(int64_t column, int64_t start, int64_t stop, Work& work) const {
         // The whole buckets are from `first` up to `end`.
-        const int64_t first = ((start - 1) >> bucket_bits) + 1, end = stop >> bucket_bits;
-        if (first > end) return scan(column, start, stop, work.total, work);
-        bool has_left = start < first << bucket_bits, has_right = end << bucket_bits < stop;
+        const int64_t first = ((start - 1) >> bucket_bits) + 1;
+        const int64_t end = stop >> bucket_bits;
+        if (first > end) {
+            return scan(column, start, stop, work.total, work);
+        }
+        bool has_left = start < first << bucket_bits;
+        bool has_right = end << bucket_bits < stop;
         if (first < end) {
             const Tree tree = top_of(column);
             const char* pieces[binary_tree::MOST_PIECES];
@@ -233,11 +286,21 @@ struct Index {
         }
         const char* parts[3];
         int count = 0;
-        if (has_left) scan(column, start, first << bucket_bits, work.left, work);
-        if (has_right) scan(column, end << bucket_bits, stop, work.right, work);
-        if (has_left) parts[count++] = work.left;
-        if (first < end) parts[count++] = work.middle;
-        if (has_right) parts[count++] = work.right;
+        if (has_left) {
+            scan(column, start, first << bucket_bits, work.left, work);
+        }
+        if (has_right) {
+            scan(column, end << bucket_bits, stop, work.right, work);
+        }
+        if (has_left) {
+            parts[count++] = work.left;
+        }
+        if (first < end) {
+            parts[count++] = work.middle;
+        }
+        if (has_right) {
+            parts[count++] = work.right;
+        }
         fold(parts, count, work.total, work.spare);
     }
 
@@ -245,7 +308,9 @@ struct Index {
     // that item's position to `work.left` instead.
     void finish(const char* cell, int64_t length, double ddof, char* out, Work& work) const {
         scans.semigroup.finish(operation(), cell, length, ddof, work.left);
-        if (!operation().picks) forest.put_results(0, work.left, 1, out, 0);
+        if (!operation().picks) {
+            forest.put_results(0, work.left, 1, out, 0);
+        }
     }
 
     // Write the item that the cell in `work.total` picks.
@@ -256,11 +321,15 @@ struct Index {
     }
 
     INLINE void prefetch(int64_t start, int64_t stop) const {
-        const int64_t first = ((start - 1) >> bucket_bits) + 1, end = stop >> bucket_bits;
-        if (first < end) binary_tree::prefetch_cover(top, first, end);
+        const int64_t first = ((start - 1) >> bucket_bits) + 1;
+        const int64_t end = stop >> bucket_bits;
+        if (first < end) {
+            binary_tree::prefetch_cover(top, first, end);
+        }
         // Such ends seldom matter. One line saves the wait for the page's address when they do.
-        if (scans.idempotent && end - first > 8)
+        if (scans.idempotent && end - first > 8) {
             return prefetch_values(start, start + 1), prefetch_values(stop - 1, stop);
+        }
         prefetch_values(start, std::min(first << bucket_bits, stop));
         prefetch_values(std::max(end << bucket_bits, start), stop);
     }
@@ -269,18 +338,23 @@ struct Index {
     int64_t query_batch(const int64_t* starts, const int64_t* stops, int64_t count, double ddof,
                         char* out) const {
         Work work(*this);
-        if (!work.data) return NO_MEMORY;
+        if (!work.data) {
+            return NO_MEMORY;
+        }
         const int64_t bytes = forest.column_result_bytes();
         auto fetch = [&](int64_t start, int64_t stop) ALWAYS { prefetch(start, stop); };
         auto answer = [&](int64_t, int64_t start, int64_t stop) {
             for (int64_t column = 0; column < forest.columns; column++, out += bytes) {
-                if (start < stop) total(column, start, stop, work);
-                if (start == stop)
+                if (start < stop) {
+                    total(column, start, stop, work);
+                }
+                if (start == stop) {
                     std::memset(out, 0, bytes);
-                else if (operation().picks)
+                } else if (operation().picks) {
                     pick(column, out, work);
-                else
+                } else {
                     finish(work.total, stop - start, ddof, out, work);
+                }
             }
         };
         return each_range(starts, stops, count, values.size, fetch, answer);
@@ -292,15 +366,20 @@ struct Index {
     // They may have any alignment. All three return 0 or NO_MEMORY.
 
     int64_t picked_bytes() const { return operation().picks ? operation().leaf_bytes : 0; }
+
     int64_t partial_bytes() const { return forest.columns * (cell_bytes() + picked_bytes()); }
 
     int64_t write_partial(int64_t start, int64_t stop, char* out) const {
         Work work(*this);
-        if (!work.data) return NO_MEMORY;
+        if (!work.data) {
+            return NO_MEMORY;
+        }
         for (int64_t column = 0; column < forest.columns; column++) {
             total(column, start, stop, work);
             std::memcpy(out, work.total, cell_bytes());
-            if (operation().picks) pick(column, out + cell_bytes(), work);
+            if (operation().picks) {
+                pick(column, out + cell_bytes(), work);
+            }
             out += cell_bytes() + picked_bytes();
         }
         return 0;
@@ -308,7 +387,9 @@ struct Index {
 
     int64_t join_partials(const char* left, const char* right, char* out) const {
         Work work(*this);
-        if (!work.data) return NO_MEMORY;
+        if (!work.data) {
+            return NO_MEMORY;
+        }
         const int64_t bytes = cell_bytes();
         for (int64_t at = 0; at < partial_bytes(); at += bytes + picked_bytes()) {
             std::memcpy(work.left, left + at, bytes), std::memcpy(work.right, right + at, bytes);
@@ -323,7 +404,9 @@ struct Index {
 
     int64_t finish_partial(const char* partial, int64_t length, double ddof, char* out) const {
         Work work(*this);
-        if (!work.data) return NO_MEMORY;
+        if (!work.data) {
+            return NO_MEMORY;
+        }
         for (int64_t column = 0; column < forest.columns; column++) {
             std::memcpy(work.total, partial, cell_bytes());
             finish(work.total, length, ddof, out, work);

@@ -14,6 +14,7 @@ struct Bucket {
     // The hardware's own prefetching stops at the end of each page. So for each cache line that a
     // scan reads it fetches a later one, and the waiting overlaps the work.
     uintptr_t ahead;
+
     INLINE void fetch(int64_t bytes) { prefetch_far((void*)ahead), ahead += bytes; }
 };
 

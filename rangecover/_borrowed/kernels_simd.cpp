@@ -33,18 +33,27 @@ struct Scans : Levels<Op> {
     static INLINE L whole_lines(const Tree& tree, int64_t first, int64_t lines) {
         if constexpr (IS<Sum<double>, SkippingMean, Prod<double>, Variance>) {
             const NumberType type = tree.settings.type;
-            if (!tree.read_lines) return lines_of<double>(tree, first, lines);
-            if (type == NumberType{'f', 4}) return lines_of<float>(tree, first, lines);
-            if (type == NumberType{'i', 4}) return lines_of<int32_t>(tree, first, lines);
+            if (!tree.read_lines) {
+                return lines_of<double>(tree, first, lines);
+            }
+            if (type == NumberType{'f', 4}) {
+                return lines_of<float>(tree, first, lines);
+            }
+            if (type == NumberType{'i', 4}) {
+                return lines_of<int32_t>(tree, first, lines);
+            }
         }
         L total = L::filled(Op::identity);
         for (int64_t line = 0; line < lines; line += GROUP) {
             const int some = std::min<int64_t>(GROUP, lines - line);
             const typename Base::template LeafLines<GROUP> group(tree, some, [line](int64_t* at) {
-                for (int i = 0; i < GROUP; i++) at[i] = 8 * (line + i);
+                for (int i = 0; i < GROUP; i++) {
+                    at[i] = 8 * (line + i);
+                }
             });
-            for (int i = 0; i < some; i++)
+            for (int i = 0; i < some; i++) {
                 total = total.extended(group.lifted(tree, i, 8 * (line + i), first), line + i + 1);
+            }
         }
         return total;
     }
@@ -68,7 +77,9 @@ struct Scans : Levels<Op> {
     static INLINE Cell total(const Tree& tree, const char* leaves, int64_t first, int64_t count) {
         const NumberType type = tree.settings.type;
         if (tree.all_present) {
-            if constexpr (IS<Sum<uint64_t>>) return count;
+            if constexpr (IS<Sum<uint64_t>>) {
+                return count;
+            }
             if constexpr (IS<First>) {
                 const Bits ends =
                     First::lift(tree.settings, Bits{} + 1, Bits{first, first + count - 1});
@@ -76,52 +87,65 @@ struct Scans : Levels<Op> {
             }
         }
         const bool is_narrow = type.bytes < 8 && count * type.bytes <= MOST_NARROW_BYTES;
-        if constexpr (IS<Min<IntegerKeys>, Min<FloatKeys>, ArgMin<IntegerKeys>, ArgMin<FloatKeys>>)
-            if (is_narrow && count * type.bytes >= 8 * LANES)
+        if constexpr (IS<Min<IntegerKeys>, Min<FloatKeys>, ArgMin<IntegerKeys>,
+                         ArgMin<FloatKeys>>) {
+            if (is_narrow && count * type.bytes >= 8 * LANES) {
                 return with_narrow_keys<Op>(tree.settings, [&](auto keys) ALWAYS {
                     return keys.template cell<Op>(tree.settings, leaves, first, count);
                 });
-        if constexpr (IS<Sum<uint64_t>, Sum<double>, Prod<uint64_t>, And, Or, Xor, Variance>)
-            if (is_narrow && type.kind != 'f' && (!IS<Variance> || type.bytes < 4))
+            }
+        }
+        if constexpr (IS<Sum<uint64_t>, Sum<double>, Prod<uint64_t>, And, Or, Xor, Variance>) {
+            if (is_narrow && type.kind != 'f' && (!IS<Variance> || type.bytes < 4)) {
                 return with_narrow_integers(
                     type, leaves, [&](auto leaf) ALWAYS { return of_integers(leaf, count); });
+            }
+        }
         return by_lines(tree, leaves, first, count);
     }
 
     template <class Leaf>
     static INLINE Cell of_integers(Leaf leaf, int64_t count) {
-        if constexpr (IS<Variance>)
+        if constexpr (IS<Variance>) {
             return narrow_variance(leaf, count);
-        else if constexpr (IS<Prod<uint64_t>>)
+        } else if constexpr (IS<Prod<uint64_t>>) {
             return narrow_product(leaf, count);
-        else if constexpr (IS<And, Or, Xor>)
+        } else if constexpr (IS<And, Or, Xor>) {
             return narrow_bits<Op>(leaf, count);
-        else
+        } else {
             return narrow_sum(leaf, count);
+        }
     }
 
     // Take the numbers of the rows as one run of lines. After some rows, each lane is back in the
     // same column. So each line of such a round has a running total of its own.
     static INLINE void rows_by_lines(const Tree& tree, Bucket& bucket) {
-        const int64_t columns = bucket.columns, height = 8 / std::gcd(columns, 8);
-        const int64_t period = height * columns, rounds = bucket.count / height;
+        const int64_t columns = bucket.columns;
+        const int64_t height = 8 / std::gcd(columns, 8);
+        const int64_t period = height * columns;
+        const int64_t rounds = bucket.count / height;
         for (int64_t first = 0; first < period; first += 8) {
             int64_t rows[8];  // of the line's lanes, within a round
-            for (int lane = 0; lane < 8; lane++)
+            for (int lane = 0; lane < 8; lane++) {
                 rows[lane] = height > 1 ? (first + lane) / columns : 0;
+            }
             L total = L::filled(Op::identity);
             for (int64_t round = 0; round < rounds; round += GROUP) {
                 const int some = std::min<int64_t>(GROUP, rounds - round);
                 const typename Base::template LeafLines<GROUP> group(tree, some, [=](int64_t* at) {
-                    for (int i = 0; i < GROUP; i++) at[i] = first + (round + i) * period;
+                    for (int i = 0; i < GROUP; i++) {
+                        at[i] = first + (round + i) * period;
+                    }
                 });
                 for (int i = 0; i < some; i++) {
                     const auto* const values = group.values(tree, i, first + (round + i) * period);
                     const int64_t position = bucket.position + (round + i) * height;
                     L line;
-                    UNROLL for (int p = 0; p < VECTORS; p++) line.part[p] =
-                        Op::lift(tree.settings, read_parts<1>(values + LANES * p),
-                                 read<Bits>(rows + LANES * p) + position);
+                    UNROLL
+                    for (int p = 0; p < VECTORS; p++) {
+                        line.part[p] = Op::lift(tree.settings, read_parts<1>(values + LANES * p),
+                                                read<Bits>(rows + LANES * p) + position);
+                    }
                     total = total.extended(line, round + i + 1);
                     bucket.fetch(8 * tree.leaf_bytes);
                 }
@@ -130,7 +154,10 @@ struct Scans : Levels<Op> {
             total.store(fields);
             for (int lane = 0; lane < 8; lane++) {
                 Cell cell;
-                UNROLL for (int f = 0; f < Op::FIELDS; f++) field(cell, f) = fields[8 * f + lane];
+                UNROLL
+                for (int f = 0; f < Op::FIELDS; f++) {
+                    field(cell, f) = fields[8 * f + lane];
+                }
                 const int64_t column = first + lane - rows[lane] * columns;
                 char* const to = bucket.cells + column * bucket.cell_stride;
                 put(to, rows[lane] ? Op::combine(read<Cell>(to), cell) : cell);
@@ -141,17 +168,22 @@ struct Scans : Levels<Op> {
     static bool scan_rows(const Tree& given, Bucket bucket) {
         Tree tree = given;
         const NumberType type = tree.settings.type;
-        if constexpr (IS<Sum<uint64_t>, Sum<double>>)
-            if (type.bytes < 8 && type.kind != 'f' && bucket.count <= 16 * RUN && !tree.all_present)
+        if constexpr (IS<Sum<uint64_t>, Sum<double>>) {
+            if (type.bytes < 8 && type.kind != 'f' && bucket.count <= 16 * RUN &&
+                !tree.all_present) {
                 return with_narrow_integers(type, bucket.rows, [&](auto leaf) ALWAYS {
                     return narrow_sums<Cell>(leaf, bucket), true;
                 });
+            }
+        }
         if constexpr (IS<Min<IntegerKeys>, Min<FloatKeys>>) {
             if (type.bytes < 8) {
                 const int64_t rows = with_narrow_keys<Op>(
                     tree.settings, [&](auto keys) ALWAYS { return keys.thin(bucket); });
                 for (int64_t column = 0, bytes = type.bytes; column < bucket.columns; column++) {
-                    for (int64_t k = 0; k < bucket.count * bytes; k += 64) bucket.fetch(64);
+                    for (int64_t k = 0; k < bucket.count * bytes; k += 64) {
+                        bucket.fetch(64);
+                    }
                     char leaves[Bucket::SPARE_BYTES];
                     copy_strided(bucket.spare + column * bytes, bucket.columns * bytes, leaves,
                                  bytes, rows, bytes);
@@ -162,15 +194,22 @@ struct Scans : Levels<Op> {
             }
         }
         // These have narrow scans of a column that are several times as fast as lines.
-        if (type.bytes < 4 && IS<ArgMin<IntegerKeys>, ArgMin<FloatKeys>>) return false;
-        if (type.bytes < 4 && IS<Variance> && bucket.columns == 2) return false;
+        if (type.bytes < 4 && IS<ArgMin<IntegerKeys>, ArgMin<FloatKeys>>) {
+            return false;
+        }
+        if (type.bytes < 4 && IS<Variance> && bucket.columns == 2) {
+            return false;
+        }
         tree.leaves = const_cast<char*>(bucket.rows);
         return rows_by_lines(tree, bucket), true;
     }
 
     // A field at a time. A whole cell would be gathered on the stack first, which stalls.
     static INLINE void put(char* out, Cell cell) {
-        UNROLL for (int f = 0; f < Op::FIELDS; f++) write(out + 8 * f, field(cell, f));
+        UNROLL
+        for (int f = 0; f < Op::FIELDS; f++) {
+            write(out + 8 * f, field(cell, f));
+        }
     }
 
     static void scan(const Tree& tree, const char* leaves, int64_t first, int64_t count, char* out,
@@ -180,7 +219,9 @@ struct Scans : Levels<Op> {
 
     static int fold(const Tree&, const char* const* cells, int count, char* out, char*) {
         Cell total = read<Cell>(cells[0]);
-        for (int k = 1; k < count; k++) total = Op::combine(total, read<Cell>(cells[k]));
+        for (int k = 1; k < count; k++) {
+            total = Op::combine(total, read<Cell>(cells[k]));
+        }
         put(out, total);
         return 0;
     }
@@ -197,7 +238,9 @@ const ScanKernels* find_kernels(const char* name) {
         using Scan = Scans<typename Op::Totals>;
         ScanKernels kernels{{Scan::fold, nullptr, nullptr, nullptr, Scan::scan, finish_cell<Op>},
                             Op::IDEMPOTENT};
-        if constexpr (Op::PARTS == 1) kernels.scan_rows = Scan::scan_rows;
+        if constexpr (Op::PARTS == 1) {
+            kernels.scan_rows = Scan::scan_rows;
+        }
         return kernels;
     });
 }

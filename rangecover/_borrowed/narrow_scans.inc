@@ -27,20 +27,33 @@ struct NarrowKeys {
     template <bool ZEROS_TIE>
     INLINE Keys keys(const char* leaves) const {
         Keys bits = read<Keys>(leaves);
-        if (KIND == 'b') bits = (bits != 0) & 1;
-        if (KIND != 'f') return bits ^ flip;
+        if (KIND == 'b') {
+            bits = (bits != 0) & 1;
+        }
+        if (KIND != 'f') {
+            return bits ^ flip;
+        }
         const Keys size = bits & MOST;
-        if (ZEROS_TIE) bits &= size != 0;
+        if (ZEROS_TIE) {
+            bits &= size != 0;
+        }
         return size > INFINITE ? missing - Keys{} : straighten(bits) ^ flip;
     }
 
     // The halves of the vector fold onto each other, and then those of its first 64 bits.
     static INLINE Key least_lane(Keys best) {
         auto fold = [&](auto other) ALWAYS { best = Keys(other) < best ? Keys(other) : best; };
-        if constexpr (LANES > 4) fold(swapped<4>(Bits(best), EachLane()));
-        if constexpr (LANES > 2) fold(swapped<2>(Bits(best), EachLane()));
+        if constexpr (LANES > 4) {
+            fold(swapped<4>(Bits(best), EachLane()));
+        }
+        if constexpr (LANES > 2) {
+            fold(swapped<2>(Bits(best), EachLane()));
+        }
         fold(swapped<1>(Bits(best), EachLane()));
-        UNROLL for (size_t bits = 32; bits >= 8 * sizeof(Key); bits /= 2) fold(Words(best) >> bits);
+        UNROLL
+        for (size_t bits = 32; bits >= 8 * sizeof(Key); bits /= 2) {
+            fold(Words(best) >> bits);
+        }
         return best[0];
     }
 
@@ -54,7 +67,9 @@ struct NarrowKeys {
     template <bool LOCATES>
     INLINE Key least_key(const char* leaves, int64_t count, int64_t& position) const {
         // Each lane keeps its least key, and the number of the vector in which that first came.
-        Keys best = keys<LOCATES>(leaves), came = {}, number = {};
+        Keys best = keys<LOCATES>(leaves);
+        Keys came = {};
+        Keys number = {};
         auto take = [&](int64_t i) ALWAYS {
             const Keys some = keys<LOCATES>(leaves + i * sizeof(Key));
             number += 1;
@@ -62,7 +77,9 @@ struct NarrowKeys {
             best = some < best ? some : best;
         };
         const int64_t last = count - WIDTH;  // this vector may overlap the one before
-        for (int64_t i = WIDTH; i < last; i += WIDTH) take(i);
+        for (int64_t i = WIDTH; i < last; i += WIDTH) {
+            take(i);
+        }
         take(last);
         const Key key = least_lane(best);
         if constexpr (LOCATES) {
@@ -76,10 +93,11 @@ struct NarrowKeys {
     // The leaf that has a key, widened. That of `missing` is a NaN.
     INLINE auto value(const Settings& settings, Key key) const {
         const Key bits = straighten(Key(key ^ flip));
-        if constexpr (KIND == 'f')
+        if constexpr (KIND == 'f') {
             return double(read<std::conditional_t<sizeof(Key) == 2, Half, float>>(&bits));
-        else
+        } else {
             return settings.type.kind == 'u' ? int64_t(std::make_unsigned_t<Key>(bits)) : bits;
+        }
     }
 
     // The cell of a minimum or of its position is that of the leaf that wins.
@@ -90,7 +108,10 @@ struct NarrowKeys {
         const auto winner = splat<Vector<typename Op::Value>>(value(settings, key));
         auto cells = Op::lift(settings, winner, Bits{position});
         typename Op::Cell cell;
-        UNROLL for (int f = 0; f < Op::FIELDS; f++) field(cell, f) = field(cells, f)[0];
+        UNROLL
+        for (int f = 0; f < Op::FIELDS; f++) {
+            field(cell, f) = field(cells, f)[0];
+        }
         return cell;
     }
 
@@ -118,8 +139,12 @@ INLINE auto with_narrow_keys(const Settings& settings, Use use) {
         return type.bytes == 4 ? use(NarrowKeys<int32_t, 'f'>(settings))
                                : use(NarrowKeys<int16_t, 'f'>(settings));
     } else {
-        if (type.kind == 'b') return use(NarrowKeys<int8_t, 'b'>(settings));
-        if (type.bytes == 1) return use(NarrowKeys<int8_t, 'i'>(settings));
+        if (type.kind == 'b') {
+            return use(NarrowKeys<int8_t, 'b'>(settings));
+        }
+        if (type.bytes == 1) {
+            return use(NarrowKeys<int8_t, 'i'>(settings));
+        }
         return type.bytes == 4 ? use(NarrowKeys<int32_t, 'i'>(settings))
                                : use(NarrowKeys<int16_t, 'i'>(settings));
     }
@@ -134,10 +159,16 @@ INLINE auto with_narrow_integers(NumberType type, const char* leaves, Use use) {
         using Stored = decltype(stored);
         return use([=](int64_t i) ALWAYS { return read<Stored>(leaves + i * sizeof(Stored)); });
     };
-    if (type.kind == 'b') return use([=](int64_t i) ALWAYS { return uint8_t(leaves[i] != 0); });
+    if (type.kind == 'b') {
+        return use([=](int64_t i) ALWAYS { return uint8_t(leaves[i] != 0); });
+    }
     const bool is_signed = type.kind == 'i';
-    if (type.bytes == 1) return is_signed ? stored_as(int8_t()) : stored_as(uint8_t());
-    if (type.bytes == 2) return is_signed ? stored_as(int16_t()) : stored_as(uint16_t());
+    if (type.bytes == 1) {
+        return is_signed ? stored_as(int8_t()) : stored_as(uint8_t());
+    }
+    if (type.bytes == 2) {
+        return is_signed ? stored_as(int16_t()) : stored_as(uint16_t());
+    }
     return is_signed ? stored_as(int32_t()) : stored_as(uint32_t());
 }
 
@@ -156,7 +187,9 @@ template <class Op, class Leaf>
 INLINE uint64_t narrow_bits(Leaf leaf, int64_t count) {
     using Stored = decltype(leaf(0));
     Stored total = Stored(Op::identity);
-    for (int64_t i = 0; i < count; i++) total = Op::combine(total, leaf(i));
+    for (int64_t i = 0; i < count; i++) {
+        total = Op::combine(total, leaf(i));
+    }
     return total;
 }
 
@@ -165,7 +198,9 @@ INLINE int64_t narrow_sum(Leaf leaf, int64_t count) {
     int64_t total = 0;
     for (int64_t first = 0; first < count; first += RUN) {
         Twice<decltype(leaf(0))> sum = 0;
-        for (int64_t i = first; i < std::min(first + RUN, count); i++) sum += leaf(i);
+        for (int64_t i = first; i < std::min(first + RUN, count); i++) {
+            sum += leaf(i);
+        }
         total += sum;
     }
     return total;
@@ -174,29 +209,42 @@ INLINE int64_t narrow_sum(Leaf leaf, int64_t count) {
 // The sum of each column. Some rows at a time are added to as many rows of sums.
 template <class Cell, class Leaf>
 INLINE void narrow_sums(Leaf leaf, Bucket bucket) {
-    const int64_t count = bucket.count, columns = bucket.columns;
+    const int64_t count = bucket.count;
+    const int64_t columns = bucket.columns;
     using Sum = Twice<decltype(leaf(0))>;
-    constexpr int64_t ROWS = Bucket::SPARE_BYTES / sizeof(Sum), WIDTH = 2 * ROWS;
+    constexpr int64_t ROWS = Bucket::SPARE_BYTES / sizeof(Sum);
+    constexpr int64_t WIDTH = 2 * ROWS;
     Sum* const sums = reinterpret_cast<Sum*>(bucket.spare);
     const int64_t period = ROWS * columns;
     auto add_up = [&](int64_t at, auto width) ALWAYS {
         Sum some[width] = {};
         for (int64_t first = at; first < count * columns; first += period) {
-            for (int k = 0; k < width; k++) some[k] += leaf(first + k);
+            for (int k = 0; k < width; k++) {
+                some[k] += leaf(first + k);
+            }
             bucket.fetch(width * sizeof(leaf(0)));
         }
         std::copy_n(some, int64_t(width), sums + at);
     };
     int64_t at = 0;
-    for (; at + WIDTH <= period; at += WIDTH) add_up(at, std::integral_constant<int, WIDTH>());
-    if (at < period) add_up(at, std::integral_constant<int, ROWS>());
+    for (; at + WIDTH <= period; at += WIDTH) {
+        add_up(at, std::integral_constant<int, WIDTH>());
+    }
+    if (at < period) {
+        add_up(at, std::integral_constant<int, ROWS>());
+    }
     // Halve the rows while their sums are sure to fit.
     int64_t rows = ROWS;
-    for (; rows > 1 && 2 * count / rows <= RUN; rows /= 2)
-        for (int64_t k = 0, half = rows / 2 * columns; k < half; k++) sums[k] += sums[half + k];
+    for (; rows > 1 && 2 * count / rows <= RUN; rows /= 2) {
+        for (int64_t k = 0, half = rows / 2 * columns; k < half; k++) {
+            sums[k] += sums[half + k];
+        }
+    }
     for (int64_t column = 0; column < columns; column++) {
         int64_t total = 0;
-        for (int64_t row = 0; row < rows; row++) total += sums[row * columns + column];
+        for (int64_t row = 0; row < rows; row++) {
+            total += sums[row * columns + column];
+        }
         write(bucket.cells + column * bucket.cell_stride, Cell(total));
     }
 }
@@ -208,7 +256,9 @@ INLINE uint64_t narrow_product(Leaf leaf, int64_t count) {
     using Stored = decltype(leaf(0));
     const int64_t half = count / 2;
     uint64_t total = count % 2 ? leaf(count - 1) : 1;
-    if (half <= 0) return total;
+    if (half <= 0) {
+        return total;
+    }
     if constexpr (sizeof(Stored) == 8) {
         for (int64_t i = 0; i < half; i++) {
             uint64_t pair = uint64_t(leaf(i)) * uint64_t(leaf(half + i));
@@ -218,7 +268,9 @@ INLINE uint64_t narrow_product(Leaf leaf, int64_t count) {
         return total;
     } else {
         Twice<Stored> pairs[MOST_NARROW_BYTES / sizeof(Twice<Stored>)];
-        for (int64_t i = 0; i < half; i++) pairs[i] = Twice<Stored>(leaf(i)) * leaf(half + i);
+        for (int64_t i = 0; i < half; i++) {
+            pairs[i] = Twice<Stored>(leaf(i)) * leaf(half + i);
+        }
         return total * narrow_product([&](int64_t i) ALWAYS { return pairs[i]; }, half);
     }
 }
@@ -233,18 +285,25 @@ INLINE Variance::Cell narrow_variance(Leaf leaf, int64_t count) {
     asm("" : "+r"(one));
     // This fits uint16 into int16.
     constexpr int pivot = std::is_same_v<Stored, uint16_t> ? 32768 : 0;
-    int64_t sum = 0, squares = 0;
+    int64_t sum = 0;
+    int64_t squares = 0;
     for (int64_t first = 0; first < count; first += RUN) {
         const int64_t some = std::min(RUN, count - first);
         int16_t run[RUN];
-        for (int64_t i = 0; i < some; i++) run[i] = int16_t(leaf(first + i) - pivot);
+        for (int64_t i = 0; i < some; i++) {
+            run[i] = int16_t(leaf(first + i) - pivot);
+        }
         // So that 32 bits are enough, an int16 is multiplied by its low and its high byte apart.
-        int32_t values = 0, by_low = 0, by_high = 0;
+        int32_t values = 0;
+        int32_t by_low = 0;
+        int32_t by_high = 0;
         for (int64_t i = 0; i < some; i++) {
             const int16_t value = run[i];
             values += value * one;
             by_low += value * (sizeof(Stored) == 1 ? value : int16_t(value & 255));
-            if (sizeof(Stored) > 1) by_high += value * int16_t(value >> 8);
+            if (sizeof(Stored) > 1) {
+                by_high += value * int16_t(value >> 8);
+            }
         }
         sum += values, squares += by_low + 256 * int64_t(by_high);
     }

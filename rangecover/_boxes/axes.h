@@ -34,20 +34,26 @@ class Axis {
     struct Sides {
         int64_t size;
         Visit& visit;
+
         INLINE void left_leaf(int64_t position) { visit(position); }
+
         INLINE void right_leaf(int64_t position) { visit(position); }
+
         INLINE void left(int64_t cell) { visit(size + cell); }
+
         INLINE void right(int64_t cell) { visit(size + cell); }
     };
 
     // Entry x of a table is its neighbour on one side, with the total or leaf beside x.
     template <class Visit>
     void visit_entry(const Step& table, int64_t entries, int64_t x, int side, Visit& visit) const {
-        const int64_t mask = (int64_t(1) << table.bits) - 1, own = size + entries + x;
+        const int64_t mask = (int64_t(1) << table.bits) - 1;
+        const int64_t own = size + entries + x;
         const int64_t beside = slot(table.level, x + side) - own;
         const int64_t edge = side < 0 ? 0 : mask;  // where an entry would be a total of nothing
-        if ((x & mask) != edge)
+        if ((x & mask) != edge) {
             visit(own, Parts{beside, side - beside, ((x + side) & mask) == edge ? 1 : 2});
+        }
     }
 
   public:
@@ -57,9 +63,11 @@ class Axis {
         : plan(plan_binary_tree(length, r, {bucket_bits, true, false, true})), size(length) {}
 
     int64_t slots() const { return size + plan.cells; }
+
     int64_t most_pieces() const {
         return std::min<int64_t>(size, (2 << plan.bucket_bits) + 2 * plan.height);
     }
+
     bool has_tables() const { return !plan.tables.empty(); }
 
     // Call visit(slot) for each piece of a range.
@@ -83,12 +91,16 @@ class Axis {
             }
         }
         for (const Step& table : plan.tables) {
-            const int64_t mask = (int64_t(1) << table.bits) - 1, count = size >> table.level;
-            const int64_t low = first >> table.level, high = last >> table.level;
-            for (int64_t x = low + 1; x <= std::min(high | mask, count); x++)
+            const int64_t mask = (int64_t(1) << table.bits) - 1;
+            const int64_t count = size >> table.level;
+            const int64_t low = first >> table.level;
+            const int64_t high = last >> table.level;
+            for (int64_t x = low + 1; x <= std::min(high | mask, count); x++) {
                 visit_entry(table, table.prefixes, x, -1, visit);
-            for (int64_t x = std::min(high, count & ~mask) - 1; x >= (low & ~mask); x--)
+            }
+            for (int64_t x = std::min(high, count & ~mask) - 1; x >= (low & ~mask); x--) {
                 visit_entry(table, table.suffixes, x, 1, visit);
+            }
         }
     }
 };
@@ -100,9 +112,10 @@ class Axes {
 
     template <class Visit>
     void cover_from(size_t k, int64_t base, const Box& box, Visit& visit) const {
-        if (k + 1 == axes.size())
+        if (k + 1 == axes.size()) {
             return axes[k].cover(box.first[k], box.last[k],
                                  [&](int64_t slot) ALWAYS { visit(base + slot); });
+        }
         axes[k].cover(box.first[k], box.last[k], [&](int64_t slot) {
             cover_from(k + 1, base + slot * strides[k], box, visit);
         });
@@ -114,11 +127,14 @@ class Axes {
         const bool is_last = k + 1 == axes.size();
         const int64_t stride = strides[k];
         auto next = [&](int64_t slot, Parts parts) ALWAYS {
-            if (is_last) return visit(base + slot, parts);
+            if (is_last) {
+                return visit(base + slot, parts);
+            }
             above_from(k + 1, base + slot * stride, parts, box, visit);
         };
-        for (int64_t x = box.first[k]; x <= box.last[k] && (outer.count || !is_last); x++)
+        for (int64_t x = box.first[k]; x <= box.last[k] && (outer.count || !is_last); x++) {
             next(x, outer);
+        }
         axes[k].each_above(box.first[k], box.last[k], [&](int64_t slot, Parts parts) ALWAYS {
             next(slot, {parts.first * stride, parts.step * stride, parts.count});
         });
@@ -130,7 +146,9 @@ class Axes {
 
     void arrange(const int64_t* lengths, int count, int r, int bucket_bits) {
         *this = Axes();
-        for (int k = 0; k < count; k++) axes.emplace_back(lengths[k], r, bucket_bits);
+        for (int k = 0; k < count; k++) {
+            axes.emplace_back(lengths[k], r, bucket_bits);
+        }
         strides.resize(count);
         for (int k = count - 1; k >= 0; k--) {
             strides[k] = std::min(slots, 0x1p62);
@@ -145,7 +163,9 @@ class Axes {
 
     INLINE int64_t leaf(const int64_t* coordinates) const {
         int64_t slot = 0;
-        for (size_t k = 0; k < axes.size(); k++) slot += coordinates[k] * strides[k];
+        for (size_t k = 0; k < axes.size(); k++) {
+            slot += coordinates[k] * strides[k];
+        }
         return slot;
     }
 
@@ -154,6 +174,7 @@ class Axes {
     INLINE void cover(const Box& box, Visit visit) const {
         cover_from(0, 0, box, visit);
     }
+
     template <class Visit>
     INLINE void each_above(const Box& box, Visit visit) const {
         above_from(0, 0, Parts{}, box, visit);
@@ -176,7 +197,9 @@ class Shape {
         axes = count, size = 1, longest = 0;
         for (int k = 0; k < axes; k++) {
             size *= given[k] = shape[k];
-            if (shape[k] >= shape[longest]) longest = k;
+            if (shape[k] >= shape[longest]) {
+                longest = k;
+            }
         }
         for (int k = 0; k < axes; k++) {
             places[k] = k == longest ? axes - 1 : k - (k > longest);
@@ -199,7 +222,9 @@ class Shape {
     INLINE int64_t locate(int64_t start, int64_t stop, Box& box) const {
         locate(start, box.first), locate(stop - 1, box.last);
         int64_t volume = 1;
-        for (int k = 0; k < axes; k++) volume *= box.last[k] + 1 - box.first[k];
+        for (int k = 0; k < axes; k++) {
+            volume *= box.last[k] + 1 - box.first[k];
+        }
         return volume;
     }
 
@@ -212,7 +237,8 @@ class Shape {
     // Find the least box that holds some positions, and say whether to recompute all that is above
     // it costs less than to do so for each position in turn.
     bool are_dense(const int64_t* positions, int64_t count, Box& box) const {
-        int64_t point[MOST_AXES], volume = 1;
+        int64_t point[MOST_AXES];
+        int64_t volume = 1;
         locate(positions[0], positions[0] + 1, box);
         for (int64_t i = 1; i < count && volume <= 64 * count; i++) {
             locate(positions[i], point);
@@ -245,7 +271,9 @@ class Grid {
             3.0 * tree.leaf_bytes * shape.size + std::min(3 * wider * shape.size, 0x1p30);
         for (int bits = 2;; bits++) {
             const double bytes = arrange(bits);
-            if (!is_complete || bits == 5 || bytes <= most) return bytes;
+            if (!is_complete || bits == 5 || bytes <= most) {
+                return bytes;
+            }
         }
     }
 

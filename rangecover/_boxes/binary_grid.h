@@ -13,6 +13,7 @@ class BinaryGrid final : public Grid {
     INLINE int fold(const char* const* cells, int64_t count, char* out) const {
         return forest.tree.kernels->semigroup->fold(forest.tree, cells, count, out, nullptr);
     }
+
     INLINE void lift(int64_t position) const {
         forest.tree.kernels->semigroup->lift(forest.tree, position, 1, leaf(position));
     }
@@ -21,9 +22,12 @@ class BinaryGrid final : public Grid {
     int refresh_above(const Box& box, Watch* watch = nullptr) const try {
         axes.each_above(box, [&](int64_t slot, Parts parts) {
             const char* cells[1 << 5];
-            for (int64_t k = 0; k < parts.count; k++)
+            for (int64_t k = 0; k < parts.count; k++) {
                 cells[k] = cell(slot + parts.first + k * parts.step);
-            if ((watch && !watch->tick()) || fold(cells, parts.count, cell(slot))) throw FAILED;
+            }
+            if ((watch && !watch->tick()) || fold(cells, parts.count, cell(slot))) {
+                throw FAILED;
+            }
         });
         return 0;
     } catch (int64_t failure) {
@@ -62,10 +66,14 @@ class BinaryGrid final : public Grid {
     // Recompute what is above the items at one position or more. Returns 0 or FAILED.
     int refresh(const int64_t* positions, int64_t count) const {
         Box box;
-        if (shape.are_dense(positions, count, box)) return refresh_above(box);
+        if (shape.are_dense(positions, count, box)) {
+            return refresh_above(box);
+        }
         for (int64_t i = 0; i < count; i++) {
             shape.locate(positions[i], positions[i] + 1, box);
-            if (refresh_above(box)) return FAILED;
+            if (refresh_above(box)) {
+                return FAILED;
+            }
         }
         return 0;
     }
@@ -83,14 +91,17 @@ class BinaryGrid final : public Grid {
     }
 
     void build(Watch& watch) override {
-        for (int64_t position = 0; position < shape.size && watch.tick(); position++)
+        for (int64_t position = 0; position < shape.size && watch.tick(); position++) {
             lift(position);
+        }
         refresh_above(shape.whole(), &watch);
     }
 
     void write_batch(const int64_t* positions, const char* items, int64_t count) const override {
         put_leaves(forest.tree, positions, {items, forest.tree.leaf_bytes}, 0, count);
-        for (int64_t i = 0; i < count; i++) lift(positions[i]);
+        for (int64_t i = 0; i < count; i++) {
+            lift(positions[i]);
+        }
         refresh(positions, count);
     }
 
@@ -98,7 +109,9 @@ class BinaryGrid final : public Grid {
                         char* out) const override {
         const Tree& tree = forest.tree;
         const Scratch scratch(tree.cell_bytes + 8 * most_pieces());
-        if (!scratch.data) return NO_MEMORY;
+        if (!scratch.data) {
+            return NO_MEMORY;
+        }
         char* const total = scratch.data;
         const char** const pieces = reinterpret_cast<const char**>(total + tree.cell_bytes);
         int64_t empty = 0;

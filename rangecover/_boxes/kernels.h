@@ -7,8 +7,11 @@ namespace rangecover {
 // Some rows of a grid, each given by its cells.
 struct Rows {
     const char *const *first, *const *stop;
+
     const char* const* begin() const { return first; }
+
     const char* const* end() const { return stop; }
+
     int64_t size() const { return stop - first; }
 };
 

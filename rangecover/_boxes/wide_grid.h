@@ -27,20 +27,26 @@ inline void list_lines(const Plan& plan, int64_t first, int64_t last, BoxPieces&
     };
     for (int level = 0; level < depth + !is_long; level++) {
         // The leaves give the ends themselves, and each level above gives what is between them.
-        const int64_t x = first >> 3 * level, y = last >> 3 * level, offset = plan.levels[level];
-        const int from = (x & 7) + (level > 0), to = (y & 7) - (level > 0);
-        if (level < depth)
+        const int64_t x = first >> 3 * level;
+        const int64_t y = last >> 3 * level;
+        const int64_t offset = plan.levels[level];
+        const int from = (x & 7) + (level > 0);
+        const int to = (y & 7) - (level > 0);
+        if (level < depth) {
             add(offset, x, from, 7), add(offset, y, 0, to);
-        else
+        } else {
             add(offset, x, from, to);
+        }
     }
     box.span_count = 0;
     if (is_long) {
         for (const Step& table : plan.tables) {
-            const int64_t x = first >> 3 * table.level, y = last >> 3 * table.level;
+            const int64_t x = first >> 3 * table.level;
+            const int64_t y = last >> 3 * table.level;
             add(table.suffixes, x, x & 7, x & 7), add(table.prefixes, y, y & 7, y & 7);
         }
-        const int64_t left = first >> 3 * plan.block_level, right = last >> 3 * plan.block_level;
+        const int64_t left = first >> 3 * plan.block_level;
+        const int64_t right = last >> 3 * plan.block_level;
         const int64_t row = plan.spans + highest_bit(left ^ right) * plan.span_width;
         box.spans[0] = row + left, box.spans[1] = row + right,
         box.span_count = 2 * (right > left + 1);
@@ -55,6 +61,7 @@ class WideGrid final : public Grid {
     const char* upper_rows;  // where those that are not of values begin
 
     INLINE bool has_values(const char* row) const { return row < upper_rows; }
+
     INLINE int along() const { return shape.axes - 1; }
 
     INLINE Tree tree_of(char* row) const {
@@ -74,11 +81,15 @@ class WideGrid final : public Grid {
     // The rows of values go to the front of `room`, and the others to its back.
     INLINE void list_pieces(int64_t start, int64_t stop, const char** room,
                             BoxPieces& pieces) const {
-        if (start == stop) return clear(pieces);
+        if (start == stop) {
+            return clear(pieces);
+        }
         Box box;
         pieces.length = shape.locate(start, stop, box);
         list_lines(forest.plan, box.first[along()], box.last[along()], pieces);
-        const char **front = room, **const end = room + axes.most_pieces, **back = end;
+        const char** front = room;
+        const char** const end = room + axes.most_pieces;
+        const char** back = end;
         axes.cover(box, [&](int64_t slot) ALWAYS {
             const char* const row = rows[slot];
             (has_values(row) ? *front++ : *--back) = row;
@@ -91,34 +102,40 @@ class WideGrid final : public Grid {
     // Make some leaves of a row of those of others, and say whether they may have changed.
     INLINE bool merge(int64_t slot, Parts parts, int64_t first, int64_t last) const {
         const char* sources[1 << 5];
-        int64_t value_rows = 0, back = parts.count;
+        int64_t value_rows = 0;
+        int64_t back = parts.count;
         for (int64_t k = 0; k < parts.count; k++) {
             const char* const row = rows[slot + parts.first + k * parts.step];
             sources[has_values(row) ? value_rows++ : --back] = row;
         }
-        const Rows values{sources, sources + value_rows},
-            upper{sources + back, sources + parts.count};
+        const Rows values{sources, sources + value_rows};
+        const Rows upper{sources + back, sources + parts.count};
         return kernels->merge(forest.tree, values, upper, first, last, rows[slot]);
     }
 
     void refresh_above(const Box& box) const {
-        const int64_t first = box.first[along()], last = box.last[along()];
+        const int64_t first = box.first[along()];
+        const int64_t last = box.last[along()];
         Tree tree = forest.tree;
         tree.leaves_are_cells = true;
         axes.each_above(box, [&](int64_t slot, Parts parts) ALWAYS {
             tree.cells = rows[slot], tree.leaves = tree.cells - upper_leaves_bytes;
-            if (merge(slot, parts, first, last)) tree.kernels->refresh_range(tree, first, last);
+            if (merge(slot, parts, first, last)) {
+                tree.kernels->refresh_range(tree, first, last);
+            }
         });
     }
 
     INLINE void list_rows(int64_t position, RowPath& path) const {
         int64_t at[MOST_AXES];
         shape.locate(position, at);
-        int count = 1, end = 0;
+        int count = 1;
+        int end = 0;
         path.x = at[1], path.rows[0] = rows[at[0]], path.ends[0] = 0;
         axes.first().each_above(at[0], at[0], [&](int64_t slot, Parts parts) ALWAYS {
-            for (int64_t k = 0; k < parts.count; k++)
+            for (int64_t k = 0; k < parts.count; k++) {
                 path.parts[end++] = rows[slot + parts.first + k];
+            }
             path.rows[count] = rows[slot], path.ends[count++] = end;
         });
         path.count = count;
@@ -130,12 +147,16 @@ class WideGrid final : public Grid {
         RowPath paths[2];
         paths[1].count = 0;
         for (int64_t i = -1; i < count; i++) {
-            RowPath &path = paths[i & 1], &next = paths[~i & 1];
+            RowPath& path = paths[i & 1];
+            RowPath& next = paths[~i & 1];
             next.count = 0;
-            if (i + 1 < count) list_rows(positions[i + 1], next);
-            if (i >= 0)
+            if (i + 1 < count) {
+                list_rows(positions[i + 1], next);
+            }
+            if (i >= 0) {
                 put(path.rows[0] - forest.leaves_bytes + path.x * tree.leaf_bytes,
                     items + i * tree.leaf_bytes);
+            }
             kernels->climb(tree, path, next);
         }
     }
@@ -156,7 +177,9 @@ class WideGrid final : public Grid {
         std::copy_n(box.first, shape.axes, at);
         for (int k = 0; k >= 0;) {
             visit(at);
-            for (k = along() - 1; k >= 0 && ++at[k] > box.last[k]; k--) at[k] = box.first[k];
+            for (k = along() - 1; k >= 0 && ++at[k] > box.last[k]; k--) {
+                at[k] = box.first[k];
+            }
         }
     }
 
@@ -182,8 +205,11 @@ class WideGrid final : public Grid {
         });
         upper_rows = block + forest.columns * forest.column_bytes;
         next = block + forest.columns * forest.column_bytes + upper_leaves_bytes;
-        for (char*& row : rows)
-            if (!row) row = next, next += upper_bytes;
+        for (char*& row : rows) {
+            if (!row) {
+                row = next, next += upper_bytes;
+            }
+        }
     }
 
     char* item(int64_t position) const override {
@@ -196,7 +222,9 @@ class WideGrid final : public Grid {
     void build(Watch& watch) override {
         const int64_t length = shape.lengths[along()];
         axes.each_above(shape.whole(), [&](int64_t slot, Parts parts) {
-            if (!watch.tick()) return;
+            if (!watch.tick()) {
+                return;
+            }
             merge(slot, parts, 0, length - 1);
             forest.tree.kernels->build(tree_of(rows[slot]), 0, length);
         });
@@ -205,20 +233,26 @@ class WideGrid final : public Grid {
     int64_t query_batch(const int64_t* starts, const int64_t* stops, int64_t count, double ddof,
                         char* out) const override {
         const Scratch scratch(2 * axes.most_pieces * sizeof(char*));
-        if (!scratch.data) return NO_MEMORY;
+        if (!scratch.data) {
+            return NO_MEMORY;
+        }
         const char** const room = reinterpret_cast<const char**>(scratch.data);
         BoxPieces pieces[2];
         int64_t empty = 0;
         clear(pieces[1]);
         for (int64_t q = -1; q < count; q++) {
-            BoxPieces &box = pieces[q & 1], &next = pieces[~q & 1];
-            if (q + 1 < count)
+            BoxPieces& box = pieces[q & 1];
+            BoxPieces& next = pieces[~q & 1];
+            if (q + 1 < count) {
                 list_pieces(starts[q + 1], stops[q + 1], room + (~q & 1) * axes.most_pieces, next);
-            else
+            } else {
                 clear(next);
+            }
             alignas(16) char wide[16];
             kernels->query(forest.tree, box, next, ddof, wide);
-            if (q < 0) continue;
+            if (q < 0) {
+                continue;
+            }
             empty += starts[q] == stops[q];
             forest.put_results(0, wide, 1, out + q * forest.column_result_bytes(), 0);
         }
@@ -236,11 +270,14 @@ class WideGrid final : public Grid {
             refresh_above(box);
         };
         if (shape.are_dense(positions, count, box)) {
-            for (int64_t i = 0; i < count; i++) put(item(positions[i]), items + i * bytes);
+            for (int64_t i = 0; i < count; i++) {
+                put(item(positions[i]), items + i * bytes);
+            }
             return refresh(box);
         }
-        if (axes.is_one_tree() && is_complete(forest.plan))
+        if (axes.is_one_tree() && is_complete(forest.plan)) {
             return write_by_paths(positions, items, count);
+        }
         for (int64_t i = 0; i < count; i++) {
             shape.locate(positions[i], positions[i] + 1, box);
             put(leaf_at(box.first), items + i * bytes), refresh(box);

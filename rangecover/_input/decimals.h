@@ -13,6 +13,7 @@ constexpr int NOT_DECIMAL = -1;
 struct PowersOfTen {
     int64_t whole[19] = {1};
     double real[19] = {1};
+
     constexpr PowersOfTen() {
         for (int k = 1; k < 19; k++) {
             whole[k] = 10 * whole[k - 1];
@@ -20,6 +21,7 @@ struct PowersOfTen {
         }
     }
 };
+
 constexpr PowersOfTen TENS;
 
 // The nearest whole number, for magnitudes below 2^51.
@@ -29,10 +31,16 @@ inline double rounded(double x) { return (x + 0x1.8p52) - 0x1.8p52; }
 inline double nearest_float(__int128 digits, int places) {
     using Wide = unsigned __int128;
     const Wide size = digits < 0 ? -Wide(digits) : digits;
-    if (size < Wide(1) << 53 && places < 19) return double(int64_t(digits)) / TENS.real[places];
-    if (size == 0) return 0;
+    if (size < Wide(1) << 53 && places < 19) {
+        return double(int64_t(digits)) / TENS.real[places];
+    }
+    if (size == 0) {
+        return 0;
+    }
     uint64_t fives = 1;
-    for (int k = 0; k < places; k++) fives *= 5;
+    for (int k = 0; k < places; k++) {
+        fives *= 5;
+    }
     // The quotient gets more bits than a float has, and its last says whether any were lost.
     const uint64_t high = size >> 64;
     const int shift = high ? __builtin_clzll(high) : 64 + __builtin_clzll(uint64_t(size));
@@ -53,12 +61,16 @@ inline __int128 floor_in_halves(double x, int places) {
 
 // Return the places of a float that is a decimal and write its digits, or return NOT_DECIMAL.
 inline int read_decimal(double x, __int128& digits) {
-    if (!(std::fabs(x) < 0x1p63)) return NOT_DECIMAL;
+    if (!(std::fabs(x) < 0x1p63)) {
+        return NOT_DECIMAL;
+    }
     for (int places = 0; places <= MOST_PLACES; places++) {
         const double scaled = x * TENS.real[places];
         digits = std::fabs(scaled) < 0x1p50 ? int64_t(rounded(scaled))
                                             : (floor_in_halves(x, places) + 1) >> 1;
-        if (nearest_float(digits, places) == x) return places;
+        if (nearest_float(digits, places) == x) {
+            return places;
+        }
     }
     return NOT_DECIMAL;
 }
@@ -76,11 +88,17 @@ inline int to_digits(const double* floats, int64_t count, int places, int64_t* o
         }
         __int128 digits;
         const int own = read_decimal(x, digits);
-        if (own == NOT_DECIMAL) return NOT_DECIMAL;
-        if (own > places) return to_digits(floats, count, own, out);
+        if (own == NOT_DECIMAL) {
+            return NOT_DECIMAL;
+        }
+        if (own > places) {
+            return to_digits(floats, count, own, out);
+        }
         digits *= TENS.whole[places - own];
         out[i] = int64_t(digits);
-        if (out[i] != digits) return NOT_DECIMAL;
+        if (out[i] != digits) {
+            return NOT_DECIMAL;
+        }
     }
     return places;
 }
@@ -99,7 +117,9 @@ double widen_as_typed(Narrow narrow) {
     const double x = float(narrow);
     for (int places = 0; places <= MOST_PLACES && std::fabs(x) < 0x1p24; places++) {
         const double decimal = rounded(x * TENS.real[places]) / TENS.real[places];
-        if (float(Narrow(decimal)) == x) return decimal;
+        if (float(Narrow(decimal)) == x) {
+            return decimal;
+        }
     }
     return x;
 }
@@ -112,20 +132,25 @@ inline double widen_as_typed(const char* number, int bytes) {
 // For each power of two below 2^51, the greatest scale that keeps digits below 2^51.
 struct FinestScales {
     double at[51] = {};
+
     constexpr FinestScales() {
         for (int exponent = 0; exponent < 51; exponent++) {
             const int64_t most = int64_t(1) << (50 - exponent);
-            for (int places = 0; places <= MOST_PLACES && TENS.whole[places] <= most; places++)
+            for (int places = 0; places <= MOST_PLACES && TENS.whole[places] <= most; places++) {
                 at[exponent] = TENS.real[places];
+            }
         }
     }
 };
+
 constexpr FinestScales FINEST_SCALES;
 
 // The scale at which a key and a shift are added, or 0 if the shift is no decimal there.
 inline double scale_for(double x, double shift) {
     const double size = std::max({std::fabs(x), std::fabs(shift), 1.0});
-    if (!(size < 0x1p51)) return 0;
+    if (!(size < 0x1p51)) {
+        return 0;
+    }
     const double scale = FINEST_SCALES.at[(load<uint64_t>(&size) >> 52) - 1023];
     return rounded(shift * scale) / scale == shift ? scale : 0;
 }
@@ -153,13 +178,19 @@ inline void add_as_typed(const double* keys, int64_t count, double shift, double
     for (int64_t first = 0; first < count; first += BLOCK) {
         const int64_t end = std::min(first + BLOCK, count);
         uint64_t differences = 0;
-        for (int64_t i = first; i < end; i++)
+        for (int64_t i = first; i < end; i++) {
             differences |= load<uint64_t>(keys + i) ^ load<uint64_t>(keys + first);
+        }
         const double scale = scale_for(keys[first], shift);
-        if (differences >> 52 == 0 && scale)
-            for (int64_t i = first; i < end; i++) out[i] = add_at_scale(keys[i], shift, scale);
-        else
-            for (int64_t i = first; i < end; i++) out[i] = add_as_typed(keys[i], shift);
+        if (differences >> 52 == 0 && scale) {
+            for (int64_t i = first; i < end; i++) {
+                out[i] = add_at_scale(keys[i], shift, scale);
+            }
+        } else {
+            for (int64_t i = first; i < end; i++) {
+                out[i] = add_as_typed(keys[i], shift);
+            }
+        }
     }
 }
 

@@ -16,10 +16,14 @@ class IsoTime {
     bool is_valid = true;
 
     bool skip(char wanted) { return *at == wanted && ++at; }
+
     bool at_digit() const { return *at >= '0' && *at <= '9'; }
+
     int number(int digits, int least, int most) {
         int value = 0;
-        for (; digits > 0 && at_digit(); digits--) value = 10 * value + (*at++ - '0');
+        for (; digits > 0 && at_digit(); digits--) {
+            value = 10 * value + (*at++ - '0');
+        }
         is_valid &= digits == 0 && least <= value && value <= most;
         return value;
     }
@@ -32,15 +36,21 @@ class IsoTime {
                 seconds += number(2, 0, 59);
                 if (skip('.') || skip(',')) {
                     is_valid &= at_digit(), fraction = at;
-                    for (int unit = 100000000; at_digit(); unit /= 10, fraction_digits++)
+                    for (int unit = 100000000; at_digit(); unit /= 10, fraction_digits++) {
                         nanoseconds += unit * (*at++ - '0');
+                    }
                 }
             }
         }
-        if (!(has_zone = *at != 0)) return;
+        if (!(has_zone = *at != 0)) {
+            return;
+        }
         skip(' ');
-        if (skip('Z')) return;
-        const int sign = skip('+') ? 1 : skip('-') ? -1 : 0, hours = number(2, 0, 23);
+        if (skip('Z')) {
+            return;
+        }
+        const int sign = skip('+') ? 1 : skip('-') ? -1 : 0;
+        const int hours = number(2, 0, 23);
         const int minutes = skip(':') || at_digit() ? number(2, 0, 59) : 0;
         is_valid &= sign != 0, offset = sign * (3600 * hours + 60 * minutes), seconds -= offset;
     }
@@ -56,15 +66,21 @@ class IsoTime {
         at = text;
         const int sign = skip('-') ? -1 : (skip('+'), 1);
         int year = number(4, 0, 9999);
-        for (int more = 0; more < 2 && at_digit(); more++) year = 10 * year + (*at++ - '0');
+        for (int more = 0; more < 2 && at_digit(); more++) {
+            year = 10 * year + (*at++ - '0');
+        }
         is_valid &= at == text + 4 || *at == '-', year *= sign;  // only a plain year stands alone
         const int month = skip('-') ? number(2, 1, 12) : 1;
         const bool has_day = *at == '-';
         const int day = skip('-') ? number(2, 1, 31) : 1;
-        if (!is_valid) return false;
+        if (!is_valid) {
+            return false;
+        }
         seconds = 86400 * days_since_1970(year, month, day);
         is_valid = seconds < 86400 * days_since_1970(year + month / 12, month % 12 + 1, 1);
-        if (has_day && (skip('T') || skip(' '))) read_clock();
+        if (has_day && (skip('T') || skip(' '))) {
+            read_clock();
+        }
         return is_valid && at == text + length;
     }
 };

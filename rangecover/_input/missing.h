@@ -12,17 +12,23 @@ inline void fill_words(const char* from, const uint8_t* missing, int64_t count, 
                        char* __restrict to) {
     const Word filler = load<Word>(marker);
     for (int64_t i = 0; i < count; i++) {
-        const Word word = load<Word>(from + i * sizeof word), absent = int8_t(-(missing[i] != 0));
+        const Word word = load<Word>(from + i * sizeof word);
+        const Word absent = int8_t(-(missing[i] != 0));
         save<Word>(to + i * sizeof word, word ^ ((word ^ filler) & absent));
     }
 }
 
 inline void fill_missing(int bytes, const char* from, const uint8_t* missing, int64_t count,
                          const char* marker, char* to) {
-    if (bytes == 8) return fill_words<uint64_t>(from, missing, count, marker, to);
-    if (bytes == 4) return fill_words<uint32_t>(from, missing, count, marker, to);
-    for (int64_t i = 0; i < count; i++)
+    if (bytes == 8) {
+        return fill_words<uint64_t>(from, missing, count, marker, to);
+    }
+    if (bytes == 4) {
+        return fill_words<uint32_t>(from, missing, count, marker, to);
+    }
+    for (int64_t i = 0; i < count; i++) {
         std::memcpy(to + i * bytes, missing[i] ? marker : from + i * bytes, bytes);
+    }
 }
 
 // Convert integers to doubles, and return a bound on their magnitudes. The doubles are right only

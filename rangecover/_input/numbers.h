@@ -17,8 +17,11 @@ struct NumberType {
     int bytes;
 
     bool is_time() const { return kind == 'm' || kind == 'M'; }
+
     int parts() const { return kind == 'c' ? 2 : 1; }
+
     NumberType part() const { return kind == 'c' ? NumberType{'f', bytes / 2} : *this; }
+
     bool operator==(NumberType other) const { return kind == other.kind && bytes == other.bytes; }
 };
 
@@ -31,6 +34,7 @@ inline T load(const void* from) {
     std::memcpy(static_cast<void*>(&value), from, sizeof value);
     return value;
 }
+
 template <class T>
 inline void save(void* to, T value) {
     std::memcpy(to, &value, sizeof value);
@@ -71,14 +75,24 @@ struct Half {
 template <class Use>
 inline auto with_type(NumberType type, Use use) {
     if (type.kind == 'f') {
-        if (type.bytes == 8) return use(double());
-        if (type.bytes == 4) return use(float());
+        if (type.bytes == 8) {
+            return use(double());
+        }
+        if (type.bytes == 4) {
+            return use(float());
+        }
         return type.bytes == 2 ? use(Half()) : use(0.0L);
     }
     const bool is_signed = type.kind != 'u' && type.kind != 'b';
-    if (type.bytes == 8) return is_signed ? use(int64_t()) : use(uint64_t());
-    if (type.bytes == 4) return is_signed ? use(int32_t()) : use(uint32_t());
-    if (type.bytes == 2) return is_signed ? use(int16_t()) : use(uint16_t());
+    if (type.bytes == 8) {
+        return is_signed ? use(int64_t()) : use(uint64_t());
+    }
+    if (type.bytes == 4) {
+        return is_signed ? use(int32_t()) : use(uint32_t());
+    }
+    if (type.bytes == 2) {
+        return is_signed ? use(int16_t()) : use(uint16_t());
+    }
     return is_signed ? use(int8_t()) : use(uint8_t());
 }
 
@@ -86,11 +100,14 @@ inline auto with_type(NumberType type, Use use) {
 template <class Wide>
 __attribute__((noinline)) void widen(NumberType type, const char* from, int64_t count, Wide* to) {
     with_type(type, [&](auto stored) {
-        for (int64_t i = 0; i < count; i++)
+        for (int64_t i = 0; i < count; i++) {
             to[i] = Wide(load<decltype(stored)>(from + i * sizeof stored));
+        }
     });
     // Any byte but 0 is true.
-    for (int64_t i = 0; type.kind == 'b' && i < count; i++) to[i] = to[i] != 0;
+    for (int64_t i = 0; type.kind == 'b' && i < count; i++) {
+        to[i] = to[i] != 0;
+    }
 }
 
 // Store a wide number, and say whether it is held. Floats may round, but not to infinity.
@@ -104,7 +121,9 @@ inline bool hold(Wide value, char* to) {
         if constexpr (!std::is_integral_v<Wide>) {
             using Limits = std::numeric_limits<Stored>;
             const Wide beyond = 2 * Wide(Limits::max() / 2 + 1);
-            if (!(value >= Wide(Limits::min()) && value < beyond)) return false;
+            if (!(value >= Wide(Limits::min()) && value < beyond)) {
+                return false;
+            }
         }
         const Stored stored = Stored(value);
         save(to, stored);
@@ -117,18 +136,21 @@ template <class Wide>
 inline bool narrow(const Wide* from, int64_t count, NumberType type, char* to, int64_t stride) {
     bool held = with_type(type, [&](auto stored) {
         bool all = true;
-        for (int64_t i = 0; i < count; i++)
+        for (int64_t i = 0; i < count; i++) {
             all &= hold<decltype(stored)>(load<Wide>(from + i), to + i * stride);
+        }
         return all;
     });
-    for (int64_t i = 0; type.kind == 'b' && held && i < count; i++)
+    for (int64_t i = 0; type.kind == 'b' && held && i < count; i++) {
         held = uint8_t(to[i * stride]) <= 1;
+    }
     return held;
 }
 
 inline NumberType wide_type(NumberType type) {
-    if (type.kind == 'f' || type.kind == 'c')
+    if (type.kind == 'f' || type.kind == 'c') {
         return {type.kind, std::max(type.bytes, 8 * type.parts())};
+    }
     return {type.kind == 'b' ? 'i' : type.kind, 8};
 }
 
@@ -138,7 +160,9 @@ inline bool convert_wide(NumberType wide, const char* from, int64_t count, Numbe
     auto from_type = [&](auto number) {
         return narrow(reinterpret_cast<const decltype(number)*>(from), count, type, to, stride);
     };
-    if (wide.kind == 'f') return wide.bytes == 8 ? from_type(double()) : from_type(0.0L);
+    if (wide.kind == 'f') {
+        return wide.bytes == 8 ? from_type(double()) : from_type(0.0L);
+    }
     return wide.kind == 'u' ? from_type(uint64_t()) : from_type(int64_t());
 }
 
@@ -147,9 +171,13 @@ inline bool convert(NumberType source, const char* from, int64_t count, NumberTy
     if (source.kind == 'c') {
         return type.kind == 'c' && convert(source.part(), from, 2 * count, type.part(), to);
     }
-    if (type.kind == 'c') std::memset(to, 0, count * type.bytes);
+    if (type.kind == 'c') {
+        std::memset(to, 0, count * type.bytes);
+    }
     const NumberType wide = wide_type(source);
-    if (wide == source) return convert_wide(wide, from, count, type.part(), to, type.bytes);
+    if (wide == source) {
+        return convert_wide(wide, from, count, type.part(), to, type.bytes);
+    }
     constexpr int64_t CHUNK = 64;
     bool held = true;
     for (int64_t done = 0; done < count; done += CHUNK) {
@@ -157,11 +185,13 @@ inline bool convert(NumberType source, const char* from, int64_t count, NumberTy
             double reals[CHUNK];
             int64_t integers[CHUNK];
         } numbers;
+
         const int64_t some = std::min(CHUNK, count - done);
-        if (wide.kind == 'f')
+        if (wide.kind == 'f') {
             widen(source, from + done * source.bytes, some, numbers.reals);
-        else
+        } else {
             widen(source, from + done * source.bytes, some, numbers.integers);
+        }
         held &= convert_wide(wide, reinterpret_cast<char*>(&numbers), some, type.part(),
                              to + done * type.bytes, type.bytes);
     }

@@ -19,12 +19,15 @@ class Buffer {
   public:
     char* data = nullptr;
     Buffer() = default;
+
     explicit Buffer(int64_t bytes) {
         const int64_t alignment = bytes >= HUGE_PAGE ? HUGE_PAGE : 64;
         block.reset(new char[bytes + alignment]);
         data = block.get() + -uintptr_t(block.get()) % alignment;
 #ifdef MADV_HUGEPAGE
-        if (bytes >= HUGE_PAGE) madvise(data, bytes, MADV_HUGEPAGE);
+        if (bytes >= HUGE_PAGE) {
+            madvise(data, bytes, MADV_HUGEPAGE);
+        }
 #endif
     }
 };

@@ -10,10 +10,13 @@ namespace rangecover {
 
 inline void copy_strided(const char* from, int64_t from_stride, char* to, int64_t to_stride,
                          int64_t count, int64_t bytes) {
-    if (count > 1 && from_stride == bytes && to_stride == bytes) bytes *= count, count = 1;
+    if (count > 1 && from_stride == bytes && to_stride == bytes) {
+        bytes *= count, count = 1;
+    }
     with_size(bytes, [&](auto size) {
-        for (int64_t i = 0; i < count; i++)
+        for (int64_t i = 0; i < count; i++) {
             std::memcpy(to + i * to_stride, from + i * from_stride, size);
+        }
     });
 }
 
@@ -22,22 +25,30 @@ inline void copy_strided(const char* from, int64_t from_stride, char* to, int64_
 template <class Length>
 void copy_table(const char* from, const Length* from_strides, char* to, const Length* to_strides,
                 int64_t rows, int64_t columns, int64_t bytes) {
-    constexpr int64_t TALL = 256, WIDE = 8;
-    const int64_t from_row = from_strides[0], from_column = from_strides[1];
-    const int64_t to_row = to_strides[0], to_column = to_strides[1];
+    constexpr int64_t TALL = 256;
+    constexpr int64_t WIDE = 8;
+    const int64_t from_row = from_strides[0];
+    const int64_t from_column = from_strides[1];
+    const int64_t to_row = to_strides[0];
+    const int64_t to_column = to_strides[1];
     with_size(bytes, [&](auto size) {
         auto copy_tile = [=](int64_t row, int64_t column, auto width) {
-            for (const int64_t end = std::min(row + TALL, rows); row < end; row++)
-                UNROLL for (int64_t k = 0; k < decltype(width)::value; k++)
+            for (const int64_t end = std::min(row + TALL, rows); row < end; row++) {
+                UNROLL
+                for (int64_t k = 0; k < decltype(width)::value; k++) {
                     std::memcpy(to + row * to_row + (column + k) * to_column,
                                 from + row * from_row + (column + k) * from_column, size);
+                }
+            }
         };
         for (int64_t row = 0; row < rows; row += TALL) {
             int64_t column = 0;
-            for (; column + WIDE <= columns; column += WIDE)
+            for (; column + WIDE <= columns; column += WIDE) {
                 copy_tile(row, column, std::integral_constant<int64_t, WIDE>());
-            for (; column < columns; column++)
+            }
+            for (; column < columns; column++) {
                 copy_tile(row, column, std::integral_constant<int64_t, 1>());
+            }
         }
     });
 }
@@ -86,7 +97,9 @@ struct Forest {
         const int64_t end = stop < plan.capacity ? stop * tree.leaf_bytes : leaves_bytes;
         for (int64_t index = 0; index < columns; index++) {
             const Tree one = column(index);
-            if (unused < end) std::memset(one.leaves + unused, 0, end - unused);
+            if (unused < end) {
+                std::memset(one.leaves + unused, 0, end - unused);
+            }
             one.kernels->build(one, first, stop);
         }
     }
@@ -114,50 +127,65 @@ struct Forest {
     INLINE void put_results(int64_t index, const char* wide, int64_t count, char* out,
                             int64_t stride) const {
         // The gcd of int8's -128 alone is not held. It wraps to itself, which is its mark.
-        if (tree.picks)
+        if (tree.picks) {
             pick(index, wide, count, out, stride);
-        else if (converts && tree.settings.width > 1)  // rows, which lie together
+        } else if (converts && tree.settings.width > 1) {  // rows, which lie together
             convert_wide(wide_type(result_type), wide, count * tree.settings.width, result_type,
                          out, result_type.bytes);
-        else if (converts)
+        } else if (converts) {
             convert_wide(wide_type(result_type), wide, count, result_type, out, stride);
-        else
+        } else {
             copy_strided(wide, tree.result_bytes, out, stride, count, tree.result_bytes);
+        }
     }
 
     // As the kernel's.
     int64_t query(int64_t start, int64_t stop, double ddof, char* out) const {
-        if (converts && tree.settings.width > 1) return query_batch(&start, &stop, 1, ddof, out);
-        for (int64_t index = 1; index < columns; index++)
+        if (converts && tree.settings.width > 1) {
+            return query_batch(&start, &stop, 1, ddof, out);
+        }
+        for (int64_t index = 1; index < columns; index++) {
             prefetch_path(index, start), prefetch_path(index, stop - 1);
+        }
         for (int64_t index = 0; index < columns; index++, out += column_result_bytes()) {
             alignas(16) char wide[16];
-            if (tree.kernels->query(column(index), start, stop, ddof, converts ? wide : out))
+            if (tree.kernels->query(column(index), start, stop, ddof, converts ? wide : out)) {
                 return NO_MEMORY;
-            if (converts) put_results(index, wide, 1, out, 0);
+            }
+            if (converts) {
+                put_results(index, wide, 1, out, 0);
+            }
         }
         return 0;
     }
 
     int64_t query_batch(const int64_t* starts, const int64_t* stops, int64_t count, double ddof,
                         char* out) const {
-        if (columns == 1 && !converts)
+        if (columns == 1 && !converts) {
             return tree.kernels->query_batch(tree, starts, stops, count, ddof, out);
+        }
         // One column's wide results stay in the cache. Of several, each answers many ranges in
         // turn, since its tree may have to come from memory first.
         const int64_t chunk =
             std::min<int64_t>(count, columns == 1 ? 1 + 511 / tree.settings.width : 1 << 18);
-        const int64_t bytes = column_result_bytes(), stride = columns * bytes;
+        const int64_t bytes = column_result_bytes();
+        const int64_t stride = columns * bytes;
         const Scratch wide(chunk * tree.result_bytes);
-        if (!wide.data) return NO_MEMORY;
+        if (!wide.data) {
+            return NO_MEMORY;
+        }
         int64_t empty = 0;
         for (int64_t done = 0; done < count; done += chunk) {
             const int64_t some = std::min(chunk, count - done);
             for (int64_t index = 0; index < columns; index++) {
                 const int64_t found = tree.kernels->query_batch(
                     column(index), starts + done, stops + done, some, ddof, wide.data);
-                if (found < 0) return found;
-                if (index == 0) empty += found;
+                if (found < 0) {
+                    return found;
+                }
+                if (index == 0) {
+                    empty += found;
+                }
                 put_results(index, wide.data, some, out + done * stride + index * bytes, stride);
             }
         }
@@ -175,11 +203,12 @@ struct Forest {
 
     void copy_node(int level, int64_t x, char* out) const {
         for (int64_t index = 0; index < columns; index++, out += tree.cell_bytes) {
-            if (level == 0)
+            if (level == 0) {
                 tree.kernels->semigroup->lift(column(index), x, 1, out);
-            else
+            } else {
                 std::memcpy(out, binary_tree::cell(column(index), plan.levels[level] + x),
                             tree.cell_bytes);
+            }
         }
     }
 
@@ -195,7 +224,9 @@ struct Forest {
             alignas(16) char wide[16];
             tree.kernels->semigroup->finish(tree, cells + index * tree.cell_bytes, length, 0,
                                             converts ? wide : out);
-            if (converts) put_results(index, wide, 1, out, 0);
+            if (converts) {
+                put_results(index, wide, 1, out, 0);
+            }
         }
     }
 
@@ -209,8 +240,11 @@ struct Forest {
     // Set the items from `first` on, which may go past the size but not the capacity. So many
     // items after them have `moved`.
     void write_range(int64_t first, const char* items, int64_t count, int64_t moved = 0) {
-        const int64_t bytes = tree.leaf_bytes, size = std::max(tree.size, first + count + moved);
-        for (int64_t index = 1; index < columns; index++) prefetch_path(index, first);
+        const int64_t bytes = tree.leaf_bytes;
+        const int64_t size = std::max(tree.size, first + count + moved);
+        for (int64_t index = 1; index < columns; index++) {
+            prefetch_path(index, first);
+        }
         for (int64_t index = 0; index < columns; index++) {
             Tree one = column(index);
             one.size = size;
@@ -223,8 +257,12 @@ struct Forest {
 
     // The same for one item. Most often that is one number, and no new one.
     INLINE void write_one(int64_t position, const char* item) {
-        if (columns > 1 || position >= tree.size) return write_range(position, item, 1);
-        if (tree.kernels->write_one) return tree.kernels->write_one(tree, position, item);
+        if (columns > 1 || position >= tree.size) {
+            return write_range(position, item, 1);
+        }
+        if (tree.kernels->write_one) {
+            return tree.kernels->write_one(tree, position, item);
+        }
         with_size(tree.leaf_bytes,
                   [&](auto bytes) { std::memcpy(tree.leaves + position * bytes, item, bytes); });
         tree.kernels->refresh_range(tree, position, position);
@@ -242,7 +280,9 @@ struct Forest {
     // Set the items at valid positions, in order. Returns 0 or NO_MEMORY.
     int64_t write_batch(const int64_t* positions, const char* items, int64_t count) {
         const Scratch work(8 * count);
-        if (!work.data) return NO_MEMORY;
+        if (!work.data) {
+            return NO_MEMORY;
+        }
         int64_t* const changed = reinterpret_cast<int64_t*>(work.data);
         const int64_t stride = columns * tree.leaf_bytes;
         for (int64_t index = 0; index < columns; index++, items += tree.leaf_bytes) {
@@ -257,6 +297,7 @@ struct Forest {
 inline bool has_path(int path) {
     return path < usable_paths() && on_path<const Kernels*(const char*)>[path];
 }
+
 inline const Kernels* tree_kernels(const Forest& forest) {
     const Kernels* const wide = forest.find_kernels<Kernels>();
     return wide ? wide : binary_tree::find_kernels(forest.struct_name);

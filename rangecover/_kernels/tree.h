@@ -127,12 +127,20 @@ INLINE int64_t each_range(const int64_t* starts, const int64_t* stops, int64_t c
     int64_t empty = 0;
     for (int64_t q = -std::min(AHEAD, count), later = 0; q < count; q++, later++) {
         if (later < count) {
-            const int64_t start = read_once(starts + later), stop = read_once(stops + later);
-            if (is_range(start, stop, size) && start < stop) fetch(start, stop);
+            const int64_t start = read_once(starts + later);
+            const int64_t stop = read_once(stops + later);
+            if (is_range(start, stop, size) && start < stop) {
+                fetch(start, stop);
+            }
         }
-        if (q < 0) continue;
-        const int64_t start = read_once(starts + q), stop = read_once(stops + q);
-        if (!is_range(start, stop, size)) return BAD_RANGE;
+        if (q < 0) {
+            continue;
+        }
+        const int64_t start = read_once(starts + q);
+        const int64_t stop = read_once(stops + q);
+        if (!is_range(start, stop, size)) {
+            return BAD_RANGE;
+        }
         empty += start == stop;
         answer(q, start, stop);
     }
@@ -142,13 +150,27 @@ INLINE int64_t each_range(const int64_t* starts, const int64_t* stops, int64_t c
 // Call `copy` with a number of bytes that the compiler knows, if it is a common one.
 template <class Copy>
 INLINE void with_size(int64_t bytes, Copy copy) {
-    if (bytes == 8) return copy(std::integral_constant<int64_t, 8>());
-    if (bytes == 4) return copy(std::integral_constant<int64_t, 4>());
-    if (bytes == 2) return copy(std::integral_constant<int64_t, 2>());
-    if (bytes == 1) return copy(std::integral_constant<int64_t, 1>());
-    if (bytes == 16) return copy(std::integral_constant<int64_t, 16>());
-    if (bytes == 32) return copy(std::integral_constant<int64_t, 32>());
-    if (bytes == 64) return copy(std::integral_constant<int64_t, 64>());
+    if (bytes == 8) {
+        return copy(std::integral_constant<int64_t, 8>());
+    }
+    if (bytes == 4) {
+        return copy(std::integral_constant<int64_t, 4>());
+    }
+    if (bytes == 2) {
+        return copy(std::integral_constant<int64_t, 2>());
+    }
+    if (bytes == 1) {
+        return copy(std::integral_constant<int64_t, 1>());
+    }
+    if (bytes == 16) {
+        return copy(std::integral_constant<int64_t, 16>());
+    }
+    if (bytes == 32) {
+        return copy(std::integral_constant<int64_t, 32>());
+    }
+    if (bytes == 64) {
+        return copy(std::integral_constant<int64_t, 64>());
+    }
     copy(bytes);
 }
 
@@ -157,8 +179,9 @@ __attribute__((noinline)) inline void put_leaves(const Tree& tree, const int64_t
                                                  Values values, int64_t begin, int64_t end) {
     char* const leaves = tree.leaves;
     with_size(tree.leaf_bytes, [&](auto bytes) {
-        for (int64_t i = begin; i < end; i++)
+        for (int64_t i = begin; i < end; i++) {
             std::memcpy(leaves + positions[i] * bytes, values.first + i * values.stride, bytes);
+        }
     });
 }
 
@@ -168,11 +191,16 @@ class Scratch {
 
   public:
     char* const data;
+
     explicit Scratch(size_t bytes)
         : data(bytes <= sizeof own ? own : static_cast<char*>(std::malloc(bytes))) {}
+
     Scratch(const Scratch&) = delete;
+
     ~Scratch() {
-        if (data != own) std::free(data);
+        if (data != own) {
+            std::free(data);
+        }
     }
 };
 

@@ -24,24 +24,37 @@ struct Text {
         auto part = [&](auto type, int64_t at) {
             return uint64_t(load<decltype(type)>(first + at)) << 8 * at;
         };
-        if (length > 8) return {uintptr_t(first), length};
-        if (length >= 4) return {part(0u, 0) | part(0u, length - 4), length};
-        if (length <= 0) return {0, length};
+        if (length > 8) {
+            return {uintptr_t(first), length};
+        }
+        if (length >= 4) {
+            return {part(0u, 0) | part(0u, length - 4), length};
+        }
+        if (length <= 0) {
+            return {0, length};
+        }
         const uint8_t byte = 0;
         return {part(byte, 0) | part(byte, length / 2) | part(byte, length - 1), length};
     }
+
     const char* bytes() const { return (const char*)(length > 8 ? word : uintptr_t(&word)); }
+
     bool operator==(const Text& other) const {
-        if (length <= 8) return (word == other.word) & (length == other.length);
+        if (length <= 8) {
+            return (word == other.word) & (length == other.length);
+        }
         return length == other.length && !std::memcmp(bytes(), other.bytes(), length);
     }
 };
 
 inline uint64_t hash_of(const Text& text) {
-    if (text.length <= 8) return hash_of(text.word + text.length);
+    if (text.length <= 8) {
+        return hash_of(text.word + text.length);
+    }
     uint64_t hash = text.length;
-    for (int64_t i = 0; i + 8 < text.length; i += 8)
+    for (int64_t i = 0; i + 8 < text.length; i += 8) {
         hash = hash_of(hash ^ load<uint64_t>(text.bytes() + i));
+    }
     return hash_of(hash + load<uint64_t>(text.bytes() + text.length - 8));
 }
 
@@ -55,22 +68,30 @@ class Numbering {
     void make_room() {
         const size_t most = labels.size() + GROUP;
         const size_t wanted = std::max(2 * most, std::min<size_t>(8 * most, 1 << 17));
-        if (slots.size() >= wanted) return;
+        if (slots.size() >= wanted) {
+            return;
+        }
         shift = __builtin_clzll(wanted - 1);
         slots = std::vector<uint32_t>();  // so that the old table and the new are not both held
         slots.resize(size_t(1) << (64 - shift));
         for (size_t k = 0; k < labels.size(); k++) {
-            if (k + GROUP < labels.size())
+            if (k + GROUP < labels.size()) {
                 __builtin_prefetch(&slots[hash_of(labels[k + GROUP]) >> shift]);
+            }
             size_t slot = hash_of(labels[k]) >> shift;
-            while (slots[slot]) slot = (slot + 1) & (slots.size() - 1);
+            while (slots[slot]) {
+                slot = (slot + 1) & (slots.size() - 1);
+            }
             slots[slot] = k + 1;
         }
     }
 
     uint32_t find_or_add(Label label, size_t slot) {
-        for (; slots[slot]; slot = (slot + 1) & (slots.size() - 1))
-            if (labels[slots[slot] - 1] == label) return slots[slot] - 1;
+        for (; slots[slot]; slot = (slot + 1) & (slots.size() - 1)) {
+            if (labels[slots[slot] - 1] == label) {
+                return slots[slot] - 1;
+            }
+        }
         labels.push_back(label);
         return (slots[slot] = labels.size()) - 1;
     }
@@ -92,9 +113,12 @@ class Numbering {
                 homes[i] = hash_of(given[i] = label_at(done + i)) >> shift;
                 __builtin_prefetch(&slots[homes[i]]);
             }
-            for (int i = 0; i < some && labels.size() >> 14; i++)
+            for (int i = 0; i < some && labels.size() >> 14; i++) {
                 __builtin_prefetch(labels.data() + slots[homes[i]] - (slots[homes[i]] > 0));
-            for (int i = 0; i < some; i++) numbers[done + i] = find_or_add(given[i], homes[i]);
+            }
+            for (int i = 0; i < some; i++) {
+                numbers[done + i] = find_or_add(given[i], homes[i]);
+            }
         }
     }
 };
@@ -118,12 +142,15 @@ struct TextNumbering : Numbering<Text> {
     void add_arrow(const char* const* buffers, int entry_bytes, int64_t first, int64_t count,
                    const uint8_t* missing, uint32_t* numbers, Watch& watch) {
         auto text_at = [=](int64_t i) -> Text {
-            if (missing && missing[i]) return {0, -1};
+            if (missing && missing[i]) {
+                return {0, -1};
+            }
             const char* const entry = buffers[1] + (first + i) * entry_bytes;
             auto word = [&](int k) { return load<int32_t>(entry + 4 * k); };
-            if (entry_bytes == 16)
+            if (entry_bytes == 16) {
                 return Text::of(word(0) <= 12 ? entry + 4 : buffers[2 + word(2)] + word(3),
                                 word(0));
+            }
             const int64_t start = entry_bytes == 4 ? word(0) : load<int64_t>(entry);
             const int64_t stop = entry_bytes == 4 ? word(1) : load<int64_t>(entry + 8);
             return Text::of(buffers[2] + start, stop - start);

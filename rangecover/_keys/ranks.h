@@ -10,10 +10,13 @@ inline int64_t about_half(uint64_t size) { return size / 2 - size / 128; }
 
 // Bisection with no branch but the loop's own.
 inline int64_t rank(const int64_t* codes, int64_t size, int64_t code) {
-    if (size == 0 || codes[size - 1] <= code) return size;  // as for the latest time in a stream
+    if (size == 0 || codes[size - 1] <= code) {
+        return size;  // as for the latest time in a stream
+    }
     const int64_t* low = codes;
     while (size > 1) {
-        const int64_t half = about_half(size), next = about_half(size -= half);
+        const int64_t half = about_half(size);
+        const int64_t next = about_half(size -= half);
         __builtin_prefetch(low + next), __builtin_prefetch(low + half + next);
         low += half & -int64_t(low[half] <= code);
     }
@@ -27,11 +30,14 @@ inline void rank_all(const int64_t* codes, int64_t size, const int64_t* wanted, 
     constexpr int GROUP = 32;
     for (int64_t done = 0; done < count; done += GROUP) {
         const int some = std::min<int64_t>(GROUP, count - done);
-        int64_t targets[GROUP], lows[GROUP] = {};
-        for (int q = 0; q < some; q++)
+        int64_t targets[GROUP];
+        int64_t lows[GROUP] = {};
+        for (int q = 0; q < some; q++) {
             targets[q] = wanted[done + q] - (strictly & (wanted[done + q] != INT64_MIN));
+        }
         for (int64_t left = size; left > 1;) {
-            const int64_t half = about_half(left), next = about_half(left -= half);
+            const int64_t half = about_half(left);
+            const int64_t next = about_half(left -= half);
             for (int q = 0; q < some; q++) {
                 lows[q] += half & -int64_t(codes[lows[q] + half] <= targets[q]);
                 __builtin_prefetch(codes + lows[q] + next);
@@ -50,7 +56,9 @@ inline void rank_each(const int64_t* codes, const int64_t* firsts, const int64_t
     constexpr int GROUP = 32;
     for (int64_t done = 0; done < count; done += GROUP) {
         const int some = std::min<int64_t>(GROUP, count - done);
-        int64_t targets[GROUP], lefts[GROUP], longest = 0;
+        int64_t targets[GROUP];
+        int64_t lefts[GROUP];
+        int64_t longest = 0;
         const int64_t* lows[GROUP];
         for (int q = 0; q < some; q++) {
             targets[q] = wanted[done + q] - (strictly & (wanted[done + q] != INT64_MIN));

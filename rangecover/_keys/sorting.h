@@ -32,7 +32,8 @@ void move_rows(char* rows, int64_t stride, int64_t bytes, const uint32_t* places
     with_size(bytes, [&](auto size) {
         watch.in_steps(count, [=](int64_t i) {
             __builtin_prefetch(sorted + places[std::min(i + 48, count - 1)] * size, TO_PLACES);
-            char *const own = rows + i * stride, *const place = sorted + places[i] * size;
+            char* const own = rows + i * stride;
+            char* const place = sorted + places[i] * size;
             std::memcpy(TO_PLACES ? place : own, TO_PLACES ? own : place, size);
         });
     });
@@ -49,8 +50,9 @@ class CodeSorter {
             const int64_t code = codes[i];
             const Item item = items[i];
             int64_t j = i;
-            for (; j > 0 && codes[j - 1] > code; j--)
+            for (; j > 0 && codes[j - 1] > code; j--) {
                 codes[j] = codes[j - 1], items[j] = items[j - 1];
+            }
             codes[j] = code, items[j] = item;
         }
     }
@@ -58,19 +60,29 @@ class CodeSorter {
   public:
     // A radix sort from the highest digit down, with a few codes for each value of a digit.
     void sort(int64_t* codes, Item* items, int64_t count, Watch& watch) {
-        if (count <= 32) return by_insertion(codes, items, count);
-        if (std::is_sorted(codes, codes + count) || !watch.tick()) return;
-        int64_t least = codes[0], most = codes[0];
-        for (int64_t i = 0; i < count; i++)
+        if (count <= 32) {
+            return by_insertion(codes, items, count);
+        }
+        if (std::is_sorted(codes, codes + count) || !watch.tick()) {
+            return;
+        }
+        int64_t least = codes[0];
+        int64_t most = codes[0];
+        for (int64_t i = 0; i < count; i++) {
             least = std::min(least, codes[i]), most = std::max(most, codes[i]);
+        }
         const int bits = std::min(highest_bit(count) + 1, 11);
         const int shift = std::max(highest_bit(uint64_t(most) - least) + 1 - bits, 0);
         auto digit = [=](int64_t code) { return (uint64_t(code) - least) >> shift; };
 
         std::vector<uint32_t> ends(1 << bits);
-        for (int64_t i = 0; i < count; i++) ends[digit(codes[i])]++;
+        for (int64_t i = 0; i < count; i++) {
+            ends[digit(codes[i])]++;
+        }
         std::exclusive_scan(ends.begin(), ends.end(), ends.begin(), uint32_t(0));
-        if (count > room) spare = Buffer((8 + sizeof(Item)) * count), room = count;
+        if (count > room) {
+            spare = Buffer((8 + sizeof(Item)) * count), room = count;
+        }
         int64_t* const spare_codes = reinterpret_cast<int64_t*>(spare.data);
         Item* const spare_items = reinterpret_cast<Item*>(spare_codes + count);
         std::copy_n(codes, count, spare_codes), std::copy_n(items, count, spare_items);
@@ -80,9 +92,12 @@ class CodeSorter {
             // No hardware follows so many streams.
             __builtin_prefetch(codes + place + 8, 1), __builtin_prefetch(items + place + 8, 1);
         });
-        if (watch.check()) return;
+        if (watch.check()) {
+            return;
+        }
         // Adjacent digits that have few codes are finished together.
-        int64_t sorted = 0, start = 0;
+        int64_t sorted = 0;
+        int64_t start = 0;
         for (const int64_t end : ends) {
             if (end - start > 32) {
                 by_insertion(codes + sorted, items + sorted, start - sorted);
@@ -99,12 +114,17 @@ inline void sort_in_groups(int64_t* codes, uint32_t* places, int64_t count, cons
                            int64_t groups, Watch& watch) {
     int64_t group = 0;
     auto start = [&] { return group ? ends[group - 1] : 0; };
-    while (group < groups && std::is_sorted(codes + start(), codes + ends[group])) group++;
-    if (group == groups) return;
+    while (group < groups && std::is_sorted(codes + start(), codes + ends[group])) {
+        group++;
+    }
+    if (group == groups) {
+        return;
+    }
     std::vector<uint32_t> items(count);
     watch.in_steps(count, [&](int64_t i) { items[places[i]] = i; });
-    for (CodeSorter<uint32_t> sorter; group < groups && watch.tick(); group++)
+    for (CodeSorter<uint32_t> sorter; group < groups && watch.tick(); group++) {
         sorter.sort(codes + start(), items.data() + start(), ends[group] - start(), watch);
+    }
     watch.in_steps(count, [&](int64_t place) { places[items[place]] = place; });
 }
 
@@ -113,10 +133,14 @@ inline bool are_in_order(char kind, const char* keys, int64_t count) {
     auto in_order = [&](auto least) {
         const auto* const key = reinterpret_cast<const decltype(least)*>(keys);
         int64_t i = 1;
-        while (i < count && key[i - 1] <= key[i]) i++;
+        while (i < count && key[i - 1] <= key[i]) {
+            i++;
+        }
         return count == 0 || (i == count && key[0] >= least);
     };
-    if (kind == 'f') return in_order(-double(INFINITY));
+    if (kind == 'f') {
+        return in_order(-double(INFINITY));
+    }
     return kind == 'u' ? in_order(uint64_t(0)) : in_order(int64_t(INT64_MIN + (kind != 'i')));
 }
 

@@ -28,7 +28,8 @@ struct Moments : OnWideTree<Self, double, N> {
     static INLINE Fields<Doubles, N> lift(const Settings& settings, Leaves leaves, Bits) {
         Fields<Doubles, N> cell{splat<Doubles>(1.0)};
         if (settings.splits_integers) {
-            UNROLL for (int k = 0; k < K; k++) {
+            UNROLL
+            for (int k = 0; k < K; k++) {
                 const auto [high, low] =
                     halves_as_doubles(Words(field(leaves, k)), settings.type.kind == 'i').at;
                 const Doubles nearest = high + low;
@@ -39,10 +40,13 @@ struct Moments : OnWideTree<Self, double, N> {
         if (settings.skipna) {
             const Bits present = is_present(leaves);
             cell.at[0] = Doubles(Bits(cell.at[0]) & present);
-            UNROLL for (int k = 0; k < K; k++) field(leaves, k) =
-                Doubles(Bits(field(leaves, k)) & present);
+            UNROLL
+            for (int k = 0; k < K; k++) {
+                field(leaves, k) = Doubles(Bits(field(leaves, k)) & present);
+            }
         }
-        UNROLL for (int k = 0; k < K; k++) {
+        UNROLL
+        for (int k = 0; k < K; k++) {
             const Doubles value = field(leaves, k);
             cell.at[PIVOT + k] = value, cell.at[SUM + k] = value - value;  // NaN if it is inf
         }
@@ -54,7 +58,8 @@ struct Moments : OnWideTree<Self, double, N> {
     static INLINE Fields<V, N> about(Fields<V, N> old, Pivot pivot) {
         Fields<V, N> cell = old;
         V step[K];
-        UNROLL for (int k = 0; k < K; k++) {
+        UNROLL
+        for (int k = 0; k < K; k++) {
             cell.at[PIVOT + k] = pivot(k), step[k] = old.at[PIVOT + k] - cell.at[PIVOT + k];
             cell.at[SUM + k] += old.at[0] * step[k];
         }
@@ -65,7 +70,10 @@ struct Moments : OnWideTree<Self, double, N> {
     template <class V>
     static INLINE Fields<V, N> added(Fields<V, N> a, Fields<V, N> b) {
         a.at[0] += b.at[0];
-        UNROLL for (int f = SUM; f < N; f++) a.at[f] += b.at[f];
+        UNROLL
+        for (int f = SUM; f < N; f++) {
+            a.at[f] += b.at[f];
+        }
         return a;
     }
 
@@ -89,11 +97,13 @@ struct Moments : OnWideTree<Self, double, N> {
     // That might be an outlier, which would cost digits. So every 32 leaves it moves to the mean.
     template <class V>
     static INLINE Fields<V, N> with_first_pivots(Fields<V, N> total, Fields<V, N> next) {
-        UNROLL for (int f = PIVOT; f < SUM; f++) {
-            if constexpr (std::is_arithmetic_v<V>)
+        UNROLL
+        for (int f = PIVOT; f < SUM; f++) {
+            if constexpr (std::is_arithmetic_v<V>) {
                 total.at[f] = __builtin_expect(total.at[0] > 0, 1) ? total.at[f] : next.at[f];
-            else
+            } else {
                 total.at[f] = choose(mask_of(total.at[0] == 0), next.at[f], total.at[f]);
+            }
         }
         return total;
     }
@@ -109,7 +119,9 @@ struct Moments : OnWideTree<Self, double, N> {
         leaf = about(leaf, [&](int k) ALWAYS { return total.at[PIVOT + k]; });
         Self::set_products(leaf);
         total = added(total, leaf);
-        if (__builtin_expect(place & 31, 1)) return total;
+        if (__builtin_expect(place & 31, 1)) {
+            return total;
+        }
         return about(total, [&](int k) ALWAYS {
             return total.at[PIVOT + k] + total.at[SUM + k] / (total.at[0] + TINY);
         });
@@ -122,12 +134,14 @@ struct Moments : OnWideTree<Self, double, N> {
     static INLINE double near_reciprocal(double x) {
         return as<double>(0x7FD0000000000000 - (as<uint64_t>(x) >> 52 << 52));
     }
+
     static INLINE double near_reciprocal_root(double x) {
         return as<double>(0x5FE0000000000000 - (as<uint64_t>(x) << 1 >> 54 << 52));
     }
 
     // The sum of the products of two variables' distances from their means, times `weight(count)`.
     static INLINE double weight(double count) { return count * near_reciprocal(count); }
+
     static INLINE double spread(double count, double products, double one_sum, double other_sum) {
         return products * weight(count) - one_sum * (other_sum * near_reciprocal(count));
     }
@@ -150,16 +164,22 @@ template <class Self, int MOST>
 struct Powers : Moments<Self, 1, MOST + 2> {
     template <class V>
     static INLINE void set_products(Fields<V, MOST + 2>& cell) {
-        UNROLL for (int f = 3; f < MOST + 2; f++) cell.at[f] = cell.at[f - 1] * cell.at[2];
+        UNROLL
+        for (int f = 3; f < MOST + 2; f++) {
+            cell.at[f] = cell.at[f - 1] * cell.at[2];
+        }
     }
 
     // The binomial theorem. By Horner's rule, an empty cell stays 0 however vast the step.
     template <class V>
     static INLINE void move_products(Fields<V, MOST + 2>& cell, Fields<V, MOST + 2> old, V* steps) {
-        const V step = steps[0], sum = old.at[2], moved = cell.at[2];
+        const V step = steps[0];
+        const V sum = old.at[2];
+        const V moved = cell.at[2];
         cell.at[3] += step * (sum + moved);
         if constexpr (MOST == 4) {
-            const V squares = old.at[3], cubes = old.at[4];
+            const V squares = old.at[3];
+            const V cubes = old.at[4];
             cell.at[4] += step * (3 * squares + step * (2 * sum + moved));
             cell.at[5] += step * (4 * cubes + step * (6 * squares + step * (3 * sum + moved)));
         }
@@ -192,9 +212,18 @@ struct Kurtosis : Powers<Kurtosis, 4> {
         cell.at[2] += total.at[0] * step;
         move_products(cell, total, &step);
         const double unit = near_reciprocal_root(cell.at[3]);
-        UNROLL for (int f = 3; f < 6; f++) UNROLL for (int k = 1; k < f; k++) cell.at[f] *= unit;
+        UNROLL
+        for (int f = 3; f < 6; f++) {
+            UNROLL
+            for (int k = 1; k < f; k++) {
+                cell.at[f] *= unit;
+            }
+        }
         // Those that have overflowed say nothing.
-        UNROLL for (int f = 4; f < 6; f++) cell.at[f] += cell.at[f] - cell.at[f];
+        UNROLL
+        for (int f = 4; f < 6; f++) {
+            cell.at[f] += cell.at[f] - cell.at[f];
+        }
         return cell;
     }
 
@@ -208,7 +237,8 @@ struct Kurtosis : Powers<Kurtosis, 4> {
         const int64_t corrects = mask_of(ddof > 0);
         const double above = choose(corrects, (n + 1) * (n - 1), 1.0);
         const double less = choose(corrects, (n - 1) * (n - 1), 1.0);
-        const double below = choose(corrects, (n - 2) * (n - 3), 1.0), scale = squares * squares;
+        const double below = choose(corrects, (n - 2) * (n - 3), 1.0);
+        const double scale = squares * squares;
         return nan_unless(varies(total, squares, 0x1p-480) & mask_of(n > 3 * ddof),
                           (above * n * fourths - 3 * less * scale) / (below * scale));
     }
@@ -218,8 +248,8 @@ struct Skewness : Kurtosis {
     static INLINE double finish(const Settings&, Cell total, int64_t, double ddof) {
         const auto [n, pivot, sum, squares, cubes, fourths] = standardised(total).at;
         const int64_t corrects = mask_of(ddof > 0);
-        const double above = choose(corrects, n * (n - 1), 1.0),
-                     below = choose(corrects, n - 2, 1.0);
+        const double above = choose(corrects, n * (n - 1), 1.0);
+        const double below = choose(corrects, n - 2, 1.0);
         return nan_unless(varies(total, squares, 0x1p-640) & mask_of(n > 2 * ddof),
                           cubes * std::sqrt(above * n * squares) / (below * squares * squares));
     }
@@ -234,19 +264,25 @@ struct Products : Moments<Self, 2, N> {
     template <class V>
     static INLINE void set_products(Fields<V, N>& cell) {
         cell.at[XY] = cell.at[X] * cell.at[Y];
-        UNROLL for (int k = 0; k < N - XX; k++) cell.at[XX + k] = cell.at[X + k] * cell.at[X + k];
+        UNROLL
+        for (int k = 0; k < N - XX; k++) {
+            cell.at[XX + k] = cell.at[X + k] * cell.at[X + k];
+        }
     }
 
     template <class V>
     static INLINE void move_products(Fields<V, N>& cell, Fields<V, N> old, V* step) {
         cell.at[XY] += step[0] * old.at[Y] + step[1] * cell.at[X];
-        UNROLL for (int k = 0; k < N - XX; k++) cell.at[XX + k] +=
-            step[k] * (old.at[X + k] + cell.at[X + k]);
+        UNROLL
+        for (int k = 0; k < N - XX; k++) {
+            cell.at[XX + k] += step[k] * (old.at[X + k] + cell.at[X + k]);
+        }
     }
 
     static INLINE double spread_of(Fields<double, N> total, int products, int one, int other) {
         return Products::spread(total.at[0], total.at[products], total.at[one], total.at[other]);
     }
+
     // Whether a variable is not constant, and its squares have neither vanished nor overflowed.
     static INLINE int64_t varies(double spread) {
         return mask_of(spread > 0x1p-960) & mask_of(spread < INFINITY);
@@ -261,8 +297,10 @@ struct Covariance : Products<Covariance, 6> {
 
 struct Correlation : Products<Correlation, 8> {
     static INLINE double finish(const Settings&, Cell total, int64_t, double) {
-        const double xx = spread_of(total, XX, X, X), yy = spread_of(total, YY, Y, Y);
-        const double x_unit = near_reciprocal_root(xx), y_unit = near_reciprocal_root(yy);
+        const double xx = spread_of(total, XX, X, X);
+        const double yy = spread_of(total, YY, Y, Y);
+        const double x_unit = near_reciprocal_root(xx);
+        const double y_unit = near_reciprocal_root(yy);
         const double r = spread_of(total, XY, X, Y) * x_unit * y_unit /
                          std::sqrt((xx * x_unit * x_unit) * (yy * y_unit * y_unit));
         return nan_unless(varies(xx) & varies(yy),

@@ -21,10 +21,14 @@ struct OnBinaryTree {
     static constexpr int WIDTH = NUMBERS;
 
     static void prepare(Settings& settings) {
-        if (settings.modulus) settings.reciprocal = UINT64_MAX / settings.modulus;
+        if (settings.modulus) {
+            settings.reciprocal = UINT64_MAX / settings.modulus;
+        }
         settings.order = std::lround(std::sqrt(settings.width));
     }
+
     static T lift(const Settings&, const T* number, int64_t) { return *number; }
+
     static C finish(const Settings&, C total, int64_t, double) { return total; }
 };
 
@@ -50,10 +54,15 @@ template <class T>
 INLINE T normalised(const Settings&, T number) {
     return number;
 }
+
 INLINE Modular normalised(const Settings& settings, Modular number) {
     const uint64_t bits = uint64_t(number);
-    if (bits < settings.modulus) return number;
-    if (settings.type.kind == 'u' || int64_t(bits) >= 0) return residue(settings, bits);
+    if (bits < settings.modulus) {
+        return number;
+    }
+    if (settings.type.kind == 'u' || int64_t(bits) >= 0) {
+        return residue(settings, bits);
+    }
     return Modular(settings.modulus - 1 - uint64_t(residue(settings, ~bits)));
 }
 
@@ -61,20 +70,25 @@ template <class T>
 INLINE T multiply(const Settings&, T a, T b) {
     return a * b;
 }
+
 // As NumPy multiplies them. The operator would also try to recover infinities from NaN, slowly.
 template <class T>
 INLINE std::complex<T> multiply(const Settings&, std::complex<T> a, std::complex<T> b) {
     return {a.real() * b.real() - a.imag() * b.imag(), a.real() * b.imag() + a.imag() * b.real()};
 }
+
 template <class T>
 INLINE T multiply_add(const Settings& settings, T a, T b, T c) {
     return multiply(settings, a, b) + c;
 }
+
 INLINE Modular multiply_add(const Settings& settings, Modular a, Modular b, Modular c) {
-    if (settings.modulus >> 32 == 0)
+    if (settings.modulus >> 32 == 0) {
         return residue(settings, uint64_t(a) * uint64_t(b) + uint64_t(c));
+    }
     return Modular(((unsigned __int128)a * uint64_t(b) + uint64_t(c)) % settings.modulus);
 }
+
 INLINE Modular multiply(const Settings& settings, Modular a, Modular b) {
     return multiply_add(settings, a, b, Modular{});
 }
@@ -86,17 +100,22 @@ enum class Checked : uint64_t {};
 
 // Floats hold every integer below 2^53. `result` is what floats made of the other two.
 inline Checked checked_float(double result, Checked a, Checked b) {
-    if (std::fabs(result) < 0x1p53) return Checked(as<uint64_t>(result));
+    if (std::fabs(result) < 0x1p53) {
+        return Checked(as<uint64_t>(result));
+    }
     auto is_missing = [](uint64_t bits) { return std::isnan(as<double>(bits)) && !is_mark(bits); };
-    if (is_missing(uint64_t(a)) || is_missing(uint64_t(b)))
+    if (is_missing(uint64_t(a)) || is_missing(uint64_t(b))) {
         return Checked(as<uint64_t>(double(NAN)));
+    }
     return Checked(UNSURE);
 }
 
 INLINE Checked add(const Settings& settings, Checked a, Checked b) {
     const uint64_t x = uint64_t(a);
     const uint64_t y = uint64_t(b);
-    if (settings.type.kind == 'f') return checked_float(as<double>(x) + as<double>(y), a, b);
+    if (settings.type.kind == 'f') {
+        return checked_float(as<double>(x) + as<double>(y), a, b);
+    }
     int64_t signed_sum;
     uint64_t sum;
     const bool leaves_int64 = __builtin_add_overflow(int64_t(x), int64_t(y), &signed_sum);
@@ -109,7 +128,9 @@ INLINE Checked add(const Settings& settings, Checked a, Checked b) {
 INLINE Checked multiply(const Settings& settings, Checked a, Checked b) {
     const uint64_t x = uint64_t(a);
     const uint64_t y = uint64_t(b);
-    if (settings.type.kind == 'f') return checked_float(as<double>(x) * as<double>(y), a, b);
+    if (settings.type.kind == 'f') {
+        return checked_float(as<double>(x) * as<double>(y), a, b);
+    }
     uint64_t product;
     const bool overflows =
         settings.type.kind == 'u'
@@ -126,9 +147,11 @@ INLINE Checked multiply_add(const Settings& settings, Checked a, Checked b, Chec
 // a·b + c·d. With a modulus below 2^31 that takes one reduction.
 template <class T>
 INLINE T dot(const Settings& settings, T a, T b, T c, T d) {
-    if constexpr (std::is_same_v<T, Modular>)
-        if (settings.modulus >> 31 == 0)
+    if constexpr (std::is_same_v<T, Modular>) {
+        if (settings.modulus >> 31 == 0) {
             return residue(settings, uint64_t(a) * uint64_t(b) + uint64_t(c) * uint64_t(d));
+        }
+    }
     return multiply_add(settings, c, d, multiply(settings, a, b));
 }
 
@@ -144,6 +167,7 @@ struct LongSum : OnBinaryTree<T> {
     static T lift(const Settings& settings, const T* number, int64_t) {
         return is_skipped(settings, *number) ? T(0) : *number;
     }
+
     static T combine(const Settings&, T a, T b) { return a + b; }
 };
 
@@ -152,6 +176,7 @@ struct CostlyProd : OnBinaryTree<T> {
     static T lift(const Settings& settings, const T* number, int64_t) {
         return is_skipped(settings, *number) ? T(1) : normalised(settings, *number);
     }
+
     static INLINE T combine(const Settings& settings, T a, T b) { return multiply(settings, a, b); }
 };
 
@@ -162,6 +187,7 @@ struct CheckedFold : OnBinaryTree<Checked> {
         const bool is_left_out = is_skipped(settings, as<double>(uint64_t(*number)));
         return is_left_out ? Checked(as<uint64_t>(MULTIPLIES ? 1.0 : 0.0)) : *number;
     }
+
     static INLINE Checked combine(const Settings& settings, Checked a, Checked b) {
         return MULTIPLIES ? multiply(settings, a, b) : add(settings, a, b);
     }
@@ -178,9 +204,11 @@ struct LongMean : OnBinaryTree<T, Counted<T>> {
     static Counted<T> lift(const Settings& settings, const T* number, int64_t) {
         return is_skipped(settings, *number) ? Counted<T>{} : Counted<T>{*number, 1};
     }
+
     static Counted<T> combine(const Settings&, Counted<T> a, Counted<T> b) {
         return {a.sum + b.sum, a.count + b.count};
     }
+
     static T finish(const Settings&, Counted<T> total, int64_t, double) {
         return total.sum / Extended(total.count);
     }
@@ -190,18 +218,23 @@ struct LongMean : OnBinaryTree<T, Counted<T>> {
 template <class Op>
 struct LongMoments : OnBinaryTree<Extended, typename Op::Cell, Op::PARTS> {
     using Cell = typename Op::Cell;
+
     static Cell lift(const Settings& settings, const Extended* numbers, int64_t) {
         Cell cell{1};
         for (int k = 0; k < Op::PARTS; k++) {
-            if (is_skipped(settings, numbers[k])) return Op::identity;
+            if (is_skipped(settings, numbers[k])) {
+                return Op::identity;
+            }
             const double nearest = numbers[k];
             cell.at[Op::PIVOT + k] = nearest, cell.at[Op::SUM + k] = numbers[k] - nearest;
         }
         return Op::set_products(cell), cell;
     }
+
     __attribute__((noinline)) static Cell combine(const Settings&, Cell a, Cell b) {
         return Op::combine(a, b);
     }
+
     static double finish(const Settings& settings, Cell total, int64_t length, double ddof) {
         return Op::finish(settings, total, length, ddof);
     }
@@ -210,7 +243,9 @@ struct LongMoments : OnBinaryTree<Extended, typename Op::Cell, Op::PARTS> {
 // Whether the right of two long doubles wins. The left wins ties.
 template <bool GREATEST>
 INLINE bool right_wins(const Settings& settings, Extended left, Extended right) {
-    if (left != left || right != right) return settings.skipna ? right == right : left == left;
+    if (left != left || right != right) {
+        return settings.skipna ? right == right : left == left;
+    }
     return GREATEST ? right > left : right < left;
 }
 
@@ -231,9 +266,11 @@ struct LongArgExtreme : OnBinaryTree<Extended, Located> {
     static Located lift(const Settings&, const Extended* number, int64_t position) {
         return {*number, position};
     }
+
     static Located combine(const Settings& settings, Located a, Located b) {
         return right_wins<GREATEST>(settings, a.value, b.value) ? b : a;
     }
+
     static int64_t finish(const Settings& settings, Located best, int64_t, double) {
         return is_skipped(settings, best.value) ? -1 : best.position;
     }
@@ -241,19 +278,28 @@ struct LongArgExtreme : OnBinaryTree<Extended, Located> {
 
 struct Gcd : OnBinaryTree<uint64_t> {
     static constexpr bool LEAVES_LAST = true;  // two leaves take long, and a small total does not
+
     static uint64_t lift(const Settings& settings, const uint64_t* number, int64_t) {
         return settings.type.kind != 'u' && int64_t(*number) < 0 ? -*number : *number;
     }
+
     static INLINE uint64_t combine(const Settings&, uint64_t a, uint64_t b) {
-        if (a > b) std::swap(a, b);
+        if (a > b) {
+            std::swap(a, b);
+        }
         // Most totals are small, and one division brings the other down to their size.
-        if (a < 2) return a ? a : b;
-        if ((b %= a) == 0) return a;
+        if (a < 2) {
+            return a ? a : b;
+        }
+        if ((b %= a) == 0) {
+            return a;
+        }
         // Stein's method, in a form with no branch but the loop's own.
         const int twos = __builtin_ctzll(a | b);
         a >>= __builtin_ctzll(a), b >>= __builtin_ctzll(b);
         while (a != b) {
-            const uint64_t difference = a - b, a_is_less = mask_of(a < b);
+            const uint64_t difference = a - b;
+            const uint64_t a_is_less = mask_of(a < b);
             b += difference & a_is_less;  // the lesser
             a = ((difference ^ a_is_less) - a_is_less) >> __builtin_ctzll(difference);
         }
@@ -270,18 +316,22 @@ struct Exponentials {
 template <class T>
 struct LogAddExp : OnBinaryTree<T, Exponentials<T>> {
     using Cell = Exponentials<T>;
+
     static Cell lift(const Settings& settings, const T* number, int64_t) {
         return {is_skipped(settings, *number) ? -T(INFINITY) : *number, 0};
     }
+
     static INLINE Cell combine(const Settings&, Cell a, Cell b) {
         // Looked up rather than branched on, since either is as likely to be the larger.
         const Cell both[] = {a, b};
         const bool second = b.largest > a.largest;
-        const Cell high = both[second], low = both[!second];
+        const Cell high = both[second];
+        const Cell low = both[!second];
         // inf - inf would be NaN.
         const T apart = a.largest == b.largest ? 0 : low.largest - high.largest;
         return {high.largest, high.rest + (1 + low.rest) * std::exp(apart)};
     }
+
     static T finish(const Settings&, Cell total, int64_t, double) {
         return total.largest + std::log1p(total.rest);
     }
@@ -300,6 +350,7 @@ struct Affine : OnBinaryTree<T, Map<T>, 2> {
     static INLINE Map<T> lift(const Settings& settings, const T* numbers, int64_t) {
         return {normalised(settings, numbers[0]), normalised(settings, numbers[1])};
     }
+
     static INLINE Map<T> combine(const Settings& settings, Map<T> first, Map<T> then) {
         return {multiply(settings, then.scale, first.scale),
                 multiply_add(settings, then.scale, first.shift, then.shift)};
@@ -317,6 +368,7 @@ struct Matmul2 : OnBinaryTree<T, Matrix2<T>, 4> {
         return {normalised(s, numbers[0]), normalised(s, numbers[1]), normalised(s, numbers[2]),
                 normalised(s, numbers[3])};
     }
+
     static INLINE Matrix2<T> combine(const Settings& s, Matrix2<T> x, Matrix2<T> y) {
         return {dot(s, x.a, y.a, x.b, y.c), dot(s, x.a, y.b, x.b, y.d), dot(s, x.c, y.a, x.d, y.c),
                 dot(s, x.c, y.b, x.d, y.d)};
@@ -328,10 +380,14 @@ struct Matmul : OnRows<T> {
     static void combine(const Settings& s, const T* left, const T* right, T* __restrict out) {
         const int64_t k = s.order;
         for (int64_t i = 0; i < k * k; i += k) {
-            for (int64_t j = 0; j < k; j++) out[i + j] = multiply(s, left[i], right[j]);
-            for (int64_t inner = 1; inner < k; inner++)
-                for (int64_t j = 0; j < k; j++)
+            for (int64_t j = 0; j < k; j++) {
+                out[i + j] = multiply(s, left[i], right[j]);
+            }
+            for (int64_t inner = 1; inner < k; inner++) {
+                for (int64_t j = 0; j < k; j++) {
                     out[i + j] = multiply_add(s, left[i + inner], right[inner * k + j], out[i + j]);
+                }
+            }
         }
     }
 };

@@ -46,14 +46,17 @@ struct Loads {
 
     // The greatest load under which every total fits in so many bits, beside any sign.
     uint64_t limit(int bits) const {
-        if (growth == BY_MULTIPLYING) return uint64_t(bits * PER_BIT) - 1;
+        if (growth == BY_MULTIPLYING) {
+            return uint64_t(bits * PER_BIT) - 1;
+        }
         return std::min(UINT64_MAX >> (64 - bits), TOO_MUCH - 1);
     }
 
     // `count` numbers, which are whole items.
     INLINE uint64_t of(const char* numbers, int64_t count) const {
-        if (count == 1 && growth == BY_ADDING && type == NumberType{'i', 8})
+        if (count == 1 && growth == BY_ADDING && type == NumberType{'i', 8}) {
             return magnitude(load<int64_t>(numbers));
+        }
         return of_many(numbers, count);
     }
 
@@ -70,7 +73,9 @@ struct Loads {
             const uint64_t of_two = biased(i) | biased(quarter + i);
             bits |= of_two | (biased(2 * quarter + i) | biased(3 * quarter + i));
         }
-        for (int64_t i = 4 * quarter; i < count; i++) bits |= biased(i);
+        for (int64_t i = 4 * quarter; i < count; i++) {
+            bits |= biased(i);
+        }
         return bits >> 32 == 0;
     }
 
@@ -85,11 +90,15 @@ struct Loads {
     INLINE uint64_t magnitude_of(const char* numbers, int64_t i) const {
         const Stored number = load<Stored>(numbers + i * sizeof(Stored));
         if constexpr (std::is_integral_v<Stored>) {
-            if (type.kind == 'b') return number != 0;
+            if (type.kind == 'b') {
+                return number != 0;
+            }
             return type.is_time() && int64_t(number) == INT64_MIN ? 0 : magnitude(number);
         } else {
             const double size = std::fabs(double(number));
-            if (size != size || !counted[counted.size() > 1 ? i % counted.size() : 0]) return 0;
+            if (size != size || !counted[counted.size() > 1 ? i % counted.size() : 0]) {
+                return 0;
+            }
             return size < 0x1p63 ? int64_t(size) : TOO_MUCH;
         }
     }
@@ -118,11 +127,18 @@ struct Loads {
         uint64_t total = 0;
         for (int64_t first = 0; first < count; first += row_length) {
             uint64_t factor = 0;
-            for (int64_t i = first; i < first + row_length; i++)
-                if (__builtin_add_overflow(factor, magnitude_at(i), &factor)) return TOO_MUCH;
-            if (factor <= 1) continue;
+            for (int64_t i = first; i < first + row_length; i++) {
+                if (__builtin_add_overflow(factor, magnitude_at(i), &factor)) {
+                    return TOO_MUCH;
+                }
+            }
+            if (factor <= 1) {
+                continue;
+            }
             total += uint64_t(std::log2(double(factor)) * PER_BIT) + 2;
-            if (total > 64 * PER_BIT) return TOO_MUCH;
+            if (total > 64 * PER_BIT) {
+                return TOO_MUCH;
+            }
         }
         return total;
     }
@@ -132,17 +148,23 @@ struct Loads {
         return with_type(type, [&](auto stored) -> uint64_t {
             using Stored = decltype(stored);
             auto magnitude_at = [&](int64_t i) { return magnitude_of<Stored>(numbers, i); };
-            if (growth == BY_MULTIPLYING) return logarithms(magnitude_at, count);
-            if constexpr (std::is_same_v<Stored, int64_t>)
-                if (count >= MANY && count < SLAB && fit_32_bits(numbers, count))
+            if (growth == BY_MULTIPLYING) {
+                return logarithms(magnitude_at, count);
+            }
+            if constexpr (std::is_same_v<Stored, int64_t>) {
+                if (count >= MANY && count < SLAB && fit_32_bits(numbers, count)) {
                     return count << 31;
+                }
+            }
             if constexpr (std::is_integral_v<Stored>) {
                 // With no check for missing values, this is a vector loop.
                 auto plain = [=](int64_t i) {
                     return magnitude(load<Stored>(numbers + i * sizeof(Stored)));
                 };
                 const uint64_t total = type.kind == 'b' ? TOO_MUCH : sum(plain, count);
-                if (total < uint64_t(1) << 63) return total;
+                if (total < uint64_t(1) << 63) {
+                    return total;
+                }
             }
             return sum(magnitude_at, count);
         });

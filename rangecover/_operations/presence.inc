@@ -18,12 +18,16 @@ struct First : OnWideTree<First, int64_t> {
     static INLINE Bits lift(const Settings& settings, Bits present, Bits positions) {
         return (positions ^ int64_t(settings.flip)) | ((present - 1) & int64_t(settings.bias));
     }
+
     static void prepare(Settings& settings) { settings.bias = settings.skipna ? SKIPPED : 0; }
+
     template <class V>
     static INLINE V combine(V a, V b) {
         return least(a, b);
     }
+
     static INLINE bool changes(int64_t total, int64_t key) { return key < total; }
+
     static INLINE int64_t finish(const Settings& settings, int64_t key, int64_t, double) {
         return (key ^ settings.flip) & (SKIPPED - 1);
     }
@@ -32,6 +36,7 @@ struct First : OnWideTree<First, int64_t> {
 // With a position's bits flipped, the last has the least key.
 struct Last : First {
     static constexpr bool ONLY_PREPARES = true;
+
     static void prepare(Settings& settings) {
         First::prepare(settings);
         settings.flip = SKIPPED - 1;

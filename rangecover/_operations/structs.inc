@@ -44,18 +44,23 @@ struct OnWideTree {
     static constexpr int CHEAP_SPAN_BITS = 6;  // see plan.h
 
     static void prepare(Settings&) {}
+
     static INLINE Vector<T> lift(const Settings&, Vector<T> leaves, Bits) { return leaves; }
+
     template <class C>
     static INLINE C combine(C a, C b) {
         return a + b;
     }
+
     static INLINE Cell finish(const Settings&, Cell total, int64_t, double) { return total; }
+
     // A running total and one more leaf, the `place`th; and two running totals. Windows and scans
     // use these, so that an operation can have a cheaper way than `combine`.
     template <class C>
     static INLINE C extended(C total, C leaf, int64_t) {
         return Self::combine(total, leaf);
     }
+
     template <class C>
     static INLINE C joined(C a, C b) {
         return Self::combine(a, b);

@@ -13,6 +13,7 @@ struct ChangeOf {
 // The length of a whole node.
 struct PowerOfTwo {
     int64_t bits;
+
     INLINE operator int64_t() const { return int64_t(1) << bits; }
 };
 
@@ -39,9 +40,12 @@ struct Changing {
     static constexpr bool CAN_OVERFLOW = false;  // whether it gives overflows(total, kind, number)
 
     explicit Changing(const Settings&) {}
+
     static INLINE V lift(V items) { return items; }
+
     // Make a number from the user fit to compute with.
     static INLINE T admitted(T number) { return number; }
+
     // Whether a total says enough to tell the total after this change.
     static INLINE bool can_wait(ChangeKind, T) { return true; }
 };
@@ -54,18 +58,24 @@ struct WrappingSums : Changing<uint64_t, MOST> {
     using V = Words;
     using Searched = Sum<uint64_t>;
     static constexpr uint64_t KEEP = 1, WIPE = 0;
+
     static INLINE V identity() { return V{}; }
+
     static INLINE V combine(V a, V b) { return a + b; }
+
     // Few CPUs can multiply vectors of 64-bit integers.
     static INLINE V product(V factor, V b) {
         return MOST == ADD ? b : MOST == ASSIGN ? -factor & b : factor * b;
     }
+
     static INLINE V changed(ChangeOf<V> change, V items) {
         return product(change.factor, items) + change.amount;
     }
+
     static INLINE V changed_total(ChangeOf<V> change, V total, PowerOfTwo length) {
         return changed({change.factor, change.amount << length.bits}, total);
     }
+
     // Any other length comes with one change in every lane.
     static INLINE V changed_total(ChangeOf<V> change, V total, int64_t length) {
         return changed({change.factor, splat<V>(change.amount[0] * length)}, total);
@@ -82,10 +92,13 @@ struct CheckedSums : Changing<int64_t, MOST, 4> {
     using V = Bits;
     using Total = Fields<V, 4>;
     using Wide = unsigned __int128;
+
     enum { LOW, HIGH, LEAST, GREATEST };
+
     static constexpr int64_t KEEP = 1, WIPE = 0;
 
     static INLINE Total identity() { return {V{}, V{}, splat<V>(INT64_MAX), splat<V>(INT64_MIN)}; }
+
     static INLINE Total lift(V items) { return {items, less(items, V{}), items, items}; }
 
     // -1 where the addition that made a low word of this term has carried.
@@ -99,9 +112,11 @@ struct CheckedSums : Changing<int64_t, MOST, 4> {
     }
 
     static INLINE V product(V a, V b) { return V(Wrapping::product(Words(a), Words(b))); }
+
     static INLINE ChangeOf<Words> wrapping(ChangeOf<V> change) {
         return {Words(change.factor), Words(change.amount)};
     }
+
     static INLINE V changed(ChangeOf<V> change, V items) {
         return V(Wrapping::changed(wrapping(change), Words(items)));
     }
@@ -112,7 +127,9 @@ struct CheckedSums : Changing<int64_t, MOST, 4> {
         const int64_t old_least = total.at[LEAST][lane];
         const int64_t from_least = changed(change, total.at[LEAST])[lane];
         const Wide sum = Wide(total.at[HIGH][lane]) << 64 | uint64_t(total.at[LOW][lane]);
-        if constexpr (MOST == ADD) return sum + (Wide(from_least) - old_least) * uint64_t(length);
+        if constexpr (MOST == ADD) {
+            return sum + (Wide(from_least) - old_least) * uint64_t(length);
+        }
         const bool is_negative = changed(change, total.at[GREATEST])[lane] < from_least;
         const Wide factor = uint64_t(change.factor[lane]) - (Wide(is_negative) << 64);
         return factor * (sum - __int128(old_least) * length) + __int128(from_least) * length;
@@ -131,10 +148,14 @@ struct CheckedSums : Changing<int64_t, MOST, 4> {
             const Words rise = sign << length.bits | Words(change.amount) >> (64 - length.bits);
             high = total.at[HIGH] + V(rise) - carries(low, total.at[LOW]);
         } else {
-            UNROLL for (int lane = 0; lane < LANES; lane++) high[lane] =
-                int64_t(changed_sum(change, total, length, lane) >> 64);
+            UNROLL
+            for (int lane = 0; lane < LANES; lane++) {
+                high[lane] = int64_t(changed_sum(change, total, length, lane) >> 64);
+            }
         }
-        if constexpr (MOST == ADD) return {low, high, from_least, from_greatest};
+        if constexpr (MOST == ADD) {
+            return {low, high, from_least, from_greatest};
+        }
         return {low, high, least(from_least, from_greatest), greatest(from_least, from_greatest)};
     }
 
@@ -146,16 +167,20 @@ struct CheckedSums : Changing<int64_t, MOST, 4> {
     }
 
     static constexpr bool IS_CHECKED = true;
+
     static INLINE int64_t result(Total total) {
         const int64_t low = total.at[LOW][0];
         return checked_sum(low, total.at[HIGH][0] == low >> 63);
     }
 
     static constexpr bool CAN_OVERFLOW = true;
+
     static INLINE bool overflows(Total total, ChangeKind kind, int64_t number) {
         const int64_t low = total.at[LEAST][0];
         const int64_t high = total.at[GREATEST][0];
-        if (kind == ADD) return leaves_int64(low, high, number);
+        if (kind == ADD) {
+            return leaves_int64(low, high, number);
+        }
         int64_t product;
         return __builtin_mul_overflow(low, number, &product) ||
                __builtin_mul_overflow(high, number, &product);
@@ -170,14 +195,21 @@ struct FloatSums : Changing<double, MOST> {
     using V = Doubles;
     using Searched = Sum<double>;
     static constexpr double KEEP = 1, WIPE = NAN;
+
     static INLINE V identity() { return splat<V>(-0.0); }
+
     static INLINE V combine(V a, V b) { return a + b; }
+
     static INLINE V product(V a, V b) { return a * b; }
+
     static INLINE V changed(ChangeOf<V> change, V items) {
-        if constexpr (MOST == ADD) return items + change.amount;
+        if constexpr (MOST == ADD) {
+            return items + change.amount;
+        }
         const V kept = MOST == MULTIPLY ? change.factor * items : items;
         return choose(mask_of(change.factor == change.factor), kept + change.amount, change.amount);
     }
+
     static INLINE V changed_total(ChangeOf<V> change, V total, int64_t length) {
         return changed({change.factor, change.amount * double(length)}, total);
     }
@@ -185,11 +217,13 @@ struct FloatSums : Changing<double, MOST> {
     // A product of factors could overflow or vanish where the items would not. So none that waits
     // is far from 1, and the product of any three of them is safe.
     static constexpr bool LIMITS_FACTORS = MOST == MULTIPLY;
+
     template <class F>
     static INLINE auto is_extreme(F factors) {
         const F size = as<double>(as<int64_t>(factors) & INT64_MAX);
         return mask_of(size > 0x1p300) | (mask_of(size < 0x1p-300) & mask_of(size > 0));
     }
+
     static INLINE bool can_wait(ChangeKind kind, double number) {
         return kind != MULTIPLY || !is_extreme(number);
     }
@@ -206,19 +240,26 @@ struct ResidueSums : Changing<int64_t, MULTIPLY> {
         Affine<Modular>::prepare(settings);
         modulus = splat<V>(int64_t(settings.modulus));
     }
+
     INLINE const Self& self() const { return static_cast<const Self&>(*this); }
+
     INLINE int64_t admitted(int64_t number) const {
         return int64_t(normalised(settings, Modular(number)));
     }
+
     // The residues of numbers between -modulus and modulus.
     INLINE V raised(V numbers) const { return numbers + (modulus & less(numbers, V{})); }
 
     static INLINE V identity() { return V{}; }
+
     INLINE V combine(V a, V b) const { return raised(a - modulus + b); }
+
     INLINE V product(V a, V b) const { return self().multiply_add(a, b, V{}); }
+
     INLINE V changed(ChangeOf<V> change, V items) const {
         return self().multiply_add(change.factor, items, change.amount);
     }
+
     INLINE V changed_total(ChangeOf<V> change, V total, int64_t length) const {
         const V count = splat<V>(admitted(length));
         return self().sum_of_products(change.factor, total, change.amount, count);
@@ -235,18 +276,24 @@ struct SmallResidueSums : ResidueSums<SmallResidueSums> {
         shift = 63 - __builtin_clzll(given.modulus);
         reciprocal = splat<V>(int64_t(((uint64_t(1) << (shift + 32)) - 1) / given.modulus));
     }
+
     // The estimate of the quotient is at most two too small.
     INLINE V reduced(V whole) const {
         const V quotient = V(Words(multiply_halves(V(Words(whole) >> shift), reciprocal)) >> 32);
         return lowered(lowered(whole - multiply_halves(quotient, modulus)));
     }
+
     // Take the modulus off where that leaves no less than zero. The numbers have 32 bits.
     INLINE V lowered(V numbers) const {
-        const auto halves = Vector<uint32_t>(numbers), less = halves - Vector<uint32_t>(modulus);
+        const auto halves = Vector<uint32_t>(numbers);
+        const auto less = halves - Vector<uint32_t>(modulus);
         return V(less < halves ? less : halves);
     }
+
     INLINE V combine(V a, V b) const { return lowered(a + b); }
+
     INLINE V multiply_add(V a, V b, V c) const { return reduced(multiply_halves(a, b) + c); }
+
     INLINE V sum_of_products(V a, V b, V c, V d) const {
         return reduced(multiply_halves(a, b) + multiply_halves(c, d));
     }
@@ -259,17 +306,21 @@ struct LargeResidueSums : ResidueSums<LargeResidueSums> {
 
     explicit LargeResidueSums(const Settings& given)
         : ResidueSums(given), reciprocal(1 / double(given.modulus)) {}
+
     INLINE V rest(Words wrapped, Doubles rough) const {
         const Words quotient = as<uint64_t>(rough * reciprocal + 0x1.8p52) - 0x4338000000000000;
         return V(wrapped - quotient * Words(modulus));
     }
+
     __attribute__((noinline)) V multiply_add(V a, V b, V c) const {
-        const Words high = Words(a) >> 32, low = Words(a) & 0xFFFFFFFF;
+        const Words high = Words(a) >> 32;
+        const Words low = Words(a) & 0xFFFFFFFF;
         const Doubles rough_b = to_doubles(Words(b), false);
         const Words upper = Words(rest(high * Words(b), to_doubles(high, false) * rough_b));
         const Doubles rough = to_doubles(upper, true) * 0x1p32 + to_doubles(low, false) * rough_b;
         return combine(raised(rest((upper << 32) + low * Words(b), rough)), c);
     }
+
     INLINE V sum_of_products(V a, V b, V c, V d) const { return multiply_add(a, b, product(c, d)); }
 };
 
@@ -287,20 +338,27 @@ struct IntegerExtremes : Changing<int64_t, MOST, 2> {
     using Total = Fields<V, 2>;
     static constexpr int64_t KEEP = -1, WIPE = 0;
     static constexpr int RESULT_FIELD = GREATEST;
+
     static INLINE Total identity() { return {splat<V>(INT64_MAX), splat<V>(INT64_MIN)}; }
+
     static INLINE Total lift(V items) { return {items, items}; }
+
     static INLINE Total combine(Total a, Total b) {
         return {least(a.at[0], b.at[0]), greatest(a.at[1], b.at[1])};
     }
+
     static INLINE V product(V a, V b) { return a & b; }
+
     static INLINE V changed(ChangeOf<V> change, V items) {
         return plus(MOST == ADD ? items : items & change.factor, change.amount);
     }
+
     static INLINE Total changed_total(ChangeOf<V> change, Total total, int64_t) {
         return {changed(change, total.at[0]), changed(change, total.at[1])};
     }
 
     static constexpr bool CAN_OVERFLOW = true;
+
     static INLINE bool overflows(Total total, ChangeKind, int64_t amount) {
         return leaves_int64(total.at[0][0], total.at[1][0], amount);
     }
@@ -313,16 +371,24 @@ struct FloatExtremes : Changing<double, MOST> {
     using Searched = Extreme<FloatKeys, GREATEST>;
     static constexpr int64_t KEEP = -1, WIPE = 0;
     static constexpr double NEVER_WINS = GREATEST ? -INFINITY : INFINITY;
+
     static INLINE V identity() { return splat<V>(NEVER_WINS); }
+
     static INLINE V combine(V a, V b) { return GREATEST ? highest(a, b) : lowest(a, b); }
+
     static INLINE V product(V a, V b) { return V(Bits(a) & Bits(b)); }
+
     static INLINE V changed(ChangeOf<V> change, V items) {
-        if constexpr (MOST == ADD) return items + change.amount;
+        if constexpr (MOST == ADD) {
+            return items + change.amount;
+        }
         return choose(Bits(change.factor), items + change.amount, change.amount);
     }
+
     static INLINE V changed_total(ChangeOf<V> change, V total, int64_t) {
         return changed(change, total);
     }
+
     // A minimum does not show whether some item is inf, which adding -inf would make NaN.
     static INLINE bool can_wait(ChangeKind kind, double number) {
         return kind != ADD || number != -NEVER_WINS;

@@ -39,12 +39,17 @@ class LazyTree {
     // ---- Changes
 
     static INLINE V factor_of(decltype(Op::KEEP) factor) { return splat<V>(as<T>(factor)); }
+
     static INLINE Change no_change() { return {factor_of(Op::KEEP), splat<V>(NO_AMOUNT<T>)}; }
 
     INLINE Change change_for(ChangeKind kind, T number) const {
         const V numbers = splat<V>(op.admitted(number));
-        if (kind == ADD) return {factor_of(Op::KEEP), numbers};
-        if (kind == ASSIGN || number != number) return {factor_of(Op::WIPE), numbers};
+        if (kind == ADD) {
+            return {factor_of(Op::KEEP), numbers};
+        }
+        if (kind == ASSIGN || number != number) {
+            return {factor_of(Op::WIPE), numbers};
+        }
         return {numbers, splat<V>(NO_AMOUNT<T>)};
     }
 
@@ -57,19 +62,27 @@ class LazyTree {
     INLINE T* line_of(int64_t level, int64_t x) const {
         return nodes + (plan.levels[level] + (x & ~7)) * FIELDS;
     }
+
     INLINE T* node(int64_t level, int64_t x) const { return line_of(level, x) + (x & 7); }
 
     static INLINE Change change_at(const T* node) {
         return {splat<V>(node[FACTOR]), splat<V>(node[AMOUNT])};
     }
+
     static INLINE Change take_change(T* node) {
         const Change change = change_at(node);
-        if constexpr (HAS_FACTORS) node[FACTOR] = as<T>(Op::KEEP);
+        if constexpr (HAS_FACTORS) {
+            node[FACTOR] = as<T>(Op::KEEP);
+        }
         node[AMOUNT] = NO_AMOUNT<T>;
         return change;
     }
+
     static INLINE void set_total(T* node, Total total) {
-        UNROLL for (int f = 0; f < Op::FIELDS; f++) node[8 * f] = field(total, f)[0];
+        UNROLL
+        for (int f = 0; f < Op::FIELDS; f++) {
+            node[8 * f] = field(total, f)[0];
+        }
     }
 
     // ---- One line. Its `lanes` are given as a function of a vector's number in the line, of what
@@ -78,10 +91,12 @@ class LazyTree {
     static INLINE auto among(Run run) {
         return [run](int p, V inside, V outside) ALWAYS { return within(run, p, inside, outside); };
     }
+
     static INLINE auto among(Run one, Run other) {
         return [=](int p, V inside, V outside)
                    ALWAYS { return within(one, p, within(other, p, inside, outside), outside); };
     }
+
     struct AllLanes {
         INLINE V operator()(int, V inside, V) const { return inside; }
     };
@@ -89,9 +104,12 @@ class LazyTree {
     template <class Lanes>
     INLINE Total total_of(Total (&parts)[VECTORS], Lanes lanes) const {
         const Total identity = op.identity();
-        UNROLL for (int p = 0; p < VECTORS; p++) {
-            UNROLL for (int f = 0; f < Op::FIELDS; f++) field(parts[p], f) =
-                lanes(p, field(parts[p], f), field(identity, f));
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
+            UNROLL
+            for (int f = 0; f < Op::FIELDS; f++) {
+                field(parts[p], f) = lanes(p, field(parts[p], f), field(identity, f));
+            }
         }
         return fold_lanes<Op::FIELDS>(parts,
                                       [&](Total a, Total b) ALWAYS { return op.combine(a, b); });
@@ -100,8 +118,10 @@ class LazyTree {
     template <class Lanes>
     INLINE Total total_of_leaves(int64_t position, Lanes lanes) const {
         Total parts[VECTORS];
-        UNROLL for (int p = 0; p < VECTORS; p++) parts[p] =
-            op.lift(read<V>(leaves + (position & ~7) + LANES * p));
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
+            parts[p] = op.lift(read<V>(leaves + (position & ~7) + LANES * p));
+        }
         return total_of(parts, lanes);
     }
 
@@ -110,8 +130,12 @@ class LazyTree {
     INLINE Total total_of_nodes(int64_t level, int64_t x, Lanes lanes) const {
         const T* line = line_of(level, x);
         Total parts[VECTORS];
-        UNROLL for (int p = 0; p < VECTORS; p++, line += LANES) {
-            UNROLL for (int f = 0; f < Op::FIELDS; f++) field(parts[p], f) = read<V>(line + 8 * f);
+        UNROLL
+        for (int p = 0; p < VECTORS; p++, line += LANES) {
+            UNROLL
+            for (int f = 0; f < Op::FIELDS; f++) {
+                field(parts[p], f) = read<V>(line + 8 * f);
+            }
             const Change change{read<V>(line + FACTOR), read<V>(line + AMOUNT)};
             parts[p] = op.changed_total(change, parts[p], PowerOfTwo{3 * level});
         }
@@ -128,7 +152,8 @@ class LazyTree {
     template <class Lanes>
     INLINE void change_leaves(int64_t position, Lanes lanes, Change inside, Change outside) const {
         T* line = leaves + (position & ~7);
-        UNROLL for (int p = 0; p < VECTORS; p++, line += LANES) {
+        UNROLL
+        for (int p = 0; p < VECTORS; p++, line += LANES) {
             const Change change{lanes(p, inside.factor, outside.factor),
                                 lanes(p, inside.amount, outside.amount)};
             write(line, op.changed(change, read<V>(line)));
@@ -140,27 +165,38 @@ class LazyTree {
                              Change outside) const {
         T* line = line_of(level, x);
         Bits extreme{};
-        UNROLL for (int p = 0; p < VECTORS; p++, line += LANES) {
+        UNROLL
+        for (int p = 0; p < VECTORS; p++, line += LANES) {
             const Change change = then(
                 {read<V>(line + FACTOR), read<V>(line + AMOUNT)},
                 {lanes(p, inside.factor, outside.factor), lanes(p, inside.amount, outside.amount)});
-            if constexpr (HAS_FACTORS) write(line + FACTOR, change.factor);
+            if constexpr (HAS_FACTORS) {
+                write(line + FACTOR, change.factor);
+            }
             write(line + AMOUNT, change.amount);
-            if constexpr (Op::LIMITS_FACTORS) extreme |= op.is_extreme(change.factor);
+            if constexpr (Op::LIMITS_FACTORS) {
+                extreme |= op.is_extreme(change.factor);
+            }
         }
-        if constexpr (Op::LIMITS_FACTORS)
-            if (__builtin_expect(true_lanes(extreme), 0)) pass_extremes_on(level, x);
+        if constexpr (Op::LIMITS_FACTORS) {
+            if (__builtin_expect(true_lanes(extreme), 0)) {
+                pass_extremes_on(level, x);
+            }
+        }
     }
 
     // A node whose factor has grown extreme gives its change to its children.
     __attribute__((noinline)) void pass_extremes_on(int64_t level, int64_t in_line) const {
         for (int64_t x = in_line & ~7; x <= (in_line | 7); x++) {
-            if (!op.is_extreme(node(level, x)[FACTOR])) continue;
+            if (!op.is_extreme(node(level, x)[FACTOR])) {
+                continue;
+            }
             const Change change = take_change(node(level, x));
-            if (level == 1)
+            if (level == 1) {
                 change_leaves(8 * x, AllLanes(), change, change);
-            else
+            } else {
                 change_nodes(level - 1, 8 * x, AllLanes(), change, change);
+            }
             set_total(node(level, x), total_below(level, x));
         }
     }
@@ -169,7 +205,8 @@ class LazyTree {
 
     INLINE Total total(int64_t first, int64_t last) const {
         const int64_t meeting = highest_bit(first ^ last) / 3u;
-        const Run from_first = lanes_from<true>(first), up_to_last = lanes_up_to<true>(last);
+        const Run from_first = lanes_from<true>(first);
+        const Run up_to_last = lanes_up_to<true>(last);
         Total total;
         if (meeting == 0) {
             total = total_of_leaves(first, among(from_first, up_to_last));
@@ -177,12 +214,14 @@ class LazyTree {
             Total left = total_of_leaves(first, among(from_first));
             Total right = total_of_leaves(last, among(up_to_last));
             for (int64_t level = 1;; level++) {
-                const int64_t x = first >> 3 * level, y = last >> 3 * level;
+                const int64_t x = first >> 3 * level;
+                const int64_t y = last >> 3 * level;
                 const int64_t left_length = ((x + 1) << 3 * level) - first;
                 const int64_t right_length = last + 1 - (y << 3 * level);
                 left = op.changed_total(change_at(node(level, x)), left, left_length);
                 right = op.changed_total(change_at(node(level, y)), right, right_length);
-                const Run after = lanes_from<false>(x), before = lanes_up_to<false>(y);
+                const Run after = lanes_from<false>(x);
+                const Run before = lanes_up_to<false>(y);
                 if (level == meeting) {
                     const Total between = total_of_nodes(level, x, among(after, before));
                     total = op.combine(op.combine(left, right), between);
@@ -192,9 +231,10 @@ class LazyTree {
                 right = op.combine(right, total_of_nodes(level, y, among(before)));
             }
         }
-        for (int64_t level = meeting + 1; level <= plan.height; level++)
+        for (int64_t level = meeting + 1; level <= plan.height; level++) {
             total = op.changed_total(change_at(node(level, first >> 3 * level)), total,
                                      last + 1 - first);
+        }
         return total;
     }
 
@@ -212,12 +252,16 @@ class LazyTree {
 
     // Afterwards no change waits on either path.
     __attribute__((noinline)) void update(int64_t first, int64_t last, Change change) const {
-        const int64_t meeting = highest_bit(first ^ last) / 3u, height = plan.height;
-        const Run from_first = lanes_from<true>(first), up_to_last = lanes_up_to<true>(last);
-        Path left, right;
+        const int64_t meeting = highest_bit(first ^ last) / 3u;
+        const int64_t height = plan.height;
+        const Run from_first = lanes_from<true>(first);
+        const Run up_to_last = lanes_up_to<true>(last);
+        Path left;
+        Path right;
         left.carried = no_change();
-        for (int64_t level = height; level > meeting; level--)
+        for (int64_t level = height; level > meeting; level--) {
             descend(left, level, first >> 3 * level, lanes_up_to<false>(0), change);
+        }
 
         Total total;
         const Change both = then(left.carried, change);
@@ -225,14 +269,16 @@ class LazyTree {
             change_leaves(first, among(from_first, up_to_last), both, left.carried);
             total = total_of_leaves(first, AllLanes());
         } else {
-            const int64_t x = first >> 3 * meeting, y = last >> 3 * meeting;
+            const int64_t x = first >> 3 * meeting;
+            const int64_t y = last >> 3 * meeting;
             change_nodes(meeting, x, among(lanes_from<false>(x), lanes_up_to<false>(y)), both,
                          left.carried);
             const Total others = total_of_nodes(meeting, x, among(lanes_but(x), lanes_but(y)));
             left.carried = take_change(node(meeting, x));
             right.carried = take_change(node(meeting, y));
             for (int64_t level = meeting - 1; level > 0; level--) {
-                const int64_t x = first >> 3 * level, y = last >> 3 * level;
+                const int64_t x = first >> 3 * level;
+                const int64_t y = last >> 3 * level;
                 descend(left, level, x, lanes_from<false>(x), change);
                 descend(right, level, y, lanes_up_to<false>(y), change);
             }
@@ -244,7 +290,9 @@ class LazyTree {
             for (int64_t level = 1;; level++) {
                 set_total(node(level, first >> 3 * level), left_total);
                 set_total(node(level, last >> 3 * level), right_total);
-                if (level == meeting) break;
+                if (level == meeting) {
+                    break;
+                }
                 left_total = op.combine(left_total, left.others[level]);
                 right_total = op.combine(right_total, right.others[level]);
             }
@@ -259,8 +307,10 @@ class LazyTree {
 
     INLINE Total root() const {
         Total total;
-        UNROLL for (int f = 0; f < Op::FIELDS; f++) field(total, f) =
-            splat<V>(node(plan.height + 1, 0)[8 * f]);
+        UNROLL
+        for (int f = 0; f < Op::FIELDS; f++) {
+            field(total, f) = splat<V>(node(plan.height + 1, 0)[8 * f]);
+        }
         return total;
     }
 
@@ -271,11 +321,16 @@ class LazyTree {
 
     // They show that short ranges fit, too. Only one field of those is computed.
     INLINE T result(int64_t start, int64_t stop, int64_t safe_length) const {
-        if constexpr (Op::IS_CHECKED)
-            if (stop - start > safe_length) return Op::result(total(start, stop - 1));
+        if constexpr (Op::IS_CHECKED) {
+            if (stop - start > safe_length) {
+                return Op::result(total(start, stop - 1));
+            }
+        }
         Total all = total(start, stop - 1);
         const T result = field(all, Op::RESULT_FIELD)[0];
-        if constexpr (Op::IS_CHECKED) return checked_sum(result, true);
+        if constexpr (Op::IS_CHECKED) {
+            return checked_sum(result, true);
+        }
         return result;
     }
 
@@ -285,24 +340,33 @@ class LazyTree {
     __attribute__((noinline)) void read_items(int64_t first, int64_t last, T* out) const {
         for (int64_t begin = first & ~7; begin <= last; begin += 8) {
             V parts[VECTORS];
-            UNROLL for (int p = 0; p < VECTORS; p++) parts[p] = read<V>(leaves + begin + LANES * p);
+            UNROLL
+            for (int p = 0; p < VECTORS; p++) {
+                parts[p] = read<V>(leaves + begin + LANES * p);
+            }
             for (int64_t level = 1; level <= plan.height; level++) {
                 const Change change = change_at(node(level, begin >> 3 * level));
-                UNROLL for (int p = 0; p < VECTORS; p++) parts[p] = op.changed(change, parts[p]);
+                UNROLL
+                for (int p = 0; p < VECTORS; p++) {
+                    parts[p] = op.changed(change, parts[p]);
+                }
             }
-            const int64_t from = std::max(first, begin),
-                          count = std::min(last, begin + 7) + 1 - from;
-            if (count == 8)
+            const int64_t from = std::max(first, begin);
+            const int64_t count = std::min(last, begin + 7) + 1 - from;
+            if (count == 8) {
                 std::memcpy(out + from - first, parts, sizeof parts);
-            else
+            } else {
                 std::memcpy(out + from - first, reinterpret_cast<T*>(parts) + (from & 7),
                             8 * count);
+            }
         }
     }
 
     // Set the leaves, and make the nodes above them anew. No change may wait above an end.
     __attribute__((noinline)) void write_items(int64_t first, int64_t last, const T* items) const {
-        for (int64_t i = first; i <= last; i++) leaves[i] = op.admitted(items[i - first]);
+        for (int64_t i = first; i <= last; i++) {
+            leaves[i] = op.admitted(items[i - first]);
+        }
         for (int64_t level = 1; level <= plan.height + 1; level++) {
             for (int64_t x = first >> 3 * level; x <= last >> 3 * level; x++) {
                 take_change(node(level, x));
@@ -314,8 +378,9 @@ class LazyTree {
     __attribute__((noinline)) void update_items(int64_t first, int64_t last, Change change) const {
         update(first, last, no_change());
         read_items(first, last, leaves + first);
-        for (int64_t i = first; i <= last; i++)
+        for (int64_t i = first; i <= last; i++) {
             leaves[i] = op.changed(change, splat<V>(leaves[i]))[0];
+        }
         write_items(first, last, leaves + first);
     }
 
@@ -328,10 +393,15 @@ class LazyTree {
         __builtin_prefetch(leaves + position);
         for (int level = 1; level <= levels; level++) {
             const T* const line = line_of(level, position >> 3 * level);
-            UNROLL for (int f = 0; f < Op::FIELDS; f++) {
-                if (every_field || f == Op::RESULT_FIELD) __builtin_prefetch(line + 8 * f);
+            UNROLL
+            for (int f = 0; f < Op::FIELDS; f++) {
+                if (every_field || f == Op::RESULT_FIELD) {
+                    __builtin_prefetch(line + 8 * f);
+                }
             }
-            if constexpr (HAS_FACTORS) __builtin_prefetch(line + FACTOR);
+            if constexpr (HAS_FACTORS) {
+                __builtin_prefetch(line + FACTOR);
+            }
             __builtin_prefetch(line + AMOUNT);
         }
     }
@@ -343,20 +413,28 @@ class LazyTree {
         const LazyTree self(tree);
         const int far = self.far_levels();
         int64_t safe_length = INT64_MAX;
-        if constexpr (Op::IS_CHECKED) safe_length = Op::safe_length(self.root());
+        if constexpr (Op::IS_CHECKED) {
+            safe_length = Op::safe_length(self.root());
+        }
         int64_t empty = 0;
         for (int64_t q = -std::min(AHEAD, count), later = 0; q < count; q++, later++) {
             if (later < count) {
-                const int64_t start = read_once(starts + later), stop = read_once(stops + later);
+                const int64_t start = read_once(starts + later);
+                const int64_t stop = read_once(stops + later);
                 if (is_range(start, stop, self.size) && start < stop) {
                     const bool needs_check = Op::IS_CHECKED && stop - start > safe_length;
                     self.prefetch_path(start, far, needs_check);
                     self.prefetch_path(stop - 1, far, needs_check);
                 }
             }
-            if (q < 0) continue;
-            const int64_t start = read_once(starts + q), stop = read_once(stops + q);
-            if (!is_range(start, stop, self.size)) return BAD_RANGE;
+            if (q < 0) {
+                continue;
+            }
+            const int64_t start = read_once(starts + q);
+            const int64_t stop = read_once(stops + q);
+            if (!is_range(start, stop, self.size)) {
+                return BAD_RANGE;
+            }
             const T result = start < stop ? self.result(start, stop, safe_length) : 0;
             empty += start == stop;
             write(out + 8 * q, result);
@@ -374,18 +452,24 @@ class LazyTree {
                 self.prefetch_path(starts[later], far, true);
                 self.prefetch_path(stops[later] - 1, far, true);
             }
-            if (q < 0 || starts[q] == stops[q]) continue;
-            const int64_t first = starts[q], last = stops[q] - 1;
+            if (q < 0 || starts[q] == stops[q]) {
+                continue;
+            }
+            const int64_t first = starts[q];
+            const int64_t last = stops[q] - 1;
             if constexpr (Op::CAN_OVERFLOW) {
                 if (kind != ASSIGN && self.would_overflow(first, last, kind, numbers[q])) {
-                    if (kind == ADD) self.take_back(updates, q);
+                    if (kind == ADD) {
+                        self.take_back(updates, q);
+                    }
                     return q;
                 }
             }
-            if (self.op.can_wait(kind, numbers[q]))
+            if (self.op.can_wait(kind, numbers[q])) {
                 self.update(first, last, self.change_for(kind, numbers[q]));
-            else
+            } else {
                 self.update_items(first, last, self.change_for(kind, numbers[q]));
+            }
         }
         return count;
     }
@@ -394,8 +478,9 @@ class LazyTree {
     void take_back(const RangeUpdates& updates, int64_t count) const {
         for (int64_t q = count - 1; q >= 0; q--) {
             const T amount = -read<uint64_t>(updates.numbers + 8 * q);
-            if (updates.starts[q] < updates.stops[q])
+            if (updates.starts[q] < updates.stops[q]) {
                 update(updates.starts[q], updates.stops[q] - 1, change_for(ADD, amount));
+            }
         }
     }
 
@@ -411,7 +496,9 @@ class LazyTree {
 
     // Zeros fill up the last line of each level. No range has a node that counts them.
     static void clear(const Tree& tree) {
-        if (tree.size == 0) return;
+        if (tree.size == 0) {
+            return;
+        }
         const LazyTree self(tree);
         std::fill_n(self.leaves + ((tree.size - 1) & ~7), 8, 0);
         for (T* line = self.nodes; line < self.nodes + self.plan.cells * FIELDS;
@@ -430,14 +517,19 @@ class LazyTree {
         struct Path {
             T factors[MOST_LEVELS], amounts[MOST_LEVELS];
         };
+
         static INLINE void enter(const Tree& tree, Path& path, int64_t level, int64_t x) {
             const T* const node = LazyTree(tree).node(level, x);
-            if constexpr (HAS_FACTORS) path.factors[level] = node[FACTOR];
+            if constexpr (HAS_FACTORS) {
+                path.factors[level] = node[FACTOR];
+            }
             path.amounts[level] = node[AMOUNT];
         }
+
         static INLINE void begin(const Tree& tree, Path& path, int64_t position) {
-            for (int level = 1; level <= tree.plan->height; level++)
+            for (int level = 1; level <= tree.plan->height; level++) {
                 enter(tree, path, level, position >> 3 * level);
+            }
         }
 
         static INLINE auto line(const Tree& tree, const Path& path, int64_t level, int64_t x) {
@@ -445,31 +537,42 @@ class LazyTree {
             const PowerOfTwo length{3 * level};
             const T* line = level ? self.line_of(level, x) : self.leaves + (x & ~7);
             Total parts[VECTORS];
-            UNROLL for (int p = 0; p < VECTORS; p++, line += LANES) {
+            UNROLL
+            for (int p = 0; p < VECTORS; p++, line += LANES) {
                 parts[p] = self.op.lift(read<V>(line + (level ? 8 * Op::RESULT_FIELD : 0)));
-                if (level == 0) continue;
+                if (level == 0) {
+                    continue;
+                }
                 const Change change{read<V>(line + FACTOR), read<V>(line + AMOUNT)};
                 parts[p] = self.op.changed_total(change, parts[p], length);
             }
             while (level++ < self.plan.height) {
                 const Change change{HAS_FACTORS ? splat<V>(path.factors[level]) : V{},
                                     splat<V>(path.amounts[level])};
-                UNROLL for (int p = 0; p < VECTORS; p++) parts[p] =
-                    self.op.changed_total(change, parts[p], length);
+                UNROLL
+                for (int p = 0; p < VECTORS; p++) {
+                    parts[p] = self.op.changed_total(change, parts[p], length);
+                }
             }
             using Searched = typename Op::Searched::Totals;
             Line<Searched> cells;
-            UNROLL for (int p = 0; p < VECTORS; p++) cells.part[p] =
-                Searched::lift(tree.settings, field(parts[p], 0), Bits{});
+            UNROLL
+            for (int p = 0; p < VECTORS; p++) {
+                cells.part[p] = Searched::lift(tree.settings, field(parts[p], 0), Bits{});
+            }
             return cells;
         }
 
         static INLINE void prefetch(const Tree& tree, int level, int64_t x) {
             const LazyTree self(tree);
-            if (level == 0) return __builtin_prefetch(self.leaves + x);
+            if (level == 0) {
+                return __builtin_prefetch(self.leaves + x);
+            }
             const T* const line = self.line_of(level, x);
             __builtin_prefetch(line + 8 * Op::RESULT_FIELD), __builtin_prefetch(line + AMOUNT);
-            if constexpr (HAS_FACTORS) __builtin_prefetch(line + FACTOR);
+            if constexpr (HAS_FACTORS) {
+                __builtin_prefetch(line + FACTOR);
+            }
         }
 
         static T total(const Tree& tree, int64_t start, int64_t stop) {
@@ -506,10 +609,18 @@ const LazyKernels* lazy_kernels_up_to(Reduction reduction, bool are_floats) {
 }
 
 const LazyKernels* find_kernels(Reduction reduction, const Settings& settings, ChangeKind most) {
-    if (settings.modulus >= SmallResidueSums::LIMIT) return &LazyTree<LargeResidueSums>::KERNELS;
-    if (settings.modulus) return &LazyTree<SmallResidueSums>::KERNELS;
-    if (reduction == CHECKED_SUM && most == ADD) return &LazyTree<CheckedSums<ADD>>::KERNELS;
-    if (reduction == CHECKED_SUM) return &LazyTree<CheckedSums<MULTIPLY>>::KERNELS;
+    if (settings.modulus >= SmallResidueSums::LIMIT) {
+        return &LazyTree<LargeResidueSums>::KERNELS;
+    }
+    if (settings.modulus) {
+        return &LazyTree<SmallResidueSums>::KERNELS;
+    }
+    if (reduction == CHECKED_SUM && most == ADD) {
+        return &LazyTree<CheckedSums<ADD>>::KERNELS;
+    }
+    if (reduction == CHECKED_SUM) {
+        return &LazyTree<CheckedSums<MULTIPLY>>::KERNELS;
+    }
     const auto find = most == ADD      ? lazy_kernels_up_to<ADD>
                       : most == ASSIGN ? lazy_kernels_up_to<ASSIGN>
                                        : lazy_kernels_up_to<MULTIPLY>;

@@ -13,14 +13,17 @@ namespace rangecover {
 // among the few that would make some results likelier is drawn again.
 inline void draw_below(bitgen_t* generator, uint64_t bound, int64_t count, uint64_t* out) {
     const int bits = bound <= uint64_t(1) << 32 ? 32 : 64;
-    const uint64_t mask = ~uint64_t(0) >> (64 - bits), least = (mask - (bound - 1)) % bound;
+    const uint64_t mask = ~uint64_t(0) >> (64 - bits);
+    const uint64_t least = (mask - (bound - 1)) % bound;
     for (int64_t i = 0; i < count; i++) {
         unsigned __int128 product = 0;
         while (bound > 1) {
             product = bits == 32 ? generator->next_uint32(generator->state)
                                  : generator->next_uint64(generator->state);
             product *= bound;
-            if ((uint64_t(product) & mask) >= least) break;
+            if ((uint64_t(product) & mask) >= least) {
+                break;
+            }
         }
         out[i] = product >> bits;
     }

@@ -11,10 +11,14 @@ class Audit {
     template <class Node>
     bool check_node(const typename N::Child& child, Node& node) {
         require(0 < node.count && node.count <= Node::MOST, "a node is empty or too full");
-        if (fault) return false;
-        for (size_t i = node.count; i < std::size(node.entries); i++)
+        if (fault) {
+            return false;
+        }
+        for (size_t i = node.count; i < std::size(node.entries); i++) {
             require(node.entries[i].key == INT64_MAX, "an unused place has a key");
-        const auto made = N::child_for(node).summary, kept = child.summary;
+        }
+        const auto made = N::child_for(node).summary;
+        const auto kept = child.summary;
         require(made.key == child.link.key && made.key == kept.key &&
                     made.last_key == kept.last_key && same(made.last_value, kept.last_value) &&
                     same(made.least, kept.least) && same(made.greatest, kept.greatest) &&
@@ -27,7 +31,9 @@ class Audit {
         if (level > 0) {
             auto& node = N::branch(child.link.node);
             branches += check_node(child, node);
-            for (int i = 0; i < node.count && !fault; i++) check(node.at(i), level - 1);
+            for (int i = 0; i < node.count && !fault; i++) {
+                check(node.at(i), level - 1);
+            }
             return;
         }
         auto& leaf = N::leaf(child.link.node);

@@ -9,14 +9,18 @@ struct Entries {
     Entry entries[PLACES];
 
     Entries() {
-        for (Entry& entry : entries) entry.key = INT64_MAX;
+        for (Entry& entry : entries) {
+            entry.key = INT64_MAX;
+        }
     }
 
     // The last entry whose key is not above this one. The first entry's key is not.
     INLINE int find(int64_t key) const {
         int64_t index = 0;
 #pragma GCC unroll 32
-        for (int i = 1; i < MOST; i++) index += entries[i].key <= key;
+        for (int i = 1; i < MOST; i++) {
+            index += entries[i].key <= key;
+        }
         return std::min(index, count - 1);
     }
 
@@ -27,7 +31,9 @@ struct Entries {
 
     void erase(int first, int end) {
         std::copy(entries + end, entries + count, entries + first);
-        for (int i = first; i < end; i++) entries[--count].key = INT64_MAX;
+        for (int i = first; i < end; i++) {
+            entries[--count].key = INT64_MAX;
+        }
     }
 };
 
@@ -44,8 +50,9 @@ struct Link {
 template <int BYTES>
 INLINE void prefetch(const void* node) {
 #pragma GCC unroll 32
-    for (int byte = 0; byte < BYTES; byte += 64)
+    for (int byte = 0; byte < BYTES; byte += 64) {
         __builtin_prefetch(static_cast<const char*>(node) + byte);
+    }
 }
 
 template <class Codes, class Value>
@@ -61,11 +68,15 @@ struct Nodes {
 
     struct alignas(64) Leaf : Entries<Step, 31> {
         INLINE Step at(int i) const { return this->entries[i]; }
+
         INLINE Summary summary(int i) const { return Summary::of(at(i)); }
+
         INLINE Summary after(const Summary& total, int i) const { return total.then(at(i)); }
 
         INLINE void raise(int first, int end, Value amount) {
-            for (int i = first; i < end; i++) this->entries[i].value = plus(at(i).value, amount);
+            for (int i = first; i < end; i++) {
+                this->entries[i].value = plus(at(i).value, amount);
+            }
         }
     };
 
@@ -74,6 +85,7 @@ struct Nodes {
         Summary summaries[Links::MOST + 2];
 
         INLINE Child at(int i) const { return {this->entries[i], summaries[i]}; }
+
         INLINE Summary summary(int i) const {
             return summaries[i].raised(this->entries[i].pending);
         }
@@ -81,16 +93,20 @@ struct Nodes {
         INLINE Summary after(const Summary& total, int i) const { return total.then(summary(i)); }
 
         INLINE void raise(int first, int end, Value amount) {
-            for (int i = first; i < end; i++)
+            for (int i = first; i < end; i++) {
                 this->entries[i].pending = plus(this->entries[i].pending, amount);
+            }
         }
+
         INLINE void replace(int i, const Child& child) {
             this->entries[i] = child.link, summaries[i] = child.summary;
         }
+
         void insert(int i, const Child& child) {
             std::copy_backward(summaries + i, summaries + this->count, summaries + this->count + 1);
             Links::insert(i, child.link), summaries[i] = child.summary;
         }
+
         void erase(int first, int end) {
             std::copy(summaries + end, summaries + this->count, summaries + first);
             Links::erase(first, end);
@@ -98,12 +114,15 @@ struct Nodes {
     };
 
     static INLINE Leaf& leaf(void* node) { return *static_cast<Leaf*>(node); }
+
     static INLINE Branch& branch(void* node) { return *static_cast<Branch*>(node); }
 
     // A summary, followed by some entries of a node.
     template <class Node>
     static INLINE Summary extended(Summary total, const Node& node, int first, int end) {
-        for (int i = first; i < end; i++) total = node.after(total, i);
+        for (int i = first; i < end; i++) {
+            total = node.after(total, i);
+        }
         return total;
     }
 

@@ -12,9 +12,11 @@ class Pool {
         Buffer memory;
         int64_t nodes;
     };
+
     struct Unused {
         Unused* next;
     };
+
     std::vector<Slab> slabs;
     size_t opened = 0;                     // no node has yet been taken from the slabs after these
     Node *next = nullptr, *end = nullptr;  // the rest of the last that was opened
@@ -23,13 +25,16 @@ class Pool {
 
   public:
     int64_t in_use() const { return used; }
+
     int64_t nbytes() const { return capacity * sizeof(Node); }
 
     // Make sure that so many nodes can be taken. Only this can run out of memory.
     void reserve(int64_t nodes) {
         while (capacity < used + nodes) {
             int64_t bytes = (used + nodes) * sizeof(Node) / 8;
-            if (bytes >= HUGE_PAGE / 2) bytes = (bytes + HUGE_PAGE / 2) / HUGE_PAGE * HUGE_PAGE;
+            if (bytes >= HUGE_PAGE / 2) {
+                bytes = (bytes + HUGE_PAGE / 2) / HUGE_PAGE * HUGE_PAGE;
+            }
             bytes = std::max<int64_t>(bytes, sizeof(Node));
             slabs.push_back({Buffer(bytes), int64_t(bytes / sizeof(Node))});
             capacity += slabs.back().nodes;
@@ -46,7 +51,9 @@ class Pool {
 
     Node* take() {
         used++;
-        if (given_back) return new (std::exchange(given_back, given_back->next)) Node;
+        if (given_back) {
+            return new (std::exchange(given_back, given_back->next)) Node;
+        }
         if (next == end) {
             next = reinterpret_cast<Node*>(slabs[opened].memory.data);
             end = next + slabs[opened++].nodes;

@@ -24,7 +24,9 @@ struct Range {
     // Its least and greatest values are the range's.
     INLINE Summary extremes() const {
         const Summary before = Summary::of({INT64_MIN, function.initial});
-        if (stop.code == INT64_MIN && stop.offset <= 0) return before;
+        if (stop.code == INT64_MIN && stop.offset <= 0) {
+            return before;
+        }
         const Summary inside = function.tree.between(start.code, paths[0], paths[1]);
         return start.offset < 0 ? before.then(inside) : inside;
     }
@@ -34,10 +36,14 @@ struct Range {
     template <class Add>
     int64_t cut_ends(double offsets_per_code, Add add) const {
         auto part = [&](Value value, double length) {
-            if (length > 0) add(value, length / offsets_per_code);
+            if (length > 0) {
+                add(value, length / offsets_per_code);
+            }
         };
-        const double from = std::max(start.offset, 0.0), to = std::max(stop.offset, 0.0);
-        const bool is_within_one = start.code == stop.code, has_head = from > 0 && !is_within_one;
+        const double from = std::max(start.offset, 0.0);
+        const double to = std::max(stop.offset, 0.0);
+        const bool is_within_one = start.code == stop.code;
+        const bool has_head = from > 0 && !is_within_one;
         part(function.initial, std::min(stop.offset, 0.0) - std::min(start.offset, 0.0));
         if (has_head) {
             const double whole = Codes::length(start.code, start.code + 1) * offsets_per_code;
@@ -49,7 +55,9 @@ struct Range {
 
     // The area from a code up to the stop's.
     INLINE Area area_from(int64_t first) const {
-        if (first == stop.code) return Area::of(0, 0);
+        if (first == stop.code) {
+            return Area::of(0, 0);
+        }
         const bool has_paths = first == start.code && stop.offset == 0;
         return (has_paths ? function.tree.between(first, paths[0], paths[1])
                           : function.tree.between(first, stop.code - 1))
@@ -74,7 +82,8 @@ struct Range {
 
     // The area over the range's length, or else in a unit.
     INLINE double rounded_area(bool is_mean, KeyUnit unit) const {
-        double area = 0, length = 0;
+        double area = 0;
+        double length = 0;
         const int64_t first =
             !has_offsets() ? start.code : cut_ends(unit.offsets, [&](Value value, double part) {
                 area += value * part, length += part;
@@ -93,8 +102,9 @@ struct Range {
     double without_overflow(double total, int64_t first, Scale scaled) const {
         const Summary ends = extremes();
         const double endless = double(ends.least) + double(ends.greatest);
-        if (!std::isfinite(double(ends.least)) || !std::isfinite(double(ends.greatest)))
+        if (!std::isfinite(double(ends.least)) || !std::isfinite(double(ends.greatest))) {
             return endless;
+        }
         Step<Value> previous{first, 0};
         auto reach = [&](Step<Value> step) {
             total += previous.value * scaled(Codes::length(previous.key, step.key));
@@ -110,7 +120,9 @@ struct Range {
 // The value of a code on the line of values.
 template <class Value>
 INLINE Value value_of(int64_t code) {
-    if constexpr (std::is_integral_v<Value>) return code;
+    if constexpr (std::is_integral_v<Value>) {
+        return code;
+    }
     return float_of(std::clamp(code, ~INFINITE, INFINITE));
 }
 
@@ -122,21 +134,31 @@ Finding find_run(const Function<Codes, Value>& function, Point start, Point at_l
     auto ceiling = [=](Point point) {
         return point.code + (point.offset > 0 && !is_beyond(point));
     };
-    const Value low = value_of<Value>(ceiling(at_least)), high = value_of<Value>(at_most.code);
+    const Value low = value_of<Value>(ceiling(at_least));
+    const Value high = value_of<Value>(at_most.code);
     const bool has_no_integers = is_beyond(at_least) || at_most.offset < 0;
-    if (is_beyond(start) || low > high || (std::is_integral_v<Value> && has_no_integers))
+    if (is_beyond(start) || low > high || (std::is_integral_v<Value> && has_no_integers)) {
         return NOT_FOUND;
+    }
 
     auto is_within = [=](Value value) { return low <= value && value <= high; };
     auto is_uniform = [=](Value least, Value greatest) {
-        if (least != least || greatest != greatest) return false;
+        if (least != least || greatest != greatest) {
+            return false;
+        }
         return greatest < low || high < least || (is_within(least) && is_within(greatest));
     };
-    if (start.offset == -INFINITY && is_within(function.initial)) return NO_FIRST;
+    if (start.offset == -INFINITY && is_within(function.initial)) {
+        return NO_FIRST;
+    }
     bool is_in_run = false;
     function.tree.walk(ceiling(start), is_uniform, [&](Step<Value> step) {
-        if (is_in_run && Codes::lasts(found, step.key, length)) return false;
-        if (!is_in_run) found = step.key;
+        if (is_in_run && Codes::lasts(found, step.key, length)) {
+            return false;
+        }
+        if (!is_in_run) {
+            found = step.key;
+        }
         is_in_run = is_within(step.value);
         return true;
     });

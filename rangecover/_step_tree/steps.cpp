@@ -47,7 +47,9 @@ class TypedSteps : public Steps {
     void each_distinct(Visit visit) const {
         Value previous = 0;
         function.tree.walk(INT64_MIN, [&](Step<Value> step) {
-            if (step.key == INT64_MIN || !same(step.value, previous)) visit(step);
+            if (step.key == INT64_MIN || !same(step.value, previous)) {
+                visit(step);
+            }
             previous = step.value;
             return true;
         });
@@ -67,13 +69,18 @@ class TypedSteps : public Steps {
 
     // Count the steps if that is cheap or `must_count`, and rebuild the tree if it is sparse.
     void tidy(bool must_count) {
-        if (ARE_INTEGERS) updates_since_count = 0;
-        if (updates_since_count > (must_count ? 0 : function.tree.size / 4))
+        if (ARE_INTEGERS) {
+            updates_since_count = 0;
+        }
+        if (updates_since_count > (must_count ? 0 : function.tree.size / 4)) {
             distinct = count_distinct(), updates_since_count = 0;
-        else if (ARE_INTEGERS || updates_since_count)
+        } else if (ARE_INTEGERS || updates_since_count) {
             distinct = function.tree.size;
+        }
         try {
-            if (nbytes() > MOST_BYTES_A_STEP * distinct + MOST_FIXED_BYTES) function = rebuilt();
+            if (nbytes() > MOST_BYTES_A_STEP * distinct + MOST_FIXED_BYTES) {
+                function = rebuilt();
+            }
         } catch (const std::bad_alloc&) {  // the sparse tree will do
         }
     }
@@ -84,8 +91,9 @@ class TypedSteps : public Steps {
         if constexpr (ARE_INTEGERS) {
             const auto& all = f.tree.root.summary;
             if (!leaves_int64(lowest(all.least, f.initial), highest(all.greatest, f.initial),
-                              amount))
+                              amount)) {
                 return false;
+            }
             const int64_t keys[] = {start.code, Range::last_code(stop)};
             Path paths[2];
             f.tree.locate(keys, 2, paths);
@@ -96,15 +104,22 @@ class TypedSteps : public Steps {
     }
 
     static void change(Function& f, ChangeKind kind, Point start, Point stop, Value number) {
-        if (!(start < stop)) return;
-        if (start.offset < 0) f.initial = kind == ADD ? plus(f.initial, number) : number;
-        if (stop.offset > 0 || start.code < stop.code)
+        if (!(start < stop)) {
+            return;
+        }
+        if (start.offset < 0) {
+            f.initial = kind == ADD ? plus(f.initial, number) : number;
+        }
+        if (stop.offset > 0 || start.code < stop.code) {
             Update::make(f.tree, kind, number, start.code, stop.code, stop.offset <= 0);
+        }
     }
 
     // Returns false, and changes nothing, if that would overflow.
     static bool try_change(Function& f, ChangeKind kind, Point start, Point stop, Value number) {
-        if (kind == ADD && start < stop && overflows(f, start, stop, number)) return false;
+        if (kind == ADD && start < stop && overflows(f, start, stop, number)) {
+            return false;
+        }
         change(f, kind, start, stop, number);
         return true;
     }
@@ -115,11 +130,13 @@ class TypedSteps : public Steps {
         Update::prepare(function.tree, ranges.count + may_undo * (ranges.count - 1));
         int64_t done = 0;
         while (done < ranges.count &&
-               try_change(function, kind, ranges.starts[done], ranges.stops[done], numbers[done]))
+               try_change(function, kind, ranges.starts[done], ranges.stops[done], numbers[done])) {
             done++;
-        for (int64_t i = done - 1; done < ranges.count && i >= 0; i--)
+        }
+        for (int64_t i = done - 1; done < ranges.count && i >= 0; i--) {
             change(function, ADD, ranges.starts[i], ranges.stops[i],
                    RunningTotal<Value>::negated(numbers[i]));
+        }
         Update::finish(function.tree);
         return done;
     }
@@ -138,11 +155,14 @@ class TypedSteps : public Steps {
             copy = rebuilt();
             for (int64_t i = 0; i < ranges.count && watch.tick(); i++) {
                 Update::prepare(copy.tree, 1);
-                if (!try_change(copy, kind, ranges.starts[i], ranges.stops[i], numbers[i]))
+                if (!try_change(copy, kind, ranges.starts[i], ranges.stops[i], numbers[i])) {
                     return i;
+                }
             }
         }
-        if (!watch.check()) function = std::move(copy);
+        if (!watch.check()) {
+            function = std::move(copy);
+        }
         return ranges.count;
     }
 
@@ -153,7 +173,8 @@ class TypedSteps : public Steps {
     int64_t each_range(const Intervals& ranges, Watch& watch, Answer answer) const {
         for (int64_t first = 0; first < ranges.count && watch.tick(); first += KEYS_TOGETHER / 2) {
             const int count = std::min<int64_t>(KEYS_TOGETHER / 2, ranges.count - first);
-            Point starts[KEYS_TOGETHER / 2], stops[KEYS_TOGETHER / 2];
+            Point starts[KEYS_TOGETHER / 2];
+            Point stops[KEYS_TOGETHER / 2];
             int64_t keys[KEYS_TOGETHER];
             Path paths[KEYS_TOGETHER];
             for (int k = 0; k < count; k++) {
@@ -163,7 +184,9 @@ class TypedSteps : public Steps {
             function.tree.locate(keys, 2 * count, paths);
             for (int k = 0; k < count; k++) {
                 const Range range{function, starts[k], stops[k], paths + 2 * k};
-                if (starts[k] < stops[k] && !answer(range, first + k)) return first + k;
+                if (starts[k] < stops[k] && !answer(range, first + k)) {
+                    return first + k;
+                }
             }
         }
         return ranges.count;
@@ -178,8 +201,12 @@ class TypedSteps : public Steps {
         Builder<Codes, Value> builder(initial, count);
         for (int64_t i = 0; i < count; i++) {
             const Point key = keys[i];
-            if (key.offset < 0) initial = values[i];
-            if (key.offset <= 0) builder.add({key.code, values[i]});
+            if (key.offset < 0) {
+                initial = values[i];
+            }
+            if (key.offset <= 0) {
+                builder.add({key.code, values[i]});
+            }
         }
         function = {builder.finish(), initial};
         distinct = function.tree.size, updates_since_count = 0;
@@ -188,7 +215,9 @@ class TypedSteps : public Steps {
 
     int64_t update(ChangeKind kind, const Intervals& ranges, const void* given,
                    Watch& watch) override {
-        if (ranges.count == 0) return 0;
+        if (ranges.count == 0) {
+            return 0;
+        }
         const Value* const numbers = static_cast<const Value*>(given);
         const bool is_long =
             ranges.count >= std::max(LEAST_SWEEP, function.tree.size / STEPS_AN_UPDATE);
@@ -206,15 +235,18 @@ class TypedSteps : public Steps {
             return static_cast<decltype(result)*>(out)[i] = result, true;
         };
         auto each = [&](auto answer) { return each_range(ranges, watch, answer); };
-        if (statistic == MINIMUM)
+        if (statistic == MINIMUM) {
             return each([=](const Range& r, int64_t i) { return give(i, r.extremes().least); });
-        if (statistic == MAXIMUM)
+        }
+        if (statistic == MAXIMUM) {
             return each([=](const Range& r, int64_t i) { return give(i, r.extremes().greatest); });
+        }
         if constexpr (Range::Summary::IS_EXACT) {
-            if (statistic == EXACT_AREA)
+            if (statistic == EXACT_AREA) {
                 return each([=](const Range& r, int64_t i) {
                     return r.exact_area(static_cast<int64_t*>(out)[i]);
                 });
+            }
         }
         return each([&](const Range& r, int64_t i) {
             return give(i, r.rounded_area(statistic == MEAN, unit));
@@ -226,12 +258,15 @@ class TypedSteps : public Steps {
             const int count = std::min<int64_t>(KEYS_TOGETHER, total - first);
             int64_t keys[KEYS_TOGETHER];
             Path paths[KEYS_TOGETHER];
-            for (int k = 0; k < count; k++) keys[k] = points[first + k].code;
+            for (int k = 0; k < count; k++) {
+                keys[k] = points[first + k].code;
+            }
             function.tree.template locate<false>(keys, count, paths);
-            for (int k = 0; k < count; k++)
+            for (int k = 0; k < count; k++) {
                 static_cast<Value*>(out)[first + k] = points[first + k].offset < 0
                                                           ? function.initial
                                                           : function.tree.value_at(paths[k]);
+            }
         }
     }
 
@@ -261,13 +296,16 @@ class TypedSteps : public Steps {
     void write(int64_t* codes, void* numbers) const override {
         Value* values = static_cast<Value*>(numbers);
         each_distinct([&](Step<Value> step) {
-            if (step.key > INT64_MIN || !same(step.value, function.initial))
+            if (step.key > INT64_MIN || !same(step.value, function.initial)) {
                 *codes++ = step.key, *values++ = step.value;
+            }
         });
     }
 
     void write_initial(void* value) const override { steps::write(value, function.initial); }
+
     int64_t nbytes() const override { return function.tree.nbytes(); }
+
     const char* audit() const override {
         return Audit<Codes, Value>().of(function.tree, count_distinct());
     }
@@ -275,7 +313,9 @@ class TypedSteps : public Steps {
 
 template <class Codes>
 std::unique_ptr<Steps> with_codes(bool float_values, KeyUnit unit) {
-    if (float_values) return std::make_unique<TypedSteps<Codes, double>>(unit);
+    if (float_values) {
+        return std::make_unique<TypedSteps<Codes, double>>(unit);
+    }
     return std::make_unique<TypedSteps<Codes, int64_t>>(unit);
 }
 

@@ -21,6 +21,7 @@ struct Point {
         return code < other.code || (code == other.code && offset < other.offset);
     }
 };
+
 constexpr Point BEFORE_ALL{INT64_MIN, -INFINITY}, AFTER_ALL{INT64_MAX, INFINITY};
 
 constexpr int64_t INFINITE = 0x7FF0000000000000;  // the code of inf. That of -inf is ~INFINITE
@@ -32,13 +33,17 @@ inline double float_of(int64_t code) {
 
 // A limit on the line of floats, as one on the line of the digits with so many places.
 inline Point limit_in_digits(double limit, int places) {
-    if (!(std::fabs(limit) < 0x1p63)) return limit < 0 ? BEFORE_ALL : AFTER_ALL;
+    if (!(std::fabs(limit) < 0x1p63)) {
+        return limit < 0 ? BEFORE_ALL : AFTER_ALL;
+    }
     __int128 digits;
     const int own = read_decimal(limit, digits);
     const bool is_key = own != NOT_DECIMAL && own <= places;
     const __int128 floor =
         is_key ? digits * TENS.whole[places - own] : floor_in_halves(limit, places) >> 1;
-    if (floor != int64_t(floor)) return floor < 0 ? BEFORE_ALL : AFTER_ALL;
+    if (floor != int64_t(floor)) {
+        return floor < 0 ? BEFORE_ALL : AFTER_ALL;
+    }
     return {int64_t(floor), is_key ? 0 : 0.5};
 }
 
@@ -50,8 +55,9 @@ struct Points {
 
     Point operator[](int64_t i) const {
         const Point point{codes[i * stride], offsets ? offsets[i * stride] : 0};
-        if (are_floats && (point.code >= INFINITE || point.code <= ~INFINITE))
+        if (are_floats && (point.code >= INFINITE || point.code <= ~INFINITE)) {
             return point.code < 0 ? BEFORE_ALL : AFTER_ALL;
+        }
         return point;
     }
 };
@@ -62,7 +68,8 @@ struct Intervals {
     int64_t count;
 
     bool is_finite(int64_t i) const {
-        const Point start = starts[i], stop = stops[i];
+        const Point start = starts[i];
+        const Point stop = stops[i];
         return std::isfinite(start.offset) && std::isfinite(stop.offset) &&
                (!starts.are_floats || std::isfinite(float_of(stop.code) - float_of(start.code)));
     }

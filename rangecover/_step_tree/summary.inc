@@ -10,7 +10,9 @@ INLINE bool same(Value a, Value b) {
 // that is as long as a length of `Wanted`.
 struct IntegerCodes {
     using Length = uint64_t;
+
     static INLINE Length length(int64_t from, int64_t to) { return uint64_t(to) - from; }
+
     static INLINE bool lasts(int64_t from, int64_t to, Point wanted) {
         return !(Point{int64_t(length(from, to) ^ INT64_MIN), 0} < wanted);
     }
@@ -18,7 +20,9 @@ struct IntegerCodes {
 
 struct FloatCodes {
     using Length = double;
+
     static INLINE Length length(int64_t from, int64_t to) { return float_of(to) - float_of(from); }
+
     // This rounds as the caller's own `start + length` will, unless both are decimals.
     static INLINE bool lasts(int64_t from, int64_t to, Point wanted) {
         return wanted.offset < INFINITY &&
@@ -41,18 +45,21 @@ struct ExactArea {
     Wide area;
 
     static INLINE ExactArea of(int64_t value, uint64_t length) { return {Wide(value) * length}; }
+
     INLINE ExactArea then(uint64_t, ExactArea next, uint64_t) const { return {area + next.area}; }
 
     // `value` is that of any one step.
     INLINE ExactArea raised(int64_t amount, int64_t value, uint64_t length) const {
         Wide result = area + Wide(amount) * length;
         // The values never wrap. If they seem to, then the amount has, and is 2^64 out.
-        if (__builtin_expect(leaves_int64(value, value, amount), false))
+        if (__builtin_expect(leaves_int64(value, value, amount), false)) {
             result += (Wide(plus(value, amount)) - Wide(value) - Wide(amount)) * length;
+        }
         return {result};
     }
 
     INLINE double rounded(uint64_t) const { return double(__int128(area)); }
+
     bool operator==(ExactArea other) const { return area == other.area; }
 };
 
@@ -66,8 +73,9 @@ struct RoundedArea {
     static INLINE RoundedArea of(Value value, double length) { return {value, length, 0}; }
 
     static INLINE double difference(Value a, Value b) {
-        if constexpr (std::is_integral_v<Value>)
+        if constexpr (std::is_integral_v<Value>) {
             return a < b ? -double(uint64_t(b) - a) : double(uint64_t(a) - b);
+        }
         return a - b;
     }
 
@@ -84,6 +92,7 @@ struct RoundedArea {
     }
 
     INLINE double rounded(double length) const { return pivot * length + excess; }
+
     bool operator==(RoundedArea other) const {
         return same(pivot, other.pivot) && same(excess, other.excess);
     }
@@ -141,9 +150,11 @@ struct Summary {
                        plus(greatest, amount),
                        area.raised(amount, last_value, length())};
         // Infinities of both signs make NaN, but may show it in only one of the extremes.
-        if constexpr (std::is_floating_point_v<Value>)
-            if (std::isunordered(result.least, result.greatest))
+        if constexpr (std::is_floating_point_v<Value>) {
+            if (std::isunordered(result.least, result.greatest)) {
                 result.least = result.greatest = NAN;
+            }
+        }
         return result;
     }
 };

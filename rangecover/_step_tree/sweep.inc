@@ -12,13 +12,18 @@ struct RunningTotal<int64_t> {
 
     // Then no order of the additions can overflow.
     bool suits(const int64_t* amounts, int64_t count, int64_t least, int64_t greatest) {
-        __int128 low = least, high = greatest;
-        for (int64_t i = 0; i < count; i++)
+        __int128 low = least;
+        __int128 high = greatest;
+        for (int64_t i = 0; i < count; i++) {
             low += std::min<int64_t>(amounts[i], 0), high += std::max<int64_t>(amounts[i], 0);
+        }
         return low >= INT64_MIN && high <= INT64_MAX;
     }
+
     static INLINE int64_t negated(int64_t amount) { return -uint64_t(amount); }
+
     INLINE void add(int64_t amount) { total = plus(total, amount); }
+
     INLINE int64_t onto(int64_t value) const { return plus(value, total); }
 };
 
@@ -31,6 +36,7 @@ struct RunningTotal<double> {
 
     // A normal float is its significand times 2 to its exponent. Zero has no significand.
     static INLINE int exponent(double x) { return (as<uint64_t>(x) >> 52 & 0x7FF) - 1075; }
+
     static INLINE uint64_t significand(double x) {
         return (as<uint64_t>(x) << 12 >> 12) | uint64_t(x != 0) << 52;
     }
@@ -40,18 +46,23 @@ struct RunningTotal<double> {
         for (int64_t i = 0; i < count; i++) {
             const double amount = amounts[i];
             magnitudes += std::abs(amount);
-            if (amount != 0) lowest_bit = std::min(lowest_bit, exponent(amount));
+            if (amount != 0) {
+                lowest_bit = std::min(lowest_bit, exponent(amount));
+            }
         }
         unit = std::ldexp(1.0, lowest_bit);
         return std::abs(lowest_bit) < 850 && magnitudes < unit * 0x1p126;
     }
+
     static INLINE double negated(double amount) { return -amount; }
+
     INLINE void add(double amount) {
         const int shift = (exponent(amount) - lowest_bit) & 127;
         const auto size = static_cast<unsigned __int128>(significand(amount)) << shift;
         const auto sign = static_cast<unsigned __int128>(as<int64_t>(amount) >> 63);
         total += (size ^ sign) - sign;  // a branch on the sign would be mispredicted
     }
+
     INLINE double onto(double value) const { return value + double(__int128(total)) * unit; }
 };
 
@@ -66,11 +77,20 @@ StepTree<Codes, Value> swept(const StepTree<Codes, Value>& tree, Value& initial,
     Value* const rises = reinterpret_cast<Value*>(keys + 2 * ranges.count);
     int64_t count = 0;
     for (int64_t i = 0; i < ranges.count; i++) {
-        const Point start = ranges.starts[i], stop = ranges.stops[i];
-        if (!(start < stop)) continue;
-        if (start.offset < 0) running.add(amounts[i]);
-        if (start.offset == 0) keys[count] = start.code, rises[count++] = amounts[i];
-        if (stop.offset == 0) keys[count] = stop.code, rises[count++] = running.negated(amounts[i]);
+        const Point start = ranges.starts[i];
+        const Point stop = ranges.stops[i];
+        if (!(start < stop)) {
+            continue;
+        }
+        if (start.offset < 0) {
+            running.add(amounts[i]);
+        }
+        if (start.offset == 0) {
+            keys[count] = start.code, rises[count++] = amounts[i];
+        }
+        if (stop.offset == 0) {
+            keys[count] = stop.code, rises[count++] = running.negated(amounts[i]);
+        }
     }
     CodeSorter<Value>().sort(keys, rises, count, watch);
     Value old_value = initial;

@@ -33,7 +33,9 @@ struct StepTree {
     void locate(const int64_t* keys, int count, Path* paths) const {
         using Fetched =
             std::conditional_t<FETCHES_SUMMARIES, typename N::Branch, typename N::Links>;
-        for (int k = 0; k < count; k++) paths[k].node[height] = root.link.node;
+        for (int k = 0; k < count; k++) {
+            paths[k].node[height] = root.link.node;
+        }
         for (int level = height; level > 0; level--) {
             for (int k = 0; k < count; k++) {
                 const auto& node = N::branch(paths[k].node[level]);
@@ -43,7 +45,9 @@ struct StepTree {
                           : prefetch<sizeof(typename N::Leaf)>(below);
             }
         }
-        for (int k = 0; k < count; k++) paths[k].index[0] = N::leaf(paths[k].node[0]).find(keys[k]);
+        for (int k = 0; k < count; k++) {
+            paths[k].index[0] = N::leaf(paths[k].node[0]).find(keys[k]);
+        }
     }
 
     static INLINE Value pending_at(const Path& path, int level) {
@@ -52,7 +56,9 @@ struct StepTree {
 
     INLINE Value value_at(const Path& path) const {
         Value value = N::leaf(path.node[0]).entries[path.index[0]].value;
-        for (int level = 1; level <= height; level++) value = plus(value, pending_at(path, level));
+        for (int level = 1; level <= height; level++) {
+            value = plus(value, pending_at(path, level));
+        }
         return value;
     }
 
@@ -65,7 +71,8 @@ struct StepTree {
     // The summary of the steps from one path's to another's, the first of them cut off at `start`.
     // It is inlined, so that each caller computes only the fields that it uses.
     INLINE Summary between(int64_t start, const Path& from, const Path& to) const {
-        const auto &first = N::leaf(from.node[0]), &last = N::leaf(to.node[0]);
+        const auto& first = N::leaf(from.node[0]);
+        const auto& last = N::leaf(to.node[0]);
         Summary left = Summary::of({start, first.entries[from.index[0]].value});
         int level = 1;
         if (&first == &last) {
@@ -74,20 +81,24 @@ struct StepTree {
             left = N::extended(left, first, from.index[0] + 1, first.count);
             Summary right = N::summary_before(last, to.index[0] + 1);
             for (bool have_met = false; !have_met; level++) {
-                const auto &lefts = N::branch(from.node[level]),
-                           &rights = N::branch(to.node[level]);
-                const int i = from.index[level], j = to.index[level];
+                const auto& lefts = N::branch(from.node[level]);
+                const auto& rights = N::branch(to.node[level]);
+                const int i = from.index[level];
+                const int j = to.index[level];
                 have_met = &lefts == &rights;
                 left = left.raised(pending_at(from, level));
                 left = N::extended(left, lefts, i + 1, have_met ? j : lefts.count);
                 right = right.raised(pending_at(to, level));
-                if (have_met)
+                if (have_met) {
                     left = left.then(right);
-                else if (j > 0)
+                } else if (j > 0) {
                     right = N::summary_before(rights, j).then(right);
+                }
             }
         }
-        for (; level <= height; level++) left = left.raised(pending_at(from, level));
+        for (; level <= height; level++) {
+            left = left.raised(pending_at(from, level));
+        }
         return left;
     }
 
@@ -119,7 +130,9 @@ struct StepTree {
     };
 
     static INLINE Value with(const Above* above, Value value) {
-        for (; above; above = above->next) value = plus(value, above->amount);
+        for (; above; above = above->next) {
+            value = plus(value, above->amount);
+        }
         return value;
     }
 
@@ -127,21 +140,30 @@ struct StepTree {
     static bool walk(const Child& child, int level, const Above* above, int64_t start,
                      Uniform& is_uniform, Visit& visit) {
         const Above own{child.link.pending, above};
-        if (child.link.pending != 0) above = &own;
-        const Value least = with(above, child.summary.least),
-                    greatest = with(above, child.summary.greatest);
-        if (is_uniform(least, greatest)) return visit(Step{std::max(child.link.key, start), least});
+        if (child.link.pending != 0) {
+            above = &own;
+        }
+        const Value least = with(above, child.summary.least);
+        const Value greatest = with(above, child.summary.greatest);
+        if (is_uniform(least, greatest)) {
+            return visit(Step{std::max(child.link.key, start), least});
+        }
         if (level == 0) {
             const auto& leaf = N::leaf(child.link.node);
             for (int i = start > child.link.key ? leaf.find(start) : 0; i < leaf.count; i++) {
                 const Step step = leaf.entries[i];
-                if (!visit(Step{std::max(step.key, start), with(above, step.value)})) return false;
+                if (!visit(Step{std::max(step.key, start), with(above, step.value)})) {
+                    return false;
+                }
             }
             return true;
         }
         const auto& node = N::branch(child.link.node);
-        for (int i = start > child.link.key ? node.find(start) : 0; i < node.count; i++)
-            if (!walk(node.at(i), level - 1, above, start, is_uniform, visit)) return false;
+        for (int i = start > child.link.key ? node.find(start) : 0; i < node.count; i++) {
+            if (!walk(node.at(i), level - 1, above, start, is_uniform, visit)) {
+                return false;
+            }
+        }
         return true;
     }
 };
@@ -161,14 +183,20 @@ class Builder {
     Value value;
 
     INLINE void store_latest() {
-        if (leaf && same(value, leaf->entries[leaf->count - 1].value)) return;
-        if (!leaf || leaf->count == LEAF_FILL) next_leaf();
+        if (leaf && same(value, leaf->entries[leaf->count - 1].value)) {
+            return;
+        }
+        if (!leaf || leaf->count == LEAF_FILL) {
+            next_leaf();
+        }
         leaf->entries[leaf->count++] = {key, value};
         tree.size++;
     }
 
     void next_leaf() {
-        if (leaf) children.push_back(N::child_for(*leaf));
+        if (leaf) {
+            children.push_back(N::child_for(*leaf));
+        }
         tree.leaves.reserve(1);
         leaf = tree.leaves.take();
     }
@@ -181,8 +209,12 @@ class Builder {
 
     // Of the steps with one key, the last holds.
     INLINE void add(Step<Value> step) {
-        if (step.key < key) return;  // another thread has written to the caller's array
-        if (step.key > key) store_latest();
+        if (step.key < key) {
+            return;  // another thread has written to the caller's array
+        }
+        if (step.key > key) {
+            store_latest();
+        }
         key = step.key, value = step.value;
     }
 
@@ -190,12 +222,14 @@ class Builder {
         store_latest();
         children.push_back(N::child_for(*leaf));
         for (; children.size() > 1; tree.height++) {
-            const int64_t count = children.size(), parents = (count - 1) / BRANCH_FILL + 1;
+            const int64_t count = children.size();
+            const int64_t parents = (count - 1) / BRANCH_FILL + 1;
             tree.branches.reserve(parents);
             for (int64_t k = 0; k < parents; k++) {
                 auto& node = *tree.branches.take();
-                for (int64_t i = k * BRANCH_FILL; i < count && node.count < BRANCH_FILL; i++)
+                for (int64_t i = k * BRANCH_FILL; i < count && node.count < BRANCH_FILL; i++) {
                     node.insert(node.count, children[i]);
+                }
                 children[k] = N::child_for(node);
             }
             children.resize(parents);

@@ -57,8 +57,12 @@ class SharedLock {
     // Keep trying for about as long as it would take to wait in line.
     bool spin(bool write) {
         for (int round = 0; round < 2000; round++) {
-            if (try_enter(write)) return true;
-            if (round % 100 == 99) std::this_thread::yield();
+            if (try_enter(write)) {
+                return true;
+            }
+            if (round % 100 == 99) {
+                std::this_thread::yield();
+            }
         }
         return false;
     }
@@ -68,11 +72,12 @@ class SharedLock {
 
     void leave(bool write) {
         // Nobody else changes the state while a writer is inside.
-        if (write)
+        if (write) {
             state.store(state.load(std::memory_order_relaxed) + WRITTEN - WRITER,
                         std::memory_order_release);
-        else
+        } else {
             state.fetch_sub(READER, std::memory_order_release);
+        }
         if (anyone_waits.load(std::memory_order_relaxed)) {
             const std::lock_guard<std::mutex> guard(mutex);
             changed.notify_all();
@@ -83,7 +88,9 @@ class SharedLock {
     // Returns false if this thread is in the line already.
     bool line_up() {
         const std::lock_guard<std::mutex> guard(mutex);
-        if (my_place() != line.end()) return false;
+        if (my_place() != line.end()) {
+            return false;
+        }
         line.push_back(std::this_thread::get_id());
         return anyone_waits = true;
     }
@@ -109,6 +116,7 @@ class SharedLock {
 
     // What is read between these two may be torn, and must be thrown away unless `is_still`.
     uint64_t version() const { return state.load(std::memory_order_acquire) & ~READERS; }
+
     bool is_still(uint64_t version_before) const {
         std::atomic_thread_fence(std::memory_order_acquire);
         return !(version_before & WRITER) &&
@@ -132,23 +140,35 @@ class Holdings {
 
   public:
     int count;
+
     Holding& at(int k) { return k < FEW ? few[k] : (*more)[k - FEW]; }
 
     // After this, one `add` cannot fail.
     void make_room() {
-        if (count < FEW) return;
-        if (!more) more = new std::vector<Holding>;
+        if (count < FEW) {
+            return;
+        }
+        if (!more) {
+            more = new std::vector<Holding>;
+        }
         more->resize(count + 1 - FEW);
     }
+
     void add(const SharedLock* lock, bool write) { at(count++) = {lock, write}; }
 
     // Returns whether it was held for writing.
     bool remove(const SharedLock* lock) {
         int k = --count;
-        while (at(k).lock != lock) k--;
+        while (at(k).lock != lock) {
+            k--;
+        }
         const bool write = at(k).write;
-        for (; k < count; k++) at(k) = at(k + 1);
-        if (more && count == 0) delete std::exchange(more, nullptr);
+        for (; k < count; k++) {
+            at(k) = at(k + 1);
+        }
+        if (more && count == 0) {
+            delete std::exchange(more, nullptr);
+        }
         return write;
     }
 };

@@ -27,20 +27,25 @@ class Rcu {
 #ifdef Py_GIL_DISABLED
     // Each thread counts itself in on a cache line of its own, so readers never slow each other.
     static constexpr int LINES = 64;
+
     struct alignas(64) {
         std::atomic<int> readers{0};
     } lines[LINES];
+
     std::atomic<unsigned> threads{0};
 
   public:
     // Returns the ticket to leave with.
     int enter() {
         static thread_local int mine = -1;
-        if (mine < 0) mine = threads++ % LINES;
+        if (mine < 0) {
+            mine = threads++ % LINES;
+        }
         lines[mine].readers++;
         TELL_SANITIZER(IgnoreReadsBegin);
         return mine;
     }
+
     void leave(int ticket) {
         TELL_SANITIZER(IgnoreReadsEnd);
         TELL_SANITIZER(HappensAfter, Py_None);  // any address that all modules share will do
@@ -49,13 +54,18 @@ class Rcu {
 
     // Adding 0 is a write, so a reader that enters after it is certain to see the new pointer.
     void wait_for_readers() {
-        for (auto& line : lines)
-            while (line.readers.fetch_add(0)) std::this_thread::yield();
+        for (auto& line : lines) {
+            while (line.readers.fetch_add(0)) {
+                std::this_thread::yield();
+            }
+        }
     }
 #else
   public:
     int enter() { return 0; }
+
     void leave(int) {}
+
     void wait_for_readers() {}
 #endif
 };

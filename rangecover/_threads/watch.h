@@ -27,13 +27,20 @@ class Watch {
 
     // How many of the units that are left to do now. 0 means to stop.
     __attribute__((noinline)) int64_t next(int64_t left) {
-        if (left == 0 || interrupted || (cancelled && *cancelled)) return 0;
+        if (left == 0 || interrupted || (cancelled && *cancelled)) {
+            return 0;
+        }
         const bool is_first = looked == Clock::time_point();
-        if (is_first && left <= step) return left;
+        if (is_first && left <= step) {
+            return left;
+        }
         const auto now = Clock::now();
-        if (is_first) looked = now;
-        if (!is_first)
+        if (is_first) {
+            looked = now;
+        }
+        if (!is_first) {
             step = std::min<double>(most, 1 + step * std::min(8.0, STEP_TIME / (now - step_began)));
+        }
         if (now - looked >= STEP_TIME) {
             const PyGILState_STATE before = PyGILState_Ensure();
             interrupted = PyErr_CheckSignals();
@@ -50,13 +57,18 @@ class Watch {
     // Call work(i) for each of so many units, unless it is told to stop.
     template <class Work>
     void in_steps(int64_t count, Work work) {
-        for (int64_t i = 0, some; (some = next(count - i));)
-            for (const int64_t end = i + some; i < end; i++) work(i);
+        for (int64_t i = 0, some; (some = next(count - i));) {
+            for (const int64_t end = i + some; i < end; i++) {
+                work(i);
+            }
+        }
     }
 
     // Whether to do one more unit.
     bool tick() {
-        if (ticks == 0) ticks = next(INT64_MAX);
+        if (ticks == 0) {
+            ticks = next(INT64_MAX);
+        }
         return ticks > 0 && ticks--;
     }
 };

@@ -27,7 +27,9 @@ inline int count_bits(int64_t n) { return n <= 2 ? 1 : 64 - __builtin_clzll(n - 
 
 // Split units [lo, hi) into at most r nearly equal digits, lowest first.
 inline std::vector<Digit> split(int lo, int hi, int r, int depth = 0, bool wide_lowest = true) {
-    const int parts = std::min(r, hi - lo), width = (hi - lo) / parts, wider = (hi - lo) % parts;
+    const int parts = std::min(r, hi - lo);
+    const int width = (hi - lo) / parts;
+    const int wider = (hi - lo) % parts;
     std::vector<Digit> digits;
     for (int k = 0; k < parts; k++) {
         const bool is_wider = wide_lowest ? k < wider : k >= parts - wider;

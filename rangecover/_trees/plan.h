@@ -89,15 +89,17 @@ inline Plan plan_wide_levels(int64_t capacity) {
     plan.height = std::max(1, (count_bits(capacity) - 1) / 3);
     plan.leaves = cells_on(0, capacity);
     plan.levels[0] = -plan.leaves;  // for a tree whose leaves are cells, just before the others
-    for (int level = 1; level <= plan.height; level++)
+    for (int level = 1; level <= plan.height; level++) {
         plan.levels[level] = plan.reserve(cells_on(level, capacity));
+    }
     plan.lowest_totals = plan.levels[1];
     return plan;
 }
 
 // An r of 0 asks for the default: the smallest that needs no table below the blocks.
 inline Plan plan_wide_tree(int64_t capacity, int r, WideShape shape) {
-    const int bits = count_bits(capacity), cheap_bits = std::min(shape.cheap_span_bits, bits / 2);
+    const int bits = count_bits(capacity);
+    const int cheap_bits = std::min(shape.cheap_span_bits, bits / 2);
     Plan plan = plan_wide_levels(capacity);
     plan.r = r = r ? r : level_within(bits, cheap_bits) + 1;
     const int top_bits = std::max(cheap_bits, (bits + r - 1) / r + 1);
@@ -106,8 +108,12 @@ inline Plan plan_wide_tree(int64_t capacity, int r, WideShape shape) {
     // The narrow digits go lowest, where a table would cost most.
     plan.line_levels = plan.block_level;
     for (Digit digit : split(0, plan.block_level, r - 1, 0, false)) {
-        if (digit.lo == 0 && !shape.leaf_tables) digit.lo = 1;
-        if (digit.hi - digit.lo < 2 && plan.tables.empty()) continue;
+        if (digit.lo == 0 && !shape.leaf_tables) {
+            digit.lo = 1;
+        }
+        if (digit.hi - digit.lo < 2 && plan.tables.empty()) {
+            continue;
+        }
         const int64_t cells = cells_on(digit.lo, capacity);
         plan.line_levels = std::min(plan.line_levels, digit.lo);
         plan.tables.push_back(
@@ -132,17 +138,22 @@ constexpr int WHOLE_GROUP_BITS = 6;
 
 // An r of 0 asks for the default: the smallest from 4 on whose updates all take only a few lines.
 inline Plan plan_prefix_tree(int64_t capacity, int r) {
-    constexpr int TOP_EXTRA = 4, LEAST_TOP = 6, DEFAULT_WIDTH = 4, DEFAULT_TOP = 9;
+    constexpr int TOP_EXTRA = 4;
+    constexpr int LEAST_TOP = 6;
+    constexpr int DEFAULT_WIDTH = 4;
+    constexpr int DEFAULT_TOP = 9;
     const bool reads_leaves = r == 0 || r >= 4;
     const int bits = count_bits(capacity) - 3 * reads_leaves;  // that the tables must number
     auto lower_for = [=](int r) {
         return std::clamp((bits - LEAST_TOP) / 3, 0, r - 1 - reads_leaves);
     };
     auto width_for = [=](int r) { return std::max(3, (bits - TOP_EXTRA) / (lower_for(r) + 1)); };
-    if (r == 0)
+    if (r == 0) {
         for (r = 4;
-             width_for(r) > DEFAULT_WIDTH || bits - lower_for(r) * width_for(r) > DEFAULT_TOP;)
+             width_for(r) > DEFAULT_WIDTH || bits - lower_for(r) * width_for(r) > DEFAULT_TOP;) {
             r++;
+        }
+    }
 
     Plan plan;
     plan.r = r, plan.capacity = capacity;
@@ -183,8 +194,9 @@ inline std::vector<Digit> route_below(int top, int bits, int r, BinaryShape shap
         // A range that does not get past the lowest digit of the first split has only later ones.
         const bool is_short = digit.depth > 0 && (route.empty() || route[0].depth > 0);
         if (is_short && !shape.for_calls) {
-            for (int bit = std::max(digit.lo, shape.bucket_bits); bit < digit.hi; bit++)
+            for (int bit = std::max(digit.lo, shape.bucket_bits); bit < digit.hi; bit++) {
                 route.push_back({bit, bit + 1, digit.depth});
+            }
         } else if (lo < digit.hi) {
             route.push_back({lo, digit.hi, digit.depth});
         }
@@ -206,25 +218,34 @@ inline Plan plan_binary_tree(int64_t capacity, int r, BinaryShape shape) {
     // A prefetch may point a cell beyond each end. Levels start at a multiple of four cells, so
     // that a pair of small cells lies in one cache line.
     auto reserve_level = [&](int level) {
-        if (shape.unpadded) return plan.reserve(level < bits ? capacity >> level : 0);
+        if (shape.unpadded) {
+            return plan.reserve(level < bits ? capacity >> level : 0);
+        }
         return plan.reserve(((capacity >> level) + 9) & -4) + 4;
     };
-    for (int level = shape.bucket_bits; level <= bits; level++)
+    for (int level = shape.bucket_bits; level <= bits; level++) {
         plan.levels[level] = reserve_level(level);
+    }
     plan.lowest_totals = plan.levels[shape.bucket_bits];
 
     auto step_for = [&](const Digit& digit) {
         const int width = digit.hi - digit.lo;
-        if (width == 1) return Step{digit.lo, 1, plan.levels[digit.lo], plan.levels[digit.lo]};
-        for (const Step& table : plan.tables)
-            if (table.level == digit.lo && table.bits == width) return table;
+        if (width == 1) {
+            return Step{digit.lo, 1, plan.levels[digit.lo], plan.levels[digit.lo]};
+        }
+        for (const Step& table : plan.tables) {
+            if (table.level == digit.lo && table.bits == width) {
+                return table;
+            }
+        }
         plan.tables.push_back({digit.lo, width, reserve_level(digit.lo), reserve_level(digit.lo)});
         plan.reserve(shape.unpadded);  // the last prefix is of all the totals
         return plan.tables.back();
     };
     for (int top = 0; top < bits + plan.rooted; top++) {
-        for (const Digit& digit : route_below(top, bits, r, shape))
+        for (const Digit& digit : route_below(top, bits, r, shape)) {
             plan.steps.push_back(step_for(digit));
+        }
         plan.routes[top + 1] = plan.steps.size();
     }
     std::sort(plan.tables.begin(), plan.tables.end(),

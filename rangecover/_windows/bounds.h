@@ -10,6 +10,7 @@ namespace rangecover {
 // point, and it stays within the item's group.
 struct Edge {
     enum Kind { COUNTED, BEHIND, AHEAD } kind;
+
     int64_t items;  // if COUNTED, it is so many positions after the item's own
     // For integer keys: it is the first key that is at most so far BEHIND the item's own, or the
     // first that is more than so far AHEAD.
@@ -36,7 +37,8 @@ struct Windows {
     // List the windows of up to MOST_LISTED items. An empty one has its start at its stop.
     void list(int64_t first, int64_t count, int64_t* starts, int64_t* stops) const {
         if (group_ends) {
-            uint32_t lows[MOST_LISTED + 8], highs[MOST_LISTED + 8];
+            uint32_t lows[MOST_LISTED + 8];
+            uint32_t highs[MOST_LISTED + 8];
             list_groups(first, count, lows, highs);
             const Groups own{lows, highs, first};
             list_edges(start, first, count, own, starts),
@@ -46,9 +48,12 @@ struct Windows {
             list_edges(start, first, count, all, starts),
                 list_edges(stop, first, count, all, stops);
         }
-        if (stop.kind == Edge::COUNTED && start.items <= stop.items)
+        if (stop.kind == Edge::COUNTED && start.items <= stop.items) {
             return;  // none pass each other
-        for (int64_t q = 0; q < count; q++) starts[q] = lesser(starts[q], stops[q]);
+        }
+        for (int64_t q = 0; q < count; q++) {
+            starts[q] = lesser(starts[q], stops[q]);
+        }
     }
 
     // Whether each of some listed windows is the one before, moved on by an item.
@@ -58,7 +63,8 @@ struct Windows {
     }
 
     int64_t length_at(int64_t item) const {
-        int64_t first, end;
+        int64_t first;
+        int64_t end;
         return list(item, 1, &first, &end), end - first;
     }
 
@@ -70,14 +76,19 @@ struct Windows {
     struct OneGroup {
         static constexpr bool IS_ALL = true;
         int64_t size;
+
         int64_t low(int64_t) const { return 0; }
+
         int64_t high(int64_t) const { return size; }
     };
+
     struct Groups {
         static constexpr bool IS_ALL = false;
         const uint32_t *lows, *highs;
         int64_t first;
+
         int64_t low(int64_t item) const { return lows[item - first]; }
+
         int64_t high(int64_t item) const { return highs[item - first]; }
     };
 
@@ -87,8 +98,9 @@ struct Windows {
         uint32_t low = end == group_ends ? 0 : end[-1];
         for (int64_t q = 0; q < count; low = *end++) {
             const int64_t group_stop = std::min(*end - first, count);
-            for (; q < group_stop; q += 8)
+            for (; q < group_stop; q += 8) {
                 std::fill_n(lows + q, 8, low), std::fill_n(highs + q, 8, *end);
+            }
             q = group_stop;
         }
     }
@@ -97,32 +109,41 @@ struct Windows {
     void list_edges(const Edge edge, int64_t first, int64_t count, Group group,
                     int64_t* out) const {
         if (edge.kind == Edge::COUNTED && Group::IS_ALL) {
-            const int64_t own = first + edge.items, end = size;
-            for (int64_t q = 0; q < count; q++) out[q] = own + q;
+            const int64_t own = first + edge.items;
+            const int64_t end = size;
+            for (int64_t q = 0; q < count; q++) {
+                out[q] = own + q;
+            }
             std::fill(out, out + std::clamp<int64_t>(-own, 0, count), 0);
             return std::fill(out + std::clamp<int64_t>(end - own, 0, count), out + count, end);
         }
         if (edge.kind == Edge::COUNTED) {
-            for (int64_t i = first; i < first + count; i++)
+            for (int64_t i = first; i < first + count; i++) {
                 out[i - first] = -lesser(-lesser(i + edge.items, group.high(i)), -group.low(i));
+            }
             return;
         }
         // Given whether key j comes before the edge of item i, if the two are in one group.
         auto merge_by = [=](auto before) {
             merge(first, count, out, [=](int64_t i, int64_t j) -> bool {
-                if (Group::IS_ALL) return before(i, j);
-                const int64_t low = group.low(i), high = group.high(i);
+                if (Group::IS_ALL) {
+                    return before(i, j);
+                }
+                const int64_t low = group.low(i);
+                const int64_t high = group.high(i);
                 const bool is_before = before(i, j);
                 return (j < low) | ((j < high) & is_before);  // without a branch
             });
         };
         const auto* const whole = reinterpret_cast<const uint64_t*>(keys);
-        if (edge.kind == Edge::BEHIND && !keys_are_floats)
+        if (edge.kind == Edge::BEHIND && !keys_are_floats) {
             return merge_by([=](int64_t i, int64_t j) { return whole[i] - whole[j] > edge.reach; });
-        if (!keys_are_floats)
+        }
+        if (!keys_are_floats) {
             return merge_by([=](int64_t i, int64_t j) {
                 return (j <= i) | (whole[j] - whole[i] <= edge.reach);
             });
+        }
         list_among_floats(edge, first, count, merge_by);
     }
 
@@ -131,16 +152,21 @@ struct Windows {
                                                      MergeBy merge_by) const {
         const auto* const real = reinterpret_cast<const double*>(keys);
         double points[MOST_LISTED];
-        if (edge.shift) add_as_typed(real + first, count, edge.shift, points);
+        if (edge.shift) {
+            add_as_typed(real + first, count, edge.shift, points);
+        }
         const double* const point_of = edge.shift ? points : real + first;
         // The point may have been rounded to the item's own key, which is on a known side of it.
-        if (edge.kind == Edge::BEHIND)
+        if (edge.kind == Edge::BEHIND) {
             return merge_by([=](int64_t i, int64_t j) {
-                const double point = point_of[i - first], key = real[j];
+                const double point = point_of[i - first];
+                const double key = real[j];
                 return (key < point) | (edge.passes_equal & (key == point) & (key < real[i]));
             });
+        }
         merge_by([=](int64_t i, int64_t j) {
-            const double point = point_of[i - first], key = real[j];
+            const double point = point_of[i - first];
+            const double key = real[j];
             return !((key > point) | (!edge.passes_equal & (key == point) & (key > real[i])));
         });
     }
@@ -148,13 +174,17 @@ struct Windows {
     // The edge of one item: leap away from the item until it is passed, and then bisect.
     template <class Before>
     __attribute__((noinline)) int64_t find(int64_t item, Before before) const {
-        int64_t low = item, high = item;
-        for (int64_t leap = 8; high < size && before(item, high); leap *= 8)
+        int64_t low = item;
+        int64_t high = item;
+        for (int64_t leap = 8; high < size && before(item, high); leap *= 8) {
             low = high + 1, high = std::min(high + leap, size);
-        for (int64_t leap = 8; low > 0 && !before(item, low - 1); leap *= 8)
+        }
+        for (int64_t leap = 8; low > 0 && !before(item, low - 1); leap *= 8) {
             high = low - 1, low = std::max<int64_t>(high - leap, 0);
+        }
         while (low < high) {
-            const int64_t middle = (low + high) / 2, is_before = before(item, middle);
+            const int64_t middle = (low + high) / 2;
+            const int64_t is_before = before(item, middle);
             low = is_before ? middle + 1 : low, high = is_before ? high : middle;
         }
         return low;
@@ -169,6 +199,7 @@ struct Windows {
         struct Part {
             int64_t item, edge, end;
         };
+
         auto part = [&](int k) ALWAYS {
             const int64_t item = first + count * k / 4;
             return Part{item, find(item, before), first + count * (k + 1) / 4};
@@ -181,13 +212,21 @@ struct Windows {
             part.edge += moves, part.item += 1 - moves;
         };
         auto complete = [&](Part part) ALWAYS {
-            while (safe_steps(part)) step(part);
+            while (safe_steps(part)) {
+                step(part);
+            }
             std::fill(by_item + part.item, by_item + part.end, part.edge);
         };
-        Part a = part(0), b = part(1), c = part(2), d = part(3);
+        Part a = part(0);
+        Part b = part(1);
+        Part c = part(2);
+        Part d = part(3);
         while (int64_t steps = std::min(std::min(safe_steps(a), safe_steps(b)),
-                                        std::min(safe_steps(c), safe_steps(d))))
-            while (steps--) step(a), step(b), step(c), step(d);
+                                        std::min(safe_steps(c), safe_steps(d)))) {
+            while (steps--) {
+                step(a), step(b), step(c), step(d);
+            }
+        }
         complete(a), complete(b), complete(c), complete(d);
     }
 };

@@ -15,6 +15,7 @@ struct Reducer {
     const WindowKernels* kernels;
 
     Reducer() = default;
+
     explicit Reducer(const Forest& forest)
         : tree(&forest.tree),
           kernels(tree->kernels->semigroup ? &semigroup_windows::KERNELS
@@ -59,12 +60,16 @@ struct Workspace {
           watch(watch) {
         leaves = memory.data, totals = leaves + BLOCK * tree.leaf_bytes;
         results = totals + BLOCK * tree.cell_bytes, widened = results + BLOCK * tree.result_bytes;
-        for (int i = 0; i < BLOCK / 8; i++) every_eighth[i] = 8 * i;
+        for (int i = 0; i < BLOCK / 8; i++) {
+            every_eighth[i] = 8 * i;
+        }
     }
 
     // Return a run of leaves as an operation's kernels take them, in `wide` if they must change.
     const char* widen(const Tree& tree, const char* run, int64_t count, char* wide) const {
-        if (!tree.read_lines) return run;
+        if (!tree.read_lines) {
+            return run;
+        }
         return tree.read_lines(run, every_eighth, count / 8, wide), wide;
     }
 };
@@ -79,11 +84,14 @@ struct Ring {
 
     // Make room for so many items from `first` on, and keep those before `end`.
     void make_room(int64_t count, int64_t first, int64_t end) {
-        if (count <= mask + 1) return;
+        if (count <= mask + 1) {
+            return;
+        }
         const int64_t size = std::max(int64_t(1) << count_bits(count), block);
         Buffer larger(size * slot_bytes);
-        for (int64_t x = first; x < end; x += block)
+        for (int64_t x = first; x < end; x += block) {
             std::memcpy(larger.data + (x & (size - 1)) * slot_bytes, at(x), block * slot_bytes);
+        }
         memory = std::move(larger), mask = size - 1;
     }
 };
@@ -106,7 +114,9 @@ class Rings {
           work(work),
           cells{lanes * tree.cell_bytes, BLOCK / lanes},
           counts{lanes * 8, BLOCK / lanes} {
-        if (!working.data) throw std::bad_alloc();
+        if (!working.data) {
+            throw std::bad_alloc();
+        }
     }
 
     // Forget all items, but keep the memory. They start with room for so many.
@@ -121,17 +131,21 @@ class Rings {
     template <class Fill>
     INLINE void fill(int64_t start, int64_t stop, Fill fill_block) {
         // The count before a window's stop is kept with the item at that stop.
-        const int64_t oldest = start & -cells.block, end = stop + has_counts;
+        const int64_t oldest = start & -cells.block;
+        const int64_t end = stop + has_counts;
         filled = std::max(filled, oldest);
         make_room(end - oldest, oldest);
-        for (; filled < end; filled += cells.block)
+        for (; filled < end; filled += cells.block) {
             fill_block(std::min(cells.block, (job.windows.size + has_counts - filled + 7) & -8));
+        }
     }
 
   private:
     void make_room(int64_t count, int64_t first) {
         cells.make_room(count, first, filled);
-        if (has_counts) counts.make_room(count, first, filled);
+        if (has_counts) {
+            counts.make_room(count, first, filled);
+        }
         stacks.ring = cells.memory.data, stacks.mask = cells.mask;
     }
 };

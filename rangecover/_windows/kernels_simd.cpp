@@ -25,11 +25,18 @@ struct RingCells {
     // A cell's fields lie `stride` numbers apart.
     static INLINE Cell load(const T* from, int64_t stride) {
         Cell cell;
-        UNROLL for (int f = 0; f < Op::FIELDS; f++) field(cell, f) = from[stride * f];
+        UNROLL
+        for (int f = 0; f < Op::FIELDS; f++) {
+            field(cell, f) = from[stride * f];
+        }
         return cell;
     }
+
     static INLINE void store(T* to, int64_t stride, Cell cell) {
-        UNROLL for (int f = 0; f < Op::FIELDS; f++) to[stride * f] = field(cell, f);
+        UNROLL
+        for (int f = 0; f < Op::FIELDS; f++) {
+            to[stride * f] = field(cell, f);
+        }
     }
 
     // The ring is lines, as a level of a tree is.
@@ -39,14 +46,20 @@ struct RingCells {
     }
 
     INLINE Cell at(int64_t x) const { return load(address(x), 8); }
+
     INLINE Cell suffix(int64_t x) const { return at(x); }
+
     INLINE Cell suffix(int64_t x, const Cell& later) {
         const Cell total = Op::extended(later, at(x), x);
         return store(address(x), 8, total), total;
     }
+
     INLINE void restart(int64_t x) { prefix = at(x); }
+
     INLINE void extend(int64_t x) { prefix = Op::extended(prefix, at(x), x); }
+
     INLINE void put(int64_t q) { store(totals + q, BLOCK, prefix); }
+
     INLINE void put(int64_t q, const Cell& suffix) {
         store(totals + q, BLOCK, Op::joined(prefix, suffix));
     }
@@ -70,8 +83,9 @@ void lift_block(const Tree& given, const char* leaves, int64_t first, int64_t co
     const Tree tree = given;  // a copy, which no store can change
     const auto* const values = reinterpret_cast<const typename Op::Value*>(leaves);
     auto* const to = reinterpret_cast<typename Op::Field*>(cells);
-    for (int64_t i = 0; i < count; i += 8)
+    for (int64_t i = 0; i < count; i += 8) {
         Levels<Op>::lift(tree, values + i * Op::PARTS, first + i).store(to + i * Op::FIELDS);
+    }
 }
 
 // Each field of the totals lies together, so that the compiler can make this a vector loop.
@@ -106,7 +120,9 @@ inline void add_up(char* cells, int64_t count, bool in_lanes, int64_t* before) {
 inline void list_lengths(const int64_t* starts, const int64_t* stops, int64_t count,
                          int64_t* __restrict lengths) {
     std::fill_n(lengths + ((count - 1) & ~7), 8, 1);
-    for (int64_t q = 0; q < count; q++) lengths[q] = stops[q] - starts[q];
+    for (int64_t q = 0; q < count; q++) {
+        lengths[q] = stops[q] - starts[q];
+    }
 }
 
 inline bool find_short(const char* ring, int64_t mask, int lanes, const int64_t* starts,
@@ -116,24 +132,38 @@ inline bool find_short(const char* ring, int64_t mask, int lanes, const int64_t*
         return reinterpret_cast<const int64_t*>(ring) + (x & mask) * lanes;
     };
     // Mostly the windows would pass even if each had all the missing items of the block.
-    const int64_t first = starts[0], end = stops[count - 1];
-    int64_t missing = 0, signs = 0;
-    for (int lane = 0; ring && lane < lanes; lane++)
+    const int64_t first = starts[0];
+    const int64_t end = stops[count - 1];
+    int64_t missing = 0;
+    int64_t signs = 0;
+    for (int lane = 0; ring && lane < lanes; lane++) {
         missing = std::max(missing, end - first - (before(end)[lane] - before(first)[lane]));
-    for (int64_t q = 0; q < count; q++) signs |= stops[q] - starts[q] - missing - least;
-    if (signs >= 0) return false;
+    }
+    for (int64_t q = 0; q < count; q++) {
+        signs |= stops[q] - starts[q] - missing - least;
+    }
+    if (signs >= 0) {
+        return false;
+    }
 
-    if (lanes == 1) list_lengths(starts, stops, count, marks);
-    for (int64_t q = 0; ring && lanes == 1 && q < count; q++)
+    if (lanes == 1) {
+        list_lengths(starts, stops, count, marks);
+    }
+    for (int64_t q = 0; ring && lanes == 1 && q < count; q++) {
         marks[q] = *before(stops[q]) - *before(starts[q]);
+    }
     for (int64_t q = 0; lanes == 8 && q < count; q++) {
-        UNROLL for (int lane = 0; lane < 8; lane += LANES)
+        UNROLL
+        for (int lane = 0; lane < 8; lane += LANES) {
             write(marks + 8 * q + lane,
                   ring ? read<Bits>(before(stops[q]) + lane) - read<Bits>(before(starts[q]) + lane)
                        : splat<Bits>(stops[q] - starts[q]));
+        }
     }
     signs = 0;
-    for (int64_t k = 0; k < count * lanes; k++) signs |= marks[k] = (marks[k] - least) >> 63;
+    for (int64_t k = 0; k < count * lanes; k++) {
+        signs |= marks[k] = (marks[k] - least) >> 63;
+    }
     return signs;
 }
 
@@ -164,11 +194,13 @@ const WindowKernels* find_kernels(const char* name) {
         using Totals = typename Op::Totals;
         using Results = std::conditional_t<Op::ONLY_PREPARES, Totals, Op>;
         WindowKernels kernels{lift_block<Totals>, slide_cells<Totals>, finish_block<Results>};
-        if constexpr (Op::COUNT_FIELD >= 0)
+        if constexpr (Op::COUNT_FIELD >= 0) {
             kernels.find_short_totals = find_short_totals<Op::COUNT_FIELD>;
-        if constexpr (Op::PARTS == 1 || Op::TAKES_PAIRS)
+        }
+        if constexpr (Op::PARTS == 1 || Op::TAKES_PAIRS) {
             kernels.slide_in_lanes = slide_in_lanes<Results>,
             kernels.slide_wide = slide_wide<Results>;
+        }
         kernels.parts = Op::PARTS;
         kernels.copy_lines = copy_lines<Op::PARTS>, kernels.join_lanes = join_lanes<Op::PARTS>;
         kernels.part_lanes = part_lanes, kernels.add_up = add_up;

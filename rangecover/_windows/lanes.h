@@ -22,23 +22,31 @@ class LaneSlider : Rings {
     int64_t value_offsets[LINES], result_offsets[LINES];  // see `list_lines`
 
     int64_t item_step() const { return job.by_rows ? job.columns : 1; }
+
     int64_t index_of(int64_t item) const {
         return item * item_step() + lanes.column * (job.by_rows ? 1 : job.windows.size);
     }
 
     // Where the values lie by rows, each row gives a line.
     void copy_rows(Reducer by, int64_t count, const Ring& ring) const {
-        const int64_t bytes = tree.leaf_bytes, stride = job.item_stride;
+        const int64_t bytes = tree.leaf_bytes;
+        const int64_t stride = job.item_stride;
         const int64_t some = std::min(count, job.windows.size - filled);
-        if (some <= 0) return;
+        if (some <= 0) {
+            return;
+        }
         const char* const from = values + filled * stride;
         const bool lie_together = value_step == bytes && lanes.count == 8;
-        if (lie_together && !by.tree->read_lines)
+        if (lie_together && !by.tree->read_lines) {
             return by.kernels->copy_lines(from, stride, ring.at(filled), ring.slot_bytes, some);
-        if (lie_together) copy_strided(from, stride, work.leaves, 8 * bytes, some, 8 * bytes);
-        for (int lane = 0; lane < lanes.count && !lie_together; lane++)
+        }
+        if (lie_together) {
+            copy_strided(from, stride, work.leaves, 8 * bytes, some, 8 * bytes);
+        }
+        for (int lane = 0; lane < lanes.count && !lie_together; lane++) {
             copy_strided(from + lane * value_step, stride, work.leaves + lane * bytes, 8 * bytes,
                          some, bytes);
+        }
         by.kernels->copy_lines(work.widen(*by.tree, work.leaves, 8 * some, work.widened),
                                64 * by.kernels->parts, ring.at(filled), ring.slot_bytes, some);
     }
@@ -47,9 +55,10 @@ class LaneSlider : Rings {
     void transpose_runs(Reducer by, int64_t count, const Ring& ring) const {
         const int64_t bytes = tree.leaf_bytes;
         const char* runs[8];
-        for (int lane = 0; lane < 8; lane++)
+        for (int lane = 0; lane < 8; lane++) {
             runs[lane] = values + std::min<int64_t>(lane, lanes.count - 1) * value_step +
                          std::min(filled, job.windows.size - 1) * job.item_stride;
+        }
         auto left_in = [&](int lane) { return job.windows.size - filled - lane * lanes.stretch; };
         for (int lane = 0; (job.item_stride != bytes || left_in(7) < count) && lane < 8; lane++) {
             char* const copy = work.leaves + lane * LINES * bytes;
@@ -57,8 +66,9 @@ class LaneSlider : Rings {
                          bytes);
             runs[lane] = copy;
         }
-        for (int lane = 0; by.tree->read_lines && lane < 8; lane++)
+        for (int lane = 0; by.tree->read_lines && lane < 8; lane++) {
             runs[lane] = work.widen(*by.tree, runs[lane], count, work.widened + 16 * LINES * lane);
+        }
         by.kernels->join_lanes(runs, count, ring.at(filled), ring.slot_bytes);
     }
 
@@ -67,39 +77,52 @@ class LaneSlider : Rings {
             job.by_rows ? copy_rows(by, count, ring) : transpose_runs(by, count, ring);
         };
         fill_ring(job.reducer, cells);
-        if (!has_counts) return;
+        if (!has_counts) {
+            return;
+        }
         fill_ring(job.counter, counts);
         kernels.add_up(counts.at(filled), 8 * count, true, present);
     }
 
     // The lines of results are in the workspace.
     void copy_out(int64_t count, char* to) const {
-        if (job.by_rows)
+        if (job.by_rows) {
             return copy_strided(work.results, 64, to, 8 * job.columns, count, 8 * lanes.count);
+        }
         kernels.part_lanes(work.results, count, lanes.count, to, 8 * result_step);
     }
 
     // List where the cache lines of a block lie, if its lanes and its items are so far apart.
     void list_lines(int64_t lane, int64_t item, int64_t* offsets) const {
-        const int64_t step = job.by_rows ? item : lane, first = 7 * (job.by_rows ? lane : item);
-        for (int q = 0; q < 8; q++) offsets[q] = first + q * step;
-        for (int q = 8; q < LINES; q++) offsets[q] = offsets[q - 8] + 8 * item;
+        const int64_t step = job.by_rows ? item : lane;
+        const int64_t first = 7 * (job.by_rows ? lane : item);
+        for (int q = 0; q < 8; q++) {
+            offsets[q] = first + q * step;
+        }
+        for (int q = 8; q < LINES; q++) {
+            offsets[q] = offsets[q - 8] + 8 * item;
+        }
     }
 
     // Put the filler among the results of the short windows, or mark them.
     void mind_short(const LaneBlock& block, int64_t index) {
         // The kernel has seen to all but the empty ones if the cells count.
         const int64_t least = job.cells_count() ? 1 : job.least;
-        if (block.steady && !has_counts && block.stops[0] - block.starts[0] >= least) return;
-        if (!kernels.find_short(counts.memory.data, counts.mask, 8, block.starts, block.stops,
-                                block.count, least, work.marks))
+        if (block.steady && !has_counts && block.stops[0] - block.starts[0] >= least) {
             return;
+        }
+        if (!kernels.find_short(counts.memory.data, counts.mask, 8, block.starts, block.stops,
+                                block.count, least, work.marks)) {
+            return;
+        }
         work.any_short = true;
         kernels.fill_short(work.marks, 8 * block.count, job.filler, block.results, block.stride);
-        for (int64_t q = 0; job.is_short && q < block.count; q++)
-            for (int lane = 0; lane < lanes.count; lane++)
+        for (int64_t q = 0; job.is_short && q < block.count; q++) {
+            for (int lane = 0; lane < lanes.count; lane++) {
                 job.is_short[index + q * item_step() + lane * result_step] =
                     work.marks[8 * q + lane] & 1;
+            }
+        }
     }
 
   public:
@@ -112,8 +135,12 @@ class LaneSlider : Rings {
         result_step = job.by_rows ? 1 : lanes.stretch ? lanes.stretch : job.windows.size;
         restart(longest + LINES);
         // What was left in an idle lane might be numbers that are slow to compute with.
-        if (job.by_rows && lanes.count < 8) std::memset(work.leaves, 0, BLOCK * tree.leaf_bytes);
-        if (!is_new) return;
+        if (job.by_rows && lanes.count < 8) {
+            std::memset(work.leaves, 0, BLOCK * tree.leaf_bytes);
+        }
+        if (!is_new) {
+            return;
+        }
         list_lines(value_step, job.item_stride, value_offsets);
         list_lines(8 * result_step, 8 * item_step(), result_offsets);
     }
@@ -143,7 +170,9 @@ class LaneSlider : Rings {
                               result_offsets};
         kernels.slide_in_lanes(tree, stacks, block);
         mind_short(block, index);
-        if (!is_direct) copy_out(count, job.out + 8 * index);
+        if (!is_direct) {
+            copy_out(count, job.out + 8 * index);
+        }
     }
 };
 

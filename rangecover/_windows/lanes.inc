@@ -7,10 +7,14 @@ INLINE Line<typename Op::Totals> lift_slot(const Settings& settings, const void*
                                            int64_t stretch, int64_t position) {
     using Values = Vector<typename Op::Value>;
     Line<typename Op::Totals> line;
-    UNROLL for (int p = 0; p < VECTORS; p++) {
+    UNROLL
+    for (int p = 0; p < VECTORS; p++) {
         std::conditional_t<Op::PARTS == 1, Values, Fields<Values, Op::PARTS>> values;
-        UNROLL for (int k = 0; k < Op::PARTS; k++) field(values, k) =
-            read<Values>(static_cast<const char*>(slot) + 8 * (8 * k + LANES * p));
+        UNROLL
+        for (int k = 0; k < Op::PARTS; k++) {
+            field(values, k) =
+                read<Values>(static_cast<const char*>(slot) + 8 * (8 * k + LANES * p));
+        }
         line.part[p] = Op::lift(settings, values, counting(LANES * p) * stretch + position);
     }
     return line;
@@ -21,9 +25,10 @@ template <class Op, class Cells>
 INLINE Bits finish_or_fill(const Settings& settings, Cells totals, Bits lengths, double ddof,
                            double least, int64_t filler) {
     const Bits results = finish_lanes<Op>(settings, totals, lengths, ddof);
-    if constexpr (Op::COUNT_FIELD >= 0)
+    if constexpr (Op::COUNT_FIELD >= 0) {
         return choose(mask_of(field(totals, Op::COUNT_FIELD) < least), splat<Bits>(filler),
                       results);
+    }
     return results;
 }
 
@@ -47,16 +52,22 @@ struct LaneCells {
     INLINE L leaves(int64_t x) const { return lift_slot<Op>(settings, slot(x), block.stretch, x); }
 
     INLINE L kept(int64_t x, L total) { return total.store(slot(x)), total; }
+
     INLINE L suffix(int64_t x) { return kept(x, leaves(x)); }
+
     INLINE L suffix(int64_t x, const L& later) { return kept(x, later.extended(leaves(x), x)); }
+
     INLINE L at(int64_t x) const { return L::load(slot(x)); }
+
     INLINE void restart(int64_t x) { prefix = leaves(x); }
+
     INLINE void extend(int64_t x) { prefix = prefix.extended(leaves(x), x); }
 
     INLINE void put_line(int64_t q, const L& total) const {
         __builtin_prefetch(reinterpret_cast<void*>(block.values_ahead + block.value_offsets[q]));
         __builtin_prefetch(reinterpret_cast<void*>(block.results_ahead + block.result_offsets[q]));
-        UNROLL for (int p = 0; p < VECTORS; p++) {
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
             const Bits lengths = splat<Bits>(block.stops[q] - block.starts[q]);
             const Bits results = finish_or_fill<Op>(settings, total.part[p], lengths, block.ddof,
                                                     block.least, block.filler);
@@ -65,9 +76,12 @@ struct LaneCells {
     }
 
     INLINE void put(int64_t q) const { put_line(q, prefix); }
+
     INLINE void put(int64_t q, L total) const {
-        UNROLL for (int p = 0; p < VECTORS; p++) total.part[p] =
-            Op::joined(prefix.part[p], total.part[p]);
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
+            total.part[p] = Op::joined(prefix.part[p], total.part[p]);
+        }
         put_line(q, total);
     }
 };
@@ -86,10 +100,14 @@ void slide_in_lanes(const Tree& tree, Stacks& stacks, const LaneBlock& block) {
 template <int PARTS>
 void copy_lines(const char* from, int64_t from_stride, char* to, int64_t to_stride, int64_t count) {
     for (int64_t i = 0; i < count; i++, from += from_stride, to += to_stride) {
-        UNROLL for (int lane = 0; lane < 8; lane += LANES) {
+        UNROLL
+        for (int lane = 0; lane < 8; lane += LANES) {
             auto parts =
                 read_parts<PARTS>(reinterpret_cast<const double*>(from + 8 * PARTS * lane));
-            UNROLL for (int k = 0; k < PARTS; k++) write(to + 64 * k + 8 * lane, field(parts, k));
+            UNROLL
+            for (int k = 0; k < PARTS; k++) {
+                write(to + 64 * k + 8 * lane, field(parts, k));
+            }
         }
     }
 }
@@ -101,11 +119,15 @@ void join_lanes(const char* const* runs, int64_t count, char* slots, int64_t str
         std::copy_n(runs + lane, LANES, from);
         for (int64_t i = 0; i < count; i += LANES / PARTS) {
             Doubles square[LANES];
-            UNROLL for (int k = 0; k < LANES; k++) square[k] =
-                read<Doubles>(from[k] + 8 * PARTS * i);
+            UNROLL
+            for (int k = 0; k < LANES; k++) {
+                square[k] = read<Doubles>(from[k] + 8 * PARTS * i);
+            }
             transpose(square, EachLane());
-            UNROLL for (int k = 0; k < LANES; k++)
+            UNROLL
+            for (int k = 0; k < LANES; k++) {
                 write(slots + (i + k / PARTS) * stride + 64 * (k % PARTS) + 8 * lane, square[k]);
+            }
         }
     }
 }
@@ -115,14 +137,22 @@ inline void part_lanes(const char* lines, int64_t count, int64_t runs, char* to,
     for (int lane = 0; lane < runs; lane += LANES) {
         for (int64_t i = 0; i < whole; i += LANES) {
             Doubles square[LANES];
-            UNROLL for (int k = 0; k < LANES; k++) square[k] =
-                read<Doubles>(lines + 64 * (i + k) + 8 * lane);
+            UNROLL
+            for (int k = 0; k < LANES; k++) {
+                square[k] = read<Doubles>(lines + 64 * (i + k) + 8 * lane);
+            }
             transpose(square, EachLane());
-            UNROLL for (int k = 0; k < LANES; k++) if (lane + k < runs)
-                write(to + (lane + k) * stride + 8 * i, square[k]);
+            UNROLL
+            for (int k = 0; k < LANES; k++) {
+                if (lane + k < runs) {
+                    write(to + (lane + k) * stride + 8 * i, square[k]);
+                }
+            }
         }
     }
-    for (int64_t i = whole; i < count; i++)
-        for (int lane = 0; lane < runs; lane++)
+    for (int64_t i = whole; i < count; i++) {
+        for (int lane = 0; lane < runs; lane++) {
             write(to + lane * stride + 8 * i, read<int64_t>(lines + 64 * i + 8 * lane));
+        }
+    }
 }

@@ -15,10 +15,14 @@ struct RingCells {
     bool failed = false;
 
     char* working(int k) const { return stacks.working + k * tree.cell_bytes; }
+
     void fold(std::initializer_list<const char*> cells, char* out) {
-        if (failed) return;
+        if (failed) {
+            return;
+        }
         failed = tree.kernels->semigroup->fold(tree, cells.begin(), cells.size(), out, working(2));
     }
+
     // No output of a fold may be an input.
     void replace(char* cell, const char* left, const char* right) {
         failed |= !stacks.watch->tick();
@@ -26,11 +30,17 @@ struct RingCells {
     }
 
     char* at(int64_t x) const { return stacks.ring + (x & stacks.mask) * tree.cell_bytes; }
+
     char* suffix(int64_t x) const { return at(x); }
+
     char* suffix(int64_t x, const char* later) { return replace(at(x), at(x), later), at(x); }
+
     void restart(int64_t x) { fold({at(x)}, working(0)); }
+
     void extend(int64_t x) { replace(working(0), working(0), at(x)); }
+
     void put(int64_t q) { fold({working(0)}, totals + q * tree.cell_bytes); }
+
     void put(int64_t q, const char* suffix) {
         fold({suffix, working(0)}, totals + q * tree.cell_bytes);
     }
@@ -53,8 +63,9 @@ inline void lift_block(const Tree& given, const char* leaves, int64_t first, int
 
 inline void finish_block(const Tree& tree, const char* totals, const int64_t* lengths,
                          int64_t count, double ddof, char* out) {
-    for (int q = 0; q < count; q++, totals += tree.cell_bytes, out += tree.result_bytes)
+    for (int q = 0; q < count; q++, totals += tree.cell_bytes, out += tree.result_bytes) {
         tree.kernels->semigroup->finish(tree, totals, lengths[q], ddof, out);
+    }
 }
 
 constexpr WindowKernels KERNELS{lift_block, slide_cells, finish_block};

@@ -13,11 +13,16 @@ class Slider : Rings {
 
     // Return so many leaves in one piece. Those beyond the end are never combined.
     const char* next_leaves(int64_t count) const {
-        const int64_t bytes = tree.leaf_bytes, some = std::min(count, job.windows.size - filled);
-        if (some <= 0) return work.leaves;
+        const int64_t bytes = tree.leaf_bytes;
+        const int64_t some = std::min(count, job.windows.size - filled);
+        if (some <= 0) {
+            return work.leaves;
+        }
         const char* const from = job.values + column * job.column_stride + filled * job.item_stride;
         // The kernels of the binary tree need theirs aligned.
-        if (job.item_stride == bytes && some == count && !tree.kernels->semigroup) return from;
+        if (job.item_stride == bytes && some == count && !tree.kernels->semigroup) {
+            return from;
+        }
         return copy_strided(from, job.item_stride, work.leaves, bytes, some, bytes), work.leaves;
     }
 
@@ -28,16 +33,19 @@ class Slider : Rings {
             by.kernels->lift(*by.tree, wide, filled, count, ring.at(filled));
         };
         lift(job.reducer, cells);
-        if (!has_counts) return;
+        if (!has_counts) {
+            return;
+        }
         lift(job.counter, counts);
         job.counter.kernels->add_up(counts.at(filled), count, false, present);
     }
 
     // Say whether any of some windows is short, and if so, mark those that are.
     bool find_short(int64_t count, const int64_t* starts, const int64_t* stops) {
-        if (job.cells_count())
+        if (job.cells_count()) {
             return job.reducer.kernels->find_short_totals(work.totals, lengths, count, job.least,
                                                           work.marks);
+        }
         return job.counter.kernels->find_short(counts.memory.data, counts.mask, 1, starts, stops,
                                                count, job.least, work.marks);
     }
@@ -49,7 +57,8 @@ class Slider : Rings {
 
     // Reduce the windows of up to a block of items, from `first` on.
     void reduce(int64_t first, int64_t count, const int64_t* starts, const int64_t* stops) {
-        const WindowKernels &kernels = *job.reducer.kernels, &counter = *job.counter.kernels;
+        const WindowKernels& kernels = *job.reducer.kernels;
+        const WindowKernels& counter = *job.counter.kernels;
         fill(starts[0], stops[count - 1], [&](int64_t some) { lift_block(some); });
         kernels.slide(tree, stacks, starts, stops, count, work.totals);
         counter.list_lengths(starts, stops, count, lengths);
@@ -60,15 +69,19 @@ class Slider : Rings {
         kernels.finish(tree, work.totals, lengths, count, job.ddof, results);
         if (find_short(count, starts, stops)) {
             work.any_short = true;
-            if (tree.result_bytes == 8)
+            if (tree.result_bytes == 8) {
                 counter.fill_short(work.marks, count, job.filler, results, 64);
+            }
             for (int64_t q = 0; job.is_short && q < count; q++) {
                 job.is_short[index + q] = work.marks[q] & 1;
-                if (tree.result_bytes != 8 && work.marks[q])
+                if (tree.result_bytes != 8 && work.marks[q]) {
                     std::memset(results + q * tree.result_bytes, 0, tree.result_bytes);
+                }
             }
         }
-        if (results != to) std::memcpy(to, results, count * tree.result_bytes);
+        if (results != to) {
+            std::memcpy(to, results, count * tree.result_bytes);
+        }
     }
 };
 

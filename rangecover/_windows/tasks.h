@@ -24,17 +24,21 @@ class Tasks {
         Workspace work;
         Slider slider;
         std::unique_ptr<LaneSlider> panel[PANEL];
+
         Worker(const Job& job, Watch& watch) : work(*job.reducer.tree, watch), slider(job, work) {}
     };
 
     // Call reduce(first, count, starts, stops) for the windows of some items, a listing at a time.
     template <class Reduce>
     void each_listing(int64_t first, int64_t end, Reduce reduce) const {
-        int64_t starts[Windows::MOST_LISTED], stops[Windows::MOST_LISTED];
+        int64_t starts[Windows::MOST_LISTED];
+        int64_t stops[Windows::MOST_LISTED];
         for (; first < end; first += Windows::MOST_LISTED) {
             const int64_t count = std::min(Windows::MOST_LISTED, end - first);
             job.windows.list(first, count, starts, stops);
-            if (!reduce(first, count, starts, stops)) return;
+            if (!reduce(first, count, starts, stops)) {
+                return;
+            }
         }
     }
 
@@ -44,12 +48,16 @@ class Tasks {
     }
 
     void slide_alone(int64_t column, int64_t first, int64_t end, Worker& worker) const {
-        if (first >= end) return;
+        if (first >= end) {
+            return;
+        }
         Slider& slider = worker.slider;
         slider.begin(column, longest_before(end));
         each_listing(first, end, [&](int64_t item, int64_t count, auto starts, auto stops) {
             for (int64_t q = 0; q < count; q += BLOCK) {
-                if (!worker.work.watch.tick()) return false;
+                if (!worker.work.watch.tick()) {
+                    return false;
+                }
                 slider.reduce(item + q, std::min<int64_t>(BLOCK, count - q), starts + q, stops + q);
             }
             return true;
@@ -63,7 +71,9 @@ class Tasks {
         auto& panel = worker.panel;
         int64_t sets = 0;
         for (; column < last; column += 8, sets++) {
-            if (!panel[sets]) panel[sets] = std::make_unique<LaneSlider>(job, worker.work);
+            if (!panel[sets]) {
+                panel[sets] = std::make_unique<LaneSlider>(job, worker.work);
+            }
             const int64_t used = stretch ? 8 : std::min<int64_t>(8, last - column);
             panel[sets]->begin({column, used, stretch}, first, longest);
         }
@@ -72,7 +82,9 @@ class Tasks {
             for (int64_t from = 0; from < count; from += turn) {
                 for (int64_t k = 0, to = std::min(from + turn, count); k < sets; k++) {
                     for (int64_t q = from; q < to; q += LINES) {
-                        if (!worker.work.watch.tick()) return false;
+                        if (!worker.work.watch.tick()) {
+                            return false;
+                        }
                         // By rows, the very next turn comes too soon for its lines to arrive.
                         const int64_t next = q + LINES < to ? k : (k + 1 + job.by_rows) % sets;
                         panel[k]->reduce(std::min(LINES, to - q), starts + q, stops + q,
@@ -91,13 +103,19 @@ class Tasks {
     // The whole windows of one column go in eight stretches at once. Each stretch first reads a
     // window's worth of the one before, so it must be longer than that.
     void run(int64_t column, int64_t first, int64_t end, Worker& worker) const {
-        if (has_lanes) return slide_in_lanes(column, 0, first, end, worker);
-        if (WideSlider::suits(job)) return WideSlider(job, worker.work).run(column, first, end);
+        if (has_lanes) {
+            return slide_in_lanes(column, 0, first, end, worker);
+        }
+        if (WideSlider::suits(job)) {
+            return WideSlider(job, worker.work).run(column, first, end);
+        }
         const auto [start, stop] = std::pair(job.windows.start.items, job.windows.stop.items);
         const int64_t high = std::min(end, job.windows.size + 1 - stop);
-        const int64_t each = (high - std::max(first, -start)) / 8, low = high - 8 * each;
-        if (!has_stretches() || start >= stop || each < stop - start + LINES)
+        const int64_t each = (high - std::max(first, -start)) / 8;
+        const int64_t low = high - 8 * each;
+        if (!has_stretches() || start >= stop || each < stop - start + LINES) {
             return slide_alone(column, first, end, worker);
+        }
         slide_alone(column, first, low, worker);
         slide_in_lanes(column, each, low, low + each, worker);
         slide_alone(column, high, end, worker);
@@ -114,14 +132,17 @@ class Tasks {
         columns_each = has_lanes ? 8 * PANEL : 1;
 
         // A run begins by reading a whole window, so it is many times as long.
-        const int64_t size = job.windows.size,
-                      windows_each = has_stretches() && !WideSlider::suits(job) ? 128 : 16;
+        const int64_t size = job.windows.size;
+        const int64_t windows_each = has_stretches() && !WideSlider::suits(job) ? 128 : 16;
         for (int64_t first = 0, length;; cuts.push_back(first += length)) {
             auto is_last = [&] { return first + length + length / 2 >= size; };
             length = 1 << 16;
-            while (!is_last() && job.windows.length_at(first + length) * windows_each > length)
+            while (!is_last() && job.windows.length_at(first + length) * windows_each > length) {
                 length *= 2;
-            if (is_last()) return job;
+            }
+            if (is_last()) {
+                return job;
+            }
         }
     }
 
@@ -133,10 +154,13 @@ class Tasks {
         for (int64_t column = 0; column < job.columns; column += columns_each) {
             const int64_t columns = std::min(columns_each, job.columns - column);
             for (size_t k = 0; k <= cuts.size(); k++) {
-                const int64_t first = k ? cuts[k - 1] : 0, end = k < cuts.size() ? cuts[k] : size;
+                const int64_t first = k ? cuts[k - 1] : 0;
+                const int64_t end = k < cuts.size() ? cuts[k] : size;
                 // The middle of the task, so that shares come out even.
                 const int64_t middle = column * size + columns * (first + end) / 2;
-                if (from <= middle && middle < to) run(column, first, end, worker);
+                if (from <= middle && middle < to) {
+                    run(column, first, end, worker);
+                }
             }
         }
         return worker.work.any_short;

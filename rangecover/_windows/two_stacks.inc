@@ -20,10 +20,14 @@
 template <class Cells>
 INLINE void slide(Cells& cells, Stacks& stacks, const int64_t* starts, const int64_t* stops,
                   int64_t count, bool steady = false) {
-    int64_t split = stacks.split, end = stacks.end;
+    int64_t split = stacks.split;
+    int64_t end = stacks.end;
     for (int64_t q = 0; q < count && !cells.failed; q++) {
-        const int64_t start = starts[q], stop = stops[q];
-        if (__builtin_expect(start >= stop, 0)) continue;
+        const int64_t start = starts[q];
+        const int64_t stop = stops[q];
+        if (__builtin_expect(start >= stop, 0)) {
+            continue;
+        }
         if (__builtin_expect(start >= split, 0)) {
             split = stop - 1, end = stop;
             cells.restart(split);
@@ -32,13 +36,20 @@ INLINE void slide(Cells& cells, Stacks& stacks, const int64_t* starts, const int
                 continue;
             }
             auto later = cells.suffix(split - 1);
-            for (int64_t x = split - 2; x >= start; x--) later = cells.suffix(x, later);
+            for (int64_t x = split - 2; x >= start; x--) {
+                later = cells.suffix(x, later);
+            }
         }
-        for (; end < stop; end++) cells.extend(end);
+        for (; end < stop; end++) {
+            cells.extend(end);
+        }
         cells.put(q, cells.at(start));
-        if (!steady) continue;
-        for (int64_t x = start + 1, last = std::min(split, start + count - q); x < last; x++)
+        if (!steady) {
+            continue;
+        }
+        for (int64_t x = start + 1, last = std::min(split, start + count - q); x < last; x++) {
             cells.extend(end++), cells.put(++q, cells.at(x));
+        }
     }
     stacks.split = split, stacks.end = end;
 }

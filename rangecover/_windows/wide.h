@@ -50,52 +50,67 @@ class WideSlider {
         if (job.item_stride == leaf_bytes && first >= 0 && end <= size) {
             leaves = values + first * leaf_bytes;
         } else {
-            const int64_t low = std::max<int64_t>(first, 0), high = std::min(end, size);
-            if (first < 0 || end > size)
+            const int64_t low = std::max<int64_t>(first, 0);
+            const int64_t high = std::min(end, size);
+            if (first < 0 || end > size) {
                 std::memset(pass.leaves.data, 0, (end - first) * leaf_bytes);
-            if (low < high)
+            }
+            if (low < high) {
                 copy_strided(values + low * job.item_stride, job.item_stride,
                              pass.leaves.data + (low - first) * leaf_bytes, leaf_bytes, high - low,
                              leaf_bytes);
+            }
         }
         const int64_t wide_bytes = 8 * pass.by.kernels->parts;
-        for (int64_t done = 0; pass.by.tree->read_lines && done < end - first - 8; done += BLOCK)
+        for (int64_t done = 0; pass.by.tree->read_lines && done < end - first - 8; done += BLOCK) {
             work.widen(*pass.by.tree, leaves + done * leaf_bytes,
                        std::min<int64_t>(BLOCK, end - first - done),
                        pass.widened.data + done * wide_bytes);
+        }
         const char* runs[8];
-        for (int lane = 0; lane < 8; lane++)
+        for (int lane = 0; lane < 8; lane++) {
             runs[lane] =
                 (pass.by.tree->read_lines ? pass.widened.data : leaves) + lane * block * wide_bytes;
+        }
         pass.by.kernels->join_lanes(runs, count, lines, 8 * wide_bytes);
     }
 
     // Take eight blocks, and unless `out` is null write the results of so many windows that end
     // there.
     void reduce(Pass& pass, WideGroup group, int64_t count, char* out) const {
-        char *const news = pass.lines.data, *const olds = news + MOST_LINES * 128;
+        char* const news = pass.lines.data;
+        char* const olds = news + MOST_LINES * 128;
         const bool has_items = group.first + 8 * group.block > 0;
         group.news = has_items ? news : nullptr, group.olds = out ? olds : nullptr;
         group.prefixes = pass.prefixes.data, group.results = pass.results.data;
-        const int64_t ahead = 8 * group.block, old = group.first - group.reach;
+        const int64_t ahead = 8 * group.block;
+        const int64_t old = group.first - group.reach;
         group.fetched[0] = uintptr_t(values) + (group.first + ahead) * job.item_stride;
         group.fetched[1] = uintptr_t(values) + (old + ahead) * job.item_stride;
         group.fetched[2] = uintptr_t(out) + 8 * ahead;
-        if (has_items) read_runs(pass, group.first, group.block, group.block, news);
-        if (out && old + 9 * group.block > 0)
+        if (has_items) {
+            read_runs(pass, group.first, group.block, group.block, news);
+        }
+        if (out && old + 9 * group.block > 0) {
             read_runs(pass, old, group.block, group.block + group.reach % group.block, olds);
+        }
         pass.by.kernels->slide_wide(*pass.by.tree, pass.stacks, group);
-        if (!out) return;
+        if (!out) {
+            return;
+        }
         const int64_t whole = count / group.block;
         pass.by.kernels->part_lanes(group.results, group.block, whole, out, 8 * group.block);
-        for (int64_t i = whole * group.block; i < count; i++)
+        for (int64_t i = whole * group.block; i < count; i++) {
             std::memcpy(out + 8 * i, group.results + 64 * (i % group.block) + 8 * whole, 8);
+        }
     }
 
     void fill_short(int64_t index) {
         work.any_short = true;
         save(job.out + 8 * index, job.filler);
-        if (job.is_short) job.is_short[index] = true;
+        if (job.is_short) {
+            job.is_short[index] = true;
+        }
     }
 
   public:
@@ -103,7 +118,9 @@ class WideSlider {
         const Windows& windows = job.windows;
         const int64_t width = std::min(windows.stop.items, windows.size) -
                               std::max(windows.start.items, -windows.size);
-        if (!windows.are_fixed() || !job.reducer.kernels->slide_wide || width < 1024) return false;
+        if (!windows.are_fixed() || !job.reducer.kernels->slide_wide || width < 1024) {
+            return false;
+        }
         // Stretches are a little faster, as long as they are long and their cells stay in the
         // cache.
         return width * job.reducer.tree->cell_bytes > 1 << 18 || 32 * width > windows.size;
@@ -113,16 +130,23 @@ class WideSlider {
 
     void run(int64_t column, int64_t first, int64_t end) {
         values = job.values + column * job.column_stride;
-        const int64_t base = column * size, width = stop - start;
+        const int64_t base = column * size;
+        const int64_t width = stop - start;
         // The windows before `low` and from `high` on have too few items, whether or not any is
         // missing.
         const int64_t least = job.cells_count() ? 1 : job.least;
         const int64_t low =
             least > std::min(width, size) ? end : std::clamp(least - stop, first, end);
         const int64_t high = std::clamp(size - start - least + 1, low, end);
-        for (int64_t item = first; item < low; item++) fill_short(base + item);
-        for (int64_t item = high; item < end; item++) fill_short(base + item);
-        if (low == high) return;
+        for (int64_t item = first; item < low; item++) {
+            fill_short(base + item);
+        }
+        for (int64_t item = high; item < end; item++) {
+            fill_short(base + item);
+        }
+        if (low == high) {
+            return;
+        }
 
         // Short blocks fit the cache better, but large cells are costly to combine between blocks.
         const int64_t longest = job.reducer.tree->cell_bytes > 16 ? LONGEST : LONGEST / 2;
@@ -130,26 +154,39 @@ class WideSlider {
         WideGroup group{
             width - 1, longest, size, job.ddof, job.cells_count() ? double(job.least) : 0,
             job.filler};
-        for (int64_t block = longest; block >= longest / 2; block -= 8)
-            if (group.reach % block < group.reach % group.block) group.block = block;
-        const int64_t step = 8 * group.block, before = group.reach / step + 1;
+        for (int64_t block = longest; block >= longest / 2; block -= 8) {
+            if (group.reach % block < group.reach % group.block) {
+                group.block = block;
+            }
+        }
+        const int64_t step = 8 * group.block;
+        const int64_t before = group.reach / step + 1;
         const int64_t blocks = 8 * (before + (high - low) / step + 1);
         Pass results(job.reducer, blocks, leaf_bytes);
         std::optional<Pass> counts;
-        if (job.counts && !job.cells_count()) counts.emplace(job.counter, blocks, leaf_bytes);
+        if (job.counts && !job.cells_count()) {
+            counts.emplace(job.counter, blocks, leaf_bytes);
+        }
 
         for (int64_t item = low - before * step; item < high && work.watch.tick();
              item += step, group.index += 8) {
             group.first = item + stop - 1;
             const int64_t count = item < low ? 0 : std::min(step, high - item);
             reduce(results, group, count, count ? job.out + 8 * (base + item) : nullptr);
-            if (!counts) continue;
+            if (!counts) {
+                continue;
+            }
             int64_t present[8 * LONGEST];
             reduce(*counts, group, count, count ? reinterpret_cast<char*>(present) : nullptr);
             int64_t signs = 0;
-            for (int64_t i = 0; i < count; i++) signs |= present[i] - least;
-            for (int64_t i = 0; signs < 0 && i < count; i++)
-                if (present[i] < least) fill_short(base + item + i);
+            for (int64_t i = 0; i < count; i++) {
+                signs |= present[i] - least;
+            }
+            for (int64_t i = 0; signs < 0 && i < count; i++) {
+                if (present[i] < least) {
+                    fill_short(base + item + i);
+                }
+            }
         }
     }
 };

@@ -17,27 +17,38 @@ INLINE void cover(const Tree& tree, int64_t start, int64_t stop, Sides& sides) {
     const int64_t last = tree.size - 1;
     int top = highest_bit(start ^ (stop - 1));
     if (top < plan.bucket_bits && !(ROOTED && stop == tree.size)) {
-        for (; start < stop; start++) sides.left_leaf(start);
+        for (; start < stop; start++) {
+            sides.left_leaf(start);
+        }
         return;
     }
-    if (ROOTED && stop == tree.size) top = plan.height, stop = int64_t(1) << top;
+    if (ROOTED && stop == tree.size) {
+        top = plan.height, stop = int64_t(1) << top;
+    }
     // The range is the open interval (x, y), so that both ends go up a level by a plain shift.
-    const int64_t x = start - 1, y = stop;
+    const int64_t x = start - 1;
+    const int64_t y = stop;
     auto exists = [&](int level) { return !ROOTED || x >> level < last >> level; };
     const Step* step = plan.steps.data() + plan.routes[top];
     const Step* const end = plan.steps.data() + plan.routes[top + 1];
 
     const int64_t in_bucket = (1 << plan.bucket_bits) - 1;
     if (step == end || step->level > 0) {
-        for (; start & in_bucket && (!ROOTED || start <= last); start++) sides.left_leaf(start);
-        for (; stop & in_bucket; stop--) sides.right_leaf(stop - 1);
+        for (; start & in_bucket && (!ROOTED || start <= last); start++) {
+            sides.left_leaf(start);
+        }
+        for (; stop & in_bucket; stop--) {
+            sides.right_leaf(stop - 1);
+        }
     }
     if (plan.tables.empty()) {
         // Each digit is one bit, so go straight to those that give a piece.
         const uint64_t digits = (uint64_t(1) << top) - 1 - in_bucket;
         for (uint64_t bits = ~x & digits; bits; bits &= bits - 1) {
             const uint64_t level = __builtin_ctzll(bits);
-            if (exists(level)) sides.left(plan.levels[level] + (x >> level) + 1);
+            if (exists(level)) {
+                sides.left(plan.levels[level] + (x >> level) + 1);
+            }
         }
         for (uint64_t bits = y & digits; bits; bits &= bits - 1) {
             const uint64_t level = __builtin_ctzll(bits);
@@ -46,20 +57,29 @@ INLINE void cover(const Tree& tree, int64_t start, int64_t stop, Sides& sides) {
     } else {
         for (; step != end; step++) {
             // A pair has no tables: its suffix or prefix is the adjacent total.
-            const int64_t mask = (int64_t(1) << step->bits) - 1, adjacent = step->bits == 1;
-            const int64_t left = x >> step->level, right = y >> step->level;
-            if (~left & mask && exists(step->level)) sides.left(step->suffixes + left + adjacent);
-            if (right & mask) sides.right(step->prefixes + right - adjacent);
+            const int64_t mask = (int64_t(1) << step->bits) - 1;
+            const int64_t adjacent = step->bits == 1;
+            const int64_t left = x >> step->level;
+            const int64_t right = y >> step->level;
+            if (~left & mask && exists(step->level)) {
+                sides.left(step->suffixes + left + adjacent);
+            }
+            if (right & mask) {
+                sides.right(step->prefixes + right - adjacent);
+            }
         }
     }
-    for (int64_t middle = (x >> top) + 1; middle < y >> top; middle++)
+    for (int64_t middle = (x >> top) + 1; middle < y >> top; middle++) {
         sides.left(plan.levels[top] + middle);
+    }
 }
 
 // A bucket may be two cache lines.
 INLINE void prefetch_bucket(const Tree& tree, int64_t position) {
     prefetch_far(tree.leaves + position * tree.leaf_bytes);
-    if (tree.leaf_bytes > 16) prefetch_far(tree.leaves + (position ^ 2) * tree.leaf_bytes);
+    if (tree.leaf_bytes > 16) {
+        prefetch_far(tree.leaves + (position ^ 2) * tree.leaf_bytes);
+    }
 }
 
 // Start the misses of some pieces at each end of a cover. The outermost lie in the largest levels.
@@ -70,14 +90,17 @@ INLINE void prefetch_cover(const Tree& tree, int64_t start, int64_t stop) {
     const int top = highest_bit(start ^ (stop - 1));
     const Step* const route = plan.steps.data() + plan.routes[top];
     const int steps = plan.routes[top + 1] - plan.routes[top];
-    if (steps == 0 || route->level > 0)
+    if (steps == 0 || route->level > 0) {
         prefetch_bucket(tree, start), prefetch_bucket(tree, stop - 1);
+    }
     if (plan.tables.empty()) {
-        const uint64_t digits = -(1ULL << plan.bucket_bits), root = 1ULL << plan.height;
-        uint64_t lefts = ~(start - 1) & digits, rights = stop & digits;
+        const uint64_t digits = -(1ULL << plan.bucket_bits);
+        const uint64_t root = 1ULL << plan.height;
+        uint64_t lefts = ~(start - 1) & digits;
+        uint64_t rights = stop & digits;
         for (int k = 0; k < pieces; k++, lefts &= lefts - 1, rights &= rights - 1) {
-            const uint64_t left = __builtin_ctzll(lefts | root),
-                           right = __builtin_ctzll(rights | root);
+            const uint64_t left = __builtin_ctzll(lefts | root);
+            const uint64_t right = __builtin_ctzll(rights | root);
             prefetch_far(cell(tree, plan.levels[left] + ((start - 1) >> left) + 1));
             prefetch_far(cell(tree, plan.levels[right] + (stop >> right) - 1));
         }
@@ -96,7 +119,9 @@ INLINE int64_t answer_all(const Tree& tree, const int64_t* starts, const int64_t
     auto fetch = [&](int64_t start, int64_t stop) ALWAYS { prefetch_cover(tree, start, stop); };
     return each_range(starts, stops, count, tree.size, fetch,
                       [&](int64_t q, int64_t start, int64_t stop) ALWAYS {
-                          if (start < stop) return answer(start, stop, out + q * tree.result_bytes);
+                          if (start < stop) {
+                              return answer(start, stop, out + q * tree.result_bytes);
+                          }
                           std::memset(out + q * tree.result_bytes, 0, tree.result_bytes);
                       });
 }

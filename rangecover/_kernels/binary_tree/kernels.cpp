@@ -24,7 +24,9 @@ INLINE void read_numbers(const Tree& tree, int64_t first_leaf, int64_t count, Va
     const NumberType type = tree.settings.type;
     const char* const from = tree.leaves + first_leaf * tree.leaf_bytes;
     if constexpr (std::is_same_v<Value, Checked>) {
-        if (type.kind == 'f') return void(std::memcpy(to, from, 8 * count));
+        if (type.kind == 'f') {
+            return void(std::memcpy(to, from, 8 * count));
+        }
     }
     if constexpr (std::is_integral_v<Value> || std::is_same_v<Value, Modular>) {
         if (type.kind == 'f') {  // nullable integers
@@ -40,10 +42,11 @@ INLINE void read_numbers(const Tree& tree, int64_t first_leaf, int64_t count, Va
 
 template <class Op>
 void finish(const Tree& tree, const char* cell, int64_t length, double ddof, char* out) {
-    if constexpr (Op::WIDTH == 0)
+    if constexpr (Op::WIDTH == 0) {
         std::memcpy(out, cell, tree.cell_bytes);
-    else
+    } else {
         save(out, Op::finish(tree.settings, load<typename Op::Cell>(cell), length, ddof));
+    }
 }
 
 // For cells of a fixed size, which are combined in registers.
@@ -64,10 +67,13 @@ struct FixedCells {
         INLINE Bucket(const Tree& tree, int64_t position) {
             const int64_t first = position & -BUCKET;
             numbers = reinterpret_cast<const Value*>(tree.leaves) + first * Op::WIDTH;
-            if (tree.leaves_are_wide) return;
+            if (tree.leaves_are_wide) {
+                return;
+            }
             read_numbers(tree, first, BUCKET * Op::WIDTH, widened);
             numbers = widened;
         }
+
         INLINE Cell lifted(const Tree& tree, int64_t position) const {
             return Op::lift(tree.settings, numbers + (position & (BUCKET - 1)) * Op::WIDTH,
                             position);
@@ -87,30 +93,41 @@ struct FixedCells {
             left_total = has_left ? Op::combine(tree.settings, left_total, cell) : cell;
             has_left = true;
         }
+
         INLINE void add_right(Cell cell) {
             right_total = has_right ? Op::combine(tree.settings, cell, right_total) : cell;
             has_right = true;
         }
+
         template <bool ON_LEFT>
         INLINE void add_leaf(Cell cell) {
-            if (Op::LEAVES_LAST)
+            if (Op::LEAVES_LAST) {
                 waiting[waiting_count++] = cell;
-            else
+            } else {
                 ON_LEFT ? add_left(cell) : add_right(cell);
+            }
         }
+
         INLINE Cell total() {
-            if (has_right) add_left(right_total);
-            for (int k = 0; k < waiting_count; k++) add_left(waiting[k]);
+            if (has_right) {
+                add_left(right_total);
+            }
+            for (int k = 0; k < waiting_count; k++) {
+                add_left(waiting[k]);
+            }
             return left_total;
         }
 
         INLINE void left_leaf(int64_t position) {
             add_leaf<true>(left_bucket.lifted(tree, position));
         }
+
         INLINE void right_leaf(int64_t position) {
             add_leaf<false>(right_bucket.lifted(tree, position));
         }
+
         INLINE void left(int64_t index) { add_left(cells(tree)[index]); }
+
         INLINE void right(int64_t index) { add_right(cells(tree)[index]); }
     };
 
@@ -118,7 +135,8 @@ struct FixedCells {
                                int64_t count, double ddof, char* out) {
         const Tree tree = given;  // a copy that no store can change, so it stays in registers
         auto answer = [&](int64_t start, int64_t stop, char* result) ALWAYS {
-            const Bucket left(tree, start), right(tree, stop - 1);
+            const Bucket left(tree, start);
+            const Bucket right(tree, stop - 1);
             Cell waiting[2 * BUCKET];
             Sides sides{tree, left, right, waiting};
             cover<false>(tree, start, stop, sides);
@@ -130,22 +148,25 @@ struct FixedCells {
 
     static int fold(const Tree& tree, const char* const* pieces, int count, char* out, char*) {
         Cell total = load<Cell>(pieces[0]);
-        for (int k = 1; k < count; k++)
+        for (int k = 1; k < count; k++) {
             total = Op::combine(tree.settings, total, load<Cell>(pieces[k]));
+        }
         *reinterpret_cast<Cell*>(out) = total;
         return 0;
     }
 
     static void lift(const Tree& tree, int64_t first, int64_t count, char* out) {
-        for (int64_t i = 0; i < count; i++)
+        for (int64_t i = 0; i < count; i++) {
             reinterpret_cast<Cell*>(out)[i] = Bucket(tree, first + i).lifted(tree, first + i);
+        }
     }
 
     static INLINE Cell bucket_total(const Tree& tree, int64_t x) {
         const Bucket bucket(tree, BUCKET * x);
         Cell total = bucket.lifted(tree, BUCKET * x);
-        for (int k = 1; k < BUCKET; k++)
+        for (int k = 1; k < BUCKET; k++) {
             total = Op::combine(tree.settings, total, bucket.lifted(tree, BUCKET * x + k));
+        }
         return total;
     }
 
@@ -160,7 +181,9 @@ struct FixedCells {
         for (int64_t i = 0; i < count; i++) {
             const int64_t x = totals[i];
             prefetch_far(above + (x >> 1));
-            if (x > final) continue;
+            if (x > final) {
+                continue;
+            }
             if (level == BUCKET_BITS) {
                 prefetch_far(here + totals[std::min(i + 16, count - 1)]);
                 here[x] = bucket_total(tree, x);
@@ -175,8 +198,9 @@ struct FixedCells {
         const int64_t* const levels = tree.plan->levels;
         // Below this level the totals above the leaf are full.
         const int full = std::min(highest_bit(position ^ tree.size), tree.plan->height) + 1;
-        for (int level = BUCKET_BITS; level < full - 10; level++)
+        for (int level = BUCKET_BITS; level < full - 10; level++) {
             __builtin_prefetch(cells(tree) + levels[level] + (position >> level));
+        }
         for (int level = BUCKET_BITS; level < full; level++) {
             const int64_t x = position >> level;
             const Cell* const pair = cells(tree) + levels[level - 1] + 2 * x;
@@ -194,8 +218,9 @@ struct FixedCells {
         Value numbers[GROUP * Op::WIDTH];
         Cell total{};
         for (int64_t i = 0; i < count; i++) {
-            if (i % GROUP == 0)
+            if (i % GROUP == 0) {
                 read_numbers(tree, i, std::min(GROUP, count - i) * Op::WIDTH, numbers);
+            }
             const Cell cell = Op::lift(tree.settings, numbers + i % GROUP * Op::WIDTH, first + i);
             total = i ? Op::combine(tree.settings, total, cell) : cell;
         }
@@ -211,7 +236,9 @@ struct RowCells {
     using Value = typename Op::Value;
 
     static int fold(const Tree& tree, const char* const* cells, int count, char* out, char* spare) {
-        if (count == 1) std::memcpy(out, cells[0], tree.cell_bytes);
+        if (count == 1) {
+            std::memcpy(out, cells[0], tree.cell_bytes);
+        }
         const char* left = cells[0];
         for (int k = 1; k < count; k++) {
             char* const target = (count - k) % 2 ? out : spare;  // in turn, ending in `out`
@@ -225,8 +252,9 @@ struct RowCells {
     static void lift(const Tree& tree, int64_t first, int64_t count, char* out) {
         Value* const numbers = reinterpret_cast<Value*>(out);
         read_numbers(tree, first, count * tree.settings.width, numbers);
-        for (int64_t i = 0; i < count * tree.settings.width; i++)
+        for (int64_t i = 0; i < count * tree.settings.width; i++) {
             numbers[i] = normalised(tree.settings, numbers[i]);
+        }
     }
 
     static constexpr auto query_batch = binary_tree::query_batch;
@@ -235,7 +263,8 @@ struct RowCells {
                      char* spare) {
         Tree tree = given;
         tree.leaves = const_cast<char*>(leaves);
-        char *const before = spare, *const leaf = spare + tree.cell_bytes;
+        char* const before = spare;
+        char* const leaf = spare + tree.cell_bytes;
         const char* const both[] = {before, leaf};
         lift(tree, 0, 1, out);
         for (int64_t i = 1; i < count; i++) {

@@ -10,14 +10,17 @@ namespace {
 // A tree as the other semigroup knows it.
 struct Inner : Tree {
     int64_t flag_bytes;  // those of one wide number
+
     explicit Inner(const Tree& outer)
         : Tree(outer), flag_bytes(outer.settings.type.kind == 'c' ? 16 : 8) {
         kernels = static_cast<const Kernels*>(settings.skipped_kernels);
         cell_bytes -= flag_bytes, result_bytes -= flag_bytes;
     }
+
     const Semigroup& semigroup() const { return *kernels->semigroup; }
 
     bool has_items(const char* cell) const { return load<int64_t>(cell + cell_bytes); }
+
     void flag(char* cell, bool has_items) const { save<int64_t>(cell + cell_bytes, has_items); }
 
     bool is_missing(const char* leaf) const {
@@ -26,10 +29,11 @@ struct Inner : Tree {
             bool any = false;
             for (int64_t at = 0; at < leaf_bytes; at += sizeof stored) {
                 const auto number = +load<decltype(stored)>(leaf + at);
-                if constexpr (std::is_same_v<decltype(stored), int64_t>)
+                if constexpr (std::is_same_v<decltype(stored), int64_t>) {
                     any |= type.is_time() && number == INT64_MIN;
-                else
+                } else {
                     any |= std::isnan(number);
+                }
             }
             return any;
         });
@@ -49,7 +53,9 @@ int fold(const Tree& tree, const char* const* cells, int count, char* out, char*
         }
         kept[some] = cells[k], some += inner.has_items(cells[k]);
     }
-    if (some) inner.semigroup().fold(inner, kept, some, out, spare);
+    if (some) {
+        inner.semigroup().fold(inner, kept, some, out, spare);
+    }
     return inner.flag(out, some), 0;
 }
 
@@ -65,13 +71,18 @@ void lift(const Tree& tree, int64_t first, int64_t count, char* out) {
 void scan(const Tree& tree, const char* leaves, int64_t position, int64_t count, char* out,
           char* spare) {
     const Inner inner(tree);
-    char *const before = spare, *const leaf = spare + tree.cell_bytes;
+    char* const before = spare;
+    char* const leaf = spare + tree.cell_bytes;
     const char* const both[] = {before, leaf};
     bool has_items = false;
     for (int64_t i = 0; i < count; i++, leaves += tree.leaf_bytes) {
-        if (inner.is_missing(leaves)) continue;
+        if (inner.is_missing(leaves)) {
+            continue;
+        }
         inner.semigroup().scan(inner, leaves, position + i, 1, has_items ? leaf : out, spare);
-        if (!std::exchange(has_items, true)) continue;
+        if (!std::exchange(has_items, true)) {
+            continue;
+        }
         std::memcpy(before, out, inner.cell_bytes);
         inner.semigroup().fold(inner, both, 2, out, nullptr);
     }
@@ -81,7 +92,9 @@ void scan(const Tree& tree, const char* leaves, int64_t position, int64_t count,
 void finish(const Tree& tree, const char* cell, int64_t length, double ddof, char* out) {
     const Inner inner(tree);
     std::memset(out, 0, tree.result_bytes);
-    if (!inner.has_items(cell)) return;
+    if (!inner.has_items(cell)) {
+        return;
+    }
     inner.semigroup().finish(inner, cell, length, ddof, out);
     save(out + inner.result_bytes, 1.0);
 }

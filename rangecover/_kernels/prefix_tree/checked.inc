@@ -13,10 +13,13 @@ struct CheckedPrefixes {
     // These two work on one leaf and on a vector of them.
     template <class V>
     static INLINE V present(V leaves) {
-        if constexpr (KIND != 'm') return leaves;
+        if constexpr (KIND != 'm') {
+            return leaves;
+        }
         const auto is_nat = equal(as<int64_t>(leaves), splat<Like<int64_t, V>>(INT64_MIN));
         return leaves & ~as<uint64_t>(is_nat);
     }
+
     template <class V>
     static INLINE V high_half(V leaves) {
         constexpr uint64_t BIAS = KIND == 'u' ? 0 : SIGN;  // AVX2 has no shift that keeps a sign
@@ -58,7 +61,8 @@ struct CheckedPrefixes {
             const L before = L::load(leaves + (start & ~7)).only(lanes_up_to<false>(start));
             const L within = L::load(leaves + (stop & ~7)).only(lanes_up_to<false>(stop));
             Words both[2] = {};
-            UNROLL for (int p = 0; p < VECTORS; p++) {
+            UNROLL
+            for (int p = 0; p < VECTORS; p++) {
                 const Words left = present(before.part[p]);
                 const Words right = present(within.part[p]);
                 both[0] += right - left;
@@ -67,12 +71,14 @@ struct CheckedPrefixes {
             // Neighbouring lanes are added first, so that one vector can hold both totals.
             const Words pairs = every_other<0>(both[0], both[1], EachLane()) +
                                 every_other<1>(both[0], both[1], EachLane());
-            UNROLL for (int lane = 0; lane < LANES / 2; lane++) {
+            UNROLL
+            for (int lane = 0; lane < LANES / 2; lane++) {
                 wrapped += pairs[lane];
                 highs += pairs[LANES / 2 + lane];
             }
         }
-        UNROLL for (int k = 0; k < (COUNT ? COUNT : plan.prefix_count); k++) {
+        UNROLL
+        for (int k = 0; k < (COUNT ? COUNT : plan.prefix_count); k++) {
             const uint64_t* const cells = Plain::cells_of(tree, plan.prefixes[k]);
             const uint64_t first = start >> plan.prefixes[k].shift;
             const uint64_t last = stop >> plan.prefixes[k].shift;
@@ -87,8 +93,9 @@ struct CheckedPrefixes {
         const Plan& plan = *tree.plan;
         const uintptr_t cell = uintptr_t(Plain::cells_of(tree, plan.prefixes[0])) +
                                8 * (position >> plan.prefixes[0].shift);
-        if (Plain::reads_leaves(plan))
+        if (Plain::reads_leaves(plan)) {
             prefetch_far(reinterpret_cast<const void*>(uintptr_t(tree.leaves) + 8 * position));
+        }
         prefetch_far(reinterpret_cast<const void*>(cell));
         prefetch_far(reinterpret_cast<const void*>(cell + 8 * plan.cells));
     }
@@ -111,7 +118,9 @@ struct CheckedPrefixes {
             }
             const int64_t start = read_once(starts + q);
             const int64_t stop = read_once(stops + q);
-            if (!is_range(start, stop, tree.size)) return BAD_RANGE;
+            if (!is_range(start, stop, tree.size)) {
+                return BAD_RANGE;
+            }
             empty += start == stop;
             out[q] = total<COUNT>(tree, start, stop);
         }
@@ -126,7 +135,9 @@ struct CheckedPrefixes {
 
     // Among weights, every running total fits if the whole sum does.
     static int64_t search(const Tree& tree, const Search& search) {
-        if (total<0>(tree, 0, tree.size) != OVERFLOWED) return Plain::search(tree, search);
+        if (total<0>(tree, 0, tree.size) != OVERFLOWED) {
+            return Plain::search(tree, search);
+        }
         std::fill_n(search.out, search.count, UNDECIDED);
         return search.count;
     }

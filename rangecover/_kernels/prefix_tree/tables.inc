@@ -17,6 +17,7 @@ struct Prefixes : Levels<Op> {
     static INLINE T* cells_of(const Tree& tree, PrefixTable table) {
         return reinterpret_cast<T*>(tree.cells) + table.offset;
     }
+
     static INLINE bool reads_leaves(const Plan& plan) { return plan.prefixes[0].shift > 0; }
 
     // ---- Queries
@@ -25,7 +26,8 @@ struct Prefixes : Levels<Op> {
     static INLINE T from_tables(const T* const* tables, int count, int bits, uint64_t start,
                                 uint64_t stop) {
         T total = Op::without(tables[0][stop], tables[0][start]);
-        UNROLL for (int k = 1; k < count; k++) {
+        UNROLL
+        for (int k = 1; k < count; k++) {
             start >>= bits, stop >>= bits;
             total = Op::combine(total, Op::without(tables[k][stop], tables[k][start]));
         }
@@ -36,8 +38,10 @@ struct Prefixes : Levels<Op> {
     static INLINE T from_leaves(const T* left, const T* right, int64_t start, int64_t stop) {
         const L before = L::load(left).only(lanes_up_to<false>(start));
         L line = L::load(right).only(lanes_up_to<false>(stop));
-        UNROLL for (int p = 0; p < VECTORS; p++) line.part[p] =
-            Op::without(line.part[p], before.part[p]);
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
+            line.part[p] = Op::without(line.part[p], before.part[p]);
+        }
         return line.total();
     }
 
@@ -65,62 +69,82 @@ struct Prefixes : Levels<Op> {
     // A batch is as slow as its cache misses, as long as it never stops asking for more of them. So
     // it is one loop, compiled for COUNT tables, or for any number if that is 0.
     enum Leaves { UNREAD, WIDE, NARROW };
+
     template <Leaves LEAVES, int COUNT>
     static int64_t answer(const Tree& tree, const int64_t* starts, const int64_t* stops,
                           int64_t count, char* out) {
         // Narrow leaves are widened a group at a time.
-        constexpr int AHEAD = 32, GROUP = LEAVES == NARROW ? 16 : 1,
-                      SHIFT = LEAVES == UNREAD ? 0 : 3;
-        const int table_count = COUNT ? COUNT : tree.plan->prefix_count,
-                  bits = tree.plan->prefixes[0].bits;
-        const uint64_t size = tree.size, leaf_bytes = LEAVES == NARROW ? tree.leaf_bytes : 8;
+        constexpr int AHEAD = 32;
+        constexpr int GROUP = LEAVES == NARROW ? 16 : 1;
+        constexpr int SHIFT = LEAVES == UNREAD ? 0 : 3;
+        const int table_count = COUNT ? COUNT : tree.plan->prefix_count;
+        const int bits = tree.plan->prefixes[0].bits;
+        const uint64_t size = tree.size;
+        const uint64_t leaf_bytes = LEAVES == NARROW ? tree.leaf_bytes : 8;
         const T* const leaves = reinterpret_cast<const T*>(tree.leaves);
         const T* tables[COUNT ? COUNT : MOST_PREFIX_TABLES];
-        UNROLL for (int k = 0; k < table_count; k++) tables[k] =
-            cells_of(tree, tree.plan->prefixes[k]);
+        UNROLL
+        for (int k = 0; k < table_count; k++) {
+            tables[k] = cells_of(tree, tree.plan->prefixes[k]);
+        }
         // The lowest two digits. The position has not been checked, so its address may wrap.
         auto fetch = [&](uint64_t position) ALWAYS {
             auto at = [](const T* first, uint64_t bytes) ALWAYS {
                 prefetch_far(reinterpret_cast<const void*>(uintptr_t(first) + bytes));
             };
-            if (LEAVES != UNREAD) at(leaves, leaf_bytes * position);
+            if (LEAVES != UNREAD) {
+                at(leaves, leaf_bytes * position);
+            }
             at(tables[0], 8 * (position >> SHIFT));
-            if (LEAVES == UNREAD && COUNT == 3) at(tables[1], 8 * (position >> bits));
+            if (LEAVES == UNREAD && COUNT == 3) {
+                at(tables[1], 8 * (position >> bits));
+            }
         };
 
-        int64_t done = 0, empty = 0;
+        int64_t done = 0;
+        int64_t empty = 0;
         auto answer_up_to = [&](int64_t end, auto fetches) ALWAYS {
             for (; done < end; done += GROUP) {
                 const int some = GROUP > 1 ? std::min<int64_t>(GROUP, count - done) : 1;
                 int64_t ends[2 * GROUP];
                 for (int64_t i = 0, q = done; i < some; i++, q++) {
-                    if (fetches) fetch(starts[q + AHEAD]), fetch(stops[q + AHEAD]);
-                    const uint64_t start = read_once(starts + q), stop = read_once(stops + q);
+                    if (fetches) {
+                        fetch(starts[q + AHEAD]), fetch(stops[q + AHEAD]);
+                    }
+                    const uint64_t start = read_once(starts + q);
+                    const uint64_t stop = read_once(stops + q);
                     if (__builtin_expect(start >= stop || stop > size, false)) {
-                        if (!is_range(start, stop, size)) return false;
+                        if (!is_range(start, stop, size)) {
+                            return false;
+                        }
                         empty++;
                     }
                     ends[2 * i] = start, ends[2 * i + 1] = stop;
                 }
                 alignas(64) T widened[2 * GROUP][8];
-                if constexpr (LEAVES == NARROW)
+                if constexpr (LEAVES == NARROW) {
                     tree.read_lines(tree.leaves, ends, 2 * some, widened);
+                }
                 auto line = [&](int i) ALWAYS {
                     return LEAVES == NARROW ? widened[i] : leaves + (ends[i] & ~7);
                 };
                 for (int i = 0; i < some; i++) {
-                    const uint64_t start = ends[2 * i], stop = ends[2 * i + 1];
+                    const uint64_t start = ends[2 * i];
+                    const uint64_t stop = ends[2 * i + 1];
                     T total = from_tables(tables, table_count, bits, start >> SHIFT, stop >> SHIFT);
-                    if constexpr (LEAVES != UNREAD)
+                    if constexpr (LEAVES != UNREAD) {
                         total = Op::combine(total,
                                             from_leaves(line(2 * i), line(2 * i + 1), start, stop));
+                    }
                     write(out + 8 * (done + i), total);
                 }
             }
             return true;
         };
         const int64_t fetching = size > 1 << 15 ? count - AHEAD - GROUP : 0;
-        for (int64_t q = 0; q < AHEAD && fetching > 0; q++) fetch(starts[q]), fetch(stops[q]);
+        for (int64_t q = 0; q < AHEAD && fetching > 0; q++) {
+            fetch(starts[q]), fetch(stops[q]);
+        }
         return answer_up_to(fetching, std::true_type()) && answer_up_to(count, std::false_type())
                    ? empty
                    : BAD_RANGE;
@@ -160,11 +184,14 @@ struct Prefixes : Levels<Op> {
             bool is_negative[GROUP];
             for (int q = 0; q < some; q++) {
                 int64_t start = read_once(search.starts + (done + q) * search.start_stride);
-                if (!is_range(start, tree.size, tree.size)) start = tree.size;
+                if (!is_range(start, tree.size, tree.size)) {
+                    start = tree.size;
+                }
                 const T target = read<T>(search.targets + 8 * (done + q));
                 is_negative[q] = tree.settings.type.kind != 'u' && int64_t(target) < 0;
-                if (__builtin_add_overflow(target, start ? total(tree, 0, start) : 0, rest + q))
+                if (__builtin_add_overflow(target, start ? total(tree, 0, start) : 0, rest + q)) {
                     rest[q] = UINT64_MAX;
+                }
                 found[q] = 0;
             }
             int below = plan.prefixes[plan.prefix_count - 1].shift;
@@ -172,17 +199,23 @@ struct Prefixes : Levels<Op> {
                 const PrefixTable table = plan.prefixes[k];
                 const T* const cells = cells_of(tree, table);
                 const int64_t last = tree.size >> table.shift;
-                for (int q = 0; q < some; q++) found[q] <<= below - table.shift;
+                for (int q = 0; q < some; q++) {
+                    found[q] <<= below - table.shift;
+                }
                 for (int64_t leap = int64_t(1) << (table.bits - 1); leap; leap /= 2) {
                     for (int q = 0; q < some; q++) {
                         const int64_t next = found[q] + (leap & -int64_t(found[q] + leap <= last));
                         found[q] += (next - found[q]) & -int64_t(cells[next] <= rest[q]);
                     }
                 }
-                for (int q = 0; q < some; q++) rest[q] -= cells[found[q]];
+                for (int q = 0; q < some; q++) {
+                    rest[q] -= cells[found[q]];
+                }
             }
             if (reads_leaves(plan)) {
-                for (int q = 0; q < some; q++) Base::prefetch_leaves(tree, found[q] *= 8);
+                for (int q = 0; q < some; q++) {
+                    Base::prefetch_leaves(tree, found[q] *= 8);
+                }
                 const typename Base::template LeafLines<GROUP> leaves(
                     tree, some, [&](int64_t* at) { std::copy_n(found, some, at); });
                 for (int q = 0; q < some; q++) {

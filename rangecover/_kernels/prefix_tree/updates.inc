@@ -3,10 +3,14 @@
 // Zeros, and then as many masks. From the right place, they pick the cells after any one of a
 // group.
 constexpr int MOST_WHOLE = 1 << WHOLE_GROUP_BITS;
+
 constexpr struct RisingMasks {
     uint64_t at[2 * MOST_WHOLE] = {};
+
     constexpr RisingMasks() {
-        for (int i = MOST_WHOLE; i < 2 * MOST_WHOLE; i++) at[i] = UINT64_MAX;
+        for (int i = MOST_WHOLE; i < 2 * MOST_WHOLE; i++) {
+            at[i] = UINT64_MAX;
+        }
     }
 } RISING_MASKS;
 
@@ -33,29 +37,45 @@ struct PrefixUpdates : Prefixes<Op> {
               length(table.length) {}
 
         INLINE void prefetch(int64_t x) const {
-            UNROLL for (int i = 0; i < WIDTH; i += 8) prefetch_far(cells + (x & -WIDTH) + i);
-            for (int64_t y = x + 8; !LINES && y <= std::min(x | inside, x + 128); y += 8)
+            UNROLL
+            for (int i = 0; i < WIDTH; i += 8) {
+                prefetch_far(cells + (x & -WIDTH) + i);
+            }
+            for (int64_t y = x + 8; !LINES && y <= std::min(x | inside, x + 128); y += 8) {
                 prefetch_far(cells + y);
+            }
         }
 
         INLINE void operator()(int64_t x, T rise) const {
             T* const group = cells + (x & -WIDTH);
             const uint64_t* const masks = RISING_MASKS.at + MOST_WHOLE - 1 - (x & (WIDTH - 1));
-            UNROLL for (int i = 0; i < WIDTH; i += LANES) write(
-                group + i, Op::combine(read<Words>(group + i), read<Words>(masks + i) & rise));
+            UNROLL
+            for (int i = 0; i < WIDTH; i += LANES) {
+                write(group + i,
+                      Op::combine(read<Words>(group + i), read<Words>(masks + i) & rise));
+            }
             const T* const end = cells + std::min((x | inside) + 1, length);
-            for (T* line = group + 8; !LINES && line < end; line += 8)
+            for (T* line = group + 8; !LINES && line < end; line += 8) {
                 L::load(line).with(L::filled(rise)).store(line);
+            }
         }
     };
 
     // Call work(raiser), with one that suits a table.
     template <class Work>
     static INLINE void with_raiser(const Tree& tree, PrefixTable table, Work work) {
-        if (table.bits == 3) return work(Raiser<1>(tree, table));
-        if (table.bits == 4) return work(Raiser<2>(tree, table));
-        if (table.bits == 5) return work(Raiser<4>(tree, table));
-        if (table.bits == WHOLE_GROUP_BITS) return work(Raiser<8>(tree, table));
+        if (table.bits == 3) {
+            return work(Raiser<1>(tree, table));
+        }
+        if (table.bits == 4) {
+            return work(Raiser<2>(tree, table));
+        }
+        if (table.bits == 5) {
+            return work(Raiser<4>(tree, table));
+        }
+        if (table.bits == WHOLE_GROUP_BITS) {
+            return work(Raiser<8>(tree, table));
+        }
         work(Raiser<0>(tree, table));
     }
 
@@ -76,9 +96,10 @@ struct PrefixUpdates : Prefixes<Op> {
         const int64_t last = std::min(((x + 1) << plan.prefixes[k].shift) - 1, plan.capacity);
         const L line = Base::leaf_line(tree, tree.leaves, last & ~7);
         T total = Base::reads_leaves(plan) ? line.total() : line.lane(last & 7);
-        while (k-- > 0)
+        while (k-- > 0) {
             total = Op::combine(total,
                                 cells_of(tree, plan.prefixes[k])[last >> plan.prefixes[k].shift]);
+        }
         return total;
     }
 
@@ -95,27 +116,35 @@ struct PrefixUpdates : Prefixes<Op> {
         auto pass = [&](T total, int count) ALWAYS {
             x += count, running = x & inside ? Op::combine(running, total) : Op::identity;
         };
-        while (k > 0 && x <= last >> table.shift) cells[x] = running, pass(total_of(tree, k, x), 1);
+        while (k > 0 && x <= last >> table.shift) {
+            cells[x] = running, pass(total_of(tree, k, x), 1);
+        }
         for (int64_t at = first & ~7; k == 0 && at <= last; at += 8 * GROUP) {
             const int some = std::min<int64_t>(GROUP, (last - at) / 8 + 1);
             const typename Base::template LeafLines<GROUP> leaves(tree, some, [at](int64_t* to) {
-                for (int i = 0; i < GROUP; i++) to[i] = at + 8 * i;
+                for (int i = 0; i < GROUP; i++) {
+                    to[i] = at + 8 * i;
+                }
             });
             for (int i = 0; i < some; i++) {
                 const L line = leaves.lifted(tree, i, at + 8 * i);
-                if (table.shift == 0)
+                if (table.shift == 0) {
                     line.template scanned<-1>().with(L::filled(running)).store(cells + x);
-                else
+                } else {
                     cells[x] = running;
+                }
                 pass(line.total(), table.shift ? 1 : 8);
             }
         }
-        if (x & inside && x < table.length)
+        if (x & inside && x < table.length) {
             Raiser<0>(tree, table)(x - 1, Op::without(running, cells[x]));
+        }
     }
 
     static int refresh_range(const Tree& tree, int64_t first, int64_t last) {
-        for (int k = 0; k < tree.plan->prefix_count; k++) refresh_table(tree, k, first, last);
+        for (int k = 0; k < tree.plan->prefix_count; k++) {
+            refresh_table(tree, k, first, last);
+        }
         return 0;
     }
 
@@ -124,8 +153,9 @@ struct PrefixUpdates : Prefixes<Op> {
         const Plan& plan = *tree.plan;
         const bool ends = stop >= plan.capacity;
         refresh_table(tree, 0, first, ends ? plan.capacity : stop - 1);
-        for (int k = 1; ends && k < plan.prefix_count; k++)
+        for (int k = 1; ends && k < plan.prefix_count; k++) {
             refresh_table(tree, k, 0, plan.capacity);
+        }
     }
 
     // ---- By differences
@@ -158,22 +188,29 @@ struct PrefixUpdates : Prefixes<Op> {
     // Set some leaves that need a reader, and write by how much each has risen.
     static void exchange_narrow(const Tree& tree, const int64_t* positions, Values values,
                                 int64_t count, T* rises) {
-        alignas(64) char olds[CHUNK * MOST_LEAF_BYTES], news[CHUNK * MOST_LEAF_BYTES];
+        alignas(64) char olds[CHUNK * MOST_LEAF_BYTES];
+        alignas(64) char news[CHUNK * MOST_LEAF_BYTES];
         char* const leaves = tree.leaves;
         with_size(tree.leaf_bytes, [&](auto bytes) {
-            for (char* copies : {olds, news})
+            for (char* copies : {olds, news}) {
                 std::memset(copies + ((count - 1) & ~7) * bytes, 0, 8 * bytes);
+            }
             for (int64_t i = 0; i < count; i++) {
-                if (i + AHEAD < count) prefetch_far(leaves + positions[i + AHEAD] * bytes);
+                if (i + AHEAD < count) {
+                    prefetch_far(leaves + positions[i + AHEAD] * bytes);
+                }
                 std::memcpy(olds + i * bytes, leaves + positions[i] * bytes, bytes);
                 std::memcpy(news + i * bytes, values.first + i * values.stride, bytes);
                 std::memcpy(leaves + positions[i] * bytes, news + i * bytes, bytes);
             }
         });
         for (int64_t i = 0; i < count; i += 8) {
-            const L before = lifted(tree, olds, i), after = lifted(tree, news, i);
-            UNROLL for (int p = 0; p < VECTORS; p++)
+            const L before = lifted(tree, olds, i);
+            const L after = lifted(tree, news, i);
+            UNROLL
+            for (int p = 0; p < VECTORS; p++) {
                 write(rises + i + LANES * p, Op::without(after.part[p], before.part[p]));
+            }
         }
     }
 
@@ -182,15 +219,21 @@ struct PrefixUpdates : Prefixes<Op> {
     static INLINE void write_lowest(const Tree& tree, Raise raise, const int64_t* positions,
                                     Values values, int64_t count, int64_t readable, T* rises) {
         T* const leaves = tree.read_lines ? nullptr : reinterpret_cast<T*>(tree.leaves);
-        if (!leaves) exchange_narrow(tree, positions, values, count, rises);
-        const int64_t shift = tree.plan->prefixes[0].shift,
-                      fetching = tree.size > 1 << 15 ? readable : 0;
+        if (!leaves) {
+            exchange_narrow(tree, positions, values, count, rises);
+        }
+        const int64_t shift = tree.plan->prefixes[0].shift;
+        const int64_t fetching = tree.size > 1 << 15 ? readable : 0;
         for (int64_t i = -AHEAD; i < count; i++) {
             if (i + AHEAD < fetching) {
-                if (leaves) prefetch_far(leaves + positions[i + AHEAD]);
+                if (leaves) {
+                    prefetch_far(leaves + positions[i + AHEAD]);
+                }
                 raise.prefetch(positions[i + AHEAD] >> shift);
             }
-            if (i < 0) continue;
+            if (i < 0) {
+                continue;
+            }
             const int64_t position = positions[i];
             if (leaves) {
                 const T value = read<T>(values.first + i * values.stride);
@@ -203,15 +246,17 @@ struct PrefixUpdates : Prefixes<Op> {
     // A table that is short beside a batch is cheaper to take apart and to sum again.
     static INLINE void raise_whole(T* cells, PrefixTable table, const int64_t* positions,
                                    const T* rises, int64_t count) {
-        for (int64_t x = table.length - 1; x > 0; x--)
+        for (int64_t x = table.length - 1; x > 0; x--) {
             cells[x] = Op::without(cells[x], cells[x - 1]);
+        }
         for (int64_t i = 0; i < count; i++) {
             T& cell = cells[(positions[i] >> table.shift) + 1];
             cell = Op::combine(cell, rises[i]);
         }
         T running = Op::identity;
-        for (int64_t x = 0; x < table.length; x++)
+        for (int64_t x = 0; x < table.length; x++) {
             cells[x] = running = Op::combine(running, cells[x]);
+        }
     }
 
     // Mend the tables above the lowest, after some leaves have risen.
@@ -220,13 +265,15 @@ struct PrefixUpdates : Prefixes<Op> {
         const Plan& plan = *tree.plan;
         for (int k = 1; k < plan.prefix_count; k++) {
             const PrefixTable table = plan.prefixes[k];
-            if (k == plan.prefix_count - 1 && count >= 24 && table.bits > 4)
+            if (k == plan.prefix_count - 1 && count >= 24 && table.bits > 4) {
                 raise_whole(cells_of(tree, table), table, positions, rises, count);
-            else
+            } else {
                 with_raiser(tree, table, [&](auto raise) ALWAYS {
-                    for (int64_t i = 0; i < count; i++)
+                    for (int64_t i = 0; i < count; i++) {
                         raise(positions[i] >> table.shift, rises[i]);
+                    }
                 });
+            }
         }
     }
 

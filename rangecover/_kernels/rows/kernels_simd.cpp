@@ -31,13 +31,16 @@ struct RowsInLanes {
             const char* values = row + 64 * first;
             if (tree.read_lines) {
                 int64_t at[GROUP];
-                for (int k = 0; k < GROUP; k++) at[k] = 8 * (first + k);
+                for (int k = 0; k < GROUP; k++) {
+                    at[k] = 8 * (first + k);
+                }
                 tree.read_lines(row, at, some, widened);
                 values = reinterpret_cast<const char*>(widened);
             }
             for (int k = 0; k < some; k++) {
                 L line;
-                UNROLL for (int p = 0; p < VECTORS; p++) {
+                UNROLL
+                for (int p = 0; p < VECTORS; p++) {
                     const auto leaves =
                         read<Vector<typename Op::Value>>(values + 64 * k + 8 * LANES * p);
                     line.part[p] = Op::lift(settings, leaves, splat<Bits>(position));
@@ -48,23 +51,26 @@ struct RowsInLanes {
     }
 
     static void lift(const Tree& tree, int64_t first, int64_t count, char* out) {
-        for (int64_t i = 0; i < count; i++, out += tree.cell_bytes)
+        for (int64_t i = 0; i < count; i++, out += tree.cell_bytes) {
             each_lifted(tree, first + i, [out](int64_t k, L line) ALWAYS {
                 line.store(reinterpret_cast<T*>(out) + k * LINE);
             });
+        }
     }
 
     // Line k of the total of some cells.
     static INLINE L folded(const char* const* cells, int count, int64_t k) {
         L total = L::load(reinterpret_cast<const T*>(cells[0]) + k * LINE);
-        for (int i = 1; i < count; i++)
+        for (int i = 1; i < count; i++) {
             total = total.with(L::load(reinterpret_cast<const T*>(cells[i]) + k * LINE));
+        }
         return total;
     }
 
     static int fold(const Tree& tree, const char* const* cells, int count, char* out, char*) {
-        for (int64_t k = 0, lines = lines_of(tree); k < lines; k++)
+        for (int64_t k = 0, lines = lines_of(tree); k < lines; k++) {
             folded(cells, count, k).store(reinterpret_cast<T*>(out) + k * LINE);
+        }
         return 0;
     }
 
@@ -77,13 +83,19 @@ int64_t query_rows(const Tree& tree, const int64_t* starts, const int64_t* stops
     using Rows = RowsInLanes<typename Op::Totals>;
     const Settings settings = tree.settings;
     const Scratch scratch(8 * tree.cell_bytes);  // the lifted leaves of both ends
-    if (!scratch.data) return NO_MEMORY;
+    if (!scratch.data) {
+        return NO_MEMORY;
+    }
     int64_t empty = 0;
     for (int64_t q = 0; q < count; q++, out += tree.result_bytes) {
-        const int64_t start = read_once(starts + q), stop = read_once(stops + q);
-        if (!is_range(start, stop, tree.size)) return BAD_RANGE;
-        if (q + 1 < count)
+        const int64_t start = read_once(starts + q);
+        const int64_t stop = read_once(stops + q);
+        if (!is_range(start, stop, tree.size)) {
+            return BAD_RANGE;
+        }
+        if (q + 1 < count) {
             binary_tree::prefetch_rows(tree, read_once(starts + q + 1), read_once(stops + q + 1));
+        }
         if (start == stop) {
             std::memset(out, 0, tree.result_bytes), empty++;
             continue;
@@ -93,13 +105,19 @@ int64_t query_rows(const Tree& tree, const int64_t* starts, const int64_t* stops
         for (int64_t column = 0; column < settings.width; column += 8) {
             const auto total = Rows::folded(pieces, length, column / 8);
             Bits results[VECTORS];
-            UNROLL for (int p = 0; p < VECTORS; p++) results[p] =
-                finish_lanes<Op>(settings, total.part[p], splat<Bits>(stop - start), ddof);
-            if (column + 8 <= settings.width)
-                UNROLL for (int p = 0; p < VECTORS; p++)
+            UNROLL
+            for (int p = 0; p < VECTORS; p++) {
+                results[p] =
+                    finish_lanes<Op>(settings, total.part[p], splat<Bits>(stop - start), ddof);
+            }
+            if (column + 8 <= settings.width) {
+                UNROLL
+                for (int p = 0; p < VECTORS; p++) {
                     write(out + 8 * (column + LANES * p), results[p]);
-            else
+                }
+            } else {
                 std::memcpy(out + 8 * column, results, 8 * (settings.width - column));
+            }
         }
     }
     return empty;
@@ -120,10 +138,11 @@ const RowKernels* find_kernels(const char* name) {
         using Op = decltype(op);
         using namespace binary_tree;
         using Query = std::conditional_t<Op::ONLY_PREPARES, typename Op::Totals, Op>;
-        if constexpr (Op::PARTS == 1 && !Op::PICKS)
+        if constexpr (Op::PARTS == 1 && !Op::PICKS) {
             return {{arrange<Op>, query, query_rows<Query>, build, refresh_range, write_batch,
                      nullptr, &RowsInLanes<typename Op::Totals>::SEMIGROUP},
                     sizeof(typename Op::Cell)};
+        }
         return {};
     });
 }

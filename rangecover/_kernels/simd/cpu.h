@@ -19,7 +19,10 @@ inline int usable_paths() {
 #if defined(__x86_64__)
     // Older compilers have no names for F16C and LZCNT, and a virtual machine may hide either.
     auto has_bit = [](unsigned leaf, unsigned bit) {
-        unsigned a, b, c, d;
+        unsigned a;
+        unsigned b;
+        unsigned c;
+        unsigned d;
         return __get_cpuid(leaf, &a, &b, &c, &d) && (c & bit);
     };
 #define HAS __builtin_cpu_supports

@@ -43,29 +43,38 @@ INLINE V every_other(V a, V b, std::integer_sequence<int, I...>) {
 // Swap the squares of side K that lie off the diagonal. For each K in turn, that transposes.
 template <int K = 1, class V, int... I>
 INLINE void transpose(V (&rows)[LANES], std::integer_sequence<int, I...> lanes) {
-    UNROLL for (int row = 0; row < LANES; row++) {
-        if (row & K) continue;
-        const V upper = rows[row], lower = rows[row | K];
+    UNROLL
+    for (int row = 0; row < LANES; row++) {
+        if (row & K) {
+            continue;
+        }
+        const V upper = rows[row];
+        const V lower = rows[row | K];
         rows[row] = shuffle<(I & K ? LANES + I - K : I)...>(upper, lower);
         rows[row | K] = shuffle<(I & K ? LANES + I : I + K)...>(upper, lower);
     }
-    if constexpr (2 * K < LANES) transpose<2 * K>(rows, lanes);
+    if constexpr (2 * K < LANES) {
+        transpose<2 * K>(rows, lanes);
+    }
 }
 
 // Some lanes of a line: from the lane of position x on, or up to it, with that lane or without.
 // With AVX-512 they are a bit for each lane.
 #if PATH_LANES == 8
 using Run = uint8_t;
+
 template <bool WITH>
 INLINE Run lanes_from(int64_t x) {
     static constexpr Run FROM[] = {0xFF, 0xFE, 0xFC, 0xF8, 0xF0, 0xE0, 0xC0, 0x80, 0};
     return (FROM + !WITH)[x & 7];
 }
+
 template <bool WITH>
 INLINE Run lanes_up_to(int64_t x) {
     static constexpr Run BEFORE[] = {0, 0x01, 0x03, 0x07, 0x0F, 0x1F, 0x3F, 0x7F, 0xFF};
     return (BEFORE + WITH)[x & 7];
 }
+
 INLINE Run lanes_but(int64_t x) {
     static constexpr Run BUT[] = {0xFE, 0xFD, 0xFB, 0xF7, 0xEF, 0xDF, 0xBF, 0x7F};
     return BUT[x & 7];
@@ -74,22 +83,32 @@ INLINE Run lanes_but(int64_t x) {
 // Without mask registers, they are looked up as a line of masks.
 struct RunMasks {
     alignas(64) int64_t from[9][8] = {}, before[9][8] = {}, but[8][8] = {};
+
     constexpr RunMasks() {
-        for (int edge = 0; edge <= 8; edge++)
-            for (int lane = 0; lane < 8; lane++) (lane < edge ? before : from)[edge][lane] = -1;
-        for (int i = 0; i < 64; i++) but[i / 8][i % 8] = -(i / 8 != i % 8);
+        for (int edge = 0; edge <= 8; edge++) {
+            for (int lane = 0; lane < 8; lane++) {
+                (lane < edge ? before : from)[edge][lane] = -1;
+            }
+        }
+        for (int i = 0; i < 64; i++) {
+            but[i / 8][i % 8] = -(i / 8 != i % 8);
+        }
     }
 };
+
 constexpr RunMasks RUN_MASKS;
 using Run = const int64_t*;
+
 template <bool WITH>
 INLINE Run lanes_from(int64_t x) {
     return RUN_MASKS.from[!WITH] + (x << 3 & 56);
 }
+
 template <bool WITH>
 INLINE Run lanes_up_to(int64_t x) {
     return RUN_MASKS.before[WITH] + (x << 3 & 56);
 }
+
 INLINE Run lanes_but(int64_t x) { return RUN_MASKS.but[0] + (x << 3 & 56); }
 #endif
 
@@ -119,15 +138,21 @@ INLINE unsigned true_lanes(Bits mask) {
 template <int FIELDS, int K = 4, class Cells, class Combine>
 INLINE Cells fold_lanes(Cells (&parts)[VECTORS], Combine combine) {
     if constexpr (K >= LANES) {
-        UNROLL for (int p = 0; p < K / LANES; p++) parts[p] =
-            combine(parts[p], parts[p + K / LANES]);
+        UNROLL
+        for (int p = 0; p < K / LANES; p++) {
+            parts[p] = combine(parts[p], parts[p + K / LANES]);
+        }
     } else {
         Cells others;
-        UNROLL for (int f = 0; f < FIELDS; f++) field(others, f) =
-            swapped<K>(field(parts[0], f), EachLane());
+        UNROLL
+        for (int f = 0; f < FIELDS; f++) {
+            field(others, f) = swapped<K>(field(parts[0], f), EachLane());
+        }
         parts[0] = combine(parts[0], others);
     }
-    if constexpr (K > 1) fold_lanes<FIELDS, K / 2>(parts, combine);
+    if constexpr (K > 1) {
+        fold_lanes<FIELDS, K / 2>(parts, combine);
+    }
     return parts[0];
 }
 
@@ -139,11 +164,17 @@ INLINE Bits finish_lanes(const Settings& settings, Cells totals, Bits lengths, d
     write(length, lengths);
     typename Op::Field fields[Op::FIELDS][LANES];
     decltype(Op::finish(settings, Op::identity, 1, 0)) results[LANES];
-    UNROLL for (int f = 0; f < Op::FIELDS; f++) write(fields[f], field(totals, f));
+    UNROLL
+    for (int f = 0; f < Op::FIELDS; f++) {
+        write(fields[f], field(totals, f));
+    }
 #pragma GCC unroll 1
     for (int lane = 0; lane < LANES; lane++) {
         typename Op::Cell total;
-        UNROLL for (int f = 0; f < Op::FIELDS; f++) field(total, f) = fields[f][lane];
+        UNROLL
+        for (int f = 0; f < Op::FIELDS; f++) {
+            field(total, f) = fields[f][lane];
+        }
         results[lane] = Op::finish(settings, total, length[lane], ddof);
     }
     return read<Bits>(results);
@@ -162,8 +193,12 @@ struct Line {
     template <class Make>
     static INLINE Line made(Make make) {
         Line line;
-        UNROLL for (int p = 0; p < VECTORS; p++) {
-            UNROLL for (int f = 0; f < FIELDS; f++) field(line.part[p], f) = make(p, f);
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
+            UNROLL
+            for (int f = 0; f < FIELDS; f++) {
+                field(line.part[p], f) = make(p, f);
+            }
         }
         return line;
     }
@@ -177,23 +212,31 @@ struct Line {
     }
 
     INLINE void store(T* to, int64_t stride = 8) const {
-        UNROLL for (int p = 0; p < VECTORS; p++) {
-            UNROLL for (int f = 0; f < FIELDS; f++)
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
+            UNROLL
+            for (int f = 0; f < FIELDS; f++) {
                 write(to + stride * f + LANES * p, field(part[p], f));
+            }
         }
     }
 
     INLINE Line with(const Line& other) const {
         Line line;
-        UNROLL for (int p = 0; p < VECTORS; p++) line.part[p] = Op::combine(part[p], other.part[p]);
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
+            line.part[p] = Op::combine(part[p], other.part[p]);
+        }
         return line;
     }
 
     // As the operation's, in each lane.
     INLINE Line extended(const Line& leaves, int64_t place) const {
         Line line;
-        UNROLL for (int p = 0; p < VECTORS; p++) line.part[p] =
-            Op::extended(part[p], leaves.part[p], place);
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
+            line.part[p] = Op::extended(part[p], leaves.part[p], place);
+        }
         return line;
     }
 
@@ -214,10 +257,11 @@ struct Line {
 #if PATH_LANES == 8
         if constexpr (FIELDS == 1) {
             const V both = Op::combine(part[0], other.part[0]);
-            if constexpr (std::is_floating_point_v<T>)
+            if constexpr (std::is_floating_point_v<T>) {
                 return {{_mm512_mask_mov_pd(part[0], run, both)}};
-            else
+            } else {
                 return {{V(_mm512_mask_mov_epi64(__m512i(part[0]), run, __m512i(both)))}};
+            }
         }
 #endif
         return with(other.only(run));
@@ -231,7 +275,10 @@ struct Line {
             return FEW ? Op::joined(a, b) : Op::combine(a, b);
         });
         Cell cell;
-        UNROLL for (int f = 0; f < FIELDS; f++) field(cell, f) = field(folded, f)[0];
+        UNROLL
+        for (int f = 0; f < FIELDS; f++) {
+            field(cell, f) = field(folded, f)[0];
+        }
         return cell;
     }
 
@@ -248,7 +295,10 @@ struct Line {
     template <class Test>
     INLINE unsigned where(Test test) const {
         unsigned lanes = 0;
-        UNROLL for (int p = 0; p < VECTORS; p++) lanes |= true_lanes(test(part[p])) << LANES * p;
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
+            lanes |= true_lanes(test(part[p])) << LANES * p;
+        }
         return lanes;
     }
 
@@ -267,7 +317,8 @@ struct Line {
     // Lane i takes lane i + K, or the identity if there is none.
     template <int K>
     INLINE Line shifted() const {
-        constexpr int whole = (K + 8) / LANES - VECTORS, rest = (K + 8) % LANES;
+        constexpr int whole = (K + 8) / LANES - VECTORS;
+        constexpr int rest = (K + 8) % LANES;
         return made([&](int p, int f) ALWAYS {
             return window<rest>(padded(p + whole, f), padded(p + whole + 1, f), EachLane());
         });

@@ -23,16 +23,22 @@ INLINE void widen_eight(const void* from, Wide* to) {
     Vector<Stored, 8 * sizeof(Stored)> numbers;
     __builtin_memcpy(&numbers, from, sizeof numbers);
     if constexpr (sizeof(Stored) == 4 && std::is_same_v<Wide, double>) {
-        UNROLL for (int p = 0; p < VECTORS; p++) write(
-            to + LANES * p, four_bytes_to_doubles(static_cast<const Stored*>(from) + LANES * p));
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
+            write(to + LANES * p,
+                  four_bytes_to_doubles(static_cast<const Stored*>(from) + LANES * p));
+        }
     } else if constexpr (sizeof(Stored) < 4) {
         using Next = std::conditional_t<sizeof(Stored) == 1, int16_t, int32_t>;
         const auto wider = __builtin_convertvector(numbers, Vector<Next, 8 * sizeof(Next)>);
         widen_eight<Wide, Next>(&wider, to);
     } else {
         const auto wide = __builtin_convertvector(numbers, Vector<Wide, 8 * sizeof(Wide)>);
-        UNROLL for (int p = 0; p < VECTORS; p++) write(
-            to + LANES * p, read<Vector<Wide>>(reinterpret_cast<const Wide*>(&wide) + LANES * p));
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
+            write(to + LANES * p,
+                  read<Vector<Wide>>(reinterpret_cast<const Wide*>(&wide) + LANES * p));
+        }
     }
 }
 
@@ -44,18 +50,24 @@ INLINE void read_eight(const char* from, Value* to) {
 #if PATH_LANES > 2
         write(floats, _mm256_cvtph_ps(read<__m128i>(from)));
 #else
-        for (int i = 0; i < 8; i++) floats[i] = read<Half>(from + 2 * i);
+        for (int i = 0; i < 8; i++) {
+            floats[i] = read<Half>(from + 2 * i);
+        }
 #endif
         widen_eight<Value, float>(floats, to);
     } else if constexpr (sizeof(Stored) > 8) {
-        for (int i = 0; i < 8; i++) to[i] = read<Stored>(from + i * sizeof(Stored));
+        for (int i = 0; i < 8; i++) {
+            to[i] = read<Stored>(from + i * sizeof(Stored));
+        }
     } else if constexpr (std::is_floating_point_v<Value> && std::is_integral_v<Stored> &&
                          sizeof(Stored) >= 4 && !std::is_same_v<Stored, int32_t>) {
         int64_t integers[8];
         widen_eight<int64_t, Stored>(from, integers);
-        UNROLL for (int p = 0; p < VECTORS; p++)
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
             write(to + LANES * p,
                   to_doubles(read<Words>(integers + LANES * p), std::is_signed_v<Stored>));
+        }
     } else {
         widen_eight<Value, Stored>(from, to);
     }
@@ -80,8 +92,10 @@ void read_lines(const char* leaves, const int64_t* positions, int64_t count, voi
     Value* to = static_cast<Value*>(lines);
     for (int64_t i = 0; i < count; i++) {
         const char* from = leaves + (positions[i] & ~7) * PARTS * sizeof(Stored);
-        UNROLL for (int part = 0; part < PARTS; part++, from += 8 * sizeof(Stored), to += 8)
+        UNROLL
+        for (int part = 0; part < PARTS; part++, from += 8 * sizeof(Stored), to += 8) {
             read_eight<Stored>(from, to);
+        }
     }
 }
 
@@ -92,10 +106,11 @@ ReadLines find_widening_reader(NumberType type) {
         constexpr bool same_kind = std::is_integral_v<Stored> == std::is_integral_v<Value>;
         constexpr bool is_wide = same_kind && sizeof stored == 8;
         constexpr bool is_unused = !same_kind && std::is_integral_v<Value>;
-        if constexpr (is_wide || is_unused)
+        if constexpr (is_wide || is_unused) {
             return nullptr;
-        else
+        } else {
             return read_lines<Stored, Value, PARTS>;
+        }
     });
 }
 
@@ -116,7 +131,8 @@ void read_booleans(const char* leaves, const int64_t* positions, int64_t count, 
 template <int STAND_IN>
 void read_nullable(const char* leaves, const int64_t* positions, int64_t count, void* lines) {
     for (int64_t i = 0; i < count; i++) {
-        UNROLL for (int lane = 0; lane < 8; lane += LANES) {
+        UNROLL
+        for (int lane = 0; lane < 8; lane += LANES) {
             const auto wholes = read<Doubles>(leaves + 8 * ((positions[i] & ~7) + lane));
             write(static_cast<int64_t*>(lines) + 8 * i + lane,
                   choose(mask_of(wholes == wholes), to_integers(wholes),
@@ -141,9 +157,12 @@ void read_presence(const char* leaves, const int64_t* positions, int64_t count, 
     for (int64_t i = 0; i < count; i++) {
         Value values[8 * PARTS];
         const char* from = leaves + (positions[i] & ~7) * PARTS * sizeof(Stored);
-        UNROLL for (int part = 0; part < PARTS; part++)
+        UNROLL
+        for (int part = 0; part < PARTS; part++) {
             read_eight<Stored>(from + 8 * part * sizeof(Stored), values + 8 * part);
-        UNROLL for (int lane = 0; lane < 8; lane += LANES) {
+        }
+        UNROLL
+        for (int lane = 0; lane < 8; lane += LANES) {
             const auto some = read_parts<PARTS>(values + lane * PARTS);
             write(static_cast<int64_t*>(lines) + 8 * i + lane, is_present(some) & 1);
         }
@@ -151,19 +170,23 @@ void read_presence(const char* leaves, const int64_t* positions, int64_t count, 
 }
 
 inline void read_all_present(const char*, const int64_t*, int64_t count, void* lines) {
-    for (int64_t lane = 0; lane < 8 * count; lane += LANES)
+    for (int64_t lane = 0; lane < 8 * count; lane += LANES) {
         write(static_cast<int64_t*>(lines) + lane, splat<Bits>(int64_t(1)));
+    }
 }
 
 inline ReadLines find_presence_reader(NumberType type, bool are_pairs) {
-    if (type.is_time()) return read_presence<int64_t, 1>;
+    if (type.is_time()) {
+        return read_presence<int64_t, 1>;
+    }
     return with_type(type.part(), [&](auto stored) -> ReadLines {
         using Stored = decltype(stored);
-        if constexpr (std::is_integral_v<Stored>)
+        if constexpr (std::is_integral_v<Stored>) {
             return read_all_present;
-        else
+        } else {
             return type.kind == 'c' || are_pairs ? read_presence<Stored, 2>
                                                  : read_presence<Stored, 1>;
+        }
     });
 }
 
@@ -172,12 +195,22 @@ template <class Op>
 ReadLines find_reader(const Settings& settings) {
     constexpr bool on_integers = std::is_integral_v<typename Op::Value>;
     using Value = std::conditional_t<on_integers, int64_t, double>;
-    if (settings.splits_integers) return nullptr;
-    if (Op::PICKS && !settings.skipna) return read_all_present;
-    if (Op::READS == PRESENCE) return find_presence_reader(settings.type, settings.width == 2);
+    if (settings.splits_integers) {
+        return nullptr;
+    }
+    if (Op::PICKS && !settings.skipna) {
+        return read_all_present;
+    }
+    if (Op::READS == PRESENCE) {
+        return find_presence_reader(settings.type, settings.width == 2);
+    }
     constexpr bool adds = std::is_same_v<Op, Sum<uint64_t>> || std::is_same_v<Op, CheckedSum>;
-    if (adds && settings.type.is_time() && settings.skipna) return read_durations;
-    if (settings.type.kind == 'b') return read_booleans<Value, Op::PARTS>;
+    if (adds && settings.type.is_time() && settings.skipna) {
+        return read_durations;
+    }
+    if (settings.type.kind == 'b') {
+        return read_booleans<Value, Op::PARTS>;
+    }
     if (on_integers && settings.type.kind == 'f') {
         constexpr ReadLines NULLABLE[] = {read_nullable<-1>, read_nullable<0>, read_nullable<1>};
         return NULLABLE[settings.stand_in + 1];

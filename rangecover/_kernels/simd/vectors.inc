@@ -45,6 +45,7 @@ INLINE V splat(T number) {
 
 // A mask has all bits set in the lanes where something is true, and none in the others.
 INLINE int64_t mask_of(bool truth) { return -int64_t(truth); }
+
 template <class Comparison>
 INLINE Bits mask_of(Comparison truths) {
     return Bits(truths);
@@ -60,9 +61,12 @@ INLINE V choose(M mask, V if_true, V if_false) {
         return chosen;
     }
 #elif PATH_LANES == 8
-    if constexpr (!std::is_arithmetic_v<V>) return mask != 0 ? if_true : if_false;
+    if constexpr (!std::is_arithmetic_v<V>) {
+        return mask != 0 ? if_true : if_false;
+    }
 #endif
-    const M yes = read<M>(&if_true), no = read<M>(&if_false);
+    const M yes = read<M>(&if_true);
+    const M no = read<M>(&if_false);
     const M chosen = no ^ ((yes ^ no) & mask);
     return read<V>(&chosen);
 }
@@ -74,18 +78,22 @@ INLINE Bits less(Bits a, Bits b) {
     // The sign of a - b, corrected where the subtraction overflows.
     return (difference ^ ((a ^ b) & (difference ^ a))) >> 63;
 }
+
 INLINE Bits equal(Bits a, Bits b) {
     const __m128i halves = _mm_cmpeq_epi32(__m128i(a), __m128i(b));
     return Bits(halves) & Bits(_mm_shuffle_epi32(halves, 0xB1));
 }
 #else
 INLINE Bits less(Bits a, Bits b) { return Bits(a < b); }
+
 INLINE Bits equal(Bits a, Bits b) { return Bits(a == b); }
 #endif
 INLINE int64_t less(int64_t a, int64_t b) { return mask_of(a < b); }
+
 INLINE int64_t equal(int64_t a, int64_t b) { return mask_of(a == b); }
 
 INLINE int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
+
 INLINE Bits least(Bits a, Bits b) {
 #if PATH_LANES == 8
     return a < b ? a : b;
@@ -125,10 +133,12 @@ template <class V>
 INLINE V& field(V& cell, int) {
     return cell;
 }
+
 template <class V, int N>
 INLINE V& field(Fields<V, N>& cell, int index) {
     return cell.at[index];
 }
+
 template <class V, int N>
 INLINE const V& field(const Fields<V, N>& cell, int index) {
     return cell.at[index];
@@ -152,12 +162,16 @@ INLINE Doubles to_doubles(Words integers, bool are_signed) {
 // Whole doubles of up to 2^53 as integers. Adding 1.5 · 2^k rounds a double to a multiple of
 // 2^(k - 52), and leaves that multiple in the lowest bits. So each half is taken in turn.
 INLINE Bits to_integers(Vector<double> wholes) {
-    const Vector<double> high = wholes + 0x1.8p84, low = (wholes - (high - 0x1.8p84)) + 0x1.8p52;
+    const Vector<double> high = wholes + 0x1.8p84;
+    const Vector<double> low = (wholes - (high - 0x1.8p84)) + 0x1.8p52;
     return Bits((as<uint64_t>(high) << 32) + (as<uint64_t>(low) - 0x4338000000000000));
 }
 
 template <class V, int N>
 INLINE Fields<V, N> operator+(Fields<V, N> a, Fields<V, N> b) {
-    UNROLL for (int f = 0; f < N; f++) a.at[f] += b.at[f];
+    UNROLL
+    for (int f = 0; f < N; f++) {
+        a.at[f] += b.at[f];
+    }
     return a;
 }

@@ -10,7 +10,8 @@ struct Levels {
 
     static INLINE L lift(const Tree& tree, const Value* values, int64_t first) {
         L line;
-        UNROLL for (int p = 0; p < VECTORS; p++) {
+        UNROLL
+        for (int p = 0; p < VECTORS; p++) {
             const auto leaves = read_parts<Op::PARTS>(values + LANES * p * Op::PARTS);
             line.part[p] = Op::lift(tree.settings, leaves, counting(first + LANES * p));
         }
@@ -26,7 +27,9 @@ struct Levels {
         // If the positions are needed, `list` is called to write them down.
         template <class List>
         INLINE LeafLines(const Tree& tree, int count, List list) {
-            if (!tree.read_lines) return;
+            if (!tree.read_lines) {
+                return;
+            }
             int64_t positions[N];
             list(positions);
             tree.read_lines(tree.leaves, positions, count, widened);
@@ -46,14 +49,17 @@ struct Levels {
     // The line of these leaves, which need not be the tree's own, that begins at a position.
     static INLINE L leaf_line(const Tree& tree, const char* leaves, int64_t first) {
         alignas(64) Value widened[8 * Op::PARTS];
-        if (!tree.read_lines)
+        if (!tree.read_lines) {
             return lift(tree, reinterpret_cast<const Value*>(leaves) + first * Op::PARTS, first);
+        }
         tree.read_lines(leaves, &first, 1, widened);
         return lift(tree, widened, first);
     }
 
     static INLINE void prefetch_leaves(const Tree& tree, int64_t position) {
-        if constexpr (Op::PARTS == 2) prefetch_far(tree.leaves + (position ^ 4) * tree.leaf_bytes);
+        if constexpr (Op::PARTS == 2) {
+            prefetch_far(tree.leaves + (position ^ 4) * tree.leaf_bytes);
+        }
         prefetch_far(tree.leaves + position * tree.leaf_bytes);
     }
 
@@ -61,28 +67,40 @@ struct Levels {
     static INLINE T* line_address(const Tree& tree, int64_t offset, int64_t x) {
         return reinterpret_cast<T*>(tree.cells) + offset * FIELDS + (x & ~7) * FIELDS;
     }
+
     static INLINE T* cell_address(const Tree& tree, int64_t offset, int64_t x) {
-        if constexpr (FIELDS == 1) return reinterpret_cast<T*>(tree.cells) + offset + x;
+        if constexpr (FIELDS == 1) {
+            return reinterpret_cast<T*>(tree.cells) + offset + x;
+        }
         return line_address(tree, offset, x) + (x & 7);
     }
 
     static INLINE Cell cell(const Tree& tree, int64_t offset, int64_t x) {
         Cell cell;
-        UNROLL for (int f = 0; f < FIELDS; f++) field(cell, f) =
-            cell_address(tree, offset, x)[8 * f];
+        UNROLL
+        for (int f = 0; f < FIELDS; f++) {
+            field(cell, f) = cell_address(tree, offset, x)[8 * f];
+        }
         return cell;
     }
+
     static INLINE void set_cell(const Tree& tree, int64_t offset, int64_t x, Cell cell) {
         T* const to = cell_address(tree, offset, x);
-        UNROLL for (int f = 0; f < FIELDS; f++) to[8 * f] = field(cell, f);
+        UNROLL
+        for (int f = 0; f < FIELDS; f++) {
+            to[8 * f] = field(cell, f);
+        }
     }
 
     // The line that holds cell x of a level above the leaves.
     static INLINE L upper_line(const Tree& tree, int64_t level, int64_t x) {
         return L::load(line_address(tree, tree.plan->levels[level], x));
     }
+
     static INLINE L line(const Tree& tree, int64_t level, int64_t x) {
-        if (level > 0 || tree.leaves_are_cells) return upper_line(tree, level, x);
+        if (level > 0 || tree.leaves_are_cells) {
+            return upper_line(tree, level, x);
+        }
         return leaf_line(tree, tree.leaves, x & ~7);
     }
 
@@ -92,13 +110,18 @@ struct Levels {
     }
 
     static INLINE void prefetch_line(const Tree& tree, int64_t offset, int64_t x) {
-        UNROLL for (int f = 0; f < FIELDS; f++) prefetch_far(cell_address(tree, offset, x) + 8 * f);
+        UNROLL
+        for (int f = 0; f < FIELDS; f++) {
+            prefetch_far(cell_address(tree, offset, x) + 8 * f);
+        }
     }
 
     static INLINE bool same(Cell a, Cell b) {
         int64_t differences = 0;
-        UNROLL for (int f = 0; f < FIELDS; f++) differences |=
-            as<int64_t>(field(a, f)) ^ as<int64_t>(field(b, f));
+        UNROLL
+        for (int f = 0; f < FIELDS; f++) {
+            differences |= as<int64_t>(field(a, f)) ^ as<int64_t>(field(b, f));
+        }
         return differences == 0;
     }
 };

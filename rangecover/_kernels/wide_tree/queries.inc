@@ -18,7 +18,9 @@ struct Queries : Levels<Op> {
     // The work that a range needs beyond the spans. For a long one it is the ends that matter. For
     // a short one it is SHORT plus the level where its ends meet.
     static constexpr int LEFT = 1, RIGHT = 2, BOTH = 3, SHORT = 4;
+
     static INLINE bool has_left(int work) { return !Op::IDEMPOTENT || work != RIGHT; }
+
     static INLINE bool has_right(int work) { return !Op::IDEMPOTENT || work != LEFT; }
 
     // The total of the blocks between two. Row 0 of the spans holds only the identity, which is
@@ -31,7 +33,8 @@ struct Queries : Levels<Op> {
     // the total between. The idea is from Grabowski and Kowalski, "Faster Batched Range Minimum
     // Queries", 2017.
     static INLINE int work_for(const Tree& tree, int64_t first, int64_t last, Cell total) {
-        const int level = tree.plan->block_level, meeting = highest_bit(first ^ last) / 3u;
+        const int level = tree.plan->block_level;
+        const int meeting = highest_bit(first ^ last) / 3u;
         int ends = BOTH;
         if constexpr (Op::IDEMPOTENT) {
             const int64_t blocks = tree.plan->levels[level];
@@ -44,10 +47,12 @@ struct Queries : Levels<Op> {
     // Add what one pair of tables holds of a long range.
     static INLINE Cell with_table(const Tree& tree, Step table, Cell total, int64_t first,
                                   int64_t last, int work) {
-        if (has_left(work))
+        if (has_left(work)) {
             total = Op::combine(total, Base::cell(tree, table.suffixes, first >> 3 * table.level));
-        if (has_right(work))
+        }
+        if (has_right(work)) {
             total = Op::combine(total, Base::cell(tree, table.prefixes, last >> 3 * table.level));
+        }
         return total;
     }
 
@@ -67,24 +72,30 @@ struct Queries : Levels<Op> {
         // From the top down, which is the order in which the lines arrive from memory.
         L lines = L::filled(Op::identity);
         if (work >= SHORT) {
-            const int64_t x = first >> 3 * depth, y = last >> 3 * depth;
+            const int64_t x = first >> 3 * depth;
+            const int64_t y = last >> 3 * depth;
             lines = Base::upper_line(tree, depth, x)
                         .only(lanes_from<false>(x))
                         .only(lanes_up_to<false>(y));
         }
         for (int64_t level = depth - 1; level > 0; level--) {
-            const int64_t x = first >> 3 * level, y = last >> 3 * level;
+            const int64_t x = first >> 3 * level;
+            const int64_t y = last >> 3 * level;
             const T* cells = Base::line_address(tree, tree.plan->levels[level], 0);
             asm("" : "+r"(cells));  // or the compiler adds the level's offset at each end again
-            if (has_left(work))
+            if (has_left(work)) {
                 lines = lines.with(L::load(cells + (x & ~7) * FIELDS), lanes_from<false>(x));
-            if (has_right(work))
+            }
+            if (has_right(work)) {
                 lines = lines.with(L::load(cells + (y & ~7) * FIELDS), lanes_up_to<false>(y));
+            }
         }
-        if (has_left(work))
+        if (has_left(work)) {
             lines = lines.with(leaves.lifted(tree, i, first), lanes_from<true>(first));
-        if (has_right(work))
+        }
+        if (has_right(work)) {
             lines = lines.with(leaves.lifted(tree, i + 1, last), lanes_up_to<true>(last));
+        }
         return work >= SHORT ? lines.total() : Op::combine(total, lines.total());
     }
 
@@ -100,14 +111,21 @@ struct Queries : Levels<Op> {
             Base::prefetch_line(tree, plan.levels[1], first >> 3);
             Base::prefetch_line(tree, plan.levels[1], last >> 3);
         }
-        const int64_t left = first >> 3 * plan.block_level, right = last >> 3 * plan.block_level;
+        const int64_t left = first >> 3 * plan.block_level;
+        const int64_t right = last >> 3 * plan.block_level;
         Cell total = between(Base::span_row(tree, highest_bit(left ^ right)), left, right);
-        const int work = work_for(tree, first, last, total), depth = depth_for(tree, work);
-        if (work == 0) return total;
+        const int work = work_for(tree, first, last, total);
+        const int depth = depth_for(tree, work);
+        if (work == 0) {
+            return total;
+        }
         if (work < SHORT) {
-            for (const Step& table : plan.tables)
+            for (const Step& table : plan.tables) {
                 total = with_table(tree, table, total, first, last, work);
-            if (depth == 0) return total;
+            }
+            if (depth == 0) {
+                return total;
+            }
         }
         const typename Base::template LeafLines<2> leaves(
             tree, 2, [&](int64_t* ends) { note_ends(first, last, work, ends); });
@@ -136,12 +154,17 @@ struct Queries : Levels<Op> {
                                   int64_t count) {
         for (const Step table : tree.plan->tables) {
             for (int64_t i = -AHEAD; i < count; i++) {
-                const int later = places[i + AHEAD], shift = 3 * table.level;
-                if (has_left(work))
+                const int later = places[i + AHEAD];
+                const int shift = 3 * table.level;
+                if (has_left(work)) {
                     Base::prefetch_line(tree, table.suffixes, chunk.first[later] >> shift);
-                if (has_right(work))
+                }
+                if (has_right(work)) {
                     Base::prefetch_line(tree, table.prefixes, chunk.last[later] >> shift);
-                if (i < 0) continue;
+                }
+                if (i < 0) {
+                    continue;
+                }
                 const int q = places[i];
                 chunk.total[q] =
                     with_table(tree, table, chunk.total[q], chunk.first[q], chunk.last[q], work);
@@ -151,30 +174,45 @@ struct Queries : Levels<Op> {
 
     static INLINE void add_lines(const Tree& tree, Chunk& chunk, int work, const Place* places,
                                  int64_t count) {
-        const int depth = depth_for(tree, work), top = depth - (work < SHORT);
+        const int depth = depth_for(tree, work);
+        const int top = depth - (work < SHORT);
         // The leaves and level 1 are taken to be out of the cache unless the array is small, and
         // level 2 if it is large.
         const bool far_leaves = tree.size * Op::FIELDS > 1 << 13;
-        const int64_t level_1 = tree.plan->levels[1], level_2 = tree.plan->levels[2];
+        const int64_t level_1 = tree.plan->levels[1];
+        const int64_t level_2 = tree.plan->levels[2];
         const bool far_2 = top >= 2 && tree.size * Op::FIELDS > 1 << 20;
         auto fetch_end = [&](int64_t position) ALWAYS {
             Base::prefetch_leaves(tree, position);
-            if (top >= 1) Base::prefetch_line(tree, level_1, position >> 3);
-            if (far_2) Base::prefetch_line(tree, level_2, position >> 6);
+            if (top >= 1) {
+                Base::prefetch_line(tree, level_1, position >> 3);
+            }
+            if (far_2) {
+                Base::prefetch_line(tree, level_2, position >> 6);
+            }
         };
         auto fetch = [&](int q) ALWAYS {
-            if (!far_leaves) return;
-            if (has_left(work)) fetch_end(chunk.first[q]);
-            if (has_right(work)) fetch_end(chunk.last[q]);
+            if (!far_leaves) {
+                return;
+            }
+            if (has_left(work)) {
+                fetch_end(chunk.first[q]);
+            }
+            if (has_right(work)) {
+                fetch_end(chunk.last[q]);
+            }
         };
-        for (int i = 0; i < std::min<int64_t>(AHEAD, count); i++) fetch(places[i]);
+        for (int i = 0; i < std::min<int64_t>(AHEAD, count); i++) {
+            fetch(places[i]);
+        }
         for (; count > 0; count -= GROUP, places += GROUP) {
             const int some = std::min<int64_t>(GROUP, count);
             const typename Base::template LeafLines<2 * GROUP> leaves(
                 tree, 2 * some, [&](int64_t* ends) {
-                    for (int i = 0; i < some; i++)
+                    for (int i = 0; i < some; i++) {
                         note_ends(chunk.first[places[i]], chunk.last[places[i]], work,
                                   ends + 2 * i);
+                    }
                 });
             for (int i = 0; i < some; i++) {
                 fetch(places[i + AHEAD]);
@@ -189,9 +227,12 @@ struct Queries : Levels<Op> {
                                                    Place* places, int64_t count) {
         const Tree tree = given;  // a copy that no store can change, so it stays in registers
         std::fill_n(places + count, AHEAD, places[count - 1]);
-        if (work < SHORT) add_tables(tree, chunk, work, places, count);
-        if (work >= SHORT || tree.plan->line_levels > 0)
+        if (work < SHORT) {
+            add_tables(tree, chunk, work, places, count);
+        }
+        if (work >= SHORT || tree.plan->line_levels > 0) {
             add_lines(tree, chunk, work, places, count);
+        }
     }
 
     // Most ranges need the usual work, which is none if ends can be skipped or are read at once,
@@ -206,7 +247,9 @@ struct Queries : Levels<Op> {
             const int64_t some = std::min<int64_t>(64, count - begin);
             uint64_t bits =
                 set ? words[begin / 64] : words[begin / 64] ^ ~uint64_t(0) >> (64 - some);
-            for (; bits; bits &= bits - 1) *next++ = begin + some - 1 - __builtin_ctzll(bits);
+            for (; bits; bits &= bits - 1) {
+                *next++ = begin + some - 1 - __builtin_ctzll(bits);
+            }
         }
         return next - places;
     }
@@ -224,52 +267,72 @@ struct Queries : Levels<Op> {
         tree.read_lines = nullptr;
         const typename Base::template LeafLines<2> leaves(tree, 0, [](int64_t*) {});
         const Plan& plan = *tree.plan;
-        const int64_t shift = 3 * plan.block_level, blocks = plan.levels[plan.block_level];
-        const Step *const tables = plan.tables.data(), *const tables_end =
-                                                           tables + plan.tables.size();
+        const int64_t shift = 3 * plan.block_level;
+        const int64_t blocks = plan.levels[plan.block_level];
+        const Step* const tables = plan.tables.data();
+        const Step* const tables_end = tables + plan.tables.size();
         const Step lowest = AT_ONCE ? Step{LINES, 0, tables->suffixes, tables->prefixes} : Step{};
         const int64_t fetching = AT_ONCE && tree.size * FIELDS > 1 << 15 ? readable - 2 * AHEAD : 0;
-        const int64_t level_1 = plan.levels[1], level_2 = plan.levels[2];
-        auto fetch = [&](int64_t position, int64_t Step::*side) ALWAYS {
+        const int64_t level_1 = plan.levels[1];
+        const int64_t level_2 = plan.levels[2];
+        auto fetch = [&](int64_t position, int64_t Step::* side) ALWAYS {
             position &= INDEX_BITS;
-            if (LINES > 0) Base::prefetch_leaves(tree, position);
-            if (LINES > 1) Base::prefetch_line(tree, level_1, position >> 3);
-            if (LINES > 2) Base::prefetch_line(tree, level_2, position >> 6);
-            if (LINES < 3) Base::prefetch_line(tree, lowest.*side, position >> 3 * LINES);
-            if (LINES == 0 && !HAS_ONE_TABLE)
+            if (LINES > 0) {
+                Base::prefetch_leaves(tree, position);
+            }
+            if (LINES > 1) {
+                Base::prefetch_line(tree, level_1, position >> 3);
+            }
+            if (LINES > 2) {
+                Base::prefetch_line(tree, level_2, position >> 6);
+            }
+            if (LINES < 3) {
+                Base::prefetch_line(tree, lowest.*side, position >> 3 * LINES);
+            }
+            if (LINES == 0 && !HAS_ONE_TABLE) {
                 Base::prefetch_line(tree, tables[1].*side, position >> 3 * tables[1].level);
+            }
         };
         const Cell* rows[64];  // by the leading zeros of the bits in which two blocks differ
-        for (int row = 0; row < plan.span_rows; row++) rows[63 - row] = Base::span_row(tree, row);
+        for (int row = 0; row < plan.span_rows; row++) {
+            rows[63 - row] = Base::span_row(tree, row);
+        }
 
         int64_t empty = 0;
         for (int64_t q = 0; q < count;) {
             // The hardware loses track of these streams while the rest of a chunk's work is done.
-            for (int64_t later = q + CHUNK; later < std::min(q + CHUNK + 64, readable); later += 8)
+            for (int64_t later = q + CHUNK; later < std::min(q + CHUNK + 64, readable);
+                 later += 8) {
                 prefetch_far(starts + later), prefetch_far(stops + later);
+            }
             uint64_t bits = 0;
             for (const int64_t end = std::min(q + 64, count); q < end; q++) {
                 if (q < fetching) {
                     fetch(starts[q + 2 * AHEAD], &Step::suffixes);
                     fetch(uint64_t(stops[q + 2 * AHEAD]) - 1, &Step::prefixes);
                 }
-                const uint64_t first = read_once(starts + q),
-                               last = uint64_t(read_once(stops + q)) - 1;
+                const uint64_t first = read_once(starts + q);
+                const uint64_t last = uint64_t(read_once(stops + q)) - 1;
                 chunk.first[q] = first, chunk.last[q] = last;
                 if (__builtin_expect(first > last || last >= uint64_t(tree.size), 0)) {
-                    if (!is_range(first, last + 1, tree.size)) return BAD_RANGE;
+                    if (!is_range(first, last + 1, tree.size)) {
+                        return BAD_RANGE;
+                    }
                     chunk.total[q] = Op::identity, empty++, bits = 2 * bits + 1;
                     continue;
                 }
-                const int64_t left = first >> shift, right = last >> shift;
+                const int64_t left = first >> shift;
+                const int64_t right = last >> shift;
                 Cell total = between(rows[__builtin_clzll((left ^ right) | 1)], left, right);
                 if constexpr (AT_ONCE) {
                     total = with_table(tree, lowest, total, first, last, BOTH);
                     for (const Step* table = tables + 1; !HAS_ONE_TABLE && table < tables_end;
-                         table++)
+                         table++) {
                         total = with_table(tree, *table, total, first, last, BOTH);
-                    if (LINES > 0)
+                    }
+                    if (LINES > 0) {
                         total = with_lines(tree, total, first, last, BOTH, LINES, leaves, 0);
+                    }
                 }
                 chunk.total[q] = total;
                 if constexpr (Op::IDEMPOTENT) {
@@ -287,15 +350,20 @@ struct Queries : Levels<Op> {
 
     // A short range that is read as a long one wastes its lines.
     static INLINE auto choose_start(const Tree& tree, bool had_many_short) {
-        const int tables = tree.plan->tables.size(), lines = tree.plan->line_levels;
-        if constexpr (!Op::IDEMPOTENT && Op::FIELDS == Op::PARTS)
-            if (lines == 0 && tables == 1) return start<true, 0, true>;
+        const int tables = tree.plan->tables.size();
+        const int lines = tree.plan->line_levels;
+        if constexpr (!Op::IDEMPOTENT && Op::FIELDS == Op::PARTS) {
+            if (lines == 0 && tables == 1) {
+                return start<true, 0, true>;
+            }
+        }
         // Each form takes time to compile, so only the commonest operation has them all.
         if constexpr (std::is_same_v<Op, Sum<double>>) {
             constexpr decltype(&start<false>) FORMS[] = {start<true, 0>, start<true, 1>,
                                                          start<true, 2>, start<true, 3>};
-            if (tables > 0 && lines < 4 && (lines == 0 || !(tree.read_lines || had_many_short)))
+            if (tables > 0 && lines < 4 && (lines == 0 || !(tree.read_lines || had_many_short))) {
                 return FORMS[lines];
+            }
         }
         return start<false>;
     }
@@ -309,31 +377,43 @@ struct Queries : Levels<Op> {
         const auto first_pass = choose_start(tree, chunk.had_many_short);
         Unusual unusual;
         const int64_t empty = first_pass(tree, starts, stops, count, readable, chunk, unusual);
-        if (empty == BAD_RANGE) return BAD_RANGE;
+        if (empty == BAD_RANGE) {
+            return BAD_RANGE;
+        }
 
         Places places;
-        if (!Op::IDEMPOTENT && first_pass == start<false>)
-            if (const int64_t usual = list(unusual, false, count, places))
+        if (!Op::IDEMPOTENT && first_pass == start<false>) {
+            if (const int64_t usual = list(unusual, false, count, places)) {
                 complete(tree, chunk, BOTH, places, usual);
+            }
+        }
 
         const int64_t others = list(unusual, true, count, places);
         chunk.had_many_short = 4 * others > count;
         uint8_t works[CHUNK];
         for (int64_t i = 0; i < others; i++) {
-            const int64_t first = chunk.first[places[i]], last = chunk.last[places[i]];
+            const int64_t first = chunk.first[places[i]];
+            const int64_t last = chunk.last[places[i]];
             // The lists of short ranges are too short to get their own prefetching under way.
-            if (!Op::IDEMPOTENT)
+            if (!Op::IDEMPOTENT) {
                 Base::prefetch_leaves(tree, first), Base::prefetch_leaves(tree, last);
+            }
             works[i] = first > last ? 0 : work_for(tree, first, last, chunk.total[places[i]]);
         }
         Places lists[SHORT + MOST_BITS / 3];  // one for each kind of work
         Place* tails[SHORT + MOST_BITS / 3];
         const int kinds = SHORT + plan.block_level;
-        for (int work = 0; work < kinds; work++) tails[work] = lists[work];
-        for (int64_t i = 0; i < others; i++) *tails[works[i]]++ = places[i];
-        for (int work = 1; work < kinds; work++)
-            if (tails[work] != lists[work])
+        for (int work = 0; work < kinds; work++) {
+            tails[work] = lists[work];
+        }
+        for (int64_t i = 0; i < others; i++) {
+            *tails[works[i]]++ = places[i];
+        }
+        for (int work = 1; work < kinds; work++) {
+            if (tails[work] != lists[work]) {
                 complete(tree, chunk, work, lists[work], tails[work] - lists[work]);
+            }
+        }
         return empty;
     }
 };
@@ -356,7 +436,9 @@ int64_t query_batch(const Tree& tree, const int64_t* starts, const int64_t* stop
         const int some = std::min<int64_t>(Q::CHUNK, count - done);
         const int64_t found =
             Q::totals(tree, starts + done, stops + done, some, count - done, chunk);
-        if (found == BAD_RANGE) return BAD_RANGE;
+        if (found == BAD_RANGE) {
+            return BAD_RANGE;
+        }
         empty += found;
         for (int q = 0; q < some; q++) {
             const int64_t length = chunk.last[q] + 1 - chunk.first[q];

@@ -32,7 +32,9 @@ struct Finder {
             };
             const Value value = read<Value>(target);
             // Nothing passes the least key. Nor does one zero pass the other.
-            if (is_missing(tree, key(value))) return INT64_MIN;
+            if (is_missing(tree, key(value))) {
+                return INT64_MIN;
+            }
             return value == 0 ? std::min(key(value), key(-value)) : key(value);
         }
         return read<T>(target);
@@ -44,10 +46,13 @@ struct Finder {
     }
 
     static INLINE Bits passes(V totals, V target) {
-        if constexpr (std::is_floating_point_v<T>) return mask_of(totals > target);
+        if constexpr (std::is_floating_point_v<T>) {
+            return mask_of(totals > target);
+        }
         // Sums of weights are unsigned.
-        if constexpr (Op::SEARCH == ACCUMULATES)
+        if constexpr (Op::SEARCH == ACCUMULATES) {
             return less(Bits(target) ^ INT64_MIN, Bits(totals) ^ INT64_MIN);
+        }
         return less(Bits(totals), Bits(target));
     }
 
@@ -59,10 +64,12 @@ struct Finder {
         const int64_t first_lane = RISING ? (walk.x & 7) + !with_x : 0;
         const L line = Source::line(tree, walk.path, level, walk.x);
         const V target = splat<V>(walk.target);
-        L before, after = line;
+        L before;
+        L after = line;
         if constexpr (Op::SEARCH == ACCUMULATES) {
-            if (RISING)
+            if (RISING) {
                 after = line.only(with_x ? lanes_from<true>(walk.x) : lanes_from<false>(walk.x));
+            }
             before = after.template scanned<-1>().with(L::filled(walk.before));
             after = before.with(after);
         }
@@ -73,10 +80,14 @@ struct Finder {
         const int64_t x = (walk.x & ~7) + __builtin_ctz(passing | 0x80);
         walk.passed = (passing != 0) & (x <= last);
         walk.x = x < last ? x : last;
-        if (level == 0) walk.item = line.lane(walk.x & 7);
+        if (level == 0) {
+            walk.item = line.lane(walk.x & 7);
+        }
         if constexpr (Op::SEARCH == ACCUMULATES) {
             walk.before = before.lane(walk.x & 7);
-            if (RISING) walk.through = after.lane(walk.x & 7);
+            if (RISING) {
+                walk.through = after.lane(walk.x & 7);
+            }
         }
     }
 
@@ -86,13 +97,16 @@ struct Finder {
 
     // A walk adds in another order than a query. Near the target, the queries have the last word.
     static INLINE int64_t settle_sum(const Tree& tree, const Walk& walk, bool found) {
-        const T t = walk.target, margin = t * 1e-11;
+        const T t = walk.target;
+        const T margin = t * 1e-11;
         if (!found) {
             const bool beyond =
                 walk.before + margin <= t || total(tree, walk.start, tree.size) <= t;
             return beyond ? tree.size : UNDECIDED;
         }
-        if (walk.before + margin <= t && t + margin < walk.before + walk.item) return walk.x;
+        if (walk.before + margin <= t && t + margin < walk.before + walk.item) {
+            return walk.x;
+        }
         const bool agrees =
             total(tree, walk.start, walk.x) <= t && t < total(tree, walk.start, walk.x + 1);
         return agrees && walk.item > 0 ? walk.x : UNDECIDED;
@@ -103,9 +117,12 @@ struct Finder {
             return walk.target >= 0 ? settle_sum(tree, walk, found) : UNDECIDED;
         } else {
             if (Op::SEARCH == ACCUMULATES && tree.settings.type.kind != 'u' &&
-                int64_t(walk.target) < 0)
+                int64_t(walk.target) < 0) {
                 return UNDECIDED;
-            if (!found || !walk.passed) return tree.size;
+            }
+            if (!found || !walk.passed) {
+                return tree.size;
+            }
             return Op::SEARCH == SELECTS && is_missing(tree, walk.item) ? UNDECIDED : walk.x;
         }
     }
@@ -120,26 +137,35 @@ struct Finder {
         for (int64_t done = 0; done < search.count; done += GROUP) {
             const int block = std::min<int64_t>(search.count - done, GROUP);
             Walk walks[GROUP];
-            Walk *rising[GROUP], *turned[GROUP];
-            int rising_count = 0, turned_count = 0, turned_below[MOST_BITS / 3 + 1];
+            Walk* rising[GROUP];
+            Walk* turned[GROUP];
+            int rising_count = 0;
+            int turned_count = 0;
+            int turned_below[MOST_BITS / 3 + 1];
             int64_t start_bits = int64_t(1) << 3 * height;
             for (int q = 0; q < block; q++) {
                 int64_t start = read_once(search.starts + (done + q) * search.start_stride);
-                if (!is_range(start, tree.size, tree.size)) start = tree.size;
+                if (!is_range(start, tree.size, tree.size)) {
+                    start = tree.size;
+                }
                 Walk& walk = walks[q];
                 walk.target = read_target(tree, search.targets + 8 * (done + q));
                 walk.before = walk.item = Op::identity, walk.start = start, start_bits |= start;
                 rising[rising_count] = &walk, rising_count += start < tree.size;
-                for (int level = 0; start && level < std::min(height, 3); level++)
+                for (int level = 0; start && level < std::min(height, 3); level++) {
                     Source::prefetch(tree, level, start >> 3 * level);
+                }
             }
-            for (int k = 0; k < rising_count; k++)
+            for (int k = 0; k < rising_count; k++) {
                 Source::begin(tree, rising[k]->path, rising[k]->start);
+            }
 
             // Below this level, every start is the first of its line.
             const int lowest = __builtin_ctzll(start_bits) / 3;
             int level = 0;
-            for (; level < lowest; level++) turned_below[level] = 0;
+            for (; level < lowest; level++) {
+                turned_below[level] = 0;
+            }
             for (; level <= height && rising_count; level++) {
                 const int count = std::exchange(rising_count, 0);
                 turned_below[level] = turned_count;
@@ -147,15 +173,17 @@ struct Finder {
                     Walk& walk = *rising[k];
                     walk.x = walk.start >> 3 * level;
                     scan<true>(tree, walk, level, level == lowest);
-                    if constexpr (Op::SEARCH == ACCUMULATES)
+                    if constexpr (Op::SEARCH == ACCUMULATES) {
                         walk.before = choose(mask_of(walk.passed), walk.before, walk.through);
+                    }
                     turned[turned_count] = rising[rising_count] = &walk;
                     turned_count += walk.passed, rising_count += !walk.passed;
                 }
             }
             while (--level > 0) {
-                for (int k = turned_below[level]; k < turned_count; k++)
+                for (int k = turned_below[level]; k < turned_count; k++) {
                     Source::prefetch(tree, level - 1, turned[k]->x * 8);
+                }
                 for (int k = turned_below[level]; k < turned_count; k++) {
                     Walk& walk = *turned[k];
                     Source::enter(tree, walk.path, level, walk.x);
@@ -165,7 +193,9 @@ struct Finder {
             }
 
             bool found[GROUP] = {};
-            for (int k = 0; k < turned_count; k++) found[turned[k] - walks] = true;
+            for (int k = 0; k < turned_count; k++) {
+                found[turned[k] - walks] = true;
+            }
             for (int q = 0; q < block; q++) {
                 const bool is_beyond = search.stops && found[q] && Op::SEARCH == SELECTS &&
                                        walks[q].x >= search.stops[(done + q) * search.start_stride];
