@@ -41,7 +41,8 @@ bench-quick: build $(VENV)/group-bench
 bench-designs: build $(VENV)/group-bench
 	$(BIN)/python -m pytest $(DESIGNS) --benchmark-quiet $(ARGS)
 
-lint: build $(VENV)/group-lint
+lint: build $(VENV)/group-lint $(VENV)/clang
+	$(BIN)/python .ci/lint_cpp.py $(VENV)/clang/bin
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(CYTHON)
@@ -87,6 +88,12 @@ $(VENV)/built-for-this-cpu: $(COMPILED) | $(VENV)/installed
 $(VENV)/demo-data: $(VENV)/made pyproject.toml
 	$(PIP) --no-deps --group demo
 	@touch $@
+
+# Each version formats in its own way, so all use this one.
+$(VENV)/clang: | $(VENV)/made
+	@command -v micromamba >/dev/null || \
+		{ echo "clang-format and clang-tidy come from conda-forge: install micromamba." >&2; exit 1; }
+	micromamba create --quiet --yes --prefix $(abspath $@) -c conda-forge clang-tools=22 clang-22
 
 .PRECIOUS: $(VENV)/group-%
 $(VENV)/group-%: $(VENV)/made pyproject.toml

@@ -4,8 +4,8 @@
 
 RANGECOVER_THIS_CPU=1        leave out the CPU paths that this machine would not choose
 RANGECOVER_WERROR=1          make the compiler's warnings errors
-RANGECOVER_SANITIZE=1        add bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer
-RANGECOVER_SANITIZE=thread   add bounds checks and ThreadSanitizer
+RANGECOVER_SANITIZE=1        add asserts, bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer
+RANGECOVER_SANITIZE=thread   add asserts, bounds checks and ThreadSanitizer
 """
 
 import gc
@@ -84,7 +84,8 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
 
 # GCC 12 crashes when its straight-line vectoriser meets the kernels, which need none.
 OPTIMISED = ["-O2", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-fno-math-errno", "-g0"]
-CHECKED = [*SANITIZERS, "-O1", "-fno-inline", "-g1", "-fno-omit-frame-pointer"]
+OPTIMISED += ["-DNDEBUG", "-DCYTHON_WITHOUT_ASSERTIONS"]
+CHECKED = [*SANITIZERS, "-O1", "-fno-inline", "-g1", "-fno-omit-frame-pointer", "-UNDEBUG"]
 CHECKED += ["-Wno-maybe-uninitialized"]  # without inlining, GCC cannot see what fills an array
 
 # No -march: the vector paths switch their own targets. No fused multiply-add, so that every CPU
@@ -95,7 +96,7 @@ FLAGS += ["-Wall", *["-Werror"] * WERROR, *(CHECKED if SANITIZE else OPTIMISED)]
 
 LINK_FLAGS = list(SANITIZERS)
 if WINDOWS:
-    FLAGS += ["-DMS_WIN64=", "-DNDEBUG", "-fwrapv"]  # elsewhere, Python gives its own flags
+    FLAGS += ["-DMS_WIN64=", "-fwrapv"]  # elsewhere, Python gives its own flags
     # GCC cannot align the stack for AVX there, and yet it would spill with aligned moves.
     FLAGS += ["-Wa,-muse-unaligned-vector-move"]
     FLAGS += ["-Wno-sign-compare"]  # Cython's own code has that where a long has 32 bits
