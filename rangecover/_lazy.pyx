@@ -1,5 +1,9 @@
 # cython: embedsignature=True, embedsignature.format=clinic
-"""LazyRangeArray: the public class, on `_range_updates`. Stored pickles name this module."""
+"""The public class LazyRangeArray. Stored pickles name this module.
+
+The class holds the docstrings. The functions after it check the arguments of an update, and pass
+them to one of the two stores in `_range_updates`.
+"""
 
 from copyreg import __newobj__
 from functools import partial
@@ -12,8 +16,8 @@ from ._items.pickles import unpack_with
 from ._operations.names import name_of
 from ._operations.overflow import remedies_for
 from ._operations.table import names_where
+from ._range_updates.objects import LazyObjectStore
 from ._range_updates.resolve import as_numbers, resolve_lazy
-from ._range_updates.stores import LazyObjectStore
 
 cimport cython
 cimport numpy as cnp
@@ -58,7 +62,7 @@ cdef class LazyRangeArray(Base):
         For "sum" on integers: up to 2**63 - 1, or 2**64. The items become their residues.
     apply, compose : callable, optional
         For changes of your own, to any objects. `apply(change, total, length)` gives the total of
-        so many items after each has had the change. `compose(earlier, later)` gives one change
+        `length` items after each has had the change. `compose(earlier, later)` gives one change
         that does the work of two.
 
     Examples
@@ -72,25 +76,27 @@ cdef class LazyRangeArray(Base):
     [7, 7, 18, 6, 6]
     """
 
-    cdef dict callables
+    cdef dict callables  # apply and compose, for a pickle
 
     def __init__(self, values, op="sum", *, dtype=None, modulus=None, apply=None, compose=None):
-        given = {"op": op, "dtype": dtype, "modulus": modulus, "apply": apply, "compose": compose}
-        self.begin(values, given)
+        arguments = dict(op=op, dtype=dtype, modulus=modulus, apply=apply, compose=compose)
+        self.begin(values, arguments)
 
-    cdef Items build(self, values, dict given):
-        apply, compose = given["apply"], given["compose"]
+    cdef Items build(self, values, dict arguments):
+        apply = arguments["apply"]
+        compose = arguments["compose"]
         operation, values = resolve_lazy(
-            values, given["op"], given["dtype"], given["modulus"], apply, compose
+            values, arguments["op"], arguments["dtype"], arguments["modulus"], apply, compose
         )
-        kind = LazyStore if apply is None else partial(LazyObjectStore, apply, compose)
-        cdef Items items = Items(operation, values, None, kind)
-        if self.items is None:
+        make_store = LazyStore if apply is None else partial(LazyObjectStore, apply, compose)
+        cdef Items items = Items(operation, values, None, make_store)
+        if self.items is None:  # else this is a second call of __init__, which will be refused
             self.callables = {"apply": apply, "compose": compose}
         return items
 
     @cython.final
     cdef Items numbers(self, str method):
+        """Return the items, for a method that works only on numbers."""
         cdef Items items = self.built()
         if not items.is_compiled:
             raise TypeError(f"an array with apply and compose has no {method}: use update")
@@ -210,8 +216,8 @@ cdef class LazyRangeArray(Base):
         return f"<LazyRangeArray of {len(self)} {self.dtype} items, op={name_of(self.op)}>"
 
     def __reduce__(self):
-        array = self.state_of(self.copy())
-        return __newobj__, (type(self),), {"version": 1, "array": array, **self.callables}
+        state = {"version": 1, "array": self.state_of(self.copy()), **self.callables}
+        return __newobj__, (type(self),), state
 
     def __setstate__(self, state):
         values, arguments, attributes = unpack_with(state, "LazyRangeArray", {"apply", "compose"})
@@ -221,104 +227,163 @@ cdef class LazyRangeArray(Base):
 # ---- From the user's arguments to a store
 
 
-cdef Ranges own_ranges(start, stop, int64_t size, tuple shape):
+cdef inline bint read_one_range(
+    start, stop, int64_t size, int64_t* first, int64_t* end
+) except -1:
+    """Read one valid range of plain integers, or return False. This is the fast path."""
+    if not (read_integer(start, first) and read_integer(stop, end)):
+        return False
+    return is_range(first[0], end[0], size)
+
+
+cdef Ranges copy_ranges(start, stop, int64_t size, tuple shape):
     """Return valid ranges, as copies that no other thread can change."""
     cdef Ranges ranges = Ranges(start, stop, shape)
     cdef int64_t q
-    ranges.starts, ranges.stops = ranges.starts.copy(), ranges.stops.copy()
+    ranges.starts = ranges.starts.copy()
+    ranges.stops = ranges.stops.copy()
     for q in range(ranges.count):
         if not is_range(int64s(ranges.starts)[q], int64s(ranges.stops)[q], size):
             ranges.refuse(size)
     return ranges
 
 
-cdef void empty_the_hidden(Ranges ranges) noexcept:
-    """Make empty the ranges that lie within the longest stretch that later ones cover."""
-    cdef int64_t q, start, stop, low = 0, high = 0
+cdef void skip_overwritten(Ranges ranges) noexcept:
+    """In a batch of assignments, make empty some ranges that later ones overwrite.
+
+    It goes backwards, and remembers only the longest range that the later ones cover together.
+    """
+    cdef int64_t* starts = int64s(ranges.starts)
+    cdef int64_t* stops = int64s(ranges.stops)
+    cdef int64_t covered_start = 0
+    cdef int64_t covered_stop = 0
+    cdef int64_t q, start, stop
     for q in reversed(range(ranges.count)):
-        start, stop = int64s(ranges.starts)[q], int64s(ranges.stops)[q]
-        if low <= start and stop <= high:
-            int64s(ranges.stops)[q] = start
-        elif start <= high and low <= stop:
-            low, high = min(low, start), max(high, stop)
-        elif stop - start > high - low:
-            low, high = start, stop
+        start = starts[q]
+        stop = stops[q]
+        if covered_start <= start and stop <= covered_stop:
+            stops[q] = start
+        elif start <= covered_stop and covered_start <= stop:
+            covered_start = min(covered_start, start)
+            covered_stop = max(covered_stop, stop)
+        elif stop - start > covered_stop - covered_start:
+            covered_start = start
+            covered_stop = stop
 
 
 cdef bint take_headroom(Headroom headroom, const RangeUpdates& updates) noexcept:
-    """Take the load of some updates of integers from the headroom, if that is enough for all."""
+    """Take what some updates of integers add to their norm from the headroom, or return False if
+    there is too little for all of them."""
     cdef const int64_t* numbers = <const int64_t*>updates.numbers
-    cdef double load = 0, size
+    cdef double added = 0
+    cdef double magnitude
     cdef int64_t q
     for q in range(updates.count):
-        size = fabs(<double>numbers[q])
+        magnitude = fabs(<double>numbers[q])
         if updates.kind == MULTIPLY:
-            load += (headroom.used() + load) * fmax(size - 1, 0)
+            added += (headroom.used() + added) * fmax(magnitude - 1, 0)
         else:
-            load += size * (updates.stops[q] - updates.starts[q])
-    load *= 1.001  # for the rounding
-    return load < 2.0**63 and headroom.take_load(<uint64_t>load, updates.count)
+            added += magnitude * (updates.stops[q] - updates.starts[q])
+    added *= 1.001  # for the rounding
+    if not added < 2.0**63:
+        return False
+    return headroom.take_norm(<uint64_t>added, updates.count)
+
+
+cdef int make_room(Items items, const RangeUpdates& updates) except -1:
+    """Keep the headroom up to date, or move to checked kernels if it is used up. Hold the lock."""
+    if take_headroom(items.headroom, updates):
+        return 0
+    if items.recount() and take_headroom(items.headroom, updates):
+        return 0
+    items.begin_checking()
+    return 0
 
 
 cdef int update(Items items, const RangeUpdates& updates, tuple shape) except -1:
+    """Make all of the updates, or raise and make none. `shape` is that of the user's batch."""
+    cdef int64_t done
     items.lock.enter(True)
     try:
-        if items.headroom is not None and not take_headroom(items.headroom, updates):
-            if not (items.recount() and take_headroom(items.headroom, updates)):
-                items.begin_checking()
+        if items.headroom is not None:
+            make_room(items, updates)
         done = (<LazyStore>items.store).update(updates)
     finally:
         items.lock.leave()
-    if done == updates.count:
-        return 0
-    number = (<int64_t*>updates.numbers)[done]
-    index = tuple(map(int, np.unravel_index(done, shape)))
-    which = f"the range [{updates.starts[done]}, {updates.stops[done]}){at_index(index)}"
-    what = f"adding {number} to {which}"
+    if done < updates.count:
+        raise item_overflow_error(items.operation, updates, done, shape)
+    return 0
+
+
+cdef object item_overflow_error(operation, const RangeUpdates& updates, int64_t q, tuple shape):
+    number = (<int64_t*>updates.numbers)[q]
+    index = tuple(map(int, np.unravel_index(q, shape)))
+    the_range = f"the range [{updates.starts[q]}, {updates.stops[q]}){at_index(index)}"
     if updates.kind == MULTIPLY:
-        what = f"multiplying {which} by {number}"
-    raise OverflowError(f"{what} would take an item beyond int64: {remedies_for(items.operation)}")
+        action = f"multiplying {the_range} by {number}"
+    else:
+        action = f"adding {number} to {the_range}"
+    return OverflowError(f"{action} would take an item beyond int64: {remedies_for(operation)}")
 
 
 cdef int change_numbers(Items items, ChangeKind kind, start, stop, number) except -1:
     cdef Store store = items.current()
-    cdef int64_t first, end, word, size = store.size
+    cdef int64_t size = store.size
+    cdef int64_t first, end
+    cdef int64_t number_bits  # room for an int64 or a float64
+    cdef char* one_number = <char*>&number_bits
+    cdef RangeUpdates updates
     dtype = store.dtype
-    stop = size if stop is None else stop
-    if (
-        read_integer(start, &first) and read_integer(stop, &end) and is_range(first, end, size)
-        and read_into(number, dtype, (), <char*>&word)
-    ):
-        return update(items, RangeUpdates(kind, &first, &end, <char*>&word, 1), ())
+    if stop is None:
+        stop = size
+    if read_one_range(start, stop, size, &first, &end) and read_into(number, dtype, (), one_number):
+        updates = RangeUpdates(kind=kind, starts=&first, stops=&end, numbers=one_number, count=1)
+        return update(items, updates, ())
+
     check_paired(start, stop, number)
     numbers = fast_values(number, dtype)
     if numbers is None:
         numbers = as_numbers(number, dtype, items.operation.modulus)
-    cdef Ranges ranges = own_ranges(start, stop, size, shape_of(numbers))
-    is_whole = has_shape(numbers, ranges.shape)
-    numbers = numbers.copy() if is_whole else broadcast_to(numbers, ranges.shape)
+    cdef Ranges ranges = copy_ranges(start, stop, size, shape_of(numbers))
+    if has_shape(numbers, ranges.shape):
+        numbers = numbers.copy()
+    else:
+        numbers = broadcast_to(numbers, ranges.shape)  # which is a copy too
     if kind == ASSIGN:
-        empty_the_hidden(ranges)
-    starts, stops = int64s(ranges.starts), int64s(ranges.stops)
-    cdef RangeUpdates updates = RangeUpdates(kind, starts, stops, data_of(numbers), ranges.count)
+        skip_overwritten(ranges)
+    updates = RangeUpdates(
+        kind=kind,
+        starts=int64s(ranges.starts),
+        stops=int64s(ranges.stops),
+        numbers=data_of(numbers),
+        count=ranges.count,
+    )
     return update(items, updates, ranges.shape)
 
 
 cdef int change_objects(Items items, start, stop, change) except -1:
-    cdef int64_t first, end, size = items.store.size
-    stop = size if stop is None else stop
-    if read_integer(start, &first) and read_integer(stop, &end) and is_range(first, end, size):
-        starts, stops, changes = [first], [end], cnp.ndarray(1, object)
+    cdef int64_t size = items.store.size
+    cdef int64_t first, end
+    if stop is None:
+        stop = size
+    if read_one_range(start, stop, size, &first, &end):
+        starts = [first]
+        stops = [end]
+        changes = cnp.ndarray(1, object)
         changes[0] = change
     else:
         check_paired(start, stop, change)
-        ranges = own_ranges(start, stop, size, ())
-        starts, stops = ranges.starts.ravel().tolist(), ranges.stops.ravel().tolist()
-        changes = objects_for(loaded(change) if ranges.shape else change, ranges.shape).flatten()
+        ranges = copy_ranges(start, stop, size, ())
+        starts = ranges.starts.ravel().tolist()
+        stops = ranges.stops.ravel().tolist()
+        if ranges.shape:
+            change = loaded(change)
+        changes = objects_for(change, ranges.shape).flatten()
+
     items.lock.enter(True)
     try:
-        # The finalizers of the objects that are replaced must run outside the lock.
-        _replaced = (<object>items.store).update(starts, stops, changes, False)
+        # The objects that are replaced live until the return, so no finalizer runs in the lock.
+        _replaced = (<object>items.store).update(starts, stops, changes)
         items.has_weights = False
     finally:
         items.lock.leave()

@@ -1,3 +1,5 @@
+# See headroom.pyx. The methods that every write calls are inline, so they are here.
+
 cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t, uint64_t
@@ -21,25 +23,30 @@ cdef extern from "_operations/overflow.h" namespace "rangecover" nogil:
 
 @cython.final
 cdef class Headroom:
-    cdef Loads loads
+    cdef Loads norms
     cdef bint has_columns  # whether each number of an item has totals of its own
-    cdef uint64_t limit, room
+    cdef uint64_t limit  # the greatest norm under which every total fits
+    cdef uint64_t room  # the limit, less a bound on the items' norm
     cdef int64_t writes_to_go  # before it pays to measure all the items again
 
     cpdef bint measure(self, cnp.ndarray values) except -1
-    cdef object load_of(self, cnp.ndarray values)
+    cdef object greatest_norm_of_a_column(self, cnp.ndarray values)
+    cdef object norm_of(self, cnp.ndarray values)
 
     cdef inline uint64_t used(self) noexcept nogil:
         return self.limit - self.room
 
-    cdef inline bint take_load(self, uint64_t load, int64_t writes) noexcept nogil:
-        """Take a load from the room, or return False if that is not enough. Hold the lock."""
-        if load > self.room:
+    cdef inline bint take_norm(self, uint64_t norm, int64_t writes) noexcept nogil:
+        """Take the norm of some writes from the room, or return False if there is too little.
+
+        Hold the lock.
+        """
+        if norm > self.room:
             return False
-        self.room -= load
+        self.room -= norm
         self.writes_to_go -= writes
         return True
 
     cdef inline bint take(self, const char* numbers, int64_t count) noexcept nogil:
-        """The same for so many numbers that are about to be written."""
-        return self.take_load(self.loads.of(numbers, count), count)
+        """The same for `count` numbers that are about to be written."""
+        return self.take_norm(self.norms.of(numbers, count), count)

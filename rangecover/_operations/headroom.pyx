@@ -1,10 +1,10 @@
 """Headroom: how far some integers are from a total that does not fit.
 
-Every class keeps one bound on the magnitudes of its integers, their *load*, and adds to it at each
-write. While the load is within the limit of the results' type, no total can overflow, and the
+Every class keeps one bound on the magnitudes of its integers, their *norm*, and adds to it at each
+write. While the norm is within the limit of the results' type, no total can overflow, and the
 kernels check nothing. Past the limit, the same items get the operation's *checked* kernel, which
-marks each result that it cannot give: see overflow.h. overflow.py turns a mark into the true result
-or into an `OverflowError`.
+writes a *sentinel* for each result that it cannot give: see overflow.h. overflow.py turns a
+sentinel into the true result or into an `OverflowError`.
 
 The limit is that of int64 or uint64, or 2**53 for integers that are held as floats.
 """
@@ -20,18 +20,22 @@ from .._input.fast_path cimport data_of, shape_of, type_of
 
 cnp.import_array()
 
-cdef int64_t SLAB = 1 << 16  # numbers that are measured at a time: all may be larger than memory
+# The values may be larger than memory, so about this many numbers are measured at a time.
+cdef int64_t SLAB = 2**16
 
 
 def can_overflow(operation, cnp.dtype dtype not None, length):
-    """Say whether a total of so many items of this dtype might not fit, whatever they are."""
+    """Say whether a total of `length` items of this dtype might not fit, whatever they are."""
     if operation.kernel is None or operation.kernel.checked is None or operation.modulus:
         return False
     if operation.row.growth == "magnitude":
         return operation.result_dtype.kind == "i"
     if dtype.kind == c"f":
         return dtype.itemsize == 8 and operation.nullable is not None
-    return operation.row.growth != "sum" or length << 8 * dtype.itemsize > 2**63
+    if operation.row.growth == "sum":
+        bits = 8 * dtype.itemsize
+        return length << bits > 2**63
+    return True
 
 
 def headroom_for(operation, cnp.ndarray values not None, capacity, whole=None):
@@ -43,12 +47,20 @@ def headroom_for(operation, cnp.ndarray values not None, capacity, whole=None):
         return None, False
     if operation.row.growth == "magnitude":  # to check that costs next to nothing
         return None, True
-    whole = whole_numbers(operation) if whole is None else whole
-    # One float in a map or a matrix makes floats of all.
-    if whole and not (any(whole) if operation.row.item_shape == () else all(whole)):
+    if whole is None:
+        whole = whole_numbers(operation)
+    if whole and not has_integer_totals(operation.row, whole):
         return None, False
     cdef Headroom headroom = Headroom(operation.row, values.descr, shape_of(values)[1:], whole)
-    return (headroom, False) if headroom.measure(values) else (None, True)
+    if headroom.measure(values):
+        return headroom, False
+    return None, True
+
+
+cdef bint has_integer_totals(row, whole) except -1:
+    if row.item_shape == ():
+        return any(whole)
+    return all(whole)  # one float in a map or a matrix makes floats of all
 
 
 def checked(operation):
@@ -59,56 +71,82 @@ def checked(operation):
 
 
 def whole_numbers(operation):
-    return [own is not None for own in operation.nullable.integers] if operation.nullable else []
+    """Say of each float of an item whether it stands for an integer. If none does, return []."""
+    if operation.nullable is None:
+        return []
+    return [dtype is not None for dtype in operation.nullable.integers]
+
+
+cdef int bits_of_magnitude(cnp.dtype dtype) noexcept:
+    """Return how many bits the magnitude of an exact total of this dtype's values can have."""
+    if dtype.kind == c"f":
+        return 53
+    if dtype.kind == c"u":
+        return 64
+    return 63
 
 
 @cython.final
 cdef class Headroom:
-    """For the totals of an operation's row on a dtype. Among floats, `whole` says of each number
-    of an item whether it stands for an integer."""
+    """The headroom of the totals of an operation's row on a dtype.
+
+    Among floats, `whole` says of each number of an item whether it stands for an integer.
+    """
 
     def __cinit__(self, row, cnp.dtype dtype not None, tuple item_shape not None, whole=()):
         self.has_columns = row.item_shape == ()
-        self.loads.growth = BY_ADDING if row.growth == "sum" else BY_MULTIPLYING
-        self.loads.type = type_of(dtype)
-        self.loads.row_length = 1 if self.has_columns else item_shape[-1]
-        self.loads.counted = [int(is_whole) for is_whole in whole]
-        bits = 53 if dtype.kind == c"f" else 64 if dtype.kind == c"u" else 63
-        self.limit = self.room = self.loads.limit(bits)
+        self.norms.growth = BY_ADDING if row.growth == "sum" else BY_MULTIPLYING
+        self.norms.type = type_of(dtype)
+        self.norms.row_length = 1 if self.has_columns else item_shape[-1]
+        self.norms.counted = [int(is_whole) for is_whole in whole]
+        self.limit = self.norms.limit(bits_of_magnitude(dtype))
+        self.room = self.limit
 
     cpdef bint measure(self, cnp.ndarray values) except -1:
         """Start again from these items, and say whether every total of them fits."""
-        load = self.load_of(values)
-        if load > self.limit and self.has_columns and values.ndim > 1:
-            counted = self.loads.counted
-            self.loads.counted.assign(1, True)
-            try:
-                columns = enumerate(np.ndindex(shape_of(values)[1:]))
-                whole = [index for k, index in columns if counted.empty() or counted[k]]
-                load = max([self.load_of(values[(slice(None), *index)]) for index in whole])
-            finally:
-                self.loads.counted = counted
-        if load > self.limit:
+        norm = self.norm_of(values)
+        if norm > self.limit and self.has_columns and values.ndim > 1:
+            norm = self.greatest_norm_of_a_column(values)
+        if norm > self.limit:
             return False
-        self.room = self.limit - load
+        self.room = self.limit - norm
         return True
 
-    cdef object load_of(self, cnp.ndarray values):
+    cdef object greatest_norm_of_a_column(self, cnp.ndarray values):
+        """No total mixes columns, so this is a closer bound than the norm of them all."""
+        counted = self.norms.counted
+        self.norms.counted.assign(1, True)  # one column is measured at a time
+        try:
+            greatest = 0
+            for k, index in enumerate(np.ndindex(shape_of(values)[1:])):
+                if counted.empty() or counted[k]:
+                    column = values[(slice(None), *index)]
+                    greatest = max(greatest, self.norm_of(column))
+            return greatest
+        finally:
+            self.norms.counted = counted
+
+    cdef object norm_of(self, cnp.ndarray values):
+        """Return the norm of some items, or any number above the limit once it has passed that."""
         cdef cnp.ndarray slab
         cdef int64_t count = cnp.PyArray_SIZE(values)
         if count <= SLAB and cnp.PyArray_ISCARRAY_RO(values):
-            return self.loads.of(data_of(values), count)
-        if len(values) > 1 and values.strides[0] == 0:  # they may be far more than memory holds
-            return len(values) * self.load_of(values[:1])
-        if cnp.PyArray_IS_F_CONTIGUOUS(values) and self.has_columns and self.loads.counted.empty():
-            values = values.ravel("F")  # the order does not matter, and this one needs no copy
+            return self.norms.of(data_of(values), count)
+
+        is_broadcast = len(values) > 1 and values.strides[0] == 0
+        if is_broadcast:  # they may be far more than memory holds
+            return len(values) * self.norm_of(values[:1])
+        order_is_free = self.has_columns and self.norms.counted.empty()
+        if order_is_free and cnp.PyArray_IS_F_CONTIGUOUS(values):
+            values = values.ravel("F")  # which needs no copy
+
         dtype = values.dtype.newbyteorder("=")
-        rows = 1 + SLAB * len(values) // max(count, 1)
-        load = 0
-        for first in range(0, len(values), rows):
+        rows_in_slab = 1 + SLAB * len(values) // max(count, 1)
+        norm = 0
+        for first in range(0, len(values), rows_in_slab):
             PyErr_CheckSignals()
-            slab = np.ascontiguousarray(values[first:first + rows], dtype)
-            load += self.loads.of(data_of(slab), cnp.PyArray_SIZE(slab))
-            if load > self.limit:
+            slab = np.ascontiguousarray(values[first:first + rows_in_slab], dtype)
+            norm += self.norms.of(data_of(slab), cnp.PyArray_SIZE(slab))
+            if norm > self.limit:
                 break
-        return load
+        return norm

@@ -1,4 +1,8 @@
-"""Operations whose kernels work on other numbers than the items, which a Python function gives."""
+"""Makes the operations whose items are objects, but whose kernels work on numbers.
+
+Each has a `lift`, written in Python, which gives the numbers that stand for some items: their
+residues, their truth, their presence, or their ranks among ordered categories.
+"""
 
 import reprlib
 from dataclasses import replace
@@ -11,7 +15,8 @@ from .._input.kinds import FLOAT64, UINT64, Array
 from .operation import Operation, on_numbers
 from .row import Row
 
-BOOL, HALF = np.dtype(bool), np.dtype(np.float16)
+BOOL = np.dtype(bool)
+HALF = np.dtype(np.float16)
 
 
 def without_missing(row: Row, values: Array, skipna: bool, identity: Any) -> Array:
@@ -25,7 +30,7 @@ def without_missing(row: Row, values: Array, skipna: bool, identity: Any) -> Arr
 
 
 def on_big_integers(row: Row, item_shape: tuple[int, ...], skipna: bool, modulus: int) -> Operation:
-    """Python's integers, with a modulus. Their residues are combined as uint64."""
+    """For Python's integers with a modulus. Their residues are combined as uint64."""
 
     def lift(values: Array, positions: Any) -> Array:
         values = without_missing(row, values, skipna, row.identity_for(item_shape))
@@ -33,17 +38,20 @@ def on_big_integers(row: Row, item_shape: tuple[int, ...], skipna: bool, modulus
             raise TypeError("modulus needs integer values")
         return np.ascontiguousarray(values % modulus, UINT64)
 
-    return replace(on_numbers(row, UINT64, item_shape, skipna, modulus), lift=lift)
+    on_residues = on_numbers(row, UINT64, item_shape, skipna, modulus)
+    return replace(on_residues, lift=lift)
 
 
 def on_truths(function: Any, row: Row, item_shape: tuple[int, ...], skipna: bool) -> Operation:
-    """`np.any` or `np.all` of values that are not booleans. Their bits are of no interest."""
+    """For `np.any` or `np.all` of values that are not booleans. Only their truth counts."""
 
     def lift(values: Array, positions: Any) -> Array:
         identity = np.array(bool(row.identity)).astype(values.dtype)
-        return without_missing(row, values, skipna, identity).astype(BOOL, order="C")
+        values = without_missing(row, values, skipna, identity)
+        return values.astype(BOOL, order="C")
 
-    return replace(on_numbers(row, BOOL, item_shape, skipna, None), op=function, lift=lift)
+    on_booleans = on_numbers(row, BOOL, item_shape, skipna, modulus=None)
+    return replace(on_booleans, op=function, lift=lift)
 
 
 def on_presence(row: Row, item_shape: tuple[int, ...], skipna: bool) -> Operation:
@@ -55,39 +63,47 @@ def on_presence(row: Row, item_shape: tuple[int, ...], skipna: bool) -> Operatio
     return replace(on_numbers(row, HALF, item_shape, skipna, None), lift=lift)
 
 
+def on_categories(row: Row, order: Array, item_shape: tuple[int, ...], skipna: bool) -> Operation:
+    """For the extremes of ordered categories, which are those of their ranks.
+
+    `order` has the categories from the least up. The rank of a missing value is NaN.
+    """
+    rank_of = {category: rank for rank, category in enumerate(order)}
+    category_or_nan = np.append(order, np.nan)
+
+    def lift(values: Array, positions: Any) -> Array:
+        each_rank = (rank_of.get(value, np.nan) for value in values.flat)
+        ranks = np.fromiter(each_rank, FLOAT64, values.size)
+        unranked = values.ravel()[np.isnan(ranks)]
+        unknown = unranked[~missing_in(unranked)]
+        if len(unknown):
+            raise ValueError(
+                f"{reprlib.repr(unknown[0])} is not one of the ordered categories "
+                f"{reprlib.repr(order.tolist())}"
+            )
+        return ranks.reshape(values.shape)
+
+    def finish(ranks: Any, lengths: Any, ddof: Any) -> Any:
+        is_rank = (ranks >= 0) & (ranks < len(order))
+        index = np.where(is_rank, ranks, len(order)).astype(np.intp)
+        return category_or_nan[index]
+
+    on_ranks = on_numbers(row, FLOAT64, item_shape, skipna, modulus=None)
+    return replace(on_ranks, lift=lift, finish=None if row.locates else finish, order=order)
+
+
 def check_same_order(operation: Operation, new: Column) -> None:
-    """Refuse categories whose order an array would ignore."""
+    """Refuse new categories whose order the operation would ignore."""
     if not operation.row.extreme:
         return
     for order in new.orders:
-        if order is not None:
-            ranked = operation.order is not None and operation.lift is not None
-            ranks = operation.lift(order, range(0)) if ranked else order  # type: ignore[misc]
-            if not np.all(ranks[:-1] < ranks[1:]):
-                raise ValueError(
-                    "these categories have another order than the array's values: "
-                    "make the array from a column that has their order"
-                )
-
-
-def on_categories(row: Row, order: Array, item_shape: tuple[int, ...], skipna: bool) -> Operation:
-    """The extremes of ordered categories are those of their ranks. A missing one's is NaN."""
-    ranks = {label: rank for rank, label in enumerate(order)}
-    labels = np.append(order, np.nan)
-
-    def lift(values: Array, positions: Any) -> Array:
-        lifted = np.fromiter((ranks.get(v, np.nan) for v in values.flat), FLOAT64, values.size)
-        unranked = values.ravel()[np.isnan(lifted)]
-        for label in unranked[~missing_in(unranked)]:
+        if order is None:
+            continue
+        compared = order
+        if operation.order is not None and operation.lift is not None:
+            compared = operation.lift(order, range(0))
+        if not np.all(compared[:-1] < compared[1:]):
             raise ValueError(
-                f"{reprlib.repr(label)} is not one of the ordered categories "
-                f"{reprlib.repr(order.tolist())}"
+                "these categories have another order than the array's values: "
+                "make the array from a column that has their order"
             )
-        return lifted.reshape(values.shape)
-
-    def finish(found: Any, lengths: Any, ddof: Any) -> Any:
-        is_rank = (found >= 0) & (found < len(order))
-        return labels[np.where(is_rank, found, len(order)).astype(np.intp)]
-
-    ranked = on_numbers(row, FLOAT64, item_shape, skipna, None)
-    return replace(ranked, lift=lift, finish=None if row.locates else finish, order=order)

@@ -1,210 +1,165 @@
-"""Means, moments and the statistics of pairs, on Python objects. Exact numbers give exact results,
-but for those that need a square root.
+"""The rules of moments and of the statistics of pairs, on Python objects: see objects.py.
 
-Moments have the cells of moments.inc, and merge them by the same rule: a count, the pivots, the
-sums of the values' distances from the pivots, and the sums of some products of those distances.
+Exact numbers give exact results, but for those that need a square root.
+
+A cell has the fields of moments.inc, and merges by the same rule. It is a plain tuple of a count,
+a *pivot* for each variable, and then some sums: first those of the values' distances from the
+pivots, and then those of powers or products of these distances.
 """
 
-import datetime
 import math
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from decimal import Decimal, localcontext
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.times import ATTOSECONDS, UTC, attoseconds, has_zone, mixed_zones_error
-from .objects import Rule, add, mixing, multiply, unrounded, without_decimals
+from .means import promoted, quotient
+from .objects import Rule, mixing, multiply, unrounded, without_decimals
 
 FLOATS = float, np.floating
 
 
-@mixing
-def quotient(total: Any, count: Any) -> Any:
-    if isinstance(total, Decimal) and total.is_finite():
-        with localcontext() as context:  # so that the quotient has every place that the total has
-            context.prec = max(context.prec, len(total.as_tuple().digits) + 2)
-            return total / count
-    return (Fraction(total) if isinstance(total, int) else total) / count
-
-
-def resolution(time: Any) -> int:
-    """Return the attoseconds between two possible times of this one's type."""
-    if isinstance(time, np.datetime64 | np.timedelta64):
-        unit, count = np.datetime_data(time.dtype)
-        return count * ATTOSECONDS.get(unit, ATTOSECONDS["D"])
-    if not isinstance(time, datetime.datetime):
-        return ATTOSECONDS["D"]
-    return ATTOSECONDS["ns" if getattr(time, "unit", "") == "ns" else "us"]
-
-
-@dataclass(frozen=True)
-class TimeSum:
-    """An exact sum of times, which can be divided to give one like the finest of them."""
-
-    attoseconds: int
-    example: Any
-
-    def __add__(self, other: Any) -> "TimeSum":
-        if not isinstance(other, TimeSum):
-            return NotImplemented
-        if has_zone(self.example) != has_zone(other.example):
-            raise mixed_zones_error()
-        finest = min(self.example, other.example, key=resolution)
-        return TimeSum(self.attoseconds + other.attoseconds, finest)
-
-    def __truediv__(self, count: int) -> Any:
-        example, unit = self.example, resolution(self.example)
-        units = abs(self.attoseconds) // (count * unit) * (-1 if self.attoseconds < 0 else 1)
-        if isinstance(example, np.datetime64 | np.timedelta64):
-            is_fixed = np.datetime_data(example.dtype)[0] in ATTOSECONDS
-            return np.int64(units).astype(example.dtype if is_fixed else "M8[D]")
-        step = (units * unit - attoseconds(example)) // ATTOSECONDS["ns"]
-        # In UTC, since adding to a time with a zone moves its wall clock.
-        mean = example.astimezone(UTC) if has_zone(example) else example
-        mean += datetime.timedelta(microseconds=step // 1000)
-        if step % 1000:
-            mean += np.timedelta64(step % 1000, "ns")
-        return mean.astimezone(example.tzinfo) if has_zone(example) else mean
-
-
-def widened(value: Any) -> Any:
-    """NumPy would keep the sums of its narrow floats narrow."""
-    return value.item() if isinstance(value, np.float16 | np.float32 | np.complex64) else value
-
-
-def mean(skipna: bool) -> Rule:
-    def lift(value: Any, position: Any) -> Any:
-        if value != value:
-            return (0, 0) if skipna else (1, value)
-        is_time = isinstance(value, datetime.date | np.datetime64 | np.timedelta64)
-        return 1, TimeSum(attoseconds(value), value) if is_time else widened(value)
-
-    def merge(left: Any, right: Any) -> Any:
-        if not left[0] or not right[0]:
-            return left if left[0] else right
-        return left[0] + right[0], add(left[1], right[1])
-
-    def finish(cell: Any, ddof: Any) -> Any:
-        count, total = cell
-        return math.nan if not count else total if total != total else quotient(total, count)
-
-    return Rule(merge, lift, finish)
+# ---- Cells
 
 
 def distance(value: Any, pivot: Any) -> Any:
     """Subtract. Python would first round a large integer or a fraction that is beside a float."""
     if isinstance(value, FLOATS) == isinstance(pivot, FLOATS):
         return value - pivot
-    return float(Fraction(*value.as_integer_ratio()) - Fraction(*pivot.as_integer_ratio()))
+    exact = Fraction(*value.as_integer_ratio()) - Fraction(*pivot.as_integer_ratio())
+    return float(exact)
 
 
-def weighted_mean(skipna: bool) -> Rule:
-    def lift(pair: Any, position: Any) -> Any:
-        value, weight = map(widened, pair)
-        if value != value or weight != weight:
-            return (0, 0) if skipna else (math.nan, math.nan)
-        return multiply(value, weight), weight
-
-    return Rule(
-        lambda a, b: (add(a[0], b[0]), add(a[1], b[1])),
-        lift,
-        lambda cell, ddof: quotient(*cell) if cell[1] else math.nan,
-    )
-
-
-def about_for_powers(cell: Any, pivots: Sequence[Any]) -> Any:
-    """Move the sums of the distances and of their squares, and any of their cubes and fourths."""
-    count, old_pivot, total, squares, *higher = cell
+def move_squares(cell: Any, pivots: Sequence[Any]) -> Any:
+    """Return the cell of a variance, about a new pivot."""
+    count, old_pivot, total, squares = cell
     step = distance(old_pivot, pivots[0])
-    moved = total + count * step
-    if higher:
-        cubes, fourths = higher
-        higher[0] += step * (3 * squares + step * (2 * total + moved))
-        higher[1] = fourths + step * (4 * cubes + step * (6 * squares + step * (3 * total + moved)))
-    return count, pivots[0], moved, squares + step * (total + moved), *higher
+    new_total = total + count * step
+    new_squares = squares + step * (total + new_total)
+    return count, pivots[0], new_total, new_squares
 
 
-def about_for_pairs(cell: Any, pivots: Sequence[Any]) -> Any:
+def move_fourths(cell: Any, pivots: Sequence[Any]) -> Any:
+    """The same for a cell that also has the sums of cubes and of fourth powers."""
+    count, old_pivot, total, squares, cubes, fourths = cell
+    step = distance(old_pivot, pivots[0])
+    new_total = total + count * step
+    new_squares = squares + step * (total + new_total)
+    new_cubes = cubes + step * (3 * squares + step * (2 * total + new_total))
+    inner = 6 * squares + step * (3 * total + new_total)
+    new_fourths = fourths + step * (4 * cubes + step * inner)
+    return count, pivots[0], new_total, new_squares, new_cubes, new_fourths
+
+
+def move_pairs(cell: Any, pivots: Sequence[Any]) -> Any:
+    """The same for two variables. `xy` is the sum of the products of their distances, and so on."""
     count, old_x_pivot, old_y_pivot, x, y, xy, xx, yy = cell
-    x_step, y_step = distance(old_x_pivot, pivots[0]), distance(old_y_pivot, pivots[1])
-    new_x, new_y = x + count * x_step, y + count * y_step
-    xy += x_step * y + y_step * new_x
-    return count, *pivots, new_x, new_y, xy, xx + x_step * (x + new_x), yy + y_step * (y + new_y)
+    x_step = distance(old_x_pivot, pivots[0])
+    y_step = distance(old_y_pivot, pivots[1])
+    new_x = x + count * x_step
+    new_y = y + count * y_step
+    new_xy = xy + (x_step * y + y_step * new_x)
+    new_xx = xx + x_step * (x + new_x)
+    new_yy = yy + y_step * (y + new_y)
+    return count, *pivots, new_x, new_y, new_xy, new_xx, new_yy
 
 
-class Moments(NamedTuple):
-    """One kind of cell. `about` returns the same cell about other pivots."""
+class Layout(NamedTuple):
+    """One kind of cell."""
 
     variables: int
     sums: int
-    about: Callable[[Any, Sequence[Any]], Any]
+    move: Callable[[Any, Sequence[Any]], Any]  # returns the same cell about other pivots
 
     def rule(self, skipna: bool, finish: Callable[[Any, Any], Any]) -> Rule:
-        variables, sums, about = self
-        unknown = (math.nan,) * (variables + sums)
+        variables, sums, move = self
+        first_pivot = 1
+        first_sum = first_pivot + variables
+        skipped = (0,) * (first_sum + sums)
+        all_nan = (math.nan,) * (variables + sums)
+        zero_products = (0,) * (sums - variables)
 
         def lift(item: Any, position: Any) -> Any:
-            values = [widened(item)] if variables == 1 else list(map(widened, item))
+            values = [promoted(item)] if variables == 1 else list(map(promoted, item))
             if skipna and any(value != value for value in values):
-                return (0,) * (1 + variables + sums)
+                return skipped
             if any(value != value or value in (math.inf, -math.inf) for value in values):
-                return 1, *unknown
-            zeros = [value - value for value in values]  # each of its value's type
-            return 1, *values, *zeros, *[0] * (sums - variables)
+                return 1, *all_nan
+            zero_distances = [value - value for value in values]  # each of its value's type
+            return 1, *values, *zero_distances, *zero_products
 
-        def merge(a: Any, b: Any) -> Any:
-            if not a[0] or not b[0]:
-                return a if a[0] else b
-            count, pivots = a[0] + b[0], list(a[1 : 1 + variables])
-            if a[1] != a[1] or b[1] != b[1]:
-                return count, *unknown
-            for k in range(variables):  # floats need a pivot near the mean
-                if any(isinstance(cell[1 + variables + k], FLOATS) for cell in (a, b)):
-                    pivots[k] += distance(b[1 + k], pivots[k]) * (b[0] / count)
-            both = about(a, pivots)[-sums:], about(b, pivots)[-sums:]
-            return count, *pivots, *map(operator.add, *both)
+        def combine(left: Any, right: Any) -> Any:
+            left_count = left[0]
+            right_count = right[0]
+            if not left_count:
+                return right
+            if not right_count:
+                return left
+            count = left_count + right_count
+            if left[first_pivot] != left[first_pivot] or right[first_pivot] != right[first_pivot]:
+                return count, *all_nan
 
-        return Rule(mixing(unrounded(merge)), lift, mixing(finish))
+            # Exact numbers can keep the left pivot. Floats need one near the mean.
+            pivots = list(left[first_pivot:first_sum])
+            for k in range(variables):
+                distances = left[first_sum + k], right[first_sum + k]
+                if any(isinstance(total, FLOATS) for total in distances):
+                    gap = distance(right[first_pivot + k], pivots[k])
+                    pivots[k] += gap * (right_count / count)
+
+            left_sums = move(left, pivots)[first_sum:]
+            right_sums = move(right, pivots)[first_sum:]
+            return count, *pivots, *map(operator.add, left_sums, right_sums)
+
+        return Rule(combine=mixing(unrounded(combine)), lift=lift, finish=mixing(finish))
 
 
-SQUARES, FOURTHS = Moments(1, 2, about_for_powers), Moments(1, 4, about_for_powers)
-PAIRS = Moments(2, 5, about_for_pairs)
+SQUARES = Layout(variables=1, sums=2, move=move_squares)
+FOURTHS = Layout(variables=1, sums=4, move=move_fourths)
+PAIRS = Layout(variables=2, sums=5, move=move_pairs)
 
 
-def spread(count: int, products: Any, one_sum: Any, other_sum: Any) -> Any:
-    """Return the sum of the products of two variables' distances from their means."""
-    return products - one_sum * quotient(other_sum, count or 1)
+# ---- One variable
 
 
-def per_freedom(total: Any, count: int, ddof: Any, skipna: bool) -> Any:
+def comoment(count: int, products: Any, x_sum: Any, y_sum: Any) -> Any:
+    """Return the sum of the products of two variables' distances from their means, given the sums
+    of their distances from any pivots, and of the products of those."""
+    return products - x_sum * quotient(y_sum, max(count, 1))
+
+
+def per_degree_of_freedom(total: Any, count: int, ddof: Any, skipna: bool) -> Any:
     if count > ddof:
         return quotient(total, count - ddof)
     # Without degrees of freedom, np.var divides by zero and np.nanvar gives NaN.
-    return math.copysign(math.inf, total) if abs(total) > 0 and not skipna else math.nan
+    if abs(total) > 0 and not skipna:
+        return math.copysign(math.inf, total)
+    return math.nan
 
 
 def variance(skipna: bool) -> Rule:
     def finish(cell: Any, ddof: Any) -> Any:
         count, _, total, squares = cell
-        own = spread(count, squares, total, total)
-        if own != own:  # if the sum is a number, the squares have overflowed
-            own = math.inf + (total - total)
-        return per_freedom(max(own, 0.0), count, ddof, skipna)
+        central_squares = comoment(count, squares, total, total)
+        if central_squares != central_squares:
+            # If the total is finite, only the squares have overflowed. Else this gives NaN.
+            central_squares = math.inf + (total - total)
+        return per_degree_of_freedom(max(central_squares, 0.0), count, ddof, skipna)
 
     return SQUARES.rule(skipna, finish)
 
 
 def deviation(skipna: bool) -> Rule:
-    combine, lift, finish = variance(skipna)
-    assert finish is not None
-    return Rule(combine, lift, lambda cell, ddof: math.sqrt(finish(cell, ddof)))
+    of_variance = variance(skipna)
+    finish_variance = of_variance.finish
+    assert finish_variance is not None
+    return of_variance._replace(finish=lambda cell, ddof: math.sqrt(finish_variance(cell, ddof)))
 
 
 def varies(squares: Any) -> bool:
+    """Say whether a sum of even powers can be divided by."""
     return bool(0 < squares < math.inf)
 
 
@@ -212,63 +167,97 @@ def signed_root(square: Any, sign: Any) -> float:
     return -math.sqrt(square) if sign < 0 else math.sqrt(square)
 
 
-def about_the_mean(cell: Any) -> Any:
-    """Return the sums of the squares, cubes and fourths. The mean is taken from the pivot."""
-    count, _, total, *products = without_decimals(cell)
-    return about_for_powers((count, 0 * total, total, *products), [quotient(total, count)])[3:]
+class CentralSums(NamedTuple):
+    """The sums of the powers of the values' distances from their mean."""
+
+    squares: Any
+    cubes: Any
+    fourths: Any
+
+
+def central_sums(cell: Any) -> CentralSums:
+    count, _, total, *powers = without_decimals(cell)
+    # Measured from the old pivot, that pivot is zero, and the mean is total / count.
+    from_pivot = count, 0 * total, total, *powers
+    _, _, _, squares, cubes, fourths = move_fourths(from_pivot, [quotient(total, count)])
+    return CentralSums(squares=squares, cubes=cubes, fourths=fourths)
 
 
 def skewness(skipna: bool) -> Rule:
     def finish(cell: Any, ddof: Any) -> Any:
-        n = cell[0]
-        squares, cubes, _ = about_the_mean(cell) if n > 2 * ddof and cell[1] == cell[1] else [0] * 3
-        if not varies(squares) or not abs(cubes) < math.inf:
+        n, pivot = cell[:2]
+        if n <= 2 * ddof or pivot != pivot:
             return math.nan
-        ratio = quotient(cubes, squares)
-        biased = signed_root(n * ratio * ratio / squares, cubes)
-        return biased * math.sqrt(n * (n - 1)) / (n - 2) if ddof else biased
+        sums = central_sums(cell)
+        if not varies(sums.squares) or not abs(sums.cubes) < math.inf:
+            return math.nan
+        ratio = quotient(sums.cubes, sums.squares)
+        biased = signed_root(n * ratio * ratio / sums.squares, sums.cubes)
+        if ddof == 0:
+            return biased
+        return biased * math.sqrt(n * (n - 1)) / (n - 2)
 
     return FOURTHS.rule(skipna, finish)
 
 
 def kurtosis(skipna: bool) -> Rule:
     def finish(cell: Any, ddof: Any) -> Any:
-        n = cell[0]
-        squares, _, fourths = (
-            about_the_mean(cell) if n > 3 * ddof and cell[1] == cell[1] else [0] * 3
-        )
-        if not varies(squares) or not varies(fourths):
+        n, pivot = cell[:2]
+        if n <= 3 * ddof or pivot != pivot:
             return math.nan
-        biased = quotient(fourths, squares) * n / squares - 3
-        return ((n + 1) * biased + 6) * (n - 1) / ((n - 2) * (n - 3)) if ddof else biased
+        sums = central_sums(cell)
+        if not varies(sums.squares) or not varies(sums.fourths):
+            return math.nan
+        biased = quotient(sums.fourths, sums.squares) * n / sums.squares - 3
+        if ddof == 0:
+            return biased
+        return ((n + 1) * biased + 6) * (n - 1) / ((n - 2) * (n - 3))
 
     return FOURTHS.rule(skipna, finish)
 
 
-def spreads_of_pairs(cell: Any) -> Any:
+# ---- Two variables
+
+
+class Comoments(NamedTuple):
+    """The sums of the products of two variables' distances from their means."""
+
+    xy: Any
+    xx: Any
+    yy: Any
+
+
+def comoments(cell: Any) -> Comoments:
     count, _, _, x, y, xy, xx, yy = cell
-    return spread(count, xy, x, y), spread(count, xx, x, x), spread(count, yy, y, y)
+    return Comoments(
+        xy=comoment(count, xy, x, y),
+        xx=comoment(count, xx, x, x),
+        yy=comoment(count, yy, y, y),
+    )
 
 
 def covariance(skipna: bool) -> Rule:
-    return PAIRS.rule(
-        skipna, lambda cell, ddof: per_freedom(spreads_of_pairs(cell)[0], cell[0], ddof, skipna)
-    )
+    def finish(cell: Any, ddof: Any) -> Any:
+        count = cell[0]
+        return per_degree_of_freedom(comoments(cell).xy, count, ddof, skipna)
+
+    return PAIRS.rule(skipna, finish)
 
 
 def correlation(skipna: bool) -> Rule:
     def finish(cell: Any, ddof: Any) -> Any:
-        xy, xx, yy = spreads_of_pairs(cell)
-        if not varies(xx) or not varies(yy):
+        sums = comoments(cell)
+        if not varies(sums.xx) or not varies(sums.yy):
             return math.nan
-        return signed_root(min(multiply(quotient(xy, xx), quotient(xy, yy)), 1), xy)
+        square = multiply(quotient(sums.xy, sums.xx), quotient(sums.xy, sums.yy))
+        return signed_root(min(square, 1), sums.xy)
 
     return PAIRS.rule(skipna, finish)
 
 
 def slope(skipna: bool) -> Rule:
     def finish(cell: Any, ddof: Any) -> Any:
-        xy, xx, _ = spreads_of_pairs(cell)
-        return quotient(xy, xx) if varies(xx) else math.nan
+        sums = comoments(cell)
+        return quotient(sums.xy, sums.xx) if varies(sums.xx) else math.nan
 
     return PAIRS.rule(skipna, finish)

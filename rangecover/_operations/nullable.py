@@ -1,7 +1,9 @@
-"""Nullable integers, which are held as floats because some are missing or a column is of floats.
+"""Decides how to hold *nullable integers*: those among which some value is missing.
 
-They stay so only if no value and no total of the first items can be rounded. Otherwise they become
-Python's integers. Later totals are kept exact as those of any integers are: see headroom.pyx.
+They are read as floats, with NaN for a missing value, and so are integers in a table whose other
+columns are floats. They stay floats only if no value and no total of the first items would be
+rounded. Otherwise they become Python's integers. Later totals are kept exact as those of any
+integers are: see headroom.pyx.
 """
 
 import math
@@ -30,45 +32,60 @@ def is_exact_integer(value: Any) -> bool:
 
 def has_fractions(floats: Array) -> Any:
     """Say, for each column, whether any of its floats is neither whole nor missing."""
-    return np.any(np.isinf(floats) | (np.floor(floats.real) < floats.real), axis=0)
+    is_fraction = np.floor(floats.real) < floats.real
+    return np.any(is_fraction | np.isinf(floats), axis=0)
 
 
 def floats_are_exact(
     row: Row, column: Column, modulus: int | None, longest: Longest = None
 ) -> bool:
     """Say whether float64 holds every total of a column's integers, as it does each of them."""
-    if row.needs_integers(modulus):
+    if row.needs_integers(modulus):  # the floats are converted back before they are combined
         return column.largest <= EXACT or not np.any(abs(column.array) > EXACT)
-    if row.growth not in ("sum", "product"):
+    if not row.accumulates:
         return True
-    if row.growth == "sum" and column.largest * (longest() if longest else len(column)) <= EXACT:
-        return True
-    whole = [own is not None for own in column.integers]
-    if row.item_shape != NUMBER and not all(whole):
+    if row.growth == "sum":
+        most_items = len(column) if longest is None else longest()
+        if column.largest * most_items <= EXACT:
+            return True
+
+    are_integers = [dtype is not None for dtype in column.integers]
+    if row.item_shape != NUMBER and not all(are_integers):
         return True  # one float in a map or a matrix makes floats of all
     floats = column.array.real.astype(FLOAT64, copy=False)
-    if Headroom(row, FLOAT64, floats.shape[1:], whole).measure(floats):
+    if Headroom(row, FLOAT64, floats.shape[1:], are_integers).measure(floats):
         return True
     if row.growth == "product":
         return False
-    # No sum reaches further than that of the positive numbers, or of the negative ones.
-    table = floats.reshape(len(floats), column.width)[:, whole]
-    sides = np.fmax([table, -table], 0)
-    return bool(sides.sum(axis=1).max() < 2**62 and sides.astype(INT64).sum(axis=1).max() <= EXACT)
+    table = floats.reshape(len(floats), column.width)
+    return sums_by_sign_are_exact(table[:, are_integers])
 
 
-def dtype_for_unread(operation: Operation, own: DType, length: int) -> DType:
+def sums_by_sign_are_exact(table: Array) -> bool:
+    """No sum in a column reaches further than that of its positive numbers, or of its negative
+    ones. Say whether float64 holds all of those."""
+    by_sign = np.fmax([table, -table], 0)
+    if not by_sign.sum(axis=1).max() < 2**62:  # the sums in int64 might wrap
+        return False
+    return bool(by_sign.astype(INT64).sum(axis=1).max() <= EXACT)
+
+
+def dtype_for_unread(operation: Operation, dtype: DType, length: int) -> DType:
     """Return a dtype that is exact for any masked integers, where they cannot be looked at first.
 
-    If it is their own, `unmasked` fills the masked places with the operation's identity.
+    If that is their own `dtype`, then `unmasked` fills the masked places with the identity.
     """
-    row, largest = operation.row, 1 if own.kind == "b" else 2 ** (8 * own.itemsize)
+    row = operation.row
     if not isinstance(operation.op, str) or row.growth == "product":
         return OBJECT
     if row.needs_integers():
-        return own
-    largest *= length if row.growth == "sum" else 1
-    return FLOAT64 if largest <= EXACT or row.growth == "rounded" else OBJECT
+        return dtype
+    if row.growth == "rounded":
+        return FLOAT64
+    largest = 1 if dtype.kind == "b" else 2 ** (8 * dtype.itemsize)
+    if row.growth == "sum":
+        largest *= length
+    return FLOAT64 if largest <= EXACT else OBJECT
 
 
 def unmasked(values: Any, row: Row | None, dtype: DType, skipna: bool) -> Any:
@@ -87,21 +104,30 @@ def unmasked(values: Any, row: Row | None, dtype: DType, skipna: bool) -> Any:
 def on_floats_for_integers(
     row: Row, column: Column, skipna: bool, modulus: int | None
 ) -> Operation:
-    item_shape, own = column.array.shape[1:], column.own_dtype
+    """Return the operation on a column whose nullable integers stay floats."""
+    item_shape = column.array.shape[1:]
     if not row.needs_integers(modulus):
-        operation = on_numbers(row, column.array.dtype, item_shape, skipna, None)
-        return replace(operation, nullable=Nullable(column.integers))
-    operation = on_numbers(row, own, item_shape, skipna, modulus)
+        on_floats = on_numbers(row, column.array.dtype, item_shape, skipna, modulus=None)
+        return replace(on_floats, nullable=Nullable(integers=column.integers))
+
+    dtype = column.own_dtype
+    on_integers = on_numbers(row, dtype, item_shape, skipna, modulus)
     if not skipna and column.missing().any():
         raise row.no_nan_error()
-    stand_in = int(row.identity or 0) if skipna else 0
-    stand_in = abs(stand_in) if own.kind == "b" else stand_in
-    return replace(operation, nullable=Nullable(column.integers, own, stand_in))
+    stand_in = 0
+    if skipna and row.identity:
+        stand_in = 1 if dtype.kind == "b" else int(row.identity)
+    nullable = Nullable(integers=column.integers, reads_as=dtype, stand_in=stand_in)
+    return replace(on_integers, nullable=nullable)
 
 
 def expecting_integers(operation: Operation, values: Array) -> Operation:
-    """No items are floats for want of any other type. Integers that come later must not round."""
-    is_guess = len(values) == 0 and values.dtype == FLOAT64 and isinstance(operation.op, str)
-    if not is_guess or operation.nullable or operation.lift or operation.row.growth == "rounded":
+    """An empty list is read as floats, for want of any other type. Return an operation under which
+    integers that are appended to it later are not rounded."""
+    dtype_is_guess = len(values) == 0 and values.dtype == FLOAT64 and isinstance(operation.op, str)
+    if not dtype_is_guess:
         return operation
-    return replace(operation, nullable=Nullable((INT64,) * math.prod(values.shape[1:])))
+    if operation.nullable or operation.lift or operation.row.growth == "rounded":
+        return operation
+    width = math.prod(values.shape[1:])
+    return replace(operation, nullable=Nullable(integers=(INT64,) * width))

@@ -1,6 +1,5 @@
-from typing import Any, final
+from typing import final
 
-from .._stores.objects import SlotStore
 from .._stores.store import Store
 
 @final
@@ -8,7 +7,3 @@ class Weights: ...
 
 @final
 class LazyStore(Store): ...
-
-@final
-class LazyObjectStore(SlotStore):
-    def update(self, starts: list[int], stops: list[int], changes: Any, are_items: bool) -> Any: ...
