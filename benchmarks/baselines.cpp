@@ -29,9 +29,9 @@ struct Affine {
     };
 
     static constexpr uint64_t modulus = 998244353;
-    static constexpr T identity{1, 0};
+    static constexpr T identity{.a = 1, .b = 0};
 
-    static T op(T f, T g) { return {g.a * f.a % modulus, (g.a * f.b + g.b) % modulus}; }
+    static T op(T f, T g) { return {.a = g.a * f.a % modulus, .b = (g.a * f.b + g.b) % modulus}; }
 };
 
 struct FloatAffine {
@@ -39,9 +39,9 @@ struct FloatAffine {
         double a, b;
     };
 
-    static constexpr T identity{1, 0};
+    static constexpr T identity{.a = 1, .b = 0};
 
-    static T op(T f, T g) { return {g.a * f.a, g.a * f.b + g.b}; }
+    static T op(T f, T g) { return {.a = g.a * f.a, .b = g.a * f.b + g.b}; }
 };
 
 struct FloatMatmul {
@@ -49,11 +49,13 @@ struct FloatMatmul {
         double a, b, c, d;
     };
 
-    static constexpr T identity{1, 0, 0, 1};
+    static constexpr T identity{.a = 1, .b = 0, .c = 0, .d = 1};
 
     static T op(T x, T y) {
-        return {x.a * y.a + x.b * y.c, x.a * y.b + x.b * y.d, x.c * y.a + x.d * y.c,
-                x.c * y.b + x.d * y.d};
+        return {.a = x.a * y.a + x.b * y.c,
+                .b = x.a * y.b + x.b * y.d,
+                .c = x.c * y.a + x.d * y.c,
+                .d = x.c * y.b + x.d * y.d};
     }
 };
 
@@ -63,11 +65,13 @@ struct Matmul {
     };
 
     static constexpr uint64_t modulus = 998244353;
-    static constexpr T identity{1, 0, 0, 1};
+    static constexpr T identity{.a = 1, .b = 0, .c = 0, .d = 1};
 
     static T op(T x, T y) {
-        return {(x.a * y.a + x.b * y.c) % modulus, (x.a * y.b + x.b * y.d) % modulus,
-                (x.c * y.a + x.d * y.c) % modulus, (x.c * y.b + x.d * y.d) % modulus};
+        return {.a = (x.a * y.a + x.b * y.c) % modulus,
+                .b = (x.a * y.b + x.b * y.d) % modulus,
+                .c = (x.c * y.a + x.d * y.c) % modulus,
+                .d = (x.c * y.b + x.d * y.d) % modulus};
     }
 };
 
@@ -82,7 +86,8 @@ struct Gcd {
         if (a < 2) {
             return a ? a : b;
         }
-        if ((b %= a) == 0) {
+        b %= a;
+        if (b == 0) {
             return a;
         }
         const int twos = __builtin_ctzll(a | b);
@@ -91,7 +96,8 @@ struct Gcd {
             a >>= zeros;
             const T difference = a - b;
             zeros = __builtin_ctzll(difference | T(1) << 62);
-            b = std::min(a, b), a = std::abs(difference);
+            b = std::min(a, b);
+            a = std::abs(difference);
         }
         return b << twos;
     }
@@ -143,13 +149,17 @@ struct SegmentTree {
         for (i64 q = 0; q < count; q++) {
             T left = M::identity;
             T right = M::identity;
-            for (i64 l = starts[q] + n, r = stops[q] + n; l < r; l >>= 1, r >>= 1) {
+            i64 l = starts[q] + n;
+            i64 r = stops[q] + n;
+            while (l < r) {
                 if (l & 1) {
                     left = M::op(left, tree[l++]);
                 }
                 if (r & 1) {
                     right = M::op(tree[--r], right);
                 }
+                l >>= 1;
+                r >>= 1;
             }
             out[q] = M::op(left, right);
         }
@@ -168,9 +178,13 @@ struct SegmentTree {
             }
             T left = M::identity;
             T right = M::identity;
-            for (i64 l = starts[q] + n, r = stops[q] + n; l < r; l = (l + 1) >> 1, r >>= 1) {
+            i64 l = starts[q] + n;
+            i64 r = stops[q] + n;
+            while (l < r) {
                 left = M::op(left, tree[l & -(l & 1)]);
                 right = M::op(tree[(r - 1) & -(r & 1)], right);
+                l = (l + 1) >> 1;
+                r >>= 1;
             }
             out[q] = M::op(left, right);
         }
@@ -218,10 +232,11 @@ struct SegmentTree {
 struct SparseTable {
     static void build(i64* table, i64 n, const i64* values) {
         memcpy(table, values, n * sizeof(i64));
-        for (i64 half = 1; 2 * half <= n; half *= 2, table += n) {
+        for (i64 half = 1; 2 * half <= n; half *= 2) {
             for (i64 i = 0; i + 2 * half <= n; i++) {
                 table[n + i] = Min::op(table[i], table[i + half]);
             }
+            table += n;
         }
     }
 
@@ -270,8 +285,10 @@ struct SqrtTree {
         T prefix = M::identity;
         T suffix = M::identity;
         for (i64 k = 0; k <= last - first; k++) {
-            layer.prefixes[first + k] = prefix = M::op(prefix, values[first + k]);
-            layer.suffixes[last - k] = suffix = M::op(values[last - k], suffix);
+            prefix = M::op(prefix, values[first + k]);
+            layer.prefixes[first + k] = prefix;
+            suffix = M::op(values[last - k], suffix);
+            layer.suffixes[last - k] = suffix;
         }
     }
 
@@ -379,8 +396,8 @@ static void four_loads(const i64* cells, i64 n, const i64* starts, const i64* st
     for (i64 q = 0; q < count; q++) {
         if (q + 24 < count) {
             for (const i64 end : {starts[q + 24], stops[q + 24] - 1}) {
-                __builtin_prefetch(cells + end, 0, 2),
-                    __builtin_prefetch(totals + (end >> 3), 0, 2);
+                __builtin_prefetch(cells + end, 0, 2);
+                __builtin_prefetch(totals + (end >> 3), 0, 2);
             }
         }
         const i64 first = starts[q];
@@ -408,7 +425,10 @@ static void two_stores(i64* cells, i64 n, const i64* positions, const i64* value
         const i64 ahead = positions[q + 32 < count ? q + 32 : q];
         __builtin_prefetch(cells + ahead, 0, 2);
         __builtin_prefetch(cells + n + (ahead >> 3), 0, 2);
-        cells[positions[q]] = cells[n + (positions[q] >> 3)] = values[q];
+        const i64 position = positions[q];
+        const i64 value = values[q];
+        cells[n + (position >> 3)] = value;
+        cells[position] = value;
     }
 }
 

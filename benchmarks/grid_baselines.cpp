@@ -42,13 +42,15 @@ struct TreeOfTrees {
 
     static T in_row(const T* cells, i64 l, i64 r) {
         T total = M::identity;
-        for (; l < r; l >>= 1, r >>= 1) {
+        while (l < r) {
             if (l & 1) {
                 total = M::op(total, cells[l++]);
             }
             if (r & 1) {
                 total = M::op(total, cells[--r]);
             }
+            l >>= 1;
+            r >>= 1;
         }
         return total;
     }
@@ -60,13 +62,17 @@ struct TreeOfTrees {
             const i64 l = lefts[q] + width;
             const i64 r = rights[q] + width;
             T total = M::identity;
-            for (i64 t = tops[q] + height, b = bottoms[q] + height; t < b; t >>= 1, b >>= 1) {
+            i64 t = tops[q] + height;
+            i64 b = bottoms[q] + height;
+            while (t < b) {
                 if (t & 1) {
                     total = M::op(total, in_row(row(tree, width, t++), l, r));
                 }
                 if (b & 1) {
                     total = M::op(total, in_row(row(tree, width, --b), l, r));
                 }
+                t >>= 1;
+                b >>= 1;
             }
             out[q] = total;
         }
@@ -74,9 +80,13 @@ struct TreeOfTrees {
 
     static int list_nodes(i64 l, i64 r, i64* nodes) {
         int count = 0;
-        for (; l < r; l = (l + 1) >> 1, r >>= 1) {
-            nodes[count] = l, count += l & 1;
-            nodes[count] = r - 1, count += r & 1;
+        while (l < r) {
+            nodes[count] = l;
+            count += l & 1;
+            nodes[count] = r - 1;
+            count += r & 1;
+            l = (l + 1) >> 1;
+            r >>= 1;
         }
         return count;
     }
@@ -108,9 +118,11 @@ struct TreeOfTrees {
         for (i64 q = 0; q < count; q++) {
             const i64 leaf = columns[q] + width;
             T* cells = row(tree, width, rows[q] + height);
-            T total = cells[leaf] = values[q];
+            T total = values[q];
+            cells[leaf] = total;
             for (i64 j = leaf; j > 1; j >>= 1) {
-                cells[j >> 1] = total = M::op(total, cells[j ^ 1]);
+                total = M::op(total, cells[j ^ 1]);
+                cells[j >> 1] = total;
             }
             for (i64 i = (rows[q] + height) >> 1; i > 0; i >>= 1) {
                 const T* upper = row(tree, width, 2 * i);

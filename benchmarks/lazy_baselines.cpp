@@ -52,7 +52,8 @@ struct Residues {
     typedef Small T;
 
     struct Tag {
-        Small a, b;
+        Small a;
+        Small b;
 
         bool operator!=(Tag other) const { return a != other.a || b != other.b; }
     };
@@ -98,7 +99,8 @@ class LazyTree {
     void push(i64 k, int level) const {
         const Tag tag = nodes[k].tag;
         if (tag != M::none) {
-            give(2 * k, level - 1, tag), give(2 * k + 1, level - 1, tag);
+            give(2 * k, level - 1, tag);
+            give(2 * k + 1, level - 1, tag);
             nodes[k].tag = M::none;
         }
     }
@@ -123,13 +125,19 @@ class LazyTree {
         const i64 left = start + leaves;
         const i64 right = stop + leaves;
         push_ends(left, right);
-        for (i64 l = left, r = right, level = 0; l < r; l >>= 1, r >>= 1, level++) {
+        i64 l = left;
+        i64 r = right;
+        i64 level = 0;
+        while (l < r) {
             if (l & 1) {
                 give(l++, level, tag);
             }
             if (r & 1) {
                 give(--r, level, tag);
             }
+            l >>= 1;
+            r >>= 1;
+            level++;
         }
         const int left_zeros = __builtin_ctzll(left);
         const int right_zeros = __builtin_ctzll(right);
@@ -147,13 +155,17 @@ class LazyTree {
         push_ends(start + leaves, stop + leaves);
         T from_left = M::identity;
         T from_right = M::identity;
-        for (i64 l = start + leaves, r = stop + leaves; l < r; l >>= 1, r >>= 1) {
+        i64 l = start + leaves;
+        i64 r = stop + leaves;
+        while (l < r) {
             if (l & 1) {
                 from_left = M::op(from_left, nodes[l++].total);
             }
             if (r & 1) {
                 from_right = M::op(nodes[--r].total, from_right);
             }
+            l >>= 1;
+            r >>= 1;
         }
         return M::op(from_left, from_right);
     }
@@ -165,7 +177,8 @@ class LazyTree {
             tree.nodes[tree.leaves + i] = {i < n ? T(values[i]) : M::identity, M::none};
         }
         for (i64 k = tree.leaves - 1; k > 0; k--) {
-            tree.nodes[k].tag = M::none, tree.pull(k);
+            tree.nodes[k].tag = M::none;
+            tree.pull(k);
         }
     }
 
@@ -190,13 +203,13 @@ class LazyTree {
                     i64 turns, i64* out) {
         const LazyTree tree(memory, n);
         for (i64 q = 0; q < 768 * turns;) {
-            for (int k = 0; k < 256; k++, q++) {
+            for (const i64 end = q + 256; q < end; q++) {
                 tree.change(starts[q], stops[q], {T(numbers[q]), 0});
             }
-            for (int k = 0; k < 256; k++, q++) {
+            for (const i64 end = q + 256; q < end; q++) {
                 tree.change(starts[q], stops[q], {1, T(numbers[q])});
             }
-            for (int k = 0; k < 256; k++, q++) {
+            for (const i64 end = q + 256; q < end; q++) {
                 *out++ = tree.total(starts[q], stops[q]);
             }
         }

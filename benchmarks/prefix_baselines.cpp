@@ -28,8 +28,8 @@ struct Fenwick {
         const T* const tree = values + n;
         for (i64 q = 0; q < count; q++) {
             const i64 ahead = std::min(q + 8, count - 1);
-            __builtin_prefetch(tree + at(starts[ahead])),
-                __builtin_prefetch(tree + at(stops[ahead]));
+            __builtin_prefetch(tree + at(starts[ahead]));
+            __builtin_prefetch(tree + at(stops[ahead]));
             T total = 0;
             for (i64 i = stops[q]; i; i &= i - 1) {
                 total += tree[at(i)];
@@ -45,7 +45,8 @@ struct Fenwick {
         T* const tree = values + n;
         for (i64 q = 0; q < count; q++) {
             const i64 ahead = positions[std::min(q + 8, count - 1)];
-            __builtin_prefetch(values + ahead), __builtin_prefetch(tree + at(ahead + 1));
+            __builtin_prefetch(values + ahead);
+            __builtin_prefetch(tree + at(ahead + 1));
             const T rise = news[q] - values[positions[q]];
             values[positions[q]] = news[q];
             for (i64 i = positions[q] + 1; i <= n; i += i & -i) {

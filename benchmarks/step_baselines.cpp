@@ -51,7 +51,8 @@ int lowest_bit(uint32_t key, int fork) {
 
 template <class M>
 void tag(Node& node, int side, int bit, i64 amount) {
-    node.tag[side] += amount, node.total[side] += M::spread(amount, i64(1) << bit);
+    node.tag[side] += amount;
+    node.total[side] += M::spread(amount, i64(1) << bit);
 }
 
 template <class M>
@@ -95,7 +96,8 @@ i64 query_side(const Tree& tree, const Node* node, uint32_t key, int fork, i64 a
     i64 total = M::identity;
     for (int bit = fork; bit > low;) {
         const int side = key >> bit-- & 1;
-        above += node->tag[side], node = &tree.nodes[node->child[side]];
+        above += node->tag[side];
+        node = &tree.nodes[node->child[side]];
         const i64 whole = node->total[INNER] + M::spread(above, i64(1) << bit);
         const i64 counts = -i64((key >> bit & 1) != INNER);
         total = M::op(total, (whole & counts) | (M::identity & ~counts));
@@ -109,13 +111,18 @@ i64 query(const Tree& tree, uint32_t first, uint32_t last) {
     const Node* node = &tree.nodes[ROOT];
     i64 above = 0;
     for (int bit = 31; bit > fork; bit--) {
-        above += node->tag[first >> bit & 1], node = &tree.nodes[node->child[first >> bit & 1]];
+        above += node->tag[first >> bit & 1];
+        node = &tree.nodes[node->child[first >> bit & 1]];
     }
     const i64 left = query_side<M, 1>(tree, node, first, fork, above);
     return first == last ? left : M::op(left, query_side<M, 0>(tree, node, last, fork, above));
 }
 
-void clear(Tree* tree) { tree->used = 2, tree->nodes[0] = tree->nodes[ROOT] = {}; }
+void clear(Tree* tree) {
+    tree->used = 2;
+    tree->nodes[0] = {};
+    tree->nodes[ROOT] = {};
+}
 
 // No range is empty.
 template <class M>
