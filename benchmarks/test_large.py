@@ -2,7 +2,7 @@
 
 import resource
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import dask
@@ -106,14 +106,14 @@ def test_a_recording_in_a_file(interleave, report, tmp_path):
             return lows.query(edges[:-1], edges[1:]), highs.query(edges[:-1], edges[1:])
 
         def downsample(start=0, stop=SAMPLES):
-            stretch = samples[start:stop]
-            return stretch[MinMaxDownsampler().downsample(stretch, n_out=2 * PIXELS)]
+            part = samples[start:stop]
+            return part[MinMaxDownsampler().downsample(part, n_out=2 * PIXELS)]
 
         assert np.array_equal(np.sort(downsample().reshape(-1, 2)).T, draw(0, SAMPLES))
-        contestants = {"whole": downsample, "np.max": samples.max}
+        contestants = {"np.max": samples.max}
         contestants["build"] = lambda: RangeArray(samples, "max", copy=False)
         lengths = SAMPLES - 10**6, 10**8, 10**7, 10**6, 10**5
-        # Each draw is of a new stretch, so that it finds little in the caches.
+        # Each draw is of a new part, so that it finds little in the caches.
         anywhere = lambda n: rng.integers(SAMPLES - n) + np.array([0, n])
         for n in lengths:
             contestants["ours", n] = lambda n=n: draw(*anywhere(n))
@@ -125,28 +125,54 @@ def test_a_recording_in_a_file(interleave, report, tmp_path):
     for n in lengths:
         ours, theirs = str(("ours", n)), str(("theirs", n))
         row = {"Samples drawn": f"{n:,}", "Ours, ms": f"{timings.seconds(ours) * 1e3:.2f}"}
-        row["Times faster than tsdownsample on the whole"] = f"{timings.ratio('whole', ours):.0f}"
-        report("A recording", row | {"On the same stretch": f"{timings.ratio(theirs, ours):.2f}"})
+        row["Times faster than tsdownsample"] = f"{timings.ratio(theirs, ours):.2f}"
+        report("A recording", row)
     row = {"Seconds": f"{timings.seconds('build'):.2f}", "MB": f"{highs.nbytes / 1e6:.0f}"}
     report("Its index", row | {"Speed over np.max's": f"{timings.ratio('np.max', 'build'):.2f}"})
 
 
-@pytest.mark.parametrize(("op", "chunks"), [("sum", 100), ("max", 100), ("var", 100), ("sum", 20)])
-def test_dask(interleave, report_ratio, op, chunks):
-    """Dask gets all its ranges in one graph. It takes so long that there is only one round."""
+def by_cumulative_sums(array, op, starts, stops):
+    """The natural way to range sums in Dask. With the squares, it gives variances too."""
+    ends = np.concatenate([starts, stops])
+
+    def range_sums(terms):
+        before = da.cumsum(terms, method="blelloch")[np.maximum(ends - 1, 0)] * (ends > 0)
+        return before[len(starts) :] - before[: len(starts)]
+
+    if op == "sum":
+        return range_sums(array).compute()
+    lengths = stops - starts
+    return (range_sums(array**2) / lengths - (range_sums(array) / lengths) ** 2).compute()
+
+
+def by_maxima_of_pieces(array, op, starts, stops):
+    """Cut the values at every end and between the chunks, and read each piece once."""
+    chunk_starts = np.cumsum((0, *array.chunks[0]))
+    cuts = np.unique(np.concatenate([starts, stops, chunk_starts]))
+    tasks = []
+    for chunk, (first, end) in zip(array.to_delayed(), pairwise(chunk_starts), strict=True):
+        offsets = cuts[(first <= cuts) & (cuts < end)] - first
+        tasks.append(dask.delayed(np.maximum.reduceat)(chunk, offsets))
+    maxima = np.concatenate(dask.compute(*tasks))
+    pieces = zip(cuts.searchsorted(starts), cuts.searchsorted(stops), strict=True)
+    return np.array([maxima[i:j].max() for i, j in pieces])
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "sync"])
+@pytest.mark.parametrize(("op", "chunks"), [("sum", 100), ("sum", 20), ("var", 100), ("max", 100)])
+def test_dask(interleave, report_ratio, op, chunks, scheduler):
     values = np.random.default_rng(0).random(10**8)
     array = da.from_array(values, chunks=len(values) // chunks, name=False)
-    (starts, stops), answers = uniform_ranges(len(values), 1000), []
-
-    def slices():
-        ranges = zip(starts, stops, strict=True)
-        answers.append(dask.compute(*(getattr(array[i:j], op)() for i, j in ranges)))
-
-    ours = lambda: answers.append(ChunkedRangeArray(array, op).query(starts, stops))
-    timings = interleave({"ours": ours, "Dask's slices": slices}, rounds=1, warm=False)
-    np.testing.assert_allclose(*answers, rtol=1e-9)
-    work = f"1,000 ranges of 10^8 values in {chunks} chunks, {op}"
-    report_ratio(timings, work, "Dask's slices", 1000)
+    starts, stops = uniform_ranges(len(values), 1000)
+    rival = by_maxima_of_pieces if op == "max" else by_cumulative_sums
+    name = rival.__name__.replace("_", " ")
+    ours = lambda: ChunkedRangeArray(array, op).query(starts, stops)
+    theirs = partial(rival, array, op, starts, stops)
+    with dask.config.set(scheduler=scheduler):
+        np.testing.assert_allclose(theirs(), ours(), rtol=1e-8)
+        timings = interleave({"ours": ours, name: theirs}, rounds=5, warm=False)
+    work = f"1,000 ranges of 10^8 values in {chunks} chunks, {op}, {scheduler}"
+    report_ratio(timings, work, name, 1000)
 
 
 def test_what_dask_costs_beside_the_values(interleave, report):

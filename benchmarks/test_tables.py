@@ -211,15 +211,30 @@ def test_rows_against_a_tree_for_each_column(interleave, report, columns, op):
     report("Whole rows: times faster than a tree for each column", row)
 
 
+@pytest.mark.parametrize("arguments", ["as before", "new"])
 @pytest.mark.parametrize("source", [np.asarray, pd.Series])
 @pytest.mark.parametrize("size", [100, 1000])
-def test_short_calls(against, size, source):
+def test_short_calls(against, size, source, arguments):
+    """`rolling` caches what it made of the arguments of its last 128 calls. Arguments that are as
+    before hit that cache. Of the new ones, each comes again only after 499 others, and misses."""
     values = source(noise(size))
-    ours = lambda: [rolling(values, 20, "mean", skipna=True) for _ in range(500)]
-    theirs = lambda: [bottleneck.move_mean(values, 20, 1) for _ in range(500)]
+    if arguments == "new":
+        calls = list(itertools.product(range(11, 61), range(1, 11)))
+    else:
+        calls = [(20, 1)] * 500
+
+    def ours():
+        return [
+            rolling(values, window, "mean", min_count=min_count, skipna=True)
+            for window, min_count in calls
+        ]
+
+    def theirs():
+        return [bottleneck.move_mean(values, window, min_count) for window, min_count in calls]
+
     assert_close(theirs(), ours())
-    work = f"One moving mean of {size:,} floats, in a {type(values).__name__}"
-    against(work, ours, {"bottleneck": theirs}, 500, rounds=21)
+    work = f"One moving mean of {size:,} floats, {type(values).__name__}, arguments {arguments}"
+    against(work, ours, {"bottleneck": theirs}, len(calls), rounds=21)
 
 
 def test_two_threads_that_only_fill_new_memory(against):
