@@ -34,6 +34,7 @@ def run_examples(name, text, given):
     assert results.attempted > results.failed == 0
 
 
+@pytest.mark.quick_cases(len(PAGES))
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if ">>>" in text])
 def test_examples(name, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path if name == "docs/tutorial.md" else ROOT)  # it writes a file

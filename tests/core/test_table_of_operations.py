@@ -1,14 +1,17 @@
 """An operation is its row of the table, and nothing else."""
 
+import io
 import re
+import tokenize
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
 import dask
 import dask.array as da
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 import rangecover
 from rangecover import LazyRangeArray, RangeArray, RangeGrid, RangeSeries, rolling
@@ -17,7 +20,8 @@ from rangecover._operations.row import NUMBER, PAIR, Kernel, Row
 from rangecover._operations.table import NAMED, ROWS
 from rangecover.dask import ChunkedRangeArray
 
-from .helpers import all_ranges
+from .exact import reduce_exactly, reduce_pairs_exactly
+from .helpers import EXACT, all_ranges
 
 
 def values_for(row):
@@ -35,6 +39,7 @@ USES = {
 }
 
 
+@pytest.mark.quick_cases(len(ROWS))
 @pytest.mark.parametrize("row", ROWS, ids=NAMED)
 def test_an_operation_does_what_its_row_says_and_no_more(row):
     assert row.takes | row.works <= USES.keys()
@@ -46,14 +51,34 @@ def test_an_operation_does_what_its_row_says_and_no_more(row):
                 use(row)
 
 
-def test_no_other_module_compares_with_a_name():
-    # "sum" and "product" are also the kinds of a row's growth.
-    names = "|".join(name for name in NAMED if name != "sum")
-    comparison = re.compile(rf'(==|!=| in) [(\[{{]?"({names})"')
-    files = Path(rangecover.__file__).parent.rglob("*")
-    sources = [p for p in files if p.suffix in (".py", ".pyi", ".pyx")]
-    assert len(sources) > 40
-    assert not [path.name for path in sources if comparison.search(path.read_text("utf-8"))]
+def names_spelled_in(source):
+    """Return the operations that are string literals in some code, but as the default of `op`."""
+    code = re.sub(r'\bop(: [^=\n]+ )?= ?"sum"', "", source)
+    tokens = tokenize.generate_tokens(io.StringIO(code).readline)
+    return {token.string[1:-1] for token in tokens if token.type == tokenize.STRING} & NAMED.keys()
+
+
+def test_names_are_found_wherever_they_stand():
+    assert names_spelled_in("if row.name == \"sum\":\n    resolve(x, 'first')") == {"sum", "first"}
+    assert not names_spelled_in('def f(op="sum"):\n    """Like "min"."""  # or "max"')
+
+
+def test_no_other_module_knows_an_operation_by_name():
+    package = Path(rangecover.__file__).parent
+    sources = [path for path in package.rglob("*") if path.suffix in (".py", ".pyx", ".pxd")]
+    found = {
+        path.relative_to(package).as_posix(): names
+        for path in sources
+        if (names := names_spelled_in(path.read_text("utf-8")))
+    }
+    expected = {
+        "_operations/table.py": set(NAMED),
+        "_input/durations.py": {"min"},  # minutes
+        # A StepFunction has four statistics of its own, and no row of the table.
+        "_step_tree/store.pyx": {"min", "max", "mean", "sum"},
+    }
+    # An installed package has no Cython sources.
+    assert found == {name: names for name, names in expected.items() if (package / name).exists()}
 
 
 def by_every_class(values, op, starts, stops):
@@ -64,6 +89,27 @@ def by_every_class(values, op, starts, stops):
         yield RangeArray(np.asfortranarray(values), op, copy=False).query(starts, stops)
     with dask.config.set(scheduler="sync"):
         yield ChunkedRangeArray(da.from_array(values, 4), op).query(starts, stops)
+
+
+def exactly(row, values, start, stop):
+    items = values[start:stop]
+    if row.takes_pairs_of_variables:
+        return reduce_pairs_exactly(row.name, items.tolist(), skipna=False)
+    if row.item_shape != NUMBER:
+        return reduce(EXACT[row.name], items.astype(object))
+    return reduce_exactly(row.name, items.tolist(), skipna=False, start=start)
+
+
+@pytest.mark.quick_cases(len(ROWS))
+@pytest.mark.parametrize("row", ROWS, ids=NAMED)
+def test_each_operation_in_every_class(rng, row):
+    values = rng.integers(1, 9, (9, *[2] * len(row.item_shape)))
+    starts, stops = all_ranges(9)
+    want = np.array([exactly(row, values, i, j) for i, j in zip(starts, stops, strict=True)], float)
+    for got in by_every_class(values, row.name, starts, stops):
+        assert_allclose(got, want, rtol=1e-12, atol=1e-12)
+    windows = np.array([exactly(row, values, max(0, i - 2), i + 1) for i in range(9)], float)
+    assert_allclose(rolling(values, 3, row.name), windows, rtol=1e-12, atol=1e-12)
 
 
 @pytest.mark.parametrize("shape", [(9, 2), (9, 3, 2)])
@@ -83,7 +129,7 @@ def test_a_result_need_not_have_the_shape_of_an_item(monkeypatch, rng, shape, dt
 
         def oracle(pairs):
             columns = pairs.reshape(len(pairs), -1, 2).swapaxes(0, 1)
-            maps = np.array([RangeArray(column, "affine").query() for column in columns])
+            maps = np.array([reduce(EXACT["affine"], column) for column in columns], np.int64)
             return maps.view(complex).reshape(pairs.shape[1:-1])
 
     monkeypatch.setitem(NAMED, "new", row)
