@@ -649,15 +649,13 @@ modulus=None)
     def __reduce__(self):
         key_type, codes, values, groups = self.snapshot()
         keys, zone = (key_type.stored(codes), key_type.zone) if key_type else (None, None)
-        state = {"version": 1, "keys": keys, "zone": zone, "array": self.state_of(values)}
+        labels, numbers = groups or (None, None)
         if groups is not None:
             # Where every item of some kind of label has been dropped, the kind is still known.
-            labels, numbers = groups
             in_use = set(map(id, labels))
             labels += [label for label in self.groups.kinds.examples if id(label) not in in_use]
-            state |= {"version": 2, "labels": labels, "groups": numbers}
-        if self.label_names is not None:
-            state |= {"version": 3, "label_names": self.label_names}
+        state = {"version": 3, "keys": keys, "zone": zone, "array": self.state_of(values)}
+        state |= {"labels": labels, "groups": numbers, "label_names": self.label_names}
         return __newobj__, (type(self),), state
 
     def __setstate__(self, state):
@@ -669,7 +667,9 @@ modulus=None)
         label_names = given.pop("label_names", None)
         if not isinstance(label_names, tuple | None):
             raise damaged("RangeSeries")
-        labels = stored_labels(given["labels"], given["groups"]) if "labels" in given else None
+        labels = None
+        if any(part is not None for part in (given.get("labels"), given.get("groups"), label_names)):
+            labels = stored_labels(given["labels"], given["groups"])
         key_type, codes, keys, zone = None, np.empty(0, np.int64), given.pop("keys"), given["zone"]
         if keys is not None:
             if not isinstance(keys, np.ndarray) or not isinstance(zone, (tzinfo, type(None))):

@@ -265,9 +265,11 @@ def test_copies_subclasses_and_cycles():
     s.keys[0] = np.asarray(s)[0] = 7
     assert s[1] == 2
     state = s.__reduce__()[2]
+    assert (state["version"], state["labels"], state["groups"]) == (3, None, None)
     for damage, message in [
         ({"version": 4}, "format 4.*upgrade"),
         ({"keys": "x"}, "damaged"),
+        ({"label_names": ("shop", "till")}, "damaged"),
         ({"keys": np.array([2, 1])}, "sorted"),
         ({"keys": np.array([1])}, "1 keys for 2"),
     ]:
