@@ -346,10 +346,16 @@ modulus=None)
         _spent = []
         self.enter(True)
         try:
+            if self.checks_to_go > 0:
+                return False
+            if items.native is not None:
+                try:
+                    items.check_weights()
+                    return True
+                except ValueError:  # perhaps of an item that has been dropped
+                    pass
             if self.groups is None:
                 self.check_weights_in(self.index.first, self.index.end)
-            elif self.checks_to_go > 0:
-                return False
             else:
                 try:
                     check_as_weights(self.groups.snapshot()[2], items.operation)
@@ -358,14 +364,10 @@ modulus=None)
                     return False
             if items.native is None:  # such a search stays within its range
                 items.has_weights = True
-                return True
-            try:
-                items.check_weights()
-            except ValueError:  # of an item that has been dropped
-                if self.groups is None:
-                    _spent.append(self.rebuild(0))
-                else:
-                    self.groups.rebuild(0, None, _spent)
+            elif self.groups is None:
+                _spent.append(self.rebuild(0))
+            else:
+                self.groups.rebuild(0, None, _spent)
             return True
         finally:
             self.lock.leave()
