@@ -66,15 +66,19 @@ cdef class Reach:
             self.visit(count_bits(store.size), 0, None, False)
             self.cell = None
             return self.reached
-        cdef int64_t start, stop, other, bad = limit - 1 if self.leftwards else limit + 1
-        while abs(bad - self.reached) > 1:
-            other = (self.reached + bad) // 2
-            start, stop = min(fixed, other), max(fixed, other)
-            if self.passes(store.query(start, stop, 0), start, stop):
-                self.reached = other
+        return self.bisect(fixed, fixed, limit - 1 if self.leftwards else limit + 1)
+
+    cdef int64_t bisect(self, int64_t fixed, int64_t passing, int64_t failing) except -1:
+        """Return the farthest end that passes, given one that passes and one that fails."""
+        cdef int64_t start, stop, middle
+        while abs(failing - passing) > 1:
+            middle = (passing + failing) // 2
+            start, stop = min(fixed, middle), max(fixed, middle)
+            if self.passes(self.items.store.query(start, stop, 0), start, stop):
+                passing = middle
             else:
-                bad = other
-        return self.reached
+                failing = middle
+        return passing
 
     cdef bint visit(self, int level, int64_t x, carried, bint must_fail) except -1:
         """Take in all that a node has within the limits, or else as much as passes."""

@@ -195,11 +195,8 @@ cdef class ByTarget(Reach):
         # Rounding can make a sum grow at a zero. Take the next weight, or else the one before.
         if self.total(found, size):
             return self.first_passing(found, size, target * 0)
-        cdef int64_t middle
-        while found - start > 1:
-            middle = (start + found) // 2
-            start, found = (middle, found) if self.total(middle, size) else (start, middle)
-        return start
+        self.target = target * 0
+        return self.bisect(size, found, start) - 1
 
 
 cdef bint is_comparable(Items items, target) except -1:
