@@ -16,7 +16,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport INFINITY, fabs, nextafter
 from libc.stdint cimport INT64_MIN, int64_t, uint64_t
-from libcpp.vector cimport vector
+from libcpp.unordered_set cimport unordered_set
 
 from .._input.fast_path cimport (
     broadcast_to, data_of, int64s, is_marker, fast_positions, fast_values, read_integer,
@@ -26,7 +26,6 @@ from .._input.pairing cimport check_paired
 from .._items.items cimport Items
 from .._items.queries cimport Ranges, query, query_one, settled
 from .._stores.kernels cimport Search
-from .._trees.digits cimport count_bits
 from .farthest cimport Reach
 
 cnp.import_array()
@@ -38,6 +37,15 @@ cdef extern from "_search/uniform.h":
         double (*next_double)(void* state) noexcept
 
     void draw_below "rangecover::draw_below"(bitgen_t*, uint64_t bound, int64_t, uint64_t* out)
+
+
+# Cython's declaration of this method would let a std::bad_alloc end the process.
+cdef extern from *:
+    """
+    template <class Set>
+    void reserve_in_set(Set& set, size_t count) { set.reserve(count); }
+    """
+    void reserve "reserve_in_set"(unordered_set[int64_t]& positions, size_t count) except +
 
 
 cdef cnp.dtype FLOAT64 = np.dtype(np.float64), INT64 = np.dtype(np.int64)
@@ -304,26 +312,6 @@ cdef object draw(Items items, total, size, generator):
     return found if found.ndim else int64s(found)[0]
 
 
-cdef int64_t keep_new(
-    cnp.ndarray drawn, vector[int64_t]& seen, int64_t* taken, int64_t count
-) noexcept:
-    """Append the drawn positions that are not yet taken, and return how many are taken now.
-
-    `seen` is a hash table of them, plus one each, whose size is a power of two.
-    """
-    cdef uint64_t slot, position
-    cdef int64_t i
-    for i in range(cnp.PyArray_SIZE(drawn)):
-        position = int64s(drawn)[i]
-        slot = (position * 0x9E3779B97F4A7C15ULL >> 20) & (seen.size() - 1)
-        while seen[slot] and seen[slot] != <int64_t>position + 1:
-            slot = (slot + 1) & (seen.size() - 1)
-        if not seen[slot]:
-            seen[slot], taken[count] = position + 1, position
-            count += 1
-    return count
-
-
 cdef cnp.ndarray draw_distinct(Items items, total, size, generator):
     """Draw without replacement. Hold the lock.
 
@@ -335,8 +323,9 @@ cdef cnp.ndarray draw_distinct(Items items, total, size, generator):
         raise draws.too_few_error(asked, items.store.size)
     cdef cnp.ndarray taken = empty_array(size, INT64), drawn
     cdef int64_t count = 0, wanted = cnp.PyArray_SIZE(taken), tries = 2 * wanted + 16
-    cdef vector[int64_t] seen
-    seen.resize(<int64_t>4 << count_bits(wanted))
+    cdef int64_t i
+    cdef unordered_set[int64_t] seen
+    reserve(seen, wanted)
     while count < wanted:
         if tries > 0 and total != 0:
             tries -= wanted - count + 1
@@ -349,7 +338,10 @@ cdef cnp.ndarray draw_distinct(Items items, total, size, generator):
             )
         if cnp.PyArray_SIZE(drawn) > wanted - count:
             raise ValueError("rng gave more numbers than it was asked for")
-        count = keep_new(drawn, seen, int64s(taken), count)
+        for i in range(cnp.PyArray_SIZE(drawn)):
+            if seen.insert(int64s(drawn)[i]).second:
+                int64s(taken)[count] = int64s(drawn)[i]
+                count += 1
     return taken
 
 
