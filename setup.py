@@ -69,7 +69,7 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
         "_series",
         "_steps",
         "_input.arrow_structs",
-        "_keys.stretches",
+        "_keys.extents",
         "_items.base",
         "_items.integers",
         "_range_updates.stores",

@@ -7,7 +7,7 @@ left at the end, the items that remain are built into a new store.
 A finalizer may use the series. So what a change lets go of is kept in a variable until the lock
 is left.
 
-A series with groups leaves the places of its items to `Stretches`.
+A series with groups leaves the places of its items to `Extents`.
 """
 
 from copyreg import __newobj__
@@ -42,7 +42,7 @@ from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.queries cimport copy_into, query
 from ._keys.sorted_keys cimport SPARE, Bound, Keys, is_one
-from ._keys.stretches cimport Stretches, is_one_label
+from ._keys.extents cimport Extents, is_one_label
 from ._search.search cimport check_works, search, search_slowly
 from ._threads.lock cimport Lock
 
@@ -109,7 +109,7 @@ modulus=None)
     """
 
     cdef Keys index  # the items are at the same positions as these, the dropped ones included
-    cdef Stretches groups  # or None
+    cdef Extents groups  # or None
     cdef tuple label_names  # of the columns of `by`, if it was a frame
     cdef Lock lock
     cdef int64_t size  # after the latest change, so that it can be read without the lock
@@ -133,7 +133,7 @@ modulus=None)
         self.label_names = names_of(by) if len(names_of(by)) > 1 else None
 
     cdef Items build(self, columns, dict given):
-        cdef Stretches groups = None
+        cdef Extents groups = None
         key_type, codes, labels, values = columns
         longest = None if labels is None else lambda: largest_group(labels)
         operation, values = self.operation_for(values, given, longest)
@@ -142,7 +142,7 @@ modulus=None)
         if labels is not None:
             check_count(labels, len(values))
             stored = given.get("labels")  # in a pickle, some have no items
-            groups = Stretches(operation, given["r"], key_type, labels, codes, values, stored)
+            groups = Extents(operation, given["r"], key_type, labels, codes, values, stored)
             index, items = groups.keys, groups.items
         else:
             if (codes[1:] < codes[:-1]).any():

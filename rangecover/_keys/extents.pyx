@@ -1,12 +1,12 @@
-"""Stretches: the groups of a series, in one tree. The caller holds the series' lock.
+"""Extents: the groups of a series, in one tree. The caller holds the series' lock.
 
-Each group has a *stretch* of positions, with room to spare. No range crosses the end of a stretch,
+Each group has an *extent* of positions, with room to spare. No range crosses the end of an extent,
 so the room costs queries nothing. A full group moves to the end with twice the room. When there is
 none left there, or most positions are unused, the items are built into a new store.
 
 An unused position holds zeros under a sum or a product, and else a copy of some item, which any
 operation takes. A Python function is not even given those, nor items of two groups: a barrier is
-left at the end of each stretch.
+left at the end of each extent.
 
 The methods add to `spent` what must live until the lock is left.
 """
@@ -94,7 +94,7 @@ cdef cnp.ndarray as_array(vector[int64_t]& numbers):
 
 @cython.final
 @cython.no_gc_clear
-cdef class Stretches:
+cdef class Extents:
     def __cinit__(self, operation, r, key_type, labels, codes, values, list stored):
         """`stored` is None, or the labels of a pickle. Those with no items give their kinds."""
         self.numbering, self.kinds, self.usual_types = Objects(), LabelKinds(), set()
@@ -116,7 +116,7 @@ cdef class Stretches:
             self.groups.reserve(2 * self.groups.size() + 1)
         cdef int64_t group = self.numbering.number_of(label, True)
         if group == <int64_t>self.groups.size():
-            self.groups.push_back(Stretch(0, 0, 0))
+            self.groups.push_back(Extent(0, 0, 0))
         self.note_kind(self.numbering.labels[group])
         return group
 
@@ -158,12 +158,12 @@ cdef class Stretches:
 
     cdef int64_t nbytes(self) noexcept:
         """Return the memory of the groups, not counting the labels' own."""
-        return self.groups.capacity() * sizeof(Stretch) + self.numbering.nbytes()
+        return self.groups.capacity() * sizeof(Extent) + self.numbering.nbytes()
 
     # ---- Reading
 
     cdef cnp.ndarray table(self):
-        """Return a view with a row for each stretch. It lasts until a group is added."""
+        """Return a view with a row for each extent. It lasts until a group is added."""
         cdef cnp.npy_intp[2] shape = [self.groups.size(), 3]
         return cnp.PyArray_SimpleNewFromData(2, shape, cnp.NPY_INT64, self.groups.data())
 
@@ -208,8 +208,8 @@ cdef class Stretches:
             self.items.kind = partial(with_barriers, barriers)
         cdef cnp.ndarray table = np.column_stack((firsts, firsts + sizes, limits - 1))
         table[rooms == 0] = 0
-        cdef vector[Stretch] groups
-        groups.assign(<Stretch*>int64s(table), <Stretch*>int64s(table) + len(sizes))
+        cdef vector[Extent] groups
+        groups.assign(<Extent*>int64s(table), <Extent*>int64s(table) + len(sizes))
         self.items.build(slots, capacity)
         self.keys.use_memory(memory, used)
         self.groups.swap(groups)
@@ -237,8 +237,8 @@ cdef class Stretches:
         return 0
 
     cdef int move(self, int64_t group, int64_t room, list spent) except -1:
-        """Give a group a new stretch at the end, where there must be space for it and a barrier."""
-        cdef Stretch old = self.groups[group]
+        """Give a group a new extent at the end, where there must be space for it and a barrier."""
+        cdef Extent old = self.groups[group]
         cdef int64_t first = self.keys.end, size = old.end - old.first
         if size:
             values = cnp.PyArray_GETCONTIGUOUS(self.items.store.pick(slice(old.first, old.end)))
@@ -246,7 +246,7 @@ cdef class Stretches:
                 self.items.make_room(values, 0)
             spent.append(self.items.store.write(first, None, values))
             memmove(self.keys.codes + first, self.keys.codes + old.first, 8 * size)
-        self.groups[group] = Stretch(first, first + size, first + room)
+        self.groups[group] = Extent(first, first + size, first + room)
         self.keys.end += room + 1
         self.dropped += size
         return 0
@@ -254,7 +254,7 @@ cdef class Stretches:
     cdef int make_room(self, vector[Run]& runs, values, list spent) except -1:
         """Make room for some new items in each of their groups, which may get other numbers."""
         cdef vector[Run] full
-        cdef Stretch own
+        cdef Extent own
         cdef size_t k
         cdef int64_t room, needed = 0
         for run in runs:
@@ -289,7 +289,7 @@ cdef class Stretches:
             value = self.items.prepare(value, ())
             self.items.convert(value, (), False)
             group = self.number_of(label, True)
-        cdef Stretch own = self.groups[group]
+        cdef Extent own = self.groups[group]
         cdef int64_t room = 2 * (own.end - own.first) + 2
         if own.end == own.limit:
             value = self.items.prepare(value, ())
@@ -349,7 +349,7 @@ cdef class Stretches:
         cdef const int64_t* new_codes = int64s(codes)
         cdef int64_t* old_codes = self.keys.codes
         cdef int64_t old, position
-        cdef Stretch own
+        cdef Extent own
         for run in runs:
             own, k = self.groups[run.group], run.first
             old = own.end
@@ -386,7 +386,7 @@ cdef class Stretches:
 
     cdef int drop_before(self, Bound bound, list spent) except -1:
         cdef int64_t group, code, first, size = self.size
-        cdef Stretch* own
+        cdef Extent* own
         cdef vector[pair[int64_t, int64_t]] changed  # groups, and where they began
         for group in range(<int64_t>self.groups.size() if self.oldest.empty() and size else 0):
             if self.groups[group].first < self.groups[group].end:

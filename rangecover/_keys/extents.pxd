@@ -11,7 +11,7 @@ from .sorted_keys cimport Bound, Keys
 
 
 # A group's items are from `first` up to `end`, and may grow up to `limit`.
-ctypedef struct Stretch:
+ctypedef struct Extent:
     int64_t first, end, limit
 
 
@@ -21,13 +21,13 @@ ctypedef struct Run:
 
 
 @cython.final
-cdef class Stretches:
+cdef class Extents:
     cdef Items items
-    cdef Keys keys  # their `end` is where the last stretch ends
+    cdef Keys keys  # their `end` is where the last extent ends
     cdef Objects numbering  # of the groups' labels
     cdef object kinds  # of those: a LabelKinds
     cdef set usual_types  # the `types_in` of labels that need no look at those
-    cdef vector[Stretch] groups
+    cdef vector[Extent] groups
     cdef int64_t size, dropped  # the items that are kept, and those that are not but are still held
     # The groups by their first codes, with the bits flipped so that the least is on top. Entries
     # that are out of date are skipped. It is empty until items are dropped.
