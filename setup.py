@@ -70,11 +70,13 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
         "_steps",
         "_input.arrow_structs",
         "_keys.extents",
+        "_keys.layout",
         "_items.base",
         "_items.integers",
         "_range_updates.stores",
         "_search.farthest",
         "_search.search",
+        "_search.series",
         "_step_tree.store",
         "_stores.objects",
     ]

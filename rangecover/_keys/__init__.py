@@ -1,1 +1,4 @@
-"""Sorted keys, of numbers or times, for RangeSeries and for windows of time."""
+"""Keys and labels, and the order of items by both, for RangeSeries and for `rolling`.
+
+A *key* is the number or the time at which an item lies. A *label* says which group an item is in.
+"""

@@ -1,6 +1,6 @@
 from typing import final
 
-__pyx_capi__: dict[str, object]
+from .layout import Layout
 
 @final
-class Extents: ...
+class GroupedLayout(Layout): ...

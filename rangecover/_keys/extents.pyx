@@ -1,17 +1,24 @@
-"""Extents: the groups of a series, in one tree. The caller holds the series' lock.
+"""The layout of a series with groups. layout.pyx has the interface, and the terms of all layouts.
 
-Each group has an *extent* of positions, with room to spare. No range crosses the end of an extent,
-so the room costs queries nothing. A full group moves to the end with twice the room. When there is
-none left there, or most positions are unused, the items are built into a new store.
+All groups share one store. Each group has an *extent* there: a range of positions, which holds the
+group's items in the order of their keys, and has room for more. No query crosses the end of an
+extent, so the room costs queries nothing. Here are two groups, of which "a" has dropped an item:
 
-An unused position holds zeros under a sum or a product, and else a copy of some item, which any
-operation takes. A Python function is not even given those, nor items of two groups: a barrier is
-left at the end of each extent.
+    | a a a a . . # | b b . . . # | . . . . . . . . . . . |
+        ^     ^   ^                 ^                     ^
+    first   end   limit             keys.end              keys.capacity
 
-The methods add to `spent` what must live until the lock is left.
+A group that is full moves to `keys.end`, and gets twice the room. If it does not fit there, or if
+most positions are unused, the store is rebuilt.
+
+An unused position (`.`) must hold some value too, which is the *filler*. Under a sum or a product
+the filler is zero. Otherwise it is a copy of some item, since any operation takes that. A user's
+Python function is given neither fillers nor the items of two groups. For that, each extent is
+followed by one more position (`#`), the *barrier*, across which a store of objects combines nothing.
+
+`Groups` finds a label's extent, and `GroupedLayout` keeps the items in those extents.
 """
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -20,21 +27,27 @@ from .._input.values import for_arithmetic
 from .._stores.objects import with_barriers
 from .grouping import Order
 from .label_kinds import LabelKinds
-from .labels import read_labels
+from .labels import Labels, from_list, read_labels
 
 cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 from libc.string cimport memmove
+from libcpp.pair cimport pair
+from libcpp.queue cimport priority_queue
+from libcpp.vector cimport vector
 
-from .._input.fast_path cimport data_of, has_zone, int64s, new_array
+from .._input.fast_path cimport data_of, has_zone, int64s, new_array, plain_length
+from .._input.pairing cimport check_paired
+from .._items.items cimport Items
 from .._threads.watch cimport Watch
 from .grouping cimport Objects, plain_label
-from .sorted_keys cimport SPARE, is_one
+from .layout cimport (
+    SHORT_BATCH, Contents, Layout, insert_code, is_one_label, place_of_new_code, spare_capacity
+)
+from .sorted_keys cimport Bound, Keys, is_one
 
 cnp.import_array()
-
-cdef cnp.dtype INT64 = np.dtype(np.int64)
 
 
 cdef extern from "_keys/sorting.h" namespace "rangecover" nogil:
@@ -42,381 +55,650 @@ cdef extern from "_keys/sorting.h" namespace "rangecover" nogil:
         void sort(int64_t* codes, Item* items, int64_t count, Watch&) except +
 
 
-cdef object types_in(label):
-    """Return what tells the kinds of a plain label's parts, quickly."""
+cdef cnp.dtype INT64 = np.dtype(np.int64)
+
+cdef enum:
+    BARRIER_SIZE = 1
+    GROUPED_SLACK = 6  # see `Layout.wastes_memory`
+
+
+# A group that has been given no positions yet has zero for all three.
+ctypedef struct Extent:
+    int64_t first  # the position of the first item that is kept
+    int64_t end  # the position after the last item
+    int64_t limit  # the position of the barrier, up to which the group may grow
+
+
+# ---- Labels
+
+
+@cython.final
+@cython.internal
+@cython.no_gc_clear
+cdef class Groups:
+    """The labels of a series, and the extent of each. A *group* is an index into both."""
+
+    cdef Objects numbering  # gives the group of a label, and has the list of labels
+    cdef vector[Extent] extents
+    cdef object kinds  # a LabelKinds, which converts or refuses a label of an unexpected kind
+    cdef set known_types  # the `types_of` the labels whose kinds are noted already
+
+    def __cinit__(self):
+        self.numbering = Objects()
+        self.kinds = LabelKinds()
+        self.known_types = set()
+
+    cdef inline int64_t find_exactly(self, label) except -2:
+        """Return the group whose label equals this one, or -1."""
+        return self.numbering.number_of(label, adds=False)
+
+    cdef int64_t find(self, label, bint adds) except -2:
+        """Return the group that a user's label means. If there is none, add one or return -1."""
+        cdef int64_t group = self.find_exactly(label)
+        if group >= 0:
+            return group
+        label = self.interpret(label, adds)
+        return self.add(label) if adds else self.find_exactly(label)
+
+    cdef cnp.ndarray find_all(self, labels, bint adds):
+        """As `find`, for a list of labels. If any label is refused, no group is added."""
+        cdef cnp.ndarray groups = new_array((len(labels),), INT64)
+        cdef int64_t k
+        unknown = []
+        for k in range(len(groups)):
+            int64s(groups)[k] = self.find_exactly(labels[k])
+            if int64s(groups)[k] < 0:
+                unknown.append((k, self.interpret(labels[k], adds)))
+        for k, label in unknown:
+            int64s(groups)[k] = self.add(label) if adds else self.find_exactly(label)
+        return groups
+
+    cdef int64_t add(self, label) except -1:
+        """Return the group of a label of any kind, and make that group if it is new."""
+        # Reserve first, so that no label can be left without an extent.
+        if self.extents.size() == self.extents.capacity():
+            self.extents.reserve(2 * self.extents.size() + 1)
+        cdef int64_t group = self.numbering.number_of(label, adds=True)
+        if group == <int64_t>self.extents.size():
+            self.extents.push_back(Extent(first=0, end=0, limit=0))
+        self.note_kind(self.numbering.labels[group])
+        return group
+
+    cdef int note_kind(self, label) except -1:
+        """Note that the series has labels of the same kind as this plain label."""
+        types = types_of(label)
+        if types not in self.known_types:
+            self.kinds.note(label)
+            self.known_types.add(types)
+        return 0
+
+    cdef object interpret(self, label, bint is_added):
+        """As `LabelKinds.interpret`, for a label that need not be plain."""
+        label = plain_label(label)
+        if types_of(label) in self.known_types:
+            return label
+        return self.kinds.interpret(label, is_added)
+
+    cdef cnp.ndarray as_table(self):
+        """Return a view with a row (first, end, limit) for each group, until a group is added."""
+        cdef cnp.npy_intp[2] shape = [self.extents.size(), 3]
+        return cnp.PyArray_SimpleNewFromData(2, shape, cnp.NPY_INT64, self.extents.data())
+
+
+cdef object types_of(label):
+    """Return the types of a plain label's parts. They decide its kinds, and are quicker to find."""
     if type(label) is tuple:
-        return tuple([True if has_zone(part) else type(part) for part in <tuple>label])
-    return True if has_zone(label) else type(label)
+        return tuple([type_of_part(part) for part in <tuple>label])
+    return type_of_part(label)
 
 
-cdef bint is_one_label(by) except -1:
-    """Say whether this is one label, and not a column of them. A tuple is a row."""
-    if type(by) is int or type(by) is str or isinstance(by, tuple):
-        return True
-    return getattr(by, "ndim", None) == 0 or (is_one(by) and not isinstance(by, Iterator))
+cdef inline object type_of_part(part):
+    return "a time with a zone" if has_zone(part) else type(part)
 
 
-cdef cnp.ndarray positions_from(firsts, cnp.ndarray sizes):
-    """Return so many adjacent positions from each first on. The sizes are contiguous int64."""
-    cdef cnp.ndarray starts = np.ascontiguousarray(firsts), positions = np.empty(sizes.sum(), "i8")
-    cdef int64_t* position = int64s(positions)
-    cdef int64_t group, k
-    for group in range(len(sizes)):
-        for k in range(int64s(sizes)[group]):
-            position[k] = int64s(starts)[group] + k
-        position += int64s(sizes)[group]
-    return positions
+cdef int check_label_count(labels, int64_t count) except -1:
+    if len(labels.numbers) != count:
+        raise ValueError(f"by has {len(labels.numbers)} labels for {count} values")
+    return 0
 
 
-cdef vector[int64_t] in_order(cnp.ndarray groups, cnp.ndarray codes) except *:
-    """Return the numbers of some rows, in the order of their groups and then of their codes."""
-    cdef int64_t k, count = len(codes)
-    cdef vector[int64_t] rows, sorted_by
+# ---- A batch of new items. A *row* is an item's index in the batch.
+
+
+# The new items of one group. They are adjacent once the rows are sorted.
+ctypedef struct Run:
+    int64_t group
+    int64_t first  # an index into the sorted rows
+    int64_t count
+
+
+# What a batch writes: its own items, and the old items that those displace.
+cdef cppclass Writes:
+    vector[int64_t] positions
+    vector[int64_t] codes  # for each of those positions
+    # For each position, where its value comes from: a row, or else the number of rows plus an
+    # index into `displaced`.
+    vector[int64_t] sources
+    vector[int64_t] displaced  # the positions that the old items come from
+
+
+cdef vector[int64_t] sort_rows(cnp.ndarray groups, cnp.ndarray codes) except *:
+    """Return the rows, sorted by group and then by code. Rows that tie keep their order."""
+    cdef int64_t count = len(codes)
+    cdef vector[int64_t] rows
+    cdef vector[int64_t] sort_keys
     cdef CodeSorter[int64_t] sorter
     cdef Watch watch
+    cdef int64_t k
     for k in range(count):
         rows.push_back(k)
-        sorted_by.push_back(int64s(codes)[k])
-    sorter.sort(sorted_by.data(), rows.data(), count, watch)
+        sort_keys.push_back(int64s(codes)[k])
+    sorter.sort(sort_keys.data(), rows.data(), count, watch)
     for k in range(count):
-        sorted_by[k] = int64s(groups)[rows[k]]
-    sorter.sort(sorted_by.data(), rows.data(), count, watch)
+        sort_keys[k] = int64s(groups)[rows[k]]
+    sorter.sort(sort_keys.data(), rows.data(), count, watch)
     watch.check()
     return rows
+
+
+cdef vector[Run] find_runs(cnp.ndarray groups, vector[int64_t]& sorted_rows) except *:
+    cdef vector[Run] runs
+    cdef int64_t k, group
+    for k in range(<int64_t>sorted_rows.size()):
+        group = int64s(groups)[sorted_rows[k]]
+        if runs.empty() or runs.back().group != group:
+            runs.push_back(Run(group=group, first=k, count=0))
+        runs[runs.size() - 1].count += 1
+    return runs
 
 
 cdef cnp.ndarray as_array(vector[int64_t]& numbers):
     array = new_array((numbers.size(),), INT64)
     if not numbers.empty():
-        memmove(data_of(array), numbers.data(), 8 * numbers.size())
+        memmove(data_of(array), numbers.data(), sizeof(int64_t) * numbers.size())
     return array
+
+
+# ---- The layout
+
+
+# An entry of `GroupedLayout.oldest`: a code and a group. The heap has its greatest entry on top, so
+# the code's bits are flipped, which reverses the order of all int64s.
+ctypedef pair[int64_t, int64_t] HeapEntry
+
+# What is needed to undo a drop in one group.
+ctypedef struct Drop:
+    int64_t group
+    int64_t old_first
 
 
 @cython.final
 @cython.no_gc_clear
-cdef class Extents:
-    def __cinit__(self, operation, r, key_type, labels, codes, values, list stored):
-        """`stored` is None, or the labels of a pickle. Those with no items give their kinds."""
-        self.numbering, self.kinds, self.usual_types = Objects(), LabelKinds(), set()
-        self.items, self.keys = Items(operation, values[:0], r), Keys(key_type, codes[:0])
-        for label in stored or ():
-            self.note_kind(plain_label(label))
-        numbers, objects = labels.in_use()
-        numbers = np.array([self.enrol(label) for label in objects], np.uint32).take(numbers)
-        order = Order(numbers, self.groups.size(), len(numbers))
-        codes = order.sort(codes)
+cdef class GroupedLayout(Layout):
+    cdef Groups groups
+    cdef int64_t dropped  # the dropped items that the store still holds, and the moved ones' copies
+    # A heap of the groups by their first codes, so that `drop_before` need not look at every group.
+    # It is empty until items are dropped. An entry that is out of date is skipped.
+    cdef priority_queue[HeapEntry] oldest
+
+    def __cinit__(self, operation, r, Contents contents not None, values):
+        """`values` are those of the contents, as the operation takes them."""
+        check_label_count(contents.labels, len(values))
+        self.has_groups = True
+        self.items = Items(operation, values[:0], r)
+        self.keys = Keys(contents.key_type, contents.codes[:0])
+        self.groups = Groups()
+        for label in contents.label_examples:
+            self.groups.note_kind(plain_label(label))
+
+        numbers, labels = contents.labels.in_use()
+        group_of_label = np.array([self.groups.add(label) for label in labels], np.uint32)
+        order = Order(group_of_label.take(numbers), self.groups.extents.size(), len(numbers))
+        codes = order.sort(contents.codes)
         sizes = np.diff(order.ends.astype(np.int64), prepend=0)
-        self.lay_out(sizes, sizes, 0, codes, order.apply(values), values[:1])
-
-    # ---- Labels
-
-    cdef int64_t enrol(self, label) except -1:
-        """Return the number of a label's group, which may be a new one, of any kind."""
-        if self.groups.size() == self.groups.capacity():  # so that nothing fails halfway
-            self.groups.reserve(2 * self.groups.size() + 1)
-        cdef int64_t group = self.numbering.number_of(label, True)
-        if group == <int64_t>self.groups.size():
-            self.groups.push_back(Extent(0, 0, 0))
-        self.note_kind(self.numbering.labels[group])
-        return group
-
-    cdef int note_kind(self, label) except -1:
-        types = types_in(label)
-        if types not in self.usual_types:
-            self.kinds.note(label)
-            self.usual_types.add(types)
-        return 0
-
-    cdef object understood(self, label, bint is_added):
-        """As `LabelKinds.understand`, for any label."""
-        label = plain_label(label)
-        if types_in(label) in self.usual_types:
-            return label
-        return self.kinds.understand(label, is_added)
-
-    cdef int64_t number_of(self, label, bint adds) except -2:
-        """Return the number of a label's group, which may be a new one, or else -1."""
-        cdef int64_t group = self.numbering.number_of(label, False)
-        if group >= 0:
-            return group
-        label = self.understood(label, adds)
-        return self.enrol(label) if adds else self.numbering.number_of(label, False)
-
-    cdef cnp.ndarray numbers_of(self, labels, bint adds):
-        """The same for a list of labels. If any is refused, none is added."""
-        cdef int64_t k
-        cdef cnp.ndarray groups = new_array((len(labels),), INT64)
-        unknown = []
-        for k in range(len(groups)):
-            int64s(groups)[k] = self.numbering.number_of(labels[k], False)
-            if int64s(groups)[k] < 0:
-                unknown.append((k, self.understood(labels[k], adds)))
-        for k, label in unknown:
-            group = self.enrol(label) if adds else self.numbering.number_of(label, False)
-            int64s(groups)[k] = group
-        return groups
-
-    cdef int64_t nbytes(self) noexcept:
-        """Return the memory of the groups, not counting the labels' own."""
-        return self.groups.capacity() * sizeof(Extent) + self.numbering.nbytes()
+        self.lay_out(codes, order.apply(values), sizes, rooms=sizes, spare=0, filler=values[:1])
 
     # ---- Reading
 
-    cdef cnp.ndarray table(self):
-        """Return a view with a row for each extent. It lasts until a group is added."""
-        cdef cnp.npy_intp[2] shape = [self.groups.size(), 3]
-        return cnp.PyArray_SimpleNewFromData(2, shape, cnp.NPY_INT64, self.groups.data())
-
     cdef Keys keys_of(self, by):
-        """Return a view of the keys of one label's group, or of those of a column of labels."""
-        cdef int64_t group, nowhere = self.keys.end
         if is_one_label(by):
-            group = self.number_of(by, False)
-            if group < 0 or self.groups[group].limit == 0:
-                return self.keys.within(nowhere, nowhere)
-            return self.keys.within(self.groups[group].first, self.groups[group].end)
-        numbers, objects = read_labels(by).in_use()
-        groups = self.numbers_of(objects, False)
-        bounds = np.zeros((2, len(groups)), np.int64)
-        bounds[:, groups >= 0] = self.table()[groups[groups >= 0], :2].T
+            return self.keys_of_group(self.groups.find(by, adds=False))
+        numbers, labels = read_labels(by).in_use()
+        groups = self.groups.find_all(labels, adds=False)
+        is_known = groups >= 0
+        bounds = np.zeros((2, len(groups)), np.int64)  # the firsts, and the ends
+        bounds[:, is_known] = self.groups.as_table()[groups[is_known], :2].T
         return self.keys.within(bounds[0].take(numbers), bounds[1].take(numbers))
 
-    cdef tuple snapshot(self):
-        """Return the size of each group, and copies of all their codes and values."""
-        firsts, ends, _ = self.table().T
-        sizes = ends - firsts
-        positions = positions_from(firsts, sizes)
-        return sizes, self.keys.memory.take(positions), self.items.store.pick(positions)
+    cdef inline Keys keys_of_group(self, int64_t group):
+        """Return a view of a group's keys. The group -1 has none."""
+        if group < 0 or self.groups.extents[group].limit == 0:
+            # Not at position 0, since floats that end there count as having no type yet.
+            return self.keys.within(self.keys.end, self.keys.end)
+        return self.keys.within(self.groups.extents[group].first, self.groups.extents[group].end)
 
-    # ---- Room. These change where the items lie, and not what they are.
+    cdef object find(self, index):
+        if not isinstance(index, tuple) or len(index) != 2:
+            raise TypeError("this RangeSeries has groups, so an item is s[label, key]")
+        label, key = index
+        check_paired(label, key)
+        try:
+            return self.keys_of(label).find(key)
+        except KeyError:
+            if is_one_label(label) and is_one(key):
+                raise KeyError(index) from None
+            raise
 
-    cdef int lay_out(self, sizes, rooms, int64_t spare, codes, values, filler) except -1:
-        """Build a new store, with room for so many items in each group, and to spare."""
-        limits = np.cumsum(rooms + (rooms > 0))  # with the barriers
-        firsts, used = limits - rooms - (rooms > 0), limits[-1] if len(limits) else 0
-        positions, capacity = positions_from(firsts, sizes), used + spare
-        memory = np.zeros(capacity, np.int64)
-        # Copies would count towards the load of integers, and could be unfit as weights.
-        slots = np.zeros((capacity, *values.shape[1:]), values.dtype)
-        grows = self.items.operation.row.growth in ("sum", "product")
-        if capacity and (values.dtype.hasobject or not grows):
-            slots[:] = filler
-        memory[positions], slots[positions] = codes, values
-        if self.items.operation.kernel is None:
-            barriers = np.ones(capacity, bool)
-            barriers[positions] = False
-            self.items.kind = partial(with_barriers, barriers)
-        cdef cnp.ndarray table = np.column_stack((firsts, firsts + sizes, limits - 1))
-        table[rooms == 0] = 0
-        cdef vector[Extent] groups
-        groups.assign(<Extent*>int64s(table), <Extent*>int64s(table) + len(sizes))
-        self.items.build(slots, capacity)
-        self.keys.use_memory(memory, used)
-        self.groups.swap(groups)
-        self.size, self.dropped = len(codes), 0
-        self.oldest = priority_queue[pair[int64_t, int64_t]]()
-        return 0
+    cdef cnp.ndarray sizes(self):
+        """Return the number of kept items in each group."""
+        firsts, ends, _ = self.groups.as_table().T
+        return ends - firsts
 
-    cdef int rebuild(self, more, filler, list spent) except -1:
-        """Forget what has been dropped, and make room for so many more items in each group."""
-        spent.append((self.items.store, self.numbering))
-        sizes, codes, values = self.snapshot()
-        wanted = sizes + more
-        cdef Objects numbering = self.numbering
-        if 2 * np.count_nonzero(wanted) < len(wanted):  # most groups are empty: forget those
-            numbering = Objects()
-            for k in np.flatnonzero(wanted).tolist():
-                numbering.number_of(self.numbering.labels[k], True)
-            sizes, wanted = sizes[wanted > 0], wanted[wanted > 0]
-        rooms, spare = wanted + wanted // 2 + (wanted > 0), len(codes) // 2 + SPARE
-        filler = values[:1] if len(values) or filler is None else filler
-        if filler.dtype.hasobject and isinstance(self.items.operation.op, str):
-            filler = for_arithmetic(filler)
-        self.lay_out(sizes, rooms, spare * len(filler), codes, values, filler)
-        self.numbering = numbering
-        return 0
+    cdef cnp.ndarray kept_positions(self, cnp.ndarray sizes):
+        """Return the positions of the kept items, a group at a time, given the groups' sizes."""
+        return join_ranges(self.groups.as_table()[:, 0], sizes)
 
-    cdef int move(self, int64_t group, int64_t room, list spent) except -1:
-        """Give a group a new extent at the end, where there must be space for it and a barrier."""
-        cdef Extent old = self.groups[group]
-        cdef int64_t first = self.keys.end, size = old.end - old.first
-        if size:
+    cdef object kept_values(self):
+        return self.items.store.pick(self.kept_positions(self.sizes()))
+
+    cdef Contents snapshot(self):
+        self.lock.enter(write=False)
+        try:
+            key_type = self.keys.type
+            all_labels = self.groups.numbering.labels.copy()
+            label_examples = self.groups.kinds.examples.copy()
+            sizes = self.sizes()
+            positions = self.kept_positions(sizes)
+            codes = self.keys.memory.take(positions)
+            values = self.items.store.pick(positions)
+        finally:
+            self.lock.leave()
+
+        used = np.flatnonzero(sizes)
+        numbers = np.arange(len(used), dtype=np.uint32).repeat(sizes[used])
+        order = Order(None, 1, len(codes))  # by key alone, as if all items were in one group
+        codes = order.sort(codes)
+        labels = Labels(
+            numbers=order.apply(numbers),
+            groups=len(used),
+            objects=lambda wanted: [all_labels[group] for group in used[wanted].tolist()],
+        )
+        return Contents(key_type, codes, order.apply(values), labels, label_examples)
+
+    cdef int64_t bytes_of_groups(self) except -1:
+        self.lock.enter(write=False)
+        cdef int64_t extent_bytes = self.groups.extents.capacity() * sizeof(Extent)
+        cdef int64_t label_bytes = self.groups.numbering.nbytes()
+        self.lock.leave()
+        return extent_bytes + label_bytes
+
+    # ---- Making room. These change where the items lie, and not what they are.
+
+    cdef bint fits_at_end(self, int64_t positions) noexcept:
+        return self.keys.end + positions <= self.keys.capacity
+
+    cdef int move(self, int64_t group, int64_t room) except -1:
+        """Give a group a new extent at `keys.end`, with room for `room` items in all."""
+        cdef Extent old = self.groups.extents[group]
+        cdef int64_t size = old.end - old.first
+        cdef int64_t first = self.keys.end
+        assert size <= room
+        assert self.fits_at_end(room + BARRIER_SIZE)
+        if size > 0:
             values = cnp.PyArray_GETCONTIGUOUS(self.items.store.pick(slice(old.first, old.end)))
-            if self.items.headroom is not None:  # the old ones are still there
+            if self.items.headroom is not None:  # the copies count too, since the originals stay
                 self.items.make_room(values, 0)
-            spent.append(self.items.store.write(first, None, values))
-            memmove(self.keys.codes + first, self.keys.codes + old.first, 8 * size)
-        self.groups[group] = Extent(first, first + size, first + room)
-        self.keys.end += room + 1
+            self.retire(self.items.store.write(first, None, values))
+            memmove(self.keys.codes + first, self.keys.codes + old.first, sizeof(int64_t) * size)
+        self.groups.extents[group] = Extent(first=first, end=first + size, limit=first + room)
+        self.keys.end += room + BARRIER_SIZE
         self.dropped += size
         return 0
 
-    cdef int make_room(self, vector[Run]& runs, values, list spent) except -1:
-        """Make room for some new items in each of their groups, which may get other numbers."""
-        cdef vector[Run] full
-        cdef Extent own
-        cdef size_t k
-        cdef int64_t room, needed = 0
-        for run in runs:
-            own = self.groups[run.group]
-            if own.end + run.count > own.limit:
-                room = 2 * (own.end - own.first + run.count)
-                full.push_back(Run(group=run.group, first=0, count=room))
-                needed += room + 1
-        if self.keys.end + needed <= self.keys.capacity:
-            for run in full:
-                self.move(run.group, run.count, spent)
-            return 0
-        cdef cnp.ndarray more = np.zeros(self.groups.size(), np.int64)
-        for run in runs:
-            int64s(more)[run.group] = run.count
-        labels = self.numbering.labels
-        self.rebuild(more, values[:1], spent)
-        for k in range(runs.size()):
-            runs[k].group = self.numbering.number_of(labels[runs[k].group], False)
+    cdef int compact(self) except -1:
+        return self.rebuild(new_items=0, new_values=None)
+
+    cdef int rebuild(self, new_items, new_values) except -1:
+        """Copy the kept items into a new store. The groups may get other numbers.
+
+        `new_items` says for each group how many items are about to be added. The first of their
+        values is the filler, if the series has no other.
+        """
+        self.retire((self.items.store, self.groups.numbering))
+        sizes = self.sizes()
+        positions = self.kept_positions(sizes)
+        codes = self.keys.memory.take(positions)
+        values = self.items.store.pick(positions)
+
+        cdef Objects numbering = self.groups.numbering
+        needs = sizes + new_items
+        if 2 * np.count_nonzero(needs) < len(needs):  # most groups are empty, so forget those
+            used = np.flatnonzero(needs)
+            numbering = Objects()
+            for group in used.tolist():
+                numbering.number_of(self.groups.numbering.labels[group], adds=True)
+            sizes = sizes[used]
+            needs = needs[used]
+        rooms = np.where(needs > 0, needs + needs // 2 + 1, 0)
+
+        filler = self.choose_filler(values, new_values)
+        spare = spare_capacity(len(codes)) if len(filler) else 0
+        self.lay_out(codes, values, sizes, rooms, spare, filler)
+        self.groups.numbering = numbering
         return 0
 
-    # ---- Changes
+    cdef object choose_filler(self, values, new_values):
+        """Return an array of one value to copy into unused positions, or of none if none exists."""
+        filler = values[:1]
+        if len(values) == 0 and new_values is not None:
+            filler = new_values[:1]
+        if filler.dtype.hasobject and isinstance(self.items.operation.op, str):
+            return for_arithmetic(filler)
+        return filler
 
-    cdef int note_first(self, int64_t group, int64_t code) except -1:
-        """It does no harm to note a code that does not become the group's first after all."""
-        self.oldest.push(pair[int64_t, int64_t](~code, group))
+    cdef int lay_out(self, codes, values, sizes, rooms, int64_t spare, filler) except -1:
+        """Replace the store by one of these items, which are sorted by group and then by code.
+
+        Group k has `sizes[k]` of them, and gets room for `rooms[k]` items in all. `spare`
+        positions are left free after the last extent.
+        """
+        lengths = np.where(rooms > 0, rooms + BARRIER_SIZE, 0)
+        firsts = np.cumsum(lengths) - lengths
+        cdef cnp.ndarray table = np.column_stack((firsts, firsts + sizes, firsts + rooms))
+        table[rooms == 0] = 0
+        cdef vector[Extent] extents
+        extents.assign(<Extent*>int64s(table), <Extent*>int64s(table) + len(sizes))
+
+        cdef int64_t end = lengths.sum()
+        cdef int64_t capacity = end + spare
+        positions = join_ranges(firsts, sizes)
+        all_codes = np.zeros(capacity, np.int64)
+        all_codes[positions] = codes
+        self.build_store(values, positions, capacity, filler)
+
+        # The new store is in place, so nothing may fail from here on.
+        self.keys.use_memory(all_codes, end)
+        self.groups.extents.swap(extents)
+        self.size = len(codes)
+        self.dropped = 0
+        self.oldest = priority_queue[HeapEntry]()
         return 0
 
-    cdef int append(self, label, int64_t code, value, list spent) except -1:
-        cdef int64_t group = self.numbering.number_of(label, False)
-        if group < 0:  # a value that is refused must leave no label behind
+    cdef int build_store(self, values, positions, int64_t capacity, filler) except -1:
+        """Replace the store by one that has the values at these positions, and fillers elsewhere."""
+        operation = self.items.operation
+        all_values = np.zeros((capacity, *values.shape[1:]), values.dtype)
+        # Under these, copies would count towards the integers' norm, and could be unfit as weights.
+        fills_with_zeros = operation.row.growth in ("sum", "product") and not values.dtype.hasobject
+        if capacity > 0 and not fills_with_zeros:
+            all_values[:] = filler
+        all_values[positions] = values
+        if operation.kernel is None:
+            is_unused = np.ones(capacity, bool)
+            is_unused[positions] = False
+            self.items.kind = partial(with_barriers, is_unused)
+        return self.items.build(all_values, capacity)
+
+    # ---- Adding one item
+
+    cdef int append(self, label, int64_t code, value) except -1:
+        cdef int64_t group = self.groups.find_exactly(label)
+        if group < 0:
+            # Try the value first, so that a value that is refused leaves no label behind.
             value = self.items.prepare(value, ())
-            self.items.convert(value, (), False)
-            group = self.number_of(label, True)
-        cdef Extent own = self.groups[group]
-        cdef int64_t room = 2 * (own.end - own.first) + 2
-        if own.end == own.limit:
+            self.convert_one(value)
+            group = self.groups.find(label, adds=True)
+        if self.groups.extents[group].end == self.groups.extents[group].limit:
             value = self.items.prepare(value, ())
-            if self.keys.end + room < self.keys.capacity:
-                self.move(group, room, spent)
-            else:
-                more = np.arange(self.groups.size()) == group
-                self.rebuild(more, self.items.convert(value, (), False), spent)
-                group = self.number_of(label, True)
-            own = self.groups[group]
-        cdef int64_t* codes = self.keys.codes
-        cdef int64_t place = own.end
-        if self.items.native is not None:  # so that these misses overlap that of the keys
-            self.items.native.forest.prefetch_path(0, place)
-        while place > own.first and codes[place - 1] > code:
-            place -= 1
-        if place == own.first and not self.oldest.empty():
-            self.note_first(group, code)
-        if place < own.end or not self.items.try_write(place, value, False):
-            value = self.items.prepare(value, ())
-            later = self.items.store.pick(slice(place, own.end))
-            values = cnp.PyArray_Concatenate((self.items.convert(value, (), False), later), 0)
-            self.items.write(range(place, own.end + 1), cnp.PyArray_GETCONTIGUOUS(values), value)
-            memmove(codes + place + 1, codes + place, 8 * (own.end - place))
-        codes[place] = code
-        self.groups[group].end += 1
+            group = self.make_room_for_one(group, label, value)
+
+        cdef Extent extent = self.groups.extents[group]
+        assert extent.end < extent.limit
+        if self.items.native is not None:  # so that the tree's cache misses overlap the codes'
+            self.items.native.forest.prefetch_path(0, extent.end)
+        cdef int64_t place = place_of_new_code(self.keys.codes, extent.first, extent.end, code)
+        if place == extent.first:
+            self.note_new_first(group, code)
+        if place < extent.end or not self.items.try_write(place, value, adds=False):
+            self.insert_value(place, extent.end, value)
+        insert_code(self.keys.codes, place, extent.end, code)
+        self.groups.extents[group].end += 1
         self.size += 1
         return 0
 
-    cdef int extend(
-        self, labels, cnp.ndarray codes, cnp.ndarray values, given, list spent
-    ) except -1:
-        """Put new items in their places, by writing them and all that must come after one.
+    cdef inline cnp.ndarray convert_one(self, value):
+        """Return a value from `Items.prepare` as an array of one item of the store's dtype."""
+        return self.items.convert(value, (), broadcasts=False)
 
-        The labels are a list with one for each item, or else `Labels`.
-        """
-        cdef cnp.ndarray groups
+    cdef int64_t make_room_for_one(self, int64_t group, label, value) except -1:
+        """Make room in a full group, and return the number that the group then has."""
+        cdef int64_t room = room_after_move(self.groups.extents[group], new_items=1)
+        if self.fits_at_end(room + BARRIER_SIZE):
+            self.move(group, room)
+            return group
+        new_items = np.zeros(self.groups.extents.size(), np.int64)
+        new_items[group] = 1
+        self.rebuild(new_items, self.convert_one(value))
+        return self.groups.find(label, adds=True)
+
+    cdef int insert_value(self, int64_t place, int64_t end, value) except -1:
+        """Move the values in [place, end) up by one position, and put a new value before them."""
+        value = self.items.prepare(value, ())
+        later_values = self.items.store.pick(slice(place, end))
+        values = cnp.PyArray_Concatenate((self.convert_one(value), later_values), 0)
+        return self.items.write(range(place, end + 1), cnp.PyArray_GETCONTIGUOUS(values), value)
+
+    # ---- Adding a batch
+
+    cdef bint is_shared_label(self, by) except -1:
+        if not isinstance(by, tuple):
+            return is_one_label(by)
+        # A tuple may also be a column of labels, as `zip(*rows)` gives them.
+        holds_tuples = len(by) > 0 and isinstance(by[0], tuple)
+        return self.groups.kinds.are_tuples() and not holds_tuples
+
+    cdef object read_new_labels(self, by, bint is_shared, int64_t count):
+        """Return `Labels`, or a list with each item's label. A few are faster to look up so."""
+        if is_shared:
+            if count <= SHORT_BATCH:
+                return [by] * count
+            return from_list(np.zeros(count, np.uint32), [by])
+        if 0 < count <= SHORT_BATCH and plain_length(by) == count:
+            if not cnp.PyArray_CheckExact(by):
+                if is_one_label(by[0]):
+                    return list(by)
+            elif by.ndim == 1 and by.dtype.kind in "biufOU":
+                return by.tolist()
+        labels = read_labels(by)
+        check_label_count(labels, count)
+        return labels
+
+    cdef int extend(self, labels, cnp.ndarray codes, cnp.ndarray values, unconverted) except -1:
+        assert len(codes) > 0
+        cdef cnp.ndarray groups = self.groups_of_new_items(labels)
+        cdef vector[int64_t] rows = sort_rows(groups, codes)
+        cdef vector[Run] runs = find_runs(groups, rows)
+        self.make_room_for_runs(runs, values)
+
+        cdef Writes writes
+        cdef Run run
+        for run in runs:
+            self.merge_run(run, rows, int64s(codes), writes)
+        if not writes.displaced.empty():
+            displaced_values = self.items.store.pick(as_array(writes.displaced))
+            values = cnp.PyArray_Concatenate((values, displaced_values), 0)
+        values = cnp.PyArray_GETCONTIGUOUS(values.take(as_array(writes.sources), 0))
+
+        # Once this write has succeeded, nothing can fail and no Python code runs.
+        self.items.write(as_array(writes.positions), values, unconverted)
+        cdef int64_t* all_codes = self.keys.codes
+        cdef size_t k
+        for k in range(writes.positions.size()):
+            all_codes[writes.positions[k]] = writes.codes[k]
+        for run in runs:
+            self.groups.extents[run.group].end += run.count
+        self.size += len(codes)
+        return 0
+
+    cdef cnp.ndarray groups_of_new_items(self, labels):
+        """Return the group of each item, given what `read_new_labels` gave. This adds groups."""
         if type(labels) is list:
-            groups = self.numbers_of(labels, True)
-        else:
-            used = np.flatnonzero(np.bincount(labels.numbers))
-            groups = np.zeros(used[-1] + 1, np.int64)
-            groups[used] = self.numbers_of(labels.objects(used), True)
-            groups = groups.take(labels.numbers)
-        cdef vector[int64_t] rows = in_order(groups, codes)
-        cdef vector[Run] runs
-        cdef int64_t k, count = len(codes)
-        for k in range(count):
-            if k == 0 or int64s(groups)[rows[k]] != runs.back().group:
-                runs.push_back(Run(group=int64s(groups)[rows[k]], first=k, count=0))
-            runs[runs.size() - 1].count += 1
-        self.make_room(runs, values, spent)
+            return self.groups.find_all(labels, adds=True)
+        used = np.flatnonzero(np.bincount(labels.numbers))
+        group_of_label = np.zeros(used[-1] + 1, np.int64)
+        group_of_label[used] = self.groups.find_all(labels.objects(used), adds=True)
+        return group_of_label.take(labels.numbers)
 
-        # Merge each run with its group's items that come after its first. The `sources` number the
-        # new items, and then those old ones.
-        cdef vector[int64_t] positions, merged_codes, sources, displaced
-        cdef const int64_t* new_codes = int64s(codes)
-        cdef int64_t* old_codes = self.keys.codes
-        cdef int64_t old, position
-        cdef Extent own
+    cdef int make_room_for_runs(self, vector[Run]& runs, values) except -1:
+        """Make room for each run in its group. If the groups get other numbers, so do the runs."""
+        cdef vector[Run] overflowing
+        cdef int64_t needed = 0
+        cdef Extent extent
+        cdef Run run
         for run in runs:
-            own, k = self.groups[run.group], run.first
-            old = own.end
-            while old > own.first and old_codes[old - 1] > new_codes[rows[k]]:
-                old -= 1
-            if old == own.first and not self.oldest.empty():
-                self.note_first(run.group, new_codes[rows[k]])
-            for position in range(old, own.end + run.count):
-                positions.push_back(position)
-                if k == run.first + run.count or (
-                    old < own.end and old_codes[old] <= new_codes[rows[k]]
-                ):
-                    merged_codes.push_back(old_codes[old])
-                    sources.push_back(count + displaced.size())
-                    displaced.push_back(old)
-                    old += 1
-                else:
-                    merged_codes.push_back(new_codes[rows[k]])
-                    sources.push_back(rows[k])
-                    k += 1
-        if not displaced.empty():
-            old_values = self.items.store.pick(as_array(displaced))
-            values = cnp.PyArray_Concatenate((values, old_values), 0)
-        values = cnp.PyArray_GETCONTIGUOUS(values.take(as_array(sources), 0))
+            extent = self.groups.extents[run.group]
+            if extent.end + run.count > extent.limit:
+                overflowing.push_back(run)
+                needed += room_after_move(extent, run.count) + BARRIER_SIZE
+        if self.fits_at_end(needed):
+            for run in overflowing:
+                self.move(run.group, room_after_move(self.groups.extents[run.group], run.count))
+            return 0
 
-        # From this write on, nothing can fail and no Python runs.
-        self.items.write(as_array(positions), values, given)
-        for k in range(<int64_t>positions.size()):
-            old_codes[positions[k]] = merged_codes[k]
+        cdef cnp.ndarray new_items = np.zeros(self.groups.extents.size(), np.int64)
         for run in runs:
-            self.groups[run.group].end += run.count
-        self.size += count
+            int64s(new_items)[run.group] = run.count
+        old_labels = self.groups.numbering.labels
+        self.rebuild(new_items, values)
+        cdef size_t k
+        for k in range(runs.size()):
+            runs[k].group = self.groups.find_exactly(old_labels[runs[k].group])
         return 0
 
-    cdef int drop_before(self, Bound bound, list spent) except -1:
-        cdef int64_t group, code, first, size = self.size
-        cdef Extent* own
-        cdef vector[pair[int64_t, int64_t]] changed  # groups, and where they began
-        for group in range(<int64_t>self.groups.size() if self.oldest.empty() and size else 0):
-            if self.groups[group].first < self.groups[group].end:
-                self.note_first(group, self.keys.codes[self.groups[group].first])
+    cdef int merge_run(
+        self, Run run, vector[int64_t]& rows, const int64_t* new_codes, Writes& writes
+    ) except -1:
+        """Add to `writes` a run's items, merged with the old items that belong after the first."""
+        cdef Extent extent = self.groups.extents[run.group]
+        cdef const int64_t* old_codes = self.keys.codes
+        cdef int64_t least = new_codes[rows[run.first]]
+        cdef int64_t place = place_of_new_code(old_codes, extent.first, extent.end, least)
+        assert extent.end + run.count <= extent.limit
+        if place == extent.first:
+            self.note_new_first(run.group, least)
+
+        cdef int64_t next_old = place  # a position
+        cdef int64_t next_new = run.first  # an index into `rows`
+        cdef int64_t position
+        cdef bint takes_old
+        for position in range(place, extent.end + run.count):
+            if next_old == extent.end:
+                takes_old = False
+            elif next_new == run.first + run.count:
+                takes_old = True
+            else:
+                takes_old = old_codes[next_old] <= new_codes[rows[next_new]]
+
+            writes.positions.push_back(position)
+            if takes_old:
+                writes.codes.push_back(old_codes[next_old])
+                writes.sources.push_back(rows.size() + writes.displaced.size())
+                writes.displaced.push_back(next_old)
+                next_old += 1
+            else:
+                writes.codes.push_back(new_codes[rows[next_new]])
+                writes.sources.push_back(rows[next_new])
+                next_new += 1
+        return 0
+
+    # ---- Dropping
+
+    cdef int drop_before(self, Bound bound) except -1:
+        cdef vector[Drop] drops
+        cdef Drop drop
+        cdef int64_t count
         try:
-            while not self.oldest.empty():
-                code, group = ~self.oldest.top().first, self.oldest.top().second
-                if bound.side < 0 or code > bound.code or (code == bound.code and not bound.side):
-                    break
-                self.oldest.pop()
-                own = &self.groups[group]
-                if own.first == own.end or self.keys.codes[own.first] != code:
-                    continue
-                first = self.keys.within(own.first, own.end).place_near_first(bound)
-                changed.push_back(pair[int64_t, int64_t](group, own.first))
-                self.size, own.first = self.size - (first - own.first), first
-                if first < own.end:
-                    self.note_first(group, self.keys.codes[first])
-            # Objects may be large, so dropped ones are never more than those that are kept.
-            holds_too_many = self.items.store.dtype.kind == c"O" and (
-                self.dropped + size - self.size > self.size
-            )
-            if holds_too_many or self.keys.capacity > 6 * (self.size + SPARE):
-                self.rebuild(0, None, spent)
-                changed.clear()
+            if self.oldest.empty() and self.size > 0:
+                self.fill_heap()
+            count = self.drop_from_groups(bound, drops)
+            if self.wastes_memory(self.size - count, self.dropped + count, slack=GROUPED_SLACK):
+                return self.compact()  # which counts the items afresh
         except BaseException:
-            for change in changed:
-                self.groups[change.first].first = change.second
-            self.size, self.oldest = size, priority_queue[pair[int64_t, int64_t]]()
+            for drop in drops:
+                self.groups.extents[drop.group].first = drop.old_first
+            self.oldest = priority_queue[HeapEntry]()
             raise
-        for change in changed:
-            self.dropped += self.groups[change.first].first - change.second
+        self.size -= count
+        self.dropped += count
         return 0
+
+    cdef int64_t drop_from_groups(self, Bound bound, vector[Drop]& drops) except -1:
+        """Move each extent's `first` past the keys below a bound, and return how many those were.
+
+        Each move is noted in `drops`.
+        """
+        cdef int64_t count = 0
+        cdef int64_t code, group, new_first
+        cdef Extent* extent
+        while not self.oldest.empty():
+            code = ~self.oldest.top().first
+            group = self.oldest.top().second
+            if not is_below(code, bound):
+                break
+            self.oldest.pop()
+            extent = &self.groups.extents[group]
+            if extent.first == extent.end or self.keys.codes[extent.first] != code:
+                continue  # the entry is out of date
+            new_first = self.keys.within(extent.first, extent.end).place_near_first(bound)
+            drops.push_back(Drop(group=group, old_first=extent.first))
+            count += new_first - extent.first
+            extent.first = new_first
+            self.push_group(group)
+        return count
+
+    cdef int fill_heap(self) except -1:
+        cdef size_t group
+        for group in range(self.groups.extents.size()):
+            self.push_group(group)
+        return 0
+
+    cdef inline int push_group(self, int64_t group) except -1:
+        """Put a group on the heap, unless it has no items."""
+        cdef Extent* extent = &self.groups.extents[group]
+        if extent.first < extent.end:
+            self.oldest.push(HeapEntry(~self.keys.codes[extent.first], group))
+        return 0
+
+    cdef inline int note_new_first(self, int64_t group, int64_t code) except -1:
+        """Tell the heap, if it is in use, that a code is about to become a group's first.
+
+        If the change then fails, the entry is merely out of date.
+        """
+        if not self.oldest.empty():
+            self.oldest.push(HeapEntry(~code, group))
+        return 0
+
+
+cdef inline int64_t room_after_move(Extent extent, int64_t new_items) noexcept:
+    """Return the room that a full group gets: twice what it needs with its new items."""
+    return 2 * (extent.end - extent.first + new_items)
+
+
+cdef inline bint is_below(int64_t code, Bound bound) noexcept:
+    if bound.side < 0:  # the bound is below every possible key
+        return False
+    return code < bound.code or (code == bound.code and bound.side > 0)
+
+
+cdef cnp.ndarray join_ranges(firsts, cnp.ndarray sizes):
+    """Return the positions in `range(first, first + size)`, for each first and its size in turn."""
+    assert cnp.PyArray_IS_C_CONTIGUOUS(sizes) and sizes.dtype == INT64
+    cdef cnp.ndarray starts = np.ascontiguousarray(firsts)
+    cdef cnp.ndarray positions = np.empty(sizes.sum(), np.int64)
+    cdef int64_t* out = int64s(positions)
+    cdef int64_t group, k
+    for group in range(len(sizes)):
+        for k in range(int64s(sizes)[group]):
+            out[k] = int64s(starts)[group] + k
+        out += int64s(sizes)[group]
+    return positions

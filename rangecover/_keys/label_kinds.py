@@ -46,7 +46,7 @@ class LabelKinds:
         self.parts: dict[int, list[dict[str, Any]]] = {}
         self.examples: list[Any] = []  # labels from which all that can be noted again
 
-    def are_rows(self) -> bool:
+    def are_tuples(self) -> bool:
         """Say whether the labels are those of several columns, to judge by the first."""
         return bool(self.examples) and type(self.examples[0]) is tuple
 
@@ -63,7 +63,7 @@ class LabelKinds:
         for own, part in new:
             own[kind_of(part)] = part
 
-    def understand(self, label: Any, is_added: bool) -> Any:
+    def interpret(self, label: Any, is_added: bool) -> Any:
         """Return a label as the series has them: ISO text is a time, where the labels are times.
 
         A label of another kind is a `TypeError`. Labels may be mixed, so one that `is_added` is

@@ -33,8 +33,14 @@ class Labels(NamedTuple):
         numbers, used = number_words(self.numbers.astype(np.int64))
         return numbers, self.objects(used)
 
+    def all_objects(self) -> list[Any]:
+        return self.objects(np.arange(self.groups))
 
-def listed(numbers: Array, labels: list[Any]) -> Labels:
+    def largest_group(self) -> int:
+        return int(np.bincount(self.numbers).max(initial=0))
+
+
+def from_list(numbers: Array, labels: list[Any]) -> Labels:
     return Labels(numbers, len(labels), lambda groups: [labels[k] for k in groups.tolist()])
 
 
@@ -68,7 +74,7 @@ def read_labels(by: Any) -> Labels:
 
 
 def of_objects(items: Any) -> Labels:
-    return listed(*number_objects(items))
+    return from_list(*number_objects(items))
 
 
 def of_column(column: Column) -> Labels:

@@ -65,7 +65,7 @@ cdef cnp.dtype kernel_dtype(Items items):
     return FLOAT64 if dtype.kind == c"f" else UINT64 if dtype.kind == c"u" else INT64
 
 
-cdef int check_works(Items items, str method) except -1:
+cdef int check_method_works(Items items, str method) except -1:
     store = items.current()
     check_searchable(items.operation, store.dtype, store.item_shape, method)
     return 0
@@ -254,7 +254,7 @@ cdef object search(Items items, target, start, stop=None):
     try:
         dtype = kernel_dtype(items)
         if dtype is None:
-            check_works(items, "search")
+            check_method_works(items, "search")
         if not items.extreme:
             items.check_weights()
         stop = items.store.size if stop is None else stop
@@ -348,7 +348,7 @@ cdef cnp.ndarray draw_distinct(Items items, total, size, generator):
 cdef object sample(Items items, size, rng, replace):
     """See `RangeArray.sample`."""
     if kernel_dtype(items) is None or "sample" not in items.operation.row.works:
-        check_works(items, "sample")
+        check_method_works(items, "sample")
     if not isinstance(replace, (bool, np.bool_)):
         raise TypeError(f"replace must be True or False, not {type(replace).__name__}")
     generator = as_generator(rng)

@@ -1,0 +1,4 @@
+from .._keys.layout cimport Layout
+
+
+cdef object search_series(Layout layout, target, start, by, default)
