@@ -1,15 +1,15 @@
 """The search of a series, which is that of search.pyx with keys in the place of positions.
 
-A sum search needs *weights*: values from 0 up, with none missing unless those are skipped. Any other
-value is *unfit*. `Items.check_weights` checks a whole store, and the search kernel relies on that.
-But a series' store may hold an unfit item that must not stop a search:
+A sum search needs *weights*: values from 0 up, with none missing unless those are skipped. Any
+other value is *unfit*. `Items.check_weights` checks a whole store, and the search kernel relies on
+that. But a series' store may hold an unfit item that must not stop a search:
 
 - The item may have been dropped. Then the store is compacted, to be rid of it.
 - The item may be in another group. Then only the ranges that are searched are checked, and they are
   searched without the kernel.
 
 In the second case it would be wasteful to check the whole store again for each search. So
-`Layout.weight_checks_to_go` counts down, until the checks of ranges have cost as much as that would.
+`Layout.weight_checks_to_go` counts down until the checks of ranges have cost as much as that.
 """
 
 import numpy as np
