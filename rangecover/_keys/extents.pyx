@@ -14,7 +14,7 @@ most positions are unused, the store is rebuilt.
 An unused position (`.`) must hold some value too, which is the *filler*. Under a sum or a product
 the filler is zero. Otherwise it is a copy of some item, since any operation takes that. A user's
 Python function is given neither fillers nor the items of two groups. For that, each extent is
-followed by one more position (`#`), the *barrier*, across which a store of objects combines nothing.
+followed by one more position (`#`), the *barrier*. A store of objects combines nothing across it.
 
 `Groups` finds a label's extent, and `GroupedLayout` keeps the items in those extents.
 """
@@ -140,7 +140,7 @@ cdef class Groups:
         return self.kinds.interpret(label, is_added)
 
     cdef cnp.ndarray as_table(self):
-        """Return a view with a row (first, end, limit) for each group, until a group is added."""
+        """Return a view with a row (first, end, limit) for each group. `add` invalidates it."""
         cdef cnp.npy_intp[2] shape = [self.extents.size(), 3]
         return cnp.PyArray_SimpleNewFromData(2, shape, cnp.NPY_INT64, self.extents.data())
 
@@ -236,7 +236,7 @@ ctypedef struct Drop:
 @cython.no_gc_clear
 cdef class GroupedLayout(Layout):
     cdef Groups groups
-    cdef int64_t dropped  # the dropped items that the store still holds, and the moved ones' copies
+    cdef int64_t dropped  # how many items the store holds that were dropped, or left by a move
     # A heap of the groups by their first codes, so that `drop_before` need not look at every group.
     # It is empty until items are dropped. An entry that is out of date is skipped.
     cdef priority_queue[HeapEntry] oldest
@@ -273,7 +273,7 @@ cdef class GroupedLayout(Layout):
     cdef inline Keys keys_of_group(self, int64_t group):
         """Return a view of a group's keys. The group -1 has none."""
         if group < 0 or self.groups.extents[group].limit == 0:
-            # Not at position 0, since floats that end there count as having no type yet.
+            # An empty view at position 0 would look like keys whose type is still undecided.
             return self.keys.within(self.keys.end, self.keys.end)
         return self.keys.within(self.groups.extents[group].first, self.groups.extents[group].end)
 
@@ -425,10 +425,10 @@ cdef class GroupedLayout(Layout):
         return 0
 
     cdef int build_store(self, values, positions, int64_t capacity, filler) except -1:
-        """Replace the store by one that has the values at these positions, and fillers elsewhere."""
+        """Replace the store by one with the values at these positions, and fillers elsewhere."""
         operation = self.items.operation
         all_values = np.zeros((capacity, *values.shape[1:]), values.dtype)
-        # Under these, copies would count towards the integers' norm, and could be unfit as weights.
+        # In a sum or a product, copies would add to the norm of integers, and might not be weights.
         fills_with_zeros = operation.row.growth in ("sum", "product") and not values.dtype.hasobject
         if capacity > 0 and not fills_with_zeros:
             all_values[:] = filler
@@ -498,7 +498,7 @@ cdef class GroupedLayout(Layout):
         return self.groups.kinds.are_tuples() and not holds_tuples
 
     cdef object read_new_labels(self, by, bint is_shared, int64_t count):
-        """Return `Labels`, or a list with each item's label. A few are faster to look up so."""
+        """Return `Labels`, or for a short batch a list, which is quicker to look up one by one."""
         if is_shared:
             if count <= SHORT_BATCH:
                 return [by] * count
@@ -622,7 +622,7 @@ cdef class GroupedLayout(Layout):
                 self.fill_heap()
             count = self.drop_from_groups(bound, drops)
             if self.wastes_memory(self.size - count, self.dropped + count, slack=GROUPED_SLACK):
-                return self.compact()  # which counts the items afresh
+                return self.compact()  # this sets `size` and `dropped`
         except BaseException:
             for drop in drops:
                 self.groups.extents[drop.group].first = drop.old_first

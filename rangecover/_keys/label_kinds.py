@@ -1,4 +1,13 @@
-"""The kinds of label that a series has, so that a label of another kind is no empty group."""
+"""The kinds of label that a series has had, which guard against a label of the wrong type.
+
+A label that a series has not seen is an empty group. So "7", where the labels are integers, would
+give wrong results in silence. `LabelKinds` refuses such a label, or converts it if its meaning is
+clear.
+
+A tuple's *parts* are its items, and any other label is its own only part. A part's *kind* is a
+rough type, such as numbers or text, named as the error messages name it. A missing label or part is
+of every kind. All labels here are *plain*, as `plain_label` in grouping.pyx makes them.
+"""
 
 import datetime
 import reprlib
@@ -12,8 +21,16 @@ from .._input.read_times import as_numpy_time
 from .._input.text import is_numeral
 from .._input.times import has_zone, with_zone
 
-NUMBERS, TEXT, TIMES, ZONED_TIMES = "numbers", "text", "times", "times with a zone"
-SINGLE = -1  # the width of a label that is no tuple
+NUMBERS = "numbers"
+TEXT = "text"
+TIMES = "times"
+ZONED_TIMES = "times with a zone"
+ANY_TIMES = (TIMES, ZONED_TIMES)
+
+NOT_A_TUPLE = -1  # in the place of a label's length
+
+# The kinds that one part of the labels has had, with the first part that was seen of each kind.
+KnownKinds = dict[str, Any]
 
 
 def kind_of(part: Any) -> str:
@@ -25,73 +42,106 @@ def kind_of(part: Any) -> str:
         return NUMBERS
     if isinstance(part, str):
         return TEXT
-    return "bytes" if isinstance(part, bytes) else "other objects"
+    if isinstance(part, bytes):
+        return "bytes"
+    return "other objects"
 
 
-def kind_spelled_by(text: str) -> str:
-    if (time := split_iso(text)) is not None and "-" in text[1:]:
-        return TIMES if time[2] is None else ZONED_TIMES
-    return NUMBERS if is_numeral(text) else TEXT
+def apparent_kind(part: Any) -> str:
+    """Return the kind that a part looks like. Text may spell a time or a number."""
+    kind = kind_of(part)
+    if kind != TEXT:
+        return kind
+    time = split_iso(part)
+    if time is not None and "-" in part[1:]:  # a year alone is taken for a number
+        zone = time[2]
+        return TIMES if zone is None else ZONED_TIMES
+    return NUMBERS if is_numeral(part) else TEXT
 
 
-def parts_of(label: Any) -> tuple[int, tuple[Any, ...]]:
-    return (len(label), label) if type(label) is tuple else (SINGLE, (label,))
+def looks_like_any(kind: str, known: KnownKinds) -> bool:
+    """Say whether a part of this apparent kind could be mistaken for those of a known kind."""
+    apparent_kinds = {apparent_kind(example) for example in known.values()}
+    if kind in ANY_TIMES:
+        return not apparent_kinds.isdisjoint(ANY_TIMES)
+    return kind in apparent_kinds
+
+
+def time_spelled_by(text: str) -> Any:
+    time, zone = as_numpy_time(text, "M")
+    if zone is None:
+        return time[()]
+    return with_zone(time, zone)[()]
+
+
+def length_of(label: Any) -> int:
+    return len(label) if type(label) is tuple else NOT_A_TUPLE
+
+
+def parts_of(label: Any) -> tuple[Any, ...]:
+    return label if type(label) is tuple else (label,)
 
 
 class LabelKinds:
-    """All labels here are plain: see `plain_label`. A missing label or part is of any kind."""
+    """The kinds of all the labels that have been noted."""
 
     def __init__(self) -> None:
-        # For each width of label, and each of its parts: an example of each kind.
-        self.parts: dict[int, list[dict[str, Any]]] = {}
-        self.examples: list[Any] = []  # labels from which all that can be noted again
+        # For each length of label, the known kinds of each part.
+        self.by_length: dict[int, list[KnownKinds]] = {}
+        # The labels that brought anything new. To note these again restores all that is known.
+        self.examples: list[Any] = []
 
     def are_tuples(self) -> bool:
-        """Say whether the labels are those of several columns, to judge by the first."""
+        """Say whether the labels are tuples, to judge by the first."""
         return bool(self.examples) and type(self.examples[0]) is tuple
 
     def note(self, label: Any) -> None:
+        """Note that the series has a label of this length, with parts of these kinds."""
         if label is None:
             return
-        width, parts = parts_of(label)
-        known = self.parts.get(width) or [{} for _ in parts]
-        pairs = zip(known, parts, strict=True)
-        new = [(own, part) for own, part in pairs if part is not None and kind_of(part) not in own]
-        if new or width not in self.parts:
+        length = length_of(label)
+        parts = parts_of(label)
+        is_new_length = length not in self.by_length
+        known_by_part = [{} for _ in parts] if is_new_length else self.by_length[length]
+        new_parts = [
+            (known, part)
+            for known, part in zip(known_by_part, parts, strict=True)
+            if part is not None and kind_of(part) not in known
+        ]
+        # The example goes first, so that an interrupt leaves no kind known without one.
+        if is_new_length or new_parts:
             self.examples.append(label)
-        self.parts[width] = known
-        for own, part in new:
-            own[kind_of(part)] = part
+        self.by_length[length] = known_by_part
+        for known, part in new_parts:
+            known[kind_of(part)] = part
 
     def interpret(self, label: Any, is_added: bool) -> Any:
         """Return a label as the series has them: ISO text is a time, where the labels are times.
 
-        A label of another kind is a `TypeError`. Labels may be mixed, so one that `is_added` is
-        refused only if it looks like those of a kind that there is.
+        A label of an unknown kind is a `TypeError`. But a series may mix kinds, so a label that
+        `is_added` to it is refused only if it looks like one of a known kind.
         """
-        if label is None or not self.parts:
+        if label is None or not self.by_length:
             return label
-        width, parts = parts_of(label)
-        if width not in self.parts:
+        length = length_of(label)
+        if length not in self.by_length:
             if is_added:
                 return label
             raise self.error(label, "has another number of parts")
-        pairs = zip(parts, self.parts[width], strict=True)
-        understood = tuple(self.understand_part(label, *pair, is_added) for pair in pairs)
-        return understood[0] if width == SINGLE else understood
+        parts = [
+            self.interpret_part(label, part, known, is_added)
+            for part, known in zip(parts_of(label), self.by_length[length], strict=True)
+        ]
+        return parts[0] if length == NOT_A_TUPLE else tuple(parts)
 
-    def understand_part(self, label: Any, part: Any, known: dict[str, Any], is_added: bool) -> Any:
+    def interpret_part(self, label: Any, part: Any, known: KnownKinds, is_added: bool) -> Any:
         kind = kind_of(part)
         if part is None or not known or kind in known:
             return part
-        meant = kind_spelled_by(part) if kind == TEXT else kind
-        if kind == TEXT and meant in known and meant != NUMBERS:
-            time, zone = as_numpy_time(part, "M")
-            return time[()] if zone is None else with_zone(time, zone)[()]
-        spelled = {kind_spelled_by(known[own]) if own == TEXT else own for own in known}
-        is_time = meant in (TIMES, ZONED_TIMES)
-        looks_alike = meant in spelled or (is_time and not spelled.isdisjoint((TIMES, ZONED_TIMES)))
-        if is_added and not looks_alike:
+        apparent = apparent_kind(part)
+        if kind == TEXT and apparent in ANY_TIMES and apparent in known:
+            return time_spelled_by(part)
+        if is_added and not looks_like_any(apparent, known):
             return part
         raise self.error(label, f"has {kind} where the labels have {' or '.join(known)}")
 

@@ -1,5 +1,10 @@
 // Numbers labels from 0 up, in the order in which they first come, by a hash table.
+//
+// A label is a *word* of 8 bytes, which equals another only if their bits do, or a `Text`. The
+// table has open addressing: a label's *home* is the slot that the top bits of its hash give, and
+// after a collision the label goes to the next free slot.
 #pragma once
+#include <cassert>
 #include <vector>
 
 #include "_input/numbers.h"
@@ -7,153 +12,229 @@
 
 namespace rangecover {
 
-// Each bit of the word affects all of the result, so labels that are alike do not collide.
+// Each bit of the word affects all of the result, so labels that are alike do not collide. The two
+// factors are odd numbers whose bits are well mixed.
 inline uint64_t hash_of(uint64_t word) {
     const unsigned __int128 product = (unsigned __int128)word * 0x9E3779B97F4A7C15;
-    return (uint64_t(product >> 64) ^ uint64_t(product)) * 0xD6E8FEB86659FD93;
+    const uint64_t folded = uint64_t(product >> 64) ^ uint64_t(product);
+    return folded * 0xD6E8FEB86659FD93;
 }
 
-// A string that stays where it lies, unless it is so short that it fits in the place of its
-// address.
+// A string of bytes. A short one is copied into `word`. A long one stays where it lies, and must
+// outlive the Text.
 struct Text {
-    uint64_t word;
-    int64_t length;  // -1 for the missing label
+    static constexpr int64_t WORD_BYTES = 8;
+    static constexpr int64_t MISSING = -1;  // the length of the missing label
 
-    // No byte outside the string is read.
-    static Text of(const char* first, int64_t length) {
-        auto part = [&](auto type, int64_t at) {
-            return uint64_t(load<decltype(type)>(first + at)) << 8 * at;
-        };
-        if (length > 8) {
-            return {uintptr_t(first), length};
-        }
-        if (length >= 4) {
-            return {part(0u, 0) | part(0u, length - 4), length};
-        }
-        if (length <= 0) {
-            return {0, length};
-        }
-        const uint8_t byte = 0;
-        return {part(byte, 0) | part(byte, length / 2) | part(byte, length - 1), length};
+    uint64_t word;  // the bytes of a short string with zeros after them, or a long one's address
+    int64_t length;
+
+    // Load a piece of a string, and shift it to the place that it has in a word.
+    template <class Piece>
+    static uint64_t piece_at(const char* first, int64_t offset) {
+        return uint64_t(load<Piece>(first + offset)) << (8 * offset);
     }
 
-    const char* bytes() const { return (const char*)(length > 8 ? word : uintptr_t(&word)); }
+    // A short string is read in pieces that may overlap, so that no byte outside it is touched.
+    static Text of(const char* first, int64_t length) {
+        if (length > WORD_BYTES) {
+            return {.word = uintptr_t(first), .length = length};
+        }
+        if (length >= 4) {
+            const uint64_t head = piece_at<uint32_t>(first, 0);
+            const uint64_t tail = piece_at<uint32_t>(first, length - 4);
+            return {.word = head | tail, .length = length};
+        }
+        if (length <= 0) {
+            return {.word = 0, .length = length};
+        }
+        const uint64_t head = piece_at<uint8_t>(first, 0);
+        const uint64_t middle = piece_at<uint8_t>(first, length / 2);
+        const uint64_t tail = piece_at<uint8_t>(first, length - 1);
+        return {.word = head | middle | tail, .length = length};
+    }
+
+    bool is_short() const { return length <= WORD_BYTES; }
+
+    const char* bytes() const { return (const char*)(is_short() ? uintptr_t(&word) : word); }
 
     bool operator==(const Text& other) const {
-        if (length <= 8) {
-            return (word == other.word) & (length == other.length);
+        if (is_short()) {
+            return (word == other.word) &
+                   (length == other.length);  // `&&` would be one more branch
         }
-        return length == other.length && !std::memcmp(bytes(), other.bytes(), length);
+        return length == other.length && std::memcmp(bytes(), other.bytes(), length) == 0;
     }
 };
 
 inline uint64_t hash_of(const Text& text) {
-    if (text.length <= 8) {
+    if (text.is_short()) {
         return hash_of(text.word + text.length);
     }
     uint64_t hash = text.length;
-    for (int64_t i = 0; i + 8 < text.length; i += 8) {
+    for (int64_t i = 0; i + Text::WORD_BYTES < text.length; i += Text::WORD_BYTES) {
         hash = hash_of(hash ^ load<uint64_t>(text.bytes() + i));
     }
-    return hash_of(hash + load<uint64_t>(text.bytes() + text.length - 8));
+    // The last word may overlap the one before it.
+    return hash_of(hash + load<uint64_t>(text.bytes() + text.length - Text::WORD_BYTES));
 }
 
 template <class Label>
 class Numbering {
-    static constexpr int GROUP = 32;
-    std::vector<uint32_t> slots;  // a label's number plus one, or 0. Collisions go to the next
-    int shift = 64;
+    // The labels of a batch take each step together, so that their cache misses overlap.
+    static constexpr int BATCH = 32;
+    // Up to this many slots, the table is kept nearly empty, since each collision is a mispredicted
+    // branch. A larger one may be half full.
+    static constexpr size_t MOST_SPARSE_SLOTS = 1 << 17;
+    // Fewer labels than this stay in the cache, and need no prefetch.
+    static constexpr size_t MANY_LABELS = 1 << 14;
+    static constexpr uint32_t FREE = 0;
 
-    // A small table is kept nearly empty, since each collision is a mispredicted branch.
+    std::vector<uint32_t> slots;  // each is FREE, or a label's number plus one
+    int shift = 64;               // there are 2^(64 - shift) slots
+
+    size_t home_of(const Label& label) const { return hash_of(label) >> shift; }
+
+    size_t slot_after(size_t slot) const { return (slot + 1) & (slots.size() - 1); }
+
+    // Make sure that the table can take one more batch of new labels.
     void make_room() {
-        const size_t most = labels.size() + GROUP;
-        const size_t wanted = std::max(2 * most, std::min<size_t>(8 * most, 1 << 17));
-        if (slots.size() >= wanted) {
+        const size_t most_labels = labels.size() + BATCH;
+        const size_t sparse_slots = std::min(8 * most_labels, MOST_SPARSE_SLOTS);
+        const size_t wanted_slots = std::max(2 * most_labels, sparse_slots);
+        if (slots.size() >= wanted_slots) {
             return;
         }
-        shift = __builtin_clzll(wanted - 1);
+        shift = __builtin_clzll(wanted_slots - 1);
         slots = std::vector<uint32_t>();  // so that the old table and the new are not both held
         slots.resize(size_t(1) << (64 - shift));
-        for (size_t k = 0; k < labels.size(); k++) {
-            if (k + GROUP < labels.size()) {
-                __builtin_prefetch(&slots[hash_of(labels[k + GROUP]) >> shift]);
+        for (size_t number = 0; number < labels.size(); number++) {
+            if (number + BATCH < labels.size()) {
+                __builtin_prefetch(&slots[home_of(labels[number + BATCH])]);
             }
-            size_t slot = hash_of(labels[k]) >> shift;
-            while (slots[slot]) {
-                slot = (slot + 1) & (slots.size() - 1);
+            size_t slot = home_of(labels[number]);
+            while (slots[slot] != FREE) {
+                slot = slot_after(slot);
             }
-            slots[slot] = k + 1;
+            slots[slot] = number + 1;
         }
     }
 
-    uint32_t find_or_add(Label label, size_t slot) {
-        for (; slots[slot]; slot = (slot + 1) & (slots.size() - 1)) {
-            if (labels[slots[slot] - 1] == label) {
-                return slots[slot] - 1;
+    // Return a label's number, which is the next one if the label is new.
+    uint32_t find_or_add(Label label, size_t home) {
+        assert(labels.size() < slots.size());
+        size_t slot = home;
+        while (slots[slot] != FREE) {
+            const uint32_t number = slots[slot] - 1;
+            if (labels[number] == label) {
+                return number;
             }
+            slot = slot_after(slot);
         }
         labels.push_back(label);
-        return (slots[slot] = labels.size()) - 1;
+        slots[slot] = labels.size();
+        return labels.size() - 1;
     }
 
   public:
     std::vector<Label> labels;  // by their numbers
 
-    // Write the number of label_at(i) for each i. A group of them takes each step together, so
-    // that its cache misses overlap.
+    // Write the number of label_at(i) into numbers[i], for each i below `count`. A later call goes
+    // on with the same numbering. This stops early if the watch says so.
     template <class LabelAt>
     void number(int64_t count, LabelAt label_at, uint32_t* numbers, Watch& watch) {
-        labels.reserve(labels.size() > 0 ? 0 : count);  // it costs nothing until it is used
-        for (int64_t done = 0; done < count && watch.tick(); done += GROUP) {
+        if (labels.empty()) {
+            labels.reserve(count);  // the memory costs nothing until it is used
+        }
+        for (int64_t done = 0; done < count && watch.tick(); done += BATCH) {
             make_room();
-            const int some = std::min<int64_t>(GROUP, count - done);
-            Label given[GROUP];
-            size_t homes[GROUP];
-            for (int i = 0; i < some; i++) {
-                homes[i] = hash_of(given[i] = label_at(done + i)) >> shift;
+            const int size = std::min<int64_t>(BATCH, count - done);
+            Label batch[BATCH];
+            size_t homes[BATCH];
+            for (int i = 0; i < size; i++) {
+                batch[i] = label_at(done + i);
+                homes[i] = home_of(batch[i]);
                 __builtin_prefetch(&slots[homes[i]]);
             }
-            for (int i = 0; i < some && labels.size() >> 14; i++) {
-                __builtin_prefetch(labels.data() + slots[homes[i]] - (slots[homes[i]] > 0));
+            if (labels.size() >= MANY_LABELS) {
+                for (int i = 0; i < size; i++) {
+                    // The label that lives in the home slot. For a free slot, label 0 will do.
+                    const uint32_t resident = std::max<uint32_t>(slots[homes[i]], 1) - 1;
+                    __builtin_prefetch(labels.data() + resident);
+                }
             }
-            for (int i = 0; i < some; i++) {
-                numbers[done + i] = find_or_add(given[i], homes[i]);
+            for (int i = 0; i < size; i++) {
+                numbers[done + i] = find_or_add(batch[i], homes[i]);
             }
         }
     }
 };
 
 struct WordNumbering : Numbering<uint64_t> {
+    // Number some words that lie `stride` bytes apart.
     void add(const char* words, int64_t stride, int64_t count, uint32_t* numbers, Watch& watch) {
-        number(
-            count, [=](int64_t i) { return load<uint64_t>(words + i * stride); }, numbers, watch);
+        auto word_at = [=](int64_t i) { return load<uint64_t>(words + i * stride); };
+        number(count, word_at, numbers, watch);
+    }
+};
+
+// A column of strings in Arrow's format. Each string has an *entry*, which says where it lies. That
+// is an offset of 4 or 8 bytes into one buffer of data, or a *view* of 16 bytes.
+struct ArrowStrings {
+    static constexpr int ENTRIES = 1;     // the index of the buffer of entries
+    static constexpr int FIRST_DATA = 2;  // and of the first buffer of data
+    static constexpr int VIEW_BYTES = 16;
+    static constexpr int LONGEST_INSIDE_VIEW = 12;
+
+    const char* const* buffers;
+    int entry_bytes;
+
+    // A view is four int32s. The first is the length. A short string fills the other three. For a
+    // long one, they are its first bytes, the number of its buffer, and its offset there.
+    Text from_view(const char* view) const {
+        const int32_t length = load<int32_t>(view);
+        const char* first = view + 4;
+        if (length > LONGEST_INSIDE_VIEW) {
+            first = buffers[FIRST_DATA + load<int32_t>(view + 8)] + load<int32_t>(view + 12);
+        }
+        return Text::of(first, length);
+    }
+
+    int64_t offset_in(const char* entry) const {
+        return entry_bytes == 4 ? load<int32_t>(entry) : load<int64_t>(entry);
+    }
+
+    Text at(int64_t index) const {
+        const char* const entry = buffers[ENTRIES] + index * entry_bytes;
+        if (entry_bytes == VIEW_BYTES) {
+            return from_view(entry);
+        }
+        // A string stops where the next one starts.
+        const int64_t start = offset_in(entry);
+        const int64_t stop = offset_in(entry + entry_bytes);
+        return Text::of(buffers[FIRST_DATA] + start, stop - start);
     }
 };
 
 struct TextNumbering : Numbering<Text> {
-    // The strings of NumPy, which all have one length.
+    // Number some of NumPy's strings, which all have `length` bytes and lie `stride` bytes apart.
     void add_fixed(const char* first, int64_t stride, int64_t length, int64_t count,
                    uint32_t* numbers, Watch& watch) {
-        number(
-            count, [=](int64_t i) { return Text::of(first + i * stride, length); }, numbers, watch);
+        auto text_at = [=](int64_t i) { return Text::of(first + i * stride, length); };
+        number(count, text_at, numbers, watch);
     }
 
-    // Those of Arrow, from item `first` on. Each has an offset of 4 or 8 bytes, or a view of 16.
+    // Number some of Arrow's strings, from the index `first` on. `missing` has a flag for each of
+    // those, or is null if none is missing.
     void add_arrow(const char* const* buffers, int entry_bytes, int64_t first, int64_t count,
                    const uint8_t* missing, uint32_t* numbers, Watch& watch) {
+        assert(entry_bytes == 4 || entry_bytes == 8 || entry_bytes == ArrowStrings::VIEW_BYTES);
+        const ArrowStrings strings = {.buffers = buffers, .entry_bytes = entry_bytes};
         auto text_at = [=](int64_t i) -> Text {
             if (missing && missing[i]) {
-                return {0, -1};
+                return {.word = 0, .length = Text::MISSING};
             }
-            const char* const entry = buffers[1] + (first + i) * entry_bytes;
-            auto word = [&](int k) { return load<int32_t>(entry + 4 * k); };
-            if (entry_bytes == 16) {
-                return Text::of(word(0) <= 12 ? entry + 4 : buffers[2 + word(2)] + word(3),
-                                word(0));
-            }
-            const int64_t start = entry_bytes == 4 ? word(0) : load<int64_t>(entry);
-            const int64_t stop = entry_bytes == 4 ? word(1) : load<int64_t>(entry + 8);
-            return Text::of(buffers[2] + start, stop - start);
+            return strings.at(first + i);
         };
         number(count, text_at, numbers, watch);
     }

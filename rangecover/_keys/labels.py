@@ -1,9 +1,17 @@
-"""`read_labels`: the one way to number the labels that put items in groups."""
+"""`read_labels`: the one way to read the labels that put items in groups.
+
+Items with equal labels are a *group*. Reading gives each group a *number*, from 0 up, and each item
+the number of its group. The labels are numbered where they lie, by the hash tables of grouping.pyx.
+They become Python's objects only on request, since `rolling` needs just the numbers.
+
+All missing labels make one group. A row of several columns is one label, which is a tuple.
+"""
 
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,203 +25,350 @@ from .._input.sources import read
 from .._input.values import as_sequence, read_leniently
 from .grouping import Texts, number_objects, number_words
 
-# Arrow's formats of text and of bytes, with the size of each string's offset or view.
+# Arrow's formats of text (u) and of bytes (z), with the size of each string's offset or view.
 ENTRY_BYTES = {"u": 4, "z": 4, "U": 8, "Z": 8, "vu": 16, "vz": 16}
+STRUCT_FORMAT = "+s"
+FIXED_BYTES_PREFIX = "w:"  # the number of bytes follows it
 
 
 class Labels(NamedTuple):
-    numbers: Array  # of each item's group, as a new array of uint32
-    groups: int  # some may have no items
-    objects: Callable[[Array], list[Any]]  # gives the labels of some groups
+    """A column of labels, as the numbers of their groups."""
 
-    def in_use(self) -> tuple[Array, list[Any]]:
-        """Return the numbers and the labels. A few items may have come with many categories."""
-        if self.groups <= len(self.numbers):
-            return self.numbers, self.objects(np.arange(self.groups))
-        numbers, used = number_words(self.numbers.astype(np.int64))
-        return numbers, self.objects(used)
+    numbers: Array  # of each item's group, as uint32. The array is new, so the caller may change it
+    groups: int  # how many numbers there are. Some may have no items
+    objects: Callable[[Array], list[Any]]  # gives the label of each number in an array
 
     def all_objects(self) -> list[Any]:
+        """Return the label of each number."""
         return self.objects(np.arange(self.groups))
 
+    def in_use(self) -> tuple[Array, list[Any]]:
+        """Return an index for each item, and the list of labels into which those point.
+
+        A few items may have come with very many categories. Then the list has only those in use.
+        """
+        if self.groups <= len(self.numbers):
+            return self.numbers, self.all_objects()
+        indices, used = number_words(self.numbers.astype(np.int64))
+        return indices, self.objects(used)
+
     def largest_group(self) -> int:
+        """Return the number of items in the largest group, or 0 if there are no items."""
         return int(np.bincount(self.numbers).max(initial=0))
 
 
-def from_list(numbers: Array, labels: list[Any]) -> Labels:
-    return Labels(numbers, len(labels), lambda groups: [labels[k] for k in groups.tolist()])
-
-
 def read_labels(by: Any) -> Labels:
+    """Read a column of labels, or a frame of several columns, from any library."""
     if isinstance(by, str | bytes):
         raise TypeError(f"by must be a column of labels, not the name {by!r}")
-    if type(by) in (list, tuple) and by and any(hasattr(by[0], name) for name in ("iloc", "dt")):
+    if is_list_of_columns(by):
         raise TypeError("by is a list of columns: pass a frame of them, such as df[['a', 'b']]")
-    if pandas := sys.modules.get("pandas"):
-        by = by.to_frame(False, allow_duplicates=True) if isinstance(by, pandas.MultiIndex) else by
-        if isinstance(by, pandas.DataFrame):
-            return of_rows([read_labels(column) for _, column in by.items()])
-        array = by.array if isinstance(by, pandas.Series | pandas.Index) else by
-        if isinstance(array, pandas.arrays.PeriodArray):
-            array = pandas.Categorical.from_codes(*array.factorize())
-        if isinstance(array, pandas.Categorical):
-            numbers = (array.codes + np.int32(1)).view(np.uint32)  # a missing value's code is -1
-            objects = lambda groups: list(type(array).from_codes(groups - 1, dtype=array.dtype))
-            return Labels(numbers, len(array.categories) + 1, objects)
-        if isinstance(array, pandas.arrays.ArrowExtensionArray):
-            by = array.__arrow_array__()
-        elif isinstance(by, pandas.Series | pandas.Index):
-            return of_column(read(by, instants=by.dtype.kind == "M"))
+    pandas = sys.modules.get("pandas")
+    if pandas is not None:
+        labels = from_pandas(by, pandas)
+        if labels is not None:
+            return labels
     if speaks_arrow(type(by)):
-        try:
-            return of_arrow(*open_arrow(by))
-        except UnknownType as error:
-            raise UnknownType(str(error).replace("the values", "the labels in by")) from None
+        return from_arrow_source(by)
     by = fast_array(as_sequence(by, "by"))
-    return of_column(read_leniently(by)) if is_array_like(by) else of_objects(by)
+    if is_array_like(by):
+        return from_column(read_leniently(by))
+    return from_objects(by)
 
 
-def of_objects(items: Any) -> Labels:
-    return from_list(*number_objects(items))
-
-
-def of_column(column: Column) -> Labels:
-    array, kind = column.array, column.array.dtype.kind
-    if array.ndim > 2:
-        raise ValueError(f"by must have one dimension or two, not the shape {array.shape}")
-    if array.ndim == 2:
-        owns = [(own,) * (own is not None) for own in column.integers or [None] * column.width]
-        parts = zip(array.T, owns, strict=True)
-        return of_rows([of_column(replace(column, array=a, integers=own)) for a, own in parts])
-    if array.dtype.names:
-        return of_rows([of_column(Column(array[name])) for name in array.dtype.names])
-    if kind in "SU":
-        texts = Texts()
-        texts.number_fixed(array)
-        objects = lambda groups: np.frombuffer(b"".join(texts.labels(groups)), array.dtype).tolist()
-        return Labels(texts.numbers, len(texts), objects)
-    if kind not in "biufmM" or array.itemsize > 8:
-        return of_objects(array.tolist())
-    if kind == "f":  # give all NaNs the same bits, and both zeros
-        words = np.add(array, 0.0, dtype=float)
-        words[np.isnan(words)] = np.nan
-    else:
-        words = array if array.itemsize == 8 else array.astype(np.int64)
-    numbers, distinct = number_words(words)
-    distinct = distinct.astype(array.dtype, copy=False)
-    described = replace(column, array=distinct)  # so that the whole column is not kept
-    objects = lambda groups: replace(described, array=distinct[groups]).zoned_objects().tolist()
-    return Labels(numbers, len(distinct), objects)
-
-
-def of_rows(columns: list[Labels]) -> Labels:
-    """The labels of several columns are tuples. Those of one stay as they are."""
-    if not columns:
-        raise ValueError("by has no columns")
-    if len(columns) == 1:
-        return columns[0]
-    numbers, groups = columns[0].numbers, columns[0].groups
-    pairings = []  # for each later column: each group's number so far, and in that column
-    for column in columns[1:]:
-        words = numbers.astype(np.int64)
-        words *= column.groups
-        words += column.numbers
-        numbers, pairs = number_words(words)
-        groups = len(pairs)
-        pairings.append((pairs.view(np.uint64), np.uint64(max(column.groups, 1)), column.objects))
-    first_objects = columns[0].objects  # the columns' own numbers are not kept
-
-    def objects(wanted: Array) -> list[Any]:
-        parts = []
-        for pairs, divisor, own_objects in reversed(pairings):
-            wanted, own = (part.view(np.int64) for part in np.divmod(pairs[wanted], divisor))
-            parts.append(own_objects(own))
-        return list(zip(first_objects(wanted), *reversed(parts), strict=True))
-
-    return Labels(numbers, groups, objects)
-
-
-def of_arrow(field: Field, spans: list[Span]) -> Labels:
-    if field.format.startswith("w:"):
-        return of_fixed_bytes(field, spans)
-    if field.extension not in KNOWN_EXTENSIONS:
-        # An extension type's values are equal if what they are stored as is.
-        field = field._replace(extension="")
-    if field.format == "+s":
-        parts = [[span.child(k) for span in spans] for k in range(len(field.children))]
-        rows = of_rows(list(map(of_arrow, field.children, parts)))
-        return with_missing_label(rows, rows.numbers, spans, False)
-    if field.dictionary:
-        # Chunks often share one dictionary.
-        shared = {span.labels().whereabouts(): span.labels() for span in spans}
-        dictionaries = list(shared.values())
-        inner = of_arrow(field.dictionary, dictionaries)
-        ends = np.cumsum([dictionary.length for dictionary in dictionaries])
-        tables = (np.append(own, np.uint32(0)) for own in np.split(inner.numbers, ends[:-1]))
-        numbers_in = dict(zip(shared, tables, strict=True))
-        codes = [
-            numbers_in[span.labels().whereabouts()].take(
-                read_data(field, span, None).astype(np.intp), mode="clip"
-            )
-            for span in spans
-        ]
-        is_text = field.dictionary.format in ENTRY_BYTES
-        may_have_it = not is_text or any(span.missing() is not None for span in dictionaries)
-        return with_missing_label(inner, np.concatenate(codes), spans, may_have_it)
-    if field.format not in ENTRY_BYTES:
-        return of_column(read_column(field, spans, [None] * len(spans)))
-    texts, decodes = Texts(), field.format[-1] in "uU"
-    texts.number_arrow(spans, ENTRY_BYTES[field.format])
-    objects = lambda groups: [
-        t.decode() if decodes and t is not None else t for t in texts.labels(groups)
-    ]
-    return Labels(texts.numbers, len(texts), objects)
-
-
-def of_fixed_bytes(field: Field, spans: list[Span]) -> Labels:
-    """Strings of one length, which may stand for UUIDs."""
-    dtype = np.dtype(f"V{field.format[2:]}")
-    texts = Texts()
-    texts.number_fixed(np.concatenate([span.numbers(dtype) for span in spans]))
-
-    def objects(groups: Array) -> list[Any]:
-        from uuid import UUID
-
-        labels = texts.labels(groups)
-        return [UUID(bytes=own) for own in labels] if field.extension == "arrow.uuid" else labels
-
-    labels = Labels(texts.numbers, len(texts), objects)
-    return with_missing_label(labels, labels.numbers, spans, False)
-
-
-def with_missing_label(
-    labels: Labels, numbers: Array, spans: list[Span], may_have_it: bool
-) -> Labels:
-    """Give new numbers to some labels. Arrow's missing items get that of the missing label."""
-    masks, first, missing = [span.missing() for span in spans], 0, labels.groups
-    if all(mask is None for mask in masks):
-        return labels._replace(numbers=numbers)
-
-    def objects(groups: Array) -> list[Any]:
-        others = iter(labels.objects(groups[groups != labels.groups]))
-        return [None if k == labels.groups else next(others) for k in groups.tolist()]
-
-    merged = Labels(numbers, labels.groups + 1, objects)
-    if may_have_it:
-        merged = of_objects(objects(np.arange(merged.groups)))
-        numbers, missing = merged.numbers[numbers], merged.numbers[-1]
-    for span, mask in zip(spans, masks, strict=True):
-        if mask is not None:
-            numbers[first : first + span.length][mask] = missing
-        first += span.length
-    return merged._replace(numbers=numbers)
+def is_list_of_columns(by: Any) -> bool:
+    """Say whether this is a list of the columns of pandas or of polars, as `groupby` would take."""
+    if type(by) not in (list, tuple) or not by:
+        return False
+    return hasattr(by[0], "iloc") or hasattr(by[0], "dt")
 
 
 def as_label_array(labels: list[Any]) -> Array:
     """Return labels as an array: of objects, unless they are numbers or times of one type."""
-    kinds = set(map(type, labels))
-    is_plain = len(kinds) == 1 and kinds <= {bool, int, float, np.datetime64, np.timedelta64}
-    with suppress(ValueError):  # no one unit may hold all the times
-        if is_plain:
+    types = set(map(type, labels))
+    if len(types) == 1 and types <= {bool, int, float, np.datetime64, np.timedelta64}:
+        with suppress(ValueError):  # there may be no unit that holds all of the times
             return read(labels).array
     return np.fromiter(labels, object, len(labels))
+
+
+# ---- Python's objects
+
+
+def from_list(numbers: Array, labels: list[Any]) -> Labels:
+    """Return labels that are numbered already: each number is an index into the list."""
+
+    def objects(groups: Array) -> list[Any]:
+        return [labels[group] for group in groups.tolist()]
+
+    return Labels(numbers=numbers, groups=len(labels), objects=objects)
+
+
+def from_objects(items: Any) -> Labels:
+    numbers, labels = number_objects(items)
+    return from_list(numbers, labels)
+
+
+# ---- Several columns
+
+
+class Pairing(NamedTuple):
+    """How the groups of some columns were split by one more column."""
+
+    # For each new group: its number among the earlier columns' groups, times `radix`, plus its
+    # number in the added column.
+    pairs: Array
+    radix: np.uint64
+    objects: Callable[[Array], list[Any]]  # of the added column
+
+
+def from_rows(columns: list[Labels]) -> Labels:
+    """Return the labels of several columns as tuples. Those of one column stay as they are."""
+    if not columns:
+        raise ValueError("by has no columns")
+    if len(columns) == 1:
+        return columns[0]
+
+    numbers = columns[0].numbers
+    pairings = []
+    for column in columns[1:]:
+        pair_of_item = numbers.astype(np.int64)
+        pair_of_item *= column.groups
+        pair_of_item += column.numbers
+        numbers, pairs = number_words(pair_of_item)
+        radix = np.uint64(max(column.groups, 1))
+        pairings.append(Pairing(pairs=pairs.view(np.uint64), radix=radix, objects=column.objects))
+    # The function below must not refer to `columns`, which would keep all of their numbers alive.
+    first_objects = columns[0].objects
+
+    def objects(groups: Array) -> list[Any]:
+        later_parts = []
+        for pairing in reversed(pairings):
+            earlier_groups, added_groups = np.divmod(pairing.pairs[groups], pairing.radix)
+            later_parts.append(pairing.objects(added_groups.view(np.int64)))
+            groups = earlier_groups.view(np.int64)
+        return list(zip(first_objects(groups), *reversed(later_parts), strict=True))
+
+    return Labels(numbers=numbers, groups=len(pairings[-1].pairs), objects=objects)
+
+
+# ---- NumPy
+
+
+def from_column(column: Column) -> Labels:
+    array = column.array
+    if array.ndim > 2:
+        raise ValueError(f"by must have one dimension or two, not the shape {array.shape}")
+    if array.ndim == 2:
+        return from_rows([from_column(column_at(column, k)) for k in range(column.width)])
+    if array.dtype.names:
+        return from_rows([from_column(Column(array[name])) for name in array.dtype.names])
+    if array.dtype.kind in "SU":
+        return from_numpy_strings(array)
+    if array.dtype.kind in "biufmM" and array.itemsize <= 8:
+        return from_numbers(column)
+    return from_objects(array.tolist())
+
+
+def column_at(table: Column, index: int) -> Column:
+    """Return one column of a table, which still knows whether its floats stand for integers."""
+    integer_dtype = table.integers[index] if table.integers else None
+    integers = () if integer_dtype is None else (integer_dtype,)
+    return replace(table, array=table.array[:, index], integers=integers)
+
+
+def from_numpy_strings(strings: Array) -> Labels:
+    texts = Texts()
+    texts.number_fixed(strings)
+
+    def objects(groups: Array) -> list[Any]:
+        labels: list[Any] = np.frombuffer(b"".join(texts.labels(groups)), strings.dtype).tolist()
+        return labels
+
+    return Labels(numbers=texts.numbers, groups=len(texts), objects=objects)
+
+
+def from_numbers(column: Column) -> Labels:
+    """Read one column of numbers or times, of up to 8 bytes each."""
+    numbers, distinct_words = number_words(as_words(column.array))
+    distinct = distinct_words.astype(column.array.dtype, copy=False)
+    # The function below must not refer to `column`, which would keep its whole array alive.
+    distinct_column = replace(column, array=distinct)
+
+    def objects(groups: Array) -> list[Any]:
+        wanted = replace(distinct_column, array=distinct[groups])
+        labels: list[Any] = wanted.zoned_objects().tolist()
+        return labels
+
+    return Labels(numbers=numbers, groups=len(distinct), objects=objects)
+
+
+def as_words(array: Array) -> Array:
+    """Return numbers or times in 8 bytes each, so that equal labels have equal bits."""
+    if array.dtype.kind == "f":
+        words: Array = np.add(array, 0.0, dtype=float)  # -0.0 + 0.0 is 0.0
+        words[np.isnan(words)] = np.nan
+        return words
+    return array if array.itemsize == 8 else array.astype(np.int64)
+
+
+# ---- pandas
+
+
+def from_pandas(by: Any, pandas: ModuleType) -> Labels | None:
+    """Read one of pandas' objects. Return None for any other, or one that needs no special way."""
+    if isinstance(by, pandas.MultiIndex):
+        by = by.to_frame(index=False, allow_duplicates=True)
+    if isinstance(by, pandas.DataFrame):
+        return from_rows([read_labels(column) for _, column in by.items()])
+
+    is_column = isinstance(by, pandas.Series | pandas.Index)
+    array = by.array if is_column else by
+    if isinstance(array, pandas.arrays.PeriodArray):
+        return from_categorical(pandas.Categorical.from_codes(*array.factorize()))
+    if isinstance(array, pandas.Categorical):
+        return from_categorical(array)
+    if isinstance(array, pandas.arrays.ArrowExtensionArray):
+        return from_arrow_source(array.__arrow_array__())
+    if is_column:
+        return from_column(read(by, instants=by.dtype.kind == "M"))
+    return None
+
+
+def from_categorical(categorical: Any) -> Labels:
+    """A group's number is its code plus one, since the code of a missing value is -1."""
+
+    def objects(groups: Array) -> list[Any]:
+        return list(type(categorical).from_codes(groups - 1, dtype=categorical.dtype))
+
+    numbers = (categorical.codes + np.int32(1)).view(np.uint32)
+    return Labels(numbers=numbers, groups=len(categorical.categories) + 1, objects=objects)
+
+
+# ---- Arrow. A column is a field, which is its type, and a span of items for each of its chunks.
+
+
+def from_arrow_source(source: Any) -> Labels:
+    try:
+        field, spans = open_arrow(source)
+        return from_arrow(field, spans)
+    except UnknownType as error:
+        raise UnknownType(str(error).replace("the values", "the labels in by")) from None
+
+
+def from_arrow(field: Field, spans: list[Span]) -> Labels:
+    if field.format.startswith(FIXED_BYTES_PREFIX):
+        return from_arrow_fixed_bytes(field, spans)
+    if field.extension not in KNOWN_EXTENSIONS:
+        # An extension type's values are equal if what they are stored as is equal.
+        field = field._replace(extension="")
+    if field.format == STRUCT_FORMAT:
+        return from_arrow_struct(field, spans)
+    if field.dictionary:
+        return from_arrow_dictionary(field, field.dictionary, spans)
+    if field.format in ENTRY_BYTES:
+        return from_arrow_strings(field, spans)
+    return from_column(read_column(field, spans, [None] * len(spans)))
+
+
+def from_arrow_struct(field: Field, spans: list[Span]) -> Labels:
+    columns = [
+        from_arrow(child, [span.child(k) for span in spans])
+        for k, child in enumerate(field.children)
+    ]
+    return with_nulls(from_rows(columns), spans, may_have_missing_label=False)
+
+
+def from_arrow_dictionary(field: Field, value_field: Field, spans: list[Span]) -> Labels:
+    """Read a column whose items are indices into a dictionary. Each chunk has a dictionary."""
+    # Chunks often share one dictionary, which is then read only once.
+    dictionary_at = {span.labels().whereabouts(): span.labels() for span in spans}
+    dictionaries = list(dictionary_at.values())
+    entries = from_arrow(value_field, dictionaries)
+
+    # For each dictionary, the group of each entry. The index of a null item may be anything, so
+    # indices are clipped, and one more entry gives even an empty dictionary something to clip to.
+    ends = np.cumsum([dictionary.length for dictionary in dictionaries])
+    tables = [np.append(part, np.uint32(0)) for part in np.split(entries.numbers, ends[:-1])]
+    table_at = dict(zip(dictionary_at, tables, strict=True))
+    chunks = []
+    for span in spans:
+        indices = read_data(field, span, None).astype(np.intp)
+        chunks.append(table_at[span.labels().whereabouts()].take(indices, mode="clip"))
+
+    # Among strings only a null is missing. Other values may also hold a NaN.
+    has_nulls = any(dictionary.missing() is not None for dictionary in dictionaries)
+    may_have_missing_label = has_nulls or value_field.format not in ENTRY_BYTES
+    return with_nulls(
+        entries._replace(numbers=np.concatenate(chunks)), spans, may_have_missing_label
+    )
+
+
+def from_arrow_strings(field: Field, spans: list[Span]) -> Labels:
+    """Read text or bytes of any lengths."""
+    texts = Texts()
+    texts.number_arrow(spans, ENTRY_BYTES[field.format])
+    is_text = field.format[-1] in "uU"
+
+    def objects(groups: Array) -> list[Any]:
+        labels = texts.labels(groups)
+        if not is_text:
+            return labels
+        return [None if label is None else label.decode() for label in labels]
+
+    return Labels(numbers=texts.numbers, groups=len(texts), objects=objects)
+
+
+def from_arrow_fixed_bytes(field: Field, spans: list[Span]) -> Labels:
+    """Read bytes of one length, which may stand for UUIDs."""
+    dtype = np.dtype(f"V{field.format.removeprefix(FIXED_BYTES_PREFIX)}")
+    texts = Texts()
+    texts.number_fixed(np.concatenate([span.numbers(dtype) for span in spans]))
+
+    def objects(groups: Array) -> list[Any]:
+        labels = texts.labels(groups)
+        if field.extension != "arrow.uuid":
+            return labels
+        from uuid import UUID  # here, to keep `import rangecover` quick
+
+        return [UUID(bytes=label) for label in labels]
+
+    labels = Labels(numbers=texts.numbers, groups=len(texts), objects=objects)
+    return with_nulls(labels, spans, may_have_missing_label=False)
+
+
+def with_nulls(labels: Labels, spans: list[Span], may_have_missing_label: bool) -> Labels:
+    """Put the items that are null in some spans into the group of the missing label.
+
+    That is a new group, unless the labels have a missing one already. The array of the labels'
+    numbers may be overwritten.
+    """
+    null_masks = [span.missing() for span in spans]
+    if all(mask is None for mask in null_masks):
+        return labels
+
+    result = with_group_for_none(labels)
+    null_number = labels.groups
+    if may_have_missing_label:
+        # Number the labels again, so that all missing ones become one group.
+        distinct = from_objects(result.all_objects())
+        result = distinct._replace(numbers=distinct.numbers[labels.numbers])
+        null_number = distinct.numbers[-1]
+
+    first = 0
+    for span, mask in zip(spans, null_masks, strict=True):
+        if mask is not None:
+            result.numbers[first : first + span.length][mask] = null_number
+        first += span.length
+    return result
+
+
+def with_group_for_none(labels: Labels) -> Labels:
+    """Return the labels with one more group at the end, which has the label None and no items."""
+    none_group = labels.groups
+
+    def objects(groups: Array) -> list[Any]:
+        present = iter(labels.objects(groups[groups != none_group]))
+        return [None if group == none_group else next(present) for group in groups.tolist()]
+
+    return Labels(numbers=labels.numbers, groups=none_group + 1, objects=objects)

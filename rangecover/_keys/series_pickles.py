@@ -10,7 +10,7 @@ labels       a list, or None if the series has no groups. A label may have no it
 groups       an array with the index of each item's label in that list, or None
 label_names  a tuple of the names of the labels' columns, or None
 
-Older formats still open. Format 2 has no `label_names`. Format 1 has no `labels` or `groups` either.
+Older formats still open. Format 2 has no `label_names`. Format 1 lacks `labels` and `groups` too.
 """
 
 from dataclasses import replace
