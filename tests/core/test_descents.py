@@ -3,7 +3,9 @@
 import ctypes
 import math
 import operator
+from bisect import insort
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,12 +19,17 @@ from .helpers import Counted, join_spans, python_run_by, spans
 
 def lazy_spans(n, join=join_spans):
     """Spans that have been moved there and back, so that changes wait all over the tree."""
-    move = lambda by, span, length: (span[0] + by, span[1] + by)
-    tolerant = lambda left, right: (left[0], right[1]) if is_moving else join(left, right)
     is_moving = True
-    a = LazyRangeArray(
-        [(i - 9, j - 9) for i, j in spans(n)], tolerant, apply=move, compose=operator.add
-    )
+
+    def move(distance, span, length):
+        return span[0] + distance, span[1] + distance
+
+    def tolerant_join(left, right):
+        """While only some spans have been moved, their neighbours are not adjacent."""
+        return (left[0], right[1]) if is_moving else join(left, right)
+
+    moved_away = [(start - 9, stop - 9) for start, stop in spans(n)]
+    a = LazyRangeArray(moved_away, tolerant_join, apply=move, compose=operator.add)
     a.update([0, n // 3, 0], [n // 3, n, n], [4, 4, 5])
     is_moving = False
     return a
@@ -47,12 +54,14 @@ def test_every_end_and_every_answer(n, r):
 def test_the_number_of_operations(rng, kind):
     n = 2**12 - 1
     if kind == "compiled":
-        join, length = Counted(operator.add), float
+        join = Counted(operator.add)
+        length = float
         a = RangeArray(np.ones(n), ctypes.CFUNCTYPE(*[ctypes.c_double] * 3)(join))
     else:
-        join, length = Counted(join_spans), lambda span: span[1] - span[0]
-        make = lambda: RangeArray(spans(n), join, r=2 if kind == "r=2" else None)
-        a = lazy_spans(n, join) if kind == "lazy" else make()
+        join = Counted(join_spans)
+        length = lambda span: span[1] - span[0]
+        r = 2 if kind == "r=2" else None
+        a = lazy_spans(n, join) if kind == "lazy" else RangeArray(spans(n), join, r=r)
     for start, stop in [
         (1, n - 1),
         (0, n),
@@ -60,17 +69,20 @@ def test_the_number_of_operations(rng, kind):
         *np.sort(rng.integers(0, n, (200, 2))),
     ]:
         fits = lambda total, most=stop - start: length(total) <= most
-        for found, want in (
-            (join.during(a.max_right, start, fits), stop),
-            (join.during(a.min_left, stop, fits), start),
-        ):
-            assert found[0] == want
-            assert found[1] <= 2.5 * math.log2(n)
+        for method, fixed, want in [(a.max_right, start, stop), (a.min_left, stop, start)]:
+            found, operations = join.during(method, fixed, fits)
+            assert found == want
+            assert operations <= 2.5 * math.log2(n)
 
 
 def test_a_lazy_descent_applies_and_composes_little():
-    n, calls = 2**12, []
-    note = lambda result: calls.append(0) or result
+    n = 2**12
+    calls = []
+
+    def note(result):
+        calls.append(0)
+        return result
+
     a = LazyRangeArray(
         [1] * n,
         operator.add,
@@ -104,7 +116,8 @@ def test_compiled_operations(rng, op, make, size, options):
     for start, stop in np.sort(rng.integers(0, n, (25, 2))) + np.array([0, 1]):
         limit = size(a.query(start, stop)) + 1e-7
         fits = lambda total, limit=limit: size(total) <= limit
-        rights, lefts = a.query(start, range(start + 1, n + 1)), a.query(range(stop), stop)
+        rights = a.query(start, range(start + 1, n + 1))
+        lefts = a.query(range(stop), stop)
         assert a.max_right(start, fits) == start + sum(map(fits, rights))
         assert a.min_left(stop, fits) == stop - sum(map(fits, lefts))
 
@@ -119,7 +132,9 @@ def test_ranges_of_only_missing_items_pass(dtype):
         (lambda a, b: a + b, lambda total: total < 5),
     ]:
         a = RangeArray(values, op, skipna=True)
-        assert (a.max_right(0, fits), a.min_left(14, fits), a.min_left(12, fits)) == (12, 13, 0)
+        assert a.max_right(0, fits) == 12
+        assert a.min_left(14, fits) == 13
+        assert a.min_left(12, fits) == 0
 
 
 @pytest.mark.parametrize("dtype", [float, object])
@@ -128,7 +143,7 @@ def test_other_results_that_are_missing_are_tested(dtype):
     table = [[np.nan] * 2] * 40 + [[1, np.nan], [5, np.nan], [9, np.nan]]
     assert make(table, "max").max_right(0, lambda tops: tops[0] < 3) == 41
     assert make(table[::-1], "max").min_left(43, lambda tops: tops[0] < 3) == 2
-    assert make([1, 2, np.inf, 100], "var").max_right(0, lambda spread: spread < 3) == 2
+    assert make([1, 2, np.inf, 100], "var").max_right(0, lambda variance: variance < 3) == 2
     assert make([1, 2, np.inf, -np.inf, 9, 9], "mean").max_right(0, lambda mean: mean < 3) == 2
 
 
@@ -136,38 +151,53 @@ def test_other_results_that_are_missing_are_tested(dtype):
 
 
 def first_passing(op, values, target, start):
+    """Return what `search` must, by NumPy's running totals."""
     running = {"sum": np.add, "min": np.minimum, "max": np.maximum}[op].accumulate(values[start:])
     passing = np.flatnonzero(running < target if op == "min" else running > target)
     return start + passing[0] if len(passing) else len(values)
+
+
+def kinds_of_change(op, step):
+    """More kinds come in over time, since the first `assign` and `multiply` change the kernels."""
+    kinds = ["add", "add", "assign", "item"]
+    if op == "sum":
+        kinds.append("multiply")
+    return kinds[: 2 + step // 12]
+
+
+def change_both(a, values, kind, start, stop, number):
+    """Make the same change to a lazy array and to NumPy's."""
+    if kind == "item":
+        a[start % len(a)] = number
+        values[start % len(a)] = number
+    elif kind == "add":
+        a.add(start, stop, number)
+        values[start:stop] += number
+    elif kind == "assign":
+        a.assign(start, stop, number)
+        values[start:stop] = number
+    else:
+        a.multiply(start, stop, number)
+        values[start:stop] *= number
 
 
 @pytest.mark.parametrize("op", ["sum", "min", "max"])
 @pytest.mark.parametrize("dtype", ["i8", "f8"])
 @pytest.mark.parametrize("n", [1, 8, 9, 70, 600, 4100])
 def test_lazy_searches_after_random_changes(cpu_path, rng, op, dtype, n):
-    values = rng.integers(0, 3, n).astype(dtype) * (1 if op == "sum" else 7) + 5 * (op != "sum")
+    values = rng.integers(0, 3, n).astype(dtype)
+    if op != "sum":
+        values = 7 * values + 5
     a = LazyRangeArray(values, op)
     for step in range(60):
         start, stop = np.sort(rng.integers(0, n + 1, 2))
-        # The kernels change at the first assignment, and at the first multiplication.
-        kind = rng.choice(
-            ["add", "add", "assign", "item", "multiply"][: min(2 + step // 12, 4 + (op == "sum"))]
-        )
+        kind = rng.choice(kinds_of_change(op, step))
         number = int(rng.integers(-1 if kind == "add" else 0, 3))
-        if kind == "item":
-            a[start % n] = values[start % n] = number
-        else:
-            getattr(a, kind)(start, stop, number)
-            values[start:stop] = {
-                "add": values[start:stop] + number,
-                "assign": number,
-                "multiply": values[start:stop] * number,
-            }[kind]
+        change_both(a, values, kind, start, stop, number)
         if op == "sum" and values.min() < 0:
             with pytest.raises(ValueError, match=f"from 0 up: item {np.argmax(values < 0)} is"):
                 a.search(0)
-            a.add(start, stop, 1)
-            values[start:stop] += 1
+            change_both(a, values, "add", start, stop, 1)
         starts = rng.integers(0, n + 1, 40)
         targets = rng.integers(0, values.sum() + 2, 40) if op == "sum" else rng.choice(values, 40)
         want = [first_passing(op, values, *both) for both in zip(targets, starts, strict=True)]
@@ -175,9 +205,9 @@ def test_lazy_searches_after_random_changes(cpu_path, rng, op, dtype, n):
         assert a.search(targets[0].item(), int(starts[0])) == want[0]
         fits = lambda total, t=targets[0]: not (total < t if op == "min" else total > t)
         assert a.max_right(starts[0], fits) == want[0]
-        assert a.min_left(starts[0], fits) == starts[0] - first_passing(
-            op, values[: starts[0]][::-1], targets[0], 0
-        )
+        leftwards = values[: starts[0]][::-1]
+        length = first_passing(op, leftwards, targets[0], 0)
+        assert a.min_left(starts[0], fits) == starts[0] - length
 
 
 @pytest.mark.parametrize("op", ["sum", "min", "max"])
@@ -187,7 +217,8 @@ def test_lazy_searches_agree_with_queries_that_round(cpu_path, rng, op):
     a.assign(100, 900, 0)
     starts = rng.integers(0, 2999, 500)
     targets = a.query(starts, rng.integers(starts + 1, 3001))
-    found, items = a.search(targets, starts), np.asarray(a)
+    found = a.search(targets, starts)
+    items = np.asarray(a)
     if op != "sum":
         assert_array_equal(
             found, [first_passing(op, items, *both) for both in zip(targets, starts, strict=True)]
@@ -205,15 +236,14 @@ def test_what_a_lazy_search_refuses():
         LazyRangeArray([1], modulus=5).search(0)
     assert LazyRangeArray([1, 1, 1], modulus=5).max_right(0, lambda total: total < 3) == 2
     assert LazyRangeArray([]).search(0) == 0
-    for spoil, message in [
-        (lambda a: a.multiply(0, 2, -1), "from 0 up"),
-        (lambda a: a.__setitem__(slice(None), -1), "from 0 up"),
-        (lambda a: a.search(-1), "targets from 0 up"),
-    ]:
+    for spoil in [lambda a: a.multiply(0, 2, -1), lambda a: a.__setitem__(slice(None), -1)]:
         a = LazyRangeArray([1, 1, 1])
         assert a.search(1) == 1
-        with pytest.raises(ValueError, match=message):
-            spoil(a), a.search(1)
+        spoil(a)
+        with pytest.raises(ValueError, match="values from 0 up"):
+            a.search(1)
+    with pytest.raises(ValueError, match="targets from 0 up"):
+        LazyRangeArray([1, 1, 1]).search(-1)
     a = LazyRangeArray([1.0, np.inf])
     assert a.search(5) == 1
     a.multiply(0, 2, 0)
@@ -223,18 +253,24 @@ def test_what_a_lazy_search_refuses():
     a.assign(1, 2, np.nan)
     with pytest.raises(ValueError, match="missing value, at position 1"):
         a.search(5)
-    assert (a.search(0), a.search(5, 2)) == (0, 2)
+    assert a.search(0) == 0
+    assert a.search(5, 2) == 2
 
 
 def test_a_lazy_sum_is_not_checked_again_after_each_change():
     a = LazyRangeArray(np.arange(1000) % 5)
 
     def change_and_search():
-        a.add(1, 4, -1), a.add(1, 4, 1), a.search(9), a.assign(7, 9, 0), a.search([9])
+        a.add(1, 4, -1)
+        a.add(1, 4, 1)
+        a.search(9)
+        a.assign(7, 9, 0)
+        a.search([9])
         a[500] = 3
         return a.search(9)
 
-    change_and_search(), change_and_search()  # the second builds the tree of minima
+    change_and_search()
+    change_and_search()  # this one builds the tree of minima
     assert python_run_by(change_and_search) == []
 
 
@@ -250,38 +286,45 @@ def test_a_lazy_search_of_objects():
 # ---- Series
 
 
+class Item(NamedTuple):
+    key: int
+    value: int
+    label: int
+
+
 @pytest.mark.parametrize("op", ["sum", "min", "max"])
 @pytest.mark.parametrize("dtype", ["i8", "f8", "O"])
 @pytest.mark.parametrize("groups", [None, 3])
 def test_searches_of_a_stream(rng, op, dtype, groups):
-    s = RangeSeries([], [], op, dtype=dtype, by=None if groups is None else [])
+    def by(labels):
+        return {} if groups is None else {"by": labels}
+
+    def expected_key(target, start, label):
+        searched = [item for item in items if item.key >= start and item.label == label]
+        found = first_passing(op, np.array([item.value for item in searched]), target, 0)
+        return searched[found].key if found < len(searched) else None
+
+    label_count = 1 if groups is None else groups
+    asked_label_count = 1 if groups is None else groups + 1  # the last has no items
+    s = RangeSeries([], [], op, dtype=dtype, **by([]))
     items = []
     for now in range(0, 600, 2):
-        key, value, label = (
-            now - int(rng.integers(0, 5)),
-            int(rng.integers(0, 4)),
-            int(rng.integers(groups or 1)),
+        new = Item(
+            key=now - int(rng.integers(0, 5)),
+            value=int(rng.integers(0, 4)),
+            label=int(rng.integers(label_count)),
         )
-        s.append(key, value, **({"by": label} if groups else {}))
+        s.append(new.key, new.value, **by(new.label))
         s.drop_before(now - 90)
-        items = sorted(
-            [item for item in [*items, (key, value, label)] if item[0] >= now - 90],
-            key=lambda item: item[0],
-        )
-        targets, starts = (
-            rng.integers(0, 30 if op == "sum" else 4, 6),
-            now - rng.integers(-3, 99, 6) - 0.5,
-        )
-        labels, want = rng.integers(0, groups + 1 if groups else 1, 6), []
-        for target, start, own in zip(targets, starts, labels, strict=True):
-            kept = [item for item in items if item[0] >= start and item[2] == own]
-            found = first_passing(op, np.array([item[1] for item in kept]), target, 0)
-            want.append(kept[found][0] if found < len(kept) else None)
-        assert (
-            s.search(targets, starts, default=None, **({"by": labels} if groups else {})).tolist()
-            == want
-        )
-        assert s.search(targets[0], starts[0], **({"by": labels[0]} if groups else {})) == want[0]
+        insort(items, new, key=operator.attrgetter("key"))
+        items = [item for item in items if item.key >= now - 90]
+
+        targets = rng.integers(0, 30 if op == "sum" else 4, 6)
+        starts = now - rng.integers(-3, 99, 6) - 0.5
+        labels = rng.integers(0, asked_label_count, 6)
+        want = list(map(expected_key, targets, starts, labels))
+        assert s.search(targets, starts, default=None, **by(labels)).tolist() == want
+        assert s.search(targets[0], starts[0], **by(labels[0])) == want[0]
 
 
 @pytest.mark.parametrize("by", [{}, {"by": "a"}], ids=["plain", "groups"])
@@ -292,14 +335,18 @@ def test_items_that_are_gone_do_not_stop_a_search(by, dtype):
     with pytest.raises(ValueError, match="the item at 1 is -5"):
         s.search(0, **by)
     s.drop_before(2)
-    assert (s.search(1, **by), s.search(3, **by), s.search(3, default=-1, **by)) == (3, None, -1)
+    assert s.search(1, **by) == 3
+    assert s.search(3, **by) is None
+    assert s.search(3, default=-1, **by) == -1
 
 
 def test_the_results_of_a_search_of_a_series():
     times = pd.date_range("2025-01-01", periods=3, tz="Europe/Paris")
     for keys in times, times.tz_localize(None):
         s = RangeSeries(keys, [1, 5, 2], "max")
-        assert (s.search(1), s.search(1, keys[2]), s.search(5)) == (keys[1], keys[2], None)
+        assert s.search(1) == keys[1]
+        assert s.search(1, keys[2]) == keys[2]
+        assert s.search(5) is None
         found = s.search([1, 5])
         assert found[0] == keys[1]
         assert pd.DatetimeIndex(found).isna().tolist() == [False, True]

@@ -22,18 +22,25 @@ def firsts(labels):
     return [seen.setdefault(label, k) for k, label in enumerate(labels)]
 
 
-def firsts_by(by, n):
-    return rolling(np.arange(n), n + 1, "first", by=by, default=0).tolist()
+def firsts_by(by, count):
+    """For each of `count` items, the position of the first that `rolling` puts in its group."""
+    return rolling(np.arange(count), count + 1, "first", by=by, default=0).tolist()
 
 
-def check(make, labels):
-    assert firsts_by(make(), len(labels)) == firsts(labels)
-    found = read_labels(make())
-    objects = found.objects(np.arange(found.groups))
+def labels_at(objects, numbers):
+    return [None if is_missing(objects[k]) else objects[k] for k in numbers]
+
+
+def check(make_source, labels):
+    """Check a source of these labels. It is made afresh each time, since a stream is read once."""
+    assert firsts_by(make_source(), len(labels)) == firsts(labels)
+    found = read_labels(make_source())
+    objects = found.all_objects()
     assert len(objects) == found.groups
+    assert labels_at(objects, found.numbers) == labels
+    # With only two items, most groups are not in use.
     numbers, used = found._replace(numbers=found.numbers[:2]).in_use()
-    assert [None if is_missing(used[k]) else used[k] for k in numbers] == labels[:2]
-    assert [None if is_missing(objects[k]) else objects[k] for k in found.numbers] == labels
+    assert labels_at(used, numbers) == labels[:2]
 
 
 @pytest.mark.parametrize("name", SOURCES)
@@ -54,6 +61,7 @@ def test_numbers_of_every_source(name, dtype, labels):
 
 
 def in_chunks(labels, kind, encode=lambda chunk: chunk):
+    """Return Arrow's chunks, of which each has an offset and one is empty."""
     whole = pa.array(["spare", *labels], kind)[1:]
     return pa.chunked_array([encode(part) for part in (whole[:3], whole[:0], whole[3:])])
 
@@ -82,7 +90,7 @@ TEXTS = {
 
 @pytest.mark.parametrize("name", TEXTS)
 def test_text_of_every_source(rng, name):
-    # Of each length, some that differ in just one place.
+    # Words of each length that differ in just one place. About one label in twenty is missing.
     words = [
         "a" * k + tail + "a" * j for k in range(14) for j in range(14) for tail in ("", "é", "b")
     ]
@@ -106,7 +114,8 @@ def test_labels_are_equal_as_in_python():
 
 
 def test_times_are_equal_by_their_instants():
-    noon, zoned = dt.datetime(2025, 1, 1, 12), pd.Timestamp("2025-01-01 12:00", tz="UTC")
+    noon = dt.datetime(2025, 1, 1, 12)
+    zoned = pd.Timestamp("2025-01-01 12:00", tz="UTC")
     labels = [noon, np.datetime64(noon, "h"), pd.Timestamp(noon), zoned, zoned.tz_convert("CET")]
     assert firsts_by(labels, 5) == [0, 0, 0, 3, 3]
     times = pd.Series([zoned, None, zoned, None])

@@ -12,7 +12,9 @@ from rangecover import RangeArray
 
 
 def chance(weights, sequence):
-    left, product = sum(map(Fraction, weights)), Fraction(1)
+    """Return the exact chance that draws without replacement give these positions in order."""
+    left = sum(map(Fraction, weights))
+    product = Fraction(1)
     for position in sequence:
         product *= Fraction(weights[position]) / left
         left -= Fraction(weights[position])
@@ -32,7 +34,8 @@ def chance(weights, sequence):
     ],
 )
 def test_the_chance_of_each_sequence(rng, weights, dtype):
-    a, draws = RangeArray(weights, dtype=dtype), 500
+    a = RangeArray(weights, dtype=dtype)
+    draws = 500
     counts = Counter(tuple(a.sample(3, rng, replace=False).tolist()) for _ in range(draws))
     chances = {order: float(chance(weights, order)) for order in permutations(range(5), 3)}
     likely = [order for order, value in chances.items() if value > 1e-9]
@@ -45,16 +48,25 @@ def test_the_chance_of_each_sequence(rng, weights, dtype):
 @pytest.mark.parametrize("dtype", ["f8", "g"])
 def test_every_positive_weight_can_be_drawn(rng, dtype):
     weights = rng.permutation(np.append(2.0 ** np.arange(-1074, 1000, 7), [0, 0, np.nan]))
-    a, positive = RangeArray(weights, dtype=dtype, skipna=True), np.flatnonzero(weights > 0)
+    a = RangeArray(weights, dtype=dtype, skipna=True)
+    positive = np.flatnonzero(weights > 0)
     assert sorted(a.sample(len(positive), rng, replace=False)) == list(positive)
     with pytest.raises(ValueError, match=f"no more than {len(positive)} have a positive value"):
         a.sample(len(positive) + 1, rng, replace=False)
 
 
+def test_the_repeats_are_dropped_from_the_draws_with_replacement():
+    a = RangeArray(np.ones(40))
+    distinct = list(dict.fromkeys(a.sample(100, 5).tolist()))
+    assert a.sample(20, 5, replace=False).tolist() == distinct[:20]
+
+
 def test_shapes_seeds_and_errors():
     a = RangeArray(np.arange(1.0, 100))
     drawn = a.sample((3, 33), 5, replace=False)
-    assert (drawn.shape, drawn.dtype, len(np.unique(drawn))) == ((3, 33), np.int64, 99)
+    assert drawn.shape == (3, 33)
+    assert drawn.dtype == np.int64
+    assert len(np.unique(drawn)) == 99
     assert np.array_equal(drawn, a.sample((3, 33), 5, replace=False))
     assert a.sample(0, replace=False).shape == (0,)
     assert RangeArray([0, 4]).sample(None, replace=False) == 1

@@ -1,4 +1,4 @@
-"""search, sample, max_right and min_left."""
+"""A RangeArray's search, sample, max_right and min_left, against their definitions."""
 
 import datetime
 import operator
@@ -20,12 +20,14 @@ pytestmark = pytest.mark.usefixtures("cpu_path")
 
 
 def by_definition(a, target, start):
-    """Return the position, or None if a missing value spreads to the totals before it."""
+    """Return the position, or None if a missing value propagates to the totals before it."""
+    if np.isnan(float(target)):
+        return len(a)
     totals = a.query(start, np.arange(start, len(a)) + 1).tolist()
     passes = operator.lt if a.op == "min" else operator.gt
-    spreads = len(a) and target == target and np.isnan(float(a.query(start, default=0)))
+    propagates = np.isnan(float(a.query(start, default=0)))
     for position, total in enumerate(totals, start):
-        if spreads and total != total:
+        if propagates and total != total:
             return None
         if passes(total, target):
             return position
@@ -33,16 +35,19 @@ def by_definition(a, target, start):
 
 
 def check(a, targets, starts):
+    """Search for the targets from each start: in a batch, and for every third one alone."""
     for start in starts:
-        want = [by_definition(a, target, start) for target in np.array(targets).tolist()]
-        found = [target for target, at in zip(targets, want, strict=True) if at is not None]
-        assert a.search(found, start).tolist() == [at for at in want if at is not None]
-        for target, at in zip(targets[::3], want[::3], strict=True):
-            if at is None:
+        positions = [by_definition(a, target, start) for target in np.array(targets).tolist()]
+        cases = list(zip(targets, positions, strict=True))
+        answerable = [target for target, position in cases if position is not None]
+        want = [position for position in positions if position is not None]
+        assert a.search(answerable, start).tolist() == want
+        for target, position in cases[::3]:
+            if position is None:
                 with pytest.raises(ValueError, match="skipna"):
                     a.search(target, start)
             else:
-                assert a.search(target, start) == at
+                assert a.search(target, start) == position
 
 
 @pytest.mark.parametrize("dtype", ["?", "u1", "i8", "u8", "f2", "f8", "g", "O"])
@@ -83,9 +88,12 @@ def test_times():
 def test_weights_over_24_orders_of_magnitude(rng, n, r):
     for _ in range(4):
         values = 10 ** rng.uniform(-12, 12, n) * (rng.random(n) < 0.3)
-        values[-n // 10 :], values[n // 2] = 0, 1
-        a, start = RangeArray(values, r=r), int(rng.integers(n // 2))
-        total, edges = a.query(start), a.query(start, rng.integers(start, n, 200))
+        values[-n // 10 :] = 0
+        values[n // 2] = 1
+        a = RangeArray(values, r=r)
+        start = int(rng.integers(n // 2))
+        total = a.query(start)
+        edges = a.query(start, rng.integers(start, n, 200))
         targets = np.concatenate((rng.random(200) * total, edges, np.nextafter(edges, 0), [0]))
         targets = np.append(targets[targets < total], np.nextafter(total, 0))
         found = a.search(targets, start)
@@ -201,7 +209,8 @@ def test_max_right_and_min_left(rng, op):
 @pytest.mark.parametrize("kind", ["f4", "f8", "g", "O", "m8[s]", "borrowed", "nullable", "ranks"])
 def test_a_search_does_not_stop_at_a_missing_value_in_silence(op, kind):
     sign = 1 if op == "max" else -1
-    values, copy = np.array([1, np.nan, 2, 9]) * sign, kind != "borrowed"
+    values = np.array([1, np.nan, 2, 9]) * sign
+    copy = kind != "borrowed"
     if kind == "ranks":
         values = pd.Categorical(-values, -np.arange(-9, 10), ordered=True)
         sign = -sign
@@ -214,7 +223,8 @@ def test_a_search_does_not_stop_at_a_missing_value_in_silence(op, kind):
     for target in five, [zero, five]:
         with pytest.raises(ValueError, match=r"position 1.*skipna=True"):
             a.search(target)
-    assert (a.search(zero), a.search(five, 2)) == (0, 3)
+    assert a.search(zero) == 0
+    assert a.search(five, 2) == 3
     assert RangeArray(values, op, skipna=True, copy=copy).search(five) == 3
 
 
@@ -243,7 +253,8 @@ def test_one_search_of_objects_takes_one_bisection(unit):
 
 @pytest.mark.parametrize("dtype", ["i8", "u8"])
 def test_large_weights_leave_searches_on_the_fast_path(dtype):
-    a, rng = RangeArray(np.ones(10**5, dtype)), np.random.default_rng(0)
+    a = RangeArray(np.ones(10**5, dtype))
+    rng = np.random.default_rng(0)
     assert a.search(5) == 5
     for weight in [10**15, *[4 * 10**18, 1] * 9, 2**63 - 10**5, 10**15]:
         a[0] = weight

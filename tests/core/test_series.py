@@ -23,72 +23,103 @@ from .helpers import CLOSED, KINDS, PARIS, is_inside, item_of, python_run_by
 # ---- Streams
 
 
+def empty_series(rng, op):
+    """Return an empty series, and a function that draws a value for it."""
+    if op == "callable":
+        return RangeSeries([], [], operator.add), lambda: (int(rng.integers(99)),)
+    if "f" not in KINDS[op]:
+        return RangeSeries([], [], op), lambda: int(rng.integers(0, 8)) * 6
+    choices = [-1.0, 1.0, None] if op == "prod" else [*range(-4, 9), None]
+    series = RangeSeries([], [], op, skipna=True, r=int(rng.choice([2, 9])))
+    return series, lambda: rng.choice(choices)
+
+
+def change_at_random(rng, s, twin, now, as_key, draw_value):
+    """Make the same change to a series and to its twin, a sorted list of (key, value)."""
+
+    def late_key():
+        return now - int(rng.integers(0, 40))
+
+    action = rng.choice(["append", "late", "extend", "set", "drop"], p=[0.5, 0.2, 0.1, 0.1, 0.1])
+    if action in ("append", "late"):
+        key = now if action == "append" else late_key()
+        value = draw_value()
+        s.append(as_key(key), value)
+        insort(twin, (key, value), key=operator.itemgetter(0))
+    elif action == "extend":
+        items = [(late_key(), draw_value()) for _ in range(rng.integers(0, 60))]
+        s.extend([as_key(key) for key, _ in items], [value for _, value in items])
+        for item in items:
+            insort(twin, item, key=operator.itemgetter(0))
+    elif action == "set" and twin:
+        key = twin[rng.integers(len(twin))][0]
+        value = draw_value()
+        s[as_key(key)] = value
+        last_with_key = max(k for k, item in enumerate(twin) if item[0] == key)
+        twin[last_with_key] = (key, value)
+        assert plain(s[as_key(key)]) == value
+    else:
+        oldest = now - int(rng.choice([-1, 5, 60, 300]))
+        s.drop_before(as_key(oldest))
+        twin[:] = [item for item in twin if item[0] >= oldest]
+
+
+def expected_result(op, items, as_key):
+    """Return what a query of these items must give, if its default is "none"."""
+    if not items:
+        return "none"
+    values = [value for _, value in items]
+    if op == "callable":
+        return sum(values, ())
+    result = reduce_exactly(op, values, skipna=True)
+    if op.startswith("arg"):
+        return "none" if result < 0 else plain(as_key(items[result][0]))
+    if op in ROUNDED and result is not None:
+        return pytest.approx(float(result), abs=1e-9)
+    return result
+
+
 @pytest.mark.parametrize("op", [*(op for op in KINDS if item_of(op) == "number"), "callable"])
 @pytest.mark.parametrize("as_key", [int, lambda k: k / 4, lambda k: np.datetime64(k, "s")])
 def test_streams_against_a_list(rng, op, as_key):
-    if op == "callable":
-        s, draw = RangeSeries([], [], operator.add), lambda: (int(rng.integers(99)),)
-    elif "f" in KINDS[op]:
-        s = RangeSeries([], [], op, skipna=True, r=int(rng.choice([2, 9])))
-        draw = lambda: rng.choice([-1.0, 1.0, None] if op == "prod" else [*range(-4, 9), None])
-    else:
-        s, draw = RangeSeries([], [], op), lambda: int(rng.integers(0, 8)) * 6
-    twin, now, by_key = [], -200, operator.itemgetter(0)
+    s, draw_value = empty_series(rng, op)
+    twin = []
+    now = -200
     for step in range(500):
         now += int(rng.integers(0, 3))
-        action = rng.choice(
-            ["append", "late", "extend", "set", "drop"], p=[0.5, 0.2, 0.1, 0.1, 0.1]
-        )
-        late = lambda now=now: now - int(rng.integers(0, 40))
-        if action in ("append", "late"):
-            new = [(now if action == "append" else late(), draw())]
-            s.append(as_key(new[0][0]), new[0][1])
-        elif action == "extend":
-            new = [(late(), draw()) for _ in range(rng.integers(0, 60))]
-            s.extend([as_key(key) for key, _ in new], [value for _, value in new])
-        elif action == "set" and twin:
-            key, value, new = twin[rng.integers(len(twin))][0], draw(), []
-            s[as_key(key)] = value
-            twin[max(k for k, item in enumerate(twin) if item[0] == key)] = key, value
-            assert plain(s[as_key(key)]) == value
-        else:
-            oldest, new = now - int(rng.choice([-1, 5, 60, 300])), []
-            s.drop_before(as_key(oldest))
-            twin = [item for item in twin if item[0] >= oldest]
-        for item in new:
-            insort(twin, item, key=by_key)
+        change_at_random(rng, s, twin, now, as_key, draw_value)
         if step % 97 == 0:
             s = pickle.loads(pickle.dumps(s))
             assert list(s.keys) == [as_key(key) for key, _ in twin]
             assert list(map(plain, s)) == [value for _, value in twin]
+        assert len(s) == len(twin)
 
         start, stop = sorted(now - int(back) for back in rng.integers(-3, 50, 2))
         closed = CLOSED[step % 4]
         inside = [item for item in twin if is_inside(item[0], start, stop, closed)]
-        values = [value for _, value in inside]
-        want = sum(values, ()) if op == "callable" else reduce_exactly(op, values, True)
-        if not inside or (op.startswith("arg") and want < 0):
-            want = "none"
-        elif op.startswith("arg"):
-            want = plain(as_key(inside[want][0]))
+        want = expected_result(op, inside, as_key)
         options = {"closed": closed, "default": "none"}
-        one = s.query(as_key(start), as_key(stop), **options)
-        for got in one, s.query([as_key(start)], np.array([as_key(stop)]), **options)[0]:
-            is_rounded = op in ROUNDED and want not in ("none", None)
-            assert plain(got) == (pytest.approx(float(want), abs=1e-9) if is_rounded else want)
-        assert len(s) == len(twin)
+        assert plain(s.query(as_key(start), as_key(stop), **options)) == want
+        assert plain(s.query([as_key(start)], np.array([as_key(stop)]), **options)[0]) == want
 
 
 def test_a_long_stream_stays_small_and_rebuilds_seldom():
     calls = []
-    s = RangeSeries([], [], lambda a, b: calls.append(0) or a + b)
-    numbers, sizes = RangeSeries([], [], "mean"), set()
+
+    def add(left, right):
+        calls.append(0)
+        return left + right
+
+    s = RangeSeries([], [], add)
+    numbers = RangeSeries([], [], "mean")
+    sizes = set()
     for key in range(20_000):
         for series in (s, numbers):
             series.append(key, 1)
             series.drop_before(key - 999)
         sizes.add(numbers.nbytes)
-    assert (s.query(), len(numbers)) == (1000, 1000)
+    assert s.query() == 1000
+    assert len(numbers) == 1000
     assert max(sizes) < 4 * 16 * 1000
     assert len(calls) < 20_000 * 16  # an update's eleven, and a share of the rebuilds
 
@@ -97,7 +128,8 @@ def test_dropping_gives_the_memory_back():
     s = RangeSeries(np.arange(10**5), np.ones(10**5))
     full = s.nbytes
     s.drop_before(90_000)
-    assert (s.nbytes < full / 5, s.query()) == (True, 10_000)
+    assert s.nbytes < full / 5
+    assert s.query() == 10_000
 
     class Item:
         pass
@@ -108,19 +140,30 @@ def test_dropping_gives_the_memory_back():
     assert first() is None
 
 
-def test_the_calls_of_a_stream_run_no_python():
-    now, hour = dt.datetime(2024, 1, 1), dt.timedelta(hours=1)
-    for start in (now, now.replace(tzinfo=PARIS), np.datetime64(now), pd.Timestamp(now, tz="UTC")):
-        s = RangeSeries([start], [1.0], "mean")
-        s.append(start, 2.0)  # makes room
-        later = start + (np.timedelta64(hour) if isinstance(start, np.generic) else hour)
-        calls = lambda s=s, a=start, b=later: (
-            s.append(b, 3),
-            s.drop_before(a),
-            s.query(a, b),
-            s[b],
-        )
-        assert python_run_by(calls) == []
+NEW_YEAR = dt.datetime(2024, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("start", "hour"),
+    [
+        (NEW_YEAR, dt.timedelta(hours=1)),
+        (NEW_YEAR.replace(tzinfo=PARIS), dt.timedelta(hours=1)),
+        (np.datetime64(NEW_YEAR), np.timedelta64(1, "h")),
+        (pd.Timestamp(NEW_YEAR, tz="UTC"), dt.timedelta(hours=1)),
+    ],
+)
+def test_the_calls_of_a_stream_run_no_python(start, hour):
+    s = RangeSeries([start], [1.0], "mean")
+    s.append(start, 2.0)  # makes room
+    later = start + hour
+
+    def use():
+        s.append(later, 3)
+        s.drop_before(start)
+        s.query(start, later)
+        return s[later]
+
+    assert python_run_by(use) == []
 
 
 # ---- The interface
@@ -131,8 +174,11 @@ def test_ties_keep_their_order_and_the_last_is_meant():
     s.append(1, "d")
     s.extend([2, 0, 2], "efg")
     s[2] = "G"
-    assert (s.query(), s[1], s.keys.tolist()) == ("fbdaceG", "d", [0, 1, 1, 2, 2, 2, 2])
-    assert (1 in s, 1.5 in s) == (True, False)
+    assert s.query() == "fbdaceG"
+    assert s[1] == "d"
+    assert s.keys.tolist() == [0, 1, 1, 2, 2, 2, 2]
+    assert 1 in s
+    assert 1.5 not in s
 
 
 def test_an_empty_series_takes_its_type_from_the_first_key():
@@ -141,11 +187,15 @@ def test_an_empty_series_takes_its_type_from_the_first_key():
     for first, dtype in zip(firsts, dtypes, strict=True):
         s = copy.copy(RangeSeries([], []))
         s.drop_before(first)
-        assert (s.query(first), s.query([first], first).tolist(), first in s) == (0, [0], False)
+        assert s.query(first) == 0
+        assert s.query([first], first).tolist() == [0]
+        assert first not in s
         with pytest.raises(TypeError):
             s.append("2000-01-01T00Z", "text")
         s.append(first, 2)
-        assert (s.keys.dtype, s[first], len(s)) == (dtype, 2, 1)
+        assert s.keys.dtype == dtype
+        assert s[first] == 2
+        assert len(s) == 1
 
 
 def test_argmin_gives_keys():
@@ -165,7 +215,8 @@ def test_argmin_gives_keys():
 
 def test_the_options_of_a_query(rng):
     keys = rng.random(1000)
-    s, starts = RangeSeries(keys, keys, "var"), rng.random(70_000) / 2
+    s = RangeSeries(keys, keys, "var")
+    starts = rng.random(70_000) / 2
     want = RangeArray(np.sort(keys), "var").query(np.searchsorted(np.sort(keys), starts), ddof=1)
     out = np.zeros(len(starts))
     assert s.query(starts, ddof=1, workers=2, out=out) is out
@@ -183,7 +234,8 @@ def test_integers_with_gaps_and_categories_stay_what_they_are():
     grades = pd.Categorical(["mid", "high"], ["low", "mid", "high"], ordered=True)
     best = copy.deepcopy(RangeSeries([2, 1], grades, "max"))
     best.append(0, "low")
-    assert (best.query(), RangeArray(best, "min").query(1)) == ("high", "mid")
+    assert best.query() == "high"
+    assert RangeArray(best, "min").query(1) == "mid"
 
 
 @pytest.mark.parametrize(
@@ -221,14 +273,18 @@ def test_an_error_changes_nothing(use, error, message):
     s = RangeSeries([1, 2, 3], [10, 20, 30])
     with pytest.raises(error, match=message):
         use(s)
-    assert (s.keys.tolist(), list(s), s.query()) == ([1, 2, 3], [10, 20, 30], 60)
+    assert s.keys.tolist() == [1, 2, 3]
+    assert list(s) == [10, 20, 30]
+    assert s.query() == 60
 
 
 def test_a_callable_that_raises_changes_nothing():
     failing = []
 
     def add(left, right):
-        return 1 // 0 if failing else left + right
+        if failing:
+            raise ZeroDivisionError
+        return left + right
 
     s = RangeSeries(range(9), [1] * 9, add)
     for _ in range(2):  # without room, and with
@@ -251,21 +307,45 @@ def test_a_callable_that_raises_changes_nothing():
         reentrant.append(2, 1)
 
 
+@pytest.mark.parametrize("by", [{}, {"by": "a"}], ids=["plain", "groups"])
+def test_the_finalizer_of_a_dropped_item_runs_outside_the_lock(by):
+    totals = []
+
+    class Item:
+        def __del__(self):
+            totals.append(s.query(**by))
+
+    labels = ["a"] * 3 if by else None
+    s = RangeSeries([1, 2, 3], [Item(), Item(), "kept"], lambda a, b: b, by=labels)
+    s.drop_before(3)
+    assert totals == ["kept", "kept"]
+
+
 class Named(RangeSeries):
     pass
 
 
-def test_copies_subclasses_and_cycles():
+def test_copies_and_subclasses():
     s = Named([2.5, 1.0], [1, 2], "max", r=3)
     s.label = "mine"
     for twin in (copy.copy(s), copy.deepcopy(s), pickle.loads(pickle.dumps(s))):
         twin[1] = 9
-        assert (type(twin), twin.label, twin.r, twin.query(), s.query()) == (Named, "mine", 3, 9, 2)
+        assert type(twin) is Named
+        assert twin.label == "mine"
+        assert twin.r == 3
+        assert twin.query() == 9
+        assert s.query() == 2
     assert repr(s) == "<RangeSeries of 2 int64 items from 1.0 to 2.5, op=max>"
-    s.keys[0] = np.asarray(s)[0] = 7
+    s.keys[0] = 7  # both are copies
+    np.asarray(s)[0] = 7
     assert s[1] == 2
-    state = s.__reduce__()[2]
-    assert (state["version"], state["labels"], state["groups"]) == (3, None, None)
+
+
+def test_the_state_is_of_the_latest_format_and_is_checked():
+    state = Named([2.5, 1.0], [1, 2], "max", r=3).__reduce__()[2]
+    assert state["version"] == 3
+    assert state["labels"] is None
+    assert state["groups"] is None
     for damage, message in [
         ({"version": 4}, "format 4.*upgrade"),
         ({"keys": "x"}, "damaged"),
@@ -275,16 +355,22 @@ def test_copies_subclasses_and_cycles():
     ]:
         with pytest.raises(ValueError, match=message):
             Named.__new__(Named).__setstate__(state | damage)
+
+
+def test_a_series_that_holds_itself_is_freed():
     cycle = RangeSeries([1], [None], lambda a, b: a)
     cycle[1] = cycle
-    alive, cycle = weakref.ref(cycle), None
+    alive = weakref.ref(cycle)
+    del cycle
     gc.collect()
     assert alive() is None
 
 
 def test_readers_see_each_change_whole():
     """Items come in pairs that cancel, and are dropped in pairs, so every sum is 0."""
-    s, done, sums = RangeSeries([0, 0], [1, -1]), threading.Event(), set()
+    s = RangeSeries([0, 0], [1, -1])
+    done = threading.Event()
+    sums = set()
 
     def read():
         while not done.is_set():
@@ -320,10 +406,8 @@ def test_membership_and_reversal():
         operator.contains(s, [])
     with pytest.raises(TypeError, match="keys must be a sequence"):
         s.extend(5, [1])
-    zoned, hours = (
-        RangeSeries(["2024-01-01T00:00Z"], [1]),
-        pd.date_range("2024", periods=2, tz=PARIS),
-    )
+    zoned = RangeSeries(["2024-01-01T00:00Z"], [1])
+    hours = pd.date_range("2024", periods=2, tz=PARIS)
     with pytest.raises(ValueError, match=r"UTC is after the stop .* UTC at index 0"):
         zoned.query(hours[::-1], hours)
 
@@ -337,10 +421,8 @@ def test_an_operation_in_the_place_of_the_values():
 @pytest.mark.parametrize("op", ["sum", "argmax", "gcd", "first"])
 @pytest.mark.parametrize("shape", [(), (3,)])
 def test_late_and_short_additions_run_no_python(rng, r, op, shape):
-    keys, values = (
-        (np.arange(900) + rng.integers(0, 20, 900)).tolist(),
-        rng.integers(0, 99, (900, *shape)),
-    )
+    keys = (np.arange(900) + rng.integers(0, 20, 900)).tolist()
+    values = rng.integers(0, 99, (900, *shape))
     s = RangeSeries(keys[:600], values[:600], op, r=r)
     s.append(keys[600], values[600])  # makes room
 
@@ -352,7 +434,8 @@ def test_late_and_short_additions_run_no_python(rng, r, op, shape):
             s.extend(np.array(keys[k + 12 : k + 13]), values[k + 12 : k + 13])
 
     assert python_run_by(add) == []
-    fresh, bounds = RangeSeries(keys, values, op, r=r), np.arange(500, 890)
+    fresh = RangeSeries(keys, values, op, r=r)
+    bounds = np.arange(500, 890)
     assert np.array_equal(s.keys, fresh.keys)
     assert np.array_equal(s, fresh)
     assert np.array_equal(s.query(bounds), fresh.query(bounds))
@@ -360,7 +443,8 @@ def test_late_and_short_additions_run_no_python(rng, r, op, shape):
 
 def test_one_object_that_is_itself_a_column():
     column = pd.Series([5, 6])
-    s, a = RangeSeries([1, 5], ["a", "b"], "last"), RangeArray(["a", "b"], "last")
+    s = RangeSeries([1, 5], ["a", "b"], "last")
+    a = RangeArray(["a", "b"], "last")
     s.append(3, column)
     s.append(7, column)
     s.extend([9], [column])

@@ -23,7 +23,8 @@ from rangecover import RangeSeries, rolling
 from .exact import ROUNDED, plain, reduce_exactly
 from .helpers import CLOSED, KINDS, Counted, is_inside, item_of
 
-LOWEST, HIGHEST = -(2**63), 2**63 - 1
+LOWEST = -(2**63)
+HIGHEST = 2**63 - 1
 
 
 class Twin:
@@ -44,49 +45,64 @@ class Twin:
         return [item for item in self.groups[label] if is_inside(item[0], start, stop, closed)]
 
     def check_items(self, s):
-        found, keys = defaultdict(list), s.keys.tolist()
+        found = defaultdict(list)
+        keys = s.keys.tolist()
         for label, key, value in zip(s.labels.tolist(), keys, s, strict=True):
             found[label].append((key, plain(value)))
         assert found == {label: items for label, items in self.groups.items() if items}
-        assert (len(s), keys) == (len(keys), sorted(keys))
+        assert len(s) == len(keys)
+        assert keys == sorted(keys)
 
 
-def live(rng, make_values, op, steps, labels, check, **options):
-    """Make random changes to a series and to its twin, and check them after each."""
-    now, twin = 0, Twin()
+def check_random_history(rng, make_values, op, steps, labels, check, **options):
+    """Make random changes to a series and to its twin, and compare the two after each.
 
-    def batch(count):
+    `make_values(by)` gives a value for each label. `check(result, items)` asserts that a result is
+    right for the twin's items in the same range.
+    """
+    now = 0
+    twin = Twin()
+
+    def add_to_twin(count):
         keys = (now + rng.integers(-6, 3, count)).tolist()
-        by = [labels[k] for k in rng.integers(0, rng.integers(1, len(labels) + 1), count)]
+        labels_in_play = rng.integers(1, len(labels) + 1)
+        by = [labels[k] for k in rng.integers(0, labels_in_play, count)]
         values = make_values(by)
         twin.extend(keys, values, by)
         return keys, values, by
 
-    keys, values, by = batch(30)
+    keys, values, by = add_to_twin(30)
     s = RangeSeries(keys, values, op, by=by, **options)
+    unseen_label = -1 if labels[0] == 0 else "unseen"
     for _ in range(steps):
         now += int(rng.integers(0, 2))
         choice = rng.random()
         if choice < 0.7:
-            (key,), (value,), (label,) = batch(1)
-            s.append(key, value, by=label)
+            keys, values, by = add_to_twin(1)
+            s.append(keys[0], values[0], by=by[0])
         elif choice < 0.85:
-            keys, values, by = batch(rng.choice([0, 1, 2, 9, 150]))
+            keys, values, by = add_to_twin(rng.choice([0, 1, 2, 9, 150]))
             s.extend(keys, values, by=by)
         elif choice < 0.98:
             bound = now - rng.choice([-9, 0, 2.5, 5, 20, 20, 50])
-            s.drop_before(bound), twin.drop_before(bound)
+            s.drop_before(bound)
+            twin.drop_before(bound)
         else:
             s = pickle.loads(pickle.dumps(s)) if isinstance(op, str) else copy.copy(s)
         twin.check_items(s)
-        closed, by = rng.choice(CLOSED), [*labels[:5], -1 if labels[0] == 0 else "unseen"]
-        starts = now + rng.integers(-24, 4, len(by)) / 2
-        stops = starts + rng.integers(0, 30, len(by)) / 2
-        together = s.query(starts, stops, by=by, closed=str(closed), default="none")
-        for got, start, stop, label in zip(together, starts, stops, by, strict=True):
-            alone = s.query(start, stop, by=label, closed=str(closed), default="none")
-            for result in (got, alone):
-                check(result, twin.between(start, stop, label, closed))
+        check_random_queries(rng, s, twin, now, [*labels[:5], unseen_label], check)
+
+
+def check_random_queries(rng, s, twin, now, labels, check):
+    """Query a recent range of each label, both in a batch and alone."""
+    closed = str(rng.choice(CLOSED))
+    starts = now + rng.integers(-24, 4, len(labels)) / 2
+    stops = starts + rng.integers(0, 30, len(labels)) / 2
+    batch = s.query(starts, stops, by=labels, closed=closed, default="none")
+    for in_batch, start, stop, label in zip(batch, starts, stops, labels, strict=True):
+        items = twin.between(start, stop, label, closed)
+        check(in_batch, items)
+        check(s.query(start, stop, by=label, closed=closed, default="none"), items)
 
 
 @pytest.mark.parametrize("op", [op for op in KINDS if item_of(op) == "number"])
@@ -98,7 +114,7 @@ def test_random_histories_under_every_operation(rng, op, scale):
         return [None if rng.random() < 0.2 else int(rng.choice(few)) * scale for _ in by]
 
     def check(got, items):
-        want = reduce_exactly(op, [value for _, value in items], True)
+        want = reduce_exactly(op, [value for _, value in items], skipna=True)
         if not items or (op.startswith("arg") and want == -1):
             assert got == "none"
         elif op in ROUNDED and want is not None:
@@ -106,9 +122,11 @@ def test_random_histories_under_every_operation(rng, op, scale):
         else:
             assert plain(got) == (items[want][0] if op.startswith("arg") else want)
 
-    dtype = object if scale > 1 and op != "logaddexp" else None
-    if scale == 1 or op != "logaddexp":
-        live(rng, make_values, op, 60, ["a", None, 2, (1, "b")], check, skipna=True, dtype=dtype)
+    if scale > 1 and op == "logaddexp":
+        return  # it takes no huge integers
+    dtype = object if scale > 1 else None
+    labels = ["a", None, 2, (1, "b")]
+    check_random_history(rng, make_values, op, 60, labels, check, skipna=True, dtype=dtype)
 
 
 @pytest.mark.parametrize("groups", [1, 4, 300])
@@ -122,11 +140,12 @@ def test_a_function_sees_one_group_at_a_time_and_in_order(rng, groups, r):
         assert got == (reduce(join, [value for _, value in items]) if items else "none")
 
     make_values = lambda by: [(label, int(rng.integers(99))) for label in by]
-    live(rng, make_values, join, 250, list(range(groups)), check, r=r)
+    check_random_history(rng, make_values, join, 250, list(range(groups)), check, r=r)
 
 
 def test_rows_moduli_categories_and_compiled_functions():
-    keys, by = [3, 1, 2, 4], ["a", "a", "b", "a"]
+    keys = [3, 1, 2, 4]
+    by = ["a", "a", "b", "a"]
     divides = numba.cfunc("int64(int64, int64)")(lambda a, b: a + 0 * (1 // b))
     grades = pd.Categorical(["mid", "low", "high", "low"], ["low", "mid", "high"], ordered=True)
     for values, op, options, new, want in [
@@ -145,11 +164,19 @@ def test_rows_moduli_categories_and_compiled_functions():
 
 @pytest.mark.parametrize("closed", CLOSED)
 def test_features_at_other_times_against_polars(rng, closed):
-    start, hour = np.datetime64("2025-01-01", "us"), np.timedelta64(1, "h")
-    make = lambda n: {"time": start + rng.integers(0, 99, n) * hour, "who": rng.zipf(1.5, n) % 300}
-    events = pl.DataFrame(make(4000) | {"value": rng.normal(size=4000)})
-    asked = pl.DataFrame(make(300)).with_row_index()
-    low, high = pl.col("time") - dt.timedelta(days=1), pl.col("time")
+    start = np.datetime64("2025-01-01", "us")
+    hour = np.timedelta64(1, "h")
+
+    def times_and_labels(count):
+        return {
+            "time": start + rng.integers(0, 99, count) * hour,
+            "who": rng.zipf(1.5, count) % 300,
+        }
+
+    events = pl.DataFrame(times_and_labels(4000) | {"value": rng.normal(size=4000)})
+    asked = pl.DataFrame(times_and_labels(300)).with_row_index()
+    low = pl.col("time") - dt.timedelta(days=1)
+    high = pl.col("time")
     inside = pl.col("time_right").is_between(low, high, closed.replace("neither", "none"))
     means = asked.join(events, on="who").filter(inside).group_by("index").agg(pl.mean("value"))
     want = asked.join(means, on="index", how="left").sort("index")["value"]
@@ -163,8 +190,11 @@ def test_features_at_other_times_against_polars(rng, closed):
 
 @pytest.mark.parametrize("closed", CLOSED)
 def test_keys_and_bounds_at_the_ends_of_int64(closed):
-    keys, by, twin = [HIGHEST, LOWEST, 0, LOWEST, HIGHEST], list("aaabb"), Twin()
-    s, values = RangeSeries(keys, [1, 2, 4, 8, 16], by=by), [1, 2, 4, 8, 16]
+    keys = [HIGHEST, LOWEST, 0, LOWEST, HIGHEST]
+    by = list("aaabb")
+    twin = Twin()
+    s = RangeSeries(keys, [1, 2, 4, 8, 16], by=by)
+    values = [1, 2, 4, 8, 16]
     twin.extend(keys, values, by)
     bounds = [-(2**70), LOWEST, -0.5, 0, HIGHEST, 2**70]
     for k, start in enumerate(bounds):
@@ -205,8 +235,11 @@ def test_labels_of_other_types_name_the_same_groups():
 
 def test_one_label_of_several_columns():
     frame = pd.DataFrame({"shop": [1, 1], "till": ["x", "y"]})
-    s, row = RangeSeries([1, 2], [1, 2], by=frame), next(frame.itertuples(index=False))
-    assert (s.query(by=row), s[row, 1], (row, 1) in s) == (1, 1, True)
+    s = RangeSeries([1, 2], [1, 2], by=frame)
+    row = next(frame.itertuples(index=False))
+    assert s.query(by=row) == 1
+    assert s[row, 1] == 1
+    assert (row, 1) in s
     s.extend([3, 4], [4, 8], by=row)
     s.extend([5, 6], [16, 32], by=((1, "y"), (2, "y")))
     assert s.query(by=iter([(1, "x"), (1, "y"), (3, "x")])).tolist() == [13, 18, 0]
@@ -235,21 +268,27 @@ def test_sums_of_nullable_integers_are_limited_in_each_group_alone():
     s = RangeSeries(range(10), column, by=np.arange(10) // 2, skipna=True)
     for label in range(5, 400):
         s.append(10, 2**52, by=label)
-    assert (s.dtype, s.query(by=[0, 4, 399]).tolist()) == (float, [2**52, 2**51, 2**52])
+    assert s.dtype == float
+    assert s.query(by=[0, 4, 399]).tolist() == [2**52, 2**51, 2**52]
     s.append(11, 2**52 + 1, by=9)
     assert s.query(by=[8, 10]).tolist() == [2**52, 2**52]
     with pytest.raises(OverflowError, match="in the group 9"):
         s.query(by=9)
     windows = rolling(column, 10, by=np.arange(10) // 2, skipna=True)
-    assert (windows.dtype, windows[1]) == (float, 2**52)
+    assert windows.dtype == float
+    assert windows[1] == 2**52
 
 
 def test_items_by_label_and_key():
     s = RangeSeries([1, 1, 2, 1], [1, 2, 4, 8], by=["a", "b", "a", "a"])
-    assert (s["a", 1], s["b", 1], s[["b", "a"], 1].tolist()) == (8, 2, [2, 8])
+    assert s["a", 1] == 8
+    assert s["b", 1] == 2
+    assert s[["b", "a"], 1].tolist() == [2, 8]
     s["a", [1, 2]] = 0, 16
     assert s.query(by="a") == 17
-    assert [key in s for key in [("a", 2), ("b", 2), ("c", 1), ("a", None)]] == [1, 0, 0, 0]
+    assert ("a", 2) in s
+    for absent in ("b", 2), ("c", 1), ("a", None):
+        assert absent not in s
     for key in ("b", 2), ("c", 1), (["a", "b"], 2):
         with pytest.raises(KeyError):
             s[key]
@@ -262,7 +301,8 @@ def test_an_empty_series_takes_its_keys_type_from_the_first(keys):
     s = RangeSeries(keys, [], "max", by=[])
     s.drop_before("2020-01-01")
     assert s.query("2020-01-01", None, by=["a", "b"], default=0).tolist() == [0, 0]
-    assert (s.query(by=("a", 1), default=0), len(s.labels)) == (0, 0)
+    assert s.query(by=("a", 1), default=0) == 0
+    assert len(s.labels) == 0
     s.append("2025-01-01", 3, by=("a", 1))
     s.extend(["2025-01-02", "2025-01-03"], [4, 5], by="b")
     assert s.query("2025-01-01", None, by=[("a", 1), "b"]).tolist() == [3, 5]
@@ -323,7 +363,8 @@ def test_a_function_that_raises_at_any_call_changes_nothing(change, has_room):
     def make():
         s = RangeSeries(np.arange(12) // 2, list("abcdefghijkl"), join, by=list("ab") * 6)
         s.drop_before(0)
-        s.extend([7] * 4 * has_room, list("mnop") * has_room, by="a")
+        if has_room:
+            s.extend([7, 7, 7, 7], list("mnop"), by="a")
         return s
 
     state = lambda s: (s.keys.tolist(), s.labels.tolist(), list(s), s.query(by="a"))
@@ -332,7 +373,9 @@ def test_a_function_that_raises_at_any_call_changes_nothing(change, has_room):
     calls = join.during(change, finished)[1]
     for fail_at in range(1, calls + 1):
         s = make()
-        before, join.calls, join.fail_at = state(s), 0, fail_at
+        before = state(s)
+        join.calls = 0
+        join.fail_at = fail_at
         with pytest.raises(KeyboardInterrupt):
             change(s)
         join.fail_at = None
@@ -359,14 +402,18 @@ def test_memory_follows_the_items_while_groups_come_and_go():
     class Label:
         pass
 
-    s, labels, most = RangeSeries([], [], by=[]), weakref.WeakSet(), 0
+    s = RangeSeries([], [], by=[])
+    labels = weakref.WeakSet()
+    most = 0
     for key in range(20_000):
         if key % 3 == 0:
-            labels.add(label := Label())
+            label = Label()
+            labels.add(label)
         s.append(key, 1.0, by=label)
         s.drop_before(key - 99)
         most = max(most, s.nbytes)
-    assert (len(s), s.query(by=label)) == (100, 2)
+    assert len(s) == 100
+    assert s.query(by=label) == 2
     assert most < 40_000
     assert len(labels) < 300
     s.extend(np.arange(10**5), np.ones(10**5), by=np.arange(10**5))
@@ -380,7 +427,8 @@ def test_dropped_objects_and_cycles_are_freed():
 
     items = [Item() for _ in range(9)]
     s = RangeSeries(range(9), items, lambda a, b: a, by=[0, 1, items[8]] * 3)
-    items[8].series, alive = s, weakref.WeakSet(items)
+    items[8].series = s
+    alive = weakref.WeakSet(items)
     del items
     s.drop_before(7)
     assert len(alive) == 2
@@ -390,20 +438,24 @@ def test_dropped_objects_and_cycles_are_freed():
 
 
 def test_threads_that_add_and_ask():
-    s, errors = RangeSeries([], [], by=[]), []
+    s = RangeSeries([], [], by=[])
+    errors = []
 
     def work(label):
         try:
             for key in range(1500):
                 s.append(key, 1, by=label)
-                s.extend([key, key], [1, -1], by=[(label, key % 9)] * 2) if key % 9 == 0 else None
+                if key % 9 == 0:
+                    s.extend([key, key], [1, -1], by=[(label, 0)] * 2)
                 assert s.query(by=[label, (0, 0)]).tolist() == [key + 1, 0]
         except BaseException as error:
             errors.append(error)
 
     threads = [threading.Thread(target=work, args=(label,)) for label in range(3)]
-    for step in (threading.Thread.start, threading.Thread.join):
-        list(map(step, threads))
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
     assert errors == []
 
 
@@ -421,6 +473,8 @@ def test_periods_stand_for_their_starts():
     months = pd.period_range("2025-01", periods=3, freq="M")
     s = RangeSeries(months, [1, 2, 4])
     s.append(months[2] + 1, 8)
-    assert (s.query(months[1], "2025-03-02"), s[months[0]], months[2] + 1 in s) == (6, 1, True)
+    assert s.query(months[1], "2025-03-02") == 6
+    assert s[months[0]] == 1
+    assert months[2] + 1 in s
     assert s.query(months).tolist() == s.query(list(months)).tolist() == [15, 14, 12]
     assert RangeSeries([], []).query(months[0]) == 0
