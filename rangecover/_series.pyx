@@ -119,9 +119,20 @@ modulus=None)
     @cython.final
     cdef inline object match_label_columns(self, by):
         """Return labels with their named columns in the order that the series was made with."""
-        if self.label_names is None or is_one_label(by):
+        if self.label_names is None:
             return by
-        return frame_by_names(by, self.label_names)
+        if not is_one_label(by):
+            return frame_by_names(by, self.label_names)
+        if is_named_tuple(by) and by._fields != self.label_names:
+            return frame_by_names([by], self.label_names)[0]
+        return by
+
+    @cython.final
+    cdef inline object find(self, index):
+        """Return the positions of the items that `self[index]` means. Hold the lock."""
+        if self.label_names is not None and type(index) is tuple and len(index) == 2:
+            index = (self.match_label_columns(index[0]), index[1])
+        return self.layout.find(index)
 
     # ---- Queries and searches
 
@@ -197,7 +208,7 @@ modulus=None)
     def __getitem__(self, index):
         self.enter(write=False)
         try:
-            return self.items.shown(self.items.get(self.layout.find(index)))
+            return self.items.shown(self.items.get(self.find(index)))
         finally:
             self.layout.lock.leave()
 
@@ -206,7 +217,7 @@ modulus=None)
         check_paired(key, value)
         self.enter(write=True)
         try:
-            positions = self.layout.find(index)
+            positions = self.find(index)
             if self.items.store.dtype.kind == c"O":
                 self.layout.retire(self.items.get(positions))
             self.items.set(positions, value)
@@ -245,6 +256,7 @@ modulus=None)
         """
         if by is not ... and not is_one_label(by):
             raise TypeError("append takes one label as by, and that of several columns is a tuple")
+        by = self.match_label_columns(by)
         if self.try_append(key, value, by):
             return
         if is_many_keys(key):
@@ -439,6 +451,10 @@ cdef inline tuple closed_ends(closed):
     if ends is None:
         ends = read_closed(closed)
     return <tuple>ends
+
+
+cdef inline bint is_named_tuple(label) except -1:
+    return type(label) is not tuple and isinstance(label, tuple) and hasattr(label, "_fields")
 
 
 cdef inline bint is_many_keys(key) except -1:

@@ -8,7 +8,8 @@ import pickle
 import threading
 import weakref
 from bisect import insort
-from collections import defaultdict
+from collections import defaultdict, namedtuple
+from decimal import Decimal
 from functools import reduce
 
 import numba
@@ -250,6 +251,20 @@ def test_one_label_of_several_columns():
     s = RangeSeries([1], [1], by=["a"])
     s.extend([2, 3], [2, 4], by=("b", "a"))  # as zip(*rows) gives them
     assert s.query(by=np.array("a")) == 5
+
+
+def test_the_columns_of_a_label_go_by_name_in_every_call():
+    s = RangeSeries([1], [1], by=pd.DataFrame({"shop": [1], "till": [2]}))
+    swapped = namedtuple("Row", "till shop")(till=2, shop=1)
+    s.append(2, 2, by=swapped)
+    s.append(Decimal(3), 4, by=swapped)  # the fast path declines this key
+    s.extend([4, 5], [8, 16], by=swapped)
+    assert s.labels.tolist() == [(1, 2)] * 5
+    assert s.query(by=swapped) == 31
+    assert s.query(by=[swapped]).tolist() == [31]
+    assert s.search(3, by=swapped) == 3
+    assert s[swapped, 2] == 2
+    assert s[pd.DataFrame([swapped]), 2].tolist() == [2]
 
 
 def test_labels_that_have_no_items_take_no_memory():
