@@ -9,6 +9,7 @@ import pickle
 import threading
 import weakref
 from bisect import insort
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -355,6 +356,15 @@ def test_the_state_is_of_the_latest_format_and_is_checked():
     ]:
         with pytest.raises(ValueError, match=message):
             Named.__new__(Named).__setstate__(state | damage)
+
+
+def test_a_stored_series_of_format_3_without_groups():
+    fixture = Path(__file__).parents[1] / "fixtures" / "format3" / "series-without-groups.pickle"
+    stored = pickle.loads(fixture.read_bytes())
+    assert stored["numbers"].keys.tolist() == [1, 2.5, 4]
+    assert stored["numbers"].query(2) == 6
+    assert stored["numbers"].labels is None
+    assert len(stored["empty"]) == 0
 
 
 def test_a_series_that_holds_itself_is_freed():
