@@ -691,8 +691,10 @@ cdef inline bint is_below(int64_t code, Bound bound) noexcept:
 
 
 cdef cnp.ndarray join_ranges(firsts, cnp.ndarray sizes):
-    """Return the positions in `range(first, first + size)`, for each first and its size in turn."""
-    assert cnp.PyArray_IS_C_CONTIGUOUS(sizes) and sizes.dtype == INT64
+    """Return the positions in `range(first, first + size)`, for each first and its size in turn.
+
+    The firsts and the sizes are int64, and the sizes are contiguous.
+    """
     cdef cnp.ndarray starts = np.ascontiguousarray(firsts)
     cdef cnp.ndarray positions = np.empty(sizes.sum(), np.int64)
     cdef int64_t* out = int64s(positions)
