@@ -2,57 +2,81 @@
 
 template <class Codes, class Value>
 class Audit {
-    using N = Nodes<Codes, Value>;
-    int64_t steps = 0, leaves = 0, branches = 0, last_key = INT64_MIN;
-    const char* fault = nullptr;
+    using Nodes = steps::Nodes<Codes, Value>;
+    using Child = typename Nodes::Child;
+    using Summary = typename Nodes::Summary;
 
-    void require(bool holds, const char* otherwise) { fault = fault || holds ? fault : otherwise; }
+    // What the walk has seen so far.
+    int64_t step_count = 0;
+    int64_t leaf_count = 0;
+    int64_t branch_count = 0;
+    int64_t last_key = INT64_MIN;
+    const char* first_fault = nullptr;
 
+    void require(bool condition, const char* fault) {
+        if (!condition && !first_fault) {
+            first_fault = fault;
+        }
+    }
+
+    static bool same_summary(const Summary& a, const Summary& b) {
+        return a.first_key == b.first_key && a.last_key == b.last_key &&
+               same_value(a.last_value, b.last_value) && same_value(a.least, b.least) &&
+               same_value(a.greatest, b.greatest) && a.area == b.area;
+    }
+
+    // Check one node, and what its parent knows of it.
     template <class Node>
-    bool check_node(const typename N::Child& child, Node& node) {
-        require(0 < node.count && node.count <= Node::MOST, "a node is empty or too full");
-        if (fault) {
-            return false;
+    void check_node(const Child& child, Node& node) {
+        require(0 < node.count && node.count <= Node::MOST_ENTRIES, "a node is empty or too full");
+        if (first_fault) {
+            return;
         }
         for (size_t i = node.count; i < std::size(node.entries); i++) {
             require(node.entries[i].key == INT64_MAX, "an unused place has a key");
         }
-        const auto made = N::child_for(node).summary;
-        const auto kept = child.summary;
-        require(made.key == child.link.key && made.key == kept.key &&
-                    made.last_key == kept.last_key && same(made.last_value, kept.last_value) &&
-                    same(made.least, kept.least) && same(made.greatest, kept.greatest) &&
-                    made.area == kept.area,
+        const Summary fresh = Nodes::child_for(node).summary;
+        require(fresh.first_key == child.link.key && same_summary(fresh, child.summary),
                 "a summary is stale");
-        return true;
     }
 
-    void check(const typename N::Child& child, int level) {
-        if (level > 0) {
-            auto& node = N::branch(child.link.node);
-            branches += check_node(child, node);
-            for (int i = 0; i < node.count && !fault; i++) {
-                check(node.at(i), level - 1);
-            }
+    void check_leaf(const Child& child) {
+        auto& leaf = Nodes::as_leaf(child.link.node);
+        check_node(child, leaf);
+        leaf_count++;
+        for (int i = 0; i < leaf.count && !first_fault; i++) {
+            const int64_t key = leaf.entries[i].key;
+            const bool is_in_order = step_count == 0 ? key == INT64_MIN : key > last_key;
+            require(is_in_order, "the keys are out of order");
+            last_key = key;
+            step_count++;
+        }
+    }
+
+    void check_subtree(const Child& child, int level) {
+        if (level == 0) {
+            check_leaf(child);
             return;
         }
-        auto& leaf = N::leaf(child.link.node);
-        leaves += check_node(child, leaf);
-        for (int i = 0; i < leaf.count && !fault; i++, steps++) {
-            const int64_t key = leaf.entries[i].key;
-            require(steps ? key > last_key : key == INT64_MIN, "the keys are out of order");
-            last_key = key;
+        auto& branch = Nodes::as_branch(child.link.node);
+        check_node(child, branch);
+        branch_count++;
+        for (int i = 0; i < branch.count && !first_fault; i++) {
+            check_subtree(branch.at(i), level - 1);
         }
     }
 
   public:
-    const char* of(const StepTree<Codes, Value>& tree, int64_t distinct_steps) {
-        check(tree.root, tree.height);
+    // Describe the first invariant that is broken, or return null. Call this only once.
+    const char* find_fault(const StepTree<Codes, Value>& tree, int64_t distinct_steps) {
+        check_subtree(tree.root, tree.height);
         require(tree.root.link.pending == 0, "an amount is pending at the root");
-        require(steps == tree.size, "the number of steps is wrong");
-        require(!std::is_integral_v<Value> || steps == distinct_steps, "equal steps are apart");
-        require(leaves == tree.leaves.in_use() && branches == tree.branches.in_use(),
+        require(step_count == tree.size, "the number of steps is wrong");
+        if constexpr (std::is_integral_v<Value>) {
+            require(step_count == distinct_steps, "equal steps are apart");
+        }
+        require(leaf_count == tree.leaves.in_use() && branch_count == tree.branches.in_use(),
                 "a node is lost");
-        return fault;
+        return first_fault;
     }
 };

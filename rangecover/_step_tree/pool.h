@@ -1,5 +1,11 @@
-// The memory for a tree's nodes of one size. It is taken in slabs, which never move.
+// The memory for a tree's nodes of one size.
+//
+// A pool allocates *slabs*, each of which has room for many nodes and never moves. Only `reserve`
+// allocates, so an update that has reserved its nodes cannot fail halfway. A node that is given
+// back goes on a free list, and is the next to be taken.
 #pragma once
+#include <algorithm>
+#include <cassert>
 #include <vector>
 
 #include "_kernels/buffer.h"
@@ -10,60 +16,82 @@ template <class Node>
 class Pool {
     struct Slab {
         Buffer memory;
-        int64_t nodes;
+        int64_t capacity;
     };
 
-    struct Unused {
-        Unused* next;
+    // What the memory of a node holds while it is on the free list.
+    struct FreeNode {
+        FreeNode* next;
     };
 
     std::vector<Slab> slabs;
-    size_t opened = 0;                     // no node has yet been taken from the slabs after these
-    Node *next = nullptr, *end = nullptr;  // the rest of the last that was opened
-    Unused* given_back = nullptr;
-    int64_t capacity = 0, used = 0;
+    size_t opened_slabs = 0;  // no node has yet been taken from the slabs after these
+    // The part of the last opened slab that has never been taken.
+    Node* fresh = nullptr;
+    Node* fresh_end = nullptr;
+    FreeNode* free_list = nullptr;
+    int64_t capacity = 0;
+    int64_t used = 0;
+
+    // A new slab is an eighth of all that is needed. A large one is rounded to whole huge pages.
+    static int64_t slab_bytes(int64_t needed_nodes) {
+        const int64_t bytes = needed_nodes * sizeof(Node) / 8;
+        if (bytes >= HUGE_PAGE / 2) {
+            return (bytes + HUGE_PAGE / 2) / HUGE_PAGE * HUGE_PAGE;
+        }
+        return std::max<int64_t>(bytes, sizeof(Node));
+    }
+
+    void open_next_slab() {
+        const Slab& slab = slabs[opened_slabs];
+        opened_slabs++;
+        fresh = reinterpret_cast<Node*>(slab.memory.data);
+        fresh_end = fresh + slab.capacity;
+    }
 
   public:
     int64_t in_use() const { return used; }
 
     int64_t nbytes() const { return capacity * sizeof(Node); }
 
-    // Make sure that so many nodes can be taken. Only this can run out of memory.
-    void reserve(int64_t nodes) {
-        while (capacity < used + nodes) {
-            int64_t bytes = (used + nodes) * sizeof(Node) / 8;
-            if (bytes >= HUGE_PAGE / 2) {
-                bytes = (bytes + HUGE_PAGE / 2) / HUGE_PAGE * HUGE_PAGE;
-            }
-            bytes = std::max<int64_t>(bytes, sizeof(Node));
-            slabs.push_back({Buffer(bytes), int64_t(bytes / sizeof(Node))});
-            capacity += slabs.back().nodes;
+    // Make sure that `count` more nodes can be taken. This throws if memory runs out.
+    void reserve(int64_t count) {
+        while (capacity < used + count) {
+            const int64_t bytes = slab_bytes(used + count);
+            slabs.push_back({.memory = Buffer(bytes), .capacity = int64_t(bytes / sizeof(Node))});
+            capacity += slabs.back().capacity;
         }
     }
 
-    // Free the slabs that were reserved in vain, but keep room for so many nodes.
-    void trim(int64_t nodes) {
-        while (slabs.size() > opened && capacity - slabs.back().nodes >= used + nodes) {
-            capacity -= slabs.back().nodes;
+    // Free the slabs that were reserved and never opened, but keep room for `count` more nodes.
+    void trim(int64_t count) {
+        while (slabs.size() > opened_slabs && capacity - slabs.back().capacity >= used + count) {
+            capacity -= slabs.back().capacity;
             slabs.pop_back();
         }
     }
 
+    // Return a new node, which the caller has reserved.
     Node* take() {
+        assert(used < capacity);
         used++;
-        if (given_back) {
-            return new (std::exchange(given_back, given_back->next)) Node;
+        if (free_list) {
+            FreeNode* const memory = free_list;
+            free_list = memory->next;
+            return new (memory) Node;
         }
-        if (next == end) {
-            next = reinterpret_cast<Node*>(slabs[opened].memory.data);
-            end = next + slabs[opened++].nodes;
+        if (fresh == fresh_end) {
+            open_next_slab();
         }
-        return new (next++) Node;
+        Node* const memory = fresh;
+        fresh++;
+        return new (memory) Node;
     }
 
     void give_back(Node* node) {
+        assert(used > 0);
         used--;
-        given_back = new (node) Unused{given_back};
+        free_list = new (node) FreeNode{.next = free_list};
     }
 };
 

@@ -1,8 +1,11 @@
-// `Steps` for each kind of keys and of values: batches, and the upkeep of the tree's memory.
+// `Steps` for each kind of keys and of values. This file has the batches, and decides when to
+// rebuild the tree. The fragments that it includes have the tree itself, and are best read in their
+// order below.
 //
 // The time goes into cache misses, so this is compiled once, for the baseline CPU.
 #include "steps.h"
 
+#include <cassert>
 #include <functional>
 
 #include "_kernels/simd/path.h"
@@ -13,41 +16,58 @@ namespace rangecover::steps {
 
 #include "_kernels/simd/vectors.inc"
 #include "_operations/adding.inc"
+
+#include "codes.inc"
+#include "areas.inc"
 #include "summary.inc"
 #include "nodes.inc"
 #include "tree.inc"
+#include "builder.inc"
 #include "update.inc"
 #include "sweep.inc"
 #include "queries.inc"
+#include "find.inc"
 #include "audit.inc"
 
-// A tree that takes more than this is rebuilt. A new one takes about 24 bytes a step.
-constexpr int64_t MOST_BYTES_A_STEP = 56, MOST_FIXED_BYTES = 8192;
-// One update takes about as long as to copy so many steps.
-constexpr int64_t STEPS_AN_UPDATE = 32;
-constexpr int64_t LEAST_SWEEP = 128, MOST_SWEEP = INT32_MAX;
-constexpr int KEYS_TOGETHER = 16;
+// A tree that takes more memory than this is rebuilt. A new one takes about 24 bytes a step.
+constexpr int64_t MOST_BYTES_PER_STEP = 56;
+constexpr int64_t MOST_FIXED_BYTES = 8192;
+
+// A batch of updates is *long* if it has this many, and also takes longer than to copy the tree.
+constexpr int64_t LEAST_LONG_BATCH = 128;
+// One update takes about as long as to copy this many steps.
+constexpr int64_t STEPS_COPIED_PER_UPDATE = 32;
+// A sweep takes no more additions than this.
+constexpr int64_t LONGEST_SWEEP = INT32_MAX;
+
+// A batch of queries locates this many keys together, so that their cache misses overlap.
+constexpr int KEYS_PER_CHUNK = 16;
+constexpr int RANGES_PER_CHUNK = KEYS_PER_CHUNK / 2;
 
 template <class Codes, class Value>
 class TypedSteps : public Steps {
     using Function = steps::Function<Codes, Value>;
     using Range = steps::Range<Codes, Value>;
+    using Summary = steps::Summary<Codes, Value>;
     using Update = steps::Update<Codes, Value>;
-    static constexpr bool ARE_INTEGERS = std::is_integral_v<Value>;
+    static constexpr bool HAS_INTEGERS = std::is_integral_v<Value>;
 
-    Function function{Builder<Codes, Value>(0, 0).finish(), 0};
+    Function function{.tree = Builder<Codes, Value>(0, 0).finish(), .initial = 0};
     const KeyUnit unit;
-    // Rounding can make any two neighbouring floats equal, which only a walk over them all finds.
-    int64_t distinct = 1, updates_since_count = 0;
 
-    // ---- Upkeep
+    // A step is *distinct* if it is the first, or its value differs from the one before. All steps
+    // of integers are. But rounding can make any two adjacent floats equal, and only a walk over
+    // the whole tree finds those. Between such walks, this count is an upper bound.
+    int64_t distinct_count = 1;
+    int64_t updates_since_count = 0;
 
-    // Visit the first step, and each whose value differs from the one before.
+    // ---- Rebuilding
+
     template <class Visit>
-    void each_distinct(Visit visit) const {
+    void each_distinct_step(Visit visit) const {
         Value previous = 0;
         function.tree.walk(INT64_MIN, [&](Step<Value> step) {
-            if (step.key == INT64_MIN || !same(step.value, previous)) {
+            if (step.key == INT64_MIN || !same_value(step.value, previous)) {
                 visit(step);
             }
             previous = step.value;
@@ -55,135 +75,183 @@ class TypedSteps : public Steps {
         });
     }
 
-    int64_t count_distinct() const {
+    int64_t count_distinct_steps() const {
         int64_t count = 0;
-        each_distinct([&](Step<Value>) { count++; });
+        each_distinct_step([&](Step<Value>) { count++; });
         return count;
     }
 
-    Function rebuilt() const {
-        Builder<Codes, Value> builder(0, distinct);
-        each_distinct([&](Step<Value> step) { builder.add(step); });
-        return {builder.finish(), function.initial};
+    // Set `distinct_count`. Floats are walked only after more than `tolerated_updates` updates.
+    void refresh_distinct_count(int64_t tolerated_updates) {
+        if (HAS_INTEGERS) {
+            distinct_count = function.tree.size;
+            updates_since_count = 0;
+        } else if (updates_since_count > tolerated_updates) {
+            distinct_count = count_distinct_steps();
+            updates_since_count = 0;
+        } else if (updates_since_count > 0) {
+            distinct_count = function.tree.size;
+        }
     }
 
-    // Count the steps if that is cheap or `must_count`, and rebuild the tree if it is sparse.
-    void tidy(bool must_count) {
-        if (ARE_INTEGERS) {
-            updates_since_count = 0;
-        }
-        if (updates_since_count > (must_count ? 0 : function.tree.size / 4)) {
-            distinct = count_distinct(), updates_since_count = 0;
-        } else if (ARE_INTEGERS || updates_since_count) {
-            distinct = function.tree.size;
+    // Return the same function, in a new tree that has only the distinct steps.
+    Function compact_copy() const {
+        Builder<Codes, Value> builder(0, distinct_count);
+        each_distinct_step([&](Step<Value> step) { builder.add(step); });
+        return {.tree = builder.finish(), .initial = function.initial};
+    }
+
+    void rebuild_if_sparse() {
+        if (function.tree.nbytes() <= MOST_BYTES_PER_STEP * distinct_count + MOST_FIXED_BYTES) {
+            return;
         }
         try {
-            if (nbytes() > MOST_BYTES_A_STEP * distinct + MOST_FIXED_BYTES) {
-                function = rebuilt();
-            }
-        } catch (const std::bad_alloc&) {  // the sparse tree will do
+            function = compact_copy();
+        } catch (const std::bad_alloc&) {
+            return;  // the sparse tree is still correct
         }
     }
 
-    // ---- Updates
+    // Call this after each change. It walks the tree rarely, at an amortised cost of O(1) an
+    // update.
+    void keep_compact() {
+        refresh_distinct_count(function.tree.size / 4);
+        rebuild_if_sparse();
+    }
 
-    static bool overflows(const Function& f, Point start, Point stop, Value amount) {
-        if constexpr (ARE_INTEGERS) {
-            const auto& all = f.tree.root.summary;
-            if (!leaves_int64(lowest(all.least, f.initial), highest(all.greatest, f.initial),
-                              amount)) {
+    // ---- One update
+
+    // Whether an addition would take an integer beyond int64. The range is not empty.
+    static bool would_overflow(const Function& target, Point start, Point stop, Value amount) {
+        if constexpr (HAS_INTEGERS) {
+            // For most additions, the extremes of the whole function show that it would not.
+            const Value least = lowest(target.tree.root.summary.least, target.initial);
+            const Value greatest = highest(target.tree.root.summary.greatest, target.initial);
+            if (!leaves_int64(least, greatest, amount)) {
                 return false;
             }
-            const int64_t keys[] = {start.code, Range::last_code(stop)};
+            const int64_t keys[] = {start.code, last_code_before(stop)};
             Path paths[2];
-            f.tree.locate(keys, 2, paths);
-            const auto ends = Range{f, start, stop, paths}.extremes();
-            return leaves_int64(ends.least, ends.greatest, amount);
+            target.tree.template locate<LINKS_AND_SUMMARIES>(keys, 2, paths);
+            const Range range{.function = target, .start = start, .stop = stop, .paths = paths};
+            const Summary extremes = range.extremes();
+            return leaves_int64(extremes.least, extremes.greatest, amount);
         }
         return false;
     }
 
-    static void change(Function& f, ChangeKind kind, Point start, Point stop, Value number) {
+    // Make one update, whose nodes have been reserved. The range may be empty.
+    static void change(Function& target, ChangeKind kind, Point start, Point stop, Value number) {
         if (!(start < stop)) {
             return;
         }
-        if (start.offset < 0) {
-            f.initial = kind == ADD ? plus(f.initial, number) : number;
+        const bool has_start = start.offset >= 0;
+        if (!has_start) {
+            target.initial = kind == ADD ? plus(target.initial, number) : number;
         }
-        if (stop.offset > 0 || start.code < stop.code) {
-            Update::make(f.tree, kind, number, start.code, stop.code, stop.offset <= 0);
+        const bool has_stop = stop.offset <= 0;
+        if (!has_stop || start.code < stop.code) {
+            Update::apply(target.tree, kind, number, start.code, stop.code, has_stop);
         }
     }
 
-    // Returns false, and changes nothing, if that would overflow.
-    static bool try_change(Function& f, ChangeKind kind, Point start, Point stop, Value number) {
-        if (kind == ADD && start < stop && overflows(f, start, stop, number)) {
+    // As `change`, but return false and change nothing if the update would overflow.
+    static bool try_change(Function& target, ChangeKind kind, Point start, Point stop,
+                           Value number) {
+        if (kind == ADD && start < stop && would_overflow(target, start, stop, number)) {
             return false;
         }
-        change(f, kind, start, stop, number);
+        change(target, kind, start, stop, number);
         return true;
     }
 
-    // A short batch reserves its memory first, and an overflow is undone by subtraction.
+    // ---- Batches of updates. Each returns what `Steps::update` does.
+
+    // Take back the first `count` additions of a batch, which integers can do exactly.
+    INLINE void undo_additions(const Intervals& ranges, const Value* amounts, int64_t count) {
+        for (int64_t i = count - 1; i >= 0; i--) {
+            const Value opposite = RunningTotal<Value>::negated(amounts[i]);
+            change(function, ADD, ranges.starts[i], ranges.stops[i], opposite);
+        }
+    }
+
+    // A short batch changes the tree itself. It reserves its nodes first, so that only an overflow
+    // can stop it halfway.
     int64_t update_in_place(ChangeKind kind, const Intervals& ranges, const Value* numbers) {
-        const bool may_undo = ARE_INTEGERS && kind == ADD;
-        Update::prepare(function.tree, ranges.count + may_undo * (ranges.count - 1));
+        const bool may_overflow = HAS_INTEGERS && kind == ADD;
+        const int64_t most_undone = may_overflow ? ranges.count - 1 : 0;
+        Update::reserve_nodes(function.tree, ranges.count + most_undone);
         int64_t done = 0;
-        while (done < ranges.count &&
-               try_change(function, kind, ranges.starts[done], ranges.stops[done], numbers[done])) {
-            done++;
+        for (; done < ranges.count; done++) {
+            const Point start = ranges.starts[done];
+            const Point stop = ranges.stops[done];
+            if (!try_change(function, kind, start, stop, numbers[done])) {
+                undo_additions(ranges, numbers, done);
+                break;
+            }
         }
-        for (int64_t i = done - 1; done < ranges.count && i >= 0; i--) {
-            change(function, ADD, ranges.starts[i], ranges.stops[i],
-                   RunningTotal<Value>::negated(numbers[i]));
-        }
-        Update::finish(function.tree);
+        Update::release_spare_nodes(function.tree);
         return done;
+    }
+
+    // Prepare the running total for a batch of additions, or return false if it cannot be swept.
+    INLINE bool try_prepare_sweep(RunningTotal<Value>& running, const Value* amounts,
+                                  int64_t count) const {
+        if (count > LONGEST_SWEEP) {
+            return false;
+        }
+        const Value least = lowest(function.initial, function.tree.root.summary.least);
+        const Value greatest = highest(function.initial, function.tree.root.summary.greatest);
+        return running.try_prepare(amounts, count, least, greatest);
     }
 
     // A long batch makes a new tree, so it can stop at any time.
     int64_t update_a_copy(ChangeKind kind, const Intervals& ranges, const Value* numbers,
                           Watch& watch) {
-        const auto extremes =
-            Range::Summary::of({0, function.initial}).then(function.tree.root.summary);
+        Function copy{};
         RunningTotal<Value> running;
-        Function copy{{}, function.initial};
-        if (kind == ADD && ranges.count <= MOST_SWEEP &&
-            running.suits(numbers, ranges.count, extremes.least, extremes.greatest)) {
-            copy.tree = swept(function.tree, copy.initial, ranges, numbers, running, watch);
+        if (kind == ADD && try_prepare_sweep(running, numbers, ranges.count)) {
+            copy = sweep(function, ranges, numbers, running, watch);
         } else {
-            copy = rebuilt();
+            copy = compact_copy();
             for (int64_t i = 0; i < ranges.count && watch.tick(); i++) {
-                Update::prepare(copy.tree, 1);
+                Update::reserve_nodes(copy.tree, 1);
                 if (!try_change(copy, kind, ranges.starts[i], ranges.stops[i], numbers[i])) {
                     return i;
                 }
             }
         }
-        if (!watch.check()) {
+        const bool is_interrupted = watch.check() != 0;
+        if (!is_interrupted) {
             function = std::move(copy);
         }
         return ranges.count;
     }
 
-    // ---- Queries
+    // ---- Batches of queries
 
-    // Call answer(range, i) for each range that is not empty, until it returns false.
+    // Call answer(range, i) for each range that is not empty. Returns the index for which it first
+    // returns false, or else the number of ranges.
     template <class Answer>
-    int64_t each_range(const Intervals& ranges, Watch& watch, Answer answer) const {
-        for (int64_t first = 0; first < ranges.count && watch.tick(); first += KEYS_TOGETHER / 2) {
-            const int count = std::min<int64_t>(KEYS_TOGETHER / 2, ranges.count - first);
-            Point starts[KEYS_TOGETHER / 2];
-            Point stops[KEYS_TOGETHER / 2];
-            int64_t keys[KEYS_TOGETHER];
-            Path paths[KEYS_TOGETHER];
+    int64_t answer_each(const Intervals& ranges, Watch& watch, Answer answer) const {
+        for (int64_t first = 0; first < ranges.count && watch.tick(); first += RANGES_PER_CHUNK) {
+            const int count = std::min<int64_t>(RANGES_PER_CHUNK, ranges.count - first);
+            Point starts[RANGES_PER_CHUNK];
+            Point stops[RANGES_PER_CHUNK];
+            int64_t keys[KEYS_PER_CHUNK];
+            Path paths[KEYS_PER_CHUNK];
             for (int k = 0; k < count; k++) {
-                starts[k] = ranges.starts[first + k], stops[k] = ranges.stops[first + k];
-                keys[2 * k] = starts[k].code, keys[2 * k + 1] = Range::last_code(stops[k]);
+                starts[k] = ranges.starts[first + k];
+                stops[k] = ranges.stops[first + k];
+                keys[2 * k] = starts[k].code;
+                keys[2 * k + 1] = last_code_before(stops[k]);
             }
-            function.tree.locate(keys, 2 * count, paths);
+            function.tree.template locate<LINKS_AND_SUMMARIES>(keys, 2 * count, paths);
             for (int k = 0; k < count; k++) {
-                const Range range{function, starts[k], stops[k], paths + 2 * k};
+                const Range range{.function = function,
+                                  .start = starts[k],
+                                  .stop = stops[k],
+                                  .paths = paths + 2 * k};
                 if (starts[k] < stops[k] && !answer(range, first + k)) {
                     return first + k;
                 }
@@ -195,110 +263,132 @@ class TypedSteps : public Steps {
   public:
     explicit TypedSteps(KeyUnit unit) : unit(unit) {}
 
-    void reset(const void* given, Points keys, const void* numbers, int64_t count) override {
+    void reset(const void* initial_value, Points keys, const void* numbers,
+               int64_t count) override {
         const Value* const values = static_cast<const Value*>(numbers);
-        Value initial = steps::read<Value>(given);
+        Value initial = steps::read<Value>(initial_value);
         Builder<Codes, Value> builder(initial, count);
         for (int64_t i = 0; i < count; i++) {
+            // A step at -inf gives the initial value, and one at inf never comes into force.
             const Point key = keys[i];
             if (key.offset < 0) {
                 initial = values[i];
             }
             if (key.offset <= 0) {
-                builder.add({key.code, values[i]});
+                builder.add({.key = key.code, .value = values[i]});
             }
         }
-        function = {builder.finish(), initial};
-        distinct = function.tree.size, updates_since_count = 0;
-        tidy(false);
+        function = {.tree = builder.finish(), .initial = initial};
+        distinct_count = function.tree.size;
+        updates_since_count = 0;
+        rebuild_if_sparse();
     }
 
-    int64_t update(ChangeKind kind, const Intervals& ranges, const void* given,
+    int64_t update(ChangeKind kind, const Intervals& ranges, const void* untyped_numbers,
                    Watch& watch) override {
         if (ranges.count == 0) {
             return 0;
         }
-        const Value* const numbers = static_cast<const Value*>(given);
-        const bool is_long =
-            ranges.count >= std::max(LEAST_SWEEP, function.tree.size / STEPS_AN_UPDATE);
-        const int64_t done = is_long ? update_a_copy(kind, ranges, numbers, watch)
-                                     : update_in_place(kind, ranges, numbers);
+        const Value* const numbers = static_cast<const Value*>(untyped_numbers);
+        const int64_t updates_worth_a_copy = function.tree.size / STEPS_COPIED_PER_UPDATE;
+        const bool is_long = ranges.count >= std::max(LEAST_LONG_BATCH, updates_worth_a_copy);
+        int64_t done;
+        if (is_long) {
+            done = update_a_copy(kind, ranges, numbers, watch);
+        } else {
+            done = update_in_place(kind, ranges, numbers);
+        }
         updates_since_count += ranges.count;
-        tidy(false);
+        keep_compact();
         return done;
     }
 
     int64_t query(Statistic statistic, const Intervals& ranges, void* out,
                   Watch& watch) const override {
-        std::memset(out, 0, 8 * ranges.count);
-        auto give = [=](int64_t i, auto result) {
-            return static_cast<decltype(result)*>(out)[i] = result, true;
-        };
-        auto each = [&](auto answer) { return each_range(ranges, watch, answer); };
+        std::memset(out, 0, sizeof(int64_t) * ranges.count);  // every statistic has that size
         if (statistic == MINIMUM) {
-            return each([=](const Range& r, int64_t i) { return give(i, r.extremes().least); });
+            return answer_each(ranges, watch, [=](const Range& range, int64_t i) {
+                static_cast<Value*>(out)[i] = range.extremes().least;
+                return true;
+            });
         }
         if (statistic == MAXIMUM) {
-            return each([=](const Range& r, int64_t i) { return give(i, r.extremes().greatest); });
+            return answer_each(ranges, watch, [=](const Range& range, int64_t i) {
+                static_cast<Value*>(out)[i] = range.extremes().greatest;
+                return true;
+            });
         }
-        if constexpr (Range::Summary::IS_EXACT) {
+        if constexpr (Summary::HAS_EXACT_AREA) {
             if (statistic == EXACT_AREA) {
-                return each([=](const Range& r, int64_t i) {
-                    return r.exact_area(static_cast<int64_t*>(out)[i]);
+                return answer_each(ranges, watch, [=](const Range& range, int64_t i) {
+                    return range.exact_area(static_cast<int64_t*>(out)[i]);
                 });
             }
         }
-        return each([&](const Range& r, int64_t i) {
-            return give(i, r.rounded_area(statistic == MEAN, unit));
+        return answer_each(ranges, watch, [&](const Range& range, int64_t i) {
+            static_cast<double*>(out)[i] = range.rounded_area(statistic, unit);
+            return true;
         });
     }
 
-    void read(Points points, int64_t total, void* out, Watch& watch) const override {
-        for (int64_t first = 0; first < total && watch.tick(); first += KEYS_TOGETHER) {
-            const int count = std::min<int64_t>(KEYS_TOGETHER, total - first);
-            int64_t keys[KEYS_TOGETHER];
-            Path paths[KEYS_TOGETHER];
+    void read(Points points, int64_t point_count, void* out, Watch& watch) const override {
+        Value* const values = static_cast<Value*>(out);
+        for (int64_t first = 0; first < point_count && watch.tick(); first += KEYS_PER_CHUNK) {
+            const int count = std::min<int64_t>(KEYS_PER_CHUNK, point_count - first);
+            int64_t keys[KEYS_PER_CHUNK];
+            Path paths[KEYS_PER_CHUNK];
             for (int k = 0; k < count; k++) {
                 keys[k] = points[first + k].code;
             }
-            function.tree.template locate<false>(keys, count, paths);
+            function.tree.template locate<ONLY_LINKS>(keys, count, paths);
             for (int k = 0; k < count; k++) {
-                static_cast<Value*>(out)[first + k] = points[first + k].offset < 0
-                                                          ? function.initial
-                                                          : function.tree.value_at(paths[k]);
+                const bool is_below_all_codes = points[first + k].offset < 0;
+                if (is_below_all_codes) {
+                    values[first + k] = function.initial;
+                } else {
+                    values[first + k] = function.tree.value_at(paths[k]);
+                }
             }
         }
     }
 
-    void find(const Wanted& wanted, int64_t* codes, Finding* findings,
+    void find(const Wanted& searches, int64_t* codes, Finding* findings,
               Watch& watch) const override {
-        watch.in_steps(wanted.count, [&](int64_t i) {
-            findings[i] = find_run(function, wanted.starts[i], wanted.at_least[i],
-                                   wanted.at_most[i], wanted.lengths[i], codes[i]);
+        watch.in_steps(searches.count, [&](int64_t i) {
+            findings[i] = find_run(function, searches.starts[i], searches.at_least[i],
+                                   searches.at_most[i], searches.lengths[i], codes[i]);
         });
     }
 
-    // The tree's first step is one of the function's only if it differs from the initial value.
     int64_t size() override {
-        tidy(true);
-        return distinct - same(function.tree.value_at(INT64_MIN), function.initial);
+        refresh_distinct_count(/*tolerated_updates=*/0);
+        rebuild_if_sparse();
+        // The value changes at the tree's first step only if that differs from the initial value.
+        if (same_value(function.tree.value_at(INT64_MIN), function.initial)) {
+            return distinct_count - 1;
+        }
+        return distinct_count;
     }
 
     bool is_constant() const override {
         bool has_only_initial = true;
         function.tree.walk(INT64_MIN, [&](Step<Value> step) {
-            has_only_initial = same(step.value, function.initial);
+            has_only_initial = same_value(step.value, function.initial);
             return has_only_initial;
         });
         return has_only_initial;
     }
 
-    void write(int64_t* codes, void* numbers) const override {
-        Value* values = static_cast<Value*>(numbers);
-        each_distinct([&](Step<Value> step) {
-            if (step.key > INT64_MIN || !same(step.value, function.initial)) {
-                *codes++ = step.key, *values++ = step.value;
+    void write(int64_t* codes, void* out) const override {
+        Value* values = static_cast<Value*>(out);
+        each_distinct_step([&](Step<Value> step) {
+            if (step.key == INT64_MIN && same_value(step.value, function.initial)) {
+                return;
             }
+            *codes = step.key;
+            *values = step.value;
+            codes++;
+            values++;
         });
     }
 
@@ -307,12 +397,12 @@ class TypedSteps : public Steps {
     int64_t nbytes() const override { return function.tree.nbytes(); }
 
     const char* audit() const override {
-        return Audit<Codes, Value>().of(function.tree, count_distinct());
+        return Audit<Codes, Value>().find_fault(function.tree, count_distinct_steps());
     }
 };
 
 template <class Codes>
-std::unique_ptr<Steps> with_codes(bool float_values, KeyUnit unit) {
+std::unique_ptr<Steps> make_steps_with_codes(bool float_values, KeyUnit unit) {
     if (float_values) {
         return std::make_unique<TypedSteps<Codes, double>>(unit);
     }
@@ -324,8 +414,10 @@ std::unique_ptr<Steps> with_codes(bool float_values, KeyUnit unit) {
 namespace rangecover {
 
 std::unique_ptr<Steps> make_steps(bool float_keys, bool float_values, KeyUnit unit) {
-    return float_keys ? steps::with_codes<steps::FloatCodes>(float_values, unit)
-                      : steps::with_codes<steps::IntegerCodes>(float_values, unit);
+    if (float_keys) {
+        return steps::make_steps_with_codes<steps::FloatCodes>(float_values, unit);
+    }
+    return steps::make_steps_with_codes<steps::IntegerCodes>(float_values, unit);
 }
 
 }  // namespace rangecover

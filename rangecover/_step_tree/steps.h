@@ -1,7 +1,12 @@
-// A step function, as Cython sees it. Keys are codes (see _keys/key_types.py), and numbers are of
-// the values' type: int64 or double.
+// A step function, as Cython sees it. steps.cpp has the implementation.
 //
-// A method that runs out of memory throws, and has then changed nothing.
+// A *step* is a key and a value, and the value holds from that key up to the next step's. Before
+// the first key the function has its *initial* value.
+//
+// A key is passed as its *code*, an int64 that sorts as the key does: see _keys/key_types.py.
+// Values and amounts are passed behind `void*`, and are all int64 or all double.
+//
+// The caller holds the lock. A method that runs out of memory throws, and has then changed nothing.
 #pragma once
 #include <memory>
 
@@ -11,8 +16,11 @@
 
 namespace rangecover {
 
-// A place on the line of keys: that of a code, plus an offset. The offset is less than the way to
-// the next key, and is negative only below the least key. An infinite one stands for no end.
+// A place on the line of keys, which may lie between two of them: as 2.5 does among integers, or
+// noon among dates. It is a code, plus an offset from there.
+//
+// The offset is less than the distance to the next code. It is negative only below the least code.
+// An infinite offset stands for a range that has no end on that side.
 struct Point {
     int64_t code;
     double offset;
@@ -22,108 +30,149 @@ struct Point {
     }
 };
 
-constexpr Point BEFORE_ALL{INT64_MIN, -INFINITY}, AFTER_ALL{INT64_MAX, INFINITY};
+constexpr Point BEFORE_ALL{.code = INT64_MIN, .offset = -INFINITY};
+constexpr Point AFTER_ALL{.code = INT64_MAX, .offset = INFINITY};
 
-constexpr int64_t INFINITE = 0x7FF0000000000000;  // the code of inf. That of -inf is ~INFINITE
+constexpr int64_t CODE_OF_INFINITY = 0x7FF0000000000000;
+constexpr int64_t CODE_OF_MINUS_INFINITY = ~CODE_OF_INFINITY;
 
+// Return the float that has a code. The code is the float's bits, except that a negative float has
+// all but the sign flipped.
 inline double float_of(int64_t code) {
-    code ^= code >> 63 & INT64_MAX;
-    return load<double>(&code);
+    const int64_t negative_mask = code >> 63;
+    const int64_t bits = code ^ (negative_mask & INT64_MAX);
+    return load<double>(&bits);
 }
 
-// A limit on the line of floats, as one on the line of the digits with so many places.
+// Return a float limit as a point among the digits of decimals that have `places` places. A limit
+// that is not such a decimal lies halfway between its two neighbours.
 inline Point limit_in_digits(double limit, int places) {
     if (!(std::fabs(limit) < 0x1p63)) {
         return limit < 0 ? BEFORE_ALL : AFTER_ALL;
     }
     __int128 digits;
-    const int own = read_decimal(limit, digits);
-    const bool is_key = own != NOT_DECIMAL && own <= places;
-    const __int128 floor =
-        is_key ? digits * TENS.whole[places - own] : floor_in_halves(limit, places) >> 1;
-    if (floor != int64_t(floor)) {
+    const int limit_places = read_decimal(limit, digits);
+    const bool is_exact = limit_places != NOT_DECIMAL && limit_places <= places;
+    __int128 floor;
+    if (is_exact) {
+        floor = digits * TENS.whole[places - limit_places];
+    } else {
+        floor = floor_in_halves(limit, places) >> 1;
+    }
+    const bool fits_int64 = floor == int64_t(floor);
+    if (!fits_int64) {
         return floor < 0 ? BEFORE_ALL : AFTER_ALL;
     }
-    return {int64_t(floor), is_key ? 0 : 0.5};
+    return {.code = int64_t(floor), .offset = is_exact ? 0 : 0.5};
 }
 
+// An array of points.
 struct Points {
     const int64_t* codes;
     const double* offsets;  // null if all are 0
     int64_t stride;         // 1, or 0 if one point stands for all
-    bool are_floats;
+    bool are_floats;        // if so, an infinite float is read as BEFORE_ALL or AFTER_ALL
 
     Point operator[](int64_t i) const {
-        const Point point{codes[i * stride], offsets ? offsets[i * stride] : 0};
-        if (are_floats && (point.code >= INFINITE || point.code <= ~INFINITE)) {
-            return point.code < 0 ? BEFORE_ALL : AFTER_ALL;
+        const int64_t code = codes[i * stride];
+        const double offset = offsets ? offsets[i * stride] : 0;
+        if (are_floats && (code >= CODE_OF_INFINITY || code <= CODE_OF_MINUS_INFINITY)) {
+            return code < 0 ? BEFORE_ALL : AFTER_ALL;
         }
-        return point;
+        return {.code = code, .offset = offset};
     }
 };
 
-// Half-open ranges. One whose start is not before its stop is empty.
+// An array of half-open ranges. A range is empty unless its start is before its stop.
 struct Intervals {
-    Points starts, stops;
+    Points starts;
+    Points stops;
     int64_t count;
 
+    // Whether both ends of a range are finite, and its length too.
     bool is_finite(int64_t i) const {
         const Point start = starts[i];
         const Point stop = stops[i];
-        return std::isfinite(start.offset) && std::isfinite(stop.offset) &&
-               (!starts.are_floats || std::isfinite(float_of(stop.code) - float_of(start.code)));
+        if (!std::isfinite(start.offset) || !std::isfinite(stop.offset)) {
+            return false;
+        }
+        return !starts.are_floats || std::isfinite(float_of(stop.code) - float_of(start.code));
     }
 };
 
-// Only integer keys and values have an EXACT_AREA, which is an int64. It needs whole offsets.
+// What a query gives. MINIMUM and MAXIMUM are values, and MEAN and AREA are doubles. EXACT_AREA is
+// an int64, and needs integer keys, integer values and whole offsets.
 enum Statistic { MINIMUM, MAXIMUM, MEAN, AREA, EXACT_AREA };
 
+// How the distance from one integer code to the next is measured.
 struct KeyUnit {
-    double offsets = 1;                     // in the way from one integer code to the next
-    double numerator = 1, denominator = 1;  // an area counts that way as this fraction
+    // That distance in the unit of a point's offset.
+    double offsets = 1;
+    // That distance in the unit of an area, as a fraction.
+    double numerator = 1;
+    double denominator = 1;
 };
 
-// What `find` looks for. The limits are points on the line of values, and the lengths on a line of
-// floats or of unsigned integers, as the keys are. No length is negative.
+// A batch of searches. Each is for the first key, from a start on, at which the value is within two
+// limits and stays within them for a length.
 struct Wanted {
-    Points starts, at_least, at_most, lengths;
+    Points starts;
+    // The limits are points among the codes of the values.
+    Points at_least;
+    Points at_most;
+    // These are points among the codes of floats if the keys are floats, and else of unsigned
+    // integers. No length is negative.
+    Points lengths;
     int64_t count;
 };
 
-// There is no first key if a search from no start finds the initial value.
+// The outcome of one search. It is NO_FIRST if the search has no start and the initial value is
+// within the limits, since every key then has an earlier one that would do.
 enum Finding : char { NOT_FOUND, FOUND, NO_FIRST };
 
 class Steps {
   public:
     virtual ~Steps() = default;
 
-    // Start again from steps in the order of their keys. Of tied ones the last holds.
+    // Replace the function. The keys are in order, and among tied keys the last one's value holds.
     virtual void reset(const void* initial, Points keys, const void* values, int64_t count) = 0;
 
-    // Make some updates in order, and return their number. If one would overflow an integer, make
-    // none, and return its index. If the watch is interrupted, make none. Offsets are 0 or
-    // infinite.
+    // Add a number to each range, or assign it, in order. Every offset is 0 or infinite.
+    //
+    // Returns the number of ranges. If an addition would overflow an integer, this changes nothing
+    // and returns that addition's index. It also changes nothing if the watch is interrupted.
     virtual int64_t update(ChangeKind, const Intervals&, const void* numbers, Watch&) = 0;
 
-    // Return the number of ranges, or the index of the first whose exact area is beyond int64. An
-    // empty range gives 0. Means and areas need finite ranges.
+    // Write a statistic of each range, and 0 for an empty one. Means and areas need finite ranges.
+    //
+    // Returns the number of ranges, or the index of the first whose exact area is beyond int64.
     virtual int64_t query(Statistic, const Intervals&, void* out, Watch&) const = 0;
+
+    // Write the value at each key.
     virtual void read(Points keys, int64_t count, void* out, Watch&) const = 0;
+
+    // Write the outcome of each search, and the code of each key that is FOUND.
     virtual void find(const Wanted&, int64_t* codes, Finding* findings, Watch&) const = 0;
 
-    // The number of keys at which the value changes. It may rebuild the tree, so it is a write.
+    // Return the number of keys at which the value changes. This may rebuild the tree, so it needs
+    // the lock of a writer.
     virtual int64_t size() = 0;
-    // Whether there are none, without counting them.
+
+    // Whether the value never changes. This does not count the keys.
     virtual bool is_constant() const = 0;
-    // Write those keys, their values, and the value before them.
+
+    // Write the `size()` keys at which the value changes, and their values.
     virtual void write(int64_t* codes, void* values) const = 0;
+
     virtual void write_initial(void* value) const = 0;
 
     virtual int64_t nbytes() const = 0;
-    // Return the first invariant that is broken, or null.
+
+    // Describe the first invariant that is broken, or return null if all hold.
     virtual const char* audit() const = 0;
 };
 
+// Return a function that is 0 everywhere.
 std::unique_ptr<Steps> make_steps(bool float_keys, bool float_values, KeyUnit);
 
 }  // namespace rangecover

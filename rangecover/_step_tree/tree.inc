@@ -1,61 +1,78 @@
-// A B-tree of steps with lazy propagation, and all that only reads it.
+// A B-tree of steps with lazy propagation, and the ways to read it. update.inc changes it.
 //
-// Its first step has the least of all codes, so every key has a step in force. The leaves are on
-// level 0. A node that loses entries is not merged with its neighbours, but freed when it has none,
-// and the owner rebuilds a tree that has become sparse. That is "deletion without rebalancing".
+// The leaves are on level 0. The first step has the least of all codes, so at every key some step
+// is *in force*: the last one whose key is not above it.
+//
+// A node that loses entries is not merged with its siblings, and is freed only when it has none.
+// Instead, steps.cpp rebuilds a tree that has become sparse. That is "deletion without
+// rebalancing".
 
-// The root splits only after each level below has split several times, so this is never reached.
+// The root splits only after each level below it has split several times, so this is never reached.
 constexpr int MOST_LEVELS = 32;
 
-// The way from the root to the step in force at a key: on each level a node, and an entry of it.
+// The path from the root to the step in force at a key: on each level a node, and an entry of it.
 struct Path {
     void* node[MOST_LEVELS];
     int index[MOST_LEVELS];
 };
 
+// How much of each branch on a path the caller is going to read.
+enum BranchParts { ONLY_LINKS, LINKS_AND_SUMMARIES };
+
 template <class Codes, class Value>
 struct StepTree {
-    using N = Nodes<Codes, Value>;
-    using Step = typename N::Step;
-    using Summary = typename N::Summary;
-    using Child = typename N::Child;
+    using Nodes = steps::Nodes<Codes, Value>;
+    using Step = typename Nodes::Step;
+    using Summary = typename Nodes::Summary;
+    using Child = typename Nodes::Child;
+    using Leaf = typename Nodes::Leaf;
+    using Branch = typename Nodes::Branch;
 
-    Pool<typename N::Leaf> leaves;
-    Pool<typename N::Branch> branches;
-    Child root;  // nothing is pending here
-    int height = 0;
-    int64_t size = 0;  // the steps, with the first, and with floats that have come to be equal
+    Pool<Leaf> leaves;
+    Pool<Branch> branches;
+    Child root;      // nothing is pending here
+    int height = 0;  // the root's level
+    // The number of steps. It counts the first, and adjacent floats that have come to be equal.
+    int64_t size = 0;
 
     int64_t nbytes() const { return leaves.nbytes() + branches.nbytes(); }
 
-    // Several keys take each level together, so that their cache misses overlap.
-    template <bool FETCHES_SUMMARIES = true>
+    // ---- One key
+
+    // Find the path to each key. The keys take each level together, so that their cache misses
+    // overlap.
+    template <BranchParts PARTS>
     void locate(const int64_t* keys, int count, Path* paths) const {
-        using Fetched =
-            std::conditional_t<FETCHES_SUMMARIES, typename N::Branch, typename N::Links>;
+        using Fetched = std::conditional_t<PARTS == ONLY_LINKS, typename Nodes::Links, Branch>;
+        assert(height < MOST_LEVELS);
         for (int k = 0; k < count; k++) {
             paths[k].node[height] = root.link.node;
         }
         for (int level = height; level > 0; level--) {
             for (int k = 0; k < count; k++) {
-                const auto& node = N::branch(paths[k].node[level]);
-                const int index = paths[k].index[level] = node.find(keys[k]);
-                void* const below = paths[k].node[level - 1] = node.entries[index].node;
-                level > 1 ? prefetch<sizeof(Fetched)>(below)
-                          : prefetch<sizeof(typename N::Leaf)>(below);
+                const Branch& branch = Nodes::as_branch(paths[k].node[level]);
+                const int index = branch.find(keys[k]);
+                paths[k].index[level] = index;
+                void* const child = branch.entries[index].node;
+                paths[k].node[level - 1] = child;
+                if (level > 1) {
+                    prefetch_node<sizeof(Fetched)>(child);
+                } else {
+                    prefetch_node<sizeof(Leaf)>(child);
+                }
             }
         }
         for (int k = 0; k < count; k++) {
-            paths[k].index[0] = N::leaf(paths[k].node[0]).find(keys[k]);
+            paths[k].index[0] = Nodes::as_leaf(paths[k].node[0]).find(keys[k]);
         }
     }
 
     static INLINE Value pending_at(const Path& path, int level) {
-        return N::branch(path.node[level]).entries[path.index[level]].pending;
+        return Nodes::as_branch(path.node[level]).entries[path.index[level]].pending;
     }
 
     INLINE Value value_at(const Path& path) const {
-        Value value = N::leaf(path.node[0]).entries[path.index[0]].value;
+        Value value = Nodes::as_leaf(path.node[0]).entries[path.index[0]].value;
         for (int level = 1; level <= height; level++) {
             value = plus(value, pending_at(path, level));
         }
@@ -64,103 +81,125 @@ struct StepTree {
 
     Value value_at(int64_t key) const {
         Path path;
-        locate<false>(&key, 1, &path);
+        locate<ONLY_LINKS>(&key, 1, &path);
         return value_at(path);
     }
 
-    // The summary of the steps from one path's to another's, the first of them cut off at `start`.
-    // It is inlined, so that each caller computes only the fields that it uses.
-    INLINE Summary between(int64_t start, const Path& from, const Path& to) const {
-        const auto& first = N::leaf(from.node[0]);
-        const auto& last = N::leaf(to.node[0]);
-        Summary left = Summary::of({start, first.entries[from.index[0]].value});
+    // ---- A range of keys
+
+    // Return the summary of the steps from one path's to another's, both included. The first step
+    // counts as if it began at `start`. This is inlined, so that each caller computes only the
+    // fields that it uses.
+    INLINE Summary summary_between(int64_t start, const Path& from, const Path& to) const {
+        const Leaf& first_leaf = Nodes::as_leaf(from.node[0]);
+        const Leaf& last_leaf = Nodes::as_leaf(to.node[0]);
+        Summary left =
+            Summary::of({.key = start, .value = first_leaf.entries[from.index[0]].value});
         int level = 1;
-        if (&first == &last) {
-            left = N::extended(left, first, from.index[0] + 1, to.index[0] + 1);
+        if (&first_leaf == &last_leaf) {
+            left = Nodes::extended(left, first_leaf, from.index[0] + 1, to.index[0] + 1);
         } else {
-            left = N::extended(left, first, from.index[0] + 1, first.count);
-            Summary right = N::summary_before(last, to.index[0] + 1);
+            // Climb until the paths meet. Each side gathers the steps that lie towards the other.
+            left = Nodes::extended(left, first_leaf, from.index[0] + 1, first_leaf.count);
+            Summary right = Nodes::summary_before(last_leaf, to.index[0] + 1);
             for (bool have_met = false; !have_met; level++) {
-                const auto& lefts = N::branch(from.node[level]);
-                const auto& rights = N::branch(to.node[level]);
-                const int i = from.index[level];
-                const int j = to.index[level];
-                have_met = &lefts == &rights;
-                left = left.raised(pending_at(from, level));
-                left = N::extended(left, lefts, i + 1, have_met ? j : lefts.count);
-                right = right.raised(pending_at(to, level));
+                const Branch& left_branch = Nodes::as_branch(from.node[level]);
+                const Branch& right_branch = Nodes::as_branch(to.node[level]);
+                const int left_index = from.index[level];
+                const int right_index = to.index[level];
+                have_met = &left_branch == &right_branch;
+
+                left = left.after_adding(pending_at(from, level));
+                const int left_end = have_met ? right_index : left_branch.count;
+                left = Nodes::extended(left, left_branch, left_index + 1, left_end);
+
+                right = right.after_adding(pending_at(to, level));
                 if (have_met) {
-                    left = left.then(right);
-                } else if (j > 0) {
-                    right = N::summary_before(rights, j).then(right);
+                    left = left.followed_by(right);
+                } else if (right_index > 0) {
+                    right = Nodes::summary_before(right_branch, right_index).followed_by(right);
                 }
             }
         }
+        // Now `left` has all the steps, and lacks only the amounts that are pending above.
         for (; level <= height; level++) {
-            left = left.raised(pending_at(from, level));
+            left = left.after_adding(pending_at(from, level));
         }
         return left;
     }
 
-    // The summary of the keys from `start` to `last`, both included.
-    Summary between(int64_t start, int64_t last) const {
+    // The same for the steps in force at the keys from `start` to `last`, both included.
+    Summary summary_between(int64_t start, int64_t last) const {
+        assert(start <= last);
         const int64_t keys[] = {start, last};
         Path paths[2];
-        locate(keys, 2, paths);
-        return between(start, paths[0], paths[1]);
+        locate<LINKS_AND_SUMMARIES>(keys, 2, paths);
+        return summary_between(start, paths[0], paths[1]);
     }
 
-    // Call visit(step) for the steps from a key on, the first of them cut off there, until that
-    // returns false. A subtree for whose extremes is_uniform(least, greatest) is given as one step.
-    template <class Uniform, class Visit>
-    void walk(int64_t start, Uniform is_uniform, Visit visit) const {
-        walk(root, height, nullptr, start, is_uniform, visit);
+    // ---- Walks
+
+    // Call visit(step) for each step from the one in force at `start` on, until it returns false.
+    // The first step is passed as if it began at `start`.
+    //
+    // If is_uniform(least, greatest) is true of a subtree's extremes, the whole subtree is passed
+    // as one step, with its least value.
+    template <class IsUniform, class Visit>
+    void walk(int64_t start, IsUniform is_uniform, Visit visit) const {
+        walk_subtree(root, height, nullptr, start, is_uniform, visit);
     }
 
+    // The same, where a subtree is uniform if all its values are equal.
     template <class Visit>
     void walk(int64_t start, Visit visit) const {
         walk(start, std::equal_to<Value>(), visit);
     }
 
   private:
-    // The amounts that are pending on the way up.
-    struct Above {
+    // A list, on the stack, of the amounts that are pending above a node, from the lowest up.
+    struct PendingList {
         Value amount;
-        const Above* next;
+        const PendingList* next;
     };
 
-    static INLINE Value with(const Above* above, Value value) {
-        for (; above; above = above->next) {
-            value = plus(value, above->amount);
+    static INLINE Value after_pending(Value value, const PendingList* pending) {
+        for (; pending; pending = pending->next) {
+            value = plus(value, pending->amount);
         }
         return value;
     }
 
-    template <class Uniform, class Visit>
-    static bool walk(const Child& child, int level, const Above* above, int64_t start,
-                     Uniform& is_uniform, Visit& visit) {
-        const Above own{child.link.pending, above};
+    // Returns false once `visit` has.
+    template <class IsUniform, class Visit>
+    static bool walk_subtree(const Child& child, int level, const PendingList* pending,
+                             int64_t start, IsUniform& is_uniform, Visit& visit) {
+        const PendingList with_this_link{.amount = child.link.pending, .next = pending};
         if (child.link.pending != 0) {
-            above = &own;
+            pending = &with_this_link;
         }
-        const Value least = with(above, child.summary.least);
-        const Value greatest = with(above, child.summary.greatest);
+        const Value least = after_pending(child.summary.least, pending);
+        const Value greatest = after_pending(child.summary.greatest, pending);
         if (is_uniform(least, greatest)) {
-            return visit(Step{std::max(child.link.key, start), least});
+            return visit(Step{.key = std::max(child.link.key, start), .value = least});
         }
+
+        const bool starts_inside = start > child.link.key;
         if (level == 0) {
-            const auto& leaf = N::leaf(child.link.node);
-            for (int i = start > child.link.key ? leaf.find(start) : 0; i < leaf.count; i++) {
-                const Step step = leaf.entries[i];
-                if (!visit(Step{std::max(step.key, start), with(above, step.value)})) {
+            const Leaf& leaf = Nodes::as_leaf(child.link.node);
+            const int first = starts_inside ? leaf.find(start) : 0;
+            for (int i = first; i < leaf.count; i++) {
+                const Step step{.key = std::max(leaf.entries[i].key, start),
+                                .value = after_pending(leaf.entries[i].value, pending)};
+                if (!visit(step)) {
                     return false;
                 }
             }
             return true;
         }
-        const auto& node = N::branch(child.link.node);
-        for (int i = start > child.link.key ? node.find(start) : 0; i < node.count; i++) {
-            if (!walk(node.at(i), level - 1, above, start, is_uniform, visit)) {
+        const Branch& branch = Nodes::as_branch(child.link.node);
+        const int first = starts_inside ? branch.find(start) : 0;
+        for (int i = first; i < branch.count; i++) {
+            if (!walk_subtree(branch.at(i), level - 1, pending, start, is_uniform, visit)) {
                 return false;
             }
         }
@@ -168,74 +207,9 @@ struct StepTree {
     }
 };
 
-// Builds a tree from the left, out of steps that come in the order of their keys.
+// A whole step function: a tree, and the value before the least code.
 template <class Codes, class Value>
-class Builder {
-    using N = Nodes<Codes, Value>;
-    // Nodes get some room to spare, or the next updates would split them all.
-    static constexpr int LEAF_FILL = N::Leaf::MOST * 7 / 8, BRANCH_FILL = N::Branch::MOST - 1;
-
+struct Function {
     StepTree<Codes, Value> tree;
-    std::vector<typename N::Child> children;  // of the level that is being made
-    typename N::Leaf* leaf = nullptr;
-    // The latest step is not stored until one with a later key comes.
-    int64_t key = INT64_MIN;
-    Value value;
-
-    INLINE void store_latest() {
-        if (leaf && same(value, leaf->entries[leaf->count - 1].value)) {
-            return;
-        }
-        if (!leaf || leaf->count == LEAF_FILL) {
-            next_leaf();
-        }
-        leaf->entries[leaf->count++] = {key, value};
-        tree.size++;
-    }
-
-    void next_leaf() {
-        if (leaf) {
-            children.push_back(N::child_for(*leaf));
-        }
-        tree.leaves.reserve(1);
-        leaf = tree.leaves.take();
-    }
-
-  public:
-    Builder(Value first_value, int64_t expected_steps) : value(first_value) {
-        tree.leaves.reserve(expected_steps / LEAF_FILL + 1);
-        children.reserve(expected_steps / LEAF_FILL + 1);
-    }
-
-    // Of the steps with one key, the last holds.
-    INLINE void add(Step<Value> step) {
-        if (step.key < key) {
-            return;  // another thread has written to the caller's array
-        }
-        if (step.key > key) {
-            store_latest();
-        }
-        key = step.key, value = step.value;
-    }
-
-    StepTree<Codes, Value> finish() {
-        store_latest();
-        children.push_back(N::child_for(*leaf));
-        for (; children.size() > 1; tree.height++) {
-            const int64_t count = children.size();
-            const int64_t parents = (count - 1) / BRANCH_FILL + 1;
-            tree.branches.reserve(parents);
-            for (int64_t k = 0; k < parents; k++) {
-                auto& node = *tree.branches.take();
-                for (int64_t i = k * BRANCH_FILL; i < count && node.count < BRANCH_FILL; i++) {
-                    node.insert(node.count, children[i]);
-                }
-                children[k] = N::child_for(node);
-            }
-            children.resize(parents);
-        }
-        tree.root = children[0];
-        tree.leaves.trim(0);
-        return std::move(tree);
-    }
+    Value initial;
 };
