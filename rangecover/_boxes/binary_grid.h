@@ -1,77 +1,106 @@
-// BinaryGrid: a grid under an operation of the binary tree, or of Python objects. Every axis is one
-// of axes.h, with one cell in each slot. The values lie apart, as the leaves of the forest's tree.
-// That forest has no capacity: it is there for its settings and its results.
+// BinaryGrid: a grid under an operation of the binary tree, or of Python objects.
+//
+// Every axis is one of axes.h, and each slot stores one cell. Numbers also keep their values apart
+// from the cells, in the order of their positions, as the leaves of the forest's tree. That forest
+// has no capacity: it is there only for its settings, and to convert the results.
 #pragma once
-#include "axes.h"
+#include "grid.h"
 
 namespace rangecover {
 
 class BinaryGrid final : public Grid {
+    // `lift` reads the values four at a time, so there are this many zeros after the last.
+    static constexpr int PADDING_VALUES = 4;
+
+    // Thrown to leave `Axes::each_above`. Even to pass over the remaining slots could take long.
+    struct Abandoned {};
+
     INLINE char* cell(int64_t slot) const { return binary_tree::cell(forest.tree, slot); }
 
-    // A cell is one number or one object, so there is no need of a spare one.
+    // Combine some cells, and return 0 or FAILED. A cell is one number or one object, so the
+    // semigroup needs no spare one.
     INLINE int fold(const char* const* cells, int64_t count, char* out) const {
         return forest.tree.kernels->semigroup->fold(forest.tree, cells, count, out, nullptr);
     }
 
+    // Make an item's cell from its value.
     INLINE void lift(int64_t position) const {
         forest.tree.kernels->semigroup->lift(forest.tree, position, 1, leaf(position));
     }
 
-    // Returns FAILED after an error or a Ctrl-C. Even to pass over the other slots could take long.
-    int refresh_above(const Box& box, Watch* watch = nullptr) const try {
-        axes.each_above(box, [&](int64_t slot, Parts parts) {
-            const char* cells[1 << 5];
+    // Recompute the cells above the items of a box. Returns 0, or FAILED after an error or a
+    // Ctrl-C.
+    int refresh_above(const Box& box, Watch* watch = nullptr) const {
+        auto refresh_slot = [&](int64_t slot, Parts parts) {
+            assert(parts.count <= MOST_PARTS);
+            const char* cells[MOST_PARTS];
             for (int64_t k = 0; k < parts.count; k++) {
-                cells[k] = cell(slot + parts.first + k * parts.step);
+                cells[k] = cell(parts.of(slot, k));
             }
-            if ((watch && !watch->tick()) || fold(cells, parts.count, cell(slot))) {
-                throw FAILED;
+            if (watch && !watch->tick()) {
+                throw Abandoned();
             }
-        });
+            if (fold(cells, parts.count, cell(slot)) != 0) {
+                throw Abandoned();
+            }
+        };
+        try {
+            axes.each_above(box, refresh_slot);
+        } catch (const Abandoned&) {
+            return FAILED;
+        }
         return 0;
-    } catch (int64_t failure) {
-        return failure;
     }
 
   public:
+    // ---- For numbers and for objects
+
     double arrange(int r) override {
-        // Values are lifted four at a time. Objects are their own cells.
-        const double leaves_bytes =
-            forest.tree.leaves_are_cells ? 0 : (shape.size + 4.0) * forest.tree.leaf_bytes;
-        return within_bounds(r, [&](int bucket_bits) {
-            axes.arrange(shape.lengths, shape.axes, r, bucket_bits);
-            return leaves_bytes + axes.slots * forest.tree.cell_bytes;
+        // Objects are their own cells, so they need no values apart.
+        double value_bytes = 0;
+        if (!forest.tree.leaves_are_cells) {
+            value_bytes = (double(shape.size) + PADDING_VALUES) * forest.tree.leaf_bytes;
+        }
+        return choose_buckets(r, [&](int bucket_bits) {
+            axes.arrange(shape.lengths, shape.axis_count, r, bucket_bits);
+            return value_bytes + axes.slot_count * forest.tree.cell_bytes;
         });
     }
 
-    // The cell of one item.
+    // Return the cell of one item.
     INLINE char* leaf(int64_t position) const {
         int64_t coordinates[MOST_AXES];
-        shape.locate(position, coordinates);
-        return cell(axes.leaf(coordinates));
+        shape.locate_item(position, coordinates);
+        return cell(axes.leaf_slot(coordinates));
     }
 
+    // Return the room that `list_pieces` needs.
     int64_t most_pieces() const { return axes.most_pieces; }
 
-    // List the cells that make up a box, and return their number.
+    // List the cells that make up a box which is not empty, and return their number.
     int64_t list_pieces(int64_t start, int64_t stop, const char** pieces) const {
         Box box;
-        shape.locate(start, stop, box);
+        shape.locate_box(start, stop, box);
         int64_t count = 0;
-        axes.cover(box, [&](int64_t slot) { prefetch_far(pieces[count++] = cell(slot)); });
+        axes.cover(box, [&](int64_t slot) {
+            const char* const piece = cell(slot);
+            pieces[count] = piece;
+            count++;
+            prefetch_far(piece);
+        });
+        assert(count <= most_pieces());
         return count;
     }
 
-    // Recompute what is above the items at one position or more. Returns 0 or FAILED.
+    // Recompute the cells above one item or more, whose own cells are set. Returns 0 or FAILED.
     int refresh(const int64_t* positions, int64_t count) const {
         Box box;
         if (shape.are_dense(positions, count, box)) {
             return refresh_above(box);
         }
         for (int64_t i = 0; i < count; i++) {
-            shape.locate(positions[i], positions[i] + 1, box);
-            if (refresh_above(box)) {
+            shape.locate_box(positions[i], positions[i] + 1, box);
+            if (refresh_above(box) == FAILED) {
                 return FAILED;
             }
         }
@@ -84,21 +113,24 @@ class BinaryGrid final : public Grid {
         return forest.tree.leaves + position * forest.tree.leaf_bytes;
     }
 
-    void place(char* block) override {
+    // The cells come first, and then the values.
+    void place(char* buffer) override {
         Tree& tree = forest.tree;
-        tree.cells = block, tree.leaves = block + int64_t(axes.slots) * tree.cell_bytes;
-        std::memset(tree.leaves + shape.size * tree.leaf_bytes, 0, 4 * tree.leaf_bytes);
+        tree.cells = buffer;
+        tree.leaves = buffer + int64_t(axes.slot_count) * tree.cell_bytes;
+        std::memset(item(shape.size), 0, PADDING_VALUES * tree.leaf_bytes);
     }
 
     void build(Watch& watch) override {
         for (int64_t position = 0; position < shape.size && watch.tick(); position++) {
             lift(position);
         }
-        refresh_above(shape.whole(), &watch);
+        refresh_above(shape.whole_box(), &watch);
     }
 
     void write_batch(const int64_t* positions, const char* items, int64_t count) const override {
-        put_leaves(forest.tree, positions, {items, forest.tree.leaf_bytes}, 0, count);
+        const Values values{.first = items, .stride = forest.tree.leaf_bytes};
+        put_leaves(forest.tree, positions, values, 0, count);
         for (int64_t i = 0; i < count; i++) {
             lift(positions[i]);
         }
@@ -108,25 +140,30 @@ class BinaryGrid final : public Grid {
     int64_t query_batch(const int64_t* starts, const int64_t* stops, int64_t count, double ddof,
                         char* out) const override {
         const Tree& tree = forest.tree;
-        const Scratch scratch(tree.cell_bytes + 8 * most_pieces());
+        const Scratch scratch(tree.cell_bytes + most_pieces() * sizeof(char*));
         if (!scratch.data) {
             return NO_MEMORY;
         }
         char* const total = scratch.data;
         const char** const pieces = reinterpret_cast<const char**>(total + tree.cell_bytes);
-        int64_t empty = 0;
-        for (int64_t q = 0; q < count; q++, out += forest.column_result_bytes()) {
-            alignas(16) char wide[32] = {};
-            if (starts[q] < stops[q]) {
+
+        int64_t empty_count = 0;
+        for (int64_t i = 0; i < count; i++) {
+            alignas(16) char promoted_result[32] = {};
+            if (starts[i] < stops[i]) {
+                const int64_t piece_count = list_pieces(starts[i], stops[i], pieces);
+                fold(pieces, piece_count, total);
                 Box box;
-                fold(pieces, list_pieces(starts[q], stops[q], pieces), total);
-                const int64_t length = shape.locate(starts[q], stops[q], box);
-                tree.kernels->semigroup->finish(tree, total, length, ddof, wide);
+                const int64_t volume = shape.locate_box(starts[i], stops[i], box);
+                tree.kernels->semigroup->finish(tree, total, volume, ddof, promoted_result);
             }
-            empty += starts[q] == stops[q];
-            forest.put_results(0, wide, 1, out, 0);
+            if (starts[i] == stops[i]) {
+                empty_count++;
+            }
+            forest.put_results(0, promoted_result, 1, out, 0);
+            out += forest.column_result_bytes();
         }
-        return empty;
+        return empty_count;
     }
 };
 

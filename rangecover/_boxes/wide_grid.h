@@ -1,286 +1,319 @@
-// WideGrid: a grid of numbers under an operation in the wide tree.
+// WideGrid: a grid of numbers under an operation of the wide tree.
 //
-// A *row* runs along the longest axis, and is a wide tree. The other axes are those of axes.h,
-// with a whole row in each slot. The rows of values are the columns of a forest. Each other row is
-// the total of some rows, item by item, so its leaves are cells. They lie before its other cells.
+// A *row* runs along the longest axis, and is a wide tree. The other axes are those of axes.h, and
+// each of their slots stores a whole row. A slot that is a leaf on all those axes has a *value
+// row*, whose leaves are the user's values. Every other slot has an *upper row*, which is the total
+// of its parts' rows, item by item.
+//
+// The value rows are the columns of the forest, and come first in the grid's buffer. The upper rows
+// follow them. kernels.h says how a row is laid out and passed.
 #pragma once
-#include "axes.h"
+#include "grid.h"
 #include "kernels.h"
+#include "row_cover.h"
 
 namespace rangecover {
 
-// Such a row is read by its levels alone, and so its spans need not be kept up.
-inline bool is_complete(const Plan& plan) {
-    return plan.block_level == plan.height && plan.tables.empty();
-}
-
-// The lines and the spans that make up a range, which are the same in every row. See
-// _kernels/wide_tree/queries.inc.
-inline void list_lines(const Plan& plan, int64_t first, int64_t last, BoxPieces& box) {
-    const int meeting = highest_bit(first ^ last) / 3u;
-    const bool is_long = meeting >= plan.block_level && !is_complete(plan);
-    const int depth = is_long ? plan.line_levels : meeting;
-    int count = 0;
-    auto add = [&](int64_t offset, int64_t x, int from, int to) ALWAYS {
-        box.lines[count] = {offset + (x & ~7), from, to};
-        count += from <= to;
-    };
-    for (int level = 0; level < depth + !is_long; level++) {
-        // The leaves give the ends themselves, and each level above gives what is between them.
-        const int64_t x = first >> 3 * level;
-        const int64_t y = last >> 3 * level;
-        const int64_t offset = plan.levels[level];
-        const int from = (x & 7) + (level > 0);
-        const int to = (y & 7) - (level > 0);
-        if (level < depth) {
-            add(offset, x, from, 7), add(offset, y, 0, to);
-        } else {
-            add(offset, x, from, to);
-        }
-    }
-    box.span_count = 0;
-    if (is_long) {
-        for (const Step& table : plan.tables) {
-            const int64_t x = first >> 3 * table.level;
-            const int64_t y = last >> 3 * table.level;
-            add(table.suffixes, x, x & 7, x & 7), add(table.prefixes, y, y & 7, y & 7);
-        }
-        const int64_t left = first >> 3 * plan.block_level;
-        const int64_t right = last >> 3 * plan.block_level;
-        const int64_t row = plan.spans + highest_bit(left ^ right) * plan.span_width;
-        box.spans[0] = row + left, box.spans[1] = row + right,
-        box.span_count = 2 * (right > left + 1);
-    }
-    box.line_count = count;
-}
-
 class WideGrid final : public Grid {
     const BoxKernels* kernels;
-    std::vector<char*> rows;  // for each slot, its row's cells
-    int64_t upper_bytes, upper_leaves_bytes;
-    const char* upper_rows;  // where those that are not of values begin
+    std::vector<char*> rows;  // the row of each slot
+    int64_t upper_row_bytes;
+    int64_t upper_leaves_bytes;  // of one upper row's leaves
+    const char* value_rows_end;
 
-    INLINE bool has_values(const char* row) const { return row < upper_rows; }
+    INLINE bool is_value_row(const char* row) const { return row < value_rows_end; }
 
-    INLINE int along() const { return shape.axes - 1; }
+    // Return the coordinate that runs along the rows. It is also the number of the other axes.
+    INLINE int row_axis() const { return shape.axis_count - 1; }
 
     INLINE Tree tree_of(char* row) const {
         Tree tree = forest.tree;
-        tree.cells = row, tree.leaves_are_cells = !has_values(row);
-        tree.leaves = row - (has_values(row) ? forest.leaves_bytes : upper_leaves_bytes);
+        tree.cells = row;
+        tree.leaves_are_cells = !is_value_row(row);
+        tree.leaves = row - (is_value_row(row) ? forest.leaves_bytes : upper_leaves_bytes);
         return tree;
     }
 
+    // Return the address of one value of a value row.
+    INLINE char* value_in(char* row, int64_t index) const {
+        return row - forest.leaves_bytes + index * forest.tree.leaf_bytes;
+    }
+
+    INLINE char* value_at(const int64_t* coordinates) const {
+        return value_in(rows[axes.leaf_slot(coordinates)], coordinates[row_axis()]);
+    }
+
+    INLINE void copy_value(char* to, const char* from) const {
+        with_size(forest.tree.leaf_bytes, [&](auto bytes) { std::memcpy(to, from, bytes); });
+    }
+
+    // Move some coordinates on to the next value row of a box. Returns false after the last.
+    INLINE bool advance_to_next_row(const Box& box, int64_t* coordinates) const {
+        for (int k = row_axis() - 1; k >= 0; k--) {
+            coordinates[k]++;
+            if (coordinates[k] <= box.last[k]) {
+                return true;
+            }
+            coordinates[k] = box.first[k];
+        }
+        return false;
+    }
+
+    // Call visit(slot) for each value row of a box.
+    template <class Visit>
+    void each_value_row(const Box& box, Visit visit) const {
+        int64_t coordinates[MOST_AXES];
+        std::copy_n(box.first, shape.axis_count, coordinates);
+        do {
+            visit(axes.leaf_slot(coordinates));
+        } while (advance_to_next_row(box, coordinates));
+    }
+
+    // Sorts rows by their kind, into one array. The value rows fill it from the front, and the
+    // upper rows from the back.
+    struct RowSorter {
+        const char** front;
+        const char** back;
+
+        INLINE void add(const char* row, bool is_value_row) {
+            assert(front < back);
+            if (is_value_row) {
+                *front = row;
+                front++;
+            } else {
+                back--;
+                *back = row;
+            }
+        }
+    };
+
     // ---- Queries
 
+    // Make the pieces of an empty box.
     static INLINE void clear(BoxPieces& pieces) {
-        pieces.value_rows = pieces.upper_rows = {};
-        pieces.line_count = pieces.span_count = 0, pieces.length = 1;
+        pieces.value_rows = {};
+        pieces.upper_rows = {};
+        pieces.line_count = 0;
+        pieces.span_count = 0;
+        pieces.volume = 1;  // the kernel finishes its result too, and may divide by this
     }
 
-    // The rows of values go to the front of `room`, and the others to its back.
-    INLINE void list_pieces(int64_t start, int64_t stop, const char** room,
+    // List the pieces of a box. Its rows go into `row_list`, which has room for `axes.most_pieces`.
+    INLINE void list_pieces(int64_t start, int64_t stop, const char** row_list,
                             BoxPieces& pieces) const {
         if (start == stop) {
-            return clear(pieces);
+            clear(pieces);
+            return;
         }
         Box box;
-        pieces.length = shape.locate(start, stop, box);
-        list_lines(forest.plan, box.first[along()], box.last[along()], pieces);
-        const char** front = room;
-        const char** const end = room + axes.most_pieces;
-        const char** back = end;
+        pieces.volume = shape.locate_box(start, stop, box);
+        list_lines_and_spans(forest.plan, box.first[row_axis()], box.last[row_axis()], pieces);
+
+        const char** const row_list_end = row_list + axes.most_pieces;
+        RowSorter sorter{.front = row_list, .back = row_list_end};
         axes.cover(box, [&](int64_t slot) ALWAYS {
             const char* const row = rows[slot];
-            (has_values(row) ? *front++ : *--back) = row;
+            sorter.add(row, is_value_row(row));
         });
-        pieces.value_rows = {room, front}, pieces.upper_rows = {back, end};
+        pieces.value_rows = {.first = row_list, .stop = sorter.front};
+        pieces.upper_rows = {.first = sorter.back, .stop = row_list_end};
     }
 
-    // ---- Updates
+    // ---- Updates of any grid
 
-    // Make some leaves of a row of those of others, and say whether they may have changed.
-    INLINE bool merge(int64_t slot, Parts parts, int64_t first, int64_t last) const {
-        const char* sources[1 << 5];
-        int64_t value_rows = 0;
-        int64_t back = parts.count;
+    // Set an upper row's leaves from `first` to `last` to the totals of its parts' leaves. Returns
+    // false only if none of them has changed.
+    INLINE bool merge_parts(int64_t slot, Parts parts, int64_t first, int64_t last) const {
+        assert(parts.count <= MOST_PARTS);
+        const char* row_list[MOST_PARTS];
+        const char** const row_list_end = row_list + parts.count;
+        RowSorter sorter{.front = row_list, .back = row_list_end};
         for (int64_t k = 0; k < parts.count; k++) {
-            const char* const row = rows[slot + parts.first + k * parts.step];
-            sources[has_values(row) ? value_rows++ : --back] = row;
+            const char* const row = rows[parts.of(slot, k)];
+            sorter.add(row, is_value_row(row));
         }
-        const Rows values{sources, sources + value_rows};
-        const Rows upper{sources + back, sources + parts.count};
-        return kernels->merge(forest.tree, values, upper, first, last, rows[slot]);
+        const Rows value_rows{.first = row_list, .stop = sorter.front};
+        const Rows upper_rows{.first = sorter.back, .stop = row_list_end};
+        return kernels->merge(forest.tree, value_rows, upper_rows, first, last, rows[slot]);
     }
 
-    void refresh_above(const Box& box) const {
-        const int64_t first = box.first[along()];
-        const int64_t last = box.last[along()];
+    void refresh_upper_rows(const Box& box) const {
+        const int64_t first = box.first[row_axis()];
+        const int64_t last = box.last[row_axis()];
         Tree tree = forest.tree;
         tree.leaves_are_cells = true;
         axes.each_above(box, [&](int64_t slot, Parts parts) ALWAYS {
-            tree.cells = rows[slot], tree.leaves = tree.cells - upper_leaves_bytes;
-            if (merge(slot, parts, first, last)) {
+            tree.cells = rows[slot];
+            tree.leaves = tree.cells - upper_leaves_bytes;
+            if (merge_parts(slot, parts, first, last)) {
                 tree.kernels->refresh_range(tree, first, last);
             }
         });
     }
 
-    INLINE void list_rows(int64_t position, RowPath& path) const {
-        int64_t at[MOST_AXES];
-        shape.locate(position, at);
-        int count = 1;
-        int end = 0;
-        path.x = at[1], path.rows[0] = rows[at[0]], path.ends[0] = 0;
-        axes.first().each_above(at[0], at[0], [&](int64_t slot, Parts parts) ALWAYS {
-            for (int64_t k = 0; k < parts.count; k++) {
-                path.parts[end++] = rows[slot + parts.first + k];
-            }
-            path.rows[count] = rows[slot], path.ends[count++] = end;
+    // Recompute all the totals above a box whose values are set.
+    void refresh_box(const Box& box) const {
+        each_value_row(box, [&](int64_t slot) {
+            const Tree tree = tree_of(rows[slot]);
+            tree.kernels->refresh_range(tree, box.first[row_axis()], box.last[row_axis()]);
         });
-        path.count = count;
+        refresh_upper_rows(box);
     }
 
-    // For two dimensions and complete trees.
-    void write_by_paths(const int64_t* positions, const char* items, int64_t count) const {
-        const Tree& tree = forest.tree;
+    // ---- Updates of a grid of two axes and complete trees, which can prefetch
+
+    bool has_row_paths() const { return axes.is_one_tree() && is_complete(forest.plan); }
+
+    // List the rows that hold an item.
+    INLINE void list_row_path(int64_t position, RowPath& path) const {
+        int64_t coordinates[MOST_AXES];
+        shape.locate_item(position, coordinates);
+        const int64_t leaf = coordinates[0];
+        path.index = coordinates[1];
+        path.rows[0] = rows[leaf];
+        path.part_ends[0] = 0;
+        int row_count = 1;
+        int part_count = 0;
+        axes.first_axis().each_above(leaf, leaf, [&](int64_t slot, Parts parts) ALWAYS {
+            assert(parts.stride == 1);
+            for (int64_t k = 0; k < parts.count; k++) {
+                path.parts[part_count] = rows[slot + parts.offset + k];
+                part_count++;
+            }
+            path.rows[row_count] = rows[slot];
+            path.part_ends[row_count] = part_count;
+            row_count++;
+        });
+        path.row_count = row_count;
+    }
+
+    // Each turn of the loop writes one item and prefetches the next. The first only prefetches.
+    void write_by_row_paths(const int64_t* positions, const char* items, int64_t count) const {
+        assert(has_row_paths());
         RowPath paths[2];
-        paths[1].count = 0;
+        RowPath* path = &paths[0];
+        RowPath* next_path = &paths[1];
+        path->row_count = 0;
         for (int64_t i = -1; i < count; i++) {
-            RowPath& path = paths[i & 1];
-            RowPath& next = paths[~i & 1];
-            next.count = 0;
+            next_path->row_count = 0;
             if (i + 1 < count) {
-                list_rows(positions[i + 1], next);
+                list_row_path(positions[i + 1], *next_path);
             }
             if (i >= 0) {
-                put(path.rows[0] - forest.leaves_bytes + path.x * tree.leaf_bytes,
-                    items + i * tree.leaf_bytes);
+                copy_value(value_in(path->rows[0], path->index),
+                           items + i * forest.tree.leaf_bytes);
             }
-            kernels->climb(tree, path, next);
-        }
-    }
-
-    INLINE char* leaf_at(const int64_t* coordinates) const {
-        char* const leaves = rows[axes.leaf(coordinates)] - forest.leaves_bytes;
-        return leaves + coordinates[along()] * forest.tree.leaf_bytes;
-    }
-
-    INLINE void put(char* leaf, const char* value) const {
-        with_size(forest.tree.leaf_bytes, [&](auto bytes) { std::memcpy(leaf, value, bytes); });
-    }
-
-    // Call visit(coordinates) for each row of values in a box.
-    template <class Visit>
-    void each_row(const Box& box, Visit visit) const {
-        int64_t at[MOST_AXES];
-        std::copy_n(box.first, shape.axes, at);
-        for (int k = 0; k >= 0;) {
-            visit(at);
-            for (k = along() - 1; k >= 0 && ++at[k] > box.last[k]; k--) {
-                at[k] = box.first[k];
-            }
+            kernels->climb(forest.tree, *path, *next_path);
+            std::swap(path, next_path);
         }
     }
 
   public:
     double arrange(int r) override {
         kernels = forest.find_kernels<BoxKernels>();
-        const int64_t cell_bytes = forest.tree.cell_bytes;
-        upper_leaves_bytes = forest.plan.leaves * cell_bytes;
-        upper_bytes = upper_leaves_bytes + forest.column_bytes - forest.leaves_bytes;
-        return within_bounds(r, [&](int bucket_bits) {
-            axes.arrange(shape.lengths, along(), r, bucket_bits);
-            return double(forest.columns) * forest.column_bytes +
-                   (axes.slots - forest.columns) * upper_bytes;
+        const int64_t bytes_above_leaves = forest.column_bytes - forest.leaves_bytes;
+        upper_leaves_bytes = forest.plan.leaves * forest.tree.cell_bytes;
+        upper_row_bytes = upper_leaves_bytes + bytes_above_leaves;
+        return choose_buckets(r, [&](int bucket_bits) {
+            axes.arrange(shape.lengths, row_axis(), r, bucket_bits);
+            const double value_row_count = forest.columns;
+            const double upper_row_count = axes.slot_count - value_row_count;
+            return value_row_count * forest.column_bytes + upper_row_count * upper_row_bytes;
         });
     }
 
-    void place(char* block) override {
-        forest.place(block);
-        rows.assign(int64_t(axes.slots), nullptr);
-        char* next = forest.tree.cells;
-        each_row(shape.whole(), [&](const int64_t* at) {
-            rows[axes.leaf(at)] = next, next += forest.column_bytes;
+    void place(char* buffer) override {
+        forest.place(buffer);
+        rows.assign(int64_t(axes.slot_count), nullptr);
+
+        char* next_value_row = forest.tree.cells;
+        each_value_row(shape.whole_box(), [&](int64_t slot) {
+            rows[slot] = next_value_row;
+            next_value_row += forest.column_bytes;
         });
-        upper_rows = block + forest.columns * forest.column_bytes;
-        next = block + forest.columns * forest.column_bytes + upper_leaves_bytes;
+
+        char* const upper_memory = buffer + forest.columns * forest.column_bytes;
+        value_rows_end = upper_memory;
+        char* next_upper_row = upper_memory + upper_leaves_bytes;
         for (char*& row : rows) {
             if (!row) {
-                row = next, next += upper_bytes;
+                row = next_upper_row;
+                next_upper_row += upper_row_bytes;
             }
         }
     }
 
     char* item(int64_t position) const override {
         int64_t coordinates[MOST_AXES];
-        shape.locate(position, coordinates);
-        return leaf_at(coordinates);
+        shape.locate_item(position, coordinates);
+        return value_at(coordinates);
     }
 
-    // Once the forest is built.
     void build(Watch& watch) override {
-        const int64_t length = shape.lengths[along()];
-        axes.each_above(shape.whole(), [&](int64_t slot, Parts parts) {
+        const int64_t row_length = shape.lengths[row_axis()];
+        axes.each_above(shape.whole_box(), [&](int64_t slot, Parts parts) {
             if (!watch.tick()) {
                 return;
             }
-            merge(slot, parts, 0, length - 1);
-            forest.tree.kernels->build(tree_of(rows[slot]), 0, length);
+            merge_parts(slot, parts, 0, row_length - 1);
+            forest.tree.kernels->build(tree_of(rows[slot]), 0, row_length);
         });
     }
 
+    // Each turn of the loop answers one box and prefetches the next. The first only prefetches.
     int64_t query_batch(const int64_t* starts, const int64_t* stops, int64_t count, double ddof,
                         char* out) const override {
         const Scratch scratch(2 * axes.most_pieces * sizeof(char*));
         if (!scratch.data) {
             return NO_MEMORY;
         }
-        const char** const room = reinterpret_cast<const char**>(scratch.data);
+        const char** row_list = reinterpret_cast<const char**>(scratch.data);
+        const char** next_row_list = row_list + axes.most_pieces;
         BoxPieces pieces[2];
-        int64_t empty = 0;
-        clear(pieces[1]);
-        for (int64_t q = -1; q < count; q++) {
-            BoxPieces& box = pieces[q & 1];
-            BoxPieces& next = pieces[~q & 1];
-            if (q + 1 < count) {
-                list_pieces(starts[q + 1], stops[q + 1], room + (~q & 1) * axes.most_pieces, next);
+        BoxPieces* box = &pieces[0];
+        BoxPieces* next_box = &pieces[1];
+        clear(*box);
+
+        int64_t empty_count = 0;
+        for (int64_t i = -1; i < count; i++) {
+            if (i + 1 < count) {
+                list_pieces(starts[i + 1], stops[i + 1], next_row_list, *next_box);
             } else {
-                clear(next);
+                clear(*next_box);
             }
-            alignas(16) char wide[16];
-            kernels->query(forest.tree, box, next, ddof, wide);
-            if (q < 0) {
+            alignas(16) char promoted_result[16];
+            kernels->query(forest.tree, *box, *next_box, ddof, promoted_result);
+            std::swap(box, next_box);
+            std::swap(row_list, next_row_list);
+            if (i < 0) {
                 continue;
             }
-            empty += starts[q] == stops[q];
-            forest.put_results(0, wide, 1, out + q * forest.column_result_bytes(), 0);
+            if (starts[i] == stops[i]) {
+                empty_count++;
+            }
+            forest.put_results(0, promoted_result, 1, out + i * forest.column_result_bytes(), 0);
         }
-        return empty;
+        return empty_count;
     }
 
     void write_batch(const int64_t* positions, const char* items, int64_t count) const override {
-        const int64_t bytes = forest.tree.leaf_bytes;
+        const int64_t item_bytes = forest.tree.leaf_bytes;
         Box box;
-        auto refresh = [&](const Box& box) {
-            each_row(box, [&](const int64_t* at) {
-                const Tree tree = tree_of(rows[axes.leaf(at)]);
-                tree.kernels->refresh_range(tree, box.first[along()], box.last[along()]);
-            });
-            refresh_above(box);
-        };
         if (shape.are_dense(positions, count, box)) {
             for (int64_t i = 0; i < count; i++) {
-                put(item(positions[i]), items + i * bytes);
+                copy_value(item(positions[i]), items + i * item_bytes);
             }
-            return refresh(box);
+            refresh_box(box);
+            return;
         }
-        if (axes.is_one_tree() && is_complete(forest.plan)) {
-            return write_by_paths(positions, items, count);
+        if (has_row_paths()) {
+            write_by_row_paths(positions, items, count);
+            return;
         }
         for (int64_t i = 0; i < count; i++) {
-            shape.locate(positions[i], positions[i] + 1, box);
-            put(leaf_at(box.first), items + i * bytes), refresh(box);
+            shape.locate_box(positions[i], positions[i] + 1, box);
+            copy_value(value_at(box.first), items + i * item_bytes);
+            refresh_box(box);
         }
     }
 };
