@@ -27,6 +27,7 @@ from .._input.missing import is_missing
 from .._input.read_times import NotATime, check_zones, read_time
 from .._input.sources import read
 from .._input.times import ATTOSECONDS, attoseconds, cast_times, no_time, unit_of, with_zone
+from .narrow_floats import floats_as_meant
 
 LOWEST, HIGHEST = -(2**63), 2**63 - 1
 KINDS = {"i": "numbers", "u": "numbers", "f": "numbers", "M": "times", "m": "durations"}
@@ -114,9 +115,7 @@ class KeyType:
         float64 that is exactly one of them means the same, since `tolist` gives those."""
         if self.narrow is None or bounds.dtype != float:
             return widened_as_typed(bounds)
-        with np.errstate(over="ignore"):
-            narrowed = bounds.astype(self.narrow)
-        return np.where(narrowed == bounds, widened_as_typed(narrowed), bounds)
+        return floats_as_meant(bounds, self.narrow.itemsize)
 
     def show(self, codes: Array) -> Array:
         """Return new keys as users get them. With a zone they are objects, since NumPy has none."""

@@ -18,10 +18,11 @@ from cpython cimport datetime as dt
 from libc.math cimport fabs
 from libc.stdint cimport INT64_MAX, INT64_MIN, int8_t, int64_t
 
-from .._input.decimals cimport has_narrow_floats, widen_as_typed
+from .._input.decimals cimport has_narrow_floats
 from .._input.fast_path cimport data_of, int64s, read_instant, read_into, shape_of, to_python
 from .._stores.store cimport release_gil, take_gil
 from .._threads.watch cimport Watch
+from .narrow_floats cimport float_as_meant
 
 cnp.import_array()
 dt.import_datetime()
@@ -97,7 +98,6 @@ cdef class Keys:
     cdef bint read_fast(self, value, int64_t* code) except -1:
         """Read an ordinary scalar that is a possible key, or return False."""
         cdef double real
-        cdef float narrow
         cdef char kind = self.dtype.kind
         if type(value) is bool or type(value) is NUMPY_BOOL or cnp.PyArray_Check(value):
             return False
@@ -106,11 +106,10 @@ cdef class Keys:
         if not read_into(value, self.dtype, (), <char*>code):
             return False
         if kind == c"f":
-            if self.narrow_bytes == 2 or type(value) is not float and has_narrow_floats(value):
+            if type(value) is not float and has_narrow_floats(value):
                 return False
-            narrow = real = (<double*>code)[0]
-            if self.narrow_bytes and narrow == real:  # as in KeyType.as_meant
-                (<double*>code)[0] = widen_as_typed(<char*>&narrow, 4)
+            real = float_as_meant((<double*>code)[0], self.narrow_bytes)
+            (<double*>code)[0] = real
             if real != real or fabs(real) >= 2.0**53 and not isinstance(value, float):
                 return False  # it may be a large integer, rounded
             code[0] = flip_negative(code[0]) if real else 0

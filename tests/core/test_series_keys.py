@@ -294,3 +294,14 @@ def test_m_is_minutes(window):
 @pytest.mark.parametrize("window", ["3Min", "3 MINUTES", "180Sec", "0h3m", "2m60s"])
 def test_other_spellings_of_minutes(window):
     assert rolling([1, 2, 4], window, keys=np.array([0, 2, 4], "M8[m]")).tolist() == [1, 3, 6]
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4"])
+def test_a_float64_that_equals_a_narrow_key_means_that_key(dtype):
+    keys = np.array([-0.7, 0.1, 0.3, 2050], dtype)
+    series = RangeSeries(keys, [1, 2, 4, 8])
+    for bounds in (keys.tolist(), [-0.7, 0.1, 0.3, 2050]):
+        assert [series[bound] for bound in bounds] == [1, 2, 4, 8]
+        assert series[bounds].tolist() == [1, 2, 4, 8]
+    assert series.query(-1e300, 1e300) == 15
+    assert series.query([-1e300], [1e300]).tolist() == [15]

@@ -1,0 +1,3 @@
+from .._input.kinds import Array
+
+def floats_as_meant(bounds: Array, narrow_bytes: int) -> Array: ...
