@@ -177,7 +177,7 @@ def point_of(key_type: KeyType, number: Any) -> tuple[int, float]:
 def offsets_of(key_type: KeyType, bounds: Bounds) -> Array | None:
     if bounds.sides is None or not bounds.sides.any():
         return None
-    given = bounds.given
+    given = widened_as_typed(bounds.given)
     if given.dtype.kind == "f":
         return np.asarray(given - np.floor(given, dtype=float))
     if given.dtype.kind in "mM":

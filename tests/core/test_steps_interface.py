@@ -333,3 +333,11 @@ def test_threads_see_only_whole_batches():
         jobs += [pool.submit(read, count) for count in (1, 1000)]
     assert not any(job.result() for job in jobs)
     f._audit()
+
+
+@pytest.mark.parametrize("dtype", ["f2", "f4"])
+def test_narrow_float_bounds_mean_their_decimals_in_a_batch_too(dtype):
+    function = StepFunction([0], [10])
+    stops = np.array([0.1, 0.7], dtype)
+    assert [function.query(0, stop) for stop in stops] == [1, 7]
+    assert function.query(0, stops).tolist() == [1, 7]
