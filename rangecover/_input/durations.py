@@ -9,7 +9,7 @@ import numpy as np
 
 from .decimals import as_typed
 from .missing import is_missing
-from .times import ATTOSECONDS, EPOCH, attoseconds
+from .times import ATTOSECONDS, EPOCH, attoseconds, has_fixed_unit
 
 # Each of NumPy's units, and the words for it. Those of three letters or more may take an "s",
 # and capitals.
@@ -65,7 +65,7 @@ def duration_of(value: Any, name: str) -> Fraction | int | None:
         return parse_duration(value, name)
     if is_missing(value):
         return None
-    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] not in ATTOSECONDS:
+    if isinstance(value, np.timedelta64) and not has_fixed_unit(value.dtype):
         raise no_fixed_length(f"{name} is {value!r}")
     if isinstance(value, np.timedelta64 | datetime.timedelta):
         return attoseconds(value)

@@ -34,7 +34,7 @@ cdef extern from *:
 
 
 cdef int64_t nanoseconds_in(cnp.dtype dtype) noexcept
-cdef bint has_zone(value) noexcept
+cpdef bint has_zone(value) noexcept
 cdef bint read_instant(value, cnp.dtype dtype, bint zoned, int64_t* to) except -1
 cdef bint read_into(value, cnp.dtype dtype, tuple shape, char* to) except -1
 cpdef cnp.ndarray fast_values(value, cnp.dtype dtype)

@@ -166,7 +166,7 @@ cdef inline bint read_text(text, IsoTime* time) except -1:
     return PyUnicode_IS_ASCII(text) and time.read(ascii_of(text), length)
 
 
-cdef bint has_zone(value) noexcept:
+cpdef bint has_zone(value) noexcept:
     return isinstance(value, dt.datetime) and dt.datetime_tzinfo(value) is not None
 
 

@@ -135,6 +135,17 @@ def usual_times(items: Any, dtype: DType) -> Column | None:
     return None if times is None else Column(times, zone=zone)
 
 
+def fine_units(kind: str) -> tuple[DType, DType]:
+    return np.dtype(f"{kind}8[us]"), np.dtype(f"{kind}8[ns]")
+
+
+def usual_times_in_any(items: Any, dtypes: tuple[DType, ...]) -> Column | None:
+    for dtype in dtypes:
+        if (column := usual_times(items, dtype)) is not None:
+            return column
+    return None
+
+
 def one_by_one(items: Array, dtype: DType) -> Column:
     times, zones = [], []
     for item in items.flat:
@@ -152,10 +163,10 @@ def in_a_fine_unit(items: list[Any], kind: str) -> Column:
     if kinds == {datetime.date}:
         return read_times(items, np.dtype("M8[D]"))
     may_be_finer = not kinds <= {str, datetime.datetime, datetime.timedelta, datetime.time}
-    coarse, fine = np.dtype(f"{kind}8[us]"), np.dtype(f"{kind}8[ns]")
+    coarse, fine = fine_units(kind)
     if may_be_finer and any(map(is_in_nanoseconds, items)):
         return read_times(items, fine)
-    if (column := usual_times(items, coarse) or usual_times(items, fine)) is not None:
+    if (column := usual_times_in_any(items, (coarse, fine))) is not None:
         return column
     try:
         return read_times(items, coarse)

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from .fast_path import has_zone as has_zone
 from .kinds import Array, DType
 
 ATTOSECONDS = {"W": 604800 * 10**18, "D": 86400 * 10**18, "h": 3600 * 10**18, "m": 60 * 10**18} | {
@@ -41,8 +42,8 @@ def mixed_zones_error() -> TypeError:
     return TypeError("cannot compare times that have a zone with times that have none")
 
 
-def has_zone(item: Any) -> bool:
-    return isinstance(item, datetime.datetime) and item.tzinfo is not None
+def has_fixed_unit(dtype: DType) -> bool:
+    return np.datetime_data(dtype)[0] in ATTOSECONDS
 
 
 def as_zone(zone: Any) -> Any:
@@ -77,7 +78,7 @@ def attoseconds(time: Any) -> int:
         time = time - EPOCH.date()
     if isinstance(time, datetime.timedelta):
         return time // datetime.timedelta(microseconds=1) * ATTOSECONDS["us"]
-    if np.datetime_data(time.dtype)[0] not in ATTOSECONDS:
+    if not has_fixed_unit(time.dtype):
         time = time.astype(f"{time.dtype.kind}8[D]")
     return int(time.astype(np.int64)) * unit_of(time.dtype)
 

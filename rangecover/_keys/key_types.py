@@ -26,7 +26,7 @@ from .._input.lists import unpacked
 from .._input.missing import is_missing
 from .._input.read_times import NotATime, check_zones, read_time
 from .._input.sources import read
-from .._input.times import ATTOSECONDS, attoseconds, cast_times, no_time, unit_of, with_zone
+from .._input.times import attoseconds, cast_times, has_fixed_unit, no_time, unit_of, with_zone
 from .narrow_floats import floats_as_meant
 
 LOWEST, HIGHEST = -(2**63), 2**63 - 1
@@ -171,13 +171,13 @@ class KeyType:
         array, kind = self.as_meant(bounds.array), self.dtype.kind
         if array.dtype.kind == kind == "M":
             check_zones(bounds.zone, self.zone)
-            if np.datetime_data(array.dtype)[0] not in ATTOSECONDS:  # months or years
+            if not has_fixed_unit(array.dtype):  # months or years
                 with suppress(ValueError):
                     array = cast_times(array, np.dtype("M8[D]"))
         if array.dtype == self.dtype:
             return self.encode(array), None
         if array.dtype.kind == kind and kind in "mM":
-            if np.datetime_data(array.dtype)[0] not in ATTOSECONDS:
+            if not has_fixed_unit(array.dtype):
                 return None
             counts, ratio = array.view(np.int64), Fraction(unit_of(array.dtype), self.unit)
             if ratio.denominator > HIGHEST or (magnitude(counts) + 1) * ratio.numerator > HIGHEST:

@@ -15,7 +15,7 @@ from .._input.kinds import FLOAT64, INT64, Array, is_array_like
 from .._input.missing import is_missing
 from .._input.read_times import in_a_fine_unit, is_no_time, kind_of_time, read_time
 from .._input.sources import read
-from .._input.times import ATTOSECONDS, as_zone, cast_times
+from .._input.times import as_zone, cast_times, has_fixed_unit
 from .._input.values import as_sequence
 from .key_types import KINDS, KeyType, missing_error
 
@@ -35,7 +35,10 @@ def read_places(given: Any) -> Column:
         lows, highs = decimals.words.view(INT64).reshape(-1, 2).T
         if magnitude(lows) < 10**15 and np.array_equal(highs, lows >> 63):  # floats hold them all
             return Column(cast(given, FLOAT64))
-    column = read(given, instants=True)
+    return without_frame(read(given, instants=True))
+
+
+def without_frame(column: Column) -> Column:
     is_frame = len(column.names) == 1 and column.ndim == 2
     return replace(column, array=column.array[:, 0], names=()) if is_frame else column
 
@@ -60,7 +63,7 @@ def read_keys(keys: Any) -> tuple[KeyType | None, Array]:
     if kind not in KINDS:
         raise TypeError(f"keys must be numbers or times, not {array.dtype}")
     if kind in "mM":
-        if np.datetime_data(array.dtype)[0] not in ATTOSECONDS:
+        if not has_fixed_unit(array.dtype):
             if kind == "m" and not np.isnat(array).all():
                 raise TypeError(f"keys of dtype {array.dtype} have no fixed length: use days")
             array = cast_times(array, np.dtype(f"{kind}8[D]"))

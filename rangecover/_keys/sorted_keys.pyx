@@ -6,7 +6,7 @@ key_types.py says what codes and sides are. The caller holds the lock.
 import numpy as np
 
 from .._input.lists import may_be_a_row
-from .._input.read_times import usual_times
+from .._input.read_times import fine_units, usual_times_in_any
 from .._input.times import cannot_hold, one_with_zone
 from .._input.values import loaded, to_objects
 from .key_types import Bounds, missing_error
@@ -196,11 +196,9 @@ cdef class Keys:
         if isinstance(times, cnp.ndarray) and times.ndim != 1:
             return None
         items = times.tolist() if isinstance(times, cnp.ndarray) else times
-        kind = chr(self.dtype.kind)
-        for dtype in (self.dtype, np.dtype(f"{kind}8[us]"), np.dtype(f"{kind}8[ns]")):
-            if items and (column := usual_times(items, dtype)) is not None:
-                return column
-        return None
+        if not items:
+            return None
+        return usual_times_in_any(items, (self.dtype, *fine_units(chr(self.dtype.kind))))
 
     cdef cnp.ndarray places(self, bounds, bint after):
         """As `place`, for each of some Bounds."""

@@ -21,7 +21,7 @@ from .._input.times import ATTOSECONDS
 from .._input.values import as_sequence
 from .._keys.grouping import Order
 from .._keys.key_types import Bounds, KeyType, missing_error
-from .._keys.reading import check_present, read_keys, read_places
+from .._keys.reading import check_present, read_keys, read_places, without_frame
 from .decimals import Numbers, exact_digits, places_of, with_common_places
 
 # ---- Values
@@ -63,9 +63,7 @@ def read_steps(
 
 
 def read_numbers(values: Any) -> Column:
-    column = read(values)
-    if column.ndim == 2 and len(column.names) == 1:  # a frame of one column
-        column = replace(column, array=column.array[:, 0], names=())
+    column = without_frame(read(values))
     if column.array.dtype.kind == "O" and column.array.size:  # they may be plain numbers
         column = read(column.array.tolist())
     return replace(column, array=widened_as_typed(column.array))
