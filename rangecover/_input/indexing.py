@@ -57,12 +57,11 @@ def select(key: Any, size: int) -> tuple[range | Array, tuple[int, ...]]:
     if key is None or key is ... or isinstance(key, tuple | bool | np.bool_):
         positions = np.arange(size, dtype=np.int64)[key]
         return np.array(positions).reshape(-1), np.shape(positions)
-    if isinstance(key, int | np.integer):
-        index = as_integer(key, "index")
-        if -size <= index < size:
-            return range(index % size, index % size + 1), ()
     if not isinstance(key, np.ndarray):
-        key = key.__index__() if hasattr(key, "__index__") else key
+        if isinstance(key, np.integer) or hasattr(key, "__index__"):
+            key = as_integer(key, "index")
+            if -size <= key < size:
+                return range(key % size, key % size + 1), ()
         array = read(key).array
         if array.ndim == 0 and array.dtype.kind not in "biuO":
             raise TypeError(
