@@ -9,7 +9,7 @@ import numpy as np
 
 from ._input.values import loaded
 from ._items.pickles import check_version, damaged
-from ._step_tree.decimals import MOST_PLACES, as_floats, survive_as_floats
+from ._step_tree.decimals import MOST_PLACES, as_floats
 from ._step_tree.reading import read_steps
 
 cimport cython
@@ -266,11 +266,8 @@ cdef class StepFunction:
     def __reduce__(self):
         key_type, codes, numbers = self.snapshot()
         keys, zone = (key_type.stored(codes), key_type.zone) if key_type else (None, None)
-        values, initial, places = survive_as_floats(numbers) or numbers
-        state = {"version": 1, "keys": keys, "zone": zone, "values": values}
-        state["initial"] = initial.item()
-        if places is not None:
-            state |= {"version": 2, "places": places}
+        state = {"version": 2, "keys": keys, "zone": zone, "values": numbers.values}
+        state |= {"initial": numbers.initial.item(), "places": numbers.places}
         return __newobj__, (type(self),), state | {"attributes": getattr(self, "__dict__", {})}
 
     def __setstate__(self, state):
@@ -279,7 +276,7 @@ cdef class StepFunction:
         if type(state["values"]) is not np.ndarray or not isinstance(zone, (tzinfo, type(None))):
             raise damaged("StepFunction")
         key_type, codes, numbers = read_steps(keys, state["values"], state["initial"], None)
-        if "places" in state:
+        if state.get("places") is not None:
             if state["places"] not in range(MOST_PLACES + 1) or numbers.places is not None or (
                 numbers.initial.dtype != np.int64
             ):

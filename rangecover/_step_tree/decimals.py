@@ -83,12 +83,6 @@ def with_common_places(values: Digits | None, initial: Digits | None, least: int
     return None if values is None or initial is None else Numbers(values[0], initial[0], places)
 
 
-def survive_as_floats(numbers: Numbers) -> Numbers | None:
-    """Return the numbers as plain ones, or None if floats would lose some of their digits."""
-    largest = max(magnitude(numbers.values), magnitude(numbers.initial))
-    return with_places(numbers, None) if numbers.places is None or largest < 10**15 else None
-
-
 def limits_in_digits(limits: Array, places: int) -> Array:
     """Return any real numbers as exact ones on the line of digits."""
 

@@ -295,7 +295,17 @@ def test_copies_and_pickles(clone, key, initial):
 
 
 @pytest.mark.parametrize(
-    "change", [{"version": 2}, {"values": [1]}, {"zone": 3}, {"keys": np.arange(2)}, {"more": 1}]
+    "change",
+    [
+        {"version": 1},
+        {"version": 3},
+        {"values": [1]},
+        {"zone": 3},
+        {"keys": np.arange(2)},
+        {"places": 10},
+        {"places": 1, "values": np.array([0.5])},
+        {"more": 1},
+    ],
 )
 def test_a_damaged_pickle(change):
     state = StepFunction([1], [1]).__reduce__()[2] | change
@@ -341,3 +351,11 @@ def test_narrow_float_bounds_mean_their_decimals_in_a_batch_too(dtype):
     stops = np.array([0.1, 0.7], dtype)
     assert [function.query(0, stop) for stop in stops] == [1, 7]
     assert function.query(0, stops).tolist() == [1, 7]
+
+
+@pytest.mark.parametrize(("value", "places"), [(7, None), (0.25, 2), (1 / 3, None)])
+def test_pickles_are_written_in_the_latest_format(value, places):
+    function = StepFunction([1], [value])
+    state = function.__reduce__()[2]
+    assert (state["version"], state["places"]) == (2, places)
+    assert listed(pickle.loads(pickle.dumps(function))) == (0, [1], [value])
