@@ -1,20 +1,35 @@
-"""Checks of positions and plain arguments, with the errors that they raise."""
+"""Checks of positions and plain arguments, and the errors about ranges of positions.
+
+Compiled code reads the ordinary arguments itself. It calls these functions for those that it
+declines, and to word an error once it has found one.
+
+An argument named `name` is what an error calls the value. An *index* is the place of one item in a
+batch, as a tuple with a number for each axis. A call with scalars has the empty index, ().
+"""
 
 import operator
 import reprlib
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .column import Column
+from .kinds import Array, Mask
 from .sources import read
 
-_INT64_MAX = 2**63 - 1
+INT64_MAX = 2**63 - 1
+
+
+# ---- Plain arguments
 
 
 def as_integer(value: Any, name: str) -> int:
-    """Return a Python or NumPy integer as an int. A bool is not a position or a size."""
+    """Return an integer as an int, or raise `TypeError`.
+
+    An integer is anything with `__index__`, except a bool, which is not a position or a size.
+    `read_integer` in fast_path.pxd is the fast path of this rule.
+    """
     if not isinstance(value, bool | np.bool_):
         try:
             return int(operator.index(value))
@@ -24,26 +39,42 @@ def as_integer(value: Any, name: str) -> int:
 
 
 def check_flag(value: Any, name: str) -> bool:
+    """Return a bool of Python or NumPy as Python's, or raise `TypeError`."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {reprlib.repr(value)}")
     return bool(value)
 
 
 def check_r(r: Any) -> int:
-    whole = as_integer(r, "r")
-    if whole < 2:
-        raise ValueError(f"r must be at least 2, not {whole}")
-    return whole
+    """Return the r of a tree T_r as an int, or raise."""
+    integer = as_integer(r, "r")
+    if integer < 2:
+        raise ValueError(f"r must be at least 2, not {integer}")
+    return integer
+
+
+def check_out(out: Any, shape: tuple[int, ...]) -> None:
+    """Raise unless results of this shape can be written into `out`. Its dtype is not checked."""
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
+    if out.shape != shape:
+        raise ValueError(f"out has shape {out.shape}, but the results have shape {shape}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only")
+
+
+# ---- Arrays of positions
 
 
 def check_present(positions: Column, name: str) -> None:
+    """Raise if any position is missing or masked."""
     missing = positions.missing()
     if missing.any():
         where = at_index(first_index(missing))
         raise TypeError(f"{name} must be integers, but one is missing or masked{where}")
 
 
-def as_integers(values: Any, name: str) -> NDArray[Any]:
+def as_integers(values: Any, name: str) -> Array:
     """Return positions as an array of integers, of object dtype if some are beyond 64 bits."""
     column = read(values)
     array = column.array
@@ -54,71 +85,88 @@ def as_integers(values: Any, name: str) -> NDArray[Any]:
         return np.empty(array.shape, np.int64)
     if array.dtype.kind != "O":
         raise TypeError(f"{name} must be integers, not {array.dtype}")
-    return np.array([as_integer(item, name) for item in array.flat], object).reshape(array.shape)
+    integers = [as_integer(item, name) for item in array.flat]
+    return np.array(integers, object).reshape(array.shape)
 
 
-def flat_positions(positions: NDArray[Any], shape: tuple[int, ...]) -> NDArray[np.int64]:
-    """Broadcast integers to a flat int64 array. Those that int64 cannot hold stay out of range."""
+def flat_positions(positions: Array, shape: tuple[int, ...]) -> NDArray[np.int64]:
+    """Broadcast integers to a shape, and return them as a flat, contiguous int64 array.
+
+    An integer that int64 cannot hold is clipped, so it is still out of range for any array.
+    """
     if positions.dtype.kind == "O":
-        positions = np.asarray(np.clip(positions, -_INT64_MAX, _INT64_MAX))
+        positions = np.asarray(np.clip(positions, -INT64_MAX, INT64_MAX))
     elif positions.dtype.kind == "u" and positions.itemsize == 8:
-        positions = np.minimum(positions, np.uint64(_INT64_MAX))
+        positions = np.minimum(positions, np.uint64(INT64_MAX))
     if positions.shape != shape:
         positions = np.broadcast_to(positions, shape)
-    return np.require(positions, np.int64, ["C", "A", "E"]).reshape(-1)
+    return np.require(positions, np.int64, ["C_CONTIGUOUS", "ALIGNED", "ENSUREARRAY"]).reshape(-1)
 
 
-def first_index(chosen: Any) -> tuple[int, ...]:
-    return tuple(map(int, np.unravel_index(np.argmax(chosen), np.shape(chosen))))
+def check_ranges(starts: Array, stops: Array, size: int) -> None:
+    """Raise the `IndexError` for the first range that is not within an array, if there is one."""
+    is_bad = np.asarray((starts < 0) | (starts > stops) | (stops > size), bool)
+    if is_bad.any():
+        bad = first_range(is_bad, starts, stops)
+        raise range_error(bad.start, bad.stop, size, bad.batch_index)
+
+
+# ---- Errors
+
+
+class RangeInBatch(NamedTuple):
+    start: int
+    stop: int
+    batch_index: tuple[int, ...]
+
+
+def first_index(mask: Any) -> tuple[int, ...]:
+    """Return the index of the first true item of a mask."""
+    flat_index = np.argmax(mask)
+    return tuple(map(int, np.unravel_index(flat_index, np.shape(mask))))
+
+
+def first_range(mask: Mask, starts: Array, stops: Array) -> RangeInBatch:
+    """Return the first range at which a mask is true. Starts and stops broadcast to the mask."""
+    index = first_index(mask)
+    start = np.broadcast_to(starts, mask.shape)[index]
+    stop = np.broadcast_to(stops, mask.shape)[index]
+    return RangeInBatch(start=int(start), stop=int(stop), batch_index=index)
 
 
 def at_index(index: tuple[int, ...]) -> str:
-    return f" at index {index[0] if len(index) == 1 else index}" if index else ""
+    """Return words such as " at index 3" for an error, or no words for the empty index."""
+    if not index:
+        return ""
+    if len(index) == 1:
+        return f" at index {index[0]}"
+    return f" at index {index}"
 
 
 def range_error(start: int, stop: int, size: int, index: tuple[int, ...] = ()) -> IndexError:
-    which = f"range [{start}, {stop}){at_index(index)}"
-    return IndexError(f"{which} is not within 0 <= start <= stop <= {size}")
+    """Return the error for a range that is not within an array of this size."""
+    subject = f"range [{start}, {stop}){at_index(index)}"
+    return IndexError(f"{subject} is not within 0 <= start <= stop <= {size}")
 
 
 def empty_error(op: Any, start: int, stop: int, index: tuple[int, ...] = ()) -> Exception:
-    name = op if isinstance(op, str) else getattr(op, "__name__", "the operation")
-    holds = "is empty" if start == stop else "holds only missing values"
-    cause = f"{holds}, and {name} has no identity: pass default="
+    """Return the error for a range that has no items to reduce, and no default."""
+    op_name = op if isinstance(op, str) else getattr(op, "__name__", "the operation")
+    problem = "is empty" if start == stop else "holds only missing values"
+    cause = f"{problem}, and {op_name} has no identity: pass default="
     return error_in_range(ValueError, start, stop, index, cause)
 
 
 def error_in_range(
-    kind: type[Exception], start: int, stop: int, index: tuple[int, ...], cause: str
+    error_type: type[Exception], start: int, stop: int, index: tuple[int, ...], cause: str
 ) -> Exception:
-    """Return an error that names a range of positions."""
-    cause = f"{at_index(index)} {cause}"
-    error = kind(f"range [{start}, {stop}){cause}")
-    vars(error)["cause_in_range"] = cause  # for a class whose users know of no positions
+    """Return an error that says "range [start, stop)", and then the index and the cause.
+
+    The users of a series, a grid or a window know of no positions. So the error keeps the words
+    after the range as its attribute `cause_in_range`, and those callers word it again. That is an
+    attribute and not a subclass, so that users see a plain `ValueError` or `OverflowError`.
+    """
+    cause_in_range = f"{at_index(index)} {cause}"
+    error = error_type(f"range [{start}, {stop}){cause_in_range}")
+    vars(error)["cause_in_range"] = cause_in_range
     return error
-
-
-def first_range(
-    chosen: NDArray[np.bool_], starts: NDArray[Any], stops: NDArray[Any]
-) -> tuple[int, int, tuple[int, ...]]:
-    """Return the start, stop and index of the first of the chosen ranges."""
-    index = first_index(chosen)
-    start, stop = (int(np.broadcast_to(ends, chosen.shape)[index]) for ends in (starts, stops))
-    return start, stop, index
-
-
-def check_ranges(starts: NDArray[Any], stops: NDArray[Any], size: int) -> None:
-    """Raise the `IndexError` for the first bad range, if there is one."""
-    bad = np.asarray((starts < 0) | (starts > stops) | (stops > size), bool)
-    if bad.any():
-        start, stop, index = first_range(bad, starts, stops)
-        raise range_error(start, stop, size, index)
-
-
-def check_out(out: Any, shape: tuple[int, ...]) -> None:
-    if not isinstance(out, np.ndarray):
-        raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
-    if out.shape != shape:
-        raise ValueError(f"out has shape {out.shape}, but the results have shape {shape}")
-    if not out.flags.writeable:
-        raise ValueError("out is read-only")

@@ -1,87 +1,175 @@
-// Reads times in ISO 8601 form. NumPy alone would take "now", and would read "20240102" as a year.
+// Parses a time in ISO 8601 form. NumPy's parser would take "now", and would read "20240102" as a
+// year. This is the grammar, in which brackets enclose what may be left out:
+//
+//     time   year [-MM [-DD [("T" or " ") clock [[" "] zone]]]]
+//     year   [sign] four to six digits. A year with no month must be four digits with no sign
+//     clock  hh [:mm [:ss [("." or ",") digits]]]
+//     zone   "Z", or sign hh [[:] mm]
 #pragma once
+#include <cassert>
 #include <cstdint>
 
 namespace rangecover {
 
-// Years are counted from March, so that leap days come last, and from a million years ago.
+// The days from 1970-01-01 to a date of the Gregorian calendar. Months and days count from 1.
 inline int64_t days_since_1970(int64_t year, int month, int day) {
-    year += 1000000 - (month < 3);
-    const int before_month = (153 * ((month + 9) % 12) + 2) / 5;
-    return 365 * year + year / 4 - year / 100 + year / 400 + before_month + day - 365961969;
+    // The years are shifted so that none is negative, since division rounds towards zero. The
+    // shift is a multiple of 400, so the same years are leap years.
+    constexpr int64_t YEAR_SHIFT = 1000000;
+    constexpr int64_t DAYS_TO_1970 = 365961969;  // what the sum below is for 1970-01-01
+    assert(year > -YEAR_SHIFT);
+    assert(1 <= month && month <= 12);
+
+    // Each year is taken to start in March, so that a leap day is the last day of its year.
+    const int64_t years = month < 3 ? year + YEAR_SHIFT - 1 : year + YEAR_SHIFT;
+    const int months_since_march = (month + 9) % 12;
+    const int64_t leap_days = years / 4 - years / 100 + years / 400;
+    // From March on, the months have 31, 30, 31, 30 and 31 days in turn: 153 days in each five.
+    const int days_before_month = (153 * months_since_march + 2) / 5;
+    return 365 * years + leap_days + days_before_month + day - DAYS_TO_1970;
 }
 
+// The parser and its result. An object reads one text.
 class IsoTime {
-    const char* at;
-    bool is_valid = true;
+  public:
+    int64_t seconds = 0;          // since the start of 1970, in UTC if there is a zone
+    int64_t nanoseconds = 0;      // the first nine digits of the fraction of a second
+    const char* fraction = "";    // all the digits of that fraction, where they are in the text
+    int64_t fraction_digits = 0;  // the number of those digits
+    bool has_zone = false;
+    int64_t utc_offset = 0;  // of the zone, in seconds
 
-    bool skip(char wanted) { return *at == wanted && ++at; }
-
-    bool at_digit() const { return *at >= '0' && *at <= '9'; }
-
-    int number(int digits, int least, int most) {
-        int value = 0;
-        for (; digits > 0 && at_digit(); digits--) {
-            value = 10 * value + (*at++ - '0');
+    // Fill in the fields, or return false if the text is not a time. A zero byte must follow it.
+    bool read(const char* text, int64_t length) {
+        assert(text[length] == '\0');
+        cursor = text;
+        const int year = read_year();
+        const int month = skip('-') ? read_number(2, 1, 12) : 1;
+        const bool has_day = skip('-');
+        const int day = has_day ? read_number(2, 1, 31) : 1;
+        if (!is_valid) {
+            return false;
         }
-        is_valid &= digits == 0 && least <= value && value <= most;
+        const int64_t days = days_since_1970(year, month, day);
+        if (days >= first_day_of_next_month(year, month)) {
+            return false;
+        }
+        seconds = SECONDS_A_DAY * days;
+        if (has_day && (skip('T') || skip(' '))) {
+            read_clock();
+            read_zone();
+        }
+        return is_valid && cursor == text + length;
+    }
+
+  private:
+    static constexpr int64_t SECONDS_A_DAY = 86400;
+    static constexpr int MOST_EXTRA_YEAR_DIGITS = 2;
+
+    const char* cursor;    // the next character. No step passes the zero byte
+    bool is_valid = true;  // parsing goes on after a fault, which is reported at the end
+
+    static int64_t first_day_of_next_month(int year, int month) {
+        if (month == 12) {
+            return days_since_1970(year + 1, 1, 1);
+        }
+        return days_since_1970(year, month + 1, 1);
+    }
+
+    void require(bool condition) {
+        if (!condition) {
+            is_valid = false;
+        }
+    }
+
+    // Pass the next character if it is this one, and say whether it was.
+    bool skip(char wanted) {
+        if (*cursor != wanted) {
+            return false;
+        }
+        cursor++;
+        return true;
+    }
+
+    bool is_at_digit() const { return *cursor >= '0' && *cursor <= '9'; }
+
+    int read_digit() {
+        assert(is_at_digit());
+        const int digit = *cursor - '0';
+        cursor++;
+        return digit;
+    }
+
+    // Read a number of exactly `digits` digits, which must be from `least` to `most`.
+    int read_number(int digits, int least, int most) {
+        int value = 0;
+        for (; digits > 0 && is_at_digit(); digits--) {
+            value = 10 * value + read_digit();
+        }
+        require(digits == 0 && least <= value && value <= most);
         return value;
     }
 
-    void read_clock() {
-        seconds += 3600 * number(2, 0, 23);
-        if (skip(':')) {
-            seconds += 60 * number(2, 0, 59);
-            if (skip(':')) {
-                seconds += number(2, 0, 59);
-                if (skip('.') || skip(',')) {
-                    is_valid &= at_digit(), fraction = at;
-                    for (int unit = 100000000; at_digit(); unit /= 10, fraction_digits++) {
-                        nanoseconds += unit * (*at++ - '0');
-                    }
-                }
-            }
+    int read_year() {
+        const char* const start = cursor;
+        const bool is_negative = skip('-');
+        if (!is_negative) {
+            skip('+');
         }
-        if (!(has_zone = *at != 0)) {
+        int year = read_number(4, 0, 9999);
+        for (int i = 0; i < MOST_EXTRA_YEAR_DIGITS && is_at_digit(); i++) {
+            year = 10 * year + read_digit();
+        }
+        const bool is_four_digits = cursor == start + 4;
+        const bool has_month = *cursor == '-';
+        require(is_four_digits || has_month);
+        return is_negative ? -year : year;
+    }
+
+    void read_clock() {
+        seconds += 3600 * read_number(2, 0, 23);
+        if (!skip(':')) {
+            return;
+        }
+        seconds += 60 * read_number(2, 0, 59);
+        if (!skip(':')) {
+            return;
+        }
+        seconds += read_number(2, 0, 59);
+        if (skip('.') || skip(',')) {
+            read_fraction();
+        }
+    }
+
+    void read_fraction() {
+        require(is_at_digit());
+        fraction = cursor;
+        int digit_weight = 100000000;  // in nanoseconds. It is 0 from the tenth digit on
+        while (is_at_digit()) {
+            nanoseconds += digit_weight * read_digit();
+            digit_weight /= 10;
+            fraction_digits++;
+        }
+    }
+
+    // Read whatever follows the clock as a zone, and move `seconds` to UTC.
+    void read_zone() {
+        has_zone = *cursor != '\0';
+        if (!has_zone) {
             return;
         }
         skip(' ');
         if (skip('Z')) {
             return;
         }
-        const int sign = skip('+') ? 1 : skip('-') ? -1 : 0;
-        const int hours = number(2, 0, 23);
-        const int minutes = skip(':') || at_digit() ? number(2, 0, 59) : 0;
-        is_valid &= sign != 0, offset = sign * (3600 * hours + 60 * minutes), seconds -= offset;
-    }
-
-  public:
-    int64_t seconds = 0, nanoseconds = 0;  // in UTC, if there is a zone
-    const char* fraction = "";             // of a second, which may have more than nine digits
-    int64_t fraction_digits = 0, offset = 0;
-    bool has_zone = false;
-
-    // The text ends in a zero byte. Returns false if it is not a time.
-    bool read(const char* text, int64_t length) {
-        at = text;
-        const int sign = skip('-') ? -1 : (skip('+'), 1);
-        int year = number(4, 0, 9999);
-        for (int more = 0; more < 2 && at_digit(); more++) {
-            year = 10 * year + (*at++ - '0');
-        }
-        is_valid &= at == text + 4 || *at == '-', year *= sign;  // only a plain year stands alone
-        const int month = skip('-') ? number(2, 1, 12) : 1;
-        const bool has_day = *at == '-';
-        const int day = skip('-') ? number(2, 1, 31) : 1;
-        if (!is_valid) {
-            return false;
-        }
-        seconds = 86400 * days_since_1970(year, month, day);
-        is_valid = seconds < 86400 * days_since_1970(year + month / 12, month % 12 + 1, 1);
-        if (has_day && (skip('T') || skip(' '))) {
-            read_clock();
-        }
-        return is_valid && at == text + length;
+        const bool is_behind_utc = skip('-');
+        require(is_behind_utc || skip('+'));
+        const int hours = read_number(2, 0, 23);
+        const bool has_minutes = skip(':') || is_at_digit();
+        const int minutes = has_minutes ? read_number(2, 0, 59) : 0;
+        const int distance = 3600 * hours + 60 * minutes;
+        utc_offset = is_behind_utc ? -distance : distance;
+        seconds -= utc_offset;
     }
 };
 

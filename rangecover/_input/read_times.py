@@ -1,12 +1,15 @@
 """The one reader of times and durations: for keys, bounds, labels, values and search targets.
 
+These are its rules.
+
 - Text is ISO 8601 with its dashes and colons, or a duration such as "5min".
 - Empty text and "NaT" are missing values.
-- A time with a zone is an instant, so its `fold` counts. It never goes with a time without one.
-- pandas's periods stand for their starts, and a time of day for the duration since midnight.
+- A time with a zone is an instant, so its `fold` counts. It never goes with a time without a zone.
+- A period of pandas stands for its start, and a time of day for the duration since midnight.
 
-`kind` is NumPy's letter: "M" for times, and "m" for durations. fast_path.pyx reads the usual ones
-in compiled code, and leaves all others to this.
+An argument named `kind` is NumPy's letter: "M" for times, and "m" for durations. The *usual* times
+are those that fast_path.pyx reads in compiled code. It declines all others, and they are read here
+one by one.
 """
 
 import datetime
@@ -24,130 +27,167 @@ from .kinds import Array, DType
 from .lists import unpacked
 from .missing import is_missing
 from .sources import read
-from .times import (
-    ATTOSECONDS,
-    attoseconds,
-    cannot_hold,
-    cast_times,
-    has_zone,
-    mixed_zones_error,
-)
+from .times import ATTOSECONDS, attoseconds, cannot_hold, cast_times, has_zone, mixed_zones_error
 from .values import for_arithmetic, to_objects
+
+LONGEST_ISO_TEXT = 130  # characters, which leaves room for a fraction of about a hundred digits
+UNITS_FROM_SECONDS_DOWN = ("s", "ms", "us", "ns", "ps", "fs", "as")
+# Unlike NumPy's and pandas's scalars, these carry no unit of their own.
+TYPES_WITHOUT_UNITS = {str, datetime.datetime, datetime.timedelta, datetime.time}
 
 
 class Time(NamedTuple):
-    attoseconds: int | Fraction  # a duration, or since 1970 began in UTC
+    """An exact time or duration."""
+
+    attoseconds: int | Fraction  # in a duration, or from the start of 1970 in UTC to a time
     zone: datetime.tzinfo | None = None
 
 
 class NotATime(TypeError):
-    pass
+    """An item is of the wrong type to be a time, or to be a duration."""
 
 
-# ---- One
+# ---- One time
 
 
 def kind_of_time(item: Any) -> str | None:
-    """Return "M" or "m", or None for what is neither. Text is taken for a time."""
+    """Return "M" for a time, "m" for a duration, and None for all else. Text counts as a time."""
     if isinstance(item, str | datetime.date | np.datetime64) or type(item).__name__ == "Period":
         return "M"
-    return "m" if isinstance(item, datetime.timedelta | datetime.time | np.timedelta64) else None
+    if isinstance(item, datetime.timedelta | datetime.time | np.timedelta64):
+        return "m"
+    return None
 
 
-def is_no_time(item: Any) -> bool:
-    return item.lower() in ("", "nat") if isinstance(item, str) else is_missing(item)
+def is_missing_time(item: Any) -> bool:
+    if isinstance(item, str):
+        return item.lower() in ("", "nat")
+    return is_missing(item)
 
 
 def parse_iso(text: str) -> Time:
-    if len(text) > 130 or (parts := split_iso(text)) is None:
+    """Return the time in ISO text, exact to its last digit, or raise `ValueError`."""
+    parts = split_iso(text) if len(text) <= LONGEST_ISO_TEXT else None
+    if parts is None:
         example = "2024-05-31T09:30"
         raise ValueError(f"{reprlib.repr(text)} is not a time in ISO form, such as {example!r}")
-    seconds, digits, offset = parts
-    zone = None if offset is None else datetime.timezone(datetime.timedelta(seconds=offset))
-    return Time((seconds + (Fraction(f"0.{digits}") if digits else 0)) * ATTOSECONDS["s"], zone)
+    seconds, fraction_digits, utc_offset = parts
+    fraction = Fraction(f"0.{fraction_digits}") if fraction_digits else 0
+    zone = None
+    if utc_offset is not None:
+        zone = datetime.timezone(datetime.timedelta(seconds=utc_offset))
+    return Time((seconds + fraction) * ATTOSECONDS["s"], zone)
 
 
 def read_time(item: Any, kind: str, name: str = "a value") -> Time | None:
-    """Return one time or duration exactly, or None if it is missing."""
+    """Return one time or duration exactly, or None if it is missing. Errors call it `name`."""
     item = unpacked(item, read)
-    item = item.start_time if type(item).__name__ == "Period" else item
-    if is_no_time(item):
+    if type(item).__name__ == "Period":
+        item = item.start_time
+    if is_missing_time(item):
         return None
-    if kind == "m" and (duration := duration_of(item, name)) is not None:
-        return Time(duration)
-    if kind == "M" and isinstance(item, str):
+    if kind == "m":
+        duration = duration_of(item, name)
+        if duration is not None:
+            return Time(duration)
+    elif isinstance(item, str):
         return parse_iso(item)
-    if kind == "M" and isinstance(item, datetime.date | np.datetime64):
+    elif isinstance(item, datetime.date | np.datetime64):
         return Time(attoseconds(item), getattr(item, "tzinfo", None))
     wanted = "time" if kind == "M" else "duration"
     raise NotATime(f"a {wanted} cannot hold {type(item).__name__} {reprlib.repr(item)}")
 
 
 def as_numpy_time(item: Any, kind: str) -> tuple[Array, datetime.tzinfo | None]:
-    """Return one time in a unit that holds it, in UTC if it has a zone; and that zone."""
+    """Return one time as an array with no axes, in UTC if it has a zone; and that zone.
+
+    One of NumPy's scalars keeps its dtype, even if that is of the other kind. Any other time gets
+    the coarsest unit, from seconds down, that holds it.
+    """
     if isinstance(item, np.datetime64 | np.timedelta64) and not is_missing(item):
         return np.array(item), None
     time = read_time(item, kind)
     if time is None:
         return np.array("NaT", f"{kind}8[s]"), None
-    for unit in ("s", "ms", "us", "ns", "ps", "fs", "as"):
-        count, rest = divmod(time.attoseconds, ATTOSECONDS[unit])
-        if not rest and abs(count) < 2**63:
+    for unit in UNITS_FROM_SECONDS_DOWN:
+        count, remainder = divmod(time.attoseconds, ATTOSECONDS[unit])
+        if remainder == 0 and abs(count) < 2**63:
             return np.array(count, f"{kind}8[{unit}]"), time.zone
     raise cannot_hold("NumPy's times", item)
 
 
-def check_zones(one: Any, other: Any) -> None:
-    if (one is None) != (other is None):
+def check_zones(first_zone: Any, second_zone: Any) -> None:
+    """Raise if just one of two zones is None. Times in two different zones may be compared."""
+    if (first_zone is None) != (second_zone is None):
         raise mixed_zones_error()
 
 
-# ---- Many
+# ---- Many times, in a dtype that the caller chooses
 
 
 def read_times(values: Any, dtype: DType) -> Column:
     """Return any times in a dtype, with their zone. Any change to one of them is an error."""
     if isinstance(values, list | tuple):
-        # They go straight to the dtype's unit: in the finest of their own, some might not fit.
-        column = usual_times(values, dtype) or Column(for_arithmetic(to_objects(values)))
+        # Each goes straight to the dtype. `read` would put them all in the finest unit among them,
+        # which some might not fit.
+        column = usual_times(values, dtype)
+        if column is None:
+            column = Column(for_arithmetic(to_objects(values)))
     else:
         column = read(values, instants=True)
+
     array = column.array
-    if array.dtype.kind in "OUT":
-        column = usual_times(array.ravel().tolist(), dtype) or one_by_one(array, dtype)
-        return replace(column, array=column.array.reshape(array.shape))
+    if array.dtype.kind in "OUT":  # objects or text
+        flat = usual_times(array.ravel().tolist(), dtype)
+        if flat is None:
+            flat = read_one_by_one(array, dtype)
+        return replace(flat, array=flat.array.reshape(array.shape))
     if array.dtype != dtype and array.dtype.kind != "c" and column.missing().all():
         return Column(np.full(array.shape, "NaT", dtype))
     return replace(column, array=cast_times(array, dtype), shown_as="numpy")
 
 
 def usual_times(items: Any, dtype: DType) -> Column | None:
-    """Read a flat list in compiled code, or return None."""
-    first = next((item for item in items if not is_no_time(item)), None)
-    zone = first.tzinfo if has_zone(first) else None  # type: ignore[union-attr]
-    if isinstance(first, str) and dtype.kind == "M":
+    """Read a flat list by the fast path, or return None if that declines any item.
+
+    The first item that is not missing gives the zone.
+    """
+    first: Any = next((item for item in items if not is_missing_time(item)), None)
+    zone = None
+    if has_zone(first):
+        zone = first.tzinfo
+    elif isinstance(first, str) and dtype.kind == "M":
         zone = parse_iso(first).zone
-    elif isinstance(first, str):  # there are seldom many different ones
-        texts = {item for item in items if isinstance(item, str)}
-        durations = {text: as_numpy_time(text, "m")[0][()] for text in texts}
-        items = [durations[item] if isinstance(item, str) else item for item in items]
-    times = fast_instants(items, dtype, zone is not None)
-    return None if times is None else Column(times, zone=zone)
-
-
-def fine_units(kind: str) -> tuple[DType, DType]:
-    return np.dtype(f"{kind}8[us]"), np.dtype(f"{kind}8[ns]")
+    elif isinstance(first, str):
+        items = with_durations_parsed(items)
+    times = fast_instants(items, dtype, zoned=zone is not None)
+    if times is None:
+        return None
+    return Column(times, zone=zone)
 
 
 def usual_times_in_any(items: Any, dtypes: tuple[DType, ...]) -> Column | None:
+    """As `usual_times`, in the first of some dtypes that holds all the items."""
     for dtype in dtypes:
-        if (column := usual_times(items, dtype)) is not None:
+        column = usual_times(items, dtype)
+        if column is not None:
             return column
     return None
 
 
-def one_by_one(items: Array, dtype: DType) -> Column:
-    times, zones = [], []
+def with_durations_parsed(items: Any) -> list[Any]:
+    """Replace each text by its duration. A text is parsed once, since few of them differ."""
+    durations = {}
+    for text in {item for item in items if isinstance(item, str)}:
+        duration, _ = as_numpy_time(text, "m")
+        durations[text] = duration[()]
+    return [durations[item] if isinstance(item, str) else item for item in items]
+
+
+def read_one_by_one(items: Array, dtype: DType) -> Column:
+    """Return any times as a flat column, with the zone of the first that is not missing."""
+    times = []
+    zones = []
     for item in items.flat:
         time, zone = as_numpy_time(item, dtype.kind)
         times.append(cast_times(time, dtype))
@@ -157,40 +197,60 @@ def one_by_one(items: Array, dtype: DType) -> Column:
     return Column(np.array(times, dtype), zone=zones[0] if zones else None)
 
 
+# ---- Many times, in a dtype that is chosen for them
+
+
+def fine_units(kind: str) -> tuple[DType, DType]:
+    """Return the dtypes of microseconds and of nanoseconds."""
+    return np.dtype(f"{kind}8[us]"), np.dtype(f"{kind}8[ns]")
+
+
 def in_a_fine_unit(items: list[Any], kind: str) -> Column:
-    """Read times in microseconds, so that later ones may be finer than these, or else in ns."""
-    kinds = set(map(type, items))
-    if kinds == {datetime.date}:
+    """Read times in a unit that is fine enough for the times that may be added later.
+
+    That is microseconds, unless an item needs or has nanoseconds. Dates alone are read in days.
+    """
+    types = set(map(type, items))
+    if types == {datetime.date}:
         return read_times(items, np.dtype("M8[D]"))
-    may_be_finer = not kinds <= {str, datetime.datetime, datetime.timedelta, datetime.time}
-    coarse, fine = fine_units(kind)
-    if may_be_finer and any(map(is_in_nanoseconds, items)):
-        return read_times(items, fine)
-    if (column := usual_times_in_any(items, (coarse, fine))) is not None:
+    microseconds, nanoseconds = fine_units(kind)
+    may_have_units = not types.issubset(TYPES_WITHOUT_UNITS)
+    if may_have_units and any(map(is_in_nanoseconds, items)):
+        return read_times(items, nanoseconds)
+    column = usual_times_in_any(items, (microseconds, nanoseconds))
+    if column is not None:
         return column
     try:
-        return read_times(items, coarse)
+        return read_times(items, microseconds)
     except ValueError:
-        return read_times(items, fine)
+        return read_times(items, nanoseconds)
 
 
 def is_in_nanoseconds(time: Any) -> bool:
-    """Say whether this is such a time of pandas or of NumPy, even if it is a whole microsecond."""
+    """Say whether a scalar of NumPy or pandas has that unit, whatever its value is."""
     if isinstance(time, np.datetime64 | np.timedelta64):
         return np.datetime_data(time.dtype)[0] == "ns"
     return getattr(time, "unit", None) == "ns" and not is_missing(time)
 
 
 def in_one_zone(objects: Array) -> Column | None:
-    """Return objects as numbers and a zone, if all are times of one type and one zone."""
+    """Return objects as NumPy's times and a zone, or None unless they share one type and zone.
+
+    The type must be `datetime` or pandas's `Timestamp`. Missing values may be among them.
+    """
     first: Any = next((item for item in objects.flat if not is_missing(item)), None)
     if not has_zone(first):
         return None
+    time_type = type(first)
+    zone = first.tzinfo
+    if time_type is not datetime.datetime and time_type.__name__ != "Timestamp":
+        return None
     items = objects.ravel().tolist()
-    kind, zone = type(first), first.tzinfo
-    if kind is not datetime.datetime and kind.__name__ != "Timestamp":
-        return None
-    if not all(item.tzinfo == zone if type(item) is kind else is_missing(item) for item in items):
-        return None
+    for item in items:
+        is_alike = item.tzinfo == zone if type(item) is time_type else is_missing(item)
+        if not is_alike:
+            return None
     times = in_a_fine_unit(items, "M").array.reshape(objects.shape)
-    return Column(times, zone=zone, shown_as="datetime" if kind is datetime.datetime else "pandas")
+    if time_type is datetime.datetime:
+        return Column(times, zone=zone, shown_as="datetime")
+    return Column(times, zone=zone, shown_as="pandas")
