@@ -1,5 +1,10 @@
 # cython: embedsignature=True, embedsignature.format=clinic
-"""StepFunction: the public class, on `_step_tree`. Stored pickles name this module."""
+"""StepFunction: the public class. Stored pickles name this module, so it must not move.
+
+The class holds the lock and the docstrings, and leaves the work to a `StepStore` of `_step_tree`.
+A function that has had no key has no type of keys. A call on it goes to a temporary store whose
+type suits the call's bounds, and an update keeps that store.
+"""
 
 from copyreg import __newobj__
 from dataclasses import replace
@@ -9,17 +14,21 @@ import numpy as np
 
 from ._input.values import loaded
 from ._items.pickles import check_version, damaged
-from ._step_tree.decimals import MOST_PLACES, as_floats
+from ._step_tree.decimals import MOST_PLACES, nearest_floats
 from ._step_tree.reading import read_steps
 
 cimport cython
 
 from ._input.pairing cimport check_paired
-from ._step_tree.store cimport ADD, ASSIGN, ChangeKind, StepStore
+from ._step_tree.steps cimport ADD, ASSIGN, ChangeKind
+from ._step_tree.store cimport StepStore
 from ._threads.lock cimport Lock
 
-FORMATS = {1: {"version", "keys", "zone", "values", "initial", "attributes"}}
-FORMATS[2] = FORMATS[1] | {"places"}
+# The keys of the pickled state, in each format. _items/pickles.py describes them.
+FORMATS = {
+    1: {"version", "keys", "zone", "values", "initial", "attributes"},
+    2: {"version", "keys", "zone", "values", "initial", "attributes", "places"},
+}
 
 
 @cython.no_gc_clear
@@ -63,10 +72,10 @@ cdef class StepFunction:
         self.lock = Lock()
 
     def __init__(self, keys=(), values=(), *, initial=0, dtype=None):
-        self.begin(StepStore(*read_steps(keys, values, initial, dtype)))
+        self.initialise(StepStore(read_steps(keys, values, initial, dtype)))
 
-    cdef int begin(self, StepStore store) except -1:
-        self.lock.enter(True)
+    cdef int initialise(self, StepStore store) except -1:
+        self.lock.enter(write=True)
         try:
             if self.store is not None:
                 raise RuntimeError("this StepFunction is already initialised")
@@ -77,6 +86,7 @@ cdef class StepFunction:
 
     @cython.final
     cdef StepStore enter(self, bint write):
+        """Take the lock, for writing or for reading, and return the store. The caller leaves it."""
         if self.store is None:
             raise RuntimeError("this StepFunction is not initialised: its __init__ has not run")
         self.lock.enter(write)
@@ -84,11 +94,12 @@ cdef class StepFunction:
 
     @cython.final
     cdef int update(self, ChangeKind kind, start, stop, number) except -1:
-        store = self.enter(True)
+        store = self.enter(write=True)
         try:
             if store.key_type is None:
                 check_paired(start, stop, number)
-                start, stop = loaded(start), loaded(stop)
+                start = loaded(start)
+                stop = loaded(stop)
                 store = store.typed_for(start, stop)
             self.store = store.update(kind, start, stop, number)
         finally:
@@ -136,10 +147,11 @@ cdef class StepFunction:
         >>> f.query(15, 25, "sum"), f.query(15, 25, "mean"), f.query(None, 20, "max")
         (25, 2.5, 1)
         """
-        store = self.enter(False)
+        store = self.enter(write=False)
         try:
             if store.key_type is None:
-                start, stop = loaded(start), loaded(stop)
+                start = loaded(start)
+                stop = loaded(stop)
                 store = store.typed_for(start, stop)
             return store.query(start, stop, op, default)
         finally:
@@ -157,11 +169,11 @@ cdef class StepFunction:
         >>> free.find(10, at_least=1), free.find(10, at_least=1, length=2)
         (12, 20)
         """
-        store = self.enter(False)
+        store = self.enter(write=False)
         try:
             if store.key_type is None:
                 start = loaded(start)
-                store = store.typed_for(start, None)
+                store = store.typed_for(start, stop=None)
             return store.find(start, at_least, at_most, length)
         finally:
             self.lock.leave()
@@ -169,27 +181,27 @@ cdef class StepFunction:
     def __getitem__(self, key):
         if isinstance(key, slice):
             raise TypeError("a StepFunction takes no slices: query(start, stop) reduces a range")
-        store = self.enter(False)
+        store = self.enter(write=False)
         try:
             if store.key_type is None:
                 key = loaded(key)
-                store = store.typed_for(key, None)
+                store = store.typed_for(key, stop=None)
             return store.read(key)
         finally:
             self.lock.leave()
 
-    # Without these, Python would read f[0], f[1] and so on for ever.
+    # Without these two methods, Python would read f[0], f[1] and so on for ever.
     def __iter__(self):
         raise TypeError("a StepFunction has a value at every key: steps() gives those that change")
 
     def __reversed__(self):
         return iter(self)
 
-    cdef tuple snapshot(self):
-        """Return the type of the keys, their codes, and their `Numbers`."""
-        store = self.enter(True)
+    cdef object contents(self):
+        """Return a copy of the store's `Contents`."""
+        store = self.enter(write=True)  # counting the steps may rebuild the tree
         try:
-            return store.key_type, *store.contents()
+            return store.contents()
         finally:
             self.lock.leave()
 
@@ -203,20 +215,21 @@ cdef class StepFunction:
         >>> StepFunction([30, 10, 20], [0, 5, 5]).steps()
         (array([10, 30]), array([5, 0]))
         """
-        key_type, codes, numbers = self.snapshot()
-        values = numbers.values
-        values = values if numbers.places is None else as_floats(values, numbers.places)
-        return np.empty(0) if key_type is None else key_type.show(codes), values
+        key_type, codes, numbers = self.contents()
+        keys = np.empty(0) if key_type is None else key_type.show(codes)
+        if numbers.places is None:
+            return keys, numbers.values
+        return keys, nearest_floats(numbers.values, numbers.places)
 
     def __len__(self):
-        store = self.enter(True)
+        store = self.enter(write=True)  # counting the steps may rebuild the tree
         try:
             return store.steps.get().size()
         finally:
             self.lock.leave()
 
     def __bool__(self):
-        store = self.enter(False)
+        store = self.enter(write=False)
         try:
             return not store.steps.get().is_constant()
         finally:
@@ -225,7 +238,7 @@ cdef class StepFunction:
     @property
     def initial(self):
         """The value before the first step."""
-        store = self.enter(False)
+        store = self.enter(write=False)
         try:
             return store.initial()
         finally:
@@ -234,25 +247,26 @@ cdef class StepFunction:
     @property
     def dtype(self):
         """The type of the values."""
-        store = self.enter(False)
+        store = self.enter(write=False)
         self.lock.leave()
         return store.dtype
 
     @property
     def nbytes(self):
         """The bytes that the tree of steps takes."""
-        store = self.enter(False)
+        store = self.enter(write=False)
         try:
             return store.steps.get().nbytes()
         finally:
             self.lock.leave()
 
     def __sizeof__(self):
-        return object.__sizeof__(self) + (0 if self.store is None else self.nbytes)
+        tree_bytes = 0 if self.store is None else self.nbytes
+        return object.__sizeof__(self) + tree_bytes
 
     def _audit(self):
         """Raise if the tree breaks one of its invariants."""
-        store = self.enter(False)
+        store = self.enter(write=False)
         cdef const char* fault = store.steps.get().audit()
         self.lock.leave()
         if fault:
@@ -264,24 +278,42 @@ cdef class StepFunction:
         return f"<StepFunction of {len(self)} {self.dtype} steps, initial={self.initial}>"
 
     def __reduce__(self):
-        key_type, codes, numbers = self.snapshot()
-        keys, zone = (key_type.stored(codes), key_type.zone) if key_type else (None, None)
-        state = {"version": 2, "keys": keys, "zone": zone, "values": numbers.values}
-        state |= {"initial": numbers.initial.item(), "places": numbers.places}
-        return __newobj__, (type(self),), state | {"attributes": getattr(self, "__dict__", {})}
+        key_type, codes, numbers = self.contents()
+        state = {
+            "version": max(FORMATS),
+            "keys": None if key_type is None else key_type.stored(codes),
+            "zone": None if key_type is None else key_type.zone,
+            "values": numbers.values,
+            "initial": numbers.initial.item(),
+            "places": numbers.places,
+            "attributes": getattr(self, "__dict__", {}),
+        }
+        return __newobj__, (type(self),), state
 
     def __setstate__(self, state):
         check_version(state, "StepFunction", FORMATS)
-        keys, zone = () if state["keys"] is None else state["keys"], state["zone"]
-        if type(state["values"]) is not np.ndarray or not isinstance(zone, (tzinfo, type(None))):
-            raise damaged("StepFunction")
-        key_type, codes, numbers = read_steps(keys, state["values"], state["initial"], None)
-        if state.get("places") is not None:
-            if state["places"] not in range(MOST_PLACES + 1) or numbers.places is not None or (
-                numbers.initial.dtype != np.int64
-            ):
-                raise damaged("StepFunction")
-            numbers = numbers._replace(places=int(state["places"]))
-        self.begin(StepStore(key_type and replace(key_type, zone=zone), codes, numbers))
+        self.initialise(StepStore(contents_of_state(state)))
         if state["attributes"]:
             self.__dict__.update(state["attributes"])
+
+
+cdef object contents_of_state(state):
+    """Return the `Contents` of a pickle of any format. They are checked as a user's would be."""
+    zone = state["zone"]
+    if type(state["values"]) is not np.ndarray:
+        raise damaged("StepFunction")
+    if zone is not None and not isinstance(zone, tzinfo):
+        raise damaged("StepFunction")
+    keys = () if state["keys"] is None else state["keys"]
+    contents = read_steps(keys, state["values"], state["initial"], dtype=None)
+    if contents.key_type is not None:
+        contents = contents._replace(key_type=replace(contents.key_type, zone=zone))
+
+    places = state.get("places")  # format 1 has none
+    if places is None:
+        return contents
+    numbers = contents.numbers
+    are_integers = numbers.places is None and numbers.initial.dtype == np.int64
+    if not are_integers or places not in range(MOST_PLACES + 1):
+        raise damaged("StepFunction")
+    return contents._replace(numbers=numbers._replace(places=int(places)))

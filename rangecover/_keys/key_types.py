@@ -1,8 +1,11 @@
 """KeyType: the type of some keys, and how bounds of any other type compare with them.
 
-A series keeps its keys as *codes*: int64s that are in the same order. A bound need not be of the
-keys' type. It becomes the code of the greatest possible key that is not above it, and a *side*:
-0 if it equals that key, 1 if it is above it, or -1 if it is below every possible key.
+A series keeps its keys as *codes*: int64s that are in the same order as the keys. A *bound* is an
+end of a range of keys, and need not be of the keys' type: 2.5 may bound integers, and a time of day
+may bound dates. So a bound becomes the code of the greatest possible key that is not above it,
+and a *side*, which says how the bound lies to that key. No comparison rounds.
+
+An argument named `name` is what an error calls the value.
 """
 
 import datetime
@@ -29,53 +32,24 @@ from .._input.sources import read
 from .._input.times import attoseconds, cast_times, has_fixed_unit, no_time, unit_of, with_zone
 from .narrow_floats import floats_as_meant
 
-LOWEST, HIGHEST = -(2**63), 2**63 - 1
-KINDS = {"i": "numbers", "u": "numbers", "f": "numbers", "M": "times", "m": "durations"}
+LEAST_CODE = -(2**63)
+GREATEST_CODE = 2**63 - 1
 
+# The sides. sorted_keys.pxd has the same numbers, for compiled code.
+BELOW_ALL_KEYS = -1  # the bound is below every possible key, and its code is the least
+AT_KEY = 0  # it equals the key that has its code
+ABOVE_KEY = 1  # it is above that key, and below the next possible key
 
-def missing_error(name: str, missing: Any = True) -> ValueError:
-    return ValueError(f"{name} is missing{at_index(first_index(missing))}")
-
-
-def distance_error(kind_of_keys: str, name: str, given: Any) -> TypeError:
-    """Say that a width or a length is not of the kind that goes with the keys."""
-    wanted = "a duration, such as '1h'" if kind_of_keys in "mM" else "a number"
-    return TypeError(
-        f"the keys are {KINDS[kind_of_keys]}, so {name} must be {wanted}, not {reprlib.repr(given)}"
-    )
-
-
-def is_real(item: Any) -> bool:
-    is_other = isinstance(item, bool | complex | np.complexfloating | np.timedelta64)
-    return isinstance(item, Number) and not is_other
-
-
-def exact_number(number: Any, among_floats: bool) -> Any:
-    """Return an int, a Fraction or an infinity. A decimal equals a float written alike."""
-    if isinstance(number, int | np.integer):
-        return int(number)
-    if number in (math.inf, -math.inf):
-        return float(number)
-    if isinstance(number, Decimal):
-        check_decimal(number)
-        same = float_for(number) if among_floats else None
-        number = number if same is None else same
-    elif isinstance(number, Fraction) and among_floats and abs(number) < EXACT:
-        number = float(number) if as_typed(float(number)) == number else number
-    elif isinstance(number, np.floating):
-        number = widened_as_typed(np.asarray(number))[()]
-    return Fraction(*number.as_integer_ratio())
-
-
-def flip_negative(bits: Array) -> Array:
-    """The bits of floats are in order but for the negative ones. This mends that, or undoes it."""
-    return np.asarray(bits ^ ((bits >> 63) & HIGHEST))
+# What errors call keys of each of NumPy's kinds. There are no keys of any other kind.
+NAME_OF_KIND = {"i": "numbers", "u": "numbers", "f": "numbers", "M": "times", "m": "durations"}
 
 
 class Bounds(NamedTuple):
+    """Some bounds, as three arrays of one shape."""
+
     codes: Array
-    sides: Array | None  # None if all are 0
-    given: Array
+    sides: Array | None  # it may be None if all are AT_KEY
+    originals: Array  # the bounds as they were passed, but NumPy's times here are in UTC
 
 
 @dataclass(frozen=True)
@@ -85,139 +59,288 @@ class KeyType:
     narrow: DType | None = None  # float16 or float32, if the keys came as those
 
     @property
+    def is_time(self) -> bool:
+        """Whether the keys are times or durations."""
+        return self.dtype.kind in "mM"
+
+    @property
     def unit(self) -> int:
-        """The attoseconds between two possible times, or 1 for numbers."""
-        return unit_of(self.dtype) if self.dtype.kind in "mM" else 1
+        """The attoseconds between two neighbouring possible times, or 1 for numbers."""
+        return unit_of(self.dtype) if self.is_time else 1
+
+    @property
+    def code_of_zero(self) -> int:
+        """The code of 0. Unsigned keys are shifted down, so that int64 holds them in order."""
+        return LEAST_CODE if self.dtype.kind == "u" else 0
+
+    # ---- Keys and their codes
 
     def encode(self, keys: Array) -> Array:
+        """Return the codes of keys of this dtype. They may share the keys' memory."""
         if self.dtype.kind == "f":
-            return flip_negative(np.asarray(keys + 0.0).view(np.int64))  # -0.0 + 0.0 is 0.0
+            with_one_zero = np.asarray(keys + 0.0)  # -0.0 + 0.0 is 0.0
+            return flip_negative(with_one_zero.view(np.int64))
         codes = keys.view(np.int64)
-        return np.asarray(codes ^ LOWEST) if self.dtype.kind == "u" else codes
+        if self.dtype.kind == "u":
+            return np.asarray(codes ^ self.code_of_zero)
+        return codes
 
     def decode(self, codes: Array) -> Array:
-        """Return new keys as NumPy's, in UTC if they have a zone."""
+        """Return a new array of the keys that have these codes, in UTC if they have a zone."""
         if self.dtype.kind == "f":
             return flip_negative(codes).view(self.dtype)
-        return np.asarray(codes ^ (LOWEST if self.dtype.kind == "u" else 0)).view(self.dtype)
+        return np.asarray(codes ^ self.code_of_zero).view(self.dtype)
 
     def stored(self, codes: Array) -> Array:
-        """As `decode`, but as narrow as the keys came, if that loses nothing."""
+        """Return keys for a pickle: as `decode` does, but as narrow as they came if they fit."""
         keys = self.decode(codes)
         if self.narrow is None:
             return keys
         with np.errstate(over="ignore"):
             narrowed = keys.astype(self.narrow)
-        return narrowed if np.array_equal(widened_as_typed(narrowed), keys) else keys
-
-    def as_meant(self, bounds: Array) -> Array:
-        """Return narrow floats as the decimals that were typed. Among keys that came as such, a
-        float64 that is exactly one of them means the same, since `tolist` gives those."""
-        if self.narrow is None or bounds.dtype != float:
-            return widened_as_typed(bounds)
-        return floats_as_meant(bounds, self.narrow.itemsize)
+        if np.array_equal(widened_as_typed(narrowed), keys):
+            return narrowed
+        return keys
 
     def show(self, codes: Array) -> Array:
-        """Return new keys as users get them. With a zone they are objects, since NumPy has none."""
+        """Return keys for users: as `decode` does, but times with a zone are objects."""
         keys = self.decode(codes)
-        return keys if self.zone is None else with_zone(keys, self.zone)
+        if self.zone is None:
+            return keys
+        return with_zone(keys, self.zone)
 
     def nothing(self) -> Any:
         """Return what stands for no key among those that `show` gives: NaT, or else None."""
-        if self.dtype.kind not in "mM":
+        if not self.is_time:
             return None
-        return np.array("NaT", self.dtype)[()] if self.zone is None else no_time()
+        if self.zone is not None:
+            return no_time()
+        return np.array("NaT", self.dtype)[()]
+
+    # ---- One bound
 
     def exactly(self, bound: Any, name: str) -> Any:
-        """Return one bound as a Python number: of attoseconds, if it is a time."""
-        bound, kind = unpacked(bound, read), self.dtype.kind
+        """Return one bound as an int, a Fraction or an infinity. A time counts attoseconds.
+
+        Raises if the bound is missing, or cannot be compared with these keys.
+        """
+        bound = unpacked(bound, read)
         if is_missing(bound):
             raise missing_error(name)
-        if kind in "mM":
+        if self.is_time:
             with suppress(NotATime):
-                if (time := read_time(bound, kind, name)) is None:
-                    raise missing_error(name)
-                check_zones(time.zone, self.zone)
-                return time.attoseconds
+                return self.exact_time(bound, name)
         elif is_real(bound):
-            bound = self.as_meant(np.array(bound)).item() if isinstance(bound, float) else bound
-            return exact_number(bound, kind == "f")
+            if isinstance(bound, float):
+                bound = self.as_meant(np.array(bound)).item()
+            return exact_number(bound, among_floats=self.dtype.kind == "f")
         raise TypeError(
-            f"the keys are {KINDS[kind]}, so {name} cannot be "
+            f"the keys are {NAME_OF_KIND[self.dtype.kind]}, so {name} cannot be "
             f"{type(bound).__name__} {reprlib.repr(bound)}"
         )
+
+    def exact_time(self, bound: Any, name: str) -> int | Fraction:
+        time = read_time(bound, self.dtype.kind, name)
+        if time is None:
+            raise missing_error(name)
+        check_zones(time.zone, self.zone)
+        return time.attoseconds
+
+    def exact_original(self, original: Any) -> Any:
+        """As `exactly`, for an item of `Bounds.originals`, which has been checked already."""
+        if isinstance(original, np.datetime64):  # it has lost any zone, so `exactly` may refuse it
+            return attoseconds(original)
+        return self.exactly(original, name="")
 
     def code_of(self, number: Any) -> tuple[int, int]:
         """Return the code and the side of a number from `exactly`."""
         if self.dtype.kind == "f":
-            near = float(number) if abs(number) <= sys.float_info.max else math.inf
-            near = -near if number < 0 < near else near
-            near = math.nextafter(near, -math.inf) if near > number else near
-            return int(self.encode(np.array(near))), int(near < number)
-        shift, unit = LOWEST if self.dtype.kind == "u" else 0, self.unit
-        lowest = LOWEST + (self.dtype.kind in "mM")  # the least is NaT
-        if number < (lowest - shift) * unit:
-            return LOWEST, -1
-        if number > (HIGHEST - shift) * unit:
-            return HIGHEST, 1
-        whole, rest = divmod(number, unit)
-        return whole + shift, int(rest > 0)
+            key = float_at_or_below(number)
+            side = ABOVE_KEY if key < number else AT_KEY
+            return int(self.encode(np.array(key))), side
+        unit = self.unit
+        code_of_zero = self.code_of_zero
+        least_code = LEAST_CODE + 1 if self.is_time else LEAST_CODE  # the very least is NaT
+        if number < (least_code - code_of_zero) * unit:
+            return LEAST_CODE, BELOW_ALL_KEYS
+        if number > (GREATEST_CODE - code_of_zero) * unit:
+            return GREATEST_CODE, ABOVE_KEY
+        units, remainder = divmod(number, unit)
+        side = ABOVE_KEY if remainder > 0 else AT_KEY
+        return code_of_zero + units, side
 
-    def codes_of(self, bounds: Column) -> tuple[Array, Array | None] | None:
-        """Return the codes of an array with none missing, and the sides unless all are 0.
+    # ---- Arrays of bounds
 
-        Returns None for bounds that must be converted one by one.
+    def as_meant(self, bounds: Array) -> Array:
+        """Return floats as the decimals that were typed: see narrow_floats.pyx. Leave all else."""
+        if self.narrow is not None and bounds.dtype == float:
+            return floats_as_meant(bounds, self.narrow.itemsize)
+        return widened_as_typed(bounds)
+
+    def bounds_of(self, column: Column) -> Bounds | None:
+        """Convert bounds, of which none is missing, by arithmetic on whole arrays.
+
+        Returns None where that might round or overflow, and for bounds of the wrong kind. The
+        caller then takes them one by one, by `exactly` and `code_of`.
         """
-        array, kind = self.as_meant(bounds.array), self.dtype.kind
-        if array.dtype.kind == kind == "M":
-            check_zones(bounds.zone, self.zone)
-            if not has_fixed_unit(array.dtype):  # months or years
+        originals = column.array
+        array = self.as_meant(originals)
+        if array.dtype.kind == self.dtype.kind == "M":
+            check_zones(column.zone, self.zone)
+            if not has_fixed_unit(array.dtype):
                 with suppress(ValueError):
                     array = cast_times(array, np.dtype("M8[D]"))
         if array.dtype == self.dtype:
-            return self.encode(array), None
-        if array.dtype.kind == kind and kind in "mM":
-            if not has_fixed_unit(array.dtype):
-                return None
-            counts, ratio = array.view(np.int64), Fraction(unit_of(array.dtype), self.unit)
-            if ratio.denominator > HIGHEST or (magnitude(counts) + 1) * ratio.numerator > HIGHEST:
-                return None
-            codes, rests = np.divmod(counts * ratio.numerator, ratio.denominator)
-            return np.asarray(codes), np.asarray(rests > 0, np.int8)
-        if kind in "iuf" and array.dtype.kind in "iuf" and array.itemsize <= 8:
-            if kind == "f" and (array.dtype.kind == "f" or magnitude(array) <= EXACT):
-                return self.encode(array.astype(float)), None
-            if kind != "f" and magnitude(array) < 2**62:
-                floors = np.floor(array) if array.dtype.kind == "f" else array
-                if kind == "i" or not np.any(floors < 0):
-                    codes = self.encode(np.asarray(floors).astype(self.dtype))
-                    return codes, np.asarray(floors < array, np.int8)
-        return None
+            return Bounds(codes=self.encode(array), sides=None, originals=originals)
+        if self.is_time:
+            return self.bounds_among_times(array, originals)
+        if array.dtype.kind not in "iuf" or array.itemsize > 8:
+            return None
+        if self.dtype.kind == "f":
+            return self.bounds_among_floats(array, originals)
+        return self.bounds_among_integers(array, originals)
 
-    def as_checked(self, bound: Any) -> Any:
-        """As `exactly`, for an item of `Bounds.given`. NumPy's times there have lost their zone."""
-        return attoseconds(bound) if isinstance(bound, np.datetime64) else self.exactly(bound, "")
+    def bounds_among_times(self, times: Array, originals: Array) -> Bounds | None:
+        if times.dtype.kind != self.dtype.kind or not has_fixed_unit(times.dtype):
+            return None
+        counts = times.view(np.int64)
+        ratio = Fraction(unit_of(times.dtype), self.unit)
+        if ratio.denominator > GREATEST_CODE:
+            return None
+        if (magnitude(counts) + 1) * ratio.numerator > GREATEST_CODE:
+            return None
+        codes, remainders = np.divmod(counts * ratio.numerator, ratio.denominator)
+        return Bounds(codes=np.asarray(codes), sides=sides_of(remainders > 0), originals=originals)
+
+    def bounds_among_floats(self, numbers: Array, originals: Array) -> Bounds | None:
+        if numbers.dtype.kind != "f" and magnitude(numbers) > EXACT:
+            return None
+        return Bounds(codes=self.encode(numbers.astype(float)), sides=None, originals=originals)
+
+    def bounds_among_integers(self, numbers: Array, originals: Array) -> Bounds | None:
+        if magnitude(numbers) >= 2**62:  # near the ends of int64, or infinite
+            return None
+        floors = np.floor(numbers) if numbers.dtype.kind == "f" else numbers
+        if self.dtype.kind == "u" and np.any(floors < 0):
+            return None
+        codes = self.encode(np.asarray(floors).astype(self.dtype))
+        return Bounds(codes=codes, sides=sides_of(floors < numbers), originals=originals)
+
+    # ---- The order of two bounds
 
     def check_order(self, starts: Bounds, stops: Bounds) -> None:
-        """Raise if a start is after its stop, however little."""
-        after = np.asarray(starts.codes > stops.codes)
-        if starts.sides is not None or stops.sides is not None:
-            first, second = (0 if b.sides is None else b.sides for b in (starts, stops))
-            tied = starts.codes == stops.codes
-            after |= tied & (first > second)
-            # Both of these lie between the same two possible keys.
-            unsure = np.asarray(tied & (first == second) & (first != 0))
-            left, right = (np.broadcast_to(b.given, after.shape)[unsure] for b in (starts, stops))
-            if left.dtype == right.dtype != object:
-                after[unsure] = left > right
-            else:
-                pairs = zip(left, right, strict=True)
-                after[unsure] = [self.as_checked(a) > self.as_checked(b) for a, b in pairs]
-        if after.any():
-            index = first_index(after)
-            start, stop = (np.broadcast_to(b.given, after.shape)[index] for b in (starts, stops))
-            start, stop = (
-                f"{bound} UTC" if self.zone and isinstance(bound, np.datetime64) else bound
-                for bound in (start, stop)
-            )
-            raise ValueError(f"the start {start} is after the stop {stop}{at_index(index)}")
+        """Raise if a start is after its stop, however little. The two broadcast."""
+        is_reversed = self.are_reversed(starts, stops)
+        if not is_reversed.any():
+            return
+        index = first_index(is_reversed)
+        start = self.describe(np.broadcast_to(starts.originals, is_reversed.shape)[index])
+        stop = self.describe(np.broadcast_to(stops.originals, is_reversed.shape)[index])
+        raise ValueError(f"the start {start} is after the stop {stop}{at_index(index)}")
+
+    def are_reversed(self, starts: Bounds, stops: Bounds) -> Array:
+        """Say of each start whether it is after its stop."""
+        is_reversed = np.asarray(starts.codes > stops.codes)
+        if starts.sides is None and stops.sides is None:
+            return is_reversed
+        start_sides = AT_KEY if starts.sides is None else starts.sides
+        stop_sides = AT_KEY if stops.sides is None else stops.sides
+        have_one_code = starts.codes == stops.codes
+        is_reversed |= have_one_code & (start_sides > stop_sides)
+
+        # Where both lie in one gap between possible keys, only the originals tell their order.
+        in_one_gap = np.asarray(
+            have_one_code & (start_sides == stop_sides) & (start_sides != AT_KEY)
+        )
+        close_starts = np.broadcast_to(starts.originals, is_reversed.shape)[in_one_gap]
+        close_stops = np.broadcast_to(stops.originals, is_reversed.shape)[in_one_gap]
+        if close_starts.dtype == close_stops.dtype and close_starts.dtype != object:
+            is_reversed[in_one_gap] = close_starts > close_stops
+        else:
+            is_reversed[in_one_gap] = [
+                self.exact_original(start) > self.exact_original(stop)
+                for start, stop in zip(close_starts, close_stops, strict=True)
+            ]
+        return is_reversed
+
+    def describe(self, original: Any) -> str:
+        """Return the words for an item of `Bounds.originals` in an error."""
+        if self.zone and isinstance(original, np.datetime64):
+            return f"{original} UTC"
+        return f"{original}"
+
+
+# ---- Numbers
+
+
+def flip_negative(bits: Array) -> Array:
+    """Turn the bits of floats into their codes, or codes back into those bits.
+
+    As int64s, the bits of floats are in the floats' order, except that the negative ones are in
+    reverse. So this flips all the bits but the sign, where the sign is set.
+    """
+    all_but_sign = GREATEST_CODE
+    return np.asarray(bits ^ ((bits >> 63) & all_but_sign))  # the shift copies the sign to all bits
+
+
+def sides_of(is_above_key: Any) -> Array:
+    """Return ABOVE_KEY where a mask is true, and AT_KEY elsewhere."""
+    return np.asarray(is_above_key, np.int8)
+
+
+def is_real(item: Any) -> bool:
+    """Say whether an item is a real number. A bool is not one here, nor is NumPy's duration."""
+    if isinstance(item, bool | complex | np.complexfloating | np.timedelta64):
+        return False
+    return isinstance(item, Number)
+
+
+def exact_number(number: Any, among_floats: bool) -> Any:
+    """Return a real number as an int, a Fraction or an infinity.
+
+    Among keys that are floats, a Decimal or a Fraction means the float that is written alike, if
+    there is one. So Decimal("0.1") finds the key 0.1.
+    """
+    if isinstance(number, int | np.integer):
+        return int(number)
+    if number in (math.inf, -math.inf):
+        return float(number)
+    if isinstance(number, Decimal):
+        check_decimal(number)
+        written_alike = float_for(number) if among_floats else None
+        if written_alike is not None:
+            number = written_alike
+    elif isinstance(number, Fraction):
+        if among_floats and abs(number) < EXACT and as_typed(float(number)) == number:
+            number = float(number)
+    elif isinstance(number, np.floating):
+        number = widened_as_typed(np.asarray(number))[()]
+    return Fraction(*number.as_integer_ratio())
+
+
+def float_at_or_below(number: Any) -> float:
+    """Return the greatest float that is not above an exact number. It may be infinite."""
+    if abs(number) <= sys.float_info.max:
+        nearest = float(number)
+    else:
+        nearest = math.inf if number > 0 else -math.inf
+    if nearest > number:
+        return math.nextafter(nearest, -math.inf)
+    return nearest
+
+
+# ---- Errors
+
+
+def missing_error(name: str, missing: Any = True) -> ValueError:
+    """Return the error for a missing value. For an array, pass the mask of the missing ones."""
+    return ValueError(f"{name} is missing{at_index(first_index(missing))}")
+
+
+def distance_error(kind_of_keys: str, name: str, distance: Any) -> TypeError:
+    """Return the error for a width or a length that is not of the kind that goes with the keys."""
+    wanted = "a duration, such as '1h'" if kind_of_keys in "mM" else "a number"
+    return TypeError(
+        f"the keys are {NAME_OF_KIND[kind_of_keys]}, so {name} must be {wanted}, "
+        f"not {reprlib.repr(distance)}"
+    )

@@ -1,4 +1,9 @@
-"""Reads keys: the numbers or times that say where each value lies."""
+"""Reads keys: the numbers or times that say where each value lies.
+
+Whatever they come as, keys become an array of int64, uint64, float64, or times in a unit of fixed
+length. Their `KeyType` keeps what that array forgets. Keys that none of those dtypes holds are
+refused, and never rounded.
+"""
 
 import reprlib
 from dataclasses import replace
@@ -11,13 +16,13 @@ from .._input.arrow import read_decimals
 from .._input.casts import cast
 from .._input.column import EXACT, Column, magnitude
 from .._input.decimals import float_for, widened_as_typed
-from .._input.kinds import FLOAT64, INT64, Array, is_array_like
+from .._input.kinds import FLOAT64, INT64, UINT64, Array, is_array_like
 from .._input.missing import is_missing
-from .._input.read_times import in_a_fine_unit, is_no_time, kind_of_time, read_time
+from .._input.read_times import in_a_fine_unit, is_missing_time, kind_of_time, read_time
 from .._input.sources import read
 from .._input.times import as_zone, cast_times, has_fixed_unit
 from .._input.values import as_sequence
-from .key_types import KINDS, KeyType, missing_error
+from .key_types import NAME_OF_KIND, KeyType, missing_error
 
 # Whether a range includes its left end, and its right end.
 CLOSED = {
@@ -26,119 +31,181 @@ CLOSED = {
     "both": (True, True),
     "neither": (False, False),
 }
+FLOAT64_DIGITS = 15  # a decimal of up to this many digits survives a trip through float64
 
 
-def read_places(given: Any) -> Column:
-    """Read keys or bounds. A frame of one column is that column, and decimals are floats."""
-    decimals = read_decimals(given)
-    if decimals is not None:
-        lows, highs = decimals.words.view(INT64).reshape(-1, 2).T
-        if magnitude(lows) < 10**15 and np.array_equal(highs, lows >> 63):  # floats hold them all
-            return Column(cast(given, FLOAT64))
-    return without_frame(read(given, instants=True))
+# ---- Columns of keys or of bounds
+
+
+def read_key_column(source: Any) -> Column:
+    """As `read`, for keys or bounds: periods are times, and short decimals of Arrow are floats."""
+    if has_short_decimals(source):
+        return Column(cast(source, FLOAT64))
+    return without_frame(read(source, instants=True))
+
+
+def has_short_decimals(source: Any) -> bool:
+    """Say whether this is a column of Arrow's decimals, all of which float64 tells apart."""
+    decimals = read_decimals(source)
+    if decimals is None:
+        return False
+    # The digits of each decimal are an integer of 128 bits.
+    low_halves, high_halves = decimals.words.view(INT64).reshape(-1, 2).T
+    if magnitude(low_halves) >= 10**FLOAT64_DIGITS:
+        return False
+    sign_extensions = low_halves >> 63
+    return np.array_equal(high_halves, sign_extensions)
 
 
 def without_frame(column: Column) -> Column:
-    is_frame = len(column.names) == 1 and column.ndim == 2
-    return replace(column, array=column.array[:, 0], names=()) if is_frame else column
+    """Return a frame of one column as that column, and anything else as it is."""
+    if len(column.names) == 1 and column.ndim == 2:
+        return replace(column, array=column.array[:, 0], names=())
+    return column
+
+
+# ---- Keys
 
 
 def read_keys(keys: Any) -> tuple[KeyType | None, Array]:
-    """Return the type of some keys, and them in it. An empty list has no type."""
+    """Return the type of some keys, and the keys in its dtype. An empty list has no type.
+
+    The keys may be in any order, and some may be missing.
+    """
     if isinstance(keys, str):
         raise TypeError(f"keys must be a column of times or numbers, not the name {keys!r}")
-    is_list = type(keys) in (list, tuple)
-    if is_list and keys and isinstance(keys[0], str):
+    if type(keys) in (list, tuple) and keys and isinstance(keys[0], str):
         column = in_a_fine_unit(list(keys), "M")
     else:
-        column = read_places(as_sequence(keys, "keys"))
+        column = read_key_column(as_sequence(keys, "keys"))
     if column.ndim != 1:
         raise ValueError(f"keys must have one dimension, not shape {column.array.shape}")
     if len(column) == 0 and (column.array.dtype.kind == "O" or not is_array_like(keys)):
         return None, np.empty(0, np.int64)
-    if column.array.dtype.kind in "OUT":
+    if column.array.dtype.kind in "OUT":  # objects or text
         column = keys_from_objects(column.array.tolist())
-    array, zone = column.array, as_zone(column.zone)
-    kind = array.dtype.kind
-    if kind not in KINDS:
+
+    array = column.array
+    if array.dtype.kind not in NAME_OF_KIND:
         raise TypeError(f"keys must be numbers or times, not {array.dtype}")
-    if kind in "mM":
-        if not has_fixed_unit(array.dtype):
-            if kind == "m" and not np.isnat(array).all():
-                raise TypeError(f"keys of dtype {array.dtype} have no fixed length: use days")
-            array = cast_times(array, np.dtype(f"{kind}8[D]"))
-        return KeyType(array.dtype, zone), array
-    if kind == "f" and array.itemsize < 8:
-        return KeyType(FLOAT64, narrow=array.dtype.newbyteorder("=")), widened_as_typed(array)
-    wide = array.astype("f8" if kind == "f" else "u8" if array.dtype == "u8" else "i8", copy=False)
-    if array.itemsize > 8 and not np.array_equal(wide, array, equal_nan=True):
+    if array.dtype.kind in "mM":
+        return as_time_keys(array, as_zone(column.zone))
+    if array.dtype.kind == "f":
+        return as_float_keys(array)
+    dtype = UINT64 if array.dtype == UINT64 else INT64
+    return KeyType(dtype), array.astype(dtype, copy=False)
+
+
+def as_time_keys(times: Array, zone: Any) -> tuple[KeyType, Array]:
+    """Months and years of the calendar become their first days. As durations they are refused."""
+    if not has_fixed_unit(times.dtype):
+        if times.dtype.kind == "m" and not np.isnat(times).all():
+            raise TypeError(f"keys of dtype {times.dtype} have no fixed length: use days")
+        times = cast_times(times, np.dtype(f"{times.dtype.kind}8[D]"))
+    return KeyType(times.dtype, zone=zone), times
+
+
+def as_float_keys(floats: Array) -> tuple[KeyType, Array]:
+    """Narrow floats become the decimals that were typed. Long doubles must fit float64."""
+    if floats.itemsize < 8:
+        return KeyType(FLOAT64, narrow=floats.dtype.newbyteorder("=")), widened_as_typed(floats)
+    keys = floats.astype(FLOAT64, copy=False)
+    if floats.itemsize > 8 and not np.array_equal(keys, floats, equal_nan=True):
         raise ValueError("float64 cannot hold these keys: round them first")
-    return KeyType(wide.dtype), wide
-
-
-def first_type(keys: Any, prefers_floats: bool) -> KeyType | None:
-    """Return the type that a series takes from its first keys."""
-    key_type, array = read_keys(keys)
-    if prefers_floats and array.dtype.kind in "iu" and magnitude(array) <= EXACT:
-        return KeyType(np.dtype(float))
-    return key_type
-
-
-def type_for_bounds(bounds: Any) -> KeyType:
-    """Return a type that some bounds can be compared with, for keys that have none yet."""
-    column = read(bounds, instants=True)
-    if column.array.dtype.kind in "mM":
-        return KeyType(np.dtype(f"{column.array.dtype.kind}8[us]"), as_zone(column.zone))
-    first = next((item for item in column.array.flat if not is_no_time(item)), 0)
-    kind = kind_of_time(first)
-    time = read_time(first, kind) if kind else None
-    return KeyType(np.dtype(f"{kind}8[us]"), time.zone) if time else KeyType(FLOAT64)
+    return KeyType(FLOAT64), keys
 
 
 def keys_from_objects(items: list[Any]) -> Column:
-    examples = {type(item): item for item in items if not is_missing(item)}
-    kinds_of_time = set(map(kind_of_time, examples.values()))
-    if len(kinds_of_time) == 1 and (kind := kinds_of_time.pop()):
-        return in_a_fine_unit(items, kind)
-    if Decimal in examples:
-        items = list(map(as_float_key, items))
+    """Return objects as an array of times or of numbers, or raise if no one dtype holds them."""
+    example_of_type = {type(item): item for item in items if not is_missing(item)}
+    kinds_of_time = set(map(kind_of_time, example_of_type.values()))
+    if kinds_of_time == {"M"}:
+        return in_a_fine_unit(items, "M")
+    if kinds_of_time == {"m"}:
+        return in_a_fine_unit(items, "m")
+
+    if Decimal in example_of_type:
+        items = list(map(decimal_as_float, items))
     numbers = read(items)
     if numbers.array.dtype.kind != "O":
         return numbers
-    check_present(np.where(numbers.missing(), np.nan, 0))
-    if examples.keys() == {int} and 0 <= min(items) <= max(items) < 2**64:
+    check_none_missing(numbers.missing())
+    if example_of_type.keys() == {int} and min(items) >= 0 and max(items) < 2**64:
         return Column(np.array(items, np.uint64))
-    names = ", ".join(sorted(kind.__name__ for kind in examples))
+    names = ", ".join(sorted(item_type.__name__ for item_type in example_of_type))
     raise TypeError(f"keys must be times, or numbers that one type of 64 bits holds: not {names}")
 
 
-def as_float_key(item: Any) -> Any:
+def decimal_as_float(item: Any) -> Any:
+    """Return a Decimal as the float that is written alike, and any other item as it is."""
     if not isinstance(item, Decimal) or item.is_nan():
         return item
-    if (same := float_for(item)) is None:
+    written_alike = float_for(item)
+    if written_alike is None:
         raise ValueError(
             f"float64 cannot hold the key {reprlib.repr(item)}: round the keys to 15 digits, or "
             "make integers of them"
         )
-    return same
+    return written_alike
 
 
-def check_present(keys: Array) -> None:
-    if keys.dtype.kind in "fmM" and (missing := keys != keys).any():
+# ---- Types for a series that has no keys yet
+
+
+def first_type(keys: Any, prefers_floats: bool) -> KeyType | None:
+    """Return the type that a series takes from its first keys.
+
+    A series that was made from an empty array of floats `prefers_floats`. It keeps that type if
+    the keys are integers that floats hold.
+    """
+    key_type, array = read_keys(keys)
+    if prefers_floats and array.dtype.kind in "iu" and magnitude(array) <= EXACT:
+        return KeyType(FLOAT64)
+    return key_type
+
+
+def type_for_bounds(bounds: Any) -> KeyType:
+    """Return any type of keys that some bounds can be compared with."""
+    column = read(bounds, instants=True)
+    if column.array.dtype.kind in "mM":
+        return KeyType(np.dtype(f"{column.array.dtype.kind}8[us]"), zone=as_zone(column.zone))
+    first = next((item for item in column.array.flat if not is_missing_time(item)), None)
+    kind = kind_of_time(first)
+    time = None if kind is None else read_time(first, kind)
+    if time is None:
+        return KeyType(FLOAT64)
+    return KeyType(np.dtype(f"{kind}8[us]"), zone=time.zone)
+
+
+# ---- Checks
+
+
+def check_none_missing(missing: Array) -> None:
+    if missing.any():
         raise ValueError(f"{missing_error('a key', missing)}: leave out the items that have no key")
 
 
+def check_present(keys: Array) -> None:
+    """Raise for the first key that is NaN or NaT."""
+    if keys.dtype.kind in "fmM":
+        check_none_missing(keys != keys)
+
+
 def check_sorted(keys: Array) -> None:
-    """Raise for the first key that is missing, or is less than the one before."""
-    numbers = keys.view(np.int64) if keys.dtype.kind in "mM" else keys  # NaT is the least
-    in_order = numbers[:-1] <= numbers[1:]
-    place = len(keys) if in_order.all() else int(in_order.argmin()) + 1
-    check_present(keys[: 1 if place == len(keys) else place + 1])
-    if place < len(keys):
-        raise ValueError(
-            f"keys must be sorted, but {keys[place]} at index {place} is less than "
-            f"{keys[place - 1]} before it"
-        )
+    """Raise for the first key that is missing, or is less than the key before it."""
+    # As an int64, NaT is less than every time, and NaN is in order with nothing. So a missing key
+    # breaks the order, unless it is the first key.
+    numbers = keys.view(np.int64) if keys.dtype.kind in "mM" else keys
+    is_in_order = numbers[:-1] <= numbers[1:]
+    if is_in_order.all():
+        check_present(keys[:1])
+        return
+    position = int(is_in_order.argmin()) + 1
+    check_present(keys[: position + 1])
+    raise ValueError(
+        f"keys must be sorted, but {keys[position]} at index {position} is less than "
+        f"{keys[position - 1]} before it"
+    )
 
 
 def read_closed(closed: Any) -> tuple[bool, bool]:

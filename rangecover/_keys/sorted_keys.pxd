@@ -1,14 +1,22 @@
+# What other modules cimport from sorted_keys.pyx, which describes the methods.
+
 cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 
 
-# A rebuild has a fixed cost of some microseconds, so it makes room for at least so many items.
+# A rebuild has a fixed cost of some microseconds, so it makes room for this many items at least.
 cdef enum:
     SPARE = 256
 
 
-# See key_types.py.
+# How a bound lies to the key that has its code. key_types.py defines these.
+cdef enum:
+    BELOW_ALL_KEYS = -1
+    AT_KEY = 0
+    ABOVE_KEY = 1
+
+
 ctypedef struct Bound:
     int64_t code
     int side
@@ -17,31 +25,50 @@ ctypedef struct Bound:
 @cython.final
 cdef class Keys:
     cdef readonly object type  # a KeyType, or None until there has been a key
+
+    # These three repeat what the type says, so that the fast path need not ask Python.
     cdef cnp.dtype dtype
     cdef bint zoned
-    cdef int narrow_bytes  # of the floats that the keys came as, or 0
-    cdef cnp.ndarray memory
+    cdef int narrow_bytes  # 2 or 4 if the keys came as float16 or float32, and else 0
+
+    # The keys are codes[first:end]. Those before `first` have been dropped.
+    cdef cnp.ndarray memory  # the owner of the codes
     cdef int64_t* codes
-    cdef int64_t first, end, capacity  # those before the first have been dropped
-    cdef cnp.ndarray firsts, ends  # in a view of several groups, for each bound; else None
+    cdef int64_t first
+    cdef int64_t end
+    cdef int64_t capacity
+
+    # In a view of several groups, the `first` and the `end` for each bound. Otherwise None.
+    cdef cnp.ndarray firsts
+    cdef cnp.ndarray ends
 
     cdef int use_type(self, key_type) except -1
     cdef int use_memory(self, cnp.ndarray memory, int64_t end) except -1
     cdef cnp.ndarray view(self)
     cdef Keys within(self, first, end)
     cdef bint is_undecided(self) noexcept
-    cdef cnp.ndarray fast_codes(self, keys)
+
+    # One bound
     cdef bint read_fast(self, value, int64_t* code) except -1
     cdef Bound bound(self, value, str name) except *
     cdef int64_t place(self, Bound bound, bint after, int64_t end=*) noexcept
     cdef int64_t place_near_first(self, Bound bound) noexcept
-    cdef object in_one_unit(self, times)
-    cdef cnp.ndarray places(self, bounds, bint after)
     cdef object show_one(self, int64_t position)
     cdef object show_code(self, int64_t code)
+
+    # Many bounds
+    cdef cnp.ndarray fast_codes(self, keys)
+    cdef object read_usual_times(self, times)
+    cdef object bounds_one_by_one(self, objects, str name)
+    cdef cnp.ndarray places(self, bounds, bint after)
+    cdef cnp.ndarray bisect(self, cnp.ndarray codes, bint strictly)
+    cdef cnp.ndarray bisect_in_groups(self, cnp.ndarray codes, bint strictly)
+
+    # Any bounds, and any keys
     cdef Keys for_bounds(self, bounds)
     cdef tuple locate(self, start, stop, bint closed_left, bint closed_right)
     cdef tuple between(self, start, stop, bint closed_left, bint closed_right)
+    cdef tuple between_arrays(self, start, stop, bint closed_left, bint closed_right)
     cdef object find(self, key)
     cdef tuple read_new(self, keys)
 

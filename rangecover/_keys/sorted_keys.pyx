@@ -1,6 +1,10 @@
 """Keys: the sorted codes of a series' keys, and the places of bounds among them.
 
-key_types.py says what codes and sides are. The caller holds the lock.
+key_types.py says what codes, bounds and sides are. The *place* of a bound is the position of the
+first key that is not below it. Its place *after* is that of the first key that is above it. So a
+range of keys is the range of positions between two places.
+
+A `Keys` with no codes is useful too, as a reader of bounds of its type. The caller holds the lock.
 """
 
 import numpy as np
@@ -10,16 +14,18 @@ from .._input.read_times import fine_units, usual_times_in_any
 from .._input.times import cannot_hold, one_with_zone
 from .._input.values import loaded, to_objects
 from .key_types import Bounds, missing_error
-from .reading import first_type, read_places, type_for_bounds
+from .reading import first_type, read_key_column, type_for_bounds
 
 cimport cython
 cimport numpy as cnp
 from cpython cimport datetime as dt
-from libc.math cimport fabs
+from libc.math cimport fabs, isnan
 from libc.stdint cimport INT64_MAX, INT64_MIN, int8_t, int64_t
 
 from .._input.decimals cimport has_narrow_floats
-from .._input.fast_path cimport data_of, int64s, read_instant, read_into, shape_of, to_python
+from .._input.fast_path cimport (
+    NAT, data_of, int64s, read_instant, read_into, shape_of, to_python
+)
 from .._stores.store cimport release_gil, take_gil
 from .._threads.watch cimport Watch
 from .narrow_floats cimport float_as_meant
@@ -29,135 +35,195 @@ dt.import_datetime()
 
 
 cdef extern from "_keys/ranks.h" namespace "rangecover" nogil:
-    int64_t rank(const int64_t* codes, int64_t size, int64_t code)
-    void rank_all(const int64_t*, int64_t, const int64_t* wanted, int64_t, bint strictly, int64_t*)
+    int64_t rank(const int64_t* codes, int64_t size, int64_t target)
+    void rank_all(
+        const int64_t* codes, int64_t size, const int64_t* wanted, int64_t count, bint strictly,
+        int64_t* ranks,
+    )
     void rank_each(
-        const int64_t*, const int64_t*, const int64_t*, const int64_t*, int64_t, bint, int64_t*
+        const int64_t* codes, const int64_t* firsts, const int64_t* ends, const int64_t* wanted,
+        int64_t count, bint strictly, int64_t* positions,
     )
 
 
 cdef object NUMPY_BOOL = np.bool_
 
+cdef enum:
+    LONGEST_FAST_ARRAY = 64  # a longer array is converted sooner by NumPy than item by item
+
 
 cdef inline int64_t flip_negative(int64_t bits) noexcept:
+    """As `flip_negative` in key_types.py, for one float or code."""
     return bits ^ ((bits >> 63) & INT64_MAX)
+
+
+cdef inline int64_t flip_sign(int64_t bits) noexcept:
+    """Turn the bits of a uint64 into its code, or a code back into those bits."""
+    return bits ^ INT64_MIN
+
+
+cdef inline bint is_surely_in_order(Bound start, Bound stop) noexcept:
+    """Say whether the codes and sides alone show that a start is not after a stop."""
+    if start.code != stop.code:
+        return start.code < stop.code
+    return start.side == AT_KEY and stop.side != BELOW_ALL_KEYS
 
 
 cdef bint is_one(bound) except -1:
     """Say whether this is one bound, and not an array of them."""
-    kind = type(bound)
-    if bound is None or kind is int or kind is float or kind is str:
+    bound_type = type(bound)
+    if bound is None or bound_type is int or bound_type is float or bound_type is str:
         return True
     if isinstance(bound, (dt.date, dt.time, dt.timedelta, cnp.generic)):
         return True
-    if kind is list or kind is tuple or kind is cnp.ndarray:
+    if bound_type is list or bound_type is tuple or bound_type is cnp.ndarray:
         return False
-    return not may_be_a_row(kind) or hasattr(kind, "as_py")
+    return not may_be_a_row(bound_type) or hasattr(bound_type, "as_py")  # a scalar of pyarrow
 
 
 @cython.final
 cdef class Keys:
     def __init__(self, key_type, cnp.ndarray codes not None):
+        """Copy some sorted codes. The type may be None if there are no codes."""
         self.use_type(key_type)
-        self.use_memory(np.array(codes, np.int64), len(codes))
+        self.use_memory(np.array(codes, np.int64), end=len(codes))
 
     cdef int use_type(self, key_type) except -1:
         if key_type is not None:
-            self.dtype, self.zoned = key_type.dtype, key_type.zone is not None
-            self.narrow_bytes = key_type.narrow.itemsize if key_type.narrow is not None else 0
+            self.dtype = key_type.dtype
+            self.zoned = key_type.zone is not None
+            self.narrow_bytes = 0 if key_type.narrow is None else key_type.narrow.itemsize
         self.type = key_type
         return 0
 
     cdef int use_memory(self, cnp.ndarray memory, int64_t end) except -1:
-        self.memory, self.codes, self.capacity = memory, int64s(memory), len(memory)
-        self.first, self.end = 0, end
+        """Take an int64 array whose items before `end` are the codes. The rest is spare room."""
+        assert 0 <= end <= len(memory)
+        self.memory = memory
+        self.codes = int64s(memory)
+        self.capacity = len(memory)
+        self.first = 0
+        self.end = end
         return 0
 
     cdef cnp.ndarray view(self):
+        """Return the codes as an array that shares their memory."""
         return self.memory[self.first:self.end]
 
     cdef Keys within(self, first, end):
-        """Return a view of the keys between two positions, or two arrays of them."""
+        """Return a view of the keys between two positions, which are those of one group.
+
+        With two arrays of positions, it is a view of several groups: one for each bound.
+        """
         cdef Keys part = Keys.__new__(Keys)
-        part.type, part.dtype, part.zoned = self.type, self.dtype, self.zoned
+        part.type = self.type
+        part.dtype = self.dtype
+        part.zoned = self.zoned
         part.narrow_bytes = self.narrow_bytes
-        part.memory, part.codes = self.memory, self.codes
+        part.memory = self.memory
+        part.codes = self.codes
         if type(first) is int:
-            part.first, part.end = first, end
+            part.first = first
+            part.end = end
         else:
-            part.end, part.firsts, part.ends = self.end, first, end
+            part.end = self.end
+            part.firsts = first
+            part.ends = end
         return part
 
     cdef bint is_undecided(self) noexcept:
-        """Say whether the next key may give the type. `np.array([])` is of floats for want of any
-        other type, so floats give way to times and to integers that they might round."""
-        return self.type is None or self.end == 0 and self.dtype.kind == c"f"
+        """Say whether the next key may still choose the type.
+
+        It may if there is no type yet. It may also if the type is float and there are no keys,
+        because `np.array([])` is of floats only for want of any other type. Those floats give way
+        to times, and to integers that floats might round.
+        """
+        if self.type is None:
+            return True
+        return self.end == 0 and self.dtype.kind == c"f"
 
     # ---- One bound
 
     cdef bint read_fast(self, value, int64_t* code) except -1:
-        """Read an ordinary scalar that is a possible key, or return False."""
-        cdef double real
+        """Read an ordinary scalar that is a possible key, or decline by returning False."""
         cdef char kind = self.dtype.kind
+        cdef double* real = <double*>code
         if type(value) is bool or type(value) is NUMPY_BOOL or cnp.PyArray_Check(value):
             return False
         if kind == c"M":
-            return read_instant(value, self.dtype, self.zoned, code) and code[0] != INT64_MIN
+            return read_instant(value, self.dtype, self.zoned, code) and code[0] != NAT
         if not read_into(value, self.dtype, (), <char*>code):
             return False
-        if kind == c"f":
-            if type(value) is not float and has_narrow_floats(value):
-                return False
-            real = float_as_meant((<double*>code)[0], self.narrow_bytes)
-            (<double*>code)[0] = real
-            if real != real or fabs(real) >= 2.0**53 and not isinstance(value, float):
-                return False  # it may be a large integer, rounded
-            code[0] = flip_negative(code[0]) if real else 0
-        elif kind == c"u":
-            code[0] ^= INT64_MIN
-        return kind in b"iuf" or code[0] != INT64_MIN
+        if kind == c"i":
+            return True
+        if kind == c"m":
+            return code[0] != NAT
+        if kind == c"u":
+            code[0] = flip_sign(code[0])
+            return True
+
+        if isnan(real[0]):
+            return False
+        if type(value) is not float and has_narrow_floats(value):
+            return False  # it stands for the decimal that was typed
+        if fabs(real[0]) >= 2.0**53 and not isinstance(value, float):
+            return False  # it may be a large integer that has been rounded
+        real[0] = float_as_meant(real[0], self.narrow_bytes)
+        code[0] = 0 if real[0] == 0 else flip_negative(code[0])  # -0.0 has the code of 0.0
+        return True
 
     cdef Bound bound(self, value, str name) except *:
-        cdef Bound bound = Bound(0, 0)
+        """Read any one bound, or raise an error that calls it `name`."""
+        cdef Bound bound = Bound(code=0, side=AT_KEY)
+        assert self.type is not None
         if not self.read_fast(value, &bound.code):
             bound.code, bound.side = self.type.code_of(self.type.exactly(value, name))
         return bound
 
     cdef int64_t place(self, Bound bound, bint after, int64_t end=INT64_MAX) noexcept:
-        """Return the position of the first key that is not below a bound, or is above it."""
-        if bound.side == 0 and not after:
+        """Return the place of a bound, or its place after. Only keys before `end` are searched."""
+        cdef int64_t last_code_passed = bound.code
+        if bound.side == BELOW_ALL_KEYS:
+            return self.first
+        if bound.side == AT_KEY and not after:
             if bound.code == INT64_MIN:
                 return self.first
-            bound.code -= 1
-        if bound.side < 0:
-            return self.first
+            last_code_passed -= 1
         end = min(end, self.end)
-        return self.first + rank(self.codes + self.first, end - self.first, bound.code)
+        return self.first + rank(self.codes + self.first, end - self.first, last_code_passed)
 
     cdef int64_t place_near_first(self, Bound bound) noexcept:
-        """As `place` of the first key that is not below, in time by the distance to it."""
+        """Return the place of a bound by galloping: in O(log d) time, if d keys are below it."""
         cdef int64_t leap = 1
         while self.first + leap < self.end and self.codes[self.first + leap] <= bound.code:
             leap *= 2
-        return self.place(bound, False, self.first + leap)
+        return self.place(bound, after=False, end=self.first + leap)
 
     cdef object show_one(self, int64_t position):
+        """Return the key at a position, as users get it."""
         return self.show_code(self.codes[position])
 
     cdef object show_code(self, int64_t code):
+        """Return the key that has a code, as users get it."""
+        cdef int64_t bits = code
+        if self.dtype.kind == c"f":
+            bits = flip_negative(code)
+        elif self.dtype.kind == c"u":
+            bits = flip_sign(code)
+        key = to_python(self.dtype, <char*>&bits)
         if self.zoned:
-            return one_with_zone(to_python(self.dtype, <char*>&code), self.type.zone)
-        if self.dtype.kind in b"fu":
-            code = flip_negative(code) if self.dtype.kind == c"f" else code ^ INT64_MIN
-        return to_python(self.dtype, <char*>&code)
+            return one_with_zone(key, self.type.zone)
+        return key
 
     # ---- Many bounds
 
     cdef cnp.ndarray fast_codes(self, keys):
-        """Return the codes of a list of ordinary keys, or of a short array of them; or None."""
-        cdef int64_t k, count = len(keys)
-        is_short = cnp.PyArray_CheckExact(keys) and count <= 64
-        if self.type is None or not (is_short or type(keys) is list or type(keys) is tuple):
+        """Return the codes of a list of ordinary keys, or of a short array; or None to decline."""
+        cdef int64_t count = len(keys)
+        cdef int64_t k
+        cdef bint is_list = type(keys) is list or type(keys) is tuple
+        cdef bint is_short_array = cnp.PyArray_CheckExact(keys) and count <= LONGEST_FAST_ARRAY
+        if self.type is None or not (is_list or is_short_array):
             return None
         cdef cnp.ndarray codes = cnp.PyArray_EMPTY(1, <cnp.npy_intp*>&count, cnp.NPY_INT64, 0)
         for k in range(count):
@@ -166,157 +232,240 @@ cdef class Keys:
         return codes
 
     def bounds(self, values, str name):
-        """Read any bounds, or any keys."""
-        cdef Bound bound
-        cdef cnp.ndarray codes, sides
-        cdef int64_t k
-        is_list_of_times = self.dtype.kind in b"mM" and isinstance(values, (list, tuple))
-        column = None if is_list_of_times else read_places(values)
-        if self.dtype.kind in b"mM" and (column is None or column.array.dtype.kind in "OUT"):
-            # Otherwise they stay objects: in one array, times of several units might not fit.
-            column = self.in_one_unit(values if column is None else column.array) or column
-        if column is not None:
-            missing = column.missing()
-            if missing.any():
-                raise missing_error(name, missing)
-            found = self.type.codes_of(column)
-            if found is not None:
-                return Bounds(*found, column.array)
-            objects = column.zoned_objects()
+        """Read any bounds, or any keys, as `Bounds`. An error calls them `name`."""
+        cdef bint are_times = self.dtype.kind in b"mM"
+        if are_times and isinstance(values, (list, tuple)):
+            column = self.read_usual_times(values)
+            if column is None:  # they stay objects, since no one unit may hold them all
+                return self.bounds_one_by_one(to_objects(values), name)
         else:
-            objects = to_objects(values)
-        codes, sides = np.empty(objects.shape, np.int64), np.empty(objects.shape, np.int8)
+            column = read_key_column(values)
+            if are_times and column.ndim == 1 and column.array.dtype.kind in "OUT":
+                times = self.read_usual_times(column.array.tolist())
+                if times is not None:
+                    column = times
+
+        missing = column.missing()
+        if missing.any():
+            raise missing_error(name, missing)
+        bounds = self.type.bounds_of(column)
+        if bounds is None:
+            return self.bounds_one_by_one(column.zoned_objects(), name)
+        return bounds
+
+    cdef object read_usual_times(self, times):
+        """Return a flat list of times or durations as a Column in one unit, or None to decline."""
+        if not times:
+            return None
+        return usual_times_in_any(times, (self.dtype, *fine_units(chr(self.dtype.kind))))
+
+    cdef object bounds_one_by_one(self, objects, str name):
+        """Return `Bounds` for an array of objects."""
+        cdef cnp.ndarray codes = np.empty(objects.shape, np.int64)
+        cdef cnp.ndarray sides = np.empty(objects.shape, np.int8)
+        cdef Bound bound
+        cdef int64_t k
         for k, value in enumerate(objects.flat):
             bound = self.bound(value, name)
-            int64s(codes)[k], (<int8_t*>data_of(sides))[k] = bound.code, bound.side
-        return Bounds(codes, sides, objects)
-
-    cdef object in_one_unit(self, times):
-        """Return the usual times or durations of a flat list or array as a Column, or None."""
-        if isinstance(times, cnp.ndarray) and times.ndim != 1:
-            return None
-        items = times.tolist() if isinstance(times, cnp.ndarray) else times
-        if not items:
-            return None
-        return usual_times_in_any(items, (self.dtype, *fine_units(chr(self.dtype.kind))))
+            int64s(codes)[k] = bound.code
+            (<int8_t*>data_of(sides))[k] = bound.side
+        return Bounds(codes=codes, sides=sides, originals=objects)
 
     cdef cnp.ndarray places(self, bounds, bint after):
-        """As `place`, for each of some Bounds."""
-        cdef cnp.ndarray codes = np.asarray(bounds.codes), firsts = self.firsts, ends = self.ends
-        is_beyond = None
-        if bounds.sides is not None and not after:
-            # The keys below a bound that lies between two codes are those below the next code.
-            is_beyond = (bounds.sides > 0) & (codes == INT64_MAX)
-            codes = np.asarray(codes + ((bounds.sides > 0) & ~is_beyond))
-        cdef bint is_each = firsts is not None
-        if is_each:
-            try:
-                codes, firsts, ends = np.broadcast_arrays(codes, firsts, ends)
-            except ValueError:
-                raise ValueError(
-                    f"by has {len(firsts)} labels for bounds or keys of shape {shape_of(codes)}"
-                ) from None
-            firsts, ends = np.ascontiguousarray(firsts), np.ascontiguousarray(ends)
-        codes = np.require(codes, np.int64, ["C", "A"])
-        cdef cnp.ndarray ranks = cnp.PyArray_EMPTY(codes.ndim, codes.shape, cnp.NPY_INT64, 0)
-        cdef int64_t count = cnp.PyArray_SIZE(codes), size = self.end - self.first
+        """As `place`, for each of some `Bounds`."""
+        cdef bint is_grouped = self.firsts is not None
+        cdef cnp.ndarray codes = np.asarray(bounds.codes)
+        cdef cnp.ndarray places
+        sides = bounds.sides
+        if sides is None:
+            return self.bisect(codes, strictly=not after)
+
+        if after:
+            places = self.bisect(codes, strictly=False)
+            first = self.firsts if is_grouped else self.first
+            np.copyto(places, first, where=sides == <int>BELOW_ALL_KEYS)
+            return places
+
+        # The keys below a bound that lies between two codes are those below the next code.
+        is_above_key = sides == <int>ABOVE_KEY
+        is_above_all_keys = is_above_key & (codes == INT64_MAX)  # which has no next code
+        has_next_code = is_above_key & ~is_above_all_keys
+        places = self.bisect(np.asarray(codes + has_next_code), strictly=True)
+        end = self.ends if is_grouped else self.end
+        np.copyto(places, end, where=is_above_all_keys)
+        return places
+
+    cdef cnp.ndarray bisect(self, cnp.ndarray codes, bint strictly):
+        """Return the position after the keys that are not above each code, or are below it."""
+        if self.firsts is not None:
+            return self.bisect_in_groups(codes, strictly)
+        codes = np.require(codes, np.int64, ["C_CONTIGUOUS", "ALIGNED"])
+        cdef cnp.ndarray places = cnp.PyArray_EMPTY(codes.ndim, codes.shape, cnp.NPY_INT64, 0)
+        cdef const int64_t* keys = self.codes + self.first
+        cdef int64_t key_count = self.end - self.first
         cdef const int64_t* wanted = int64s(codes)
-        cdef int64_t* found = int64s(ranks)
-        cdef int64_t some, done = 0
+        cdef int64_t* ranks = int64s(places)
+        cdef int64_t count = cnp.PyArray_SIZE(codes)
+        cdef int64_t done = 0
+        cdef int64_t step
         cdef Watch watch
-        own = self.codes + self.first
-        lows, highs = int64s(firsts if is_each else codes), int64s(ends if is_each else codes)
         released = release_gil(count)
-        while some := watch.next(count - done):
-            if is_each:
-                rank_each(
-                    self.codes, lows + done, highs + done, wanted + done, some, not after,
-                    found + done,
-                )
-            else:
-                rank_all(own, size, wanted + done, some, not after, found + done)
-            done += some
+        while True:
+            step = watch.next(count - done)
+            if step == 0:
+                break
+            rank_all(keys, key_count, wanted + done, step, strictly, ranks + done)
+            done += step
         take_gil(released)
         watch.check()
         if self.first:
-            ranks += self.first
-        if bounds.sides is not None and after:
-            np.copyto(ranks, firsts if is_each else self.first, where=bounds.sides < 0)
-        elif bounds.sides is not None:
-            np.copyto(ranks, ends if is_each else self.end, where=is_beyond)
-        return ranks
+            places += self.first
+        return places
+
+    cdef cnp.ndarray bisect_in_groups(self, cnp.ndarray codes, bint strictly):
+        """As `bisect`, in a view of several groups. The codes broadcast against the groups."""
+        cdef cnp.ndarray firsts
+        cdef cnp.ndarray ends
+        assert self.first == 0
+        try:
+            codes, firsts, ends = np.broadcast_arrays(codes, self.firsts, self.ends)
+        except ValueError:
+            raise ValueError(
+                f"by has {len(self.firsts)} labels for bounds or keys of shape {shape_of(codes)}"
+            ) from None
+        codes = np.require(codes, np.int64, ["C_CONTIGUOUS", "ALIGNED"])
+        firsts = np.ascontiguousarray(firsts)
+        ends = np.ascontiguousarray(ends)
+        cdef cnp.ndarray places = cnp.PyArray_EMPTY(codes.ndim, codes.shape, cnp.NPY_INT64, 0)
+        cdef const int64_t* group_firsts = int64s(firsts)
+        cdef const int64_t* group_ends = int64s(ends)
+        cdef const int64_t* wanted = int64s(codes)
+        cdef int64_t* positions = int64s(places)
+        cdef int64_t count = cnp.PyArray_SIZE(codes)
+        cdef int64_t done = 0
+        cdef int64_t step
+        cdef Watch watch
+        released = release_gil(count)
+        while True:
+            step = watch.next(count - done)
+            if step == 0:
+                break
+            rank_each(
+                self.codes, group_firsts + done, group_ends + done, wanted + done, step, strictly,
+                positions + done,
+            )
+            done += step
+        take_gil(released)
+        watch.check()
+        return places
 
     # ---- Any bounds, and any keys
 
     cdef Keys for_bounds(self, bounds):
-        """Return the keys, or if they have no type yet, none of the type of some bounds."""
+        """Return these keys, or if their type is undecided, an empty set that suits some bounds."""
         if not self.is_undecided():
             return self
-        cdef Keys keys = Keys(type_for_bounds([bounds] if is_one(bounds) else bounds), self.view())
-        keys.firsts, keys.ends = self.firsts, self.ends
+        if is_one(bounds):
+            bounds = [bounds]
+        cdef Keys keys = Keys(type_for_bounds(bounds), self.view())
+        keys.firsts = self.firsts
+        keys.ends = self.ends
         return keys
 
     cdef tuple locate(self, start, stop, bint closed_left, bint closed_right):
-        """Return the positions at which ranges start and stop."""
+        """Return the positions at which ranges of keys start and stop, as ints or as arrays.
+
+        None is no end. A start that is after its stop is an error.
+        """
         if not self.is_undecided():
             return self.between(start, stop, closed_left, closed_right)
-        start, stop = loaded(start), loaded(stop)
-        keys = self.for_bounds(0 if start is stop is None else stop if start is None else start)
+        start = loaded(start)
+        stop = loaded(stop)
+        if start is not None:
+            keys = self.for_bounds(start)
+        elif stop is not None:
+            keys = self.for_bounds(stop)
+        else:
+            keys = self.for_bounds(0)  # any type will do
         return keys.between(start, stop, closed_left, closed_right)
 
     cdef tuple between(self, start, stop, bint closed_left, bint closed_right):
         """As `locate`, once the keys have a type."""
-        cdef Bound low = Bound(0, 0), high = Bound(0, 0)
-        cdef int64_t first = self.first, end = self.end
-        if is_one(start) and is_one(stop) and self.firsts is None:
-            if start is not None:
-                low = self.bound(start, "start")
-                first = self.place(low, not closed_left)
-            if stop is not None:
-                high = self.bound(stop, "stop")
-                end = self.place(high, closed_right)
-            if start is None or stop is None or low.code < high.code or (
-                low.code == high.code and low.side == 0 <= high.side
-            ):
-                return min(first, end), end
-        lows = None if start is None else self.bounds(start, "start")
-        highs = None if stop is None else self.bounds(stop, "stop")
-        starts, stops = (first, end) if self.firsts is None else (self.firsts, self.ends)
-        starts = starts if lows is None else self.places(lows, not closed_left)
-        stops = stops if highs is None else self.places(highs, closed_right)
-        if lows is None or highs is None:
+        cdef Bound start_bound = Bound(code=0, side=AT_KEY)
+        cdef Bound stop_bound = Bound(code=0, side=AT_KEY)
+        cdef int64_t first = self.first
+        cdef int64_t end = self.end
+        if not is_one(start) or not is_one(stop) or self.firsts is not None:
+            return self.between_arrays(start, stop, closed_left, closed_right)
+        if start is not None:
+            start_bound = self.bound(start, "start")
+            first = self.place(start_bound, after=not closed_left)
+        if stop is not None:
+            stop_bound = self.bound(stop, "stop")
+            end = self.place(stop_bound, after=closed_right)
+        if start is None or stop is None or is_surely_in_order(start_bound, stop_bound):
+            # If both ends are at one key, and neither is closed, their places pass each other.
+            return min(first, end), end
+        return self.between_arrays(start, stop, closed_left, closed_right)  # it checks the order
+
+    cdef tuple between_arrays(self, start, stop, bint closed_left, bint closed_right):
+        """As `between`, for bounds of any shape."""
+        cdef bint is_grouped = self.firsts is not None
+        start_bounds = None if start is None else self.bounds(start, "start")
+        stop_bounds = None if stop is None else self.bounds(stop, "stop")
+        if start is None:
+            starts = self.firsts if is_grouped else self.first
+        else:
+            starts = self.places(start_bounds, after=not closed_left)
+        if stop is None:
+            stops = self.ends if is_grouped else self.end
+        else:
+            stops = self.places(stop_bounds, after=closed_right)
+        if start is None or stop is None:
             return starts, stops
-        self.type.check_order(lows, highs)
-        # Where both ends are one key, and neither is closed, they pass each other.
-        return starts if closed_left or closed_right else np.minimum(starts, stops), stops
+        self.type.check_order(start_bounds, stop_bounds)
+        if not closed_left and not closed_right:  # the places may pass each other, as in `between`
+            starts = np.minimum(starts, stops)
+        return starts, stops
 
     cdef object find(self, key):
-        """Return the position of the last item with each key, or raise `KeyError`."""
+        """Return the position of the last item with a key, or with each of some keys.
+
+        Raises `KeyError` if there is no such item.
+        """
         cdef Bound bound
         cdef int64_t position
         if isinstance(key, slice):
             raise TypeError("a RangeSeries takes no slices: query(start, stop) reduces a range")
-        key = loaded(key) if self.is_undecided() else key
+        if self.is_undecided():
+            key = loaded(key)
         cdef Keys keys = self.for_bounds(key)
+
         if is_one(key) and keys.firsts is None:
             bound = keys.bound(key, "the key")
-            position = keys.place(bound, True) - 1
-            if bound.side or position < keys.first or keys.codes[position] != bound.code:
+            position = keys.place(bound, after=True) - 1
+            if bound.side != AT_KEY or position < keys.first or keys.codes[position] != bound.code:
                 raise KeyError(key)
             return position
+
         bounds = keys.bounds(key, "a key")
-        stops = keys.places(bounds, True)
-        absent = np.asarray(stops == keys.places(bounds, False))
-        if absent.any():
-            raise KeyError(np.broadcast_to(bounds.given, absent.shape)[absent][0])
+        stops = keys.places(bounds, after=True)
+        is_absent = np.asarray(stops == keys.places(bounds, after=False))
+        if is_absent.any():
+            raise KeyError(np.broadcast_to(bounds.originals, is_absent.shape)[is_absent][0])
         return stops - 1
 
     cdef tuple read_new(self, keys):
-        """Return the type that the series has with some new keys, and their codes."""
+        """Return the type that the series will have with some new keys, and their codes.
+
+        Each must be a possible key of that type. This changes nothing.
+        """
         cdef Keys reader = self
-        if reader.is_undecided():
-            reader = Keys(first_type(keys, reader.type is not None), reader.view())
-        new = reader.bounds(keys, "a key")
-        if new.sides is not None and new.sides.any():
-            raise cannot_hold(f"the keys' {reader.dtype}", str(new.given[new.sides != 0][0]))
-        return reader.type, np.array(new.codes, np.int64)
+        if self.is_undecided():
+            key_type = first_type(keys, prefers_floats=self.type is not None)
+            reader = Keys(key_type, self.view())
+        bounds = reader.bounds(keys, "a key")
+        if bounds.sides is not None and bounds.sides.any():
+            not_held = bounds.originals[bounds.sides != <int>AT_KEY]
+            raise cannot_hold(f"the keys' {reader.dtype}", str(not_held[0]))
+        return reader.type, np.array(bounds.codes, np.int64)

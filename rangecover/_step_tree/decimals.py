@@ -1,4 +1,7 @@
-"""The values of a step function as the digits of decimals. store.pyx says when they are."""
+"""Exact arithmetic on the digits of decimals, for whatever scaling.pyx does not do itself.
+
+scaling.pyx says what digits and places are, and when a step function holds them.
+"""
 
 import math
 from decimal import Decimal
@@ -6,87 +9,148 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.column import magnitude
+from .._input.column import EXACT, magnitude
 from .._input.decimals import as_typed, digits_of, floats_of_digits
 from .._input.kinds import INT64, Array
 from .._input.sources import read
 
 MOST_PLACES = 9
-Digits = tuple[Array, int]  # and their places
+INT64_LIMIT = 2**63  # the magnitude of any digits must be less than this
+# A float keeps 15 digits. So it keeps all nine places of a decimal with this many whole digits.
+SAFE_WHOLE_DIGITS = 15 - MOST_PLACES
 
 
-class Numbers(NamedTuple):
-    """What a tree holds: int64s, floats, or with `places` the digits of decimals."""
+class Digits(NamedTuple):
+    """The decimals `array / 10**places`."""
 
-    values: Array
-    initial: Array
-    places: int | None = None
+    array: Array  # of int64
+    places: int
+
+
+class TreeNumbers(NamedTuple):
+    """The numbers in a tree of steps: int64s, floats, or the digits of decimals."""
+
+    values: Array  # one for each step
+    initial: Array  # the value before the first step, with no axes
+    places: int | None = None  # None unless the numbers are digits
+
+
+# ---- From numbers to digits
 
 
 def places_of(number: Any) -> int | None:
     """Return the decimal places of a number, or None if it has too many or is too large."""
-    if not -(2**63) < number < 2**63:
+    if not -INT64_LIMIT < number < INT64_LIMIT:
         return None
     denominator = as_typed(number).denominator
     if isinstance(number, float) and digits_of(np.array(number)) is None:
         return None
-    return next((k for k in range(MOST_PLACES + 1) if 10**k % denominator == 0), None)
+    for places in range(MOST_PLACES + 1):
+        if 10**places % denominator == 0:
+            return places
+    return None
 
 
-def exact_digits(given: Any, least_places: int) -> Digits | None:
-    """Return the digits of Decimals or integers that floats might round. None for all others."""
-    array = read(given).array
-    if array.dtype.kind in "iu" and 2**53 < magnitude(array) < 2**63:
-        return more_places((array.astype(INT64), 0), least_places)
-    items = array.ravel().tolist() if array.dtype.kind == "O" else []
+def exact_digits(numbers: Any, least_places: int) -> Digits | None:
+    """Return the digits of Decimals or integers that floats might round.
+
+    Returns None if their floats are good enough, and also if they have no digits that fit int64.
+    """
+    array = read(numbers).array
+    if array.dtype.kind in "iu" and EXACT < magnitude(array) < INT64_LIMIT:
+        return with_more_places(Digits(array.astype(INT64), places=0), least_places)
+    if array.dtype.kind == "O" and array.size > 0:
+        return digits_of_objects(array, least_places)
+    return None
+
+
+def digits_of_objects(objects: Array, least_places: int) -> Digits | None:
+    """As `exact_digits`, for an array of objects that is not empty."""
+    items = objects.ravel().tolist()
     if not all(isinstance(item, Decimal | int | float) and item == item for item in items):
         return None
-    if not items or max(map(abs, items)) < 10**6:  # with nine places, that is 15 digits
+    if max(map(abs, items)) < 10**SAFE_WHOLE_DIGITS:
         return None
-    own = [places for places in map(places_of, items) if places is not None]
-    if len(own) < len(items):
-        return None
-    places = max(least_places, *own)
+    places = least_places
+    for item in items:
+        item_places = places_of(item)
+        if item_places is None:
+            return None
+        places = max(places, item_places)
     digits = [int(as_typed(item) * 10**places) for item in items]
-    if max(map(abs, digits)) >= 2**63:
+    if max(map(abs, digits)) >= INT64_LIMIT:
         return None
-    return np.array(digits, INT64).reshape(array.shape), places
+    return Digits(np.array(digits, INT64).reshape(objects.shape), places)
 
 
-def more_places(digits: Digits, places: int) -> Digits | None:
-    array, own = digits
-    factor = 10 ** (places - own)
-    return (np.asarray(array * factor), places) if magnitude(array) * factor < 2**63 else None
+def digits_for(originals: Any, floats: Array) -> Digits | None:
+    """Return the digits of some numbers, given their floats too; or None if they have none."""
+    digits = exact_digits(originals, least_places=0)
+    if digits is not None:
+        return digits
+    digits_and_places = digits_of(floats)
+    if digits_and_places is None:
+        return None
+    return Digits(*digits_and_places)
 
 
-def as_floats(digits: Array, places: int) -> Array:
-    flat = digits.ravel()
-    words = np.column_stack((flat, flat >> 63)).view("V16").ravel()
-    return floats_of_digits(words, places).reshape(digits.shape)
+def scaled_limits(limits: Array, places: int) -> Array:
+    """Return real numbers times 10**places, as exact objects that compare with digits."""
+
+    def scaled(limit: Any) -> Any:
+        if limit in (math.inf, -math.inf):
+            return limit
+        return as_typed(limit) * 10**places
+
+    return np.fromiter(map(scaled, limits.flat), object, limits.size).reshape(limits.shape)
 
 
-def with_places(numbers: Numbers, places: int | None) -> Numbers | None:
-    """Return decimals with more places, or None if they do not fit. With no places, as floats."""
+# ---- From digits to more places
+
+
+def with_more_places(digits: Digits, places: int) -> Digits | None:
+    """Return the same decimals with as many places or more, or None if they would not fit."""
+    assert places >= digits.places
+    factor = 10 ** (places - digits.places)
+    if magnitude(digits.array) * factor >= INT64_LIMIT:
+        return None
+    return Digits(np.asarray(digits.array * factor), places)
+
+
+def with_common_places(values: Digits, initial: Digits, least_places: int) -> TreeNumbers | None:
+    """Return a tree's digits with the same places for all, or None if they would not fit."""
+    places = max(values.places, initial.places, least_places)
+    new_values = with_more_places(values, places)
+    new_initial = with_more_places(initial, places)
+    if new_values is None or new_initial is None:
+        return None
+    return TreeNumbers(values=new_values.array, initial=new_initial.array, places=places)
+
+
+def with_places(numbers: TreeNumbers, places: int) -> TreeNumbers | None:
+    """Return a tree's digits with more places, or None if they would not fit."""
+    assert numbers.places is not None
+    values = Digits(numbers.values, numbers.places)
+    initial = Digits(numbers.initial, numbers.places)
+    return with_common_places(values, initial, least_places=places)
+
+
+# ---- From digits to floats
+
+
+def without_digits(numbers: TreeNumbers) -> TreeNumbers:
+    """Return a tree's numbers as users see them: digits become the nearest floats."""
     if numbers.places is None:
         return numbers
-    values, initial = (numbers.values, numbers.places), (numbers.initial, numbers.places)
-    if places is None:
-        return Numbers(as_floats(*values), as_floats(*initial))
-    return with_common_places(values, initial, places)
+    return TreeNumbers(
+        values=nearest_floats(numbers.values, numbers.places),
+        initial=nearest_floats(numbers.initial, numbers.places),
+    )
 
 
-def with_common_places(values: Digits | None, initial: Digits | None, least: int) -> Numbers | None:
-    if values is None or initial is None:
-        return None
-    places = max(values[1], initial[1], least)
-    values, initial = more_places(values, places), more_places(initial, places)
-    return None if values is None or initial is None else Numbers(values[0], initial[0], places)
-
-
-def limits_in_digits(limits: Array, places: int) -> Array:
-    """Return any real numbers as exact ones on the line of digits."""
-
-    def in_digits(limit: Any) -> Any:
-        return limit if limit in (math.inf, -math.inf) else as_typed(limit) * 10**places
-
-    return np.fromiter(map(in_digits, limits.flat), object, limits.size).reshape(limits.shape)
+def nearest_floats(digits: Array, places: int) -> Array:
+    # `floats_of_digits` takes integers of 128 bits, whose high halves here repeat the sign.
+    low_halves = digits.ravel()
+    high_halves = low_halves >> 63
+    words = np.column_stack((low_halves, high_halves)).view("V16").ravel()
+    return floats_of_digits(words, places).reshape(digits.shape)

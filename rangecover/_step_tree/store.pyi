@@ -1,12 +1,7 @@
 from typing import final
 
-from .._input.kinds import Array
-from .._keys.key_types import KeyType
-from .decimals import Numbers
-
-@final
-class Argument: ...
+from .reading import Contents
 
 @final
 class StepStore:
-    def __new__(cls, key_type: KeyType | None, codes: Array, numbers: Numbers) -> StepStore: ...
+    def __new__(cls, contents: Contents) -> StepStore: ...
