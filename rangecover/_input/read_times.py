@@ -177,8 +177,9 @@ def usual_times_in_any(items: Any, dtypes: tuple[DType, ...]) -> Column | None:
 
 def with_durations_parsed(items: Any) -> list[Any]:
     """Replace each text by its duration. A text is parsed once, since few of them differ."""
-    durations = {}
-    for text in {item for item in items if isinstance(item, str)}:
+    # Unlike a set, a dict keeps their order, so an error names the first bad text.
+    durations: dict[str, Any] = {item: None for item in items if isinstance(item, str)}
+    for text in durations:
         duration, _ = as_numpy_time(text, "m")
         durations[text] = duration[()]
     return [durations[item] if isinstance(item, str) else item for item in items]

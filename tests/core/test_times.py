@@ -172,3 +172,9 @@ def test_lists_of_bounds_in_other_units():
     months = np.array(["1969-11", "1970-01", "2024-03", "2024-04"], "M8[M]")
     assert s.query(list(months)).tolist() == s.query(months).tolist() == [7, 6, 6, 0]
     assert s.query([datetime(2024, 3, 1, 12), "2024-03-01T00:00:00.000000001"]).tolist() == [4, 4]
+
+
+def test_the_first_bad_duration_in_a_list_is_named():
+    s = RangeSeries([timedelta(hours=1)], [1])
+    with pytest.raises(ValueError, match="'bad 0' is not a duration"):
+        s.query(["1h", *(f"bad {k}" for k in range(50))])
