@@ -98,7 +98,6 @@ cdef class Keys:
 
     cdef int use_memory(self, cnp.ndarray memory, int64_t end) except -1:
         """Take an int64 array whose items before `end` are the codes. The rest is spare room."""
-        assert 0 <= end <= len(memory)
         self.memory = memory
         self.codes = int64s(memory)
         self.capacity = len(memory)

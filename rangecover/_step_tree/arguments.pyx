@@ -98,7 +98,7 @@ cdef Argument new_results(tuple shape, cnp.dtype dtype):
 
 
 cdef object rereadable(argument):
-    """Load an argument that is a stream, since an error may have to read it a second time."""
+    """Read a stream into a Column, since an error may have to look at the argument again."""
     if plain_length(argument) >= 0 or is_one(argument):
         return argument
     return loaded(argument)

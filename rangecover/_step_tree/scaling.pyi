@@ -1,1 +1,2 @@
 __pyx_capi__: dict[str, object]
+SAFE_WHOLE_DIGITS: int
