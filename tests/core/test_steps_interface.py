@@ -22,17 +22,21 @@ from rangecover import StepFunction
 
 from .helpers import PARIS, python_run_by
 
-NINE, HOUR = datetime(2025, 6, 2, 9), timedelta(hours=1)
+NINE = datetime(2025, 6, 2, 9)
+HOUR = timedelta(hours=1)
 
 
-def listed(f):
-    return f.initial, *(column.tolist() for column in f.steps())
+def listed(function):
+    """Return the initial value, the list of keys and the list of values."""
+    keys, values = function.steps()
+    return function.initial, keys.tolist(), values.tolist()
 
 
 def test_keys_come_in_any_order_and_the_last_of_a_tie_holds():
-    f = StepFunction([30, 10, 20, 10, 5], [4, 1, 2, 2, 7], initial=7)
-    assert listed(f) == (7, [10, 30], [2, 4])
-    assert (len(f), repr(f)) == (2, "<StepFunction of 2 int64 steps, initial=7>")
+    function = StepFunction([30, 10, 20, 10, 5], [4, 1, 2, 2, 7], initial=7)
+    assert listed(function) == (7, [10, 30], [2, 4])
+    assert len(function) == 2
+    assert repr(function) == "<StepFunction of 2 int64 steps, initial=7>"
     assert listed(StepFunction([math.inf, 1, -math.inf], [3, 2, 1])) == (1, [1], [2])
 
 
@@ -54,9 +58,9 @@ def test_keys_come_in_any_order_and_the_last_of_a_tie_holds():
     ],
 )
 def test_the_type_of_the_values(arguments, dtype):
-    f = StepFunction(**arguments)
-    assert f.dtype == f.steps()[1].dtype == f[[0]].dtype == dtype
-    assert type(f[0]) is type(f.initial) is (int if dtype == "i8" else float)
+    function = StepFunction(**arguments)
+    assert function.dtype == function.steps()[1].dtype == function[[0]].dtype == dtype
+    assert type(function[0]) is type(function.initial) is (int if dtype == "i8" else float)
 
 
 @pytest.mark.parametrize(
@@ -79,37 +83,52 @@ def test_the_type_of_the_values(arguments, dtype):
     ],
 )
 def test_the_first_update_gives_the_keys_their_type(start, stop, dtype):
-    f = StepFunction()
-    f.add(None, None, 1), f.add(-math.inf, math.inf, 1), f.add([], [], 1)
-    assert np.all(f.query(start, stop, "max") == 2)
+    function = StepFunction()
+    # None of these three updates has a key, so they leave the type open.
+    function.add(None, None, 1)
+    function.add(-math.inf, math.inf, 1)
+    function.add([], [], 1)
+    assert np.all(function.query(start, stop, "max") == 2)
     with pytest.raises(ValueError, match="missing"):
-        f.add("2020-01-01", None, None)
-    f.assign(start, stop, 5)
-    assert f.steps()[0].dtype == dtype
-    assert np.all(f.query(start, stop, "min") == 5)
+        function.add("2020-01-01", None, None)
+    function.assign(start, stop, 5)
+    assert function.steps()[0].dtype == dtype
+    assert np.all(function.query(start, stop, "min") == 5)
 
 
 def test_a_function_with_no_keys_answers_for_any():
-    f = StepFunction(initial=2)
-    assert (f[1.5], f[NINE], f.query(op="max"), len(f)) == (2, 2, 2, 0)
-    assert (repr(f.query(1, 4, "sum")), f.query(NINE, NINE + HOUR, "sum")) == ("6", 7200)
-    assert (f.find(NINE, at_least=2, length="1h"), f.find(3, at_least=3)) == (NINE, None)
-    assert f[[]].shape == f.query([], [], "min").shape == f.find([], at_least=1).shape == (0,)
+    function = StepFunction(initial=2)
+    assert function[1.5] == 2
+    assert function[NINE] == 2
+    assert function.query(op="max") == 2
+    assert len(function) == 0
+    assert repr(function.query(1, 4, "sum")) == "6"
+    assert function.query(NINE, NINE + HOUR, "sum") == 7200
+    assert function.find(NINE, at_least=2, length="1h") == NINE
+    assert function.find(3, at_least=3) is None
+    assert (
+        function[[]].shape
+        == function.query([], [], "min").shape
+        == function.find([], at_least=1).shape
+        == (0,)
+    )
 
 
 def stream(values):
+    """Return a column that Arrow gives in two chunks."""
     return pa.chunked_array([values[:1], values[1:]])
 
 
 @pytest.mark.parametrize("column", [list, tuple, np.array, pd.Series, pl.Series, pa.array, stream])
 @pytest.mark.parametrize("keys", [[0, 3600, 7200], [NINE + k * HOUR for k in range(3)]])
 def test_columns_of_any_library(column, keys):
-    starts, stops = column(keys[:2]), column(keys[1:])
-    for f in (StepFunction(), StepFunction(column(keys), column([0, 0, 0]))):
-        f.add(starts, stops, column([2, 3]))
-        assert f.query(starts, stops, "sum").tolist() == [7200, 10800]
-        assert f[column(keys)].tolist() == [2, 3, 0]
-        assert f[f.find(starts, at_least=column([3, 1]))].tolist() == [3, 3]
+    starts = column(keys[:2])
+    stops = column(keys[1:])
+    for function in (StepFunction(), StepFunction(column(keys), column([0, 0, 0]))):
+        function.add(starts, stops, column([2, 3]))
+        assert function.query(starts, stops, "sum").tolist() == [7200, 10800]
+        assert function[column(keys)].tolist() == [2, 3, 0]
+        assert function[function.find(starts, at_least=column([3, 1]))].tolist() == [3, 3]
 
 
 @pytest.mark.parametrize(("day", "hours"), [("2025-03-30", 23), ("2025-10-26", 25)])
@@ -117,23 +136,27 @@ def test_columns_of_any_library(column, keys):
 def test_a_change_of_clocks(read, day, hours):
     midnight = read(day).replace(tzinfo=PARIS)
     next_midnight = (read(day) + timedelta(days=1)).replace(tzinfo=PARIS)
-    f = StepFunction(initial=1)
-    f.add(midnight, next_midnight, -1)
-    assert f.query(midnight - HOUR, next_midnight + HOUR, "mean") == 2 / (hours + 2)
-    assert (f.find(midnight, at_most=0, length="24h") is None) == (hours < 24)
-    found = f.find(midnight.astimezone(timezone.utc), at_least=1)
-    assert (found.isoformat(), found.tzinfo) == (next_midnight.isoformat(), PARIS)
-    assert f.steps()[0].tolist() == [midnight, next_midnight]
-    assert f.find([midnight] * 2, at_least=[1, 2]).tolist() == [next_midnight, pd.NaT]
+    function = StepFunction(initial=1)
+    function.add(midnight, next_midnight, -1)
+    assert function.query(midnight - HOUR, next_midnight + HOUR, "mean") == 2 / (hours + 2)
+    assert (function.find(midnight, at_most=0, length="24h") is None) == (hours < 24)
+    found = function.find(midnight.astimezone(timezone.utc), at_least=1)
+    assert found.isoformat() == next_midnight.isoformat()
+    assert found.tzinfo == PARIS
+    assert function.steps()[0].tolist() == [midnight, next_midnight]
+    assert function.find([midnight] * 2, at_least=[1, 2]).tolist() == [next_midnight, pd.NaT]
     with pytest.raises(TypeError, match="zone"):
-        f.add(NINE, None, 1)
+        function.add(NINE, None, 1)
 
 
 def test_the_hour_that_comes_twice():
-    first, second = (datetime(2025, 10, 26, 2, 30, tzinfo=PARIS, fold=fold) for fold in (0, 1))
-    f = StepFunction()
-    f.add(first, second, 1)
-    assert (f[first], f[second], f.query(first, second, "sum")) == (1, 0, 3600)
+    first = datetime(2025, 10, 26, 2, 30, tzinfo=PARIS)
+    second = first.replace(fold=1)
+    function = StepFunction()
+    function.add(first, second, 1)
+    assert function[first] == 1
+    assert function[second] == 0
+    assert function.query(first, second, "sum") == 3600
 
 
 def test_bounds_that_the_unit_of_the_keys_cannot_hold():
@@ -143,28 +166,29 @@ def test_bounds_that_the_unit_of_the_keys_cannot_hold():
     assert days.find(NINE, at_most=1) == date(2025, 6, 3)
     assert days.find(date(2025, 6, 1), at_least=1, length="25h") is None
     fine = StepFunction(np.array([NINE], "M8[ns]"), [2])
-    whole = (datetime.max - NINE).total_seconds()
-    assert fine.query(datetime.min, datetime.max, "sum") == pytest.approx(2 * whole)
+    seconds_to_the_end = (datetime.max - NINE).total_seconds()
+    assert fine.query(datetime.min, datetime.max, "sum") == pytest.approx(2 * seconds_to_the_end)
     assert fine.find(datetime.min, at_most=0).astype(int) == 1 - 2**63
     floats = StepFunction([0.25], [3])
     assert floats.query(Fraction(1, 3), 2**60 + 1, "mean") == pytest.approx(3)
 
 
 def test_the_limits_and_the_length_of_find_are_exact():
-    f = StepFunction([0, 10, 12], [2**60, 2**60 + 1, 3])
-    assert f.find(0, at_least=2**60 + 1) == 10
-    assert [f.find(0, at_most=limit) for limit in (2.5, 3.5, 2**70, -(2**70))] == [
-        None,
-        12,
-        0,
-        None,
-    ]
-    assert [f.find(0, at_least=limit) for limit in (2**70, math.inf, -math.inf)] == [None, None, 0]
-    assert f.find(10, at_least=[2.5, 3.5], length=[2.5, 2]).tolist() == [10, 10]
-    assert f.find(10, at_least=3.5, length=2.5) is f.find(0, at_least=4, at_most=3) is None
-    assert f.find(0, at_least=3, length=math.inf) == 0
-    assert f.find(0, at_least=4, length=math.inf) is f.find(2**63, at_least=0) is None
-    assert (f.find(None, at_least=1), f.find(0.5), f.find(-(2**70))) == (0, 1, -(2**63))
+    function = StepFunction([0, 10, 12], [2**60, 2**60 + 1, 3])
+    assert function.find(0, at_least=2**60 + 1) == 10
+    for limit, key in [(2.5, None), (3.5, 12), (2**70, 0), (-(2**70), None)]:
+        assert function.find(0, at_most=limit) == key
+    for limit, key in [(2**70, None), (math.inf, None), (-math.inf, 0)]:
+        assert function.find(0, at_least=limit) == key
+    assert function.find(10, at_least=[2.5, 3.5], length=[2.5, 2]).tolist() == [10, 10]
+    assert function.find(10, at_least=3.5, length=2.5) is None
+    assert function.find(0, at_least=4, at_most=3) is None
+    assert function.find(0, at_least=3, length=math.inf) == 0
+    assert function.find(0, at_least=4, length=math.inf) is None
+    assert function.find(2**63, at_least=0) is None
+    assert function.find(None, at_least=1) == 0
+    assert function.find(0.5) == 1
+    assert function.find(-(2**70)) == -(2**63)
     times = StepFunction([NINE, NINE + HOUR], [1, 0])
     found = times.find(NINE, at_least=1, length=np.array([60, 61], "m8[m]"))
     assert_array_equal(found, np.array([NINE, None], "M8[us]"))
@@ -179,73 +203,101 @@ def test_a_find_from_no_start(dtype):
 
 
 def test_times_with_no_end():
-    f, last = StepFunction(), datetime.max.replace(tzinfo=timezone.utc)
-    f.add(NINE.replace(tzinfo=PARIS), last, 1)
-    f.add(-math.inf, math.inf, 1)
-    assert listed(f) == (1, [NINE.replace(tzinfo=PARIS), last], [2, 1])
-    assert f.find(NINE.replace(tzinfo=PARIS), at_most=1) == last
+    function = StepFunction()
+    last = datetime.max.replace(tzinfo=timezone.utc)
+    function.add(NINE.replace(tzinfo=PARIS), last, 1)
+    function.add(-math.inf, math.inf, 1)
+    assert listed(function) == (1, [NINE.replace(tzinfo=PARIS), last], [2, 1])
+    assert function.find(NINE.replace(tzinfo=PARIS), at_most=1) == last
 
 
 @pytest.mark.parametrize("zone", ["Europe/Paris", "America/New_York"])
 def test_the_first_and_last_times_keep_a_zone(zone):
-    first, last = (time.replace(tzinfo=timezone.utc) for time in (datetime.min, datetime.max))
+    first = datetime.min.replace(tzinfo=timezone.utc)
+    last = datetime.max.replace(tzinfo=timezone.utc)
     keys = [NINE.replace(tzinfo=ZoneInfo(zone)), first, last]
     shown = StepFunction(keys, [1, 2, 3]).steps()[0]
-    assert [time.tzinfo is not None for time in shown] == [True] * 3
+    assert all(time.tzinfo is not None for time in shown)
     assert shown.tolist() == sorted(keys)
 
 
 def test_empty_ranges():
-    f = StepFunction([0], [4])
-    f.add(3, 3, 1), f.assign(3, 3, 1)
-    assert listed(f) == (0, [0], [4])
-    assert (f.query(3, 3, "sum"), f.query(3, 3, "sum", default=None)) == (0, None)
-    assert f.query(3, 4, "min", default=None) == 4
-    assert_array_equal(f.query(3, [3, 4], "max", default=np.nan), [np.nan, 4])
+    function = StepFunction([0], [4])
+    function.add(3, 3, 1)
+    function.assign(3, 3, 1)
+    assert listed(function) == (0, [0], [4])
+    assert function.query(3, 3, "sum") == 0
+    assert function.query(3, 3, "sum", default=None) is None
+    assert function.query(3, 4, "min", default=None) == 4
+    assert_array_equal(function.query(3, [3, 4], "max", default=np.nan), [np.nan, 4])
 
 
 @pytest.mark.parametrize(
     ("call", "error", "message"),
     [
-        (lambda f: f.add(5, 2, 1), ValueError, "the start 5 is after the stop 2"),
-        (lambda f: f.assign([0, 5], [9, 2], 1), ValueError, "after the stop 2 at index 1"),
-        (lambda f: f.query(2.75, 2.5, "min"), ValueError, "after the stop"),
-        (lambda f: f.add(math.inf, 2, 1), ValueError, "after the stop"),
-        (lambda f: f.add(0, 5, None), ValueError, "amount is missing"),
-        (lambda f: f.add(0, 5, [1, np.nan]), ValueError, "amount is missing at index 1"),
-        (lambda f: f.add(0, 5, np.ma.masked_equal([1, 2], 2)), ValueError, "missing at index 1"),
-        (lambda f: f.assign(0, 5, pd.NA), ValueError, "value is missing"),
-        (lambda f: f.add([0, None], 5, 1), ValueError, "start is missing at index 1"),
-        (lambda f: f.add(0, np.nan, 1), ValueError, "stop is missing"),
-        (lambda f: f.add(0, 5, "1"), TypeError, "cannot hold"),
-        (lambda f: f.add(0, 2.5, 1), ValueError, r"cannot hold the stop 2.5: .*\[\], float"),
-        (lambda f: f.add([0, 0.5], 5, 1), ValueError, "cannot hold the start at index 1"),
-        (lambda f: f.add(0, 2**63, 1), ValueError, "None stands for no end"),
-        (lambda f: f.add(NINE, None, 1), TypeError, "the keys are numbers"),
-        (lambda f: f.add([0, 1], [2, 3, 4], 1), ValueError, "do not broadcast"),
-        (lambda f: f.query(0, 5, "median"), ValueError, "op must be"),
-        (lambda f: f.query(0, None, "sum"), ValueError, "a sum needs finite bounds"),
-        (lambda f: f.query([0, -np.inf], 5, "mean"), ValueError, "finite bounds.* at index 1"),
-        (lambda f: f.query(3, 3, "mean"), ValueError, r"\[3, 3\) is empty.*default="),
-        (lambda f: f.query(3, [4, 3], "min"), ValueError, "at index 1 is empty"),
-        (lambda f: f.find(None, at_most=0), ValueError, "no first such key"),
-        (lambda f: f.find(0, length=-1), ValueError, "length must be from 0 up"),
-        (lambda f: f.find(0, length="1h"), TypeError, "length must be a number"),
-        (lambda f: f.find(0, at_least="1"), TypeError, "at_least must be a number"),
-        (lambda f: f.find(0, at_most=np.nan), ValueError, "at_most is missing"),
-        (lambda f: f[None], ValueError, "the key is missing"),
-        (lambda f: f[1:2], TypeError, "no slices"),
+        (lambda function: function.add(5, 2, 1), ValueError, "the start 5 is after the stop 2"),
+        (
+            lambda function: function.assign([0, 5], [9, 2], 1),
+            ValueError,
+            "after the stop 2 at index 1",
+        ),
+        (lambda function: function.query(2.75, 2.5, "min"), ValueError, "after the stop"),
+        (lambda function: function.add(math.inf, 2, 1), ValueError, "after the stop"),
+        (lambda function: function.add(0, 5, None), ValueError, "amount is missing"),
+        (
+            lambda function: function.add(0, 5, [1, np.nan]),
+            ValueError,
+            "amount is missing at index 1",
+        ),
+        (
+            lambda function: function.add(0, 5, np.ma.masked_equal([1, 2], 2)),
+            ValueError,
+            "missing at index 1",
+        ),
+        (lambda function: function.assign(0, 5, pd.NA), ValueError, "value is missing"),
+        (lambda function: function.add([0, None], 5, 1), ValueError, "start is missing at index 1"),
+        (lambda function: function.add(0, np.nan, 1), ValueError, "stop is missing"),
+        (lambda function: function.add(0, 5, "1"), TypeError, "cannot hold"),
+        (
+            lambda function: function.add(0, 2.5, 1),
+            ValueError,
+            r"cannot hold the stop 2.5: .*\[\], float",
+        ),
+        (
+            lambda function: function.add([0, 0.5], 5, 1),
+            ValueError,
+            "cannot hold the start at index 1",
+        ),
+        (lambda function: function.add(0, 2**63, 1), ValueError, "None stands for no end"),
+        (lambda function: function.add(NINE, None, 1), TypeError, "the keys are numbers"),
+        (lambda function: function.add([0, 1], [2, 3, 4], 1), ValueError, "do not broadcast"),
+        (lambda function: function.query(0, 5, "median"), ValueError, "op must be"),
+        (lambda function: function.query(0, None, "sum"), ValueError, "a sum needs finite bounds"),
+        (
+            lambda function: function.query([0, -np.inf], 5, "mean"),
+            ValueError,
+            "finite bounds.* at index 1",
+        ),
+        (lambda function: function.query(3, 3, "mean"), ValueError, r"\[3, 3\) is empty.*default="),
+        (lambda function: function.query(3, [4, 3], "min"), ValueError, "at index 1 is empty"),
+        (lambda function: function.find(None, at_most=0), ValueError, "no first such key"),
+        (lambda function: function.find(0, length=-1), ValueError, "length must be from 0 up"),
+        (lambda function: function.find(0, length="1h"), TypeError, "length must be a number"),
+        (lambda function: function.find(0, at_least="1"), TypeError, "at_least must be a number"),
+        (lambda function: function.find(0, at_most=np.nan), ValueError, "at_most is missing"),
+        (lambda function: function[None], ValueError, "the key is missing"),
+        (lambda function: function[1:2], TypeError, "no slices"),
         (list, TypeError, r"steps\(\)"),
         (reversed, TypeError, r"steps\(\)"),
-        (lambda f: f.__init__(), RuntimeError, "already initialised"),
+        (lambda function: function.__init__(), RuntimeError, "already initialised"),
     ],
 )
 @pytest.mark.parametrize("dtype", [int, float])
 def test_bad_calls_change_nothing(call, error, message, dtype):
-    f = StepFunction([1, 4], [2, 3], dtype=dtype)
+    function = StepFunction([1, 4], [2, 3], dtype=dtype)
     with pytest.raises(error, match=message):
-        call(f)
-    assert listed(f) == (0, [1, 4], [2, 3])
+        call(function)
+    assert listed(function) == (0, [1, 4], [2, 3])
 
 
 @pytest.mark.parametrize(
@@ -274,24 +326,27 @@ def test_other_refusals(call, error, message):
 
 
 class Named(StepFunction):
-    pass
+    """A subclass, whose instances have attributes."""
 
 
 @pytest.mark.parametrize(
-    "clone", [copy.copy, copy.deepcopy, lambda f: pickle.loads(pickle.dumps(f))]
+    "clone", [copy.copy, copy.deepcopy, lambda function: pickle.loads(pickle.dumps(function))]
 )
 @pytest.mark.parametrize("key", [None, -(2**63), 2**64 - 1, 0.5, NINE.replace(tzinfo=PARIS), HOUR])
 @pytest.mark.parametrize("initial", [2**60 + 1, 0.5])
 def test_copies_and_pickles(clone, key, initial):
-    f = Named(initial=initial)
-    f.name = "rooms"
-    f.add(key, None, 1)
-    twin = clone(f)
-    assert (type(twin), twin.name, twin.dtype, listed(twin)) == (Named, "rooms", f.dtype, listed(f))
+    function = Named(initial=initial)
+    function.name = "rooms"
+    function.add(key, None, 1)
+    twin = clone(function)
+    assert type(twin) is Named
+    assert twin.name == "rooms"
+    assert twin.dtype == function.dtype
+    assert listed(twin) == listed(function)
     twin.assign(NINE if key is None else key, None, 9)
-    assert f.query(op="max") == initial + 1
-    assert weakref.ref(f)() is f
-    assert sys.getsizeof(f) > f.nbytes
+    assert function.query(op="max") == initial + 1
+    assert weakref.ref(function)() is function
+    assert sys.getsizeof(function) > function.nbytes
 
 
 @pytest.mark.parametrize(
@@ -315,34 +370,37 @@ def test_a_damaged_pickle(change):
 
 @pytest.mark.parametrize(("key", "length"), [(5, 2), (0.5, 2.0), (NINE, HOUR)])
 def test_ordinary_calls_run_no_python(key, length):
-    f = StepFunction([key], [1])
+    function = StepFunction([key], [1])
     stop = key + length
 
-    def use():
-        f.add(key, stop, 1), f.assign([key], None, [2]), f[key], f.query(key, stop, "mean")
-        f.find(key, at_least=1, length=length)
+    def ordinary_calls():
+        function.add(key, stop, 1)
+        function.assign([key], None, [2])
+        function[key]
+        function.query(key, stop, "mean")
+        function.find(key, at_least=1, length=length)
 
-    assert not python_run_by(use)
+    assert not python_run_by(ordinary_calls)
 
 
 def test_threads_see_only_whole_batches():
     """Each batch moves amounts from one place to another, so the whole area stays the same."""
-    f = StepFunction()
+    function = StepFunction()
 
     def write(count):
-        own = np.random.default_rng(count)
+        rng = np.random.default_rng(count)
         for _ in range(60):
-            starts = own.integers(0, 10**6, 2 * count)
-            f.add(starts, starts + 500, np.tile([1, -1], count))
+            starts = rng.integers(0, 10**6, 2 * count)
+            function.add(starts, starts + 500, np.tile([1, -1], count))
 
     def read(count):
-        return any(f.query(0, [2 * 10**6] * count, "sum").any() for _ in range(200))
+        return any(function.query(0, [2 * 10**6] * count, "sum").any() for _ in range(200))
 
     with ThreadPoolExecutor(5) as pool:
         jobs = [pool.submit(write, count) for count in (1, 150, 3000)]
         jobs += [pool.submit(read, count) for count in (1, 1000)]
     assert not any(job.result() for job in jobs)
-    f._audit()
+    function._audit()
 
 
 @pytest.mark.parametrize("dtype", ["f2", "f4"])
@@ -357,5 +415,6 @@ def test_narrow_float_bounds_mean_their_decimals_in_a_batch_too(dtype):
 def test_pickles_are_written_in_the_latest_format(value, places):
     function = StepFunction([1], [value])
     state = function.__reduce__()[2]
-    assert (state["version"], state["places"]) == (2, places)
+    assert state["version"] == 2
+    assert state["places"] == places
     assert listed(pickle.loads(pickle.dumps(function))) == (0, [1], [value])
