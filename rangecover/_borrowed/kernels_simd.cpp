@@ -95,7 +95,7 @@ struct Scans : Levels<Op> {
                 });
             }
         }
-        if constexpr (IS<Sum<uint64_t>, Sum<double>, Prod<uint64_t>, And, Or, Xor, Variance>) {
+        if constexpr (IS<Sum<uint64_t>, Sum<double>, And, Or, Xor, Variance>) {
             if (is_narrow && type.kind != 'f' && (!IS<Variance> || type.bytes < 4)) {
                 return with_narrow_integers(
                     type, leaves, [&](auto leaf) ALWAYS { return of_integers(leaf, count); });
@@ -108,8 +108,6 @@ struct Scans : Levels<Op> {
     static INLINE Cell of_integers(Leaf leaf, int64_t count) {
         if constexpr (IS<Variance>) {
             return narrow_variance(leaf, count);
-        } else if constexpr (IS<Prod<uint64_t>>) {
-            return narrow_product(leaf, count);
         } else if constexpr (IS<And, Or, Xor>) {
             return narrow_bits<Op>(leaf, count);
         } else {

@@ -172,7 +172,7 @@ INLINE auto with_narrow_integers(NumberType type, const char* leaves, Use use) {
     return is_signed ? stored_as(int32_t()) : stored_as(uint32_t());
 }
 
-// The integer of twice the width, which holds the product of any two, or the sum of RUN.
+// The integer of twice the width, which holds the sum of RUN.
 template <class T>
 using SignedTwice = std::conditional_t<sizeof(T) == 1, int16_t,
                                        std::conditional_t<sizeof(T) == 2, int32_t, int64_t>>;
@@ -246,32 +246,6 @@ INLINE void narrow_sums(Leaf leaf, Bucket bucket) {
             total += sums[row * columns + column];
         }
         write(bucket.cells + column * bucket.cell_stride, Cell(total));
-    }
-}
-
-// Multiplying the two halves of the leaves halves their number and doubles their width. Only the
-// last few need multiplications of 64 bits, which wrap.
-template <class Leaf>
-INLINE uint64_t narrow_product(Leaf leaf, int64_t count) {
-    using Stored = decltype(leaf(0));
-    const int64_t half = count / 2;
-    uint64_t total = count % 2 ? leaf(count - 1) : 1;
-    if (half <= 0) {
-        return total;
-    }
-    if constexpr (sizeof(Stored) == 8) {
-        for (int64_t i = 0; i < half; i++) {
-            uint64_t pair = uint64_t(leaf(i)) * uint64_t(leaf(half + i));
-            asm("" : "+r"(pair));  // so that only one of the two products waits for the total
-            total *= pair;
-        }
-        return total;
-    } else {
-        Twice<Stored> pairs[MOST_NARROW_BYTES / sizeof(Twice<Stored>)];
-        for (int64_t i = 0; i < half; i++) {
-            pairs[i] = Twice<Stored>(leaf(i)) * leaf(half + i);
-        }
-        return total * narrow_product([&](int64_t i) ALWAYS { return pairs[i]; }, half);
     }
 }
 
