@@ -1,108 +1,166 @@
 // Variances, skewness, kurtosis and the statistics of pairs: in trees, in windows and in scans.
-// moments.py has them for objects.
+// moments.py has the same for Python objects.
 //
-// A cell is a count, a *pivot* for each of K variables, the sums of the values' distances from
-// those, and the sums of some products of distances. Cells with the same pivots are merged by
-// adding them, and `about` moves a cell to others. A pivot stays among the values, so no accuracy
-// is lost however far they all are from zero, and a constant's distances are exactly 0.
+// Plain sums of powers lose all their digits if the values are far from zero. So each variable is
+// measured from a *pivot*, a number that lies among its values. A value's *distance* is the value
+// minus the pivot. A cell has these fields, in this order:
 //
-// `Self` says which products it keeps. It gives
+//   the count of the items
+//   the pivot of each variable
+//   the sum of the distances of each variable
+//   the sums of some *products* of distances, such as their squares
 //
-//   set_products(cell)              those of a cell of one item, from its distances
-//   move_products(cell, old, step)  those of `old`, once each distance has grown by a step
-template <class Self, int K, int N>
-struct Moments : OnWideTree<Self, double, N> {
-    static constexpr bool SYMMETRIC = false, TAKES_PAIRS = K == 2;
-    static constexpr int PARTS = K, CHEAP_SPAN_BITS = 5;
-    static constexpr int COUNT_FIELD = 0, PIVOT = 1, SUM = 1 + K;
-    static constexpr Fields<double, N> identity = {};
-    static constexpr double TINY = 0x1p-100;  // lost beside any count but 0, where it avoids 0 / 0
+// Two cells with the same pivots are merged by adding their other fields, and `about` moves a cell
+// to other pivots. No accuracy is lost however far the values are from zero, and the distances of a
+// constant are exactly 0.
 
-    // A double would round an integer of 64 bits. So `lift` gets its bits, and splits it into the
-    // nearest double, which is the pivot, and the distance from that.
+// The base of all these operations, for cells of N fields. `Self` says which products it keeps:
+//
+//   set_products(cell)
+//       Compute the products of a cell of one item, from its distances.
+//   move_products(cell, old, steps)
+//       Update the products, now that each distance of variable k has grown by steps[k]. `old` is
+//       the cell before the move. In `cell`, only the products are not yet up to date.
+//
+// V is a double or a vector of doubles throughout.
+template <class Self, int VARIABLES, int N>
+struct Moments : OnWideTree<Self, double, N> {
+    // The fields. Variable k has its pivot at PIVOT + k, and the sum of its distances at SUM + k.
+    static constexpr int COUNT = 0;
+    static constexpr int PIVOT = 1;
+    static constexpr int SUM = PIVOT + VARIABLES;
+    static constexpr int FIRST_PRODUCT = SUM + VARIABLES;
+
+    static constexpr int PARTS = VARIABLES;
+    static constexpr bool TAKES_PAIRS = VARIABLES == 2;
+    static constexpr int COUNT_FIELD = COUNT;
+    static constexpr bool SYMMETRIC = false;
+    static constexpr int CHEAP_SPAN_BITS = 5;
+    static constexpr Fields<double, N> identity = {};
+
+    // Added to a count before dividing by it, to avoid 0 / 0. It changes no count but 0.
+    static constexpr double TINY = 0x1p-100;
+
+    // ---- Lifting
+
     static void prepare(Settings& settings) {
         settings.splits_integers = settings.type.bytes == 8 && settings.type.kind != 'f';
     }
 
     template <class Leaves>
     static INLINE Fields<Doubles, N> lift(const Settings& settings, Leaves leaves, Bits) {
-        Fields<Doubles, N> cell{splat<Doubles>(1.0)};
         if (settings.splits_integers) {
-            UNROLL
-            for (int k = 0; k < K; k++) {
-                const auto [high, low] =
-                    halves_as_doubles(Words(field(leaves, k)), settings.type.kind == 'i').at;
-                const Doubles nearest = high + low;
-                cell.at[PIVOT + k] = nearest, cell.at[SUM + k] = low - (nearest - high);
-            }
-            return Self::set_products(cell), cell;
+            return lift_integers(settings, leaves);
         }
+        return lift_floats(settings, leaves);
+    }
+
+    // A double would round an integer of 64 bits. So here the leaves hold the integers' own bits,
+    // and each is split into the nearest double, which is the pivot, and its distance from that.
+    template <class Leaves>
+    static INLINE Fields<Doubles, N> lift_integers(const Settings& settings, Leaves leaves) {
+        const bool are_signed = settings.type.kind == 'i';
+        Fields<Doubles, N> cell{};
+        cell.at[COUNT] = splat<Doubles>(1.0);
+        UNROLL
+        for (int k = 0; k < VARIABLES; k++) {
+            const auto [high, low] = halves_as_doubles(Words(field(leaves, k)), are_signed).at;
+            const Doubles nearest = high + low;
+            cell.at[PIVOT + k] = nearest;
+            cell.at[SUM + k] = low - (nearest - high);
+        }
+        Self::set_products(cell);
+        return cell;
+    }
+
+    // A float is its own pivot. An item that is skipped gets the identity, which is all zeros.
+    template <class Leaves>
+    static INLINE Fields<Doubles, N> lift_floats(const Settings& settings, Leaves leaves) {
+        Fields<Doubles, N> cell{};
+        cell.at[COUNT] = splat<Doubles>(1.0);
         if (settings.skipna) {
             const Bits present = is_present(leaves);
-            cell.at[0] = Doubles(Bits(cell.at[0]) & present);
+            cell.at[COUNT] = count_where(present);
             UNROLL
-            for (int k = 0; k < K; k++) {
-                field(leaves, k) = Doubles(Bits(field(leaves, k)) & present);
+            for (int k = 0; k < VARIABLES; k++) {
+                field(leaves, k) = zero_unless(present, field(leaves, k));
             }
         }
         UNROLL
-        for (int k = 0; k < K; k++) {
+        for (int k = 0; k < VARIABLES; k++) {
             const Doubles value = field(leaves, k);
-            cell.at[PIVOT + k] = value, cell.at[SUM + k] = value - value;  // NaN if it is inf
+            cell.at[PIVOT + k] = value;
+            cell.at[SUM + k] = value - value;  // 0, or NaN if the value is not finite
         }
-        return Self::set_products(cell), cell;
+        Self::set_products(cell);
+        return cell;
     }
 
-    // The same cell, about pivot(k) for each variable.
-    template <class V, class Pivot>
-    static INLINE Fields<V, N> about(Fields<V, N> old, Pivot pivot) {
+    // ---- Merging
+
+    // The cell of the same items, with new_pivot(k) as the pivot of variable k.
+    template <class V, class NewPivot>
+    static INLINE Fields<V, N> about(Fields<V, N> old, NewPivot new_pivot) {
         Fields<V, N> cell = old;
-        V step[K];
+        V steps[VARIABLES];
         UNROLL
-        for (int k = 0; k < K; k++) {
-            cell.at[PIVOT + k] = pivot(k), step[k] = old.at[PIVOT + k] - cell.at[PIVOT + k];
-            cell.at[SUM + k] += old.at[0] * step[k];
+        for (int k = 0; k < VARIABLES; k++) {
+            cell.at[PIVOT + k] = new_pivot(k);
+            steps[k] = old.at[PIVOT + k] - cell.at[PIVOT + k];
+            cell.at[SUM + k] += old.at[COUNT] * steps[k];
         }
-        return Self::move_products(cell, old, step), cell;
+        Self::move_products(cell, old, steps);
+        return cell;
     }
 
-    // For two cells that have the same pivots.
+    // The total of two cells that have the same pivots.
     template <class V>
-    static INLINE Fields<V, N> added(Fields<V, N> a, Fields<V, N> b) {
-        a.at[0] += b.at[0];
+    static INLINE Fields<V, N> add_cells(Fields<V, N> a, Fields<V, N> b) {
+        a.at[COUNT] += b.at[COUNT];
         UNROLL
-        for (int f = SUM; f < N; f++) {
-            a.at[f] += b.at[f];
+        for (int index = SUM; index < N; index++) {
+            a.at[index] += b.at[index];
         }
         return a;
     }
 
-    // The cell of both, about the pivots of the first.
+    // The total of any two cells, about the pivots of the first.
     template <class V>
-    static INLINE Fields<V, N> merged(Fields<V, N> a, Fields<V, N> b) {
-        return added(a, about(b, [&](int k) ALWAYS { return a.at[PIVOT + k]; }));
+    static INLINE Fields<V, N> merge_into(Fields<V, N> a, Fields<V, N> b) {
+        auto pivot_of_a = [&](int k) ALWAYS { return a.at[PIVOT + k]; };
+        return add_cells(a, about(b, pivot_of_a));
     }
 
-    // A tree keeps each pivot near the mean. An empty side, whose pivots are 0, changes nothing.
+    // A tree keeps each pivot near the mean: it weights the pivots of the two sides by their
+    // counts. An empty side, whose pivots are 0, changes nothing.
     template <class V>
     static INLINE Fields<V, N> combine(Fields<V, N> a, Fields<V, N> b) {
-        const V share = b.at[0] / (a.at[0] + b.at[0] + TINY);
-        auto between = [&](int k) ALWAYS {
-            return a.at[PIVOT + k] + (b.at[PIVOT + k] - a.at[PIVOT + k]) * share;
+        const V share_of_b = b.at[COUNT] / (a.at[COUNT] + b.at[COUNT] + TINY);
+        auto weighted_pivot = [&](int k) ALWAYS {
+            return a.at[PIVOT + k] + (b.at[PIVOT + k] - a.at[PIVOT + k]) * share_of_b;
         };
-        return merged(about(a, between), b);
+        return merge_into(about(a, weighted_pivot), b);
     }
 
-    // In a running total that division would be most of the work, so the pivot is the first value.
-    // That might be an outlier, which would cost digits. So every 32 leaves it moves to the mean.
+    // ---- Running totals
+    //
+    // In a running total the division in `combine` would be most of the work. So the pivot is
+    // simply the first value. That might be an outlier, which would cost digits, so the pivot moves
+    // to the mean at regular intervals.
+
+    static constexpr int64_t LEAVES_BETWEEN_MOVES = 32;
+
+    // The same total. If it is still empty, it takes the pivots of the next cell.
     template <class V>
-    static INLINE Fields<V, N> with_first_pivots(Fields<V, N> total, Fields<V, N> next) {
+    static INLINE Fields<V, N> adopt_pivots_if_empty(Fields<V, N> total, Fields<V, N> next) {
         UNROLL
-        for (int f = PIVOT; f < SUM; f++) {
+        for (int index = PIVOT; index < PIVOT + VARIABLES; index++) {
             if constexpr (std::is_arithmetic_v<V>) {
-                total.at[f] = __builtin_expect(total.at[0] > 0, 1) ? total.at[f] : next.at[f];
+                const bool has_items = total.at[COUNT] > 0;
+                total.at[index] = __builtin_expect(has_items, 1) ? total.at[index] : next.at[index];
             } else {
-                total.at[f] = choose(mask_of(total.at[0] == 0), next.at[f], total.at[f]);
+                const Bits is_empty = mask_of(total.at[COUNT] == 0);
+                total.at[index] = choose(is_empty, next.at[index], total.at[index]);
             }
         }
         return total;
@@ -110,78 +168,111 @@ struct Moments : OnWideTree<Self, double, N> {
 
     template <class V>
     static INLINE Fields<V, N> joined(Fields<V, N> a, Fields<V, N> b) {
-        return merged(with_first_pivots(a, b), b);
+        return merge_into(adopt_pivots_if_empty(a, b), b);
     }
 
     template <class V>
     static INLINE Fields<V, N> extended(Fields<V, N> total, Fields<V, N> leaf, int64_t place) {
-        total = with_first_pivots(total, leaf);
-        leaf = about(leaf, [&](int k) ALWAYS { return total.at[PIVOT + k]; });
+        total = adopt_pivots_if_empty(total, leaf);
+        auto pivot_of_total = [&](int k) ALWAYS { return total.at[PIVOT + k]; };
+        leaf = about(leaf, pivot_of_total);
+        // The products of one item are cheaper to set than to move. The compiler drops the move.
         Self::set_products(leaf);
-        total = added(total, leaf);
-        if (__builtin_expect(place & 31, 1)) {
+        total = add_cells(total, leaf);
+        if (__builtin_expect(place % LEAVES_BETWEEN_MOVES != 0, 1)) {
             return total;
         }
-        return about(total, [&](int k) ALWAYS {
-            return total.at[PIVOT + k] + total.at[SUM + k] / (total.at[0] + TINY);
-        });
+        auto mean = [&](int k) ALWAYS {
+            return total.at[PIVOT + k] + total.at[SUM + k] / (total.at[COUNT] + TINY);
+        };
+        return about(total, mean);
     }
 
-    // ---- For `finish`. With few divisions and no branch, a loop of results is a vector loop.
+    // ---- Helpers for `finish`
+    //
+    // They have few divisions and no branch, so that a loop of results becomes a vector loop. To
+    // keep a product from overflowing, they scale its factors by a power of two, which is exact.
 
-    // A power of two near 1 / x, or near 1 / sqrt(x). It keeps a product from overflowing, and
-    // exact.
-    static INLINE double near_reciprocal(double x) {
-        return as<double>(0x7FD0000000000000 - (as<uint64_t>(x) >> 52 << 52));
+    static constexpr int FRACTION_BITS = 52;  // of a double. Its biased exponent lies above them
+    static constexpr uint64_t EXPONENT_BIAS = 1023;
+
+    // A power of two near 1 / number.
+    static INLINE double near_reciprocal(double number) {
+        constexpr uint64_t MINUEND = (2 * EXPONENT_BIAS - 1) << FRACTION_BITS;
+        const uint64_t exponent = as<uint64_t>(number) >> FRACTION_BITS;
+        return as<double>(MINUEND - (exponent << FRACTION_BITS));
     }
 
-    static INLINE double near_reciprocal_root(double x) {
-        return as<double>(0x5FE0000000000000 - (as<uint64_t>(x) << 1 >> 54 << 52));
+    // A power of two near 1 / sqrt(|number|).
+    static INLINE double near_reciprocal_root(double number) {
+        constexpr uint64_t MINUEND = (3 * EXPONENT_BIAS / 2) << FRACTION_BITS;
+        const uint64_t without_sign = as<uint64_t>(number) << 1;
+        const uint64_t half_exponent = without_sign >> (FRACTION_BITS + 2);
+        return as<double>(MINUEND - (half_exponent << FRACTION_BITS));
     }
 
-    // The sum of the products of two variables' distances from their means, times `weight(count)`.
-    static INLINE double weight(double count) { return count * near_reciprocal(count); }
+    // A count, scaled by a power of two to lie from 0.5 up to 1.
+    static INLINE double scaled_count(double count) { return count * near_reciprocal(count); }
 
-    static INLINE double spread(double count, double products, double one_sum, double other_sum) {
-        return products * weight(count) - one_sum * (other_sum * near_reciprocal(count));
+    // A *comoment* is the sum of the products of two variables' distances from their means:
+    // products - x_sum · y_sum / count. That of a variable with itself is its sum of squares. To
+    // save the division, this returns the comoment times scaled_count(count).
+    static INLINE double scaled_comoment(double count, double products, double x_sum,
+                                         double y_sum) {
+        return products * scaled_count(count) - x_sum * (y_sum * near_reciprocal(count));
     }
 
-    // Without degrees of freedom, np.var divides by zero and np.nanvar gives NaN.
-    static INLINE double per_freedom(const Settings& settings, double spread, double count,
-                                     double ddof) {
-        const double no_freedom = settings.skipna ? NAN : 0.0;
-        return spread / (weight(count) * choose(mask_of(count > ddof), count - ddof, no_freedom));
+    // Turn a scaled comoment into a variance or a covariance.
+    static INLINE double per_degree_of_freedom(const Settings& settings, double comoment,
+                                               double count, double ddof) {
+        // With no degrees of freedom, np.var divides by zero and np.nanvar gives NaN.
+        const double if_no_degrees = settings.skipna ? NAN : 0.0;
+        const double degrees = choose(mask_of(count > ddof), count - ddof, if_no_degrees);
+        return comoment / (scaled_count(count) * degrees);
     }
 
-    static INLINE double nan_unless(int64_t holds, double result) {
-        return choose(holds, result, double(NAN));
+    static INLINE double nan_unless(int64_t mask, double result) {
+        return choose(mask, result, double(NAN));
     }
 };
 
-// ---- One variable. The products are the powers from the square up to the MOST-th.
+// ---- One variable
 
-template <class Self, int MOST>
-struct Powers : Moments<Self, 1, MOST + 2> {
+// The products are the powers of the distances, from the square up to the HIGHEST.
+template <class Self, int HIGHEST>
+struct Powers : Moments<Self, 1, HIGHEST + 2> {
+    static_assert(HIGHEST == 2 || HIGHEST == 4);
+    static constexpr int N = HIGHEST + 2;
+    using Base = Moments<Self, 1, N>;
+
+    using Base::SUM;
+    static constexpr int SQUARES = Base::FIRST_PRODUCT;
+    static constexpr int CUBES = SQUARES + 1;
+    static constexpr int FOURTHS = SQUARES + 2;
+
     template <class V>
-    static INLINE void set_products(Fields<V, MOST + 2>& cell) {
-        UNROLL
-        for (int f = 3; f < MOST + 2; f++) {
-            cell.at[f] = cell.at[f - 1] * cell.at[2];
+    static INLINE void set_products(Fields<V, N>& cell) {
+        const V distance = cell.at[SUM];
+        cell.at[SQUARES] = distance * distance;
+        if constexpr (HIGHEST == 4) {
+            cell.at[CUBES] = cell.at[SQUARES] * distance;
+            cell.at[FOURTHS] = cell.at[CUBES] * distance;
         }
     }
 
-    // The binomial theorem. By Horner's rule, an empty cell stays 0 however vast the step.
+    // This is the binomial theorem. In Horner's form, an empty cell stays 0 however vast the step.
     template <class V>
-    static INLINE void move_products(Fields<V, MOST + 2>& cell, Fields<V, MOST + 2> old, V* steps) {
+    static INLINE void move_products(Fields<V, N>& cell, Fields<V, N> old, const V* steps) {
         const V step = steps[0];
-        const V sum = old.at[2];
-        const V moved = cell.at[2];
-        cell.at[3] += step * (sum + moved);
-        if constexpr (MOST == 4) {
-            const V squares = old.at[3];
-            const V cubes = old.at[4];
-            cell.at[4] += step * (3 * squares + step * (2 * sum + moved));
-            cell.at[5] += step * (4 * cubes + step * (6 * squares + step * (3 * sum + moved)));
+        const V sum = old.at[SUM];
+        const V new_sum = cell.at[SUM];
+        cell.at[SQUARES] += step * (sum + new_sum);
+        if constexpr (HIGHEST == 4) {
+            const V squares = old.at[SQUARES];
+            const V cubes = old.at[CUBES];
+            cell.at[CUBES] += step * (3 * squares + step * (2 * sum + new_sum));
+            cell.at[FOURTHS] +=
+                step * (4 * cubes + step * (6 * squares + step * (3 * sum + new_sum)));
         }
     }
 };
@@ -189,128 +280,161 @@ struct Powers : Moments<Self, 1, MOST + 2> {
 struct Variance : Powers<Variance, 2> {
     static INLINE double finish(const Settings& settings, Cell total, int64_t, double ddof) {
         const auto [count, pivot, sum, squares] = total.at;
-        double own = spread(count, squares, sum, sum);
-        // If the sum is finite, a NaN here is from squares that have overflowed.
-        own = choose(mask_of(own == own), own, INFINITY + (sum - sum));
-        return per_freedom(settings, choose(mask_of(own < 0), 0.0, own), count, ddof);
+        double comoment = scaled_comoment(count, squares, sum, sum);
+        // If the sum is finite, a NaN comes from squares that have overflowed, and means infinity.
+        const double infinity_if_sum_is_finite = INFINITY + (sum - sum);
+        comoment = choose(mask_of(comoment == comoment), comoment, infinity_if_sum_is_finite);
+        // Rounding may have left it just below zero.
+        comoment = choose(mask_of(comoment < 0), 0.0, comoment);
+        return per_degree_of_freedom(settings, comoment, count, ddof);
     }
 };
 
+// The standard deviation.
 struct Deviation : Variance {
     static INLINE double finish(const Settings& settings, Cell total, int64_t length, double ddof) {
         return std::sqrt(Variance::finish(settings, total, length, ddof));
     }
 };
 
-// A ddof of 1 asks for the usual corrections of the bias, as in pandas.
+// The excess kurtosis. Here and in `Skewness`, ddof is 0 or 1, and 1 asks for the usual correction
+// of the bias, as in pandas. The result is NaN for a constant, or if there are too few items.
 struct Kurtosis : Powers<Kurtosis, 4> {
-    // About the mean itself, which no pivot need equal, and with distances in a unit that brings
-    // the sum of their squares near 1.
+    // The same cell with its powers taken about the mean itself, which no pivot need equal. The
+    // distances are also scaled, by a unit that brings the sum of their squares near 1.
     static INLINE Cell standardised(Cell total) {
-        double step = -total.at[2] / total.at[0];
+        const double step = -total.at[SUM] / total.at[COUNT];
         Cell cell = total;
-        cell.at[2] += total.at[0] * step;
+        cell.at[SUM] += total.at[COUNT] * step;
         move_products(cell, total, &step);
-        const double unit = near_reciprocal_root(cell.at[3]);
-        UNROLL
-        for (int f = 3; f < 6; f++) {
-            UNROLL
-            for (int k = 1; k < f; k++) {
-                cell.at[f] *= unit;
-            }
-        }
-        // Those that have overflowed say nothing.
-        UNROLL
-        for (int f = 4; f < 6; f++) {
-            cell.at[f] += cell.at[f] - cell.at[f];
-        }
+
+        const double unit = near_reciprocal_root(cell.at[SQUARES]);
+        cell.at[SQUARES] = cell.at[SQUARES] * unit * unit;
+        cell.at[CUBES] = nan_if_infinite(cell.at[CUBES] * unit * unit * unit);
+        cell.at[FOURTHS] = nan_if_infinite(cell.at[FOURTHS] * unit * unit * unit * unit);
         return cell;
     }
 
-    // Below the `least` sum of squares, the higher powers have lost digits to underflow.
-    static INLINE int64_t varies(Cell total, double squares, double least) {
-        return mask_of(squares > 0) & mask_of(total.at[3] > least);
+    // A sum of powers that has overflowed says nothing about the result.
+    static INLINE double nan_if_infinite(double sum) { return sum + (sum - sum); }
+
+    // A mask that is true if the values vary enough to give a result. Unless the total's sum of
+    // squares is above `least_squares`, its higher powers have lost digits to underflow.
+    static INLINE int64_t varies(Cell total, double standardised_squares, double least_squares) {
+        return mask_of(standardised_squares > 0) & mask_of(total.at[SQUARES] > least_squares);
     }
 
     static INLINE double finish(const Settings&, Cell total, int64_t, double ddof) {
+        constexpr double LEAST_SQUARES = 0x1p-480;  // the fourth powers are then about 2^-960
         const auto [n, pivot, sum, squares, cubes, fourths] = standardised(total).at;
-        const int64_t corrects = mask_of(ddof > 0);
-        const double above = choose(corrects, (n + 1) * (n - 1), 1.0);
-        const double less = choose(corrects, (n - 1) * (n - 1), 1.0);
-        const double below = choose(corrects, (n - 2) * (n - 3), 1.0);
+        const int64_t corrects_bias = mask_of(ddof > 0);
+        const double fourths_factor = choose(corrects_bias, (n + 1) * (n - 1), 1.0);
+        const double excess_factor = choose(corrects_bias, (n - 1) * (n - 1), 1.0);
+        const double divisor = choose(corrects_bias, (n - 2) * (n - 3), 1.0);
         const double scale = squares * squares;
-        return nan_unless(varies(total, squares, 0x1p-480) & mask_of(n > 3 * ddof),
-                          (above * n * fourths - 3 * less * scale) / (below * scale));
+        const double kurtosis =
+            (fourths_factor * n * fourths - 3 * excess_factor * scale) / (divisor * scale);
+        const int64_t has_enough_items = mask_of(n > 3 * ddof);
+        return nan_unless(varies(total, squares, LEAST_SQUARES) & has_enough_items, kurtosis);
     }
 };
 
+// The skewness has the cells of `Kurtosis`, so that the two share their kernels.
 struct Skewness : Kurtosis {
     static INLINE double finish(const Settings&, Cell total, int64_t, double ddof) {
+        constexpr double LEAST_SQUARES = 0x1p-640;  // the cubes are then about 2^-960
         const auto [n, pivot, sum, squares, cubes, fourths] = standardised(total).at;
-        const int64_t corrects = mask_of(ddof > 0);
-        const double above = choose(corrects, n * (n - 1), 1.0);
-        const double below = choose(corrects, n - 2, 1.0);
-        return nan_unless(varies(total, squares, 0x1p-640) & mask_of(n > 2 * ddof),
-                          cubes * std::sqrt(above * n * squares) / (below * squares * squares));
+        const int64_t corrects_bias = mask_of(ddof > 0);
+        const double factor = choose(corrects_bias, n * (n - 1), 1.0);
+        const double divisor = choose(corrects_bias, n - 2, 1.0);
+        const double skewness =
+            cubes * std::sqrt(factor * n * squares) / (divisor * squares * squares);
+        const int64_t has_enough_items = mask_of(n > 2 * ddof);
+        return nan_unless(varies(total, squares, LEAST_SQUARES) & has_enough_items, skewness);
     }
 };
 
-// ---- Pairs (x, y). The products are x·y, and if there is room, x·x and y·y.
+// ---- Pairs (x, y)
 
+// The products are x·y and, if a cell of N fields has room for them, x·x and y·y.
 template <class Self, int N>
 struct Products : Moments<Self, 2, N> {
-    static constexpr int X = 3, Y = 4, XY = 5, XX = 6, YY = 7;
+    using Base = Moments<Self, 2, N>;
+
+    static constexpr int X_SUM = Base::SUM;
+    static constexpr int Y_SUM = Base::SUM + 1;
+    static constexpr int XY = Base::FIRST_PRODUCT;
+    static constexpr int XX = XY + 1;
+    static constexpr int YY = XY + 2;
+    static constexpr bool HAS_SQUARES = N > YY;
 
     template <class V>
     static INLINE void set_products(Fields<V, N>& cell) {
-        cell.at[XY] = cell.at[X] * cell.at[Y];
-        UNROLL
-        for (int k = 0; k < N - XX; k++) {
-            cell.at[XX + k] = cell.at[X + k] * cell.at[X + k];
+        const V x_distance = cell.at[X_SUM];
+        const V y_distance = cell.at[Y_SUM];
+        cell.at[XY] = x_distance * y_distance;
+        if constexpr (HAS_SQUARES) {
+            cell.at[XX] = x_distance * x_distance;
+            cell.at[YY] = y_distance * y_distance;
         }
     }
 
     template <class V>
-    static INLINE void move_products(Fields<V, N>& cell, Fields<V, N> old, V* step) {
-        cell.at[XY] += step[0] * old.at[Y] + step[1] * cell.at[X];
-        UNROLL
-        for (int k = 0; k < N - XX; k++) {
-            cell.at[XX + k] += step[k] * (old.at[X + k] + cell.at[X + k]);
+    static INLINE void move_products(Fields<V, N>& cell, Fields<V, N> old, const V* steps) {
+        const V x_step = steps[0];
+        const V y_step = steps[1];
+        cell.at[XY] += x_step * old.at[Y_SUM] + y_step * cell.at[X_SUM];
+        if constexpr (HAS_SQUARES) {
+            cell.at[XX] += x_step * (old.at[X_SUM] + cell.at[X_SUM]);
+            cell.at[YY] += y_step * (old.at[Y_SUM] + cell.at[Y_SUM]);
         }
     }
 
-    static INLINE double spread_of(Fields<double, N> total, int products, int one, int other) {
-        return Products::spread(total.at[0], total.at[products], total.at[one], total.at[other]);
+    // The scaled comoment of a total, from the fields of the products and of their two factors.
+    static INLINE double comoment_of(Fields<double, N> total, int products_field,
+                                     int first_sum_field, int second_sum_field) {
+        return Base::scaled_comoment(total.at[Base::COUNT], total.at[products_field],
+                                     total.at[first_sum_field], total.at[second_sum_field]);
     }
 
-    // Whether a variable is not constant, and its squares have neither vanished nor overflowed.
-    static INLINE int64_t varies(double spread) {
-        return mask_of(spread > 0x1p-960) & mask_of(spread < INFINITY);
+    // A mask that is true if a variable is not constant, and if the sum of its squares has neither
+    // underflowed nor overflowed.
+    static INLINE int64_t varies(double squares) {
+        constexpr double LEAST_SQUARES = 0x1p-960;
+        return mask_of(squares > LEAST_SQUARES) & mask_of(squares < INFINITY);
     }
 };
 
 struct Covariance : Products<Covariance, 6> {
     static INLINE double finish(const Settings& settings, Cell total, int64_t, double ddof) {
-        return per_freedom(settings, spread_of(total, XY, X, Y), total.at[0], ddof);
+        const double xy = comoment_of(total, XY, X_SUM, Y_SUM);
+        return per_degree_of_freedom(settings, xy, total.at[COUNT], ddof);
     }
 };
 
+// Pearson's correlation, or NaN if either variable is constant.
 struct Correlation : Products<Correlation, 8> {
     static INLINE double finish(const Settings&, Cell total, int64_t, double) {
-        const double xx = spread_of(total, XX, X, X);
-        const double yy = spread_of(total, YY, Y, Y);
+        const double xx = comoment_of(total, XX, X_SUM, X_SUM);
+        const double yy = comoment_of(total, YY, Y_SUM, Y_SUM);
+        // In these units both sums of squares are near 1, so their product cannot overflow.
         const double x_unit = near_reciprocal_root(xx);
         const double y_unit = near_reciprocal_root(yy);
-        const double r = spread_of(total, XY, X, Y) * x_unit * y_unit /
-                         std::sqrt((xx * x_unit * x_unit) * (yy * y_unit * y_unit));
-        return nan_unless(varies(xx) & varies(yy),
-                          choose(mask_of(r > 1), 1.0, choose(mask_of(r < -1), -1.0, r)));
+        const double xy = comoment_of(total, XY, X_SUM, Y_SUM);
+        const double ratio =
+            xy * x_unit * y_unit / std::sqrt((xx * x_unit * x_unit) * (yy * y_unit * y_unit));
+        // Rounding may have taken the ratio just beyond -1 or 1.
+        const double not_below = choose(mask_of(ratio < -1), -1.0, ratio);
+        const double correlation = choose(mask_of(ratio > 1), 1.0, not_below);
+        return nan_unless(varies(xx) & varies(yy), correlation);
     }
 };
 
+// The slope of the least-squares fit of y on x, or NaN if x is constant.
 struct Slope : Correlation {
     static INLINE double finish(const Settings&, Cell total, int64_t, double) {
-        const double xx = spread_of(total, XX, X, X);
-        return nan_unless(varies(xx), spread_of(total, XY, X, Y) / xx);
+        const double xx = comoment_of(total, XX, X_SUM, X_SUM);
+        const double xy = comoment_of(total, XY, X_SUM, Y_SUM);
+        return nan_unless(varies(xx), xy / xx);
     }
 };
