@@ -1,4 +1,11 @@
-// Makes a `Semigroup` of each operation of the binary tree.
+// Makes the `Semigroup` and the `Kernels` of each of the binary tree's structs in _operations.
+//
+// `FixedCells` serves the structs whose cell has a size that the compiler knows, and `RowCells`
+// serves those whose cell is a row of any length. A function that has the name of a member of
+// `Semigroup` or of `Kernels` has that member's contract: see tree.h. cover.h defines the terms.
+//
+// Several functions first copy their `Tree`. No store through a pointer can change a local copy, so
+// the compiler keeps its fields in registers.
 #include "_kernels/simd/path.h"
 #include "cover.h"
 
@@ -9,40 +16,64 @@ namespace structs {
 #include "_operations/structs.inc"
 
 constexpr int BUCKET_BITS = 2;
+constexpr int BUCKET_SIZE = 1 << BUCKET_BITS;
 
-// The real type that holds the numbers of a T.
-template <class T>
-using RealOf = std::conditional_t<
-    std::is_enum_v<T>, uint64_t,
-    std::conditional_t<std::is_same_v<T, Complex>, double,
-                       std::conditional_t<std::is_same_v<T, ExtendedComplex>, Extended, T>>>;
+// ---- Reading leaves
 
-// Some of the leaves' numbers, as Values.
+// The built-in real type of which a `Value` is made.
+template <class Value>
+struct RealPart {
+    using type = std::conditional_t<std::is_enum_v<Value>, uint64_t, Value>;
+};
+
+template <class Real>
+struct RealPart<std::complex<Real>> {
+    using type = Real;
+};
+
+template <class Value>
+using RealOf = typename RealPart<Value>::type;
+
+// Read nullable integers, which are stored as float64, with the stand-in for each missing one.
+template <class Value>
+INLINE void read_nullable_integers(const Settings& settings, const char* from, int64_t count,
+                                   Value* to) {
+    for (int64_t i = 0; i < count; i++) {
+        const double number = load<double>(from + i * sizeof(double));
+        const bool is_missing = number != number;
+        to[i] = Value(is_missing ? settings.stand_in : int64_t(number));
+    }
+}
+
+// Promote `count` numbers to `Value`, from the start of a leaf on. A leaf may have several numbers.
 template <class Value>
 INLINE void read_numbers(const Tree& tree, int64_t first_leaf, int64_t count, Value* to) {
-    using Real = RealOf<Value>;
     const NumberType type = tree.settings.type;
     const char* const from = tree.leaves + first_leaf * tree.leaf_bytes;
     if constexpr (std::is_same_v<Value, Checked>) {
+        // A checked float keeps the bits of its float64.
         if (type.kind == 'f') {
-            return void(std::memcpy(to, from, 8 * count));
-        }
-    }
-    if constexpr (std::is_integral_v<Value> || std::is_same_v<Value, Modular>) {
-        if (type.kind == 'f') {  // nullable integers
-            for (int64_t i = 0; i < count; i++) {
-                const double whole = load<double>(from + 8 * i);
-                to[i] = Value(whole == whole ? int64_t(whole) : tree.settings.stand_in);
-            }
+            std::memcpy(to, from, count * sizeof(double));
             return;
         }
     }
-    widen(type.part(), from, count * type.parts(), reinterpret_cast<Real*>(to));
+    if constexpr (std::is_integral_v<Value> || std::is_same_v<Value, Modular>) {
+        if (type.kind == 'f') {
+            read_nullable_integers(tree.settings, from, count, to);
+            return;
+        }
+    }
+    widen(type.part(), from, count * type.parts(), reinterpret_cast<RealOf<Value>*>(to));
 }
+
+// ---- The two kinds of cell
+
+template <class Op>
+constexpr bool HAS_ROW_CELLS = Op::WIDTH == 0;
 
 template <class Op>
 void finish(const Tree& tree, const char* cell, int64_t length, double ddof, char* out) {
-    if constexpr (Op::WIDTH == 0) {
+    if constexpr (HAS_ROW_CELLS<Op>) {
         std::memcpy(out, cell, tree.cell_bytes);
     } else {
         save(out, Op::finish(tree.settings, load<typename Op::Cell>(cell), length, ddof));
@@ -54,40 +85,45 @@ template <class Op>
 struct FixedCells {
     using Cell = typename Op::Cell;
     using Value = typename Op::Value;
-    static constexpr int BUCKET = 1 << BUCKET_BITS;
 
     static INLINE Cell* cells(const Tree& tree) { return reinterpret_cast<Cell*>(tree.cells); }
 
-    // The bucket that holds a position, widened if need be.
+    // The numbers of the bucket that holds a position, promoted if they need to be.
     class Bucket {
-        Value widened[BUCKET * Op::WIDTH];
+        Value promoted[BUCKET_SIZE * Op::WIDTH];
         const Value* numbers;
 
       public:
         INLINE Bucket(const Tree& tree, int64_t position) {
-            const int64_t first = position & -BUCKET;
+            const int64_t first = position & ~(BUCKET_SIZE - 1);
             numbers = reinterpret_cast<const Value*>(tree.leaves) + first * Op::WIDTH;
             if (tree.leaves_are_wide) {
                 return;
             }
-            read_numbers(tree, first, BUCKET * Op::WIDTH, widened);
-            numbers = widened;
+            read_numbers(tree, first, BUCKET_SIZE * Op::WIDTH, promoted);
+            numbers = promoted;
         }
 
+        // The cell of a leaf of this bucket.
         INLINE Cell lifted(const Tree& tree, int64_t position) const {
-            return Op::lift(tree.settings, numbers + (position & (BUCKET - 1)) * Op::WIDTH,
-                            position);
+            const int64_t place = position & (BUCKET_SIZE - 1);
+            return Op::lift(tree.settings, numbers + place * Op::WIDTH, position);
         }
     };
 
-    // A total for each side of a cover. Neither has to wait for the other's arithmetic.
-    struct Sides {
+    // The `Sides` that combines the pieces of a cover. It keeps a total for each end, so that
+    // neither end has to wait for the other's arithmetic.
+    struct CoverTotal {
         const Tree& tree;
-        const Bucket &left_bucket, &right_bucket;
-        Cell* const waiting;  // leaves, if they come last
-        int waiting_count = 0;
-        Cell left_total{}, right_total{};
-        bool has_left = false, has_right = false;
+        const Bucket& left_bucket;
+        const Bucket& right_bucket;
+        Cell* const deferred_leaves;  // only if Op::LEAVES_LAST
+        int deferred_count = 0;
+        // There is no identity, so each total is valid only once its flag is set.
+        Cell left_total{};
+        Cell right_total{};
+        bool has_left = false;
+        bool has_right = false;
 
         INLINE void add_left(Cell cell) {
             left_total = has_left ? Op::combine(tree.settings, left_total, cell) : cell;
@@ -99,54 +135,67 @@ struct FixedCells {
             has_right = true;
         }
 
-        template <bool ON_LEFT>
-        INLINE void add_leaf(Cell cell) {
-            if (Op::LEAVES_LAST) {
-                waiting[waiting_count++] = cell;
-            } else {
-                ON_LEFT ? add_left(cell) : add_right(cell);
-            }
-        }
-
-        INLINE Cell total() {
-            if (has_right) {
-                add_left(right_total);
-            }
-            for (int k = 0; k < waiting_count; k++) {
-                add_left(waiting[k]);
-            }
-            return left_total;
+        INLINE void defer(Cell leaf) {
+            assert(deferred_count < 2 * BUCKET_SIZE);
+            deferred_leaves[deferred_count] = leaf;
+            deferred_count++;
         }
 
         INLINE void left_leaf(int64_t position) {
-            add_leaf<true>(left_bucket.lifted(tree, position));
+            if constexpr (Op::LEAVES_LAST) {
+                defer(left_bucket.lifted(tree, position));
+            } else {
+                add_left(left_bucket.lifted(tree, position));
+            }
         }
 
         INLINE void right_leaf(int64_t position) {
-            add_leaf<false>(right_bucket.lifted(tree, position));
+            if constexpr (Op::LEAVES_LAST) {
+                defer(right_bucket.lifted(tree, position));
+            } else {
+                add_right(right_bucket.lifted(tree, position));
+            }
         }
 
         INLINE void left(int64_t index) { add_left(cells(tree)[index]); }
 
         INLINE void right(int64_t index) { add_right(cells(tree)[index]); }
+
+        // The total of all the pieces. Call it once, after the last piece.
+        INLINE Cell total() {
+            if (has_right) {
+                add_left(right_total);
+            }
+            for (int k = 0; k < deferred_count; k++) {
+                add_left(deferred_leaves[k]);
+            }
+            return left_total;
+        }
     };
 
-    static int64_t query_batch(const Tree& given, const int64_t* starts, const int64_t* stops,
+    static int64_t query_batch(const Tree& shared_tree, const int64_t* starts, const int64_t* stops,
                                int64_t count, double ddof, char* out) {
-        const Tree tree = given;  // a copy that no store can change, so it stays in registers
+        const Tree tree = shared_tree;
         auto answer = [&](int64_t start, int64_t stop, char* result) ALWAYS {
-            const Bucket left(tree, start);
-            const Bucket right(tree, stop - 1);
-            Cell waiting[2 * BUCKET];
-            Sides sides{tree, left, right, waiting};
-            cover<false>(tree, start, stop, sides);
-            auto finished = Op::finish(tree.settings, sides.total(), stop - start, ddof);
+            const Bucket left_bucket(tree, start);
+            const Bucket right_bucket(tree, stop - 1);
+            Cell deferred_leaves[2 * BUCKET_SIZE];
+            CoverTotal pieces{
+                .tree = tree,
+                .left_bucket = left_bucket,
+                .right_bucket = right_bucket,
+                .deferred_leaves = deferred_leaves,
+            };
+            cover</*ROOTED=*/false>(tree, start, stop, pieces);
+            auto finished = Op::finish(tree.settings, pieces.total(), stop - start, ddof);
             *reinterpret_cast<decltype(finished)*>(result) = finished;
         };
         return answer_all(tree, starts, stops, count, out, answer);
     }
 
-    static int fold(const Tree& tree, const char* const* pieces, int count, char* out, char*) {
+    static int fold(const Tree& tree, const char* const* pieces, int count, char* out,
+                    char* /*spare*/) {
+        assert(count >= 1);
         Cell total = load<Cell>(pieces[0]);
         for (int k = 1; k < count; k++) {
             total = Op::combine(tree.settings, total, load<Cell>(pieces[k]));
@@ -156,78 +205,100 @@ struct FixedCells {
     }
 
     static void lift(const Tree& tree, int64_t first, int64_t count, char* out) {
+        Cell* const lifted_cells = reinterpret_cast<Cell*>(out);
         for (int64_t i = 0; i < count; i++) {
-            reinterpret_cast<Cell*>(out)[i] = Bucket(tree, first + i).lifted(tree, first + i);
+            const int64_t position = first + i;
+            lifted_cells[i] = Bucket(tree, position).lifted(tree, position);
         }
     }
 
-    static INLINE Cell bucket_total(const Tree& tree, int64_t x) {
-        const Bucket bucket(tree, BUCKET * x);
-        Cell total = bucket.lifted(tree, BUCKET * x);
-        for (int k = 1; k < BUCKET; k++) {
-            total = Op::combine(tree.settings, total, bucket.lifted(tree, BUCKET * x + k));
+    // The total of the leaves of the bucket that has this index.
+    static INLINE Cell bucket_total(const Tree& tree, int64_t index) {
+        const int64_t first = BUCKET_SIZE * index;
+        const Bucket bucket(tree, first);
+        Cell total = bucket.lifted(tree, first);
+        for (int k = 1; k < BUCKET_SIZE; k++) {
+            total = Op::combine(tree.settings, total, bucket.lifted(tree, first + k));
         }
         return total;
     }
 
-    // While a level is done, the next one's memory is on its way.
-    static void join(const Tree& given, int level, const int64_t* totals, int64_t count) {
-        const Tree tree = given;
+    // While it computes the totals of this level, it prefetches their parents for the next call.
+    static void join(const Tree& shared_tree, int level, const int64_t* indices, int64_t count) {
+        assert(level >= BUCKET_BITS);
+        // No earlier call has prefetched the lowest level, so that is done this many totals ahead.
+        constexpr int64_t PREFETCH_DISTANCE = 16;
+        const Tree tree = shared_tree;
         const int64_t* const levels = tree.plan->levels;
-        const int64_t final = final_cell(tree, level);
-        Cell* const here = cells(tree) + levels[level];
-        const Cell* const below = cells(tree) + levels[level - 1];
-        const Cell* const above = cells(tree) + levels[std::min(level + 1, tree.plan->height)];
+        const int64_t last_total = last_kept_total(tree, level);
+        Cell* const totals = cells(tree) + levels[level];
+        const Cell* const children = cells(tree) + levels[level - 1];
+        const Cell* const parents = cells(tree) + levels[std::min(level + 1, tree.plan->height)];
         for (int64_t i = 0; i < count; i++) {
-            const int64_t x = totals[i];
-            prefetch_far(above + (x >> 1));
-            if (x > final) {
+            const int64_t index = indices[i];
+            prefetch_far(parents + (index >> 1));
+            if (index > last_total) {
                 continue;
             }
             if (level == BUCKET_BITS) {
-                prefetch_far(here + totals[std::min(i + 16, count - 1)]);
-                here[x] = bucket_total(tree, x);
+                prefetch_far(totals + indices[std::min(i + PREFETCH_DISTANCE, count - 1)]);
+                totals[index] = bucket_total(tree, index);
             } else {
-                here[x] = Op::combine(tree.settings, below[2 * x], below[2 * x + 1]);
+                totals[index] =
+                    Op::combine(tree.settings, children[2 * index], children[2 * index + 1]);
             }
         }
     }
 
-    static void climb(const Tree& given, int64_t position) {
-        const Tree tree = given;
+    static void climb(const Tree& shared_tree, int64_t position) {
+        // The top levels are small, and are taken to be in the cache.
+        constexpr int CACHED_LEVELS = 10;
+        const Tree tree = shared_tree;
         const int64_t* const levels = tree.plan->levels;
-        // Below this level the totals above the leaf are full.
-        const int full = std::min(highest_bit(position ^ tree.size), tree.plan->height) + 1;
-        for (int level = BUCKET_BITS; level < full - 10; level++) {
+        // From this level up, the totals above the leaf are incomplete, and so are not kept.
+        const int stop_level = std::min(highest_bit(position ^ tree.size), tree.plan->height) + 1;
+        for (int level = BUCKET_BITS; level < stop_level - CACHED_LEVELS; level++) {
             __builtin_prefetch(cells(tree) + levels[level] + (position >> level));
         }
-        for (int level = BUCKET_BITS; level < full; level++) {
-            const int64_t x = position >> level;
-            const Cell* const pair = cells(tree) + levels[level - 1] + 2 * x;
-            cells(tree)[levels[level] + x] = level == BUCKET_BITS
-                                                 ? bucket_total(tree, x)
-                                                 : Op::combine(tree.settings, pair[0], pair[1]);
+        for (int level = BUCKET_BITS; level < stop_level; level++) {
+            const int64_t index = position >> level;
+            Cell* const total = cells(tree) + levels[level] + index;
+            if (level == BUCKET_BITS) {
+                *total = bucket_total(tree, index);
+            } else {
+                const Cell* const children = cells(tree) + levels[level - 1] + 2 * index;
+                *total = Op::combine(tree.settings, children[0], children[1]);
+            }
         }
     }
 
-    static void scan(const Tree& given, const char* leaves, int64_t first, int64_t count, char* out,
-                     char*) {
-        constexpr int64_t GROUP = 32;
-        Tree tree = given;
+    static void scan(const Tree& shared_tree, const char* leaves, int64_t position, int64_t count,
+                     char* out, char* /*spare*/) {
+        assert(count >= 1);
+        constexpr int64_t CHUNK = 32;  // the leaves that are promoted at a time
+        Tree tree = shared_tree;
         tree.leaves = const_cast<char*>(leaves);
-        Value numbers[GROUP * Op::WIDTH];
+        Value chunk[CHUNK * Op::WIDTH];
         Cell total{};
         for (int64_t i = 0; i < count; i++) {
-            if (i % GROUP == 0) {
-                read_numbers(tree, i, std::min(GROUP, count - i) * Op::WIDTH, numbers);
+            const int64_t place = i % CHUNK;
+            if (place == 0) {
+                read_numbers(tree, i, std::min(CHUNK, count - i) * Op::WIDTH, chunk);
             }
-            const Cell cell = Op::lift(tree.settings, numbers + i % GROUP * Op::WIDTH, first + i);
-            total = i ? Op::combine(tree.settings, total, cell) : cell;
+            const Cell cell = Op::lift(tree.settings, chunk + place * Op::WIDTH, position + i);
+            total = i > 0 ? Op::combine(tree.settings, total, cell) : cell;
         }
         *reinterpret_cast<Cell*>(out) = total;
     }
 
-    static constexpr Semigroup semigroup{fold, lift, join, climb, scan, finish<Op>};
+    static constexpr Semigroup SEMIGROUP{
+        .fold = fold,
+        .lift = lift,
+        .join = join,
+        .climb = climb,
+        .scan = scan,
+        .finish = finish<Op>,
+    };
 };
 
 // For cells that are rows of any length, which are combined in memory.
@@ -235,16 +306,23 @@ template <class Op>
 struct RowCells {
     using Value = typename Op::Value;
 
+    static constexpr auto query_batch = binary_tree::query_batch;
+
     static int fold(const Tree& tree, const char* const* cells, int count, char* out, char* spare) {
+        assert(count >= 1);
+        assert(count <= 2 || spare != nullptr);
         if (count == 1) {
             std::memcpy(out, cells[0], tree.cell_bytes);
         }
-        const char* left = cells[0];
+        // `combine` may not write to one of its inputs. So the running total goes to `out` and to
+        // `spare` in turn, in such a way that it ends in `out`.
+        const char* total = cells[0];
         for (int k = 1; k < count; k++) {
-            char* const target = (count - k) % 2 ? out : spare;  // in turn, ending in `out`
-            Op::combine(tree.settings, reinterpret_cast<const Value*>(left),
+            const int cells_left = count - k;
+            char* const target = cells_left % 2 != 0 ? out : spare;
+            Op::combine(tree.settings, reinterpret_cast<const Value*>(total),
                         reinterpret_cast<const Value*>(cells[k]), reinterpret_cast<Value*>(target));
-            left = target;
+            total = target;
         }
         return 0;
     }
@@ -257,52 +335,82 @@ struct RowCells {
         }
     }
 
-    static constexpr auto query_batch = binary_tree::query_batch;
-
-    static void scan(const Tree& given, const char* leaves, int64_t, int64_t count, char* out,
-                     char* spare) {
-        Tree tree = given;
+    static void scan(const Tree& shared_tree, const char* leaves, int64_t /*position*/,
+                     int64_t count, char* out, char* spare) {
+        assert(count >= 1);
+        Tree tree = shared_tree;
         tree.leaves = const_cast<char*>(leaves);
-        char* const before = spare;
+        char* const earlier_total = spare;
         char* const leaf = spare + tree.cell_bytes;
-        const char* const both[] = {before, leaf};
-        lift(tree, 0, 1, out);
+        const char* const both[] = {earlier_total, leaf};
+        lift(tree, /*first=*/0, /*count=*/1, out);
         for (int64_t i = 1; i < count; i++) {
-            std::memcpy(before, out, tree.cell_bytes);
-            lift(tree, i, 1, leaf);
-            fold(tree, both, 2, out, nullptr);
+            std::memcpy(earlier_total, out, tree.cell_bytes);
+            lift(tree, i, /*count=*/1, leaf);
+            fold(tree, both, /*count=*/2, out, /*spare=*/nullptr);
         }
     }
 
-    static constexpr Semigroup semigroup{fold, lift, nullptr, nullptr, scan, finish<Op>};
+    static constexpr Semigroup SEMIGROUP{
+        .fold = fold,
+        .lift = lift,
+        .join = nullptr,
+        .climb = nullptr,
+        .scan = scan,
+        .finish = finish<Op>,
+    };
 };
+
+// ---- Planning
+
+// Whether numbers of this type can be read as a `Value` where they lie, with no conversion.
+template <class Value>
+INLINE bool is_stored_as(NumberType type) {
+    const bool stores_floats = type.part().kind == 'f';
+    constexpr bool wants_floats = !std::is_integral_v<RealOf<Value>>;
+    return type.bytes == sizeof(Value) && stores_floats == wants_floats;
+}
 
 template <class Op>
 Plan arrange(Tree& tree, int64_t capacity, int r) {
     using Cell = typename Op::Cell;
-    using Value = typename Op::Value;
     Settings& settings = tree.settings;
     Op::prepare(settings);
-    const int64_t row = Op::WIDTH ? 1 : settings.width;
-    tree.cell_bytes = row * sizeof(Cell);
-    tree.result_bytes = row * sizeof(Op::finish(settings, Cell(), 1, 0));
-    const bool are_floats = settings.type.part().kind == 'f';
-    tree.leaves_are_wide =
-        settings.type.bytes == sizeof(Value) && std::is_integral_v<RealOf<Value>> != are_floats;
-    tree.leaves_are_cells = Op::WIDTH == 0 && tree.leaves_are_wide && !settings.modulus;
-    const bool small_cells = tree.cell_bytes <= settings.width * wide_type(settings.type).bytes;
-    return plan_binary_tree(capacity, r, {BUCKET_BITS, small_cells, false});
+
+    using Result = decltype(Op::finish(settings, Cell(), 1, 0));
+    const int64_t row_length = HAS_ROW_CELLS<Op> ? settings.width : 1;
+    tree.cell_bytes = row_length * sizeof(Cell);
+    tree.result_bytes = row_length * sizeof(Result);
+    tree.leaves_are_wide = is_stored_as<typename Op::Value>(settings.type);
+    // To lift a row only promotes its numbers, and reduces them by any modulus.
+    tree.leaves_are_cells = HAS_ROW_CELLS<Op> && tree.leaves_are_wide && settings.modulus == 0;
+
+    const int64_t promoted_leaf_bytes = settings.width * wide_type(settings.type).bytes;
+    const BinaryShape shape{
+        .bucket_bits = BUCKET_BITS,
+        .leaf_tables = tree.cell_bytes <= promoted_leaf_bytes,
+        .for_calls = false,
+    };
+    return plan_binary_tree(capacity, r, shape);
 }
 
 }  // namespace structs
 
 const Kernels* find_kernels(const char* name) {
     using namespace structs;
-    return find_struct<Kernels, false>(name, [](auto op) -> Kernels {
+    return find_struct<Kernels, /*ON_WIDE_TREE=*/false>(name, [](auto op) -> Kernels {
         using Op = decltype(op);
-        using Cells = std::conditional_t<Op::WIDTH == 0, RowCells<Op>, FixedCells<Op>>;
-        return {arrange<Op>, query,   Cells::query_batch, build, refresh_range,
-                write_batch, nullptr, &Cells::semigroup};
+        using Cells = std::conditional_t<HAS_ROW_CELLS<Op>, RowCells<Op>, FixedCells<Op>>;
+        return {
+            .arrange = arrange<Op>,
+            .query = query,
+            .query_batch = Cells::query_batch,
+            .build = build,
+            .refresh_range = refresh_range,
+            .write_batch = write_batch,
+            .search = nullptr,
+            .semigroup = &Cells::SEMIGROUP,
+        };
     });
 }
 

@@ -1,198 +1,220 @@
-// Covers and updates in the binary tree, for any `Semigroup`. An error of a Python callable ends
-// one at once, and its store takes an update back.
+// The updates and the queries of the binary tree that are compiled once, for every `Semigroup`.
+// cover.h defines the terms, and has the contracts of the functions that it declares.
+//
+// An update goes up from the changed leaves, a level at a time. On each level it recomputes the
+// entries of the tables that contain a changed total, and then those totals' parents.
+//
+// A Python callable may raise an exception. The update then returns FAILED at once, and the store
+// of objects undoes what was written. Every function here that returns an `int` gives 0 or FAILED,
+// except for `list_cover`.
 #include "cover.h"
 
 namespace rangecover::binary_tree {
+
+// ---- Updates
+
 namespace {
 
-INLINE char* working_cell(const Tree& tree, int k) { return cell(tree, tree.plan->cells + k); }
+// The most children that a total has, which is the size of the largest bucket.
+constexpr int MOST_CHILDREN = 4;
+static_assert(WORKING_CELLS == 1 + MOST_CHILDREN);
+
+// The two parts of the scratch cells that follow the plan's.
+INLINE char* spare_cell(const Tree& tree) { return cell(tree, tree.plan->cells); }
+
+INLINE char* lifted_leaves(const Tree& tree) { return cell(tree, tree.plan->cells + 1); }
 
 INLINE int fold(const Tree& tree, std::initializer_list<const char*> cells, char* out) {
-    return tree.kernels->semigroup->fold(tree, cells.begin(), cells.size(), out,
-                                         working_cell(tree, 0));
+    return tree.kernels->semigroup->fold(tree, cells.begin(), cells.size(), out, spare_cell(tree));
 }
 
-// Up to four cells of a level. Those of leaves may last only until the next call.
+// The address of `count` adjacent cells of a level. On level 0 these may be leaves that have just
+// been lifted, which last only until the next call.
 INLINE const char* cells_at(const Tree& tree, int level, int64_t first, int64_t count = 1) {
+    assert(count <= MOST_CHILDREN);
     if (level > 0) {
         return cell(tree, tree.plan->levels[level] + first);
     }
     if (tree.leaves_are_cells) {
         return tree.leaves + first * tree.cell_bytes;
     }
-    tree.kernels->semigroup->lift(tree, first, count, working_cell(tree, 1));
-    return working_cell(tree, 1);
+    tree.kernels->semigroup->lift(tree, first, count, lifted_leaves(tree));
+    return lifted_leaves(tree);
 }
 
+// The next level that the tree keeps. Above the leaves, that is the level of the buckets.
 INLINE int level_above(const Tree& tree, int level) {
-    return level ? level + 1 : tree.plan->bucket_bits;
+    return level != 0 ? level + 1 : tree.plan->bucket_bits;
 }
 
-// Recompute some totals of the level above this one, but none beyond its final cell.
-int join(const Tree& tree, int level, const int64_t* parents, int64_t count) {
+// Recompute some totals of the level above this one from their children. Totals that are not kept
+// are passed over.
+int refresh_parents(const Tree& tree, int level, const int64_t* parents, int64_t count) {
     const Semigroup& semigroup = *tree.kernels->semigroup;
-    const int above = level_above(tree, level);
-    const int bits = above - level;
+    const int parent_level = level_above(tree, level);
+    const int fan_out_bits = parent_level - level;
     if (semigroup.join) {
-        return semigroup.join(tree, above, parents, count), 0;
+        semigroup.join(tree, parent_level, parents, count);
+        return 0;
     }
-    const int64_t width = tree.cell_bytes;
+    const int64_t cell_bytes = tree.cell_bytes;
     for (int64_t i = 0; i < count; i++) {
-        if (parents[i] > final_cell(tree, above)) {
+        if (parents[i] > last_kept_total(tree, parent_level)) {
             continue;
         }
-        const int64_t first = parents[i] << bits;
-        const int children = std::min<int64_t>(1 << bits, final_cell(tree, level) + 1 - first);
-        const char* const child = cells_at(tree, level, first, children);
-        const char* const cells[] = {child, child + width, child + 2 * width, child + 3 * width};
-        char* const total = cell(tree, tree.plan->levels[above] + parents[i]);
-        if (semigroup.fold(tree, cells, children, total, working_cell(tree, 0))) {
+        // In a rooted plan, the last parent may lack some of its children.
+        const int64_t first_child = parents[i] << fan_out_bits;
+        const int64_t totals_from_first = last_kept_total(tree, level) + 1 - first_child;
+        const int child_count = std::min<int64_t>(1 << fan_out_bits, totals_from_first);
+        const char* const address = cells_at(tree, level, first_child, child_count);
+        const char* const children[MOST_CHILDREN] = {
+            address,
+            address + cell_bytes,
+            address + 2 * cell_bytes,
+            address + 3 * cell_bytes,
+        };
+        char* const parent = cell(tree, tree.plan->levels[parent_level] + parents[i]);
+        if (semigroup.fold(tree, children, child_count, parent, spare_cell(tree))) {
             return FAILED;
         }
     }
     return 0;
 }
 
-// Recompute the prefixes after cell `first` of a table's level, and the suffixes before `last`.
-int refresh_table(const Tree& tree, const Step& table, int64_t first, int64_t last) {
-    const int64_t mask = (int64_t(1) << table.bits) - 1;
-    const int64_t width = tree.cell_bytes;
-    const int64_t final = final_cell(tree, table.level);
-    // Only the ranges that reach the root pass the top digit, and they have no right side.
-    const bool has_prefixes = table.level + table.bits < tree.plan->height;
-    for (int64_t group = first & ~mask; group <= last; group += mask + 1) {
-        const int64_t end = has_prefixes ? std::min(group + mask, final + 1) : 0;
-        for (int64_t x = std::max(first, group); x < end; x++) {
-            char* const out = cell(tree, table.prefixes + x + 1);
-            const char* const total = cells_at(tree, table.level, x);
-            if (x == group ? fold(tree, {total}, out) : fold(tree, {out - width, total}, out)) {
-                return FAILED;
-            }
-        }
-        const int64_t final_in_group = std::min(group + mask, final);
-        for (int64_t x = std::min(last, final_in_group); x > group; x--) {
-            char* const out = cell(tree, table.suffixes + x - 1);
-            const char* const total = cells_at(tree, table.level, x);
-            if (x == final_in_group ? fold(tree, {total}, out)
-                                    : fold(tree, {total, out + width}, out)) {
-                return FAILED;
-            }
+// The same for the parents from `first` to `last`, inclusive.
+INLINE int refresh_adjacent_parents(const Tree& tree, int level, int64_t first, int64_t last) {
+    constexpr int64_t CHUNK = 256;
+    int64_t parents[CHUNK];
+    for (int64_t next = first; next <= last; next += CHUNK) {
+        const int64_t count = std::min(CHUNK, last + 1 - next);
+        std::iota(parents, parents + count, next);
+        if (refresh_parents(tree, level, parents, count)) {
+            return FAILED;
         }
     }
     return 0;
 }
 
-// Collects the pieces of a cover.
-struct Listing {
-    const Tree& tree;
-    const char** lefts;
-    const char** rights;  // filled downwards
-    char* lifted;
+// A digit divides the totals of its level into sets of *siblings*. Entry x of its table of prefixes
+// is the total of the siblings before x, and entry x of its suffixes is that of those after x.
 
-    const char* leaf(int64_t position) {
-        if (tree.leaves_are_cells) {
-            return tree.leaves + position * tree.cell_bytes;
+// In one sibling set, recompute the prefixes that end with the totals from `first` up to `stop`.
+INLINE int refresh_prefixes(const Tree& tree, const Step& table, int64_t first_sibling,
+                            int64_t first, int64_t stop) {
+    for (int64_t index = first; index < stop; index++) {
+        char* const prefix = cell(tree, table.prefixes + index + 1);
+        const char* const total = cells_at(tree, table.level, index);
+        int outcome;
+        if (index == first_sibling) {
+            outcome = fold(tree, {total}, prefix);
+        } else {
+            const char* const shorter_prefix = prefix - tree.cell_bytes;
+            outcome = fold(tree, {shorter_prefix, total}, prefix);
         }
-        tree.kernels->semigroup->lift(tree, position, 1, lifted);
-        return std::exchange(lifted, lifted + tree.cell_bytes);
+        if (outcome != 0) {
+            return FAILED;
+        }
     }
+    return 0;
+}
 
-    void left_leaf(int64_t position) { *lefts++ = leaf(position); }
+// In one sibling set, recompute the suffixes that begin with the totals from `last` downwards.
+// No suffix begins with the first sibling.
+INLINE int refresh_suffixes(const Tree& tree, const Step& table, int64_t first_sibling,
+                            int64_t last_sibling, int64_t last) {
+    for (int64_t index = last; index > first_sibling; index--) {
+        char* const suffix = cell(tree, table.suffixes + index - 1);
+        const char* const total = cells_at(tree, table.level, index);
+        int outcome;
+        if (index == last_sibling) {
+            outcome = fold(tree, {total}, suffix);
+        } else {
+            const char* const shorter_suffix = suffix + tree.cell_bytes;
+            outcome = fold(tree, {total, shorter_suffix}, suffix);
+        }
+        if (outcome != 0) {
+            return FAILED;
+        }
+    }
+    return 0;
+}
 
-    void right_leaf(int64_t position) { *--rights = leaf(position); }
+// Recompute the prefixes and the suffixes of a digit that contain any of its level's totals from
+// `first` to `last`, inclusive.
+int refresh_table(const Tree& tree, const Step& table, int64_t first, int64_t last) {
+    const int64_t sibling_mask = (int64_t(1) << table.bits) - 1;
+    const int64_t last_total = last_kept_total(tree, table.level);
+    // Only the ranges that reach the root pass the top digit, and they have no right side.
+    const bool has_prefixes = table.level + table.bits < tree.plan->height;
+    for (int64_t first_sibling = first & ~sibling_mask; first_sibling <= last;
+         first_sibling += sibling_mask + 1) {
+        const int64_t last_of_full_set = first_sibling + sibling_mask;
+        if (has_prefixes) {
+            // No prefix ends with the last sibling of a full set.
+            const int64_t stop = std::min(last_of_full_set, last_total + 1);
+            if (refresh_prefixes(tree, table, first_sibling, std::max(first, first_sibling),
+                                 stop)) {
+                return FAILED;
+            }
+        }
+        const int64_t last_sibling = std::min(last_of_full_set, last_total);
+        const int64_t last_changed = std::min(last, last_sibling);
+        if (refresh_suffixes(tree, table, first_sibling, last_sibling, last_changed)) {
+            return FAILED;
+        }
+    }
+    return 0;
+}
 
-    void left(int64_t index) { *lefts++ = cell(tree, index); }
-
-    void right(int64_t index) { *--rights = cell(tree, index); }
-};
+// The same for some scattered totals, which are sorted. Each sibling set is recomputed only once.
+INLINE int refresh_table_for_batch(const Tree& tree, const Step& table, const int64_t* changed,
+                                   int64_t count) {
+    int64_t begin = 0;
+    while (begin < count) {
+        const int64_t sibling_set = changed[begin] >> table.bits;
+        int64_t end = begin + 1;
+        while (end < count && (changed[end] >> table.bits) == sibling_set) {
+            end++;
+        }
+        if (refresh_table(tree, table, changed[begin], changed[end - 1])) {
+            return FAILED;
+        }
+        begin = end;
+    }
+    return 0;
+}
 
 }  // namespace
 
-int list_cover(const Tree& tree, int64_t start, int64_t stop, const char** pieces, char* lifted) {
-    Listing listing{tree, pieces, pieces + MOST_PIECES, lifted};
-    if (tree.plan->rooted) {
-        cover<true>(tree, start, stop, listing);
-    } else {
-        cover<false>(tree, start, stop, listing);
-    }
-    return std::copy(listing.rights, pieces + MOST_PIECES, listing.lefts) - pieces;
-}
-
-int64_t query_batch(const Tree& tree, const int64_t* starts, const int64_t* stops, int64_t count,
-                    double ddof, char* out) {
-    // The total, a spare cell, and the lifted leaves of both ends.
-    const Scratch scratch((2 + (2 << tree.plan->bucket_bits)) * tree.cell_bytes);
-    if (!scratch.data) {
-        return NO_MEMORY;
-    }
-    char* const total = scratch.data;
-    char* const spare = total + tree.cell_bytes;
-    auto answer = [&](int64_t start, int64_t stop, char* result) {
-        const char* pieces[MOST_PIECES];
-        const int length = list_cover(tree, start, stop, pieces, spare + tree.cell_bytes);
-        tree.kernels->semigroup->fold(tree, pieces, length, total, spare);
-        tree.kernels->semigroup->finish(tree, total, stop - start, ddof, result);
-    };
-    return answer_all(tree, starts, stops, count, out, answer);
-}
-
-void prefetch_rows(const Tree& tree, int64_t start, int64_t stop) {
-    struct Fetching {
-        const Tree& tree;
-
-        // The hardware follows a long row by itself, once it has begun.
-        static INLINE void fetch(const char* row, int64_t bytes) {
-            for (int64_t k = 0; k < std::min<int64_t>(bytes, 512); k += 64) {
-                prefetch_far(row + k);
-            }
-        }
-
-        INLINE void left_leaf(int64_t x) {
-            fetch(tree.leaves + x * tree.leaf_bytes, tree.leaf_bytes);
-        }
-
-        INLINE void right_leaf(int64_t x) { left_leaf(x); }
-
-        INLINE void left(int64_t index) { fetch(cell(tree, index), tree.cell_bytes); }
-
-        INLINE void right(int64_t index) { left(index); }
-    } fetching{tree};
-
-    if (is_range(start, stop, tree.size) && start < stop) {
-        cover<false>(tree, start, stop, fetching);
-    }
-}
-
-// A stretch is added as if it were appended.
-void build(const Tree& whole, int64_t first, int64_t stop) {
-    Tree tree = whole;
-    tree.size = std::min(whole.size, stop);
+// Each part of a new tree is added as if its leaves had just been appended.
+void build(const Tree& whole_tree, int64_t first, int64_t stop) {
+    Tree tree = whole_tree;
+    tree.size = std::min(whole_tree.size, stop);
     if (first < tree.size) {
         refresh_range(tree, first, tree.size - 1);
     }
 }
 
 int refresh_range(const Tree& tree, int64_t first, int64_t last) {
+    assert(first >= 0);
     const Plan& plan = *tree.plan;
     if (first == last && plan.tables.empty() && tree.kernels->semigroup->climb) {
-        return tree.kernels->semigroup->climb(tree, first), 0;
+        tree.kernels->semigroup->climb(tree, first);
+        return 0;
     }
+    // From here on, `first` and `last` are the changed totals of the current level.
     for (int level = 0; level < plan.height && first <= last; level = level_above(tree, level)) {
         for (const Step& table : plan.tables) {
             if (table.level == level && refresh_table(tree, table, first, last)) {
                 return FAILED;
             }
         }
-        const int above = level_above(tree, level);
-        first >>= above - level, last = std::min(last >> (above - level), final_cell(tree, above));
-        constexpr int64_t CHUNK = 256;
-        int64_t parents[CHUNK];
-        for (int64_t next = first; next <= last; next += CHUNK) {
-            const int64_t count = std::min(CHUNK, last + 1 - next);
-            std::iota(parents, parents + count, next);
-            if (join(tree, level, parents, count)) {
-                return FAILED;
-            }
+        const int parent_level = level_above(tree, level);
+        const int fan_out_bits = parent_level - level;
+        first >>= fan_out_bits;
+        last = std::min(last >> fan_out_bits, last_kept_total(tree, parent_level));
+        if (refresh_adjacent_parents(tree, level, first, last)) {
+            return FAILED;
         }
     }
     return 0;
@@ -206,43 +228,157 @@ int write_batch(const Tree& tree, int64_t* positions, Values values, int64_t cou
     return refresh_batch(tree, positions, count);
 }
 
+// `changed` starts as the positions of the leaves. On each level it lists the changed totals.
 int refresh_batch(const Tree& tree, int64_t* changed, int64_t count) {
     const Plan& plan = *tree.plan;
-    // In order, no cell is computed twice. That is worth a sort if cells are many or dear.
-    const bool sorted = !plan.tables.empty() || !tree.kernels->semigroup->join;
-    if (sorted) {
+    // If the changes are in order, no cell is computed twice. That is worth a sort if each change
+    // touches many cells, as with tables, or if each cell is costly, as without a `join`.
+    const bool is_sorted = !plan.tables.empty() || !tree.kernels->semigroup->join;
+    if (is_sorted) {
         std::sort(changed, changed + count);
     }
     for (int level = 0; level < plan.height; level = level_above(tree, level)) {
         for (const Step& table : plan.tables) {
-            for (int64_t i = 0, next; table.level == level && i < count; i = next) {
-                const int64_t group = changed[i] >> table.bits;
-                for (next = i; next < count && changed[next] >> table.bits == group;) {
-                    next++;
-                }
-                if (refresh_table(tree, table, changed[i], changed[next - 1])) {
-                    return FAILED;
-                }
+            if (table.level == level && refresh_table_for_batch(tree, table, changed, count)) {
+                return FAILED;
             }
         }
-        const int above = level_above(tree, level);
-        const int bits = above - level;
+
+        // Replace each changed total with its parent.
+        const int parent_level = level_above(tree, level);
+        const int fan_out_bits = parent_level - level;
         for (int64_t i = 0; i < count; i++) {
-            changed[i] = uint64_t(changed[i]) >> bits;
+            changed[i] = uint64_t(changed[i]) >> fan_out_bits;
         }
-        if (sorted) {
+        if (is_sorted) {
             count = std::unique(changed, changed + count) - changed;
         }
-        // A level with no more cells than there are changes is recomputed whole.
-        if (count > final_cell(tree, above)) {
-            count = final_cell(tree, above) + 1;
+        // A level with no more totals than there are changes is recomputed whole.
+        const int64_t last_parent = last_kept_total(tree, parent_level);
+        if (count > last_parent) {
+            count = last_parent + 1;
             std::iota(changed, changed + count, int64_t(0));
         }
-        if (join(tree, level, changed, count)) {
+        if (refresh_parents(tree, level, changed, count)) {
             return FAILED;
         }
     }
     return 0;
+}
+
+// ---- Queries
+
+namespace {
+
+// The `Sides` that lists the pieces of a cover. It fills an array from both of its ends.
+struct PieceLister {
+    const Tree& tree;
+    const char** left_end;     // just after the left pieces
+    const char** right_begin;  // the innermost of the right pieces
+    char* next_lifted;         // where the cell of the next single leaf goes
+
+    const char* leaf_cell(int64_t position) {
+        if (tree.leaves_are_cells) {
+            return tree.leaves + position * tree.cell_bytes;
+        }
+        tree.kernels->semigroup->lift(tree, position, /*count=*/1, next_lifted);
+        const char* const lifted = next_lifted;
+        next_lifted += tree.cell_bytes;
+        return lifted;
+    }
+
+    INLINE void push_left(const char* piece) {
+        assert(left_end < right_begin);
+        *left_end = piece;
+        left_end++;
+    }
+
+    INLINE void push_right(const char* piece) {
+        assert(left_end < right_begin);
+        right_begin--;
+        *right_begin = piece;
+    }
+
+    void left_leaf(int64_t position) { push_left(leaf_cell(position)); }
+
+    void right_leaf(int64_t position) { push_right(leaf_cell(position)); }
+
+    void left(int64_t index) { push_left(cell(tree, index)); }
+
+    void right(int64_t index) { push_right(cell(tree, index)); }
+};
+
+// The `Sides` that prefetches the pieces of a cover, where each is a long row.
+struct RowPrefetcher {
+    const Tree& tree;
+
+    // Only the start of a row is prefetched. The hardware follows the rest by itself.
+    static INLINE void prefetch_row(const char* row, int64_t row_bytes) {
+        constexpr int64_t MOST_BYTES = 512;
+        constexpr int64_t CACHE_LINE_BYTES = 64;
+        const int64_t bytes = std::min(row_bytes, MOST_BYTES);
+        for (int64_t offset = 0; offset < bytes; offset += CACHE_LINE_BYTES) {
+            prefetch_far(row + offset);
+        }
+    }
+
+    INLINE void left_leaf(int64_t position) {
+        prefetch_row(tree.leaves + position * tree.leaf_bytes, tree.leaf_bytes);
+    }
+
+    INLINE void right_leaf(int64_t position) { left_leaf(position); }
+
+    INLINE void left(int64_t index) { prefetch_row(cell(tree, index), tree.cell_bytes); }
+
+    INLINE void right(int64_t index) { left(index); }
+};
+
+}  // namespace
+
+int list_cover(const Tree& tree, int64_t start, int64_t stop, const char** pieces, char* lifted) {
+    assert(tree.leaves_are_cells || lifted != nullptr);
+    const char** const array_end = pieces + MOST_PIECES;
+    PieceLister lister{
+        .tree = tree,
+        .left_end = pieces,
+        .right_begin = array_end,
+        .next_lifted = lifted,
+    };
+    if (tree.plan->rooted) {
+        cover</*ROOTED=*/true>(tree, start, stop, lister);
+    } else {
+        cover</*ROOTED=*/false>(tree, start, stop, lister);
+    }
+    // Close the gap between the left pieces and the right pieces.
+    const char** const pieces_end = std::copy(lister.right_begin, array_end, lister.left_end);
+    return pieces_end - pieces;
+}
+
+int64_t query_batch(const Tree& tree, const int64_t* starts, const int64_t* stops, int64_t count,
+                    double ddof, char* out) {
+    // The scratch holds the total, a spare cell, and the lifted leaves of a bucket at each end.
+    const int lifted_count = 2 << tree.plan->bucket_bits;
+    const Scratch scratch((2 + lifted_count) * tree.cell_bytes);
+    if (!scratch.data) {
+        return NO_MEMORY;
+    }
+    char* const total = scratch.data;
+    char* const spare = total + tree.cell_bytes;
+    char* const lifted = spare + tree.cell_bytes;
+    auto answer = [&](int64_t start, int64_t stop, char* result) {
+        const char* pieces[MOST_PIECES];
+        const int piece_count = list_cover(tree, start, stop, pieces, lifted);
+        tree.kernels->semigroup->fold(tree, pieces, piece_count, total, spare);
+        tree.kernels->semigroup->finish(tree, total, stop - start, ddof, result);
+    };
+    return answer_all(tree, starts, stops, count, out, answer);
+}
+
+void prefetch_rows(const Tree& tree, int64_t start, int64_t stop) {
+    if (is_range(start, stop, tree.size) && start < stop) {
+        RowPrefetcher prefetcher{.tree = tree};
+        cover</*ROOTED=*/false>(tree, start, stop, prefetcher);
+    }
 }
 
 }  // namespace rangecover::binary_tree
