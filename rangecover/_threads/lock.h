@@ -1,10 +1,15 @@
-// A readers-writer lock that needs no Python, and one atomic operation when nobody has to wait.
+// A readers-writer lock that needs no Python, and a record of the locks that each thread holds.
 //
-// Threads that must wait do so in turn, so readers cannot starve a writer. A short read need not
-// enter at all: it can read *optimistically*, and then check that no writer came meanwhile.
+// Any number of readers may be inside the lock, or one writer. When nobody has to wait, to enter
+// takes one atomic operation. Threads that must wait do so in a queue, and nobody new enters while
+// the queue has members, so readers cannot starve a writer.
+//
+// The lock is also a seqlock. A short read need not enter at all: it can read *optimistically*, and
+// then check that no writer came meanwhile.
 #pragma once
 #include <algorithm>
 #include <atomic>
+#include <cassert>
 #include <chrono>
 #include <condition_variable>
 #include <cstdint>
@@ -15,23 +20,133 @@
 
 namespace rangecover {
 
+// Throughout, `write` is true for a writer and false for a reader.
 class SharedLock {
-    // The state is a writer's bit, a count of the readers, and a count of the finished writes.
-    static constexpr uint64_t WRITER = 1, READER = 2, WRITTEN = 1 << 24;
-    static constexpr uint64_t READERS = WRITTEN - READER;
+  public:
+    // ---- Entering and leaving
+
+    // Enter if that is possible at once, and return whether it was.
+    bool try_enter(bool write) {
+        if (anyone_waits.load(std::memory_order_relaxed)) {
+            return false;
+        }
+        return try_acquire(write);
+    }
+
+    // The same, but keep trying for about as long as it would take to wait in the queue.
+    bool spin(bool write) {
+        constexpr int ATTEMPTS = 2000;
+        constexpr int ATTEMPTS_PER_YIELD = 100;
+        for (int attempt = 1; attempt <= ATTEMPTS; attempt++) {
+            if (try_enter(write)) {
+                return true;
+            }
+            if (attempt % ATTEMPTS_PER_YIELD == 0) {
+                std::this_thread::yield();
+            }
+        }
+        return false;
+    }
+
+    // Enter as one more reader, ahead of the queue. Another reader must be certain to be inside.
+    void join() {
+        assert(state.load(std::memory_order_relaxed) & READERS_MASK);
+        state.fetch_add(ONE_READER, std::memory_order_acquire);
+    }
+
+    void leave(bool write) {
+        assert(state.load(std::memory_order_relaxed) & (write ? WRITER : READERS_MASK));
+        if (write) {
+            // Nobody else changes the state while a writer is inside, so a plain store will do.
+            const uint64_t before = state.load(std::memory_order_relaxed);
+            state.store(before + ONE_FINISHED_WRITE - WRITER, std::memory_order_release);
+        } else {
+            state.fetch_sub(ONE_READER, std::memory_order_release);
+        }
+        if (anyone_waits.load(std::memory_order_relaxed)) {
+            const std::lock_guard<std::mutex> guard(queue_mutex);
+            changed.notify_all();
+        }
+    }
+
+    // ---- Waiting
+    //
+    // A thread joins the queue, and then calls `wait` until that returns true, or else `give_up`.
+
+    // Join the queue. Returns false if this thread is in the queue already.
+    bool line_up() {
+        const std::lock_guard<std::mutex> guard(queue_mutex);
+        if (place_in_queue() != queue.end()) {
+            return false;
+        }
+        queue.push_back(std::this_thread::get_id());
+        anyone_waits = true;
+        return true;
+    }
+
+    // Enter and return true. Or return false after some 20 ms, still in the queue, so that the
+    // caller can look for Ctrl-C.
+    bool wait(bool write) {
+        constexpr int MILLISECONDS = 20;
+        std::unique_lock<std::mutex> guard(queue_mutex);
+        for (int waited = 0; waited < MILLISECONDS; waited++) {
+            const bool is_next = place_in_queue() == queue.begin();
+            if (is_next && try_acquire(write)) {
+                leave_queue();
+                return true;
+            }
+            // A writer leaves with a plain store, so it may fail to notify a thread that has just
+            // joined the queue. That is why this wait has a timeout.
+            changed.wait_for(guard, std::chrono::milliseconds(1));
+        }
+        return false;
+    }
+
+    // Leave the queue without entering.
+    void give_up() {
+        const std::lock_guard<std::mutex> guard(queue_mutex);
+        leave_queue();
+    }
+
+    // ---- Optimistic reads
+    //
+    // Take the version, read, and then check the version. What was read may be torn, and must be
+    // thrown away unless the check passes.
+
+    uint64_t version() const { return state.load(std::memory_order_acquire) & ~READERS_MASK; }
+
+    // Whether no writer has been inside at any time since this version was taken.
+    bool is_still(uint64_t version_before) const {
+        std::atomic_thread_fence(std::memory_order_acquire);
+        if (version_before & WRITER) {
+            return false;
+        }
+        const uint64_t version_now = state.load(std::memory_order_relaxed) & ~READERS_MASK;
+        return version_now == version_before;
+    }
+
+  private:
+    // From the lowest bit up, the state holds whether a writer is inside, a count of the readers
+    // inside, and a count of the writes that have finished.
+    static constexpr uint64_t WRITER = 1;
+    static constexpr uint64_t ONE_READER = 1 << 1;
+    static constexpr uint64_t ONE_FINISHED_WRITE = 1 << 24;
+    static constexpr uint64_t READERS_MASK = ONE_FINISHED_WRITE - ONE_READER;
     std::atomic<uint64_t> state{0};
 
-    std::atomic<bool> anyone_waits{false};
-    std::mutex mutex;  // guards the line
-    std::condition_variable changed;
-    std::vector<std::thread::id> line;
+    std::atomic<bool> anyone_waits{false};  // whether the queue has members
+    std::mutex queue_mutex;
+    std::condition_variable changed;  // notified when a thread leaves the lock or the queue
+    std::vector<std::thread::id> queue;
 
-    bool take(bool write) {
+    // Enter unless a thread that is inside forbids it. This pays no heed to the queue.
+    bool try_acquire(bool write) {
+        const uint64_t obstacles = write ? WRITER | READERS_MASK : WRITER;
+        const uint64_t entry = write ? WRITER : ONE_READER;
         uint64_t seen = state.load(std::memory_order_relaxed);
-        while (!(seen & (write ? WRITER | READERS : WRITER))) {
-            if (state.compare_exchange_weak(seen, seen + (write ? WRITER : READER),
-                                            std::memory_order_acquire)) {
-                // An optimistic reader of what a writer stores must also see that it has entered.
+        while ((seen & obstacles) == 0) {
+            if (state.compare_exchange_weak(seen, seen + entry, std::memory_order_acquire)) {
+                // An optimistic reader that sees any store of this writer must also see its entry.
                 std::atomic_thread_fence(std::memory_order_release);
                 return true;
             }
@@ -39,140 +154,87 @@ class SharedLock {
         return false;
     }
 
-    std::vector<std::thread::id>::iterator my_place() {
-        return std::find(line.begin(), line.end(), std::this_thread::get_id());
+    // The calling thread's place, or the end of the queue. The caller holds `queue_mutex`.
+    std::vector<std::thread::id>::iterator place_in_queue() {
+        return std::find(queue.begin(), queue.end(), std::this_thread::get_id());
     }
 
-    void step_out() {
-        line.erase(my_place());
-        anyone_waits = !line.empty();
+    // The caller holds `queue_mutex`.
+    void leave_queue() {
+        const auto place = place_in_queue();
+        assert(place != queue.end());
+        queue.erase(place);
+        anyone_waits = !queue.empty();
         changed.notify_all();
-    }
-
-  public:
-    bool try_enter(bool write) {
-        return !anyone_waits.load(std::memory_order_relaxed) && take(write);
-    }
-
-    // Keep trying for about as long as it would take to wait in line.
-    bool spin(bool write) {
-        for (int round = 0; round < 2000; round++) {
-            if (try_enter(write)) {
-                return true;
-            }
-            if (round % 100 == 99) {
-                std::this_thread::yield();
-            }
-        }
-        return false;
-    }
-
-    // Enter as one more reader, ahead of the line. Only while a reader is certain to be inside.
-    void join() { state.fetch_add(READER, std::memory_order_acquire); }
-
-    void leave(bool write) {
-        // Nobody else changes the state while a writer is inside.
-        if (write) {
-            state.store(state.load(std::memory_order_relaxed) + WRITTEN - WRITER,
-                        std::memory_order_release);
-        } else {
-            state.fetch_sub(READER, std::memory_order_release);
-        }
-        if (anyone_waits.load(std::memory_order_relaxed)) {
-            const std::lock_guard<std::mutex> guard(mutex);
-            changed.notify_all();
-        }
-    }
-
-    // To wait: line up, and then call `wait` until it returns true, or else `give_up`.
-    // Returns false if this thread is in the line already.
-    bool line_up() {
-        const std::lock_guard<std::mutex> guard(mutex);
-        if (my_place() != line.end()) {
-            return false;
-        }
-        line.push_back(std::this_thread::get_id());
-        return anyone_waits = true;
-    }
-
-    // Enter, or return false after some 20 ms, so that the caller can look for Ctrl-C.
-    bool wait(bool write) {
-        std::unique_lock<std::mutex> guard(mutex);
-        for (int round = 0; round < 20; round++) {
-            if (my_place() == line.begin() && take(write)) {
-                step_out();
-                return true;
-            }
-            // A writer leaves with a plain store, and so may miss a thread that has just lined up.
-            changed.wait_for(guard, std::chrono::milliseconds(1));
-        }
-        return false;
-    }
-
-    void give_up() {
-        const std::lock_guard<std::mutex> guard(mutex);
-        step_out();
-    }
-
-    // What is read between these two may be torn, and must be thrown away unless `is_still`.
-    uint64_t version() const { return state.load(std::memory_order_acquire) & ~READERS; }
-
-    bool is_still(uint64_t version_before) const {
-        std::atomic_thread_fence(std::memory_order_acquire);
-        return !(version_before & WRITER) &&
-               (state.load(std::memory_order_relaxed) & ~READERS) == version_before;
     }
 };
 
+// A lock that a thread is inside, and whether the thread is its writer.
 struct Holding {
     const SharedLock* lock;
     bool write;
 };
 
-// The locks that a thread is inside, so that it is refused where it would wait for itself.
+// The locks that one thread is inside, oldest first. With these, lock.pyx can refuse a thread that
+// would wait for itself.
 //
-// This has no destructor, since MinGW would run that on memory which it has already freed. So the
-// first few lie here, and the memory for any more is given back as soon as they are left.
+// Each thread's instance starts out as zeros. It must have no destructor, since MinGW would run
+// that on memory which it has already freed. So the first few holdings lie in the object itself,
+// and the memory for any more is freed as soon as the thread holds no lock.
 class Holdings {
-    static constexpr int FEW = 8;
-    Holding few[FEW];
-    std::vector<Holding>* more;
+    static constexpr int FIXED_CAPACITY = 8;
+    Holding fixed[FIXED_CAPACITY];
+    std::vector<Holding>* extra;
 
   public:
     int count;
 
-    Holding& at(int k) { return k < FEW ? few[k] : (*more)[k - FEW]; }
-
-    // After this, one `add` cannot fail.
-    void make_room() {
-        if (count < FEW) {
-            return;
+    Holding& at(int index) {
+        assert(0 <= index && index < count);
+        if (index < FIXED_CAPACITY) {
+            return fixed[index];
         }
-        if (!more) {
-            more = new std::vector<Holding>;
-        }
-        more->resize(count + 1 - FEW);
+        return (*extra)[index - FIXED_CAPACITY];
     }
 
-    void add(const SharedLock* lock, bool write) { at(count++) = {lock, write}; }
+    // Reserve the memory for one more holding. This may throw, so that `add` cannot.
+    void make_room() {
+        if (count < FIXED_CAPACITY) {
+            return;
+        }
+        if (extra == nullptr) {
+            extra = new std::vector<Holding>;
+        }
+        extra->resize(count + 1 - FIXED_CAPACITY);
+    }
 
-    // Returns whether it was held for writing.
+    // Call `make_room` first.
+    void add(const SharedLock* lock, bool write) {
+        count++;
+        at(count - 1) = {.lock = lock, .write = write};
+    }
+
+    // Remove the newest holding of a lock, which must have one. Returns whether it was for writing.
     bool remove(const SharedLock* lock) {
-        int k = --count;
-        while (at(k).lock != lock) {
-            k--;
+        const int newest = count - 1;
+        int index = newest;
+        while (at(index).lock != lock) {
+            index--;
         }
-        const bool write = at(k).write;
-        for (; k < count; k++) {
-            at(k) = at(k + 1);
+        const bool write = at(index).write;
+        for (; index < newest; index++) {
+            at(index) = at(index + 1);
         }
-        if (more && count == 0) {
-            delete std::exchange(more, nullptr);
+        count = newest;
+        if (extra != nullptr && count == 0) {
+            delete extra;
+            extra = nullptr;
         }
         return write;
     }
 };
 
+// The holdings of the calling thread.
 inline Holdings* my_holdings() {
     static thread_local Holdings holdings;
     return &holdings;

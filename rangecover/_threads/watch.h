@@ -1,75 +1,122 @@
-// Watch: lets Ctrl-C end long work, whether or not that holds the GIL.
+// Watch: lets Ctrl-C end long work, whether or not that work holds the GIL.
 //
-// The work is done in steps, whose size follows the clock. Between two steps, the watch now and
-// then takes the GIL and runs Python's signal handlers.
+// The work is made of *units*, such as queries, and is done in *steps* of many units. The watch
+// fits the size of a step to the clock. Between two steps it now and then takes the GIL and runs
+// Python's signal handlers. If a handler raises an exception, the watch tells the work to stop.
+//
+// Drive the work with `next`, `in_steps` or `tick`, and afterwards call `check`.
 #pragma once
 #include <Python.h>
 
 #include <algorithm>
 #include <atomic>
+#include <cassert>
 #include <chrono>
 
 namespace rangecover {
 
 class Watch {
     using Clock = std::chrono::steady_clock;
-    static constexpr std::chrono::duration<double> STEP_TIME{0.05};
 
-    int64_t step, most, ticks = step;
-    Clock::time_point step_began{}, looked{};
-    bool interrupted = false;  // by a handler's exception, which is then set
+    // How long a step should take, and the least time between two runs of the signal handlers.
+    static constexpr std::chrono::duration<double> STEP_TIME{0.05};
+    // The cost of the first step, in cheap queries.
+    static constexpr int64_t FIRST_STEP_COST = 1 << 16;
+    // How many times as large as the step before it, and as the first step, a step may be.
+    static constexpr double MOST_GROWTH_PER_STEP = 8;
+    static constexpr int64_t MOST_GROWTH_IN_ALL = 64;
+
+    int64_t step_size;
+    int64_t largest_step_size;
+    int64_t ticks_left;  // in the current step, for `tick`
+    Clock::time_point step_began{};
+    Clock::time_point signals_checked{};  // zero until the clock is first read
+    bool interrupted = false;             // whether a handler has raised, and its exception is set
 
   public:
-    const std::atomic<bool>* cancelled = nullptr;  // by another thread, with no exception
+    // Optionally, a flag with which another thread can stop the work. That sets no exception.
+    const std::atomic<bool>* cancelled = nullptr;
 
-    // `cost` is a rough time for one unit of the work, in that of a cheap query.
-    explicit Watch(int64_t cost = 1) : step(1 + (1 << 16) / std::max(cost, {1})), most(64 * step) {}
+    // `cost` is roughly how many cheap queries take as long as one unit of the work.
+    explicit Watch(int64_t cost = 1)
+        : step_size(1 + FIRST_STEP_COST / std::max<int64_t>(cost, 1)),
+          largest_step_size(MOST_GROWTH_IN_ALL * step_size),
+          ticks_left(step_size) {}
 
-    // How many of the units that are left to do now. 0 means to stop.
-    __attribute__((noinline)) int64_t next(int64_t left) {
-        if (left == 0 || interrupted || (cancelled && *cancelled)) {
+    // Begin a step, and return how many of the units that are left it should do. 0 means to stop.
+    __attribute__((noinline)) int64_t next(int64_t units_left) {
+        assert(units_left >= 0);
+        if (units_left == 0 || interrupted || is_cancelled()) {
             return 0;
         }
-        const bool is_first = looked == Clock::time_point();
-        if (is_first && left <= step) {
-            return left;
+        // Work that fits in one step never reads the clock.
+        const bool is_first_step = signals_checked == Clock::time_point();
+        if (is_first_step && units_left <= step_size) {
+            return units_left;
         }
-        const auto now = Clock::now();
-        if (is_first) {
-            looked = now;
+        const Clock::time_point now = Clock::now();
+        if (is_first_step) {
+            signals_checked = now;
+        } else {
+            fit_step_size(now - step_began);
         }
-        if (!is_first) {
-            step = std::min<double>(most, 1 + step * std::min(8.0, STEP_TIME / (now - step_began)));
+        if (now - signals_checked >= STEP_TIME) {
+            run_signal_handlers();
         }
-        if (now - looked >= STEP_TIME) {
-            const PyGILState_STATE before = PyGILState_Ensure();
-            interrupted = PyErr_CheckSignals();
-            PyGILState_Release(before);
-            looked = Clock::now();
+        // The wait for the GIL is no part of the step.
+        step_began = std::max(now, signals_checked);
+        if (interrupted) {
+            return 0;
         }
-        step_began = std::max(now, looked);
-        return interrupted ? 0 : std::min(step, left);
+        return std::min(step_size, units_left);
     }
 
-    // For Cython, which raises the exception on -1. Hold the GIL.
-    int check() const { return -interrupted; }
-
-    // Call work(i) for each of so many units, unless it is told to stop.
+    // Call work(i) for each i from 0 up to `count`, or until the work must stop.
     template <class Work>
     void in_steps(int64_t count, Work work) {
-        for (int64_t i = 0, some; (some = next(count - i));) {
-            for (const int64_t end = i + some; i < end; i++) {
-                work(i);
+        int64_t done = 0;
+        while (true) {
+            const int64_t units = next(count - done);
+            if (units == 0) {
+                return;
+            }
+            const int64_t step_end = done + units;
+            for (; done < step_end; done++) {
+                work(done);
             }
         }
     }
 
-    // Whether to do one more unit.
+    // Whether to do one more unit. This suits work whose number of units is not known beforehand.
     bool tick() {
-        if (ticks == 0) {
-            ticks = next(INT64_MAX);
+        if (ticks_left == 0) {
+            ticks_left = next(INT64_MAX);
         }
-        return ticks > 0 && ticks--;
+        if (ticks_left <= 0) {
+            return false;
+        }
+        ticks_left--;
+        return true;
+    }
+
+    // Return -1 if a handler has raised an exception, which Cython then passes on, and otherwise 0.
+    // The caller holds the GIL.
+    int check() const { return interrupted ? -1 : 0; }
+
+  private:
+    bool is_cancelled() const { return cancelled != nullptr && *cancelled; }
+
+    // Choose the size that would have made the last step take STEP_TIME, within the limits.
+    void fit_step_size(Clock::duration last_step_time) {
+        const double growth = std::min(MOST_GROWTH_PER_STEP, STEP_TIME / last_step_time);
+        step_size = std::min<double>(largest_step_size, 1 + step_size * growth);
+    }
+
+    void run_signal_handlers() {
+        const PyGILState_STATE gil_state = PyGILState_Ensure();
+        interrupted = PyErr_CheckSignals() != 0;
+        PyGILState_Release(gil_state);
+        signals_checked = Clock::now();
     }
 };
 
