@@ -9,7 +9,8 @@ from math import prod
 
 import numpy as np
 
-from ._boxes.reading import flatten, select_in_grid
+from ._boxes.memory import complete_r
+from ._boxes.reading import flatten, is_grid_shape, select_in_grid
 from ._boxes.stores import grid_store
 from ._input.checks import as_integers, at_index, first_range, flat_positions
 from ._input.indexing import numpy_key
@@ -138,7 +139,7 @@ cdef class RangeGrid(Base):
     @property
     def r(self):
         """The r in use: the one passed, or else the least at which every tree is complete."""
-        return self.built().given_r or max(2, (max(self.lengths) - 1).bit_length())
+        return self.built().given_r or complete_r(self.lengths)
 
     def __repr__(self):
         if self.is_blank():
@@ -153,8 +154,7 @@ cdef class RangeGrid(Base):
     def __setstate__(self, state):
         values, arguments, attributes = unpack_with(state, "RangeGrid", {"shape"})
         shape = arguments["shape"]
-        is_tuple = type(shape) is tuple and 2 <= len(shape) <= 32
-        if not is_tuple or any(type(length) is not int or length < 0 for length in shape):
+        if not is_grid_shape(shape):
             raise damaged("RangeGrid")
         if not self.is_blank():
             raise RuntimeError("this RangeGrid is already initialised")

@@ -1,12 +1,11 @@
 """Values that are read where they lie, for `copy=False`."""
 
-from array import array as standard_array
 from mmap import mmap
 from typing import Any
 
 import numpy as np
 
-from .._input.kinds import Array, is_array_like, is_deferred
+from .._input.kinds import BUFFER_TYPES, Array, is_array_like, is_deferred
 
 
 def cannot_borrow(cause: str) -> ValueError:
@@ -17,9 +16,7 @@ def borrow(values: Any) -> Array:
     """Return an array on the very memory of some values, or say why there can be none."""
     if isinstance(values, np.ndarray) and hasattr(values, "_mask"):
         raise cannot_borrow("they have a mask. Fill their missing values with NaN")
-    if not is_array_like(values) and not isinstance(
-        values, standard_array | memoryview | bytearray
-    ):
+    if not is_array_like(values) and not isinstance(values, BUFFER_TYPES):
         hint = ". View it with np.frombuffer" * isinstance(values, bytes | mmap)
         raise cannot_borrow(f"a {type(values).__name__} is not an array{hint}")
     if is_deferred(values):

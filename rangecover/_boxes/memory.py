@@ -5,7 +5,6 @@ to wait for an allocation to fail.
 """
 
 import ctypes
-import math
 import os
 import re
 import sys
@@ -37,9 +36,13 @@ def free_bytes() -> float:
     return min(bounds)
 
 
+def complete_r(shape: tuple[int, ...]) -> int:
+    return max(2, (max(shape) - 1).bit_length())
+
+
 def too_large(plan: Callable[[int], float], r: int, shape: tuple[int, ...]) -> MemoryError:
     """Name the least r that leaves room to spare, or else the one that takes least."""
-    complete = max(2, math.ceil(math.log2(max(shape))))
+    complete = complete_r(shape)
     r = min(r, complete)
     sizes = {other: plan(other) for other in range(r, complete + 1)}
     room = min(free_bytes(), sizes[r]) / 2

@@ -14,6 +14,12 @@ from .._input.lists import check_nesting
 from .._input.values import as_sequence, read_leniently
 
 
+def is_grid_shape(shape: Any) -> bool:
+    if type(shape) is not tuple or not 2 <= len(shape) <= 32:
+        return False
+    return all(type(length) is int and length >= 0 for length in shape)
+
+
 def flatten(values: Any, are_objects: bool) -> tuple[Any, tuple[int, ...]]:
     """Return the values along one axis, and their shape.
 
@@ -39,7 +45,7 @@ def flatten(values: Any, are_objects: bool) -> tuple[Any, tuple[int, ...]]:
             flat, shape = list(chain.from_iterable(flat)), (*shape, len(flat[0]))
         if flat and not are_objects and np.ndim(flat[0]):  # lists of lists of arrays
             return flatten(read_leniently(values), are_objects)
-    if not 2 <= len(shape) <= 32:
+    if not is_grid_shape(shape):
         raise ValueError(
             f"a grid has from 2 to 32 dimensions, not {len(shape)}"
             + ": for one, use RangeArray" * (len(shape) < 2)

@@ -63,6 +63,11 @@ class Decimals(NamedTuple):
     missing: Mask
 
 
+def decimal_format(details: str) -> tuple[int, int]:
+    _, places, bits = [*details.split(","), "128"][:3]
+    return int(places), int(bits)
+
+
 def read_decimals(source: Any) -> Decimals | None:
     """Return one column of Arrow's decimals without making objects, or None for anything else."""
     if hasattr(getattr(source, "dtype", None), "pyarrow_dtype"):  # a column of pandas
@@ -72,12 +77,14 @@ def read_decimals(source: Any) -> Decimals | None:
     if not name.lower().startswith("decimal") or not speaks_arrow(type(source)):
         return None
     field, spans = open_arrow(source)
-    _, places, bits = [*field.format.split(","), "", ""][:3]
-    if not field.format.startswith("d:") or bits not in ("", "128") or not 0 < int(places) <= 27:
+    if not field.format.startswith("d:"):
+        return None
+    places, bits = decimal_format(field.format[2:])
+    if bits != 128 or not 0 < places <= 27:
         return None
     words = np.concatenate([span.numbers("V16") for span in spans])
     masks = [np.zeros(s.length, bool) if (mask := s.missing()) is None else mask for s in spans]
-    return Decimals(words, int(places), np.concatenate(masks))
+    return Decimals(words, places, np.concatenate(masks))
 
 
 def read_arrow(source: Any) -> Column:
@@ -274,8 +281,8 @@ def locate_strings(span: Span, code: str, places: Array) -> tuple[Array, Array, 
 
 
 def read_long_numbers(span: Span, code: str, details: str, places: Any) -> list[Any]:
-    _, scale, bits = [*(details or "0,0").split(","), "128"][:3]
-    words = span.numbers(f"V{int(bits) // 8}")[places].tolist()
+    scale, bits = decimal_format(details or "0,0")
+    words = span.numbers(f"V{bits // 8}")[places].tolist()
     integers = [int.from_bytes(word, "little", signed=code != "_plu128") for word in words]
     # A database's widest integers come as decimals too.
-    return decimals_of_digits(integers, int(scale)).tolist() if int(scale) else integers
+    return decimals_of_digits(integers, scale).tolist() if scale else integers

@@ -1,5 +1,6 @@
 """The names of arrays and dtypes, and the tests that tell the kinds of input apart."""
 
+from array import array as standard_array
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ DType = np.dtype[Any]
 Mask = NDArray[np.bool_]
 OBJECT, INT64, FLOAT64 = np.dtype(object), np.dtype(np.int64), np.dtype(np.float64)
 UINT64 = np.dtype(np.uint64)
+BUFFER_TYPES = (standard_array, memoryview, bytearray)
 
 
 def is_array_like(values: Any) -> bool:

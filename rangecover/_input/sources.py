@@ -5,7 +5,6 @@ Arrow interface needs pyarrow, and which has been imported by whoever has one of
 """
 
 import sys
-from array import array as standard_array
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from .arrow import OpaqueType, read_arrow
 from .column import Column, Piece, decoded, in_order, side_by_side, with_missing
-from .kinds import is_array_like, is_deferred, speaks_arrow
+from .kinds import BUFFER_TYPES, is_array_like, is_deferred, speaks_arrow
 from .lists import read_list
 
 
@@ -51,7 +50,7 @@ def read(values: Any, instants: bool = False) -> Column:
                 raise
     if hasattr(kind, "detach") and is_array_like(values):
         return read_tensor(values)
-    if is_array_like(values) or isinstance(values, standard_array | memoryview | bytearray):
+    if is_array_like(values) or isinstance(values, BUFFER_TYPES):
         return read_numpy(values)
     return read_list(values, read)
 
