@@ -1,54 +1,73 @@
-// Copies of a column in which each missing value is NaN or NaT. In the mask, any byte but 0
-// means missing. What lies under it may be anything.
+// Copies a column that has a mask into one in which each missing value is NaN or NaT.
+//
+// The mask has a byte for each value, and any byte but 0 means that the value is missing. The data
+// of a missing value may be anything. The main loops have no branch, so that they vectorise.
 #pragma once
 #include "numbers.h"
 
 namespace rangecover {
 
-// Copy numbers of any kind, with `marker` at each missing value. With no branch, these are vector
-// loops.
+// A word whose bits are all set if a byte of the mask means missing, and else all clear.
 template <class Word>
-inline void fill_words(const char* from, const uint8_t* missing, int64_t count, const char* marker,
-                       char* __restrict to) {
-    const Word filler = load<Word>(marker);
+inline Word ones_if_missing(uint8_t mask_byte) {
+    return int8_t(-(mask_byte != 0));  // the sign is extended to the whole word
+}
+
+// As `fill_missing`, for values of the size of an unsigned Word.
+template <class Word>
+inline void fill_missing_words(const char* from, const uint8_t* missing, int64_t count,
+                               const char* marker, char* __restrict to) {
+    const Word marker_word = load<Word>(marker);
     for (int64_t i = 0; i < count; i++) {
-        const Word word = load<Word>(from + i * sizeof word);
-        const Word absent = int8_t(-(missing[i] != 0));
-        save<Word>(to + i * sizeof word, word ^ ((word ^ filler) & absent));
+        const Word word = load<Word>(from + i * sizeof(Word));
+        const Word bits_to_flip = (word ^ marker_word) & ones_if_missing<Word>(missing[i]);
+        save<Word>(to + i * sizeof(Word), word ^ bits_to_flip);
     }
 }
 
+// Copy `count` values of `bytes` bytes each, and write `marker` in the place of each missing one.
 inline void fill_missing(int bytes, const char* from, const uint8_t* missing, int64_t count,
                          const char* marker, char* to) {
     if (bytes == 8) {
-        return fill_words<uint64_t>(from, missing, count, marker, to);
-    }
-    if (bytes == 4) {
-        return fill_words<uint32_t>(from, missing, count, marker, to);
-    }
-    for (int64_t i = 0; i < count; i++) {
-        std::memcpy(to + i * bytes, missing[i] ? marker : from + i * bytes, bytes);
+        fill_missing_words<uint64_t>(from, missing, count, marker, to);
+    } else if (bytes == 4) {
+        fill_missing_words<uint32_t>(from, missing, count, marker, to);
+    } else {
+        for (int64_t i = 0; i < count; i++) {
+            const char* const value = missing[i] ? marker : from + i * bytes;
+            std::memcpy(to + i * bytes, value, bytes);
+        }
     }
 }
 
-// Convert integers to doubles, and return a bound on their magnitudes. The doubles are right only
-// if that is below 2^51: an integer is added to the bits of 1.5 · 2^52, which is then taken off.
+// Convert integers to doubles, with NaN for each missing one. Returns a bound on the magnitudes of
+// those that are present. The doubles are right only if that bound is below 2^51.
+//
+// Most CPUs have no vector instruction for this conversion. But the doubles near 1.5 · 2^52 are
+// spaced 1 apart, so adding an integer to the bits of that offset adds it to the value too. The
+// offset is then subtracted as a double.
 inline double fill_floats(NumberType type, const char* from, const uint8_t* missing, int64_t count,
                           double* __restrict to) {
+    constexpr double OFFSET = 0x1.8p52;
+    constexpr uint64_t OFFSET_BITS = 0x4338000000000000;
+    constexpr uint64_t NAN_BITS = 0x7FF8000000000000;
+    assert(type.kind == 'b' || type.kind == 'i' || type.kind == 'u');
+
     return with_type(type, [&](auto stored) {
         using Stored = decltype(stored);
-        uint64_t magnitudes = 0;
+        uint64_t magnitude_bits = 0;  // the "or" of all magnitudes, which is at least the greatest
         if constexpr (std::is_integral_v<Stored>) {
             for (int64_t i = 0; i < count; i++) {
-                const uint64_t absent = int8_t(-(missing[i] != 0));
+                const uint64_t absent = ones_if_missing<uint64_t>(missing[i]);
                 const uint64_t integer = uint64_t(load<Stored>(from + i * sizeof stored)) & ~absent;
-                magnitudes |= std::is_signed_v<Stored> ? integer ^ -(integer >> 63) : integer;
-                const uint64_t bits =
-                    (integer + 0x4338000000000000) | (absent & 0x7FF8000000000000);
-                to[i] = load<double>(&bits) - 0x1.8p52;
+                const uint64_t ones_if_negative = std::is_signed_v<Stored> ? -(integer >> 63) : 0;
+                magnitude_bits |= integer ^ ones_if_negative;
+                const uint64_t bits = (integer + OFFSET_BITS) | (absent & NAN_BITS);
+                to[i] = load<double>(&bits) - OFFSET;
             }
         }
-        return double(magnitudes) + 1;
+        // To flip the bits of a negative integer gives one less than its magnitude.
+        return double(magnitude_bits) + 1;
     });
 }
 

@@ -1,9 +1,16 @@
 // NumPy's types of numbers, and conversions between them that notice a changed value.
 //
-// Every number has a wide form, which holds it exactly: int64, uint64, double or long double. A
-// complex number is two real ones, and a time is an int64.
+// Every real number can be *promoted* to one of four types, with no change to its value: int64,
+// uint64, double or long double. A conversion between any two types promotes the number first, and
+// then stores the promoted number as the target type.
+//
+// A type *holds* a number if storing the number there does not change it. A float type may round
+// a number and still hold it, but may not turn a finite number into an infinity.
+//
+// A complex number is two real *parts*, and a time is an int64.
 #pragma once
 #include <algorithm>
+#include <cassert>
 #include <cmath>
 #include <cstdint>
 #include <cstring>
@@ -12,22 +19,40 @@
 
 namespace rangecover {
 
+// ---- Types
+
+// A dtype of numbers or times, in the machine's byte order. A time's unit is not recorded.
 struct NumberType {
-    char kind;  // NumPy's: one of "biufcmM"
+    char kind;  // NumPy's letter: one of "biufcmM"
     int bytes;
 
     bool is_time() const { return kind == 'm' || kind == 'M'; }
 
+    // How many real numbers make up one number of this type.
     int parts() const { return kind == 'c' ? 2 : 1; }
 
-    NumberType part() const { return kind == 'c' ? NumberType{'f', bytes / 2} : *this; }
+    // The type of each of those real numbers.
+    NumberType part() const {
+        return kind == 'c' ? NumberType{.kind = 'f', .bytes = bytes / 2} : *this;
+    }
 
-    bool operator==(NumberType other) const { return kind == other.kind && bytes == other.bytes; }
+    bool operator==(NumberType type) const { return kind == type.kind && bytes == type.bytes; }
 };
 
-inline NumberType number_type(char kind, int bytes) { return {kind, bytes}; }
+// A constructor for Cython.
+inline NumberType number_type(char kind, int bytes) { return {.kind = kind, .bytes = bytes}; }
 
-// The bits of a value as another type, from or to memory of any alignment.
+// The type that numbers of a given type are promoted to. A complex type promotes each part.
+inline NumberType wide_type(NumberType type) {
+    if (type.kind == 'f' || type.kind == 'c') {
+        return {.kind = type.kind, .bytes = std::max(type.bytes, 8 * type.parts())};
+    }
+    return {.kind = type.kind == 'b' ? 'i' : type.kind, .bytes = 8};
+}
+
+// ---- Bits
+
+// Read a T from memory of any alignment, whatever type was written there.
 template <class T>
 inline T load(const void* from) {
     T value;
@@ -35,43 +60,81 @@ inline T load(const void* from) {
     return value;
 }
 
+// Write a T to memory of any alignment.
 template <class T>
 inline void save(void* to, T value) {
     std::memcpy(to, &value, sizeof value);
 }
 
-// A float16. C++17 has none.
-struct Half {
-    uint16_t bits;
+// The layout of a double: a sign, an exponent to which a bias is added, and a fraction.
+struct Float64Bits {
+    static constexpr int FRACTION_BITS = 52;
+    static constexpr int BIAS = 1023;
 
-    // Rounds to the nearest, and ties to even.
-    explicit Half(double value = 0) {
-        const double size = std::fabs(value);
-        // Below 2^-14 the spacing of the values stays 2^-24.
-        const int exponent = std::max(int(load<uint64_t>(&size) >> 52) - 1023, -14);
-        if (size < 65520) {
-            const uint64_t scale = uint64_t(1023 + 10 - exponent) << 52;
-            // Adding 2^52 leaves the nearest whole number of spacings in the lowest bits.
-            const double spacings = size * load<double>(&scale) + 0x1p52;
-            bits = ((exponent + 14) << 10) + uint16_t(load<uint64_t>(&spacings));
-        } else {
-            bits = size != size ? 0x7E00 : 0x7C00;
-        }
-        bits |= std::signbit(value) << 15;
+    // The floor of log2 of a number whose sign bit is clear. Zero gives -BIAS.
+    static int exponent_of(double magnitude) {
+        return int(load<uint64_t>(&magnitude) >> FRACTION_BITS) - BIAS;
     }
 
-    // Move the exponent and the fraction to a float32's places, and correct the exponent's bias.
-    // The greatest exponent means inf or NaN. With no branch, this vectorises.
-    operator float() const {
-        const uint32_t moved = uint32_t(bits & 0x7FFF) << 13;
-        const float finite = load<float>(&moved) * 0x1p112f;
-        const uint32_t special = -uint32_t(int32_t(moved) >= 0x7C00 << 13) & 0xFF << 23;
-        const uint32_t whole = load<uint32_t>(&finite) | special | uint32_t(bits & 0x8000) << 16;
-        return load<float>(&whole);
+    static double power_of_two(int exponent) {
+        const uint64_t bits = uint64_t(BIAS + exponent) << FRACTION_BITS;
+        return load<double>(&bits);
     }
 };
 
-// Call `use` with a value of the C++ type that stores a real number or a time of this type.
+// A float16, which C++17 lacks. It has a sign, five bits of exponent and ten of fraction.
+struct Half {
+    static constexpr int FRACTION_BITS = 10;
+    static constexpr int LEAST_EXPONENT = -14;     // smaller values are spaced as at this exponent
+    static constexpr double OVERFLOWS_AT = 65520;  // the least number that rounds to infinity
+    static constexpr uint16_t SIGN_MASK = 0x8000;
+    static constexpr uint16_t MAGNITUDE_MASK = 0x7FFF;
+    static constexpr uint16_t INFINITY_BITS = 0x7C00;
+    static constexpr uint16_t NAN_BITS = 0x7E00;
+
+    uint16_t bits;
+
+    // Rounds to the nearest float16, and a tie to the even one.
+    explicit Half(double value = 0) {
+        const double magnitude = std::fabs(value);
+        const int exponent = std::max(Float64Bits::exponent_of(magnitude), LEAST_EXPONENT);
+        if (magnitude < OVERFLOWS_AT) {
+            // Measure the magnitude in units of the last place. Adding 2^52 rounds that to a whole
+            // number, and leaves the whole number in the double's lowest bits.
+            const double scale = Float64Bits::power_of_two(FRACTION_BITS - exponent);
+            const double units = magnitude * scale + 0x1p52;
+            const uint16_t significand = uint16_t(load<uint64_t>(&units));
+            // The significand's leading bit adds the last 1 to the exponent's field.
+            bits = ((exponent - LEAST_EXPONENT) << FRACTION_BITS) + significand;
+        } else {
+            bits = std::isnan(magnitude) ? NAN_BITS : INFINITY_BITS;
+        }
+        bits |= std::signbit(value) ? SIGN_MASK : 0;
+    }
+
+    // This has no branch, so that a loop of conversions vectorises.
+    operator float() const {
+        constexpr int EXTRA_FRACTION_BITS = 13;      // a float32 has 23
+        constexpr float BIAS_CORRECTION = 0x1p112f;  // the biases are 127 and 15
+        constexpr uint32_t FLOAT_EXPONENT_MASK = 0xFF << 23;
+
+        // Move the exponent and the fraction to their places in a float32.
+        const uint32_t moved = uint32_t(bits & MAGNITUDE_MASK) << EXTRA_FRACTION_BITS;
+        const float finite = load<float>(&moved) * BIAS_CORRECTION;
+        // In both types, the greatest exponent means inf or NaN.
+        const bool is_special = int32_t(moved) >= INFINITY_BITS << EXTRA_FRACTION_BITS;
+        const uint32_t ones_if_special = -uint32_t(is_special);
+        const uint32_t special_exponent = ones_if_special & FLOAT_EXPONENT_MASK;
+        const uint32_t sign = uint32_t(bits & SIGN_MASK) << 16;
+        const uint32_t float_bits = load<uint32_t>(&finite) | special_exponent | sign;
+        return load<float>(&float_bits);
+    }
+};
+
+// ---- Conversions
+
+// Call `use` with a zero of the C++ type that stores a real number or a time of the given type, and
+// return its result. A boolean is stored as a uint8_t.
 template <class Use>
 inline auto with_type(NumberType type, Use use) {
     if (type.kind == 'f') {
@@ -96,106 +159,121 @@ inline auto with_type(NumberType type, Use use) {
     return is_signed ? use(int8_t()) : use(uint8_t());
 }
 
-// Read real numbers as a wider type.
-template <class Wide>
-__attribute__((noinline)) void widen(NumberType type, const char* from, int64_t count, Wide* to) {
+// Read `count` real numbers of a type, and write them as Promoted numbers. Nothing is checked.
+template <class Promoted>
+__attribute__((noinline)) void widen(NumberType type, const char* from, int64_t count,
+                                     Promoted* to) {
+    assert(type.kind != 'c');
     with_type(type, [&](auto stored) {
         for (int64_t i = 0; i < count; i++) {
-            to[i] = Wide(load<decltype(stored)>(from + i * sizeof stored));
+            to[i] = Promoted(load<decltype(stored)>(from + i * sizeof stored));
         }
     });
-    // Any byte but 0 is true.
-    for (int64_t i = 0; type.kind == 'b' && i < count; i++) {
-        to[i] = to[i] != 0;
+    if (type.kind == 'b') {
+        for (int64_t i = 0; i < count; i++) {
+            to[i] = to[i] != 0;  // any byte but 0 is true
+        }
     }
 }
 
-// Store a wide number, and say whether it is held. Floats may round, but not to infinity.
-template <class Stored, class Wide>
-inline bool hold(Wide value, char* to) {
+// Store a promoted number as a Stored, and say whether that type holds it. If it does not, `to` may
+// be left with any value.
+template <class Stored, class Promoted>
+inline bool demote_number(Promoted value, char* to) {
     if constexpr (!std::is_integral_v<Stored>) {
         const Stored stored = Stored(value);
         save(to, stored);
-        return !std::isinf(+stored) || std::isinf(value);
+        return !std::isinf(+stored) || std::isinf(value);  // the + makes a float of a Half
     } else {
-        if constexpr (!std::is_integral_v<Wide>) {
+        if constexpr (!std::is_integral_v<Promoted>) {
+            // To convert a float that is out of range, or NaN, is undefined behaviour.
             using Limits = std::numeric_limits<Stored>;
-            const Wide beyond = 2 * Wide(Limits::max() / 2 + 1);
-            if (!(value >= Wide(Limits::min()) && value < beyond)) {
+            constexpr Stored TOP_BIT = Limits::max() / 2 + 1;
+            const Promoted max_plus_one = 2 * Promoted(TOP_BIT);
+            const bool is_in_range = value >= Promoted(Limits::min()) && value < max_plus_one;
+            if (!is_in_range) {
                 return false;
             }
         }
         const Stored stored = Stored(value);
         save(to, stored);
-        return (Wide(stored) == value) & ((stored < 0) == (value < 0));
+        // Between int64 and uint64 a number wraps and comes back unchanged. Only its sign tells.
+        const bool comes_back = Promoted(stored) == value;
+        const bool keeps_sign = (stored < 0) == (value < 0);
+        return comes_back & keeps_sign;  // with no branch
     }
 }
 
-// Store wide numbers as real ones of a type, `stride` bytes apart. Says whether all are held.
-template <class Wide>
-inline bool narrow(const Wide* from, int64_t count, NumberType type, char* to, int64_t stride) {
-    bool held = with_type(type, [&](auto stored) {
-        bool all = true;
+// Store promoted numbers as a real type, `stride` bytes apart. Says whether the type holds all.
+template <class Promoted>
+inline bool demote_numbers(const Promoted* from, int64_t count, NumberType type, char* to,
+                           int64_t stride) {
+    bool holds_all = with_type(type, [&](auto stored) {
+        bool holds_so_far = true;
         for (int64_t i = 0; i < count; i++) {
-            all &= hold<decltype(stored)>(load<Wide>(from + i), to + i * stride);
+            const Promoted value = load<Promoted>(from + i);
+            holds_so_far &= demote_number<decltype(stored)>(value, to + i * stride);
         }
-        return all;
+        return holds_so_far;
     });
-    for (int64_t i = 0; type.kind == 'b' && held && i < count; i++) {
-        held = uint8_t(to[i * stride]) <= 1;
+    if (type.kind == 'b') {
+        // Booleans were stored as bytes, of which they hold only 0 and 1.
+        for (int64_t i = 0; holds_all && i < count; i++) {
+            holds_all = uint8_t(to[i * stride]) <= 1;
+        }
     }
-    return held;
+    return holds_all;
 }
 
-inline NumberType wide_type(NumberType type) {
-    if (type.kind == 'f' || type.kind == 'c') {
-        return {type.kind, std::max(type.bytes, 8 * type.parts())};
-    }
-    return {type.kind == 'b' ? 'i' : type.kind, 8};
-}
-
-// Convert real numbers from a wide type to any real type. Says whether all are held.
-inline bool convert_wide(NumberType wide, const char* from, int64_t count, NumberType type,
+// As `demote_numbers`, where the promoted type is known only at run time.
+inline bool convert_wide(NumberType promoted, const char* from, int64_t count, NumberType type,
                          char* to, int64_t stride) {
-    auto from_type = [&](auto number) {
-        return narrow(reinterpret_cast<const decltype(number)*>(from), count, type, to, stride);
+    assert(promoted.kind != 'c' && promoted.bytes >= 8);
+    auto demote_from = [&](auto zero) {
+        const auto* const numbers = reinterpret_cast<const decltype(zero)*>(from);
+        return demote_numbers(numbers, count, type, to, stride);
     };
-    if (wide.kind == 'f') {
-        return wide.bytes == 8 ? from_type(double()) : from_type(0.0L);
+    if (promoted.kind == 'f') {
+        return promoted.bytes == 8 ? demote_from(double()) : demote_from(0.0L);
     }
-    return wide.kind == 'u' ? from_type(uint64_t()) : from_type(int64_t());
+    return promoted.kind == 'u' ? demote_from(uint64_t()) : demote_from(int64_t());
 }
 
-// Convert numbers of any type but a time to another such type, and say whether all are held.
-inline bool convert(NumberType source, const char* from, int64_t count, NumberType type, char* to) {
+// Convert numbers from one type to another, and say whether the target holds them all. Neither type
+// is a time. A real type holds no complex number, even if its imaginary part is 0.
+inline bool convert(NumberType source, const char* from, int64_t count, NumberType target,
+                    char* to) {
     if (source.kind == 'c') {
-        return type.kind == 'c' && convert(source.part(), from, 2 * count, type.part(), to);
+        return target.kind == 'c' && convert(source.part(), from, 2 * count, target.part(), to);
     }
-    if (type.kind == 'c') {
-        std::memset(to, 0, count * type.bytes);
+    if (target.kind == 'c') {
+        std::memset(to, 0, count * target.bytes);  // for the imaginary parts
     }
-    const NumberType wide = wide_type(source);
-    if (wide == source) {
-        return convert_wide(wide, from, count, type.part(), to, type.bytes);
+    const NumberType promoted = wide_type(source);
+    if (promoted == source) {
+        return convert_wide(promoted, from, count, target.part(), to, target.bytes);
     }
+
+    // Promote a chunk at a time, into scratch memory on the stack.
     constexpr int64_t CHUNK = 64;
-    bool held = true;
+    bool holds_all = true;
     for (int64_t done = 0; done < count; done += CHUNK) {
         union {
             double reals[CHUNK];
             int64_t integers[CHUNK];
-        } numbers;
+        } scratch;
 
-        const int64_t some = std::min(CHUNK, count - done);
-        if (wide.kind == 'f') {
-            widen(source, from + done * source.bytes, some, numbers.reals);
+        const int64_t length = std::min(CHUNK, count - done);
+        const char* const chunk = from + done * source.bytes;
+        if (promoted.kind == 'f') {
+            widen(source, chunk, length, scratch.reals);
         } else {
-            widen(source, from + done * source.bytes, some, numbers.integers);
+            widen(source, chunk, length, scratch.integers);
         }
-        held &= convert_wide(wide, reinterpret_cast<char*>(&numbers), some, type.part(),
-                             to + done * type.bytes, type.bytes);
+        holds_all &= convert_wide(promoted, reinterpret_cast<char*>(&scratch), length,
+                                  target.part(), to + done * target.bytes, target.bytes);
     }
-    return held;
+    return holds_all;
 }
 
 }  // namespace rangecover
