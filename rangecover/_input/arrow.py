@@ -1,6 +1,15 @@
-"""Reads whatever offers the Arrow interface, such as polars, pyarrow and DuckDB, needing none.
+"""Reads any source that offers Arrow's C interface, such as polars, pyarrow and DuckDB.
 
-The format codes and the buffers' layouts are in the specification that `arrow_structs.pyx` names.
+None of those libraries is imported. `arrow_structs.pyx` gives a source's type as a `Field`, and its
+data as one or more `Chunk`s. A chunk has buffers, and a nested type has child chunks too. A *slice*
+is some adjacent items of one chunk.
+
+The readers here take a field, and a slice for each chunk. They make a `Piece` of each slice, and
+the pieces are joined into one `Column` at the end. All chunks are read together, so that the result
+does not depend on where they are cut.
+
+A field's format is a *code*, and perhaps a colon and some *details*, as in "tsu:Europe/Paris". The
+codes and the layouts of the buffers are in the specification that `arrow_structs.pyx` names.
 """
 
 import datetime
@@ -11,109 +20,67 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrow_structs import Chunk, Field, read_array, read_stream
-from .column import Column, Piece, decoded, in_order, side_by_side, with_missing, with_missing_rows
+from .column import Column, Piece, look_up, with_category_order, with_missing, with_missing_rows
 from .decimals import decimals_of_digits
 from .kinds import Array, Mask, is_array_like, is_relation, speaks_arrow
+from .tables import side_by_side
 from .times import ATTOSECONDS
 
+# Arrow's letter for each unit of time, and NumPy's name for it.
 UNITS = {"s": "s", "m": "ms", "u": "us", "n": "ns"}
-# The formats that NumPy stores in the same way.
-DTYPES = (
-    {"c": "i1", "s": "i2", "i": "i4", "l": "i8", "C": "u1", "S": "u2", "I": "u4", "L": "u8"}
-    | {"e": "f2", "f": "f4", "g": "f8"}
-    | {f"ts{code}": f"M8[{unit}]" for code, unit in UNITS.items()}
-    | {f"tD{code}": f"m8[{unit}]" for code, unit in UNITS.items()}
-    | {"tdm": "M8[ms]"}
-)
+# The codes whose data NumPy stores in the same way, and the dtype of each.
+DTYPES = {
+    "c": "i1",
+    "s": "i2",
+    "i": "i4",
+    "l": "i8",
+    "C": "u1",
+    "S": "u2",
+    "I": "u4",
+    "L": "u8",
+    "e": "f2",
+    "f": "f4",
+    "g": "f8",
+    "tdm": "M8[ms]",  # dates
+    **{f"ts{letter}": f"M8[{unit}]" for letter, unit in UNITS.items()},  # timestamps
+    **{f"tD{letter}": f"m8[{unit}]" for letter, unit in UNITS.items()},  # durations
+}
+TEXT_CODES = ("u", "U", "vu")
+BYTES_CODES = ("z", "Z", "vz")
+# A field has "" if it is of no extension type. bool8 is a boolean in a byte.
 KNOWN_EXTENSIONS = ("", "arrow.bool8")
+
+# The buffers of a chunk, by their index.
+VALIDITY_BUFFER = 0  # a bit for each item, which is set if the item is present
+DATA_BUFFER = 1  # the values; or for lists and strings, their offsets or views
+FIRST_STRING_BUFFER = 2  # the characters of strings
 
 
 class UnknownType(TypeError):
-    pass
+    """The source has an Arrow type that this module cannot read."""
 
 
 class OpaqueType(UnknownType):
-    """The whole source is of a type that only its own library understands."""
+    """The whole source is of a type that only its library understands."""
 
 
-def unknown(kind: str) -> UnknownType:
-    return UnknownType(f"cannot read Arrow's {kind}: pass the values as a list")
+def cannot_read(what: str) -> str:
+    return f"cannot read Arrow's {what}: pass the values as a list"
 
 
-def open_arrow(source: Any) -> tuple[Field, list["Span"]]:
-    """Return the type of a source, and a span for each of its chunks."""
-    if hasattr(type(source), "__arrow_c_array__"):
-        field, chunks = read_array(*source.__arrow_c_array__())
-    else:
-        field, chunks = read_stream(source.__arrow_c_stream__())
-    if is_relation(source):
-        field = with_ordered_dictionaries(field)
-    return field, [Span(chunk, 0, chunk.length) for chunk in chunks or [Chunk()]]
-
-
-def with_ordered_dictionaries(field: Field) -> Field:
-    """DuckDB's dictionaries are its ENUMs. It compares those by their order, unflagged."""
-    children = list(map(with_ordered_dictionaries, field.children))
-    return field._replace(ordered=field.dictionary is not None, children=children)
-
-
-class Decimals(NamedTuple):
-    words: Array  # the digits of each, as 16 bytes
-    places: int
-    missing: Mask
-
-
-def decimal_format(details: str) -> tuple[int, int]:
-    _, places, bits = [*details.split(","), "128"][:3]
-    return int(places), int(bits)
-
-
-def read_decimals(source: Any) -> Decimals | None:
-    """Return one column of Arrow's decimals without making objects, or None for anything else."""
-    if hasattr(getattr(source, "dtype", None), "pyarrow_dtype"):  # a column of pandas
-        source = getattr(source, "array", source).__arrow_array__()
-    # Libraries name these types alike. A stream may be readable only once, and has no such name.
-    name = str(getattr(source, "dtype", None) or getattr(source, "type", ""))
-    if not name.lower().startswith("decimal") or not speaks_arrow(type(source)):
-        return None
-    field, spans = open_arrow(source)
-    if not field.format.startswith("d:"):
-        return None
-    places, bits = decimal_format(field.format[2:])
-    if bits != 128 or not 0 < places <= 27:
-        return None
-    words = np.concatenate([span.numbers("V16") for span in spans])
-    masks = [np.zeros(s.length, bool) if (mask := s.missing()) is None else mask for s in spans]
-    return Decimals(words, places, np.concatenate(masks))
-
-
-def read_arrow(source: Any) -> Column:
-    field, spans = open_arrow(source)
-    if field.extension not in KNOWN_EXTENSIONS or field.format.startswith("w:"):
-        # The library would give NumPy the stored values, but might round them or drop their order.
-        with suppress(UnknownType):
-            if is_array_like(source):
-                column = read_column(field._replace(extension=""), spans, [None] * len(spans))
-                if column.ndim == 1 or column.integers or column.array.dtype == object:
-                    return column
-        raise OpaqueType(*unknown(f"type {field.extension or field.format!r}").args)
-    if field.format != "+s" or not field.children:
-        return read_column(field, spans, [None] * len(spans))
-    missing_rows = [span.missing() for span in spans]
-    columns = [
-        read_column(child, [span.child(k) for span in spans], missing_rows)
-        for k, child in enumerate(field.children)
-    ]
-    return replace(side_by_side(columns), names=tuple(child.name for child in field.children))
+# ---- Slices of chunks
 
 
 class Span:
-    """Some adjacent items of a chunk."""
+    """A slice of a chunk: `length` items, from the item at `start`."""
 
     def __init__(self, chunk: Chunk, start: int, length: int) -> None:
-        self.chunk, self.start, self.length = chunk, chunk.offset + start, length
+        self.chunk = chunk
+        self.start = chunk.offset + start  # counted from the beginning of the buffers
+        self.length = length
 
     def child(self, index: int, width: int = 1) -> "Span":
+        """Return the slice of a child that holds the values of these items, `width` for each."""
         return Span(self.chunk.child(index), self.start * width, self.length * width)
 
     def whole_child(self, index: int) -> "Span":
@@ -121,48 +88,227 @@ class Span:
         return Span(child, 0, child.length)
 
     def labels(self) -> "Span":
+        """Return the whole dictionary, for items that are codes into one."""
         dictionary = self.chunk.dictionary()
         return Span(dictionary, 0, dictionary.length)
 
     def whereabouts(self) -> tuple[Any, ...]:
-        """Spans of one type that agree in this have the same items."""
+        """Return a hashable key. Slices of one type that have equal keys have the same items."""
         return self.start, self.length, self.chunk.addresses()
 
-    def numbers(self, dtype: Any, more: int = 0) -> Array:
-        size, count = np.dtype(dtype).itemsize, self.length and self.length + more
-        raw: Array = self.chunk.bytes(1, self.start * size, (self.start + count) * size)
+    def numbers(self, dtype: Any, extra: int = 0) -> Array:
+        """View the data buffer as a number for each item, and `extra` numbers after those."""
+        itemsize = np.dtype(dtype).itemsize
+        count = self.length + extra if self.length else 0  # an empty chunk may have no buffers
+        stop = self.start + count
+        raw: Array = self.chunk.bytes(DATA_BUFFER, self.start * itemsize, stop * itemsize)
         return np.frombuffer(raw, dtype)
 
+    def offsets(self, code: str) -> Array:
+        """Return where each list or string starts, and then where the last one ends."""
+        # A code with a capital letter is the "large" variant of a type.
+        return self.numbers("i4" if code.islower() else "i8", extra=1)
+
     def bits(self, buffer: int) -> Mask:
-        first, skipped = divmod(self.start, 8)
-        packed = self.chunk.bytes(buffer, first, first + (skipped + self.length + 7) // 8)
-        return np.unpackbits(packed, bitorder="little")[skipped : skipped + self.length].view(bool)
+        """Read a buffer that has one bit for each item."""
+        first_byte, skipped_bits = divmod(self.start, 8)
+        byte_count = (skipped_bits + self.length + 7) // 8
+        packed = self.chunk.bytes(buffer, first_byte, first_byte + byte_count)
+        bits = np.unpackbits(packed, bitorder="little")
+        return bits[skipped_bits : skipped_bits + self.length].view(bool)
 
     def missing(self) -> Mask | None:
-        return ~self.bits(0) if self.chunk.null_count and self.chunk.has_buffer(0) else None
+        """Return the mask of the missing items, or None if the chunk has none."""
+        if self.chunk.null_count and self.chunk.has_buffer(VALIDITY_BUFFER):
+            return ~self.bits(VALIDITY_BUFFER)
+        return None
+
+
+def open_arrow(source: Any) -> tuple[Field, list[Span]]:
+    """Return the type of a source, and a slice for each of its chunks. There is at least one."""
+    if hasattr(type(source), "__arrow_c_array__"):
+        field, chunks = read_array(*source.__arrow_c_array__())
+    else:
+        field, chunks = read_stream(source.__arrow_c_stream__())
+    if is_relation(source):
+        field = with_ordered_dictionaries(field)
+    if not chunks:
+        chunks = [Chunk()]
+    return field, [Span(chunk, 0, chunk.length) for chunk in chunks]
+
+
+def with_ordered_dictionaries(field: Field) -> Field:
+    """Flag every dictionary as ordered. DuckDB's are ENUMs, which have an order but no flag."""
+    children = list(map(with_ordered_dictionaries, field.children))
+    return field._replace(ordered=field.dictionary is not None, children=children)
+
+
+# ---- Whole sources
+
+
+def read_arrow(source: Any) -> Column:
+    """Read a column or a table. Raises `UnknownType` for a type that is not known here."""
+    field, slices = open_arrow(source)
+    is_fixed_bytes = field.format.startswith("w:")
+    if field.extension not in KNOWN_EXTENSIONS or is_fixed_bytes:
+        return read_stored_values(source, field, slices)
+    if field.format == "+s" and field.children:
+        return read_table(field, slices)
+    return read_column(field, slices, [None] * len(slices))
+
+
+def read_stored_values(source: Any, field: Field, slices: list[Span]) -> Column:
+    """Read an unknown extension type as the values that it is stored as, or raise `OpaqueType`.
+
+    The source's library would give NumPy those values too, but might round them or drop their
+    order. Plain rows of numbers are left to the library, which knows their shape.
+    """
+    if is_array_like(source):
+        with suppress(UnknownType):
+            column = read_column(field._replace(extension=""), slices, [None] * len(slices))
+            if column.ndim == 1 or column.integers or column.array.dtype == object:
+                return column
+    name = field.extension if field.extension else field.format
+    raise OpaqueType(cannot_read(f"type {name!r}"))
+
+
+def read_table(field: Field, slices: list[Span]) -> Column:
+    """Read a struct, whose children are the columns of a table."""
+    missing_rows = [part.missing() for part in slices]
+    columns = []
+    for k, child in enumerate(field.children):
+        columns.append(read_column(child, [part.child(k) for part in slices], missing_rows))
+    names = tuple(child.name for child in field.children)
+    return replace(side_by_side(columns), names=names)
+
+
+def read_column(field: Field, slices: list[Span], missing_rows: list[Mask | None]) -> Column:
+    """Read one column. For each slice, `missing_rows` has the mask of the enclosing table."""
+    contents = read_pieces(field, slices)
+    pieces = list(map(with_missing_rows, contents.pieces, missing_rows))
+    column = with_missing(pieces, marker=None)
+    if contents.order is not None:
+        column = with_category_order(column, contents.order)
+    column.zone = contents.zone
+    return column
+
+
+# ---- Nested types
 
 
 class Pieces(NamedTuple):
-    """A piece for each chunk, and what the type of their single values says of them."""
+    """A piece for each slice, and what the innermost type says about the values."""
 
     pieces: list[Piece]
-    order: Array | None = None
-    zone: str | None = None
+    order: Array | None = None  # the entries of an ordered dictionary, from the least up
+    zone: str | None = None  # the name of the zone of timestamps
 
 
-def read_column(field: Field, spans: list[Span], missing_rows: list[Mask | None]) -> Column:
-    pieces, order, zone = read_pieces(field, spans)
-    column = with_missing(list(map(with_missing_rows, pieces, missing_rows)), None)
-    return replace(column if order is None else in_order(column, order), zone=zone)
+def read_pieces(field: Field, slices: list[Span]) -> Pieces:
+    """Read slices of any type but a struct."""
+    if field.extension not in KNOWN_EXTENSIONS:
+        raise UnknownType(cannot_read(f"type {field.extension!r}"))
+    code, _, details = field.format.partition(":")
+    if code == "n":
+        return read_nulls(slices)
+    if code == "+w":
+        return read_fixed_size_lists(field, slices, width=int(details))
+    if code in ("+l", "+L"):
+        return read_lists(field, slices)
+    if code == "+r":
+        return read_runs(field, slices)
+
+    pieces = []
+    for part in slices:
+        missing = part.missing()
+        pieces.append(Piece(read_data(field, part, missing), missing))
+    if field.dictionary is not None:  # the pieces hold codes
+        return look_up_each(read_dictionaries(field, slices), pieces)
+    if code.startswith("ts") and details:
+        return Pieces(pieces, zone=details)
+    return Pieces(pieces)
 
 
-def common_order(pieces: list[Piece]) -> Array:
-    """Each chunk has a dictionary of its own. The longest must say all that the others do."""
-    orders = [data if missing is None else data[~missing] for data, missing in pieces]
+def look_up_each(values: Pieces, positions: list[Piece]) -> Pieces:
+    """For each slice, take the values at some positions."""
+    return values._replace(pieces=list(map(look_up, values.pieces, positions)))
+
+
+def read_nulls(slices: list[Span]) -> Pieces:
+    """Read the null type, all of whose items are missing, as floats."""
+    return Pieces([Piece(np.zeros(part.length), np.ones(part.length, bool)) for part in slices])
+
+
+def read_fixed_size_lists(field: Field, slices: list[Span], width: int) -> Pieces:
+    """Read lists of `width` values each as rows."""
+    values = read_pieces(field.children[0], [part.child(0, width) for part in slices])
+    pieces = []
+    for flat, part in zip(values.pieces, slices, strict=True):
+        shape = (part.length, width, *flat.data.shape[1:])
+        missing = None if flat.missing is None else flat.missing.reshape(shape)
+        rows = Piece(flat.data.reshape(shape), missing)
+        pieces.append(with_missing_rows(rows, part.missing()))
+    return values._replace(pieces=pieces)
+
+
+def read_lists(field: Field, slices: list[Span]) -> Pieces:
+    """Read lists that happen to be of one length as rows. A missing list may have any length."""
+    all_offsets = [part.offsets(field.format) for part in slices]
+    masks = [part.missing() for part in slices]
+    width = common_list_length(all_offsets, masks)
+
+    children = []
+    positions = []  # of each row's values in its slice of the child
+    for part, offsets, missing in zip(slices, all_offsets, masks, strict=True):
+        start = int(offsets[0]) if part.length else 0
+        stop = int(offsets[-1]) if part.length else 0
+        children.append(Span(part.chunk.child(0), start, stop - start))
+        row_starts = offsets[:-1, None] - start
+        rows = Piece(row_starts + np.arange(width), missing=None)
+        positions.append(with_missing_rows(rows, missing))
+    return look_up_each(read_pieces(field.children[0], children), positions)
+
+
+def common_list_length(all_offsets: list[Array], masks: list[Mask | None]) -> int:
+    """Return the length that all lists have that are present, or 0 if none is."""
+    distinct: set[int] = set()
+    for offsets, missing in zip(all_offsets, masks, strict=True):
+        lengths = np.diff(offsets)
+        if missing is not None:
+            lengths = lengths[~missing]
+        distinct.update(np.unique(lengths).tolist())
+    if len(distinct) > 1:
+        raise UnknownType(cannot_read("lists of different lengths"))
+    return distinct.pop() if distinct else 0
+
+
+def read_runs(field: Field, slices: list[Span]) -> Pieces:
+    """Read run-end encoding. One child says where each run ends, and the other has its value."""
+    run_ends = read_pieces(field.children[0], [part.whole_child(0) for part in slices])
+    values = read_pieces(field.children[1], [part.whole_child(1) for part in slices])
+    runs = []  # the run that each item is in
+    for ends, part in zip(run_ends.pieces, slices, strict=True):
+        positions = part.start + np.arange(part.length)
+        runs.append(Piece(np.searchsorted(ends.data, positions, side="right"), missing=None))
+    return look_up_each(values, runs)
+
+
+def read_dictionaries(field: Field, slices: list[Span]) -> Pieces:
+    """Read the dictionary of each slice. Each chunk may have a different one."""
+    assert field.dictionary is not None
+    dictionaries = read_pieces(field.dictionary, [part.labels() for part in slices])
+    if field.ordered:
+        return dictionaries._replace(order=common_order(dictionaries.pieces))
+    return dictionaries
+
+
+def common_order(dictionaries: list[Piece]) -> Array:
+    """Return the entries of the longest dictionary. Every other must be a subsequence of it."""
+    orders = [data if missing is None else data[~missing] for data, missing in dictionaries]
     longest = max(orders, key=len)
     for order in orders:
-        later = iter(longest)
-        if not all(label in later for label in order):
+        remaining = iter(longest)  # each `in` consumes this up to the match
+        if not all(entry in remaining for entry in order):
             raise ValueError(
                 "the chunks of this ordered dictionary do not agree on one order: "
                 "give them all the same dictionary"
@@ -170,119 +316,162 @@ def common_order(pieces: list[Piece]) -> Array:
     return longest
 
 
-def read_pieces(field: Field, spans: list[Span]) -> Pieces:
-    """Read all the chunks together, so that the result does not depend on where they are cut."""
-    code, _, details = field.format.partition(":")
-    if field.extension not in KNOWN_EXTENSIONS:
-        raise unknown(f"type {field.extension!r}")
-    if code == "n":
-        return Pieces([Piece(np.zeros(span.length), np.ones(span.length, bool)) for span in spans])
-    if code == "+w":  # lists of one length are rows
-        width = int(details)
-        inner = read_pieces(field.children[0], [span.child(0, width) for span in spans])
-        rows = [as_rows(*both, width) for both in zip(inner.pieces, spans, strict=True)]
-        return inner._replace(pieces=rows)
-
-    # These three give each item's places among some inner values.
-    if code == "+r":  # runs of one value, and where each ends
-        ends, inner = (
-            read_pieces(field.children[k], [span.whole_child(k) for span in spans]) for k in (0, 1)
-        )
-        places = [
-            Piece(np.searchsorted(end.data, span.start + np.arange(span.length), "right"), None)
-            for end, span in zip(ends.pieces, spans, strict=True)
-        ]
-    elif code in ("+l", "+L"):
-        inner, places = read_lists(field, spans)
-    else:
-        masks = [(span, span.missing()) for span in spans]
-        places = [Piece(read_data(field, span, missing), missing) for span, missing in masks]
-        if not field.dictionary:
-            return Pieces(places, zone=details if code.startswith("ts") and details else None)
-        inner = read_pieces(field.dictionary, [span.labels() for span in spans])
-        inner = inner._replace(order=common_order(inner.pieces)) if field.ordered else inner
-    return inner._replace(pieces=list(map(decoded, inner.pieces, places)))
+# ---- Flat types
 
 
-def as_rows(piece: Piece, span: Span, width: int) -> Piece:
-    shape = (span.length, width, *piece.data.shape[1:])
-    missing = None if piece.missing is None else piece.missing.reshape(shape)
-    return with_missing_rows(Piece(piece.data.reshape(shape), missing), span.missing())
-
-
-def read_lists(field: Field, spans: list[Span]) -> tuple[Pieces, list[Piece]]:
-    """Lists that happen to be of one length are rows too. A missing one may have any length."""
-    widths, firsts, children = set[int](), [], []
-    for span in spans:
-        ends, missing = span.numbers("i4" if field.format == "+l" else "i8", more=1), span.missing()
-        widths.update(np.unique(np.diff(ends) if missing is None else np.diff(ends)[~missing]))
-        first, last = ends[[0, -1]].tolist() if span.length else (0, 0)
-        children.append(Span(span.chunk.child(0), first, last - first))
-        firsts.append((ends[:-1, None] - first, missing))
-    if len(widths) > 1:
-        raise unknown("lists of different lengths")
-    steps = np.arange(sum(widths))
-    places = [with_missing_rows(Piece(first + steps, None), missing) for first, missing in firsts]
-    return read_pieces(field.children[0], children), places
-
-
-def read_data(field: Field, span: Span, missing: Mask | None) -> Array:
+def read_data(field: Field, part: Span, missing: Mask | None) -> Array:
+    """Return the values of a slice of a flat type. Where one is missing, it may be anything."""
     code, _, details = field.format.partition(":")
     if code in DTYPES:
-        return span.numbers("?" if field.extension else DTYPES[code])
+        is_bool8 = field.extension != ""
+        return part.numbers(bool if is_bool8 else DTYPES[code])
     if code == "b":
-        return span.bits(1)
-    if code == "tdD":
-        return span.numbers("i4").astype("M8[D]")
-    places = np.arange(span.length) if missing is None else np.flatnonzero(~missing)
+        return part.bits(DATA_BUFFER)
+    if code == "tdD":  # dates, as days in 32 bits
+        return part.numbers("i4").astype("M8[D]")
+
+    # The data of a missing item may not be valid, so the other types convert only those present.
+    present = np.arange(part.length) if missing is None else np.flatnonzero(~missing)
     if code == "tin":
-        return read_intervals(span, places)
-    if code.lower() in ("u", "vu", "z", "vz"):
-        items = span.chunk.strings(*locate_strings(span, code, places), code[-1] in "uU")
-    elif code in ("d", "_pli128", "_plu128"):  # polars has integers of 128 bits
-        items = read_long_numbers(span, code, details, places)
+        return read_intervals(part, present)
+    if code in TEXT_CODES or code in BYTES_CODES:
+        items = read_strings(part, code, present)
+    elif code == "d":
+        items = read_decimal_objects(part, decimal_format(details), present)
+    elif code in ("_pli128", "_plu128"):  # polars has integers of 128 bits
+        items = read_python_integers(part, present, bits=128, signed=code == "_pli128")
     elif code.startswith("tt"):
-        counts = span.numbers("i4" if code[2] in "sm" else "i8")[places].tolist()
-        unit = ATTOSECONDS[UNITS[code[2]]]
-        if any(count * unit % ATTOSECONDS["us"] for count in counts):
-            raise ValueError("a time of day cannot hold nanoseconds: convert it to a duration")
-        since = (datetime.timedelta(0, 0, count * unit // ATTOSECONDS["us"]) for count in counts)
-        items = [(datetime.datetime.min + duration).time() for duration in since]
+        items = read_times_of_day(part, UNITS[code[2]], present)
     else:
-        raise unknown(f"type {field.format!r}")
-    objects = np.empty(span.length, object)
-    objects[slice(None) if missing is None else ~missing] = np.fromiter(items, object, len(items))
-    return objects
+        raise UnknownType(cannot_read(f"type {field.format!r}"))
+
+    objects = np.fromiter(items, object, len(items))
+    if missing is None:
+        return objects
+    padded = np.empty(part.length, object)
+    padded[~missing] = objects
+    return padded
 
 
-def read_intervals(span: Span, places: Any) -> Array:
-    """DuckDB's durations are months, days and nanoseconds. It keeps only whole microseconds."""
-    parts = span.numbers([("months", "i4"), ("days", "i4"), ("nanoseconds", "i8")])[places]
-    if parts["months"].any():
+INTERVAL = np.dtype([("months", "i4"), ("days", "i4"), ("nanoseconds", "i8")])
+MICROSECONDS_IN_A_DAY = 86_400_000_000
+MOST_DAYS = 10**8  # int64 holds a little more than this many days of microseconds
+
+
+def read_intervals(part: Span, present: Array) -> Array:
+    """Read DuckDB's durations, as microseconds. DuckDB itself keeps nothing finer."""
+    intervals = part.numbers(INTERVAL)[present]
+    if intervals["months"].any():
         raise ValueError("an interval of months has no fixed length: convert it to days")
-    microseconds, rest = np.divmod(parts["nanoseconds"], 1000)
-    if rest.any() or np.any(abs(parts["days"].astype(np.int64)) > 10**8):
+    days = intervals["days"].astype(np.int64)
+    microseconds, nanoseconds = np.divmod(intervals["nanoseconds"], 1000)
+    if nanoseconds.any() or np.any(abs(days) > MOST_DAYS):
         raise ValueError("timedelta64[us] cannot hold these intervals: convert them to durations")
-    durations = np.zeros(span.length, np.int64)
-    durations[places] = parts["days"].astype(np.int64) * 86_400_000_000 + microseconds
+    durations = np.zeros(part.length, np.int64)
+    durations[present] = days * MICROSECONDS_IN_A_DAY + microseconds
     return durations.view("m8[us]")
 
 
-def locate_strings(span: Span, code: str, places: Array) -> tuple[Array, Array, Array]:
-    """Return the buffer that each string is in, where it starts there, and its length."""
-    if not code.startswith("v"):
-        ends = span.numbers("i4" if code.islower() else "i8", more=1)
-        return np.full(len(places), 2), ends[places], np.diff(ends)[places]
-    # A view is a length, and then a short string itself, or else where a long one lies.
-    lengths, _, buffers, starts = span.numbers("V16")[places].view("i4").reshape(-1, 4).T
-    is_short = lengths <= 12
-    inline = 16 * (span.start + places) + 4
-    return np.where(is_short, 1, 2 + buffers), np.where(is_short, inline, starts), lengths
+def read_times_of_day(part: Span, unit: str, present: Array) -> list[Any]:
+    """Return a `datetime.time` for each count of units since midnight."""
+    counts = part.numbers("i4" if unit in ("s", "ms") else "i8")[present].tolist()
+    times = []
+    for count in counts:
+        microseconds, rest = divmod(count * ATTOSECONDS[unit], ATTOSECONDS["us"])
+        if rest:
+            raise ValueError("a time of day cannot hold nanoseconds: convert it to a duration")
+        since_midnight = datetime.timedelta(microseconds=microseconds)
+        times.append((datetime.datetime.min + since_midnight).time())
+    return times
 
 
-def read_long_numbers(span: Span, code: str, details: str, places: Any) -> list[Any]:
-    scale, bits = decimal_format(details or "0,0")
-    words = span.numbers(f"V{bits // 8}")[places].tolist()
-    integers = [int.from_bytes(word, "little", signed=code != "_plu128") for word in words]
-    # A database's widest integers come as decimals too.
-    return decimals_of_digits(integers, scale).tolist() if scale else integers
+# A view of a string. A short string lies in the view itself, right after its length.
+STRING_VIEW = np.dtype([("length", "i4"), ("prefix", "i4"), ("buffer", "i4"), ("start", "i4")])
+LENGTH_BYTES = 4
+LONGEST_INLINE_STRING = 12
+
+
+def read_strings(part: Span, code: str, present: Array) -> list[Any]:
+    """Return a str or a bytes for each item. Arrow locates those by offsets, or by views."""
+    if code.startswith("v"):
+        # NumPy picks plain bytes much faster than records.
+        views = part.numbers(f"V{STRING_VIEW.itemsize}")[present].view(STRING_VIEW)
+        lengths = views["length"]
+        is_inline = lengths <= LONGEST_INLINE_STRING
+        inline_starts = STRING_VIEW.itemsize * (part.start + present) + LENGTH_BYTES
+        buffers = np.where(is_inline, DATA_BUFFER, FIRST_STRING_BUFFER + views["buffer"])
+        starts = np.where(is_inline, inline_starts, views["start"])
+    else:
+        offsets = part.offsets(code)
+        lengths = np.diff(offsets)[present]
+        buffers = np.full(len(present), FIRST_STRING_BUFFER)
+        starts = offsets[present]
+    return part.chunk.strings(buffers, starts, lengths, are_text=code in TEXT_CODES)
+
+
+def read_python_integers(part: Span, present: Array, bits: int, signed: bool) -> list[int]:
+    """Read integers that may have more bits than NumPy's."""
+    words = part.numbers(f"V{bits // 8}")[present].tolist()
+    return [int.from_bytes(word, "little", signed=signed) for word in words]
+
+
+# ---- Decimals. Arrow stores each as an integer, its digits: see decimals.h.
+
+MOST_PLACES_OF_WORDS = 27  # the limit of `floats_of_digits`
+
+
+class DecimalFormat(NamedTuple):
+    places: int
+    bits: int  # of the digits of each decimal
+
+
+class Decimals(NamedTuple):
+    """A column of decimals, for which no objects have been made."""
+
+    words: Array  # the digits of each, as 16 bytes
+    places: int
+    missing: Mask
+
+
+def decimal_format(details: str) -> DecimalFormat:
+    """Parse the details of a decimal type: "precision,places" or "precision,places,bits"."""
+    numbers = details.split(",")
+    bits = int(numbers[2]) if len(numbers) > 2 else 128
+    return DecimalFormat(places=int(numbers[1]), bits=bits)
+
+
+def read_decimal_objects(part: Span, layout: DecimalFormat, present: Array) -> list[Any]:
+    """Return Python's Decimals, or its integers if the type has no places."""
+    digits = read_python_integers(part, present, layout.bits, signed=True)
+    if layout.places == 0:  # a database's largest integers come as such decimals
+        return digits
+    decimals: list[Any] = decimals_of_digits(digits, layout.places).tolist()
+    return decimals
+
+
+def read_decimals(source: Any) -> Decimals | None:
+    """Read one column of Arrow's decimals of 128 bits, or return None for any other source."""
+    if hasattr(getattr(source, "dtype", None), "pyarrow_dtype"):  # a column of pandas
+        source = getattr(source, "array", source).__arrow_array__()
+
+    # The source is opened only if the name of its type promises decimals, since a stream may be
+    # readable only once. Libraries name these types alike, and a stream has no such name.
+    source_type = getattr(source, "dtype", None)
+    if source_type is None:
+        source_type = getattr(source, "type", "")  # pyarrow
+    if not speaks_arrow(type(source)) or not str(source_type).lower().startswith("decimal"):
+        return None
+
+    field, slices = open_arrow(source)
+    code, _, details = field.format.partition(":")
+    if code != "d":
+        return None
+    layout = decimal_format(details)
+    if layout.bits != 128 or not 0 < layout.places <= MOST_PLACES_OF_WORDS:
+        return None
+    pieces = [Piece(part.numbers("V16"), part.missing()) for part in slices]
+    return Decimals(
+        words=np.concatenate([piece.data for piece in pieces]),
+        places=layout.places,
+        missing=np.concatenate([piece.full_mask() for piece in pieces]),
+    )

@@ -1,8 +1,12 @@
-"""Column: values as they came in, with what a NumPy array alone would forget about them.
+"""`Column`: the values that a user passed, as a NumPy array and what that array would forget.
 
-In a `Column` a missing value is NaN or NaT. So *nullable* integers, of which some are missing,
-become float64, or Python's integers if that would round one. Among objects, a missing value stays
-what its source made it.
+In a `Column` a missing number is NaN, and a missing time is NaT. Integers have no such value. So
+*nullable* integers, of which some are missing, become float64, and the `Column` notes their dtype.
+If float64 would round one of them, they become Python's integers instead. Among objects, a missing
+value stays the *marker* that its source uses, such as None or pd.NA.
+
+Most sources keep their missing values in a mask. A reader describes such a source as a list of
+`Piece`s, and `with_missing` joins those into a `Column`.
 """
 
 import math
@@ -11,35 +15,45 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .kinds import Array, DType, Mask
-from .missing import copy_with_missing, missing_among
-from .times import ShownAs, as_python_times, cast_times, finest, with_zone
+from .kinds import INT64, Array, DType, Mask
+from .missing import COPIES_INTEGERS_BELOW, copy_with_missing, missing_among
+from .times import ShownAs, with_zone
 
-# float64 holds every integer up to this.
+# float64 holds every integer up to this magnitude.
 EXACT = 2**53
 
 
 @dataclass(eq=False, slots=True)
 class Column:
-    """One column of values, or several side by side. The array may be the user's own."""
+    """One column of values, or a table of several side by side."""
 
+    # This may be the user's array itself, so it must not be written to.
     array: Array
-    # If some floats stand for integers: each column's own type, or None if it is one of floats.
+    # Empty unless some floats stand for integers. Then it has an entry for each column: the dtype
+    # of that column's integers, or None for a column of true floats.
     integers: tuple[DType | None, ...] = ()
-    largest: float = math.inf  # a bound on the magnitudes of those integers
-    # If any are ordered categories: for each column or listed row, those from the least, or None.
+    # A bound on the magnitudes of the integers that floats stand for.
+    largest: float = math.inf
+    # Empty unless some values are ordered categories. Then it has an entry for each column, or for
+    # each row of a list of rows: the categories from the least up, or None.
     orders: tuple[Array | None, ...] = ()
-    marker: Any = math.nan  # the object for a missing one of those integers
-    zone: Any = None  # if NumPy's times are in UTC because they came with one: it, or its name
+    # The object that a missing integer becomes in `objects`.
+    marker: Any = math.nan
+    # If the times came with a zone, that zone or its name. The array then has them in UTC.
+    zone: Any = None
+    # The type in which users get such times back.
     shown_as: ShownAs = "numpy"
-    names: tuple[Any, ...] = ()  # of a frame's columns
-    never_wraps: bool = False  # whether integers are to become Python's, rather than wrap
+    # The names of a frame's columns.
+    names: tuple[Any, ...] = ()
+    # Whether the integers are to become Python's, rather than wrap.
+    never_wraps: bool = False
 
-    # A source that can be read only once is passed on as a Column, in the place of an array.
+    # A source that can be read only once is passed on as a Column, so a Column acts as an array.
     def __array__(self, dtype: DType | None = None, copy: bool | None = None) -> Array:
         return np.array(self.array, dtype, copy=copy)
 
     def __bool__(self) -> bool:
+        """An empty Column is true too, so that `column or fallback` tests only for None."""
         return True
 
     def __len__(self) -> int:
@@ -51,31 +65,26 @@ class Column:
 
     @property
     def width(self) -> int:
+        """The number of values in each row."""
         return math.prod(self.array.shape[1:])
 
     @property
     def own_dtype(self) -> DType:
         """The dtype that the values would have if none were missing."""
-        own = [dtype for dtype in self.integers if dtype is not None]
-        if not own or len(own) < len(self.integers):
+        if not self.integers:
             return self.array.dtype
-        common = np.result_type(*set(own))
-        return common if common.kind in "biu" else np.dtype(np.int64)
+        integer_dtypes = [dtype for dtype in self.integers if dtype is not None]
+        if len(integer_dtypes) < len(self.integers):  # some columns are true floats
+            return self.array.dtype
+        common = np.result_type(*set(integer_dtypes))
+        # For int64 and uint64 together, NumPy gives float64.
+        return common if common.kind in "biu" else INT64
 
     def missing(self) -> Mask:
         return missing_in(self.array)
 
-    def zoned_objects(self) -> Array:
-        """As `objects`, but times that came with a zone have it again."""
-        is_in_utc = self.zone is not None and self.shown_as == "numpy"
-        return with_zone(self.array, self.zone) if is_in_utc else self.objects()
-
-    def as_given(self) -> Array:
-        """Return the array, but objects for times that came as objects with a zone."""
-        return self.array if self.shown_as == "numpy" else self.objects()
-
     def objects(self) -> Array:
-        """Return the values as objects: times as they came, and numbers as Python's."""
+        """Return the values as objects: times of the type that came in, numbers as Python's."""
         if self.shown_as != "numpy":
             return with_zone(self.array, self.zone, self.shown_as)
         if self.array.dtype.kind in "mM":  # astype would make integers of nanoseconds
@@ -83,142 +92,169 @@ class Column:
         objects = self.array.astype(object, order="C")
         for k, dtype in enumerate(self.integers):
             if dtype is not None:
-                restore = bool if dtype.kind == "b" else int
-                floats = self.array.reshape(-1, self.width)[:, k].real.tolist()
-                restored = (restore(value) if value == value else self.marker for value in floats)
-                objects.reshape(-1, self.width)[:, k] = np.fromiter(restored, object, len(floats))
+                floats = self.array.reshape(-1, self.width)[:, k]
+                objects.reshape(-1, self.width)[:, k] = restore_integers(floats, dtype, self.marker)
         return objects
+
+    def zoned_objects(self) -> Array:
+        """As `objects`, but times that came with a zone always have it again."""
+        if self.zone is not None and self.shown_as == "numpy":
+            return with_zone(self.array, self.zone)
+        return self.objects()
+
+    def as_given(self) -> Array:
+        """Return the array, but objects for times that came as objects with a zone."""
+        return self.array if self.shown_as == "numpy" else self.objects()
+
+
+def restore_integers(floats: Array, dtype: DType, marker: Any) -> Array:
+    """Return the Python ints or bools that a column of floats stands for, with `marker` for NaN."""
+    restore = bool if dtype.kind == "b" else int
+    reals = floats.real.tolist()  # beside a complex column, they are complex
+    restored = (restore(real) if real == real else marker for real in reals)
+    return np.fromiter(restored, object, len(reals))
+
+
+def with_category_order(column: Column, categories: Array) -> Column:
+    """Note that a column's values are ordered categories, which are given from the least up."""
+    if categories.dtype.kind in "biufmM" and np.all(categories[:-1] < categories[1:]):
+        return column  # this is the order that the values have anyway
+    order = Column(categories).objects()
+    return replace(column, orders=(order,) * column.width)
+
+
+# ---- Questions about plain arrays
 
 
 def missing_in(array: Array) -> Mask:
+    """Say of each value of an array whether it is missing."""
     if array.dtype.kind == "O":
         return missing_among(array.ravel().tolist()).reshape(array.shape)
-    return np.asarray(array != array) if array.dtype.kind in "fcmM" else np.zeros(array.shape, bool)
-
-
-class Piece(NamedTuple):
-    """Some rows of a source, and its mask. Under the mask the data may be anything."""
-
-    data: Array
-    missing: Mask | None
+    if array.dtype.kind in "fcmM":
+        return np.asarray(array != array)
+    return np.zeros(array.shape, bool)
 
 
 def magnitude(numbers: Array) -> Any:
-    """Return the greatest magnitude, as a Python number."""
+    """Return the greatest magnitude as a Python number, or 0 if there are no numbers."""
     return max(numbers.max(initial=0).item(), -numbers.min(initial=0).item())
 
 
-def rounds(integers: Array) -> bool:
-    """Say whether float64 would change one of these."""
+def float64_would_round(integers: Array) -> bool:
+    """Say whether float64 would change any of these integers."""
     if integers.itemsize < 8:
         return False
     large = integers[(integers > EXACT) | (integers < -EXACT)]
     floats = large.astype(float)
+    # An integer that has been rounded up past its dtype's maximum cannot be converted back.
     if np.any(floats >= float(np.iinfo(integers.dtype).max)):
         return True
     return bool(np.any(floats.astype(integers.dtype) != large))
 
 
-def with_missing(pieces: list[Piece], marker: Any = math.nan) -> Column:
-    """Join pieces of one dtype end to end. `marker` is the source's own missing value."""
-    first = pieces[0].data
-    if not any(missing is not None and missing.any() for _, missing in pieces):
-        return Column(first if len(pieces) == 1 else np.concatenate([data for data, _ in pieces]))
-    filled = [
-        (data.ravel(), np.zeros(data.size, bool) if missing is None else missing.ravel())
-        for data, missing in pieces
-    ]
-    shape = (sum(len(data) for data, _ in pieces), *first.shape[1:]) if first.ndim else ()
-    kind, largest = first.dtype.kind, 0.0
-    # A callable gets NaN for a missing number, and the source's marker for anything else.
-    marker = math.nan if kind in "iu" else marker
-    if kind in "biufcmM":
-        array, done = np.empty(math.prod(shape), float if kind in "biu" else first.dtype), 0
-        for data, missing in filled:
-            largest = max(largest, copy_with_missing(data, missing, array[done : done + len(data)]))
-            done += len(data)
-        if kind not in "biu":
-            return Column(array.reshape(shape))
-    if kind not in "biu" or largest >= 2**51:
-        data, missing = (np.concatenate(parts) for parts in zip(*filled, strict=True))
-        as_floats = kind in "iu" and not rounds(data[~missing])
-        array = data.astype(float if as_floats else object)
-        array[missing] = np.array([marker], array.dtype)
-        if not as_floats:
-            return Column(array.reshape(shape))
-    return Column(
-        array.reshape(shape), (first.dtype,) * math.prod(shape[1:]), largest, marker=marker
-    )
+# ---- From data and a mask to a Column
+
+
+class Piece(NamedTuple):
+    """Some adjacent rows of a source."""
+
+    data: Array  # where a value is missing, this may hold anything
+    missing: Mask | None  # in the shape of the data, or None if no value is missing
+
+    def full_mask(self) -> Mask:
+        """Return `missing`, as an array even if no value is missing."""
+        return np.zeros(self.data.shape, bool) if self.missing is None else self.missing
 
 
 def with_missing_rows(piece: Piece, rows: Mask | None) -> Piece:
+    """Return a piece in which every value of the masked rows is missing too."""
     if rows is None:
         return piece
-    spread = rows.reshape(rows.shape + (1,) * (piece.data.ndim - rows.ndim))
-    missing = np.broadcast_to(spread, piece.data.shape)
-    return Piece(piece.data, missing if piece.missing is None else missing | piece.missing)
+    inner_axes = piece.data.ndim - rows.ndim
+    missing = np.broadcast_to(rows.reshape(rows.shape + (1,) * inner_axes), piece.data.shape)
+    if piece.missing is not None:
+        missing = missing | piece.missing
+    return Piece(piece.data, missing)
 
 
-def decoded(labels: Piece, codes: Piece) -> Piece:
-    """Replace each code by the label at that position."""
-    places, missing = codes
-    if len(labels.data) == 0:
-        shape = places.shape + labels.data.shape[1:]
-        return Piece(np.zeros(shape, labels.data.dtype), np.ones(shape, bool))
-    places = np.asarray(places if missing is None else places * ~missing, np.intp)
-    own_missing = None if labels.missing is None else labels.missing[places]
-    return with_missing_rows(Piece(labels.data.take(places, axis=0), own_missing), missing)
+def look_up(dictionary: Piece, codes: Piece) -> Piece:
+    """Replace each code by the dictionary's entry at that position. Missing codes stay missing."""
+    if len(dictionary.data) == 0:  # then every code is missing
+        shape = codes.data.shape + dictionary.data.shape[1:]
+        return Piece(np.zeros(shape, dictionary.data.dtype), missing=np.ones(shape, bool))
+    positions = codes.data
+    if codes.missing is not None:
+        # A missing code may be out of range, so it becomes 0. This is faster than np.where.
+        positions = positions * ~codes.missing
+    positions = np.asarray(positions, np.intp)
+    missing_entries = None if dictionary.missing is None else dictionary.missing[positions]
+    entries = Piece(dictionary.data.take(positions, axis=0), missing_entries)
+    return with_missing_rows(entries, codes.missing)
 
 
-def in_order(column: Column, labels: Array) -> Column:
-    """Note that a column's values are these labels, which run from the least up."""
-    if labels.dtype.kind in "biufmM" and np.all(labels[:-1] < labels[1:]):
-        return column  # the order that they have anyway
-    return replace(column, orders=(Column(labels).objects(),) * column.width)
+def with_missing(pieces: list[Piece], marker: Any = math.nan) -> Column:
+    """Join one or more pieces of one dtype end to end, with their missing values filled in.
+
+    `marker` is the source's object for a missing value. A callable operation gets NaN for a missing
+    number, and the marker for anything else, booleans included.
+    """
+    first = pieces[0].data
+    if not any(piece.missing is not None and piece.missing.any() for piece in pieces):
+        if len(pieces) == 1:
+            return Column(first)
+        return Column(np.concatenate([piece.data for piece in pieces]))
+
+    shape = first.shape
+    if len(pieces) > 1:
+        shape = (sum(len(piece.data) for piece in pieces), *first.shape[1:])
+    if first.dtype.kind in "biu":
+        return nullable_integers(pieces, shape, marker)
+    if first.dtype.kind in "fcmM":
+        array = np.empty(math.prod(shape), first.dtype)
+        copy_pieces(pieces, array)
+        return Column(array.reshape(shape))
+    return Column(objects_with_marker(pieces, marker).reshape(shape))
 
 
-def side_by_side(columns: list[Column]) -> Column:
-    """Join the columns of a table, in a dtype that changes none of their values."""
-    shapes = {column.array.shape for column in columns}
-    if len(shapes) > 1:
-        raise ValueError(f"the columns have different shapes: {', '.join(map(str, shapes))}")
-    arrays = [column.array for column in columns]
-    kinds = {array.dtype.kind for array in arrays}
-    integers: list[DType | None] = []
+def nullable_integers(pieces: list[Piece], shape: tuple[int, ...], marker: Any) -> Column:
+    """Join pieces of integers or booleans: as floats if those are exact, and else as objects."""
+    dtype = pieces[0].data.dtype
+    if dtype.kind != "b":
+        marker = math.nan
+    floats = np.empty(math.prod(shape), float)
+    largest = copy_pieces(pieces, floats)
+    if largest >= COPIES_INTEGERS_BELOW:  # the quick copy may be wrong
+        integers, missing = concatenate_flat(pieces)
+        if float64_would_round(integers[~missing]):
+            return Column(objects_with_marker([Piece(integers, missing)], marker).reshape(shape))
+        floats = integers.astype(float)
+        floats[missing] = math.nan
+    width = math.prod(shape[1:])
+    return Column(floats.reshape(shape), integers=(dtype,) * width, largest=largest, marker=marker)
+
+
+def copy_pieces(pieces: list[Piece], out: Array) -> float:
+    """Copy numbers or times into a flat array by `copy_with_missing`, and return its bound."""
     largest = 0.0
-    dtype = np.result_type(*{a.dtype for a in arrays}) if kinds <= set("biufc") else None
-    if dtype is not None and dtype.kind in "fc":
-        for column, array in zip(columns, arrays, strict=True):
-            if array.dtype.kind in "biu":
-                integers += [array.dtype] * column.width
-                bound = magnitude(array)
-                dtype = None if bound > EXACT and rounds(array) else dtype
-                largest = max(largest, bound)
-            else:
-                integers += column.integers or [None] * column.width
-                largest = max(largest, column.largest if column.integers else 0)
-    first, zone = columns[0], None
-    are_shown = any(column.shown_as != "numpy" for column in columns)
-    have_one_zone = all((c.zone, c.shown_as) == (first.zone, first.shown_as) for c in columns)
-    if kinds in ({"m"}, {"M"}) and (have_one_zone or not are_shown):
-        zone = first.zone if all(column.zone is not None for column in columns) else None
-        dtype = finest(array.dtype for array in arrays)
-        arrays = [cast_times(array, dtype) for array in arrays]
-    elif dtype is None:
-        integers = []
-        arrays = list(map(among_objects, columns))
-    orders = [order for column in columns for order in column.orders or [None] * column.width]
-    return Column(
-        np.stack(arrays, dtype=dtype).swapaxes(0, 1),  # each column lies together, as in a store
-        integers=tuple(integers) if any(own is not None for own in integers) else (),
-        largest=largest,
-        orders=tuple(orders) if any(order is not None for order in orders) else (),
-        zone=zone,
-        shown_as="numpy" if zone is None else first.shown_as,
-    )
+    start = 0
+    for piece in pieces:
+        stop = start + piece.data.size
+        bound = copy_with_missing(piece.data.ravel(), piece.full_mask().ravel(), out[start:stop])
+        largest = max(largest, bound)
+        start = stop
+    return largest
 
 
-def among_objects(column: Column) -> Array:
-    if column.array.dtype.kind in "mM" and column.shown_as == "numpy":
-        return as_python_times(column.array, column.zone)
-    return column.objects()
+def objects_with_marker(pieces: list[Piece], marker: Any) -> Array:
+    """Join pieces as a flat array of objects, with `marker` for each missing value."""
+    data, missing = concatenate_flat(pieces)
+    objects = data.astype(object)
+    objects[missing] = np.array([marker], object)
+    return objects
+
+
+def concatenate_flat(pieces: list[Piece]) -> tuple[Array, Mask]:
+    """Return the data of all the pieces as one flat array, and its mask."""
+    data = np.concatenate([piece.data.ravel() for piece in pieces])
+    missing = np.concatenate([piece.full_mask().ravel() for piece in pieces])
+    return data, missing

@@ -1,8 +1,10 @@
+# Declares the functions of decimals.h, which documents them, for other compiled modules.
+
 from libc.stdint cimport int64_t
 
 
 cdef extern from "_input/decimals.h" namespace "rangecover" nogil:
-    ctypedef long long int128 "__int128"
+    ctypedef long long int128 "__int128"  # Cython needs only to know that it is an integer
     const int NOT_DECIMAL
 
     cppclass PowersOfTen:

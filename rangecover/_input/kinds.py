@@ -1,4 +1,7 @@
-"""The names of arrays and dtypes, and the tests that tell the kinds of input apart."""
+"""Short names for NumPy's types, and the tests that tell one kind of input from another.
+
+The tests go by the interfaces that an object offers, so they import no other library.
+"""
 
 from array import array as standard_array
 from typing import Any
@@ -9,17 +12,23 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 DType = np.dtype[Any]
 Mask = NDArray[np.bool_]
-OBJECT, INT64, FLOAT64 = np.dtype(object), np.dtype(np.int64), np.dtype(np.float64)
+
+OBJECT = np.dtype(object)
+INT64 = np.dtype(np.int64)
 UINT64 = np.dtype(np.uint64)
+FLOAT64 = np.dtype(np.float64)
+
+# The standard library's containers of numbers, which NumPy views through the buffer protocol.
 BUFFER_TYPES = (standard_array, memoryview, bytearray)
 
 
 def is_array_like(values: Any) -> bool:
-    """Say whether the values bring a shape and a dtype of their own, as a list does not."""
+    """Say whether the values bring a shape and a dtype with them, as a list does not."""
     return hasattr(values, "__array__") or hasattr(values, "__array_interface__")
 
 
 def speaks_arrow(kind: type) -> bool:
+    """Say whether objects of a type can be read through Arrow's C interface."""
     return hasattr(kind, "__arrow_c_stream__") or hasattr(kind, "__arrow_c_array__")
 
 
@@ -29,5 +38,5 @@ def is_deferred(values: Any) -> bool:
 
 
 def is_relation(values: Any) -> bool:
-    """Say whether these are a query of DuckDB's, which runs again each time that it is read."""
+    """Say whether the values are a DuckDB query, which runs again each time that it is read."""
     return type(values).__name__ == "DuckDBPyRelation"

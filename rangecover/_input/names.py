@@ -1,4 +1,9 @@
-"""Matches the columns of new items with those of an array, by their names."""
+"""Matches the columns of new items with those of an existing table, by their names.
+
+A table that was made from a frame remembers the names of its columns, which are the *wanted* names
+here. If later items have the same names in another order, their columns are put in the wanted
+order. Items with no names, or with unrelated ones, are taken as they lie.
+"""
 
 import sys
 from dataclasses import replace
@@ -8,78 +13,96 @@ from .column import Column
 from .kinds import is_relation
 from .sources import read
 
+Names = tuple[Any, ...]
 
-def names_of(table: Any) -> tuple[Any, ...]:
-    """Return the names of a frame's columns, if they differ and are not just 0, 1, 2 and so on."""
+
+def names_of(table: Any) -> Names:
+    """Return the names of a table's columns, or () if it has none that tell them apart.
+
+    Names that repeat are of no use, and neither are pandas's default ones: 0, 1, 2 and so on.
+    """
     if isinstance(table, Column):
         names = table.names
     elif type(table) in (list, tuple) and table:
-        names = names_of_row(table[0], only_text=True)
-    elif hasattr(type(table), "column_names") or hasattr(type(table), "columns"):
-        names = table.column_names if hasattr(type(table), "column_names") else table.columns
+        names = names_of_first_row(table[0])
+    elif hasattr(type(table), "column_names"):  # pyarrow's `columns` are the data
+        names = tuple(table.column_names)
+    elif hasattr(type(table), "columns"):
+        names = tuple(table.columns)
     else:
         return ()
-    names = tuple(names)
-    only_count = all(type(name) is int and name == k for k, name in enumerate(names))
-    return () if only_count or len(set(names)) < len(names) else names
+    are_positions = all(type(name) is int and name == k for k, name in enumerate(names))
+    if are_positions or len(set(names)) < len(names):
+        return ()
+    return names
 
 
 def is_pandas_row(row: Any) -> bool:
+    """Say whether this is a pandas Series, which is what a row of a frame is."""
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(row, pandas.Series)
 
 
-def names_of_row(row: Any, only_text: bool = False) -> tuple[Any, ...]:
-    """An index of numbers or times may also be that of a stretch of a column."""
+def names_of_row(row: Any) -> Names:
+    """Return the index of a pandas Series or the fields of a named tuple, and else ()."""
     if is_pandas_row(row):
-        return () if only_text and row.index.dtype.kind != "O" else tuple(row.index)
+        return tuple(row.index)
     return tuple(getattr(row, "_fields", ()))
 
 
-def order_for(given: tuple[Any, ...], wanted: tuple[Any, ...]) -> list[int] | None:
-    """Return where each wanted column is among the given ones, or None to take them as they lie."""
-    if len(given) != len(wanted):
+def names_of_first_row(row: Any) -> Names:
+    """Return the names that the first of a list of rows gives to the table's columns."""
+    # A Series whose index is of numbers or times may be a part of a column, and not a row.
+    if is_pandas_row(row) and row.index.dtype.kind != "O":
+        return ()
+    return names_of_row(row)
+
+
+def order_for(names: Names, wanted: Names) -> list[int] | None:
+    """Return the position of each wanted name in `names`, or None to take the columns as they lie.
+
+    It is an error if a wanted name has moved while another has gone.
+    """
+    if len(names) != len(wanted):
         return None
-    if all(name == own or name not in wanted for name, own in zip(given, wanted, strict=True)):
+    has_moved = any(name != wanted[k] and name in wanted for k, name in enumerate(names))
+    if not has_moved:
         return None
-    if set(given) != set(wanted):
+    if set(names) != set(wanted):
         raise ValueError(
-            f"the columns were {list(wanted)} at first, and now they are {list(given)}: rename "
+            f"the columns were {list(wanted)} at first, and now they are {list(names)}: rename "
             "them, or pass a plain array to take them as they lie"
         )
-    return [given.index(name) for name in wanted]
+    return [names.index(name) for name in wanted]
 
 
-def by_names(items: Any, wanted: tuple[Any, ...]) -> Any:
-    """Return a frame, a row or a list of rows with its columns in the wanted order."""
+def by_names(items: Any, wanted: Names) -> Any:
+    """Return a frame, a row or a list of rows with its columns in the wanted order.
+
+    A frame whose columns must move comes back as a Column, and such a row as a list.
+    """
     if type(items) in (list, tuple):
-        has_names = items and names_of_row(items[0])
-        return [row_by_names(row, wanted) for row in items] if has_names else items
+        if items and names_of_row(items[0]):
+            return [row_by_names(row, wanted) for row in items]
+        return items
     order = order_for(names_of(items), wanted)
-    if order is None:
+    if order is None:  # the items may still be one row, which has no columns
         return row_by_names(items, wanted)
-    column = read(items)
-    if column.ndim != 2:
+
+    table = read(items)
+    if table.ndim != 2:
         raise ValueError(f"the columns of the new items must be in the order {list(wanted)}")
-    integers = tuple(column.integers[k] for k in order) if column.integers else ()
-    orders = tuple(column.orders[k] for k in order) if column.orders else ()
-    array = column.array[:, order]
-    return replace(column, array=array, integers=integers, orders=orders, names=wanted)
+    return replace(
+        table,
+        array=table.array[:, order],
+        integers=tuple(table.integers[k] for k in order) if table.integers else (),
+        orders=tuple(table.orders[k] for k in order) if table.orders else (),
+        names=wanted,
+    )
 
 
-def frame_by_names(frame: Any, wanted: tuple[Any, ...]) -> Any:
-    """As `by_names`, but a frame stays one of its own library. Labels are read from those."""
-    if order_for(names_of(frame), wanted) is None:
-        return frame
-    if type(frame) in (list, tuple):
-        return list(map(tuple, by_names(frame, wanted)))
-    if is_relation(frame):
-        return frame.select(*('"{}"'.format(name.replace('"', '""')) for name in wanted))
-    is_arrows = hasattr(type(frame), "column_names")
-    return frame.select(list(wanted)) if is_arrows else frame[list(wanted)]
-
-
-def row_by_names(row: Any, wanted: tuple[Any, ...]) -> Any:
+def row_by_names(row: Any, wanted: Names) -> Any:
+    """As `by_names`, for one row."""
     if is_pandas_row(row) and len(row) != len(wanted):  # it may be a long column
         return row
     order = order_for(names_of_row(row), wanted)
@@ -87,3 +110,21 @@ def row_by_names(row: Any, wanted: tuple[Any, ...]) -> Any:
         return row
     values = list(row)
     return [values[k] for k in order]
+
+
+def frame_by_names(frame: Any, wanted: Names) -> Any:
+    """As `by_names`, but a frame stays a frame of its library, for labels to be read from."""
+    if order_for(names_of(frame), wanted) is None:
+        return frame
+    if type(frame) in (list, tuple):
+        return list(map(tuple, by_names(frame, wanted)))
+    if is_relation(frame):
+        return frame.select(*map(quoted_for_sql, wanted))
+    if hasattr(type(frame), "column_names"):  # pyarrow
+        return frame.select(list(wanted))
+    return frame[list(wanted)]
+
+
+def quoted_for_sql(name: str) -> str:
+    escaped = name.replace('"', '""')
+    return f'"{escaped}"'

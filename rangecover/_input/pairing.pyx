@@ -1,4 +1,11 @@
-"""The columns of one call are paired by position. This refuses those that cannot be meant so."""
+"""Refuses columns whose rows cannot be meant to go together.
+
+The columns of one call, such as starts and stops, or keys and values, are paired by position. That
+would silently give wrong results in two cases: pandas columns whose index has the same entries in
+different orders, and DuckDB queries that may give their rows in another order each time they run.
+
+Columns of very different lengths are refused here too, before they are read.
+"""
 
 import json
 import re
@@ -13,64 +20,102 @@ from .kinds import is_array_like, is_relation
 from cpython.mapping cimport PyMapping_Check
 from cpython.object cimport Py_TPFLAGS_HEAPTYPE, Py_TYPE
 
-# The steps of a DuckDB plan that keep the order of the rows that they are given.
-KEEP_THE_ORDER = {
+# The steps of a DuckDB plan that keep the order of their input rows.
+cdef set STEPS_THAT_KEEP_ORDER = {
     "FILTER", "LIMIT", "PROJECTION", "STREAMING_LIMIT", "STREAMING_WINDOW", "UNION", "UNNEST"
 }
-MOST_EXCESS = 1 << 22  # so many items too many are still quick to read
-
-
-cdef inline bint may_be_a_column(given) noexcept:
-    """False for scalars, lists and NumPy's arrays, which have no index and run no query."""
-    return Py_TYPE(given).tp_flags & Py_TPFLAGS_HEAPTYPE and PyMapping_Check(given)
+# A call of an SQL function that gives other values at each run.
+cdef str VOLATILE_CALL = r"(?i)\b(random|uuid\w*|gen_random_uuid|nextval)\("
+# A column that is too long by this many items is still quick to read.
+cdef object MOST_EXCESS = 1 << 22
 
 
 cpdef int check_paired(first, second, third=None, fourth=None) except -1:
-    cdef int count = may_be_a_column(first) + may_be_a_column(second)
-    if count + may_be_a_column(third) + may_be_a_column(fourth) > 1:
-        check_indexes([first, second, third, fourth])
-        check_queries([first, second, third, fourth])
+    """Raise a ValueError if these arguments of one call should not be paired by position.
+
+    Ordinary arguments cost no Python call.
+    """
+    cdef int foreign_columns = 0
+    if may_be_foreign_column(first):
+        foreign_columns += 1
+    if may_be_foreign_column(second):
+        foreign_columns += 1
+    if may_be_foreign_column(third):
+        foreign_columns += 1
+    if may_be_foreign_column(fourth):
+        foreign_columns += 1
+    if foreign_columns > 1:
+        columns = [first, second, third, fourth]
+        check_indexes(columns)
+        check_relations(columns)
     return 0
 
 
-def check_indexes(columns):
+cdef inline bint may_be_foreign_column(argument) noexcept:
+    """Say whether an argument may be a column of pandas or DuckDB.
+
+    Those can be subscripted, and their classes are made at run time. Scalars, lists and NumPy's
+    arrays fail this test.
+    """
+    return Py_TYPE(argument).tp_flags & Py_TPFLAGS_HEAPTYPE and PyMapping_Check(argument)
+
+
+# ---- pandas
+
+
+cdef int check_indexes(list columns) except -1:
     pandas = sys.modules.get("pandas")
     if pandas is None:
-        return
-    labelled = [own for own in columns if isinstance(own, (pandas.Series, pandas.DataFrame))]
-    indexes = [column.index for column in labelled]
-    times = [own for own in columns if isinstance(own, pandas.DatetimeIndex)]  # as keys=df.index
-    for one, other in [*combinations(indexes, 2), *product(indexes, times)]:
-        if one.is_(other) or len(one) != len(other) or one.equals(other):
-            continue
-        if have_same_entries(one, other):
+        return 0
+    indexes = []
+    time_columns = []  # indexes that were passed as columns themselves, as by keys=df.index
+    for column in columns:
+        if isinstance(column, (pandas.Series, pandas.DataFrame)):
+            indexes.append(column.index)
+        elif isinstance(column, pandas.DatetimeIndex):
+            time_columns.append(column)
+
+    for left, right in [*combinations(indexes, 2), *product(indexes, time_columns)]:
+        if is_reordering(left, right):
             raise ValueError(
                 "two pandas columns have the same index in different orders, and rows are paired "
                 "by position: take them all from one frame, or pass .to_numpy() to pair them as "
                 "they lie"
             )
+    return 0
 
 
-def have_same_entries(one, other):
-    if one.nlevels != other.nlevels or (one.dtype.kind == "M") != (other.dtype.kind == "M"):
+cdef bint is_reordering(left, right) except -1:
+    """Say whether two pandas indexes have the same entries, but in different orders."""
+    if left.is_(right) or len(left) != len(right) or left.equals(right):
         return False
-    codes, _ = one.append(other).factorize(use_na_sentinel=False)
-    return np.array_equal(np.sort(codes[:len(one)]), np.sort(codes[len(one):]))
+    if left.nlevels != right.nlevels or (left.dtype.kind == "M") != (right.dtype.kind == "M"):
+        return False
+    # Entries of any type can be sorted once they are numbered.
+    codes, _ = left.append(right).factorize(use_na_sentinel=False)
+    return np.array_equal(np.sort(codes[:len(left)]), np.sort(codes[len(left):]))
 
 
-def check_queries(columns):
+# ---- DuckDB
+
+
+cdef int check_relations(list columns) except -1:
     relations = [column for column in columns if is_relation(column)]
-    if len(relations) > 1 and not all(map(has_one_order, relations)):
-        raise ValueError(
-            "each of these DuckDB relations would run its query again, and may give its rows in "
-            "another order: fetch it once, as by table = relation.to_arrow_table(), and pass the "
-            "columns of that"
-        )
+    if len(relations) < 2:
+        return 0
+    for relation in relations:
+        if not is_repeatable(relation):
+            raise ValueError(
+                "each of these DuckDB relations would run its query again, and may give its rows "
+                "in another order: fetch it once, as by table = relation.to_arrow_table(), and "
+                "pass the columns of that"
+            )
+    return 0
 
 
-def has_one_order(relation):
-    """Say whether every run of a query gives the same rows in the same order."""
-    if re.search(r"(?i)\b(random|uuid\w*|gen_random_uuid|nextval)\(", relation.sql_query()):
+cdef bint is_repeatable(relation) except -1:
+    """Say whether every run of a query is sure to give the same rows in the same order."""
+    if re.search(VOLATILE_CALL, relation.sql_query()):
         return False
     try:
         steps = json.loads(relation.explain(format="json"))
@@ -78,37 +123,52 @@ def has_one_order(relation):
         return False
     while steps:
         step = steps.pop()
-        if step["children"] and step["name"].strip() not in KEEP_THE_ORDER:
+        is_scan = not step["children"]
+        if not is_scan and step["name"].strip() not in STEPS_THAT_KEEP_ORDER:
             return False
         steps += step["children"]
+    # Even a scan keeps the order only under this setting.
     setting = relation.limit(1).project("current_setting('preserve_insertion_order')")
     return setting.fetchall() != [(False,)]
 
 
-def length_of(column):
-    """Return the length of a column if that costs nothing, and else None."""
-    has_length = type(column) in (list, tuple, range) or is_array_like(column)
-    try:
-        return len(column) if has_length else None
-    except TypeError:
-        return None
+# ---- Lengths
 
 
 def of_one_length(values, keys, by):
-    """Return three columns, once it is sure that none is too long to read.
+    """Return the three columns, once it is sure that none is far longer than the shortest.
 
-    A range, a broadcast array or an iterator may be of any length, and take no memory. The caller
-    compares the lengths again, once it has read the columns.
+    A range, a broadcast array or an iterator may be of any length and take no memory, so to read it
+    could exhaust the memory. An iterator is returned as a list, if another column has a length. The
+    caller must still compare the lengths exactly, once it has read the columns.
     """
-    columns = [values, keys, by]
-    lengths = list(map(length_of, columns))
-    count = min([length for length in lengths if length is not None], default=None)
-    if count is None:
+    lengths = [length_of(column) for column in (values, keys, by)]
+    known_lengths = [length for length in lengths if length is not None]
+    if not known_lengths:
         return values, keys, by
-    for k, name in enumerate(["values", "keys", "labels in by"]):
-        if isinstance(columns[k], Iterator):
-            columns[k] = list(islice(columns[k], count + MOST_EXCESS + 1))
-            lengths[k] = len(columns[k])
-        if lengths[k] is not None and lengths[k] > count + MOST_EXCESS:
-            raise ValueError(f"there are far more {name} than the {count} of another column")
-    return tuple(columns)
+    shortest = min(known_lengths)
+    values = not_far_longer(values, lengths[0], shortest, name="values")
+    keys = not_far_longer(keys, lengths[1], shortest, name="keys")
+    by = not_far_longer(by, lengths[2], shortest, name="labels in by")
+    return values, keys, by
+
+
+cdef object length_of(column):
+    """Return the length of a column if that costs nothing, and else None."""
+    if type(column) not in (list, tuple, range) and not is_array_like(column):
+        return None
+    try:
+        return len(column)
+    except TypeError:  # an array with no dimensions
+        return None
+
+
+cdef object not_far_longer(column, length, shortest, str name):
+    """Return a column, or an iterator's items, or raise if there are too many."""
+    longest_allowed = shortest + MOST_EXCESS
+    if isinstance(column, Iterator):
+        column = list(islice(column, longest_allowed + 1))
+        length = len(column)
+    if length is not None and length > longest_allowed:
+        raise ValueError(f"there are far more {name} than the {shortest} of another column")
+    return column

@@ -1,7 +1,8 @@
 """`read`: the one way in, for values, search targets and positions from any library.
 
-No library is imported for it. Each is known by an interface that it offers, but for pandas, whose
-Arrow interface needs pyarrow, and which has been imported by whoever has one of its objects.
+No library is imported for this. Each is known by an interface that it offers: NumPy's, Arrow's or
+the buffer protocol. pandas is the exception, because its Arrow interface needs pyarrow. It is taken
+from `sys.modules`, since whoever has one of its objects has imported it.
 """
 
 import sys
@@ -11,19 +12,23 @@ from typing import Any
 import numpy as np
 
 from .arrow import OpaqueType, read_arrow
-from .column import Column, Piece, decoded, in_order, side_by_side, with_missing
+from .column import Column, Piece, look_up, with_category_order, with_missing
 from .kinds import BUFFER_TYPES, is_array_like, is_deferred, speaks_arrow
 from .lists import read_list
+from .tables import side_by_side
 
 
 def read(values: Any, instants: bool = False) -> Column:
-    """Return any values as a Column. With `instants`, pandas's periods become NumPy's times."""
+    """Return any values as a Column, which may share their memory.
+
+    With `instants`, pandas's periods and its Arrow-backed times become NumPy's times.
+    """
     kind = type(values)
     if kind is np.ndarray and values.dtype.isnative:
         return Column(values)
     if kind is Column:
         return values  # type: ignore[no-any-return]
-    if hasattr(kind, "_as_column"):  # one of our own classes
+    if hasattr(kind, "_as_column"):  # a class of this library
         return values._as_column()  # type: ignore[no-any-return]
     if kind is list or kind is tuple:
         return read_list(values, read)
@@ -31,21 +36,21 @@ def read(values: Any, instants: bool = False) -> Column:
         return read(values.compute(), instants)
     if isinstance(getattr(values, "dtype", None), np.dtype) and is_array_like(values):
         return read_numpy(values)
-    if pandas := sys.modules.get("pandas"):
+
+    pandas = sys.modules.get("pandas")
+    if pandas is not None:
         if isinstance(values, pandas.DataFrame):
             return read_frame(values, instants)
-        extension = pandas.api.extensions.ExtensionArray
-        if isinstance(getattr(values, "dtype", None), pandas.api.extensions.ExtensionDtype):
-            # A Series or an Index keeps its array under one name, and xarray under another.
-            for array in (values, getattr(values, "array", None)):
-                if isinstance(array, extension):
-                    return read_extension(array, pandas, instants)
-            if isinstance(getattr(values, "data", None), extension):
-                return read_extension(values.data, pandas, instants)
+        array = extension_array_of(values, pandas)
+        if array is not None:
+            return read_extension(array, pandas, instants)
+
     if speaks_arrow(kind):
         try:
             return read_arrow(values)
-        except OpaqueType:  # for any other type, the library's own way may round or lose something
+        except OpaqueType:
+            # The library converts such a type for NumPy, below. It is not trusted with any other
+            # unknown type, since it may round or lose something.
             if not is_array_like(values):
                 raise
     if hasattr(kind, "detach") and is_array_like(values):
@@ -56,70 +61,119 @@ def read(values: Any, instants: bool = False) -> Column:
 
 
 def read_numpy(values: Any) -> Column:
-    given = np.asanyarray(values)
-    array = np.asarray(given)
+    """Read values as NumPy converts them, but in native byte order and with any mask applied."""
+    maybe_masked = np.asanyarray(values)
+    array = np.asarray(maybe_masked)
     if not array.dtype.isnative:
         array = array.astype(array.dtype.newbyteorder("="))
-    mask = getattr(given, "_mask", None)  # asking np.ma would import it
+    mask = getattr(maybe_masked, "_mask", None)  # to ask np.ma would import it
     if mask is None or array.dtype.names:
         return Column(array)
     return with_missing([Piece(array, np.broadcast_to(mask, array.shape))])
 
 
 def read_tensor(tensor: Any) -> Column:
-    """torch gives NumPy neither a tensor that has a gradient, nor the floats that NumPy lacks."""
-    if tensor.is_floating_point() and str(tensor.dtype)[-8:] not in (".float16", ".float64"):
+    """Read a torch tensor, even if it has a gradient or a float type that NumPy lacks."""
+    if tensor.is_floating_point() and not str(tensor.dtype).endswith((".float16", ".float64")):
         tensor = tensor.float()
     return Column(tensor.numpy(force=True))
 
 
+# ---- pandas
+
+
 def read_frame(frame: Any, instants: bool) -> Column:
+    """Read a DataFrame as a table, with the names of its columns."""
+    names = tuple(frame.columns)
     dtypes = set(frame.dtypes)
-    if len(dtypes) < 2 and all(isinstance(dtype, np.dtype) for dtype in dtypes):
-        return replace(read_numpy(frame), names=tuple(frame.columns))
-    # Beside values of other kinds, times are objects, and so should be pandas's own.
-    is_mixed = len({dtype.kind for dtype in dtypes}) > 1
-    columns = [
-        read(column.astype(object) if is_mixed and column.dtype.kind in "mM" else column, instants)
-        for _, column in frame.items()
-    ]
+    has_only_numpy_dtypes = all(isinstance(dtype, np.dtype) for dtype in dtypes)
+    if has_only_numpy_dtypes and len(dtypes) <= 1:
+        return replace(read_numpy(frame), names=names)
+
+    kinds = {dtype.kind for dtype in dtypes}
+    columns = []
+    for _, series in frame.items():
+        if len(kinds) > 1 and series.dtype.kind in "mM":
+            # Beside values of other kinds, times become objects. Those should be pandas's.
+            series = series.astype(object)
+        columns.append(read(series, instants))
     table = side_by_side(columns)
-    table.names = tuple(frame.columns)
-    # pandas makes Python's integers of such a frame.
-    table.never_wraps = table.array.dtype.kind in "iu" and any(
-        not isinstance(dtype, np.dtype) or dtype.kind == "b" for dtype in dtypes
-    )
+    table.names = names
+    if table.array.dtype.kind in "iu":
+        # pandas makes Python's integers of a frame that has booleans or extension dtypes.
+        table.never_wraps = "b" in kinds or not has_only_numpy_dtypes
     return table
 
 
+def extension_array_of(values: Any, pandas: Any) -> Any:
+    """Return the pandas ExtensionArray that the values are or wrap, or None if there is none."""
+    extensions = pandas.api.extensions
+    if not isinstance(getattr(values, "dtype", None), extensions.ExtensionDtype):
+        return None
+    if isinstance(values, extensions.ExtensionArray):
+        return values
+    for name in ("array", "data"):  # a Series or an Index uses the first, and xarray the second
+        array = getattr(values, name, None)
+        if isinstance(array, extensions.ExtensionArray):
+            return array
+    return None
+
+
 def read_extension(array: Any, pandas: Any, instants: bool) -> Column:
-    """Read one of pandas's own kinds of array."""
+    """Read a pandas ExtensionArray. Any kind that is not named here is left to NumPy."""
     dtype = array.dtype
     if isinstance(dtype, pandas.CategoricalDtype):
-        labels = np.asarray(dtype.categories)
-        column = with_missing([decoded(Piece(labels, None), Piece(array.codes, array.codes < 0))])
-        return in_order(column, labels) if dtype.ordered else column
+        return read_categorical(array)
     if hasattr(dtype, "pyarrow_dtype"):
-        has_parts = hasattr(dtype.pyarrow_dtype, "value_type")  # a dictionary, or lists
-        has_zone = getattr(dtype.pyarrow_dtype, "tz", None) is not None
-        if dtype.kind in "biuf" or has_parts or has_zone or (instants and dtype.kind in "mM"):
-            column = read(array.__arrow_array__())
-            column.shown_as = "pandas" if has_zone else "numpy"
-            column.marker = pandas.NA if dtype.kind == "b" else column.marker
-            return column
-    elif dtype.kind in "biuf" and hasattr(dtype, "numpy_dtype") and hasattr(dtype, "na_value"):
-        # The public way costs more than all the rest of a build.
-        data, missing = getattr(array, "_data", None), getattr(array, "_mask", None)
-        if not isinstance(data, np.ndarray) or not isinstance(missing, np.ndarray):
-            data, missing = array.to_numpy(dtype.numpy_dtype, na_value=0), array.isna()
-        return with_missing([Piece(data, missing)], pandas.NA)
-    elif isinstance(dtype, pandas.SparseDtype) and dtype.kind in "biu":
-        missing = np.asarray(array.isna())
-        data = np.zeros(len(array), dtype.subtype)
-        data[~missing] = array[~missing].to_dense()
-        return with_missing([Piece(data, missing)])
-    elif isinstance(dtype, pandas.DatetimeTZDtype):
+        return read_arrow_backed(array, pandas, instants)
+    if dtype.kind in "biuf" and hasattr(dtype, "numpy_dtype") and hasattr(dtype, "na_value"):
+        return read_nullable(array, pandas)
+    if isinstance(dtype, pandas.SparseDtype) and dtype.kind in "biu":
+        return read_sparse_integers(array)
+    if isinstance(dtype, pandas.DatetimeTZDtype):
         return Column(np.asarray(array.tz_convert(None)), zone=dtype.tz, shown_as="pandas")
-    elif instants and isinstance(dtype, pandas.PeriodDtype):
+    if instants and isinstance(dtype, pandas.PeriodDtype):
         return read(pandas.PeriodIndex(array).start_time)
     return read_numpy(array)
+
+
+def read_categorical(array: Any) -> Column:
+    categories = np.asarray(array.dtype.categories)
+    codes = Piece(array.codes, missing=array.codes < 0)
+    column = with_missing([look_up(Piece(categories, missing=None), codes)])
+    return with_category_order(column, categories) if array.dtype.ordered else column
+
+
+def read_arrow_backed(array: Any, pandas: Any, instants: bool) -> Column:
+    """Read an array of an `ArrowDtype`: through Arrow, if NumPy would lose something of it."""
+    kind = array.dtype.kind
+    arrow_type = array.dtype.pyarrow_dtype
+    is_nested = hasattr(arrow_type, "value_type")  # a dictionary, or lists
+    has_zone = getattr(arrow_type, "tz", None) is not None
+    needs_arrow = kind in "biuf" or is_nested or has_zone or (instants and kind in "mM")
+    if not needs_arrow:
+        return read_numpy(array)
+    column = read(array.__arrow_array__())
+    column.shown_as = "pandas" if has_zone else "numpy"
+    if kind == "b":
+        column.marker = pandas.NA
+    return column
+
+
+def read_nullable(array: Any, pandas: Any) -> Column:
+    """Read an array of a dtype such as "Int64" or "boolean", which is data beside a mask."""
+    # The private attributes come first, since the public way costs more than the rest of a build.
+    data = getattr(array, "_data", None)
+    missing = getattr(array, "_mask", None)
+    if not isinstance(data, np.ndarray) or not isinstance(missing, np.ndarray):
+        data = array.to_numpy(array.dtype.numpy_dtype, na_value=0)
+        missing = array.isna()
+    return with_missing([Piece(data, missing)], marker=pandas.NA)
+
+
+def read_sparse_integers(array: Any) -> Column:
+    """Read a sparse array of integers or booleans, whose fill value may be missing."""
+    missing = np.asarray(array.isna())
+    data = np.zeros(len(array), array.dtype.subtype)
+    data[~missing] = array[~missing].to_dense()
+    return with_missing([Piece(data, missing)])

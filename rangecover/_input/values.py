@@ -1,4 +1,9 @@
-"""Arrays of what users pass as values: in their own dtype, or as objects."""
+"""Prepares what users pass as values, on top of `sources.read`.
+
+The first part makes values safe to look at more than once. The second makes arrays of objects, for
+operations that run in Python. There an item may be a sequence itself, so NumPy cannot be left to
+guess the shape. The third fits values to the items that they are written to.
+"""
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
@@ -14,53 +19,79 @@ from .kinds import Array, is_array_like, is_deferred, speaks_arrow
 from .lists import check_nesting, is_integer, may_be_a_row, unpacked
 from .sources import read, read_numpy
 
-# These are made once, since without the GIL NumPy never frees a ufunc, nor the function in it.
-CALL = getattr(operator, "call", lambda function, *items: function(*items))  # from Python 3.11 on
-CALLERS = {count: np.frompyfunc(CALL, 1 + count, 1) for count in (1, 2)}
-
-
-def map_objects(function: Callable[..., Any], *arrays: Any) -> Any:
-    """Apply a function to the items of one or two arrays, which broadcast."""
-    return CALLERS[len(arrays)](function, *arrays)
+# ---- Reading
 
 
 def read_leniently(values: Any) -> Column:
-    """For a callable, which can take whatever a library makes of a type that we do not know."""
+    """As `read`, but an unknown Arrow type becomes whatever its library gives NumPy.
+
+    This is for callable operations, which can take any objects.
+    """
     try:
         return read(values)
     except UnknownType:
         column = read_numpy(values)
         if column.array.dtype.kind == "f" and np.any(abs(column.array) >= EXACT):
-            raise  # it may have rounded integers
+            raise  # the library may have rounded integers
         return column
 
 
 def loaded(values: Any) -> Any:
-    """Return values that can be looked at twice. A stream, or a database's result, cannot."""
-    return read(values) if speaks_arrow(type(values)) and not is_array_like(values) else values
+    """Return a stream or a database's result as a Column, since those can be read only once.
+
+    Any other values are returned as they are.
+    """
+    if speaks_arrow(type(values)) and not is_array_like(values):
+        return read(values)
+    return values
 
 
 def as_sequence(values: Any, name: str = "values") -> Any:
-    """Return the values of a whole array as something with a length and an order."""
+    """Return a whole column as something that has a length and an order, and can be read again.
+
+    `name` is the argument's name, for the errors.
+    """
     if type(values) is np.ndarray and values.ndim:
         return values
-    if is_deferred(values):  # once, and not at each look
+    if is_deferred(values):  # compute it once, and not at each look
         return as_sequence(values.compute(), name)
     if speaks_arrow(type(values)):
         return loaded(values)
-    if isinstance(values, np.generic | Set | Mapping) or not (
-        isinstance(values, Iterable) or is_array_like(values)
-    ):
+
+    is_array = is_array_like(values)
+    is_scalar_or_unordered = isinstance(values, np.generic | Set | Mapping)
+    if is_scalar_or_unordered or not (is_array or isinstance(values, Iterable)):
         raise TypeError(f"{name} must be a sequence or an array, not {type(values).__name__}")
-    if is_array_like(values):
-        if not hasattr(values, "ndim") or not hasattr(values, "__len__"):
-            values = read(values)
-        if values.ndim == 0:
-            raise ValueError(f"{name} must have at least one dimension")
-        return values
-    if isinstance(values, Sequence) and not isinstance(values, str | bytes):
-        return values
-    return list(values)
+    if not is_array:
+        return values if is_sequence_of_items(values) else list(values)
+    if not hasattr(values, "ndim") or not hasattr(values, "__len__"):
+        values = read(values)
+    if values.ndim == 0:
+        raise ValueError(f"{name} must have at least one dimension")
+    return values
+
+
+def is_sequence_of_items(values: Any) -> bool:
+    """Say whether the values are a sequence other than text."""
+    return isinstance(values, Sequence) and not isinstance(values, str | bytes)
+
+
+# ---- Arrays of objects
+
+# `operator.call` is new in Python 3.11.
+CALL = getattr(operator, "call", lambda function, *items: function(*items))
+# The ufuncs that apply a function to one array and to two. They are made once, since without the
+# GIL NumPy never frees a ufunc, nor the function in it.
+CALLERS = {arrays: np.frompyfunc(CALL, 1 + arrays, 1) for arrays in (1, 2)}
+
+# The types of the markers that `for_arithmetic` replaces, by name so that none is imported.
+# pandas's NaT is not among them, since it takes part in the arithmetic of times.
+MARKERS_OF_NUMBERS = ("NoneType", "NAType", "MaskedConstant")
+
+
+def map_objects(function: Callable[..., Any], *arrays: Any) -> Any:
+    """Apply a function to the items of one or two arrays, which broadcast."""
+    return CALLERS[len(arrays)](function, *arrays)
 
 
 def one_object(value: Any) -> Array:
@@ -71,80 +102,103 @@ def one_object(value: Any) -> Array:
 
 
 def to_objects(values: Any) -> Array:
-    """As `np.array(values, object)`, which would ignore a mask and make integers of nanoseconds."""
+    """Return values as an array of objects, with an axis for each level of nesting.
+
+    `np.array(values, object)` would ignore a mask, and make integers of nanoseconds.
+    """
     if is_array_like(values):
         return read(values).objects()
     check_nesting(values)
-    if isinstance(values, list | tuple) and any(map(has_axes, set(map(type, values)))):
-        values = [to_objects(row).tolist() if has_axes(type(row)) else row for row in values]
+    if isinstance(values, list | tuple) and any(map(is_array_type, set(map(type, values)))):
+        values = [to_objects(row).tolist() if is_array_type(type(row)) else row for row in values]
     return np.array(values, object)
 
 
-def has_axes(kind: type) -> bool:
+def is_array_type(kind: type) -> bool:
+    """Say whether a type is one of arrays. NumPy's scalars offer the same interface."""
     return is_array_like(kind) and not issubclass(kind, np.generic)
 
 
+def as_objects(values: Any) -> Array:
+    """Return a flat array with an object for each item along the first axis.
+
+    The rows of an array become read-only copies.
+    """
+    if not is_array_like(values):
+        return np.fromiter(values, object, len(values))
+    column = read_leniently(values)
+    if column.ndim == 1:
+        return column.objects()
+    if np.ndim(values) == 1:  # lists or structs, which their library makes objects of
+        return np.array(values, object)
+    rows = column.as_given().copy()
+    rows.flags.writeable = False
+    return np.fromiter(rows, object, len(rows))
+
+
 def for_arithmetic(objects: Array) -> Array:
-    """Replace NumPy's integers, which wrap, by Python's, and None and the like by NaN."""
+    """Return an array of objects in which each is safe to compute with: see `as_operand`."""
     items = objects.ravel().tolist()
     if set(map(type, items)) <= {int, float, bool, str}:
         return objects
-
-    def plain(item: Any) -> Any:
-        if type(item) is Decimal:
-            check_decimal(item)
-            return item
-        if not isinstance(item, Sequence) and may_be_a_row(type(item)) and np.ndim(item) == 0:
-            item = unpacked(item, read)
-        if isinstance(item, np.generic) and is_integer(type(item)):
-            return item.item()
-        return np.nan if type(item).__name__ in ("NoneType", "NAType", "MaskedConstant") else item
-
-    return np.fromiter(map(plain, items), object, len(items)).reshape(objects.shape)
+    return np.fromiter(map(as_operand, items), object, len(items)).reshape(objects.shape)
 
 
-def check_new_items(values: Any, axes: int, item_shape: tuple[int, ...]) -> None:
-    """Rows that are appended are not broadcast: a wrong shape there is a mistake."""
-    if item_shape and np.shape(values)[axes:] != item_shape:
-        raise ValueError(
-            f"values of shape {np.shape(values)} do not hold items of shape {item_shape}"
-        )
+def as_operand(item: Any) -> Any:
+    """Replace a NumPy integer, which would wrap, by Python's, and a marker such as None by NaN."""
+    if type(item) is Decimal:
+        check_decimal(item)
+        return item
+    if not isinstance(item, Sequence) and may_be_a_row(type(item)) and np.ndim(item) == 0:
+        item = unpacked(item, read)  # the scalar in an array with no dimensions
+    if isinstance(item, np.generic) and is_integer(type(item)):
+        return item.item()
+    if type(item).__name__ in MARKERS_OF_NUMBERS:
+        return np.nan
+    return item
 
 
-def as_objects(values: Any) -> Array:
-    """Return a flat object array of the items. Rows of an array become read-only copies."""
-    if is_array_like(values):
-        column = read_leniently(values)
-        if column.ndim == 1:
-            return column.objects()
-        if np.ndim(values) == 1:  # lists or structs, which their library makes objects of
-            return np.array(values, object)
-        values = column.as_given().copy()
-        values.flags.writeable = False
-    return np.fromiter(values, object, len(values))
+# ---- Shapes of values that are written
 
 
 def objects_for(values: Any, shape: tuple[int, ...]) -> Array:
-    """Broadcast objects over positions. Only as many dimensions are unpacked as those have."""
-    unpacks = isinstance(values, Sequence) and not isinstance(values, str | bytes)
-    if not shape or not (unpacks or (is_array_like(values) and np.ndim(values) > 0)):
+    """Return an object for each position of an array of positions that has this shape.
+
+    The values broadcast. Any axes that they have beyond those of `shape` stay inside the objects.
+    """
+    has_axes = is_sequence_of_items(values) or (is_array_like(values) and np.ndim(values) > 0)
+    if not shape or not has_axes:
         return np.broadcast_to(one_object(values), shape)
     if len(shape) == 1:
         return fit(as_objects(values), shape)
-    array = to_objects(values)
-    if array.ndim <= len(shape):
-        return fit(array, shape)
-    return fit(np.stack([objects_for(row, shape[1:]) for row in values]), shape)
+    objects = to_objects(values)
+    if objects.ndim > len(shape):
+        objects = np.stack([objects_for(row, shape[1:]) for row in values])
+    return fit(objects, shape)
 
 
 def fit(array: Array, shape: tuple[int, ...]) -> Array:
-    """Broadcast values to the shape of the items that they replace."""
+    """Broadcast values to the shape of the items that they replace.
+
+    As in an assignment in NumPy, the values may have extra leading axes of length 1.
+    """
     if array.shape == shape:
         return array
-    extra = max(array.ndim - len(shape), 0)
+    extra_axes = max(array.ndim - len(shape), 0)
     try:
-        return np.broadcast_to(array.reshape(array.shape[extra:]), shape)
+        return np.broadcast_to(array.reshape(array.shape[extra_axes:]), shape)
     except ValueError:
         raise ValueError(
             f"cannot assign values of shape {array.shape} to items of shape {shape}"
         ) from None
+
+
+def check_new_items(values: Any, axes: int, item_shape: tuple[int, ...]) -> None:
+    """Check that appended values have the shape of an item after their first `axes` axes.
+
+    Appended rows are not broadcast, since a wrong shape there is a mistake.
+    """
+    if item_shape and np.shape(values)[axes:] != item_shape:
+        raise ValueError(
+            f"values of shape {np.shape(values)} do not hold items of shape {item_shape}"
+        )
