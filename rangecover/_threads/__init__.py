@@ -1,1 +1,1 @@
-"""The lock, and the workers that share a batch."""
+"""The lock of an array, the workers that share a batch, and the watch for Ctrl-C."""

@@ -1,3 +1,5 @@
+# Declares the classes of lock.h, which documents them, and the `Lock` of lock.pyx.
+
 cimport cython
 from libc.stdint cimport uint64_t
 
@@ -30,7 +32,7 @@ cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
 
 @cython.final
 cdef class Lock:
-    # Code that runs no Python while it is inside may use this directly.
+    # Code that runs no Python while it is inside the lock may use this directly, without the GIL.
     cdef SharedLock shared
 
     cdef int enter(self, bint write) except -1

@@ -1,7 +1,10 @@
-"""The lock of lock.h, for code that may run Python while it is inside.
+"""`Lock`: the readers-writer lock of lock.h, for code that may run Python while it is inside.
 
-Such code can come back to the same array, through a callable, a finalizer or a signal handler.
-So each thread notes the locks that it holds, and gets an error where it would wait for itself.
+Python code can come back to the same array, through a callable, a finalizer or a signal handler. A
+plain lock would then wait for its own thread for ever. So each thread keeps a list of the locks
+that it is inside, its *holdings*. A read within a read is let in, and any other return is an error.
+
+All methods need the GIL. Each `enter` or `join` that succeeds needs a `leave` in the same thread.
 """
 
 cimport cython
@@ -11,27 +14,27 @@ from cpython.exc cimport PyErr_CheckSignals
 @cython.final
 cdef class Lock:
     cdef int enter(self, bint write) except -1:
+        """Enter to write or to read, and wait for other threads if need be."""
         cdef Holdings* holdings = my_holdings()
         cdef Holding holding
-        holdings.make_room()
+        cdef int k
+        holdings.make_room()  # so that nothing can fail once the lock is taken
         if not self.shared.try_enter(write):
             for k in range(holdings.count):
                 holding = holdings.at(k)
                 if holding.lock != &self.shared:
                     continue
-                if not write and not holding.write:
-                    return self.join()
-                raise RuntimeError(
-                    f"this array is in the middle of {'an update' if holding.write else 'a query'},"
-                    f" and code that it calls cannot {'change' if write else 'read'} it"
-                )
+                if write or holding.write:
+                    raise reentry_error(is_writing=holding.write, wants_to_write=write)
+                return self.join()
             self.wait(write)
         holdings.add(&self.shared, write)
         return 0
 
     cdef int wait(self, bint write) except -1:
+        """Wait in line without the GIL until the lock is taken. Ctrl-C ends the wait."""
         cdef bint entered = False
-        if not self.shared.line_up():  # we are in a signal handler
+        if not self.shared.line_up():  # this call is in a signal handler that an earlier wait ran
             raise RuntimeError("this thread is already waiting for this array")
         try:
             while not entered:
@@ -44,11 +47,22 @@ cdef class Lock:
         return 0
 
     cdef int join(self) except -1:
-        """Enter without waiting, to help with a read that is already inside."""
-        my_holdings().make_room()
-        my_holdings().add(&self.shared, False)
+        """Enter to read, ahead of any waiting writer. Another reader must be inside already."""
+        cdef Holdings* holdings = my_holdings()
+        holdings.make_room()
+        holdings.add(&self.shared, write=False)
         self.shared.join()
         return 0
 
     cdef void leave(self) noexcept:
-        self.shared.leave(my_holdings().remove(&self.shared))
+        """Undo this thread's latest `enter` or `join` of this lock."""
+        cdef bint was_writing = my_holdings().remove(&self.shared)
+        self.shared.leave(was_writing)
+
+
+cdef object reentry_error(bint is_writing, bint wants_to_write):
+    activity = "an update" if is_writing else "a query"
+    access = "change" if wants_to_write else "read"
+    return RuntimeError(
+        f"this array is in the middle of {activity}, and code that it calls cannot {access} it"
+    )

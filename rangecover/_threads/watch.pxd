@@ -1,3 +1,5 @@
+# Declares watch.h, which cuts long work into steps so that Ctrl-C can end it.
+
 from libc.stdint cimport int64_t
 from libcpp cimport bool
 from libcpp.atomic cimport atomic
