@@ -1,1 +1,1 @@
-"""Zero-copy arrays: an index over values that stay where they lie."""
+"""Zero-copy arrays, for `copy=False`: an index over values that stay in the user's memory."""

@@ -1,8 +1,15 @@
-"""BorrowedStore: an index over numbers that stay where they are. See index.h."""
+"""BorrowedStore: a read-only store whose values stay in the user's memory.
+
+The values are cut into buckets, and the store keeps only an *index*: a tree over the buckets'
+totals. index.h builds and queries that index, and this module gives it the `Store` interface.
+
+A *partial* is the total of a range before it is finished, as bytes. Any store of the same operation
+can join and finish partials, so Dask's tasks send them from one process to another.
+"""
 
 import numpy as np
 
-from .views import hold
+from .views import pin_memory
 
 cimport cython
 cimport numpy as cnp
@@ -35,119 +42,183 @@ cdef extern from "_borrowed/index.h" namespace "rangecover" nogil:
         int64_t column_bytes
 
         void arrange(int r) except +
-        void place(char* block)
+        void place(char* buffer)
         int64_t build(int64_t first, int64_t end)
         void gather(int64_t column, int64_t first, int64_t count, char* to)
-        int64_t query_batch(const int64_t*, const int64_t*, int64_t count, double ddof, char* out)
+        int64_t query_batch(
+            const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+        )
         int64_t partial_bytes()
         int64_t write_partial(int64_t start, int64_t stop, char* out)
         int64_t join_partials(const char* left, const char* right, char* out)
         int64_t finish_partial(const char* partial, int64_t length, double ddof, char* out)
 
 
-cdef int64_t checked(int64_t outcome) except -1:
+cdef enum:
+    # A query scans part of a bucket at each end, so it costs about this many queries of a tree.
+    SCAN_COST = 8
+    # To build the total of a bucket costs about this many queries of the index.
+    BUCKET_COST = 8
+
+
+cdef int64_t check_memory(int64_t outcome) except -1:
+    """Raise a MemoryError if a method of the index reported one, and else return its outcome."""
     if outcome == NO_MEMORY:
         raise MemoryError
     return outcome
 
 
-cdef const char* read_partial(BorrowedStore store, bytes partial) except NULL:
-    if len(partial) != store.index.partial_bytes():
-        raise ValueError("a partial total has the wrong size: all workers need the same rangecover")
-    return partial
+cdef list offsets_in_item(cnp.ndarray values):
+    """Return the distance in bytes from the start of an item to each of its numbers, in C order."""
+    cdef int axis
+    offsets = np.zeros(1, np.int64)
+    for axis in range(1, values.ndim):
+        offsets = np.add.outer(offsets, np.arange(values.shape[axis]) * values.strides[axis])
+    return offsets.ravel().tolist()
 
 
 @cython.final
 @cython.no_gc_clear
 cdef class BorrowedStore(Store):
-    """The values may have any strides. It has no updates."""
+    """A store over values of any strides, alignment and byte order.
+
+    `origin` is the position that the first item is said to have, in results such as argmin's.
+    `capacity` is ignored, since the store never grows.
+    """
 
     cdef Index index
-    cdef tuple kept  # the index's memory, and a hold on the values'
+    cdef cnp.ndarray index_buffer  # owns the memory of the index
+    cdef object pin  # keeps the memory of the values from being closed
 
     def __cinit__(
         self, operation, cnp.ndarray values not None, int64_t capacity=0, int r=0, int64_t origin=0
     ):
-        self.leaves = values.view(np.ndarray)  # whose shape and dtype the user cannot change
+        # The user cannot change the shape or the dtype of this new view.
+        self.leaves = values.view(np.ndarray)
         self.describe(operation, self.leaves, len(values))
-        self.size, self.dtype, self.is_read_only = len(values), self.dtype.newbyteorder("="), True
+        self.size = len(values)
+        self.dtype = self.dtype.newbyteorder("=")
+        self.is_read_only = True
+
+        # The forest only supplies the operation's kernels, so its r does not matter.
         arrange(&self.index.forest, operation, shape_of(self.leaves), self.dtype, 0)
-        self.cost = 8 * cost_of(&self.index.forest)
-        self.lowest_level = self.index.forest.tree.kernels.semigroup is not NULL
+        self.cost = SCAN_COST * cost_of(&self.index.forest)
+        if self.index.forest.tree.kernels.semigroup is not NULL:
+            self.lowest_level = 1  # a search may go down the tree, by `node_cell`
 
-        offsets = np.zeros(1, np.int64)
-        for axis in range(1, values.ndim):
-            offsets = np.add.outer(offsets, np.arange(values.shape[axis]) * values.strides[axis])
-        self.index.values.offsets = offsets.ravel().tolist()
-        self.index.values.first, self.index.values.size = data_of(values), self.size
-        # The stride of an axis of one item can be anything.
-        self.index.values.stride = values.strides[0] if self.size > 1 else self.dtype.itemsize
-        self.index.values.swapped = not cnp.PyArray_ISNOTSWAPPED(values)
-        self.index.values.origin = origin
+        self.locate_values(values, origin)
+        self.pin = pin_memory(values)
+        self.allocate_index(r)
+        self.build_index()
+
+    cdef int locate_values(self, cnp.ndarray values, int64_t origin) except -1:
+        """Tell the index where the values lie."""
+        cdef Layout* layout = &self.index.values
+        layout.first = data_of(values)
+        layout.size = self.size
+        # NumPy's stride for an axis of one item can be anything.
+        layout.stride = values.strides[0] if self.size > 1 else self.dtype.itemsize
+        layout.offsets = offsets_in_item(values)
+        layout.swapped = not cnp.PyArray_ISNOTSWAPPED(values)
+        layout.origin = origin
+        return 0
+
+    cdef int allocate_index(self, int r) except -1:
+        cdef char* first_byte
         self.index.arrange(r)
+        self.r = self.index.plan.r
+        self.nbytes = self.index.forest.columns * self.index.column_bytes
+        self.index_buffer = allocate(self.nbytes, &first_byte)
+        self.index.place(first_byte)
+        return 0
 
-        self.r, self.nbytes = self.index.plan.r, self.index.forest.columns * self.index.column_bytes
-        cdef char* first
-        self.kept = allocate(self.nbytes, &first), hold(values)
-        self.index.place(first)
-
-        cdef int64_t some, done = 0, failure = 0
-        cdef Watch watch = Watch(self.cost << 3)
+    cdef int build_index(self) except -1:
+        """Scan all the buckets, in steps so that Ctrl-C can end the work."""
+        cdef Watch watch = Watch(BUCKET_COST * self.cost)
+        cdef int64_t buckets = self.index.top.size
+        cdef int64_t done = 0
+        cdef int64_t outcome = 0
+        cdef int64_t step
         released = release_gil(self.size)
-        while not failure and (some := watch.next(self.index.top.size - done)):
-            failure, done = self.index.build(done, done + some), done + some
+        while outcome == 0:
+            step = watch.next(buckets - done)
+            if step == 0:  # finished, or interrupted
+                break
+            outcome = self.index.build(done, done + step)
+            done += step
         take_gil(released)
         watch.check()
-        checked(failure)
+        check_memory(outcome)
+        return 0
+
+    # ---- The methods of `Store`
 
     cdef void read(self, int64_t position, char* item) noexcept nogil:
-        cdef int64_t k, width = self.index.forest.tree.leaf_bytes
-        for k in range(self.index.forest.columns):
-            self.index.gather(k, position, 1, item + k * width)
+        cdef int64_t leaf_bytes = self.index.forest.tree.leaf_bytes
+        cdef int64_t column
+        for column in range(self.index.forest.columns):
+            self.index.gather(column, position, count=1, to=item + column * leaf_bytes)
 
     cdef int64_t reduce(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
     ) noexcept nogil:
         return self.index.query_batch(starts, stops, count, ddof, out)
 
-    cdef object node_cell(self, int level, int64_t x, carried):
-        return self.partials([x << level], [(x + 1) << level])[0]
+    cdef object node_cell(self, int level, int64_t node, carried):
+        cdef int64_t start = node << level
+        cdef int64_t stop = (node + 1) << level
+        return self.partial_of(start, stop)
 
     cdef object join_cells(self, left, right):
         return self.join(left, right)
 
     cdef int write_result(self, bytes cell, int64_t length, char* out) except -1:
-        return checked(self.index.finish_partial(read_partial(self, cell), length, 0, out))
+        return check_memory(self.index.finish_partial(self.data_in(cell), length, ddof=0, out=out))
 
-    # ---- Partial totals: cells as bytes, which any store of the same operation can work on.
+    # ---- Partials
 
     def partials(self, starts, stops):
-        """Return the partial total of each range. None may be empty."""
-        cdef int64_t start, stop
-        partials = []
-        for start, stop in zip(starts, stops):
-            if not is_range(start, stop, self.size) or start == stop:
-                raise IndexError(f"range [{start}, {stop}) has no partial total")
-            partial = PyBytes_FromStringAndSize(NULL, self.index.partial_bytes())
-            checked(self.index.write_partial(start, stop, PyBytes_AS_STRING(partial)))
-            partials.append(partial)
-        return partials
+        """Return a list of the partial of each range. No range may be empty."""
+        return [self.partial_of(start, stop) for start, stop in zip(starts, stops)]
 
     def join(self, bytes left not None, bytes right not None):
-        """Return the partial total of two adjacent ranges."""
-        both = PyBytes_FromStringAndSize(NULL, self.index.partial_bytes())
-        checked(self.index.join_partials(
-            read_partial(self, left), read_partial(self, right), PyBytes_AS_STRING(both)
-        ))
-        return both
+        """Return the partial of two adjacent ranges, given the partial of each."""
+        cdef bytes joined = self.new_partial()
+        cdef char* out = PyBytes_AS_STRING(joined)
+        check_memory(self.index.join_partials(self.data_in(left), self.data_in(right), out))
+        return joined
 
     def finish(self, partials, lengths, double ddof):
-        """Return the results of some partial totals, and any for a range of no length."""
+        """Return an array of results, given each range's partial and its length.
+
+        An empty range needs no partial, and its result is meaningless.
+        """
         cdef cnp.ndarray results = np.zeros((len(partials), *self.total_shape), self.total_dtype)
-        cdef int64_t q, length
-        for q, length in zip(range(len(results)), lengths.tolist()):
-            if length:
-                out = data_of(results) + q * results.strides[0]
-                partial = partials[q]
-                checked(self.index.finish_partial(read_partial(self, partial), length, ddof, out))
+        cdef int64_t k, length
+        cdef char* out
+        for k, length in zip(range(len(results)), lengths.tolist()):
+            if length == 0:
+                continue
+            partial = partials[k]
+            out = data_of(results) + k * results.strides[0]
+            check_memory(self.index.finish_partial(self.data_in(partial), length, ddof, out))
         return results
+
+    cdef bytes partial_of(self, int64_t start, int64_t stop):
+        if not is_range(start, stop, self.size) or start == stop:
+            raise IndexError(f"range [{start}, {stop}) has no partial total")
+        cdef bytes partial = self.new_partial()
+        check_memory(self.index.write_partial(start, stop, PyBytes_AS_STRING(partial)))
+        return partial
+
+    cdef bytes new_partial(self):
+        """Return a partial whose bytes are yet to be written."""
+        return PyBytes_FromStringAndSize(NULL, self.index.partial_bytes())
+
+    cdef const char* data_in(self, bytes partial) except NULL:
+        """Return the bytes of a partial, which may have come from another process."""
+        if len(partial) != self.index.partial_bytes():
+            raise ValueError(
+                "a partial total has the wrong size: all workers need the same rangecover"
+            )
+        return partial
