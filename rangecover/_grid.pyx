@@ -1,5 +1,12 @@
 # cython: embedsignature=True, embedsignature.format=clinic
-"""RangeGrid: the public class, on `_boxes`. Stored pickles name this module."""
+"""RangeGrid: the public class for grids. Stored pickles name this module.
+
+A grid is the `Items` of a flat array, in a store from `_boxes`. This module translates between the
+two. An item's *coordinates*, one for each axis, become its *position* in C order. A *box*, which
+lies between two *corners*, becomes the range of positions from its first item to its last, and an
+empty box becomes [0, 0). The store turns such a range into the box again. So a grid shares the
+input, the options of queries and the lock of an array.
+"""
 
 import reprlib
 from copyreg import __newobj__
@@ -23,7 +30,7 @@ cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
 from cpython.tuple cimport PyTuple_GET_ITEM
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t
 
 from ._input.fast_path cimport data_of, fast_positions, has_shape, int64s, read_integer, shape_of
 from ._input.pairing cimport check_paired
@@ -66,29 +73,29 @@ cdef class RangeGrid(Base):
     array([20,  9])
     """
 
-    cdef tuple lengths
+    cdef tuple lengths  # the shape, once the items are built
 
     def __init__(self, values, op="sum", *, r=None, dtype=None, skipna=False):
         takes_objects = callable(check_op(op)[0]) and not isinstance(op, np.ufunc)
-        values, shape = flatten(values, takes_objects)
-        given = {"op": op, "r": r, "dtype": dtype, "skipna": skipna, "shape": shape}
-        self.begin(values, given)
+        values, shape = flatten(values, are_objects=takes_objects)
+        arguments = {"op": op, "r": r, "dtype": dtype, "skipna": skipna, "shape": shape}
+        self.begin(values, arguments)
 
-    cdef Items build(self, values, dict given):
-        """The values are along one axis."""
-        op, shape = check_op(given["op"])[0], given["shape"]
-        if isinstance(op, str) and "grids" not in (row := row_of(op, values)).works:
-            if row.takes_pairs_of_variables:
-                raise ValueError(f"{op} takes pairs, and each item of a grid is one number")
-            raise ValueError(f"{op} depends on the order of the items, and a box has none")
-        operation, values = self.operation_for(values, given | {"modulus": None})
+    cdef Items build(self, values, dict arguments):
+        """Make the items, of values that lie along one axis."""
+        shape = arguments["shape"]
+        check_works_in_grids(arguments["op"], values)
+        operation, values = self.operation_for(values, arguments | {"modulus": None})
         if values.shape != (prod(shape),):
             raise ValueError(f"the values are ragged: they are not the items of the shape {shape}")
-        operation = replace(operation, remedies=(TO_ROUND, TO_KEEP))
-        if operation.kernel is None and operation.lift is None:  # see ObjectGridStore
+
+        operation = replace(operation, remedies=(TO_ROUND, TO_KEEP))  # a grid takes no modulus
+        if operation.kernel is None and operation.lift is None:
+            # The store of objects cannot give its items back. With a lift, they are kept beside it.
             operation = replace(operation, lift=lambda objects, positions: objects)
-        kind = partial(grid_store, shape) if len(values) else None
-        items = Items(operation, values, given["r"], kind)
+        # A grid with no items gets the store of an empty array.
+        make_store = partial(grid_store, shape) if len(values) else None
+        items = Items(operation, values, arguments["r"], make_store)
         if self.items is None:  # else another thread was faster
             self.lengths = shape
         return items
@@ -106,8 +113,9 @@ cdef class RangeGrid(Base):
         >>> RangeGrid([[1, 2, 3], [4, 5, 6]]).query((0, 1), (2, 3))
         16
         """
-        items = self.peek_at_items()
-        shape = <PyObject*>self.lengths  # likewise with no new reference
+        # Neither takes a new reference, since threads that count references slow each other.
+        cdef PyObject* items = self.peek_at_items()
+        cdef PyObject* shape = <PyObject*>self.lengths
         return query_boxes(<Items>items, <tuple>shape, start, stop, default, out, workers, ddof)
 
     def __len__(self):
@@ -139,7 +147,8 @@ cdef class RangeGrid(Base):
     @property
     def r(self):
         """The r in use: the one passed, or else the least at which every tree is complete."""
-        return self.built().given_r or complete_r(self.lengths)
+        r = self.built().given_r
+        return complete_r(self.lengths) if r is None else r
 
     def __repr__(self):
         if self.is_blank():
@@ -149,159 +158,188 @@ cdef class RangeGrid(Base):
 
     def __reduce__(self):
         array = self.state_of(self.copy())
-        return __newobj__, (type(self),), {"version": 1, "array": array, "shape": self.lengths}
+        state = {"version": 1, "array": array, "shape": self.lengths}
+        return __newobj__, (type(self),), state
 
     def __setstate__(self, state):
         values, arguments, attributes = unpack_with(state, "RangeGrid", {"shape"})
-        shape = arguments["shape"]
-        if not is_grid_shape(shape):
+        if not is_grid_shape(arguments["shape"]):
             raise damaged("RangeGrid")
         if not self.is_blank():
             raise RuntimeError("this RangeGrid is already initialised")
         self.restore(values, arguments, attributes)
 
 
-# ---- Boxes. Each becomes the range of positions from its first item to its last, or an empty
-# range, so that `Items` serves for a grid.
+cdef int check_works_in_grids(op, values) except -1:
+    """Refuse a named operation that a box cannot be reduced by."""
+    name = check_op(op)[0]
+    if not isinstance(name, str):  # a callable is trusted to be commutative
+        return 0
+    row = row_of(name, values)
+    if "grids" in row.works:
+        return 0
+    if row.takes_pairs_of_variables:
+        raise ValueError(f"{name} takes pairs, and each item of a grid is one number")
+    raise ValueError(f"{name} depends on the order of the items, and a box has none")
 
 
-cdef tuple corner_of(given, tuple usual, name):
-    """Return one coordinate for each axis. None stands for the usual ones, or for one of them."""
-    if given is None:
-        return usual
-    cdef tuple corner
-    if isinstance(given, (tuple, list)):
-        corner = tuple(given)
-        if type(given) is not tuple and corner and isinstance(corner[0], tuple):
+# ---- Boxes
+
+
+cdef object query_boxes(Items items, tuple shape, start, stop, default, out, workers, ddof):
+    """See `RangeGrid.query`."""
+    cdef tuple low = read_corner(start, edges=(0,) * len(shape), name="start")
+    cdef tuple high = read_corner(stop, edges=shape, name="stop")
+    cdef int64_t range_start, range_stop
+    cdef bint is_one_box = read_box(shape, low, high, &range_start, &range_stop)
+    if is_one_box:
+        starts = <object>range_start
+        stops = <object>range_stop
+    else:
+        starts, stops = read_boxes(shape, low, high)
+    try:
+        return query(items, starts, stops, default, out, workers, ddof)
+    except (OverflowError, ValueError) as error:
+        if not hasattr(error, "cause_in_range"):
+            raise
+        # The error names a range of positions, which would mean nothing to the user.
+        box = "the box"
+        if is_one_box:
+            box += f" from {tuple(map(int, low))} to {tuple(map(int, high))}"
+        raise type(error)(f"{box}{error.cause_in_range}") from None
+
+
+cdef tuple read_corner(corner, tuple edges, name):
+    """Return a corner as one coordinate for each axis, each of which may be an array.
+
+    None stands for the grid's `edges`, and a coordinate that is None for the edge on its axis.
+    """
+    if corner is None:
+        return edges
+    cdef tuple coordinates
+    if isinstance(corner, (tuple, list)):
+        coordinates = tuple(corner)
+        if type(corner) is not tuple and coordinates and isinstance(coordinates[0], tuple):
             raise TypeError(
                 f"{name} is a list of tuples, which may be corners or axes: it must have one "
                 "coordinate for each axis. For a list of corners, pass np.array(corners).T"
             )
     else:
-        rows = read(given).array  # a frame itself would give its columns, or their names
-        corner = tuple(rows) if rows.ndim else None
-    if corner is None or len(corner) != len(usual):
-        raise (TypeError if corner is None else ValueError)(
-            f"{name} must have one coordinate for each of the {len(usual)} axes, "
-            f"not {reprlib.repr(given)}"
-        )
-    for coordinate in corner:
+        rows = read(corner).array  # to iterate over a frame would give its columns, or their names
+        if rows.ndim == 0:
+            raise TypeError(needs_each_axis(corner, len(edges), name))
+        coordinates = tuple(rows)
+    if len(coordinates) != len(edges):
+        raise ValueError(needs_each_axis(corner, len(edges), name))
+
+    for coordinate in coordinates:
         if coordinate is None:
-            return tuple([a if b is None else b for a, b in zip(usual, corner)])
-    return corner
+            return with_edges(coordinates, edges)
+    return coordinates
+
+
+cdef str needs_each_axis(corner, int axes, name):
+    return (
+        f"{name} must have one coordinate for each of the {axes} axes, not {reprlib.repr(corner)}"
+    )
+
+
+cdef tuple with_edges(tuple coordinates, tuple edges):
+    """Replace each coordinate that is None by the edge on its axis."""
+    pairs = zip(coordinates, edges)
+    return tuple([edge if coordinate is None else coordinate for coordinate, edge in pairs])
+
+
+cdef inline void box_as_range(
+    int64_t first, int64_t last, bint is_empty, int64_t* start, int64_t* stop
+) noexcept:
+    """Write the range that stands for a box, given the positions of its first and last items."""
+    start[0] = 0 if is_empty else first
+    stop[0] = 0 if is_empty else last + 1
 
 
 cdef bint read_box(tuple shape, tuple low, tuple high, int64_t* start, int64_t* stop) except -1:
-    """Read a valid box of plain integers, or return False."""
-    cdef int64_t a, b, length, first = 0, last = 0
+    """Write the range of one valid box whose coordinates are plain integers, or return False."""
+    cdef int64_t first = 0
+    cdef int64_t last = 0
     cdef bint is_empty = False
+    cdef int64_t length, side_start, side_stop
+    cdef Py_ssize_t axis
     for axis in range(len(shape)):
-        length = <object>PyTuple_GET_ITEM(shape, axis)  # no new reference, as in `peek_at_items`
-        are_plain = read_integer(low[axis], &a) and read_integer(high[axis], &b)
-        if not are_plain or not is_range(a, b, length):
+        length = <object>PyTuple_GET_ITEM(shape, axis)  # no new reference, as in `RangeGrid.query`
+        if not read_integer(low[axis], &side_start) or not read_integer(high[axis], &side_stop):
             return False
-        first, last, is_empty = first * length + a, last * length + b - 1, is_empty or a == b
-    start[0], stop[0] = first * (not is_empty), (last + 1) * (not is_empty)
+        if not is_range(side_start, side_stop, length):
+            return False
+        first = first * length + side_start
+        last = last * length + side_stop - 1
+        if side_start == side_stop:
+            is_empty = True
+    box_as_range(first, last, is_empty, start, stop)
     return True
 
 
 cdef tuple read_boxes(tuple shape, tuple low, tuple high):
-    """Return the starts and the stops of boxes, in the shape that their coordinates give."""
+    """Return the starts and the stops of any boxes, in the shape that their coordinates give."""
     for coordinates in (*low[1:], *high):
         check_paired(low[0], coordinates)
-    lows, highs = [as_integers(c, "start") for c in low], [as_integers(c, "stop") for c in high]
-    batch = np.broadcast_shapes(*{coordinates.shape for coordinates in lows + highs})
-    starts, stops = np.zeros(batch, np.int64), np.zeros(batch, np.int64)
-    empty = np.zeros(batch, bool)
+    lows = [as_integers(coordinates, "start") for coordinates in low]
+    highs = [as_integers(coordinates, "stop") for coordinates in high]
+    batch_shape = np.broadcast_shapes(*{coordinates.shape for coordinates in lows + highs})
+
+    # Until the last loop, `starts` and `stops` hold the positions of the first and last items.
+    cdef cnp.ndarray starts = np.zeros(batch_shape, np.int64)
+    cdef cnp.ndarray stops = np.zeros(batch_shape, np.int64)
+    cdef cnp.ndarray empty = np.zeros(batch_shape, bool)
     cdef int64_t* firsts = int64s(starts)
     cdef int64_t* lasts = int64s(stops)
     cdef uint8_t* is_empty = <uint8_t*>data_of(empty)
-    cdef int64_t q, a, b, length, count = cnp.PyArray_SIZE(starts)
+    cdef int64_t count = cnp.PyArray_SIZE(starts)
+
+    cdef cnp.ndarray side_starts, side_stops
+    cdef int64_t box, length, side_start, side_stop
     for axis, length in enumerate(shape):
-        from_here, to_here = flat_positions(lows[axis], batch), flat_positions(highs[axis], batch)
-        for q in range(count):
-            a, b = read_once(int64s(from_here) + q), read_once(int64s(to_here) + q)
-            if not is_range(a, b, length):
-                raise box_error(axis, lows[axis], highs[axis], length, batch)
-            firsts[q], lasts[q] = firsts[q] * length + a, lasts[q] * length + b - 1
-            is_empty[q] |= a == b
-    for q in range(count):
-        firsts[q], lasts[q] = firsts[q] * (not is_empty[q]), (lasts[q] + 1) * (not is_empty[q])
+        side_starts = flat_positions(lows[axis], batch_shape)
+        side_stops = flat_positions(highs[axis], batch_shape)
+        for box in range(count):
+            # These may be the user's arrays, which another thread can change after the check.
+            side_start = read_once(int64s(side_starts) + box)
+            side_stop = read_once(int64s(side_stops) + box)
+            if not is_range(side_start, side_stop, length):
+                raise box_error(axis, lows[axis], highs[axis], length, batch_shape)
+            firsts[box] = firsts[box] * length + side_start
+            lasts[box] = lasts[box] * length + side_stop - 1
+            is_empty[box] |= side_start == side_stop  # an `if` would be hard to predict
+    for box in range(count):
+        box_as_range(firsts[box], lasts[box], is_empty[box], &firsts[box], &lasts[box])
     return starts, stops
 
 
-cdef object box_error(axis, starts, stops, length, batch):
-    bad = np.broadcast_to((starts < 0) | (starts > stops) | (stops > length), batch)
-    start, stop, index = first_range(bad.astype(bool), starts, stops)
+cdef object box_error(axis, starts, stops, length, batch_shape):
+    """Return the error for the first box whose side on one axis is not within the grid."""
+    is_bad = (starts < 0) | (starts > stops) | (stops > length)
+    is_bad = np.broadcast_to(is_bad, batch_shape).astype(bool)
+    start, stop, index = first_range(is_bad, starts, stops)
     return IndexError(
         f"on axis {axis}, the range [{start}, {stop}) of the box{at_index(index)} is not within "
         f"0 <= start <= stop <= {length}"
     )
 
 
-cdef object query_boxes(Items items, tuple shape, start, stop, default, out, workers, ddof):
-    """See `RangeGrid.query`."""
-    cdef int64_t first, end
-    low, high = corner_of(start, (0,) * len(shape), "start"), corner_of(stop, shape, "stop")
-    is_one = read_box(shape, low, high, &first, &end)
-    starts, stops = (first, end) if is_one else read_boxes(shape, low, high)
-    try:
-        return query(items, starts, stops, default, out, workers, ddof)
-    except (OverflowError, ValueError) as error:
-        if not hasattr(error, "cause_in_range"):
-            raise
-        span = f" from {tuple(map(int, low))} to {tuple(map(int, high))}" if is_one else ""
-        raise type(error)(f"the box{span}{error.cause_in_range}") from None
-
-
 # ---- Items
 
 
-cdef bint read_point(tuple shape, key, int64_t* position) except -1:
-    """Read a valid index of one plain integer for each axis, or return False."""
-    cdef int64_t index, length
-    if type(key) is not tuple or len(key) != len(shape):
-        return False
-    position[0] = 0
-    for axis in range(len(shape)):
-        length = shape[axis]
-        if not read_integer((<tuple>key)[axis], &index) or not -length <= index < length:
-            return False
-        position[0] = position[0] * length + index + (length if index < 0 else 0)
-    return True
-
-
-cdef cnp.ndarray read_points(tuple shape, key):
-    """Read a valid index of one plain array for each axis, all of one shape, or return None."""
-    cdef cnp.ndarray given, positions = None
-    cdef uint64_t index, length
-    cdef int64_t i
-    if type(key) is not tuple or len(key) != len(shape):
-        return None
-    for part, length in zip(key, shape):
-        given = fast_positions(part)
-        if given is None or positions is not None and not has_shape(given, shape_of(positions)):
-            return None
-        if positions is None:
-            positions = cnp.PyArray_ZEROS(given.ndim, given.shape, cnp.NPY_INT64, 0)
-        for i in range(cnp.PyArray_SIZE(given)):
-            index = read_once(int64s(given) + i)
-            index += length & -(index >> 63)
-            if index >= length:
-                return None
-            int64s(positions)[i] = int64s(positions)[i] * length + index
-    return positions
-
-
 cdef object get_in_grid(Items items, tuple shape, key):
+    """Return the item that a NumPy index picks, or a copy of the items that it picks."""
     cdef int64_t position
     if read_point(shape, key, &position):
         return items.get(position)
     key = numpy_key(key)
     # A view of no memory gives the shape of what is picked, and NumPy's error for a bad index.
-    if np.ndim(np.broadcast_to(False, shape)[key]) == 0:
+    picks_one_item = np.ndim(np.broadcast_to(False, shape)[key]) == 0
+    if picks_one_item:
         return items.get(int(select_in_grid(key, shape)))
-    items.lock.enter(False)
+    items.lock.enter(write=False)
     try:
         picked = items.store.leaves.reshape(shape)[key]
         return picked if picked.flags.owndata else picked.copy()
@@ -310,10 +348,62 @@ cdef object get_in_grid(Items items, tuple shape, key):
 
 
 cdef int set_in_grid(Items items, tuple shape, key, value) except -1:
+    """Assign a value, which broadcasts, to the items that a NumPy index picks."""
     cdef int64_t position
     if read_point(shape, key, &position):
         return items.set(position, value)
     positions = read_points(shape, key)
     if positions is None:
         positions = np.asarray(select_in_grid(key, shape), order="C")
-    return items.put(positions.reshape(-1), value, shape_of(positions), True)
+    return items.put(positions.reshape(-1), value, shape_of(positions), broadcasts=True)
+
+
+cdef inline bint add_coordinate(int64_t* position, int64_t index, int64_t length) noexcept:
+    """Extend a position by an index on the next axis, or return False if that is out of bounds.
+
+    A negative index counts from the end.
+    """
+    cdef int64_t coordinate = index + length if index < 0 else index
+    if not 0 <= coordinate < length:
+        return False
+    position[0] = position[0] * length + coordinate
+    return True
+
+
+cdef bint read_point(tuple shape, key, int64_t* position) except -1:
+    """Write the position of a valid index of one plain integer for each axis, or return False."""
+    if type(key) is not tuple or len(key) != len(shape):
+        return False
+    cdef int64_t index
+    cdef Py_ssize_t axis
+    position[0] = 0
+    for axis in range(len(shape)):
+        if not read_integer((<tuple>key)[axis], &index):
+            return False
+        if not add_coordinate(position, index, length=shape[axis]):
+            return False
+    return True
+
+
+cdef cnp.ndarray read_points(tuple shape, key):
+    """Return the positions of a valid index of one plain array for each axis, all of one shape.
+
+    Returns None for any other index.
+    """
+    if type(key) is not tuple or len(key) != len(shape):
+        return None
+    cdef cnp.ndarray positions = None
+    cdef cnp.ndarray indices
+    cdef int64_t i, length
+    for part, length in zip(key, shape):
+        indices = fast_positions(part)
+        if indices is None:
+            return None
+        if positions is None:
+            positions = cnp.PyArray_ZEROS(indices.ndim, indices.shape, cnp.NPY_INT64, 0)
+        elif not has_shape(indices, shape_of(positions)):
+            return None
+        for i in range(cnp.PyArray_SIZE(indices)):
+            if not add_coordinate(int64s(positions) + i, read_once(int64s(indices) + i), length):
+                return None
+    return positions

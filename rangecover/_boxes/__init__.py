@@ -1,1 +1,1 @@
-"""The boxes of a RangeGrid: a tree along each axis."""
+"""The stores of a RangeGrid, which reduce a box by a tree along each axis. axes.h has the idea."""
