@@ -1,9 +1,14 @@
 # cython: embedsignature=True, embedsignature.format=clinic
-"""RangeCover: the trees of T_r and their exact covers, without values.
+"""RangeCover: the trees of T_r and the exact covers of ranges, with no values.
 
-Each depth of the plan but the last is a pair of trees. One joins the children of every group
-from left to right, so its nodes are prefixes; the other from right to left, so its nodes are
-suffixes. At the last depth the groups are pairs, and both are the complete binary tree.
+The bits of a leaf's position are split into r digits, each of those is split again, and so on down
+to single bits: see _trees/digits.h. A digit on the bits [lo, hi) joins nodes of 2**lo leaves, the
+*siblings*, into *parents* of 2**hi leaves.
+
+The digits of each depth but the last give a pair of trees. The *prefix tree* joins the siblings of
+each parent from left to right, so its nodes are the parent's prefixes. The *suffix tree* joins them
+from right to left. At the last depth a parent has two siblings, so both are the complete binary
+tree.
 """
 
 from collections import namedtuple
@@ -22,20 +27,66 @@ cnp.import_array()
 
 cdef int64_t MOST_LEAVES = 1LL << 62
 
+# An inner node, which joins the leaves [start, middle) with the leaves [middle, stop).
 ctypedef struct Merge:
-    int64_t start, middle, stop
+    int64_t start
+    int64_t middle
+    int64_t stop
 
 Node = namedtuple("Node", "tree start stop", module="rangecover")
 Node.__doc__ = "The node of `trees[tree]` whose leaves are `start` to `stop - 1`."
 
 
-cdef list layers(int units, int r):
-    """Return the digits of each depth as (lo, hi), lowest first, ending with the single units."""
-    cdef list found = [], digits = [(0, units)]
-    while not found or len(digits) < units:
+cdef inline int64_t power_of_two(int exponent) noexcept:
+    return <int64_t>1 << exponent
+
+
+cdef list digits_by_depth(int bits, int r):
+    """Return a tuple of digits for each depth. Each digit is (lo, hi), and the lowest is first.
+
+    The digits of the last depth are the single bits.
+    """
+    cdef list depths = []
+    cdef list digits = [(0, bits)]
+    while True:
         digits = [(part.lo, part.hi) for lo, hi in digits for part in split(lo, hi, r, 0)]
-        found.append(tuple(digits))
-    return found
+        depths.append(tuple(digits))
+        if len(digits) == bits:
+            return depths
+
+
+cdef tuple make_trees(int64_t n, int bits, int r):
+    """Return the prefix tree and the suffix tree of each depth, and then the complete tree."""
+    if n == 0:
+        return ()
+    cdef list depths = digits_by_depth(bits, r)
+    cdef list trees = []
+    for digits in depths[:-1]:
+        trees.append(Tree(n, digits, of_prefixes=True))
+        trees.append(Tree(n, digits, of_prefixes=False))
+    trees.append(Tree(n, depths[-1], of_prefixes=True))
+    return tuple(trees)
+
+
+cdef Merge* merge_prefixes(Merge* out, int64_t start, int64_t stop, int64_t sibling_size) noexcept:
+    """Write the merges that join a parent's siblings from the left. Returns the end of those."""
+    cdef int64_t middle = start + sibling_size
+    while middle < stop:
+        out[0] = Merge(start=start, middle=middle, stop=min(middle + sibling_size, stop))
+        out += 1
+        middle += sibling_size
+    return out
+
+
+cdef Merge* merge_suffixes(Merge* out, int64_t start, int64_t stop, int64_t sibling_size) noexcept:
+    """As `merge_prefixes`, from the right."""
+    cdef int64_t last_sibling = (stop - 1 - start) // sibling_size
+    cdef int64_t middle = start + last_sibling * sibling_size
+    while middle > start:
+        out[0] = Merge(start=middle - sibling_size, middle=middle, stop=stop)
+        out += 1
+        middle -= sibling_size
+    return out
 
 
 @cython.final
@@ -43,53 +94,59 @@ cdef class Tree:
     """One binary tree of a `RangeCover`. Its merges are built when first read."""
 
     cdef int64_t n
-    cdef tuple digits  # each as (lo, hi)
-    cdef bint prefixes
-    cdef object built
+    cdef tuple digits  # each as (lo, hi), with the lowest first
+    cdef bint of_prefixes  # or else of suffixes
+    cdef object cached_merges  # None until `merges` is read
 
-    def __cinit__(self, int64_t n, tuple digits not None, bint prefixes):
+    def __cinit__(self, int64_t n, tuple digits not None, bint of_prefixes):
         self.n = n
         self.digits = digits
-        self.prefixes = prefixes
+        self.of_prefixes = of_prefixes
 
     @property
     def merges(self):
         """The inner nodes as rows (start, middle, stop), children before parents."""
         with cython.critical_section(self):
-            if self.built is None:
-                self.built = self.list_merges()
-            return self.built
+            if self.cached_merges is None:
+                self.cached_merges = self.list_merges()
+            return self.cached_merges
 
     cdef object list_merges(self):
         merges = np.empty((self.n - 1, 3), np.int64)
-        row = 0
+        cdef Merge* first = <Merge*>cnp.PyArray_DATA(merges)
+        cdef Merge* end = first
         for lo, hi in self.digits:
-            row = self.join_groups(merges, row, 1 << lo, 1 << hi)
+            end = self.merge_digit(end, sibling_size=power_of_two(lo), parent_size=power_of_two(hi))
+        assert end - first == self.n - 1
         merges.flags.writeable = False
         return merges
 
-    cdef Py_ssize_t join_groups(
-        self, cnp.ndarray merges, Py_ssize_t row, int64_t child, int64_t group
-    ) except -1:
-        cdef int64_t start = 0, stop, joins, k, middle
-        cdef Merge* rows = <Merge*>cnp.PyArray_DATA(merges)
+    cdef Merge* merge_digit(self, Merge* out, int64_t sibling_size, int64_t parent_size) noexcept:
+        """Write the merges that make all the parents of one digit. Returns the end of those."""
+        cdef int64_t start = 0
+        cdef int64_t stop
         while start < self.n:
-            stop = min(start + group, self.n)
-            joins = (stop - start - 1) // child
-            for k in range(joins):
-                middle = start + child * (k + 1 if self.prefixes else joins - k)
-                rows[row].start = start if self.prefixes else middle - child
-                rows[row].middle = middle
-                rows[row].stop = min(middle + child, stop) if self.prefixes else stop
-                row += 1
+            stop = min(start + parent_size, self.n)
+            if self.of_prefixes:
+                out = merge_prefixes(out, start, stop, sibling_size)
+            else:
+                out = merge_suffixes(out, start, stop, sibling_size)
             start = stop
-        return row
+        return out
 
     @property
     def height(self):
         """The number of edges on the longest path from the root to a leaf."""
-        # The first group of each digit is a fullest one, and a full child lies deepest in it.
-        return sum(min(1 << hi - lo, -(-self.n >> lo)) - 1 for lo, hi in self.digits)
+        # Each digit adds a chain of merges. No parent has more siblings than the first, and one of
+        # its full siblings lies at the bottom of its chain.
+        cdef int64_t height = 0
+        cdef int64_t nodes, siblings
+        cdef int lo, hi
+        for lo, hi in self.digits:
+            nodes = (self.n - 1) // power_of_two(lo) + 1
+            siblings = min(power_of_two(hi - lo), nodes)
+            height += siblings - 1
+        return height
 
     def __reduce__(self):
         raise TypeError("pickle or copy the RangeCover, or the tree's merges")
@@ -123,7 +180,8 @@ cdef class RangeCover:
     """The number of digits that each digit is split into."""
     cdef readonly tuple trees
     """A left-to-right and a right-to-left tree for each depth, then the complete tree."""
-    cdef int units, parts  # the bits of a position, and r or as many as can matter
+    cdef int bits  # of a position
+    cdef int effective_r  # r as a C int. Every r from LARGEST_R up gives the same trees
 
     def __cinit__(self, n, r):
         n = as_integer(n, "n")
@@ -131,10 +189,9 @@ cdef class RangeCover:
             raise ValueError(f"n must be from 0 to 2**62, not {n}")
         self.n = n
         self.r = check_r(r)
-        self.units, self.parts = count_bits(n), min(self.r, LARGEST_R)
-        *paired, complete = layers(self.units, self.parts)
-        trees = [Tree(n, digits, prefixes) for digits in paired for prefixes in (True, False)]
-        self.trees = (*trees, Tree(n, complete, True)) if n else ()
+        self.bits = count_bits(self.n)
+        self.effective_r = min(self.r, LARGEST_R)
+        self.trees = make_trees(self.n, self.bits, self.effective_r)
 
     @property
     def size(self):
@@ -151,18 +208,22 @@ cdef class RangeCover:
         """The length of the longest cover: the thesis's q."""
         if self.n <= 1:
             return self.n
-        # A cover has a node for each non-zero digit on either side of its pivot. From 1 up to a
-        # power of two no digit is zero; after it, the cheapest non-zero digits are the lowest.
-        cdef int64_t stop, one = 1
-        cdef int top
-        stops = [self.n]
-        for top in range(self.units):
-            stop = one << top
-            for digit in digits_below(top, self.units, self.parts):
-                if stop + (one << digit.lo) < self.n:
-                    stop += one << digit.lo
-            stops.append(stop)
+        # A cover has a node for each non-zero digit on either side of its pivot. From a start of 1
+        # up to a pivot that is a power of two, no digit is zero. So only those ranges are tried.
+        stops = [self.stop_with_most_digits(pivot_bit) for pivot_bit in range(self.bits)]
+        stops.append(self.n)
         return max([len(self.cover(1, stop)) for stop in stops])
+
+    cdef int64_t stop_with_most_digits(self, int pivot_bit) except -1:
+        """Return the stop after the pivot 2**pivot_bit, and below n, with most non-zero digits.
+
+        The lowest digits add least to the stop, so they are set to 1 first.
+        """
+        cdef int64_t stop = power_of_two(pivot_bit)
+        for digit in digits_below(pivot_bit, self.bits, self.effective_r):
+            if stop + power_of_two(digit.lo) < self.n:
+                stop += power_of_two(digit.lo)
+        return stop
 
     def cover(self, start, stop):
         """Return the fewest nodes that make up the range [start, stop), left to right.
@@ -174,30 +235,50 @@ cdef class RangeCover:
         >>> RangeCover(16, 2).cover(0, 6)
         [Node(tree=0, start=0, stop=4), Node(tree=0, start=4, stop=6)]
         """
-        start, stop = as_integer(start, "start"), as_integer(stop, "stop")
+        start = as_integer(start, "start")
+        stop = as_integer(stop, "stop")
         if not 0 <= start <= stop <= self.n:
             raise range_error(start, stop, self.n)
         if start == stop:
             return []
-        # The last group of each digit is cut short at n, but its nodes are those of a full one.
-        cdef int64_t left = start, right = <int64_t>1 << self.units if stop == self.n else stop
-        # No node inside the range straddles the pivot, its position with most trailing zeros.
-        cdef int top = ((start - 1) ^ right).bit_length() - 1 if start else self.units
-        cdef int last = len(self.trees) - 1
-        cdef int64_t group, edge
-        suffixes, prefixes = [], []
-        if left == 0 and stop == self.n:
-            return [Node(last, start, stop)]
-        for digit in digits_below(top, self.units, self.parts):
-            group = <int64_t>1 << digit.hi
-            if left % group and left < self.n:
-                edge = left - left % group + group
-                suffixes.append(Node(min(2 * digit.depth + 1, last), left, min(edge, self.n)))
-                left = edge
-            if right % group:
-                edge = right - right % group
-                prefixes.append(Node(min(2 * digit.depth, last), edge, right))
-                right = edge
+        if start == 0 and stop == self.n:
+            return [Node(len(self.trees) - 1, start, stop)]  # the root of the complete tree
+        return self.cover_part(start, stop)
+
+    cdef list cover_part(self, int64_t start, int64_t stop):
+        """Cover a range that is neither empty nor whole.
+
+        The range's *pivot* is its position with most trailing zeros, and no node inside the range
+        straddles it. Each end moves towards the pivot, a digit at a time from the lowest. The left
+        end passes over a suffix of a parent at each step, and the right end over a prefix.
+        """
+        cdef int64_t left = start
+        cdef int64_t right = stop
+        if stop == self.n:
+            # The last parent of each digit is cut short at n, but has the suffixes of a full one.
+            right = power_of_two(self.bits)
+        cdef int pivot_bit = self.bits
+        if start > 0:
+            differing_bits = <object>((start - 1) ^ right)
+            pivot_bit = differing_bits.bit_length() - 1
+
+        cdef int complete_tree = len(self.trees) - 1  # it serves for both trees of the last depth
+        cdef int prefix_tree, suffix_tree
+        cdef int64_t parent_size, parent_start, parent_stop
+        cdef list suffixes = []
+        cdef list prefixes = []
+        for digit in digits_below(pivot_bit, self.bits, self.effective_r):
+            parent_size = power_of_two(digit.hi)
+            prefix_tree = min(2 * digit.depth, complete_tree)
+            suffix_tree = min(2 * digit.depth + 1, complete_tree)
+            if left % parent_size != 0 and left < self.n:
+                parent_stop = left - left % parent_size + parent_size
+                suffixes.append(Node(suffix_tree, left, min(parent_stop, self.n)))
+                left = parent_stop
+            if right % parent_size != 0:
+                parent_start = right - right % parent_size
+                prefixes.append(Node(prefix_tree, parent_start, right))
+                right = parent_start
         return suffixes + prefixes[::-1]
 
     def __reduce__(self):
