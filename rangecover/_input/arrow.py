@@ -2,7 +2,7 @@
 
 None of those libraries is imported. `arrow_structs.pyx` gives a source's type as a `Field`, and its
 data as one or more `Chunk`s. A chunk has buffers, and a nested type has child chunks too. A *slice*
-is some adjacent items of one chunk.
+is some adjacent items of one chunk. Variables call it `part`, since `slice` is a builtin.
 
 The readers here take a field, and a slice for each chunk. They make a `Piece` of each slice, and
 the pieces are joined into one `Column` at the end. All chunks are read together, so that the result

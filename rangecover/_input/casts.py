@@ -89,17 +89,15 @@ def cast_numbers(array: Array, dtype: DType) -> Array:
 
 def changed_by_cast(before: Array, after: Array) -> Mask:
     """Say of each number whether `astype` changed it, other than by rounding it to a float."""
-    changed: Mask
     if after.dtype.kind in "fc":
-        changed = np.isinf(after) & ~np.isinf(before)
-        return changed
+        return np.asarray(np.isinf(after) & ~np.isinf(before))
     # A number that wraps around may wrap back to itself, but its sign shows the change.
     changed = (after.astype(before.dtype) != before) | ((after < 0) != (before < 0))
     if before.dtype.kind == "f" and after.dtype.kind != "b":
         # A float that is too large may become the greatest integer, which rounds back to the float.
         too_large = before >= np.longdouble(np.iinfo(after.dtype).max + 1)
         changed |= np.isinf(before) | too_large
-    return changed
+    return np.asarray(changed)
 
 
 def cast_objects(objects: Array, dtype: DType) -> Array:

@@ -174,7 +174,7 @@ def length_of_axis(axis: int, rows: list[Any], scalars: list[Any]) -> int:
 
 
 def is_integer(kind: type) -> bool:
-    """Say whether a type is one of integers or booleans. NumPy derives its durations from those."""
+    """Say whether a type is one of integers or booleans. NumPy's durations only derive from one."""
     return issubclass(kind, int | np.integer | np.bool_) and not issubclass(kind, np.timedelta64)
 
 

@@ -74,7 +74,9 @@ def floats_of_list(items):
         if item is None or type(item) is float:
             floats[k] = NAN if item is None else <double>item
             missing_count += 1 if isnan(floats[k]) else 0
-        elif type(item) is int and read_integer(item, &integer) and -EXACT <= integer <= EXACT:
+        elif type(item) is int and read_integer(item, &integer):
+            if not -EXACT <= integer <= EXACT:
+                return None
             floats[k] = integer
             integer_count += 1
             largest = max(largest, integer, -integer)

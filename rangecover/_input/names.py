@@ -113,7 +113,7 @@ def row_by_names(row: Any, wanted: Names) -> Any:
 
 
 def frame_by_names(frame: Any, wanted: Names) -> Any:
-    """As `by_names`, but a frame stays a frame of its library, for labels to be read from."""
+    """As `by_names`, but a frame stays a frame, since labels are read from those."""
     if order_for(names_of(frame), wanted) is None:
         return frame
     if type(frame) in (list, tuple):

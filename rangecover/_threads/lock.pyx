@@ -2,7 +2,7 @@
 
 Python code can come back to the same array, through a callable, a finalizer or a signal handler. A
 plain lock would then wait for its own thread for ever. So each thread keeps a list of the locks
-that it is inside, its *holdings*. A read within a read is let in, and any other return is an error.
+that it is inside, its *holdings*. A read within a read is let in. Any other re-entry is an error.
 
 All methods need the GIL. Each `enter` or `join` that succeeds needs a `leave` in the same thread.
 """
