@@ -6,6 +6,7 @@
 #include "_kernels/forest.h"
 #include "bounds.h"
 #include "semigroup.h"
+#include "short_windows.h"
 
 namespace rangecover {
 
@@ -22,27 +23,27 @@ struct Reducer {
                                            : forest.find_kernels<WindowKernels>()) {}
 };
 
-// What is to be done. A window is *short* if fewer than `least` of its items are present.
+// What is to be done.
 struct Job {
     Reducer reducer, counter;  // the second is "count"
-    bool counts;               // whether missing values must be counted, or lengths will do
     double ddof;
-    int64_t least;
+    ShortWindows short_windows;
     Windows windows;
     const char* values;
     int64_t columns, item_stride, column_stride;  // the strides are in bytes
     // The wide results. They lie as the values do if `by_rows`, and else a column at a time.
     char* out;
     bool by_rows;
-    // A short window's result is the filler, which has 8 bytes; or if this is not null, the result
-    // is zero and the window is marked here.
-    int64_t filler;
-    uint8_t* is_short;
 
-    // Whether the operation's own cells tell which windows get the filler.
-    bool cells_count() const {
-        return counts && !is_short && reducer.kernels->find_short_totals &&
-               reducer.tree->settings.skipna;
+    void choose_counting(bool counts_missing, bool has_flags) {
+        if (!counts_missing) {
+            short_windows.counting = ShortWindows::BY_LENGTH;
+        } else if (!has_flags && reducer.kernels->find_short_totals &&
+                   reducer.tree->settings.skipna) {
+            short_windows.counting = ShortWindows::IN_CELLS;
+        } else {
+            short_windows.counting = ShortWindows::BY_COUNTER;
+        }
     }
 };
 
@@ -102,7 +103,7 @@ class Rings {
     const Job& job;
     const Tree& tree = *job.reducer.tree;
     Workspace& work;
-    const bool has_counts = job.counts && !job.cells_count();
+    const bool has_counts = job.short_windows.needs_counter();
     Ring cells, counts;  // the second has, for each item, how many before it are present
     int64_t filled = 0;
     alignas(64) int64_t present[8];

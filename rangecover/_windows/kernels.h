@@ -1,6 +1,8 @@
 // What slider.h and lanes.h need of an operation. Windows need no tree, but for its settings and
 // sizes.
 #pragma once
+#include <cassert>
+
 #include "_kernels/tree.h"
 
 namespace rangecover {
@@ -22,6 +24,15 @@ struct Stacks {
 // In lanes an item is a line, so a block has so many.
 constexpr int64_t LINES = BLOCK / 8;
 
+// Negative if and only if a window with this many present items is short.
+INLINE int64_t surplus(int64_t present, int64_t min_count) { return present - min_count; }
+
+// If the operation's own cells count fewer than `min_count` items, the result is the filler.
+struct CellCountRule {
+    double min_count;
+    int64_t filler;
+};
+
 // Some windows that are the same in eight lanes. Each gives a line of results.
 struct LaneBlock {
     const int64_t *starts, *stops;
@@ -29,9 +40,7 @@ struct LaneBlock {
     bool steady;      // see two_stacks.inc
     int64_t stretch;  // how far apart the positions of adjacent lanes' items are
     double ddof;
-    // If the operation's own cells count fewer than `least` items, the result is the filler.
-    double least;
-    int64_t filler;
+    CellCountRule short_rule;
     char* results;
     int64_t stride;
     // With each window, two cache lines are fetched that a later block reads and writes.
@@ -42,9 +51,9 @@ struct LaneBlock {
 // Eight adjacent blocks of one column, with the windows that end in them: see wide.h.
 struct WideGroup {
     int64_t reach, block,
-        size;            // a window's width less one; the items of a block, and of the column
-    double ddof, least;  // as in a `LaneBlock`
-    int64_t filler;
+        size;  // a window's width less one; the items of a block, and of the column
+    double ddof;
+    CellCountRule short_rule;
     int64_t index, first;  // the number of the first block, and the position of its first item
     // The lines of their leaves, and of those at which their windows start. Without the second,
     // only the blocks' totals are made. Without either, the blocks lie before all the items.

@@ -6,6 +6,7 @@
 
 #include "_kernels/wide_tree/basics.inc"
 #include "two_stacks.inc"
+#include "short_windows.inc"
 #include "lanes.inc"
 #include "wide.inc"
 
@@ -99,92 +100,6 @@ void finish_block(const Tree& tree, const char* __restrict totals,
     for (uint64_t q = 0; q < (uint64_t(count + 7) & ~7); q++) {
         const auto total = RingCells<typename Op::Totals>::load(fields + q, BLOCK);
         reinterpret_cast<Result*>(out)[q] = Op::finish(settings, total, lengths[q], ddof);
-    }
-}
-
-// ---- Counts of the items that are present. Integers are exact, so these may subtract.
-
-using Counts = Line<Sum<uint64_t>>;
-
-inline void add_up(char* cells, int64_t count, bool in_lanes, int64_t* before) {
-    Counts total = Counts::load(reinterpret_cast<uint64_t*>(before));
-    for (uint64_t *at = reinterpret_cast<uint64_t*>(cells), *end = at + count; at < end; at += 8) {
-        const Counts line = Counts::load(at);
-        (in_lanes ? total : total.with(line.scanned<-1>())).store(at);
-        total = total.with(in_lanes ? line : Counts::filled(line.total()));
-    }
-    total.store(reinterpret_cast<uint64_t*>(before));
-}
-
-// Those up to the next multiple of eight are 1.
-inline void list_lengths(const int64_t* starts, const int64_t* stops, int64_t count,
-                         int64_t* __restrict lengths) {
-    std::fill_n(lengths + ((count - 1) & ~7), 8, 1);
-    for (int64_t q = 0; q < count; q++) {
-        lengths[q] = stops[q] - starts[q];
-    }
-}
-
-inline bool find_short(const char* ring, int64_t mask, int lanes, const int64_t* starts,
-                       const int64_t* stops, int64_t count, int64_t least,
-                       int64_t* __restrict marks) {
-    auto before = [=](int64_t x) ALWAYS {
-        return reinterpret_cast<const int64_t*>(ring) + (x & mask) * lanes;
-    };
-    // Mostly the windows would pass even if each had all the missing items of the block.
-    const int64_t first = starts[0];
-    const int64_t end = stops[count - 1];
-    int64_t missing = 0;
-    int64_t signs = 0;
-    for (int lane = 0; ring && lane < lanes; lane++) {
-        missing = std::max(missing, end - first - (before(end)[lane] - before(first)[lane]));
-    }
-    for (int64_t q = 0; q < count; q++) {
-        signs |= stops[q] - starts[q] - missing - least;
-    }
-    if (signs >= 0) {
-        return false;
-    }
-
-    if (lanes == 1) {
-        list_lengths(starts, stops, count, marks);
-    }
-    for (int64_t q = 0; ring && lanes == 1 && q < count; q++) {
-        marks[q] = *before(stops[q]) - *before(starts[q]);
-    }
-    for (int64_t q = 0; lanes == 8 && q < count; q++) {
-        UNROLL
-        for (int lane = 0; lane < 8; lane += LANES) {
-            write(marks + 8 * q + lane,
-                  ring ? read<Bits>(before(stops[q]) + lane) - read<Bits>(before(starts[q]) + lane)
-                       : splat<Bits>(stops[q] - starts[q]));
-        }
-    }
-    signs = 0;
-    for (int64_t k = 0; k < count * lanes; k++) {
-        signs |= marks[k] = (marks[k] - least) >> 63;
-    }
-    return signs;
-}
-
-template <int FIELD>
-bool find_short_totals(const char* totals, const int64_t* lengths, int64_t count, int64_t least,
-                       int64_t* marks) {
-    Bits any{};
-    for (int64_t q = 0; q < count; q += LANES) {
-        const Bits is_short =
-            mask_of(read<Doubles>(totals + 8 * (FIELD * BLOCK + q)) < double(least)) |
-            equal(read<Bits>(lengths + q), Bits{});
-        write(marks + q, is_short), any |= is_short & less(counting(q), splat<Bits>(count));
-    }
-    return true_lanes(any);
-}
-
-inline void fill_short(const int64_t* marks, int64_t count, int64_t filler, char* results,
-                       int64_t stride) {
-    for (int64_t q = 0; q < count; q += LANES) {
-        char* const at = results + (q >> 3) * stride + 8 * (q & 7);
-        write(at, choose(read<Bits>(marks + q), splat<Bits>(filler), read<Bits>(at)));
     }
 }
 

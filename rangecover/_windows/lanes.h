@@ -106,9 +106,8 @@ class LaneSlider : Rings {
 
     // Put the filler among the results of the short windows, or mark them.
     void mind_short(const LaneBlock& block, int64_t index) {
-        // The kernel has seen to all but the empty ones if the cells count.
-        const int64_t least = job.cells_count() ? 1 : job.least;
-        if (block.steady && !has_counts && block.stops[0] - block.starts[0] >= least) {
+        const int64_t least = job.short_windows.min_count_after_kernel();
+        if (block.steady && !has_counts && surplus(block.stops[0] - block.starts[0], least) >= 0) {
             return;
         }
         if (!kernels.find_short(counts.memory.data, counts.mask, 8, block.starts, block.stops,
@@ -116,13 +115,16 @@ class LaneSlider : Rings {
             return;
         }
         work.any_short = true;
-        kernels.fill_short(work.marks, 8 * block.count, job.filler, block.results, block.stride);
-        for (int64_t q = 0; job.is_short && q < block.count; q++) {
-            for (int lane = 0; lane < lanes.count; lane++) {
-                job.is_short[index + q * item_step() + lane * result_step] =
-                    work.marks[8 * q + lane] & 1;
-            }
-        }
+        job.short_windows.apply(kernels, work.marks,
+                                {.results = block.results,
+                                 .result_bytes = 8,
+                                 .line_stride = block.stride,
+                                 .items = block.count,
+                                 .lanes = 8,
+                                 .lanes_in_use = lanes.count,
+                                 .first_index = index,
+                                 .item_step = item_step(),
+                                 .lane_step = result_step});
     }
 
   public:
@@ -160,8 +162,7 @@ class LaneSlider : Rings {
                               job.windows.are_steady(starts, stops, count),
                               lanes.stretch,
                               job.ddof,
-                              job.cells_count() ? double(job.least) : 0,
-                              job.filler,
+                              job.short_windows.rule_for_cells(),
                               is_direct ? job.out + 8 * index : work.results,
                               is_direct ? 8 * job.columns : 64,
                               uintptr_t(next.values) + (next.filled + lead) * job.item_stride,

@@ -20,18 +20,6 @@ INLINE Line<typename Op::Totals> lift_slot(const Settings& settings, const void*
     return line;
 }
 
-// The results of some totals, or the filler where the cells count fewer than `least` items.
-template <class Op, class Cells>
-INLINE Bits finish_or_fill(const Settings& settings, Cells totals, Bits lengths, double ddof,
-                           double least, int64_t filler) {
-    const Bits results = finish_lanes<Op>(settings, totals, lengths, ddof);
-    if constexpr (Op::COUNT_FIELD >= 0) {
-        return choose(mask_of(field(totals, Op::COUNT_FIELD) < least), splat<Bits>(filler),
-                      results);
-    }
-    return results;
-}
-
 // The `Cells` of two_stacks.inc, where a cell is a whole line. A slot of the ring holds an item's
 // leaves until it gets its suffix. Leaves are lifted, and totals are finished, as they are used. So
 // the waits for memory and for divisions overlap the rest of the work.
@@ -69,8 +57,8 @@ struct LaneCells {
         UNROLL
         for (int p = 0; p < VECTORS; p++) {
             const Bits lengths = splat<Bits>(block.stops[q] - block.starts[q]);
-            const Bits results = finish_or_fill<Op>(settings, total.part[p], lengths, block.ddof,
-                                                    block.least, block.filler);
+            const Bits results =
+                finish_or_fill<Op>(settings, total.part[p], lengths, block.ddof, block.short_rule);
             write(block.results + q * block.stride + 8 * LANES * p, results);
         }
     }

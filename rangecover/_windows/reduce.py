@@ -14,13 +14,12 @@ from .._input.kinds import Array, Mask
 from .._items.results import in_zone, own_default, with_default_at
 from .._keys.grouping import Order
 from .._operations.headroom import checked, headroom_for
-from .._operations.lifted import HALF
 from .._operations.operation import TO_ROUND, TO_WRAP, Operation, on_numbers
 from .._operations.overflow import has_marks, in_slabs, marks_in, overflow_error, settle
 from .._operations.resolve import resolve
 from .._operations.row import NUMBER, widest
 from .._operations.skipping import missing_items
-from .._operations.table import COUNT
+from .._operations.table import COUNT, NAMED
 from .slider import Slider, Windows, reduce_objects
 
 REMEDIES = ("a default of NaN to get Python's integers", TO_ROUND, TO_WRAP)
@@ -110,14 +109,16 @@ class Reduction:
         lifted = operation.lift(values, range(size)) if operation.lift else values
         if operation.combine is None:
             results, is_short = self.reduce_numbers(lifted, keys, ends)
-            lengths = None
+            lengths = counts = None
         else:
             bounds = self.windows.list(size, keys, ends)
             results = np.fromiter(reduce_objects(operation.combine, lifted, bounds), object, size)
-            lengths = bounds[1] - bounds[0]
-            is_short = lengths < self.least
+            lengths = counts = bounds[1] - bounds[0]
         if self.counts_apart:
-            is_short = self.count_present(values, keys, ends) < self.least
+            counts = self.count_present(values, keys, ends)
+        if counts is not None:
+            is_short = counts < self.least
+        del counts
         if operation.is_checked and has_marks(operation, results):
             self.settle_marks(results, is_short, values, keys, order)
         del values, lifted  # they may be large copies
@@ -185,12 +186,10 @@ class Reduction:
         else:  # a pair is missing if any part is. A row that is never skipped, if all of it is
             parts = np.any if operation.row.result_shape == NUMBER else np.all
             missing = parts(missing_in(values), axis=tuple(range(1 + len(columns), values.ndim)))
-        marks = np.where(missing, HALF.type("nan"), HALF.type(0))
-        counting = Reduction(
-            on_numbers(COUNT, HALF, columns, False, None), marks, self.windows, 1, 0, 0
-        )
-        counts, is_short = counting.reduce_numbers(marks, keys, ends)
-        return counting.with_default(counts, is_short)
+        present = ~missing
+        summing = on_numbers(NAMED["sum"], present.dtype, columns, False, None)
+        counting = Reduction(summing, present, self.windows, 1, 0, 0)
+        return counting.reduce_numbers(present, keys, ends)[0]
 
     def with_default(self, results: Array, is_short: Mask | None) -> Array:
         if is_short is not None:

@@ -42,12 +42,12 @@ class Slider : Rings {
 
     // Say whether any of some windows is short, and if so, mark those that are.
     bool find_short(int64_t count, const int64_t* starts, const int64_t* stops) {
-        if (job.cells_count()) {
-            return job.reducer.kernels->find_short_totals(work.totals, lengths, count, job.least,
-                                                          work.marks);
+        if (job.short_windows.counting == ShortWindows::IN_CELLS) {
+            return job.reducer.kernels->find_short_totals(work.totals, lengths, count,
+                                                          job.short_windows.min_count, work.marks);
         }
         return job.counter.kernels->find_short(counts.memory.data, counts.mask, 1, starts, stops,
-                                               count, job.least, work.marks);
+                                               count, job.short_windows.min_count, work.marks);
     }
 
   public:
@@ -69,15 +69,16 @@ class Slider : Rings {
         kernels.finish(tree, work.totals, lengths, count, job.ddof, results);
         if (find_short(count, starts, stops)) {
             work.any_short = true;
-            if (tree.result_bytes == 8) {
-                counter.fill_short(work.marks, count, job.filler, results, 64);
-            }
-            for (int64_t q = 0; job.is_short && q < count; q++) {
-                job.is_short[index + q] = work.marks[q] & 1;
-                if (tree.result_bytes != 8 && work.marks[q]) {
-                    std::memset(results + q * tree.result_bytes, 0, tree.result_bytes);
-                }
-            }
+            job.short_windows.apply(counter, work.marks,
+                                    {.results = results,
+                                     .result_bytes = tree.result_bytes,
+                                     .line_stride = 64,
+                                     .items = count,
+                                     .lanes = 1,
+                                     .lanes_in_use = 1,
+                                     .first_index = index,
+                                     .item_step = 1,
+                                     .lane_step = 0});
         }
         if (results != to) {
             std::memcpy(to, results, count * tree.result_bytes);

@@ -47,15 +47,21 @@ cdef extern from "_windows/tasks.h" namespace "rangecover" nogil:
         Reducer()
         Reducer(const Forest&)
 
+    cppclass ShortWindows:
+        int64_t min_count, filler
+        uint8_t* flags
+
     cppclass Job:
         Reducer reducer, counter
-        bint counts, by_rows
+        bint by_rows
         double ddof
-        int64_t least, columns, item_stride, column_stride, filler
+        int64_t columns, item_stride, column_stride
+        ShortWindows short_windows
         CWindows windows
         const char* values
         char* out
-        uint8_t* is_short
+
+        void choose_counting(bint counts_missing, bint has_flags)
 
     cppclass Tasks:
         Job& arrange(const Job&) except +
@@ -172,12 +178,13 @@ cdef class Slider:
         arrange(&self.forest, operation, (0, numbers), dtype, 0)
         arrange(&self.counting, counter, (0, 1 + (self.forest.tree.settings.width == 2)), dtype, 0)
         self.job.reducer, self.job.counter = Reducer(self.forest), Reducer(self.counting)
-        self.job.counts, self.job.least, self.job.ddof = counts, least, ddof
+        self.job.short_windows.min_count, self.job.ddof = least, ddof
         self.operation, self.windows, self.dtype = operation, windows, dtype
         self.picks = self.forest.tree.picks
         self.wide = np.dtype(np.int64) if self.picks else wide
         self.fills = filler is not None and self.forest.tree.result_bytes == 8 and not self.picks
-        self.job.filler = int64s(filler)[0] if self.fills else 0
+        self.job.short_windows.filler = int64s(filler)[0] if self.fills else 0
+        self.job.choose_counting(counts, not self.fills)
 
     def reduce(self, cnp.ndarray values not None, keys, ends, int64_t workers):
         """The values have an axis of items. They may have one of columns, and then one of the
@@ -206,7 +213,7 @@ cdef class Slider:
         cdef cnp.ndarray is_short = None
         if not self.fills:
             is_short = np.zeros(shape if by_columns else (size, columns), "?")
-            job.is_short = <uint8_t*>data_of(is_short)
+            job.short_windows.flags = <uint8_t*>data_of(is_short)
         job.out = data_of(out)
         if workers == 1 or size * columns < 2 * LEAST_SHARE:
             any_short = call.run(0, size * columns)

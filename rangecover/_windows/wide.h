@@ -107,10 +107,7 @@ class WideSlider {
 
     void fill_short(int64_t index) {
         work.any_short = true;
-        save(job.out + 8 * index, job.filler);
-        if (job.is_short) {
-            job.is_short[index] = true;
-        }
+        job.short_windows.apply_to_one(job.out, index);
     }
 
   public:
@@ -134,7 +131,7 @@ class WideSlider {
         const int64_t width = stop - start;
         // The windows before `low` and from `high` on have too few items, whether or not any is
         // missing.
-        const int64_t least = job.cells_count() ? 1 : job.least;
+        const int64_t least = job.short_windows.min_count_after_kernel();
         const int64_t low =
             least > std::min(width, size) ? end : std::clamp(least - stop, first, end);
         const int64_t high = std::clamp(size - start - least + 1, low, end);
@@ -151,9 +148,7 @@ class WideSlider {
         // Short blocks fit the cache better, but large cells are costly to combine between blocks.
         const int64_t longest = job.reducer.tree->cell_bytes > 16 ? LONGEST : LONGEST / 2;
         // What a window has beyond whole blocks is read once more, so that should be little.
-        WideGroup group{
-            width - 1, longest, size, job.ddof, job.cells_count() ? double(job.least) : 0,
-            job.filler};
+        WideGroup group{width - 1, longest, size, job.ddof, job.short_windows.rule_for_cells()};
         for (int64_t block = longest; block >= longest / 2; block -= 8) {
             if (group.reach % block < group.reach % group.block) {
                 group.block = block;
@@ -164,7 +159,7 @@ class WideSlider {
         const int64_t blocks = 8 * (before + (high - low) / step + 1);
         Pass results(job.reducer, blocks, leaf_bytes);
         std::optional<Pass> counts;
-        if (job.counts && !job.cells_count()) {
+        if (job.short_windows.needs_counter()) {
             counts.emplace(job.counter, blocks, leaf_bytes);
         }
 
@@ -180,10 +175,10 @@ class WideSlider {
             reduce(*counts, group, count, count ? reinterpret_cast<char*>(present) : nullptr);
             int64_t signs = 0;
             for (int64_t i = 0; i < count; i++) {
-                signs |= present[i] - least;
+                signs |= surplus(present[i], least);
             }
             for (int64_t i = 0; signs < 0 && i < count; i++) {
-                if (present[i] < least) {
+                if (surplus(present[i], least) < 0) {
                     fill_short(base + item + i);
                 }
             }

@@ -108,8 +108,7 @@ void slide_wide(const Tree& tree, Stacks& stacks, const WideGroup& given) {
             }
             const auto whole = Op::joined(total.part[p], prefix.part[p]);
             write(group.results + 64 * j + 8 * LANES * p,
-                  finish_or_fill<Op>(settings, whole, lengths, group.ddof, group.least,
-                                     group.filler));
+                  finish_or_fill<Op>(settings, whole, lengths, group.ddof, group.short_rule));
         }
     }
 }
