@@ -134,7 +134,7 @@ def rolling(
         return as_decimals(reduction.run(array, keys, order), decimals.places, default)
     reduction = Reduction(operation, array, windows, min_count, default, ddof, workers)
     results = reduction.run(array, keys, order)
-    remember(given_values, given_keys, arguments, array, keys, reduction)
+    remember(given_values, given_keys, arguments, array, keys, axis, reduction)
     return np.moveaxis(results, 0, axis) if axis else results
 
 

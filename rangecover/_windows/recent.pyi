@@ -7,8 +7,9 @@ def remember(
     values: Any,
     keys: Any,
     arguments: tuple[Any, ...],
-    used: Array,
-    used_keys: Array | None,
+    read_values: Array,
+    read_keys: Array | None,
+    axis: int,
     reduction: Reduction,
 ) -> None: ...
 def repeat(values: Any, keys: Any, arguments: tuple[Any, ...]) -> Array | None: ...

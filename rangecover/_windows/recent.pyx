@@ -1,8 +1,11 @@
 # cython: wraparound=False
 """Remembers the latest calls of `rolling` on plain arrays.
 
-To check a call's arguments takes far longer than the windows of a short column do, and a loop makes
-the same call on one column after another.
+To check a call's arguments takes far longer than to reduce the windows of a short column, and a
+loop makes the same call on one column after another. So `remember` keeps what `rolling` decided for
+a call, and `repeat` uses that again for data of the same types.
+
+This fast path decides nothing itself. It declines any call that is not just like an earlier one.
 """
 
 import sys
@@ -12,7 +15,6 @@ import numpy as np
 
 from .._input.fast_path import fast_array
 from .._keys.grouping import keys_are_sorted
-from .._operations.headroom import can_overflow
 
 cimport cython
 cimport numpy as cnp
@@ -22,120 +24,183 @@ from .._stores.native cimport current_path
 
 cnp.import_array()
 
-cdef tuple DURATIONS = (str, timedelta, np.timedelta64)
 cdef tuple IMMUTABLE = (type(None), int, float, str, timedelta, np.number, np.dtype, type)
-# The latest first. Its length never changes, so that other threads may go through it meanwhile.
-cdef list calls = [None] * 128
+cdef Py_ssize_t MOST_CALLS = 128
+
+# The latest call comes first, and unused places hold None. The length never changes, so that one
+# thread may go through the list while another adds a call.
+cdef list recent_calls = [None] * MOST_CALLS
 
 
 @cython.final
 @cython.internal
 cdef class RecentCall:
-    cdef tuple arguments  # all but the values and the keys. The first two are the window and axis
-    cdef cnp.dtype dtype, key_dtype
-    cdef Py_ssize_t columns  # or -1 for values of one axis
-    cdef object reduction, workers
-    cdef object reduce  # that of its slider, if those results are the final ones
-    cdef int path
+    """A call that succeeded, without its data."""
+
+    cdef tuple arguments  # all but the values and the keys
+    cdef int cpu_path
+
+    # What the values and the keys were like
+    cdef cnp.dtype dtype
+    cdef int ndim  # 1 or 2
+    cdef Py_ssize_t columns
+    cdef cnp.dtype key_dtype  # None if there were no keys
+
+    # What `rolling` decided
+    cdef int axis  # along which the items lie: 0 or 1
+    cdef bint keys_are_index  # whether the keys were the index of the values
+    cdef object reduction
+    cdef object reduce_directly  # `Slider.reduce` if its results are final, and else None
+    cdef object workers
+
+    cdef bint has_arguments(self, tuple arguments) except -1:
+        cdef Py_ssize_t k
+        for k in range(len(arguments)):
+            if not are_same(self.arguments[k], arguments[k]):
+                return False
+        return True
+
+    cdef bint suits_values(self, cnp.ndarray values) except -1:
+        if values.ndim != self.ndim or count_columns(values, self.axis) != self.columns:
+            return False
+        if self.cpu_path != current_path():
+            return False
+        return cnp.PyArray_EquivTypes(self.dtype, values.descr)
+
+    cdef bint suits_keys(self, cnp.ndarray keys, Py_ssize_t size) except -1:
+        if keys is None or self.key_dtype is None:
+            return keys is None and self.key_dtype is None
+        if keys.ndim != 1 or len(keys) != size or not cnp.PyArray_ISCARRAY_RO(keys):
+            return False
+        return cnp.PyArray_EquivTypes(self.key_dtype, keys.descr) and keys_are_sorted(keys)
+
+    cdef object run(self, cnp.ndarray values, cnp.ndarray keys):
+        if self.axis == 1:
+            values = values.T
+        if self.reduce_directly is None:
+            results = self.reduction.run(values, keys, None)
+        else:
+            results = self.reduce_directly(values, keys, None, self.workers)[0]
+        return results.T if self.axis == 1 else results
 
 
-cdef bint are_same(one, other) except -1:
-    """Say whether an argument is just like an earlier one. 1 is not 1.0, nor 0.0 -0.0."""
-    cdef double a, b
-    if one is other or type(one) is not type(other):
-        return one is other
-    if isinstance(one, cnp.generic):
-        return one.dtype == other.dtype and one.tobytes() == other.tobytes()
-    if type(one) is not float:
-        return one == other
-    a, b = one, other
-    return memcmp(&a, &b, sizeof(a)) == 0
+cdef bint are_same(earlier, argument) except -1:
+    """Say whether an argument is just like an earlier one. 1 is not 1.0, and 0.0 is not -0.0."""
+    if earlier is argument:
+        return True
+    if type(earlier) is not type(argument):
+        return False
+    if isinstance(earlier, cnp.generic):
+        return earlier.dtype == argument.dtype and earlier.tobytes() == argument.tobytes()
+    if type(earlier) is float:
+        return have_same_bits(earlier, argument)
+    return earlier == argument
 
 
-cdef bint is_pandas(given, str name) except -1:
-    return isinstance(given, getattr(sys.modules.get("pandas"), name, ()))
+cdef inline bint have_same_bits(double left, double right) noexcept:
+    return memcmp(&left, &right, sizeof(double)) == 0
 
 
-cdef cnp.ndarray as_numpy(given):
-    """Return the NumPy array that a column is read as, or None if that takes some work."""
-    if type(given) is list:
-        given = fast_array(given)
-    elif not cnp.PyArray_Check(given) and (is_pandas(given, "Series") or is_pandas(given, "Index")):
-        given = given.values if isinstance(given.dtype, cnp.dtype) else None
-    return given if cnp.PyArray_CheckExact(given) else None
+cdef inline Py_ssize_t count_columns(cnp.ndarray values, int axis) noexcept:
+    """The values have one axis or two, and their items lie along `axis`."""
+    return values.shape[1 - axis] if values.ndim == 2 else 1
 
 
-cdef tuple as_arrays(values, keys, tuple arguments):
-    """Return the values with their items along the first axis, and the keys; or None."""
-    window, axis = arguments[0], arguments[1]
-    if keys is None and not cnp.PyArray_Check(values) and isinstance(window, DURATIONS):
-        keys = values.index if is_pandas(values, "Series") else None
-    cdef cnp.ndarray table = as_numpy(values), key_array = None if keys is None else as_numpy(keys)
-    if table is None or not 1 <= table.ndim <= 2 or (key_array is None and keys is not None):
+cdef bint is_pandas(source, str class_name) except -1:
+    return isinstance(source, getattr(sys.modules.get("pandas"), class_name, ()))
+
+
+cdef cnp.ndarray as_numpy(source):
+    """Return the NumPy array that values or keys are read as, or None if that takes some work."""
+    if cnp.PyArray_CheckExact(source):
+        return source
+    if type(source) is list:
+        array = fast_array(source)
+    elif is_pandas(source, "Series") or is_pandas(source, "Index"):
+        array = source.values if isinstance(source.dtype, cnp.dtype) else None
+    else:
         return None
-    return table.T if table.ndim == 2 and axis in (1, -1) else table, key_array
+    return array if cnp.PyArray_CheckExact(array) else None
 
 
-def remember(values, keys, tuple arguments, cnp.ndarray used, cnp.ndarray used_keys, reduction):
-    """Keep a call that has succeeded, unless its values or its keys had to be converted."""
+cdef cnp.ndarray index_as_numpy(values):
+    """Return the index of a pandas Series as `as_numpy` does, and None for other values."""
+    return as_numpy(values.index) if is_pandas(values, "Series") else None
+
+
+cdef bint can_be_kept(tuple arguments) except -1:
+    for argument in arguments:
+        if not isinstance(argument, IMMUTABLE) and not callable(argument):
+            return False
+    return True
+
+
+def remember(
+    values, keys, tuple arguments, cnp.ndarray read_values, cnp.ndarray read_keys, int axis,
+    reduction,
+):
+    """Keep a call that has succeeded, unless its values or its keys had to be converted.
+
+    `values` and `keys` are the user's. `read_values`, `read_keys` and `axis`, which is not
+    negative, are what `rolling` made of its arguments.
+    """
+    if not isinstance(reduction.operation.op, str):  # a function may have meant a name
+        return
+    if reduction.slider is None:  # its results had to be checked for overflow
+        return
+    if len(read_values) == 0 or read_values.dtype.kind not in "biuf" or not can_be_kept(arguments):
+        return
+    cdef cnp.ndarray array = as_numpy(values)
+    if array is None or not 1 <= array.ndim <= 2 or array.dtype != read_values.dtype:
+        return
+
     cdef RecentCall call = RecentCall()
-    is_named = isinstance(reduction.operation.op, str)  # a function may have meant a name
-    if not is_named or not all([isinstance(one, IMMUTABLE) or callable(one) for one in arguments]):
-        return
-    if len(used) == 0 or used.dtype.kind not in "biuf":
-        return
-    table, keys = as_arrays(values, keys, arguments) or (None, None)
-    if table is None or table.dtype != used.dtype or (keys is None) != (used_keys is None):
-        return
-    if keys is not None and keys.dtype != used_keys.dtype:
-        return
-    call.arguments, call.reduction, call.dtype = arguments, reduction, table.dtype
-    call.key_dtype = None if keys is None else keys.dtype
-    call.columns = table.shape[1] if table.ndim == 2 else -1
-    if reduction.slider is None:  # its results had to be checked
-        return
-    is_final = reduction.slider.fills and reduction.operation.columns == table.shape[1:]
-    is_final = is_final and not can_overflow(reduction.operation, table.dtype, 2**48)
-    call.reduce, call.workers = reduction.slider.reduce if is_final else None, reduction.workers
-    call.path = current_path()
-    calls[:] = [call] + calls[:127]
-
-
-cdef bint suits(RecentCall call, cnp.ndarray table, cnp.ndarray keys) except -1:
-    if call.columns != (table.shape[1] if table.ndim == 2 else -1):
-        return False
-    if call.path != current_path() or not cnp.PyArray_EquivTypes(call.dtype, table.descr):
-        return False
-    if keys is None or call.key_dtype is None:
-        return keys is call.key_dtype
-    is_column = keys.ndim == 1 and len(keys) == len(table) and cnp.PyArray_ISCARRAY_RO(keys)
-    is_as_before = is_column and cnp.PyArray_EquivTypes(call.key_dtype, keys.descr)
-    return is_as_before and keys_are_sorted(keys)
+    cdef cnp.ndarray key_array
+    if read_keys is not None:
+        call.keys_are_index = keys is None
+        key_array = index_as_numpy(values) if call.keys_are_index else as_numpy(keys)
+        if key_array is None or key_array.dtype != read_keys.dtype:
+            return
+        call.key_dtype = key_array.dtype
+    call.arguments = arguments
+    call.cpu_path = current_path()
+    call.dtype = array.dtype
+    call.ndim = array.ndim
+    call.columns = count_columns(array, axis)
+    call.axis = axis
+    call.reduction = reduction
+    call.workers = reduction.workers
+    column_shape = (call.columns,) if call.ndim == 2 else ()
+    if reduction.slider_gives_final_results(call.dtype, column_shape):
+        call.reduce_directly = reduction.slider.reduce
+    recent_calls[:] = [call] + recent_calls[:MOST_CALLS - 1]
 
 
 def repeat(values, keys, tuple arguments):
     """Return the results of a call that is like an earlier one, or else None."""
     cdef RecentCall call
-    cdef Py_ssize_t k
-    cdef tuple arrays = None
-    cdef cnp.ndarray table
-    for call in calls:
+    cdef cnp.ndarray array = None
+    cdef cnp.ndarray key_array = None
+    cdef cnp.ndarray call_keys
+    for call in recent_calls:
         if call is None:
-            return None
-        for k in range(len(arguments)):
-            if not are_same(call.arguments[k], arguments[k]):
+            break
+        if not call.has_arguments(arguments):
+            continue
+        # A list takes time to read, so that is done only once, and only if a call may suit.
+        if array is None:
+            array = as_numpy(values)
+            if array is None:
                 break
-        else:
-            arrays = arrays or as_arrays(values, keys, arguments)
-            if arrays is None:
-                return None
-            if suits(call, arrays[0], arrays[1]):
-                break
-    else:
-        return None
-    table, keys = arrays
-    if call.reduce is not None:
-        results = call.reduce(table, keys, None, call.workers)[0]
-    else:
-        results = call.reduction.run(table, keys, None)
-    return results.T if table.ndim == 2 and arguments[1] in (1, -1) else results
+            if keys is not None:
+                key_array = as_numpy(keys)
+                if key_array is None:
+                    break
+        if not call.suits_values(array):
+            continue
+        call_keys = key_array
+        if keys is None and call.keys_are_index:
+            call_keys = index_as_numpy(values)
+        if call.suits_keys(call_keys, array.shape[call.axis]):
+            return call.run(array, call_keys)
+    return None

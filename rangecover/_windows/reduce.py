@@ -10,10 +10,10 @@ import numpy as np
 
 from .._input.column import EXACT, Column, magnitude, missing_in
 from .._input.fast_path import fast_values
-from .._input.kinds import Array, Mask
+from .._input.kinds import Array, DType, Mask
 from .._items.results import in_zone, own_default, with_default_at
 from .._keys.grouping import Order
-from .._operations.headroom import checked, headroom_for
+from .._operations.headroom import can_overflow, checked, headroom_for
 from .._operations.operation import TO_ROUND, TO_WRAP, Operation, on_numbers
 from .._operations.overflow import has_marks, in_slabs, marks_in, overflow_error, settle
 from .._operations.resolve import resolve
@@ -97,6 +97,12 @@ class Reduction:
             objects = Column(values, integers).objects()
             exact, objects = resolve(objects, operation.op, object, operation.skipna, None)
             return self.under(exact, objects).run_kernels(objects, keys, order)
+
+    def slider_gives_final_results(self, dtype: DType, columns: tuple[int, ...]) -> bool:
+        """Say whether `run` adds nothing to the slider's results, for any values of this type."""
+        if self.slider is None or not self.slider.fills or self.operation.columns != columns:
+            return False
+        return not can_overflow(self.operation, dtype, 2**48)
 
     def under(self, operation: Operation, values: Array) -> "Reduction":
         options = self.windows, self.min_count, self.default, self.ddof, self.workers
