@@ -1,9 +1,11 @@
-"""rolling: the reduction of each item's moving window."""
+"""rolling: the reduction of each item's moving window.
+
+This file checks the arguments and sets the order of the steps. `_windows/__init__.py` has a map of
+the files that do the work.
+"""
 
 import math
-import sys
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,18 +14,13 @@ from numpy.typing import DTypeLike, NDArray
 from ._input.arrow import read_decimals
 from ._input.checks import as_integer
 from ._input.durations import duration_of
-from ._input.kinds import Array
 from ._input.pairing import check_paired, of_one_length
-from ._input.values import as_sequence, read_leniently
-from ._keys.grouping import Order, keys_are_sorted
-from ._keys.key_types import KeyType
-from ._keys.labels import read_labels
-from ._keys.reading import check_present, read_keys
 from ._operations.names import check_associative, check_ddof, check_op
 from ._operations.resolve import resolve
 from ._operations.table import NAMED
 from ._threads.workers import count_workers
-from ._windows.decimals import as_decimals, digits_in
+from ._windows.arranging import arrange_items, index_as_keys, items_first
+from ._windows.decimals import SHORT_WINDOW, as_decimals, digits_in
 from ._windows.placing import as_count, place_windows
 from ._windows.recent import remember, repeat
 from ._windows.reduce import Reduction
@@ -104,91 +101,61 @@ def rolling(
     arguments = (window, axis, op, min_count, skipna, ddof, by, closed, center, offset,
                  include_ties, default, dtype, modulus, workers)
     # fmt: on
-    if (repeated := repeat(values, keys, arguments)) is not None:
-        return repeated
+    results = repeat(values, keys, arguments)
+    if results is not None:
+        return results
+    user_values = values
+    user_keys = keys
 
-    given_values, given_keys = values, keys
-    axis, min_count = as_integer(axis, "axis"), as_count(min_count, "min_count")
-    workers, is_duration = count_workers(workers), duration_of(window, "window") is not None
-    if keys is None and is_duration:
-        keys = index_of(values, axis)
+    axis = as_integer(axis, "axis")
+    min_count = as_count(min_count, "min_count")
+    workers = count_workers(workers)
+    window_is_duration = duration_of(window, "window") is not None
+    if keys is None and window_is_duration:
+        keys = index_as_keys(values, axis)
     check_associative(op)
-    values, axis = items_first(values, axis) if axis else (values, 0)
+
+    # Find the items, their order and their windows.
+    if axis != 0:
+        values, axis = items_first(values, axis)
     values, keys, by = of_one_length(values, keys, by)
-    key_type, keys, order = put_in_order(keys, by, is_duration, workers)
-    windows = place_windows(key_type, window, closed, center, offset, include_ties)
+    arrangement = arrange_items(keys, by, window_is_duration=window_is_duration, workers=workers)
+    keys = arrangement.keys
+    windows = place_windows(
+        arrangement.key_type,
+        window,
+        closed=closed,
+        center=center,
+        offset=offset,
+        include_ties=include_ties,
+    )
+
+    # Read the values, and choose the operation. Arrow's decimals are summed as integers.
     is_plain_sum = dtype is None and modulus is None and is_sum(op)
     decimals = read_decimals(values) if is_plain_sum else None
-    values = values if decimals is None else digits_in(decimals)
+    if decimals is not None:
+        values = digits_in(decimals)
     operation, array = resolve(values, op, dtype, skipna, modulus, keeps_floats=True)
     if axis > len(operation.result_shape):
         raise ValueError(f"axis {axis} is that of the pairs, so the items cannot lie along it")
-    if keys is not None and len(keys) != len(array):
-        raise ValueError(f"there are {len(keys)} keys for {len(array)} values")
-    if order is not None and len(order.places) != len(array):
-        raise ValueError(f"by has {len(order.places)} labels for {len(array)} values")
+    arrangement.check_size(len(array))
 
-    ddof = check_ddof(ddof, operation.row)
+    reduction = Reduction(
+        operation,
+        array.dtype,
+        windows,
+        min_count=min_count,
+        default=default if decimals is None else SHORT_WINDOW,
+        ddof=check_ddof(ddof, operation.row),
+        workers=workers,
+    )
+    results = reduction.run(array, keys, arrangement.order)
     if decimals is not None:
-        reduction = Reduction(operation, array, windows, min_count, math.inf, ddof, workers)
-        return as_decimals(reduction.run(array, keys, order), decimals.places, default)
-    reduction = Reduction(operation, array, windows, min_count, default, ddof, workers)
-    results = reduction.run(array, keys, order)
-    remember(given_values, given_keys, arguments, array, keys, axis, reduction)
-    return np.moveaxis(results, 0, axis) if axis else results
+        return as_decimals(results, decimals.places, default)
+    remember(user_values, user_keys, arguments, array, keys, axis, reduction)
+    return results if axis == 0 else np.moveaxis(results, 0, axis)
 
 
 def is_sum(op: Any) -> bool:
-    name = check_op(op)[0]
+    name, _ = check_op(op)
     return isinstance(name, str) and NAMED[name].growth == "sum"
-
-
-def put_in_order(
-    keys: Any, by: Any, is_duration: bool, workers: int
-) -> tuple[KeyType | None, Array | None, Order | None]:
-    """Return the keys' type, the keys in order, and that order unless it is the items' own."""
-    order = None
-    if by is not None:
-        numbers, groups = read_labels(by)[:2]
-        order = Order(numbers, groups, len(numbers), workers)
-    if keys is None:
-        return None, None, order
-    key_type, keys = read_keys(keys)
-    if key_type is None or (len(keys) == 0 and keys.dtype.kind == "f"):  # see `is_undecided`
-        key_type = KeyType(np.dtype("M8[us]" if is_duration else float))
-    if order is not None and len(order.places) != len(keys):
-        raise ValueError(f"by has {len(order.places)} labels for {len(keys)} keys")
-    keys = keys if keys.flags.c_contiguous and keys.flags.aligned else keys.copy()
-    if keys_are_sorted(keys):
-        return key_type, keys if order is None else order.apply(keys), order
-    check_present(keys)
-    order = order or Order(None, 1, len(keys), workers)
-    codes = order.sort(key_type.encode(keys))
-    return key_type, key_type.decode(codes) if keys.dtype.kind == "f" else codes, order
-
-
-def items_first(values: Any, axis: int) -> tuple[Any, int]:
-    """Return the values with their items along the first axis, and the axis from 0 up."""
-    column = read_leniently(as_sequence(values))
-    if not -column.ndim <= axis < column.ndim:
-        raise np.exceptions.AxisError(axis, column.ndim)
-    if axis % column.ndim == 0:
-        return column, 0
-    moved = replace(column, array=np.moveaxis(column.array, axis, 0))
-    # A window now mixes what were columns, so they keep only what all of them have.
-    own = column.own_dtype
-    moved.integers = (own,) * moved.width if column.integers and own.kind in "biu" else ()
-    return moved, axis % column.ndim
-
-
-def index_of(values: Any, axis: int) -> Any:
-    pandas = sys.modules.get("pandas")
-    if pandas is None or not isinstance(values, pandas.Series | pandas.DataFrame):
-        raise TypeError("a window that is a duration needs keys: pass the times as keys=")
-    index = values.axes[axis % values.ndim]
-    if index.dtype.kind in "iuf" and len(index):
-        raise TypeError(
-            "a window that is a duration needs times, and the index has numbers: "
-            "pass the times as keys="
-        )
-    return index

@@ -1,233 +1,329 @@
-// Where moving windows start and stop. This is the one way to list them, and the kernels see only
-// the starts and the stops, which never decrease.
+// Lists where moving windows start and stop. Every kind of window is listed here, so the kernels
+// see only starts and stops, which never decrease.
+//
+// An *edge* says where one end of a window lies, seen from the window's own item. placing.py makes
+// the two edges from the user's arguments. An edge either counts items, or names a *point* among
+// the keys: then the end is the first position whose key does not come before that point. Either
+// way, the end stays within the item's group.
+//
+// Another thread may change the user's keys meanwhile. The windows are then wrong, but they still
+// lie within the items.
 #pragma once
 #include "_input/decimals.h"
 #include "kernels.h"
 
 namespace rangecover {
 
-// One end of the window of each item. It is the first position that does not come before some
-// point, and it stays within the item's group.
 struct Edge {
-    enum Kind { COUNTED, BEHIND, AHEAD } kind;
+    enum Kind {
+        COUNTED,  // by a number of items
+        BEHIND,   // by keys, at the first item with the item's own key, or before that
+        AHEAD,    // by keys, after the last item with the item's own key
+    };
 
-    int64_t items;  // if COUNTED, it is so many positions after the item's own
-    // For integer keys: it is the first key that is at most so far BEHIND the item's own, or the
-    // first that is more than so far AHEAD.
+    Kind kind;
+    // If COUNTED: the end is the item's position plus this.
+    int64_t items;
+    // For integer keys: the end is the first key that is at most this far BEHIND the item's key,
+    // or the first that is more than this far AHEAD of it.
     uint64_t reach;
-    // For floats: the point is the item's key plus this, as decimals if both are. A key that
-    // equals it may come before.
+    // For float keys: the point is the item's key plus this, added as decimals if both are.
     double shift;
+    // For float keys: whether a key that equals the point comes before it.
     bool passes_equal;
 };
 
 struct Windows {
     static constexpr int64_t MOST_LISTED = 2048;
 
-    Edge start, stop;
-    int64_t size;
+    Edge start;
+    Edge stop;
+    int64_t size;      // the number of items
     const char* keys;  // int64, uint64 or float64, sorted within each group; or null
     bool keys_are_floats;
-    const uint32_t* group_ends;  // or null for one group
+    const uint32_t* group_ends;  // or null if all the items are one group
     int64_t groups;
 
-    // Whether all have one length, but at the ends of the data.
-    bool are_fixed() const { return !(start.kind | stop.kind) && !group_ends; }
+    // Windows are *fixed* if all have one length, except where the ends of the data cut them off.
+    bool are_fixed() const {
+        return start.kind == Edge::COUNTED && stop.kind == Edge::COUNTED && !group_ends;
+    }
 
-    // List the windows of up to MOST_LISTED items. An empty one has its start at its stop.
+    // List the windows of `count` items from `first` on. An empty window has its start at its stop.
     void list(int64_t first, int64_t count, int64_t* starts, int64_t* stops) const {
+        assert(0 <= first && first + count <= size && count <= MOST_LISTED);
         if (group_ends) {
-            uint32_t lows[MOST_LISTED + 8];
-            uint32_t highs[MOST_LISTED + 8];
-            list_groups(first, count, lows, highs);
-            const Groups own{lows, highs, first};
-            list_edges(start, first, count, own, starts),
-                list_edges(stop, first, count, own, stops);
+            uint32_t group_starts[MOST_LISTED + 8];
+            uint32_t group_stops[MOST_LISTED + 8];
+            list_groups(first, count, group_starts, group_stops);
+            const ListedGroups listed{.starts = group_starts, .stops = group_stops, .first = first};
+            list_ends(start, first, count, listed, starts);
+            list_ends(stop, first, count, listed, stops);
         } else {
-            const OneGroup all{size};
-            list_edges(start, first, count, all, starts),
-                list_edges(stop, first, count, all, stops);
+            const OneGroup everything{.size = size};
+            list_ends(start, first, count, everything, starts);
+            list_ends(stop, first, count, everything, stops);
         }
         if (stop.kind == Edge::COUNTED && start.items <= stop.items) {
-            return;  // none pass each other
+            return;  // no start can be after its stop
         }
         for (int64_t q = 0; q < count; q++) {
             starts[q] = lesser(starts[q], stops[q]);
         }
     }
 
-    // Whether each of some listed windows is the one before, moved on by an item.
+    // Say whether each of some listed windows is the one before, moved on by one item. The ends of
+    // a fixed window never move by more than one, so it is enough to look at the first and the
+    // last.
     bool are_steady(const int64_t* starts, const int64_t* stops, int64_t count) const {
-        const int64_t last = count - 1;  // a fixed window never moves by more
+        const int64_t last = count - 1;
         return are_fixed() && starts[last] - starts[0] == last && stops[last] - stops[0] == last;
     }
 
+    // The length of one item's window.
     int64_t length_at(int64_t item) const {
-        int64_t first;
-        int64_t end;
-        return list(item, 1, &first, &end), end - first;
+        int64_t window_start;
+        int64_t window_stop;
+        list(item, 1, &window_start, &window_stop);
+        return window_stop - window_start;
     }
 
   private:
-    // Unlike std::min, this vectorises on every CPU.
-    static INLINE int64_t lesser(int64_t a, int64_t b) { return b + ((a - b) & (a - b) >> 63); }
+    // Unlike std::min and std::max, these vectorise on every CPU.
+    static INLINE int64_t lesser(int64_t a, int64_t b) {
+        const int64_t difference = a - b;
+        const int64_t is_negative = difference >> 63;  // all ones, or zero
+        return b + (difference & is_negative);
+    }
 
-    // Where the group of an item starts and stops.
+    static INLINE int64_t greater(int64_t a, int64_t b) { return -lesser(-a, -b); }
+
+    // ---- Groups. Each of these two structs says where the group of an item starts and stops.
+
     struct OneGroup {
-        static constexpr bool IS_ALL = true;
+        static constexpr bool IS_ONE_GROUP = true;
         int64_t size;
 
-        int64_t low(int64_t) const { return 0; }
+        int64_t start_of(int64_t) const { return 0; }
 
-        int64_t high(int64_t) const { return size; }
+        int64_t stop_of(int64_t) const { return size; }
     };
 
-    struct Groups {
-        static constexpr bool IS_ALL = false;
-        const uint32_t *lows, *highs;
-        int64_t first;
+    struct ListedGroups {
+        static constexpr bool IS_ONE_GROUP = false;
+        const uint32_t* starts;
+        const uint32_t* stops;
+        int64_t first;  // the item that the lists begin with
 
-        int64_t low(int64_t item) const { return lows[item - first]; }
+        int64_t start_of(int64_t item) const { return starts[item - first]; }
 
-        int64_t high(int64_t item) const { return highs[item - first]; }
+        int64_t stop_of(int64_t item) const { return stops[item - first]; }
     };
 
-    // Eight at a time, so that a small group takes no loop whose length is hard to predict.
-    void list_groups(int64_t first, int64_t count, uint32_t* lows, uint32_t* highs) const {
-        const uint32_t* end = std::upper_bound(group_ends, group_ends + groups, first);
-        uint32_t low = end == group_ends ? 0 : end[-1];
-        for (int64_t q = 0; q < count; low = *end++) {
-            const int64_t group_stop = std::min(*end - first, count);
-            for (; q < group_stop; q += 8) {
-                std::fill_n(lows + q, 8, low), std::fill_n(highs + q, 8, *end);
+    // List the groups of `count` items from `first` on. This writes eight entries at a time, so
+    // that a small group takes no loop whose length is hard to predict. The lists need room for
+    // that.
+    void list_groups(int64_t first, int64_t count, uint32_t* starts, uint32_t* stops) const {
+        const uint32_t* group_end = std::upper_bound(group_ends, group_ends + groups, first);
+        uint32_t group_start = group_end == group_ends ? 0 : group_end[-1];
+        int64_t listed = 0;
+        while (listed < count) {
+            const int64_t listed_with_group = std::min(*group_end - first, count);
+            for (int64_t q = listed; q < listed_with_group; q += 8) {
+                std::fill_n(starts + q, 8, group_start);
+                std::fill_n(stops + q, 8, *group_end);
             }
-            q = group_stop;
+            listed = listed_with_group;
+            group_start = *group_end;
+            group_end++;
         }
     }
 
-    template <class Group>
-    void list_edges(const Edge edge, int64_t first, int64_t count, Group group,
-                    int64_t* out) const {
-        if (edge.kind == Edge::COUNTED && Group::IS_ALL) {
-            const int64_t own = first + edge.items;
-            const int64_t end = size;
-            for (int64_t q = 0; q < count; q++) {
-                out[q] = own + q;
-            }
-            std::fill(out, out + std::clamp<int64_t>(-own, 0, count), 0);
-            return std::fill(out + std::clamp<int64_t>(end - own, 0, count), out + count, end);
-        }
-        if (edge.kind == Edge::COUNTED) {
-            for (int64_t i = first; i < first + count; i++) {
-                out[i - first] = -lesser(-lesser(i + edge.items, group.high(i)), -group.low(i));
-            }
-            return;
-        }
-        // Given whether key j comes before the edge of item i, if the two are in one group.
-        auto merge_by = [=](auto before) {
-            merge(first, count, out, [=](int64_t i, int64_t j) -> bool {
-                if (Group::IS_ALL) {
-                    return before(i, j);
-                }
-                const int64_t low = group.low(i);
-                const int64_t high = group.high(i);
-                const bool is_before = before(i, j);
-                return (j < low) | ((j < high) & is_before);  // without a branch
-            });
-        };
-        const auto* const whole = reinterpret_cast<const uint64_t*>(keys);
-        if (edge.kind == Edge::BEHIND && !keys_are_floats) {
-            return merge_by([=](int64_t i, int64_t j) { return whole[i] - whole[j] > edge.reach; });
-        }
-        if (!keys_are_floats) {
-            return merge_by([=](int64_t i, int64_t j) {
-                return (j <= i) | (whole[j] - whole[i] <= edge.reach);
-            });
-        }
-        list_among_floats(edge, first, count, merge_by);
-    }
+    // ---- Finding ends among the keys. Here `is_before(item, position)` says whether a position
+    // comes before the end of an item's window. That holds up to some position, and then never.
 
-    template <class MergeBy>
-    __attribute__((noinline)) void list_among_floats(const Edge edge, int64_t first, int64_t count,
-                                                     MergeBy merge_by) const {
-        const auto* const real = reinterpret_cast<const double*>(keys);
-        double points[MOST_LISTED];
-        if (edge.shift) {
-            add_as_typed(real + first, count, edge.shift, points);
-        }
-        const double* const point_of = edge.shift ? points : real + first;
-        // The point may have been rounded to the item's own key, which is on a known side of it.
-        if (edge.kind == Edge::BEHIND) {
-            return merge_by([=](int64_t i, int64_t j) {
-                const double point = point_of[i - first];
-                const double key = real[j];
-                return (key < point) | (edge.passes_equal & (key == point) & (key < real[i]));
-            });
-        }
-        merge_by([=](int64_t i, int64_t j) {
-            const double point = point_of[i - first];
-            const double key = real[j];
-            return !((key > point) | (!edge.passes_equal & (key == point) & (key > real[i])));
-        });
-    }
-
-    // The edge of one item: leap away from the item until it is passed, and then bisect.
-    template <class Before>
-    __attribute__((noinline)) int64_t find(int64_t item, Before before) const {
+    // Return the end for one item, by galloping away from the item and then bisecting.
+    template <class IsBefore>
+    __attribute__((noinline)) int64_t find_end(int64_t item, IsBefore is_before) const {
         int64_t low = item;
         int64_t high = item;
-        for (int64_t leap = 8; high < size && before(item, high); leap *= 8) {
-            low = high + 1, high = std::min(high + leap, size);
+        for (int64_t leap = 8; high < size && is_before(item, high); leap *= 8) {
+            low = high + 1;
+            high = std::min(high + leap, size);
         }
-        for (int64_t leap = 8; low > 0 && !before(item, low - 1); leap *= 8) {
-            high = low - 1, low = std::max<int64_t>(high - leap, 0);
+        for (int64_t leap = 8; low > 0 && !is_before(item, low - 1); leap *= 8) {
+            high = low - 1;
+            low = std::max<int64_t>(high - leap, 0);
         }
         while (low < high) {
+            // In this form the compiler makes no branch.
             const int64_t middle = (low + high) / 2;
-            const int64_t is_before = before(item, middle);
-            low = is_before ? middle + 1 : low, high = is_before ? high : middle;
+            const int64_t middle_is_before = is_before(item, middle);
+            low = middle_is_before ? middle + 1 : low;
+            high = middle_is_before ? high : middle;
         }
         return low;
     }
 
-    // Finding the edges is a merge of the keys with themselves. Its branch could not be predicted,
-    // and without one each step waits for the last. So four parts of the items are merged in turn.
-    // If another thread changes the keys, the edges are wrong, but stay within the items.
-    template <class Before>
-    __attribute__((noinline)) void merge(int64_t first, int64_t count, int64_t* out,
-                                         Before before) const {
-        struct Part {
-            int64_t item, edge, end;
+    // How far a merge has got, in one part of the items.
+    struct Cursor {
+        int64_t item;       // the first whose end is not yet known
+        int64_t candidate;  // the first position that may be that end
+        int64_t part_stop;  // where the part's items stop
+    };
+
+    // List the ends of `count` items from `first` on.
+    //
+    // That is a merge of the keys with themselves. Its branch could not be predicted, and without a
+    // branch each step waits for the last. So four parts of the items take their steps in turn.
+    template <class IsBefore>
+    __attribute__((noinline)) void merge(int64_t first, int64_t count, int64_t* ends,
+                                         IsBefore is_before) const {
+        // This is `ends`, indexed by item. It is made from an integer, since it points outside.
+        int64_t* const end_of =
+            reinterpret_cast<int64_t*>(uintptr_t(ends) - sizeof(int64_t) * first);
+        auto start_part = [&](int part) ALWAYS {
+            const int64_t item = first + count * part / 4;
+            return Cursor{.item = item,
+                          .candidate = find_end(item, is_before),
+                          .part_stop = first + count * (part + 1) / 4};
+        };
+        // The steps that surely stay within both the part and the keys.
+        auto safe_steps = [size = size](Cursor cursor) {
+            return std::min(cursor.part_stop - cursor.item, size - cursor.candidate);
+        };
+        // Move on to the next candidate, or else to the next item, without a branch.
+        auto step = [=](Cursor& cursor) ALWAYS {
+            const int64_t candidate_step = is_before(cursor.item, cursor.candidate);  // 0 or 1
+            end_of[cursor.item] = cursor.candidate;
+            cursor.candidate += candidate_step;
+            cursor.item += 1 - candidate_step;
+        };
+        auto finish_part = [&](Cursor cursor) ALWAYS {
+            while (safe_steps(cursor)) {
+                step(cursor);
+            }
+            // Any items that are left have their ends after the last key.
+            std::fill(end_of + cursor.item, end_of + cursor.part_stop, cursor.candidate);
         };
 
-        auto part = [&](int k) ALWAYS {
-            const int64_t item = first + count * k / 4;
-            return Part{item, find(item, before), first + count * (k + 1) / 4};
-        };
-        auto safe_steps = [size = size](Part p) { return std::min(p.end - p.item, size - p.edge); };
-        int64_t* const by_item = reinterpret_cast<int64_t*>(uintptr_t(out) - 8 * first);
-        auto step = [=](Part& part) ALWAYS {
-            const int64_t moves = before(part.item, part.edge);
-            by_item[part.item] = part.edge;
-            part.edge += moves, part.item += 1 - moves;
-        };
-        auto complete = [&](Part part) ALWAYS {
-            while (safe_steps(part)) {
-                step(part);
+        Cursor part0 = start_part(0);
+        Cursor part1 = start_part(1);
+        Cursor part2 = start_part(2);
+        Cursor part3 = start_part(3);
+        while (true) {
+            int64_t steps = std::min(std::min(safe_steps(part0), safe_steps(part1)),
+                                     std::min(safe_steps(part2), safe_steps(part3)));
+            if (steps == 0) {
+                break;
             }
-            std::fill(by_item + part.item, by_item + part.end, part.edge);
-        };
-        Part a = part(0);
-        Part b = part(1);
-        Part c = part(2);
-        Part d = part(3);
-        while (int64_t steps = std::min(std::min(safe_steps(a), safe_steps(b)),
-                                        std::min(safe_steps(c), safe_steps(d)))) {
-            while (steps--) {
-                step(a), step(b), step(c), step(d);
+            for (; steps != 0; steps--) {
+                step(part0);
+                step(part1);
+                step(part2);
+                step(part3);
             }
         }
-        complete(a), complete(b), complete(c), complete(d);
+        finish_part(part0);
+        finish_part(part1);
+        finish_part(part2);
+        finish_part(part3);
+    }
+
+    // As `merge`, given an `is_before` that need only be right within the item's group. From here
+    // on, conditions are joined by & and |, which make no branch.
+    template <class Groups, class IsBefore>
+    INLINE void merge_in_groups(int64_t first, int64_t count, Groups item_groups, int64_t* ends,
+                                IsBefore is_before) const {
+        merge(first, count, ends, [=](int64_t item, int64_t position) -> bool {
+            if (Groups::IS_ONE_GROUP) {
+                return is_before(item, position);
+            }
+            const int64_t group_start = item_groups.start_of(item);
+            const int64_t group_stop = item_groups.stop_of(item);
+            const bool key_is_before = is_before(item, position);
+            return (position < group_start) | ((position < group_stop) & key_is_before);
+        });
+    }
+
+    // ---- Listing the ends that one edge gives, for `count` items from `first` on.
+
+    INLINE void list_counted(int64_t shift, int64_t first, int64_t count, OneGroup group,
+                             int64_t* ends) const {
+        const int64_t first_end = first + shift;
+        for (int64_t q = 0; q < count; q++) {
+            ends[q] = first_end + q;
+        }
+        // Then mend the few that lie outside the items.
+        std::fill(ends, ends + std::clamp<int64_t>(-first_end, 0, count), 0);
+        std::fill(ends + std::clamp<int64_t>(group.size - first_end, 0, count), ends + count,
+                  group.size);
+    }
+
+    INLINE void list_counted(int64_t shift, int64_t first, int64_t count, ListedGroups item_groups,
+                             int64_t* ends) const {
+        for (int64_t item = first; item < first + count; item++) {
+            const int64_t end = lesser(item + shift, item_groups.stop_of(item));
+            ends[item - first] = greater(end, item_groups.start_of(item));
+        }
+    }
+
+    // A later key less an earlier one is exact as a uint64, whether or not the keys are signed.
+    template <class Groups>
+    INLINE void list_among_integers(const Edge edge, int64_t first, int64_t count,
+                                    Groups item_groups, int64_t* ends) const {
+        const auto* const integers = reinterpret_cast<const uint64_t*>(keys);
+        const uint64_t reach = edge.reach;
+        if (edge.kind == Edge::BEHIND) {
+            // No search passes the item itself, since the distance there is 0.
+            merge_in_groups(first, count, item_groups, ends, [=](int64_t item, int64_t position) {
+                return integers[item] - integers[position] > reach;
+            });
+            return;
+        }
+        merge_in_groups(first, count, item_groups, ends, [=](int64_t item, int64_t position) {
+            return (position <= item) | (integers[position] - integers[item] <= reach);
+        });
+    }
+
+    // A point may have been rounded to the item's own key. That key is on a known side of the true
+    // point, so `passes_equal` does not apply to it.
+    template <class Groups>
+    __attribute__((noinline)) void list_among_floats(const Edge edge, int64_t first, int64_t count,
+                                                     Groups item_groups, int64_t* ends) const {
+        const auto* const floats = reinterpret_cast<const double*>(keys);
+        const bool passes_equal = edge.passes_equal;
+        double shifted_keys[MOST_LISTED];
+        const double* points = floats + first;
+        if (edge.shift != 0) {
+            add_as_typed(floats + first, count, edge.shift, shifted_keys);
+            points = shifted_keys;
+        }
+        if (edge.kind == Edge::BEHIND) {
+            merge_in_groups(first, count, item_groups, ends, [=](int64_t item, int64_t position) {
+                const double point = points[item - first];
+                const double key = floats[position];
+                return (key < point) | (passes_equal & (key == point) & (key < floats[item]));
+            });
+            return;
+        }
+        merge_in_groups(first, count, item_groups, ends, [=](int64_t item, int64_t position) {
+            const double point = points[item - first];
+            const double key = floats[position];
+            return !((key > point) | (!passes_equal & (key == point) & (key > floats[item])));
+        });
+    }
+
+    template <class Groups>
+    void list_ends(const Edge edge, int64_t first, int64_t count, Groups item_groups,
+                   int64_t* ends) const {
+        if (edge.kind == Edge::COUNTED) {
+            list_counted(edge.items, first, count, item_groups, ends);
+        } else if (keys_are_floats) {
+            list_among_floats(edge, first, count, item_groups, ends);
+        } else {
+            list_among_integers(edge, first, count, item_groups, ends);
+        }
     }
 };
 

@@ -1,5 +1,11 @@
-"""Moving sums of Arrow's decimals, as those of their digits. No object is made but the results."""
+"""Moving sums of Arrow's decimals, which make no Python object but the results.
 
+A decimal is stored as an integer of 128 bits, its *digits*, and all the decimals of a column have
+one number of places. So their sum is the sum of their digits. Long digits are cut into four *limbs*
+of 32 bits, which are summed as four columns and then put together again.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
@@ -10,30 +16,42 @@ from .._input.decimals import decimals_of_digits
 from .._input.kinds import INT64, Array, Mask
 from .._items.results import with_default_at
 
+LIMBS = 4
 LIMB_BITS = 32
+SMALL_DIGITS_BITS = 48  # digits that have no more bits than this are summed whole
+
+# The default to sum the digits with. No true sum is infinite, and NaN is that of a missing value.
+SHORT_WINDOW = math.inf
 
 
 def digits_in(decimals: Decimals) -> Column:
-    """Return one column of the digits, or if they are too long for that, four of their limbs."""
+    """Return one column of the digits, or if some are too long for that, one of each limb."""
     lows, highs = decimals.words.view(INT64).reshape(-1, 2).T
-    is_short = (highs == lows >> 63) & (lows >> 48 == highs)
-    if np.all(is_short | decimals.missing):
+    signs = lows >> 63  # all ones, or zero
+    is_small = (highs == signs) & (lows >> SMALL_DIGITS_BITS == signs)
+    if np.all(is_small | decimals.missing):
         integers = lows[:, None]
     else:
-        integers = decimals.words.view(np.uint32).reshape(-1, 4).astype(INT64)
-        integers[:, -1] = highs >> LIMB_BITS  # this one has the sign
-    return with_missing([with_missing_rows(Piece(integers, None), decimals.missing)])
+        integers = decimals.words.view(np.uint32).reshape(-1, LIMBS).astype(INT64)
+        integers[:, -1] = highs >> LIMB_BITS  # the highest limb has the sign
+    piece = with_missing_rows(Piece(integers, missing=None), decimals.missing)
+    return with_missing([piece])
 
 
 def as_decimals(sums: Array, places: int, default: Any) -> Array:
-    """The sums are those of `digits_in`, with inf for a window that has too few items."""
-    is_short: Mask = sums[:, 0] == np.inf
-    is_number = (sums[:, 0] == sums[:, 0]) & ~is_short
+    """Return the results, given the moving sums of `digits_in` with a default of SHORT_WINDOW."""
+    first_column = sums[:, 0]
+    is_short: Mask = first_column == SHORT_WINDOW
+    is_nan = first_column != first_column  # unlike np.isnan, this takes objects
+    is_number = ~(is_short | is_nan)
+
     limbs = sums[is_number]
-    limbs = limbs if limbs.dtype == object else limbs.astype(INT64)
+    if limbs.dtype != object:
+        limbs = limbs.astype(INT64)
     digits = limbs[:, -1].astype(object)
-    for k in reversed(range(limbs.shape[1] - 1)):
-        digits = (digits << LIMB_BITS) + limbs[:, k]
+    for limb in reversed(range(limbs.shape[1] - 1)):
+        digits = (digits << LIMB_BITS) + limbs[:, limb]
+
     results = np.full(len(sums), np.nan, object)
     results[is_number] = decimals_of_digits(digits.tolist(), places)
     return with_default_at(results, is_short, default)

@@ -1,4 +1,9 @@
-// The `WindowKernels` of the operations of the wide tree.
+// The `WindowKernels` of the wide tree's operations. kernels.h says what each kernel does.
+//
+// This file has those that slider.h uses on one column, and includes the others.
+//
+// In the ring, cells lie in lines, as in a level of a tree. Among the totals of a chunk, each field
+// has CHUNK_ITEMS adjacent numbers, so that the compiler can finish them in a vector loop.
 #include "_kernels/simd/path.h"
 #include "kernels.h"
 
@@ -8,119 +13,138 @@
 #include "two_stacks.inc"
 #include "short_windows.inc"
 #include "lanes.inc"
-#include "wide.inc"
+#include "long_windows.inc"
 
 // The `Cells` of two_stacks.inc, for one column. These operations are commutative, so a suffix
-// grows as a prefix does.
+// grows in the same way as a prefix.
 template <class Op>
 struct RingCells {
-    using T = typename Op::Field;
+    using Field = typename Op::Field;
     using Cell = typename Op::Cell;
     static constexpr bool failed = false;
 
-    T* const ring;
-    const int64_t mask;
-    T* const totals;
+    Field* const ring;
+    const int64_t ring_mask;
+    Field* const totals;
     Cell prefix;
 
-    // A cell's fields lie `stride` numbers apart.
-    static INLINE Cell load(const T* from, int64_t stride) {
+    // Read a cell whose fields lie `stride` numbers apart.
+    static INLINE Cell load(const Field* source, int64_t stride) {
         Cell cell;
         UNROLL
         for (int f = 0; f < Op::FIELDS; f++) {
-            field(cell, f) = from[stride * f];
+            field(cell, f) = source[stride * f];
         }
         return cell;
     }
 
-    static INLINE void store(T* to, int64_t stride, Cell cell) {
+    static INLINE void store(Field* destination, int64_t stride, Cell cell) {
         UNROLL
         for (int f = 0; f < Op::FIELDS; f++) {
-            to[stride * f] = field(cell, f);
+            destination[stride * f] = field(cell, f);
         }
     }
 
-    // The ring is lines, as a level of a tree is.
-    INLINE T* address(int64_t x) const {
-        const int64_t index = x & mask;
-        return ring + (Op::FIELDS == 1 ? index : (index & ~7) * Op::FIELDS + (index & 7));
+    // The address of the first field of an item's cell. Each later field is a line further on.
+    INLINE Field* address(int64_t item) const {
+        const int64_t slot = item & ring_mask;
+        if constexpr (Op::FIELDS == 1) {
+            return ring + slot;
+        }
+        const int64_t line_start = slot & ~7;
+        const int64_t lane = slot & 7;
+        return ring + (line_start * Op::FIELDS + lane);
     }
 
-    INLINE Cell at(int64_t x) const { return load(address(x), 8); }
+    INLINE Cell cell_at(int64_t item) const { return load(address(item), 8); }
 
-    INLINE Cell suffix(int64_t x) const { return at(x); }
+    INLINE Cell start_suffix(int64_t item) const { return cell_at(item); }
 
-    INLINE Cell suffix(int64_t x, const Cell& later) {
-        const Cell total = Op::extended(later, at(x), x);
-        return store(address(x), 8, total), total;
+    INLINE Cell extend_suffix(int64_t item, const Cell& later) {
+        const Cell suffix = Op::extended(later, cell_at(item), item);
+        store(address(item), 8, suffix);
+        return suffix;
     }
 
-    INLINE void restart(int64_t x) { prefix = at(x); }
+    INLINE Cell suffix_at(int64_t item) const { return cell_at(item); }
 
-    INLINE void extend(int64_t x) { prefix = Op::extended(prefix, at(x), x); }
+    INLINE void start_prefix(int64_t item) { prefix = cell_at(item); }
 
-    INLINE void put(int64_t q) { store(totals + q, BLOCK, prefix); }
+    INLINE void extend_prefix(int64_t item) { prefix = Op::extended(prefix, cell_at(item), item); }
 
-    INLINE void put(int64_t q, const Cell& suffix) {
-        store(totals + q, BLOCK, Op::joined(prefix, suffix));
+    INLINE void put_prefix(int64_t window) { store(totals + window, CHUNK_ITEMS, prefix); }
+
+    INLINE void put_joined(int64_t window, const Cell& suffix) {
+        store(totals + window, CHUNK_ITEMS, Op::joined(prefix, suffix));
     }
 };
+
+template <class Op>
+void lift_chunk(const Tree& shared_tree, const char* leaves, int64_t first, int64_t count,
+                char* cells) {
+    const Tree tree = shared_tree;  // a copy, so the compiler knows that no write changes it
+    const auto* const values = reinterpret_cast<const typename Op::Value*>(leaves);
+    auto* const fields = reinterpret_cast<typename Op::Field*>(cells);
+    for (int64_t i = 0; i < count; i += 8) {
+        Levels<Op>::lift(tree, values + i * Op::PARTS, first + i).store(fields + i * Op::FIELDS);
+    }
+}
 
 template <class Op>
 int slide_cells(const Tree&, Stacks& stacks, const int64_t* starts, const int64_t* stops,
                 int64_t count, char* totals) {
     using Cells = RingCells<Op>;
-    using T = typename Op::Field;
-    T* const prefix = reinterpret_cast<T*>(stacks.working);
-    Cells cells{reinterpret_cast<T*>(stacks.ring), stacks.mask, reinterpret_cast<T*>(totals),
-                Cells::load(prefix, 1)};
+    using Field = typename Op::Field;
+    Field* const saved_prefix = reinterpret_cast<Field*>(stacks.scratch);
+    Cells cells{.ring = reinterpret_cast<Field*>(stacks.ring),
+                .ring_mask = stacks.ring_mask,
+                .totals = reinterpret_cast<Field*>(totals),
+                .prefix = Cells::load(saved_prefix, 1)};
     slide(cells, stacks, starts, stops, count);
-    Cells::store(prefix, 1, cells.prefix);
+    Cells::store(saved_prefix, 1, cells.prefix);
     return 0;
 }
 
 template <class Op>
-void lift_block(const Tree& given, const char* leaves, int64_t first, int64_t count, char* cells) {
-    const Tree tree = given;  // a copy, which no store can change
-    const auto* const values = reinterpret_cast<const typename Op::Value*>(leaves);
-    auto* const to = reinterpret_cast<typename Op::Field*>(cells);
-    for (int64_t i = 0; i < count; i += 8) {
-        Levels<Op>::lift(tree, values + i * Op::PARTS, first + i).store(to + i * Op::FIELDS);
-    }
-}
-
-// Each field of the totals lies together, so that the compiler can make this a vector loop.
-template <class Op>
-void finish_block(const Tree& tree, const char* __restrict totals,
+void finish_chunk(const Tree& tree, const char* __restrict totals,
                   const int64_t* __restrict lengths, int64_t count, double ddof,
-                  char* __restrict out) {
+                  char* __restrict results) {
     const Settings settings = tree.settings;
     const auto* const fields = reinterpret_cast<const typename Op::Field*>(totals);
     using Result = decltype(Op::finish(settings, Op::identity, 1, 0));
-    for (uint64_t q = 0; q < (uint64_t(count + 7) & ~7); q++) {
-        const auto total = RingCells<typename Op::Totals>::load(fields + q, BLOCK);
-        reinterpret_cast<Result*>(out)[q] = Op::finish(settings, total, lengths[q], ddof);
+    // Whole lines, so that the vector loop needs no scalar loop after it.
+    const uint64_t padded_count = padded_to_lines(count);
+    for (uint64_t q = 0; q < padded_count; q++) {
+        const auto total = RingCells<typename Op::Totals>::load(fields + q, CHUNK_ITEMS);
+        reinterpret_cast<Result*>(results)[q] = Op::finish(settings, total, lengths[q], ddof);
     }
 }
 
 const WindowKernels* find_kernels(const char* name) {
     return find_struct<WindowKernels>(name, [](auto op) -> WindowKernels {
+        // Operations share a kernel wherever they have the same lift, combine or finish.
         using Op = decltype(op);
         using Totals = typename Op::Totals;
         using Results = std::conditional_t<Op::ONLY_PREPARES, Totals, Op>;
-        WindowKernels kernels{lift_block<Totals>, slide_cells<Totals>, finish_block<Results>};
+        WindowKernels kernels{.lift = lift_chunk<Totals>,
+                              .slide = slide_cells<Totals>,
+                              .finish = finish_chunk<Results>,
+                              .parts = Op::PARTS,
+                              .copy_lines = copy_lines<Op::PARTS>,
+                              .join_lanes = join_lanes<Op::PARTS>,
+                              .split_lanes = split_lanes,
+                              .prefix_sums = prefix_sums,
+                              .list_lengths = list_lengths,
+                              .find_short = find_short,
+                              .fill_short = fill_short};
         if constexpr (Op::COUNT_FIELD >= 0) {
             kernels.find_short_totals = find_short_totals<Op::COUNT_FIELD>;
         }
-        if constexpr (Op::PARTS == 1 || Op::TAKES_PAIRS) {
-            kernels.slide_in_lanes = slide_in_lanes<Results>,
-            kernels.slide_wide = slide_wide<Results>;
+        constexpr bool result_is_one_number = Op::PARTS == 1 || Op::TAKES_PAIRS;
+        if constexpr (result_is_one_number) {
+            kernels.slide_in_lanes = slide_in_lanes<Results>;
+            kernels.slide_long = slide_long<Results>;
         }
-        kernels.parts = Op::PARTS;
-        kernels.copy_lines = copy_lines<Op::PARTS>, kernels.join_lanes = join_lanes<Op::PARTS>;
-        kernels.part_lanes = part_lanes, kernels.add_up = add_up;
-        kernels.list_lengths = list_lengths, kernels.find_short = find_short;
-        kernels.fill_short = fill_short;
         return kernels;
     });
 }

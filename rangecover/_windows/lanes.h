@@ -1,178 +1,248 @@
 // Reduces the moving windows of eight runs of the values at once, one in each SIMD lane.
 //
-// The runs are eight columns, or eight stretches of one column. All have the same windows. An item
-// is a line, with a leaf from each run, or two lines for pairs. This file only moves lines into the
-// ring, and results out to their places. One kernel does all that lies between.
+// A *run* is a sequence of adjacent items of one column. The eight runs are eight columns, or eight
+// parts of one column, and all of them have the same windows. So here an *item* stands for eight
+// leaves, one from each run, and its position is that in the first run.
+//
+// This file only moves leaves into the ring, and results out to their places. The kernel
+// `slide_in_lanes` of lanes.inc does all that lies between.
 #pragma once
-#include "job.h"
+#include "workspace.h"
 
 namespace rangecover {
 
-// So many columns from `column` on; or if there is a `stretch`, eight runs so many items apart.
+// Which runs are in the lanes.
 struct Lanes {
-    int64_t column, count, stretch;
+    int64_t first_column;
+    int64_t count;   // of the lanes that are in use
+    int64_t stride;  // the items from one part of a column to the next, or 0 if lanes are columns
+
+    bool are_columns() const { return stride == 0; }
 };
 
 class LaneSlider : Rings {
+  public:
+    LaneSlider(const Job& job, Workspace& work) : Rings(job, work, /*lanes=*/8) {}
+
+    // Start on some runs, at item `first`. The rings grow if a window is longer than
+    // `expected_length`.
+    void begin(Lanes new_lanes, int64_t first, int64_t expected_length) {
+        assert(new_lanes.are_columns() || (new_lanes.count == 8 && !job.by_rows));
+        const bool stride_changes = new_lanes.stride != lanes.stride;
+        lanes = new_lanes;
+        next_item = first;
+        values = job.values + lanes.first_column * job.column_stride;
+        if (lanes.are_columns()) {
+            lane_bytes = job.column_stride;
+            lane_step = column_step();
+        } else {
+            lane_bytes = lanes.stride * job.item_stride;
+            lane_step = lanes.stride;
+        }
+        restart(expected_length + CHUNK_LINES);
+        // What was left in an idle lane might be numbers that are slow to compute with.
+        if (job.by_rows && lanes.count < 8) {
+            std::memset(work.leaves, 0, CHUNK_ITEMS * tree.leaf_bytes);
+        }
+        if (stride_changes) {
+            list_cache_lines(lane_bytes, job.item_stride, value_offsets);
+            list_cache_lines(LANE_BYTES * lane_step, LANE_BYTES * item_step(), result_offsets);
+        }
+    }
+
+    // Write the results of the next `count` items, given their windows.
+    //
+    // Meanwhile, prefetch the next chunk of `upcoming`, which may be this slider. The lanes are
+    // more streams through memory than the hardware can follow by itself.
+    void reduce(int64_t count, const int64_t* starts, const int64_t* stops,
+                const LaneSlider& upcoming) {
+        assert(0 < count && count <= CHUNK_LINES);
+        fill(starts[0], stops[count - 1], [&](int64_t slots) { fill_chunk(slots); });
+        const int64_t first_index = result_index(next_item);
+        char* const destination = job.results + LANE_BYTES * first_index;
+        next_item += count;
+
+        // A line of results can go straight to its place if it is eight columns of a row.
+        const bool writes_in_place = job.by_rows && lanes.count == 8;
+        // For this slider's own very next chunk, a prefetch would come too late.
+        const int64_t lead = &upcoming == this ? CHUNK_LINES : 0;
+        const int64_t later_item = upcoming.filled + lead;
+        const int64_t later_index = upcoming.result_index(upcoming.next_item + lead);
+        const LaneChunk chunk{
+            .starts = starts,
+            .stops = stops,
+            .count = count,
+            .are_steady = job.windows.are_steady(starts, stops, count),
+            .lane_stride = lanes.stride,
+            .ddof = job.ddof,
+            .short_rule = job.short_windows.rule_for_cells(),
+            .results = writes_in_place ? destination : work.results,
+            .result_stride = writes_in_place ? LANE_BYTES * job.columns : LANE_LINE_BYTES,
+            .later_values = uintptr_t(upcoming.values) + later_item * job.item_stride,
+            .later_results = uintptr_t(job.results) + LANE_BYTES * later_index,
+            .value_offsets = value_offsets,
+            .result_offsets = result_offsets};
+        kernels.slide_in_lanes(tree, stacks, chunk);
+        handle_short_windows(chunk, first_index);
+        if (!writes_in_place) {
+            copy_results(count, destination);
+        }
+    }
+
+  private:
+    static constexpr int64_t NO_STRIDE_YET = -1;
+
     const WindowKernels& kernels = *job.reducer.kernels;
-    Lanes lanes{0, 0, -1};
-    const char* values;
-    int64_t value_step, result_step;  // from one lane to the next, in bytes and in results
-    int64_t done;                     // the first item that has no result yet
-    int64_t value_offsets[LINES], result_offsets[LINES];  // see `list_lines`
+    Lanes lanes{.first_column = 0, .count = 0, .stride = NO_STRIDE_YET};
+    const char* values;  // item 0 of the first lane
+    int64_t lane_bytes;  // from one lane's values to the next lane's
+    int64_t lane_step;   // from the index of one lane's result to that of the next lane's
+    int64_t next_item;   // the first that has no result yet
+    // See `list_cache_lines`.
+    int64_t value_offsets[CHUNK_LINES];
+    int64_t result_offsets[CHUNK_LINES];
+
+    // ---- Where results lie. A *step* is a difference between indices among all the results.
 
     int64_t item_step() const { return job.by_rows ? job.columns : 1; }
 
-    int64_t index_of(int64_t item) const {
-        return item * item_step() + lanes.column * (job.by_rows ? 1 : job.windows.size);
+    int64_t column_step() const { return job.by_rows ? 1 : job.windows.size; }
+
+    // The index of an item's result in the first lane.
+    int64_t result_index(int64_t item) const {
+        return item * item_step() + lanes.first_column * column_step();
     }
 
-    // Where the values lie by rows, each row gives a line.
-    void copy_rows(Reducer by, int64_t count, const Ring& ring) const {
-        const int64_t bytes = tree.leaf_bytes;
+    // List an offset into each cache line of a chunk, given the bytes between its lanes and between
+    // its items. Each eight items make a square with eight cache lines: one for each item if the
+    // data lie by rows, and else one for each lane. An offset is that of the last of eight numbers.
+    void list_cache_lines(int64_t between_lanes, int64_t between_items, int64_t* offsets) const {
+        const int64_t between_cache_lines = job.by_rows ? between_items : between_lanes;
+        const int64_t between_numbers = job.by_rows ? between_lanes : between_items;
+        for (int q = 0; q < 8; q++) {
+            offsets[q] = 7 * between_numbers + q * between_cache_lines;
+        }
+        for (int q = 8; q < CHUNK_LINES; q++) {
+            offsets[q] = offsets[q - 8] + 8 * between_items;
+        }
+    }
+
+    // ---- From the values into the rings. Each function fills `count` slots, from `filled` on.
+    // Leaves beyond the end of a column may be anything, since they are never combined.
+
+    void fill_chunk(int64_t count) {
+        fill_ring(cells, job.reducer, count);
+        if (has_counts) {
+            fill_ring(counts, job.counter, count);
+            kernels.prefix_sums(counts.slot(filled), 8 * count, /*lanes=*/8, present_so_far);
+        }
+    }
+
+    INLINE void fill_ring(const Ring& ring, Reducer reducer, int64_t count) const {
+        if (job.by_rows) {
+            copy_rows(ring, reducer, count);
+        } else {
+            transpose_runs(ring, reducer, count);
+        }
+    }
+
+    // For values that lie by rows. Each row gives a slot.
+    void copy_rows(const Ring& ring, Reducer reducer, int64_t count) const {
+        const int64_t leaf_bytes = tree.leaf_bytes;
+        const int64_t row_bytes = 8 * leaf_bytes;
         const int64_t stride = job.item_stride;
-        const int64_t some = std::min(count, job.windows.size - filled);
-        if (some <= 0) {
+        const int64_t rows = std::min(count, job.windows.size - filled);
+        if (rows <= 0) {
             return;
         }
-        const char* const from = values + filled * stride;
-        const bool lie_together = value_step == bytes && lanes.count == 8;
-        if (lie_together && !by.tree->read_lines) {
-            return by.kernels->copy_lines(from, stride, ring.at(filled), ring.slot_bytes, some);
+        const char* const source = values + filled * stride;
+        const bool lanes_are_adjacent = lane_bytes == leaf_bytes && lanes.count == 8;
+        if (lanes_are_adjacent && !reducer.tree->read_lines) {
+            reducer.kernels->copy_lines(source, stride, ring.slot(filled), ring.slot_bytes, rows);
+            return;
         }
-        if (lie_together) {
-            copy_strided(from, stride, work.leaves, 8 * bytes, some, 8 * bytes);
+
+        if (lanes_are_adjacent) {
+            copy_strided(source, stride, work.leaves, row_bytes, rows, row_bytes);
+        } else {
+            for (int lane = 0; lane < lanes.count; lane++) {
+                copy_strided(source + lane * lane_bytes, stride, work.leaves + lane * leaf_bytes,
+                             row_bytes, rows, leaf_bytes);
+            }
         }
-        for (int lane = 0; lane < lanes.count && !lie_together; lane++) {
-            copy_strided(from + lane * value_step, stride, work.leaves + lane * bytes, 8 * bytes,
-                         some, bytes);
-        }
-        by.kernels->copy_lines(work.widen(*by.tree, work.leaves, 8 * some, work.widened),
-                               64 * by.kernels->parts, ring.at(filled), ring.slot_bytes, some);
+        const char* const promoted =
+            work.promote(*reducer.tree, work.leaves, 8 * rows, work.promoted);
+        reducer.kernels->copy_lines(promoted, LANE_LINE_BYTES * reducer.kernels->parts,
+                                    ring.slot(filled), ring.slot_bytes, rows);
     }
 
-    // Otherwise each lane gives a run. Its leaves beyond the end are never combined.
-    void transpose_runs(Reducer by, int64_t count, const Ring& ring) const {
-        const int64_t bytes = tree.leaf_bytes;
+    // The items of a lane's column that are still to be read.
+    INLINE int64_t items_left(int lane) const {
+        return job.windows.size - filled - lane * lanes.stride;
+    }
+
+    // For values that lie by columns. An idle lane repeats the last lane that is in use.
+    void transpose_runs(const Ring& ring, Reducer reducer, int64_t count) const {
+        const int64_t leaf_bytes = tree.leaf_bytes;
+        const int64_t first = std::min(filled, job.windows.size - 1);
         const char* runs[8];
         for (int lane = 0; lane < 8; lane++) {
-            runs[lane] = values + std::min<int64_t>(lane, lanes.count - 1) * value_step +
-                         std::min(filled, job.windows.size - 1) * job.item_stride;
+            const int64_t source_lane = std::min<int64_t>(lane, lanes.count - 1);
+            runs[lane] = values + source_lane * lane_bytes + first * job.item_stride;
         }
-        auto left_in = [&](int lane) { return job.windows.size - filled - lane * lanes.stretch; };
-        for (int lane = 0; (job.item_stride != bytes || left_in(7) < count) && lane < 8; lane++) {
-            char* const copy = work.leaves + lane * LINES * bytes;
-            copy_strided(runs[lane], job.item_stride, copy, bytes, std::min(count, left_in(lane)),
-                         bytes);
-            runs[lane] = copy;
+
+        const bool can_read_in_place = job.item_stride == leaf_bytes && items_left(7) >= count;
+        if (!can_read_in_place) {
+            for (int lane = 0; lane < 8; lane++) {
+                char* const copy = work.leaves + lane * CHUNK_LINES * leaf_bytes;
+                const int64_t available = std::min(count, items_left(lane));
+                copy_strided(runs[lane], job.item_stride, copy, leaf_bytes, available, leaf_bytes);
+                runs[lane] = copy;
+            }
         }
-        for (int lane = 0; by.tree->read_lines && lane < 8; lane++) {
-            runs[lane] = work.widen(*by.tree, runs[lane], count, work.widened + 16 * LINES * lane);
+        if (reducer.tree->read_lines) {
+            for (int lane = 0; lane < 8; lane++) {
+                char* const buffer = work.promoted + lane * CHUNK_LINES * MOST_PROMOTED_BYTES;
+                runs[lane] = work.promote(*reducer.tree, runs[lane], count, buffer);
+            }
         }
-        by.kernels->join_lanes(runs, count, ring.at(filled), ring.slot_bytes);
+        reducer.kernels->join_lanes(runs, count, ring.slot(filled), ring.slot_bytes);
     }
 
-    void fill_block(int64_t count) {
-        auto fill_ring = [&](Reducer by, const Ring& ring) {
-            job.by_rows ? copy_rows(by, count, ring) : transpose_runs(by, count, ring);
-        };
-        fill_ring(job.reducer, cells);
-        if (!has_counts) {
+    // ---- From the kernel's results to the job's.
+
+    // Apply the rule of short_windows.h to any short windows that the kernel has left.
+    void handle_short_windows(const LaneChunk& chunk, int64_t first_index) {
+        const int64_t min_count = job.short_windows.min_count_after_kernel();
+        const bool all_count_alike = chunk.are_steady && !has_counts;
+        if (all_count_alike && surplus(chunk.stops[0] - chunk.starts[0], min_count) >= 0) {
             return;
         }
-        fill_ring(job.counter, counts);
-        kernels.add_up(counts.at(filled), 8 * count, true, present);
-    }
-
-    // The lines of results are in the workspace.
-    void copy_out(int64_t count, char* to) const {
-        if (job.by_rows) {
-            return copy_strided(work.results, 64, to, 8 * job.columns, count, 8 * lanes.count);
-        }
-        kernels.part_lanes(work.results, count, lanes.count, to, 8 * result_step);
-    }
-
-    // List where the cache lines of a block lie, if its lanes and its items are so far apart.
-    void list_lines(int64_t lane, int64_t item, int64_t* offsets) const {
-        const int64_t step = job.by_rows ? item : lane;
-        const int64_t first = 7 * (job.by_rows ? lane : item);
-        for (int q = 0; q < 8; q++) {
-            offsets[q] = first + q * step;
-        }
-        for (int q = 8; q < LINES; q++) {
-            offsets[q] = offsets[q - 8] + 8 * item;
-        }
-    }
-
-    // Put the filler among the results of the short windows, or mark them.
-    void mind_short(const LaneBlock& block, int64_t index) {
-        const int64_t least = job.short_windows.min_count_after_kernel();
-        if (block.steady && !has_counts && surplus(block.stops[0] - block.starts[0], least) >= 0) {
+        if (!kernels.find_short(counts.memory.data, counts.mask, /*lanes=*/8, chunk.starts,
+                                chunk.stops, chunk.count, min_count, work.is_short)) {
             return;
         }
-        if (!kernels.find_short(counts.memory.data, counts.mask, 8, block.starts, block.stops,
-                                block.count, least, work.marks)) {
-            return;
-        }
+        const ResultChunk results{.results = chunk.results,
+                                  .result_bytes = LANE_BYTES,
+                                  .line_stride = chunk.result_stride,
+                                  .items = chunk.count,
+                                  .lanes = 8,
+                                  .lanes_in_use = lanes.count,
+                                  .first_index = first_index,
+                                  .item_step = item_step(),
+                                  .lane_step = lane_step};
         work.any_short = true;
-        job.short_windows.apply(kernels, work.marks,
-                                {.results = block.results,
-                                 .result_bytes = 8,
-                                 .line_stride = block.stride,
-                                 .items = block.count,
-                                 .lanes = 8,
-                                 .lanes_in_use = lanes.count,
-                                 .first_index = index,
-                                 .item_step = item_step(),
-                                 .lane_step = result_step});
+        job.short_windows.apply(kernels, work.is_short, results);
     }
 
-  public:
-    LaneSlider(const Job& job, Workspace& work) : Rings(job, work, 8) {}
-
-    void begin(Lanes own, int64_t first, int64_t longest) {
-        const bool is_new = own.stretch != lanes.stretch;
-        lanes = own, done = first, values = job.values + lanes.column * job.column_stride;
-        value_step = lanes.stretch ? lanes.stretch * job.item_stride : job.column_stride;
-        result_step = job.by_rows ? 1 : lanes.stretch ? lanes.stretch : job.windows.size;
-        restart(longest + LINES);
-        // What was left in an idle lane might be numbers that are slow to compute with.
-        if (job.by_rows && lanes.count < 8) {
-            std::memset(work.leaves, 0, BLOCK * tree.leaf_bytes);
-        }
-        if (!is_new) {
-            return;
-        }
-        list_lines(value_step, job.item_stride, value_offsets);
-        list_lines(8 * result_step, 8 * item_step(), result_offsets);
-    }
-
-    // Reduce the windows of the next items, up to LINES of them. Meanwhile, fetch what a slider
-    // will need after that: lanes are more streams than the hardware follows.
-    void reduce(int64_t count, const int64_t* starts, const int64_t* stops,
-                const LaneSlider& next) {
-        fill(starts[0], stops[count - 1], [&](int64_t some) { fill_block(some); });
-        const int64_t index = index_of(done);
-        done += count;
-        const bool is_direct = job.by_rows && lanes.count == 8;
-        const int64_t lead = &next == this ? LINES : 0;
-        const LaneBlock block{starts,
-                              stops,
-                              count,
-                              job.windows.are_steady(starts, stops, count),
-                              lanes.stretch,
-                              job.ddof,
-                              job.short_windows.rule_for_cells(),
-                              is_direct ? job.out + 8 * index : work.results,
-                              is_direct ? 8 * job.columns : 64,
-                              uintptr_t(next.values) + (next.filled + lead) * job.item_stride,
-                              uintptr_t(job.out) + 8 * next.index_of(next.done + lead),
-                              value_offsets,
-                              result_offsets};
-        kernels.slide_in_lanes(tree, stacks, block);
-        mind_short(block, index);
-        if (!is_direct) {
-            copy_out(count, job.out + 8 * index);
+    // Copy `count` lines of results from the workspace to their places.
+    void copy_results(int64_t count, char* destination) const {
+        if (job.by_rows) {
+            copy_strided(work.results, LANE_LINE_BYTES, destination, LANE_BYTES * job.columns,
+                         count, LANE_BYTES * lanes.count);
+        } else {
+            kernels.split_lanes(work.results, count, lanes.count, destination,
+                                LANE_BYTES * lane_step);
         }
     }
 };

@@ -1,146 +1,182 @@
-// The kernels of lanes.h, for eight runs of the values at once.
+// The kernels of lanes.h, which slide eight runs of the values at once, one in each lane.
+//
+// A *slot* of the ring belongs to one item of each run. It first holds those eight promoted leaves,
+// with a line for each part of a leaf. Later it holds their suffixes, with a line for each field.
+//
+// A line is VECTORS vectors of LANES lanes each, and those two numbers depend on the CPU path.
 
-// The cells of a line of wide leaves, whose first has a position, and whose others follow a stretch
-// apart.
+// Return the cells of the eight leaves in a slot. The leaf in lane 0 has the position `position`,
+// and each later lane's is `lane_stride` further on.
 template <class Op>
 INLINE Line<typename Op::Totals> lift_slot(const Settings& settings, const void* slot,
-                                           int64_t stretch, int64_t position) {
+                                           int64_t lane_stride, int64_t position) {
     using Values = Vector<typename Op::Value>;
+    using Leaves = std::conditional_t<Op::PARTS == 1, Values, Fields<Values, Op::PARTS>>;
     Line<typename Op::Totals> line;
     UNROLL
-    for (int p = 0; p < VECTORS; p++) {
-        std::conditional_t<Op::PARTS == 1, Values, Fields<Values, Op::PARTS>> values;
+    for (int v = 0; v < VECTORS; v++) {
+        const int first_lane = LANES * v;
+        Leaves leaves;
         UNROLL
-        for (int k = 0; k < Op::PARTS; k++) {
-            field(values, k) =
-                read<Values>(static_cast<const char*>(slot) + 8 * (8 * k + LANES * p));
+        for (int part = 0; part < Op::PARTS; part++) {
+            const int offset = LANE_LINE_BYTES * part + LANE_BYTES * first_lane;
+            field(leaves, part) = read<Values>(static_cast<const char*>(slot) + offset);
         }
-        line.part[p] = Op::lift(settings, values, counting(LANES * p) * stretch + position);
+        const Bits positions = counting(first_lane) * lane_stride + position;
+        line.part[v] = Op::lift(settings, leaves, positions);
     }
     return line;
 }
 
-// The `Cells` of two_stacks.inc, where a cell is a whole line. A slot of the ring holds an item's
-// leaves until it gets its suffix. Leaves are lifted, and totals are finished, as they are used. So
-// the waits for memory and for divisions overlap the rest of the work.
+// The `Cells` of two_stacks.inc, where a whole line takes the place of a cell. Leaves are lifted,
+// and totals are finished, just as they are used. So the waits for memory and for divisions overlap
+// the rest of the work.
 template <class Op>
 struct LaneCells {
-    using T = typename Op::Field;
-    using L = Line<typename Op::Totals>;
+    using Field = typename Op::Field;
+    using CellLine = Line<typename Op::Totals>;
     static constexpr bool failed = false;
 
     const Settings settings;
-    const LaneBlock block;
-    T* const ring;
-    const int64_t mask;
-    L prefix;
+    const LaneChunk chunk;
+    Field* const ring;
+    const int64_t ring_mask;
+    CellLine prefix;
 
-    INLINE T* slot(int64_t x) const { return ring + (x & mask) * 8 * Op::FIELDS; }
+    INLINE CellLine start_suffix(int64_t item) { return keep_suffix(item, lifted(item)); }
 
-    INLINE L leaves(int64_t x) const { return lift_slot<Op>(settings, slot(x), block.stretch, x); }
-
-    INLINE L kept(int64_t x, L total) { return total.store(slot(x)), total; }
-
-    INLINE L suffix(int64_t x) { return kept(x, leaves(x)); }
-
-    INLINE L suffix(int64_t x, const L& later) { return kept(x, later.extended(leaves(x), x)); }
-
-    INLINE L at(int64_t x) const { return L::load(slot(x)); }
-
-    INLINE void restart(int64_t x) { prefix = leaves(x); }
-
-    INLINE void extend(int64_t x) { prefix = prefix.extended(leaves(x), x); }
-
-    INLINE void put_line(int64_t q, const L& total) const {
-        __builtin_prefetch(reinterpret_cast<void*>(block.values_ahead + block.value_offsets[q]));
-        __builtin_prefetch(reinterpret_cast<void*>(block.results_ahead + block.result_offsets[q]));
-        UNROLL
-        for (int p = 0; p < VECTORS; p++) {
-            const Bits lengths = splat<Bits>(block.stops[q] - block.starts[q]);
-            const Bits results =
-                finish_or_fill<Op>(settings, total.part[p], lengths, block.ddof, block.short_rule);
-            write(block.results + q * block.stride + 8 * LANES * p, results);
-        }
+    INLINE CellLine extend_suffix(int64_t item, const CellLine& later) {
+        return keep_suffix(item, later.extended(lifted(item), item));
     }
 
-    INLINE void put(int64_t q) const { put_line(q, prefix); }
+    INLINE CellLine suffix_at(int64_t item) const { return CellLine::load(slot(item)); }
 
-    INLINE void put(int64_t q, L total) const {
+    INLINE void start_prefix(int64_t item) { prefix = lifted(item); }
+
+    INLINE void extend_prefix(int64_t item) { prefix = prefix.extended(lifted(item), item); }
+
+    INLINE void put_prefix(int64_t window) const { put_results(window, prefix); }
+
+    INLINE void put_joined(int64_t window, CellLine suffix) const {
+        CellLine totals;
         UNROLL
-        for (int p = 0; p < VECTORS; p++) {
-            total.part[p] = Op::joined(prefix.part[p], total.part[p]);
+        for (int v = 0; v < VECTORS; v++) {
+            totals.part[v] = Op::joined(prefix.part[v], suffix.part[v]);
         }
-        put_line(q, total);
+        put_results(window, totals);
+    }
+
+  private:
+    INLINE Field* slot(int64_t item) const { return ring + (item & ring_mask) * 8 * Op::FIELDS; }
+
+    // The slot must still hold the item's leaves.
+    INLINE CellLine lifted(int64_t item) const {
+        return lift_slot<Op>(settings, slot(item), chunk.lane_stride, item);
+    }
+
+    INLINE CellLine keep_suffix(int64_t item, CellLine suffix) {
+        suffix.store(slot(item));
+        return suffix;
+    }
+
+    INLINE void put_results(int64_t window, const CellLine& totals) const {
+        const uintptr_t later_values = chunk.later_values + chunk.value_offsets[window];
+        __builtin_prefetch(reinterpret_cast<void*>(later_values));
+        const uintptr_t later_results = chunk.later_results + chunk.result_offsets[window];
+        __builtin_prefetch(reinterpret_cast<void*>(later_results));
+        UNROLL
+        for (int v = 0; v < VECTORS; v++) {
+            const Bits lengths = splat<Bits>(chunk.stops[window] - chunk.starts[window]);
+            const Bits results =
+                finish_or_fill<Op>(settings, totals.part[v], lengths, chunk.ddof, chunk.short_rule);
+            write(chunk.results + window * chunk.result_stride + LANE_BYTES * LANES * v, results);
+        }
     }
 };
 
 template <class Op>
-void slide_in_lanes(const Tree& tree, Stacks& stacks, const LaneBlock& block) {
-    using T = typename Op::Field;
-    T* const prefix = reinterpret_cast<T*>(stacks.working);
-    LaneCells<Op> cells{tree.settings, block, reinterpret_cast<T*>(stacks.ring), stacks.mask,
-                        LaneCells<Op>::L::load(prefix)};
-    slide(cells, stacks, block.starts, block.stops, block.count, block.steady);
-    cells.prefix.store(prefix);
+void slide_in_lanes(const Tree& tree, Stacks& stacks, const LaneChunk& chunk) {
+    using Cells = LaneCells<Op>;
+    using Field = typename Op::Field;
+    Field* const saved_prefix = reinterpret_cast<Field*>(stacks.scratch);
+    Cells cells{.settings = tree.settings,
+                .chunk = chunk,
+                .ring = reinterpret_cast<Field*>(stacks.ring),
+                .ring_mask = stacks.ring_mask,
+                .prefix = Cells::CellLine::load(saved_prefix)};
+    slide(cells, stacks, chunk.starts, chunk.stops, chunk.count, chunk.are_steady);
+    cells.prefix.store(saved_prefix);
 }
 
-// In a slot, each part of the leaves has a line of its own.
+// ---- Moving numbers into lanes, and out of them. Any number of 64 bits is moved as a double.
+
 template <int PARTS>
-void copy_lines(const char* from, int64_t from_stride, char* to, int64_t to_stride, int64_t count) {
-    for (int64_t i = 0; i < count; i++, from += from_stride, to += to_stride) {
+void copy_lines(const char* rows, int64_t row_stride, char* slots, int64_t slot_stride,
+                int64_t count) {
+    for (int64_t i = 0; i < count; i++) {
         UNROLL
         for (int lane = 0; lane < 8; lane += LANES) {
-            auto parts =
-                read_parts<PARTS>(reinterpret_cast<const double*>(from + 8 * PARTS * lane));
+            const auto* const leaves =
+                reinterpret_cast<const double*>(rows + LANE_BYTES * PARTS * lane);
+            auto parts = read_parts<PARTS>(leaves);
             UNROLL
-            for (int k = 0; k < PARTS; k++) {
-                write(to + 64 * k + 8 * lane, field(parts, k));
+            for (int part = 0; part < PARTS; part++) {
+                write(slots + LANE_LINE_BYTES * part + LANE_BYTES * lane, field(parts, part));
             }
         }
+        rows += row_stride;
+        slots += slot_stride;
     }
 }
 
+// This transposes a square of LANES by LANES numbers at a time.
 template <int PARTS>
-void join_lanes(const char* const* runs, int64_t count, char* slots, int64_t stride) {
+void join_lanes(const char* const* runs, int64_t count, char* slots, int64_t slot_stride) {
+    constexpr int LEAVES_PER_VECTOR = LANES / PARTS;
     for (int lane = 0; lane < 8; lane += LANES) {
-        const char* from[LANES];
-        std::copy_n(runs + lane, LANES, from);
-        for (int64_t i = 0; i < count; i += LANES / PARTS) {
+        const char* sources[LANES];
+        std::copy_n(runs + lane, LANES, sources);
+        for (int64_t i = 0; i < count; i += LEAVES_PER_VECTOR) {
             Doubles square[LANES];
             UNROLL
             for (int k = 0; k < LANES; k++) {
-                square[k] = read<Doubles>(from[k] + 8 * PARTS * i);
+                square[k] = read<Doubles>(sources[k] + LANE_BYTES * PARTS * i);
             }
             transpose(square, EachLane());
             UNROLL
             for (int k = 0; k < LANES; k++) {
-                write(slots + (i + k / PARTS) * stride + 64 * (k % PARTS) + 8 * lane, square[k]);
+                char* const slot = slots + (i + k / PARTS) * slot_stride;
+                const int part = k % PARTS;
+                write(slot + LANE_LINE_BYTES * part + LANE_BYTES * lane, square[k]);
             }
         }
     }
 }
 
-inline void part_lanes(const char* lines, int64_t count, int64_t runs, char* to, int64_t stride) {
-    const int64_t whole = count & -LANES;
-    for (int lane = 0; lane < runs; lane += LANES) {
-        for (int64_t i = 0; i < whole; i += LANES) {
+// This transposes whole squares too, and then moves the rest a number at a time.
+inline void split_lanes(const char* lines, int64_t count, int64_t lanes, char* runs,
+                        int64_t run_stride) {
+    const int64_t in_squares = count & ~(LANES - 1);
+    for (int lane = 0; lane < lanes; lane += LANES) {
+        for (int64_t i = 0; i < in_squares; i += LANES) {
             Doubles square[LANES];
             UNROLL
             for (int k = 0; k < LANES; k++) {
-                square[k] = read<Doubles>(lines + 64 * (i + k) + 8 * lane);
+                square[k] = read<Doubles>(lines + LANE_LINE_BYTES * (i + k) + LANE_BYTES * lane);
             }
             transpose(square, EachLane());
             UNROLL
             for (int k = 0; k < LANES; k++) {
-                if (lane + k < runs) {
-                    write(to + (lane + k) * stride + 8 * i, square[k]);
+                if (lane + k < lanes) {
+                    write(runs + (lane + k) * run_stride + LANE_BYTES * i, square[k]);
                 }
             }
         }
     }
-    for (int64_t i = whole; i < count; i++) {
-        for (int lane = 0; lane < runs; lane++) {
-            write(to + lane * stride + 8 * i, read<int64_t>(lines + 64 * i + 8 * lane));
+    for (int64_t i = in_squares; i < count; i++) {
+        for (int lane = 0; lane < lanes; lane++) {
+            const int64_t result = read<int64_t>(lines + LANE_LINE_BYTES * i + LANE_BYTES * lane);
+            write(runs + lane * run_stride + LANE_BYTES * i, result);
         }
     }
 }

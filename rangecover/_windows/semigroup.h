@@ -1,4 +1,7 @@
-// The `WindowKernels` of any `Semigroup`: for the binary tree's operations, and Python's objects.
+// The `WindowKernels` of any `Semigroup`: the binary tree's operations, and Python's objects.
+//
+// Such an operation is reached only through pointers to functions, and it need not be commutative.
+// So cells are passed by their addresses, and are always combined from left to right.
 #pragma once
 #include "_threads/watch.h"
 #include "kernels.h"
@@ -7,67 +10,88 @@ namespace rangecover::semigroup_windows {
 
 #include "two_stacks.inc"
 
-// The `Cells` of two_stacks.inc, by their addresses.
+// The `Cells` of two_stacks.inc.
 struct RingCells {
+    // The cells of `Stacks::scratch`.
+    enum ScratchCell { PREFIX, TEMPORARY, SPARE_FOR_FOLD, SCRATCH_CELLS };
+
     const Tree& tree;
     Stacks& stacks;
     char* const totals;
     bool failed = false;
 
-    char* working(int k) const { return stacks.working + k * tree.cell_bytes; }
+    char* start_suffix(int64_t item) const { return slot(item); }
 
+    char* extend_suffix(int64_t item, const char* later) {
+        combine_into(slot(item), slot(item), later);
+        return slot(item);
+    }
+
+    char* suffix_at(int64_t item) const { return slot(item); }
+
+    void start_prefix(int64_t item) { fold({slot(item)}, scratch(PREFIX)); }
+
+    void extend_prefix(int64_t item) { combine_into(scratch(PREFIX), scratch(PREFIX), slot(item)); }
+
+    void put_prefix(int64_t window) { fold({scratch(PREFIX)}, total(window)); }
+
+    void put_joined(int64_t window, const char* suffix) {
+        fold({suffix, scratch(PREFIX)}, total(window));
+    }
+
+  private:
+    char* slot(int64_t item) const {
+        return stacks.ring + (item & stacks.ring_mask) * tree.cell_bytes;
+    }
+
+    char* scratch(ScratchCell cell) const { return stacks.scratch + cell * tree.cell_bytes; }
+
+    char* total(int64_t window) const { return totals + window * tree.cell_bytes; }
+
+    // Combine some cells, or copy one. `out` must be none of them. After a failure, do nothing.
     void fold(std::initializer_list<const char*> cells, char* out) {
         if (failed) {
             return;
         }
-        failed = tree.kernels->semigroup->fold(tree, cells.begin(), cells.size(), out, working(2));
+        const Semigroup& semigroup = *tree.kernels->semigroup;
+        failed = semigroup.fold(tree, cells.begin(), cells.size(), out, scratch(SPARE_FOR_FOLD));
     }
 
-    // No output of a fold may be an input.
-    void replace(char* cell, const char* left, const char* right) {
-        failed |= !stacks.watch->tick();
-        fold({left, right}, working(1)), fold({working(1)}, cell);
-    }
-
-    char* at(int64_t x) const { return stacks.ring + (x & stacks.mask) * tree.cell_bytes; }
-
-    char* suffix(int64_t x) const { return at(x); }
-
-    char* suffix(int64_t x, const char* later) { return replace(at(x), at(x), later), at(x); }
-
-    void restart(int64_t x) { fold({at(x)}, working(0)); }
-
-    void extend(int64_t x) { replace(working(0), working(0), at(x)); }
-
-    void put(int64_t q) { fold({working(0)}, totals + q * tree.cell_bytes); }
-
-    void put(int64_t q, const char* suffix) {
-        fold({suffix, working(0)}, totals + q * tree.cell_bytes);
+    // Combine two cells. Here `out` may be one of them.
+    void combine_into(char* out, const char* left, const char* right) {
+        if (!stacks.watch->tick()) {
+            failed = true;
+        }
+        fold({left, right}, scratch(TEMPORARY));
+        fold({scratch(TEMPORARY)}, out);
     }
 };
 
 inline int slide_cells(const Tree& tree, Stacks& stacks, const int64_t* starts,
                        const int64_t* stops, int64_t count, char* totals) {
-    RingCells cells{tree, stacks, totals};
+    RingCells cells{.tree = tree, .stacks = stacks, .totals = totals};
     slide(cells, stacks, starts, stops, count);
     return cells.failed ? FAILED : 0;
 }
 
-// A semigroup lifts the leaves of a tree, so here is one whose leaves seem to start at position 0.
-inline void lift_block(const Tree& given, const char* leaves, int64_t first, int64_t count,
+// A semigroup lifts only the leaves of a tree, by their positions. So it gets a copy of the tree in
+// which these leaves seem to lie from position `first` on.
+inline void lift_chunk(const Tree& tree, const char* leaves, int64_t first, int64_t count,
                        char* cells) {
-    Tree tree = given;
-    tree.leaves = reinterpret_cast<char*>(uintptr_t(leaves) - first * tree.leaf_bytes);
-    tree.kernels->semigroup->lift(tree, first, count, cells);
+    Tree shifted = tree;
+    shifted.leaves = reinterpret_cast<char*>(uintptr_t(leaves) - first * tree.leaf_bytes);
+    shifted.kernels->semigroup->lift(shifted, first, count, cells);
 }
 
-inline void finish_block(const Tree& tree, const char* totals, const int64_t* lengths,
-                         int64_t count, double ddof, char* out) {
-    for (int q = 0; q < count; q++, totals += tree.cell_bytes, out += tree.result_bytes) {
-        tree.kernels->semigroup->finish(tree, totals, lengths[q], ddof, out);
+inline void finish_chunk(const Tree& tree, const char* totals, const int64_t* lengths,
+                         int64_t count, double ddof, char* results) {
+    for (int q = 0; q < count; q++) {
+        tree.kernels->semigroup->finish(tree, totals, lengths[q], ddof, results);
+        totals += tree.cell_bytes;
+        results += tree.result_bytes;
     }
 }
 
-constexpr WindowKernels KERNELS{lift_block, slide_cells, finish_block};
+constexpr WindowKernels KERNELS{.lift = lift_chunk, .slide = slide_cells, .finish = finish_chunk};
 
 }  // namespace rangecover::semigroup_windows

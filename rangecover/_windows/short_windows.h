@@ -51,7 +51,7 @@ struct ShortWindows {
 
     // Apply the rule to the short window that has this index among results of 8 bytes.
     INLINE void apply_to_one(char* all_results, int64_t index) const {
-        save(all_results + 8 * index, filler);
+        save(all_results + LANE_BYTES * index, filler);
         if (flags) {
             flags[index] = true;
         }
@@ -71,7 +71,7 @@ struct ShortWindows {
     INLINE void put_fillers(const WindowKernels& kernels, const int64_t* is_short,
                             const ResultChunk& chunk) const {
         const int64_t count = chunk.items * chunk.lanes;
-        if (chunk.result_bytes == 8) {
+        if (chunk.result_bytes == LANE_BYTES) {
             kernels.fill_short(is_short, count, filler, chunk.results, chunk.line_stride);
             return;
         }

@@ -1,88 +1,103 @@
-// Reduces the moving windows of one column, from left to right and a block at a time.
+// Reduces the moving windows of one column, from left to right and a chunk at a time. This slider
+// takes any windows and any compiled operation.
 //
-// A block's leaves are copied together, widened and lifted into a ring of cells. Its windows'
-// totals are made from those, and finished. Only the ring's size depends on the windows.
+// A chunk's leaves are copied together, promoted, and lifted into a ring of cells. The totals of
+// the chunk's windows are made from those cells, and then finished.
 #pragma once
-#include "job.h"
+#include "workspace.h"
 
 namespace rangecover {
 
 class Slider : Rings {
-    int64_t column;
-    alignas(64) int64_t lengths[BLOCK];
-
-    // Return so many leaves in one piece. Those beyond the end are never combined.
-    const char* next_leaves(int64_t count) const {
-        const int64_t bytes = tree.leaf_bytes;
-        const int64_t some = std::min(count, job.windows.size - filled);
-        if (some <= 0) {
-            return work.leaves;
-        }
-        const char* const from = job.values + column * job.column_stride + filled * job.item_stride;
-        // The kernels of the binary tree need theirs aligned.
-        if (job.item_stride == bytes && some == count && !tree.kernels->semigroup) {
-            return from;
-        }
-        return copy_strided(from, job.item_stride, work.leaves, bytes, some, bytes), work.leaves;
-    }
-
-    void lift_block(int64_t count) {
-        const char* const leaves = next_leaves(count);
-        auto lift = [&](Reducer by, const Ring& ring) {
-            const char* const wide = work.widen(*by.tree, leaves, count, work.widened);
-            by.kernels->lift(*by.tree, wide, filled, count, ring.at(filled));
-        };
-        lift(job.reducer, cells);
-        if (!has_counts) {
-            return;
-        }
-        lift(job.counter, counts);
-        job.counter.kernels->add_up(counts.at(filled), count, false, present);
-    }
-
-    // Say whether any of some windows is short, and if so, mark those that are.
-    bool find_short(int64_t count, const int64_t* starts, const int64_t* stops) {
-        if (job.short_windows.counting == ShortWindows::IN_CELLS) {
-            return job.reducer.kernels->find_short_totals(work.totals, lengths, count,
-                                                          job.short_windows.min_count, work.marks);
-        }
-        return job.counter.kernels->find_short(counts.memory.data, counts.mask, 1, starts, stops,
-                                               count, job.short_windows.min_count, work.marks);
-    }
-
   public:
-    Slider(const Job& job, Workspace& work) : Rings(job, work, 1) {}
+    Slider(const Job& job, Workspace& work) : Rings(job, work, /*lanes=*/1) {}
 
-    void begin(int64_t own_column, int64_t longest) { column = own_column, restart(longest); }
+    // Start on a column. The rings grow if a window is longer than `expected_length`.
+    void begin(int64_t new_column, int64_t expected_length) {
+        column = new_column;
+        restart(expected_length);
+    }
 
-    // Reduce the windows of up to a block of items, from `first` on.
+    // Write the results of `count` items from `first` on, given their windows.
     void reduce(int64_t first, int64_t count, const int64_t* starts, const int64_t* stops) {
+        assert(0 < count && count <= CHUNK_ITEMS);
         const WindowKernels& kernels = *job.reducer.kernels;
+        // Only the counter is sure to have the kernels for lengths and short windows.
         const WindowKernels& counter = *job.counter.kernels;
-        fill(starts[0], stops[count - 1], [&](int64_t some) { lift_block(some); });
+        fill(starts[0], stops[count - 1], [&](int64_t slots) { lift_chunk(slots); });
         kernels.slide(tree, stacks, starts, stops, count, work.totals);
         counter.list_lengths(starts, stops, count, lengths);
 
-        const int64_t index = column * job.windows.size + first;
-        char* const to = job.out + index * tree.result_bytes;
-        char* const results = count % 8 ? work.results : to;  // the kernels write whole eights
+        // The kernels write whole lines, so a chunk that ends inside a line goes by the workspace.
+        const int64_t first_index = column * job.windows.size + first;
+        char* const destination = job.results + first_index * tree.result_bytes;
+        char* const results = count % 8 == 0 ? destination : work.results;
         kernels.finish(tree, work.totals, lengths, count, job.ddof, results);
         if (find_short(count, starts, stops)) {
+            const ResultChunk chunk{.results = results,
+                                    .result_bytes = tree.result_bytes,
+                                    .line_stride = LANE_LINE_BYTES,
+                                    .items = count,
+                                    .lanes = 1,
+                                    .lanes_in_use = 1,
+                                    .first_index = first_index,
+                                    .item_step = 1,
+                                    .lane_step = 0};
             work.any_short = true;
-            job.short_windows.apply(counter, work.marks,
-                                    {.results = results,
-                                     .result_bytes = tree.result_bytes,
-                                     .line_stride = 64,
-                                     .items = count,
-                                     .lanes = 1,
-                                     .lanes_in_use = 1,
-                                     .first_index = index,
-                                     .item_step = 1,
-                                     .lane_step = 0});
+            job.short_windows.apply(counter, work.is_short, chunk);
         }
-        if (results != to) {
-            std::memcpy(to, results, count * tree.result_bytes);
+        if (results != destination) {
+            std::memcpy(destination, results, count * tree.result_bytes);
         }
+    }
+
+  private:
+    int64_t column;
+    alignas(64) int64_t lengths[CHUNK_ITEMS];  // of the current chunk's windows
+
+    // Return the next `count` leaves, adjacent in memory. Those beyond the end of the column may
+    // be anything, since they are never combined.
+    const char* next_leaves(int64_t count) const {
+        const int64_t bytes = tree.leaf_bytes;
+        const int64_t available = std::min(count, job.windows.size - filled);
+        if (available <= 0) {
+            return work.leaves;
+        }
+        const char* const source =
+            job.values + column * job.column_stride + filled * job.item_stride;
+        const bool needs_alignment = tree.kernels->semigroup;  // as the binary tree's kernels do
+        if (job.item_stride == bytes && available == count && !needs_alignment) {
+            return source;
+        }
+        copy_strided(source, job.item_stride, work.leaves, bytes, available, bytes);
+        return work.leaves;
+    }
+
+    // Fill the next `count` slots of the rings.
+    void lift_chunk(int64_t count) {
+        const char* const leaves = next_leaves(count);
+        lift_into(cells, job.reducer, leaves, count);
+        if (has_counts) {
+            lift_into(counts, job.counter, leaves, count);
+            job.counter.kernels->prefix_sums(counts.slot(filled), count, /*lanes=*/1,
+                                             present_so_far);
+        }
+    }
+
+    INLINE void lift_into(const Ring& ring, Reducer reducer, const char* leaves, int64_t count) {
+        const char* const promoted = work.promote(*reducer.tree, leaves, count, work.promoted);
+        reducer.kernels->lift(*reducer.tree, promoted, filled, count, ring.slot(filled));
+    }
+
+    // Say whether any window of the chunk is short. If one is, `work.is_short` says which are.
+    bool find_short(int64_t count, const int64_t* starts, const int64_t* stops) {
+        const int64_t min_count = job.short_windows.min_count;
+        if (job.short_windows.counting == ShortWindows::IN_CELLS) {
+            return job.reducer.kernels->find_short_totals(work.totals, lengths, count, min_count,
+                                                          work.is_short);
+        }
+        return job.counter.kernels->find_short(counts.memory.data, counts.mask, /*lanes=*/1, starts,
+                                               stops, count, min_count, work.is_short);
     }
 };
 

@@ -10,8 +10,8 @@ LEAST_SHARE: int
 @final
 class Windows:
     def __new__(cls, start: Edge, stop: Edge) -> Windows: ...
-    def longest(self, keys: Array | None, ends: Array | None) -> int: ...
-    def list(self, size: int, keys: Array | None, ends: Array | None) -> Array: ...
+    def length_bound(self, keys: Array | None, group_ends: Array | None) -> int: ...
+    def list_bounds(self, size: int, keys: Array | None, group_ends: Array | None) -> Array: ...
 
 @final
 class Slider:
@@ -21,17 +21,17 @@ class Slider:
         cls,
         operation: Operation,
         counter: Operation,
-        counts: bool,
         dtype: DType,
-        numbers: int,
+        row_numbers: int,
+        promoted_dtype: DType,
         windows: Windows,
-        least: int,
         ddof: float,
-        wide: DType,
+        min_count: int,
+        counts_missing: bool,
         filler: Array | None,
     ) -> Slider: ...
     def reduce(
-        self, values: Array, keys: Array | None, ends: Array | None, workers: int
+        self, values: Array, keys: Array | None, group_ends: Array | None, workers: int
     ) -> tuple[Array, Mask | None]: ...
 
 def reduce_objects(function: Combine, cells: Array, bounds: Array) -> list[Any]: ...

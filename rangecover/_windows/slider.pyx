@@ -1,4 +1,15 @@
-"""Runs the kernels of moving windows, on numbers or on Python objects. See tasks.h."""
+"""The bridge from Python to the C++ of moving windows.
+
+`Windows` says where the windows lie, as in bounds.h. `Slider` reduces them under a compiled
+operation, by way of tasks.h, and `reduce_objects` reduces them under a Python function.
+
+The data are described by `keys` and `group_ends` throughout. The keys are contiguous, and sorted
+within each group. `group_ends` has, as uint32, the position at which each group ends. Either may
+be None.
+
+Another thread may resize the user's arrays at any time. So their sizes are checked again here,
+just before C++ gets their addresses.
+"""
 
 import numpy as np
 
@@ -8,7 +19,7 @@ cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
 from cpython.sequence cimport PySequence_Fast_ITEMS
-from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libcpp cimport bool
 from libcpp.atomic cimport atomic
 
@@ -22,22 +33,24 @@ cnp.import_array()
 
 
 cdef extern from "_windows/tasks.h" namespace "rangecover" nogil:
-    ctypedef enum Kind "rangecover::Edge::Kind":
-        pass
+    ctypedef enum EdgeKind "rangecover::Edge::Kind":
+        COUNTED "rangecover::Edge::COUNTED"
 
     ctypedef struct Edge:
-        Kind kind
+        EdgeKind kind
         int64_t items
         uint64_t reach
         double shift
         bint passes_equal
 
     cppclass CWindows "rangecover::Windows":
-        Edge start, stop
-        int64_t size, groups
+        Edge start
+        Edge stop
+        int64_t size
         const char* keys
         bint keys_are_floats
         const uint32_t* group_ends
+        int64_t groups
 
         void list(int64_t first, int64_t count, int64_t* starts, int64_t* stops)
 
@@ -48,105 +61,142 @@ cdef extern from "_windows/tasks.h" namespace "rangecover" nogil:
         Reducer(const Forest&)
 
     cppclass ShortWindows:
-        int64_t min_count, filler
+        int64_t min_count
+        int64_t filler
         uint8_t* flags
 
     cppclass Job:
-        Reducer reducer, counter
-        bint by_rows
+        Reducer reducer
+        Reducer counter
         double ddof
-        int64_t columns, item_stride, column_stride
-        ShortWindows short_windows
         CWindows windows
+        ShortWindows short_windows
         const char* values
-        char* out
+        int64_t columns
+        int64_t item_stride
+        int64_t column_stride
+        char* results
+        bint by_rows
 
         void choose_counting(bint counts_missing, bint has_flags)
 
     cppclass Tasks:
         Job& arrange(const Job&) except +
-        bint run_share(int64_t first, int64_t end, Watch&) except +
+        bint run_share(int64_t share_start, int64_t share_stop, Watch&) except +
 
     ctypedef struct Stacks:
         char* ring
-        int64_t mask
-        char* working
-        int64_t split, end
+        int64_t ring_mask
+        char* scratch
+        int64_t split
+        int64_t prefix_stop
         Watch* watch
+
+    const int64_t CHUNK_LINES
+    const int64_t SCRATCH_CELLS "rangecover::semigroup_windows::RingCells::SCRATCH_CELLS"
 
     int slide_cells "rangecover::semigroup_windows::slide_cells"(
         const Tree&, Stacks&, const int64_t* starts, const int64_t* stops, int64_t count, char*
     ) except -1
 
 
+cdef enum:
+    # For work that costs less than this, to win the GIL back could take far longer than the work.
+    MIN_COST_TO_RELEASE_GIL = 1 << 17
+
+
 cdef Edge read_edge(edge) except *:
-    kind, items, reach, shift, passes_equal = edge
-    return Edge(<Kind><int>kind, items, reach, shift, passes_equal)
+    """Convert an `Edge` of placing.py."""
+    return Edge(
+        kind=<EdgeKind><int>edge.kind,
+        items=edge.items,
+        reach=edge.reach,
+        shift=edge.shift,
+        passes_equal=edge.passes_equal,
+    )
 
 
 @cython.final
 cdef class Windows:
-    """Where the window of each item lies: see placing.py and bounds.h.
+    """Where the window of each item lies, given its two edges."""
 
-    The methods take `keys`, which are contiguous, and the `ends` of the groups. Either may be None.
-    """
-
-    cdef Edge start, stop
+    cdef Edge start
+    cdef Edge stop
 
     def __cinit__(self, start, stop):
-        self.start, self.stop = read_edge(start), read_edge(stop)
+        self.start = read_edge(start)
+        self.stop = read_edge(stop)
 
-    cdef CWindows on(self, int64_t size, cnp.ndarray keys, cnp.ndarray ends) except *:
-        cdef CWindows windows
-        if (<int>self.start.kind or <int>self.stop.kind) and (keys is None or len(keys) != size):
+    cdef CWindows for_data(self, int64_t size, cnp.ndarray keys, cnp.ndarray group_ends) except *:
+        """Return the windows of `size` items. The caller must keep the arrays alive."""
+        cdef bint needs_keys = self.start.kind != COUNTED or self.stop.kind != COUNTED
+        if needs_keys and (keys is None or len(keys) != size):
             raise ValueError("the keys changed while they were being read")
-        windows.start, windows.stop, windows.size = self.start, self.stop, size
+        cdef CWindows windows
+        windows.start = self.start
+        windows.stop = self.stop
+        windows.size = size
         windows.keys = <char*>NULL if keys is None else data_of(keys)
         windows.keys_are_floats = keys is not None and keys.descr.kind == c"f"
-        windows.groups = 0 if ends is None else len(ends)
-        windows.group_ends = <uint32_t*>data_of(ends) if windows.groups > 1 else <uint32_t*>NULL
+        windows.groups = 0 if group_ends is None else len(group_ends)
+        windows.group_ends = NULL
+        if windows.groups > 1:
+            windows.group_ends = <uint32_t*>data_of(group_ends)
         return windows
 
-    def longest(self, keys, ends):
-        """Return a bound on the number of items in a window."""
-        if keys is None:
-            largest_group = INT64_MAX if ends is None else np.diff(ends, prepend=0).max(initial=0)
-            return min(self.stop.items - self.start.items, largest_group)
-        starts, stops = self.list(len(keys), keys, ends)
-        return int((stops - starts).max(initial=0))
+    def length_bound(self, keys, group_ends):
+        """Return a number of items that no window exceeds."""
+        if keys is not None:
+            starts, stops = self.list_bounds(len(keys), keys, group_ends)
+            return int((stops - starts).max(initial=0))
+        width = self.stop.items - self.start.items
+        if group_ends is None:
+            return width
+        largest_group = np.diff(group_ends, prepend=0).max(initial=0)
+        return min(width, largest_group)
 
-    def list(self, int64_t size, keys, ends):
-        """Return a row of the starts, and one of the stops."""
-        cdef CWindows windows = self.on(size, keys, ends)
+    def list_bounds(self, int64_t size, keys, group_ends):
+        """Return an array of two rows: the starts of the windows of `size` items, and the stops."""
+        cdef CWindows windows = self.for_data(size, keys, group_ends)
         cdef cnp.ndarray bounds = np.empty((2, size), np.int64)
         cdef int64_t* starts = int64s(bounds)
+        cdef int64_t* stops = starts + size
         cdef int64_t first = 0
+        cdef int64_t count
         while first < size:
             count = min(MOST_LISTED, size - first)
-            windows.list(first, count, starts + first, starts + size + first)
-            first += MOST_LISTED
+            windows.list(first, count, starts + first, stops + first)
+            first += count
         return bounds
 
 
 @cython.final
 @cython.internal
 cdef class Call:
-    """The tasks of one call, which several threads may share."""
+    """The tasks of one call of `Slider.reduce`, which several threads may share."""
 
     cdef Tasks tasks
-    cdef int64_t cost
+    cdef int64_t cost  # of a unit of the work, for `Watch`
     cdef atomic[bool] cancelled
 
-    cpdef int run(self, int64_t first, int64_t end) except -1:
+    cpdef int run_share(self, int64_t share_start, int64_t share_stop) except -1:
+        """As `Tasks::run_share`."""
         cdef Watch watch = Watch(self.cost)
+        cdef bint any_short
         watch.cancelled = &self.cancelled
-        if (end - first) * self.cost < 1 << 17:  # to win the GIL back could cost far more
-            any_short = self.tasks.run_share(first, end, watch)
+        if (share_stop - share_start) * self.cost < MIN_COST_TO_RELEASE_GIL:
+            any_short = self.tasks.run_share(share_start, share_stop, watch)
         else:
             with nogil:
-                any_short = self.tasks.run_share(first, end, watch)
+                any_short = self.tasks.run_share(share_start, share_stop, watch)
         watch.check()
         return any_short
+
+    cdef int run_all(self, int64_t result_count, int64_t workers) except -1:
+        """Do all the tasks, and return whether any flag may have been set."""
+        if workers == 1 or result_count < 2 * LEAST_SHARE:
+            return self.run_share(0, result_count)
+        return any(in_parallel(self.run_share, self.cancel, result_count, workers))
 
     def cancel(self):
         self.cancelled.store(True)
@@ -154,89 +204,151 @@ cdef class Call:
 
 @cython.final
 cdef class Slider:
-    """Reduces windows of numbers under a compiled operation, to wide results of dtype `wide`.
+    """Reduces windows of numbers under a compiled operation. It can be used again and again.
 
-    A window is *short* if fewer than `least` of its items are present. `counter` is the operation
-    "count", which takes numbers or pairs. Unless it `counts`, all items are taken to be present.
-    A short window's result is
-    the `filler`, if there is one.
+    The values must have `dtype`, and `row_numbers` numbers for each item in all columns together.
+    `counter` is the operation "count" on that dtype. The results have `promoted_dtype`, unless the
+    slider `picks`.
+
+    A window is *short* if fewer than `min_count` of its items are present: see short_windows.h.
+    Without `counts_missing`, all items are taken to be present. `filler` is None, or an array with
+    the one number that short windows should get.
     """
 
-    cdef Forest forest, counting
-    cdef Job job
+    cdef Forest forest
+    cdef Forest counter_forest
+    cdef Job job  # all of it that does not depend on the data
     cdef Windows windows
-    cdef cnp.dtype dtype, wide
-    cdef readonly bint fills  # whether it can put the filler in
+    cdef cnp.dtype dtype
+    cdef cnp.dtype result_dtype
     cdef object operation  # which keeps a compiled function alive
     cdef readonly bint picks  # whether a result is the position of the value that is wanted
+    cdef readonly bint fills  # whether short windows get the filler, and so need no flags
 
     def __cinit__(
-        self, operation, counter, bint counts, cnp.dtype dtype not None, int64_t numbers,
-        Windows windows not None, int64_t least, double ddof, cnp.dtype wide not None,
+        self,
+        operation,
+        counter,
+        cnp.dtype dtype not None,
+        int64_t row_numbers,
+        cnp.dtype promoted_dtype not None,
+        Windows windows not None,
+        double ddof,
+        int64_t min_count,
+        bint counts_missing,
         cnp.ndarray filler,
     ):
-        arrange(&self.forest, operation, (0, numbers), dtype, 0)
-        arrange(&self.counting, counter, (0, 1 + (self.forest.tree.settings.width == 2)), dtype, 0)
-        self.job.reducer, self.job.counter = Reducer(self.forest), Reducer(self.counting)
-        self.job.short_windows.min_count, self.job.ddof = least, ddof
-        self.operation, self.windows, self.dtype = operation, windows, dtype
-        self.picks = self.forest.tree.picks
-        self.wide = np.dtype(np.int64) if self.picks else wide
-        self.fills = filler is not None and self.forest.tree.result_bytes == 8 and not self.picks
-        self.job.short_windows.filler = int64s(filler)[0] if self.fills else 0
-        self.job.choose_counting(counts, not self.fills)
-
-    def reduce(self, cnp.ndarray values not None, keys, ends, int64_t workers):
-        """The values have an axis of items. They may have one of columns, and then one of the
-        adjacent numbers of an item. Returns results with up to two axes, and a mask of the short
-        windows with a column for each, or None."""
+        assert min_count >= 1
+        # No tree is built, so the capacities are 0. An r of 0 is the default.
+        arrange(&self.forest, operation, (0, row_numbers), dtype, 0)
         cdef const Tree* tree = &self.forest.tree
-        cdef int64_t size = len(values), columns = self.forest.columns
-        cdef int64_t numbers = cnp.PyArray_MultiplyList(values.shape + 1, values.ndim - 1)
-        is_as_planned = cnp.PyArray_EquivTypes(values.descr, self.dtype)
-        if tree.settings.width > 1 and size:
-            is_as_planned &= values.ndim == 3 and values.strides[2] == values.itemsize
-        if not is_as_planned or numbers != columns * tree.settings.width:
-            raise ValueError("the values changed while they were being read")
-        cdef Job given = self.job
-        given.windows, given.columns = self.windows.on(size, keys, ends), columns
-        given.values, given.item_stride = data_of(values), values.strides[0]
-        given.column_stride = values.strides[1] if columns > 1 else 0
-        cdef Call call = Call.__new__(Call)
-        cdef Job* job = &call.tasks.arrange(given)
-        call.cost = 64 * cost_of(&self.forest) // columns
+        counted_numbers = 2 if tree.settings.width == 2 else 1  # it counts pairs, or numbers
+        arrange(&self.counter_forest, counter, (0, counted_numbers), dtype, 0)
 
-        cdef int64_t parts = tree.result_bytes // self.wide.itemsize
+        self.operation = operation
+        self.windows = windows
+        self.dtype = dtype
+        self.picks = tree.picks
+        self.result_dtype = np.dtype(np.int64) if self.picks else promoted_dtype
+        self.fills = filler is not None and tree.result_bytes == 8 and not self.picks
+
+        self.job.reducer = Reducer(self.forest)
+        self.job.counter = Reducer(self.counter_forest)
+        self.job.ddof = ddof
+        self.job.short_windows.min_count = min_count
+        self.job.short_windows.filler = int64s(filler)[0] if self.fills else 0
+        self.job.short_windows.flags = NULL
+        self.job.choose_counting(counts_missing, has_flags=not self.fills)
+
+    cdef inline bint is_as_planned(self, cnp.ndarray values) except -1:
+        """Say whether some values have the type and the layout that the kernels expect."""
+        cdef int64_t item_numbers = self.forest.tree.settings.width
+        cdef int64_t row_numbers = cnp.PyArray_MultiplyList(values.shape + 1, values.ndim - 1)
+        if row_numbers != self.forest.columns * item_numbers:
+            return False
+        if not cnp.PyArray_EquivTypes(values.descr, self.dtype):
+            return False
+        if item_numbers == 1 or values.shape[0] == 0:
+            return True
+        return values.ndim == 3 and values.strides[2] == values.itemsize
+
+    cdef inline Job job_for(self, cnp.ndarray values, keys, group_ends) except *:
+        """Return the job for some data, which has no place for its results yet."""
+        if not self.is_as_planned(values):
+            raise ValueError("the values changed while they were being read")
+        cdef Job job = self.job
+        job.windows = self.windows.for_data(len(values), keys, group_ends)
+        job.values = data_of(values)
+        job.columns = self.forest.columns
+        job.item_stride = values.strides[0]
+        job.column_stride = values.strides[1] if job.columns > 1 else 0
+        return job
+
+    def reduce(self, cnp.ndarray values not None, keys, group_ends, int64_t workers):
+        """Return the result of each item's window, and a mask of the short windows or None.
+
+        The first axis of the values is that of the items. There may be a second, of columns, and a
+        third, of the adjacent numbers of one item. The results have a row for each item, or one
+        axis if the values have. The mask has a row for each item and a column for each column. It
+        is None if no window is short, or if the slider `fills`.
+        """
+        cdef Call call = Call.__new__(Call)
+        cdef Job* job = &call.tasks.arrange(self.job_for(values, keys, group_ends))
+        # The watch ticks once for a chunk.
+        call.cost = CHUNK_LINES * cost_of(&self.forest) // job.columns
+
+        cdef int64_t size = job.windows.size
+        cdef int64_t columns = job.columns
+        cdef int64_t result_numbers = self.forest.tree.result_bytes // self.result_dtype.itemsize
         cdef bint by_columns = columns > 1 and not job.by_rows
-        shape = (columns, size) if by_columns else (size, columns * parts)
-        out = new_array((size,) if values.ndim == 1 else shape, self.wide)
-        cdef cnp.ndarray is_short = None
-        if not self.fills:
-            is_short = np.zeros(shape if by_columns else (size, columns), "?")
-            job.short_windows.flags = <uint8_t*>data_of(is_short)
-        job.out = data_of(out)
-        if workers == 1 or size * columns < 2 * LEAST_SHARE:
-            any_short = call.run(0, size * columns)
+        if values.ndim == 1:
+            shape = (size,)
+        elif by_columns:
+            shape = (columns, size)
         else:
-            any_short = any(in_parallel(call.run, call.cancel, size * columns, workers))
-        if not any_short or self.fills:
-            return out.T if by_columns else out, None
-        return (out.T, is_short.T) if by_columns else (out, is_short)
+            shape = (size, columns * result_numbers)
+        results = new_array(shape, self.result_dtype)
+        job.results = data_of(results)
+        cdef cnp.ndarray flags = None
+        if not self.fills:
+            flags = np.zeros((columns, size) if by_columns else (size, columns), "bool")
+            job.short_windows.flags = <uint8_t*>data_of(flags)
+
+        cdef bint any_short = call.run_all(size * columns, workers)
+        if by_columns:
+            results = results.T
+        if self.fills or not any_short:
+            return results, None
+        return results, flags.T if by_columns else flags
 
 
 def reduce_objects(function, cells, cnp.ndarray bounds not None):
-    """Return a list of the totals of listed windows, with None for an empty one."""
+    """Return a list with the total of each window, or with None where a window is empty.
+
+    `function` combines two of the `cells`, and `bounds` is from `Windows.list_bounds`.
+    """
     cdef int64_t size = bounds.shape[1]
-    # One list holds the cells, the working cells and the totals. The ring never comes round.
+    cdef int64_t first_total = size + SCRATCH_CELLS
+    # One list holds the ring of cells, then the scratch, and then the totals.
     cdef SlotStore store = SlotStore()
-    store.slots, store.function = cells.tolist() + [None] * (3 + size), function
-    if len(store.slots) != 2 * size + 3:
+    store.slots = cells.tolist() + [None] * (SCRATCH_CELLS + size)
+    store.function = function
+    if len(store.slots) != first_total + size:
         raise ValueError("the values changed while they were being read")
-    cdef char* ring = <char*>PySequence_Fast_ITEMS(store.slots)
+
+    cdef PyObject** slots = PySequence_Fast_ITEMS(store.slots)
     cdef Watch watch
-    cdef Stacks stacks = Stacks(ring, -1, ring + size * sizeof(PyObject*), 0, 0, &watch)
+    cdef Stacks stacks = Stacks(
+        ring=<char*>slots,
+        ring_mask=-1,  # every item has its own slot
+        scratch=<char*>(slots + size),
+        split=0,
+        prefix_stop=0,
+        watch=&watch,
+    )
     cdef Tree tree
     store.fold_for(&tree)
-    totals = stacks.working + 3 * sizeof(PyObject*)
-    slide_cells(tree, stacks, int64s(bounds), int64s(bounds) + size, size, totals)
-    return store.slots[size + 3:]
+    cdef const int64_t* starts = int64s(bounds)
+    cdef const int64_t* stops = starts + size
+    slide_cells(tree, stacks, starts, stops, size, <char*>(slots + first_total))
+    return store.slots[first_total:]

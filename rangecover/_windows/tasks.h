@@ -1,169 +1,255 @@
-// Cuts the windows of a table into tasks, which any threads may do in any order.
+// Cuts a job into tasks, which any threads may do in any order, and gives each task to a slider.
 //
-// A task is some columns over a run of items. How floats are grouped depends on where a run begins,
-// so the cuts depend on the job alone, and never on the number of threads.
+// A *task* is some columns over a range of items. How floats are rounded depends on where a task
+// begins. So the cuts depend on the job alone, and never on the number of threads.
 #pragma once
 #include "lanes.h"
+#include "long_windows.h"
 #include "slider.h"
-#include "wide.h"
 
 namespace rangecover {
 
 class Tasks {
-    // So many sets of lanes share one listing of the windows. Where rows lie together, they take
-    // each block in turn, so that the rows are read in long pieces.
-    static constexpr int64_t PANEL = 16;
+  public:
+    // Take a copy of a job, and plan its tasks. The copy is returned, with `by_rows` set. The
+    // caller then allocates the results and any flags in that layout, and puts their addresses in
+    // the copy.
+    Job& arrange(const Job& new_job) {
+        job = new_job;
+        method = choose_method();
+        const bool rows_lie_together = std::abs(job.column_stride) < std::abs(job.item_stride);
+        job.by_rows = method == COLUMNS_IN_LANES && rows_lie_together;
+        task_columns = method == COLUMNS_IN_LANES ? 8 * PANEL_SLIDERS : 1;
+        cut_items();
+        return job;
+    }
 
-    Job job;
-    int64_t columns_each;
-    bool has_lanes;
-    std::vector<int64_t> cuts;  // where one run of items ends and the next begins
+    // Do one thread's share of the tasks. The results are numbered a column at a time, and the
+    // share is those from `share_start` up to `share_stop`. A task belongs to the share that has
+    // its middle, so that the shares come out even.
+    //
+    // Returns whether any window may need its flag read. Afterwards, ask the watch whether the work
+    // was interrupted.
+    bool run_share(int64_t share_start, int64_t share_stop, Watch& watch) const {
+        const int64_t size = job.windows.size;
+        Worker worker(job, watch);
+        for (int64_t column = 0; column < job.columns; column += task_columns) {
+            const int64_t columns = std::min(task_columns, job.columns - column);
+            for (size_t k = 0; k <= cuts.size(); k++) {
+                const int64_t first = k == 0 ? 0 : cuts[k - 1];
+                const int64_t end = k == cuts.size() ? size : cuts[k];
+                const int64_t middle = column * size + columns * (first + end) / 2;
+                if (share_start <= middle && middle < share_stop) {
+                    run_task(column, first, end, worker);
+                }
+            }
+        }
+        return worker.work.any_short;
+    }
+
+  private:
+    enum Method {
+        ONE_COLUMN,        // a `Slider` takes a column at a time
+        COLUMNS_IN_LANES,  // a `LaneSlider` takes eight columns at once
+        PARTS_IN_LANES,    // a `LaneSlider` takes eight parts of one column at once
+        LONG_WINDOWS,      // a `LongSlider` takes a column at a time
+    };
+
+    // A *panel* is the `LaneSlider`s of one task. They share one listing of the windows.
+    static constexpr int64_t PANEL_SLIDERS = 16;
+
+    // Below this many columns, fixed windows fill the lanes better with parts of each column,
+    // provided that a column has this many items.
+    static constexpr int64_t MIN_COLUMNS_TO_BEAT_PARTS = 5;
+    static constexpr int64_t MIN_ITEMS_FOR_PARTS = 2048;
+
+    // A slider, and each of its lanes, begins by reading a whole window. So a task has this many
+    // windows' lengths for each part, and at least this many items.
+    static constexpr int64_t MIN_LENGTHS_PER_PART = 16;
+    static constexpr int64_t MIN_TASK_ITEMS = 1 << 16;
 
     // One thread's sliders, which keep their memory from task to task.
     struct Worker {
         Workspace work;
         Slider slider;
-        std::unique_ptr<LaneSlider> panel[PANEL];
+        std::unique_ptr<LaneSlider> panel[PANEL_SLIDERS];
 
         Worker(const Job& job, Watch& watch) : work(*job.reducer.tree, watch), slider(job, work) {}
     };
 
-    // Call reduce(first, count, starts, stops) for the windows of some items, a listing at a time.
+    // The windows of `count` items from `first` on.
+    struct Listing {
+        int64_t first;
+        int64_t count;
+        const int64_t* starts;
+        const int64_t* stops;
+    };
+
+    Job job;
+    Method method;
+    int64_t task_columns;
+    std::vector<int64_t> cuts;  // the items at which one task ends and the next begins
+
+    // ---- Planning
+
+    Method choose_method() const {
+        if (!job.reducer.kernels->slide_in_lanes) {
+            return ONE_COLUMN;
+        }
+        if (!job.windows.are_fixed()) {  // the parts of a column would have different windows
+            return job.columns > 1 ? COLUMNS_IN_LANES : ONE_COLUMN;
+        }
+        const bool parts_are_better =
+            job.windows.size >= MIN_ITEMS_FOR_PARTS && job.columns < MIN_COLUMNS_TO_BEAT_PARTS;
+        if (job.columns > 1 && !parts_are_better) {
+            return COLUMNS_IN_LANES;
+        }
+        return LongSlider::suits(job) ? LONG_WINDOWS : PARTS_IN_LANES;
+    }
+
+    void cut_items() {
+        const int64_t parts = method == PARTS_IN_LANES ? 8 : 1;
+        const int64_t min_lengths = parts * MIN_LENGTHS_PER_PART;
+        int64_t first = 0;
+        int64_t task_items = MIN_TASK_ITEMS;
+        // The last task takes all the rest, which is at most half as much again.
+        while (first + task_items + task_items / 2 < job.windows.size) {
+            if (job.windows.length_at(first + task_items) * min_lengths > task_items) {
+                task_items *= 2;
+                continue;
+            }
+            first += task_items;
+            cuts.push_back(first);
+            task_items = MIN_TASK_ITEMS;
+        }
+    }
+
+    // ---- Running. Each function writes the results of the items from `first` up to `end`.
+
+    // Call reduce(listing) for all those items in turn, until it returns false.
     template <class Reduce>
-    void each_listing(int64_t first, int64_t end, Reduce reduce) const {
+    void for_each_listing(int64_t first, int64_t end, Reduce reduce) const {
         int64_t starts[Windows::MOST_LISTED];
         int64_t stops[Windows::MOST_LISTED];
         for (; first < end; first += Windows::MOST_LISTED) {
             const int64_t count = std::min(Windows::MOST_LISTED, end - first);
             job.windows.list(first, count, starts, stops);
-            if (!reduce(first, count, starts, stops)) {
+            const Listing listing{.first = first, .count = count, .starts = starts, .stops = stops};
+            if (!reduce(listing)) {
                 return;
             }
         }
     }
 
-    // A ring that starts with room for the longest window is not copied as it grows.
-    int64_t longest_before(int64_t end) const {
-        return job.windows.are_fixed() && end > BLOCK ? job.windows.length_at(end - 1) : 1;
+    // The length of the longest window before `end`, where that is cheap to find and worth knowing.
+    // A ring that starts with room for it is not copied as it grows.
+    int64_t expected_length(int64_t end) const {
+        if (job.windows.are_fixed() && end > CHUNK_ITEMS) {
+            return job.windows.length_at(end - 1);
+        }
+        return 1;
     }
 
-    void slide_alone(int64_t column, int64_t first, int64_t end, Worker& worker) const {
+    void run_task(int64_t column, int64_t first, int64_t end, Worker& worker) const {
+        switch (method) {
+            case ONE_COLUMN:
+                slide_one_column(column, first, end, worker);
+                break;
+            case COLUMNS_IN_LANES:
+                slide_in_lanes(column, /*lane_stride=*/0, first, end, worker);
+                break;
+            case PARTS_IN_LANES:
+                slide_in_parts(column, first, end, worker);
+                break;
+            case LONG_WINDOWS:
+                LongSlider(job, worker.work).run(column, first, end);
+                break;
+        }
+    }
+
+    void slide_one_column(int64_t column, int64_t first, int64_t end, Worker& worker) const {
         if (first >= end) {
             return;
         }
-        Slider& slider = worker.slider;
-        slider.begin(column, longest_before(end));
-        each_listing(first, end, [&](int64_t item, int64_t count, auto starts, auto stops) {
-            for (int64_t q = 0; q < count; q += BLOCK) {
+        worker.slider.begin(column, expected_length(end));
+        for_each_listing(first, end, [&](Listing listing) {
+            for (int64_t q = 0; q < listing.count; q += CHUNK_ITEMS) {
                 if (!worker.work.watch.tick()) {
                     return false;
                 }
-                slider.reduce(item + q, std::min<int64_t>(BLOCK, count - q), starts + q, stops + q);
+                const int64_t count = std::min<int64_t>(CHUNK_ITEMS, listing.count - q);
+                worker.slider.reduce(listing.first + q, count, listing.starts + q,
+                                     listing.stops + q);
             }
             return true;
         });
     }
 
-    void slide_in_lanes(int64_t column, int64_t stretch, int64_t first, int64_t end,
+    // Only windows that the column's ends do not cut off are alike. Those are split into eight
+    // parts, one for each lane, and the items before and after the parts go to a `Slider`.
+    void slide_in_parts(int64_t column, int64_t first, int64_t end, Worker& worker) const {
+        const int64_t start = job.windows.start.items;
+        const int64_t stop = job.windows.stop.items;
+        const int64_t width = stop - start;
+        const int64_t uncut_first = std::max(first, -start);
+        const int64_t uncut_end = std::min(end, job.windows.size + 1 - stop);
+        const int64_t part_items = (uncut_end - uncut_first) / 8;
+        // Each part first reads a window's worth of the part before, so it must be longer than
+        // that.
+        if (width <= 0 || part_items < width + CHUNK_LINES) {
+            slide_one_column(column, first, end, worker);
+            return;
+        }
+        const int64_t parts_first = uncut_end - 8 * part_items;
+        slide_one_column(column, first, parts_first, worker);
+        slide_in_lanes(column, part_items, parts_first, parts_first + part_items, worker);
+        slide_one_column(column, uncut_end, end, worker);
+    }
+
+    // The lanes have the task's columns, or with a `lane_stride`, eight parts of its one column.
+    void slide_in_lanes(int64_t first_column, int64_t lane_stride, int64_t first, int64_t end,
                         Worker& worker) const {
-        const int64_t last = std::min(column + columns_each, job.columns);
-        const int64_t longest = longest_before(end);
-        auto& panel = worker.panel;
-        int64_t sets = 0;
-        for (; column < last; column += 8, sets++) {
-            if (!panel[sets]) {
-                panel[sets] = std::make_unique<LaneSlider>(job, worker.work);
+        const int64_t end_column = std::min(first_column + task_columns, job.columns);
+        const int64_t length = expected_length(end);
+        int64_t sliders = 0;
+        for (int64_t column = first_column; column < end_column; column += 8) {
+            std::unique_ptr<LaneSlider>& slider = worker.panel[sliders];
+            if (!slider) {
+                slider = std::make_unique<LaneSlider>(job, worker.work);
             }
-            const int64_t used = stretch ? 8 : std::min<int64_t>(8, last - column);
-            panel[sets]->begin({column, used, stretch}, first, longest);
+            const int64_t in_use = lane_stride ? 8 : std::min<int64_t>(8, end_column - column);
+            const Lanes lanes{.first_column = column, .count = in_use, .stride = lane_stride};
+            slider->begin(lanes, first, length);
+            sliders++;
         }
-        each_listing(first, end, [&](int64_t, int64_t count, auto starts, auto stops) {
-            const int64_t turn = job.by_rows ? LINES : count;
-            for (int64_t from = 0; from < count; from += turn) {
-                for (int64_t k = 0, to = std::min(from + turn, count); k < sets; k++) {
-                    for (int64_t q = from; q < to; q += LINES) {
-                        if (!worker.work.watch.tick()) {
-                            return false;
-                        }
-                        // By rows, the very next turn comes too soon for its lines to arrive.
-                        const int64_t next = q + LINES < to ? k : (k + 1 + job.by_rows) % sets;
-                        panel[k]->reduce(std::min(LINES, to - q), starts + q, stops + q,
-                                         *panel[next]);
+        for_each_listing(first, end,
+                         [&](Listing listing) { return take_turns(listing, sliders, worker); });
+    }
+
+    // Let each slider of a panel reduce a listing. Where rows lie together, a turn is one chunk, so
+    // that the rows are read in long pieces. Otherwise a turn is the whole listing. Returns false
+    // if the work is to stop.
+    INLINE bool take_turns(Listing listing, int64_t sliders, Worker& worker) const {
+        const int64_t turn_items = job.by_rows ? CHUNK_LINES : listing.count;
+        // At the end of its turn a slider prefetches for a later one. By rows, the very next turn
+        // comes too soon for its cache lines to arrive.
+        const int64_t turns_ahead = job.by_rows ? 2 : 1;
+        for (int64_t turn_start = 0; turn_start < listing.count; turn_start += turn_items) {
+            const int64_t turn_stop = std::min(turn_start + turn_items, listing.count);
+            for (int64_t k = 0; k < sliders; k++) {
+                for (int64_t q = turn_start; q < turn_stop; q += CHUNK_LINES) {
+                    if (!worker.work.watch.tick()) {
+                        return false;
                     }
-                }
-            }
-            return true;
-        });
-    }
-
-    bool has_stretches() const {
-        return !has_lanes && job.windows.are_fixed() && job.reducer.kernels->slide_in_lanes;
-    }
-
-    // The whole windows of one column go in eight stretches at once. Each stretch first reads a
-    // window's worth of the one before, so it must be longer than that.
-    void run(int64_t column, int64_t first, int64_t end, Worker& worker) const {
-        if (has_lanes) {
-            return slide_in_lanes(column, 0, first, end, worker);
-        }
-        if (WideSlider::suits(job)) {
-            return WideSlider(job, worker.work).run(column, first, end);
-        }
-        const auto [start, stop] = std::pair(job.windows.start.items, job.windows.stop.items);
-        const int64_t high = std::min(end, job.windows.size + 1 - stop);
-        const int64_t each = (high - std::max(first, -start)) / 8;
-        const int64_t low = high - 8 * each;
-        if (!has_stretches() || start >= stop || each < stop - start + LINES) {
-            return slide_alone(column, first, end, worker);
-        }
-        slide_alone(column, first, low, worker);
-        slide_in_lanes(column, each, low, low + each, worker);
-        slide_alone(column, high, end, worker);
-    }
-
-  public:
-    // Says how the results will lie, so set their addresses afterwards.
-    Job& arrange(const Job& given) {
-        job = given;
-        // Few columns of fixed windows fill the lanes better with stretches of their own.
-        const bool is_long = job.windows.are_fixed() && job.windows.size >= 2048;
-        has_lanes = job.reducer.kernels->slide_in_lanes && job.columns >= (is_long ? 5 : 2);
-        job.by_rows = has_lanes && std::abs(job.column_stride) < std::abs(job.item_stride);
-        columns_each = has_lanes ? 8 * PANEL : 1;
-
-        // A run begins by reading a whole window, so it is many times as long.
-        const int64_t size = job.windows.size;
-        const int64_t windows_each = has_stretches() && !WideSlider::suits(job) ? 128 : 16;
-        for (int64_t first = 0, length;; cuts.push_back(first += length)) {
-            auto is_last = [&] { return first + length + length / 2 >= size; };
-            length = 1 << 16;
-            while (!is_last() && job.windows.length_at(first + length) * windows_each > length) {
-                length *= 2;
-            }
-            if (is_last()) {
-                return job;
-            }
-        }
-    }
-
-    // Do the tasks that lie in a share of the items, counted a column at a time. Returns whether
-    // any window is short. Afterwards, ask the watch whether the work was interrupted.
-    bool run_share(int64_t from, int64_t to, Watch& watch) const {
-        const int64_t size = job.windows.size;
-        Worker worker(job, watch);
-        for (int64_t column = 0; column < job.columns; column += columns_each) {
-            const int64_t columns = std::min(columns_each, job.columns - column);
-            for (size_t k = 0; k <= cuts.size(); k++) {
-                const int64_t first = k ? cuts[k - 1] : 0;
-                const int64_t end = k < cuts.size() ? cuts[k] : size;
-                // The middle of the task, so that shares come out even.
-                const int64_t middle = column * size + columns * (first + end) / 2;
-                if (from <= middle && middle < to) {
-                    run(column, first, end, worker);
+                    const bool ends_turn = q + CHUNK_LINES >= turn_stop;
+                    const int64_t upcoming = ends_turn ? (k + turns_ahead) % sliders : k;
+                    const int64_t count = std::min(CHUNK_LINES, turn_stop - q);
+                    worker.panel[k]->reduce(count, listing.starts + q, listing.stops + q,
+                                            *worker.panel[upcoming]);
                 }
             }
         }
-        return worker.work.any_short;
+        return true;
     }
 };
 

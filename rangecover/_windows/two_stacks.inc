@@ -4,52 +4,71 @@
 // to the split. To its right there is one running prefix. A window is a suffix and the prefix. When
 // a window starts at the split or after it, the split moves up to that window's last item.
 //
-// This is one layer of T_r, with groups that follow the windows. An item is combined once into a
+//              start            split        stop
+//     items      a     b     c  |  d     e     |
+//     cells     abc    bc    c  |  prefix = de          total = abc . de
+//
+// This is one layer of T_r, with siblings that follow the windows. An item is combined once into a
 // prefix and once into a suffix, and a window takes one more operation. Nothing is subtracted, and
 // no total of a window holds an item from outside it.
 //
 // This file is included inside the namespace of each kind of kernels. `Cells` gives
 //
-//   suffix(x), suffix(x, later)  make and return the suffix of item x: the last, or given the next
-//   at(x)                        that suffix again
-//   restart(x), extend(x)        make the prefix the cell of item x, and add that to it
-//   put(q), put(q, suffix)       make the total of window q: the prefix, or a suffix and that
-//   failed                       whether a Python callable or a signal handler has raised
+//   start_suffix(i)           make and return the suffix of item i, the last before the split
+//   extend_suffix(i, later)   make and return the suffix of item i, given that of item i + 1
+//   suffix_at(i)              return the suffix that was made for item i
+//   start_prefix(i)           make the prefix the cell of item i
+//   extend_prefix(i)          add item i to the prefix
+//   put_prefix(q)             make the prefix the total of window q
+//   put_joined(q, suffix)     make a suffix and the prefix the total of window q
+//   failed                    whether a Python callable or a signal handler has raised
 
-// An empty window gets no total. If the windows are `steady`, each is the last moved on by one.
+// Make the totals of some windows. An empty window gets none.
+//
+// Windows are *steady* if each is the one before, moved on by one item. Then those that share a
+// split take a loop that reads no bounds.
 template <class Cells>
 INLINE void slide(Cells& cells, Stacks& stacks, const int64_t* starts, const int64_t* stops,
-                  int64_t count, bool steady = false) {
+                  int64_t count, bool are_steady = false) {
     int64_t split = stacks.split;
-    int64_t end = stacks.end;
+    int64_t prefix_stop = stacks.prefix_stop;
     for (int64_t q = 0; q < count && !cells.failed; q++) {
         const int64_t start = starts[q];
         const int64_t stop = stops[q];
         if (__builtin_expect(start >= stop, 0)) {
             continue;
         }
+
+        // Move the split, if the window has no item to its left.
         if (__builtin_expect(start >= split, 0)) {
-            split = stop - 1, end = stop;
-            cells.restart(split);
+            split = stop - 1;
+            prefix_stop = stop;
+            cells.start_prefix(split);
             if (start == split) {
-                cells.put(q);
+                cells.put_prefix(q);
                 continue;
             }
-            auto later = cells.suffix(split - 1);
-            for (int64_t x = split - 2; x >= start; x--) {
-                later = cells.suffix(x, later);
+            auto suffix = cells.start_suffix(split - 1);
+            for (int64_t item = split - 2; item >= start; item--) {
+                suffix = cells.extend_suffix(item, suffix);
             }
         }
-        for (; end < stop; end++) {
-            cells.extend(end);
+
+        for (; prefix_stop < stop; prefix_stop++) {
+            cells.extend_prefix(prefix_stop);
         }
-        cells.put(q, cells.at(start));
-        if (!steady) {
-            continue;
-        }
-        for (int64_t x = start + 1, last = std::min(split, start + count - q); x < last; x++) {
-            cells.extend(end++), cells.put(++q, cells.at(x));
+        cells.put_joined(q, cells.suffix_at(start));
+
+        if (are_steady) {
+            const int64_t starts_end = std::min(split, start + count - q);
+            for (int64_t next_start = start + 1; next_start < starts_end; next_start++) {
+                cells.extend_prefix(prefix_stop);
+                prefix_stop++;
+                q++;
+                cells.put_joined(q, cells.suffix_at(next_start));
+            }
         }
     }
-    stacks.split = split, stacks.end = end;
+    stacks.split = split;
+    stacks.prefix_stop = prefix_stop;
 }

@@ -358,8 +358,10 @@ def test_keys_that_change_meanwhile_do_no_harm(rng, op, offset):
 
     # Past the check that they are sorted, as a change at the right moment would get.
     operation, _ = resolve(values, op, None, False, None)
-    windows = place_windows(KeyType(keys.dtype), 99, "right", False, offset, False)
-    reduction = Reduction(operation, values, windows, 2, 0.0, 0)
+    windows = place_windows(
+        KeyType(keys.dtype), 99, closed="right", center=False, offset=offset, include_ties=False
+    )
+    reduction = Reduction(operation, values.dtype, windows, min_count=2, default=0.0)
     thread = threading.Thread(target=spoil)
     thread.start()
     try:
