@@ -63,8 +63,8 @@ def arrange_items(keys: Any, by: Any, *, window_is_duration: bool, workers: int)
 
 
 def order_by_labels(by: Any, workers: int) -> Order:
-    numbers, groups = read_labels(by)[:2]  # the labels themselves are not kept
-    return Order(numbers, groups, len(numbers), workers)
+    labels = read_labels(by)
+    return Order(labels.numbers, labels.groups, size=len(labels.numbers), workers=workers)
 
 
 def items_first(values: Any, axis: int) -> tuple[Column, int]:

@@ -73,8 +73,7 @@ struct Windows {
     }
 
     // Say whether each of some listed windows is the one before, moved on by one item. The ends of
-    // a fixed window never move by more than one, so it is enough to look at the first and the
-    // last.
+    // a fixed window never move by more than one, so the first window and the last tell.
     bool are_steady(const int64_t* starts, const int64_t* stops, int64_t count) const {
         const int64_t last = count - 1;
         return are_fixed() && starts[last] - starts[0] == last && stops[last] - stops[0] == last;
@@ -121,8 +120,8 @@ struct Windows {
     };
 
     // List the groups of `count` items from `first` on. This writes eight entries at a time, so
-    // that a small group takes no loop whose length is hard to predict. The lists need room for
-    // that.
+    // that a small group takes no loop whose length is hard to predict. So each list needs
+    // eight spare entries.
     void list_groups(int64_t first, int64_t count, uint32_t* starts, uint32_t* stops) const {
         const uint32_t* group_end = std::upper_bound(group_ends, group_ends + groups, first);
         uint32_t group_start = group_end == group_ends ? 0 : group_end[-1];
@@ -211,12 +210,11 @@ struct Windows {
         Cursor part1 = start_part(1);
         Cursor part2 = start_part(2);
         Cursor part3 = start_part(3);
-        while (true) {
-            int64_t steps = std::min(std::min(safe_steps(part0), safe_steps(part1)),
-                                     std::min(safe_steps(part2), safe_steps(part3)));
-            if (steps == 0) {
-                break;
-            }
+        auto safe_steps_for_all = [&]() ALWAYS {
+            return std::min(std::min(safe_steps(part0), safe_steps(part1)),
+                            std::min(safe_steps(part2), safe_steps(part3)));
+        };
+        while (int64_t steps = safe_steps_for_all()) {
             for (; steps != 0; steps--) {
                 step(part0);
                 step(part1);

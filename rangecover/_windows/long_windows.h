@@ -32,8 +32,7 @@ class LongSlider {
         if (width < MIN_WIDTH) {
             return false;
         }
-        // Eight parts of the column in a `LaneSlider` are a little faster, unless one of these
-        // holds.
+        // Except in these two cases, eight parts in a `LaneSlider` are a little faster.
         const bool outgrows_cache = width * job.reducer.tree->cell_bytes > MOST_CACHED_BYTES;
         const bool parts_are_too_short = MIN_WIDTHS_FOR_PARTS * width > windows.size;
         return outgrows_cache || parts_are_too_short;
@@ -251,8 +250,7 @@ class LongSlider {
         return buffer;
     }
 
-    // Copy the first `count` results of a batch out of their lanes: whole blocks, and then the
-    // rest.
+    // Copy the first `count` results of a batch out of their lanes: whole blocks, then the rest.
     INLINE void copy_results(const Pass& pass, int64_t block_items, int64_t count,
                              char* destination) const {
         const char* const lines = pass.results.data;

@@ -80,9 +80,10 @@ class ShortWindows:
             return None
         suits_floats = result_dtype.kind == "f" and type(default) in (int, float)
         suits_integers = result_dtype.kind in "iu" and type(default) is int
-        if suits_floats or suits_integers:
-            return fast_values(default, result_dtype)
-        return None
+        if not suits_floats and not suits_integers:
+            return None
+        filler: Array | None = fast_values(default, result_dtype)
+        return filler
 
     def present_items(self, values: Array) -> Mask:
         """Return a mask of the items that count, with the values' axes of items and of columns."""
@@ -91,9 +92,9 @@ class ShortWindows:
             return ~missing_items(values)
         item_axes = tuple(range(1 + len(operation.columns), values.ndim))
         if operation.row.result_shape == NUMBER:  # a pair is missing if any part of it is
-            return ~np.any(missing_in(values), axis=item_axes)
+            return np.asarray(~missing_in(values).any(axis=item_axes))
         # A row that is never skipped is missing only if all of it is.
-        return ~np.all(missing_in(values), axis=item_axes)
+        return np.asarray(~missing_in(values).all(axis=item_axes))
 
     def are_short(self, present_counts: Array) -> Mask:
         return present_counts < self.min_present

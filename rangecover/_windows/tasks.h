@@ -194,8 +194,7 @@ class Tasks {
         const int64_t uncut_first = std::max(first, -start);
         const int64_t uncut_end = std::min(end, job.windows.size + 1 - stop);
         const int64_t part_items = (uncut_end - uncut_first) / 8;
-        // Each part first reads a window's worth of the part before, so it must be longer than
-        // that.
+        // Each part first reads a window's worth of the part before, so parts must be longer.
         if (width <= 0 || part_items < width + CHUNK_LINES) {
             slide_one_column(column, first, end, worker);
             return;
