@@ -1,4 +1,8 @@
-"""Moving windows, against pandas, against exact arithmetic, and window by window."""
+"""Moving windows of one column: their bounds, their operations, their accuracy and their errors.
+
+The oracles are pandas, exact arithmetic on each window by itself, and `RangeArray`, which has its
+own. test_rolling_tables.py has groups, placements, many columns and the cache of calls.
+"""
 
 import datetime as dt
 import math
@@ -6,7 +10,7 @@ import operator
 import statistics
 import threading
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 
 import numba
 import numpy as np
@@ -24,25 +28,42 @@ from rangecover._windows.placing import place_windows
 from rangecover._windows.reduce import Reduction
 
 from .exact import ROUNDED, plain, reduce_exactly
-from .helpers import KINDS, bursty, cases, item_of, join_spans, spans, values_for, with_gaps
+from .helpers import CLOSED, KINDS, bursty, cases, item_of, join_spans, spans, values_for, with_gaps
 from .sources import SOURCES
 
-CLOSED = ["right", "left", "both", "neither"]
 AS_IN_PANDAS = ["sum", "mean", "min", "max", "var", "std"]
 
 
 def naive_bounds(keys, width, closed):
-    """Each item's window, from the definition."""
-    starts, stops = [], []
-    for i, key in enumerate(keys):
-        is_inside = lambda other, key=key: (
-            (key - other < width or (key - other == width and closed in ("left", "both")))
-            and (other < key or closed in ("right", "both"))
-        )
-        inside = [j for j in range(i + 1) if is_inside(keys[j])]
+    """Return the starts and the stops of the windows, from the definition. The keys are sorted."""
+
+    def is_in_window(key, own_key):
+        distance = own_key - key
+        if distance == width and closed not in ("left", "both"):
+            return False
+        if distance == 0 and closed not in ("right", "both"):
+            return False
+        return distance <= width
+
+    starts = []
+    stops = []
+    for item, own_key in enumerate(keys):
+        inside = [j for j in range(item + 1) if is_in_window(keys[j], own_key)]
         starts.append(inside[0] if inside else 0)
         stops.append(inside[-1] + 1 if inside else 0)
     return starts, stops
+
+
+def on_each_cpu_path(call):
+    """Return a list of what a call gives on each CPU path."""
+    answers = []
+    for path in native.CPU_PATHS:
+        before = native.use_cpu_path(path)
+        try:
+            answers.append(call())
+        finally:
+            native.use_cpu_path(before)
+    return answers
 
 
 # ---- Against pandas
@@ -55,16 +76,16 @@ def test_against_pandas(cpu_path, rng, closed, window):
         assert rolling([1, 2], 0, closed=closed).tolist() == [1, 2]
         return
     series = pd.Series(with_gaps(rng, 5000), pd.to_datetime(bursty(rng, 5000), unit="s"))
-    for least in (1, 2, 7):
-        if isinstance(window, int) and least > window:
+    for min_count in (1, 2, 7):
+        if isinstance(window, int) and min_count > window:
             continue
-        theirs = series.rolling(window, closed=closed, min_periods=least)
+        theirs = series.rolling(window, closed=closed, min_periods=min_count)
         for op in AS_IN_PANDAS:
-            ddof = int(op in ("var", "std"))
+            ddof = 1 if op in ("var", "std") else 0
             ours = rolling(
-                series, window, op, closed=closed, min_count=least, skipna=True, ddof=ddof
+                series, window, op, closed=closed, min_count=min_count, skipna=True, ddof=ddof
             )
-            assert_allclose(ours, getattr(theirs, op)(), atol=1e-7, err_msg=f"{op} {least}")
+            assert_allclose(ours, getattr(theirs, op)(), atol=1e-7, err_msg=f"{op} {min_count}")
     theirs = series.rolling(window, closed=closed, min_periods=0)
     for op in ("sum", "count"):
         ours = rolling(series, window, op, closed=closed, min_count=0, skipna=True)
@@ -90,28 +111,28 @@ def test_clock_changes(rng, closed, day):
 def test_every_operation_and_dtype(rng, op, dtype):
     """The tree, which has its own oracles, is asked for the same ranges."""
     n = 1500
-    values, keys, stops = values_for(rng, op, dtype, n), bursty(rng, n), np.arange(1, n + 1)
+    values = values_for(rng, op, dtype, n)
+    keys = bursty(rng, n)
+    stops = np.arange(1, n + 1)
     if values.dtype.kind not in "biu":
-        values[700:730] = values[rng.random(n) < 0.02] = "NaT" if dtype[0] in "mM" else np.nan
+        marker = "NaT" if dtype[0] in "mM" else np.nan
+        values[700:730] = marker
+        values[rng.random(n) < 0.02] = marker
     for skipna in {False, values.dtype.kind not in "biu"}:
-        tree, counts = RangeArray(values, op, skipna=skipna), RangeArray(values, "count")
+        tree = RangeArray(values, op, skipna=skipna)
+        counts = RangeArray(values, "count")
         zero = np.zeros((), tree.query([0], n).dtype)[()]
-        for window, given, starts in [
+        for window, window_keys, starts in [
             (20, None, np.maximum(stops - 20, 0)),
             (600, None, np.maximum(stops - 600, 0)),
             (30, keys, np.searchsorted(keys, keys - 30, "right")),
         ]:
             want = tree.query(starts, stops, default=zero)
             want[counts.query(starts, stops) < 2] = zero
-            answers = []
-            for path in native.CPU_PATHS:
-                before = native.use_cpu_path(path)
-                try:
-                    options = {"keys": given, "skipna": skipna, "default": zero, "min_count": 2}
-                    answers.append(rolling(values, window, op, **options))
-                finally:
-                    native.use_cpu_path(before)
-                assert_array_equal(answers[-1], answers[0])
+            options = {"keys": window_keys, "skipna": skipna, "default": zero, "min_count": 2}
+            answers = on_each_cpu_path(partial(rolling, values, window, op, **options))
+            for answer in answers[1:]:
+                assert_array_equal(answer, answers[0])
             assert answers[0].dtype == want.dtype
             if want.dtype.kind in "fc":
                 scale = abs(values[values == values].astype(complex)).max() if op == "mean" else 1
@@ -126,14 +147,14 @@ def test_every_operation_and_dtype(rng, op, dtype):
 def test_integers_with_gaps_against_python(rng, op, closed, scale):
     items = [None if rng.random() < 0.3 else int(v) * scale for v in rng.integers(-2, 4, 60)]
     keys = bursty(rng, 60).tolist()
-    for least in (0, 1, 3):
-        options = {"keys": keys, "closed": closed, "min_count": least, "default": "none"}
+    for min_count in (0, 1, 3):
+        options = {"keys": keys, "closed": closed, "min_count": min_count, "default": "none"}
         results = rolling(items, 4, op, skipna=True, **options)
         for got, start, stop in zip(results, *naive_bounds(keys, 4, closed), strict=True):
             window = items[start:stop]
             want = reduce_exactly(op, window, True, start)
-            has_none = (want is None and not window) or (op.startswith("arg") and want == -1)
-            if has_none or reduce_exactly("count", window, True) < least:
+            has_no_result = (want is None and not window) or (op.startswith("arg") and want == -1)
+            if has_no_result or reduce_exactly("count", window, True) < min_count:
                 assert got == "none"
             elif op in ROUNDED and want is not None:
                 assert float(got) == pytest.approx(float(want))
@@ -149,7 +170,8 @@ def test_integers_with_gaps_against_python(rng, op, closed, scale):
     ("dtype", "modulus"), [("i8", 101), ("i2", None), ("D", None), ("O", None)]
 )
 def test_maps_matrices_and_moduli(rng, op, item_shape, dtype, modulus):
-    values, stops = rng.integers(-1, 2, (700, *item_shape)).astype(dtype), np.arange(700)
+    values = rng.integers(-1, 2, (700, *item_shape)).astype(dtype)
+    stops = np.arange(700)
     want = RangeArray(values, op, modulus=modulus).query(np.maximum(stops - 9, 0), stops)
     options = {"closed": "left", "modulus": modulus, "default": 0}
     assert_array_equal(rolling(values, 9, op, min_count=0, **options), want)
@@ -165,7 +187,8 @@ def test_values_and_keys_of_every_source(name):
 
 
 def test_columns_have_their_own_gaps(rng):
-    table, keys = with_gaps(rng, 9000).reshape(3000, 3), bursty(rng, 3000)
+    table = with_gaps(rng, 9000).reshape(3000, 3)
+    keys = bursty(rng, 3000)
     for options in ({}, {"keys": keys}):
         for op in ("sum", "argmin", "last"):
             options |= {"op": op, "skipna": True, "min_count": 3}
@@ -182,6 +205,31 @@ def test_categories_truths_and_text():
     assert rolling(["a", None, None], 2, "last", skipna=True, default="").tolist() == ["a", "a", ""]
 
 
+@pytest.mark.parametrize("dtype", ["f8", "O"])
+@pytest.mark.parametrize(
+    ("op", "columns"),
+    [("max", 1), ("max", 8), ("mean", 1), ("mean", 8), ("affine", 1), (lambda a, b: b, 1)],
+)
+@pytest.mark.parametrize("window", [5, 1100])
+@pytest.mark.parametrize("default", [-7, None])
+def test_the_same_windows_are_short_however_they_are_reduced(
+    rng, dtype, op, columns, window, default
+):
+    """These cases reach each slider, each way to count, and both the filler and the flags."""
+    n = 2500
+    min_count = window // 2
+    is_missing = rng.random((n, columns)) < 0.5
+    values = np.where(is_missing, np.nan, 1.0).astype(dtype)
+    if op == "affine":
+        values = np.column_stack([values, np.zeros(n)])
+    elif columns == 1:
+        values = values[:, 0]
+    results = rolling(values, window, op, skipna=True, min_count=min_count, default=default)
+    got_default = results.reshape(n, -1)[:, :columns] == default
+    present = pd.DataFrame(~is_missing).rolling(window, min_periods=0).sum()
+    assert_array_equal(got_default, present < min_count)
+
+
 # ---- Callables
 
 
@@ -196,11 +244,15 @@ def test_every_small_window_keeps_its_order(closed):
 
 @pytest.mark.parametrize("window", [1, 2, 3, 50, 1000, 10**30])
 def test_a_callable_is_called_three_times_an_item_at_most(rng, window):
+    calls = []
+
+    def counted_join(left, right):
+        calls.append((left, right))
+        return join_spans(left, right)
+
     for keys in (None, bursty(rng, 3000)):
-        calls = []
-        rolling(
-            spans(3000), window, lambda a, b, c=calls: c.append(0) or join_spans(a, b), keys=keys
-        )
+        calls.clear()
+        rolling(spans(3000), window, counted_join, keys=keys)
         assert len(calls) <= 3 * 3000
 
 
@@ -225,8 +277,10 @@ def test_an_error_of_a_callable_comes_through():
 @pytest.mark.parametrize("spike", [1e300, np.inf, np.nan])
 @pytest.mark.parametrize("keyed", [False, True])
 def test_a_value_that_has_left_leaves_no_trace(cpu_path, rng, op, spike, keyed):
-    values, keys = rng.random(3000) + 0.5, np.arange(3000) if keyed else None
-    clean, places = rolling(values, 50, op, keys=keys), np.arange(0, 3000, 151)
+    values = rng.random(3000) + 0.5
+    keys = np.arange(3000) if keyed else None
+    clean = rolling(values, 50, op, keys=keys)
+    places = np.arange(0, 3000, 151)
     values[places] = spike
     untouched = np.arange(3000) % 151 >= 50
     assert_array_equal(rolling(values, 50, op, keys=keys)[untouched], clean[untouched])
@@ -254,7 +308,7 @@ def test_degrees_of_freedom_are_as_in_a_query():
             assert_allclose(rolling(values, 2, "std", skipna=skipna, ddof=ddof), want)
 
 
-# ---- Keys and widths
+# ---- Keys, widths and defaults
 
 
 @pytest.mark.parametrize("closed", CLOSED)
@@ -275,9 +329,20 @@ def test_keys_that_are_numbers(keys, widths, closed):
         assert results.tolist() == [(i, j) if i < j else 0 for i, j in zip(*bounds, strict=True)]
 
 
-WIDTHS = ["90min", "1h30min", "1.5h", " 1 hour 30 minutes", "5400s", dt.timedelta(minutes=90)]
-WIDTHS += [pd.Timedelta("90min"), np.timedelta64(90, "m"), pd.offsets.Minute(90), "3600000000001ns"]
-WIDTHS += [pa.scalar(dt.timedelta(hours=2))]
+# Each is more than one hour, and at most two.
+WIDTHS = [
+    "90min",
+    "1h30min",
+    "1.5h",
+    " 1 hour 30 minutes",
+    "5400s",
+    dt.timedelta(minutes=90),
+    pd.Timedelta("90min"),
+    np.timedelta64(90, "m"),
+    pd.offsets.Minute(90),
+    "3600000000001ns",
+    pa.scalar(dt.timedelta(hours=2)),
+]
 
 
 @pytest.mark.parametrize("width", WIDTHS, ids=str)
@@ -305,9 +370,12 @@ def test_the_default_widens_the_dtype():
 
 @pytest.mark.parametrize("op", ["sum", "first", "argmax", max, lambda a, b: a])
 def test_no_values(op):
-    assert rolling([], 3, op).shape == rolling([], "1h", op, keys=[]).shape == (0,)
+    assert rolling([], 3, op).shape == (0,)
+    assert rolling([], "1h", op, keys=[]).shape == (0,)
     assert rolling(np.ones((0, 2)), 3, op, keys=np.ones(0, int)).shape == (0, 2)
 
+
+# ---- Bad input
 
 TIMES = np.array([0, 5, 9], "M8[s]")
 
@@ -348,16 +416,19 @@ def test_bad_arguments(window, options, error, message):
 @pytest.mark.parametrize("offset", [None, 50, -500])
 @pytest.mark.parametrize("op", ["sum", "logaddexp"])
 def test_keys_that_change_meanwhile_do_no_harm(rng, op, offset):
-    values, sorted_keys, done = np.ones(50_000), bursty(rng, 50_000), threading.Event()
-    keys, junk = sorted_keys.copy(), rng.integers(-(2**62), 2**62, 50_000)
+    values = np.ones(50_000)
+    sorted_keys = bursty(rng, 50_000)
+    done = threading.Event()
+    keys = sorted_keys.copy()
+    junk = rng.integers(-(2**62), 2**62, 50_000)
 
     def spoil():
         while not done.is_set():
             keys[:] = junk
             keys[:] = sorted_keys
 
-    # Past the check that they are sorted, as a change at the right moment would get.
-    operation, _ = resolve(values, op, None, False, None)
+    # Skip the check that the keys are sorted, since a change at the right moment would pass it.
+    operation, _ = resolve(values, op, dtype=None, skipna=False, modulus=None)
     windows = place_windows(
         KeyType(keys.dtype), 99, closed="right", center=False, offset=offset, include_ties=False
     )
@@ -365,8 +436,8 @@ def test_keys_that_change_meanwhile_do_no_harm(rng, op, offset):
     thread = threading.Thread(target=spoil)
     thread.start()
     try:
-        for given in [junk] + [keys] * 20:
-            assert reduction.run(values, given, None).shape == values.shape
+        for changing_keys in [junk] + [keys] * 20:
+            assert reduction.run(values, changing_keys, order=None).shape == values.shape
     finally:
         done.set()
         thread.join()
@@ -377,6 +448,9 @@ def test_keys_that_were_forgotten_or_only_named():
         rolling(pd.Series([1.0, 2.0], [1, 0]), "1h")
     with pytest.raises(TypeError, match="not the name 'time'"):
         rolling([1.0, 2.0], "1h", keys="time")
+
+
+# ---- Nullable integers
 
 
 @pytest.mark.parametrize("keys", [None, np.arange(10**5)])
@@ -392,7 +466,8 @@ def test_keys_that_were_forgotten_or_only_named():
 )
 def test_nullable_integers_stay_floats_if_no_window_would_round(keys, op, usual, spike, dtype):
     items = [usual] * 10**5
-    items[50], items[55] = None, spike
+    items[50] = None
+    items[55] = spike
     got = rolling(pd.array(items, "Int64"), 10, op, keys=keys, skipna=True)
     assert got.dtype == dtype
     want = [reduce_exactly(op, items[max(0, i - 9) : i + 1], True) for i in range(99)]

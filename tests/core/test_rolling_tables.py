@@ -1,10 +1,14 @@
-"""Moving windows in groups, placed anywhere, along any axis and on any number of threads."""
+"""Moving windows in groups, placed anywhere, along any axis and on any number of threads.
+
+The oracles are the definitions in `members`, pandas, polars, DuckDB, xarray and `RangeArray`.
+"""
 
 import itertools
 import math
 import operator
 import tracemalloc
 from fractions import Fraction
+from functools import partial
 
 import duckdb
 import numpy as np
@@ -31,41 +35,66 @@ from .helpers import (
     with_gaps,
 )
 
-LOWEST, HIGHEST = -(2**63), 2**63 - 1
+LOWEST = -(2**63)
+HIGHEST = 2**63 - 1
 
 
-def members(n, window, keys=None, by=None, closed="right", center=False, offset=None, **ties):
-    """The positions in each item's window, in order, from the definitions."""
-    labels, found = [0] * n if by is None else list(by), []
-    by_keys_alone = center or offset is not None or ties.get("include_ties")
-    for i in range(n):
-        group = [j for j in range(n) if labels[j] == labels[i]]
+def members_by_count(group, item, window, closed, center, offset):
+    """Return the positions in an item's window, given those in its group."""
+    shift = 0 if offset is None else offset
+    if center:
+        shift = max(window - 1, 0) // 2
+    end = group.index(item) + shift
+    return [j for rank, j in enumerate(group) if is_inside(rank, end - window, end, closed)]
+
+
+def members_by_keys(group, item, window, keys, closed, center, offset, include_ties):
+    """As `members_by_count`, in the order of the keys."""
+    shift = 0 if offset is None else offset
+    if center:
+        shift = Fraction(window) / 2
+    end = keys[item] + shift
+    inside = [j for j in group if is_inside(keys[j], end - window, end, closed)]
+    keys_alone_decide = center or offset is not None or include_ties
+    if not keys_alone_decide:
+        inside = [j for j in inside if keys[j] < keys[item] or j <= item]
+    return sorted(inside, key=keys.__getitem__)
+
+
+def members(
+    n, window, keys=None, by=None, closed="right", center=False, offset=None, include_ties=False
+):
+    """Return the positions in each item's window, in order, from the definitions."""
+    labels = [0] * n if by is None else list(by)
+    windows = []
+    for item in range(n):
+        group = [j for j in range(n) if labels[j] == labels[item]]
         if keys is None:
-            own, shift = group.index(i), max(window - 1, 0) // 2 if center else offset or 0
-            end = own + shift
-            found.append(
-                [j for k, j in enumerate(group) if is_inside(k, end - window, end, closed)]
+            inside = members_by_count(group, item, window, closed, center, offset)
+        else:
+            inside = members_by_keys(
+                group, item, window, keys, closed, center, offset, include_ties
             )
-            continue
-        end = keys[i] + (Fraction(window) / 2 if center else offset or 0)
-        inside = [j for j in group if is_inside(keys[j], end - window, end, closed)]
-        inside = [j for j in inside if by_keys_alone or keys[j] < keys[i] or j <= i]
-        found.append(sorted(inside, key=keys.__getitem__))
-    return found
+        windows.append(inside)
+    return windows
 
 
-def check_members(n, window, given=None, **options):
+def check_members(n, window, key_array=None, **options):
+    """Compare `rolling` with `members`. If there is a `key_array`, `rolling` gets that for keys."""
     want = members(n, window, **options)
-    options |= {} if given is None else {"keys": given}
+    if key_array is not None:
+        options["keys"] = key_array
     got = rolling([(i,) for i in range(n)], window, lambda a, b: a + b, default=None, **options)
-    assert [list(window or ()) for window in got] == want, (window, options)
+    assert [[] if inside is None else list(inside) for inside in got] == want, (window, options)
     # Each item is a bit, so a sum says which are in a window.
     bits = rolling(1 << np.arange(n), window, "sum", default=0, **options)
     assert bits.tolist() == [sum(1 << j for j in inside) for inside in want], (window, options)
 
 
-PLACEMENTS = [{}, {"center": True}, {"include_ties": True}]
-PLACEMENTS += [{"offset": offset} for offset in (-9, -2, -1, 0, 1, 2, 3, 9)]
+# ---- Against the definitions
+
+OFFSETS = [{"offset": offset} for offset in (-9, -2, -1, 0, 1, 2, 3, 9)]
+PLACEMENTS = [{}, {"center": True}, {"include_ties": True}, *OFFSETS]
 
 
 @pytest.mark.parametrize("closed", CLOSED)
@@ -83,7 +112,8 @@ def test_every_small_case(closed, placement):
 @pytest.mark.parametrize("dtype", ["i8", "u8", "f8", "i2"])
 def test_random_keys_and_groups(rng, closed, dtype):
     for placement in [*PLACEMENTS, {"offset": Fraction(1, 2)}, {"offset": Fraction(-7, 2)}]:
-        keys, by = rng.integers(0, 25, 60), rng.integers(0, rng.integers(1, 9), 60)
+        keys = rng.integers(0, 25, 60)
+        by = rng.integers(0, rng.integers(1, 9), 60)
         keys = np.sort(keys) if rng.random() < 0.5 else keys
         window = rng.choice([1, 4, 5, Fraction(5, 2), 40])
         options = {"keys": keys.tolist(), "by": by, "closed": closed, **placement}
@@ -94,16 +124,17 @@ def test_random_keys_and_groups(rng, closed, dtype):
 @pytest.mark.parametrize("shift", [0, 2**63], ids=["int64", "uint64"])
 def test_keys_at_the_ends_of_64_bits(closed, shift):
     keys = [key + shift for key in (HIGHEST, LOWEST, -1, HIGHEST - 1, 0, LOWEST + 1, HIGHEST)]
-    given = np.array(keys, "u8" if shift else "i8")
+    key_array = np.array(keys, "u8" if shift else "i8")
     offsets = [sign * size for sign in (1, -1) for size in (1, 2**63, 2**64 - 1, 2**64, 2**70)]
     for window in (1, 2, 2**63, 2**64 - 1, 2**64, 2**65 - 2, 2**71):
         for placement in [{"center": True}, *({"offset": offset} for offset in offsets)]:
             for by in (None, [0, 0, 1, 1, 0, 1, 0]):
-                check_members(7, window, given, keys=keys, by=by, closed=closed, **placement)
+                check_members(7, window, key_array, keys=keys, by=by, closed=closed, **placement)
 
 
 def test_windows_of_no_width_or_of_all():
-    keys, values = [1.0, 1.0, 1e300, math.inf], [1, 2, 4, 8]
+    keys = [1.0, 1.0, 1e300, math.inf]
+    values = [1, 2, 4, 8]
     assert rolling(values, math.inf, keys=keys, center=True)[:3].tolist() == [15] * 3
     assert rolling(values, 0, keys=keys, closed="both", include_ties=True).tolist() == [3, 3, 4, 8]
     assert rolling(values, 0, keys=keys, include_ties=True, default=0).tolist() == [0] * 4
@@ -112,13 +143,13 @@ def test_windows_of_no_width_or_of_all():
     assert rolling(values, 10**30, offset=10**30, default=0).tolist() == [14, 12, 8, 0]
 
 
-@pytest.mark.parametrize("spread", [5, 1000, 2**40, 2**64], ids=str)
+@pytest.mark.parametrize("key_range", [5, 1000, 2**40, 2**64], ids=str)
 @pytest.mark.parametrize("groups", [1, 3, 700])
-def test_long_columns_in_any_order(rng, spread, groups):
-    """Each item's window is itself and those before it, so "last" before it shows the order."""
-    keys = (rng.integers(0, spread, 30_000, "u8") >> rng.integers(0, 3, 30_000, "u8") * 9).view(
-        "i8"
-    )
+def test_long_columns_in_any_order(rng, key_range, groups):
+    """Each window is its item and all before it in its group, so a sum of ones gives its rank."""
+    keys = rng.integers(0, key_range, 30_000, "u8")
+    dropped_bits = rng.integers(0, 3, len(keys), "u8") * 9  # so that some keys crowd together
+    keys = (keys >> dropped_bits).view("i8")
     by = rng.integers(0, groups, len(keys))
     order = np.lexsort((keys, by))
     rank = np.arange(len(keys)) - np.searchsorted(by[order], by[order])
@@ -139,18 +170,19 @@ def events(rng, n=6000):
 @pytest.mark.parametrize("center", [False, True])
 @pytest.mark.parametrize("window", [1, 4, 7, 300, "1s", "20s", "1h"])
 def test_against_pandas(rng, closed, center, window):
-    frame, counts_items = events(rng), isinstance(window, int)
+    frame = events(rng)
+    counts_items = isinstance(window, int)
     by_time = {} if counts_items else {"on": "time"}
     for by in (frame.label, np.zeros(len(frame), int)):
         rows = np.concatenate([rows for _, rows in sorted(frame.groupby(by).indices.items())])
-        for op, least in itertools.product(["sum", "mean", "max", "std"], [1, 3]):
-            if counts_items and least > window:
+        for op, min_count in itertools.product(["sum", "mean", "max", "std"], [1, 3]):
+            if counts_items and min_count > window:
                 continue
             options = {"closed": closed, "center": center}
-            theirs = frame.groupby(by).rolling(window, min_periods=least, **options, **by_time)
+            theirs = frame.groupby(by).rolling(window, min_periods=min_count, **options, **by_time)
             ours = rolling(
                 frame.value, window, op, keys=None if counts_items else frame.time, by=by,
-                min_count=least, skipna=True, ddof=int(op == "std"), **options,
+                min_count=min_count, skipna=True, ddof=1 if op == "std" else 0, **options,
             )  # fmt: skip
             assert_allclose(ours[rows], getattr(theirs["value"], op)(), atol=1e-6)
 
@@ -187,28 +219,37 @@ HOUR = "INTERVAL 1 HOUR"
     ],
 )
 def test_the_manuals_frames_of_sql(rng, frame, window, options):
-    table, is_range = events(rng).reset_index(), frame.startswith("RANGE")
+    table = events(rng).reset_index()
+    is_range = frame.startswith("RANGE")
     over = f"PARTITION BY label ORDER BY {'time' if is_range else 'index'} {frame}"
     query = f"SELECT sum(value) OVER ({over}) AS total FROM events ORDER BY index"
     want = duckdb.from_arrow(pa.table(table)).query("events", query).df().total
-    options = options | ({"keys": table.time, "closed": "both"} if is_range else {})
+    if is_range:
+        options = options | {"keys": table.time, "closed": "both"}
     got = rolling(table.value, window, by=table.label, skipna=True, **options)
     assert_allclose(got, want, atol=1e-9)
 
 
 def test_the_manuals_recipes_for_pandas_and_xarray(rng):
-    s, ahead = pd.Series(with_gaps(rng, 200)), pd.api.indexers.FixedForwardWindowIndexer
+    series = pd.Series(with_gaps(rng, 200))
+    ahead = pd.api.indexers.FixedForwardWindowIndexer
     for theirs, window, offset in [
-        (s.shift(1).rolling(5, min_periods=1), 5, -1),
-        (s.rolling(ahead(window_size=5), min_periods=1), 5, 4),
-        (s.expanding(), len(s), None),
+        (series.shift(1).rolling(5, min_periods=1), 5, -1),
+        (series.rolling(ahead(window_size=5), min_periods=1), 5, 4),
+        (series.expanding(), len(series), None),
     ]:
-        assert_allclose(rolling(s, window, offset=offset, skipna=True), theirs.sum(), atol=1e-9)
+        assert_allclose(
+            rolling(series, window, offset=offset, skipna=True), theirs.sum(), atol=1e-9
+        )
     times = np.arange(0, 50 * 15, 15).astype("M8[m]").astype("M8[ns]")
-    a = xr.DataArray(s.to_numpy().reshape(4, 50), {"time": times}, ["x", "time"])
-    options = {"op": "mean", "axis": a.get_axis_num("time"), "skipna": True, "min_count": 4}
-    assert_allclose(rolling(a, 4, center=True, **options), a.rolling(time=4, center=True).mean())
-    assert_allclose(rolling(a, "1h", keys=a["time"], **options), a.rolling(time=4).mean())
+    array = xr.DataArray(series.to_numpy().reshape(4, 50), {"time": times}, ["x", "time"])
+    options = {"op": "mean", "axis": array.get_axis_num("time"), "skipna": True, "min_count": 4}
+    assert_allclose(
+        rolling(array, 4, center=True, **options), array.rolling(time=4, center=True).mean()
+    )
+    assert_allclose(
+        rolling(array, "1h", keys=array["time"], **options), array.rolling(time=4).mean()
+    )
 
 
 def test_periods_stand_for_their_starts():
@@ -244,7 +285,8 @@ def test_every_operation_in_groups(rng, op, scale):
 )
 @pytest.mark.parametrize("dtype", ["f8", "i2", "O"])
 def test_rows_in_groups(rng, op, item_shape, dtype):
-    values, by = rng.integers(-1, 2, (200, *item_shape)).astype(dtype), rng.integers(0, 3, 200)
+    values = rng.integers(-1, 2, (200, *item_shape)).astype(dtype)
+    by = rng.integers(0, 3, 200)
     got = rolling(values, 4, op, by=by, center=True, min_count=4, default=7)
     for label in range(3):
         want = rolling(values[by == label], 4, op, offset=1, min_count=4, default=7)
@@ -262,7 +304,8 @@ def test_a_function_never_sees_two_groups():
 
 
 def test_nullable_integers_that_meet_only_in_their_group():
-    items, by = [2**52 + 1, 0, None, 0] * 3, [0, 1, 1, 1] * 3
+    items = [2**52 + 1, 0, None, 0] * 3
+    by = [0, 1, 1, 1] * 3
     assert rolling(items, 3, by=by, skipna=True).tolist()[8] == 3 * 2**52 + 3
 
 
@@ -282,20 +325,27 @@ def test_columns_in_lanes(cpu_path, rng, op, dtype):
     """The tree, which has its own oracles, is asked for the same ranges."""
     for n, width in (70, 2), (300, 8), (45, 75), (2100, 9):
         table = values_for(rng, op, dtype, n * width).reshape(n, width)
-        skipna, keys, own = table.dtype.kind not in "biu", bursty(rng, n), np.arange(n)
+        skipna = table.dtype.kind not in "biu"
+        keys = bursty(rng, n)
+        positions = np.arange(n)
         if skipna:
             table[rng.random(table.shape) < 0.2] = "NaT" if dtype[0] in "mM" else np.nan
-        tree, counts = RangeArray(table, op, skipna=skipna), RangeArray(table, "count")
+        tree = RangeArray(table, op, skipna=skipna)
+        counts = RangeArray(table, "count")
         zero = 0 if table.dtype.kind in "biuf" else np.zeros((), tree.query([0], n).dtype)[()]
         for options, starts, stops in [
-            ({"window": 5}, np.maximum(own - 4, 0), own + 1),
-            ({"window": 40, "offset": 9}, np.maximum(own - 30, 0), np.minimum(own + 10, n)),
-            ({"window": 9, "keys": keys}, np.searchsorted(keys, keys - 8), own + 1),
+            ({"window": 5}, np.maximum(positions - 4, 0), positions + 1),
+            (
+                {"window": 40, "offset": 9},
+                np.maximum(positions - 30, 0),
+                np.minimum(positions + 10, n),
+            ),
+            ({"window": 9, "keys": keys}, np.searchsorted(keys, keys - 8), positions + 1),
         ]:
             want = tree.query(starts, stops, default=zero)
             want[counts.query(starts, stops) < 4] = zero
             options |= {"op": op, "skipna": skipna, "default": zero, "min_count": 4}
-            answers = [rolling(lay(table), **options) for lay in LAYOUTS.values()]
+            answers = [rolling(lay_out(table), **options) for lay_out in LAYOUTS.values()]
             answers.append(rolling(table.T.copy(), axis=1, **options).T)
             for got in answers:
                 assert got.dtype == want.dtype
@@ -330,26 +380,32 @@ def test_along_the_rows_of_a_frame():
 @pytest.mark.parametrize("op", ["sum", "std", "logaddexp", "argmin"])
 @pytest.mark.parametrize("shape", [(300_000,), (200_000, 3), (140_000, 8), (900, 300)], ids=str)
 def test_workers_change_no_bit(rng, op, shape):
-    n, values = shape[0], with_gaps(rng, math.prod(shape)).reshape(shape)
-    keys, some = bursty(rng, n), rng.integers(0, n, 999)
+    n = shape[0]
+    values = with_gaps(rng, math.prod(shape)).reshape(shape)
+    keys = bursty(rng, n)
+    samples = rng.integers(0, n, 999)
     for options in ({}, {"keys": keys}, {"by": keys % 7, "center": True}):
         options |= {"window": 30, "op": op, "skipna": True, "min_count": 3}
-        alone = rolling(values, **options)
-        assert rolling(values, workers=2, **options).tobytes() == alone.tobytes()
+        one_thread = rolling(values, **options)
+        assert rolling(values, workers=2, **options).tobytes() == one_thread.tobytes()
         if "by" not in options:  # the places where the tasks meet are among these
-            stops = np.append(some, np.arange(2**16 - 40, min(2**16 + 40, n))) + 1
-            low = np.searchsorted(keys, keys[stops - 1] - 29) if "keys" in options else stops - 30
-            want = RangeArray(values, op, skipna=True).query(low.clip(0), stops, default=-1)
-            is_long = RangeArray(values, "count").query(low.clip(0), stops) >= 3
-            assert_allclose(alone[stops - 1], np.where(is_long, want, np.nan), atol=1e-12)
+            stops = np.append(samples, np.arange(2**16 - 40, min(2**16 + 40, n))) + 1
+            if "keys" in options:
+                starts = np.searchsorted(keys, keys[stops - 1] - 29)
+            else:
+                starts = np.maximum(stops - 30, 0)
+            want = RangeArray(values, op, skipna=True).query(starts, stops, default=-1)
+            has_enough = RangeArray(values, "count").query(starts, stops) >= 3
+            assert_allclose(one_thread[stops - 1], np.where(has_enough, want, np.nan), atol=1e-12)
 
 
-# ---- Short calls
+# ---- The cache of recent calls
 
 
 @pytest.mark.parametrize("keys", [None, np.arange(100).astype("M8[s]")], ids=["items", "times"])
 def test_a_short_call_runs_little_python(keys):
-    values, window = np.arange(100.0), 5 if keys is None else "5s"
+    values = np.arange(100.0)
+    window = 5 if keys is None else "5s"
     call = lambda: rolling(values, window, "mean", keys=keys, skipna=True, min_count=2)
     first = call()
     assert len(python_run_by(call)) <= 3
@@ -358,8 +414,9 @@ def test_a_short_call_runs_little_python(keys):
 
 
 def test_calls_that_are_repeated_on_other_columns(rng):
-    """Each is made twice in turn, so a remembered call meets every other kind of input."""
-    table, times = rng.integers(0, 9, (6, 6)), np.arange(0, 12, 2).astype("M8[s]")
+    """The whole list is run twice, so each remembered call meets every other kind of input."""
+    table = rng.integers(0, 9, (6, 6))
+    times = np.arange(0, 12, 2).astype("M8[s]")
     column = table[:, 0]
     pairs = np.append(0, column[:-1]) + column
     calls = [
@@ -386,19 +443,34 @@ def test_calls_that_are_repeated_on_other_columns(rng):
             got = rolling(values, window, **options, default=default)
             assert_array_equal(got, np.where(np.isnan(want), default, want))
             assert got.shape == np.shape(want)
+    assert rolling([1, 2], "1s", keys=times[:2], offset="+2s", default=0).tolist() == [2, 0]
+
+
+def test_a_remembered_call_does_not_hide_an_error():
+    column = np.arange(6)
+    times = np.arange(0, 12, 2).astype("M8[s]")
+    rolling(column, "4s", keys=times)
+    rolling(pd.Series(column, times), "4s")
+    with pytest.raises(TypeError, match="the index has numbers"):
+        rolling(pd.Series(column), "4s")
     with pytest.raises(TypeError, match="needs keys"):
         rolling(column, "4s")
     with pytest.raises(ValueError, match="6 keys for 5 values"):
         rolling(column[:5], "4s", keys=times)
-    floats = table.astype(float)
+
+
+def test_unusual_calls_are_remembered_too(rng):
+    floats = rng.random((6, 6))
     unusual = lambda: rolling(floats[0], np.int64(2), np.max, dtype=float, default=np.float32(0))
     assert_array_equal(unusual(), unusual())
     assert python_run_by(unusual)[0] == "rolling"
     assert "resolve" not in python_run_by(unusual)
-    assert rolling([1, 2], "1s", keys=times[:2], offset="+2s", default=0).tolist() == [2, 0]
     for values, axis in (floats, 0), (floats, 1), (floats[0].tolist(), 0):
         rolling(values, 2, axis=axis)
-        assert python_run_by(lambda v=values, axis=axis: rolling(v, 2, axis=axis)) == ["rolling"]
+        assert python_run_by(partial(rolling, values, 2, axis=axis)) == ["rolling"]
+    series = pd.Series(floats[0], np.arange(6).astype("M8[s]"))
+    rolling(series, "2s")
+    assert "resolve" not in python_run_by(partial(rolling, series, "2s"))
 
 
 def test_arguments_that_are_equal_are_not_mistaken():
@@ -412,10 +484,15 @@ def test_arguments_that_are_equal_are_not_mistaken():
             rolling(values, window)
 
 
+# ---- Memory, and bad input
+
+
 @pytest.mark.parametrize("groups", [3, 10**5])
 def test_the_memory_of_a_grouped_call(rng, groups):
     n = 10**5
-    values, keys, by = rng.random(n), rng.permutation(n), rng.permutation(n) % groups
+    values = rng.random(n)
+    keys = rng.permutation(n)
+    by = rng.permutation(n) % groups
     tracemalloc.start()
     try:
         results = rolling(values, 50, "std", keys=keys, by=by)
@@ -459,25 +536,33 @@ def test_bad_arguments(window, options, error, message):
         rolling(np.array([1.0, 2.0, 3.0]), window, **options)
 
 
-WIDE_OPS = ["sum", "mean", "std", "kurt", "max", "argmin", "count", "first", "corr", "xor"]
+# ---- Long windows
+
+LONG_WINDOW_OPS = ["sum", "mean", "std", "kurt", "max", "argmin", "count", "first", "corr", "xor"]
 
 
-@pytest.mark.parametrize("op", WIDE_OPS)
+@pytest.mark.parametrize("op", LONG_WINDOW_OPS)
 @pytest.mark.parametrize("dtype", ["f8", "f4", "i2"])
 @pytest.mark.parametrize("width", [1024, 1151, 4500, 10**12])
-def test_wide_windows_are_as_ranges(cpu_path, rng, op, dtype, width):
+def test_long_windows_are_as_ranges(cpu_path, rng, op, dtype, width):
     """Such windows go by blocks. Here some are moved, have gaps, or have too few items."""
-    n, dtype = 5003, "i8" if op == "xor" else dtype
+    n = 5003
+    dtype = "i8" if op == "xor" else dtype
     values = rng.integers(-999, 999, (n, 2, 2)).astype(dtype)[:, 0]
     values = values if op == "corr" else values[:, 0]
     if dtype[0] == "f":
-        values[rng.random(n) < 0.05], values[2000:3100] = np.nan, np.nan
+        values[rng.random(n) < 0.05] = np.nan
+        values[2000:3100] = np.nan
     present = np.append(0, np.cumsum(~np.isnan(values.reshape(n, -1)).any(axis=1)))
     placings = [(0, 1, True), (-1, 900, True), (700, 1, False), (-3000, 1100, False)]
-    for offset, least, skipna in placings:
+    for offset, min_count, skipna in placings:
         values = values if skipna else np.nan_to_num(values)
-        starts, stops = (np.clip(np.arange(n) + 1 + offset - k, 0, n) for k in (width, 0))
+        unclipped_stops = np.arange(n) + 1 + offset
+        starts = np.clip(unclipped_stops - width, 0, n)
+        stops = np.clip(unclipped_stops, 0, n)
         counts = present[stops] - present[starts] if skipna else stops - starts
         expected = RangeArray(values, op, skipna=skipna).query(starts, stops, default=-7)
-        got = rolling(values, width, op, offset=offset, skipna=skipna, min_count=least, default=-7)
-        np.testing.assert_allclose(got, np.where(counts < least, -7, expected), 1e-5, 1e-9)
+        got = rolling(
+            values, width, op, offset=offset, skipna=skipna, min_count=min_count, default=-7
+        )
+        assert_allclose(got, np.where(counts < min_count, -7, expected), rtol=1e-5, atol=1e-9)
