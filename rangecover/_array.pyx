@@ -17,17 +17,22 @@ from ._operations.resolve import resolve_unread
 cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t
 
-from ._input.fast_path cimport read_small, to_python
+from ._input.fast_path cimport read_small
 from ._items.base cimport Base
-from ._items.items cimport Items, rcu
+from ._items.items cimport Items
+from ._items.optimistic cimport read_result, total_to_python
 from ._items.queries cimport query, query_one
 from ._search.farthest cimport farthest
 from ._search.search cimport sample, search
-from ._stores.kernels cimport Forest, is_mark
+from ._stores.store cimport Scalar
 
 cnp.import_array()
+
+# Python has one object for each small int, so these can be recognised by their addresses.
+cdef object DEFAULT_WORKERS = 1
+cdef object DEFAULT_DDOF = 0
 
 
 cdef Items borrowed_items(values, dict given):
@@ -122,7 +127,25 @@ cdef class RangeArray(Base):
         >>> a.query([0, 2], 2, default=-1)
         array([ 5, -1])
         """
-        return query(self.built(), start, stop, default, out, workers, ddof)
+        # One query on a large array is mostly a wait for memory. The processor overlaps that with
+        # the next call's wait only if few instructions lie between them. So two small ints with
+        # no options go straight to the kernel.
+        cdef PyObject* items = self.peek_at_items()
+        cdef int64_t first, end
+        cdef Scalar total
+        cdef bint is_plain_call = (
+            default is ...
+            and out is None
+            and workers is DEFAULT_WORKERS
+            and ddof is DEFAULT_DDOF
+            and read_small(<PyObject*>start, &first)
+            and read_small(<PyObject*>stop, &end)
+        )
+        if not is_plain_call:
+            return query(<Items>items, start, stop, default, out, workers, ddof)
+        if read_result(<Items>items, first, end, &total):
+            return total_to_python(<Items>items, &total)
+        return query_one(<Items>items, first, end, default, ddof)
 
     def max_right(self, start, predicate):
         """Return the largest stop for which `predicate(query(start, stop))` holds, or else start.
@@ -237,88 +260,3 @@ cdef class RangeArray(Base):
     def __setstate__(self, state):
         values, arguments, attributes = unpack(state)
         self.restore(values, arguments, attributes)
-
-
-# ---- A shortcut for `query(start, stop)` with two plain integers.
-#
-# One query on a large array is mostly a wait for memory. The processor overlaps that with the next
-# call's wait if few instructions lie between them, and Cython's parsing of the arguments is too
-# many. So the shortcut takes the method's place in the class's table of methods, and passes all
-# other calls on. If a later Cython defines methods in another way, all still works without it, and
-# a test fails.
-
-
-cdef extern from "Python.h":
-    ctypedef void* PyCFunction
-
-    ctypedef struct PyMethodDef:
-        PyCFunction ml_meth
-        int ml_flags
-
-    ctypedef struct PyMethodDescrObject:
-        PyMethodDef* d_method
-
-    enum:
-        METH_FASTCALL
-        METH_KEYWORDS
-
-
-ctypedef union Result:
-    double real
-    int64_t integer
-    long double extended[2]
-    char bytes[32]
-
-ctypedef object (*FastCall)(Base, PyObject**, Py_ssize_t, PyObject*)
-cdef FastCall full_query = NULL
-
-
-cdef object shortcut(Base array, PyObject** args, Py_ssize_t count, PyObject* names):
-    cdef int64_t start, stop
-    if not (
-        count == 2 and names is NULL and array.items is not None
-        and read_small(args[0], &start) and read_small(args[1], &stop)
-    ):
-        return full_query(array, args, count, names)
-    if array.items.native is None or not array.items.is_compiled:
-        return query_one(array.items, start, stop, ..., 0)
-
-    # Not entering the lock saves two atomic operations, each of which would end the overlap. And
-    # threads that write to nothing that they share do not slow each other.
-    cdef int ticket = rcu.enter()
-    cdef Forest* forest = &array.items.native.forest
-    cdef Result result
-    cdef uint64_t version_before = array.items.lock.shared.version()
-    cdef bint is_valid = array.items.native.reads_optimistically
-    is_valid = is_valid and 0 <= start < stop <= forest.tree.size
-    if is_valid and forest.converts:
-        forest.query(start, stop, 0, result.bytes)
-    elif is_valid:
-        forest.tree.kernels.query(forest.tree, start, stop, 0, result.bytes)
-    cdef char kind = 0 if forest.converts else forest.result_type.kind
-    rcu.leave(ticket)
-    if not is_valid or not array.items.lock.shared.is_still(version_before):
-        return query_one(array.items, start, stop, ..., 0)
-    if kind and is_mark(result.integer):
-        return query_one(array.items, start, stop, ..., 0)
-    if kind == c"f":
-        return result.real
-    if kind == c"i":
-        if result.integer < 0 and array.items.may_find_nothing:
-            return query_one(array.items, start, stop, ..., 0)
-        return result.integer
-    return to_python(array.items.current().total_dtype, result.bytes)
-
-
-cdef bint install_shortcut(method) except -1:
-    global full_query
-    if type(method) is not type(list.append):
-        return False
-    cdef PyMethodDef* definition = (<PyMethodDescrObject*>method).d_method
-    if definition.ml_flags == METH_FASTCALL | METH_KEYWORDS and full_query is NULL:
-        full_query = <FastCall><void*>definition.ml_meth
-        definition.ml_meth = <PyCFunction><void*>shortcut
-    return <void*>definition.ml_meth == <void*>shortcut
-
-
-HAS_SHORTCUT = install_shortcut(RangeArray.query)

@@ -34,6 +34,7 @@ cdef class Items:
     cdef int extreme  # these two as in the operation's row
     cdef bint locates
     cdef tuple result_shape
+    cdef cnp.dtype total_dtype  # that of every store that the array has
     cdef NumberType number_type  # of the items, if they are numbers or times
     cdef bint may_find_nothing  # whether a position may be -1, for a range of missing values
     cdef bint has_weights  # whether the items are known to be fit for a sum search

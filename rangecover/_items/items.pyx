@@ -115,6 +115,7 @@ cdef class Items:
         self.build(values, len(values))
         self.result_shape, self.extreme = operation.result_shape, operation.row.extreme
         self.number_type = type_of(self.store.dtype)
+        self.total_dtype = self.store.total_dtype
 
     cdef int build(self, cnp.ndarray values, int64_t capacity) except -1:
         """Replace the store by one of these values, with room for so many."""

@@ -172,6 +172,8 @@ cdef class NativeStore(Store):
         kernels = self.forest.tree.kernels
         self.has_search = kernels.search is not NULL and not self.item_shape
         self.reads_optimistically = kernels.semigroup is NULL and not self.item_shape
+        if self.reads_optimistically and not self.forest.converts:
+            self.direct_tree = &self.forest.tree
         if kernels.semigroup and kernels.semigroup.finish:
             self.lowest_level = self.forest.plan.bucket_bits
 

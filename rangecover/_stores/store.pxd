@@ -3,12 +3,20 @@ from cpython.pystate cimport PyThreadState
 from libc.stdint cimport int64_t
 
 from .._threads.watch cimport Watch
-from .kernels cimport Search
+from .kernels cimport Search, Tree
 
 
 cdef extern from "Python.h":
     PyThreadState* PyEval_SaveThread()
     void PyEval_RestoreThread(PyThreadState*) nogil
+
+
+# Room for one number of any dtype.
+cdef union Scalar:
+    int64_t integer
+    double real
+    long double largest[2]  # a complex long double, which also gives the alignment
+    char bytes[32]
 
 
 cdef class Marked:
@@ -23,6 +31,7 @@ cdef class Store:
     cdef bint marks_by_sign  # whether those are the negative ones
     # Whether `reduce` gives one number, and is safe on cells that are being written.
     cdef bint reads_optimistically
+    cdef const Tree* direct_tree  # one whose `query` kernel does just what `reduce` does, or NULL
     # If a search can go down its tree: the lowest level of nodes above the leaves; else 0.
     cdef int lowest_level
     cdef int64_t cost  # a rough time for one query, in that of the cheapest

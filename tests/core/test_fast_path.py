@@ -12,7 +12,6 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from rangecover import RangeArray
-from rangecover._array import HAS_SHORTCUT
 
 from .helpers import C_LIBRARY, INTEGERS, MODULAR, cases, item_of, needs_fork, python_run_by
 
@@ -20,10 +19,6 @@ from .helpers import C_LIBRARY, INTEGERS, MODULAR, cases, item_of, needs_fork, p
 def test_python_is_noticed_where_it_runs():
     a = RangeArray([1, 2])
     assert "cast" in python_run_by(lambda: a.append(Fraction(2)))
-
-
-def test_the_fast_call_is_installed():
-    assert HAS_SHORTCUT
 
 
 def ordinary_calls(a, values):
