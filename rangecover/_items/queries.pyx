@@ -28,9 +28,10 @@ from .._input.fast_path cimport (
 )
 from .._input.pairing cimport check_paired
 from .._stores.kernels cimport BAD_RANGE, is_range, read_once
-from .._stores.store cimport Marked, Store, release_gil, take_gil
+from .._stores.store cimport Marked, Scalar, Store, release_gil, take_gil
 from .._threads.watch cimport Watch
-from .items cimport Items, rcu
+from .items cimport Items
+from .optimistic cimport read_current_total, total_to_python
 
 cnp.import_array()
 
@@ -68,30 +69,11 @@ cdef object read_ddof(ddof, row):
     return check_ddof(ddof, row)
 
 
-cdef object total_without_lock(Items items, int64_t start, int64_t stop, double ddof):
-    """Return the total of a range, or None if it needs the lock or a closer look.
-
-    This writes to nothing that threads share, so they do not slow each other.
-    """
-    cdef long double number[2]
-    cdef int ticket = rcu.enter()
-    cdef uint64_t version_before = items.lock.shared.version()
-    cdef bint is_read = (
-        items.store.reads_optimistically
-        and 0 <= start < stop <= items.store.size
-        and items.store.reduce(&start, &stop, 1, ddof, <char*>number) == 0
-        and not (items.store.is_checked and items.store.has_marks(<char*>number, 1))
-    )
-    dtype = items.store.total_dtype
-    rcu.leave(ticket)
-    if not is_read or not items.lock.shared.is_still(version_before):
-        return None
-    return to_python(dtype, <char*>number)
-
-
 cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof):
-    total = total_without_lock(items, start, stop, ddof)
-    if total is None:
+    cdef Scalar number
+    if read_current_total(items, start, stop, ddof, &number):
+        total = total_to_python(items, &number)
+    else:
         items.lock.enter(False)
         try:
             if not is_range(start, stop, items.store.size):

@@ -23,7 +23,10 @@ from libc.string cimport memcpy
 from .._input.fast_path cimport NumberType, convert, number_type, read_into, to_python, type_of
 from .._items.base cimport Base
 from .._items.items cimport Items
-from .._stores.kernels cimport Forest, Search, Tree, is_mark, is_range
+from .._items.optimistic cimport (
+    read_item, read_item_optimistically, read_total, read_total_optimistically
+)
+from .._stores.kernels cimport Forest, Search, Tree
 from .._stores.native cimport NativeStore
 from .._stores.store cimport Store
 from .._threads.lock cimport SharedLock
@@ -186,41 +189,32 @@ cdef int in_python(
 # ---- The functions
 
 
-cdef inline bint read_from(
-    Store store, const Forest* forest, Call call, int64_t i, int64_t j, double ddof, char* out
-) noexcept nogil:
-    """Read the length, an item or a total. Given the store's forest, this saves a call or two."""
-    cdef int64_t size = store.size
-    if call == LENGTH:
-        memcpy(out, &size, 8)
-    elif call == GET and -size <= i < size:
-        store.read(i + size if i < 0 else i, out)
-    elif call == GET or not is_range(i, j, size):
-        return False
-    elif forest and not forest.converts and not store.is_checked:
-        return forest.tree.kernels.query(forest.tree, i, j, ddof, out) == 0
-    else:
-        return store.reduce(&i, &j, 1, ddof, out) == 0 and not store.has_marks(out, 1)
-    return True
-
-
 cdef inline bint read(
     Handle handle, Call call, int64_t i, int64_t j, double ddof, char* out
 ) noexcept nogil:
-    """As `read_from`, without entering the lock if that is safe."""
-    cdef uint64_t version_before = handle.items.lock.shared.version()
+    """Read an item or a total, without entering the lock if that is safe."""
     cdef bint is_read = False
-    if (handle.forest or handle.store.is_read_only or call == LENGTH) and handle.is_current():
-        is_read = read_from(handle.store, handle.forest, call, i, j, ddof, out)
-        is_read = is_read and handle.items.lock.shared.is_still(version_before)
+    if (handle.forest or handle.store.is_read_only) and handle.is_current():
+        if call == GET:
+            is_read = read_item_optimistically(handle.lock, handle.store, i, out)
+        else:
+            is_read = read_total_optimistically(handle.lock, handle.store, i, j, ddof, out)
     if not is_read and handle.enter(False):
-        is_read = read_from(handle.items.store, NULL, call, i, j, ddof, out)
+        if call == GET:
+            is_read = read_item(handle.items.store, i, out)
+        else:
+            is_read = read_total(handle.items.store, i, j, ddof, out)
         handle.leave(False)
     return is_read
 
 
 cdef int length(Handle handle, int64_t i, int64_t j, const char* _, char* result) noexcept nogil:
-    if read(handle, LENGTH, 0, 0, 0, result):
+    if handle.is_current():
+        (<int64_t*>result)[0] = handle.store.size
+        return IS_DONE
+    if handle.enter(False):
+        (<int64_t*>result)[0] = handle.items.store.size
+        handle.leave(False)
         return IS_DONE
     return in_python(handle, LENGTH, i, j, NULL, result)
 
@@ -301,12 +295,9 @@ cdef int reduce(
 
 
 cdef int query(Handle handle, int64_t i, int64_t j, const char* ddof, char* result) noexcept nogil:
-    cdef uint64_t version_before = handle.lock.version()
     if handle.has_plain_results and (<const double*>ddof)[0] == 0 and handle.is_current():
-        if 0 <= i < j <= handle.forest.tree.size:
-            handle.forest.tree.kernels.query(handle.forest.tree, i, j, 0, result)
-            if handle.lock.is_still(version_before) and not is_mark((<uint64_t*>result)[0]):
-                return IS_DONE
+        if read_total_optimistically(handle.lock, handle.store, i, j, 0, result):
+            return IS_DONE
     return reduce(handle, QUERY, i, j, ddof, result)
 
 
