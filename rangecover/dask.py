@@ -19,12 +19,13 @@ from numpy.typing import ArrayLike, DTypeLike
 from ._array import RangeArray
 from ._borrowed.store import BorrowedStore
 from ._input.casts import cast
-from ._input.checks import as_integers, check_ranges, empty_error, flat_positions
+from ._input.checks import as_integers, check_ranges, flat_positions
 from ._input.column import missing_in
 from ._input.kinds import OBJECT, Array, DType
 from ._input.pairing import check_paired
 from ._input.sources import read
 from ._input.text import has_text
+from ._items.empty_ranges import for_empty, is_all_skipped
 from ._items.pickles import Compiled, check_version
 from ._items.results import as_scalar, for_batch, for_range, own_default
 from ._operations.headroom import can_overflow
@@ -277,11 +278,9 @@ class ChunkedRangeArray:
             return for_batch(operation, totals, starts, stops, some_empty, shape, default, ddof)
         first, end = int(starts[0]), int(stops[0])
         total = totals[0] if self._cells is None else as_scalar(totals[0])
-        if first < end and not (operation.is_nothing and operation.is_nothing(total, False)):
-            return for_range(operation, total, first, end, default, ddof)
-        if default is ... and operation.identity is ...:
-            raise empty_error(self.op, first, end)
-        return RangeArray(self._none, self.op, skipna=operation.skipna).query(default=default)
+        if first == end or is_all_skipped(operation, total):
+            return for_empty(operation, first, end, default)
+        return for_range(operation, total, first, end, default, ddof)
 
     def __len__(self) -> int:
         return int(self._edges[-1])

@@ -1,18 +1,17 @@
 """Answers one range or a batch of them, from checked arguments to the results that users get."""
 
 from functools import partial
-from numbers import Number
 
 import numpy as np
 
 from .._input.casts import cast
 from .._input.checks import (
-    as_integers, check_out, check_ranges, empty_error, flat_positions, range_error
+    as_integers, check_out, check_ranges, flat_positions, range_error
 )
 from .._operations.names import check_ddof
 from .._operations.overflow import in_slabs, overflow_error, settle
 from .._threads.workers import LEAST_SHARE, count_workers, in_parallel
-from .results import for_batch, for_range, own_default, with_default
+from .results import for_batch, for_range, own_default
 
 cimport cython
 cimport numpy as cnp
@@ -23,13 +22,13 @@ from libcpp cimport bool
 from libcpp.atomic cimport atomic
 
 from .._input.fast_path cimport (
-    broadcast_to, data_of, has_shape, int64s, is_marker, fast_positions, fast_values, read_integer,
-    shape_of, to_python
+    broadcast_to, data_of, has_shape, int64s, fast_positions, read_integer, shape_of, to_python
 )
 from .._input.pairing cimport check_paired
 from .._stores.kernels cimport BAD_RANGE, is_range, read_once
 from .._stores.store cimport Marked, Scalar, Store, release_gil, take_gil
 from .._threads.watch cimport Watch
+from .empty_ranges cimport find_filler, for_empty, is_all_skipped
 from .items cimport Items
 from .optimistic cimport read_current_total, total_to_python
 
@@ -84,7 +83,7 @@ cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof):
         finally:
             items.lock.leave()
     if start == stop or is_nothing(items, total):
-        return for_empty(items, start, stop, default)
+        return for_empty(items.operation, start, stop, default)
     return finished(items, total, start, stop, default, ddof)
 
 
@@ -107,9 +106,7 @@ cdef object settled(Items items, total, int64_t start, int64_t stop):
 
 
 cdef bint is_nothing(Items items, total) except -1:
-    if items.is_compiled or not items.skipna or items.operation.is_nothing is None:
-        return False
-    return items.operation.is_nothing(total, False)
+    return not items.is_compiled and items.skipna and is_all_skipped(items.operation, total)
 
 
 cdef object finished(Items items, total, int64_t start, int64_t stop, default, ddof):
@@ -118,8 +115,8 @@ cdef object finished(Items items, total, int64_t start, int64_t stop, default, d
         return for_range(items.operation, total, start, stop, default, ddof)
     if not items.may_find_nothing or not (total < 0 if type(total) is int else any_negative(total)):
         return total
-    if type(total) is int and default is not ...:
-        return default
+    if type(total) is int:
+        return for_empty(items.operation, start, stop, default)
     return for_range(items.operation, total, start, stop, default, ddof)
 
 
@@ -128,41 +125,6 @@ cdef bint any_negative(cnp.ndarray positions) noexcept:
     for i in range(cnp.PyArray_SIZE(positions)):
         signs |= int64s(positions)[i]
     return signs < 0
-
-
-cdef cnp.ndarray find_filler(Items items, default):
-    """Return the result of an empty range, if it has one of the results' own dtype."""
-    if not items.is_compiled:
-        return None
-    if default is ...:
-        identity = items.operation.identity
-        return None if identity is ... else identity
-    dtype = items.current().total_dtype
-    if is_marker(default) or type(default) in (list, tuple):  # as a value, None would become NaN
-        return None
-    filler = fast_values(default, dtype)
-    if filler is not None and (filler.ndim == 0 or has_shape(filler, items.result_shape)):
-        return filler.copy()  # it may be a part of `out`
-    return None
-
-
-cdef object for_empty(Items items, int64_t start, int64_t stop, default):
-    operation, shape = items.operation, items.result_shape
-    if default is not ...:
-        if not shape or not isinstance(default, (int, float, cnp.generic, Number)):
-            return default
-        filler = find_filler(items, default)  # a number stands for a whole row
-        if filler is None:
-            return np.full(shape, with_default(operation.result_dtype, default, shape))
-        return broadcast_to(filler, shape)
-    if operation.identity is ...:
-        raise empty_error(operation.op, start, stop)
-    cdef cnp.ndarray identity = operation.identity
-    if shape:
-        return identity.copy()
-    if identity.descr.kind == c"O":
-        return identity[()]
-    return to_python(identity.descr, data_of(identity))
 
 
 cdef bint overlap(cnp.ndarray one, cnp.ndarray other) noexcept:
@@ -229,7 +191,7 @@ cdef class Batch(Ranges):
             isinstance(out, cnp.ndarray) and has_shape(out, shape) and cnp.PyArray_ISWRITEABLE(out)
         ):
             check_out(out, shape)
-        filler = find_filler(items, default)
+        filler = find_filler(items.operation, default) if items.is_compiled else None
         # Whether the results keep their dtype, so that the kernels can write them where they stay.
         cdef bint is_final = items.is_compiled and (filler is not None or default is ...)
         cdef cnp.ndarray totals
