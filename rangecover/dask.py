@@ -28,8 +28,9 @@ from ._input.text import has_text
 from ._items.empty_ranges import for_empty, is_all_skipped
 from ._items.pickles import Compiled, check_version
 from ._items.results import as_scalar, for_batch, for_range, own_default
+from ._operations.ddof import check_ddof
 from ._operations.headroom import can_overflow
-from ._operations.names import check_associative, check_ddof, check_op, name_of
+from ._operations.names import check_associative, check_op, name_of
 from ._operations.nullable import dtype_for_unread, unmasked
 from ._operations.operation import Operation
 from ._operations.overflow import marks_in, overflow_error, settle

@@ -8,14 +8,12 @@ from .._input.casts import cast
 from .._input.checks import (
     as_integers, check_out, check_ranges, flat_positions, range_error
 )
-from .._operations.names import check_ddof
 from .._operations.overflow import in_slabs, overflow_error, settle
 from .._threads.workers import LEAST_SHARE, count_workers, in_parallel
 from .results import for_batch, for_range, own_default
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport INFINITY
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 from libcpp cimport bool
@@ -25,6 +23,7 @@ from .._input.fast_path cimport (
     broadcast_to, data_of, has_shape, int64s, fast_positions, read_integer, shape_of, to_python
 )
 from .._input.pairing cimport check_paired
+from .._operations.ddof cimport check_ddof
 from .._stores.kernels cimport BAD_RANGE, is_range, read_once
 from .._stores.store cimport Marked, Scalar, Store, release_gil, take_gil
 from .._threads.watch cimport Watch
@@ -43,7 +42,7 @@ cdef object query(Items items, start, stop, default, out, workers, ddof):
     if not read_integer(workers, &threads) or threads < 1 and threads != -1:
         threads = count_workers(workers)
     if type(ddof) is not int or ddof != 0:
-        ddof = read_ddof(ddof, items.operation.row)
+        ddof = check_ddof(ddof, items.operation.row)
     if stop is None:
         stop = items.current().size
     if items.gives_times and isinstance(default, (float, cnp.floating)):
@@ -56,16 +55,6 @@ cdef object query(Items items, start, stop, default, out, workers, ddof):
         check_ranges(batch.given_starts, batch.given_stops, items.current().size)
         return query_one(items, int64s(batch.starts)[0], int64s(batch.stops)[0], default, ddof)
     return batch.answer(default, out, threads)
-
-
-cdef object read_ddof(ddof, row):
-    cdef int64_t whole
-    cdef bint takes_any = "ddof" in row.takes and not row.ddofs
-    if read_integer(ddof, &whole) and (whole >= 0 if takes_any else whole in row.ddofs):
-        return whole
-    if takes_any and isinstance(ddof, float) and 0 <= <double>ddof < INFINITY:
-        return int(ddof) if ddof.is_integer() else float(ddof)
-    return check_ddof(ddof, row)
 
 
 cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof):

@@ -16,7 +16,7 @@ from .._operations.names import name_of
 cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
-from libc.math cimport INFINITY, ceil, fabs, floor
+from libc.math cimport ceil, fabs, floor
 from libc.stdint cimport int64_t, uint64_t, uintptr_t
 from libc.string cimport memcpy
 
@@ -26,6 +26,7 @@ from .._items.items cimport Items
 from .._items.optimistic cimport (
     read_item, read_item_optimistically, read_total, read_total_optimistically
 )
+from .._operations.ddof cimport DDOF_IS_TAKEN, DdofRule, ddof_rule_of, judge_ddof
 from .._stores.kernels cimport Forest, Search, Tree
 from .._stores.native cimport NativeStore
 from .._stores.store cimport Store
@@ -90,7 +91,8 @@ cdef class Handle:
     cdef const Forest* forest  # its own, if it can be read optimistically
     cdef cnp.dtype item_dtype, result_dtype
     cdef NumberType stored, item_type, total_type, result_type
-    cdef bint has_identity, takes_ddof, takes_ddof_1  # any ddof, or at least that one
+    cdef DdofRule ddof_rule
+    cdef bint has_identity
     cdef Number identity
     # Most calls need no conversion and no check but of their positions, and take a shorter way.
     cdef SharedLock* lock
@@ -104,8 +106,7 @@ cdef class Handle:
         self.forest = &(<NativeStore?>store).forest if self.store.reads_optimistically else NULL
         self.stored, self.item_type = type_of(store.dtype), type_of(self.item_dtype)
         self.total_type, self.result_type = type_of(store.total_dtype), type_of(self.result_dtype)
-        self.takes_ddof = "ddof" in operation.row.takes and not operation.row.ddofs
-        self.takes_ddof_1 = 1 in operation.row.ddofs
+        self.ddof_rule = ddof_rule_of(operation.row)
         self.has_identity = operation.identity is not ... and read_into(
             operation.identity, self.result_dtype, (), self.identity.bytes
         )
@@ -276,10 +277,7 @@ cdef int reduce(
     cdef Number total
     cdef double ddof = (<const double*>given)[0]
     cdef bint has_default = call == QUERY_OR_DEFAULT
-    cdef bint takes_it = (handle.takes_ddof and 0 < ddof < INFINITY) or (
-        handle.takes_ddof_1 and ddof == 1
-    )
-    if ddof != 0 and not takes_it:
+    if judge_ddof(&handle.ddof_rule, ddof) != DDOF_IS_TAKEN:
         return in_python(handle, call, start, stop, given, result)
     if start == stop and (has_default or handle.has_identity):
         if length(handle, 0, 0, NULL, total.bytes) == IS_DONE and 0 <= start <= total.integer:

@@ -3,7 +3,7 @@
 import math
 import operator
 import reprlib
-from numbers import Number, Real
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,9 @@ import numpy as np
 from .._input.kinds import is_array_like
 from .._input.missing import is_missing
 from .._input.sources import read
+from .ddof import check_ddof as check_ddof
 from .row import Row
-from .table import NAMED, ROWS, names_where
+from .table import NAMED, ROWS
 
 # NumPy's functions of a whole array, by their own names. With "nan" in front they mean skipna.
 REDUCTIONS = {word: row.name for row in ROWS for word in row.in_numpy}
@@ -122,18 +123,3 @@ def row_of(op: Any, values: Any) -> Row | None:
         takes = lambda item: is_number(item) and ("c" in row.kinds or not isinstance(item, complex))
         return row if all(map(takes, array.flat)) else None
     return row if column.own_dtype.kind in ({"b"} if is_logical else row.kinds) else None
-
-
-def check_ddof(ddof: Any, row: Row) -> float:
-    if not isinstance(ddof, Real):
-        raise TypeError(f"ddof must be a number, not {reprlib.repr(ddof)}")
-    if ddof and "ddof" not in row.takes:
-        names = names_where(lambda row: "ddof" in row.takes)
-        raise ValueError(f"ddof goes with {names} only")
-    if row.ddofs and ddof not in row.ddofs:
-        raise ValueError(
-            f"{row.name} takes a ddof of {' or '.join(map(str, row.ddofs))}, not {ddof}"
-        )
-    if not 0 <= float(ddof) < np.inf:
-        raise ValueError(f"ddof must be from 0 up, not {ddof}")
-    return int(float(ddof)) if float(ddof).is_integer() else float(ddof)
