@@ -11,10 +11,6 @@ from .._threads.rcu cimport Rcu
 from .integers cimport IntegerGuard
 
 
-cdef extern from "_items/weights.h" namespace "rangecover" nogil:
-    bint are_weights(NumberType type, const char* numbers, int64_t count, bint skipna)
-
-
 cdef Rcu rcu  # for all who read an array's `store` or `native` without its lock
 
 
@@ -62,7 +58,7 @@ cdef class Items:
     cdef object prepare(self, value, tuple shape)
     cdef int put(self, positions, value, tuple shape, bint broadcasts) except -1
     cdef bint try_write(self, int64_t position, value, bint adds) except -1
-    cdef bint write_item(self, int64_t position, const char* item, bint adds) noexcept nogil
+    cdef bint add_item(self, int64_t position, const char* item) noexcept nogil
     cdef int check_writable(self) except -1
     cdef int write(self, positions, cnp.ndarray values, given, within=*) except -1
     cdef int make_room(self, cnp.ndarray values, given) except -1
@@ -70,3 +66,21 @@ cdef class Items:
     cdef int begin_checking(self) except -1
     cdef void note_weights(self, const char* numbers, int64_t count) noexcept nogil
     cdef int check_weights(self) except -1
+
+    cdef inline bint admit_item(self, const char* item) noexcept nogil:
+        """Account for one item that is about to be written, or return False. Hold the lock."""
+        cdef int64_t count = self.native.item_numbers
+        if self.guard is not None and not self.guard.is_ordinary(<const double*>item, count):
+            return False
+        if self.headroom is not None and not self.headroom.take(item, count):
+            return False
+        if self.has_weights:
+            self.note_weights(item, 1)
+        return True
+
+    cdef inline bint set_item(self, int64_t position, const char* item) noexcept nogil:
+        """Set an item of a native store, or return False if it needs `write`. Hold the lock."""
+        if not self.admit_item(item):
+            return False
+        self.native.forest.write_one(position, item)
+        return True

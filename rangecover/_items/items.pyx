@@ -38,6 +38,7 @@ from .._threads.lock cimport Lock
 from .._threads.rcu cimport before_publishing
 from .._trees.digits cimport LARGEST_R, count_bits
 from .integers cimport IntegerGuard
+from .weights cimport are_weights
 
 cnp.import_array()
 dt.import_datetime()
@@ -334,31 +335,26 @@ cdef class Items:
         if not bare:
             self.lock.enter(True)
         position = self.native.size if position == AT_THE_END else position
-        cdef bint is_written = self.write_item(position, <char*>item, adds)
+        cdef bint is_written
+        if adds:
+            is_written = self.add_item(position, <char*>item)
+        else:
+            is_written = self.set_item(position, <char*>item)
         if bare:
             self.lock.shared.leave(True)
         else:
             self.lock.leave()
         return is_written
 
-    cdef bint write_item(self, int64_t position, const char* item, bint adds) noexcept nogil:
-        """Set or add an item of a native store, or return False if it needs a closer look.
-
-        Hold the lock.
-        """
-        cdef int64_t width = self.native.item_numbers
-        if adds and self.native.size == self.native.capacity:
+    cdef bint add_item(self, int64_t position, const char* item) noexcept nogil:
+        """As `set_item`, for a new item before a position or at the end."""
+        if self.native.size == self.native.capacity or not self.admit_item(item):
             return False
-        if self.guard is not None and not self.guard.is_ordinary(<double*>item, width):
-            return False
-        if self.headroom is not None and not self.headroom.take(item, width):
-            return False
-        if adds and position < self.native.size:
+        if position < self.native.size:
             self.native.forest.insert(position, item)
         else:
             self.native.forest.write_one(position, item)
         self.native.size = self.native.forest.tree.size
-        self.note_weights(item, 1)
         return True
 
     cdef int check_writable(self) except -1:
@@ -446,10 +442,6 @@ cdef class Items:
         """Raise unless the items, one column of real numbers, can be weights. Hold the lock."""
         cdef Store store = self.store
         with cython.critical_section(self):  # since readers may be here together
-            if not self.has_weights and self.native is not None:
-                self.has_weights = are_weights(
-                    self.number_type, self.native.forest.tree.leaves, store.size, self.skipna
-                )
             if self.has_weights or store.knows_weights(self.operation):
                 return 0
             check_as_weights(store.items_in(0, store.size), self.operation)

@@ -243,11 +243,7 @@ cdef int put(
     if <uint64_t>index < <uint64_t>forest.tree.size:
         forest.prefetch_path(0, index)
         if handle.lock.try_enter(True):
-            is_written = handle.is_current() and not handle.items.has_weights and (
-                handle.items.headroom is None or handle.items.headroom.take(<char*>item, 1)
-            )
-            if is_written:
-                forest.write_one(index, <char*>item)
+            is_written = handle.is_current() and handle.items.set_item(index, <char*>item)
             handle.lock.leave(True)
     return IS_DONE if is_written else put_any(handle, index, kind, value, result)
 
@@ -266,7 +262,7 @@ cdef int put_any(
         size = handle.items.native.size
         position = index + size if index < 0 else index
         if 0 <= position < size:
-            is_written = handle.items.write_item(position, item.bytes, False)
+            is_written = handle.items.set_item(position, item.bytes)
         handle.leave(True)
     return IS_DONE if is_written else in_python(handle, PUT, index, kind, value, result)
 
