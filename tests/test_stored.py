@@ -11,10 +11,15 @@ import pytest
 
 import capndp
 from capndp._cli import main
+from rangecover import RangeArray
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format1"
 FORMAT_2 = FORMAT_1.with_name("format2")
 FORMAT_3 = FORMAT_1.with_name("format3")
+
+
+def test_an_array_is_written_in_the_latest_format_however_plain_it_is():
+    assert RangeArray([1, 2]).__reduce__()[2]["version"] == 3
 
 
 def test_pickles_of_format_1():

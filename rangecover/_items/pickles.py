@@ -10,7 +10,7 @@ zone        of the items, if they are times in UTC: a tzinfo or its name; or Non
 shown_as    whose times users get back: "numpy", "datetime" or "pandas"
 names       of the columns, as a tuple that may be empty
 
-An array is written in the lowest format that holds it.
+Every class writes its latest format, and reads all of them.
 
 Format 1 of each other class is a dict with `version`, and such a state as `array`. Beside them:
 
@@ -94,14 +94,17 @@ def pack(operation: Operation, column: Column, r: int | None, attributes: Any) -
         "skipna": operation.skipna,
         "modulus": operation.modulus,
     }
-    state = {"version": 1, "values": values, "arguments": arguments, "attributes": attributes}
-    is_described = column.zone is not None or bool(column.names)
-    if column.integers or column.orders or is_described:
-        state |= {"version": 2, "integers": column.integers, "order": operation.order}
-    if is_described:
-        state |= {"version": 3, "zone": column.zone, "shown_as": column.shown_as}
-        state |= {"names": column.names}
-    return state
+    return {
+        "version": 3,
+        "values": values,
+        "arguments": arguments,
+        "attributes": attributes,
+        "integers": column.integers,
+        "order": operation.order,
+        "zone": column.zone,
+        "shown_as": column.shown_as,
+        "names": column.names,
+    }
 
 
 def unpack(state: Any) -> tuple[Any, dict[str, Any], Any]:
@@ -126,6 +129,8 @@ def unpack(state: Any) -> tuple[Any, dict[str, Any], Any]:
             raise damaged()
     # A dtype would convert the values, and lose what the column says of them.
     says_more = column.integers or column.orders or column.zone is not None
+    if not says_more and not column.names:
+        return column.array, arguments, state["attributes"]
     return column, arguments | {"dtype": None} if says_more else arguments, state["attributes"]
 
 

@@ -44,18 +44,26 @@ def test_a_cover_cannot_exist_without_its_arguments():
         RangeCover.__new__(RangeCover)
 
 
+def in_format_1(state):
+    return {"version": 1} | {key: state[key] for key in ("values", "arguments", "attributes")}
+
+
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
         (lambda state: state | {"version": 4}, "format 4.*upgrade"),
-        (lambda state: state | {"version": 3}, "damaged"),
         (lambda state: state | {"version": 2}, "damaged"),
-        (lambda state: state | {"version": 2, "integers": (5,), "order": None}, "damaged"),
+        (lambda state: state | {"version": 1}, "damaged"),
+        (lambda state: in_format_1(state) | {"version": 3}, "damaged"),
+        (lambda state: state | {"integers": (5,)}, "damaged"),
+        (lambda state: state | {"zone": "UTC"}, "damaged"),
+        (lambda state: state | {"names": ["x"]}, "damaged"),
         (lambda state: state | {"version": "1"}, "damaged"),
         (lambda state: state | {"arguments": {}}, "damaged"),
         (lambda state: {"version": 1}, "damaged"),
         (lambda state: None, "damaged"),
-        (lambda state: state | {"values": None}, "values must be"),
+        (lambda state: state | {"values": None}, "damaged"),
+        (lambda state: in_format_1(state) | {"values": None}, "values must be"),
         (lambda state: state | {"arguments": state["arguments"] | {"r": -1}}, "at least 2"),
     ],
 )
