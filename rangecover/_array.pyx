@@ -1,5 +1,9 @@
 # cython: embedsignature=True, embedsignature.format=clinic
-"""RangeArray: the public class, on `_items` and `_search`. Stored pickles name this module."""
+"""RangeArray: the public class. Stored pickles name this module, so it must stay where it is.
+
+The methods here have the documentation, and pass the work on. `_items` reads, writes and queries
+the items, `_search` searches and samples them, and `_borrowed` serves `copy=False`.
+"""
 
 import sys
 from contextlib import suppress
@@ -35,18 +39,21 @@ cdef object DEFAULT_WORKERS = 1
 cdef object DEFAULT_DDOF = 0
 
 
-cdef Items borrowed_items(values, dict given):
-    array, dtype = borrow(values), given["dtype"]
-    own = array.dtype.newbyteorder("=")
-    if dtype is not None and np.dtype(dtype).newbyteorder("=") != own:
-        raise cannot_borrow(f"they are of dtype {own}, and not {np.dtype(dtype)}")
-    arguments = given["op"], given["skipna"], given["modulus"]
-    operation, none = resolve_unread(array.shape, own, *arguments)
+cdef Items borrowed_items(values, dict arguments):
+    """Return items that stay in the user's own array, or raise if they would need a copy."""
+    array = borrow(values)
+    dtype = array.dtype.newbyteorder("=")
+    wanted_dtype = arguments["dtype"]
+    if wanted_dtype is not None and np.dtype(wanted_dtype).newbyteorder("=") != dtype:
+        raise cannot_borrow(f"they are of dtype {dtype}, and not {np.dtype(wanted_dtype)}")
+    operation, no_items = resolve_unread(
+        array.shape, dtype, arguments["op"], arguments["skipna"], arguments["modulus"]
+    )
     if operation.kernel is None:
         raise cannot_borrow(f"{name_of(operation.op)} is neither a named operation nor compiled")
-    if operation.lift is not None or none.dtype != own:
+    if operation.lift is not None or no_items.dtype != dtype:
         raise cannot_borrow(f"{name_of(operation.op)} would need them converted")
-    return Items(operation, array, given["r"], BorrowedStore)
+    return Items(operation, array, arguments["r"], BorrowedStore)
 
 
 @cython.no_gc_clear
@@ -73,8 +80,8 @@ cdef class RangeArray(Base):
     dtype : dtype, optional
         The type of the items, if not the one that NumPy gives the values.
     skipna : bool
-        Leave missing values out, rather than let them spread. NaN, NaT, None, `pd.NA`, a mask and
-        a null all mean missing.
+        Leave missing values out, rather than let them propagate. NaN, NaT, None, `pd.NA`, a mask
+        and a null all mean missing.
     modulus : int, optional
         For "sum", "prod", "affine" and "matmul" on integers: up to 2**63 - 1, or 2**64 to let
         them wrap.
@@ -97,13 +104,15 @@ cdef class RangeArray(Base):
     ):
         if copy is not True and not isinstance(copy, (bool, np.bool_)):
             raise TypeError(f"copy must be True or False, not {type(copy).__name__}")
-        given = {"op": op, "r": r, "dtype": dtype, "skipna": skipna, "modulus": modulus}
-        self.begin(values, given if copy else given | {"borrows": True})
+        arguments = {"op": op, "r": r, "dtype": dtype, "skipna": skipna, "modulus": modulus}
+        if not copy:
+            arguments["borrows"] = True
+        self.begin(values, arguments)
 
-    cdef Items build(self, values, dict given):
-        if "borrows" in given:
-            return borrowed_items(values, given)
-        return Base.build(self, values, given)
+    cdef Items build(self, values, dict arguments):
+        if "borrows" in arguments:
+            return borrowed_items(values, arguments)
+        return Base.build(self, values, arguments)
 
     # ---- Queries and searches
 
@@ -157,7 +166,7 @@ cdef class RangeArray(Base):
         >>> RangeArray([4, 3, 5, 1]).max_right(0, lambda total: total <= 10)
         2
         """
-        return farthest(self.built(), start, predicate, False)
+        return farthest(self.built(), start, predicate, leftwards=False)
 
     def min_left(self, stop, predicate):
         """Return the smallest start for which `predicate(query(start, stop))` holds, or else stop.
@@ -169,7 +178,7 @@ cdef class RangeArray(Base):
         >>> RangeArray([4, 3, 5, 1]).min_left(4, lambda total: total <= 10)
         1
         """
-        return farthest(self.built(), stop, predicate, True)
+        return farthest(self.built(), stop, predicate, leftwards=True)
 
     def search(self, target, start=0):
         """Return the position at which a running sum, maximum or minimum first passes a target.
@@ -229,7 +238,7 @@ cdef class RangeArray(Base):
         self.built().extend(values)
 
     def _as_column(self):
-        """The items as another array takes them: still in their order, or still integers."""
+        """Return the items for another array: categories keep their order, and integers stay so."""
         return self.built().as_column(self.copy())
 
     # ---- The array as a whole
@@ -237,11 +246,14 @@ cdef class RangeArray(Base):
     @property
     def r(self):
         """The r in use: the one passed, or the one picked for this length."""
-        return self.built().given_r or self.items.current().r
+        items = self.built()
+        if items.given_r is not None:
+            return items.given_r
+        return items.current().r
 
     @property
     def _numba_type_(self):
-        """numba loads `_numba` only when it first compiles. Before that, it asks here."""
+        """The array's type in numba, which asks here until its first compilation loads `_numba`."""
         if "numba" in sys.modules:
             with suppress(TypeError, RuntimeError):  # merely to look at an attribute must not fail
                 return import_module("rangecover._numba").type_of_array(self, None)
@@ -250,8 +262,10 @@ cdef class RangeArray(Base):
     def __repr__(self):
         if self.is_blank():
             return "<RangeArray, not initialised>"
-        borrowed = " borrowed" * self.built().current().is_read_only
-        items = f"{len(self)}{borrowed} {self.dtype} items"
+        if self.built().current().is_read_only:
+            items = f"{len(self)} borrowed {self.dtype} items"
+        else:
+            items = f"{len(self)} {self.dtype} items"
         return f"<RangeArray of {items}, op={name_of(self.op)}, r={self.r}>"
 
     def __reduce__(self):

@@ -1,5 +1,11 @@
-"""What the public classes on `Items` have in common. They are built once: by `__init__`, or from
-a pickle."""
+"""Base: what the public classes that hold an `Items` have in common.
+
+An object gets its items once. `__init__` calls `begin`, which builds them. `__setstate__` calls
+`restore`, which may put that off until the first use. Before either, the object is *blank*. So a
+method asks `built` for the items, which builds them if they are due and raises if it is blank.
+
+Here `arguments` is a dict of the constructor's arguments other than the values.
+"""
 
 import numpy as np
 
@@ -17,19 +23,31 @@ from .items cimport Items
 
 @cython.no_gc_clear
 cdef class Base:
-    cdef Items build(self, values, dict arguments):
-        """Make the items, of the values and the constructor's other arguments."""
-        return Items(*self.operation_for(values, arguments), arguments["r"])
+    # ---- Building
 
-    cdef tuple operation_for(self, values, dict given, longest=None):
-        op, dtype, skipna, modulus = [given[name] for name in ("op", "dtype", "skipna", "modulus")]
-        is_stored = "is_stored" in given
-        operation, values = resolve(
-            values, op, dtype, skipna, modulus, longest=longest, is_stored=is_stored
+    cdef Items build(self, values, dict arguments):
+        """Make and return the items. A class with another kind of store overrides this."""
+        operation, array = self.operation_for(values, arguments)
+        return Items(operation, array, arguments["r"])
+
+    cdef tuple operation_for(self, values, dict arguments, longest=None):
+        """Return the operation, and the values as an array for it. `longest` is as in `resolve`."""
+        dtype = arguments["dtype"]
+        operation, array = resolve(
+            values,
+            arguments["op"],
+            dtype,
+            arguments["skipna"],
+            arguments["modulus"],
+            longest=longest,
+            is_stored="is_stored" in arguments,
         )
-        return expecting_integers(operation, values) if dtype is None else operation, values
+        if dtype is None:
+            operation = expecting_integers(operation, array)
+        return operation, array
 
     cdef int begin(self, values, dict arguments) except -1:
+        """Build the items, for `__init__`."""
         check_associative(arguments["op"])
         with cython.critical_section(self):
             items = self.build(values, arguments)
@@ -38,12 +56,29 @@ cdef class Base:
             self.items = items
         return 0
 
+    cdef int restore(self, values, dict arguments, attributes) except -1:
+        """Take what a pickle holds, for `__setstate__`. `attributes` are those of a subclass."""
+        self.check_not_built()
+        if attributes:
+            self.__dict__.update(attributes)
+        with cython.critical_section(self):
+            self.unbuilt = (values, arguments)
+        # A callable may belong to an object that is not restored yet. So with a callable, the items
+        # are built only when they are first used.
+        if not any(map(callable, arguments.values())):
+            self.built()
+        return 0
+
     cdef int check_not_built(self) except -1:
         if self.items is not None:
             raise RuntimeError(f"this {type(self).__name__} is already initialised")
         return 0
 
+    cdef bint is_blank(self) noexcept:
+        return self.items is None and self.unbuilt is None
+
     cdef Items built(self):
+        """Return the items. Build them first if `restore` has put that off."""
         if self.items is not None:
             return self.items
         with cython.critical_section(self):
@@ -52,41 +87,47 @@ cdef class Base:
                 items = self.build(values, arguments)
                 if self.items is None:  # else another thread was faster
                     before_publishing()
-                    self.items, self.unbuilt = items, None
+                    self.items = items
+                    self.unbuilt = None
         if self.items is None:
             raise RuntimeError(
                 f"this {type(self).__name__} is not initialised: its __init__ has not run"
             )
         return self.items
 
-    cdef bint is_blank(self) noexcept:
-        return self.items is None and self.unbuilt is None
-
-    cdef int restore(self, values, dict arguments, attributes) except -1:
-        self.check_not_built()
-        if attributes:
-            self.__dict__.update(attributes)
-        with cython.critical_section(self):
-            self.unbuilt = values, arguments
-        # A callable may belong to an object that is not restored yet, so it waits for first use.
-        if not any(map(callable, arguments.values())):
-            self.built()
-        return 0
-
-    cdef dict state_of(self, values):
-        """Return the state that a RangeArray of these values would be pickled as."""
-        column = self.items.as_column(values)
-        return pack(self.items.operation, column, self.items.given_r, getattr(self, "__dict__", {}))
+    # ---- Copies
 
     cdef object copy(self):
+        """Return all the items as a new array."""
         return self.built().get(slice(None))
+
+    cdef dict state_of(self, values):
+        """Return the state in which a RangeArray of these values and our arguments is pickled."""
+        assert self.items is not None
+        column = self.items.as_column(values)
+        attributes = getattr(self, "__dict__", {})
+        return pack(self.items.operation, column, self.items.given_r, attributes)
+
+    def __array__(self, dtype=None, copy=None):
+        if copy is False:
+            raise ValueError(f"the items of a {type(self).__name__} can only be had as a copy")
+        values = self.copy()
+        if dtype is None:
+            return self.items.shown(values)
+        if np.dtype(dtype).kind == "O":
+            values = self.items.shown(values)
+        return values.astype(dtype, copy=False)
+
+    # ---- A sequence
 
     def __len__(self):
         return self.built().current().size
 
     def __getitem__(self, key):
         items = self.built()
-        return items.shown(items.get(key)) if items.shows_zone else items.get(key)
+        if items.shows_zone:
+            return items.shown(items.get(key))
+        return items.get(key)
 
     def __setitem__(self, key, value):
         self.built().set(key, value)
@@ -100,13 +141,7 @@ cdef class Base:
             yield self[position]
             position += 1
 
-    def __array__(self, dtype=None, copy=None):
-        if copy is False:
-            raise ValueError(f"the items of a {type(self).__name__} can only be had as a copy")
-        values = self.copy()
-        if dtype is None or np.dtype(dtype).kind == "O":
-            values = self.items.shown(values)
-        return values if dtype is None else values.astype(dtype, copy=False)
+    # ---- The array as a whole
 
     @property
     def op(self):
@@ -124,4 +159,6 @@ cdef class Base:
         return self.built().current().nbytes
 
     def __sizeof__(self):
-        return object.__sizeof__(self) + (0 if self.items is None else self.nbytes)
+        if self.items is None:
+            return object.__sizeof__(self)
+        return object.__sizeof__(self) + self.nbytes

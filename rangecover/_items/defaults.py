@@ -1,4 +1,8 @@
-"""Puts a `default` among results, in a dtype that holds both."""
+"""Puts a user's `default` among results, in a dtype that holds both.
+
+That is the results' own dtype if it holds the default. Otherwise it is NumPy's common type of the
+two, unless that would round an integer. In every other case the results become objects.
+"""
 
 import datetime
 from numbers import Number
@@ -13,13 +17,18 @@ from .._input.missing import is_missing
 from .._input.sources import read
 from .._input.values import fit, one_object, to_objects
 
+NUMERIC_KINDS = "biufc"
+
 
 def with_default_at(results: Array, no_result: Array | None, default: Any) -> Array:
-    """Put a default where there is no result, in a dtype that holds it. This may be in place."""
+    """Return the results with a default wherever `no_result` is true. This may be in place.
+
+    The results have one axis for the ranges. Their new dtype holds the default even if `no_result`
+    is None, so that it does not depend on which ranges are empty.
+    """
     filler = with_default(results.dtype, default, results.shape[1:])
-    if results.dtype != object and (
-        filler.dtype == object or would_round(results, no_result, filler.dtype)
-    ):
+    needs_objects = filler.dtype == object or would_round(results, no_result, filler.dtype)
+    if needs_objects and results.dtype != object:
         results = to_objects(results)
     else:
         results = results.astype(filler.dtype, copy=False)
@@ -32,39 +41,72 @@ def would_round(results: Array, no_result: Array | None, dtype: DType) -> bool:
     """Say whether some integer results are too large to be exact in a dtype."""
     if results.dtype.kind not in "iu" or dtype.kind not in "fc":
         return False
-    exact = 1 << np.finfo(dtype).nmant + 1
-    if magnitude(results) <= exact:
+    largest_exact = 2 ** (np.finfo(dtype).nmant + 1)
+    if magnitude(results) <= largest_exact:
         return False
-    return no_result is None or bool(magnitude(results[~no_result]) > exact)
-
-
-def is_foreign_marker(default: Any, dtype: DType) -> bool:
-    """Say whether a default is a missing value to give back as it is, and not as NaN or NaT."""
-    is_nat = isinstance(default, np.datetime64 | np.timedelta64 | datetime.datetime)
-    is_native = is_nat if dtype.kind in "mM" else isinstance(default, Number) and not is_nat
-    return is_missing(default) and not is_native
+    if no_result is None:
+        return True
+    # Where there is no result, the number is garbage.
+    return bool(magnitude(results[~no_result]) > largest_exact)
 
 
 def with_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Array:
-    """Return a default as an array, in a dtype that holds both it and results of this dtype."""
+    """Return a default as an array, in a dtype that holds both it and results of `dtype`.
+
+    `item_shape` is the shape of one result. If that is a row, the default may be a row too.
+    """
     if isinstance(default, np.ndarray) and default.ndim == 0:
         default = default[()]
-    is_row = bool(item_shape) and np.ndim(default) > 0
-    if is_row:
-        row = np.asarray(default)
-        default = fit(row if row.dtype == object else read(default).array, item_shape)
-    if any(is_foreign_marker(item, dtype) for item in (default.flat if is_row else [default])):
-        return default.astype(object) if is_row else one_object(default)
-    if dtype.kind != "O" and (
-        is_row or dtype.kind in "mM" or isinstance(default, Number | np.generic)
-    ):
-        own = read(default).array.dtype
-        numeric = {own.kind, dtype.kind} <= set("biufc")
-        for candidate in (dtype, np.promote_types(dtype, own)) if numeric else (dtype,):
-            # Integers that would have to become floats to share a type stay exact instead.
-            if candidate.kind != "f" or "f" in (own.kind, dtype.kind):
-                try:
-                    return cast(default, candidate)
-                except (TypeError, ValueError):
-                    pass
-    return default.astype(object) if is_row else one_object(default)
+    if item_shape and np.ndim(default) > 0:
+        return row_as_default(dtype, default, item_shape)
+    may_be_cast = dtype.kind in "mM" or isinstance(default, Number | np.generic)
+    if may_be_cast and not is_foreign_marker(default, dtype):
+        filler = cast_to_shared_dtype(default, dtype)
+        if filler is not None:
+            return filler
+    return one_object(default)
+
+
+def row_as_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Array:
+    """As `with_default`, for a default that has a value for each column."""
+    row = np.asarray(default)
+    if row.dtype != object:
+        row = read(default).array
+    row = fit(row, item_shape)
+    if not any(is_foreign_marker(value, dtype) for value in row.flat):
+        filler = cast_to_shared_dtype(row, dtype)
+        if filler is not None:
+            return filler
+    return row.astype(object)
+
+
+def is_foreign_marker(default: Any, dtype: DType) -> bool:
+    """Say whether a default is a missing value, but not the one that results of a dtype use.
+
+    Such a default, as None is, comes back as itself, and not as NaN or NaT.
+    """
+    if not is_missing(default):
+        return False
+    is_nat = isinstance(default, np.datetime64 | np.timedelta64 | datetime.datetime)
+    if dtype.kind in "mM":
+        return not is_nat
+    return is_nat or not isinstance(default, Number)
+
+
+def cast_to_shared_dtype(default: Any, dtype: DType) -> Array | None:
+    """Return a default in a dtype that also holds results of `dtype`, or None if none does."""
+    if dtype.kind == "O":
+        return None
+    default_dtype = read(default).array.dtype
+    candidates = [dtype]
+    if dtype.kind in NUMERIC_KINDS and default_dtype.kind in NUMERIC_KINDS:
+        common = np.promote_types(dtype, default_dtype)
+        # NumPy's common type for int64 and uint64 is a float. Such integers stay exact instead.
+        if common.kind != "f" or "f" in (dtype.kind, default_dtype.kind):
+            candidates.append(common)
+    for candidate in candidates:
+        try:
+            return cast(default, candidate)
+        except (TypeError, ValueError):
+            continue
+    return None

@@ -1,6 +1,9 @@
-"""Refuses to round an integer that is to be held as a float: see _operations/nullable.py.
+"""IntegerGuard: refuses to round an integer that is to be held as a float.
 
-A float that the user gives is a float, and may round as in any array of them.
+Integers have no NaN, so an array of integers with missing values holds them as float64: see
+_operations/nullable.py. That is exact only up to 2**53. The guard looks at each value that is
+written to such an array, and raises if an integer would change. A float that the user gives is a
+float, and may round as in any array of them.
 """
 
 import numpy as np
@@ -13,14 +16,14 @@ from .._operations.nullable import has_fractions, is_exact_integer
 
 cimport cython
 cimport numpy as cnp
-from libc.math cimport floor
+from libc.math cimport floor, isnan
 from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport data_of
 
 cnp.import_array()
 
-cdef double EXACT = column.EXACT
+cdef double EXACT = column.EXACT  # 2**53
 
 
 cdef object rounding_error(what):
@@ -30,58 +33,84 @@ cdef object rounding_error(what):
     )
 
 
+cdef object python_numbers_in(user_values):
+    """Return an iterator over the numbers in a user's value, as Python's, so that none rounds."""
+    return for_arithmetic(to_objects(user_values)).flat
+
+
 @cython.final
 cdef class IntegerGuard:
     def __cinit__(self, operation):
-        self.row, self.reads_as = operation.row, operation.nullable.reads_as
-        self.whole = whole_numbers(operation)
+        assert operation.nullable
+        self.row = operation.row
+        self.reads_as = operation.nullable.reads_as
         self.only_integers = self.reads_as is not None
         self.takes_missing = operation.skipna or not self.only_integers
-        # 2**53 itself may be a larger integer, rounded.
-        self.lowest, self.highest = 1 - EXACT, EXACT - 1
+        self.whole = whole_numbers(operation)
+
+        # The float 2**53 itself may be a larger integer that has been rounded.
+        self.lowest = -(EXACT - 1)
+        self.highest = EXACT - 1
         if self.only_integers and self.reads_as.kind == "b":
-            self.lowest, self.highest = 0, 1
+            self.lowest = 0
+            self.highest = 1
         elif self.only_integers:
             limits = np.iinfo(self.reads_as)
-            self.lowest, self.highest = max(self.lowest, limits.min), min(self.highest, limits.max)
+            self.lowest = max(self.lowest, limits.min)
+            self.highest = min(self.highest, limits.max)
 
     cdef bint is_ordinary(self, const double* numbers, int64_t count) noexcept nogil:
+        """Say whether some floats are certainly fit to store, whatever they were converted from."""
+        cdef double number
         cdef int64_t i
         for i in range(count):
-            if numbers[i] != numbers[i]:
+            number = numbers[i]
+            if isnan(number):
                 if not self.takes_missing:
                     return False
-            elif not self.lowest <= numbers[i] <= self.highest:
+            elif not self.lowest <= number <= self.highest:
                 return False
-            elif self.only_integers and numbers[i] != floor(numbers[i]):
+            elif self.only_integers and number != floor(number):
                 return False
         return True
 
-    cdef int check_values(self, given, cnp.ndarray converted) except -1:
-        """Raise if converting the given values to contiguous floats has done harm."""
+    cdef int check_values(self, user_values, cnp.ndarray converted) except -1:
+        """Raise if a user's values may not be stored as the floats that they were converted to."""
+        assert cnp.PyArray_IS_C_CONTIGUOUS(converted)
         if self.is_ordinary(<double*>data_of(converted), cnp.PyArray_SIZE(converted)):
             return 0
-        for value in for_arithmetic(to_objects(given)).flat:
-            if value != value:
-                if not self.takes_missing:
-                    raise self.row.no_nan_error()
-            elif is_exact_integer(value) and int(float(value)) != value:
-                raise rounding_error(value)
-            elif self.only_integers and not (
-                self.lowest <= value <= self.highest and value == int(value)
-            ):
-                if self.reads_as.itemsize == 8 and is_exact_integer(value) and abs(value) >= EXACT:
-                    raise rounding_error(f"the neighbours of {value}")
-                raise cannot_hold(self.reads_as, value)
+        for value in python_numbers_in(user_values):
+            self.check_value(value)
         return 0
 
-    cdef bint notice_floats(self, given, cnp.ndarray items) except -1:
-        """Note the columns that hold floats now, and say whether any did not before. Hold the lock.
+    cdef int check_value(self, value) except -1:
+        if value != value:
+            if not self.takes_missing:
+                raise self.row.no_nan_error()
+            return 0
+        cdef bint is_integer = is_exact_integer(value)
+        if is_integer and int(float(value)) != value:
+            raise rounding_error(value)
+        if not self.only_integers:
+            return 0
+        if self.lowest <= value <= self.highest and value == int(value):
+            return 0
+        # The value itself is exact as a float, but a result near it might not be.
+        if is_integer and self.reads_as.itemsize == 8 and abs(value) >= EXACT:
+            raise rounding_error(f"the neighbours of {value}")
+        raise cannot_hold(self.reads_as, value)
 
-        Those are the ones in which some items have fractions, or all if only floats were given.
+    cdef bint notice_floats(self, user_values, cnp.ndarray items) except -1:
+        """Update `whole` for a write, and say whether it has changed. Hold the lock.
+
+        `items` are the old items and the new. A column no longer stands for integers once it has a
+        fraction among those. No column does if the user has just given only floats.
         """
-        has_integers = any(map(is_exact_integer, for_arithmetic(to_objects(given)).flat))
+        cdef bint has_integers = any(map(is_exact_integer, python_numbers_in(user_values)))
         fractions = has_fractions(items.reshape(len(items), len(self.whole)))
-        before = list(self.whole)
-        self.whole[:] = [has_integers and was and not lost for was, lost in zip(before, fractions)]
-        return self.whole != before
+        cdef bint has_changed = False
+        for k, has_fraction in enumerate(fractions):
+            if self.whole[k] and (has_fraction or not has_integers):
+                self.whole[k] = False
+                has_changed = True
+        return has_changed

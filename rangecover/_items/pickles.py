@@ -1,37 +1,48 @@
-"""The state that a RangeArray is pickled and copied as. It is a dict:
+"""The *states* in which the classes are pickled and copied.
 
-version     1; or 2 if it has `integers` and `order`; or 3 if it has all the keys
-values      the items, as an array
-arguments   op, r, dtype, skipna and modulus, as the constructor takes them
-attributes  the __dict__ of a subclass
-integers    if floats stand for integers, the dtype of those in each column, or None
-order       if the items are ordered categories, an array of them from the least up, or None
-zone        of the items, if they are times in UTC: a tzinfo or its name; or None
-shown_as    whose times users get back: "numpy", "datetime" or "pandas"
-names       of the columns, as a tuple that may be empty
+A state is a dict, whose `version` is the number of its format. Every class writes its latest
+format, and reads all of them. A state holds no tree, since cells may differ between releases.
 
-Every class writes its latest format, and reads all of them.
+The state of a RangeArray has these keys, each from the format that is given on the left.
 
-Format 1 of each other class is a dict with `version`, and such a state as `array`. Beside them:
+1  values      the items, as an array
+1  arguments   op, r, dtype, skipna and modulus, as the constructor takes them
+1  attributes  the __dict__ of a subclass
+2  integers    if floats stand for integers, a tuple with each column's integer dtype or None;
+               else an empty tuple
+2  order       if the items are ordered categories, an array of those from the least up; else None
+3  zone        if the items are times in UTC, their zone as a tzinfo or a name; else None
+3  shown_as    whose times users get back: "numpy", "datetime" or "pandas"
+3  names       of the columns, as a tuple that may be empty
 
-LazyRangeArray  apply, compose
-RangeGrid       shape; its items are along one axis in `array`
-RangeSeries     keys, sorted and in UTC, or None if they have no type yet; and zone, or None.
-                Keys that came as float32 or float16 are those again, if they all can be
+Three other classes have such a state under the key `array`, and these keys beside it.
 
-A RangeSeries with groups is in format 2, which adds labels, a list; and groups, an array that has
-each item's position in that list. A label may have no items, and then only says what kind the
-labels are of. Format 3 adds label_names, a tuple of the names of their columns.
+LazyRangeArray
+1  apply, compose
 
-A StepFunction has no `array`. Its format 1 has keys and zone, as a series has; values; initial; and
-attributes. Format 2 is for decimals with more digits than floats have. It adds places, and its
-values and initial are the digits, as int64.
+RangeGrid, whose items lie along one axis in `array`
+1  shape
+
+RangeSeries
+1  keys         sorted and in UTC, or None if they have no type yet. Keys that came as float32 or
+                float16 are those again, if they all can be
+1  zone         of the keys, or None
+2  labels       a list, or None if the series has no groups. A label may have no items, and then
+                only says what kind the labels are of
+2  groups       an array with the position of each item's label in that list, or None
+3  label_names  a tuple of the names of the labels' columns, or None
+
+A StepFunction has no `array`.
+1  keys, zone   as a series has them
+1  values, initial, attributes
+2  places       if `values` and `initial` are the digits of decimals, as int64, the number of
+                decimal places; else None. Floats could not hold all such digits
 """
 
 import pkgutil
 import sys
 from datetime import tzinfo
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -41,14 +52,20 @@ from .._input.times import ShownAs
 from .._operations.nullable import has_fractions
 from .._operations.operation import Operation
 
+# The keys of each format of a RangeArray's state.
 KEYS = {1: {"version", "values", "arguments", "attributes"}}
 KEYS[2] = KEYS[1] | {"integers", "order"}
 KEYS[3] = KEYS[2] | {"zone", "shown_as", "names"}
+LATEST_FORMAT = max(KEYS)
+
 ARGUMENTS = {"op", "r", "dtype", "skipna", "modulus"}
 
 
 class Compiled:
-    """A compiled function is shared by copies, and pickled by its name as Python's are."""
+    """Stands for a compiled function in a state.
+
+    Copies share the function, and a pickle has its name, as for a Python function.
+    """
 
     def __init__(self, function: Any) -> None:
         self.function = function
@@ -58,7 +75,8 @@ class Compiled:
 
     def __reduce__(self) -> tuple[Any, ...]:
         source = getattr(self.function, "__wrapped__", None)
-        module, name = getattr(source, "__module__", ""), getattr(source, "__qualname__", "")
+        module = getattr(source, "__module__", "")
+        name = getattr(source, "__qualname__", "")
         if getattr(sys.modules.get(module), name, None) is not self.function:
             raise TypeError(
                 "a compiled operation can only be pickled if it is a numba.cfunc defined at the "
@@ -67,36 +85,49 @@ class Compiled:
         return pkgutil.resolve_name, (f"{module}:{name}",)
 
 
+def pack_op(operation: Operation) -> Any:
+    """Return the user's `op` in a form that can be pickled and copied."""
+    return Compiled(operation.op) if operation.address else operation.op
+
+
+def unpack_op(op: Any) -> Any:
+    return op.function if isinstance(op, Compiled) else op
+
+
+# ---- Writing
+
+
 def column_of(operation: Operation, values: Array, whole: list[bool] | None) -> Column:
     """Return an array's items with what it knows of them, so that another can be made of them.
 
-    If floats stand for integers, `whole` says of which columns that may still be so.
+    If floats stand for integers, `whole` says of which columns that may still be so, or is None.
     """
     column = Column(values, zone=operation.zone, shown_as=operation.shown_as, names=operation.names)
     if operation.order is not None:
         column.orders = (operation.order,) * column.width
     if operation.nullable:
-        # Floats may have been written since, and then a column is one of floats.
+        # Fractions may have been written since the array was made. Their column is one of floats.
         are_whole = ~has_fractions(values.reshape(len(values), column.width))
-        are_whole &= True if whole is None else np.array(whole, bool)
-        owns = zip(operation.nullable.integers, are_whole, strict=True)
+        if whole is not None:
+            are_whole = are_whole & np.array(whole, bool)
         if are_whole.any():
-            column.integers = tuple(own if is_whole else None for own, is_whole in owns)
+            columns = zip(operation.nullable.integers, are_whole, strict=True)
+            column.integers = tuple(dtype if is_whole else None for dtype, is_whole in columns)
     return column
 
 
 def pack(operation: Operation, column: Column, r: int | None, attributes: Any) -> dict[str, Any]:
-    values = column.array
+    """Return the state of a RangeArray."""
     arguments = {
-        "op": Compiled(operation.op) if operation.address else operation.op,
+        "op": pack_op(operation),
         "r": r,
-        "dtype": values.dtype,
+        "dtype": column.array.dtype,
         "skipna": operation.skipna,
         "modulus": operation.modulus,
     }
     return {
-        "version": 3,
-        "values": values,
+        "version": LATEST_FORMAT,
+        "values": column.array,
         "arguments": arguments,
         "attributes": attributes,
         "integers": column.integers,
@@ -107,50 +138,66 @@ def pack(operation: Operation, column: Column, r: int | None, attributes: Any) -
     }
 
 
-def unpack(state: Any) -> tuple[Any, dict[str, Any], Any]:
-    """Return the values, the arguments and the attributes. The constructor checks the rest."""
+# ---- Reading
+
+
+class Unpacked(NamedTuple):
+    """What `Base.restore` takes."""
+
+    values: Any
+    arguments: dict[str, Any]
+    attributes: Any
+
+
+def unpack(state: Any) -> Unpacked:
+    """Read the state of a RangeArray. What is not checked here, the constructor checks."""
     version = check_version(state, "RangeArray", KEYS)
-    if not isinstance(state["arguments"], dict) or state["arguments"].keys() != ARGUMENTS:
+    arguments = state["arguments"]
+    if not isinstance(arguments, dict) or arguments.keys() != ARGUMENTS:
         raise damaged()
-    op = state["arguments"]["op"]
-    op = op.function if isinstance(op, Compiled) else op
-    arguments = state["arguments"] | {"op": op, "is_stored": True}
-    if version == 1:
-        return state["values"], arguments, state["attributes"]
-    column = restore_column(state["values"], state["integers"], state["order"])
-    if version == 3:
-        column.zone, column.shown_as = state["zone"], state["shown_as"]
-        column.names = state["names"]
-        is_zone = isinstance(column.zone, tzinfo | str) and column.array.dtype.kind == "M"
-        shown_as = get_args(ShownAs) if is_zone else ("numpy",)
-        if (column.zone is not None and not is_zone) or column.shown_as not in shown_as:
-            raise damaged()
-        if type(column.names) is not tuple:
-            raise damaged()
-    # A dtype would convert the values, and lose what the column says of them.
-    says_more = column.integers or column.orders or column.zone is not None
-    if not says_more and not column.names:
-        return column.array, arguments, state["attributes"]
-    return column, arguments | {"dtype": None} if says_more else arguments, state["attributes"]
+    arguments = arguments | {"op": unpack_op(arguments["op"]), "is_stored": True}
+
+    values = state["values"]
+    if version >= 2:
+        column = restore_column(values, state["integers"], state["order"])
+        if version >= 3:
+            restore_zone_and_names(column, state)
+        if column.integers or column.orders or column.zone is not None:
+            # A dtype would convert the values, and lose what the column says of them.
+            arguments["dtype"] = None
+            values = column
+        elif column.names:
+            values = column
+    return Unpacked(values=values, arguments=arguments, attributes=state["attributes"])
 
 
-def unpack_with(state: Any, what: str, *formats: set[str]) -> tuple[Any, dict[str, Any], Any]:
-    """As `unpack`, given the further arguments of each format, which join the others."""
-    keys = {version: {"version", "array", *more} for version, more in enumerate(formats, 1)}
-    more = formats[check_version(state, what, keys) - 1]
-    values, arguments, attributes = unpack(state["array"])
-    return values, arguments | {name: state[name] for name in more}, attributes
+def unpack_with(state: Any, what: str, *formats: set[str]) -> Unpacked:
+    """Read the state of the class named `what`, which has a RangeArray's state as `array`.
+
+    `formats` has the further keys of each format, from format 1 on. Those join the arguments.
+    """
+    keys = {
+        version: {"version", "array", *further_keys}
+        for version, further_keys in enumerate(formats, start=1)
+    }
+    version = check_version(state, what, keys)
+    unpacked = unpack(state["array"])
+    for key in formats[version - 1]:
+        unpacked.arguments[key] = state[key]
+    return unpacked
 
 
 def check_version(state: Any, what: str, keys: dict[int, set[str]]) -> int:
-    """Return the format of a state, which must be a dict with the keys of that format."""
+    """Return the format of a state of the class named `what`. `keys` has those of each format."""
     version = state.get("version") if isinstance(state, dict) else None
-    if type(version) is int and version > max(keys):
+    if type(version) is not int:
+        raise damaged(what)
+    if version > max(keys):
         raise ValueError(
             f"this {what} was pickled in format {version}, and this release of rangecover "
             f"reads up to format {max(keys)}: upgrade it"
         )
-    if type(version) is not int or state.keys() != keys.get(version):
+    if state.keys() != keys.get(version):
         raise damaged(what)
     return version
 
@@ -160,15 +207,35 @@ def damaged(what: str = "RangeArray") -> ValueError:
 
 
 def restore_column(values: Any, integers: Any, order: Any) -> Column:
+    """Return the values with what format 2 says of them."""
     if type(values) is not np.ndarray or values.ndim == 0 or not isinstance(integers, tuple):
         raise damaged()
-    # A pickle from a machine of the other byte order keeps that.
-    column = Column(values.astype(values.dtype.newbyteorder("="), copy=False), integers)
-    are_integers = all(own is None or getattr(own, "kind", "?") in "biu" for own in integers)
-    if integers and not (
-        are_integers and len(integers) == column.width and values.dtype.kind in "fc"
-    ):
-        raise damaged()
+    # A pickle from a machine of the other byte order keeps that order.
+    native_values = values.astype(values.dtype.newbyteorder("="), copy=False)
+    column = Column(native_values, integers=integers)
+    if integers:
+        if len(integers) != column.width or values.dtype.kind not in "fc":
+            raise damaged()
+        for dtype in integers:
+            if dtype is not None and getattr(dtype, "kind", None) not in ("b", "i", "u"):
+                raise damaged()
     if order is not None:
         column.orders = (np.asarray(order, object).ravel(),) * column.width
     return column
+
+
+def restore_zone_and_names(column: Column, state: dict[str, Any]) -> None:
+    """Give a column what format 3 says of it."""
+    column.zone = state["zone"]
+    column.shown_as = state["shown_as"]
+    column.names = state["names"]
+    if column.zone is None:
+        is_sound = column.shown_as == "numpy"
+    else:
+        is_sound = (
+            isinstance(column.zone, tzinfo | str)
+            and column.array.dtype.kind == "M"
+            and column.shown_as in get_args(ShownAs)
+        )
+    if not is_sound or type(column.names) is not tuple:
+        raise damaged()

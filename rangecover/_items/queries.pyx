@@ -1,13 +1,21 @@
-"""Answers one range or a batch of them, from checked arguments to the results that users get."""
+"""Answers one range or a batch of them, from the user's arguments to the user's results.
+
+A store gives a *total* for each range. Three things can lie between that and the *result*.
+
+1. A checked kernel writes a *sentinel* for a total that may not fit. To *settle* it is to find the
+   true total from the items, or to raise OverflowError: see _operations/overflow.py.
+2. The range may have no result, and then gives a substitute: see empty_ranges.pyx.
+3. Some operations *finish* their totals in Python: see results.py.
+
+For most queries none of these applies, and the total is the result.
+"""
 
 from functools import partial
 
 import numpy as np
 
 from .._input.casts import cast
-from .._input.checks import (
-    as_integers, check_out, check_ranges, flat_positions, range_error
-)
+from .._input.checks import as_integers, check_out, check_ranges, flat_positions, range_error
 from .._operations.overflow import in_slabs, overflow_error, settle
 from .._threads.workers import LEAST_SHARE, count_workers, in_parallel
 from .results import for_batch, for_range, own_default
@@ -25,7 +33,7 @@ from .._input.fast_path cimport (
 from .._input.pairing cimport check_paired
 from .._operations.ddof cimport check_ddof
 from .._stores.kernels cimport BAD_RANGE, is_range, read_once
-from .._stores.store cimport Marked, Scalar, Store, release_gil, take_gil
+from .._stores.store cimport Marked, Scalar, Store, release_gil, sign_bit, take_gil
 from .._threads.watch cimport Watch
 from .empty_ranges cimport find_filler, for_empty, is_all_skipped
 from .items cimport Items
@@ -33,13 +41,19 @@ from .optimistic cimport read_current_total, total_to_python
 
 cnp.import_array()
 
-cdef object broadcast = np.broadcast, empty_array = np.empty
+# C variables, which are faster to reach than NumPy's attributes.
+cdef object np_broadcast = np.broadcast
+cdef object np_empty = np.empty
+
+cdef enum:
+    EVERY_CORE = -1  # as `workers`
+    CHECKS_PER_QUERY = 16  # about as many ranges can be checked in the time that one query takes
 
 
 cdef object query(Items items, start, stop, default, out, workers, ddof):
     """See `RangeArray.query`."""
-    cdef int64_t first, end, threads
-    if not read_integer(workers, &threads) or threads < 1 and threads != -1:
+    cdef int64_t threads, first, end
+    if not read_integer(workers, &threads) or (threads < 1 and threads != EVERY_CORE):
         threads = count_workers(workers)
     if type(ddof) is not int or ddof != 0:
         ddof = check_ddof(ddof, items.operation.row)
@@ -49,85 +63,122 @@ cdef object query(Items items, start, stop, default, out, workers, ddof):
         default = own_default(items.operation, default)
     if out is None and read_integer(start, &first) and read_integer(stop, &end):
         return query_one(items, first, end, default, ddof)
+
     cdef Batch batch = Batch(start, stop, ())
-    batch.items, batch.ddof = items, ddof
-    if out is None and not batch.shape:
+    if out is None and not batch.shape:  # two integers in another form, such as arrays with no axis
         check_ranges(batch.given_starts, batch.given_stops, items.current().size)
         return query_one(items, int64s(batch.starts)[0], int64s(batch.stops)[0], default, ddof)
+    batch.items = items
+    batch.ddof = ddof
     return batch.answer(default, out, threads)
 
 
+# ---- One range
+
+
 cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof):
+    """Return the result of one range, which may be bad or empty. The ddof has been checked."""
     cdef Scalar number
     if read_current_total(items, start, stop, ddof, &number):
         total = total_to_python(items, &number)
     else:
-        items.lock.enter(False)
-        try:
-            if not is_range(start, stop, items.store.size):
-                raise range_error(start, stop, items.store.size)
-            total = items.store.query(start, stop, ddof) if start < stop else None
-            if type(total) is Marked:
-                total = settled(items, total, start, stop)
-        finally:
-            items.lock.leave()
+        total = total_under_lock(items, start, stop, ddof)
     if start == stop or is_nothing(items, total):
         return for_empty(items.operation, start, stop, default)
     return finished(items, total, start, stop, default, ddof)
 
 
+cdef inline object total_under_lock(Items items, int64_t start, int64_t stop, double ddof):
+    """Return the settled total of a range, or None if it is empty. Raise if it is bad."""
+    items.lock.enter(write=False)
+    try:
+        if not is_range(start, stop, items.store.size):
+            raise range_error(start, stop, items.store.size)
+        if start == stop:
+            return None
+        return settled(items, items.store.query(start, stop, ddof), start, stop)
+    finally:
+        items.lock.leave()
+
+
+cdef object settled(Items items, total, int64_t start, int64_t stop):
+    """Return the true total of a range, given what `Store.query` gave for it. Hold the lock."""
+    if type(total) is not Marked:
+        return total
+    cdef cnp.ndarray totals = (<Marked>total).totals
+    settle_range(items, totals, start, stop, index=())
+    if totals.ndim > 0:
+        return totals
+    return to_python(totals.descr, data_of(totals))
+
+
 cdef int settle_range(
     Items items, cnp.ndarray totals, int64_t start, int64_t stop, tuple index
 ) except -1:
-    """Put the true totals of a range in the place of its marks, or raise. Hold the lock."""
+    """Replace the sentinels among one range's totals by the true ones, or raise. Hold the lock.
+
+    `index` is the place of the range in its batch, for the error.
+    """
     if not settle(items.operation, totals, lambda: in_slabs(items.store.items_in(start, stop))):
         raise overflow_error(items.operation, start, stop, index)
     return 0
 
 
-cdef object settled(Items items, total, int64_t start, int64_t stop):
-    """Return a store's total as it is, or the true one if it is `Marked`. Hold the lock."""
-    if type(total) is not Marked:
-        return total
-    totals = (<Marked>total).totals
-    settle_range(items, totals, start, stop, ())
-    return totals if totals.ndim else to_python(totals.descr, data_of(totals))
-
-
 cdef bint is_nothing(Items items, total) except -1:
-    return not items.is_compiled and items.skipna and is_all_skipped(items.operation, total)
+    """As `is_all_skipped`, but with no look at the operation where the answer is plainly no."""
+    if items.is_compiled or not items.skipna:
+        return False
+    return is_all_skipped(items.operation, total)
 
 
 cdef object finished(Items items, total, int64_t start, int64_t stop, default, ddof):
-    """Return the result of a range that counts as not empty, given its total from the store."""
+    """Return the result of a range, given its settled total, which must hold some item."""
     if not items.is_compiled and (items.operation.finish is not None or items.shows_zone):
         return for_range(items.operation, total, start, stop, default, ddof)
-    if not items.may_find_nothing or not (total < 0 if type(total) is int else any_negative(total)):
+    if not items.may_find_nothing:
         return total
+    # The total is a position, or a row of them. It is -1 where every value is missing.
     if type(total) is int:
-        return for_empty(items.operation, start, stop, default)
-    return for_range(items.operation, total, start, stop, default, ddof)
+        return total if total >= 0 else for_empty(items.operation, start, stop, default)
+    if any_negative(total):
+        return for_range(items.operation, total, start, stop, default, ddof)
+    return total
 
 
 cdef bint any_negative(cnp.ndarray positions) noexcept:
-    cdef int64_t i, signs = 0
+    cdef int64_t signs = 0
+    cdef int64_t i
     for i in range(cnp.PyArray_SIZE(positions)):
         signs |= int64s(positions)[i]
     return signs < 0
 
 
-cdef bint overlap(cnp.ndarray one, cnp.ndarray other) noexcept:
+# ---- The argument `out`
+
+
+cdef inline bint is_writable_array(out, tuple shape) except -1:
+    return isinstance(out, cnp.ndarray) and has_shape(out, shape) and cnp.PyArray_ISWRITEABLE(out)
+
+
+cdef bint overlap(cnp.ndarray left, cnp.ndarray right) noexcept:
     """Say whether two contiguous arrays share memory."""
-    return (
-        data_of(one) < data_of(other) + cnp.PyArray_NBYTES(other)
-        and data_of(other) < data_of(one) + cnp.PyArray_NBYTES(one)
-    )
+    cdef const char* left_end = data_of(left) + cnp.PyArray_NBYTES(left)
+    cdef const char* right_end = data_of(right) + cnp.PyArray_NBYTES(right)
+    return data_of(left) < right_end and data_of(right) < left_end
+
+
+cdef bint can_hold(cnp.dtype out_dtype, cnp.dtype result_dtype) except -1:
+    """Say whether `out` may have a dtype. Floats may round to a smaller type of their kind."""
+    if out_dtype.kind in b"SU":
+        return False
+    if out_dtype.kind == result_dtype.kind and out_dtype.kind in b"fc":
+        return True
+    return cnp.PyArray_CanCastTo(result_dtype, out_dtype)
 
 
 cdef object copy_into(cnp.ndarray out, cnp.ndarray results):
-    narrower_float = out.descr.kind == results.descr.kind and out.descr.kind in b"fc"
-    fits = narrower_float or cnp.PyArray_CanCastTo(results.descr, out.descr)
-    if out.descr.kind in b"SU" or not fits:
+    """Copy results into the user's `out`, which has their shape, and return it."""
+    if not can_hold(out.descr, results.descr):
         raise TypeError(f"out has dtype {out.dtype}, which cannot hold results of {results.dtype}")
     if out.descr.kind in b"mMO" and not cnp.PyArray_EquivTypes(out.descr, results.descr):
         results = cast(results, out.descr)
@@ -135,30 +186,44 @@ cdef object copy_into(cnp.ndarray out, cnp.ndarray results):
     return out
 
 
+# ---- A batch
+
+
+cdef cnp.ndarray broadcast_positions(cnp.ndarray plain, integers, tuple shape):
+    """Return some integers as contiguous int64. `plain` is what `fast_positions` made of them."""
+    if plain is None:
+        return flat_positions(integers, shape)
+    return broadcast_to(plain, shape)
+
+
 @cython.no_gc_clear
 cdef class Ranges:
-    """Many ranges, broadcast against one another and against some shape. They are not checked."""
+    """The user's starts and stops, broadcast against one another and against a further shape.
+
+    They are known to be integers, but not to be valid ranges. They may be the user's own arrays,
+    which another thread can change, so whoever uses a range must check it first.
+    """
 
     def __cinit__(self, start, stop, tuple shape):
         check_paired(start, stop)
-        starts, stops = fast_positions(start), fast_positions(stop)
-        self.given_starts = as_integers(start, "start") if starts is None else starts
-        self.given_stops = as_integers(stop, "stop") if stops is None else stops
+        plain_starts = fast_positions(start)
+        plain_stops = fast_positions(stop)
+        self.given_starts = as_integers(start, "start") if plain_starts is None else plain_starts
+        self.given_stops = as_integers(stop, "stop") if plain_stops is None else plain_stops
+
         self.shape = shape_of(self.given_starts)
-        if not has_shape(self.given_stops, self.shape) or shape and shape != self.shape:
-            others = [empty_array(shape, "V0")] if shape else []  # which takes no memory
-            self.shape = broadcast(self.given_starts, self.given_stops, *others).shape
-        self.starts = self.broadcast(starts, self.given_starts)
-        self.stops = self.broadcast(stops, self.given_stops)
+        if shape and (shape != self.shape or not has_shape(self.given_stops, shape)):
+            shaped = np_empty(shape, "V0")  # this takes no memory
+            self.shape = np_broadcast(self.given_starts, self.given_stops, shaped).shape
+        elif not has_shape(self.given_stops, self.shape):
+            self.shape = np_broadcast(self.given_starts, self.given_stops).shape
+
+        self.starts = broadcast_positions(plain_starts, self.given_starts, self.shape)
+        self.stops = broadcast_positions(plain_stops, self.given_stops, self.shape)
         self.count = cnp.PyArray_SIZE(self.starts)
 
-    cdef cnp.ndarray broadcast(self, cnp.ndarray plain, given):
-        if plain is None:
-            return flat_positions(given, self.shape)
-        return broadcast_to(plain, self.shape)
-
     cdef int refuse(self, int64_t size) except -1:
-        """Raise the error for a range that was found to be bad."""
+        """Raise the error for the first bad range, once a bad one has been met."""
         check_ranges(self.given_starts, self.given_stops, size)
         raise IndexError("the positions changed while they were being read")
 
@@ -167,125 +232,171 @@ cdef class Ranges:
 @cython.internal
 @cython.no_gc_clear
 cdef class Batch(Ranges):
-    """The queries of one call."""
+    """The queries of one call. A *share* is the part of them that one thread answers."""
 
     cdef Items items
     cdef object ddof
-    cdef atomic[bool] cancelled
+    cdef atomic[bool] cancelled  # tells the other threads to stop, after an error in one
 
     cdef object answer(self, default, out, int64_t threads):
+        """Return the results, in `out` unless that is None."""
         cdef Items items = self.items
         cdef tuple shape = self.shape + items.result_shape
-        if out is not None and not (
-            isinstance(out, cnp.ndarray) and has_shape(out, shape) and cnp.PyArray_ISWRITEABLE(out)
-        ):
+        if out is not None and not is_writable_array(out, shape):
             check_out(out, shape)
-        filler = find_filler(items.operation, default) if items.is_compiled else None
-        # Whether the results keep their dtype, so that the kernels can write them where they stay.
-        cdef bint is_final = items.is_compiled and (filler is not None or default is ...)
+
+        # The filler is the substitute for a range with no result, if it has the totals' dtype.
+        cdef cnp.ndarray filler = None
+        if items.is_compiled:
+            filler = find_filler(items.operation, default)
+        cdef bint has_filler = filler is not None
+        # If the results keep the totals' dtype, the kernels can write them where they will stay.
+        cdef bint keeps_dtype = items.is_compiled and (has_filler or default is ...)
+
         cdef cnp.ndarray totals
-        cdef int64_t empty
-        items.lock.enter(False)
+        cdef int64_t empty_count
+        items.lock.enter(write=False)
         try:
-            if is_final and out is not None and self.may_write_into(out, filler is not None):
+            if keeps_dtype and out is not None and self.may_write_into(out, has_filler):
                 totals = out
             else:
-                totals = empty_array(self.shape + items.store.total_shape, items.store.total_dtype)
-            empty = self.run(totals, threads)
+                totals = np_empty(self.shape + items.store.total_shape, items.total_dtype)
+            empty_count = self.write_totals(totals, threads)
             if items.store.has_marks(data_of(totals), cnp.PyArray_SIZE(totals)):
                 self.settle_all(totals)
         finally:
             items.lock.leave()
-        # The filler takes the place of each result that the kernels could not give.
-        unanswered = empty > 0 or (is_final and items.may_find_nothing and any_negative(totals))
-        if is_final and unanswered and filler is not None:
-            self.fill(totals, broadcast_to(filler, items.result_shape))
-        elif not is_final or unanswered:
-            totals = for_batch(
-                items.operation, totals.reshape(self.count, *items.current().total_shape),
-                self.starts.reshape(-1), self.stops.reshape(-1), empty > 0, self.shape, default,
-                self.ddof,
-            )
-        return totals if out is None or out is totals else copy_into(out, totals)
+
+        results = totals
+        if not keeps_dtype or not self.try_fill(totals, empty_count, filler):
+            results = self.finish_in_python(totals, empty_count, default)
+        if out is None or out is results:
+            return results
+        return copy_into(out, results)
+
+    # ---- Writing straight into `out`. An error must leave `out` untouched. Hold the lock.
 
     cdef bint may_write_into(self, cnp.ndarray out, bint has_filler) noexcept:
-        """Say whether the kernels can write straight into `out`, with no error to come."""
-        if (
-            not cnp.PyArray_CheckExact(out) or not cnp.PyArray_ISCARRAY(out)
-            or not cnp.PyArray_EquivTypes(out.descr, self.items.store.total_dtype)
-            or overlap(out, self.starts) or overlap(out, self.stops)
-            or self.items.may_find_nothing and not has_filler or self.items.store.is_checked
-        ):
+        """Say whether the kernels can write into `out`, and no error can come after that."""
+        if not cnp.PyArray_CheckExact(out) or not cnp.PyArray_ISCARRAY(out):
             return False
+        if not cnp.PyArray_EquivTypes(out.descr, self.items.total_dtype):
+            return False
+        if overlap(out, self.starts) or overlap(out, self.stops):
+            return False
+        if self.items.store.is_checked:
+            return False
+        if has_filler:
+            return self.are_all_valid(least_length=0)
+        return not self.items.may_find_nothing and self.are_all_valid(least_length=1)
+
+    cdef bint are_all_valid(self, uint64_t least_length) noexcept:
+        """Say whether every range lies inside the array, and has at least a certain length."""
         cdef const uint64_t* starts = <uint64_t*>int64s(self.starts)
         cdef const uint64_t* stops = <uint64_t*>int64s(self.stops)
-        cdef uint64_t size = self.items.store.size, shortest = not has_filler, signs = 0
-        cdef int64_t q, count = self.count
-        released = release_gil(count // 16)
-        # With no branch, this is a vector loop. The top bit is the sign.
+        cdef uint64_t size = self.items.store.size
+        cdef int64_t count = self.count
+        cdef uint64_t signs = 0
+        cdef uint64_t spare_length
+        cdef int64_t q
+        released = release_gil(count // CHECKS_PER_QUERY)
+        # None of four numbers may be negative. With no branch, this becomes a vector loop.
         for q in range(count):
-            signs |= starts[q] | stops[q] | (stops[q] - starts[q] - shortest) | (size - stops[q])
+            spare_length = stops[q] - starts[q] - least_length
+            signs |= starts[q] | stops[q] | spare_length | (size - stops[q])
         take_gil(released)
-        return signs >> 63 == 0
+        return not sign_bit(signs)
 
-    cdef int64_t run(self, cnp.ndarray totals, int64_t threads) except -1:
-        """Write a total for each range, and return the number of empty ranges."""
-        cdef int64_t empty
+    # ---- The totals. Hold the lock.
+
+    cdef int64_t write_totals(self, cnp.ndarray totals, int64_t threads) except -1:
+        """Write a total for each range, and return how many are empty. Raise if one is bad."""
+        cdef int64_t outcome
         if threads == 1 or totals.descr.kind == c"O" or self.count < 2 * LEAST_SHARE:
-            empty = self.run_share(totals, 0, self.count)
+            outcome = self.write_share(totals, 0, self.count)
         else:
             job = partial(self.help_with, totals)
-            counts = in_parallel(job, self.cancel, self.count, count_workers(threads))
-            empty = BAD_RANGE if BAD_RANGE in counts else sum(counts)
-        if empty == BAD_RANGE:
+            outcomes = in_parallel(job, self.cancel, self.count, count_workers(threads))
+            outcome = BAD_RANGE if BAD_RANGE in outcomes else sum(outcomes)
+        if outcome == BAD_RANGE:
             self.refuse(self.items.store.size)
-        return empty
+        return outcome
 
-    cdef int64_t run_share(self, cnp.ndarray totals, int64_t first, int64_t end) except -1:
+    cdef int64_t write_share(self, cnp.ndarray totals, int64_t first, int64_t end) except -1:
+        """Write the totals of the ranges from `first` up to `end`, as `Store.query_batch` does."""
+        assert 0 <= first <= end <= self.count
         cdef Store store = self.items.store
-        cdef int64_t width = cnp.PyArray_NBYTES(totals) // max(self.count, 1)
-        cdef char* out = data_of(totals) + first * width
+        cdef int64_t total_bytes = cnp.PyArray_NBYTES(totals) // max(self.count, 1)
+        cdef char* out = data_of(totals) + first * total_bytes
+        cdef const int64_t* starts = int64s(self.starts) + first
+        cdef const int64_t* stops = int64s(self.stops) + first
         cdef Watch watch = Watch(store.cost)
         watch.cancelled = &self.cancelled
-        starts, stops = int64s(self.starts) + first, int64s(self.stops) + first
         return store.query_batch(starts, stops, end - first, self.ddof, out, watch)
 
+    def help_with(self, cnp.ndarray totals, first, end):
+        """Write a share, in the thread that has entered the lock or in a worker."""
+        self.items.lock.join()
+        try:
+            return self.write_share(totals, first, end)
+        finally:
+            self.items.lock.leave()
+
+    def cancel(self):
+        self.cancelled.store(True)
+
     cdef int settle_all(self, cnp.ndarray totals) except -1:
+        """Replace every sentinel among the totals by the true total, or raise."""
         cdef Store store = self.items.store
-        cdef int64_t q, start, stop, width = cnp.PyArray_SIZE(totals) // self.count
+        cdef int64_t width = cnp.PyArray_SIZE(totals) // self.count
+        cdef int64_t row_bytes = width * store.total_number_bytes
+        cdef int64_t q, start, stop
         rows = totals.reshape(self.count, width)
         for q in range(self.count):
-            if not store.has_marks(data_of(totals) + q * width * store.total_bytes, width):
+            if not store.has_marks(data_of(totals) + q * row_bytes, width):
                 continue
             start = read_once(int64s(self.starts) + q)
             stop = read_once(int64s(self.stops) + q)
             if not is_range(start, stop, store.size):
                 self.refuse(store.size)
-            if start < stop:  # else the kernel has written anything
+            if start < stop:  # the total of an empty range is garbage, and may look like a sentinel
                 index = tuple(map(int, np.unravel_index(q, self.shape)))
                 settle_range(self.items, rows[q], start, stop, index)
         return 0
 
-    def cancel(self):
-        self.cancelled.store(True)
+    # ---- From totals to results
 
-    def help_with(self, cnp.ndarray totals, first, end):
-        """Answer a share, in the thread that has entered the lock or in one of its own."""
-        self.items.lock.join()
-        try:
-            return self.run_share(totals, first, end)
-        finally:
-            self.items.lock.leave()
+    cdef bint try_fill(self, cnp.ndarray totals, int64_t empty_count, cnp.ndarray filler) except -1:
+        """Put the filler wherever a result is lacking. Return False if one is, and it is None."""
+        if empty_count == 0 and not (self.items.may_find_nothing and any_negative(totals)):
+            return True
+        if filler is None:
+            return False
+        self.fill(totals, broadcast_to(filler, self.items.result_shape))
+        return True
 
-    cdef void fill(self, cnp.ndarray results, cnp.ndarray filler) noexcept:
-        """Put the filler where a range is empty, or has no position to give."""
-        cdef int64_t width = cnp.PyArray_NBYTES(filler), columns = cnp.PyArray_SIZE(filler)
+    cdef void fill(self, cnp.ndarray totals, cnp.ndarray filler) noexcept:
+        """Put a filler of one result's shape at each empty range, and at each position of -1."""
+        cdef int64_t row_bytes = cnp.PyArray_NBYTES(filler)
+        cdef int64_t columns = cnp.PyArray_SIZE(filler)
+        cdef int64_t* positions = int64s(totals)
         cdef int64_t q, column
-        cdef int64_t* positions = int64s(results)
         for q in range(self.count):
             if int64s(self.starts)[q] == int64s(self.stops)[q]:
-                memcpy(data_of(results) + q * width, data_of(filler), width)
+                memcpy(data_of(totals) + q * row_bytes, data_of(filler), row_bytes)
             elif self.items.may_find_nothing:
                 for column in range(columns):
                     if positions[q * columns + column] < 0:
                         positions[q * columns + column] = int64s(filler)[column]
+
+    cdef cnp.ndarray finish_in_python(self, cnp.ndarray totals, int64_t empty_count, default):
+        return for_batch(
+            self.items.operation,
+            totals.reshape(self.count, *self.items.current().total_shape),
+            self.starts.reshape(-1),
+            self.stops.reshape(-1),
+            some_empty=empty_count > 0,
+            shape=self.shape,
+            default=default,
+            ddof=self.ddof,
+        )

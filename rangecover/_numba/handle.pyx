@@ -1,10 +1,22 @@
 """Handle: a RangeArray for the code that numba compiles, as C functions that need no GIL.
 
-Each function tries the kernels first. Whatever is unusual, be it an error or a lock that stays
-taken, goes to the array's own Python method, with the GIL. So the two cannot disagree.
+Each function first tries the kernels. If anything is unusual, be it an error or a lock that stays
+taken, it takes the GIL and calls the array's own Python method. So the two cannot disagree.
 
-All have the signature `int f(Handle*, int64 i, int64 j, const void* given, void* result)`. Numbers
-are passed in the types that `types_of` gives.
+All the functions have one signature, so that __init__.py needs only one way to call them:
+
+    int function(Handle* handle, int64 first, int64 second, const void* number, void* result)
+
+                      first   second                number      result
+    length                                                      the length
+    get               index                                     the item
+    put               index   the value's kind      the value
+    query             start   stop                  ddof        the result
+    query_or_default  start   stop                  ddof        the result, if there is one
+    search            start   the target's kind     the target  the position
+
+A *kind* is NumPy's letter for a type of number. Numbers are passed *promoted*, which is as large as
+Python's: bool, int64, uint64, float64 or complex128. The functions return a `Status`.
 """
 
 from threading import get_ident
@@ -29,43 +41,89 @@ from .._items.optimistic cimport (
 from .._operations.ddof cimport DDOF_IS_TAKEN, DdofRule, ddof_rule_of, judge_ddof
 from .._stores.kernels cimport Forest, Search, Tree
 from .._stores.native cimport NativeStore
-from .._stores.store cimport Store
+from .._stores.store cimport Scalar, Store
 from .._threads.lock cimport SharedLock
 
 cnp.import_array()
 
-# What the functions return. NO_RESULT is for a query that is to give its default. After an
-# exception, it is FAILED plus the place in ERRORS of the first class that fits.
-cdef enum:
-    IS_DONE, HAS_NO_RESULT, HAS_FAILED
-NO_RESULT, FAILED = HAS_NO_RESULT, HAS_FAILED
+
+# ---- Outcomes
+
+
+cdef enum Status:
+    IS_DONE
+    HAS_NO_RESULT  # of `query_or_default`: the caller is to use its default
+    HAS_FAILED  # plus the place in ERRORS of the first class that fits the exception
+
+
+NO_RESULT = HAS_NO_RESULT
+FAILED = HAS_FAILED
 ERRORS = (
     IndexError, ValueError, TypeError, OverflowError, RuntimeError, KeyboardInterrupt, BaseException
 )
 
-ctypedef union Number:
-    int64_t integer
-    double real
-    char bytes[16]
+# For each thread, the class and the arguments of its last exception. The exception itself would
+# keep the array alive, through its traceback.
+cdef dict failures = {}
 
-cdef dict failures = {}  # for each thread, the class and the arguments of its last exception
+
+cdef int record_failure(error) except -1:
+    """Keep an exception for `last_failure`, and return the status that tells of it."""
+    failures[get_ident()] = (type(error), error.args)
+    fits = [isinstance(error, error_class) for error_class in ERRORS]
+    return <int>HAS_FAILED + fits.index(True)
 
 
 def last_failure():
-    """Return an exception like the one that a function of this module last had in this thread."""
-    kind, arguments = failures.get(get_ident(), (RuntimeError, ("a RangeArray's call failed",)))
-    return kind(*arguments)
+    """Return an exception like the last one that a function of this module had in this thread."""
+    failure = failures.get(get_ident())
+    if failure is None:
+        return RuntimeError("a RangeArray's call failed")
+    error_class, arguments = failure
+    return error_class(*arguments)
 
 
-cdef cnp.dtype python_like(cnp.dtype dtype):
-    """Return the type that is most like the Python number which this dtype gives."""
+# ---- Promoted numbers
+
+
+cdef inline NumberType promoted_type_of(int64_t kind) noexcept nogil:
+    if kind == c"b":
+        return number_type(kind, 1)
+    if kind == c"c":
+        return number_type(kind, 16)
+    return number_type(kind, 8)
+
+
+cdef cnp.dtype promoted_dtype_of(int64_t kind):
+    return np.dtype(f"{chr(kind)}{promoted_type_of(kind).bytes}")
+
+
+cdef cnp.dtype dtype_in_numba(cnp.dtype dtype):
+    """Return the promoted dtype in which compiled code gets numbers of a dtype."""
     if dtype.kind == c"u" and dtype.itemsize < 8:
         return np.dtype(np.int64)  # numba makes floats where it mixes uint64 with int64
-    return np.dtype(f"{chr(dtype.kind)}{type_of_kind(dtype.kind).bytes}")
+    return promoted_dtype_of(dtype.kind)
+
+
+cdef inline bint convert_one(
+    NumberType source_type, const char* source, NumberType target_type, char* target
+) noexcept nogil:
+    """Convert one number, and say whether the target's type holds it."""
+    if source_type.bytes == 8 and target_type.bytes == 8:
+        if source_type.kind == target_type.kind:
+            memcpy(target, source, 8)
+            return True
+        if source_type.kind == c"i" and target_type.kind == c"f":
+            (<double*>target)[0] = (<const int64_t*>source)[0]
+            return True
+    return convert(source_type, source, 1, target_type, target)
+
+
+# ---- The handle
 
 
 def types_of(Base array not None):
-    """Return the types of an array's items and of its results, or say why it has no handle."""
+    """Return the dtypes of an array's items and of its results inside numba, or raise TypeError."""
     cdef Items items = array.built()
     cdef Store store = items.current()
     cdef cnp.dtype dtype = store.dtype
@@ -76,162 +134,196 @@ def types_of(Base array not None):
     elif dtype.kind not in b"biufc" or dtype.char in "gG" or not items.is_compiled:
         cause = f"its items are of dtype {dtype}"
     else:
-        return python_like(dtype), python_like(store.total_dtype)
+        return dtype_in_numba(dtype), dtype_in_numba(store.total_dtype)
     raise TypeError(f"this RangeArray cannot be used inside numba: {cause}")
 
 
 @cython.final
 @cython.no_gc_clear
 cdef class Handle:
+    """All that the C functions need of one array. One is made each time the array enters numba."""
+
     cdef Base array
     cdef Items items
-    # The store when the handle was made. It stays alive if the array outgrows it, so that it can
-    # be read without entering the lock.
+    cdef SharedLock* lock
+    # The array's store when the handle was made. This reference keeps it alive even if the array
+    # outgrows it, so it is safe to read without the lock.
     cdef Store store
-    cdef const Forest* forest  # its own, if it can be read optimistically
-    cdef cnp.dtype item_dtype, result_dtype
-    cdef NumberType stored, item_type, total_type, result_type
+    cdef const Forest* forest  # that store's, if it can be read optimistically; else NULL
+    cdef bint reads_without_lock
+
+    # The types of the numbers in the store, and of the promoted ones that compiled code gets.
+    cdef NumberType stored_type
+    cdef NumberType item_type
+    cdef NumberType total_type
+    cdef NumberType result_type
+    cdef cnp.dtype item_dtype
+    cdef cnp.dtype result_dtype
+
     cdef DdofRule ddof_rule
     cdef bint has_identity
-    cdef Number identity
-    # Most calls need no conversion and no check but of their positions, and take a shorter way.
-    cdef SharedLock* lock
-    cdef bint has_plain_results
-    cdef int64_t plain_kind  # that of a value which can be stored as it is, or 0
+    cdef Scalar identity  # as a result
+
+    # For the fast paths of `query` and `put`, which convert nothing.
+    cdef bint has_plain_results  # whether the kernel writes a result just as numba takes it
+    cdef int64_t plain_kind  # the kind of the values that can be stored as they are, or 0
 
     def __cinit__(self, Base array not None):
         self.item_dtype, self.result_dtype = types_of(array)
-        self.array, self.items, self.store = array, array.items, array.items.current()
-        operation, store = self.items.operation, self.store
-        self.forest = &(<NativeStore?>store).forest if self.store.reads_optimistically else NULL
-        self.stored, self.item_type = type_of(store.dtype), type_of(self.item_dtype)
-        self.total_type, self.result_type = type_of(store.total_dtype), type_of(self.result_dtype)
-        self.ddof_rule = ddof_rule_of(operation.row)
-        self.has_identity = operation.identity is not ... and read_into(
-            operation.identity, self.result_dtype, (), self.identity.bytes
-        )
+        self.array = array
+        self.items = array.items
         self.lock = &self.items.lock.shared
-        self.has_plain_results = self.forest and not self.items.may_find_nothing and (
-            not self.forest.converts and self.total_type.kind == self.result_type.kind
+        self.store = self.items.current()
+        if self.store.reads_optimistically:
+            self.forest = &(<NativeStore?>self.store).forest
+        self.reads_without_lock = self.store.reads_optimistically or self.store.is_read_only
+
+        self.stored_type = type_of(self.store.dtype)
+        self.item_type = type_of(self.item_dtype)
+        self.total_type = type_of(self.store.total_dtype)
+        self.result_type = type_of(self.result_dtype)
+
+        operation = self.items.operation
+        self.ddof_rule = ddof_rule_of(operation.row)
+        if operation.identity is not ...:
+            self.has_identity = read_into(
+                operation.identity, self.result_dtype, (), self.identity.bytes
+            )
+
+        self.has_plain_results = (
+            self.store.direct_tree is not NULL
+            and not self.items.may_find_nothing
+            and self.total_type.kind == self.result_type.kind
         )
-        if self.forest and self.stored.bytes == 8 and self.items.guard is None:
-            self.plain_kind = self.stored.kind if self.stored.kind in b"iuf" else 0
+        cdef bint stores_words = self.stored_type.bytes == 8 and self.stored_type.kind in b"iuf"
+        if self.forest is not NULL and stores_words:
+            self.plain_kind = self.stored_type.kind
 
     cdef inline bint is_current(self) noexcept nogil:
         """Say whether `store` is still the array's."""
         return <PyObject*>self.items.store == <PyObject*>self.store
 
     cdef inline bint enter(self, bint write) noexcept nogil:
-        """Enter the lock, unless that takes long."""
-        return self.items.lock.shared.try_enter(write) or self.items.lock.shared.spin(write)
+        """Enter the lock, or return False if that takes long."""
+        return self.lock.try_enter(write) or self.lock.spin(write)
 
     cdef inline void leave(self, bint write) noexcept nogil:
-        self.items.lock.shared.leave(write)
-
-
-# ---- Numbers. One that is given is as wide as Python's, and comes with its kind's letter.
-
-
-cdef inline NumberType type_of_kind(int64_t kind) noexcept nogil:
-    return number_type(kind, 1 if kind == c"b" else 16 if kind == c"c" else 8)
-
-
-cdef object to_number(int64_t kind, const char* number):
-    return to_python(np.dtype(f"{chr(kind)}{type_of_kind(kind).bytes}"), number)
-
-
-cdef inline bint copy_as(
-    NumberType own, const char* number, NumberType wanted, char* to
-) noexcept nogil:
-    """Convert one number, and say whether it is held."""
-    if own.bytes == 8 and wanted.bytes == 8 and own.kind == wanted.kind:
-        memcpy(to, number, 8)
-        return True
-    if own.bytes == 8 and wanted.bytes == 8 and own.kind == c"i" and wanted.kind == c"f":
-        (<double*>to)[0] = (<const int64_t*>number)[0]
-        return True
-    return convert(own, number, 1, wanted, to)
+        self.lock.leave(write)
 
 
 # ---- The way through Python
 
 
 cdef enum Call:
-    LENGTH, GET, PUT, QUERY, QUERY_OR_DEFAULT, SEARCH
+    LENGTH
+    GET
+    PUT
+    QUERY
+    QUERY_OR_DEFAULT
+    SEARCH
 
 
 cdef int in_python(
-    Handle handle, Call call, int64_t i, int64_t j, const char* given, char* result
+    Handle handle, Call call, int64_t first, int64_t second, const char* number, char* result
 ) noexcept with gil:
-    array, dtype = handle.array, np.dtype(np.int64)
+    """Make a call by the array's Python method, given the arguments of its C function."""
     try:
-        if call == PUT:
-            array[i] = to_number(j, given)
-            return IS_DONE
-        if call == LENGTH:
-            outcome = len(array)
-        elif call == GET:
-            outcome, dtype = array[i], handle.item_dtype
-        elif call == SEARCH:
-            outcome = array.search(to_number(j, given), i)
-        else:
-            default, ddof = None if call == QUERY_OR_DEFAULT else ..., (<double*>given)[0]
-            outcome, dtype = array.query(i, j, default=default, ddof=ddof), handle.result_dtype
-            if outcome is None:
-                return HAS_NO_RESULT
-        if not read_into(outcome, dtype, (), result):
-            raise TypeError(f"a RangeArray gave {outcome!r}, where numba expects {dtype}")
-        return IS_DONE
+        return call_method(handle, call, first, second, number, result)
     except BaseException as error:
-        failures[get_ident()] = type(error), error.args
-        return <int>HAS_FAILED + [isinstance(error, kind) for kind in ERRORS].index(True)
+        return record_failure(error)
 
 
-# ---- The functions
+cdef int call_method(
+    Handle handle, Call call, int64_t first, int64_t second, const char* number, char* result
+) except -1:
+    array = handle.array
+    if call == LENGTH:
+        return write_outcome(len(array), np.dtype(np.int64), result)
+    if call == GET:
+        return write_outcome(array[first], handle.item_dtype, result)
+    if call == PUT:
+        array[first] = to_python(promoted_dtype_of(second), number)
+        return IS_DONE
+    if call == SEARCH:
+        target = to_python(promoted_dtype_of(second), number)
+        return write_outcome(array.search(target, first), np.dtype(np.int64), result)
+    default = None if call == QUERY_OR_DEFAULT else ...
+    outcome = array.query(first, second, default=default, ddof=(<const double*>number)[0])
+    if outcome is None:
+        return HAS_NO_RESULT
+    return write_outcome(outcome, handle.result_dtype, result)
 
 
-cdef inline bint read(
-    Handle handle, Call call, int64_t i, int64_t j, double ddof, char* out
-) noexcept nogil:
-    """Read an item or a total, without entering the lock if that is safe."""
-    cdef bint is_read = False
-    if (handle.forest or handle.store.is_read_only) and handle.is_current():
-        if call == GET:
-            is_read = read_item_optimistically(handle.lock, handle.store, i, out)
-        else:
-            is_read = read_total_optimistically(handle.lock, handle.store, i, j, ddof, out)
-    if not is_read and handle.enter(False):
-        if call == GET:
-            is_read = read_item(handle.items.store, i, out)
-        else:
-            is_read = read_total(handle.items.store, i, j, ddof, out)
-        handle.leave(False)
+cdef int write_outcome(outcome, cnp.dtype dtype, char* result) except -1:
+    if not read_into(outcome, dtype, (), result):
+        raise TypeError(f"a RangeArray gave {outcome!r}, where numba expects {dtype}")
+    return IS_DONE
+
+
+# ---- Reading. Each `fetch_` function tries without the lock and then with it, and may decline.
+
+
+cdef inline bint fetch_length(Handle handle, int64_t* length) noexcept nogil:
+    if handle.is_current():
+        length[0] = handle.store.size  # a writer sets this last, so it is never torn
+        return True
+    if not handle.enter(write=False):
+        return False
+    length[0] = handle.items.store.size
+    handle.leave(write=False)
+    return True
+
+
+cdef inline bint fetch_item(Handle handle, int64_t index, char* item) noexcept nogil:
+    if handle.reads_without_lock and handle.is_current():
+        if read_item_optimistically(handle.lock, handle.store, index, item):
+            return True
+    if not handle.enter(write=False):
+        return False
+    cdef bint is_read = read_item(handle.items.store, index, item)
+    handle.leave(write=False)
     return is_read
 
 
-cdef int length(Handle handle, int64_t i, int64_t j, const char* _, char* result) noexcept nogil:
-    if handle.is_current():
-        (<int64_t*>result)[0] = handle.store.size
-        return IS_DONE
-    if handle.enter(False):
-        (<int64_t*>result)[0] = handle.items.store.size
-        handle.leave(False)
-        return IS_DONE
-    return in_python(handle, LENGTH, i, j, NULL, result)
+cdef inline bint fetch_total(
+    Handle handle, int64_t start, int64_t stop, double ddof, char* total
+) noexcept nogil:
+    if handle.reads_without_lock and handle.is_current():
+        if read_total_optimistically(handle.lock, handle.store, start, stop, ddof, total):
+            return True
+    if not handle.enter(write=False):
+        return False
+    cdef bint is_read = read_total(handle.items.store, start, stop, ddof, total)
+    handle.leave(write=False)
+    return is_read
 
 
-cdef int get(Handle handle, int64_t index, int64_t j, const char* _, char* result) noexcept nogil:
-    cdef Number item
-    if not read(handle, GET, index, 0, 0, item.bytes):
-        return in_python(handle, GET, index, j, NULL, result)
-    copy_as(handle.stored, item.bytes, handle.item_type, result)
+cdef int length(
+    Handle handle, int64_t _first, int64_t _second, const char* _number, char* result
+) noexcept nogil:
+    if fetch_length(handle, <int64_t*>result):
+        return IS_DONE
+    return in_python(handle, LENGTH, 0, 0, NULL, result)
+
+
+cdef int get(
+    Handle handle, int64_t index, int64_t _second, const char* _number, char* result
+) noexcept nogil:
+    cdef Scalar item
+    if not fetch_item(handle, index, item.bytes):
+        return in_python(handle, GET, index, 0, NULL, result)
+    convert_one(handle.stored_type, item.bytes, handle.item_type, result)
     return IS_DONE
+
+
+# ---- Writing
 
 
 cdef int put(
     Handle handle, int64_t index, int64_t kind, const char* value, char* result
 ) noexcept nogil:
-    cdef Number item[4]  # the compiler cannot tell that `write_one` reads only the first
+    """The fast path of `put_any`: a value of the stored type, an index from 0 up, a free lock."""
+    cdef Scalar item[2]  # the compiler cannot tell that only the first is read, and would warn
     cdef bint is_written = False
     cdef Forest* forest = <Forest*>handle.forest
     if kind == c"i" and handle.plain_kind == c"f":
@@ -240,97 +332,137 @@ cdef int put(
         item[0].integer = (<const int64_t*>value)[0]
     else:
         return put_any(handle, index, kind, value, result)
+
+    # As an unsigned number, a negative index is too large.
     if <uint64_t>index < <uint64_t>forest.tree.size:
         forest.prefetch_path(0, index)
         if handle.lock.try_enter(True):
-            is_written = handle.is_current() and handle.items.set_item(index, <char*>item)
-            handle.lock.leave(True)
-    return IS_DONE if is_written else put_any(handle, index, kind, value, result)
+            is_written = handle.is_current() and handle.items.admit_item(<char*>item)
+            if is_written:
+                forest.write_one(index, <char*>item)
+            handle.leave(write=True)
+    if is_written:
+        return IS_DONE
+    return put_any(handle, index, kind, value, result)
 
 
 cdef int put_any(
     Handle handle, int64_t index, int64_t kind, const char* value, char* result
 ) noexcept nogil:
-    cdef Number item
-    cdef bint is_written = False
-    cdef bint is_held = copy_as(type_of_kind(kind), value, handle.stored, item.bytes)
-    cdef int64_t size, position
+    cdef Scalar item[2]  # as in `put`
+    cdef bint is_held = convert_one(promoted_type_of(kind), value, handle.stored_type, <char*>item)
+    if is_held and not handle.store.is_read_only and try_set(handle, index, <char*>item):
+        return IS_DONE
+    return in_python(handle, PUT, index, kind, value, result)
+
+
+cdef inline bint try_set(Handle handle, int64_t index, const char* item) noexcept nogil:
+    """Set an item of the stored type under the lock, or decline."""
     # To enter the lock waits for all earlier reads, so the cache misses must start before it.
-    if handle.forest and handle.is_current() and 0 <= index < handle.store.size:
+    if handle.forest is not NULL and handle.is_current() and 0 <= index < handle.store.size:
         handle.forest.prefetch_path(0, index)
-    if is_held and not handle.store.is_read_only and handle.enter(True):
-        size = handle.items.native.size
-        position = index + size if index < 0 else index
-        if 0 <= position < size:
-            is_written = handle.items.set_item(position, item.bytes)
-        handle.leave(True)
-    return IS_DONE if is_written else in_python(handle, PUT, index, kind, value, result)
+    if not handle.enter(write=True):
+        return False
+    cdef int64_t size = handle.items.native.size
+    cdef int64_t position = index + size if index < 0 else index
+    cdef bint is_written = 0 <= position < size and handle.items.set_item(position, item)
+    handle.leave(write=True)
+    return is_written
 
 
-cdef int reduce(
-    Handle handle, Call call, int64_t start, int64_t stop, const char* given, char* result
+# ---- Queries
+
+
+cdef int query(
+    Handle handle, int64_t start, int64_t stop, const char* ddof, char* result
 ) noexcept nogil:
-    cdef Number total
-    cdef double ddof = (<const double*>given)[0]
-    cdef bint has_default = call == QUERY_OR_DEFAULT
-    if judge_ddof(&handle.ddof_rule, ddof) != DDOF_IS_TAKEN:
-        return in_python(handle, call, start, stop, given, result)
-    if start == stop and (has_default or handle.has_identity):
-        if length(handle, 0, 0, NULL, total.bytes) == IS_DONE and 0 <= start <= total.integer:
-            memcpy(result, handle.identity.bytes, handle.result_type.bytes)
-            return HAS_NO_RESULT if has_default else IS_DONE
-    elif start < stop and read(handle, QUERY, start, stop, ddof, total.bytes):
-        if not (handle.items.may_find_nothing and total.integer < 0):
-            copy_as(handle.total_type, total.bytes, handle.result_type, result)
-            return IS_DONE
-        if has_default:
-            return HAS_NO_RESULT
-    return in_python(handle, call, start, stop, given, result)
-
-
-cdef int query(Handle handle, int64_t i, int64_t j, const char* ddof, char* result) noexcept nogil:
+    """The fast path of `query_any`: the kernel writes the result itself."""
     if handle.has_plain_results and (<const double*>ddof)[0] == 0 and handle.is_current():
-        if read_total_optimistically(handle.lock, handle.store, i, j, 0, result):
+        if read_total_optimistically(handle.lock, handle.store, start, stop, 0, result):
             return IS_DONE
-    return reduce(handle, QUERY, i, j, ddof, result)
+    return query_any(handle, QUERY, start, stop, ddof, result)
 
 
 cdef int query_or_default(
-    Handle handle, int64_t i, int64_t j, const char* ddof, char* result
+    Handle handle, int64_t start, int64_t stop, const char* ddof, char* result
 ) noexcept nogil:
-    return reduce(handle, QUERY_OR_DEFAULT, i, j, ddof, result)
+    return query_any(handle, QUERY_OR_DEFAULT, start, stop, ddof, result)
 
 
-cdef bint read_target(Handle handle, int64_t kind, const char* given, char* target) noexcept nogil:
-    """Write a target that the same totals pass, in the search kernel's type, or return False."""
-    cdef Number number
-    cdef char own = c"i" if handle.stored.kind == c"b" else handle.stored.kind
-    if kind == c"b" or kind == c"c" or own == c"c":
+cdef int query_any(
+    Handle handle, Call call, int64_t start, int64_t stop, const char* ddof_bytes, char* result
+) noexcept nogil:
+    cdef double ddof = (<const double*>ddof_bytes)[0]
+    cdef bint has_default = call == QUERY_OR_DEFAULT
+    cdef Scalar total
+    cdef int64_t size
+    if judge_ddof(&handle.ddof_rule, ddof) != DDOF_IS_TAKEN:
+        return in_python(handle, call, start, stop, ddof_bytes, result)
+
+    if start == stop and fetch_length(handle, &size) and 0 <= start <= size:
+        if has_default:
+            return HAS_NO_RESULT
+        if handle.has_identity:
+            memcpy(result, handle.identity.bytes, handle.result_type.bytes)
+            return IS_DONE
+    elif start < stop and fetch_total(handle, start, stop, ddof, total.bytes):
+        if not handle.items.may_find_nothing or total.integer >= 0:
+            convert_one(handle.total_type, total.bytes, handle.result_type, result)
+            return IS_DONE
+        if has_default:
+            return HAS_NO_RESULT
+    return in_python(handle, call, start, stop, ddof_bytes, result)
+
+
+# ---- Searches
+
+
+cdef bint read_target(Handle handle, int64_t kind, const char* number, char* target) noexcept nogil:
+    """Write a target in the search kernel's type, such that the same totals pass it, or decline."""
+    cdef char kernel_kind = c"i" if handle.stored_type.kind == c"b" else handle.stored_type.kind
+    cdef Scalar source
+    if kind == c"b" or kind == c"c" or kernel_kind == c"c":
         return False
-    memcpy(&number, given, 8)
-    if kind == c"f" and own != c"f":
-        number.real = ceil(number.real) if handle.items.extreme < 0 else floor(number.real)
-    if not copy_as(type_of_kind(kind), number.bytes, type_of_kind(own), target):
+    memcpy(&source, number, 8)
+    if kind == c"f" and kernel_kind != c"f":
+        # An integer is below 2.5 just if it is below 3, and above 2.5 just if it is above 2.
+        source.real = ceil(source.real) if handle.items.extreme < 0 else floor(source.real)
+    if not convert_one(promoted_type_of(kind), source.bytes, promoted_type_of(kernel_kind), target):
         return False
-    # A large integer may have been rounded.
-    return kind == c"f" or own != c"f" or fabs((<double*>target)[0]) < 2.0**53
+    if kind != c"f" and kernel_kind == c"f":
+        return fabs((<double*>target)[0]) < 2.0**53  # a larger integer may have been rounded
+    return True
+
+
+cdef inline bint try_search(
+    Handle handle, int64_t start, const char* target, int64_t* position
+) noexcept nogil:
+    """Search by the kernel, or decline. Hold the lock."""
+    cdef const Tree* tree = &handle.items.native.forest.tree
+    if tree.kernels.search is NULL or not 0 <= start <= tree.size:
+        return False
+    cdef bint is_sum_search = handle.items.extreme == 0
+    if is_sum_search and not handle.items.has_weights:
+        return False  # Python checks the items
+    cdef Search job = Search(
+        targets=target, starts=&start, start_stride=0, count=1, out=position, stops=NULL
+    )
+    cdef int64_t undecided = tree.kernels.search(tree[0], job)
+    return undecided == 0
 
 
 cdef int search(
-    Handle handle, int64_t start, int64_t kind, const char* given, char* result
+    Handle handle, int64_t start, int64_t kind, const char* number, char* result
 ) noexcept nogil:
-    cdef Number target
-    cdef Search job = Search(<char*>&target, &start, 0, 1, <int64_t*>result, NULL)
-    cdef const Tree* tree
+    cdef Scalar target
     cdef bint is_found = False
-    cdef bint is_read = read_target(handle, kind, given, target.bytes)
-    if is_read and not handle.store.is_read_only and handle.enter(False):
-        tree = &handle.items.native.forest.tree
-        if tree.kernels.search and 0 <= start <= tree.size:
-            if handle.items.extreme or handle.items.has_weights:
-                is_found = tree.kernels.search(tree[0], job) == 0
-        handle.leave(False)
-    return IS_DONE if is_found else in_python(handle, SEARCH, start, kind, given, result)
+    cdef bint has_target = read_target(handle, kind, number, target.bytes)
+    if has_target and not handle.store.is_read_only and handle.enter(write=False):
+        is_found = try_search(handle, start, target.bytes, <int64_t*>result)
+        handle.leave(write=False)
+    if is_found:
+        return IS_DONE
+    return in_python(handle, SEARCH, start, kind, number, result)
 
 
 ADDRESSES = {

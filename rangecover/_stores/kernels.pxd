@@ -1,4 +1,6 @@
-# The declarations of _kernels that the stores use.
+# The C++ of _kernels, declared for Cython. The headers have the contracts.
+#
+# A struct lists only the fields that Cython code uses.
 
 from libc.stdint cimport int64_t, uint64_t
 
@@ -6,6 +8,8 @@ from .._input.fast_path cimport NumberType
 
 
 cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
+    # ---- From _operations/settings.h and _operations/overflow.h
+
     ctypedef struct Settings:
         NumberType type
         int64_t width
@@ -15,28 +19,54 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         const void* skipped_kernels
         int64_t stand_in
 
+    bint has_mark(const char* results, int64_t count)
+
+    # ---- From _trees
+
+    const int MOST_BITS
+
     ctypedef struct BinaryShape:
         int bucket_bits
-        bint leaf_tables, for_calls, unpadded
+        bint leaf_tables
+        bint for_calls
+        bint unpadded
 
     cppclass Plan:
-        int r, height, bucket_bits
-        int64_t capacity, leaves, cells
+        int r
+        int height
+        int bucket_bits
+        int64_t capacity
+        int64_t leaves
+        int64_t cells
         int64_t* levels
+
+    Plan plan_binary_tree(int64_t capacity, int r, BinaryShape shape) except +
+
+    # ---- From _kernels/tree.h
+
+    # What a kernel may return in place of a count. All are negative.
+    const int64_t FAILED
+    const int64_t BAD_RANGE
+    const int64_t NO_MEMORY
 
     ctypedef struct Tree:
         const Plan* plan
         const Kernels* kernels
         char* leaves
         char* cells
-        int64_t size, leaf_bytes, cell_bytes, result_bytes
-        bint leaves_are_cells, picks
+        int64_t size
+        int64_t leaf_bytes
+        int64_t cell_bytes
+        int64_t result_bytes
+        bint leaves_are_cells
+        bint picks
         Settings settings
 
     ctypedef struct Search:
         const char* targets
         const int64_t* starts
-        int64_t start_stride, count
+        int64_t start_stride
+        int64_t count
         int64_t* out
         const int64_t* stops
 
@@ -54,42 +84,56 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         const Semigroup* semigroup
         const Kernels* (*with_prefixes)(const Settings&, int64_t capacity) noexcept
 
+    bint is_range(int64_t start, int64_t stop, int64_t size)
+    int64_t read_once(const int64_t* position)
+    void prefetch_far(const void* address)
+
+    # ---- From _kernels/forest.h
+
     cppclass Forest:
         Plan plan
         Tree tree
-        int64_t columns, column_bytes
+        int64_t columns
+        int64_t column_bytes
         NumberType result_type
         bint converts
         int path
         const char* struct_name
 
-        void arrange(const Kernels*, Settings, NumberType, int64_t, int64_t, int) except +
-        void place(char* block)
+        # Building
+        void arrange(
+            const Kernels* kernels, Settings settings, NumberType result_type, int64_t columns,
+            int64_t capacity, int r,
+        ) except +
+        void place(char* buffer)
         void build(int64_t first, int64_t stop)
+
+        # Queries
         int64_t query(int64_t start, int64_t stop, double ddof, char* out)
-        int64_t query_batch(const int64_t*, const int64_t*, int64_t count, double ddof, char* out)
-        void copy_node(int level, int64_t x, char* out)
+        int64_t query_batch(
+            const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+        )
+
+        # A walk down a binary tree
+        void copy_node(int level, int64_t node, char* out)
         void join(const char* left, const char* right, char* out)
         void finish(const char* cells, int64_t length, char* out)
+
+        # Items
         void prefetch_path(int64_t column, int64_t position)
         void read(int64_t position, char* item)
-        void write_range(int64_t first, const char* items, int64_t count)
-        void insert(int64_t position, const char* item)
         void write_one(int64_t position, const char* item)
+        void write_range(int64_t first, const char* items, int64_t count)
         int64_t write_batch(const int64_t* positions, const char* items, int64_t count)
+        void insert(int64_t position, const char* item)
 
-    const int64_t FAILED, BAD_RANGE, NO_MEMORY
-    const int MOST_BITS
-    bint is_mark(uint64_t word)
-    bint has_mark(const char* results, int64_t count)
-    void copy_table[T](const char*, const T*, char*, const T*, int64_t, int64_t, int64_t bytes)
-    bint has_path(int path)
-    const Kernels* tree_kernels(const Forest&)
-    const Kernels* row_kernels(const Forest&, int64_t columns, int64_t number_bytes)
-    Plan plan_binary_tree(int64_t capacity, int r, BinaryShape shape) except +
-    bint is_range(int64_t start, int64_t stop, int64_t size)
-    int64_t read_once(const int64_t* position)
-    void prefetch_far(const void* address)
+    void copy_table[Stride](
+        const char* source, const Stride* source_strides, char* target,
+        const Stride* target_strides, int64_t rows, int64_t columns, int64_t number_bytes,
+    )
+    bint has_path(int cpu_path)
+    const Kernels* tree_kernels(const Forest& forest)
+    const Kernels* row_kernels(const Forest& forest, int64_t columns, int64_t number_bytes)
 
 
 cdef extern from "_kernels/binary_tree/cover.h" namespace "rangecover::binary_tree":
@@ -97,6 +141,6 @@ cdef extern from "_kernels/binary_tree/cover.h" namespace "rangecover::binary_tr
         MOST_PIECES
 
     const Kernels* skipping_kernels()
-    int list_cover(const Tree&, int64_t start, int64_t stop, const char** pieces, char* lifted)
-    int refresh_range(const Tree&, int64_t first, int64_t last) except -1
-    int refresh_batch(const Tree&, int64_t* positions, int64_t count) except -1
+    int list_cover(const Tree& tree, int64_t start, int64_t stop, const char** pieces, char* lifted)
+    int refresh_range(const Tree& tree, int64_t first, int64_t last) except -1
+    int refresh_batch(const Tree& tree, int64_t* positions, int64_t count) except -1

@@ -7,16 +7,21 @@ from .store cimport Store
 
 
 cdef int current_path() noexcept
+
+# The steps that build a forest, for the features' own stores too.
 cdef int arrange(
     Forest* forest, operation, tuple shape, cnp.dtype dtype, int r, bint is_alone=*
 ) except -1
-cdef int64_t cost_of(const Forest* forest) noexcept
 cdef cnp.ndarray allocate(int64_t nbytes, char** first)
-cdef cnp.ndarray view_of_leaves(Forest* forest, cnp.ndarray block, tuple shape, cnp.dtype dtype)
+cdef cnp.ndarray view_of_leaves(Forest* forest, cnp.ndarray owner, tuple shape, cnp.dtype dtype)
 cdef int fill(Forest* forest, cnp.ndarray leaves, cnp.ndarray values) except -1
+cdef int64_t cost_of(const Forest* forest) noexcept
 
 
 @cython.final
 cdef class NativeStore(Store):
     cdef Forest forest
-    cdef int64_t item_bytes, item_numbers
+    cdef int64_t item_bytes
+    cdef int64_t item_numbers  # how many numbers an item has
+
+    cdef void describe_kernels(self) noexcept

@@ -1,4 +1,15 @@
-"""NativeStore: the store for numbers, whose operation is compiled whole. See _kernels/forest.h."""
+"""NativeStore: the store for numbers, whose operation is compiled whole.
+
+It wraps a *forest*, which is a tree for each column, all in one buffer: see _kernels/forest.h. Four
+steps build a forest, and the features' own stores use them too.
+
+1. `arrange` chooses the kernels and plans the trees.
+2. `allocate` gets the buffer.
+3. `view_of_leaves` shows the leaves in that buffer as a NumPy array.
+4. `fill` copies the values there, and computes the cells.
+
+This module also holds the choice of the CPU path, which is the set of SIMD instructions in use.
+"""
 
 import os
 from math import prod
@@ -14,7 +25,7 @@ from libc.string cimport memset
 from .._input.fast_path cimport data_of, int64s, shape_of, type_of
 from .._threads.watch cimport Watch
 from .kernels cimport (
-    MOST_BITS, Forest, Search, Settings, copy_table, has_path, read_once, row_kernels,
+    MOST_BITS, Forest, Kernels, Search, Settings, copy_table, has_path, read_once, row_kernels,
     skipping_kernels, tree_kernels
 )
 from .store cimport Store, release_gil, take_gil
@@ -30,32 +41,94 @@ cdef extern from *:
     )
 
 
-cdef tuple PATH_NAMES = ("portable", "avx2", "avx512")
-# Those that this CPU runs and this build has.
-CPU_PATHS = tuple([name for number, name in enumerate(PATH_NAMES) if has_path(number)])
-cdef int path = 0
+cdef enum:
+    MOST_AXES = 64  # of a NumPy array
+
+cdef int64_t CACHE_LINE_BYTES = 64
+cdef int64_t HUGE_PAGE_BYTES = 2 * 1024 * 1024
+# A forest is built in chunks of a multiple of this many items, so that each has whole lines.
+cdef int64_t BUILD_UNIT = 64
+# No tree takes this many bytes for each number in it.
+cdef double MOST_BYTES_PER_NUMBER = 1000
+# Nothing is known of a user's compiled function, so it is taken to be slow.
+cdef int64_t USER_FUNCTION_COST = 1024
+
+
+# ---- The CPU path
+
+cdef tuple CPU_PATH_NAMES = ("portable", "avx2", "avx512")  # as _kernels/simd/cpu.h numbers them
+cdef int cpu_path = 0
+
+# Those that this CPU runs and this build has, from the slowest to the fastest.
+CPU_PATHS = tuple([name for number, name in enumerate(CPU_PATH_NAMES) if has_path(number)])
 
 
 def use_cpu_path(name):
     """Make the arrays built from now on use one of `CPU_PATHS`, and return the one before."""
-    global path
+    global cpu_path
     if name not in CPU_PATHS:
         raise ValueError(
             f"RANGECOVER_CPU is {name!r}, but this CPU runs {', '.join(CPU_PATHS)} in this build"
         )
-    before, path = PATH_NAMES[path], PATH_NAMES.index(name)
-    return before
+    previous_name = CPU_PATH_NAMES[cpu_path]
+    cpu_path = CPU_PATH_NAMES.index(name)
+    return previous_name
+
+
+cdef int current_path() noexcept:
+    """Return the number of the CPU path for new arrays."""
+    return cpu_path
 
 
 if not CPU_PATHS:
     raise ImportError("rangecover was compiled for another CPU only: `make build` adds the rest")
-use_cpu_path(os.environ.get("RANGECOVER_CPU") or CPU_PATHS[-1])
+if os.environ.get("RANGECOVER_CPU"):
+    use_cpu_path(os.environ["RANGECOVER_CPU"])
+else:
+    use_cpu_path(CPU_PATHS[-1])
 
-cdef int64_t CACHE_LINE = 64, HUGE_PAGE = 2 << 20
+
+# ---- Step 1: choose the kernels, and plan the trees
 
 
-cdef int current_path() noexcept:
-    return path
+cdef int check_capacity(operation, cnp.dtype dtype, int64_t capacity, int64_t numbers) except -1:
+    """Raise MemoryError unless a forest can have `capacity` items, of `numbers` numbers each.
+
+    After this, no size that is computed for the forest can overflow.
+    """
+    cdef double most_bytes = MOST_BYTES_PER_NUMBER * (capacity + BUILD_UNIT) * numbers
+    if capacity >= <int64_t>1 << MOST_BITS or most_bytes > 2.0**62:
+        raise MemoryError(f"cannot allocate an array of {capacity} items")
+    most_items = operation.kernel.most_items
+    if capacity > most_items:
+        raise MemoryError(f"a {operation.op} of {dtype} takes up to {most_items} items")
+    return 0
+
+
+cdef int write_settings(Settings* settings, operation, cnp.dtype dtype, int64_t width) except -1:
+    """Write what the kernels must know of an operation. An item of a column has `width` numbers."""
+    memset(settings, 0, sizeof(Settings))
+    settings.type = type_of(dtype)
+    settings.width = width
+    settings.skipna = operation.skipna and dtype.kind in b"fcmM"
+    settings.function = <void*><uintptr_t>operation.address
+    if operation.modulus is not None:
+        settings.modulus = operation.modulus % 2**64  # plain integers wrap at 2**64 by themselves
+    if operation.nullable:
+        settings.stand_in = operation.nullable.stand_in
+    return 0
+
+
+cdef const Kernels* find_tree_kernels(Forest* forest, operation) except NULL:
+    """Tell a forest the name of its operation's C++ struct, and return that struct's kernels."""
+    kernel = operation.kernel
+    name = kernel.checked if operation.is_checked else kernel.struct
+    forest.path = cpu_path
+    forest.struct_name = PyUnicode_AsUTF8AndSize(name, NULL)  # the table keeps this text alive
+    cdef const Kernels* kernels = tree_kernels(forest[0])
+    if kernels is NULL:
+        raise RuntimeError(f"{name} is in the table, but has not been compiled")
+    return kernels
 
 
 cdef int arrange(
@@ -63,95 +136,141 @@ cdef int arrange(
 ) except -1:
     """Choose the kernels for an operation, and plan its trees for an array of this shape.
 
-    A tree that `is_alone` may have any layout, since no other feature reads its cells.
+    An r of 0 asks for the default. A forest that `is_alone` may have any layout, since no other
+    feature reads its cells.
     """
-    cdef int64_t capacity = shape[0], numbers = prod(shape[1:]), columns = prod(operation.columns)
-    # No tree takes a thousand bytes for a number, so the sizes cannot overflow.
-    if capacity >> MOST_BITS or 1000.0 * (capacity + 64) * numbers > 2.0**62:
-        raise MemoryError(f"cannot allocate an array of {capacity} items")
-    kernel = operation.kernel
-    if capacity > kernel.most_items:
-        raise MemoryError(f"a {operation.op} of {dtype} takes up to {kernel.most_items} items")
+    cdef int64_t capacity = shape[0]
+    cdef int64_t numbers = prod(shape[1:])
+    cdef int64_t columns = prod(operation.columns)
+    check_capacity(operation, dtype, capacity, numbers)
     cdef Settings settings
-    memset(&settings, 0, sizeof(settings))
-    settings.type, settings.width = type_of(dtype), numbers // max(columns, 1)
-    settings.skipna = operation.skipna and dtype.kind in b"fcmM"
-    settings.modulus = (operation.modulus or 0) % 2**64
-    settings.stand_in = operation.nullable.stand_in if operation.nullable else 0
-    settings.function = <void*><uintptr_t>operation.address
-    # The table keeps this text alive.
-    name = kernel.checked if operation.is_checked else kernel.struct
-    forest.path, forest.struct_name = path, PyUnicode_AsUTF8AndSize(name, NULL)
-    kernels = tree_kernels(forest[0])
-    if kernels is NULL:
-        raise RuntimeError(f"{name} is in the table, but has not been compiled")
+    write_settings(&settings, operation, dtype, width=numbers // max(columns, 1))
+
+    cdef const Kernels* kernels = find_tree_kernels(forest, operation)
+    cdef const Kernels* by_rows = NULL
+    cdef const Kernels* by_prefixes = NULL
+    if is_alone and r == 0:
+        by_rows = row_kernels(forest[0], columns, dtype.itemsize)
+
     if operation.is_nothing is not None:
-        settings.skipped_kernels, kernels = kernels, skipping_kernels()
-    elif is_alone and r == 0 and (by_rows := row_kernels(forest[0], columns, dtype.itemsize)):
-        kernels, settings.width, columns = by_rows, columns, 1
-    elif is_alone and kernels.with_prefixes:
-        prefixes = kernels.with_prefixes(settings, capacity)
-        kernels = prefixes if prefixes else kernels
+        # The operation knows nothing of skipna, so other kernels wrap it.
+        settings.skipped_kernels = kernels
+        kernels = skipping_kernels()
+    elif by_rows is not NULL:
+        # A table of many columns gets one tree, whose leaves are whole rows.
+        kernels = by_rows
+        settings.width = columns
+        columns = 1
+    elif is_alone and kernels.with_prefixes is not NULL:
+        # The operation can be undone, so a prefix tree may do.
+        by_prefixes = kernels.with_prefixes(settings, capacity)
+        if by_prefixes is not NULL:
+            kernels = by_prefixes
+
     forest.arrange(kernels, settings, type_of(operation.result_dtype), columns, capacity, r)
     return 0
 
 
 cdef int64_t cost_of(const Forest* forest) noexcept:
-    """See `Store.cost`. Nothing is known of a user's function, so it is taken to be slow."""
+    """Return the `Store.cost` of an arranged forest."""
+    if forest.tree.settings.function is not NULL:
+        return forest.columns * USER_FUNCTION_COST
+    # The square of the width is about right for a matrix, and too much for a long row.
     cdef int64_t width = forest.tree.settings.width
-    return forest.columns * (1024 if forest.tree.settings.function else width * min(width, 64))
+    return forest.columns * width * min(width, 64)
+
+
+# ---- Steps 2 and 3: the buffer
+
+
+cdef inline int64_t round_up(int64_t number, int64_t power_of_two) noexcept:
+    return (number + power_of_two - 1) & -power_of_two
 
 
 cdef cnp.ndarray allocate(int64_t nbytes, char** first):
-    """Point to aligned memory, not cleared, and return the array that owns it."""
+    """Point `first` to an aligned buffer, which is not cleared. Return the array that owns it."""
     # NumPy asks for huge pages from 4 MiB up, and only whole, aligned ones can be had.
-    cdef int64_t alignment = HUGE_PAGE if nbytes >= HUGE_PAGE else CACHE_LINE
-    cdef cnp.npy_intp length = nbytes + -nbytes % alignment + alignment
-    cdef cnp.ndarray block = cnp.PyArray_EMPTY(1, &length, cnp.NPY_UINT8, 0)
-    first[0] = data_of(block) + -<uintptr_t>data_of(block) % alignment
-    return block
+    cdef int64_t alignment = HUGE_PAGE_BYTES if nbytes >= HUGE_PAGE_BYTES else CACHE_LINE_BYTES
+    cdef cnp.npy_intp length = round_up(nbytes, alignment) + alignment
+    cdef cnp.ndarray owner = cnp.PyArray_EMPTY(1, &length, cnp.NPY_UINT8, 0)
+    cdef int64_t misalignment = <uintptr_t>data_of(owner) % <uintptr_t>alignment
+    first[0] = data_of(owner)
+    if misalignment > 0:
+        first[0] += alignment - misalignment
+    return owner
 
 
-cdef cnp.ndarray view_of_leaves(Forest* forest, cnp.ndarray block, tuple shape, cnp.dtype dtype):
-    """Return the leaves in a block as an array. The numbers of one column's item lie together."""
-    cdef cnp.npy_intp lengths[64]  # NumPy's most axes
-    cdef cnp.npy_intp strides[64]
-    cdef int64_t axis, numbers = 1, width = forest.tree.settings.width
-    lengths[0], strides[0] = shape[0], forest.tree.leaf_bytes
+cdef cnp.ndarray view_of_leaves(Forest* forest, cnp.ndarray owner, tuple shape, cnp.dtype dtype):
+    """Return a forest's leaves as an array of a shape, which keeps the buffer's owner alive.
+
+    The `width` numbers that one column has of an item lie together. The columns lie far apart.
+    """
+    cdef cnp.npy_intp lengths[MOST_AXES]
+    cdef cnp.npy_intp strides[MOST_AXES]
+    cdef int64_t width = forest.tree.settings.width
+    cdef int64_t step = 1  # how many numbers of an item one step along the axis passes
+    cdef int64_t axis
+    assert len(shape) <= MOST_AXES
+    lengths[0] = shape[0]
+    strides[0] = forest.tree.leaf_bytes
     for axis in range(len(shape) - 1, 0, -1):
         lengths[axis] = shape[axis]
-        strides[axis] = numbers % width * dtype.itemsize + numbers // width * forest.column_bytes
-        numbers *= lengths[axis]
+        strides[axis] = (step // width) * forest.column_bytes + (step % width) * dtype.itemsize
+        step *= lengths[axis]
     Py_INCREF(dtype)
     view = new_view(
         cnp.ndarray, dtype, len(shape), lengths, strides, forest.tree.leaves,
         cnp.NPY_ARRAY_WRITEABLE, NULL,
     )
-    cnp.set_array_base(view, block)
+    cnp.set_array_base(view, owner)
     return view
 
 
-cdef int copy_items(cnp.ndarray to, cnp.ndarray values) except -1:
-    is_table = values.ndim == 2 and shape_of(values) == shape_of(to) and values.dtype == to.dtype
-    if not is_table or (values.strides[1] == values.itemsize) == (to.strides[1] == to.itemsize):
-        return cnp.PyArray_CopyInto(to, values)
-    cdef int64_t rows = to.shape[0], columns = to.shape[1], number_bytes = to.itemsize
+# ---- Step 4: the values
+
+
+cdef inline bint has_contiguous_rows(cnp.ndarray table) noexcept:
+    return table.strides[1] == cnp.PyArray_ITEMSIZE(table)
+
+
+cdef bint needs_transposing(cnp.ndarray target, cnp.ndarray values) except -1:
+    """Say whether two arrays are tables of one shape and dtype, but only one lies by rows."""
+    if values.ndim != 2 or shape_of(values) != shape_of(target) or values.dtype != target.dtype:
+        return False
+    return has_contiguous_rows(values) != has_contiguous_rows(target)
+
+
+cdef int copy_items(cnp.ndarray target, cnp.ndarray values) except -1:
+    """Do `target[...] = values`. To transpose a table, our own copy is faster than NumPy's."""
+    if not needs_transposing(target, values):
+        return cnp.PyArray_CopyInto(target, values)
+    cdef int64_t rows = target.shape[0]
+    cdef int64_t columns = target.shape[1]
+    cdef int64_t number_bytes = cnp.PyArray_ITEMSIZE(target)
     released = release_gil(rows * columns)
-    copy_table(values.data, values.strides, to.data, to.strides, rows, columns, number_bytes)
+    copy_table(
+        values.data, values.strides, target.data, target.strides, rows, columns, number_bytes
+    )
     take_gil(released)
     return 0
 
 
 cdef int fill(Forest* forest, cnp.ndarray leaves, cnp.ndarray values) except -1:
-    """Copy the values into a new forest's leaves, and build its trees. Ctrl-C stops that."""
-    cdef int64_t stop, first = 0, capacity = forest.plan.capacity, size = len(values)
-    cdef Watch watch = Watch(cost_of(forest))
+    """Copy the values into a new forest's leaves, and build its trees. Ctrl-C stops this."""
+    cdef int64_t capacity = forest.plan.capacity
+    cdef int64_t size = len(values)
+    cdef int64_t cost = cost_of(forest)
+    cdef Watch watch = Watch(cost)
+    cdef int64_t first = 0
+    cdef int64_t chunk, stop
+    assert size <= capacity
     forest.tree.size = size
-    while True:
-        stop = min((first + watch.next(capacity - first) + 63) & ~63, capacity)  # in whole lines
+    while True:  # even a forest with no items is built once
+        chunk = watch.next(capacity - first)
         watch.check()
+        stop = min(round_up(first + chunk, BUILD_UNIT), capacity)
         copy_items(leaves[first:min(stop, size)], values[first:stop])
-        released = release_gil((stop - first) * cost_of(forest))
+        released = release_gil((stop - first) * cost)
         forest.build(first, stop)
         take_gil(released)
         if stop == capacity:
@@ -159,48 +278,84 @@ cdef int fill(Forest* forest, cnp.ndarray leaves, cnp.ndarray values) except -1:
         first = stop
 
 
+# ---- The store. `Store` has the contracts of its methods.
+
+
 @cython.final
 @cython.no_gc_clear
 cdef class NativeStore(Store):
     def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
+        cdef char* buffer
         self.describe(operation, values, capacity)
         shape = (capacity, *self.item_shape)
-        arrange(&self.forest, operation, shape, self.dtype, r, True)
-        self.item_bytes = self.forest.columns * self.forest.tree.leaf_bytes
-        self.item_numbers = self.item_bytes // self.dtype.itemsize
-        self.r, self.cost = self.forest.plan.r, cost_of(&self.forest)
-        kernels = self.forest.tree.kernels
-        self.has_search = kernels.search is not NULL and not self.item_shape
-        self.reads_optimistically = kernels.semigroup is NULL and not self.item_shape
-        if self.reads_optimistically and not self.forest.converts:
-            self.direct_tree = &self.forest.tree
-        if kernels.semigroup and kernels.semigroup.finish:
-            self.lowest_level = self.forest.plan.bucket_bits
-
-        cdef char* first
-        self.nbytes = self.forest.columns * self.forest.column_bytes
-        block = allocate(self.nbytes, &first)
-        self.forest.place(first)
-        self.leaves, self.size = view_of_leaves(&self.forest, block, shape, self.dtype), len(values)
+        arrange(&self.forest, operation, shape, self.dtype, r, is_alone=True)
+        self.describe_kernels()
+        owner = allocate(self.nbytes, &buffer)
+        self.forest.place(buffer)
+        self.leaves = view_of_leaves(&self.forest, owner, shape, self.dtype)
+        self.size = len(values)
         fill(&self.forest, self.leaves, values)
 
-    cdef int64_t reduce(
-        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
-    ) noexcept nogil:
-        cdef int64_t start = read_once(starts), stop = read_once(stops)
-        if count == 1 and 0 <= start < stop <= self.size:
-            return self.forest.query(start, stop, ddof, out)
-        return self.forest.query_batch(starts, stops, count, ddof, out)
+    cdef void describe_kernels(self) noexcept:
+        """Note what follows from the kernels and the plan that `arrange` has chosen."""
+        self.r = self.forest.plan.r
+        self.cost = cost_of(&self.forest)
+        self.nbytes = self.forest.columns * self.forest.column_bytes
+        self.item_bytes = self.forest.columns * self.forest.tree.leaf_bytes
+        self.item_numbers = self.item_bytes // self.dtype.itemsize
+
+        cdef const Kernels* kernels = self.forest.tree.kernels
+        cdef bint is_binary_tree = kernels.semigroup is not NULL
+        self.has_search = kernels.search is not NULL and not self.item_shape
+        self.reads_optimistically = not is_binary_tree and not self.item_shape
+        if self.reads_optimistically and not self.forest.converts:
+            self.direct_tree = &self.forest.tree
+        if is_binary_tree and kernels.semigroup.finish is not NULL:
+            self.lowest_level = self.forest.plan.bucket_bits
 
     cdef void read(self, int64_t position, char* item) noexcept nogil:
         self.forest.read(position, item)
 
+    cdef int64_t reduce(
+        self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
+    ) noexcept nogil:
+        cdef int64_t start = read_once(starts)
+        cdef int64_t stop = read_once(stops)
+        if count == 1 and 0 <= start < stop <= self.size:
+            return self.forest.query(start, stop, ddof, out)
+        return self.forest.query_batch(starts, stops, count, ddof, out)
+
+    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
+        cdef int64_t count = values.shape[0]
+        cdef const char* items = data_of(values)
+        cdef const int64_t* position_data = NULL
+        cdef int64_t failure = 0
+        assert count > 0
+        assert cnp.PyArray_IS_C_CONTIGUOUS(values)
+        if positions is None:
+            assert first <= self.size
+            assert first + count <= self.capacity
+        else:
+            assert cnp.PyArray_SIZE(positions) == count
+            position_data = int64s(positions)
+
+        released = release_gil(cnp.PyArray_SIZE(values))
+        if position_data is NULL:
+            self.forest.write_range(first, items, count)
+        else:
+            failure = self.forest.write_batch(position_data, items, count)
+        take_gil(released)
+        self.size = self.forest.tree.size
+        if failure != 0:
+            raise MemoryError
+        return None
+
     cdef int64_t find(self, const Search& search) noexcept nogil:
         return self.forest.tree.kernels.search(self.forest.tree, search)
 
-    cdef object node_cell(self, int level, int64_t x, carried):
+    cdef object node_cell(self, int level, int64_t node, carried):
         cell = PyBytes_FromStringAndSize(NULL, self.forest.columns * self.forest.tree.cell_bytes)
-        self.forest.copy_node(level, x, PyBytes_AS_STRING(cell))
+        self.forest.copy_node(level, node, PyBytes_AS_STRING(cell))
         return cell
 
     cdef object join_cells(self, left, right):
@@ -211,17 +366,3 @@ cdef class NativeStore(Store):
     cdef int write_result(self, bytes cell, int64_t length, char* out) except -1:
         self.forest.finish(cell, length, out)
         return 0
-
-    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
-        cdef int64_t failure = 0, count = values.shape[0]
-        cdef const int64_t* at = <int64_t*>NULL if positions is None else int64s(positions)
-        cdef const char* items = data_of(values)
-        released = release_gil(cnp.PyArray_SIZE(values))
-        if at:
-            failure = self.forest.write_batch(at, items, count)
-        else:
-            self.forest.write_range(first, items, count)
-        take_gil(released)
-        self.size = self.forest.tree.size
-        if failure:
-            raise MemoryError

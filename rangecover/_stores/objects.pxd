@@ -7,7 +7,9 @@ from .store cimport Store
 
 cdef class SlotStore(Store):
     cdef list slots
-    cdef list replaced  # None while the store is built, when there is nothing to go back to
+    # The undo log of the present update: each object that it has replaced, and the cell where.
+    # `replaced` is None while the store is being built, when there is nothing to go back to.
+    cdef list replaced
     cdef vector[char*] replaced_at
 
     cdef char* make_slots(self, Py_ssize_t count) except NULL
@@ -17,4 +19,5 @@ cdef class SlotStore(Store):
 
 
 cdef inline object held(const char* cell):
+    """Return the object in a cell."""
     return <object>(<PyObject**>cell)[0]

@@ -1,7 +1,15 @@
-"""What an array needs from the memory behind it.
+"""Store: what an array needs from the memory behind it.
 
-A store holds the items and the trees over them. It trusts its caller for locking, and for all
-input but the positions in a batch of queries. It has a fixed capacity: to grow is to build another.
+A store holds the items and the trees over them, and gives the *total* of any range. It has a fixed
+capacity, so to grow is to build another. It trusts its caller for locking, and for all input but
+the positions in a batch of queries.
+
+A store of numbers overrides `read` and `reduce`, and gets the other ways to read from this class.
+A store of objects overrides those instead. Either overrides `write` if it can change. The last two
+sections, for searches, are optional.
+
+A store of integers whose totals may overflow is *checked*. It writes a *sentinel* in the place of a
+total that it cannot give: see _operations/overflow.py.
 """
 
 cimport numpy as cnp
@@ -14,49 +22,64 @@ from .kernels cimport NO_MEMORY, Search, has_mark
 
 cnp.import_array()
 
+cdef enum:
+    TARGET_BYTES = 8  # of one target of a search
+    HIGHEST_COST = 1 << 20  # a cap on `Store.cost`, so that a count times it cannot overflow
+
 
 cdef class Marked:
-    """What a checked store gives for a range whose totals have a mark among them."""
+    """What `Store.query` gives for a total with a sentinel in it, which the caller must settle."""
 
 
 cdef class Store:
     cdef int describe(self, operation, cnp.ndarray values, int64_t capacity) except -1:
-        """Note what the items and the totals are like. There are none in the store yet."""
-        self.capacity, self.dtype, self.item_shape = capacity, values.descr, shape_of(values)[1:]
-        self.cost = cnp.PyArray_MultiplyList(values.shape + 1, values.ndim - 1)
+        """Note what the items and the totals are like. A subclass calls this first."""
+        self.capacity = capacity
+        self.dtype = values.descr
+        self.item_shape = shape_of(values)[1:]
+        self.cost = cnp.PyArray_MultiplyList(values.shape + 1, values.ndim - 1)  # an item's numbers
         if operation.kernel is None:
-            self.total_dtype, self.total_shape, self.function = self.dtype, (), operation.combine
+            self.total_dtype = self.dtype
+            self.total_shape = ()
+            self.function = operation.combine
         else:
             self.total_dtype = operation.result_dtype
-            self.total_shape = operation.total_shape or operation.result_shape
+            if operation.total_shape is None:
+                self.total_shape = operation.result_shape
+            else:
+                self.total_shape = operation.total_shape
             self.function = operation.op if operation.address else None
-        self.total_bytes = self.total_dtype.itemsize
+        self.total_number_bytes = self.total_dtype.itemsize
         self.is_checked = operation.is_checked
-        self.marks_by_sign = operation.row.growth == "magnitude"
+        self.has_negative_sentinels = operation.row.growth == "magnitude"
         return 0
 
-    # ---- A store of numbers gives these two, which need no GIL. The rest is made of them.
+    # ---- What a store of numbers must give. Neither needs the GIL.
 
     cdef void read(self, int64_t position, char* item) noexcept nogil:
-        """Copy an item, as a contiguous array has it."""
+        """Copy the item at a valid position, laid out as in a contiguous array."""
 
     cdef int64_t reduce(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
     ) noexcept nogil:
-        """Write a total for each range, any for an empty one.
+        """Write a total for each range. That of an empty range is garbage.
 
-        Returns the number of empty ranges, or BAD_RANGE or NO_MEMORY.
+        Return the number of empty ranges, or BAD_RANGE or NO_MEMORY.
         """
         return NO_MEMORY
 
-    # ---- What every store offers
+    # ---- Items
 
     cdef object item(self, int64_t position):
         """Return an object as it is, a number as Python's, or a copy of a row."""
-        cdef long double number[2]
-        row = new_array(self.item_shape, self.dtype) if self.item_shape else None
-        self.read(position, <char*>number if row is None else data_of(row))
-        return to_python(self.dtype, <char*>number) if row is None else row
+        cdef Scalar number
+        assert 0 <= position < self.size
+        if not self.item_shape:
+            self.read(position, number.bytes)
+            return to_python(self.dtype, number.bytes)
+        row = new_array(self.item_shape, self.dtype)
+        self.read(position, data_of(row))
+        return row
 
     cdef object pick(self, key):
         """Return what NumPy's indexing picks from the items, and never a view of them."""
@@ -69,37 +92,34 @@ cdef class Store:
         return picked.astype(self.dtype, "C")
 
     cdef object items_in(self, int64_t start, int64_t stop):
-        """Return the items of a valid range, for a look under the lock."""
-        return self.pick(slice(start, stop)) if self.leaves is None else self.leaves[start:stop]
+        """Return the items of a valid range. This may be a view, so use it only under the lock."""
+        if self.leaves is None:
+            return self.pick(slice(start, stop))
+        return self.leaves[start:stop]
 
-    cdef bint has_marks(self, const char* totals, int64_t count) noexcept nogil:
-        """Say whether there is a mark among so many numbers."""
-        cdef int64_t i
-        cdef int8_t signs = 0
-        if not self.marks_by_sign:
-            return self.is_checked and has_mark(totals, count)
-        for i in range(count):
-            signs |= totals[(i + 1) * self.total_bytes - 1]  # the highest byte
-        return self.is_checked and signs < 0
+    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
+        """Set one item or more: all of them, or after an error none.
 
-    cdef object total_from(self, const char* number, cnp.ndarray row):
-        """Return the total that was written into a row, or if that is None into a number."""
-        cdef Marked marked
-        cdef const char* totals = number if row is None else data_of(row)
-        cdef int64_t count = 1 if row is None else cnp.PyArray_SIZE(row)
-        if not self.is_checked or not self.has_marks(totals, count):
-            return to_python(self.total_dtype, number) if row is None else row
-        marked = Marked()
-        marked.totals = new_array(self.total_shape, self.total_dtype)
-        memcpy(data_of(marked.totals), totals, count * self.total_bytes)
-        return marked
+        `positions` are valid int64 positions that no other thread can reach. If they are None, the
+        items are set from `first` on, which may go past the size but not past the capacity. The
+        values are contiguous, and of the store's dtype.
+
+        Return an object that the caller must keep alive until it has left the lock.
+        """
+        raise NotImplementedError
+
+    # ---- Totals
 
     cdef object query(self, int64_t start, int64_t stop, double ddof):
         """Return the total of a valid range that is not empty. It may be `Marked`."""
-        cdef long double number[2]
-        row = new_array(self.total_shape, self.total_dtype) if self.total_shape else None
-        cdef char* out = <char*>number if row is None else data_of(row)
-        if self.reduce(&start, &stop, 1, ddof, out):
+        cdef Scalar number
+        cdef cnp.ndarray row = None
+        cdef char* out = number.bytes
+        assert 0 <= start < stop <= self.size
+        if self.total_shape:
+            row = new_array(self.total_shape, self.total_dtype)
+            out = data_of(row)
+        if self.reduce(&start, &stop, 1, ddof, out) != 0:
             raise MemoryError
         return self.total_from(out, row)
 
@@ -107,71 +127,119 @@ cdef class Store:
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,
         Watch& watch,
     ) except -1:
-        """As `reduce`, but for NO_MEMORY. It stops early if the watch says so."""
-        cdef int64_t some, found = 0, done = 0, empty = 0, width = self.total_dtype.itemsize
+        """Write a total for each range. Return the number of empty ranges, or BAD_RANGE.
+
+        The work goes in chunks, and stops early if the watch says so.
+        """
+        cdef int64_t total_bytes = self.total_number_bytes
         for length in self.total_shape:
-            width *= <int64_t>length
-        released = release_gil(count * min(self.cost, 1 << 20))
-        while found >= 0 and (some := watch.next(count - done)):
-            found = self.reduce(starts + done, stops + done, some, ddof, out + done * width)
-            done, empty = done + some, empty + found
+            total_bytes *= <int64_t>length
+
+        cdef int64_t done = 0
+        cdef int64_t empty_count = 0
+        cdef int64_t outcome = 0
+        cdef int64_t chunk
+        released = release_gil(count * min(self.cost, <int64_t>HIGHEST_COST))
+        while outcome >= 0:
+            chunk = watch.next(count - done)
+            if chunk == 0:
+                break
+            outcome = self.reduce(starts + done, stops + done, chunk, ddof, out)
+            out += chunk * total_bytes
+            empty_count += outcome
+            done += chunk
         take_gil(released)
         watch.check()
-        if found == NO_MEMORY:
+        if outcome == NO_MEMORY:
             raise MemoryError
-        return found if found < 0 else empty
+        return outcome if outcome < 0 else empty_count
 
-    cdef object write(self, int64_t first, cnp.ndarray positions, cnp.ndarray values):
-        """Set one item or more, at valid int64 positions that no other thread can reach. If those
-        are None, set them from `first` on, which may go past the size but not the capacity.
+    cdef bint has_marks(self, const char* totals, int64_t count) noexcept nogil:
+        """Say whether there is a sentinel among the first `count` numbers of some totals."""
+        cdef int64_t number_bytes = self.total_number_bytes
+        cdef int8_t signs = 0
+        cdef int64_t i
+        if not self.is_checked:
+            return False
+        if not self.has_negative_sentinels:
+            return has_mark(totals, count)
+        for i in range(count):
+            signs |= totals[(i + 1) * number_bytes - 1]  # a number's last byte has its sign
+        return signs < 0
 
-        The values are contiguous, and of the store's dtype. All or nothing. Returns what the
-        caller must keep alive until it has left the lock.
+    cdef object total_from(self, const char* numbers, cnp.ndarray row):
+        """Return a total that a kernel has written, as `query` does.
+
+        `row` is the array that holds those numbers, or None if the total is one number.
         """
-        raise NotImplementedError
+        cdef int64_t count = 1 if row is None else cnp.PyArray_SIZE(row)
+        cdef Marked unsettled
+        if self.is_checked and self.has_marks(numbers, count):
+            unsettled = Marked()
+            unsettled.totals = new_array(self.total_shape, self.total_dtype)
+            memcpy(data_of(unsettled.totals), numbers, count * self.total_number_bytes)
+            return unsettled
+        if row is None:
+            return to_python(self.total_dtype, numbers)
+        return row
 
-    # ---- If it `has_search`, a store gives `find`, as the kernel's `search`.
+    # ---- Searches by a kernel. A store that `has_search` overrides `find`.
 
     cdef int64_t find(self, const Search& search) noexcept nogil:
+        """Run the kernel's `search`, and return how many results are undecided."""
         return search.count
 
     cdef int64_t search(self, Search search) except -1:
-        """Search its only column, and return how many results are undecided."""
-        cdef int64_t some, left = search.count, undecided = 0
+        """As `find`, but in chunks, so that Ctrl-C can stop it. The store has one column."""
+        cdef int64_t remaining = search.count
+        cdef int64_t undecided = 0
+        cdef int64_t chunk
         cdef Watch watch
-        released = release_gil(left)
-        while some := watch.next(left):
-            search.count, left = some, left - some
+        released = release_gil(remaining)
+        while True:
+            chunk = watch.next(remaining)
+            if chunk == 0:
+                break
+            search.count = chunk
             undecided += self.find(search)
-            search.targets, search.out = search.targets + 8 * some, search.out + some
-            search.starts += search.start_stride * some
-            search.stops += search.start_stride * some if search.stops else 0
+            remaining -= chunk
+            search.targets += <int64_t>TARGET_BYTES * chunk
+            search.out += chunk
+            search.starts += search.start_stride * chunk
+            if search.stops is not NULL:
+                search.stops += search.start_stride * chunk
         take_gil(released)
         watch.check()
         return undecided
 
     cdef bint knows_weights(self, operation) except -1:
-        """Say whether the store itself knows its items to be fit for a sum search."""
+        """Say whether the store itself knows that its items are fit for a sum search."""
         return False
 
-    # ---- With a `lowest_level`, it gives these. Node x of a level has the items from x·2^level on.
+    # ---- Walks down the tree, for a store that has a `lowest_level`.
+    #
+    # The leaves are level 0. Node k of a level covers the 2**level items from k * 2**level on.
+    # A walk *carries* something from each node to its children, such as a lazy tree's pending
+    # change. At the root that is None. A cell of numbers is passed as bytes.
 
-    cdef object node_cell(self, int level, int64_t x, carried):
-        """Return the cell of a leaf or of a full node. None is carried down to the root."""
+    cdef object node_cell(self, int level, int64_t node, carried):
+        """Return the cell of a leaf or of a full node, given what was carried down to it."""
         raise NotImplementedError
 
-    cdef object carry(self, int level, int64_t x, carried):
+    cdef object carry(self, int level, int64_t node, carried):
         """Return what is carried down to a node's children."""
         return None
 
     cdef object join_cells(self, left, right):
+        """Return the cell of two adjacent ranges."""
         raise NotImplementedError
 
     cdef object finish_cell(self, cell, int64_t length):
-        """Return a total, as `query` does. The cell of some numbers is bytes."""
+        """Return the total of a cell of `length` items, as `query` does."""
         total = new_array(self.total_shape, self.total_dtype)
         self.write_result(cell, length, data_of(total))
         return self.total_from(data_of(total), total if self.total_shape else None)
 
     cdef int write_result(self, bytes cell, int64_t length, char* out) except -1:
+        """Write the numbers of a cell's total. A store of numbers gives this for `finish_cell`."""
         raise NotImplementedError
