@@ -1,13 +1,18 @@
 """RangeArray inside numba. numba imports this by itself, through its extension entry point.
 
-Compiled code holds a `Handle`, and calls the C functions of `handle.pyx` by their names. It
-holds no address, so it can be cached.
+numba compiles a function in two passes, and an extension must serve both. *Typing* gives each
+expression a type. *Lowering* then writes LLVM's code for it. Besides, an object is *unboxed* to a
+native struct on its way into compiled code, and *boxed* on its way out.
+
+Our struct points to a `Handle`, and each use of the array is lowered to a call of one of the C
+functions of handle.pyx. The call goes by the function's name. So compiled code holds no address,
+and can be cached.
 """
 
 import inspect
 import operator
-from functools import cache, partial
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 from llvmlite import binding, ir
 from numba import extending, from_dtype, typeof, types
@@ -19,12 +24,15 @@ from numba.core.typing import templates
 from .._array import RangeArray
 from .handle import ADDRESSES, ERRORS, FAILED, NO_RESULT, Handle, last_failure, types_of
 
-# Change this whenever the C functions or their names do, so that cached code is compiled again.
+# Change this whenever the signatures or the names of the C functions do, so that cached code is
+# compiled again.
 INTERFACE = 3
 
 INT64 = ir.IntType(64)
 ZERO = INT64(0)
-# The types in which numbers are passed, with NumPy's letters for their kinds.
+INT64_MAX = INT64(2**63 - 1)
+
+# The promoted types in which numbers are passed, with NumPy's letters for their kinds.
 KINDS = {
     types.boolean: "b",
     types.int64: "i",
@@ -35,23 +43,26 @@ KINDS = {
 
 
 def register() -> None:
-    """The entry point. The decorators below have done the rest by now."""
+    """Tell LLVM where the C functions are. This is the entry point; decorators do all the rest."""
     for name, address in ADDRESSES.items():
         binding.add_symbol(f"rangecover_{name}", address)
 
 
-# ---- The type, and the way in and out
+# ---- The array's type, and the way in and out
 
 
 class RangeArrayType(types.Type):
+    """numba's type for the arrays that have a certain type of items and of results."""
+
     def __init__(self, item: Any, result: Any) -> None:
-        self.item, self.result = item, result
+        self.item = item
+        self.result = result
         super().__init__(f"RangeArray{INTERFACE}({item} -> {result})")
 
 
 @cache
-def type_for(item: Any, result: Any) -> RangeArrayType:
-    return RangeArrayType(from_dtype(item), from_dtype(result))
+def type_for(item_dtype: Any, result_dtype: Any) -> RangeArrayType:
+    return RangeArrayType(from_dtype(item_dtype), from_dtype(result_dtype))
 
 
 @extending.typeof_impl.register(RangeArray)
@@ -61,115 +72,151 @@ def type_of_array(array: RangeArray, context: Any) -> RangeArrayType:
 
 @extending.register_model(RangeArrayType)
 class Model(extending.models.StructModel):
-    """numba counts the references to `owner`, which keeps the handle and its array alive."""
+    """The native struct. numba counts references to `owner`, which keeps the other two alive."""
 
-    def __init__(self, manager: Any, own: RangeArrayType) -> None:
-        pointers = [("handle", types.voidptr), ("array", types.voidptr)]
-        super().__init__(manager, own, [("owner", types.MemInfoPointer(types.voidptr)), *pointers])
+    def __init__(self, manager: Any, array_type: RangeArrayType) -> None:
+        fields = [
+            ("owner", types.MemInfoPointer(types.voidptr)),
+            ("handle", types.voidptr),
+            ("array", types.voidptr),
+        ]
+        super().__init__(manager, array_type, fields)
 
 
 @extending.unbox(RangeArrayType)
-def unbox(own: RangeArrayType, array: Any, c: Any) -> Any:
-    make_handle = c.pyapi.unserialize(c.pyapi.serialize_object(Handle))
-    handle = c.pyapi.call_function_objargs(make_handle, [array])
-    c.pyapi.decref(make_handle)
-    native = cgutils.create_struct_proxy(own)(c.context, c.builder)
-    failed = cgutils.is_null(c.builder, handle)
-    with c.builder.if_then(c.builder.not_(failed)):
-        native.handle = c.builder.bitcast(handle, cgutils.voidptr_t)
-        native.array = c.builder.bitcast(array, cgutils.voidptr_t)
-        native.owner = c.pyapi.nrt_meminfo_new_from_pyobject(native.handle, handle)
-        c.pyapi.decref(handle)
-    return extending.NativeValue(native._getvalue(), is_error=failed)
+def unbox(array_type: RangeArrayType, array: Any, unboxer: Any) -> Any:
+    """Write code that calls `Handle(array)`, and fills the native struct."""
+    python = unboxer.pyapi
+    builder = unboxer.builder
+    handle_class = python.unserialize(python.serialize_object(Handle))
+    handle = python.call_function_objargs(handle_class, [array])
+    python.decref(handle_class)
+
+    struct = cgutils.create_struct_proxy(array_type)(unboxer.context, builder)
+    has_failed = cgutils.is_null(builder, handle)
+    with builder.if_then(builder.not_(has_failed)):
+        struct.handle = builder.bitcast(handle, cgutils.voidptr_t)
+        struct.array = builder.bitcast(array, cgutils.voidptr_t)
+        struct.owner = python.nrt_meminfo_new_from_pyobject(struct.handle, handle)
+        python.decref(handle)
+    return extending.NativeValue(struct._getvalue(), is_error=has_failed)
 
 
 @extending.box(RangeArrayType)
-def box(own: RangeArrayType, value: Any, c: Any) -> Any:
-    native = cgutils.create_struct_proxy(own)(c.context, c.builder, value=value)
-    array = c.builder.bitcast(native.array, c.pyapi.pyobj)
-    c.pyapi.incref(array)
-    c.context.nrt.decref(c.builder, own, value)
+def box(array_type: RangeArrayType, value: Any, boxer: Any) -> Any:
+    """Write code that gives back the very array that came in."""
+    struct = cgutils.create_struct_proxy(array_type)(boxer.context, boxer.builder, value=value)
+    array = boxer.builder.bitcast(struct.array, boxer.pyapi.pyobj)
+    boxer.pyapi.incref(array)
+    boxer.context.nrt.decref(boxer.builder, array_type, value)
     return array
 
 
 @imputils.lower_constant(RangeArrayType)
-def refuse_a_constant(*use: Any) -> None:
+def refuse_a_constant(context: Any, builder: Any, array_type: Any, array: Any) -> None:
     raise TypingError("inside numba, a RangeArray must be an argument, and not a global")
 
 
 @register_rewrite("after-inference")
 class KeepLoopsApart(Rewrite):
-    """numba joins successive `prange` loops into one, unless it sees that the second depends on the
-    first. It sees that only for NumPy's arrays, so a function that has one of ours must opt out."""
+    """Turns off the fusion of `prange` loops in any function that has a RangeArray.
+
+    numba joins successive loops into one, unless it sees that the second depends on the first. It
+    can see that only for NumPy's arrays. This rewrites nothing: it is only a way to reach the flag.
+    """
 
     def __init__(self, state: Any) -> None:
-        # By the name, since the array may be inside a tuple or a class.
-        if any("RangeArray" in str(own) for own in state.typemap.values()):
+        # This looks at the names of the types, since the array may be inside a tuple or a class.
+        if any("RangeArray" in str(variable_type) for variable_type in state.typemap.values()):
             state.flags.auto_parallel.fusion = False
 
-    def match(self, *block: Any) -> bool:
+    def match(self, *_: Any) -> bool:
         return False
 
 
-# ---- The types of each call
+# ---- Typing. Here every argument is a numba type, and not a value.
 
 
-def without_none(given: Any) -> Any:
-    """Return the type of a value that may also be None. numba raises TypeError if it is."""
-    return given.type if isinstance(given, types.Optional) else given
+def without_none(argument: Any) -> Any:
+    """Return the type of an argument that may also be None. numba raises TypeError if it is."""
+    return argument.type if isinstance(argument, types.Optional) else argument
 
 
-def position(given: Any, name: str) -> Any:
-    if not isinstance(without_none(given), types.Integer):
-        raise TypingError(f"inside numba, {name} must be one integer, not {given}")
-    return number(given, name)
+def number_type(argument: Any, name: str) -> Any:
+    """Return the promoted type in which a number is passed. `name` is for the error."""
+    argument = without_none(argument)
+    if isinstance(argument, types.Integer):
+        return types.uint64 if argument == types.uint64 else types.int64
+    for promoted in KINDS:
+        if isinstance(argument, type(promoted)):
+            return promoted
+    raise TypingError(f"inside numba, {name} must be one number, not {argument}")
 
 
-def number(given: Any, name: str) -> Any:
-    """Return the type in which a number is passed."""
-    given = without_none(given)
-    if isinstance(given, types.Integer):
-        return types.uint64 if given == types.uint64 else types.int64
-    for wide in KINDS:
-        if isinstance(given, type(wide)):
-            return wide
-    raise TypingError(f"inside numba, {name} must be one number, not {given}")
+def position_type(argument: Any, name: str) -> Any:
+    """As `number_type`, for an argument that must be an integer."""
+    if not isinstance(without_none(argument), types.Integer):
+        raise TypingError(f"inside numba, {name} must be one integer, not {argument}")
+    return number_type(argument, name)
+
+
+def stop_type(stop: Any) -> Any:
+    """As `position_type`, but None is allowed."""
+    if stop == types.none:
+        return stop
+    if isinstance(stop, types.Optional):
+        return types.Optional(position_type(stop, "stop"))
+    return position_type(stop, "stop")
+
+
+def are_integers(left: Any, right: Any) -> bool:
+    return isinstance(left, types.Integer) and isinstance(right, types.Integer)
+
+
+def bind(parameters: inspect.Signature, positional: Any, named: Any) -> list[Any]:
+    """Return the type of each parameter of a method: its argument's, or else its default's."""
+    try:
+        passed = parameters.bind(*positional, **named).arguments
+    except TypeError as error:
+        raise TypingError(f"inside numba the arguments are {parameters}: {error}") from None
+    return [
+        passed[name] if name in passed else typeof(parameter.default)
+        for name, parameter in parameters.parameters.items()
+    ]
+
+
+# A template returns a call's signature, which is written `result_type(*argument_types)`. It
+# returns None for a call that is not on one of our arrays.
 
 
 @templates.infer_global(len)
 class Length(templates.AbstractTemplate):
-    def generic(self, given: Any, named: Any) -> Any:
-        if len(given) == 1 and isinstance(given[0], RangeArrayType):
-            return types.int64(*given)
+    def generic(self, positional: Any, named: Any) -> Any:
+        if len(positional) != 1 or not isinstance(positional[0], RangeArrayType):
+            return None
+        return types.int64(positional[0])
 
 
 @templates.infer_global(operator.getitem)
 class Get(templates.AbstractTemplate):
-    def generic(self, given: Any, named: Any) -> Any:
-        array, index = given
-        if isinstance(array, RangeArrayType):
-            return array.item(array, position(index, "an index"))
+    def generic(self, positional: Any, named: Any) -> Any:
+        array, index = positional
+        if not isinstance(array, RangeArrayType):
+            return None
+        return array.item(array, position_type(index, "an index"))
 
 
 @templates.infer_global(operator.setitem)
 class Put(templates.AbstractTemplate):
-    def generic(self, given: Any, named: Any) -> Any:
-        array, index, value = given
-        if isinstance(array, RangeArrayType):
-            return types.none(array, position(index, "an index"), number(value, "a value"))
+    def generic(self, positional: Any, named: Any) -> Any:
+        array, index, value = positional
+        if not isinstance(array, RangeArrayType):
+            return None
+        return types.none(array, position_type(index, "an index"), number_type(value, "a value"))
 
 
-def are_integers(*given: Any) -> bool:
-    return all(isinstance(own, types.Integer) for own in given)
-
-
-def bind(parameters: inspect.Signature, given: Any, named: Any) -> Any:
-    """Return the type of each argument of a method, given or not."""
-    try:
-        bound = parameters.bind(*given, **named).arguments
-    except TypeError as error:
-        raise TypingError(f"inside numba the arguments are {parameters}: {error}") from None
-    return [bound.get(p.name) or typeof(p.default) for p in parameters.parameters.values()]
+QUERY_PARAMETERS = inspect.signature(lambda start=0, stop=None, default=None, ddof=0: None)
+SEARCH_PARAMETERS = inspect.signature(lambda target, start=0: None)
 
 
 @templates.infer_getattr
@@ -177,148 +224,217 @@ class Methods(templates.AttributeTemplate):
     key = RangeArrayType
 
     @templates.bound_function("rangecover.query")
-    def resolve_query(self, array: RangeArrayType, given: Any, named: Any) -> Any:
-        parameters = inspect.signature(lambda start=0, stop=None, default=None, ddof=0: None)
-        start, stop, default, ddof = bind(parameters, given, named)
-        result, default = array.result, types.unliteral(default)
-        if len(given) > 2:
+    def resolve_query(self, array: RangeArrayType, positional: Any, named: Any) -> Any:
+        start, stop, default, ddof = bind(QUERY_PARAMETERS, positional, named)
+        if len(positional) > 2:
             raise TypingError("inside numba too, default and ddof must be passed by name")
-        # Integers stay as they are: numba's common type for int64 and uint64 is a float.
+        default = types.unliteral(default)
+        result = array.result
+        # Integers stay as they are, since numba's common type for int64 and uint64 is a float.
         if "default" in named and not are_integers(result, default):
             result = self.context.unify_pairs(result, default)
-        if result is None or number(ddof, "ddof") == types.complex128:
+        if result is None or number_type(ddof, "ddof") == types.complex128:
             raise TypingError(f"inside numba, default and ddof must be numbers: {default}, {ddof}")
-        if isinstance(stop, types.Optional):
-            stop = types.Optional(position(stop, "stop"))
-        elif stop != types.none:
-            stop = position(stop, "stop")
-        signature = result(position(start, "start"), stop, default, types.float64)
-        return signature.replace(pysig=parameters)
+        stop = stop_type(stop)
+        start = position_type(start, "start")
+        return result(start, stop, default, types.float64).replace(pysig=QUERY_PARAMETERS)
 
     @templates.bound_function("rangecover.search")
-    def resolve_search(self, array: RangeArrayType, given: Any, named: Any) -> Any:
-        parameters = inspect.signature(lambda target, start=0: None)
-        target, start = bind(parameters, given, named)
-        signature = types.int64(number(target, "a target"), position(start, "start"))
-        return signature.replace(pysig=parameters)
+    def resolve_search(self, array: RangeArrayType, positional: Any, named: Any) -> Any:
+        target, start = bind(SEARCH_PARAMETERS, positional, named)
+        signature = types.int64(number_type(target, "a target"), position_type(start, "start"))
+        return signature.replace(pysig=SEARCH_PARAMETERS)
 
 
-# ---- The code of each call. It goes straight into the user's function: an exception that passed
-# through one of numba's overloads would keep the array alive for good.
+# ---- Exceptions
 
 
-def stand_in_for(kind: type[BaseException]) -> type:
-    """Compiled code raises classes that are fixed when it is compiled. So it raises a subclass
-    which, when Python makes an instance of it, gives the exception that really happened."""
-    name = f"Last{kind.__name__}"
-    # While another exception is being handled, Python passes the first result in once more.
-    stand_in = type(name, (kind,), {"__new__": lambda _, made=None: made or last_failure()})
+def stand_in_for(error_class: type[BaseException]) -> type:
+    """Return a subclass of an exception class, which gives `last_failure()` when it is called.
+
+    Compiled code can raise only a class and a message that are fixed when it is compiled. So it
+    raises this *stand-in*. When Python makes an instance of it, that is the real exception.
+    """
+
+    def new(_: type, error: BaseException | None = None) -> BaseException:
+        # While another exception is being handled, Python passes the first result in once more.
+        return last_failure() if error is None else error
+
+    name = f"Last{error_class.__name__}"
+    stand_in = type(name, (error_class,), {"__new__": new})
     globals()[name] = stand_in  # numba's cache finds it by its name
     return stand_in
 
 
-STAND_INS = [stand_in_for(kind) for kind in ERRORS]
+STAND_INS = [stand_in_for(error_class) for error_class in ERRORS]
 
 
-class Caller:
-    """Writes calls of the C functions, for one use of an array in the user's code."""
+# ---- Lowering. The code goes straight into the user's function, and not into one of numba's
+# overloads: an exception that passed through such a function would keep the array alive for good.
 
-    def __init__(self, context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        self.context, self.builder = context, builder
-        self.types, self.values = signature.args, arguments
 
-    def position(self, k: int) -> Any:
-        """Return argument k. From 2^63 up it must stay out of range, and not count from the end."""
-        own, value = self.types[k], self.values[k]
-        if isinstance(own, types.Optional):
-            own, value = own.type, self.context.make_helper(self.builder, own, value).data
-        if own.signed:
-            return value
-        wraps = self.builder.icmp_signed("<", value, INT64(0))
-        return self.builder.select(wraps, INT64(2**63 - 1), value)
+class Argument(NamedTuple):
+    """One argument of a call in the user's code."""
 
-    def stop(self, k: int) -> Any:
-        """Return argument k, or the array's length if that is None."""
-        if isinstance(self.types[k], types.Integer):
-            return self.position(k)
-        length = self.call("length", types.int64)[0]
-        if self.types[k] == types.none:
+    type: Any  # numba's
+    value: Any  # LLVM's
+
+
+class Outcome(NamedTuple):
+    """What a C function has given, as LLVM's values."""
+
+    result: Any
+    has_no_result: Any
+
+
+def arguments_of(signature: Any, values: Any) -> list[Argument]:
+    pairs = zip(signature.args, values, strict=True)
+    return [Argument(type=numba_type, value=value) for numba_type, value in pairs]
+
+
+def kind_of(number: Argument) -> Any:
+    """Return NumPy's letter for the kind of a number, as a constant."""
+    return INT64(ord(KINDS[number.type]))
+
+
+class CallWriter:
+    """Writes calls of the C functions on one array. Its methods return LLVM's values."""
+
+    def __init__(self, context: Any, builder: Any, array: Argument) -> None:
+        self.context = context
+        self.builder = builder
+        self.array = array
+
+    def fields_of(self, struct: Argument) -> Any:
+        return self.context.make_helper(self.builder, struct.type, struct.value)
+
+    def position(self, position: Argument) -> Any:
+        """Return a position as an int64."""
+        if isinstance(position.type, types.Optional):
+            position = Argument(type=position.type.type, value=self.fields_of(position).data)
+        if position.type.signed:
+            return position.value
+        # A uint64 from 2**63 up must stay out of range, and not count from the end.
+        would_wrap = self.builder.icmp_signed("<", position.value, ZERO)
+        return self.builder.select(would_wrap, INT64_MAX, position.value)
+
+    def stop(self, stop: Argument) -> Any:
+        """As `position`, but None gives the array's length."""
+        if isinstance(stop.type, types.Integer):
+            return self.position(stop)
+        length = self.call("length", types.int64).result
+        if stop.type == types.none:
             return length
-        optional = self.context.make_helper(self.builder, self.types[k], self.values[k])
-        is_given = cgutils.as_bool_bit(self.builder, optional.valid)
-        return self.builder.select(is_given, self.position(k), length)
+        is_not_none = cgutils.as_bool_bit(self.builder, self.fields_of(stop).valid)
+        return self.builder.select(is_not_none, self.position(stop), length)
 
-    def kind(self, k: int) -> Any:
-        return INT64(ord(KINDS[self.types[k]]))
+    def stack_slot(self, numba_type: Any) -> Any:
+        return cgutils.alloca_once(self.builder, self.context.get_data_type(numba_type))
 
-    def slot(self, own: Any) -> Any:
-        return cgutils.alloca_once(self.builder, self.context.get_data_type(own))
+    def call(
+        self,
+        name: str,
+        result_type: Any,
+        first: Any = ZERO,
+        second: Any = ZERO,
+        number: Argument | None = None,
+    ) -> Outcome:
+        """Call a C function, and raise if it fails. handle.pyx says what the arguments mean."""
+        builder = self.builder
+        if number is None:
+            number_slot = self.stack_slot(types.int64)
+        else:
+            number_slot = self.stack_slot(number.type)
+            self.context.pack_value(builder, number.type, number.value, number_slot)
+        result_slot = self.stack_slot(result_type)
 
-    def call(self, name: str, result: Any, i: Any = ZERO, j: Any = ZERO, given: int = 0) -> Any:
-        """Return the result, and whether there is none. `given` numbers an argument, if not 0."""
-        context, builder = self.context, self.builder
-        array = cgutils.create_struct_proxy(self.types[0])(context, builder, value=self.values[0])
-        slots = self.slot(self.types[given] if given else types.int64), self.slot(result)
-        if given:
-            context.pack_value(builder, self.types[given], self.values[given], slots[0])
-        passed = [array.handle, i, j, *(builder.bitcast(s, cgutils.voidptr_t) for s in slots)]
-        c_type = ir.FunctionType(cgutils.int32_t, [argument.type for argument in passed])
+        c_arguments = [
+            self.fields_of(self.array).handle,
+            first,
+            second,
+            builder.bitcast(number_slot, cgutils.voidptr_t),
+            builder.bitcast(result_slot, cgutils.voidptr_t),
+        ]
+        c_type = ir.FunctionType(cgutils.int32_t, [argument.type for argument in c_arguments])
         function = cgutils.get_or_insert_function(builder.module, c_type, f"rangecover_{name}")
-        status = builder.call(function, passed)
-        status_is = lambda wanted: builder.icmp_signed("==", status, status.type(wanted))
-        for failure, stand_in in enumerate(STAND_INS, FAILED):
-            with cgutils.if_unlikely(builder, status_is(failure)):
-                context.call_conv.return_user_exc(builder, stand_in, ())
-        return context.unpack_value(builder, result, slots[1]), status_is(NO_RESULT)
+        status = builder.call(function, c_arguments)
+        self.raise_on_failure(status)
+        return Outcome(
+            result=self.context.unpack_value(builder, result_type, result_slot),
+            has_no_result=builder.icmp_signed("==", status, status.type(NO_RESULT)),
+        )
+
+    def raise_on_failure(self, status: Any) -> None:
+        for failure, stand_in in enumerate(STAND_INS, start=FAILED):
+            has_failed = self.builder.icmp_signed("==", status, status.type(failure))
+            with cgutils.if_unlikely(self.builder, has_failed):
+                self.context.call_conv.return_user_exc(self.builder, stand_in, ())
+
+    def result_or_default(self, outcome: Outcome, default: Argument, return_type: Any) -> Any:
+        """Return a query's result, or the default if it has none, in the type of the call."""
+        builder = self.builder
+        result_type = self.array.type.result
+        cast_default = self.context.cast(builder, default.value, default.type, return_type)
+        if are_integers(result_type, default.type) and result_type.signed != default.type.signed:
+            has_wrapped = builder.icmp_signed("<", cast_default, ZERO)
+            with cgutils.if_unlikely(builder, builder.and_(outcome.has_no_result, has_wrapped)):
+                message = (
+                    f"inside numba the result is {result_type}, which cannot hold this default"
+                )
+                self.context.call_conv.return_user_exc(builder, ValueError, (message,))
+        cast_result = self.context.cast(builder, outcome.result, result_type, return_type)
+        return builder.select(outcome.has_no_result, cast_default, cast_result)
 
 
 @extending.lower_builtin(operator.is_, RangeArrayType, RangeArrayType)
-def is_same(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    a, b = map(partial(context.make_helper, builder), signature.args, arguments)
-    return builder.icmp_unsigned("==", a.array, b.array)
+def lower_is(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    left, right = arguments_of(signature, values)
+    left_struct = context.make_helper(builder, left.type, left.value)
+    right_struct = context.make_helper(builder, right.type, right.value)
+    return builder.icmp_unsigned("==", left_struct.array, right_struct.array)
 
 
 @extending.lower_builtin(len, RangeArrayType)
-def length(*use: Any) -> Any:
-    return Caller(*use).call("length", types.int64)[0]
+def lower_len(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    (array,) = arguments_of(signature, values)
+    return CallWriter(context, builder, array).call("length", types.int64).result
 
 
 @extending.lower_builtin(operator.getitem, RangeArrayType, types.Integer)
-def get(*use: Any) -> Any:
-    caller = Caller(*use)
-    return caller.call("get", caller.types[0].item, caller.position(1))[0]
+def lower_getitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array, index = arguments_of(signature, values)
+    writer = CallWriter(context, builder, array)
+    return writer.call("get", array.type.item, writer.position(index)).result
 
 
 @extending.lower_builtin(operator.setitem, RangeArrayType, types.Integer, types.Any)
-def put(*use: Any) -> Any:
-    caller = Caller(*use)
-    caller.call("put", types.int64, caller.position(1), caller.kind(2), given=2)
-    return caller.context.get_dummy_value()
+def lower_setitem(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array, index, value = arguments_of(signature, values)
+    writer = CallWriter(context, builder, array)
+    writer.call("put", types.int64, writer.position(index), kind_of(value), number=value)
+    return context.get_dummy_value()
 
 
 @extending.lower_builtin("rangecover.search", RangeArrayType, types.Any, types.Integer)
-def search(*use: Any) -> Any:
-    caller = Caller(*use)
-    return caller.call("search", types.int64, caller.position(2), caller.kind(1), given=1)[0]
+def lower_search(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array, target, start = arguments_of(signature, values)
+    writer = CallWriter(context, builder, array)
+    first = writer.position(start)
+    return writer.call("search", types.int64, first, kind_of(target), number=target).result
 
 
-@extending.lower_builtin("rangecover.query", RangeArrayType, *[types.Any] * 4)
-def query(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    caller = Caller(context, builder, signature, arguments)
-    array, _, _, default_type, _ = signature.args
-    # A default of None makes the result optional, and so differs from one that is left out.
-    has_default = default_type != types.none or signature.return_type != array.result
-    name = "query_or_default" if has_default else "query"
-    result, has_no_result = caller.call(
-        name, array.result, caller.position(1), caller.stop(2), given=4
-    )
+@extending.lower_builtin(
+    "rangecover.query", RangeArrayType, types.Any, types.Any, types.Any, types.Any
+)
+def lower_query(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array, start, stop, default, ddof = arguments_of(signature, values)
+    writer = CallWriter(context, builder, array)
+    first = writer.position(start)
+    end = writer.stop(stop)
+    # A default that is left out has the type of None. One that is really None differs from that
+    # only in making the result optional.
+    has_default = default.type != types.none or signature.return_type != array.type.result
     if not has_default:
-        return result
-    default = context.cast(builder, arguments[3], default_type, signature.return_type)
-    if are_integers(array.result, default_type) and array.result.signed != default_type.signed:
-        wraps = builder.icmp_signed("<", default, ZERO)
-        with cgutils.if_unlikely(builder, builder.and_(has_no_result, wraps)):
-            message = f"inside numba the result is {array.result}, which cannot hold this default"
-            context.call_conv.return_user_exc(builder, ValueError, (message,))
-    result = context.cast(builder, result, array.result, signature.return_type)
-    return builder.select(has_no_result, default, result)
+        return writer.call("query", array.type.result, first, end, number=ddof).result
+    outcome = writer.call("query_or_default", array.type.result, first, end, number=ddof)
+    return writer.result_or_default(outcome, default, signature.return_type)
