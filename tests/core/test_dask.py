@@ -21,10 +21,12 @@ from rangecover.dask import ChunkedRangeArray
 
 from .helpers import all_ranges, cases, check_operation, gappy, run_python, some_ranges, values_for
 
+# The lengths of some chunks of 3000 items, with empty ones at both ends and in the middle.
 UNEVEN = (0, 700, 1, 0, 0, 1299, 5, 995, 0)
 
 
 def chunked(values, sizes=UNEVEN):
+    """Return a Dask array whose chunks have these lengths along the first axis."""
     return da.from_array(values, chunks=(sizes, *values.shape[1:]), name=False)
 
 
@@ -41,8 +43,11 @@ def counted(values, sizes, folder):
         (folder / "log").write_text("")
         return counts
 
-    parts = enumerate(np.split(values, np.cumsum(sizes)[:-1]))
-    loads = [da.from_delayed(dask.delayed(load)(k, p), p.shape, p.dtype) for k, p in parts]
+    parts = np.split(values, np.cumsum(sizes)[:-1])
+    loads = [
+        da.from_delayed(dask.delayed(load)(k, part), part.shape, part.dtype)
+        for k, part in enumerate(parts)
+    ]
     return da.concatenate(loads), take_counts
 
 
@@ -64,17 +69,21 @@ def test_every_operation(rng, op, dtype, skipna):
 @pytest.mark.parametrize(("dtype", "shape"), [("f8", (14,)), ("O", (14,)), ("f4", (14, 3))])
 def test_every_range_with_gaps(rng, op, skipna, dtype, shape):
     values = gappy(rng, dtype, shape)
-    c = ChunkedRangeArray(
-        chunked(values, (2, 0, 1, 4, 2, 5)).rechunk({-1: 2} if shape[1:] else {}), op, skipna=skipna
-    )
-    a, (starts, stops) = RangeArray(values, op, skipna=skipna), np.triu_indices(15)
-    got, want = c.query(starts, stops, default=-1), a.query(starts, stops, default=-1)
+    array = chunked(values, (2, 0, 1, 4, 2, 5))
+    if values.ndim > 1:
+        array = array.rechunk({-1: 2})  # so that a row lies in two chunks
+    c = ChunkedRangeArray(array, op, skipna=skipna)
+    a = RangeArray(values, op, skipna=skipna)
+    starts, stops = np.triu_indices(15)
+    got = c.query(starts, stops, default=-1)
+    want = a.query(starts, stops, default=-1)
     assert got.dtype == want.dtype
     assert_allclose(got.astype(float), want.astype(float), atol=1e-12)
     for i, j in (0, 3), (9, 13), (4, 4):
-        one, other = c.query(i, j, default=-1), a.query(i, j, default=-1)
-        assert type(one) is type(other)
-        assert_allclose(np.array(one, float), np.array(other, float), atol=1e-12)
+        got = c.query(i, j, default=-1)
+        want = a.query(i, j, default=-1)
+        assert type(got) is type(want)
+        assert_allclose(np.array(got, float), np.array(want, float), atol=1e-12)
 
 
 def test_a_variance_far_from_zero(rng):
@@ -98,7 +107,8 @@ def test_callables_keep_their_order():
 
 def test_maps_matrices_and_exact_numbers(rng):
     for op, shape in ("affine", (3000, 2)), ("matmul", (3000, 2, 2)), ("matmul", (3000, 3, 3)):
-        values, ranges = rng.integers(-1, 2, shape), some_ranges(rng, 3000, 30)
+        values = rng.integers(-1, 2, shape)
+        ranges = some_ranges(rng, 3000, 30)
         if op == "affine":
             values[:, 0] |= 1
         else:  # shears, and now and then a mirror
@@ -126,16 +136,18 @@ def test_masked_integers_are_as_in_a_range_array(op, dtype):
     values = np.ma.array(np.array([200, 6, 0, 7, 9]).astype(dtype), mask=[0, 0, 0, 1, 0])
     c = ChunkedRangeArray(da.from_array(values, chunks=2), op, skipna=True)
     a = RangeArray(values, op, skipna=True)
-    got, want = (x.query(*all_ranges(5), default=0) for x in (c, a))
+    got = c.query(*all_ranges(5), default=0)
+    want = a.query(*all_ranges(5), default=0)
     assert got.dtype == (object if op == "prod" else want.dtype)
     assert_allclose(got.astype(float), want.astype(float))
     assert_array_equal(np.asarray(c).astype(float), values.astype(float).filled(np.nan))
 
 
-def test_masked_wide_integers():
+def test_masked_integers_that_floats_cannot_hold():
     values = da.from_array(np.ma.array([2**60 + 1, 2**60, 7], mask=[0, 0, 1]), chunks=2)
     results = [ChunkedRangeArray(values, op, skipna=True).query() for op in ("max", "xor", "mean")]
-    assert [(type(x), x) for x in results] == [(int, 2**60 + 1), (int, 1), (float, 2**60)]
+    assert results == [2**60 + 1, 1, 2**60]
+    assert list(map(type, results)) == [int, int, float]
     with pytest.raises(ValueError, match="skipna=True"):
         ChunkedRangeArray(values, "xor")
 
@@ -156,19 +168,35 @@ def test_the_rest_of_the_interface():
 @pytest.mark.parametrize(
     ("call", "error", "cause"),
     [
-        (lambda x: ChunkedRangeArray(x[x > 2]), ValueError, "compute_chunk_sizes"),
-        (lambda x: ChunkedRangeArray(np.ones(3)), TypeError, "Dask array"),
-        (lambda x: ChunkedRangeArray(x.sum()), TypeError, "Dask array"),
-        (lambda x: ChunkedRangeArray(x, "affine"), ValueError, r"\(n, 2\), not \(8,\)"),
-        (lambda x: RangeArray(x, copy=False), ValueError, "ChunkedRangeArray"),
-        (lambda x: RangeArray(xr.DataArray(x), copy=False), ValueError, "ChunkedRangeArray"),
-        (lambda x: ChunkedRangeArray(x, "median"), ValueError, "median"),
-        (lambda x: ChunkedRangeArray(x.map_blocks(np.diff)), ValueError, r"has shape \(3,\)"),
-        (lambda x: ChunkedRangeArray(x).query([0, 1], [3, 9]), IndexError, "at index 1"),
-        (lambda x: ChunkedRangeArray(x).query(0.5), TypeError, "integers"),
-        (lambda x: ChunkedRangeArray(x).query(ddof=1), ValueError, "ddof"),
-        (lambda x: ChunkedRangeArray(x, "max").query(3, 3), ValueError, r"\[3, 3\) is empty"),
-        (lambda x: ChunkedRangeArray(x, "max").query([2, 3], 3), ValueError, "index 1 is empty"),
+        (lambda array: ChunkedRangeArray(array[array > 2]), ValueError, "compute_chunk_sizes"),
+        (lambda array: ChunkedRangeArray(np.ones(3)), TypeError, "Dask array"),
+        (lambda array: ChunkedRangeArray(array.sum()), TypeError, "Dask array"),
+        (lambda array: ChunkedRangeArray(array, "affine"), ValueError, r"\(n, 2\), not \(8,\)"),
+        (lambda array: RangeArray(array, copy=False), ValueError, "ChunkedRangeArray"),
+        (
+            lambda array: RangeArray(xr.DataArray(array), copy=False),
+            ValueError,
+            "ChunkedRangeArray",
+        ),
+        (lambda array: ChunkedRangeArray(array, "median"), ValueError, "median"),
+        (
+            lambda array: ChunkedRangeArray(array.map_blocks(np.diff)),
+            ValueError,
+            r"has shape \(3,\)",
+        ),
+        (lambda array: ChunkedRangeArray(array).query([0, 1], [3, 9]), IndexError, "at index 1"),
+        (lambda array: ChunkedRangeArray(array).query(0.5), TypeError, "integers"),
+        (lambda array: ChunkedRangeArray(array).query(ddof=1), ValueError, "ddof"),
+        (
+            lambda array: ChunkedRangeArray(array, "max").query(3, 3),
+            ValueError,
+            r"\[3, 3\) is empty",
+        ),
+        (
+            lambda array: ChunkedRangeArray(array, "max").query([2, 3], 3),
+            ValueError,
+            "index 1 is empty",
+        ),
     ],
 )
 def test_errors(call, error, cause):
@@ -177,6 +205,7 @@ def test_errors(call, error, cause):
 
 
 def ask_three_batches(folder, before_a_batch=lambda: None):
+    """Check the results of three batches, and which chunks each of them computes."""
     values = np.random.default_rng(0).normal(size=1000)
     array, take_counts = counted(values, [100] * 10, folder)
     c = ChunkedRangeArray(array, "argmax")
@@ -200,6 +229,7 @@ def test_only_the_chunks_at_the_ends_are_computed(tmp_path):
 
 
 def on_a_cluster(folder):
+    """Ask the three batches on a local cluster, and kill a worker before the second."""
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(folder)}
@@ -209,7 +239,8 @@ def on_a_cluster(folder):
         def kill_a_worker_between_two():
             while cluster.scheduler.tasks:  # it would reuse them, or compute the lost ones again
                 time.sleep(0.01)
-            if victim := victims.pop():
+            victim = victims.pop()
+            if victim is not None:
                 os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
 
         ask_three_batches(folder, kill_a_worker_between_two)
@@ -219,7 +250,7 @@ def on_a_cluster(folder):
 
 @pytest.mark.long
 def test_a_cluster_that_loses_a_worker(tmp_path):
-    """In a process of its own, since a cluster leaves threads and handlers behind."""
+    """In a process of its chunk_dtype, since a cluster leaves threads and handlers behind."""
     program = f"""
 import pathlib, sys
 sys.path.insert(0, {os.path.dirname(os.path.dirname(os.path.dirname(__file__)))!r})
@@ -246,7 +277,8 @@ except ImportError as error:
 def test_a_mask_that_was_not_declared(dtype, op, want):
     values = np.ma.masked_equal(np.array([3, 5, 7, -9, -9, 1], dtype), -9)
     if op == "or" and dtype == "f8":
-        op, want = "max", 7
+        op = "max"
+        want = 7
     c = ChunkedRangeArray(da.from_array(values, 3, meta=np.ndarray), op, skipna=True)
     assert c.query() == pickle.loads(pickle.dumps(c)).query() == want
 
@@ -254,25 +286,29 @@ def test_a_mask_that_was_not_declared(dtype, op, want):
 @pytest.mark.parametrize(
     ("declared", "change"),
     [
-        ("f4", lambda block: block + 1e8 + 0.25),
-        ("f8", lambda block: block + 2**60),
-        ("i8", lambda block: block + 0.5),
-        ("i1", lambda block: np.ma.masked_equal(block + 300, 301)),
-        ("f8", lambda block: block * 1j),
+        ("f4", lambda chunk: chunk + 1e8 + 0.25),
+        ("f8", lambda chunk: chunk + 2**60),
+        ("i8", lambda chunk: chunk + 0.5),
+        ("i1", lambda chunk: np.ma.masked_equal(chunk + 300, 301)),
+        ("f8", lambda chunk: chunk * 1j),
     ],
 )
 def test_chunks_that_their_declared_type_does_not_hold(declared, change):
     values = da.arange(4, chunks=2).map_blocks(change, meta=np.empty(0, declared))
-    own = change(np.arange(2)).dtype
-    with pytest.raises((TypeError, ValueError), match=f"is {np.dtype(declared)}, but .* of {own}"):
+    chunk_dtype = change(np.arange(2)).dtype
+    with pytest.raises(
+        (TypeError, ValueError), match=f"is {np.dtype(declared)}, but .* of {chunk_dtype}"
+    ):
         ChunkedRangeArray(values, "sum", skipna=True)
 
 
 @pytest.mark.parametrize(
-    ("declared", "own"), [("f8", "f4"), ("f4", "i8"), ("i8", "f8"), ("D", "i2")]
+    ("declared", "chunk_dtype"), [("f8", "f4"), ("f4", "i8"), ("i8", "f8"), ("D", "i2")]
 )
-def test_chunks_that_it_does_hold(declared, own):
-    values = da.arange(4, chunks=2).map_blocks(lambda block: block.astype(own), dtype=declared)
+def test_chunks_that_their_declared_type_holds(declared, chunk_dtype):
+    values = da.arange(4, chunks=2).map_blocks(
+        lambda chunk: chunk.astype(chunk_dtype), dtype=declared
+    )
     assert ChunkedRangeArray(values).query(1, 4) == 6
 
 

@@ -1,4 +1,8 @@
-"""Ordinary arguments are read by compiled code alone, and by the same rules as all others."""
+"""Ordinary arguments are read by compiled code alone, and by the same rules as all others.
+
+The first tests check that ordinary calls run no Python function. The rest check that such a fast
+path gives what the slow one would, at the edges of each type.
+"""
 
 import ctypes
 import datetime
@@ -22,11 +26,16 @@ def test_python_is_noticed_where_it_runs():
 
 
 def ordinary_calls(a, values):
-    item, some = values[3], values[:2]
+    """Return calls that read and write an array of 40 values, with every ordinary kind of input."""
+    two_items = values[:2]
+    # One item in three forms: NumPy's, Python's, and Python's with a tuple for a row.
+    item = values[3]
     plain = item if values.dtype.kind in "mM" else item.tolist()
     row = tuple(plain) if isinstance(plain, list) else plain
-    starts, stops = np.array([1, 2]), np.array([30, 9], np.int32)
-    out, default = a.query(starts, stops), np.asarray(a.query(0, 1))[()]
+    starts = np.array([1, 2])
+    stops = np.array([30, 9], np.int32)
+    out = a.query(starts, stops)
+    default = np.asarray(a.query(0, 1))[()]
     strided = np.repeat(out, 2, axis=0)[::2]
     return [
         lambda: (a.query(1, 30), a.query(), a.query(np.int32(1), stop=np.uint64(9))),
@@ -39,7 +48,7 @@ def ordinary_calls(a, values):
         lambda: a.query(starts, 2, default=default),
         lambda: (a[3], a[-1], a[np.int8(3)], a[2:9], a[[1, -2]], a[stops], list(a), len(a)),
         lambda: [a.__setitem__(-2, value) for value in (item, plain, row)],
-        lambda: [a.__setitem__(key, some) for key in (starts, stops, [4, -4], slice(3, 5))],
+        lambda: [a.__setitem__(key, two_items) for key in (starts, stops, [4, -4], slice(3, 5))],
         lambda: [
             a.__setitem__(key, new) for key in (starts, slice(3, 5)) for new in (plain, [row, row])
         ],
@@ -53,8 +62,10 @@ def ordinary_calls(a, values):
 )
 def test_no_ordinary_call_runs_python(op, dtype):
     settings = [{}, {"r": 2}]
-    settings += [{"skipna": True}] * (item_of(op) not in ("pair", "matrix"))
-    settings += [{"modulus": 7}] * (op in MODULAR and np.dtype(dtype).kind in "biu")
+    if item_of(op) not in ("pair", "matrix"):
+        settings.append({"skipna": True})
+    if op in MODULAR and np.dtype(dtype).kind in "biu":
+        settings.append({"modulus": 7})
     shapes = {"number": [(), (3,)], "pair": [(2,)], "matrix": [(2, 2), (5, 5)]}
     for item_shape in shapes.get(item_of(op), [(2,), (3, 2)]):
         values = np.ones((40, *item_shape), dtype)
@@ -65,10 +76,14 @@ def test_no_ordinary_call_runs_python(op, dtype):
                 assert python_run_by(call) == []
 
 
-def test_nor_do_the_options_times_and_searches():
-    rng, weights, whole = np.random.default_rng(0), RangeArray(np.ones(9, "f4")), RangeArray([1, 2])
-    spread, rows = RangeArray([1.0, 4.0], "std"), RangeArray(np.ones((3, 2)))
-    times, spans = RangeArray(np.zeros(3, "M8[ns]"), "max"), RangeArray(np.zeros(3, "m8[ms]"))
+def test_options_times_and_searches_run_no_python():
+    rng = np.random.default_rng(0)
+    weights = RangeArray(np.ones(9, "f4"))
+    counts = RangeArray([1, 2])
+    deviations = RangeArray([1.0, 4.0], "std")
+    rows = RangeArray(np.ones((3, 2)))
+    times = RangeArray(np.zeros(3, "M8[ns]"), "max")
+    durations = RangeArray(np.zeros(3, "m8[ms]"))
     moments = [
         np.datetime64("2020-01-02"),
         datetime.datetime(2020, 1, 2),
@@ -76,54 +91,65 @@ def test_nor_do_the_options_times_and_searches():
     ]
     moments += [pd.NaT, "2020-01-02", pd.Timestamp("2020-01-02")]
     lengths = [np.timedelta64(2, "h"), datetime.timedelta(seconds=2), pd.Timedelta("2s")]
-    doubles, integers = np.array([0.5, 2.0]), np.array([0, 1])
-    whole.sample(1)
+    doubles = np.array([0.5, 2.0])
+    integers = np.array([0, 1])
+    counts.sample(1)
     for call in [
-        lambda: (spread.query(0, 2, ddof=1), spread.query([0], 2, ddof=0.5)),
-        lambda: (spread.query(0, 2, ddof=np.int8(1), workers=2), spread.query([0], workers=-1)),
+        lambda: (deviations.query(0, 2, ddof=1), deviations.query([0], 2, ddof=0.5)),
+        lambda: (
+            deviations.query(0, 2, ddof=np.int8(1), workers=2),
+            deviations.query([0], workers=-1),
+        ),
         lambda: (rows.query(1, 1, default=0), weights.__setitem__(slice(None, None, -2), 1)),
         lambda: (weights.query(2, 2), rows.query(1, 1), weights.query([2], [2]), rows[1, 0]),
         lambda: (weights.__setitem__(integers, doubles), weights.__setitem__(integers, integers)),
         lambda: (rows.__setitem__((1, 0), 2.5), rows.__setitem__(1, 3)),
         lambda: [times.__setitem__(0, moment) for moment in moments],
-        lambda: [spans.append(length) for length in lengths],
+        lambda: [durations.append(length) for length in lengths],
         lambda: (weights.search(1), weights.search(doubles, 1), weights.search([1, 2.5], integers)),
-        lambda: (whole.search(integers), times.search(moments[1]), whole.max_right(0, bool)),
-        lambda: (weights.sample(5, rng), whole.sample((2, 2), rng), whole.sample(None)),
+        lambda: (counts.search(integers), times.search(moments[1]), counts.max_right(0, bool)),
+        lambda: (weights.sample(5, rng), counts.sample((2, 2), rng), counts.sample(None)),
     ]:
         assert python_run_by(call) == []
 
 
-def test_nor_does_a_compiled_function():
+def test_a_compiled_function_runs_no_python():
     function = ctypes.CFUNCTYPE(*[ctypes.c_double] * 3)(("fmax", C_LIBRARY))
     values = np.ones(40)
     for call in ordinary_calls(RangeArray(values, function), values):
         assert python_run_by(call) == []
 
 
-EDGES = [
-    0,
-    1,
-    -1,
-    2,
-    127,
-    128,
-    -128,
-    -129,
-    255,
-    256,
-    2**15,
-    2**16,
-    2**31,
-    -(2**31),
-    2**32,
-    2**53 + 1,
-]
-EDGES += [2**63 - 1, 2**63, -(2**63), 2**64 - 1, 0.5, -0.0, 1.0, 65504.0, 65520.0, 2.0**63, 2.0**64]
-EDGES += [1e39, 1e-50, np.inf, np.nan, 1j, 1e39j]
+@pytest.mark.parametrize("op", ["sum", "min", "argmax", "mean", "gcd"])
+@pytest.mark.parametrize("dtype", ["?", "i2", "i8", "u8"])
+def test_two_small_ints_give_what_other_integers_do(op, dtype):
+    a = RangeArray(np.array([6, 0, 9, 3]).astype(dtype), op)
+    for start, stop in (0, 4), (1, 3), (3, 4):
+        fast = a.query(start, stop)
+        slow = a.query([start], [stop])[0].item()
+        assert (type(fast), fast) == (type(slow), slow)
+
+
+def test_two_small_ints_leave_the_rare_cases_to_the_full_query():
+    with pytest.raises(ValueError, match="only missing"):
+        RangeArray([np.nan, 1.0], "argmin", skipna=True).query(0, 1)
+    with pytest.raises(OverflowError):
+        RangeArray([2**62] * 3).query(0, 3)
+    a = RangeArray([1.0, 3.0], "var")
+    assert (a.query(0, 2), a.query(0, 2, ddof=1)) == (1, 2)
+    with pytest.raises(ValueError, match="workers"):
+        a.query(0, 2, workers=0)
+
+
+# Numbers at and around the limits of each dtype.
+SMALL_EDGES = [0, 1, -1, 2, 127, 128, -128, -129, 255, 256, 2**15, 2**16]
+LARGE_EDGES = [2**31, -(2**31), 2**32, 2**53 + 1, 2**63 - 1, 2**63, -(2**63), 2**64 - 1]
+FLOAT_EDGES = [0.5, -0.0, 1.0, 65504.0, 65520.0, 2.0**63, 2.0**64, 1e39, 1e-50, np.inf, np.nan]
+EDGES = [*SMALL_EDGES, *LARGE_EDGES, *FLOAT_EDGES, 1j, 1e39j]
 
 
 def as_numpy(dtype, number):
+    """Return an array of one number, which wraps or rounds as NumPy lets it."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return np.array([number]).astype(dtype)
@@ -131,10 +157,11 @@ def as_numpy(dtype, number):
 
 @pytest.mark.parametrize("dtype", ["?", *INTEGERS, "f2", "f4", "f8", "g", "F", "D"])
 def test_a_number_of_any_type_is_held_or_refused(dtype):
-    a, kind = RangeArray(np.zeros(2, dtype)), np.dtype(dtype).kind
+    a = RangeArray(np.zeros(2, dtype))
+    kind = np.dtype(dtype).kind
     sources = [
-        as_numpy(t, number)
-        for t in ["?", *INTEGERS, "f2", "f4", "f8", "F", "D"]
+        as_numpy(source_dtype, number)
+        for source_dtype in ["?", *INTEGERS, "f2", "f4", "f8", "F", "D"]
         for number in EDGES
     ]
     for source in sources:
@@ -160,27 +187,39 @@ def test_a_number_of_any_type_is_held_or_refused(dtype):
 def test_every_float16(cpu_path):
     halves = np.arange(2**16, dtype=np.uint16).view("f2")
     with np.errstate(all="ignore"):
-        a, at, wide = RangeArray(halves, "max"), np.arange(2**16), halves.astype(float)
+        a = RangeArray(halves, "max")
+        at = np.arange(2**16)
+        promoted = halves.astype(float)
     assert_array_equal(a.query(at, at + 1), halves)
-    assert_array_equal(list(a), wide)
-    finite = np.unique(wide[np.isfinite(wide)])
+    assert_array_equal(list(a), promoted)
+    finite = np.unique(promoted[np.isfinite(promoted)])
     middles = (finite[1:] + finite[:-1]) / 2
     for doubles in (middles, np.nextafter(middles, np.inf), np.nextafter(middles, -np.inf)):
         a[: len(doubles)] = doubles
         assert_array_equal(a[: len(doubles)], doubles.astype("f2"))
 
 
-UNITS = {"W": 7 * 86400, "D": 86400, "h": 3600, "m": 60, "s": 1}
-UNITS |= {unit: Fraction(1, 1000**k) for k, unit in enumerate(["ms", "us", "ns", "ps"], 1)}
+# The seconds in each of NumPy's units of time.
+UNITS = {
+    "W": 7 * 86400,
+    "D": 86400,
+    "h": 3600,
+    "m": 60,
+    "s": 1,
+    "ms": Fraction(1, 10**3),
+    "us": Fraction(1, 10**6),
+    "ns": Fraction(1, 10**9),
+    "ps": Fraction(1, 10**12),
+}
 
 
 @pytest.mark.parametrize("kind", "mM")
 @pytest.mark.parametrize("unit", UNITS)
 def test_a_time_in_any_unit_is_held_or_refused(kind, unit):
     a = RangeArray(np.zeros(1, f"{kind}8[{unit}]"), "max")
-    for given, seconds in UNITS.items():
+    for source_unit, seconds in UNITS.items():
         for count in (1, -7, -604800, 6048 * 10**11):
-            time = np.array([count]).view(f"{kind}8[{given}]")
+            time = np.array([count]).view(f"{kind}8[{source_unit}]")
             exact = Fraction(count * seconds) / UNITS[unit]
             for key, value in [(0, time[0]), ([0], time)]:
                 if exact.denominator == 1 and abs(exact) < 2**63:
@@ -192,14 +231,17 @@ def test_a_time_in_any_unit_is_held_or_refused(kind, unit):
 
 
 def test_the_standard_librarys_times():
-    a, lengths = RangeArray(np.zeros(1, "M8[us]"), "max"), RangeArray(np.zeros(1, "m8[us]"))
+    a = RangeArray(np.zeros(1, "M8[us]"), "max")
+    lengths = RangeArray(np.zeros(1, "m8[us]"))
     for moment in (
         datetime.datetime.min,
         datetime.datetime.max,
         datetime.datetime(1969, 12, 31, 1, 2, 3, 4),
     ):
-        a[0], lengths[0] = moment, datetime.datetime(2000, 1, 1) - moment
-        assert (a[0].item(), lengths[0].item()) == (moment, datetime.datetime(2000, 1, 1) - moment)
+        length = datetime.datetime(2000, 1, 1) - moment
+        a[0] = moment
+        lengths[0] = length
+        assert (a[0].item(), lengths[0].item()) == (moment, length)
 
 
 def test_any_byte_but_zero_is_true():
@@ -209,7 +251,8 @@ def test_any_byte_but_zero_is_true():
 
 
 def test_one_arrays_arguments_do_not_reach_another():
-    RangeArray([1], np.str_("xor"), dtype="i2"), RangeArray(np.ones(1, "m8[1000ms]"), "max")
+    RangeArray([1], np.str_("xor"), dtype="i2")
+    RangeArray(np.ones(1, "m8[1000ms]"), "max")
     assert type(RangeArray([1], "xor", dtype="i2").op) is str
     assert np.datetime_data(RangeArray(np.ones(1, "m8[s]"), "max").query().dtype) == ("s", 1)
 
@@ -223,7 +266,8 @@ def test_a_subclass_of_generator_makes_its_own_draws():
 
 
 def test_ragged_or_endless_lists_are_refused():
-    a, endless = RangeArray(np.ones((2, 2))), []
+    a = RangeArray(np.ones((2, 2)))
+    endless = []
     endless.append(endless)
     for bad in ([[1, 2], [3]], [[1, 2], 3], [[0] * 10**6] + [0] * 10**6, endless):
         with pytest.raises(ValueError, match="sequence"):
@@ -233,16 +277,19 @@ def test_ragged_or_endless_lists_are_refused():
 
 @pytest.mark.parametrize("op", ["sum", "argmax", "gcd"])
 def test_out_that_shares_memory_with_the_positions(op):
-    a, memory = RangeArray(np.arange(2000) * 6, op), np.arange(1501)
+    a = RangeArray(np.arange(2000) * 6, op)
+    memory = np.arange(1501)
     want = a.query(memory[:-1], 1499, default=-5)
     assert_array_equal(a.query(memory[:-1], 1499, default=-5, out=memory[1:]), want)
 
 
 def test_out_is_untouched_by_an_error_at_the_last_range():
     a = RangeArray(np.append(np.ones(9), np.nan), "argmin", skipna=True)
-    starts, out = np.zeros(5000, int), np.full(5000, 7)
+    starts = np.zeros(5000, int)
+    out = np.full(5000, 7)
     for array in (a, RangeArray(np.ones(10, int), "min")):
-        for starts[-1], error in [(11, IndexError), (-1, IndexError), (10, ValueError)]:
+        for last_start, error in [(11, IndexError), (-1, IndexError), (10, ValueError)]:
+            starts[-1] = last_start
             with pytest.raises(error, match="at index 4999"):
                 array.query(starts, 10, out=out)
     starts[-1] = 9
@@ -254,7 +301,8 @@ def test_out_is_untouched_by_an_error_at_the_last_range():
 @pytest.mark.parametrize("scale", [0.25, 3, 2**40])
 def test_a_seeded_sample_searches_the_generators_own_draws(scale):
     weights = np.arange(50) * scale
-    totals, rng = np.cumsum(weights), np.random.default_rng(7)
+    totals = np.cumsum(weights)
+    rng = np.random.default_rng(7)
     targets = rng.random(99) * totals[-1] if scale < 1 else rng.integers(0, totals[-1], 99)
     assert_array_equal(RangeArray(weights).sample(99, 7), np.searchsorted(totals, targets, "right"))
 
@@ -262,7 +310,8 @@ def test_a_seeded_sample_searches_the_generators_own_draws(scale):
 @pytest.mark.parametrize("total", [1, 2, 3 * 2**30, 2**32, 2**32 + 1, 3 * 2**62, 2**64 - 1])
 def test_integer_draws_are_numpys_at_each_width(total):
     weights = np.array([total // 3, total // 3, total - total // 3 * 2], np.uint64)
-    ours, numpys = np.random.default_rng(7), np.random.default_rng(7)
+    ours = np.random.default_rng(7)
+    numpys = np.random.default_rng(7)
     want = np.searchsorted(weights.cumsum(), numpys.integers(0, total, 99, np.uint64), "right")
     assert_array_equal(RangeArray(weights).sample(99, ours), want)
     assert ours.bit_generator.state == numpys.bit_generator.state
@@ -270,7 +319,8 @@ def test_integer_draws_are_numpys_at_each_width(total):
 
 @needs_fork
 def test_unseeded_samples_differ_after_a_fork():
-    a, (reading, writing) = RangeArray(np.ones(1000)), os.pipe()
+    a = RangeArray(np.ones(1000))
+    reading, writing = os.pipe()
     a.sample(1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # other tests' libraries have threads
@@ -295,7 +345,8 @@ def test_every_kind_of_missing_value_is_ordinary(missing, dtype):
 
     def write():
         a.append(missing)
-        a[0], a[1:3] = missing, [missing, a[4]]
+        a[0] = missing
+        a[1:3] = [missing, a[4]]
 
     assert python_run_by(write) == []
     assert (len(a), a.query()) == (6, 3)

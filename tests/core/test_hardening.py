@@ -1,4 +1,8 @@
-"""Misuse and bad luck give exceptions."""
+"""Misuse and bad luck give an exception, and never a crash, a deadlock or a damaged array.
+
+That covers an object that was never initialised, a damaged pickle, a failed allocation, and code
+that comes back to an array from a callback, a signal handler or a forked process.
+"""
 
 import contextlib
 import copy
@@ -23,12 +27,15 @@ from .helpers import needs_fork, needs_signals
 
 SANITIZED = "libasan" in os.environ.get("LD_PRELOAD", "")
 
-USES = [len, list, np.asarray, copy.copy, pickle.dumps, lambda a: a[0], lambda a: a.query(0, 1)]
-USES += [operator.attrgetter(name) for name in ("op", "r", "dtype", "nbytes")]
-USES += [
-    operator.methodcaller(name, 0) for name in ("query", "search", "sample", "append", "extend")
+# Every way to use an array.
+USES = [
+    *(len, list, np.asarray, copy.copy, pickle.dumps),
+    lambda a: a[0],
+    lambda a: a.query(0, 1),
+    *(operator.attrgetter(name) for name in ("op", "r", "dtype", "nbytes")),
+    *(operator.methodcaller(name, 0) for name in ("query", "search", "sample", "append", "extend")),
+    *(operator.methodcaller(name, 0, bool) for name in ("max_right", "min_left", "__setitem__")),
 ]
-USES += [operator.methodcaller(name, 0, bool) for name in ("max_right", "min_left", "__setitem__")]
 
 
 @pytest.mark.parametrize("use", USES)
@@ -80,6 +87,8 @@ def test_a_newer_cover():
 
 
 class Owner:
+    """Holds an array whose operation is one of its own methods, so the two form a cycle."""
+
     def __init__(self):
         self.modulus = 7
         self.array = RangeArray([4, 5, 6], self.add)
@@ -168,8 +177,12 @@ def test_an_index_or_a_value_that_grows_the_array_while_it_is_read():
 
 
 def blocked_array():
-    """Return an array whose callable stops at the item "wait", and the events that steer it."""
-    waiting, go = threading.Event(), threading.Event()
+    """Return an array, an event and a thread that is stuck in the middle of extending the array.
+
+    Once the event is set, that `extend` fails and the thread ends.
+    """
+    waiting = threading.Event()
+    go = threading.Event()
 
     def join(left, right):
         if right == "wait":
@@ -217,7 +230,8 @@ def test_a_signal_handler_cannot_deadlock_a_thread_that_waits():
 
 @needs_fork
 def test_workers_after_a_fork():
-    a, starts = RangeArray(np.ones(100, int)), np.zeros(200_000, int)
+    a = RangeArray(np.ones(100, int))
+    starts = np.zeros(200_000, int)
     assert a.query(starts, 100, workers=2).sum() == 100 * len(starts)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # other tests' libraries have threads

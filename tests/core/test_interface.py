@@ -33,10 +33,11 @@ def a(request):
 def test_import_loads_only_numpy():
     script = (
         "import sys, numpy; before = set(sys.modules); import rangecover;"
-        "print(*{m.split('.')[0] for m in set(sys.modules) - before} - sys.stdlib_module_names)"
+        "packages = {module.split('.')[0] for module in set(sys.modules) - before};"
+        "print(*packages - sys.stdlib_module_names)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert {m for m in loaded if "cython" not in m} - {"numpy"} == {"rangecover"}
+    assert {module for module in loaded if "cython" not in module} - {"numpy"} == {"rangecover"}
 
 
 def test_any_array_like_is_copied(tmp_path):
@@ -72,7 +73,8 @@ def test_no_items(op):
     a = RangeArray([], op)
     assert (len(a), list(a), np.asarray(a).shape, a.query(default=7)) == (0, [], (0,), 7)
     assert a.query([], []).shape == (0,)
-    a[:] = a[[]] = []
+    a[:] = []
+    a[[]] = []
 
 
 @pytest.mark.parametrize(
@@ -174,7 +176,7 @@ def test_an_empty_range_needs_a_default_if_there_is_no_identity(op):
 
 
 @pytest.mark.parametrize(
-    ("dtype", "default", "widened"),
+    ("dtype", "default", "promoted"),
     [
         ("i1", -1, "i1"),
         ("i1", 300, "i8"),
@@ -186,14 +188,33 @@ def test_an_empty_range_needs_a_default_if_there_is_no_identity(op):
         ("i8", Fraction(1, 3), "O"),
     ],
 )
-def test_results_widen_to_hold_the_default(dtype, default, widened):
+def test_results_are_promoted_to_hold_the_default(dtype, default, promoted):
     results = RangeArray(BASE, "min", dtype=dtype).query([0, 2], 2, default=default)
-    assert results.dtype == widened
+    assert results.dtype == promoted
     np.testing.assert_equal(results.tolist(), [3, default])
 
 
+def test_a_default_fills_only_the_columns_that_have_no_position():
+    a = RangeArray([[np.nan, 1.0], [np.nan, 0.0]], "argmin", skipna=True)
+    for default in -7, None, 0.5:
+        assert a.query(0, 2, default=default).tolist() == [default, 1]
+        assert a.query([0], 2, default=default).tolist() == [[default, 1]]
+    with pytest.raises(ValueError, match=r"\[0, 2\) holds only missing values"):
+        a.query(0, 2)
+
+
+@pytest.mark.parametrize("dtype", ["i2", "f2", ">f8", "O"])
+def test_the_first_item_that_is_no_weight_is_named(dtype):
+    values = np.ones(70_000, dtype)
+    values[[66_000, 69_000]] = -2
+    for a in RangeArray(values), RangeArray(values, copy=dtype == "O"):
+        with pytest.raises(ValueError, match="item 66000 is -2"):
+            a.search(1)
+
+
 def test_out():
-    a, starts = RangeArray(BASE), np.array([0, 1, 2])
+    a = RangeArray(BASE)
+    starts = np.array([0, 1, 2])
     out = np.zeros(6)[::2]
     assert a.query(starts, 3, out=out) is out
     assert a.query(starts, 3, out=starts).tolist() == out.tolist() == [16, 11, 8]
@@ -210,10 +231,14 @@ def test_out():
             a.query([0], 3, out=bad)
 
 
-KEYS = [0, -1, np.int8(2), np.array(3), (1,), slice(None), slice(1, 4), slice(None, None, -2)]
-KEYS += [slice(4, 1), slice(3, 99), slice(9, None, -9), slice(-9, -20, -1), [], [4, -1, 4]]
-KEYS += [np.array([[0, 1], [5, -2]]), np.array([1], np.uint64), BASE > 4, [True] * 6, ..., None]
-KEYS += [((0, 1),), np.array(True)]
+INTEGER_KEYS = [0, -1, np.int8(2), np.array(3), (1,)]
+SLICES = [
+    *(slice(None), slice(1, 4), slice(None, None, -2), slice(4, 1)),
+    *(slice(3, 99), slice(9, None, -9), slice(-9, -20, -1)),
+]
+ARRAY_KEYS = [[], [4, -1, 4], np.array([[0, 1], [5, -2]]), np.array([1], np.uint64), ((0, 1),)]
+MASKS = [BASE > 4, [True] * 6, np.array(True)]
+KEYS = [*INTEGER_KEYS, *SLICES, *ARRAY_KEYS, *MASKS, ..., None]
 
 
 @pytest.mark.parametrize("key", KEYS, ids=repr)
@@ -221,8 +246,10 @@ def test_items_follow_numpy(a, key):
     twin = BASE.copy()
     assert_array_equal(a[key], twin[key])
     assert np.shape(a[key]) == np.shape(twin[key])
-    for new in (np.arange(np.size(twin[key])).reshape(np.shape(twin[key])).tolist(), 7):
-        a[key] = twin[key] = new
+    distinct_values = np.arange(np.size(twin[key])).reshape(np.shape(twin[key])).tolist()
+    for new in (distinct_values, 7):
+        a[key] = new
+        twin[key] = new
         assert list(a) == twin.tolist()
         assert_array_equal(a.query(*all_ranges(6)), RangeArray(twin).query(*all_ranges(6)))
 
@@ -264,10 +291,13 @@ def test_values_must_match_the_positions(a):
 @pytest.mark.parametrize(
     ("dtype", "value", "error"),
     [
-        *[("i8", v, ValueError) for v in (1.5, np.nan, np.inf, 2**63, 2.0**63, Fraction(1, 2))],
-        *[("i1", v, ValueError) for v in (300, -129, np.uint8(200), 128.0)],
-        *[("u8", v, ValueError) for v in (-1, np.int8(-1), 2**64, 2.0**64)],
-        *[("f8", v, TypeError) for v in ("1", 1j, np.datetime64(1, "s"))],
+        *[
+            ("i8", value, ValueError)
+            for value in (1.5, np.nan, np.inf, 2**63, 2.0**63, Fraction(1, 2))
+        ],
+        *[("i1", value, ValueError) for value in (300, -129, np.uint8(200), 128.0)],
+        *[("u8", value, ValueError) for value in (-1, np.int8(-1), 2**64, 2.0**64)],
+        *[("f8", value, TypeError) for value in ("1", 1j, np.datetime64(1, "s"))],
         ("f8", 10**400, ValueError),
         ("f4", 1e39, ValueError),
         ("f2", 70_000, ValueError),
@@ -301,7 +331,8 @@ def test_a_value_that_the_dtype_cannot_hold_changes_nothing(dtype, value, error)
 )
 def test_a_value_that_the_dtype_can_hold(dtype, value):
     a = RangeArray([0, 0], "max", dtype=dtype)
-    a[0] = a[[1]] = value
+    a[0] = value
+    a[[1]] = value
     assert list(a) == [value, value]
 
 

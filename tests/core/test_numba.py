@@ -32,6 +32,7 @@ def put(a, i, value):
 
 
 def outcome(function, *arguments):
+    """Return the type and the text of what a call gives, or of what it raises."""
     try:
         result = function(*arguments)
     except (IndexError, OverflowError, TypeError, ValueError) as error:
@@ -43,16 +44,20 @@ def check(function, a, *arguments, raises=None):
     """numba and Python must give the same result, or else both the error that is expected."""
     kind, text = outcome(function, a, *arguments)
     assert (kind, text) == outcome(function.py_func, a, *arguments)
-    assert kind is raises if raises else not issubclass(kind, Exception), text
+    if raises is None:
+        assert not issubclass(kind, Exception), text
+    else:
+        assert kind is raises, text
 
 
 @pytest.mark.parametrize(
-    ("op", "dtype"), [(op, t) for op, t in cases("number") if t[0] not in "gGmM"]
+    ("op", "dtype"), [(op, dtype) for op, dtype in cases("number") if dtype[0] not in "gGmM"]
 )
 def test_every_operation(rng, op, dtype):
-    values, news = values_for(rng, op, dtype, 3000), values_for(rng, op, dtype, 9).tolist()
+    values = values_for(rng, op, dtype, 3000)
+    new_values = values_for(rng, op, dtype, 9).tolist()
     a = RangeArray(values, op, skipna=True)
-    for i, new in zip(rng.integers(-3000, 3000, 9).tolist(), news, strict=True):
+    for i, new in zip(rng.integers(-3000, 3000, 9).tolist(), new_values, strict=True):
         new = np.uint64(new) if dtype == "u8" else new
         put(a, i, new)
         values[i] = new
@@ -81,6 +86,15 @@ def test_arguments_that_are_left_out_or_named():
     assert jit(lambda a: a.search(2.5))(RangeArray([0, 2, 3])) == 2
 
 
+def test_the_ddofs_that_an_operation_takes():
+    with_ddof = jit(lambda a, ddof: a.query(0, 4, ddof=ddof))
+    taken = {"sum": [0], "var": [0, 0.5, 1, 2], "skew": [0, 1]}
+    for op, ddofs in taken.items():
+        a = RangeArray([1.0, 2.0, 4.0, 9.0], op)
+        for ddof in 0.0, 0.5, 1.0, 2.0, -1.0, np.inf, np.nan:
+            check(with_ddof, a, ddof, raises=None if ddof in ddofs else ValueError)
+
+
 def test_defaults():
     a = RangeArray([np.nan, np.nan, 1.0], "argmin", skipna=True)
     for i, j, error in (0, 2, ValueError), (1, 1, ValueError), (0, 3, None), (4, 4, IndexError):
@@ -106,7 +120,8 @@ def test_positions_that_may_be_none():
         i = peaks.query(0, stop, default=None)
         return sums.query(0, i), -1 if i is None else peaks[i]
 
-    peaks, sums = RangeArray([1, 5, 9, 2], "argmax"), RangeArray([1, 5, 9, 2])
+    peaks = RangeArray([1, 5, 9, 2], "argmax")
+    sums = RangeArray([1, 5, 9, 2])
     assert [up_to_the_peak(peaks, sums, stop) for stop in (0, 4)] == [(17, -1), (6, 9)]
 
 
@@ -119,7 +134,8 @@ def test_an_error_while_another_is_handled():
 
 @pytest.mark.parametrize("dtype", ["?", "i1", "u1", "i8", "u8", "f2", "f4", "f8", "F"])
 def test_values_that_do_not_fit(dtype):
-    a, twin = RangeArray(np.zeros(3, dtype)), RangeArray(np.zeros(3, dtype))
+    a = RangeArray(np.zeros(3, dtype))
+    twin = RangeArray(np.zeros(3, dtype))
     for value in True, 1, -1, 300, 2**63 - 1, 2.0**64, 2.0, 1.5, 1e39, np.nan, 1j, 1 + 0j:
         for i in 1, 3:
             assert outcome(put, a, i, value) == outcome(put.py_func, twin, i, value)
@@ -152,7 +168,8 @@ def test_searches(rng, op, dtype):
                     # Python's own answers and errors are tested in test_search.py.
                     want = outcome(a.search, target, start)[0]
                     check(search, a, target, start, raises=None if want is int else want)
-                    answered += want is int
+                    if want is int:
+                        answered += 1
     assert answered >= 45 or "search" not in NAMED[op].works
 
 
@@ -248,14 +265,18 @@ def test_growth_in_another_thread(op):
     @jit
     def follow(a, begun, size):
         """Every item is 1, so every total is known."""
-        wrong, begun[0] = 0, 1
+        wrong = 0
+        begun[0] = 1
         while len(a) < size:
             n = len(a)
             a[n // 2] = 1
-            wrong += a[n - 1] != 1 or a.query(0, n) not in (1, n)
+            if a[n - 1] != 1 or a.query(0, n) not in (1, n):
+                wrong += 1
         return wrong
 
-    a, begun, wrong = RangeArray([1], op), np.zeros(1), []
+    a = RangeArray([1], op)
+    begun = np.zeros(1)
+    wrong = []
     thread = threading.Thread(target=lambda: wrong.append(follow(a, begun, 40_000)))
     thread.start()
     while not begun[0] and thread.is_alive():
