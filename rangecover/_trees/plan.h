@@ -1,10 +1,13 @@
-// Where the cells of a tree lie, and which of them a query reads. digits.h defines the terms.
+// The *plan* of a tree: where its cells lie, and which of them a query reads.
 //
-// A cell is the total of some items, in the form that the operation keeps. All offsets count
-// cells. The leaves are not cells: they are the user's values, and lie apart.
+// digits.h defines units, digits, levels and siblings. A *cell* is the total of some items, in the
+// form that the operation keeps. A tree's cells lie in one array, and a level or a table is named
+// by its *offset* in that array, which counts cells. The leaves are not cells: they are the user's
+// values, and lie apart.
 //
+// One function plans each kind of tree: plan_wide_tree, plan_prefix_tree and plan_binary_tree.
 // A plan's digits depend on the capacity only through its number of bits. So an array that has
-// grown groups its terms as a fresh one does.
+// grown combines its items in the same order as a fresh one does.
 #pragma once
 #include "digits.h"
 
@@ -13,160 +16,238 @@ namespace rangecover {
 // Trees hold fewer than 2^48 items, which is more than any machine can.
 constexpr int MOST_BITS = 48;
 
-// One digit on a query's way up. Unless it has tables, both offsets name its level.
+// One digit on a query's way up, and its pair of tables. If the digit has no tables, both offsets
+// name its level.
 struct Step {
-    int level;
+    int level;  // whose totals are the digit's siblings
     int bits;
-    int64_t suffixes;  // cell x of this table is the total of those after x in its group
-    int64_t prefixes;  // cell y of this table is the total of those before y in its group
+    int64_t suffixes;  // cell x of this table is the total of the siblings after x
+    int64_t prefixes;  // cell x of this table is the total of the siblings before x
 };
 
-constexpr int MOST_PREFIX_TABLES = MOST_BITS / 3 + 1;
-
-// A digit of a prefix tree. Its cell x is for the position x << shift.
+// The table of one digit of a prefix tree. Its cell x is for the position x << shift.
 struct PrefixTable {
-    int shift, bits;
-    int64_t offset, length;
+    int shift;
+    int bits;
+    int64_t offset;
+    int64_t length;  // in cells
 };
+
+constexpr int MOST_PREFIX_TABLES = MOST_BITS / 3 + 1;  // each digit has three bits or more
 
 struct Plan {
     int r = 0;
     int64_t capacity = 0;
-    int64_t leaves = 0;  // the capacity, and room for the kernels to read whole lines
-    int64_t cells = 0;
-    int height = 0;  // the highest level
-    int64_t levels[MOST_BITS + 1] = {};
-    int bucket_bits = 3;        // a bucket is the leaves under one of the lowest totals
-    int64_t lowest_totals = 0;  // the offset of their level
-    std::vector<Step> tables;   // the digits that have tables, lowest first
+    int64_t leaves = 0;  // how many: the capacity, and room for the kernels to read whole lines
+    int64_t cells = 0;   // how many, in all levels and tables
+    int height = 0;      // the highest level
+    int64_t levels[MOST_BITS + 1] = {};  // the offset of each level
+    int bucket_bits = 3;                 // a bucket is the leaves under one of the lowest totals
+    int64_t lowest_totals = 0;           // the offset of their level
+    std::vector<Step> tables;            // the digits that have tables, lowest first
 
-    // For plan_wide_tree.
-    int line_levels = 0;  // a long range reads a line at each end on so many levels
-    int block_level = 0;
+    // ---- Of a wide tree
+
+    int line_levels = 0;  // the number of levels on which a long range reads a line at each end
+    int block_level = 0;  // the level whose totals are those of the blocks
     int span_rows = 0;
-    int64_t spans = 0, span_width = 0;
+    int64_t spans = 0;       // the offset of their first row
+    int64_t span_width = 0;  // the distance between their rows
 
-    // For plan_prefix_tree, lowest first.
+    // ---- Of a prefix tree
+
     int prefix_count = 0;
-    PrefixTable prefixes[MOST_PREFIX_TABLES];
+    PrefixTable prefixes[MOST_PREFIX_TABLES];  // lowest first
 
-    // For plan_binary_tree.
+    // ---- Of a binary tree
+
     // Whether a range that reaches the end goes up to the root. That can save a piece, but it would
     // make a float's rounding depend on whether more items follow.
     bool rooted = false;
+    // The route of a range whose ends differ highest in bit b is the steps from index routes[b] up
+    // to index routes[b + 1].
     std::vector<Step> steps;
-    int routes[MOST_BITS + 2] = {};  // route u is from steps[routes[u]] to steps[routes[u + 1]]
+    int routes[MOST_BITS + 2] = {};
 
-    int64_t reserve(int64_t count) { return (cells += count) - count; }
+    // Add `count` cells to the plan, and return the offset of the first.
+    int64_t reserve(int64_t count) {
+        const int64_t offset = cells;
+        cells += count;
+        return offset;
+    }
 };
 
-// How many groups of 2^bits hold so many things.
-inline int64_t groups_of(int64_t count, int bits) { return ((count - 1) >> bits) + 1; }
+// count / 2^bits, rounded up.
+inline int64_t ceil_shift(int64_t count, int bits) { return ((count - 1) >> bits) + 1; }
 
 // ---- Wide trees, for operations that a vector instruction does several at a time.
 //
 // A unit is three bits, so that the children of a total fill one cache line. The top digit numbers
-// the blocks. Its table is the spans, which give the total between any two blocks in two loads.
-// Each of the other r - 1 digits is one unit, read as a line, or wider, read from two tables.
+// the *blocks*. Its table is the *spans*, which give the total between any two blocks in two loads.
+// Each of the other r - 1 digits is one unit, read as a line, or longer, read from two tables.
 
 struct WideShape {
-    int cheap_span_bits;  // spans on so many bits cost an update little, so every r may have them
+    int cheap_span_bits;  // spans on up to this many bits cost an update little, at any r
     bool leaf_tables;     // whether a cell is small enough to keep two for each leaf
 };
 
-// The lowest level whose totals can be numbered by so many bits.
-inline int level_within(int bits, int top_bits) { return std::max(1, (bits - top_bits + 2) / 3); }
-
-// How many cells the whole lines of a level have.
-inline int64_t cells_on(int level, int64_t capacity) {
-    return 8 * groups_of(std::max(capacity, {1}), 3 * level + 3);
+// The lowest level above the leaves whose totals can be numbered by `top_bits` bits.
+inline int lowest_level_within(int top_bits, int position_bits) {
+    const int bits_below = position_bits - top_bits;
+    return std::max(1, (bits_below + 2) / 3);
 }
 
-// The levels alone, which are the complete eight-way tree.
+// How many cells a level of a wide tree has. It is made of whole lines, and of one at least.
+inline int64_t cells_on_level(int level, int64_t capacity) {
+    const int64_t lines = ceil_shift(std::max<int64_t>(capacity, 1), 3 * (level + 1));
+    return 8 * lines;
+}
+
+// Plan the levels alone, which are the complete eight-way tree.
 inline Plan plan_wide_levels(int64_t capacity) {
+    assert(capacity >= 0 && count_bits(capacity) <= MOST_BITS);
     Plan plan;
     plan.capacity = capacity;
     plan.height = std::max(1, (count_bits(capacity) - 1) / 3);
-    plan.leaves = cells_on(0, capacity);
-    plan.levels[0] = -plan.leaves;  // for a tree whose leaves are cells, just before the others
+    plan.leaves = cells_on_level(0, capacity);
+    plan.levels[0] = -plan.leaves;  // leaves that are cells lie just before the other cells
     for (int level = 1; level <= plan.height; level++) {
-        plan.levels[level] = plan.reserve(cells_on(level, capacity));
+        plan.levels[level] = plan.reserve(cells_on_level(level, capacity));
     }
     plan.lowest_totals = plan.levels[1];
     return plan;
 }
 
-// An r of 0 asks for the default: the smallest that needs no table below the blocks.
-inline Plan plan_wide_tree(int64_t capacity, int r, WideShape shape) {
-    const int bits = count_bits(capacity);
-    const int cheap_bits = std::min(shape.cheap_span_bits, bits / 2);
-    Plan plan = plan_wide_levels(capacity);
-    plan.r = r = r ? r : level_within(bits, cheap_bits) + 1;
-    const int top_bits = std::max(cheap_bits, (bits + r - 1) / r + 1);
-    plan.block_level = std::min(plan.height, std::max(level_within(bits, top_bits), r - 1));
-
-    // The narrow digits go lowest, where a table would cost most.
+// Split the levels below the blocks into r - 1 digits. The lowest digits of one unit are read as
+// lines, and each digit from the first longer one up gets a pair of tables.
+inline void add_wide_tables(Plan& plan, WideShape shape) {
     plan.line_levels = plan.block_level;
-    for (Digit digit : split(0, plan.block_level, r - 1, 0, false)) {
+    // The short digits go lowest, where a table would cost most.
+    for (Digit digit : split(0, plan.block_level, plan.r - 1, 0, LongerDigits::HIGHEST)) {
         if (digit.lo == 0 && !shape.leaf_tables) {
             digit.lo = 1;
         }
-        if (digit.hi - digit.lo < 2 && plan.tables.empty()) {
+        const int units = digit.hi - digit.lo;
+        if (units < 2 && plan.tables.empty()) {
             continue;
         }
-        const int64_t cells = cells_on(digit.lo, capacity);
-        plan.line_levels = std::min(plan.line_levels, digit.lo);
+        const int64_t cells = cells_on_level(digit.lo, plan.capacity);
+        const int64_t suffixes = plan.reserve(cells);
+        const int64_t prefixes = plan.reserve(cells);
         plan.tables.push_back(
-            {digit.lo, 3 * (digit.hi - digit.lo), plan.reserve(cells), plan.reserve(cells)});
+            {.level = digit.lo, .bits = 3 * units, .suffixes = suffixes, .prefixes = prefixes});
+        plan.line_levels = std::min(plan.line_levels, digit.lo);
     }
+}
 
-    plan.span_rows = std::max(1, bits - 3 * plan.block_level);
-    // The extra line keeps the rows from competing for the same few places in the cache.
-    plan.span_width = (int64_t(1) << plan.span_rows) + (plan.span_rows > 5 ? 8 : 0);
+// The spans have a row for each bit of a block's number, and each row has a cell for each block.
+inline void add_wide_spans(Plan& plan) {
+    constexpr int MOST_UNPADDED_ROWS = 5;
+    plan.span_rows = std::max(1, count_bits(plan.capacity) - 3 * plan.block_level);
+    plan.span_width = int64_t(1) << plan.span_rows;
+    if (plan.span_rows > MOST_UNPADDED_ROWS) {
+        // An extra line keeps the rows from competing for the same few places in the cache.
+        plan.span_width += 8;
+    }
     plan.spans = plan.reserve(plan.span_rows * plan.span_width);
+}
+
+// An r of 0 asks for the default: the smallest that needs no table below the blocks.
+inline Plan plan_wide_tree(int64_t capacity, int r, WideShape shape) {
+    assert(r == 0 || r >= 2);
+    const int bits = count_bits(capacity);
+    const int cheap_bits = std::min(shape.cheap_span_bits, bits / 2);
+    if (r == 0) {
+        r = lowest_level_within(cheap_bits, bits) + 1;
+    }
+    const int bits_per_digit = (bits + r - 1) / r;
+    const int top_bits = std::max(cheap_bits, bits_per_digit + 1);
+    // Each lower digit needs a level, as far as the tree has them.
+    const int block_level = std::max(lowest_level_within(top_bits, bits), r - 1);
+
+    Plan plan = plan_wide_levels(capacity);
+    plan.r = r;
+    plan.block_level = std::min(plan.height, block_level);
+    add_wide_tables(plan, shape);
+    add_wide_spans(plan);
     return plan;
 }
 
 // ---- Prefix trees, for operations that can be undone: see _kernels/prefix_tree.
 //
-// The lower digits are equally wide. The top one gets some bits more, since its table stays in the
+// The lower digits are equally long. The top one gets some bits more, since its table stays in the
 // cache, and a batch of updates sums it only once. From r = 4 on, the lowest digit is a line of the
 // leaves, which saves a table as large as the values.
 
-// Groups of up to so many bits are updated whole, so their tables have room for that.
-constexpr int WHOLE_GROUP_BITS = 6;
+// An update rewrites a whole sibling set if its digit has up to this many bits. So the table of
+// such a digit is made of whole sets.
+constexpr int WHOLE_SET_BITS = 6;
 
-// An r of 0 asks for the default: the smallest from 4 on whose updates all take only a few lines.
-inline Plan plan_prefix_tree(int64_t capacity, int r) {
-    constexpr int TOP_EXTRA = 4;
-    constexpr int LEAST_TOP = 6;
-    constexpr int DEFAULT_WIDTH = 4;
-    constexpr int DEFAULT_TOP = 9;
-    const bool reads_leaves = r == 0 || r >= 4;
-    const int bits = count_bits(capacity) - 3 * reads_leaves;  // that the tables must number
-    auto lower_for = [=](int r) {
-        return std::clamp((bits - LEAST_TOP) / 3, 0, r - 1 - reads_leaves);
-    };
-    auto width_for = [=](int r) { return std::max(3, (bits - TOP_EXTRA) / (lower_for(r) + 1)); };
-    if (r == 0) {
-        for (r = 4;
-             width_for(r) > DEFAULT_WIDTH || bits - lower_for(r) * width_for(r) > DEFAULT_TOP;) {
-            r++;
+// The digits of a prefix tree that have tables, but for the top one.
+struct LowerPrefixDigits {
+    int count;
+    int bits;  // of each
+};
+
+// Share `bits` bits among at most `most_tables` tables.
+inline LowerPrefixDigits lower_prefix_digits(int bits, int most_tables) {
+    constexpr int LEAST_TOP_BITS = 6;
+    constexpr int EXTRA_TOP_BITS = 4;
+    const int count = std::clamp((bits - LEAST_TOP_BITS) / 3, 0, most_tables - 1);
+    return {.count = count, .bits = std::max(3, (bits - EXTRA_TOP_BITS) / (count + 1))};
+}
+
+// The smallest r from 4 on whose updates all take only a few lines. The tables number `bits` bits.
+inline int default_prefix_r(int bits) {
+    constexpr int MOST_LOWER_BITS = 4;
+    constexpr int MOST_TOP_BITS = 9;
+    for (int r = 4;; r++) {
+        const LowerPrefixDigits lower = lower_prefix_digits(bits, r - 1);
+        const int top_bits = bits - lower.count * lower.bits;
+        if (lower.bits <= MOST_LOWER_BITS && top_bits <= MOST_TOP_BITS) {
+            return r;
         }
     }
+}
 
+// How many cells a table needs: one for each position up to the capacity itself, and one more,
+// since an update also names the cell after its own.
+inline int64_t prefix_cells_needed(int64_t capacity, int shift) { return (capacity >> shift) + 2; }
+
+// Add a table above those that the plan has.
+inline void add_prefix_table(Plan& plan, int shift, int bits) {
+    assert(plan.prefix_count < MOST_PREFIX_TABLES);
+    // The table is made of whole sibling sets, or else of whole lines.
+    const int padding_bits = bits <= WHOLE_SET_BITS ? bits : 3;
+    const int64_t needed = prefix_cells_needed(plan.capacity, shift);
+    const int64_t length = ceil_shift(needed, padding_bits) << padding_bits;
+    const int64_t offset = plan.reserve(length);
+    plan.prefixes[plan.prefix_count] = {
+        .shift = shift, .bits = bits, .offset = offset, .length = length};
+    plan.prefix_count++;
+}
+
+// An r of 0 asks for the default.
+inline Plan plan_prefix_tree(int64_t capacity, int r) {
+    assert(r == 0 || r >= 2);
+    const bool reads_leaves = r == 0 || r >= 4;
     Plan plan;
-    plan.r = r, plan.capacity = capacity;
-    plan.leaves = cells_on(0, capacity + 1);
-    plan.bucket_bits = 3 * reads_leaves;
-    for (int k = 0, shift = plan.bucket_bits; k <= lower_for(r); k++, shift += width_for(r)) {
-        const int64_t cells =
-            (capacity >> shift) + 2;  // an update also names the cell after its own
-        const int width = k < lower_for(r) ? width_for(r) : std::max(3, count_bits(cells));
-        const int unit = width <= WHOLE_GROUP_BITS ? width : 3;
-        const int64_t length = groups_of(cells, unit) << unit;
-        plan.prefixes[plan.prefix_count++] = {shift, width, plan.reserve(length), length};
+    plan.capacity = capacity;
+    plan.leaves = cells_on_level(0, capacity + 1);
+    plan.bucket_bits = reads_leaves ? 3 : 0;
+
+    const int table_bits = count_bits(capacity) - plan.bucket_bits;
+    plan.r = r == 0 ? default_prefix_r(table_bits) : r;
+    const int most_tables = reads_leaves ? plan.r - 1 : plan.r;
+    const LowerPrefixDigits lower = lower_prefix_digits(table_bits, most_tables);
+
+    int shift = plan.bucket_bits;
+    for (int k = 0; k < lower.count; k++) {
+        add_prefix_table(plan, shift, lower.bits);
+        shift += lower.bits;
     }
+    const int top_bits = std::max(3, count_bits(prefix_cells_needed(capacity, shift)));
+    add_prefix_table(plan, shift, top_bits);
     return plan;
 }
 
@@ -184,72 +265,91 @@ struct BinaryShape {
     bool unpadded;  // whether a cell is so large that no level may have any to spare
 };
 
-// The digits between the buckets and the bit `top`, or from the leaves if they have tables.
+// The digits of the route that ends below bit `top`, lowest first. They begin at the buckets, or at
+// the leaves if those have tables. A whole position has `bits`.
 inline std::vector<Digit> route_below(int top, int bits, int r, BinaryShape shape) {
     std::vector<Digit> route;
     for (const Digit& digit : digits_below(top, bits, r)) {
-        const int lo = shape.leaf_tables && digit.lo == 0 && digit.hi > shape.bucket_bits
-                           ? 0
-                           : std::max(digit.lo, shape.bucket_bits);
-        // A range that does not get past the lowest digit of the first split has only later ones.
-        const bool is_short = digit.depth > 0 && (route.empty() || route[0].depth > 0);
-        if (is_short && !shape.for_calls) {
-            for (int bit = std::max(digit.lo, shape.bucket_bits); bit < digit.hi; bit++) {
-                route.push_back({bit, bit + 1, digit.depth});
+        const int lo = std::max(digit.lo, shape.bucket_bits);
+        // A short range lies within the lowest digit of the first split, so all of its digits come
+        // from later splits. It goes a bit at a time, which needs no tables.
+        const bool is_of_short_range = digit.depth > 0 && (route.empty() || route[0].depth > 0);
+        if (is_of_short_range && !shape.for_calls) {
+            for (int bit = lo; bit < digit.hi; bit++) {
+                route.push_back({.lo = bit, .hi = bit + 1, .depth = digit.depth});
             }
         } else if (lo < digit.hi) {
-            route.push_back({lo, digit.hi, digit.depth});
+            const bool starts_at_leaves = shape.leaf_tables && digit.lo == 0;
+            route.push_back(
+                {.lo = starts_at_leaves ? 0 : lo, .hi = digit.hi, .depth = digit.depth});
         }
     }
     return route;
 }
 
+// Reserve a cell for each total of a level, and return the offset of the first.
+inline int64_t reserve_binary_level(Plan& plan, int level, BinaryShape shape) {
+    const int64_t totals = plan.capacity >> level;
+    if (shape.unpadded) {
+        return plan.reserve(level < plan.height ? totals : 0);
+    }
+    // Levels start at a multiple of four cells, so that a pair of small cells lies in one cache
+    // line. A prefetch may point a cell beyond each end, and the last total may be a partial one.
+    constexpr int64_t CELLS_BEFORE = 4;
+    constexpr int64_t CELLS_AFTER = 2;
+    const int64_t padded = 4 * ceil_shift(CELLS_BEFORE + totals + CELLS_AFTER, 2);
+    return plan.reserve(padded) + CELLS_BEFORE;
+}
+
+// Return the step that reads a digit. Its tables are added to the plan, unless they are there.
+inline Step binary_step_for(Plan& plan, const Digit& digit, BinaryShape shape) {
+    const int bits = digit.hi - digit.lo;
+    if (bits == 1) {
+        const int64_t offset = plan.levels[digit.lo];
+        return {.level = digit.lo, .bits = 1, .suffixes = offset, .prefixes = offset};
+    }
+    for (const Step& table : plan.tables) {
+        if (table.level == digit.lo && table.bits == bits) {
+            return table;
+        }
+    }
+    const int64_t suffixes = reserve_binary_level(plan, digit.lo, shape);
+    const int64_t prefixes = reserve_binary_level(plan, digit.lo, shape);
+    if (shape.unpadded) {
+        plan.reserve(1);  // for the prefix that comes after the last total
+    }
+    plan.tables.push_back(
+        {.level = digit.lo, .bits = bits, .suffixes = suffixes, .prefixes = prefixes});
+    return plan.tables.back();
+}
+
 // An r of 0 asks for the default, which is the complete binary tree.
 inline Plan plan_binary_tree(int64_t capacity, int r, BinaryShape shape) {
+    assert(capacity >= 0 && count_bits(capacity) <= MOST_BITS);
+    assert(r == 0 || r >= 2);
     const int bits = std::max(count_bits(capacity), shape.bucket_bits);
     Plan plan;
-    plan.r = r = r ? r : std::max(2, bits);
+    plan.r = r == 0 ? std::max(2, bits) : r;
     plan.capacity = capacity;
     plan.height = bits;
     plan.bucket_bits = shape.bucket_bits;
     plan.rooted = shape.for_calls;
     plan.leaves = ((capacity >> shape.bucket_bits) + 1) << shape.bucket_bits;
 
-    // A prefetch may point a cell beyond each end. Levels start at a multiple of four cells, so
-    // that a pair of small cells lies in one cache line.
-    auto reserve_level = [&](int level) {
-        if (shape.unpadded) {
-            return plan.reserve(level < bits ? capacity >> level : 0);
-        }
-        return plan.reserve(((capacity >> level) + 9) & -4) + 4;
-    };
-    for (int level = shape.bucket_bits; level <= bits; level++) {
-        plan.levels[level] = reserve_level(level);
+    for (int level = shape.bucket_bits; level <= plan.height; level++) {
+        plan.levels[level] = reserve_binary_level(plan, level, shape);
     }
     plan.lowest_totals = plan.levels[shape.bucket_bits];
 
-    auto step_for = [&](const Digit& digit) {
-        const int width = digit.hi - digit.lo;
-        if (width == 1) {
-            return Step{digit.lo, 1, plan.levels[digit.lo], plan.levels[digit.lo]};
-        }
-        for (const Step& table : plan.tables) {
-            if (table.level == digit.lo && table.bits == width) {
-                return table;
-            }
-        }
-        plan.tables.push_back({digit.lo, width, reserve_level(digit.lo), reserve_level(digit.lo)});
-        plan.reserve(shape.unpadded);  // the last prefix is of all the totals
-        return plan.tables.back();
-    };
-    for (int top = 0; top < bits + plan.rooted; top++) {
-        for (const Digit& digit : route_below(top, bits, r, shape)) {
-            plan.steps.push_back(step_for(digit));
+    const int route_count = plan.rooted ? bits + 1 : bits;
+    for (int top = 0; top < route_count; top++) {
+        for (const Digit& digit : route_below(top, bits, plan.r, shape)) {
+            plan.steps.push_back(binary_step_for(plan, digit, shape));
         }
         plan.routes[top + 1] = plan.steps.size();
     }
     std::sort(plan.tables.begin(), plan.tables.end(),
-              [](const Step& a, const Step& b) { return a.level < b.level; });
+              [](const Step& left, const Step& right) { return left.level < right.level; });
     return plan;
 }
 

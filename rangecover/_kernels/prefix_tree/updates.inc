@@ -1,20 +1,88 @@
-// Updates of the tables of prefix sums.
+// Builds and updates the prefix tree. tables.inc has the layout.
+//
+// There are two ways. A range of leaves has its cells summed again, from the lowest table up. A
+// single leaf gives a *delta*, its new value without its old one. In each table, that delta is
+// added to the siblings after the leaf's own cell, a line at a time.
 
-// Zeros, and then as many masks. From the right place, they pick the cells after any one of a
-// group.
-constexpr int MOST_WHOLE = 1 << WHOLE_GROUP_BITS;
+// The most cells in a sibling set that an update rewrites whole.
+constexpr int LARGEST_WHOLE_SET = 1 << WHOLE_SET_BITS;
 
-constexpr struct RisingMasks {
-    uint64_t at[2 * MOST_WHOLE] = {};
+// A run of zeros, and then as many masks. From the right place, they select the later siblings.
+class LaterSiblingMasks {
+    uint64_t masks[2 * LARGEST_WHOLE_SET] = {};
 
-    constexpr RisingMasks() {
-        for (int i = MOST_WHOLE; i < 2 * MOST_WHOLE; i++) {
-            at[i] = UINT64_MAX;
+  public:
+    constexpr LaterSiblingMasks() {
+        for (int i = LARGEST_WHOLE_SET; i < 2 * LARGEST_WHOLE_SET; i++) {
+            masks[i] = UINT64_MAX;
         }
     }
-} RISING_MASKS;
 
-constexpr int MOST_LEAF_BYTES = 32;  // a count may be of complex long doubles
+    // A mask for each cell of a set, which is true for the cells after the one at `index`.
+    INLINE const uint64_t* after(int64_t index) const {
+        return masks + LARGEST_WHOLE_SET - 1 - index;
+    }
+};
+
+constexpr LaterSiblingMasks LATER_SIBLING_MASKS;
+
+// In place of a number of lines, for sibling sets of any size.
+constexpr int ANY_LINE_COUNT = 0;
+
+// Adds deltas to one table, whose sibling sets have LINE_COUNT lines.
+//
+// Such a set is rewritten whole, under masks, since a loop from the changed cell on would end in a
+// mispredicted branch. With ANY_LINE_COUNT, only the changed cell's line is masked, and a loop
+// takes the lines after it.
+template <class Op, int LINE_COUNT>
+class DeltaAdder {
+    using T = typename Op::Field;
+    using L = Line<Op>;
+    static constexpr bool LOOPS = LINE_COUNT == ANY_LINE_COUNT;
+    static constexpr int MASKED_CELLS = LOOPS ? 8 : 8 * LINE_COUNT;
+
+    T* cells;
+    int64_t sibling_bits;  // the bits of a cell's index that say which of its siblings it is
+    int64_t length;        // of the table
+
+  public:
+    INLINE DeltaAdder(const Tree& tree, PrefixTable table)
+        : cells(Prefixes<Op>::cells_of(tree, table)),
+          sibling_bits((int64_t(1) << table.bits) - 1),
+          length(table.length) {}
+
+    // Prefetch what `add_after` will write, or the first lines of it.
+    INLINE void prefetch(int64_t cell) const {
+        constexpr int MOST_CELLS_AFTER = 128;
+        UNROLL
+        for (int i = 0; i < MASKED_CELLS; i += 8) {
+            prefetch_far(cells + (cell & -MASKED_CELLS) + i);
+        }
+        if constexpr (LOOPS) {
+            const int64_t last = std::min(cell | sibling_bits, cell + MOST_CELLS_AFTER);
+            for (int64_t later = cell + 8; later <= last; later += 8) {
+                prefetch_far(cells + later);
+            }
+        }
+    }
+
+    // Add a delta to the siblings after a cell.
+    INLINE void add_after(int64_t cell, T delta) const {
+        T* const masked = cells + (cell & -MASKED_CELLS);
+        const uint64_t* const masks = LATER_SIBLING_MASKS.after(cell & (MASKED_CELLS - 1));
+        UNROLL
+        for (int i = 0; i < MASKED_CELLS; i += LANES) {
+            write(masked + i, Op::combine(read<Words>(masked + i), read<Words>(masks + i) & delta));
+        }
+        if constexpr (LOOPS) {
+            const int64_t last_sibling = cell | sibling_bits;
+            const T* const end = cells + std::min(last_sibling + 1, length);
+            for (T* line = masked + 8; line < end; line += 8) {
+                L::load(line).with(L::filled(delta)).store(line);
+            }
+        }
+    }
+};
 
 template <class Op>
 struct PrefixUpdates : Prefixes<Op> {
@@ -23,280 +91,300 @@ struct PrefixUpdates : Prefixes<Op> {
     using T = typename Op::Field;
     using L = Line<Op>;
 
-    // Adds a rise to the cells after x in its group. A group of a few LINES is taken whole, since a
-    // loop from x on would end in a mispredicted branch. Any other has 0 for that.
-    template <int LINES>
-    struct Raiser {
-        static constexpr int WIDTH = 8 * std::max(LINES, 1);
-        T* cells;
-        int64_t inside, length;  // the bits of x within its group, and the table's cells
+    // ---- Summing a range again
 
-        INLINE Raiser(const Tree& tree, PrefixTable table)
-            : cells(cells_of(tree, table)),
-              inside((int64_t(1) << table.bits) - 1),
-              length(table.length) {}
-
-        INLINE void prefetch(int64_t x) const {
-            UNROLL
-            for (int i = 0; i < WIDTH; i += 8) {
-                prefetch_far(cells + (x & -WIDTH) + i);
-            }
-            for (int64_t y = x + 8; !LINES && y <= std::min(x | inside, x + 128); y += 8) {
-                prefetch_far(cells + y);
-            }
-        }
-
-        INLINE void operator()(int64_t x, T rise) const {
-            T* const group = cells + (x & -WIDTH);
-            const uint64_t* const masks = RISING_MASKS.at + MOST_WHOLE - 1 - (x & (WIDTH - 1));
-            UNROLL
-            for (int i = 0; i < WIDTH; i += LANES) {
-                write(group + i,
-                      Op::combine(read<Words>(group + i), read<Words>(masks + i) & rise));
-            }
-            const T* const end = cells + std::min((x | inside) + 1, length);
-            for (T* line = group + 8; !LINES && line < end; line += 8) {
-                L::load(line).with(L::filled(rise)).store(line);
-            }
-        }
-    };
-
-    // Call work(raiser), with one that suits a table.
-    template <class Work>
-    static INLINE void with_raiser(const Tree& tree, PrefixTable table, Work work) {
-        if (table.bits == 3) {
-            return work(Raiser<1>(tree, table));
-        }
-        if (table.bits == 4) {
-            return work(Raiser<2>(tree, table));
-        }
-        if (table.bits == 5) {
-            return work(Raiser<4>(tree, table));
-        }
-        if (table.bits == WHOLE_GROUP_BITS) {
-            return work(Raiser<8>(tree, table));
-        }
-        work(Raiser<0>(tree, table));
-    }
-
-    static INLINE void raise_path(const Tree& tree, int64_t position, T rise) {
-        for (int k = 0; k < tree.plan->prefix_count; k++) {
-            const PrefixTable table = tree.plan->prefixes[k];
-            with_raiser(tree, table,
-                        [&](auto raise) ALWAYS { raise(position >> table.shift, rise); });
-        }
-    }
-
-    // ---- From the leaves
-
-    // The total of cell x of table k: the last cell of its group in the table below, and so on
-    // down.
-    static T total_of(const Tree& tree, int k, int64_t x) {
+    // The total of the items under a cell of table k. Take the last of those items: its cells in
+    // the lower tables hold what comes before it, and its leaf, or line of leaves, is the rest.
+    static T total_under(const Tree& tree, int k, int64_t cell) {
         const Plan& plan = *tree.plan;
-        const int64_t last = std::min(((x + 1) << plan.prefixes[k].shift) - 1, plan.capacity);
-        const L line = Base::leaf_line(tree, tree.leaves, last & ~7);
-        T total = Base::reads_leaves(plan) ? line.total() : line.lane(last & 7);
-        while (k-- > 0) {
-            total = Op::combine(total,
-                                cells_of(tree, plan.prefixes[k])[last >> plan.prefixes[k].shift]);
+        const int64_t last = std::min(((cell + 1) << plan.prefixes[k].shift) - 1, plan.capacity);
+        const L line = Base::leaf_line(tree, tree.leaves, line_start(last));
+        T total = Base::reads_leaves(plan) ? line.total() : line.lane(lane_of(last));
+        for (int below = k - 1; below >= 0; below--) {
+            const PrefixTable& table = plan.prefixes[below];
+            total = Op::combine(total, cells_of(tree, table)[last >> table.shift]);
         }
         return total;
     }
 
-    // Recompute table k, where the leaves from `first` to `last` have changed. Those below are
-    // ready.
-    static void refresh_table(const Tree& given, int k, int64_t first, int64_t last) {
-        constexpr int GROUP = 8;
-        const Tree tree = given;
-        const PrefixTable table = tree.plan->prefixes[k];
-        T* const cells = cells_of(tree, table);
-        const int64_t inside = (int64_t(1) << table.bits) - 1;
-        int64_t x = (first & ~7) >> table.shift;
-        T running = x & inside ? cells[x] : Op::identity;
-        auto pass = [&](T total, int count) ALWAYS {
-            x += count, running = x & inside ? Op::combine(running, total) : Op::identity;
-        };
-        while (k > 0 && x <= last >> table.shift) {
-            cells[x] = running, pass(total_of(tree, k, x), 1);
+    // Goes along a table, and knows what the cell that it has reached should hold.
+    struct Cursor {
+        int64_t sibling_bits;  // the bits of a cell's index that say which of its siblings it is
+        int64_t cell;
+        T before;  // the total of the siblings before that cell
+
+        INLINE bool is_first_sibling() const { return (cell & sibling_bits) == 0; }
+
+        // Move past `count` siblings, given the total of their items.
+        INLINE void advance(int count, T total) {
+            cell += count;
+            before = is_first_sibling() ? Op::identity : Op::combine(before, total);
         }
-        for (int64_t at = first & ~7; k == 0 && at <= last; at += 8 * GROUP) {
-            const int some = std::min<int64_t>(GROUP, (last - at) / 8 + 1);
-            const typename Base::template LeafLines<GROUP> leaves(tree, some, [at](int64_t* to) {
-                for (int i = 0; i < GROUP; i++) {
-                    to[i] = at + 8 * i;
-                }
-            });
-            for (int i = 0; i < some; i++) {
-                const L line = leaves.lifted(tree, i, at + 8 * i);
-                if (table.shift == 0) {
-                    line.template scanned<-1>().with(L::filled(running)).store(cells + x);
+    };
+
+    // Write the cells of the lowest table, for the lines of leaves from `first` to `last`.
+    static INLINE void sum_leaves(const Tree& tree, PrefixTable table, T* cells, Cursor& cursor,
+                                  int64_t first, int64_t last) {
+        constexpr int LINES_PER_READ = 8;  // that one call of a reader promotes
+        const bool has_cell_per_leaf = table.shift == 0;
+        for (int64_t start = line_start(first); start <= last; start += 8 * LINES_PER_READ) {
+            const int count = std::min<int64_t>(LINES_PER_READ, (last - start) / 8 + 1);
+            const typename Base::template LeafLines<LINES_PER_READ> leaves(
+                tree, count, [start](int64_t* positions) {
+                    for (int i = 0; i < LINES_PER_READ; i++) {
+                        positions[i] = start + 8 * i;
+                    }
+                });
+            for (int i = 0; i < count; i++) {
+                const L line = leaves.lifted(tree, i, start + 8 * i);
+                if (has_cell_per_leaf) {
+                    const L prefixes = line.template scanned<LANES_BEFORE>();
+                    prefixes.with(L::filled(cursor.before)).store(cells + cursor.cell);
                 } else {
-                    cells[x] = running;
+                    cells[cursor.cell] = cursor.before;
                 }
-                pass(line.total(), table.shift ? 1 : 8);
+                cursor.advance(has_cell_per_leaf ? 8 : 1, line.total());
             }
-        }
-        if (x & inside && x < table.length) {
-            Raiser<0>(tree, table)(x - 1, Op::without(running, cells[x]));
         }
     }
 
+    // Recompute table k, after the leaves from `first` to `last` have changed. The tables below it
+    // are up to date.
+    static void refresh_table(const Tree& original, int k, int64_t first, int64_t last) {
+        assert(0 <= k && k < original.plan->prefix_count);
+        const Tree tree = original;
+        const PrefixTable table = tree.plan->prefixes[k];
+        T* const cells = cells_of(tree, table);
+        Cursor cursor{.sibling_bits = (int64_t(1) << table.bits) - 1,
+                      .cell = line_start(first) >> table.shift,
+                      .before = Op::identity};
+        if (!cursor.is_first_sibling()) {
+            cursor.before = cells[cursor.cell];
+        }
+        if (k == 0) {
+            sum_leaves(tree, table, cells, cursor, first, last);
+        } else {
+            while (cursor.cell <= last >> table.shift) {
+                cells[cursor.cell] = cursor.before;
+                cursor.advance(1, total_under(tree, k, cursor.cell));
+            }
+        }
+        // The siblings after the range all change by the same delta as the first of them.
+        if (!cursor.is_first_sibling() && cursor.cell < table.length) {
+            const T delta = Op::without(cursor.before, cells[cursor.cell]);
+            DeltaAdder<Op, ANY_LINE_COUNT>(tree, table).add_after(cursor.cell - 1, delta);
+        }
+    }
+
+    // See `Kernels::refresh_range`.
     static int refresh_range(const Tree& tree, int64_t first, int64_t last) {
+        assert(0 <= first && last < tree.size);
         for (int k = 0; k < tree.plan->prefix_count; k++) {
             refresh_table(tree, k, first, last);
         }
         return 0;
     }
 
-    // The caller has zeroed the leaves beyond the size. The upper tables wait for the last stretch.
+    // See `Kernels::build`. The upper tables wait for the last part.
     static void build(const Tree& tree, int64_t first, int64_t stop) {
         const Plan& plan = *tree.plan;
-        const bool ends = stop >= plan.capacity;
-        refresh_table(tree, 0, first, ends ? plan.capacity : stop - 1);
-        for (int k = 1; ends && k < plan.prefix_count; k++) {
+        if (stop < plan.capacity) {
+            refresh_table(tree, 0, first, stop - 1);
+            return;
+        }
+        refresh_table(tree, 0, first, plan.capacity);
+        for (int k = 1; k < plan.prefix_count; k++) {
             refresh_table(tree, k, 0, plan.capacity);
         }
     }
 
-    // ---- By differences
+    // ---- One leaf, by its delta
 
-    // The line of leaves that holds a position, as the operation reads them.
-    static INLINE L lifted(const Tree& tree, const char* leaves, int64_t position) {
-        return Base::leaf_line(tree, leaves, position & ~7);
+    static constexpr int MOST_LEAF_BYTES = 32;  // a count may be of complex long doubles
+
+    // Call use(adder), with the `DeltaAdder` that suits a table.
+    template <class Use>
+    static INLINE void with_adder(const Tree& tree, PrefixTable table, Use use) {
+        static_assert(WHOLE_SET_BITS == 6);
+        if (table.bits == 3) {
+            use(DeltaAdder<Op, 1>(tree, table));
+        } else if (table.bits == 4) {
+            use(DeltaAdder<Op, 2>(tree, table));
+        } else if (table.bits == 5) {
+            use(DeltaAdder<Op, 4>(tree, table));
+        } else if (table.bits == 6) {
+            use(DeltaAdder<Op, 8>(tree, table));
+        } else {
+            use(DeltaAdder<Op, ANY_LINE_COUNT>(tree, table));
+        }
     }
 
+    // Add the delta of one leaf to every table.
+    static INLINE void add_to_tables(const Tree& tree, int64_t position, T delta) {
+        for (int k = 0; k < tree.plan->prefix_count; k++) {
+            const PrefixTable table = tree.plan->prefixes[k];
+            with_adder(tree, table,
+                       [&](auto adder) ALWAYS { adder.add_after(position >> table.shift, delta); });
+        }
+    }
+
+    // See `Kernels::write_one`.
     static void write_one(const Tree& tree, int64_t position, const char* item) {
+        assert(0 <= position && position < tree.size);
+        assert(tree.leaf_bytes <= MOST_LEAF_BYTES);
         char* const leaf = tree.leaves + position * tree.leaf_bytes;
-        T rise;
+        T delta;
         if (tree.read_lines) {
-            alignas(64) char both[8 * MOST_LEAF_BYTES] = {};
+            // A reader takes whole lines, so the new leaf and the old one are put in a line.
+            alignas(64) char new_and_old[8 * MOST_LEAF_BYTES] = {};
             with_size(tree.leaf_bytes, [&](auto bytes) {
-                std::memcpy(both, item, bytes), std::memcpy(both + bytes, leaf, bytes);
+                std::memcpy(new_and_old, item, bytes);
+                std::memcpy(new_and_old + bytes, leaf, bytes);
                 std::memcpy(leaf, item, bytes);
             });
-            const L line = lifted(tree, both, 0);
-            rise = Op::without(line.lane(0), line.lane(1));
+            const L line = Base::leaf_line(tree, new_and_old, 0);
+            delta = Op::without(line.lane(0), line.lane(1));
         } else {
-            rise = Op::without(read<T>(item), read<T>(leaf));
+            delta = Op::without(read<T>(item), read<T>(leaf));
             write(leaf, read<T>(item));
         }
-        raise_path(tree, position, rise);
+        add_to_tables(tree, position, delta);
     }
 
-    static constexpr int CHUNK = 256, AHEAD = 32;
+    // ---- A batch of leaves, by their deltas
 
-    // Set some leaves that need a reader, and write by how much each has risen.
-    static void exchange_narrow(const Tree& tree, const int64_t* positions, Values values,
-                                int64_t count, T* rises) {
-        alignas(64) char olds[CHUNK * MOST_LEAF_BYTES];
-        alignas(64) char news[CHUNK * MOST_LEAF_BYTES];
+    static constexpr int CHUNK = 256;  // leaves
+    static constexpr int AHEAD = 32;   // how many leaves early to prefetch
+
+    // Set a chunk of leaves that need a reader, and write their deltas, in whole lines.
+    static void exchange_with_reader(const Tree& tree, const int64_t* positions, Values values,
+                                     int64_t count, T* deltas) {
+        assert(0 < count && count <= CHUNK);
+        assert(tree.leaf_bytes <= MOST_LEAF_BYTES);
+        alignas(64) char old_leaves[CHUNK * MOST_LEAF_BYTES];
+        alignas(64) char new_leaves[CHUNK * MOST_LEAF_BYTES];
         char* const leaves = tree.leaves;
         with_size(tree.leaf_bytes, [&](auto bytes) {
-            for (char* copies : {olds, news}) {
-                std::memset(copies + ((count - 1) & ~7) * bytes, 0, 8 * bytes);
+            // The reader takes the last line whole, though the chunk may not fill it.
+            for (char* copies : {old_leaves, new_leaves}) {
+                std::memset(copies + line_start(count - 1) * bytes, 0, 8 * bytes);
             }
             for (int64_t i = 0; i < count; i++) {
                 if (i + AHEAD < count) {
                     prefetch_far(leaves + positions[i + AHEAD] * bytes);
                 }
-                std::memcpy(olds + i * bytes, leaves + positions[i] * bytes, bytes);
-                std::memcpy(news + i * bytes, values.first + i * values.stride, bytes);
-                std::memcpy(leaves + positions[i] * bytes, news + i * bytes, bytes);
+                std::memcpy(old_leaves + i * bytes, leaves + positions[i] * bytes, bytes);
+                std::memcpy(new_leaves + i * bytes, values.first + i * values.stride, bytes);
+                std::memcpy(leaves + positions[i] * bytes, new_leaves + i * bytes, bytes);
             }
         });
         for (int64_t i = 0; i < count; i += 8) {
-            const L before = lifted(tree, olds, i);
-            const L after = lifted(tree, news, i);
-            UNROLL
-            for (int p = 0; p < VECTORS; p++) {
-                write(rises + i + LANES * p, Op::without(after.part[p], before.part[p]));
-            }
+            const L old_line = Base::leaf_line(tree, old_leaves, i);
+            const L new_line = Base::leaf_line(tree, new_leaves, i);
+            new_line.without(old_line).store(deltas + i);
         }
     }
 
-    // Set some leaves and mend the lowest table, in one loop, so that their cache misses overlap.
-    template <class Raise>
-    static INLINE void write_lowest(const Tree& tree, Raise raise, const int64_t* positions,
-                                    Values values, int64_t count, int64_t readable, T* rises) {
+    // Set the first `count` of the `remaining` leaves, write their deltas, and add those to the
+    // lowest table. It is one loop, so that the cache misses of the leaves and the table overlap.
+    template <class Adder>
+    static INLINE void write_lowest(const Tree& tree, Adder adder, const int64_t* positions,
+                                    Values values, int64_t count, int64_t remaining, T* deltas) {
+        // Null if the leaves need a reader. Those are set before the loop.
         T* const leaves = tree.read_lines ? nullptr : reinterpret_cast<T*>(tree.leaves);
         if (!leaves) {
-            exchange_narrow(tree, positions, values, count, rises);
+            exchange_with_reader(tree, positions, values, count, deltas);
         }
         const int64_t shift = tree.plan->prefixes[0].shift;
-        const int64_t fetching = tree.size > 1 << 15 ? readable : 0;
+        const int64_t prefetch_stop = tree.size > Base::MOST_CACHED_ITEMS ? remaining : 0;
+        // While i is negative, the loop only prefetches.
         for (int64_t i = -AHEAD; i < count; i++) {
-            if (i + AHEAD < fetching) {
+            if (i + AHEAD < prefetch_stop) {
                 if (leaves) {
                     prefetch_far(leaves + positions[i + AHEAD]);
                 }
-                raise.prefetch(positions[i + AHEAD] >> shift);
+                adder.prefetch(positions[i + AHEAD] >> shift);
             }
             if (i < 0) {
                 continue;
             }
             const int64_t position = positions[i];
             if (leaves) {
-                const T value = read<T>(values.first + i * values.stride);
-                rises[i] = Op::without(value, std::exchange(leaves[position], value));
+                const T new_value = read<T>(values.first + i * values.stride);
+                const T old_value = leaves[position];
+                leaves[position] = new_value;
+                deltas[i] = Op::without(new_value, old_value);
             }
-            raise(position >> shift, rises[i]);
+            adder.add_after(position >> shift, deltas[i]);
         }
     }
 
-    // A table that is short beside a batch is cheaper to take apart and to sum again.
-    static INLINE void raise_whole(T* cells, PrefixTable table, const int64_t* positions,
-                                   const T* rises, int64_t count) {
-        for (int64_t x = table.length - 1; x > 0; x--) {
-            cells[x] = Op::without(cells[x], cells[x - 1]);
+    // Add many deltas to the top table, which is one sibling set. The prefix sums are taken apart
+    // into differences, each delta goes into one of those, and then they are summed again.
+    static INLINE void add_by_resumming(T* cells, PrefixTable table, const int64_t* positions,
+                                        const T* deltas, int64_t count) {
+        for (int64_t cell = table.length - 1; cell > 0; cell--) {
+            cells[cell] = Op::without(cells[cell], cells[cell - 1]);
         }
         for (int64_t i = 0; i < count; i++) {
-            T& cell = cells[(positions[i] >> table.shift) + 1];
-            cell = Op::combine(cell, rises[i]);
+            T& difference = cells[(positions[i] >> table.shift) + 1];
+            difference = Op::combine(difference, deltas[i]);
         }
         T running = Op::identity;
-        for (int64_t x = 0; x < table.length; x++) {
-            cells[x] = running = Op::combine(running, cells[x]);
+        for (int64_t cell = 0; cell < table.length; cell++) {
+            running = Op::combine(running, cells[cell]);
+            cells[cell] = running;
         }
     }
 
-    // Mend the tables above the lowest, after some leaves have risen.
-    static INLINE void raise_upper_tables(const Tree& tree, const int64_t* positions,
-                                          const T* rises, int64_t count) {
+    // Add the deltas of some leaves to the tables above the lowest.
+    static INLINE void add_to_upper_tables(const Tree& tree, const int64_t* positions,
+                                           const T* deltas, int64_t count) {
+        // To sum the top table again pays for enough deltas, unless it is only a line or two.
+        constexpr int LEAST_DELTAS_TO_RESUM = 24;
+        constexpr int LEAST_BITS_TO_RESUM = 5;
         const Plan& plan = *tree.plan;
         for (int k = 1; k < plan.prefix_count; k++) {
             const PrefixTable table = plan.prefixes[k];
-            if (k == plan.prefix_count - 1 && count >= 24 && table.bits > 4) {
-                raise_whole(cells_of(tree, table), table, positions, rises, count);
+            const bool is_top = k == plan.prefix_count - 1;
+            if (is_top && count >= LEAST_DELTAS_TO_RESUM && table.bits >= LEAST_BITS_TO_RESUM) {
+                add_by_resumming(cells_of(tree, table), table, positions, deltas, count);
             } else {
-                with_raiser(tree, table, [&](auto raise) ALWAYS {
+                with_adder(tree, table, [&](auto adder) ALWAYS {
                     for (int64_t i = 0; i < count; i++) {
-                        raise(positions[i] >> table.shift, rises[i]);
+                        adder.add_after(positions[i] >> table.shift, deltas[i]);
                     }
                 });
             }
         }
     }
 
-    // One update changes about half of a group, a line at a time.
+    // A rebuild costs one step for each item. One update costs a few steps, and one more for each
+    // line in half of a sibling set of the lowest table.
     static INLINE bool is_cheaper_to_rebuild(const Tree& tree, int64_t updates) {
-        return updates * (4 + (int64_t(1) << tree.plan->prefixes[0].bits) / 16) > tree.size;
+        constexpr int64_t FIXED_STEPS = 4;
+        const int64_t siblings = int64_t(1) << tree.plan->prefixes[0].bits;
+        const int64_t changed_lines = siblings / (2 * 8);
+        return updates * (FIXED_STEPS + changed_lines) > tree.size;
     }
 
-    static int write_batch(const Tree& given, int64_t* positions, Values values, int64_t count) {
-        const Tree tree = given;
+    // See `Kernels::write_batch`.
+    static int write_batch(const Tree& original, int64_t* positions, Values values, int64_t count) {
+        const Tree tree = original;
         const Plan& plan = *tree.plan;
         if (is_cheaper_to_rebuild(tree, count)) {
-            put_leaves(given, positions, values, 0, count);
-            return refresh_range(given, 0, tree.size - 1);
+            put_leaves(original, positions, values, 0, count);
+            return refresh_range(original, 0, tree.size - 1);
         }
-        for (int64_t left = count; left > 0; left -= CHUNK, positions += CHUNK) {
-            const int64_t some = std::min<int64_t>(CHUNK, left);
-            alignas(64) T rises[CHUNK];
-            with_raiser(tree, plan.prefixes[0], [&](auto raise) ALWAYS {
-                write_lowest(tree, raise, positions, values, some, left, rises);
+        for (int64_t remaining = count; remaining > 0; remaining -= CHUNK) {
+            const int64_t length = std::min<int64_t>(CHUNK, remaining);
+            alignas(64) T deltas[CHUNK];
+            with_adder(tree, plan.prefixes[0], [&](auto adder) ALWAYS {
+                write_lowest(tree, adder, positions, values, length, remaining, deltas);
             });
-            values.first += some * values.stride;
-            raise_upper_tables(tree, positions, rises, some);
+            values.first += length * values.stride;
+            add_to_upper_tables(tree, positions, deltas, length);
+            positions += CHUNK;
         }
         return 0;
     }

@@ -1,6 +1,8 @@
-// Switches the compiler to the instructions of a CPU path, and opens its namespace. See path.h.
+// Switches the compiler to the instructions of a CPU path, and opens that path's namespace.
+// end_path.inc undoes both, and path.h says how a source uses them.
 //
-// This is a file and not a macro, because GCC 14 and later drop what follows such a pragma in one.
+// This is a file and not a macro, because GCC 14 and later drop whatever follows such a pragma in
+// a macro.
 
 #define PRAGMA(text) _Pragma(#text)
 #if defined(__clang__)

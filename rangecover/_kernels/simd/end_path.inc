@@ -1,4 +1,5 @@
-// Undoes begin_path.inc, and enters the source's `find_kernels` in `on_path`.
+// Undoes begin_path.inc. The source must have defined a function `find_kernels`, which is
+// registered for its CPU path when the module is loaded: see cpu.h.
 
 }  // namespace rangecover::PATH_NAME
 
@@ -8,6 +9,5 @@
 #pragma clang attribute pop
 #endif
 
-[[maybe_unused]] static const auto is_provided =
-    rangecover::on_path<decltype(rangecover::PATH_NAME::find_kernels)>[CPU_PATH] =
-        rangecover::PATH_NAME::find_kernels;
+[[maybe_unused]] static const bool is_registered =
+    rangecover::register_on_cpu_path(CPU_PATH, rangecover::PATH_NAME::find_kernels);

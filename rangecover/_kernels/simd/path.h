@@ -3,7 +3,13 @@
 // Such a source includes the shared headers, then begin_path.inc, its own code, and end_path.inc.
 // The code between those two is compiled for the path's instructions, in the path's own namespace.
 // So the linker can never hand SIMD instructions to a CPU that lacks them.
+//
+//   PATH_NAME     the name of that namespace
+//   PATH_LANES    how many numbers of 64 bits a vector holds
+//   PATH_TARGET   the features that the compiler may use; undefined for portable code
 #pragma once
+#include <cassert>
+
 #include "cpu.h"
 
 #if defined(__x86_64__)
@@ -18,8 +24,8 @@
 #define PATH_NAME portable
 #endif
 
-// PATH_LANES is how many numbers of 64 bits a vector holds. A universal build for macOS compiles
-// every path for Arm too, where all of them are portable code and only the first is used.
+// A universal build for macOS compiles every CPU path for Arm too. There all of them are portable
+// code, and only the first is used.
 #if CPU_PATH == 2 && defined(__x86_64__)
 #define PATH_LANES 8
 #define PATH_TARGET AVX512_TARGET

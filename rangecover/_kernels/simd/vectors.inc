@@ -1,6 +1,12 @@
-// Arithmetic that reads the same on one number and on a vector of LANES numbers of 64 bits.
+// Arithmetic that reads the same on one number and on a vector.
 //
-// Like the headers of the operations, this is included inside the namespace of a CPU path.
+// A *vector* is as many numbers of 64 bits as the CPU path's registers hold, and each is a *lane*.
+// A *mask* has all bits set in the lanes where something is true, and none in the others. The
+// operations are written once with these functions, and serve single cells and vectors alike.
+//
+// This file is included inside the namespace of a CPU path.
+
+// ---- Types
 
 template <class T, int BYTES>
 struct VectorOf {
@@ -10,15 +16,18 @@ template <class T, int BYTES = PATH_LANES * 8>
 using Vector = typename VectorOf<T, BYTES>::type;
 
 constexpr int LANES = PATH_LANES;
-using Bits = Vector<int64_t>;
-using Words = Vector<uint64_t>;
+using Bits = Vector<int64_t>;    // signed integers, and masks
+using Words = Vector<uint64_t>;  // unsigned integers, which wrap
 using Doubles = Vector<double>;
 
 // T if V is one number, and a vector of T if V is a vector.
 template <class T, class V>
 using Like = std::conditional_t<std::is_arithmetic_v<V>, T, Vector<T>>;
 
-// As `load` and `save`, which are compiled for the baseline CPU and so cannot pass wide vectors.
+// ---- Moving numbers
+
+// These two take memory of any alignment. They are `load` and `save` again, because those are
+// compiled for the baseline CPU and so cannot pass longer vectors.
 template <class V>
 INLINE V read(const void* from) {
     V value;
@@ -31,7 +40,7 @@ INLINE void write(void* to, V value) {
     __builtin_memcpy(to, &value, sizeof value);
 }
 
-// The same bits, as another type.
+// The same bits, with T as the type of each lane.
 template <class T, class V>
 INLINE Like<T, V> as(V value) {
     return read<Like<T, V>>(&value);
@@ -43,7 +52,9 @@ INLINE V splat(T number) {
     return number - V{};
 }
 
-// A mask has all bits set in the lanes where something is true, and none in the others.
+// ---- Masks and comparisons
+
+// The result of a comparison, as a mask.
 INLINE int64_t mask_of(bool truth) { return -int64_t(truth); }
 
 template <class Comparison>
@@ -51,8 +62,9 @@ INLINE Bits mask_of(Comparison truths) {
     return Bits(truths);
 }
 
-template <class M, class V>
-INLINE V choose(M mask, V if_true, V if_false) {
+// `mask ? if_true : if_false` in each lane, with no branch.
+template <class Mask, class V>
+INLINE V choose(Mask mask, V if_true, V if_false) {
 #if PATH_LANES == 4
     // Given the intrinsic, GCC would first compare the mask with zero.
     if constexpr (!std::is_arithmetic_v<V>) {
@@ -65,32 +77,41 @@ INLINE V choose(M mask, V if_true, V if_false) {
         return mask != 0 ? if_true : if_false;
     }
 #endif
-    const M yes = read<M>(&if_true);
-    const M no = read<M>(&if_false);
-    const M chosen = no ^ ((yes ^ no) & mask);
+    const Mask true_bits = read<Mask>(&if_true);
+    const Mask false_bits = read<Mask>(&if_false);
+    const Mask chosen = false_bits ^ ((true_bits ^ false_bits) & mask);
     return read<V>(&chosen);
 }
 
-// SSE2 cannot compare 64-bit integers, and compilers would take the vectors apart to do it.
+// `less` and `equal` compare signed integers, and give a mask. SSE2 cannot compare integers of 64
+// bits, and compilers would take the vectors apart to do it.
 #if defined(__x86_64__) && PATH_LANES == 2
 INLINE Bits less(Bits a, Bits b) {
-    const Bits difference = Bits(Vector<uint64_t>(a) - Vector<uint64_t>(b));
-    // The sign of a - b, corrected where the subtraction overflows.
-    return (difference ^ ((a ^ b) & (difference ^ a))) >> 63;
+    const Bits difference = Bits(Words(a) - Words(b));
+    // The sign of the difference is the answer, unless the subtraction has overflowed.
+    const Bits overflowed = (a ^ b) & (difference ^ a);
+    return (difference ^ overflowed) >> 63;
 }
 
 INLINE Bits equal(Bits a, Bits b) {
-    const __m128i halves = _mm_cmpeq_epi32(__m128i(a), __m128i(b));
-    return Bits(halves) & Bits(_mm_shuffle_epi32(halves, 0xB1));
+    constexpr int SWAP_HALVES = _MM_SHUFFLE(2, 3, 0, 1);
+    const __m128i equal_halves = _mm_cmpeq_epi32(__m128i(a), __m128i(b));
+    return Bits(equal_halves) & Bits(_mm_shuffle_epi32(equal_halves, SWAP_HALVES));
 }
 #else
 INLINE Bits less(Bits a, Bits b) { return Bits(a < b); }
 
 INLINE Bits equal(Bits a, Bits b) { return Bits(a == b); }
 #endif
+
 INLINE int64_t less(int64_t a, int64_t b) { return mask_of(a < b); }
 
 INLINE int64_t equal(int64_t a, int64_t b) { return mask_of(a == b); }
+
+// With their top bits flipped, unsigned integers compare as signed ones do.
+INLINE Bits less_unsigned(Bits a, Bits b) { return less(a ^ INT64_MIN, b ^ INT64_MIN); }
+
+// ---- Arithmetic on integers
 
 INLINE int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
 
@@ -119,16 +140,20 @@ INLINE Bits multiply_halves(Bits a, Bits b) {
 #elif defined(__x86_64__)
     return Bits(_mm_mul_epu32(__m128i(a), __m128i(b)));
 #else
-    return Bits(Vector<uint64_t>(a) * Vector<uint64_t>(b));
+    return Bits(Words(a) * Words(b));
 #endif
 }
 
-// A cell of several fields. One of a single field is that number, or vector, itself.
+// ---- Cells
+
+// A cell of N *fields*, such as a sum and a count, or a vector of such cells with one vector for
+// each field. A cell of a single field is that number, or vector, itself.
 template <class V, int N>
 struct Fields {
     V at[N];
 };
 
+// One field of a cell of either form.
 template <class V>
 INLINE V& field(V& cell, int) {
     return cell;
@@ -144,13 +169,29 @@ INLINE const V& field(const Fields<V, N>& cell, int index) {
     return cell.at[index];
 }
 
-// Two doubles whose exact sum is each integer. Only AVX-512 has an instruction to convert them, so
-// each half of the bits is made the fraction of a double, and the exponent's constant is taken off.
+template <class V, int N>
+INLINE Fields<V, N> operator+(Fields<V, N> a, Fields<V, N> b) {
+    UNROLL
+    for (int i = 0; i < N; i++) {
+        a.at[i] += b.at[i];
+    }
+    return a;
+}
+
+// ---- Conversions between integers and doubles. Only AVX-512 has instructions for these.
+
+// Two doubles whose exact sum is each integer: those of its high and its low 32 bits.
+//
+// Each half is written into the fraction of a power of two, and that power is then subtracted. A
+// signed integer first has 2^63 added, so that it is not negative.
 INLINE Fields<Doubles, 2> halves_as_doubles(Words integers, bool are_signed) {
-    const uint64_t sign = uint64_t(are_signed) << 63;
-    const auto high = as<double>((integers ^ sign) >> 32 | 0x4530000000000000);  // 2^84 + ...
-    const auto low = as<double>((integers & 0xFFFFFFFF) | 0x4330000000000000);   // 2^52 + ...
-    return {high - (are_signed ? 0x1p84 + 0x1p63 + 0x1p52 : 0x1p84 + 0x1p52), low};
+    constexpr uint64_t BITS_OF_2_TO_84 = 0x4530000000000000;
+    constexpr uint64_t BITS_OF_2_TO_52 = 0x4330000000000000;
+    const uint64_t bias = uint64_t(are_signed) << 63;
+    const Doubles high = as<double>(((integers ^ bias) >> 32) | BITS_OF_2_TO_84);
+    const Doubles low = as<double>((integers & UINT32_MAX) | BITS_OF_2_TO_52);
+    const double excess = are_signed ? 0x1p84 + 0x1p63 + 0x1p52 : 0x1p84 + 0x1p52;
+    return {.at = {high - excess, low}};
 }
 
 // The nearest doubles.
@@ -159,19 +200,16 @@ INLINE Doubles to_doubles(Words integers, bool are_signed) {
     return high + low;
 }
 
-// Whole doubles of up to 2^53 as integers. Adding 1.5 · 2^k rounds a double to a multiple of
-// 2^(k - 52), and leaves that multiple in the lowest bits. So each half is taken in turn.
-INLINE Bits to_integers(Vector<double> wholes) {
-    const Vector<double> high = wholes + 0x1.8p84;
-    const Vector<double> low = (wholes - (high - 0x1.8p84)) + 0x1.8p52;
-    return Bits((as<uint64_t>(high) << 32) + (as<uint64_t>(low) - 0x4338000000000000));
-}
-
-template <class V, int N>
-INLINE Fields<V, N> operator+(Fields<V, N> a, Fields<V, N> b) {
-    UNROLL
-    for (int f = 0; f < N; f++) {
-        a.at[f] += b.at[f];
-    }
-    return a;
+// Whole doubles of up to 2^53 as integers.
+//
+// Adding 1.5 · 2^k rounds a double to a multiple of 2^(k - 52), and leaves that multiple in the
+// lowest bits. So the high half is taken with k = 84, and what remains with k = 52.
+INLINE Bits to_integers(Doubles wholes) {
+    constexpr double HIGH_ROUNDER = 0x1.8p84;
+    constexpr double LOW_ROUNDER = 0x1.8p52;
+    constexpr uint64_t BITS_OF_LOW_ROUNDER = 0x4338000000000000;
+    const Doubles high = wholes + HIGH_ROUNDER;
+    const Doubles remainder = wholes - (high - HIGH_ROUNDER);
+    const Doubles low = remainder + LOW_ROUNDER;
+    return Bits((as<uint64_t>(high) << 32) + (as<uint64_t>(low) - BITS_OF_LOW_ROUNDER));
 }

@@ -1,5 +1,7 @@
-// The wide tree, an eight-way segment tree, for each cheap and commutative operation; and the
-// prefix tree, for those that can also be undone.
+// Fills in the `Kernels` of each cheap and commutative operation, on one CPU path.
+//
+// Each such operation gets the wide tree, which is an eight-way segment tree. Those that can be
+// undone also get the prefix tree. levels.inc and queries.inc are the files to read first.
 #include "_kernels/simd/path.h"
 #include "_kernels/tree.h"
 
@@ -7,13 +9,94 @@
 
 #include "basics.inc"
 #include "queries.inc"
+#include "batches.inc"
 #include "updates.inc"
 #include "search.inc"
 #include "_kernels/prefix_tree/tables.inc"
+#include "_kernels/prefix_tree/batches.inc"
+#include "_kernels/prefix_tree/search.inc"
 #include "_kernels/prefix_tree/updates.inc"
 #include "_kernels/prefix_tree/checked.inc"
 
-// The `Source` of search.inc.
+// The part of `Kernels::arrange` that the two trees share.
+template <class Op>
+INLINE void describe_operation(Tree& tree) {
+    Op::prepare(tree.settings);
+    tree.read_lines = find_reader<Op>(tree.settings);
+    tree.all_present = tree.read_lines == read_all_present;
+    tree.picks = Op::PICKS;
+    tree.cell_bytes = sizeof(typename Op::Cell);
+    tree.result_bytes = sizeof(Op::finish(tree.settings, Op::identity, 1, 0));
+}
+
+// ---- The prefix tree
+
+template <class Op>
+Plan arrange_prefix_tree(Tree& tree, int64_t capacity, int r) {
+    describe_operation<Op>(tree);
+    return plan_prefix_tree(capacity, r);
+}
+
+// See `Kernels::with_prefixes`.
+template <class Op>
+const Kernels* prefix_kernels(const Settings&, int64_t) {
+    using Totals = typename Op::Totals;
+    using Update = PrefixUpdates<Totals>;
+    static Kernels kernels{.arrange = arrange_prefix_tree<Op>,
+                           .query = Prefixes<Totals>::query,
+                           .query_batch = query_prefix_batch<Totals>,
+                           .build = Update::build,
+                           .refresh_range = Update::refresh_range,
+                           .write_batch = Update::write_batch,
+                           .write_one = Update::write_one};
+    if constexpr (Op::SEARCH == ACCUMULATES) {
+        kernels.search = PrefixSearch<Totals>::search;
+    }
+    return &kernels;
+}
+
+template <CheckedLeaves LEAVES>
+const Kernels* checked_prefix_kernels() {
+    using Checked = CheckedPrefixes<LEAVES>;
+    static constexpr Kernels KERNELS{.arrange = arrange_prefix_tree<CheckedSum>,
+                                     .query = Checked::query,
+                                     .query_batch = Checked::query_batch,
+                                     .build = Checked::build,
+                                     .refresh_range = Checked::refresh_range,
+                                     .write_batch = Checked::write_batch,
+                                     .search = Checked::search,
+                                     .write_one = Checked::write_one};
+    return &KERNELS;
+}
+
+template <>
+const Kernels* prefix_kernels<CheckedSum>(const Settings& settings, int64_t capacity) {
+    // The sum of the high halves of this many items could wrap too.
+    constexpr int64_t TOO_MANY_ITEMS = int64_t(1) << 31;
+    if (settings.type.bytes < 8 || capacity >= TOO_MANY_ITEMS) {
+        return nullptr;
+    }
+    if (settings.type.is_time()) {
+        // A NaT that propagates cannot be subtracted.
+        return settings.skipna ? checked_prefix_kernels<CheckedLeaves::DURATIONS>() : nullptr;
+    }
+    if (settings.type.kind == 'u') {
+        return checked_prefix_kernels<CheckedLeaves::UNSIGNED>();
+    }
+    return checked_prefix_kernels<CheckedLeaves::SIGNED>();
+}
+
+// ---- The wide tree
+
+template <class Op>
+Plan arrange_wide_tree(Tree& tree, int64_t capacity, int r) {
+    describe_operation<Op>(tree);
+    const WideShape shape{.cheap_span_bits = Op::CHEAP_SPAN_BITS,
+                          .leaf_tables = Op::FIELDS == Op::PARTS};
+    return plan_wide_tree(capacity, r, shape);
+}
+
+// The `Source` of search.inc. Nothing waits above a line of this tree, so its path is empty.
 template <class Op>
 struct SearchedTree {
     struct Path {};
@@ -22,85 +105,39 @@ struct SearchedTree {
 
     static INLINE void enter(const Tree&, Path&, int64_t, int64_t) {}
 
-    static INLINE auto line(const Tree& tree, const Path&, int64_t level, int64_t x) {
-        return Levels<Op>::line(tree, level, x);
+    static INLINE auto line(const Tree& tree, const Path&, int64_t level, int64_t node) {
+        return Levels<Op>::line(tree, level, node);
     }
 
-    static INLINE void prefetch(const Tree& tree, int level, int64_t x) {
+    static INLINE void prefetch(const Tree& tree, int level, int64_t node) {
         if (level == 0) {
-            return __builtin_prefetch(tree.leaves + x * tree.leaf_bytes);
+            __builtin_prefetch(tree.leaves + node * tree.leaf_bytes);
+        } else {
+            __builtin_prefetch(Levels<Op>::line_address(tree, tree.plan->levels[level], node));
         }
-        __builtin_prefetch(Levels<Op>::line_address(tree, tree.plan->levels[level], x));
     }
 
     static INLINE auto total(const Tree& tree, int64_t start, int64_t stop) {
         typename Op::Field total;
-        return query<Op>(tree, start, stop, 0, reinterpret_cast<char*>(&total)), total;
+        query<Op>(tree, start, stop, /*ddof=*/0, reinterpret_cast<char*>(&total));
+        return total;
     }
 };
 
-template <class Op, bool HAS_PREFIXES = false>
-Plan arrange(Tree& tree, int64_t capacity, int r) {
-    Op::prepare(tree.settings);
-    tree.read_lines = find_reader<Op>(tree.settings);
-    tree.all_present = tree.read_lines == read_all_present;
-    tree.picks = Op::PICKS;
-    tree.cell_bytes = sizeof(typename Op::Cell);
-    tree.result_bytes = sizeof(Op::finish(tree.settings, Op::identity, 1, 0));
-    if (HAS_PREFIXES) {
-        return plan_prefix_tree(capacity, r);
-    }
-    return plan_wide_tree(capacity, r, {Op::CHEAP_SPAN_BITS, Op::FIELDS == Op::PARTS});
-}
-
-template <class Op>
-const Kernels* prefix_kernels(const Settings&, int64_t) {
-    using Query = Prefixes<typename Op::Totals>;
-    using Update = PrefixUpdates<typename Op::Totals>;
-    static Kernels kernels{arrange<Op, true>, Query::query,          Query::query_batch,
-                           Update::build,     Update::refresh_range, Update::write_batch};
-    if constexpr (Op::SEARCH == ACCUMULATES) {
-        kernels.search = Query::search;
-    }
-    kernels.write_one = Update::write_one;
-    return &kernels;
-}
-
-template <char KIND>
-const Kernels* checked_prefix_kernels() {
-    using Checked = CheckedPrefixes<KIND>;
-    static Kernels kernels{arrange<CheckedSum, true>, Checked::query,
-                           Checked::query_batch,      Checked::build,
-                           Checked::refresh_range,    Checked::write_batch};
-    kernels.search = Checked::search;
-    kernels.write_one = Checked::write_one;
-    return &kernels;
-}
-
-// A NaT that spreads cannot be subtracted, and the high halves of 2^31 items could wrap too.
-template <>
-const Kernels* prefix_kernels<CheckedSum>(const Settings& settings, int64_t capacity) {
-    if (settings.type.bytes < 8 || capacity >> 31) {
-        return nullptr;
-    }
-    if (settings.type.is_time()) {
-        return settings.skipna ? checked_prefix_kernels<'m'>() : nullptr;
-    }
-    if (settings.type.kind == 'u') {
-        return checked_prefix_kernels<'u'>();
-    }
-    return checked_prefix_kernels<'i'>();
-}
-
+// The kernels of the struct of a name, or null if that struct is for the binary tree.
 const Kernels* find_kernels(const char* name) {
     return find_struct<Kernels>(name, [](auto op) -> Kernels {
         using Op = decltype(op);
         using Totals = typename Op::Totals;
         using Update = Updates<Totals>;
         // A maximum differs from a minimum only in its settings, so the two share their queries.
-        using Query = std::conditional_t<Op::ONLY_PREPARES, Totals, Op>;
-        Kernels kernels{arrange<Op>,   query<Query>,          query_batch<Query>,
-                        Update::build, Update::refresh_range, Update::write_batch};
+        using Queried = std::conditional_t<Op::ONLY_PREPARES, Totals, Op>;
+        Kernels kernels{.arrange = arrange_wide_tree<Op>,
+                        .query = query<Queried>,
+                        .query_batch = query_batch<Queried>,
+                        .build = Update::build,
+                        .refresh_range = Update::refresh_range,
+                        .write_batch = Update::write_batch};
         if constexpr (Op::SEARCH != NOT_SEARCHABLE) {
             kernels.search = Finder<Totals, SearchedTree<Totals>>::search;
         }
