@@ -64,7 +64,7 @@ inline Function* on_path[CPU_PATH_COUNT];
 
 // Returns true, so that the initialiser of a static variable can call it.
 template <class Function>
-bool register_on_cpu_path(int cpu_path, Function* find_kernels) {
+bool register_on_cpu_path(int cpu_path, Function* find_kernels) noexcept {
     on_path<Function>[cpu_path] = find_kernels;
     return true;
 }

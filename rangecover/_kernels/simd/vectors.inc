@@ -159,6 +159,11 @@ INLINE V& field(V& cell, int) {
     return cell;
 }
 
+template <class V>
+INLINE V field(const V& cell, int) {
+    return cell;
+}
+
 template <class V, int N>
 INLINE V& field(Fields<V, N>& cell, int index) {
     return cell.at[index];
