@@ -4,7 +4,8 @@
 
 RANGECOVER_THIS_CPU=1        leave out the CPU paths that this machine would not choose
 RANGECOVER_WERROR=1          make the compiler's warnings errors
-RANGECOVER_SANITIZE=1        add asserts, bounds checks, AddressSanitizer and UndefinedBehaviorSanitizer
+RANGECOVER_SANITIZE=1        add asserts, bounds checks, and the sanitizers of addresses and of
+                             undefined behaviour
 RANGECOVER_SANITIZE=thread   add asserts, bounds checks and ThreadSanitizer
 """
 
@@ -72,11 +73,15 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
         "_keys.extents",
         "_keys.layout",
         "_items.base",
+        "_items.empty_ranges",
         "_items.integers",
+        "_range_updates.objects",
         "_range_updates.stores",
         "_search.farthest",
         "_search.search",
         "_search.series",
+        "_step_tree.arguments",
+        "_step_tree.scaling",
         "_step_tree.store",
         "_stores.objects",
     ]
@@ -87,6 +92,7 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
 # GCC 12 crashes when its straight-line vectoriser meets the kernels, which need none.
 OPTIMISED = ["-O2", "-ftree-vectorize", "-fno-tree-slp-vectorize", "-fno-math-errno", "-g0"]
 OPTIMISED += ["-DNDEBUG", "-DCYTHON_WITHOUT_ASSERTIONS"]
+OPTIMISED += ["-Wno-unused-variable"]  # Cython declares the temporaries of an assert all the same
 CHECKED = [*SANITIZERS, "-O1", "-fno-inline", "-g1", "-fno-omit-frame-pointer", "-UNDEBUG"]
 CHECKED += ["-Wno-maybe-uninitialized"]  # without inlining, GCC cannot see what fills an array
 
@@ -140,7 +146,7 @@ COMMON_HEADERS = """
 PRINT_BEST_PATH = """
 #include <cstdio>
 #include "_kernels/simd/cpu.h"
-int main() { std::printf("%d", rangecover::usable_paths() - 1); }
+int main() { std::printf("%d", rangecover::usable_cpu_paths() - 1); }
 """
 
 

@@ -23,7 +23,7 @@ cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.stdint cimport int64_t
 
-from ._input.fast_path cimport read_small
+from ._input.fast_path cimport read_compact_int
 from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.optimistic cimport read_result, total_to_python
@@ -147,8 +147,8 @@ cdef class RangeArray(Base):
             and out is None
             and workers is DEFAULT_WORKERS
             and ddof is DEFAULT_DDOF
-            and read_small(<PyObject*>start, &first)
-            and read_small(<PyObject*>stop, &end)
+            and read_compact_int(<PyObject*>start, &first)
+            and read_compact_int(<PyObject*>stop, &end)
         )
         if not is_plain_call:
             return query(<Items>items, start, stop, default, out, workers, ddof)
@@ -247,8 +247,8 @@ cdef class RangeArray(Base):
     def r(self):
         """The r in use: the one passed, or the one picked for this length."""
         items = self.built()
-        if items.given_r is not None:
-            return items.given_r
+        if items.requested_r is not None:
+            return items.requested_r
         return items.current().r
 
     @property

@@ -147,7 +147,7 @@ cdef class RangeGrid(Base):
     @property
     def r(self):
         """The r in use: the one passed, or else the least at which every tree is complete."""
-        r = self.built().given_r
+        r = self.built().requested_r
         return complete_r(self.lengths) if r is None else r
 
     def __repr__(self):

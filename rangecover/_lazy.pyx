@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from ._input.checks import at_index
-from ._input.values import loaded, objects_for
+from ._input.values import materialized, objects_for
 from ._items.pickles import unpack_with
 from ._operations.names import name_of
 from ._operations.overflow import remedies_for
@@ -294,7 +294,7 @@ cdef int make_room(Items items, const RangeUpdates& updates) except -1:
     """Keep the headroom up to date, or move to checked kernels if it is used up. Hold the lock."""
     if take_headroom(items.headroom, updates):
         return 0
-    if items.recount() and take_headroom(items.headroom, updates):
+    if items.remeasure_norm() and take_headroom(items.headroom, updates):
         return 0
     items.begin_checking()
     return 0
@@ -377,7 +377,7 @@ cdef int change_objects(Items items, start, stop, change) except -1:
         starts = ranges.starts.ravel().tolist()
         stops = ranges.stops.ravel().tolist()
         if ranges.shape:
-            change = loaded(change)
+            change = materialized(change)
         changes = objects_for(change, ranges.shape).flatten()
 
     items.lock.enter(True)

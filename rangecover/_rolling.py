@@ -14,8 +14,9 @@ from numpy.typing import DTypeLike, NDArray
 from ._input.arrow import read_decimals
 from ._input.checks import as_integer
 from ._input.durations import duration_of
-from ._input.pairing import check_paired, of_one_length
-from ._operations.names import check_associative, check_ddof, check_op
+from ._input.pairing import check_paired, with_bounded_lengths
+from ._operations.ddof import check_ddof
+from ._operations.names import check_associative, check_op
 from ._operations.resolve import resolve
 from ._operations.table import NAMED
 from ._threads.workers import count_workers
@@ -118,7 +119,7 @@ def rolling(
     # Find the items, their order and their windows.
     if axis != 0:
         values, axis = items_first(values, axis)
-    values, keys, by = of_one_length(values, keys, by)
+    values, keys, by = with_bounded_lengths(values, keys, by)
     arrangement = arrange_items(keys, by, window_is_duration=window_is_duration, workers=workers)
     keys = arrangement.keys
     windows = place_windows(
@@ -158,4 +159,4 @@ def rolling(
 
 def is_sum(op: Any) -> bool:
     name, _ = check_op(op)
-    return isinstance(name, str) and NAMED[name].growth == "sum"
+    return isinstance(name, str) and NAMED[name].growth == "additive"

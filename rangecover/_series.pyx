@@ -15,8 +15,8 @@ from copyreg import __newobj__
 import numpy as np
 
 from ._input.missing import is_missing
-from ._input.names import frame_by_names, names_of
-from ._input.pairing import of_one_length
+from ._input.names import reorder_frame_by_names, column_names_of
+from ._input.pairing import with_bounded_lengths
 from ._input.values import as_sequence
 from ._keys.extents import GroupedLayout
 from ._keys.labels import as_label_array, read_labels
@@ -35,7 +35,7 @@ from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.queries cimport query
 from ._keys.layout cimport SHORT_BATCH, Contents, Layout, is_one_label
-from ._keys.sorted_keys cimport Keys, is_one
+from ._keys.sorted_keys cimport Keys, is_one_bound
 from ._search.series cimport search_series
 
 cnp.import_array()
@@ -83,14 +83,14 @@ modulus=None)
         if isinstance(values, str):
             raise TypeError(f"a RangeSeries takes keys, values and op, but values is {values!r}")
         check_paired(keys, values, by)
-        values, keys, by = of_one_length(values, keys, by)
+        values, keys, by = with_bounded_lengths(values, keys, by)
         key_type, keys = read_keys(keys)
         check_present(keys)
         codes = keys if key_type is None else key_type.encode(keys)
         labels = None if by is None else read_labels(by)
         arguments = {"op": op, "r": r, "dtype": dtype, "skipna": skipna, "modulus": modulus}
         self.begin(Contents(key_type, codes, values, labels), arguments)
-        label_names = names_of(by)
+        label_names = column_names_of(by)
         if len(label_names) > 1:
             self.label_names = label_names
 
@@ -122,9 +122,9 @@ modulus=None)
         if self.label_names is None:
             return by
         if not is_one_label(by):
-            return frame_by_names(by, self.label_names)
+            return reorder_frame_by_names(by, self.label_names)
         if is_named_tuple(by) and by._fields != self.label_names:
-            return frame_by_names([by], self.label_names)[0]
+            return reorder_frame_by_names([by], self.label_names)[0]
         return by
 
     @cython.final
@@ -300,9 +300,9 @@ modulus=None)
 
         if not is_short_batch(keys, values, by, is_shared):
             if is_shared:
-                values, keys, _ = of_one_length(values, keys, None)
+                values, keys, _ = with_bounded_lengths(values, keys, None)
             else:
-                values, keys, by = of_one_length(values, keys, by)
+                values, keys, by = with_bounded_lengths(values, keys, by)
             keys = as_sequence(keys, "keys")
             values = as_sequence(values)
         values = self.items.prepare(values, (-1,))
@@ -415,8 +415,8 @@ modulus=None)
     @property
     def r(self):
         """The r in use: the one passed, or the one picked for this length."""
-        given_r = self.built().given_r
-        return self.items.current().r if given_r is None else given_r
+        requested_r = self.built().requested_r
+        return self.items.current().r if requested_r is None else requested_r
 
     @property
     def nbytes(self):
@@ -458,7 +458,7 @@ cdef inline bint is_named_tuple(label) except -1:
 
 
 cdef inline bint is_many_keys(key) except -1:
-    return not is_one(key) and np.ndim(key) > 0
+    return not is_one_bound(key) and np.ndim(key) > 0
 
 
 cdef bint is_short_batch(keys, values, by, bint is_shared) except -1:
@@ -481,7 +481,7 @@ cdef int check_key_count(Py_ssize_t key_count, Py_ssize_t value_count) except -1
 cdef str describe_range(Layout layout, start, stop, by):
     """Return a query's range as the subject of an error. Arrays of bounds are not spelled out."""
     text = "the range"
-    if is_one(start) and is_one(stop) and (start is not None or stop is not None):
+    if is_one_bound(start) and is_one_bound(stop) and (start is not None or stop is not None):
         text += f" from {start} to {stop}"
     if layout.has_groups and is_one_label(by):
         text += f" in the group {by!r}"

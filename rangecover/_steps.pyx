@@ -12,7 +12,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from ._input.values import loaded
+from ._input.values import materialized
 from ._items.pickles import check_version, damaged
 from ._step_tree.decimals import MOST_PLACES, nearest_floats
 from ._step_tree.reading import read_steps
@@ -98,8 +98,8 @@ cdef class StepFunction:
         try:
             if store.key_type is None:
                 check_paired(start, stop, number)
-                start = loaded(start)
-                stop = loaded(stop)
+                start = materialized(start)
+                stop = materialized(stop)
                 store = store.typed_for(start, stop)
             self.store = store.update(kind, start, stop, number)
         finally:
@@ -150,8 +150,8 @@ cdef class StepFunction:
         store = self.enter(write=False)
         try:
             if store.key_type is None:
-                start = loaded(start)
-                stop = loaded(stop)
+                start = materialized(start)
+                stop = materialized(stop)
                 store = store.typed_for(start, stop)
             return store.query(start, stop, op, default)
         finally:
@@ -172,7 +172,7 @@ cdef class StepFunction:
         store = self.enter(write=False)
         try:
             if store.key_type is None:
-                start = loaded(start)
+                start = materialized(start)
                 store = store.typed_for(start, stop=None)
             return store.find(start, at_least, at_most, length)
         finally:
@@ -184,7 +184,7 @@ cdef class StepFunction:
         store = self.enter(write=False)
         try:
             if store.key_type is None:
-                key = loaded(key)
+                key = materialized(key)
                 store = store.typed_for(key, stop=None)
             return store.read(key)
         finally:

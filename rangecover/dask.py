@@ -31,15 +31,16 @@ from ._input.sources import read
 from ._input.text import has_text
 from ._items.empty_ranges import for_empty, is_all_skipped
 from ._items.pickles import check_version, pack_op, unpack_op
-from ._items.results import as_scalar, for_batch, for_range, own_default
+from ._items.results import as_scalar, for_batch, for_range, nat_for_nan
+from ._operations.columns import check_text
 from ._operations.ddof import check_ddof
 from ._operations.headroom import can_overflow
 from ._operations.names import check_associative, check_op, name_of
 from ._operations.nullable import dtype_for_unread, unmasked
 from ._operations.operation import Operation
-from ._operations.overflow import marks_in, overflow_error, settle
-from ._operations.resolve import check_text, resolve, resolve_unread
-from ._operations.table import NAMED
+from ._operations.overflow import overflow_error, sentinels_in, settle
+from ._operations.resolve import resolve, resolve_unread
+from ._operations.table import ANY_DTYPE, NAMED
 
 try:
     import dask.array as da
@@ -326,7 +327,7 @@ class ChunkedRangeArray:
     def _settle(self, totals: Array, starts: Array, stops: Array, shape: tuple[int, ...]) -> None:
         """Replace any sentinels among the totals by the true totals, or raise."""
         later_axes = tuple(range(1, totals.ndim))
-        has_sentinel = marks_in(self._operation, totals).any(axis=later_axes)
+        has_sentinel = sentinels_in(self._operation, totals).any(axis=later_axes)
         for q in np.flatnonzero(has_sentinel).tolist():
             start = int(starts[q])
             stop = int(stops[q])
@@ -368,7 +369,7 @@ class ChunkedRangeArray:
         self._ensure_chunk_totals()
         operation = self._operation
         ddof = check_ddof(ddof, operation.row)
-        default = own_default(operation, default)
+        default = nat_for_nan(operation, default)
 
         check_paired(start, stop)
         starts = as_integers(start, "start")
@@ -398,7 +399,7 @@ class ChunkedRangeArray:
         # Read the values as a RangeArray would. With a mask, that chooses a dtype that has NaN.
         has_gaps = np.ma.is_masked(values) and self.dtype != OBJECT
         item_dtype = None if has_gaps else self.dtype
-        _, items = resolve(values, "first", item_dtype, skipna=False, modulus=None)
+        _, items = resolve(values, ANY_DTYPE.name, item_dtype, skipna=False, modulus=None)
         return np.array(items, dtype)
 
     @property

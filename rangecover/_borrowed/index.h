@@ -111,14 +111,14 @@ struct Index {
 
     // Set the size, the plan and the memory of the top trees for the current `bucket_bits`.
     void plan_top_trees(int r) {
-        const BinaryShape shape{.bucket_bits = 2, .leaf_tables = true, .for_calls = false};
+        const BinaryShape shape{.bucket_bits = 2, .leaf_tables = true, .shortest_covers = false};
         top.size = values.size >> bucket_bits;
         plan = plan_binary_tree(top.size, r, shape);
         if (top.size == 0) {
             column_bytes = 0;
             return;
         }
-        const int64_t cells = plan.leaves + plan.cells + binary_tree::WORKING_CELLS;
+        const int64_t cells = plan.leaves + plan.cells + binary_tree::SCRATCH_CELLS;
         const int64_t cache_lines =
             (cells * cell_bytes() + CACHE_LINE_BYTES - 1) / CACHE_LINE_BYTES;
         column_bytes = cache_lines * CACHE_LINE_BYTES;

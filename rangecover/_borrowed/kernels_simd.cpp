@@ -115,7 +115,7 @@ struct Scans : Levels<Op> {
             auto list_line_start = [](int64_t* starts) { starts[0] = 0; };
             const typename Base::template LeafLines<1> last_line(tree, 1, list_line_start);
             const CellLine last_cells = last_line.lifted(tree, 0, 0, position + done);
-            totals = totals.with(last_cells, lanes_up_to<false>(left_over));
+            totals = totals.with(last_cells, lanes_up_to<EXCLUSIVE>(left_over));
         }
         return totals.total();
     }

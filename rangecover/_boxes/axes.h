@@ -121,8 +121,10 @@ class Axis {
   public:
     Axis(int64_t length, int r, int bucket_bits) : size(length) {
         assert(LEAST_BUCKET_BITS <= bucket_bits && bucket_bits <= MOST_BUCKET_BITS);
-        const BinaryShape tree_shape{
-            .bucket_bits = bucket_bits, .leaf_tables = true, .for_calls = false, .unpadded = true};
+        const BinaryShape tree_shape{.bucket_bits = bucket_bits,
+                                     .leaf_tables = true,
+                                     .shortest_covers = false,
+                                     .unpadded = true};
         plan = plan_binary_tree(length, r, tree_shape);
     }
 

@@ -106,8 +106,8 @@ struct Boxes {
 
         CellLine lane_totals = identity;
         for (int k = 0; k < box.line_count; k++) {
-            const Run from_first = lanes_from<true>(box.lines[k].first_lane);
-            const Run up_to_last = lanes_up_to<true>(box.lines[k].last_lane);
+            const LaneSet from_first = lanes_from<INCLUSIVE>(box.lines[k].first_lane);
+            const LaneSet up_to_last = lanes_up_to<INCLUSIVE>(box.lines[k].last_lane);
             lane_totals = lane_totals.with(line_totals[k].only(from_first), up_to_last);
         }
         return Op::combine(lane_totals.total(), span_total);

@@ -59,7 +59,7 @@ def flatten_array(values: Any) -> tuple[Column, Shape]:
     """Flatten an array, a frame, or sequences that hold arrays."""
     table = read_leniently(values)
     # A box mixes the columns, so the floats stand for integers only if those of every column do.
-    dtype = table.own_dtype
+    dtype = table.underlying_dtype
     integers = (dtype,) if table.integers and dtype.kind in "biu" else ()
     flat = replace(table, array=table.array.reshape(-1), integers=integers, names=())
     return flat, table.array.shape

@@ -1,7 +1,7 @@
 """The stores of a grid: one for numbers, and one for Python objects.
 
 They fulfil the `Store` interface of a flat array. An item is named by its position in C order, and
-a box by the range of positions from its first item to its last: see `Shape` in axes.h. The caller
+a box by the range of positions from its first item to its last: see shape.h. The caller
 must have checked every box, those in a batch too.
 """
 

@@ -71,7 +71,7 @@ def cannot_read(what: str) -> str:
 # ---- Slices of chunks
 
 
-class Span:
+class ArrowSlice:
     """A slice of a chunk: `length` items, from the item at `start`."""
 
     def __init__(self, chunk: Chunk, start: int, length: int) -> None:
@@ -79,20 +79,20 @@ class Span:
         self.start = chunk.offset + start  # counted from the beginning of the buffers
         self.length = length
 
-    def child(self, index: int, width: int = 1) -> "Span":
+    def child(self, index: int, width: int = 1) -> "ArrowSlice":
         """Return the slice of a child that holds the values of these items, `width` for each."""
-        return Span(self.chunk.child(index), self.start * width, self.length * width)
+        return ArrowSlice(self.chunk.child(index), self.start * width, self.length * width)
 
-    def whole_child(self, index: int) -> "Span":
+    def whole_child(self, index: int) -> "ArrowSlice":
         child = self.chunk.child(index)
-        return Span(child, 0, child.length)
+        return ArrowSlice(child, 0, child.length)
 
-    def labels(self) -> "Span":
+    def dictionary(self) -> "ArrowSlice":
         """Return the whole dictionary, for items that are codes into one."""
         dictionary = self.chunk.dictionary()
-        return Span(dictionary, 0, dictionary.length)
+        return ArrowSlice(dictionary, 0, dictionary.length)
 
-    def whereabouts(self) -> tuple[Any, ...]:
+    def identity_key(self) -> tuple[Any, ...]:
         """Return a hashable key. Slices of one type that have equal keys have the same items."""
         return self.start, self.length, self.chunk.addresses()
 
@@ -124,7 +124,7 @@ class Span:
         return None
 
 
-def open_arrow(source: Any) -> tuple[Field, list[Span]]:
+def open_arrow(source: Any) -> tuple[Field, list[ArrowSlice]]:
     """Return the type of a source, and a slice for each of its chunks. There is at least one."""
     if hasattr(type(source), "__arrow_c_array__"):
         field, chunks = read_array(*source.__arrow_c_array__())
@@ -134,7 +134,7 @@ def open_arrow(source: Any) -> tuple[Field, list[Span]]:
         field = with_ordered_dictionaries(field)
     if not chunks:
         chunks = [Chunk()]
-    return field, [Span(chunk, 0, chunk.length) for chunk in chunks]
+    return field, [ArrowSlice(chunk, 0, chunk.length) for chunk in chunks]
 
 
 def with_ordered_dictionaries(field: Field) -> Field:
@@ -157,7 +157,7 @@ def read_arrow(source: Any) -> Column:
     return read_column(field, slices, [None] * len(slices))
 
 
-def read_stored_values(source: Any, field: Field, slices: list[Span]) -> Column:
+def read_stored_values(source: Any, field: Field, slices: list[ArrowSlice]) -> Column:
     """Read an unknown extension type as the values that it is stored as, or raise `OpaqueType`.
 
     The source's library would give NumPy those values too, but might round them or drop their
@@ -172,7 +172,7 @@ def read_stored_values(source: Any, field: Field, slices: list[Span]) -> Column:
     raise OpaqueType(cannot_read(f"type {name!r}"))
 
 
-def read_table(field: Field, slices: list[Span]) -> Column:
+def read_table(field: Field, slices: list[ArrowSlice]) -> Column:
     """Read a struct, whose children are the columns of a table."""
     missing_rows = [part.missing() for part in slices]
     columns = []
@@ -182,7 +182,7 @@ def read_table(field: Field, slices: list[Span]) -> Column:
     return replace(side_by_side(columns), names=names)
 
 
-def read_column(field: Field, slices: list[Span], missing_rows: list[Mask | None]) -> Column:
+def read_column(field: Field, slices: list[ArrowSlice], missing_rows: list[Mask | None]) -> Column:
     """Read one column. For each slice, `missing_rows` has the mask of the enclosing table."""
     contents = read_pieces(field, slices)
     pieces = list(map(with_missing_rows, contents.pieces, missing_rows))
@@ -204,7 +204,7 @@ class Pieces(NamedTuple):
     zone: str | None = None  # the name of the zone of timestamps
 
 
-def read_pieces(field: Field, slices: list[Span]) -> Pieces:
+def read_pieces(field: Field, slices: list[ArrowSlice]) -> Pieces:
     """Read slices of any type but a struct."""
     if field.extension not in KNOWN_EXTENSIONS:
         raise UnknownType(cannot_read(f"type {field.extension!r}"))
@@ -234,12 +234,12 @@ def look_up_each(values: Pieces, positions: list[Piece]) -> Pieces:
     return values._replace(pieces=list(map(look_up, values.pieces, positions)))
 
 
-def read_nulls(slices: list[Span]) -> Pieces:
+def read_nulls(slices: list[ArrowSlice]) -> Pieces:
     """Read the null type, all of whose items are missing, as floats."""
     return Pieces([Piece(np.zeros(part.length), np.ones(part.length, bool)) for part in slices])
 
 
-def read_fixed_size_lists(field: Field, slices: list[Span], width: int) -> Pieces:
+def read_fixed_size_lists(field: Field, slices: list[ArrowSlice], width: int) -> Pieces:
     """Read lists of `width` values each as rows."""
     values = read_pieces(field.children[0], [part.child(0, width) for part in slices])
     pieces = []
@@ -251,7 +251,7 @@ def read_fixed_size_lists(field: Field, slices: list[Span], width: int) -> Piece
     return values._replace(pieces=pieces)
 
 
-def read_lists(field: Field, slices: list[Span]) -> Pieces:
+def read_lists(field: Field, slices: list[ArrowSlice]) -> Pieces:
     """Read lists that happen to be of one length as rows. A missing list may have any length."""
     all_offsets = [part.offsets(field.format) for part in slices]
     masks = [part.missing() for part in slices]
@@ -262,7 +262,7 @@ def read_lists(field: Field, slices: list[Span]) -> Pieces:
     for part, offsets, missing in zip(slices, all_offsets, masks, strict=True):
         start = int(offsets[0]) if part.length else 0
         stop = int(offsets[-1]) if part.length else 0
-        children.append(Span(part.chunk.child(0), start, stop - start))
+        children.append(ArrowSlice(part.chunk.child(0), start, stop - start))
         row_starts = offsets[:-1, None] - start
         rows = Piece(row_starts + np.arange(width), missing=None)
         positions.append(with_missing_rows(rows, missing))
@@ -282,7 +282,7 @@ def common_list_length(all_offsets: list[Array], masks: list[Mask | None]) -> in
     return distinct.pop() if distinct else 0
 
 
-def read_runs(field: Field, slices: list[Span]) -> Pieces:
+def read_runs(field: Field, slices: list[ArrowSlice]) -> Pieces:
     """Read run-end encoding. One child says where each run ends, and the other has its value."""
     run_ends = read_pieces(field.children[0], [part.whole_child(0) for part in slices])
     values = read_pieces(field.children[1], [part.whole_child(1) for part in slices])
@@ -293,10 +293,10 @@ def read_runs(field: Field, slices: list[Span]) -> Pieces:
     return look_up_each(values, runs)
 
 
-def read_dictionaries(field: Field, slices: list[Span]) -> Pieces:
+def read_dictionaries(field: Field, slices: list[ArrowSlice]) -> Pieces:
     """Read the dictionary of each slice. Each chunk may have a different one."""
     assert field.dictionary is not None
-    dictionaries = read_pieces(field.dictionary, [part.labels() for part in slices])
+    dictionaries = read_pieces(field.dictionary, [part.dictionary() for part in slices])
     if field.ordered:
         return dictionaries._replace(order=common_order(dictionaries.pieces))
     return dictionaries
@@ -319,7 +319,7 @@ def common_order(dictionaries: list[Piece]) -> Array:
 # ---- Flat types
 
 
-def read_data(field: Field, part: Span, missing: Mask | None) -> Array:
+def read_data(field: Field, part: ArrowSlice, missing: Mask | None) -> Array:
     """Return the values of a slice of a flat type. Where one is missing, it may be anything."""
     code, _, details = field.format.partition(":")
     if code in DTYPES:
@@ -358,7 +358,7 @@ MICROSECONDS_IN_A_DAY = 86_400_000_000
 MOST_DAYS = 10**8  # int64 holds a little more than this many days of microseconds
 
 
-def read_intervals(part: Span, present: Array) -> Array:
+def read_intervals(part: ArrowSlice, present: Array) -> Array:
     """Read DuckDB's durations, as microseconds. DuckDB itself keeps nothing finer."""
     intervals = part.numbers(INTERVAL)[present]
     if intervals["months"].any():
@@ -372,7 +372,7 @@ def read_intervals(part: Span, present: Array) -> Array:
     return durations.view("m8[us]")
 
 
-def read_times_of_day(part: Span, unit: str, present: Array) -> list[Any]:
+def read_times_of_day(part: ArrowSlice, unit: str, present: Array) -> list[Any]:
     """Return a `datetime.time` for each count of units since midnight."""
     counts = part.numbers("i4" if unit in ("s", "ms") else "i8")[present].tolist()
     times = []
@@ -391,7 +391,7 @@ LENGTH_BYTES = 4
 LONGEST_INLINE_STRING = 12
 
 
-def read_strings(part: Span, code: str, present: Array) -> list[Any]:
+def read_strings(part: ArrowSlice, code: str, present: Array) -> list[Any]:
     """Return a str or a bytes for each item. Arrow locates those by offsets, or by views."""
     if code.startswith("v"):
         # NumPy picks plain bytes much faster than records.
@@ -409,7 +409,7 @@ def read_strings(part: Span, code: str, present: Array) -> list[Any]:
     return part.chunk.strings(buffers, starts, lengths, are_text=code in TEXT_CODES)
 
 
-def read_python_integers(part: Span, present: Array, bits: int, signed: bool) -> list[int]:
+def read_python_integers(part: ArrowSlice, present: Array, bits: int, signed: bool) -> list[int]:
     """Read integers that may have more bits than NumPy's."""
     words = part.numbers(f"V{bits // 8}")[present].tolist()
     return [int.from_bytes(word, "little", signed=signed) for word in words]
@@ -440,7 +440,7 @@ def decimal_format(details: str) -> DecimalFormat:
     return DecimalFormat(places=int(numbers[1]), bits=bits)
 
 
-def read_decimal_objects(part: Span, layout: DecimalFormat, present: Array) -> list[Any]:
+def read_decimal_objects(part: ArrowSlice, layout: DecimalFormat, present: Array) -> list[Any]:
     """Return Python's Decimals, or its integers if the type has no places."""
     digits = read_python_integers(part, present, layout.bits, signed=True)
     if layout.places == 0:  # a database's largest integers come as such decimals

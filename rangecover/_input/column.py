@@ -20,7 +20,7 @@ from .missing import COPIES_INTEGERS_BELOW, copy_with_missing, missing_among
 from .times import ShownAs, with_zone
 
 # float64 holds every integer up to this magnitude.
-EXACT = 2**53
+EXACT_LIMIT = 2**53
 
 
 @dataclass(eq=False, slots=True)
@@ -69,7 +69,7 @@ class Column:
         return math.prod(self.array.shape[1:])
 
     @property
-    def own_dtype(self) -> DType:
+    def underlying_dtype(self) -> DType:
         """The dtype that the values would have if none were missing."""
         if not self.integers:
             return self.array.dtype
@@ -102,7 +102,7 @@ class Column:
             return with_zone(self.array, self.zone)
         return self.objects()
 
-    def as_given(self) -> Array:
+    def as_shown(self) -> Array:
         """Return the array, but objects for times that came as objects with a zone."""
         return self.array if self.shown_as == "numpy" else self.objects()
 
@@ -144,7 +144,7 @@ def float64_would_round(integers: Array) -> bool:
     """Say whether float64 would change any of these integers."""
     if integers.itemsize < 8:
         return False
-    large = integers[(integers > EXACT) | (integers < -EXACT)]
+    large = integers[(integers > EXACT_LIMIT) | (integers < -EXACT_LIMIT)]
     floats = large.astype(float)
     # An integer that has been rounded up past its dtype's maximum cannot be converted back.
     if np.any(floats >= float(np.iinfo(integers.dtype).max)):

@@ -26,7 +26,7 @@ struct PowersOfTen {
     }
 };
 
-constexpr PowersOfTen TENS;
+constexpr PowersOfTen POWERS_OF_TEN;
 
 // The nearest whole number, for magnitudes below 2^51. The doubles near the offset are spaced 1
 // apart, so the sum rounds.
@@ -45,7 +45,7 @@ inline double nearest_float(__int128 digits, int places) {
     const Unsigned magnitude = digits < 0 ? -Unsigned(digits) : digits;
     if (magnitude < Unsigned(1) << 53 && places < PowersOfTen::COUNT) {
         // Both are exact as doubles, so the division is the only rounding.
-        return double(int64_t(digits)) / TENS.real[places];
+        return double(int64_t(digits)) / POWERS_OF_TEN.real[places];
     }
     if (magnitude == 0) {
         return 0;
@@ -87,7 +87,7 @@ inline __int128 floor_in_halves(double number, int places) {
     int exponent;
     const double fraction = std::frexp(number, &exponent);
     const int64_t significand = int64_t(std::ldexp(fraction, 53));
-    const __int128 product = __int128(significand) * TENS.whole[places];
+    const __int128 product = __int128(significand) * POWERS_OF_TEN.whole[places];
     const int shift = exponent - 53 + 1;  // the 1 is for the halves
     if (shift >= 0) {
         return product * (int64_t(1) << shift);
@@ -101,7 +101,7 @@ inline int read_decimal(double number, __int128& digits) {
         return NOT_DECIMAL;
     }
     for (int places = 0; places <= MOST_PLACES; places++) {
-        const double scaled = number * TENS.real[places];
+        const double scaled = number * POWERS_OF_TEN.real[places];
         if (std::fabs(scaled) < SHORT_DIGITS_BELOW) {
             digits = int64_t(nearest_whole(scaled));
         } else {
@@ -118,7 +118,7 @@ inline int read_decimal(double number, __int128& digits) {
 // Returns the places used, or NOT_DECIMAL if a float is no decimal or its digits do not fit int64.
 inline int to_digits(const double* floats, int64_t count, int places, int64_t* out) {
     assert(0 <= places && places <= MOST_PLACES);
-    const double scale = TENS.real[places];
+    const double scale = POWERS_OF_TEN.real[places];
     for (int64_t i = 0; i < count; i++) {
         // Most floats have short digits, and no more places than those before them.
         const double number = floats[i];
@@ -135,7 +135,7 @@ inline int to_digits(const double* floats, int64_t count, int places, int64_t* o
         if (places_needed > places) {
             return to_digits(floats, count, places_needed, out);  // start again
         }
-        digits *= TENS.whole[places - places_needed];
+        digits *= POWERS_OF_TEN.whole[places - places_needed];
         out[i] = int64_t(digits);
         if (out[i] != digits) {
             return NOT_DECIMAL;
@@ -149,13 +149,13 @@ inline int to_digits(const double* floats, int64_t count, int places, int64_t* o
 // If a narrow float is a decimal, return the nearest double to that decimal: 0.1f gives 0.1.
 // Otherwise return the narrow float's exact value.
 template <class Narrow>
-double widen_as_typed(Narrow narrow) {
+double promote_as_typed(Narrow narrow) {
     const double exact = float(narrow);
     if (!(std::fabs(exact) < 0x1p24)) {  // a whole number, an infinity or NaN
         return exact;
     }
     for (int places = 0; places <= MOST_PLACES; places++) {
-        const double scale = TENS.real[places];
+        const double scale = POWERS_OF_TEN.real[places];
         const double decimal = nearest_whole(exact * scale) / scale;
         if (float(Narrow(decimal)) == exact) {
             return decimal;
@@ -165,9 +165,10 @@ double widen_as_typed(Narrow narrow) {
 }
 
 // The same, for a narrow float in memory.
-inline double widen_as_typed(const char* number, int bytes) {
+inline double promote_as_typed(const char* number, int bytes) {
     assert(bytes == 2 || bytes == 4);
-    return bytes == 2 ? widen_as_typed(load<Half>(number)) : widen_as_typed(load<float>(number));
+    return bytes == 2 ? promote_as_typed(load<Half>(number))
+                      : promote_as_typed(load<float>(number));
 }
 
 // ---- Adding a shift to a key, as the decimals that both are
@@ -180,8 +181,9 @@ struct FinestScales {
     constexpr FinestScales() {
         for (int exponent = 0; exponent < EXPONENTS; exponent++) {
             const int64_t limit = int64_t(1) << (50 - exponent);
-            for (int places = 0; places <= MOST_PLACES && TENS.whole[places] <= limit; places++) {
-                of_exponent[exponent] = TENS.real[places];
+            for (int places = 0; places <= MOST_PLACES && POWERS_OF_TEN.whole[places] <= limit;
+                 places++) {
+                of_exponent[exponent] = POWERS_OF_TEN.real[places];
             }
         }
     }

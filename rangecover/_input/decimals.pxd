@@ -10,12 +10,12 @@ cdef extern from "_input/decimals.h" namespace "rangecover" nogil:
     cppclass PowersOfTen:
         double real[19]
 
-    const PowersOfTen TENS
+    const PowersOfTen POWERS_OF_TEN
 
     double nearest_float(int128 digits, int places)
     int to_digits(const double* floats, int64_t count, int places, int64_t* out)
     void to_floats(void* numbers, int64_t count, int places)
-    double widen_as_typed(const char* number, int bytes)
+    double promote_as_typed(const char* number, int bytes)
 
 
 cdef bint has_narrow_floats(value) except -1

@@ -49,7 +49,7 @@ def as_typed(number):
     if isinstance(number, (int, np.integer)):
         return Fraction(int(number))
     if isinstance(number, (float, np.float16, np.float32)):
-        return float_as_typed(widened_as_typed(np.asarray(number))[()])
+        return float_as_typed(promoted_as_typed(np.asarray(number))[()])
     if isinstance(number, Decimal):
         check_decimal(number)
     return Fraction(*number.as_integer_ratio())
@@ -63,7 +63,7 @@ cdef object float_as_typed(double number):
     return Fraction(*(<object>number).as_integer_ratio())  # a whole number, or no decimal
 
 
-def float_for(decimal):
+def float_printed_as(decimal):
     """Return the float that prints as a Decimal's value, or None if no float does."""
     nearest = float(decimal)
     return nearest if Decimal(repr(nearest)) == decimal else None
@@ -83,7 +83,7 @@ cdef bint has_narrow_floats(value) except -1:
     return value.dtype.kind == "f" and value.dtype.itemsize < 8
 
 
-def widened_as_typed(cnp.ndarray numbers not None):
+def promoted_as_typed(cnp.ndarray numbers not None):
     """Return narrow floats as float64s that are the same decimals, and other arrays as they are."""
     if not has_narrow_floats(numbers):
         return numbers
@@ -93,7 +93,7 @@ def widened_as_typed(cnp.ndarray numbers not None):
     cdef int itemsize = narrow.itemsize
     cdef int64_t i
     for i in range(cnp.PyArray_SIZE(promoted)):
-        out[i] = widen_as_typed(data_of(narrow) + i * itemsize, itemsize)
+        out[i] = promote_as_typed(data_of(narrow) + i * itemsize, itemsize)
     return promoted
 
 

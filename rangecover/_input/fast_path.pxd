@@ -17,7 +17,7 @@ cdef extern from "_input/numbers.h" namespace "rangecover" nogil:
         bint is_time()
 
     NumberType number_type(char kind, int bytes)
-    NumberType wide_type(NumberType type)
+    NumberType promoted_type(NumberType type)
     bint convert(NumberType source, const char* numbers, int64_t count, NumberType type, char* to)
 
 
@@ -67,7 +67,7 @@ cdef inline bint is_marker(item) except -1:
     return type(item).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 
-cdef inline bint read_small(PyObject* value, int64_t* result) noexcept:
+cdef inline bint read_compact_int(PyObject* value, int64_t* result) noexcept:
     """Read a compact int, as nearly all positions are, or return False."""
     if PyLong_CheckExact(value) and is_compact_int(value):
         result[0] = compact_int_value(value)
@@ -81,7 +81,7 @@ cdef inline bint read_integer(value, int64_t* result) except -1:
     This is the fast path of `as_integer` in checks.py, which says what counts as an integer.
     """
     cdef int overflow
-    if read_small(<PyObject*>value, result):
+    if read_compact_int(<PyObject*>value, result):
         return True
     if type(value) is not int and not is_numpy_integer(value):
         return False

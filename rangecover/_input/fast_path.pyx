@@ -379,7 +379,7 @@ cdef object to_python(cnp.dtype dtype, const char* data):
     elif type.bytes == 16:
         memcpy(&promoted, data, 16)
     else:
-        convert(type, data, 1, wide_type(type), <char*>&promoted)
+        convert(type, data, 1, promoted_type(type), <char*>&promoted)
 
     if type.kind == c"f":
         return promoted.reals[0]

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from .column import EXACT, Column, Piece, with_missing
+from .column import EXACT_LIMIT, Column, Piece, with_missing
 from .fast_path import fast_array
 from .kinds import INT64, Array, is_array_like, speaks_arrow
 from .missing import floats_of_list, is_missing, missing_among
@@ -97,7 +97,7 @@ def may_be_a_row(kind: type) -> bool:
     )
 
 
-def unpacked(item: Any, read: Read) -> Any:
+def as_list_or_scalar(item: Any, read: Read) -> Any:
     """Return a row of any type as a list or a tuple, and a single value as a scalar."""
     if type(item) in (list, tuple) or not may_be_a_row(type(item)) or is_missing(item):
         return item
@@ -106,7 +106,7 @@ def unpacked(item: Any, read: Read) -> Any:
     if isinstance(item, Sequence) and not is_array_like(item):
         return list(item)
     column = read(item)
-    array = column.objects() if column.integers else column.as_given()
+    array = column.objects() if column.integers else column.as_shown()
     return list(array) if array.ndim else array[()]
 
 
@@ -141,7 +141,7 @@ def flatten(values: Any, read: Read) -> tuple[list[Any], tuple[int, ...]]:
             rows = items
             scalars = []
         else:
-            items = [unpacked(item, read) for item in items]
+            items = [as_list_or_scalar(item, read) for item in items]
             rows = [item for item in items if type(item) in (list, tuple)]
             scalars = [item for item in items if type(item) not in (list, tuple)]
         if not rows:
@@ -246,14 +246,14 @@ def exact_integers(integers: list[Any]) -> Array:
     if array.dtype.kind != "f":
         return array
     objects = np.array([int(integer) for integer in integers], object)
-    return objects.astype(np.int64) if abs(objects).max() < EXACT else objects
+    return objects.astype(np.int64) if abs(objects).max() < EXACT_LIMIT else objects
 
 
 def exact_numbers(numbers: list[Any]) -> Array:
     """As `np.array`, but the result is of objects if floats would round an integer."""
     array = np.array(numbers)
     if array.dtype.kind in "fc":
-        for k in np.flatnonzero(abs(array.real) >= np.float64(EXACT)):
+        for k in np.flatnonzero(abs(array.real) >= np.float64(EXACT_LIMIT)):
             if is_integer(type(numbers[k])) and int(numbers[k]) != int(array[k].real):
                 return np.fromiter(numbers, object)
     return array

@@ -15,7 +15,7 @@ cnp.import_array()
 COPIES_INTEGERS_BELOW = 2**51
 
 # float64 holds every integer up to this magnitude.
-cdef int64_t EXACT = <int64_t>1 << 53
+cdef int64_t EXACT_LIMIT = <int64_t>1 << 53
 
 
 cdef extern from "_input/missing.h" namespace "rangecover":
@@ -75,7 +75,7 @@ def floats_of_list(items):
             floats[k] = NAN if item is None else <double>item
             missing_count += 1 if isnan(floats[k]) else 0
         elif type(item) is int and read_integer(item, &integer):
-            if not -EXACT <= integer <= EXACT:
+            if not -EXACT_LIMIT <= integer <= EXACT_LIMIT:
                 return None
             floats[k] = integer
             integer_count += 1

@@ -16,7 +16,7 @@ from .sources import read
 Names = tuple[Any, ...]
 
 
-def names_of(table: Any) -> Names:
+def column_names_of(table: Any) -> Names:
     """Return the names of a table's columns, or () if it has none that tell them apart.
 
     Names that repeat are of no use, and neither are pandas's default ones: 0, 1, 2 and so on.
@@ -76,18 +76,18 @@ def order_for(names: Names, wanted: Names) -> list[int] | None:
     return [names.index(name) for name in wanted]
 
 
-def by_names(items: Any, wanted: Names) -> Any:
+def reorder_by_names(items: Any, wanted: Names) -> Any:
     """Return a frame, a row or a list of rows with its columns in the wanted order.
 
     A frame whose columns must move comes back as a Column, and such a row as a list.
     """
     if type(items) in (list, tuple):
         if items and names_of_row(items[0]):
-            return [row_by_names(row, wanted) for row in items]
+            return [reorder_row_by_names(row, wanted) for row in items]
         return items
-    order = order_for(names_of(items), wanted)
+    order = order_for(column_names_of(items), wanted)
     if order is None:  # the items may still be one row, which has no columns
-        return row_by_names(items, wanted)
+        return reorder_row_by_names(items, wanted)
 
     table = read(items)
     if table.ndim != 2:
@@ -101,8 +101,8 @@ def by_names(items: Any, wanted: Names) -> Any:
     )
 
 
-def row_by_names(row: Any, wanted: Names) -> Any:
-    """As `by_names`, for one row."""
+def reorder_row_by_names(row: Any, wanted: Names) -> Any:
+    """As `reorder_by_names`, for one row."""
     if is_pandas_row(row) and len(row) != len(wanted):  # it may be a long column
         return row
     order = order_for(names_of_row(row), wanted)
@@ -112,12 +112,12 @@ def row_by_names(row: Any, wanted: Names) -> Any:
     return [values[k] for k in order]
 
 
-def frame_by_names(frame: Any, wanted: Names) -> Any:
-    """As `by_names`, but a frame stays a frame, since labels are read from those."""
-    if order_for(names_of(frame), wanted) is None:
+def reorder_frame_by_names(frame: Any, wanted: Names) -> Any:
+    """As `reorder_by_names`, but a frame stays a frame, since labels are read from those."""
+    if order_for(column_names_of(frame), wanted) is None:
         return frame
     if type(frame) in (list, tuple):
-        return list(map(tuple, by_names(frame, wanted)))
+        return list(map(tuple, reorder_by_names(frame, wanted)))
     if is_relation(frame):
         return frame.select(*map(quoted_for_sql, wanted))
     if hasattr(type(frame), "column_names"):  # pyarrow

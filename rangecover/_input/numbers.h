@@ -43,7 +43,7 @@ struct NumberType {
 inline NumberType number_type(char kind, int bytes) { return {.kind = kind, .bytes = bytes}; }
 
 // The type that numbers of a given type are promoted to. A complex type promotes each part.
-inline NumberType wide_type(NumberType type) {
+inline NumberType promoted_type(NumberType type) {
     if (type.kind == 'f' || type.kind == 'c') {
         return {.kind = type.kind, .bytes = std::max(type.bytes, 8 * type.parts())};
     }
@@ -161,8 +161,8 @@ inline auto with_type(NumberType type, Use use) {
 
 // Read `count` real numbers of a type, and write them as Promoted numbers. Nothing is checked.
 template <class Promoted>
-__attribute__((noinline)) void widen(NumberType type, const char* from, int64_t count,
-                                     Promoted* to) {
+__attribute__((noinline)) void promote(NumberType type, const char* from, int64_t count,
+                                       Promoted* to) {
     assert(type.kind != 'c');
     with_type(type, [&](auto stored) {
         for (int64_t i = 0; i < count; i++) {
@@ -226,8 +226,8 @@ inline bool demote_numbers(const Promoted* from, int64_t count, NumberType type,
 }
 
 // As `demote_numbers`, where the promoted type is known only at run time.
-inline bool convert_wide(NumberType promoted, const char* from, int64_t count, NumberType type,
-                         char* to, int64_t stride) {
+inline bool convert_promoted(NumberType promoted, const char* from, int64_t count, NumberType type,
+                             char* to, int64_t stride) {
     assert(promoted.kind != 'c' && promoted.bytes >= 8);
     auto demote_from = [&](auto zero) {
         const auto* const numbers = reinterpret_cast<const decltype(zero)*>(from);
@@ -249,9 +249,9 @@ inline bool convert(NumberType source, const char* from, int64_t count, NumberTy
     if (target.kind == 'c') {
         std::memset(to, 0, count * target.bytes);  // for the imaginary parts
     }
-    const NumberType promoted = wide_type(source);
+    const NumberType promoted = promoted_type(source);
     if (promoted == source) {
-        return convert_wide(promoted, from, count, target.part(), to, target.bytes);
+        return convert_promoted(promoted, from, count, target.part(), to, target.bytes);
     }
 
     // Promote a chunk at a time, into scratch memory on the stack.
@@ -266,12 +266,12 @@ inline bool convert(NumberType source, const char* from, int64_t count, NumberTy
         const int64_t length = std::min(CHUNK, count - done);
         const char* const chunk = from + done * source.bytes;
         if (promoted.kind == 'f') {
-            widen(source, chunk, length, scratch.reals);
+            promote(source, chunk, length, scratch.reals);
         } else {
-            widen(source, chunk, length, scratch.integers);
+            promote(source, chunk, length, scratch.integers);
         }
-        holds_all &= convert_wide(promoted, reinterpret_cast<char*>(&scratch), length,
-                                  target.part(), to + done * target.bytes, target.bytes);
+        holds_all &= convert_promoted(promoted, reinterpret_cast<char*>(&scratch), length,
+                                      target.part(), to + done * target.bytes, target.bytes);
     }
     return holds_all;
 }

@@ -135,7 +135,7 @@ cdef bint is_repeatable(relation) except -1:
 # ---- Lengths
 
 
-def of_one_length(values, keys, by):
+def with_bounded_lengths(values, keys, by):
     """Return the three columns, once it is sure that none is far longer than the shortest.
 
     A range, a broadcast array or an iterator may be of any length and take no memory, so to read it

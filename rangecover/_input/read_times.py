@@ -24,7 +24,7 @@ from .column import Column
 from .durations import duration_of
 from .fast_path import fast_instants, split_iso
 from .kinds import Array, DType
-from .lists import unpacked
+from .lists import as_list_or_scalar
 from .missing import is_missing
 from .sources import read
 from .times import ATTOSECONDS, attoseconds, cannot_hold, cast_times, has_zone, mixed_zones_error
@@ -81,7 +81,7 @@ def parse_iso(text: str) -> Time:
 
 def read_time(item: Any, kind: str, name: str = "a value") -> Time | None:
     """Return one time or duration exactly, or None if it is missing. Errors call it `name`."""
-    item = unpacked(item, read)
+    item = as_list_or_scalar(item, read)
     if type(item).__name__ == "Period":
         item = item.start_time
     if is_missing_time(item):

@@ -6,7 +6,7 @@ an integer or lose a zone, and for any other mixture, the table is one of object
 
 import numpy as np
 
-from .column import EXACT, Column, float64_would_round, magnitude
+from .column import EXACT_LIMIT, Column, float64_would_round, magnitude
 from .kinds import Array, DType
 from .times import as_python_times, cast_times, finest
 
@@ -49,7 +49,7 @@ def table_of_numbers(columns: list[Column]) -> Column:
     for column in columns:
         if column.array.dtype.kind in "biu":
             bound = magnitude(column.array)
-            if bound > EXACT and float64_would_round(column.array):
+            if bound > EXACT_LIMIT and float64_would_round(column.array):
                 return table_of_objects(columns)
             integers += [column.array.dtype] * column.width
             largest = max(largest, bound)

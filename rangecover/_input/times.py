@@ -50,7 +50,7 @@ FIRST_SAFE_DAY = np.datetime64("0002-01-01", "D")
 LAST_SAFE_DAY = np.datetime64("9999-01-01", "D")
 
 # The advice in an error about durations that overflow.
-COARSER = "convert the durations to a coarser unit, as by astype('m8[s]')"
+COARSER_UNIT_ADVICE = "convert the durations to a coarser unit, as by astype('m8[s]')"
 
 # The library whose objects users get back, for times with a zone: NumPy, whose times stay in UTC;
 # `datetime`; or pandas, if that has been imported.
@@ -86,7 +86,7 @@ def is_below_microseconds(dtype: DType) -> bool:
     return np.datetime_data(dtype)[0] in UNITS_BELOW_MICROSECONDS
 
 
-def unit_of(dtype: DType) -> int:
+def attoseconds_in(dtype: DType) -> int:
     """Return the attoseconds in the unit of a dtype of times. The unit must have a fixed length."""
     unit, multiple = np.datetime_data(dtype)
     return multiple * ATTOSECONDS[unit]
@@ -109,7 +109,7 @@ def attoseconds(time: Any) -> int:
         return microseconds * ATTOSECONDS["us"]
     if not has_fixed_unit(time.dtype):
         time = time.astype(f"{time.dtype.kind}8[D]")
-    return int(time.astype(np.int64)) * unit_of(time.dtype)
+    return int(time.astype(np.int64)) * attoseconds_in(time.dtype)
 
 
 def cast_times(array: Array, dtype: DType) -> Array:
@@ -179,7 +179,7 @@ def as_zone(zone: Any) -> Any:
         return UTC
 
 
-def no_time() -> Any:
+def zoned_nat() -> Any:
     """Return the NaT that goes among the objects of `with_zone`.
 
     If pandas has been imported this is pandas's NaT, which pandas handles better than NumPy's.
@@ -254,7 +254,7 @@ def convert_to_zone(times: Array, zone: Any, shown_as: ShownAs) -> Array:
         objects = as_python_times(times, zone)
         are_all_converted = np.datetime64 not in set(map(type, objects.flat))
         if are_all_converted:
-            objects[np.isnat(times)] = no_time()
+            objects[np.isnat(times)] = zoned_nat()
             return objects
     pandas = import_module("pandas")  # only its times have both a zone and nanoseconds
     if times.size == 1:  # a DatetimeIndex takes ten times as long
@@ -264,7 +264,7 @@ def convert_to_zone(times: Array, zone: Any, shown_as: ShownAs) -> Array:
     return np.asarray(index, object).reshape(times.shape)
 
 
-def one_with_zone(time: np.datetime64, zone: Any, shown_as: ShownAs = "pandas") -> Any:
+def scalar_with_zone(time: np.datetime64, zone: Any, shown_as: ShownAs = "pandas") -> Any:
     """As `with_zone`, for one time. The usual cases make no array."""
     pandas = sys.modules.get("pandas") if shown_as == "pandas" else None
     naive: Any = time.item()  # an int if it has nanoseconds, or is outside the years of `datetime`

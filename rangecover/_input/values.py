@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from .arrow import UnknownType
-from .column import EXACT, Column
+from .column import EXACT_LIMIT, Column
 from .decimals import check_decimal
 from .kinds import Array, is_array_like, is_deferred, speaks_arrow
-from .lists import check_nesting, is_integer, may_be_a_row, unpacked
+from .lists import as_list_or_scalar, check_nesting, is_integer, may_be_a_row
 from .sources import read, read_numpy
 
 # ---- Reading
@@ -31,12 +31,12 @@ def read_leniently(values: Any) -> Column:
         return read(values)
     except UnknownType:
         column = read_numpy(values)
-        if column.array.dtype.kind == "f" and np.any(abs(column.array) >= EXACT):
+        if column.array.dtype.kind == "f" and np.any(abs(column.array) >= EXACT_LIMIT):
             raise  # the library may have rounded integers
         return column
 
 
-def loaded(values: Any) -> Any:
+def materialized(values: Any) -> Any:
     """Return a stream or a database's result as a Column, since those can be read only once.
 
     Any other values are returned as they are.
@@ -56,7 +56,7 @@ def as_sequence(values: Any, name: str = "values") -> Any:
     if is_deferred(values):  # compute it once, and not at each look
         return as_sequence(values.compute(), name)
     if speaks_arrow(type(values)):
-        return loaded(values)
+        return materialized(values)
 
     is_array = is_array_like(values)
     is_scalar_or_unordered = isinstance(values, np.generic | Set | Mapping)
@@ -94,7 +94,7 @@ def map_objects(function: Callable[..., Any], *arrays: Any) -> Any:
     return CALLERS[len(arrays)](function, *arrays)
 
 
-def one_object(value: Any) -> Array:
+def as_object_scalar(value: Any) -> Array:
     """Return an array with no dimensions that holds the value as it is, even a sequence."""
     array = np.empty((), object)
     array[()] = value
@@ -131,7 +131,7 @@ def as_objects(values: Any) -> Array:
         return column.objects()
     if np.ndim(values) == 1:  # lists or structs, which their library makes objects of
         return np.array(values, object)
-    rows = column.as_given().copy()
+    rows = column.as_shown().copy()
     rows.flags.writeable = False
     return np.fromiter(rows, object, len(rows))
 
@@ -150,7 +150,7 @@ def as_operand(item: Any) -> Any:
         check_decimal(item)
         return item
     if not isinstance(item, Sequence) and may_be_a_row(type(item)) and np.ndim(item) == 0:
-        item = unpacked(item, read)  # the scalar in an array with no dimensions
+        item = as_list_or_scalar(item, read)  # the scalar in an array with no dimensions
     if isinstance(item, np.generic) and is_integer(type(item)):
         return item.item()
     if type(item).__name__ in MARKERS_OF_NUMBERS:
@@ -168,16 +168,16 @@ def objects_for(values: Any, shape: tuple[int, ...]) -> Array:
     """
     has_axes = is_sequence_of_items(values) or (is_array_like(values) and np.ndim(values) > 0)
     if not shape or not has_axes:
-        return np.broadcast_to(one_object(values), shape)
+        return np.broadcast_to(as_object_scalar(values), shape)
     if len(shape) == 1:
-        return fit(as_objects(values), shape)
+        return broadcast_for_assignment(as_objects(values), shape)
     objects = to_objects(values)
     if objects.ndim > len(shape):
         objects = np.stack([objects_for(row, shape[1:]) for row in values])
-    return fit(objects, shape)
+    return broadcast_for_assignment(objects, shape)
 
 
-def fit(array: Array, shape: tuple[int, ...]) -> Array:
+def broadcast_for_assignment(array: Array, shape: tuple[int, ...]) -> Array:
     """Broadcast values to the shape of the items that they replace.
 
     As in an assignment in NumPy, the values may have extra leading axes of length 1.

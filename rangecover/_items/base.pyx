@@ -106,7 +106,7 @@ cdef class Base:
         assert self.items is not None
         column = self.items.as_column(values)
         attributes = getattr(self, "__dict__", {})
-        return pack(self.items.operation, column, self.items.given_r, attributes)
+        return pack(self.items.operation, column, self.items.requested_r, attributes)
 
     def __array__(self, dtype=None, copy=None):
         if copy is False:

@@ -15,7 +15,7 @@ from .._input.column import magnitude
 from .._input.kinds import Array, DType
 from .._input.missing import is_missing
 from .._input.sources import read
-from .._input.values import fit, one_object, to_objects
+from .._input.values import as_object_scalar, broadcast_for_assignment, to_objects
 
 NUMERIC_KINDS = "biufc"
 
@@ -64,7 +64,7 @@ def with_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Arr
         filler = cast_to_shared_dtype(default, dtype)
         if filler is not None:
             return filler
-    return one_object(default)
+    return as_object_scalar(default)
 
 
 def row_as_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Array:
@@ -72,7 +72,7 @@ def row_as_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> A
     row = np.asarray(default)
     if row.dtype != object:
         row = read(default).array
-    row = fit(row, item_shape)
+    row = broadcast_for_assignment(row, item_shape)
     if not any(is_foreign_marker(value, dtype) for value in row.flat):
         filler = cast_to_shared_dtype(row, dtype)
         if filler is not None:

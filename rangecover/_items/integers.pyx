@@ -23,7 +23,7 @@ from .._input.fast_path cimport data_of
 
 cnp.import_array()
 
-cdef double EXACT = column.EXACT  # 2**53
+cdef double EXACT_LIMIT = column.EXACT_LIMIT  # 2**53
 
 
 cdef object rounding_error(what):
@@ -49,8 +49,8 @@ cdef class IntegerGuard:
         self.whole = whole_numbers(operation)
 
         # The float 2**53 itself may be a larger integer that has been rounded.
-        self.lowest = -(EXACT - 1)
-        self.highest = EXACT - 1
+        self.lowest = -(EXACT_LIMIT - 1)
+        self.highest = EXACT_LIMIT - 1
         if self.only_integers and self.reads_as.kind == "b":
             self.lowest = 0
             self.highest = 1
@@ -96,7 +96,7 @@ cdef class IntegerGuard:
         if self.lowest <= value <= self.highest and value == int(value):
             return 0
         # The value itself is exact as a float, but a result near it might not be.
-        if is_integer and self.reads_as.itemsize == 8 and abs(value) >= EXACT:
+        if is_integer and self.reads_as.itemsize == 8 and abs(value) >= EXACT_LIMIT:
             raise rounding_error(f"the neighbours of {value}")
         raise cannot_hold(self.reads_as, value)
 

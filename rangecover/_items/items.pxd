@@ -29,7 +29,7 @@ cdef class Items:
     cdef Lock lock
     cdef IntegerGuard guard  # None unless floats stand for integers
     cdef object operation
-    cdef object given_r  # the user's r, or None to let each store choose
+    cdef object requested_r  # the user's r, or None to let each store choose
     cdef object kind  # makes a store: kind(operation, values, capacity, r)
     cdef NumberType number_type  # of the items, if they are numbers or times
     cdef cnp.dtype total_dtype  # the same for every store that the array will have
@@ -111,7 +111,7 @@ cdef class Items:
 
     # ---- Totals that may not fit
     cdef int make_room(self, cnp.ndarray values, given) except -1
-    cdef bint recount(self) except -1
+    cdef bint remeasure_norm(self) except -1
     cdef int begin_checking(self) except -1
 
     # ---- Weights

@@ -29,10 +29,13 @@ from .._input.casts import cast
 from .._input.checks import check_r
 from .._input.indexing import numpy_key, reaches_within, select, select_within
 from .._input.kinds import is_array_like, speaks_arrow
-from .._input.names import by_names
+from .._input.names import reorder_by_names
 from .._input.read_times import read_times
 from .._input.sources import read
-from .._input.values import as_sequence, check_new_items, fit, for_arithmetic, loaded, objects_for
+from .._input.values import (
+    as_sequence, broadcast_for_assignment, check_new_items, for_arithmetic, materialized,
+    objects_for,
+)
 from .._operations.headroom import checked, headroom_for
 from .._operations.lifted import check_same_order
 from .._stores.objects import LiftedStore, ObjectStore
@@ -169,7 +172,7 @@ cdef inline bint holds_single_objects(Store store) except -1:
 cdef cnp.ndarray convert_objects(value, tuple shape, cnp.dtype dtype):
     """As `Items.convert`, where each item is one object."""
     if shape:
-        return objects_for(loaded(value), shape).reshape(-1)
+        return objects_for(materialized(value), shape).reshape(-1)
     objects = cnp.ndarray(1, dtype)
     objects[0] = value
     return objects
@@ -188,7 +191,7 @@ cdef class Items:
         self.copy_facts(operation)
         self.lock = Lock()
         if r is not None:
-            self.given_r = check_r(r)
+            self.requested_r = check_r(r)
         if kind is not None:
             self.kind = kind
         elif operation.kernel is not None:
@@ -233,7 +236,7 @@ cdef class Items:
     cdef int replace_store(self, cnp.ndarray values, int64_t capacity, bint is_checked) except -1:
         """Make a new store and switch to it. If `is_checked`, its kernels watch for overflow."""
         # An r of 0 lets the store choose.
-        r = 0 if self.given_r is None else min(self.given_r, LARGEST_R)
+        r = 0 if self.requested_r is None else min(self.requested_r, LARGEST_R)
         operation = checked(self.operation) if is_checked else self.operation
         if operation.lift is None:
             store = self.kind(operation, values, capacity, r)
@@ -411,7 +414,7 @@ cdef class Items:
         Another library's column may be a stream, so it is read here. All else stays as it is.
         """
         if self.names and may_have_names(value):
-            value = by_names(loaded(value), self.names)
+            value = reorder_by_names(materialized(value), self.names)
         if is_numpy_or_builtin(value):
             return value
         cdef Store store = self.current()
@@ -419,7 +422,7 @@ cdef class Items:
         if holds_single_objects(store) and not (is_named_operation and shape):
             return value  # it may be one item
         if not is_named_operation:
-            return loaded(value)
+            return materialized(value)
         if not is_array_like(value) and not speaks_arrow(type(value)):
             return value
         column = read(value, instants=store.dtype.kind in b"mM")
@@ -442,7 +445,8 @@ cdef class Items:
         try:
             values = broadcast_to(values, full_shape)
         except ValueError:
-            values = broadcast_to(fit(values, full_shape), full_shape)  # `fit` says what is wrong
+            values = broadcast_for_assignment(values, full_shape)  # which says what is wrong
+            values = broadcast_to(values, full_shape)
         if self.guard is not None:
             self.guard.check_values(value, values)
         if len(shape) == 1:
@@ -580,11 +584,11 @@ cdef class Items:
             if self.guard.notice_floats(given, np.concatenate((old_items, values))):
                 self.build(old_items, self.store.capacity)
                 return 0 if self.headroom is None else self.make_room(values, given)
-        if self.recount() and self.headroom.take(numbers, count):
+        if self.remeasure_norm() and self.headroom.take(numbers, count):
             return 0
         return self.begin_checking()
 
-    cdef bint recount(self) except -1:
+    cdef bint remeasure_norm(self) except -1:
         """Measure the norm again, to leave out the items that were replaced. Say whether it fits.
 
         This reads every item. To amortise that, it returns False at once if it was done lately.

@@ -42,7 +42,7 @@ cdef inline bint read_total(
             return False
     elif tree.kernels.query(tree[0], start, stop, ddof, out) != 0:
         return False
-    return not (store.is_checked and store.has_marks(out, 1))
+    return not (store.is_checked and store.has_sentinels(out, 1))
 
 
 cdef inline bint read_item(Store store, int64_t index, char* out) noexcept nogil:
@@ -66,14 +66,14 @@ cdef inline bint read_total_optimistically(
     SharedLock* lock, Store store, int64_t start, int64_t stop, double ddof, char* out
 ) noexcept nogil:
     cdef uint64_t version = lock.version()
-    return read_total(store, start, stop, ddof, out) and lock.is_still(version)
+    return read_total(store, start, stop, ddof, out) and lock.is_unchanged_since(version)
 
 
 cdef inline bint read_item_optimistically(
     SharedLock* lock, Store store, int64_t index, char* out
 ) noexcept nogil:
     cdef uint64_t version = lock.version()
-    return read_item(store, index, out) and lock.is_still(version)
+    return read_item(store, index, out) and lock.is_unchanged_since(version)
 
 
 # ---- For a call from Python

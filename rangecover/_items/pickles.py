@@ -15,7 +15,7 @@ The state of a RangeArray has these keys, each from the format that is given on 
 3  shown_as    whose times users get back: "numpy", "datetime" or "pandas"
 3  names       of the columns, as a tuple that may be empty
 
-Three other classes have such a state under the key `array`, and these keys beside it.
+Two other classes have such a state under the key `array`, and these keys beside it.
 
 LazyRangeArray
 1  apply, compose
@@ -23,14 +23,7 @@ LazyRangeArray
 RangeGrid, whose items lie along one axis in `array`
 1  shape
 
-RangeSeries
-1  keys         sorted and in UTC, or None if they have no type yet. Keys that came as float32 or
-                float16 are those again, if they all can be
-1  zone         of the keys, or None
-2  labels       a list, or None if the series has no groups. A label may have no items, and then
-                only says what kind the labels are of
-2  groups       an array with the position of each item's label in that list, or None
-3  label_names  a tuple of the names of the labels' columns, or None
+A RangeSeries has formats of its own: see _keys/series_pickles.py.
 
 A StepFunction has no `array`.
 1  keys, zone   as a series has them

@@ -18,7 +18,7 @@ from .._input.casts import cast
 from .._input.checks import as_integers, check_out, check_ranges, flat_positions, range_error
 from .._operations.overflow import in_slabs, overflow_error, settle
 from .._threads.workers import LEAST_SHARE, count_workers, in_parallel
-from .results import for_batch, for_range, own_default
+from .results import for_batch, for_range, nat_for_nan
 
 cimport cython
 cimport numpy as cnp
@@ -33,7 +33,7 @@ from .._input.fast_path cimport (
 from .._input.pairing cimport check_paired
 from .._operations.ddof cimport check_ddof
 from .._stores.kernels cimport BAD_RANGE, is_range, read_once
-from .._stores.store cimport Marked, Scalar, Store, release_gil, sign_bit, take_gil
+from .._stores.store cimport Unsettled, Scalar, Store, release_gil, sign_bit, take_gil
 from .._threads.watch cimport Watch
 from .empty_ranges cimport find_filler, for_empty, is_all_skipped
 from .items cimport Items
@@ -60,7 +60,7 @@ cdef object query(Items items, start, stop, default, out, workers, ddof):
     if stop is None:
         stop = items.current().size
     if items.gives_times and isinstance(default, (float, cnp.floating)):
-        default = own_default(items.operation, default)
+        default = nat_for_nan(items.operation, default)
     if out is None and read_integer(start, &first) and read_integer(stop, &end):
         return query_one(items, first, end, default, ddof)
 
@@ -103,9 +103,9 @@ cdef inline object total_under_lock(Items items, int64_t start, int64_t stop, do
 
 cdef object settled(Items items, total, int64_t start, int64_t stop):
     """Return the true total of a range, given what `Store.query` gave for it. Hold the lock."""
-    if type(total) is not Marked:
+    if type(total) is not Unsettled:
         return total
-    cdef cnp.ndarray totals = (<Marked>total).totals
+    cdef cnp.ndarray totals = (<Unsettled>total).totals
     settle_range(items, totals, start, stop, index=())
     if totals.ndim > 0:
         return totals
@@ -262,7 +262,7 @@ cdef class Batch(Ranges):
             else:
                 totals = np_empty(self.shape + items.store.total_shape, items.total_dtype)
             empty_count = self.write_totals(totals, threads)
-            if items.store.has_marks(data_of(totals), cnp.PyArray_SIZE(totals)):
+            if items.store.has_sentinels(data_of(totals), cnp.PyArray_SIZE(totals)):
                 self.settle_all(totals)
         finally:
             items.lock.leave()
@@ -353,7 +353,7 @@ cdef class Batch(Ranges):
         cdef int64_t q, start, stop
         rows = totals.reshape(self.count, width)
         for q in range(self.count):
-            if not store.has_marks(data_of(totals) + q * row_bytes, width):
+            if not store.has_sentinels(data_of(totals) + q * row_bytes, width):
                 continue
             start = read_once(int64s(self.starts) + q)
             stop = read_once(int64s(self.stops) + q)

@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._input.kinds import Array
-from .._input.times import no_time, one_with_zone, with_zone
+from .._input.times import scalar_with_zone, with_zone, zoned_nat
 from .._operations.operation import Operation, per_item
-from .defaults import with_default as with_default
-from .defaults import with_default_at as with_default_at
 from .empty_ranges import fill_empty, for_empty
 
 
@@ -31,19 +29,19 @@ def in_zone(operation: Operation, times: Any, unused: Array | None = None) -> An
     Where the mask `unused` is true, the times are garbage, and are taken as missing.
     """
     if not isinstance(times, np.ndarray):
-        return one_with_zone(times, operation.zone, operation.shown_as)
+        return scalar_with_zone(times, operation.zone, operation.shown_as)
     if unused is not None:
         times = np.where(unused, np.array("NaT", times.dtype), times)
     return with_zone(times, operation.zone, operation.shown_as)
 
 
-def own_default(operation: Operation, default: Any) -> Any:
+def nat_for_nan(operation: Operation, default: Any) -> Any:
     """Return NaT for a default of NaN if the results are times, and any other default as it is."""
     is_nan = isinstance(default, float | np.floating) and default != default
     if not is_nan or operation.result_dtype.kind not in "mM":
         return default
     if operation.gives_zoned_times:
-        return no_time()
+        return zoned_nat()
     return np.array("NaT", operation.result_dtype)[()]
 
 

@@ -30,7 +30,7 @@ struct Forest {
     // The operation's kernels of some kind, or null if it is an operation of the binary tree.
     template <class Kind>
     const Kind* find_kernels() const {
-        return on_path<const Kind*(const char*)>[path](struct_name);
+        return on_cpu_path<const Kind*(const char*)>[path](struct_name);
     }
 
     // Plan the trees. The caller has checked that the sizes cannot overflow.
@@ -46,7 +46,7 @@ struct Forest {
         result_type = type_of_results;
         converts = result_type.bytes < 8 || tree.picks;
 
-        const int64_t working_cells = kernels->semigroup ? binary_tree::WORKING_CELLS : 0;
+        const int64_t working_cells = kernels->semigroup ? binary_tree::SCRATCH_CELLS : 0;
         const int64_t cells_bytes = (plan.cells + working_cells) * tree.cell_bytes;
         leaves_bytes = in_whole_cache_lines(plan.leaves * tree.leaf_bytes);
         column_bytes = leaves_bytes + in_whole_cache_lines(cells_bytes);
@@ -113,10 +113,10 @@ struct Forest {
             pick(index, promoted, count, out, stride);
         } else if (converts && tree.settings.width > 1) {
             // Each result is a whole row, so all the numbers are adjacent.
-            convert_wide(wide_type(result_type), promoted, count * tree.settings.width, result_type,
-                         out, result_type.bytes);
+            convert_promoted(promoted_type(result_type), promoted, count * tree.settings.width,
+                             result_type, out, result_type.bytes);
         } else if (converts) {
-            convert_wide(wide_type(result_type), promoted, count, result_type, out, stride);
+            convert_promoted(promoted_type(result_type), promoted, count, result_type, out, stride);
         } else {
             copy_strided(promoted, tree.result_bytes, out, stride, count, tree.result_bytes);
         }
@@ -320,8 +320,8 @@ struct Forest {
 // ---- Finding kernels. Only the module that the trees' kernels are linked into may call these.
 
 // Whether this CPU runs a CPU path, and this build has it.
-inline bool has_path(int cpu_path) {
-    return cpu_path < usable_paths() && on_path<const Kernels*(const char*)>[cpu_path];
+inline bool has_cpu_path(int cpu_path) {
+    return cpu_path < usable_cpu_paths() && on_cpu_path<const Kernels*(const char*)>[cpu_path];
 }
 
 // The kernels of a tree for each column, or null if the forest's struct has not been compiled.

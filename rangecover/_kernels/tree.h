@@ -62,12 +62,12 @@ struct Tree {
     int64_t size;  // how many leaves hold items
     int64_t leaf_bytes;
     int64_t cell_bytes;
-    int64_t result_bytes;   // of a promoted result
-    ReadLines read_lines;   // for an operation of the wide tree, or null if it needs no reader
-    bool picks;             // whether the kernels give a position, and the result is the leaf there
-    bool leaves_are_wide;   // in the binary tree: whether the leaves need no promotion
-    bool leaves_are_cells;  // whether the leaves need no lifting
-    bool all_present;       // whether `read_lines` only says of every leaf that it is present
+    int64_t result_bytes;  // of a promoted result
+    ReadLines read_lines;  // for an operation of the wide tree, or null if it needs no reader
+    bool picks;            // whether the kernels give a position, and the result is the leaf there
+    bool leaves_are_promoted;  // in the binary tree: whether the leaves need no promotion
+    bool leaves_are_cells;     // whether the leaves need no lifting
+    bool all_present;          // whether `read_lines` only says of every leaf that it is present
     Settings settings;
 };
 
@@ -162,7 +162,7 @@ struct Kernels {
 
     // Return the same operation's kernels for a prefix tree, or null if none suit. Only an array
     // whose cells no other feature reads may use them. May be null.
-    const Kernels* (*with_prefixes)(const Settings&, int64_t capacity);
+    const Kernels* (*find_prefix_kernels)(const Settings&, int64_t capacity);
 };
 
 // The kernels for a table whose rows are the leaves: see rows/kernels_simd.cpp.

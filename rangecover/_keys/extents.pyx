@@ -41,11 +41,11 @@ from .._input.fast_path cimport data_of, has_zone, int64s, new_array, plain_leng
 from .._input.pairing cimport check_paired
 from .._items.items cimport Items
 from .._threads.watch cimport Watch
-from .grouping cimport Objects, plain_label
+from .grouping cimport ObjectLabels, plain_label
 from .layout cimport (
     SHORT_BATCH, Contents, Layout, insert_code, is_one_label, place_of_new_code, spare_capacity
 )
-from .sorted_keys cimport Bound, Keys, is_one
+from .sorted_keys cimport Bound, Keys, is_one_bound
 
 cnp.import_array()
 
@@ -78,13 +78,13 @@ ctypedef struct Extent:
 cdef class Groups:
     """The labels of a series, and the extent of each. A *group* is an index into both."""
 
-    cdef Objects numbering  # gives the group of a label, and has the list of labels
+    cdef ObjectLabels numbering  # gives the group of a label, and has the list of labels
     cdef vector[Extent] extents
     cdef object kinds  # a LabelKinds, which converts or refuses a label of an unexpected kind
     cdef set known_types  # the `types_of` the labels whose kinds are noted already
 
     def __cinit__(self):
-        self.numbering = Objects()
+        self.numbering = ObjectLabels()
         self.kinds = LabelKinds()
         self.known_types = set()
 
@@ -285,7 +285,7 @@ cdef class GroupedLayout(Layout):
         try:
             return self.keys_of(label).find(key)
         except KeyError:
-            if is_one_label(label) and is_one(key):
+            if is_one_label(label) and is_one_bound(key):
                 raise KeyError(index) from None
             raise
 
@@ -370,11 +370,11 @@ cdef class GroupedLayout(Layout):
         codes = self.keys.memory.take(positions)
         values = self.items.store.pick(positions)
 
-        cdef Objects numbering = self.groups.numbering
+        cdef ObjectLabels numbering = self.groups.numbering
         needs = sizes + new_items
         if 2 * np.count_nonzero(needs) < len(needs):  # most groups are empty, so forget those
             used = np.flatnonzero(needs)
-            numbering = Objects()
+            numbering = ObjectLabels()
             for group in used.tolist():
                 numbering.number_of(self.groups.numbering.labels[group], adds=True)
             sizes = sizes[used]
@@ -429,7 +429,7 @@ cdef class GroupedLayout(Layout):
         operation = self.items.operation
         all_values = np.zeros((capacity, *values.shape[1:]), values.dtype)
         # In a sum or a product, copies would add to the norm of integers, and might not be weights.
-        fills_with_zeros = operation.row.growth in ("sum", "product") and not values.dtype.hasobject
+        fills_with_zeros = operation.row.accumulates and not values.dtype.hasobject
         if capacity > 0 and not fills_with_zeros:
             all_values[:] = filler
         all_values[positions] = values

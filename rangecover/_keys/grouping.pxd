@@ -13,7 +13,7 @@ ctypedef struct Slot:
 
 
 @cython.final
-cdef class Objects:
+cdef class ObjectLabels:
     cdef list labels  # in their plain form, by their numbers
     cdef list comparables  # what each label is hashed and compared as
     cdef object memory  # owns the slots

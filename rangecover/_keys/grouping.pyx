@@ -2,7 +2,7 @@
 
 Items with equal labels are one *group*. Groups are numbered from 0 up, in the order in which their
 labels first come. Labels of 8 bytes and strings are numbered by labels.h, with no Python object for
-an item, and any other labels by `Objects`. labels.py chooses among those.
+an item, and any other labels by `ObjectLabels`. labels.py chooses among those.
 
 `Order` then sorts the items by their groups' numbers and by their keys, with sorting.h.
 """
@@ -114,7 +114,7 @@ def number_words(cnp.ndarray words not None):
 
 
 @cython.final
-cdef class Texts:
+cdef class TextLabels:
     """Numbers a column of strings where they lie. Call one of the two `number_` methods, once.
 
     Then `numbers` has the group number of each item, and the length is the number of groups.
@@ -268,7 +268,7 @@ cdef inline tuple comparable_time(time):
 
 @cython.final
 @cython.no_gc_clear
-cdef class Objects:
+cdef class ObjectLabels:
     """Numbers any hashable labels, one at a time.
 
     Among many labels a dict takes four cache misses, one after another, to give a number. This hash
@@ -345,7 +345,7 @@ cdef inline void put_in_free_slot(Slot* slots, uint32_t mask, Slot entry) noexce
 
 def number_objects(items):
     """Return the group number of each item, and a list with the plain label of each group."""
-    cdef Objects numbering = Objects()
+    cdef ObjectLabels numbering = ObjectLabels()
     cdef int64_t count = len(items)
     cdef cnp.ndarray numbers = new_numbers(count)
     cdef int64_t index = 0

@@ -22,14 +22,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input.checks import at_index, first_index
-from .._input.column import EXACT, Column, magnitude
-from .._input.decimals import as_typed, check_decimal, float_for, widened_as_typed
+from .._input.column import EXACT_LIMIT, Column, magnitude
+from .._input.decimals import as_typed, check_decimal, float_printed_as, promoted_as_typed
 from .._input.kinds import Array, DType
-from .._input.lists import unpacked
+from .._input.lists import as_list_or_scalar
 from .._input.missing import is_missing
 from .._input.read_times import NotATime, check_zones, read_time
 from .._input.sources import read
-from .._input.times import attoseconds, cast_times, has_fixed_unit, no_time, unit_of, with_zone
+from .._input.times import (
+    attoseconds,
+    attoseconds_in,
+    cast_times,
+    has_fixed_unit,
+    with_zone,
+    zoned_nat,
+)
 from .narrow_floats import floats_as_meant
 
 LEAST_CODE = -(2**63)
@@ -66,7 +73,7 @@ class KeyType:
     @property
     def unit(self) -> int:
         """The attoseconds between two neighbouring possible times, or 1 for numbers."""
-        return unit_of(self.dtype) if self.is_time else 1
+        return attoseconds_in(self.dtype) if self.is_time else 1
 
     @property
     def code_of_zero(self) -> int:
@@ -98,7 +105,7 @@ class KeyType:
             return keys
         with np.errstate(over="ignore"):
             narrowed = keys.astype(self.narrow)
-        if np.array_equal(widened_as_typed(narrowed), keys):
+        if np.array_equal(promoted_as_typed(narrowed), keys):
             return narrowed
         return keys
 
@@ -114,7 +121,7 @@ class KeyType:
         if not self.is_time:
             return None
         if self.zone is not None:
-            return no_time()
+            return zoned_nat()
         return np.array("NaT", self.dtype)[()]
 
     # ---- One bound
@@ -124,7 +131,7 @@ class KeyType:
 
         Raises if the bound is missing, or cannot be compared with these keys.
         """
-        bound = unpacked(bound, read)
+        bound = as_list_or_scalar(bound, read)
         if is_missing(bound):
             raise missing_error(name)
         if self.is_time:
@@ -175,7 +182,7 @@ class KeyType:
         """Return floats as the decimals that were typed: see narrow_floats.pyx. Leave all else."""
         if self.narrow is not None and bounds.dtype == float:
             return floats_as_meant(bounds, self.narrow.itemsize)
-        return widened_as_typed(bounds)
+        return promoted_as_typed(bounds)
 
     def bounds_of(self, column: Column) -> Bounds | None:
         """Convert bounds, of which none is missing, by arithmetic on whole arrays.
@@ -204,7 +211,7 @@ class KeyType:
         if times.dtype.kind != self.dtype.kind or not has_fixed_unit(times.dtype):
             return None
         counts = times.view(np.int64)
-        ratio = Fraction(unit_of(times.dtype), self.unit)
+        ratio = Fraction(attoseconds_in(times.dtype), self.unit)
         if ratio.denominator > GREATEST_CODE:
             return None
         if (magnitude(counts) + 1) * ratio.numerator > GREATEST_CODE:
@@ -213,7 +220,7 @@ class KeyType:
         return Bounds(codes=np.asarray(codes), sides=sides_of(remainders > 0), originals=originals)
 
     def bounds_among_floats(self, numbers: Array, originals: Array) -> Bounds | None:
-        if numbers.dtype.kind != "f" and magnitude(numbers) > EXACT:
+        if numbers.dtype.kind != "f" and magnitude(numbers) > EXACT_LIMIT:
             return None
         return Bounds(codes=self.encode(numbers.astype(float)), sides=None, originals=originals)
 
@@ -307,14 +314,14 @@ def exact_number(number: Any, among_floats: bool) -> Any:
         return float(number)
     if isinstance(number, Decimal):
         check_decimal(number)
-        written_alike = float_for(number) if among_floats else None
+        written_alike = float_printed_as(number) if among_floats else None
         if written_alike is not None:
             number = written_alike
     elif isinstance(number, Fraction):
-        if among_floats and abs(number) < EXACT and as_typed(float(number)) == number:
+        if among_floats and abs(number) < EXACT_LIMIT and as_typed(float(number)) == number:
             number = float(number)
     elif isinstance(number, np.floating):
-        number = widened_as_typed(np.asarray(number))[()]
+        number = promoted_as_typed(np.asarray(number))[()]
     return Fraction(*number.as_integer_ratio())
 
 

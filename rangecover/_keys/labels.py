@@ -16,14 +16,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.arrow import KNOWN_EXTENSIONS, Span, UnknownType, open_arrow, read_column, read_data
+from .._input.arrow import (
+    KNOWN_EXTENSIONS,
+    ArrowSlice,
+    UnknownType,
+    open_arrow,
+    read_column,
+    read_data,
+)
 from .._input.arrow_structs import Field
 from .._input.column import Column
 from .._input.fast_path import fast_array
 from .._input.kinds import Array, is_array_like, speaks_arrow
 from .._input.sources import read
 from .._input.values import as_sequence, read_leniently
-from .grouping import Texts, number_objects, number_words
+from .grouping import TextLabels, number_objects, number_words
 
 # Arrow's formats of text (u) and of bytes (z), with the size of each string's offset or view.
 ENTRY_BYTES = {"u": 4, "z": 4, "U": 8, "Z": 8, "vu": 16, "vz": 16}
@@ -178,7 +185,7 @@ def column_at(table: Column, index: int) -> Column:
 
 
 def from_numpy_strings(strings: Array) -> Labels:
-    texts = Texts()
+    texts = TextLabels()
     texts.number_fixed(strings)
 
     def objects(groups: Array) -> list[Any]:
@@ -256,7 +263,7 @@ def from_arrow_source(source: Any) -> Labels:
         raise UnknownType(str(error).replace("the values", "the labels in by")) from None
 
 
-def from_arrow(field: Field, spans: list[Span]) -> Labels:
+def from_arrow(field: Field, spans: list[ArrowSlice]) -> Labels:
     if field.format.startswith(FIXED_BYTES_PREFIX):
         return from_arrow_fixed_bytes(field, spans)
     if field.extension not in KNOWN_EXTENSIONS:
@@ -271,7 +278,7 @@ def from_arrow(field: Field, spans: list[Span]) -> Labels:
     return from_column(read_column(field, spans, [None] * len(spans)))
 
 
-def from_arrow_struct(field: Field, spans: list[Span]) -> Labels:
+def from_arrow_struct(field: Field, spans: list[ArrowSlice]) -> Labels:
     columns = [
         from_arrow(child, [span.child(k) for span in spans])
         for k, child in enumerate(field.children)
@@ -279,10 +286,10 @@ def from_arrow_struct(field: Field, spans: list[Span]) -> Labels:
     return with_nulls(from_rows(columns), spans, may_have_missing_label=False)
 
 
-def from_arrow_dictionary(field: Field, value_field: Field, spans: list[Span]) -> Labels:
+def from_arrow_dictionary(field: Field, value_field: Field, spans: list[ArrowSlice]) -> Labels:
     """Read a column whose items are indices into a dictionary. Each chunk has a dictionary."""
     # Chunks often share one dictionary, which is then read only once.
-    dictionary_at = {span.labels().whereabouts(): span.labels() for span in spans}
+    dictionary_at = {span.dictionary().identity_key(): span.dictionary() for span in spans}
     dictionaries = list(dictionary_at.values())
     entries = from_arrow(value_field, dictionaries)
 
@@ -294,7 +301,7 @@ def from_arrow_dictionary(field: Field, value_field: Field, spans: list[Span]) -
     chunks = []
     for span in spans:
         indices = read_data(field, span, None).astype(np.intp)
-        chunks.append(table_at[span.labels().whereabouts()].take(indices, mode="clip"))
+        chunks.append(table_at[span.dictionary().identity_key()].take(indices, mode="clip"))
 
     # Among strings only a null is missing. Other values may also hold a NaN.
     has_nulls = any(dictionary.missing() is not None for dictionary in dictionaries)
@@ -304,9 +311,9 @@ def from_arrow_dictionary(field: Field, value_field: Field, spans: list[Span]) -
     )
 
 
-def from_arrow_strings(field: Field, spans: list[Span]) -> Labels:
+def from_arrow_strings(field: Field, spans: list[ArrowSlice]) -> Labels:
     """Read text or bytes of any lengths."""
-    texts = Texts()
+    texts = TextLabels()
     texts.number_arrow(spans, ENTRY_BYTES[field.format])
     is_text = field.format[-1] in "uU"
 
@@ -319,10 +326,10 @@ def from_arrow_strings(field: Field, spans: list[Span]) -> Labels:
     return Labels(numbers=texts.numbers, groups=len(texts), objects=objects)
 
 
-def from_arrow_fixed_bytes(field: Field, spans: list[Span]) -> Labels:
+def from_arrow_fixed_bytes(field: Field, spans: list[ArrowSlice]) -> Labels:
     """Read bytes of one length, which may stand for UUIDs."""
     dtype = np.dtype(f"V{field.format.removeprefix(FIXED_BYTES_PREFIX)}")
-    texts = Texts()
+    texts = TextLabels()
     texts.number_fixed(np.concatenate([span.numbers(dtype) for span in spans]))
 
     def objects(groups: Array) -> list[Any]:
@@ -337,7 +344,7 @@ def from_arrow_fixed_bytes(field: Field, spans: list[Span]) -> Labels:
     return with_nulls(labels, spans, may_have_missing_label=False)
 
 
-def with_nulls(labels: Labels, spans: list[Span], may_have_missing_label: bool) -> Labels:
+def with_nulls(labels: Labels, spans: list[ArrowSlice], may_have_missing_label: bool) -> Labels:
     """Put the items that are null in some spans into the group of the missing label.
 
     That is a new group, unless the labels have a missing one already. The array of the labels'

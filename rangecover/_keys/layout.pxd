@@ -5,7 +5,7 @@ from libc.string cimport memmove
 
 from .._items.items cimport Items
 from .._threads.lock cimport Lock
-from .sorted_keys cimport SPARE, Bound, Keys
+from .sorted_keys cimport SPARE_ROOM, Bound, Keys
 
 
 # A batch of up to this many new items is read one item at a time, which spares NumPy's fixed costs.
@@ -85,7 +85,7 @@ cdef class Layout:
         # Objects may be large, so the store never holds more dropped ones than kept ones.
         if self.items.store.dtype.kind == c"O" and dropped > kept:
             return True
-        return self.keys.capacity > slack * (kept + SPARE)
+        return self.keys.capacity > slack * (kept + SPARE_ROOM)
 
 
 cdef bint is_one_label(by) except -1
@@ -93,7 +93,7 @@ cdef bint is_one_label(by) except -1
 
 cdef inline int64_t spare_capacity(int64_t size) noexcept:
     """Return the number of free positions at the end of a store that is rebuilt."""
-    return size // 2 + SPARE
+    return size // 2 + SPARE_ROOM
 
 
 cdef inline int64_t place_of_new_code(

@@ -21,7 +21,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._input.checks import check_out
-from .._items.results import with_default_at
+from .._items.defaults import with_default_at
 from .grouping import Order
 
 cimport cython
@@ -33,7 +33,7 @@ from .._input.fast_path cimport int64s
 from .._items.items cimport Items
 from .._items.queries cimport copy_into
 from .._threads.lock cimport Lock
-from .sorted_keys cimport Bound, Keys, is_one
+from .sorted_keys cimport Bound, Keys, is_one_bound
 
 cnp.import_array()
 
@@ -47,7 +47,7 @@ cdef bint is_one_label(by) except -1:
         return True
     if getattr(by, "ndim", None) == 0:
         return True
-    return is_one(by) and not isinstance(by, Iterator)
+    return is_one_bound(by) and not isinstance(by, Iterator)
 
 
 @cython.final
@@ -139,7 +139,7 @@ cdef class Layout:
         if self.keys_are_times() and is_nan(default):
             default = self.keys.type.nothing()
         if type(positions) is int and out is None:
-            return default if positions < 0 else self.keys.show_one(positions)
+            return default if positions < 0 else self.keys.show_key_at(positions)
 
         positions = np.asarray(positions)
         shape = positions.shape

@@ -1,6 +1,6 @@
 from libc.stdint cimport uint16_t
 
-from .._input.decimals cimport widen_as_typed
+from .._input.decimals cimport promote_as_typed
 from .._input.fast_path cimport NumberType, convert, number_type
 
 
@@ -17,10 +17,10 @@ cdef inline double float_as_meant(double bound, int narrow_bytes) noexcept:
     if narrow_bytes == 4:
         as_float32 = <float>bound
         if as_float32 == bound:
-            return widen_as_typed(<char*>&as_float32, 4)
+            return promote_as_typed(<char*>&as_float32, 4)
     elif narrow_bytes == 2:
         if convert(float64, <char*>&bound, 1, float16, <char*>&as_float16):
             convert(float16, <char*>&as_float16, 1, float64, <char*>&round_trip)
             if round_trip == bound:
-                return widen_as_typed(<char*>&as_float16, 2)
+                return promote_as_typed(<char*>&as_float16, 2)
     return bound

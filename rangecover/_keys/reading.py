@@ -14,8 +14,8 @@ import numpy as np
 
 from .._input.arrow import read_decimals
 from .._input.casts import cast
-from .._input.column import EXACT, Column, magnitude
-from .._input.decimals import float_for, widened_as_typed
+from .._input.column import EXACT_LIMIT, Column, magnitude
+from .._input.decimals import float_printed_as, promoted_as_typed
 from .._input.kinds import FLOAT64, INT64, UINT64, Array, is_array_like
 from .._input.missing import is_missing
 from .._input.read_times import in_a_fine_unit, is_missing_time, kind_of_time, read_time
@@ -108,7 +108,7 @@ def as_time_keys(times: Array, zone: Any) -> tuple[KeyType, Array]:
 def as_float_keys(floats: Array) -> tuple[KeyType, Array]:
     """Narrow floats become the decimals that were typed. Long doubles must fit float64."""
     if floats.itemsize < 8:
-        return KeyType(FLOAT64, narrow=floats.dtype.newbyteorder("=")), widened_as_typed(floats)
+        return KeyType(FLOAT64, narrow=floats.dtype.newbyteorder("=")), promoted_as_typed(floats)
     keys = floats.astype(FLOAT64, copy=False)
     if floats.itemsize > 8 and not np.array_equal(keys, floats, equal_nan=True):
         raise ValueError("float64 cannot hold these keys: round them first")
@@ -140,7 +140,7 @@ def decimal_as_float(item: Any) -> Any:
     """Return a Decimal as the float that is written alike, and any other item as it is."""
     if not isinstance(item, Decimal) or item.is_nan():
         return item
-    written_alike = float_for(item)
+    written_alike = float_printed_as(item)
     if written_alike is None:
         raise ValueError(
             f"float64 cannot hold the key {reprlib.repr(item)}: round the keys to 15 digits, or "
@@ -159,7 +159,7 @@ def first_type(keys: Any, prefers_floats: bool) -> KeyType | None:
     the keys are integers that floats hold.
     """
     key_type, array = read_keys(keys)
-    if prefers_floats and array.dtype.kind in "iu" and magnitude(array) <= EXACT:
+    if prefers_floats and array.dtype.kind in "iu" and magnitude(array) <= EXACT_LIMIT:
         return KeyType(FLOAT64)
     return key_type
 

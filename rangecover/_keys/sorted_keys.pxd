@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t
 
 # A rebuild has a fixed cost of some microseconds, so it makes room for this many items at least.
 cdef enum:
-    SPARE = 256
+    SPARE_ROOM = 256
 
 
 # How a bound lies to the key that has its code. key_types.py defines these.
@@ -53,7 +53,7 @@ cdef class Keys:
     cdef Bound bound(self, value, str name) except *
     cdef int64_t place(self, Bound bound, bint after, int64_t end=*) noexcept
     cdef int64_t place_near_first(self, Bound bound) noexcept
-    cdef object show_one(self, int64_t position)
+    cdef object show_key_at(self, int64_t position)
     cdef object show_code(self, int64_t code)
 
     # Many bounds
@@ -73,4 +73,4 @@ cdef class Keys:
     cdef tuple read_new(self, keys)
 
 
-cdef bint is_one(bound) except -1
+cdef bint is_one_bound(bound) except -1

@@ -11,8 +11,8 @@ import numpy as np
 
 from .._input.lists import may_be_a_row
 from .._input.read_times import fine_units, usual_times_in_any
-from .._input.times import cannot_hold, one_with_zone
-from .._input.values import loaded, to_objects
+from .._input.times import cannot_hold, scalar_with_zone
+from .._input.values import materialized, to_objects
 from .key_types import Bounds, missing_error
 from .reading import first_type, read_key_column, type_for_bounds
 
@@ -69,7 +69,7 @@ cdef inline bint is_surely_in_order(Bound start, Bound stop) noexcept:
     return start.side == AT_KEY and stop.side != BELOW_ALL_KEYS
 
 
-cdef bint is_one(bound) except -1:
+cdef bint is_one_bound(bound) except -1:
     """Say whether this is one bound, and not an array of them."""
     bound_type = type(bound)
     if bound is None or bound_type is int or bound_type is float or bound_type is str:
@@ -198,7 +198,7 @@ cdef class Keys:
             leap *= 2
         return self.place(bound, after=False, end=self.first + leap)
 
-    cdef object show_one(self, int64_t position):
+    cdef object show_key_at(self, int64_t position):
         """Return the key at a position, as users get it."""
         return self.show_code(self.codes[position])
 
@@ -211,7 +211,7 @@ cdef class Keys:
             bits = flip_sign(code)
         key = to_python(self.dtype, <char*>&bits)
         if self.zoned:
-            return one_with_zone(key, self.type.zone)
+            return scalar_with_zone(key, self.type.zone)
         return key
 
     # ---- Many bounds
@@ -364,7 +364,7 @@ cdef class Keys:
         """Return these keys, or if their type is undecided, an empty set that suits some bounds."""
         if not self.is_undecided():
             return self
-        if is_one(bounds):
+        if is_one_bound(bounds):
             bounds = [bounds]
         cdef Keys keys = Keys(type_for_bounds(bounds), self.view())
         keys.firsts = self.firsts
@@ -378,8 +378,8 @@ cdef class Keys:
         """
         if not self.is_undecided():
             return self.between(start, stop, closed_left, closed_right)
-        start = loaded(start)
-        stop = loaded(stop)
+        start = materialized(start)
+        stop = materialized(stop)
         if start is not None:
             keys = self.for_bounds(start)
         elif stop is not None:
@@ -394,7 +394,7 @@ cdef class Keys:
         cdef Bound stop_bound = Bound(code=0, side=AT_KEY)
         cdef int64_t first = self.first
         cdef int64_t end = self.end
-        if not is_one(start) or not is_one(stop) or self.firsts is not None:
+        if not is_one_bound(start) or not is_one_bound(stop) or self.firsts is not None:
             return self.between_arrays(start, stop, closed_left, closed_right)
         if start is not None:
             start_bound = self.bound(start, "start")
@@ -437,10 +437,10 @@ cdef class Keys:
         if isinstance(key, slice):
             raise TypeError("a RangeSeries takes no slices: query(start, stop) reduces a range")
         if self.is_undecided():
-            key = loaded(key)
+            key = materialized(key)
         cdef Keys keys = self.for_bounds(key)
 
-        if is_one(key) and keys.firsts is None:
+        if is_one_bound(key) and keys.firsts is None:
             bound = keys.bound(key, "the key")
             position = keys.place(bound, after=True) - 1
             if bound.side != AT_KEY or position < keys.first or keys.codes[position] != bound.code:

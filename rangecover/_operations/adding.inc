@@ -22,7 +22,7 @@ INLINE V plus(V items, V amounts) {
 }
 
 // Whether adding an amount would take some item beyond int64, given the extremes of the items.
-INLINE bool leaves_int64(int64_t least, int64_t greatest, int64_t amount) {
+INLINE bool overflows_int64(int64_t least, int64_t greatest, int64_t amount) {
     const int64_t nearest_to_limit = amount < 0 ? least : greatest;
     int64_t sum;
     return __builtin_add_overflow(nearest_to_limit, amount, &sum);

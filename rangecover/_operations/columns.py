@@ -14,7 +14,7 @@ from .._input.kinds import FLOAT64, Array, DType, is_array_like
 from .._input.read_times import in_one_zone
 from .._input.sources import read
 from .._input.text import has_text, is_mostly_numerals
-from .._input.times import cast_times, unit_of
+from .._input.times import attoseconds_in, cast_times
 from .._input.values import for_arithmetic, to_objects
 from .row import PAIR, Row
 
@@ -75,7 +75,7 @@ def check_text(row: Row, array: Array, dtype: DType | None) -> None:
 
 def with_room_for_microseconds(column: Column) -> Column:
     """Python's and pandas's times have microseconds, so values that come later may have them."""
-    if unit_of(column.array.dtype) > unit_of(MICROSECONDS):
+    if attoseconds_in(column.array.dtype) > attoseconds_in(MICROSECONDS):
         with suppress(ValueError):  # some time is too far away for that unit
             return replace(column, array=cast_times(column.array, MICROSECONDS))
     return column

@@ -113,7 +113,7 @@ def may_have_missing(column: Column, skipna: bool) -> bool:
 
 
 def takes_dtype(signature: Signature, column: Column, takes_objects: bool) -> bool:
-    kind = column.own_dtype.kind
+    kind = column.underlying_dtype.kind
     if signature.dtype == INT64:
         return kind in "biu" or (kind == "O" and takes_objects)
     are_nullable_integers = kind in "biu" and bool(column.integers)

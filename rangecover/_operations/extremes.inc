@@ -164,7 +164,7 @@ struct ArgMin : OnKeys<ArgMin<KeyType>, KeyType, 2> {
 // Turns `Min` into the maximum, and `ArgMin` into the position of the maximum.
 template <class Least>
 struct Greatest : Least {
-    static constexpr bool ONLY_PREPARES = true;
+    static constexpr bool SHARES_FINISH = true;
 
     static void prepare(Settings& settings) { Least::Keys::prepare(settings, /*greatest=*/true); }
 };

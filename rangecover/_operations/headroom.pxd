@@ -8,11 +8,11 @@ from libcpp.vector cimport vector
 from .._input.fast_path cimport NumberType
 
 
-cdef extern from "_operations/overflow.h" namespace "rangecover" nogil:
+cdef extern from "_operations/norms.h" namespace "rangecover" nogil:
     ctypedef enum Growth:
         BY_ADDING, BY_MULTIPLYING
 
-    cppclass Loads:
+    cppclass Norms:
         Growth growth
         NumberType type
         int64_t row_length
@@ -23,7 +23,7 @@ cdef extern from "_operations/overflow.h" namespace "rangecover" nogil:
 
 @cython.final
 cdef class Headroom:
-    cdef Loads norms
+    cdef Norms norms
     cdef bint has_columns  # whether each number of an item has totals of its own
     cdef uint64_t limit  # the greatest norm under which every total fits
     cdef uint64_t room  # the limit, less a bound on the items' norm

@@ -32,7 +32,7 @@ def can_overflow(operation, cnp.dtype dtype not None, length):
         return operation.result_dtype.kind == "i"
     if dtype.kind == c"f":
         return dtype.itemsize == 8 and operation.nullable is not None
-    if operation.row.growth == "sum":
+    if operation.row.growth == "additive":
         bits = 8 * dtype.itemsize
         return length << bits > 2**63
     return True
@@ -95,7 +95,7 @@ cdef class Headroom:
 
     def __cinit__(self, row, cnp.dtype dtype not None, tuple item_shape not None, whole=()):
         self.has_columns = row.item_shape == ()
-        self.norms.growth = BY_ADDING if row.growth == "sum" else BY_MULTIPLYING
+        self.norms.growth = BY_ADDING if row.growth == "additive" else BY_MULTIPLYING
         self.norms.type = type_of(dtype)
         self.norms.row_length = 1 if self.has_columns else item_shape[-1]
         self.norms.counted = [int(is_whole) for is_whole in whole]

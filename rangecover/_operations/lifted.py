@@ -14,9 +14,9 @@ from .._input.column import Column, missing_in
 from .._input.kinds import FLOAT64, UINT64, Array
 from .operation import Operation, on_numbers
 from .row import Row
+from .table import COUNT_OF_MASK
 
 BOOL = np.dtype(bool)
-HALF = np.dtype(np.float16)
 
 
 def without_missing(row: Row, values: Array, skipna: bool, identity: Any) -> Array:
@@ -55,12 +55,13 @@ def on_truths(function: Any, row: Row, item_shape: tuple[int, ...], skipna: bool
 
 
 def on_presence(row: Row, item_shape: tuple[int, ...], skipna: bool) -> Operation:
-    """For an operation that asks only whether each object is missing."""
+    """For the count of some objects. The kernel gets a mask of those that are present."""
 
     def lift(values: Array, positions: Any) -> Array:
-        return np.where(missing_in(values), np.nan, 0).astype(HALF, order="C")
+        return np.ascontiguousarray(~missing_in(values))
 
-    return replace(on_numbers(row, HALF, item_shape, skipna, None), lift=lift)
+    on_mask = on_numbers(row, BOOL, item_shape, skipna, modulus=None)
+    return replace(on_mask, kernel=COUNT_OF_MASK, lift=lift)
 
 
 def on_categories(row: Row, order: Array, item_shape: tuple[int, ...], skipna: bool) -> Operation:

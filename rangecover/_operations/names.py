@@ -18,7 +18,6 @@ from .._input.column import Column
 from .._input.kinds import is_array_like
 from .._input.missing import is_missing
 from .._input.sources import read
-from .ddof import check_ddof as check_ddof
 from .row import Row
 from .table import NAMED, ROWS
 
@@ -172,10 +171,10 @@ def takes_column(row: Row, column: Column, *, is_logical: bool) -> bool:
     if column.orders and row.extreme:
         return True
     if is_logical:
-        return column.own_dtype.kind == "b"
+        return column.underlying_dtype.kind == "b"
     if column.array.dtype.kind == "O" and row.on_objects != "floats":
         return all(takes_object(row, item) for item in column.array.flat)
-    return column.own_dtype.kind in row.kinds
+    return column.underlying_dtype.kind in row.kinds
 
 
 def takes_object(row: Row, item: Any) -> bool:

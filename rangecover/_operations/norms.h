@@ -15,7 +15,7 @@ namespace rangecover {
 enum Growth { BY_ADDING, BY_MULTIPLYING };
 
 // Computes norms, for one operation on one type of numbers.
-struct Loads {
+struct Norms {
     // A norm that is beyond every limit.
     static constexpr uint64_t TOO_MUCH = UINT64_MAX;
     // Logarithms are in fixed point. This is the norm of a factor of 2.

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input.column import EXACT, Column
+from .._input.column import EXACT_LIMIT, Column
 from .._input.kinds import FLOAT64, INT64, OBJECT, Array, DType
 from .headroom import Headroom
 from .operation import Nullable, Operation, on_numbers
@@ -41,12 +41,12 @@ def floats_are_exact(
 ) -> bool:
     """Say whether float64 holds every total of a column's integers, as it does each of them."""
     if row.needs_integers(modulus):  # the floats are converted back before they are combined
-        return column.largest <= EXACT or not np.any(abs(column.array) > EXACT)
+        return column.largest <= EXACT_LIMIT or not np.any(abs(column.array) > EXACT_LIMIT)
     if not row.accumulates:
         return True
-    if row.growth == "sum":
+    if row.growth == "additive":
         most_items = len(column) if longest is None else longest()
-        if column.largest * most_items <= EXACT:
+        if column.largest * most_items <= EXACT_LIMIT:
             return True
 
     are_integers = [dtype is not None for dtype in column.integers]
@@ -55,7 +55,7 @@ def floats_are_exact(
     floats = column.array.real.astype(FLOAT64, copy=False)
     if Headroom(row, FLOAT64, floats.shape[1:], are_integers).measure(floats):
         return True
-    if row.growth == "product":
+    if row.growth == "multiplicative":
         return False
     table = floats.reshape(len(floats), column.width)
     return sums_by_sign_are_exact(table[:, are_integers])
@@ -67,7 +67,7 @@ def sums_by_sign_are_exact(table: Array) -> bool:
     by_sign = np.fmax([table, -table], 0)
     if not by_sign.sum(axis=1).max() < 2**62:  # the sums in int64 might wrap
         return False
-    return bool(by_sign.astype(INT64).sum(axis=1).max() <= EXACT)
+    return bool(by_sign.astype(INT64).sum(axis=1).max() <= EXACT_LIMIT)
 
 
 def dtype_for_unread(operation: Operation, dtype: DType, length: int) -> DType:
@@ -76,16 +76,16 @@ def dtype_for_unread(operation: Operation, dtype: DType, length: int) -> DType:
     If that is their own `dtype`, then `unmasked` fills the masked places with the identity.
     """
     row = operation.row
-    if not isinstance(operation.op, str) or row.growth == "product":
+    if not isinstance(operation.op, str) or row.growth == "multiplicative":
         return OBJECT
     if row.needs_integers():
         return dtype
     if row.growth == "rounded":
         return FLOAT64
     largest = 1 if dtype.kind == "b" else 2 ** (8 * dtype.itemsize)
-    if row.growth == "sum":
+    if row.growth == "additive":
         largest *= length
-    return FLOAT64 if largest <= EXACT else OBJECT
+    return FLOAT64 if largest <= EXACT_LIMIT else OBJECT
 
 
 def unmasked(values: Any, row: Row | None, dtype: DType, skipna: bool) -> Any:
@@ -110,7 +110,7 @@ def on_floats_for_integers(
         on_floats = on_numbers(row, column.array.dtype, item_shape, skipna, modulus=None)
         return replace(on_floats, nullable=Nullable(integers=column.integers))
 
-    dtype = column.own_dtype
+    dtype = column.underlying_dtype
     on_integers = on_numbers(row, dtype, item_shape, skipna, modulus)
     if not skipna and column.missing().any():
         raise row.no_nan_error()

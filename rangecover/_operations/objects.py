@@ -18,7 +18,7 @@ import numpy as np
 from .._input.decimals import UNROUNDED
 from .._input.kinds import Array
 from .._input.missing import is_missing
-from .._input.times import ATTOSECONDS, COARSER, attoseconds
+from .._input.times import ATTOSECONDS, COARSER_UNIT_ADVICE, attoseconds
 from .._input.values import map_objects
 
 Combine = Callable[[Any, Any], Any]
@@ -90,7 +90,7 @@ def add_durations(left: Any, right: Any) -> Any:
             return total
     microseconds, remainder = divmod(exact, ATTOSECONDS["us"])
     if remainder:
-        raise OverflowError(f"the sum of {left} and {right} does not fit: {COARSER}")
+        raise OverflowError(f"the sum of {left} and {right} does not fit: {COARSER_UNIT_ADVICE}")
     return timedelta(microseconds=microseconds)
 
 

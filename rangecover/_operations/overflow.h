@@ -21,16 +21,16 @@ constexpr uint64_t UNSURE = 0x7FFA5C3D9E17B640;
 constexpr uint64_t OVERFLOWED = UNSURE | 1;
 
 // Whether a result is either of the sentinels.
-INLINE bool is_mark(uint64_t word) { return (word | 1) == OVERFLOWED; }
+INLINE bool is_sentinel(uint64_t word) { return (word | 1) == OVERFLOWED; }
 
 // The result of a checked sum, given the sum wrapped at 64 bits and whether the true sum fits.
 INLINE uint64_t checked_sum(uint64_t wrapped, bool fits) {
-    const uint64_t result = is_mark(wrapped) ? UNSURE : wrapped;
+    const uint64_t result = is_sentinel(wrapped) ? UNSURE : wrapped;
     return fits ? result : OVERFLOWED;
 }
 
 // Whether any of `count` results of 64 bits is a sentinel.
-inline bool has_mark(const char* results, int64_t count) {
+inline bool has_sentinel(const char* results, int64_t count) {
     // The loop makes no comparison, so that it vectorises on any CPU.
     uint64_t sign_if_found = 0;
     for (int64_t i = 0; i < count; i++) {

@@ -13,7 +13,7 @@ import numpy as np
 from .._input.checks import error_in_range
 from .._input.column import magnitude, missing_in
 from .._input.kinds import FLOAT64, INT64, UINT64, Array, DType, Mask
-from .._input.times import COARSER
+from .._input.times import COARSER_UNIT_ADVICE
 from .operation import TO_WRAP, Operation
 from .row import NUMBER
 
@@ -25,7 +25,7 @@ OVERFLOWED = UNSURE + 1
 SLAB = 2**16
 
 
-def marks_in(operation: Operation, totals: Array) -> Mask:
+def sentinels_in(operation: Operation, totals: Array) -> Mask:
     """Say of each number in some totals whether it is a sentinel."""
     if operation.row.growth == "magnitude":
         return totals < 0
@@ -33,16 +33,16 @@ def marks_in(operation: Operation, totals: Array) -> Mask:
     return np.asarray((bits | 1) == OVERFLOWED)  # UNSURE differs only in the last bit
 
 
-def has_marks(operation: Operation, totals: Array) -> bool:
+def has_sentinels(operation: Operation, totals: Array) -> bool:
     if operation.row.growth != "magnitude" and totals.view(INT64).max(initial=0) < UNSURE:
         return False  # this takes one pass, and no memory
-    return bool(marks_in(operation, totals).any())
+    return bool(sentinels_in(operation, totals).any())
 
 
 def remedies_for(operation: Operation) -> str:
     """Return what a user can do about an overflow, for the end of a message."""
     if operation.result_dtype.kind == "m":
-        return COARSER
+        return COARSER_UNIT_ADVICE
     remedies = list(operation.remedies)
     if TO_WRAP in remedies and not operation.row.takes_modulus:
         remedies.remove(TO_WRAP)
@@ -57,7 +57,7 @@ def overflow_error(
     if operation.result_dtype.kind == "f":
         limit = "2**53, up to which float64 holds integers"
     cause = f"has a result under {operation.row.name!r} beyond {limit}"
-    if operation.row.growth == "product":
+    if operation.row.growth == "multiplicative":
         cause += ", or a part of it has"
     cause += f": {remedies_for(operation)}"
     return error_in_range(OverflowError, start, stop, index, cause)
@@ -73,10 +73,10 @@ def settle(operation: Operation, totals: Array, read_slabs: Callable[[], Iterabl
     numbers = totals.reshape(-1)
     if growth == "magnitude":
         return False
-    if growth == "sum" and (numbers.view(INT64) == OVERFLOWED).any():
+    if growth == "additive" and (numbers.view(INT64) == OVERFLOWED).any():
         return False
-    for index in np.flatnonzero(marks_in(operation, numbers)).tolist():
-        if growth == "sum":
+    for index in np.flatnonzero(sentinels_in(operation, numbers)).tolist():
+        if growth == "additive":
             exact = exact_sum(operation, read_slabs(), index)
         else:
             exact = exact_product(operation, read_slabs(), index)

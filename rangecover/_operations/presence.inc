@@ -6,9 +6,14 @@
 
 // The number of values that are present, which is the sum of those ones and zeros.
 struct Count : Sum<uint64_t> {
-    static constexpr bool ONLY_PREPARES = true;
+    static constexpr bool SHARES_FINISH = true;
     static constexpr Reading READS = PRESENCE;
     static constexpr Searching SEARCH = NOT_SEARCHABLE;
+};
+
+// The same for Python objects, whose leaves are booleans that say whether they are present.
+struct CountOfMask : Count {
+    static constexpr Reading READS = VALUES;
 };
 
 // The first item that is not skipped, found as the item with the least *key*.
@@ -50,7 +55,7 @@ struct First : OnWideTree<First, int64_t> {
 
 // The last item that is not skipped. With the bits of the positions flipped, it has the least key.
 struct Last : First {
-    static constexpr bool ONLY_PREPARES = true;
+    static constexpr bool SHARES_FINISH = true;
 
     static void prepare(Settings& settings) {
         First::prepare(settings);

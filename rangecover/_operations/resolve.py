@@ -15,7 +15,7 @@ from .._input.checks import as_integer, check_flag
 from .._input.column import Column
 from .._input.fast_path import fast_array
 from .._input.kinds import FLOAT64, INT64, OBJECT, Array, DType, is_array_like
-from .._input.names import by_names, is_pandas_row, names_of
+from .._input.names import column_names_of, is_pandas_row, reorder_by_names
 from .._input.read_times import read_times
 from .._input.sources import read
 from .._input.values import as_objects, as_sequence, for_arithmetic, read_leniently, to_objects
@@ -64,9 +64,9 @@ def resolve(
     if is_named and dtype is None:
         values = fast_array(values)
     values = as_sequence(values)
-    names = names_of(values)
+    names = column_names_of(values)
     if names and is_named and type(values) is list and is_pandas_row(values[0]):
-        values = by_names(values, names)
+        values = reorder_by_names(values, names)
     if dtype is not None:
         dtype = check_dtype(dtype)
         if dtype.kind != "O":
@@ -90,10 +90,10 @@ def resolve(
     column = column_for(row, values, dtype)
     check_shape(row, column.array.shape)
     if modulus is not None:
-        modulus = check_modulus(modulus, column.own_dtype)
+        modulus = check_modulus(modulus, column.underlying_dtype)
 
     is_any_or_all = row.logical and op is not users_op
-    if is_any_or_all and column.own_dtype.kind != "b":
+    if is_any_or_all and column.underlying_dtype.kind != "b":
         operation = on_truths(users_op, row, column.array.shape[1:], skipna)
         return described(operation, column, names), column.array
 
@@ -165,7 +165,7 @@ def for_function(
     elif not is_array_like(values) or np.ndim(values) <= 1:
         array = as_objects(values)
     elif dtype is None:
-        array = read_leniently(values).as_given()
+        array = read_leniently(values).as_shown()
     else:
         array = to_objects(values)
     return calling(op, array.dtype, array.shape[1:]), array

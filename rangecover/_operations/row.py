@@ -25,8 +25,8 @@ FUNCTION_NAME = "a callable"
 
 # How an operation's results can outgrow the integers that they come from.
 Growth = Literal[
-    "sum",  # they add up
-    "product",  # they multiply
+    "additive",  # as a sum does
+    "multiplicative",  # as a product does
     "magnitude",  # only the magnitude of the least signed integer does not fit
     "rounded",  # they are no worse if the integers are first rounded to floats
 ]
@@ -41,7 +41,7 @@ def kind_of(dtype: DType) -> str:
     return dtype.kind
 
 
-def widest(dtype: DType) -> DType:
+def promoted_dtype_of(dtype: DType) -> DType:
     """Return the dtype in which values are combined: 64 bits, or more if they have more."""
     if dtype.kind in "fc":
         return np.promote_types(dtype, FLOAT64)
@@ -65,7 +65,9 @@ class Kernel(NamedTuple):
 class Row:
     name: str
     kernels: list[Kernel]  # the first that fits is used
-    result: Callable[[DType], DType] = widest  # gives the results' dtype from the values'
+    result: Callable[[DType], DType] = (
+        promoted_dtype_of  # the results' dtype, from the values'
+    )
 
     # What to do with Python objects. A function takes skipna and returns the `Rule` for them.
     # "floats" converts them, and "presence" tells the kernels only which of them are missing.
@@ -110,7 +112,7 @@ class Row:
     @property
     def accumulates(self) -> bool:
         """Whether a result of integers can grow with the length of its range."""
-        return self.growth in ("sum", "product")
+        return self.growth in ("additive", "multiplicative")
 
     def needs_integers(self, modulus: int | None = None) -> bool:
         """Say whether the operation is defined on integers alone, so that no result can be NaN."""

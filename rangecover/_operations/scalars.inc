@@ -98,7 +98,9 @@ inline Checked checked_float(double result, Checked a, Checked b) {
         return Checked(as<uint64_t>(result));
     }
     // A sentinel is a NaN too, but not a missing value.
-    auto is_missing = [](uint64_t bits) { return std::isnan(as<double>(bits)) && !is_mark(bits); };
+    auto is_missing = [](uint64_t bits) {
+        return std::isnan(as<double>(bits)) && !is_sentinel(bits);
+    };
     if (is_missing(uint64_t(a)) || is_missing(uint64_t(b))) {
         return Checked(as<uint64_t>(double(NAN)));
     }
@@ -117,7 +119,7 @@ INLINE Checked add(const Settings& settings, Checked a, Checked b) {
         __builtin_add_overflow(int64_t(a_bits), int64_t(b_bits), &signed_sum);
     const bool overflows_unsigned = __builtin_add_overflow(a_bits, b_bits, &sum);
     const bool overflows = settings.type.kind == 'u' ? overflows_unsigned : overflows_signed;
-    const bool is_unsure = overflows || is_mark(a_bits) || is_mark(b_bits);
+    const bool is_unsure = overflows || is_sentinel(a_bits) || is_sentinel(b_bits);
     return Checked(is_unsure ? UNSURE : sum);
 }
 
@@ -136,7 +138,7 @@ INLINE Checked multiply(const Settings& settings, Checked a, Checked b) {
         overflows = __builtin_mul_overflow(int64_t(a_bits), int64_t(b_bits), signed_product);
     }
     // Zero times a number that does not fit is still zero.
-    const bool depends_on_sentinel = (is_mark(a_bits) || is_mark(b_bits)) && product != 0;
+    const bool depends_on_sentinel = (is_sentinel(a_bits) || is_sentinel(b_bits)) && product != 0;
     return Checked(overflows || depends_on_sentinel ? UNSURE : product);
 }
 

@@ -51,7 +51,7 @@ struct Settings {
     // The user's compiled function, or the store that calls the user's Python function.
     void* function;
     // The `Kernels` that _kernels/binary_tree/skipping.cpp wraps, to leave out missing items.
-    const void* skipped_kernels;
+    const void* inner_kernels;
     // Nullable integers are stored as float64. An operation on integers reads this number in the
     // place of each NaN. It is the operation's identity, which is -1, 0 or 1.
     int64_t stand_in;

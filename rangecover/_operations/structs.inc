@@ -39,7 +39,7 @@ struct OnWideTree {
     // `prepare` and `finish`, share its kernels.
     using Totals = Self;
     // Whether this struct has the `finish` of `Totals` too, and so shares the kernels that call it.
-    static constexpr bool ONLY_PREPARES = false;
+    static constexpr bool SHARES_FINISH = false;
 
     // ---- Leaves
 

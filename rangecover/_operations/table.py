@@ -56,7 +56,7 @@ ROWS = [
         ],
         on_objects=objects.folding(objects.add),
         identity=0,
-        growth="sum",
+        growth="additive",
         works={"grids", "lazy", "multiply", "search", "sample"},
         functions=(np.add, operator.add),
         in_numpy=("sum",),
@@ -74,7 +74,7 @@ ROWS = [
         ],
         on_objects=objects.folding(objects.multiply),
         identity=1,
-        growth="product",
+        growth="multiplicative",
         works={"grids"},
         functions=(np.multiply, operator.mul),
         in_numpy=("prod",),
@@ -306,7 +306,7 @@ ROWS = [
         ],
         on_objects=objects.folding(objects.compose),
         identity=1,
-        growth="product",
+        growth="multiplicative",
         item_shape=PAIR,
         result_shape=PAIR,
     ),
@@ -324,7 +324,7 @@ ROWS = [
         ],
         on_objects=objects.folding(objects.matmul),
         identity=1,
-        growth="product",
+        growth="multiplicative",
         item_shape=MATRIX,
         result_shape=MATRIX,
         functions=(np.matmul, operator.matmul),
@@ -348,8 +348,15 @@ FUNCTION = Row(
 )
 
 NAMED = {row.name: row for row in ROWS}
-COUNT = NAMED["count"]  # windows need this beside their own operation
+
+# Operations that the library uses for itself.
+COUNT = NAMED["count"]  # windows count their items with this
+SUM = NAMED["sum"]  # or by summing a mask
 LEAST = NAMED["min"]  # a lazy sum may need this to be searched
+ANY_DTYPE = NAMED["first"]  # this takes values of every kind, as they are
+
+# The kernel of COUNT for objects, which reach it as a mask of those that are present.
+COUNT_OF_MASK = Kernel("CountOfMask", "b")
 
 
 def names_where(condition: Callable[[Row], object], between: str = ", ") -> str:

@@ -47,7 +47,7 @@ struct IntegerExtremes : LazyOperation<int64_t, KIND, 2> {
 
     // Whether an addition would take an item of this total beyond int64.
     static INLINE bool overflows(Total total, ChangeKind, int64_t amount) {
-        return leaves_int64(total.at[LEAST][0], total.at[GREATEST][0], amount);
+        return overflows_int64(total.at[LEAST][0], total.at[GREATEST][0], amount);
     }
 };
 

@@ -174,7 +174,7 @@ struct CheckedSums : LazyOperation<int64_t, KIND, 4> {
         const int64_t least_item = total.at[LEAST][0];
         const int64_t greatest_item = total.at[GREATEST][0];
         if (kind == ADD) {
-            return leaves_int64(least_item, greatest_item, number);
+            return overflows_int64(least_item, greatest_item, number);
         }
         int64_t unused_product;
         return __builtin_mul_overflow(least_item, number, &unused_product) ||

@@ -62,7 +62,7 @@ struct LazyKernels {
 inline const LazyKernels* find_lazy_kernels(int cpu_path, Reduction reduction,
                                             const Settings& settings, ChangeKind last_kind) {
     using FindKernels = const LazyKernels*(Reduction, const Settings&, ChangeKind);
-    return on_path<FindKernels>[cpu_path](reduction, settings, last_kind);
+    return on_cpu_path<FindKernels>[cpu_path](reduction, settings, last_kind);
 }
 
 // Plan the levels of the complete wide tree, and above them one more line for the root.

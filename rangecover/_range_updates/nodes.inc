@@ -15,20 +15,10 @@ INLINE int64_t first_leaf(int64_t level, int64_t index) { return index << 3 * le
 // Return the number of leaves below a full node.
 INLINE PowerOfTwo node_length(int64_t level) { return {.exponent = 3 * level}; }
 
-// Return the index of the first node or leaf in the same line as this one.
-INLINE int64_t line_start(int64_t index) { return index & ~7; }
-
-// Return the lane of a node or leaf in its line.
-INLINE int64_t lane_of(int64_t index) { return index & 7; }
-
 // ---- Selections of a line's lanes
 //
 // Each has select(part, inside, outside). That gives one part of a line which holds `inside` in the
 // selected lanes, and `outside` in the rest.
-
-// For `lanes_from` and `lanes_up_to`: whether the run has the lane that is named.
-constexpr bool INCLUSIVE = true;
-constexpr bool EXCLUSIVE = false;
 
 struct AllLanes {
     template <class V>
@@ -38,7 +28,7 @@ struct AllLanes {
 };
 
 struct LanesOfRun {
-    Run run;
+    LaneSet run;
 
     template <class V>
     INLINE V select(int part, V inside, V outside) const {
@@ -47,8 +37,8 @@ struct LanesOfRun {
 };
 
 struct LanesOfBothRuns {
-    Run first_run;
-    Run second_run;
+    LaneSet first_run;
+    LaneSet second_run;
 
     template <class V>
     INLINE V select(int part, V inside, V outside) const {
@@ -56,9 +46,9 @@ struct LanesOfBothRuns {
     }
 };
 
-INLINE LanesOfRun among(Run run) { return {.run = run}; }
+INLINE LanesOfRun among(LaneSet run) { return {.run = run}; }
 
-INLINE LanesOfBothRuns among_both(Run first_run, Run second_run) {
+INLINE LanesOfBothRuns among_both(LaneSet first_run, LaneSet second_run) {
     return {.first_run = first_run, .second_run = second_run};
 }
 

@@ -47,7 +47,7 @@ cdef class LazyObjectStore(SlotStore):
         self.compose = compose
         self.lowest_level = 1
         cdef BinaryShape shape = BinaryShape(
-            bucket_bits=1, leaf_tables=False, for_calls=False, unpadded=False
+            bucket_bits=1, leaf_tables=False, shortest_covers=False, unpadded=False
         )
         self.plan = plan_binary_tree(capacity, 0, shape)
         self.first_slot = self.make_slots(capacity + 2 * self.plan.cells)

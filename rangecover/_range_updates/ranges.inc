@@ -18,8 +18,8 @@ INLINE typename Op::Total total_up_to_meeting(const LazyTree<Op>& tree, int64_t 
                                               int64_t meeting) {
     using Total = typename Op::Total;
     const Op& op = tree.op;
-    const Run from_first = lanes_from<INCLUSIVE>(first);
-    const Run up_to_last = lanes_up_to<INCLUSIVE>(last);
+    const LaneSet from_first = lanes_from<INCLUSIVE>(first);
+    const LaneSet up_to_last = lanes_up_to<INCLUSIVE>(last);
     if (meeting == 0) {
         return tree.total_of_leaves(first, among_both(from_first, up_to_last));
     }
@@ -36,8 +36,8 @@ INLINE typename Op::Total total_up_to_meeting(const LazyTree<Op>& tree, int64_t 
         right =
             op.changed_total(tree.pending_at(tree.node(level, right_index)), right, right_length);
 
-        const Run after_left = lanes_from<EXCLUSIVE>(left_index);
-        const Run before_right = lanes_up_to<EXCLUSIVE>(right_index);
+        const LaneSet after_left = lanes_from<EXCLUSIVE>(left_index);
+        const LaneSet before_right = lanes_up_to<EXCLUSIVE>(right_index);
         if (level == meeting) {
             const Total between =
                 tree.total_of_nodes(level, left_index, among_both(after_left, before_right));
@@ -80,7 +80,7 @@ struct UpdatePath {
 // and its `covered` lanes then get the new one.
 template <class Op>
 INLINE void descend(const LazyTree<Op>& tree, UpdatePath<Op>& path, int64_t level, int64_t index,
-                    Run covered, typename Op::Change change) {
+                    LaneSet covered, typename Op::Change change) {
     const auto both_changes = tree.compose(path.carried, change);
     tree.change_nodes(level, index, among(covered), both_changes, path.carried);
     path.siblings[level] = tree.total_of_nodes(level, index, among(lanes_but(index)));
@@ -155,7 +155,7 @@ __attribute__((noinline)) void update_range(const LazyTree<Op>& tree, int64_t fi
 
     UpdatePath<Op> path;
     path.carried = tree.no_change();
-    const Run no_lanes = lanes_up_to<EXCLUSIVE>(0);
+    const LaneSet no_lanes = lanes_up_to<EXCLUSIVE>(0);
     for (int64_t level = height; level > meeting; level--) {
         descend(tree, path, level, ancestor(first, level), no_lanes, change);
     }

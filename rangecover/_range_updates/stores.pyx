@@ -18,7 +18,7 @@ from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport data_of, int64s, type_of
 from .._stores.kernels cimport MOST_BITS, Search
-from .._stores.native cimport allocate, current_path
+from .._stores.native cimport allocate, current_cpu_path
 from .._stores.store cimport Store, release_gil, take_gil
 from .._threads.watch cimport Watch
 
@@ -107,7 +107,7 @@ cdef class LazyStore(Store):
         cdef int kind
         for kind in range(3):
             self.kernels_up_to[kind] = find_lazy_kernels(
-                current_path(), reduction, self.tree.settings, <ChangeKind>kind
+                current_cpu_path(), reduction, self.tree.settings, <ChangeKind>kind
             )
         self.hardest_change = ADD
         self.kernels = self.kernels_up_to[<int>ADD]

@@ -27,7 +27,7 @@ from libc.stdint cimport int64_t
 from .._input.fast_path cimport read_integer
 from .._items.items cimport Items
 from .._items.queries cimport finished, is_nothing, settled
-from .._stores.store cimport Marked, Store
+from .._stores.store cimport Unsettled, Store
 from .._trees.digits cimport count_bits
 
 cnp.import_array()
@@ -78,7 +78,7 @@ cdef class Reach:
 
     cdef bint passes(self, total, int64_t start, int64_t stop) except -1:
         """As `test`, but a total that does not fit fails, so that a shorter range is tried."""
-        if type(total) is Marked:
+        if type(total) is Unsettled:
             try:
                 total = settled(self.items, total, start, stop)
             except OverflowError:

@@ -19,7 +19,7 @@ from numbers import Number
 
 import numpy as np
 
-from .._input.times import ATTOSECONDS, unit_of
+from .._input.times import ATTOSECONDS, attoseconds_in
 from . import draws
 from .targets import as_number, check_searchable, in_kernel_type, missing_error, read_targets
 
@@ -294,7 +294,7 @@ cdef class ByTarget(Reach):
         dtype = items.store.total_dtype
         self.compares_times = targets_are_times or dtype.kind in b"mM"
         if dtype.kind in b"mM" and np.datetime_data(dtype)[0] in ATTOSECONDS:
-            self.unit = unit_of(dtype)
+            self.unit = attoseconds_in(dtype)
 
     cdef bint test(self, total, int64_t start, int64_t stop) except -1:
         total = self.comparable(total)

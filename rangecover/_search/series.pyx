@@ -48,7 +48,7 @@ cdef object search_series(Layout layout, target, start, by, default):
     except ValueError as error:
         if not hasattr(error, "position"):
             raise
-        raise missing_error(f"the key {layout.keys.show_one(error.position)}", -1) from None
+        raise missing_error(f"the key {layout.keys.show_key_at(error.position)}", -1) from None
     finally:
         layout.lock.leave()
 

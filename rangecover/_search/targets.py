@@ -17,9 +17,9 @@ from .._input.read_times import as_numpy_time
 from .._input.sources import read
 from .._input.text import has_text
 from .._input.times import attoseconds
-from .._input.values import for_arithmetic, loaded, to_objects
+from .._input.values import for_arithmetic, materialized, to_objects
 from .._operations.operation import Operation
-from .._operations.row import widest
+from .._operations.row import promoted_dtype_of
 from .._operations.table import names_where
 
 
@@ -61,7 +61,7 @@ def missing_error(where: str, position: int) -> ValueError:
 
 def read_targets(operation: Operation, size: int, target: Any, start: Any) -> Searches:
     """Read any targets and starts, for a search among `size` items."""
-    targets = loaded(target)
+    targets = materialized(target)
     starts = as_integers(start, "start").copy()  # so that they cannot change after the check
     if operation.order is not None and operation.lift is not None:
         # The items are ordered categories, and the tree holds their ranks.
@@ -126,7 +126,7 @@ def read_time_target(item: Any, operation: Operation) -> Any:
 
 def in_kernel_type(targets: Array, operation: Operation) -> Array | None:
     """Convert targets to the kernel's type, or return None if that might change an answer."""
-    dtype = widest(operation.result_dtype)
+    dtype = promoted_dtype_of(operation.result_dtype)
     if dtype.kind in "iu" and targets.dtype.kind == "f":
         # An integer is below a float just if it is below the float's ceiling, and likewise above.
         totals_fall = operation.row.extreme < 0

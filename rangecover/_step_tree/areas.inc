@@ -31,7 +31,7 @@ struct ExactArea {
     INLINE ExactArea after_adding(int64_t amount, int64_t value, uint64_t length) const {
         UInt128 new_area = area + UInt128(amount) * length;
         // The values never wrap. If one seems to, the pending amount has wrapped, and is 2^64 out.
-        if (__builtin_expect(leaves_int64(value, value, amount), false)) {
+        if (__builtin_expect(overflows_int64(value, value, amount), false)) {
             const UInt128 true_amount = UInt128(plus(value, amount)) - UInt128(value);
             new_area += (true_amount - UInt128(amount)) * length;
         }

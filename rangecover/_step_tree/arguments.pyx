@@ -14,7 +14,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from .._input.values import loaded
+from .._input.values import materialized
 from .._keys.key_types import distance_error
 from .reading import at_flat_index, cast_amounts, not_a_key_error, offsets_of, point_of
 
@@ -29,7 +29,7 @@ from .._input.fast_path cimport (
     NAT, broadcast_to, data_of, fast_values, int64s, nanoseconds_in, new_array, plain_length,
     read_instant, read_into, shape_of, to_python
 )
-from .._keys.sorted_keys cimport is_one
+from .._keys.sorted_keys cimport is_one_bound
 from .steps cimport Point
 
 cnp.import_array()
@@ -99,9 +99,9 @@ cdef Argument new_results(tuple shape, cnp.dtype dtype):
 
 cdef object rereadable(argument):
     """Read a stream into a Column, since an error may have to look at the argument again."""
-    if plain_length(argument) >= 0 or is_one(argument):
+    if plain_length(argument) >= 0 or is_one_bound(argument):
         return argument
-    return loaded(argument)
+    return materialized(argument)
 
 
 cdef inline void set_no_end(Argument point, double infinity) noexcept:
@@ -144,7 +144,7 @@ cdef Argument read_points(Keys reader, value, str name, double none_means=0):
     if isinstance(value, float) and isinf(value):  # this is no end among times too
         set_no_end(points, value)
         return points
-    if is_one(value):
+    if is_one_bound(value):
         points.code, points.offset = point_of(reader.type, reader.type.exactly(value, name))
         return points
 
@@ -161,7 +161,7 @@ cdef Argument read_points(Keys reader, value, str name, double none_means=0):
 
 
 cdef Argument read_lengths(Keys reader, value, char kind_of_keys):
-    """Read the lengths of `find`, as `Wanted` has them: as floats, or else as unsigned integers.
+    """Read the lengths of `find`, as `RunSearches` has them: floats or unsigned integers.
 
     A plain 0, and an infinity, go with keys of any type.
     """

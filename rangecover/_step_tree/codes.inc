@@ -2,7 +2,7 @@
 // needs the kind only to measure distances. Each kind defines
 //
 //   length(from, to)          the distance from one code to a later one
-//   spans(from, to, wanted)   whether that distance is at least one of `Wanted::lengths`
+//   spans(from, to, wanted)   whether that distance is at least one of `RunSearches::lengths`
 
 struct IntegerCodes {
     using Length = uint64_t;

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input.column import EXACT, magnitude
+from .._input.column import EXACT_LIMIT, magnitude
 from .._input.decimals import as_typed, digits_of, floats_of_digits
 from .._input.kinds import INT64, Array
 from .._input.sources import read
@@ -57,7 +57,7 @@ def exact_digits(numbers: Any, least_places: int) -> Digits | None:
     Returns None if their floats are good enough, and also if they have no digits that fit int64.
     """
     array = read(numbers).array
-    if array.dtype.kind in "iu" and EXACT < magnitude(array) < INT64_LIMIT:
+    if array.dtype.kind in "iu" and EXACT_LIMIT < magnitude(array) < INT64_LIMIT:
         return with_more_places(Digits(array.astype(INT64), places=0), least_places)
     if array.dtype.kind == "O" and array.size > 0:
         return digits_of_objects(array, least_places)

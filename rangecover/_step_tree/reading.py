@@ -15,11 +15,11 @@ import numpy as np
 
 from .._input.casts import cast
 from .._input.checks import at_index, first_index
-from .._input.column import EXACT, Column, magnitude
-from .._input.decimals import widened_as_typed
+from .._input.column import EXACT_LIMIT, Column, magnitude
+from .._input.decimals import promoted_as_typed
 from .._input.kinds import FLOAT64, INT64, UINT64, Array, DType, is_array_like
 from .._input.lists import may_be_a_row
-from .._input.pairing import check_paired, of_one_length
+from .._input.pairing import check_paired, with_bounded_lengths
 from .._input.sources import read
 from .._input.times import ATTOSECONDS
 from .._input.values import as_sequence
@@ -51,7 +51,7 @@ class Units(NamedTuple):
 def read_steps(keys: Any, values: Any, initial: Any, dtype: Any) -> Contents:
     """Read the arguments of `StepFunction`."""
     check_paired(keys, values)
-    values, keys, _ = of_one_length(values, keys, None)
+    values, keys, _ = with_bounded_lengths(values, keys, None)
     key_type, keys = read_keys(keys)
     check_present(keys)
     codes = keys if key_type is None else key_type.encode(keys)
@@ -105,7 +105,7 @@ def read_numbers(numbers: Any) -> Column:
     column = without_frame(read(numbers))
     if column.array.dtype.kind == "O" and column.array.size:  # they may be plain numbers
         column = read(column.array.tolist())
-    return replace(column, array=widened_as_typed(column.array))
+    return replace(column, array=promoted_as_typed(column.array))
 
 
 def dtype_for(columns: list[Column]) -> DType:
@@ -129,7 +129,7 @@ def dtype_for(columns: list[Column]) -> DType:
             raise TypeError(f"values must be integers or floats, not {array.dtype}")
     if not has_floats:
         return INT64
-    if largest_integer > EXACT:
+    if largest_integer > EXACT_LIMIT:
         raise TypeError(
             "beside floats or missing values, integers beyond 2**53 would be rounded: pass "
             "dtype=float to let them"
@@ -273,7 +273,7 @@ def offsets_of(key_type: KeyType, bounds: Bounds) -> Array | None:
     """Return the offset of each bound from the key that has its code, or None if all are 0."""
     if bounds.sides is None or not bounds.sides.any():
         return None
-    originals = widened_as_typed(bounds.originals)
+    originals = promoted_as_typed(bounds.originals)
     if originals.dtype.kind == "f":  # among integer keys
         return np.asarray(originals - np.floor(originals, dtype=float))
     if originals.dtype.kind in "mM":

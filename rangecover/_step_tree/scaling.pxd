@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t
 
-from .._input.decimals cimport NOT_DECIMAL, TENS, to_floats
+from .._input.decimals cimport NOT_DECIMAL, POWERS_OF_TEN, to_floats
 from .._keys.sorted_keys cimport Keys
 from .arguments cimport Argument
 
@@ -23,4 +23,4 @@ cdef inline void unscale_areas(double* areas, int64_t count, int places) noexcep
     if places == NOT_DECIMAL or places == 0:
         return
     for i in range(count):
-        areas[i] /= TENS.real[places]
+        areas[i] /= POWERS_OF_TEN.real[places]

@@ -127,7 +127,7 @@ class TypedSteps : public Steps {
             // For most additions, the extremes of the whole function show that it would not.
             const Value least = lowest(target.tree.root.summary.least, target.initial);
             const Value greatest = highest(target.tree.root.summary.greatest, target.initial);
-            if (!leaves_int64(least, greatest, amount)) {
+            if (!overflows_int64(least, greatest, amount)) {
                 return false;
             }
             const int64_t keys[] = {start.code, last_code_before(stop)};
@@ -135,7 +135,7 @@ class TypedSteps : public Steps {
             target.tree.template locate<LINKS_AND_SUMMARIES>(keys, 2, paths);
             const Range range{.function = target, .start = start, .stop = stop, .paths = paths};
             const Summary extremes = range.extremes();
-            return leaves_int64(extremes.least, extremes.greatest, amount);
+            return overflows_int64(extremes.least, extremes.greatest, amount);
         }
         return false;
     }
@@ -352,7 +352,7 @@ class TypedSteps : public Steps {
         }
     }
 
-    void find(const Wanted& searches, int64_t* codes, Finding* findings,
+    void find(const RunSearches& searches, int64_t* codes, Finding* findings,
               Watch& watch) const override {
         watch.in_steps(searches.count, [&](int64_t i) {
             findings[i] = find_run(function, searches.starts[i], searches.at_least[i],

@@ -55,7 +55,7 @@ inline Point limit_in_digits(double limit, int places) {
     const bool is_exact = limit_places != NOT_DECIMAL && limit_places <= places;
     __int128 floor;
     if (is_exact) {
-        floor = digits * TENS.whole[places - limit_places];
+        floor = digits * POWERS_OF_TEN.whole[places - limit_places];
     } else {
         floor = floor_in_halves(limit, places) >> 1;
     }
@@ -115,7 +115,7 @@ struct KeyUnit {
 
 // A batch of searches. Each is for the first key, from a start on, at which the value is within two
 // limits and stays within them for a length.
-struct Wanted {
+struct RunSearches {
     Points starts;
     // The limits are points among the codes of the values.
     Points at_least;
@@ -152,7 +152,7 @@ class Steps {
     virtual void read(Points keys, int64_t count, void* out, Watch&) const = 0;
 
     // Write the outcome of each search, and the code of each key that is FOUND.
-    virtual void find(const Wanted&, int64_t* codes, Finding* findings, Watch&) const = 0;
+    virtual void find(const RunSearches&, int64_t* codes, Finding* findings, Watch&) const = 0;
 
     // Return the number of keys at which the value changes. This may rebuild the tree, so it needs
     // the lock of a writer.

@@ -38,7 +38,7 @@ cdef extern from "_step_tree/steps.h" namespace "rangecover" nogil:
         int64_t count
         bint is_finite(int64_t)
 
-    cppclass Wanted:
+    cppclass RunSearches:
         Points starts
         Points at_least
         Points at_most
@@ -55,7 +55,7 @@ cdef extern from "_step_tree/steps.h" namespace "rangecover" nogil:
         int64_t update(ChangeKind, const Intervals&, const void* numbers, Watch&) except +
         int64_t query(Statistic, const Intervals&, void* out, Watch&)
         void read(Points keys, int64_t count, void* out, Watch&)
-        void find(const Wanted&, int64_t* codes, Finding* findings, Watch&)
+        void find(const RunSearches&, int64_t* codes, Finding* findings, Watch&)
         int64_t size()
         bint is_constant()
         void write(int64_t* codes, void* values)

@@ -11,7 +11,7 @@ import reprlib
 
 import numpy as np
 
-from .._items.results import with_default_at
+from .._items.defaults import with_default_at
 from .._keys.key_types import KeyType
 from .decimals import TreeNumbers, with_places, without_digits
 from .reading import (
@@ -36,7 +36,7 @@ from .arguments cimport (
 from .scaling cimport amounts_to_digits, limits_to_digits, unscale_areas, unscale_values
 from .steps cimport (
     ADD, AREA, EXACT_AREA, FOUND, MAXIMUM, MEAN, MINIMUM, NO_FIRST, NOT_FOUND, Finding, KeyUnit,
-    Statistic, Wanted, make_steps
+    Statistic, RunSearches, make_steps
 )
 
 cnp.import_array()
@@ -297,7 +297,7 @@ cdef class StepStore:
 
     cdef object find(self, start, at_least, at_most, length):
         """See `StepFunction.find`."""
-        cdef Wanted wanted
+        cdef RunSearches wanted
         check_paired(start, at_least, at_most, length)
         starts = read_points(self.key_reader, start, "start", none_means=-INFINITY)
         lower_limits = self.read_limits(at_least, "at_least", none_means=-INFINITY)

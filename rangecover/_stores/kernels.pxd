@@ -16,10 +16,10 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         bint skipna
         uint64_t modulus
         void* function
-        const void* skipped_kernels
+        const void* inner_kernels
         int64_t stand_in
 
-    bint has_mark(const char* results, int64_t count)
+    bint has_sentinel(const char* results, int64_t count)
 
     # ---- From _trees
 
@@ -28,7 +28,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
     ctypedef struct BinaryShape:
         int bucket_bits
         bint leaf_tables
-        bint for_calls
+        bint shortest_covers
         bint unpadded
 
     cppclass Plan:
@@ -82,7 +82,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         int64_t (*query)(const Tree&, int64_t, int64_t, double, char*) noexcept nogil
         int64_t (*search)(const Tree&, const Search&) noexcept nogil
         const Semigroup* semigroup
-        const Kernels* (*with_prefixes)(const Settings&, int64_t capacity) noexcept
+        const Kernels* (*find_prefix_kernels)(const Settings&, int64_t capacity) noexcept
 
     bint is_range(int64_t start, int64_t stop, int64_t size)
     int64_t read_once(const int64_t* position)
@@ -131,7 +131,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         const char* source, const Stride* source_strides, char* target,
         const Stride* target_strides, int64_t rows, int64_t columns, int64_t number_bytes,
     )
-    bint has_path(int cpu_path)
+    bint has_cpu_path(int cpu_path)
     const Kernels* tree_kernels(const Forest& forest)
     const Kernels* row_kernels(const Forest& forest, int64_t columns, int64_t number_bytes)
 

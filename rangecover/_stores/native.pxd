@@ -6,7 +6,7 @@ from .kernels cimport Forest
 from .store cimport Store
 
 
-cdef int current_path() noexcept
+cdef int current_cpu_path() noexcept
 
 # The steps that build a forest, for the features' own stores too.
 cdef int arrange(

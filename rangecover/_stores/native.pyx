@@ -25,7 +25,7 @@ from libc.string cimport memset
 from .._input.fast_path cimport data_of, int64s, shape_of, type_of
 from .._threads.watch cimport Watch
 from .kernels cimport (
-    MOST_BITS, Forest, Kernels, Search, Settings, copy_table, has_path, read_once, row_kernels,
+    MOST_BITS, Forest, Kernels, Search, Settings, copy_table, has_cpu_path, read_once, row_kernels,
     skipping_kernels, tree_kernels
 )
 from .store cimport Store, release_gil, take_gil
@@ -60,7 +60,7 @@ cdef tuple CPU_PATH_NAMES = ("portable", "avx2", "avx512")  # as _kernels/simd/c
 cdef int cpu_path = 0
 
 # Those that this CPU runs and this build has, from the slowest to the fastest.
-CPU_PATHS = tuple([name for number, name in enumerate(CPU_PATH_NAMES) if has_path(number)])
+CPU_PATHS = tuple([name for number, name in enumerate(CPU_PATH_NAMES) if has_cpu_path(number)])
 
 
 def use_cpu_path(name):
@@ -75,7 +75,7 @@ def use_cpu_path(name):
     return previous_name
 
 
-cdef int current_path() noexcept:
+cdef int current_cpu_path() noexcept:
     """Return the number of the CPU path for new arrays."""
     return cpu_path
 
@@ -154,16 +154,16 @@ cdef int arrange(
 
     if operation.is_nothing is not None:
         # The operation knows nothing of skipna, so other kernels wrap it.
-        settings.skipped_kernels = kernels
+        settings.inner_kernels = kernels
         kernels = skipping_kernels()
     elif by_rows is not NULL:
         # A table of many columns gets one tree, whose leaves are whole rows.
         kernels = by_rows
         settings.width = columns
         columns = 1
-    elif is_alone and kernels.with_prefixes is not NULL:
+    elif is_alone and kernels.find_prefix_kernels is not NULL:
         # The operation can be undone, so a prefix tree may do.
-        by_prefixes = kernels.with_prefixes(settings, capacity)
+        by_prefixes = kernels.find_prefix_kernels(settings, capacity)
         if by_prefixes is not NULL:
             kernels = by_prefixes
 

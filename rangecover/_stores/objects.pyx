@@ -183,7 +183,7 @@ cdef class ObjectStore(SlotStore):
     def __cinit__(self, operation, cnp.ndarray values not None, int64_t capacity, int r):
         self.describe(operation, values, capacity)
         cdef BinaryShape shape = BinaryShape(
-            bucket_bits=1, leaf_tables=True, for_calls=True, unpadded=False
+            bucket_bits=1, leaf_tables=True, shortest_covers=True, unpadded=False
         )
         self.plan = plan_binary_tree(capacity, r, shape)
         self.r = self.plan.r

@@ -21,7 +21,7 @@ cdef union Scalar:
     char bytes[32]
 
 
-cdef class Marked:
+cdef class Unsettled:
     cdef cnp.ndarray totals
 
 
@@ -74,7 +74,7 @@ cdef class Store:
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,
         Watch& watch,
     ) except -1
-    cdef bint has_marks(self, const char* totals, int64_t count) noexcept nogil
+    cdef bint has_sentinels(self, const char* totals, int64_t count) noexcept nogil
     cdef object total_from(self, const char* numbers, cnp.ndarray row)
 
     # ---- Searches by a kernel

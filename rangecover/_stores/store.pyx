@@ -18,7 +18,7 @@ from libc.string cimport memcpy
 
 from .._input.fast_path cimport data_of, new_array, shape_of, to_python
 from .._threads.watch cimport Watch
-from .kernels cimport NO_MEMORY, Search, has_mark
+from .kernels cimport NO_MEMORY, Search, has_sentinel
 
 cnp.import_array()
 
@@ -27,7 +27,7 @@ cdef enum:
     HIGHEST_COST = 1 << 20  # a cap on `Store.cost`, so that a count times it cannot overflow
 
 
-cdef class Marked:
+cdef class Unsettled:
     """What `Store.query` gives for a total with a sentinel in it, which the caller must settle."""
 
 
@@ -111,7 +111,7 @@ cdef class Store:
     # ---- Totals
 
     cdef object query(self, int64_t start, int64_t stop, double ddof):
-        """Return the total of a valid range that is not empty. It may be `Marked`."""
+        """Return the total of a valid range that is not empty. It may be `Unsettled`."""
         cdef Scalar number
         cdef cnp.ndarray row = None
         cdef char* out = number.bytes
@@ -154,7 +154,7 @@ cdef class Store:
             raise MemoryError
         return outcome if outcome < 0 else empty_count
 
-    cdef bint has_marks(self, const char* totals, int64_t count) noexcept nogil:
+    cdef bint has_sentinels(self, const char* totals, int64_t count) noexcept nogil:
         """Say whether there is a sentinel among the first `count` numbers of some totals."""
         cdef int64_t number_bytes = self.total_number_bytes
         cdef int8_t signs = 0
@@ -162,7 +162,7 @@ cdef class Store:
         if not self.is_checked:
             return False
         if not self.has_negative_sentinels:
-            return has_mark(totals, count)
+            return has_sentinel(totals, count)
         for i in range(count):
             signs |= totals[(i + 1) * number_bytes - 1]  # a number's last byte has its sign
         return signs < 0
@@ -173,9 +173,9 @@ cdef class Store:
         `row` is the array that holds those numbers, or None if the total is one number.
         """
         cdef int64_t count = 1 if row is None else cnp.PyArray_SIZE(row)
-        cdef Marked unsettled
-        if self.is_checked and self.has_marks(numbers, count):
-            unsettled = Marked()
+        cdef Unsettled unsettled
+        if self.is_checked and self.has_sentinels(numbers, count):
+            unsettled = Unsettled()
             unsettled.totals = new_array(self.total_shape, self.total_dtype)
             memcpy(data_of(unsettled.totals), numbers, count * self.total_number_bytes)
             return unsettled

@@ -74,7 +74,7 @@ class SharedLock {
     // A thread joins the queue, and then calls `wait` until that returns true, or else `give_up`.
 
     // Join the queue. Returns false if this thread is in the queue already.
-    bool line_up() {
+    bool join_queue() {
         const std::lock_guard<std::mutex> guard(queue_mutex);
         if (place_in_queue() != queue.end()) {
             return false;
@@ -116,7 +116,7 @@ class SharedLock {
     uint64_t version() const { return state.load(std::memory_order_acquire) & ~READERS_MASK; }
 
     // Whether no writer has been inside at any time since this version was taken.
-    bool is_still(uint64_t version_before) const {
+    bool is_unchanged_since(uint64_t version_before) const {
         std::atomic_thread_fence(std::memory_order_acquire);
         if (version_before & WRITER) {
             return false;
@@ -235,7 +235,7 @@ class Holdings {
 };
 
 // The holdings of the calling thread.
-inline Holdings* my_holdings() {
+inline Holdings* thread_holdings() {
     static thread_local Holdings holdings;
     return &holdings;
 }

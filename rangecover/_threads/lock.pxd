@@ -10,11 +10,11 @@ cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
         bint spin(bint write)
         void join()
         void leave(bint write)
-        bint line_up() except +
+        bint join_queue() except +
         bint wait(bint write)
         void give_up()
         uint64_t version()
-        bint is_still(uint64_t version_before)
+        bint is_unchanged_since(uint64_t version_before)
 
     ctypedef struct Holding:
         const SharedLock* lock
@@ -27,7 +27,7 @@ cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
         void add(const SharedLock* lock, bint write)
         bint remove(const SharedLock* lock)
 
-    Holdings* my_holdings()
+    Holdings* thread_holdings()
 
 
 @cython.final

@@ -15,7 +15,7 @@ from cpython.exc cimport PyErr_CheckSignals
 cdef class Lock:
     cdef int enter(self, bint write) except -1:
         """Enter to write or to read, and wait for other threads if need be."""
-        cdef Holdings* holdings = my_holdings()
+        cdef Holdings* holdings = thread_holdings()
         cdef Holding holding
         cdef int k
         holdings.make_room()  # so that nothing can fail once the lock is taken
@@ -34,7 +34,7 @@ cdef class Lock:
     cdef int wait(self, bint write) except -1:
         """Wait in line without the GIL until the lock is taken. Ctrl-C ends the wait."""
         cdef bint entered = False
-        if not self.shared.line_up():  # this call is in a signal handler that an earlier wait ran
+        if not self.shared.join_queue():  # an earlier wait has run this call's signal handler
             raise RuntimeError("this thread is already waiting for this array")
         try:
             while not entered:
@@ -48,7 +48,7 @@ cdef class Lock:
 
     cdef int join(self) except -1:
         """Enter to read, ahead of any waiting writer. Another reader must be inside already."""
-        cdef Holdings* holdings = my_holdings()
+        cdef Holdings* holdings = thread_holdings()
         holdings.make_room()
         holdings.add(&self.shared, write=False)
         self.shared.join()
@@ -56,7 +56,7 @@ cdef class Lock:
 
     cdef void leave(self) noexcept:
         """Undo this thread's latest `enter` or `join` of this lock."""
-        cdef bint was_writing = my_holdings().remove(&self.shared)
+        cdef bint was_writing = thread_holdings().remove(&self.shared)
         self.shared.leave(was_writing)
 
 

@@ -261,7 +261,7 @@ struct BinaryShape {
     // Whether every cover must be as short as the thesis's, since each piece costs a Python call.
     // That takes tables within the lowest digit, which are several cells for each leaf, and a
     // rooted plan.
-    bool for_calls;
+    bool shortest_covers;
     bool unpadded;  // whether a cell is so large that no level may have any to spare
 };
 
@@ -274,7 +274,7 @@ inline std::vector<Digit> route_below(int top, int bits, int r, BinaryShape shap
         // A short range lies within the lowest digit of the first split, so all of its digits come
         // from later splits. It goes a bit at a time, which needs no tables.
         const bool is_of_short_range = digit.depth > 0 && (route.empty() || route[0].depth > 0);
-        if (is_of_short_range && !shape.for_calls) {
+        if (is_of_short_range && !shape.shortest_covers) {
             for (int bit = lo; bit < digit.hi; bit++) {
                 route.push_back({.lo = bit, .hi = bit + 1, .depth = digit.depth});
             }
@@ -333,7 +333,7 @@ inline Plan plan_binary_tree(int64_t capacity, int r, BinaryShape shape) {
     plan.capacity = capacity;
     plan.height = bits;
     plan.bucket_bits = shape.bucket_bits;
-    plan.rooted = shape.for_calls;
+    plan.rooted = shape.shortest_covers;
     plan.leaves = ((capacity >> shape.bucket_bits) + 1) << shape.bucket_bits;
 
     for (int level = shape.bucket_bits; level <= plan.height; level++) {

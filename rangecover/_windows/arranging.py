@@ -77,7 +77,7 @@ def items_first(values: Any, axis: int) -> tuple[Column, int]:
         return column, 0
     moved = replace(column, array=np.moveaxis(column.array, axis, 0), integers=())
     # A window now mixes what were columns. So floats stand for integers only if they did in all.
-    common_dtype = column.own_dtype
+    common_dtype = column.underlying_dtype
     if column.integers and common_dtype.kind in "biu":
         moved.integers = (common_dtype,) * moved.width
     return moved, axis

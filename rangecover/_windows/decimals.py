@@ -14,7 +14,7 @@ from .._input.arrow import Decimals
 from .._input.column import Column, Piece, with_missing, with_missing_rows
 from .._input.decimals import decimals_of_digits
 from .._input.kinds import INT64, Array, Mask
-from .._items.results import with_default_at
+from .._items.defaults import with_default_at
 
 LIMBS = 4
 LIMB_BITS = 32

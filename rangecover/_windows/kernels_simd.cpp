@@ -125,7 +125,7 @@ const WindowKernels* find_kernels(const char* name) {
         // Operations share a kernel wherever they have the same lift, combine or finish.
         using Op = decltype(op);
         using Totals = typename Op::Totals;
-        using Results = std::conditional_t<Op::ONLY_PREPARES, Totals, Op>;
+        using Results = std::conditional_t<Op::SHARES_FINISH, Totals, Op>;
         WindowKernels kernels{.lift = lift_chunk<Totals>,
                               .slide = slide_cells<Totals>,
                               .finish = finish_chunk<Results>,

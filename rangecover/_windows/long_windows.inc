@@ -70,7 +70,7 @@ struct BatchSteps {
         if (is_inside) {
             return line;
         }
-        return CellLine::made([&](int v, int f) ALWAYS {
+        return CellLine::generate([&](int v, int f) ALWAYS {
             const Bits items_before = positions(v, first + offset);
             const Bits items_after = batch.column_items - 1 - items_before;
             const Bits is_outside = (items_before | items_after) >> 63;  // if either is negative

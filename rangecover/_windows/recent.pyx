@@ -20,7 +20,7 @@ cimport cython
 cimport numpy as cnp
 from libc.string cimport memcmp
 
-from .._stores.native cimport current_path
+from .._stores.native cimport current_cpu_path
 
 cnp.import_array()
 
@@ -63,7 +63,7 @@ cdef class RecentCall:
     cdef bint suits_values(self, cnp.ndarray values) except -1:
         if values.ndim != self.ndim or count_columns(values, self.axis) != self.columns:
             return False
-        if self.cpu_path != current_path():
+        if self.cpu_path != current_cpu_path():
             return False
         return cnp.PyArray_EquivTypes(self.dtype, values.descr)
 
@@ -163,7 +163,7 @@ def remember(
             return
         call.key_dtype = key_array.dtype
     call.arguments = arguments
-    call.cpu_path = current_path()
+    call.cpu_path = current_cpu_path()
     call.dtype = array.dtype
     call.ndim = array.ndim
     call.columns = count_columns(array, axis)

@@ -17,19 +17,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._input.column import EXACT, Column, magnitude
+from .._input.column import EXACT_LIMIT, Column, magnitude
 from .._input.kinds import Array, DType, Mask
 from .._keys.grouping import Order
 from .._operations.headroom import can_overflow, checked, headroom_for
 from .._operations.operation import TO_ROUND, TO_WRAP, Operation, on_numbers
-from .._operations.overflow import has_marks, in_slabs, marks_in, overflow_error, settle
+from .._operations.overflow import has_sentinels, in_slabs, overflow_error, sentinels_in, settle
 from .._operations.resolve import resolve
-from .._operations.row import widest
-from .._operations.table import COUNT, NAMED
+from .._operations.row import promoted_dtype_of
+from .._operations.table import COUNT, SUM
 from .short_windows import Counting, ShortWindows, broadcast_mask
 from .slider import Slider, Windows, reduce_objects
 
-SUM = NAMED["sum"]  # of a mask, to count the present items
 # What users can do about a total that does not fit.
 REMEDIES = ("a default of NaN to get Python's integers", TO_ROUND, TO_WRAP)
 MORE_ITEMS_THAN_MEMORY_HOLDS = 2**48
@@ -118,7 +117,7 @@ class Reduction:
             is_short = self.short_windows.are_short(lengths)
         if self.short_windows.needs_separate_pass:
             is_short = self.short_windows.are_short(self.count_present(values, keys, group_ends))
-        if operation.is_checked and has_marks(operation, results):
+        if operation.is_checked and has_sentinels(operation, results):
             self.replace_sentinels(results, is_short, values, keys, order)
         del values, lifted  # they may be large copies
 
@@ -164,7 +163,7 @@ class Reduction:
             counter=on_numbers(COUNT, table.dtype, (), skipna=False, modulus=None),
             dtype=table.dtype,
             row_numbers=math.prod(table.shape[1:]),
-            promoted_dtype=widest(self.operation.result_dtype),
+            promoted_dtype=promoted_dtype_of(self.operation.result_dtype),
             windows=self.windows,
             ddof=self.ddof,
             min_count=self.short_windows.min_present,
@@ -185,12 +184,12 @@ class Reduction:
     def window_sums_fit(self, values: Array, keys: Array | None, order: Order | None) -> bool:
         """Say whether this is a sum whose windows are too short to overflow, as a column might."""
         operation = self.operation
-        if operation.row.growth != "sum" or values.dtype.kind == "m":
+        if operation.row.growth != "additive" or values.dtype.kind == "m":
             return False
         group_ends = None if order is None else order.ends
         longest = self.windows.length_bound(keys, group_ends)
         largest = magnitude(np.nan_to_num(values) if operation.nullable else values)
-        limit = EXACT if values.dtype.kind == "f" else 2**63
+        limit = EXACT_LIMIT if values.dtype.kind == "f" else 2**63
         return bool(largest * longest < limit)
 
     def replace_sentinels(
@@ -207,7 +206,7 @@ class Reduction:
         a true total that does not fit.
         """
         operation = self.operation
-        is_sentinel = marks_in(operation, totals)
+        is_sentinel = sentinels_in(operation, totals)
         if is_short is not None:
             is_sentinel = is_sentinel & ~broadcast_mask(is_short, is_sentinel)
         if not is_sentinel.any():

@@ -45,7 +45,7 @@ inline void prefix_sums(char* cells, int64_t count, int lanes, int64_t* carry) {
             before.store(address);
             before = before.with(line);
         } else {
-            before.with(line.scanned<-1>()).store(address);
+            before.with(line.scanned<LANES_BEFORE>()).store(address);
             before = before.with(Counts::filled(line.total()));
         }
     }

@@ -18,9 +18,10 @@ import numpy as np
 from .._input.column import missing_in
 from .._input.fast_path import fast_values
 from .._input.kinds import Array, DType, Mask
-from .._items.results import in_zone, own_default, with_default_at
+from .._items.defaults import with_default_at
+from .._items.results import in_zone, nat_for_nan
 from .._operations.operation import Operation
-from .._operations.row import NUMBER, widest
+from .._operations.row import NUMBER, promoted_dtype_of
 from .._operations.skipping import missing_items
 
 # No window has this many items, and the kernels can subtract it from a count without overflow.
@@ -44,7 +45,7 @@ class ShortWindows:
         self.min_present = min(
             max(min_count, 1), HIGHEST_MIN_COUNT
         )  # in a window that is not short
-        self.default = own_default(operation, default)
+        self.default = nat_for_nan(operation, default)
         self.default_is_nan = isinstance(default, float) and math.isnan(default)
         self.gives_identity = min_count == 0 and operation.identity is not ...
         self.counting = self.choose_counting(dtype)
@@ -76,7 +77,7 @@ class ShortWindows:
         result_dtype = operation.result_dtype
         if self.gives_identity or self.needs_separate_pass or operation.row.locates:
             return None
-        if not is_all_in_kernels(operation) or result_dtype != widest(result_dtype):
+        if not is_all_in_kernels(operation) or result_dtype != promoted_dtype_of(result_dtype):
             return None
         suits_floats = result_dtype.kind == "f" and type(default) in (int, float)
         suits_integers = result_dtype.kind in "iu" and type(default) is int
@@ -131,7 +132,7 @@ def gives_nan_if_all_are_missing(operation: Operation, dtype: DType) -> bool:
     if isinstance(operation.op, str) and operation.identity is ...:
         return True
     nan_propagates = not operation.skipna and operation.nullable is None
-    return operation.row.growth == "sum" and nan_propagates
+    return operation.row.growth == "additive" and nan_propagates
 
 
 def broadcast_mask(mask: Mask, results: Array) -> Mask:

@@ -259,7 +259,7 @@ int64_t query_batch(const Tree&, const int64_t* starts, const int64_t* stops, in
 
 // A tree has this many scratch cells after those of its plan, so that no update needs to allocate.
 // One is the spare cell of `fold`, and four are for the lifted leaves of a bucket.
-constexpr int WORKING_CELLS = 5;
+constexpr int SCRATCH_CELLS = 5;
 
 // The index within a level of the last total that is kept up to date, or -1 if there is none.
 //
@@ -285,7 +285,7 @@ int refresh_batch(const Tree&, int64_t* positions, int64_t count);
 // for the wide tree. They are compiled once, for the baseline CPU.
 const Kernels* find_kernels(const char* name);
 
-// The kernels that wrap `settings.skipped_kernels`, and leave out the missing items.
+// The kernels that wrap `settings.inner_kernels`, and leave out the missing items.
 const Kernels* skipping_kernels();
 
 }  // namespace rangecover::binary_tree

@@ -63,7 +63,7 @@ INLINE void read_numbers(const Tree& tree, int64_t first_leaf, int64_t count, Va
             return;
         }
     }
-    widen(type.part(), from, count * type.parts(), reinterpret_cast<RealOf<Value>*>(to));
+    promote(type.part(), from, count * type.parts(), reinterpret_cast<RealOf<Value>*>(to));
 }
 
 // ---- The two kinds of cell
@@ -97,7 +97,7 @@ struct FixedCells {
         INLINE Bucket(const Tree& tree, int64_t position) {
             const int64_t first = position & ~(BUCKET_SIZE - 1);
             numbers = reinterpret_cast<const Value*>(tree.leaves) + first * Op::WIDTH;
-            if (tree.leaves_are_wide) {
+            if (tree.leaves_are_promoted) {
                 return;
             }
             read_numbers(tree, first, BUCKET_SIZE * Op::WIDTH, promoted);
@@ -381,15 +381,15 @@ Plan arrange(Tree& tree, int64_t capacity, int r) {
     const int64_t row_length = HAS_ROW_CELLS<Op> ? settings.width : 1;
     tree.cell_bytes = row_length * sizeof(Cell);
     tree.result_bytes = row_length * sizeof(Result);
-    tree.leaves_are_wide = is_stored_as<typename Op::Value>(settings.type);
+    tree.leaves_are_promoted = is_stored_as<typename Op::Value>(settings.type);
     // To lift a row only promotes its numbers, and reduces them by any modulus.
-    tree.leaves_are_cells = HAS_ROW_CELLS<Op> && tree.leaves_are_wide && settings.modulus == 0;
+    tree.leaves_are_cells = HAS_ROW_CELLS<Op> && tree.leaves_are_promoted && settings.modulus == 0;
 
-    const int64_t promoted_leaf_bytes = settings.width * wide_type(settings.type).bytes;
+    const int64_t promoted_leaf_bytes = settings.width * promoted_type(settings.type).bytes;
     const BinaryShape shape{
         .bucket_bits = BUCKET_BITS,
         .leaf_tables = tree.cell_bytes <= promoted_leaf_bytes,
-        .for_calls = false,
+        .shortest_covers = false,
     };
     return plan_binary_tree(capacity, r, shape);
 }

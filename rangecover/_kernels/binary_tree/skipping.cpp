@@ -23,7 +23,7 @@ struct InnerTree : Tree {
 
     explicit InnerTree(const Tree& outer)
         : Tree(outer), flag_bytes(flag_bytes_for(outer.settings.type)) {
-        kernels = static_cast<const Kernels*>(settings.skipped_kernels);
+        kernels = static_cast<const Kernels*>(settings.inner_kernels);
         assert(kernels != nullptr && kernels->semigroup != nullptr);
         cell_bytes -= flag_bytes;
         result_bytes -= flag_bytes;
@@ -139,7 +139,7 @@ Plan arrange(Tree& tree, int64_t capacity, int r) {
     tree.cell_bytes += inner.flag_bytes;
     tree.result_bytes += inner.flag_bytes;
     tree.leaves_are_cells = false;
-    const BinaryShape shape{.bucket_bits = 2, .leaf_tables = false, .for_calls = false};
+    const BinaryShape shape{.bucket_bits = 2, .leaf_tables = false, .shortest_covers = false};
     return plan_binary_tree(capacity, r, shape);
 }
 

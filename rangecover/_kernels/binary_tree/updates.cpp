@@ -17,7 +17,7 @@ namespace {
 
 // The most children that a total has, which is the size of the largest bucket.
 constexpr int MOST_CHILDREN = 4;
-static_assert(WORKING_CELLS == 1 + MOST_CHILDREN);
+static_assert(SCRATCH_CELLS == 1 + MOST_CHILDREN);
 
 // The two parts of the scratch cells that follow the plan's.
 INLINE char* spare_cell(const Tree& tree) { return cell(tree, tree.plan->cells); }

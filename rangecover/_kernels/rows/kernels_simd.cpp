@@ -118,7 +118,7 @@ INLINE void write_result_row(const Settings& settings, const char* const* pieces
 
 // A bucket is four rows, and no level has a cell to spare, since a cell is as large as a row.
 constexpr BinaryShape ROWS_SHAPE{
-    .bucket_bits = 2, .leaf_tables = false, .for_calls = false, .unpadded = true};
+    .bucket_bits = 2, .leaf_tables = false, .shortest_covers = false, .unpadded = true};
 
 // See `Kernels::query_batch`.
 template <class Op>
@@ -170,7 +170,7 @@ const RowKernels* find_kernels(const char* name) {
     return find_struct<RowKernels>(name, [](auto op) -> RowKernels {
         using Op = decltype(op);
         using Totals = typename Op::Totals;
-        using Queried = std::conditional_t<Op::ONLY_PREPARES, Totals, Op>;
+        using Queried = std::conditional_t<Op::SHARES_FINISH, Totals, Op>;
         if constexpr (Op::PARTS == 1 && !Op::PICKS) {
             return {.kernels = {.arrange = arrange<Op>,
                                 .query = binary_tree::query,

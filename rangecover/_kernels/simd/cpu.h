@@ -48,7 +48,7 @@ inline bool runs_avx512_target() {
 #endif
 
 // How many CPU paths this CPU runs, from path 0 on.
-inline int usable_paths() {
+inline int usable_cpu_paths() {
 #if defined(__x86_64__)
     if (runs_avx2_target()) {
         return runs_avx512_target() ? 3 : 2;
@@ -60,12 +60,12 @@ inline int usable_paths() {
 // The `find_kernels` of each CPU path, or null where the build left that path out. A module may
 // link several `_simd.cpp` sources, which are told apart by the type of that function.
 template <class Function>
-inline Function* on_path[CPU_PATH_COUNT];
+inline Function* on_cpu_path[CPU_PATH_COUNT];
 
 // Returns true, so that the initialiser of a static variable can call it.
 template <class Function>
 bool register_on_cpu_path(int cpu_path, Function* find_kernels) noexcept {
-    on_path<Function>[cpu_path] = find_kernels;
+    on_cpu_path<Function>[cpu_path] = find_kernels;
     return true;
 }
 

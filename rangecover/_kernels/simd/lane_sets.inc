@@ -27,29 +27,29 @@ constexpr bool EXCLUSIVE = false;
 
 #if PATH_LANES == 8
 // With AVX-512, a set has a bit for each lane.
-using Run = uint8_t;
+using LaneSet = uint8_t;
 
 template <bool IS_INCLUSIVE>
-INLINE Run lanes_from(int64_t index) {
-    static constexpr Run FROM[] = {0xFF, 0xFE, 0xFC, 0xF8, 0xF0, 0xE0, 0xC0, 0x80, 0};
-    constexpr const Run* sets = IS_INCLUSIVE ? FROM : FROM + 1;
+INLINE LaneSet lanes_from(int64_t index) {
+    static constexpr LaneSet FROM[] = {0xFF, 0xFE, 0xFC, 0xF8, 0xF0, 0xE0, 0xC0, 0x80, 0};
+    constexpr const LaneSet* sets = IS_INCLUSIVE ? FROM : FROM + 1;
     return sets[lane_of(index)];
 }
 
 template <bool IS_INCLUSIVE>
-INLINE Run lanes_up_to(int64_t index) {
-    static constexpr Run BEFORE[] = {0, 0x01, 0x03, 0x07, 0x0F, 0x1F, 0x3F, 0x7F, 0xFF};
-    constexpr const Run* sets = IS_INCLUSIVE ? BEFORE + 1 : BEFORE;
+INLINE LaneSet lanes_up_to(int64_t index) {
+    static constexpr LaneSet BEFORE[] = {0, 0x01, 0x03, 0x07, 0x0F, 0x1F, 0x3F, 0x7F, 0xFF};
+    constexpr const LaneSet* sets = IS_INCLUSIVE ? BEFORE + 1 : BEFORE;
     return sets[lane_of(index)];
 }
 
-INLINE Run lanes_but(int64_t index) {
-    static constexpr Run BUT[] = {0xFE, 0xFD, 0xFB, 0xF7, 0xEF, 0xDF, 0xBF, 0x7F};
+INLINE LaneSet lanes_but(int64_t index) {
+    static constexpr LaneSet BUT[] = {0xFE, 0xFD, 0xFB, 0xF7, 0xEF, 0xDF, 0xBF, 0x7F};
     return BUT[lane_of(index)];
 }
 #else
 // Without mask registers, a set points to a row of eight masks in one of these tables.
-using Run = const int64_t*;
+using LaneSet = const int64_t*;
 
 struct LaneMasks {
     alignas(64) int64_t from[9][8] = {};    // row i has the lanes from i on
@@ -72,26 +72,26 @@ struct LaneMasks {
 constexpr LaneMasks LANE_MASKS;
 
 // Go down from a row of masks by the lane of an index. The offset is 8 * lane_of(index).
-INLINE Run masks_for_lane(const int64_t* first_row, int64_t index) {
+INLINE LaneSet masks_for_lane(const int64_t* first_row, int64_t index) {
     return first_row + ((index << 3) & (7 << 3));
 }
 
 template <bool IS_INCLUSIVE>
-INLINE Run lanes_from(int64_t index) {
+INLINE LaneSet lanes_from(int64_t index) {
     return masks_for_lane(LANE_MASKS.from[IS_INCLUSIVE ? 0 : 1], index);
 }
 
 template <bool IS_INCLUSIVE>
-INLINE Run lanes_up_to(int64_t index) {
+INLINE LaneSet lanes_up_to(int64_t index) {
     return masks_for_lane(LANE_MASKS.before[IS_INCLUSIVE ? 1 : 0], index);
 }
 
-INLINE Run lanes_but(int64_t index) { return masks_for_lane(LANE_MASKS.but[0], index); }
+INLINE LaneSet lanes_but(int64_t index) { return masks_for_lane(LANE_MASKS.but[0], index); }
 #endif
 
 // One part of a line: `inside` in the lanes of a set, and `outside` in the rest.
 template <class V>
-INLINE V within(Run lanes, [[maybe_unused]] int part, V inside, V outside) {
+INLINE V within(LaneSet lanes, [[maybe_unused]] int part, V inside, V outside) {
 #if PATH_LANES == 8
     return V(_mm512_mask_mov_epi64(__m512i(outside), lanes, __m512i(inside)));
 #else

@@ -73,7 +73,7 @@ struct Line {
 
     // The line in which field f of part p is vector_for(p, f).
     template <class VectorFor>
-    static INLINE Line made(VectorFor vector_for) {
+    static INLINE Line generate(VectorFor vector_for) {
         Line line;
         UNROLL
         for (int p = 0; p < VECTORS; p++) {
@@ -87,12 +87,13 @@ struct Line {
 
     // The same cell in every lane.
     static INLINE Line filled(Cell cell) {
-        return made([&](int, int f) ALWAYS { return splat<V>(field(cell, f)); });
+        return generate([&](int, int f) ALWAYS { return splat<V>(field(cell, f)); });
     }
 
     // In these two, `stride` counts the numbers from one field's first lane to the next field's.
     static INLINE Line load(const T* from, int64_t stride = 8) {
-        return made([&](int p, int f) ALWAYS { return read<V>(from + stride * f + LANES * p); });
+        return generate([&](int p, int f)
+                            ALWAYS { return read<V>(from + stride * f + LANES * p); });
     }
 
     INLINE void store(T* to, int64_t stride = 8) const {
@@ -138,8 +139,8 @@ struct Line {
     }
 
     // Keep a set of lanes, and put the identity in the rest.
-    INLINE Line only(Run lanes) const {
-        return made([&](int p, int f) ALWAYS {
+    INLINE Line only(LaneSet lanes) const {
+        return generate([&](int p, int f) ALWAYS {
             const V cells = field(part[p], f);
             const V identity = splat<V>(field(Op::identity, f));
 #if PATH_LANES < 8
@@ -153,7 +154,7 @@ struct Line {
     }
 
     // The same as with(right.only(lanes)). With AVX-512 and one field, it can be one instruction.
-    INLINE Line with(const Line& right, Run lanes) const {
+    INLINE Line with(const Line& right, LaneSet lanes) const {
 #if PATH_LANES == 8
         if constexpr (FIELDS == 1) {
             const V combined = Op::combine(part[0], right.part[0]);
@@ -234,7 +235,7 @@ struct Line {
         // The offset in whole parts, rounded down, and the lanes that remain.
         constexpr int PARTS = (OFFSET + 8) / LANES - VECTORS;
         constexpr int REMAINDER = (OFFSET + 8) % LANES;
-        return made([&](int p, int f) ALWAYS {
+        return generate([&](int p, int f) ALWAYS {
             return adjacent_lanes<REMAINDER>(part_or_identity(p + PARTS, f),
                                              part_or_identity(p + PARTS + 1, f), EachLane());
         });

@@ -37,7 +37,7 @@ Plan arrange_prefix_tree(Tree& tree, int64_t capacity, int r) {
     return plan_prefix_tree(capacity, r);
 }
 
-// See `Kernels::with_prefixes`.
+// See `Kernels::find_prefix_kernels`.
 template <class Op>
 const Kernels* prefix_kernels(const Settings&, int64_t) {
     using Totals = typename Op::Totals;
@@ -131,7 +131,7 @@ const Kernels* find_kernels(const char* name) {
         using Totals = typename Op::Totals;
         using Update = Updates<Totals>;
         // A maximum differs from a minimum only in its settings, so the two share their queries.
-        using Queried = std::conditional_t<Op::ONLY_PREPARES, Totals, Op>;
+        using Queried = std::conditional_t<Op::SHARES_FINISH, Totals, Op>;
         Kernels kernels{.arrange = arrange_wide_tree<Op>,
                         .query = query<Queried>,
                         .query_batch = query_batch<Queried>,
@@ -142,7 +142,7 @@ const Kernels* find_kernels(const char* name) {
             kernels.search = Finder<Totals, SearchedTree<Totals>>::search;
         }
         if constexpr (Op::INVERTIBLE || std::is_same_v<Op, CheckedSum>) {
-            kernels.with_prefixes = prefix_kernels<Op>;
+            kernels.find_prefix_kernels = prefix_kernels<Op>;
         }
         return kernels;
     });
