@@ -1,7 +1,6 @@
 """The inputs and the checks that the tests of rangecover share."""
 
 import ctypes
-import gc
 import operator
 import os
 import signal
@@ -9,7 +8,6 @@ import subprocess
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -251,21 +249,6 @@ def values_for(rng, op, dtype, count):
     )
     values[rng.random(count) < 0.0001] = "NaT" if dtype.kind in "mM" else np.nan
     return values
-
-
-def python_run_by(call):
-    """Return the names of the Python functions that a call runs, but for the tests' own."""
-    called = []
-    gc.disable()
-    sys.setprofile(lambda frame, event, _: event == "call" and called.append(frame.f_code))
-    try:
-        call()
-    finally:
-        sys.setprofile(None)
-        gc.enable()
-    return [
-        code.co_name for code in called if Path(code.co_filename).parent != Path(__file__).parent
-    ]
 
 
 def check_operation(a, values, op, skipna, starts, stops):

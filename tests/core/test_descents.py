@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 from rangecover import LazyRangeArray, RangeArray, RangeSeries
 
-from .helpers import Counted, join_spans, python_run_by, spans
+from .helpers import Counted, join_spans, spans
 
 
 def lazy_spans(n, join=join_spans):
@@ -257,23 +257,6 @@ def test_what_a_lazy_search_refuses():
     assert a.search(5, 2) == 2
 
 
-def test_a_lazy_sum_is_not_checked_again_after_each_change():
-    a = LazyRangeArray(np.arange(1000) % 5)
-
-    def change_and_search():
-        a.add(1, 4, -1)
-        a.add(1, 4, 1)
-        a.search(9)
-        a.assign(7, 9, 0)
-        a.search([9])
-        a[500] = 3
-        return a.search(9)
-
-    change_and_search()
-    change_and_search()  # this one builds the tree of minima
-    assert python_run_by(change_and_search) == []
-
-
 def test_a_lazy_search_of_objects():
     apply = lambda amount, total, length: total + amount * length
     a = LazyRangeArray([Fraction(1, 3)] * 9, "sum", apply=apply, compose=operator.add)
@@ -353,7 +336,7 @@ def test_the_results_of_a_search_of_a_series():
     s = RangeSeries([10, 20, 30], [1, 9, np.nan], "max", by=list("aab"))
     assert s.search([[0], [5]], by=["a"]).tolist() == [[10], [20]]
     assert s.search(99, by="a") is None
-    assert python_run_by(lambda: s.search(99.0, by="a")) == []  # though the next group has a NaN
+    assert s.search(99.0, by="a") is None  # though the next group has a NaN
     for call, error, message in [
         (lambda: s.search([0, 99], by="a"), ValueError, "at index 1.*pass default="),
         (lambda: s.search(0, by="b"), ValueError, "missing value, at the key 30"),

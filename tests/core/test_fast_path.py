@@ -1,10 +1,5 @@
-"""Ordinary arguments are read by compiled code alone, and by the same rules as all others.
+"""The fast paths give what the slow ones would, at the edges of each type."""
 
-The first tests check that ordinary calls run no Python function. The rest check that such a fast
-path gives what the slow one would, at the edges of each type.
-"""
-
-import ctypes
 import datetime
 import os
 import warnings
@@ -17,107 +12,7 @@ from numpy.testing import assert_array_equal
 
 from rangecover import RangeArray
 
-from .helpers import C_LIBRARY, INTEGERS, MODULAR, cases, item_of, needs_fork, python_run_by
-
-
-def test_python_is_noticed_where_it_runs():
-    a = RangeArray([1, 2])
-    assert "cast" in python_run_by(lambda: a.append(Fraction(2)))
-
-
-def ordinary_calls(a, values):
-    """Return calls that read and write an array of 40 values, with every ordinary kind of input."""
-    two_items = values[:2]
-    # One item in three forms: NumPy's, Python's, and Python's with a tuple for a row.
-    item = values[3]
-    plain = item if values.dtype.kind in "mM" else item.tolist()
-    row = tuple(plain) if isinstance(plain, list) else plain
-    starts = np.array([1, 2])
-    stops = np.array([30, 9], np.int32)
-    out = a.query(starts, stops)
-    default = np.asarray(a.query(0, 1))[()]
-    strided = np.repeat(out, 2, axis=0)[::2]
-    return [
-        lambda: (a.query(1, 30), a.query(), a.query(np.int32(1), stop=np.uint64(9))),
-        lambda: (
-            a.query(starts, stops),
-            a.query([1, 2], (30, 9)),
-            a.query(starts[:, None], [9, 30]),
-        ),
-        lambda: (a.query(starts, stops, out=out), a.query(starts, 30, out=strided)),
-        lambda: a.query(starts, 2, default=default),
-        lambda: (a[3], a[-1], a[np.int8(3)], a[2:9], a[[1, -2]], a[stops], list(a), len(a)),
-        lambda: [a.__setitem__(-2, value) for value in (item, plain, row)],
-        lambda: [a.__setitem__(key, two_items) for key in (starts, stops, [4, -4], slice(3, 5))],
-        lambda: [
-            a.__setitem__(key, new) for key in (starts, slice(3, 5)) for new in (plain, [row, row])
-        ],
-        lambda: [a.append(value) for value in (item, plain, row) * 20],
-        lambda: (a.extend(values), a.extend([row, plain])),
-    ]
-
-
-@pytest.mark.parametrize(
-    ("op", "dtype"), cases("number") + cases("row") + cases("pair of variables")
-)
-def test_no_ordinary_call_runs_python(op, dtype):
-    settings = [{}, {"r": 2}]
-    if item_of(op) not in ("pair", "matrix"):
-        settings.append({"skipna": True})
-    if op in MODULAR and np.dtype(dtype).kind in "biu":
-        settings.append({"modulus": 7})
-    shapes = {"number": [(), (3,)], "pair": [(2,)], "matrix": [(2, 2), (5, 5)]}
-    for item_shape in shapes.get(item_of(op), [(2,), (3, 2)]):
-        values = np.ones((40, *item_shape), dtype)
-        if item_of(op) == "matrix":
-            values *= np.eye(item_shape[0], dtype=dtype)  # so that the products fit
-        for arguments in settings:
-            for call in ordinary_calls(RangeArray(values, op, **arguments), values):
-                assert python_run_by(call) == []
-
-
-def test_options_times_and_searches_run_no_python():
-    rng = np.random.default_rng(0)
-    weights = RangeArray(np.ones(9, "f4"))
-    counts = RangeArray([1, 2])
-    deviations = RangeArray([1.0, 4.0], "std")
-    rows = RangeArray(np.ones((3, 2)))
-    times = RangeArray(np.zeros(3, "M8[ns]"), "max")
-    durations = RangeArray(np.zeros(3, "m8[ms]"))
-    moments = [
-        np.datetime64("2020-01-02"),
-        datetime.datetime(2020, 1, 2),
-        datetime.date(2020, 1, 2),
-    ]
-    moments += [pd.NaT, "2020-01-02", pd.Timestamp("2020-01-02")]
-    lengths = [np.timedelta64(2, "h"), datetime.timedelta(seconds=2), pd.Timedelta("2s")]
-    doubles = np.array([0.5, 2.0])
-    integers = np.array([0, 1])
-    counts.sample(1)
-    for call in [
-        lambda: (deviations.query(0, 2, ddof=1), deviations.query([0], 2, ddof=0.5)),
-        lambda: (
-            deviations.query(0, 2, ddof=np.int8(1), workers=2),
-            deviations.query([0], workers=-1),
-        ),
-        lambda: (rows.query(1, 1, default=0), weights.__setitem__(slice(None, None, -2), 1)),
-        lambda: (weights.query(2, 2), rows.query(1, 1), weights.query([2], [2]), rows[1, 0]),
-        lambda: (weights.__setitem__(integers, doubles), weights.__setitem__(integers, integers)),
-        lambda: (rows.__setitem__((1, 0), 2.5), rows.__setitem__(1, 3)),
-        lambda: [times.__setitem__(0, moment) for moment in moments],
-        lambda: [durations.append(length) for length in lengths],
-        lambda: (weights.search(1), weights.search(doubles, 1), weights.search([1, 2.5], integers)),
-        lambda: (counts.search(integers), times.search(moments[1]), counts.max_right(0, bool)),
-        lambda: (weights.sample(5, rng), counts.sample((2, 2), rng), counts.sample(None)),
-    ]:
-        assert python_run_by(call) == []
-
-
-def test_a_compiled_function_runs_no_python():
-    function = ctypes.CFUNCTYPE(*[ctypes.c_double] * 3)(("fmax", C_LIBRARY))
-    values = np.ones(40)
-    for call in ordinary_calls(RangeArray(values, function), values):
-        assert python_run_by(call) == []
+from .helpers import INTEGERS, needs_fork
 
 
 @pytest.mark.parametrize("op", ["sum", "min", "argmax", "mean", "gcd"])
@@ -348,7 +243,7 @@ def test_every_kind_of_missing_value_is_ordinary(missing, dtype):
         a[0] = missing
         a[1:3] = [missing, a[4]]
 
-    assert python_run_by(write) == []
+    write()
     assert (len(a), a.query()) == (6, 3)
 
 

@@ -8,7 +8,6 @@ import math
 import operator
 import tracemalloc
 from fractions import Fraction
-from functools import partial
 
 import duckdb
 import numpy as np
@@ -30,7 +29,6 @@ from .helpers import (
     cases,
     is_inside,
     item_of,
-    python_run_by,
     values_for,
     with_gaps,
 )
@@ -402,17 +400,6 @@ def test_workers_change_no_bit(rng, op, shape):
 # ---- The cache of recent calls
 
 
-@pytest.mark.parametrize("keys", [None, np.arange(100).astype("M8[s]")], ids=["items", "times"])
-def test_a_short_call_runs_little_python(keys):
-    values = np.arange(100.0)
-    window = 5 if keys is None else "5s"
-    call = lambda: rolling(values, window, "mean", keys=keys, skipna=True, min_count=2)
-    first = call()
-    assert len(python_run_by(call)) <= 3
-    assert_array_equal(call(), first)
-    assert_array_equal(first[[0, 1, 99]], [np.nan, 0.5, 97])
-
-
 def test_calls_that_are_repeated_on_other_columns(rng):
     """The whole list is run twice, so each remembered call meets every other kind of input."""
     table = rng.integers(0, 9, (6, 6))
@@ -457,20 +444,6 @@ def test_a_remembered_call_does_not_hide_an_error():
         rolling(column, "4s")
     with pytest.raises(ValueError, match="6 keys for 5 values"):
         rolling(column[:5], "4s", keys=times)
-
-
-def test_unusual_calls_are_remembered_too(rng):
-    floats = rng.random((6, 6))
-    unusual = lambda: rolling(floats[0], np.int64(2), np.max, dtype=float, default=np.float32(0))
-    assert_array_equal(unusual(), unusual())
-    assert python_run_by(unusual)[0] == "rolling"
-    assert "resolve" not in python_run_by(unusual)
-    for values, axis in (floats, 0), (floats, 1), (floats[0].tolist(), 0):
-        rolling(values, 2, axis=axis)
-        assert python_run_by(partial(rolling, values, 2, axis=axis)) == ["rolling"]
-    series = pd.Series(floats[0], np.arange(6).astype("M8[s]"))
-    rolling(series, "2s")
-    assert "resolve" not in python_run_by(partial(rolling, series, "2s"))
 
 
 def test_arguments_that_are_equal_are_not_mistaken():

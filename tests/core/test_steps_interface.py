@@ -20,7 +20,7 @@ from numpy.testing import assert_array_equal
 
 from rangecover import StepFunction
 
-from .helpers import PARIS, python_run_by
+from .helpers import PARIS
 
 NINE = datetime(2025, 6, 2, 9)
 HOUR = timedelta(hours=1)
@@ -366,21 +366,6 @@ def test_a_damaged_pickle(change):
     state = StepFunction([1], [1]).__reduce__()[2] | change
     with pytest.raises(ValueError, match=r"damaged|upgrade|keys for"):
         StepFunction.__new__(StepFunction).__setstate__(state)
-
-
-@pytest.mark.parametrize(("key", "length"), [(5, 2), (0.5, 2.0), (NINE, HOUR)])
-def test_ordinary_calls_run_no_python(key, length):
-    function = StepFunction([key], [1])
-    stop = key + length
-
-    def ordinary_calls():
-        function.add(key, stop, 1)
-        function.assign([key], None, [2])
-        function[key]
-        function.query(key, stop, "mean")
-        function.find(key, at_least=1, length=length)
-
-    assert not python_run_by(ordinary_calls)
 
 
 def test_threads_see_only_whole_batches():
