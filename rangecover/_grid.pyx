@@ -10,6 +10,7 @@ input, the options of queries and the lock of an array.
 
 import reprlib
 from copyreg import __newobj__
+from itertools import combinations
 from dataclasses import replace
 from functools import partial
 from math import prod
@@ -281,8 +282,8 @@ cdef bint read_box(tuple shape, tuple low, tuple high, int64_t* start, int64_t* 
 
 cdef tuple read_boxes(tuple shape, tuple low, tuple high):
     """Return the starts and the stops of any boxes, in the shape that their coordinates give."""
-    for coordinates in (*low[1:], *high):
-        check_paired(low[0], coordinates)
+    for left, right in combinations(low + high, 2):
+        check_paired(left, right)
     lows = [as_integers(coordinates, "start") for coordinates in low]
     highs = [as_integers(coordinates, "stop") for coordinates in high]
     batch_shape = np.broadcast_shapes(*{coordinates.shape for coordinates in lows + highs})

@@ -39,6 +39,7 @@ def test_pandas_columns_in_different_orders():
         lambda: RangeArray(df.paid).query(df.time, other.stop),
         lambda: RangeArray([0] * 4).__setitem__(df.time, other.paid),
         lambda: LazyRangeArray(df.paid).add(df.time, df.stop, other.paid),
+        lambda: RangeGrid(np.ones((4, 4))).query((0, df.time), (other.stop, 4)),
         lambda: StepFunction(df.time, other.paid),
         lambda: StepFunction().add(df.time, df.stop, other.paid),
     ]:
