@@ -84,6 +84,7 @@ MOSTLY_CALLS = {CYTHON_UTILITIES} | {
         "_step_tree.scaling",
         "_step_tree.store",
         "_stores.objects",
+        "_threads.team",
     ]
 }
 

@@ -32,6 +32,7 @@ class Watch {
     Clock::time_point step_began{};
     Clock::time_point signals_checked{};  // zero until the clock is first read
     bool interrupted = false;             // whether a handler has raised, and its exception is set
+    bool looks_for_signals = true;        // a helper of team.h leaves that to the caller
 
   public:
     // Optionally, a flag with which another thread can stop the work. That sets no exception.
@@ -99,6 +100,27 @@ class Watch {
         return true;
     }
 
+    // Whether to begin another task of team.h. Unlike `tick`, this reads the clock each time.
+    __attribute__((noinline)) bool may_go_on() {
+        const Clock::time_point now = Clock::now();
+        if (signals_checked == Clock::time_point()) {
+            signals_checked = now;
+            step_began = now;
+        }
+        if (!interrupted && now - signals_checked >= STEP_TIME) {
+            run_signal_handlers();
+        }
+        return !interrupted && !is_cancelled();
+    }
+
+    // Return a watch for the same units of work, which a flag stops, and which never takes the GIL.
+    Watch for_helper(const std::atomic<bool>* flag) const {
+        Watch helper = *this;
+        helper.looks_for_signals = false;
+        helper.cancelled = flag;
+        return helper;
+    }
+
     // Return -1 if a handler has raised an exception, which Cython then passes on, and otherwise 0.
     // The caller holds the GIL.
     int check() const { return interrupted ? -1 : 0; }
@@ -113,9 +135,11 @@ class Watch {
     }
 
     void run_signal_handlers() {
-        const PyGILState_STATE gil_state = PyGILState_Ensure();
-        interrupted = PyErr_CheckSignals() != 0;
-        PyGILState_Release(gil_state);
+        if (looks_for_signals) {
+            const PyGILState_STATE gil_state = PyGILState_Ensure();
+            interrupted = PyErr_CheckSignals() != 0;
+            PyGILState_Release(gil_state);
+        }
         signals_checked = Clock::now();
     }
 };

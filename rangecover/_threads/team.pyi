@@ -1,0 +1,5 @@
+from typing import Any
+
+__pyx_capi__: dict[str, object]
+
+def read_workers(workers: Any) -> int: ...
