@@ -54,7 +54,7 @@ CPP_SOURCES = {
     "rangecover._boxes.stores": ["_boxes/kernels_simd.cpp"],
     "rangecover._range_updates.stores": ["_range_updates/kernels_simd.cpp"],
     "rangecover._step_tree.store": ["_step_tree/steps.cpp"],
-    "rangecover._windows.slider": ["_windows/kernels_simd.cpp"],
+    "rangecover._windows.slider": ["_windows/kernels_simd.cpp", "_windows/summary_simd.cpp"],
 }
 # Cython writes its code for typed memoryviews here, and not in each module of capndp.
 CYTHON_UTILITIES = "capndp._model.cython_utilities"

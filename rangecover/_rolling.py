@@ -19,12 +19,15 @@ from ._operations.ddof import check_ddof
 from ._operations.names import check_associative, check_op
 from ._operations.resolve import resolve
 from ._operations.table import NAMED
-from ._threads.workers import count_workers
-from ._windows.arranging import arrange_items, index_as_keys, items_first
+from ._threads.team import read_workers
+from ._windows.axes import index_as_keys, items_first
+from ._windows.bounds import Windows
 from ._windows.decimals import SHORT_WINDOW, as_decimals, digits_in
+from ._windows.engine import choose_evaluator, deliver, run_pass
 from ._windows.placing import as_count, place_windows
 from ._windows.recent import remember, repeat
-from ._windows.reduce import Reduction
+from ._windows.rows import read_order_by, read_rows
+from ._windows.statistic import Statistic
 
 
 def rolling(
@@ -34,6 +37,7 @@ def rolling(
     *,
     keys: Any = None,
     by: Any = None,
+    order_by: Any = None,
     closed: str = "right",
     center: bool = False,
     offset: Any = None,
@@ -45,7 +49,7 @@ def rolling(
     dtype: DTypeLike | None = None,
     modulus: int | None = None,
     axis: int = 0,
-    workers: int = 1,
+    workers: int | None = None,
 ) -> NDArray[Any]:
     """Reduce each item's moving window, and return the results in the order of the items.
 
@@ -66,6 +70,9 @@ def rolling(
         Numbers or times, one for each item, in any order. For a duration, a pandas index will do.
     by : array-like, optional
         A label for each item. A window holds only items with the same label as its own.
+    order_by : array-like, optional
+        Numbers, times or ordered categories, one for each item. The window counts items in that
+        order, and in their own where it ties. It does not go with `keys`.
     center : bool
         Put each item in the middle of its window, as pandas does.
     offset : int, number or duration, optional
@@ -84,8 +91,9 @@ def rolling(
         As in `RangeArray.query`.
     axis : int
         The axis along which the items lie.
-    workers : int
-        So many threads share the work; -1 is one for each core. The results do not depend on it.
+    workers : int, optional
+        The most threads that may share the work; -1 is one for each core. By default a large call
+        uses every core, within OMP_NUM_THREADS. The results do not depend on it.
 
     Examples
     --------
@@ -97,33 +105,41 @@ def rolling(
     >>> rolling([1, 10, 2, 20], 2, by=["ann", "bob", "ann", "bob"])
     array([ 1., 10.,  3., 30.])
     """
-    check_paired(values, keys, by)
+    check_paired(values, keys, by, order_by)
     # fmt: off
-    arguments = (window, axis, op, min_count, skipna, ddof, by, closed, center, offset,
+    arguments = (window, axis, op, min_count, skipna, ddof, by, order_by, closed, center, offset,
                  include_ties, default, dtype, modulus, workers)
     # fmt: on
-    results = repeat(values, keys, arguments)
-    if results is not None:
-        return results
+    may_repeat = by is None and order_by is None
+    if may_repeat:
+        results = repeat(values, keys, arguments)
+        if results is not None:
+            return results
     user_values = values
     user_keys = keys
 
     axis = as_integer(axis, "axis")
     min_count = as_count(min_count, "min_count")
-    workers = count_workers(workers)
+    workers = read_workers(workers)
     window_is_duration = duration_of(window, "window") is not None
+    if order_by is not None:
+        check_counts_items(keys, window_is_duration)
     if keys is None and window_is_duration:
         keys = index_as_keys(values, axis)
     check_associative(op)
-
-    # Find the items, their order and their windows.
     if axis != 0:
         values, axis = items_first(values, axis)
-    values, keys, by = with_bounded_lengths(values, keys, by)
-    arrangement = arrange_items(keys, by, window_is_duration=window_is_duration, workers=workers)
-    keys = arrangement.keys
-    windows = place_windows(
-        arrangement.key_type,
+
+    # The rows
+    if order_by is None:
+        values, keys, by = with_bounded_lengths(values, keys, by)
+        rows = read_rows(keys, by, keys_are_times=window_is_duration, workers=workers)
+    else:
+        values, order_by, by = with_bounded_lengths(values, order_by, by)
+        rows = read_rows(None, by, keys_are_times=False, workers=workers)
+        rows.sort(*read_order_by(order_by))
+    placement = place_windows(
+        None if keys is None else rows.key_type,
         window,
         closed=closed,
         center=center,
@@ -131,30 +147,48 @@ def rolling(
         include_ties=include_ties,
     )
 
-    # Read the values, and choose the operation. Arrow's decimals are summed as integers.
-    is_plain_sum = dtype is None and modulus is None and is_sum(op)
-    decimals = read_decimals(values) if is_plain_sum else None
+    # The values and their statistic. Arrow's decimals are summed as integers.
+    decimals = None
+    if type(values) is not np.ndarray and dtype is None and modulus is None and is_sum(op):
+        decimals = read_decimals(values)
     if decimals is not None:
         values = digits_in(decimals)
     operation, array = resolve(values, op, dtype, skipna, modulus, keeps_floats=True)
     if axis > len(operation.result_shape):
         raise ValueError(f"axis {axis} is that of the pairs, so the items cannot lie along it")
-    arrangement.check_size(len(array))
-
-    reduction = Reduction(
+    if order_by is not None and rows.keys is not None and len(rows.keys) != len(array):
+        raise ValueError(f"order_by has {len(rows.keys)} items for {len(array)} values")
+    rows.check_size(len(array))
+    array = rows.in_order(array)
+    statistic = Statistic(
         operation,
-        array.dtype,
-        windows,
         min_count=min_count,
         default=default if decimals is None else SHORT_WINDOW,
         ddof=check_ddof(ddof, operation.row),
-        workers=workers,
     )
-    results = reduction.run(array, keys, arrangement.order)
+
+    # The windows and their evaluator
+    windows = Windows(placement, len(array), rows.keys, rows.group_ends)
+    evaluator = choose_evaluator(statistic, array, windows)
+    [outcome] = run_pass(evaluator, array, windows, askers=rows)
+    if may_repeat and rows.order is None and decimals is None:
+        remember(user_values, user_keys, arguments, array, rows, axis, placement, evaluator)
+    del array  # it may be a large copy
+
+    results = deliver(outcome, rows, askers=rows)
     if decimals is not None:
         return as_decimals(results, decimals.places, default)
-    remember(user_values, user_keys, arguments, array, keys, axis, reduction)
     return results if axis == 0 else np.moveaxis(results, 0, axis)
+
+
+def check_counts_items(keys: Any, window_is_duration: bool) -> None:
+    if keys is not None:
+        raise ValueError(
+            "order_by and keys both give the order of the items: pass keys for a window that is a "
+            "width, or order_by for one that counts items"
+        )
+    if window_is_duration:
+        raise TypeError("with order_by the window counts items: for a duration, pass keys instead")
 
 
 def is_sum(op: Any) -> bool:

@@ -7,6 +7,7 @@ An argument named `name` is what an error calls the value.
 
 import datetime
 import re
+import string
 from fractions import Fraction
 from typing import Any
 
@@ -41,6 +42,7 @@ UNIT_OF_KEYWORD = {f"{words[-1]}s": unit for unit, words in WORDS_FOR_UNIT.items
 TERM = r"(\d{1,30}(?:\.\d{0,30})?|\.\d{1,30}) *([^\W\d]+) *"
 # Hours and minutes, and perhaps seconds, such as "09:30" or "09:30:15.5".
 CLOCK = r"(\d\d):([0-5]\d)(?::([0-5]\d(?:\.\d{1,18})?))?"
+MOST_DIGITS = 30  # as in TERM
 LONGEST_TEXT = 199
 
 
@@ -49,6 +51,10 @@ def duration_of(value: Any, name: str) -> Fraction | int | None:
 
     Text that is no duration is a `ValueError`, and so is a duration with no fixed length.
     """
+    if type(value) is int:
+        return None
+    if type(value) is str:
+        return parse_duration(value, name)
     if hasattr(value, "as_py"):  # a scalar of pyarrow
         value = value.as_py()
     if isinstance(value, np.ndarray) and value.ndim == 0:
@@ -68,8 +74,14 @@ def duration_of(value: Any, name: str) -> Fraction | int | None:
     return None
 
 
-def parse_duration(text: str, name: str) -> Fraction:
+def parse_duration(text: str, name: str) -> Fraction | int:
     """Return the attoseconds in a clock time, or in a sum of terms that may have a sign."""
+    # The usual text is one whole number and one word. This declines all else.
+    word = text.lstrip(string.digits)
+    digits = text.removesuffix(word)
+    if word in UNIT_OF_WORD and 1 <= len(digits) <= MOST_DIGITS:
+        return int(digits) * ATTOSECONDS[UNIT_OF_WORD[word]]
+
     clock = re.fullmatch(CLOCK, text)
     if clock:
         hours, minutes, seconds = map(Fraction, clock.groups(default=0))

@@ -129,12 +129,15 @@ struct Xor : OnWideTree<Xor, uint64_t> {
 struct Mean : Sum<double> {
     static constexpr Searching SEARCH = NOT_SEARCHABLE;
 
-    static INLINE double finish(const Settings&, double sum, int64_t length, double) {
-        // A plain cast of an int64 vectorises only with AVX-512. So the length is made the fraction
-        // of a double, which is then 2^52 + length.
+    // A plain cast of an int64 vectorises only with AVX-512. So the length is made the fraction of
+    // a double, which is then 2^52 + length.
+    static INLINE double as_double(int64_t length) {
         constexpr int64_t BITS_OF_TWO_TO_52 = 0x4330000000000000;
-        const double count = as<double>(length | BITS_OF_TWO_TO_52) - 0x1p52;
-        return sum / count;
+        return as<double>(length | BITS_OF_TWO_TO_52) - 0x1p52;
+    }
+
+    static INLINE double finish(const Settings&, double sum, int64_t length, double) {
+        return sum / as_double(length);
     }
 };
 

@@ -49,18 +49,22 @@ def remedies_for(operation: Operation) -> str:
     return f"use {', or '.join(remedies)}"
 
 
-def overflow_error(
-    operation: Operation, start: int, stop: int, index: tuple[int, ...] = ()
-) -> Exception:
-    """Return the error for a range whose result does not fit. `index` is its place in a batch."""
+def overflow_cause(operation: Operation) -> str:
+    """Return the words for a result that does not fit, to follow those that name its range."""
     limit = str(operation.result_dtype)
     if operation.result_dtype.kind == "f":
         limit = "2**53, up to which float64 holds integers"
     cause = f"has a result under {operation.row.name!r} beyond {limit}"
     if operation.row.growth == "multiplicative":
         cause += ", or a part of it has"
-    cause += f": {remedies_for(operation)}"
-    return error_in_range(OverflowError, start, stop, index, cause)
+    return f"{cause}: {remedies_for(operation)}"
+
+
+def overflow_error(
+    operation: Operation, start: int, stop: int, index: tuple[int, ...] = ()
+) -> Exception:
+    """Return the error for a range whose result does not fit. `index` is its place in a batch."""
+    return error_in_range(OverflowError, start, stop, index, overflow_cause(operation))
 
 
 def settle(operation: Operation, totals: Array, read_slabs: Callable[[], Iterable[Array]]) -> bool:
@@ -141,6 +145,7 @@ def as_python_numbers(operation: Operation, items: Array, column: int) -> Array:
         has_missing_part = missing_in(items).reshape(len(items), -1).any(axis=1)
         items = items[~has_missing_part]
 
+    dtype: DType
     if items.dtype.kind == "u":
         dtype = UINT64
     elif items.dtype.kind != "f" or (stands_for_integers and fit_int64(items)):

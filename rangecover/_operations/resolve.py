@@ -27,7 +27,7 @@ from .lifted import on_big_integers, on_categories, on_presence, on_truths
 from .names import check_op, row_of
 from .nullable import Longest, floats_are_exact, on_floats_for_integers
 from .operation import WRAPPING, Operation, on_numbers
-from .row import Row
+from .row import NUMBER, Row
 from .skipping import skipping
 from .table import FUNCTION, NAMED, names_where
 
@@ -53,6 +53,9 @@ def resolve(
     With `keeps_floats`, nullable integers stay floats although a total may not fit those. Values
     that are `is_stored` come from a pickle, so all that was decided about them stands.
     """
+    if dtype is None and modulus is None and are_plain(values, op, skipna):
+        return on_numbers(NAMED[op], values.dtype, (), skipna, modulus=None), values
+
     users_op = op
     op, op_implies_skipna = check_op(users_op)
     if skipna is not False:
@@ -103,6 +106,16 @@ def resolve(
     if skipna and row.skips_whole_items:
         operation = skipping(operation)
     return described(operation, column, names), array
+
+
+def are_plain(values: Any, op: Any, skipna: Any) -> bool:
+    """Say whether a call is of one column of NumPy's real numbers, under the name of an operation
+    on single numbers. Then nothing need be read or decided."""
+    if type(values) is not np.ndarray or type(op) is not str or type(skipna) is not bool:
+        return False
+    if values.ndim != 1 or values.dtype.isbuiltin != 1 or values.dtype.kind not in "biuf":
+        return False
+    return op in NAMED and NAMED[op].item_shape == NUMBER
 
 
 def resolve_unread(

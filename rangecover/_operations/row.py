@@ -7,6 +7,7 @@ is a *column*, and is reduced by itself.
 
 from collections.abc import Callable, Set
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -30,6 +31,17 @@ Growth = Literal[
     "magnitude",  # only the magnitude of the least signed integer does not fit
     "rounded",  # they are no worse if the integers are first rounded to floats
 ]
+
+
+class Readout(IntEnum):
+    """What one pass over some windows can give together: see _windows/summary.h."""
+
+    TOTAL = 0
+    AVERAGE = 1
+    VARIANCE = 2
+    DEVIATION = 3
+    LOWEST = 4
+    HIGHEST = 5
 
 
 def kind_of(dtype: DType) -> str:
@@ -65,9 +77,7 @@ class Kernel(NamedTuple):
 class Row:
     name: str
     kernels: list[Kernel]  # the first that fits is used
-    result: Callable[[DType], DType] = (
-        promoted_dtype_of  # the results' dtype, from the values'
-    )
+    result: Callable[[DType], DType] = promoted_dtype_of  # the results' dtype, from the values'
 
     # What to do with Python objects. A function takes skipna and returns the `Rule` for them.
     # "floats" converts them, and "presence" tells the kernels only which of them are missing.
@@ -85,6 +95,7 @@ class Row:
 
     extreme: Literal[-1, 0, 1] = 0  # if it compares values: -1 for the least, 1 for the greatest
     growth: Growth | None = None
+    readout: Readout | None = None  # if its windows can share a pass with other operations
 
     # The callables that users may pass to mean this operation.
     functions: tuple[Any, ...] = ()  # functions of two numbers

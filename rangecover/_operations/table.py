@@ -12,7 +12,7 @@ import numpy as np
 
 from .._input.kinds import FLOAT64, INT64, DType
 from . import means, moments, objects
-from .row import ANY, FUNCTION_NAME, MATRIX, PAIR, Kernel, Row
+from .row import ANY, FUNCTION_NAME, MATRIX, PAIR, Kernel, Readout, Row
 
 ALL_KINDS = "biufgcGmM"
 
@@ -59,6 +59,7 @@ ROWS = [
         growth="additive",
         works={"grids", "lazy", "multiply", "search", "sample"},
         functions=(np.add, operator.add),
+        readout=Readout.TOTAL,
         in_numpy=("sum",),
     ),
     Row(
@@ -92,6 +93,7 @@ ROWS = [
         takes={"text"},
         works={"grids", "lazy", "search"},
         functions=(np.minimum, min),
+        readout=Readout.LOWEST,
         in_numpy=("min", "amin"),
     ),
     Row(
@@ -107,6 +109,7 @@ ROWS = [
         takes={"text"},
         works={"grids", "lazy", "search"},
         functions=(np.maximum, max),
+        readout=Readout.HIGHEST,
         in_numpy=("max", "amax"),
     ),
     Row(
@@ -204,6 +207,7 @@ ROWS = [
         on_objects=means.mean,
         growth="rounded",
         works={"grids"},
+        readout=Readout.AVERAGE,
         in_numpy=("mean", "average"),
     ),
     Row(
@@ -213,6 +217,7 @@ ROWS = [
         on_objects=moments.variance,
         takes={"ddof"},
         works={"grids"},
+        readout=Readout.VARIANCE,
         in_numpy=("var",),
     ),
     Row(
@@ -222,6 +227,7 @@ ROWS = [
         on_objects=moments.deviation,
         takes={"ddof"},
         works={"grids"},
+        readout=Readout.DEVIATION,
         in_numpy=("std",),
     ),
     Row(

@@ -18,7 +18,7 @@ from .._input.decimals import as_typed
 from .._input.durations import duration_of
 from .._keys.key_types import KeyType, distance_error, is_real
 from .._keys.reading import read_closed
-from .slider import Windows
+from .bounds import Placement
 
 # The kinds of edge, as bounds.h numbers them.
 COUNTED = 0
@@ -39,8 +39,12 @@ class Edge(NamedTuple):
     passes_equal: bool = False
 
 
+AT_ITEM = Edge(COUNTED, items=0)
+AFTER_ITEM = Edge(COUNTED, items=1)
+
+
 def as_count(value: Any, name: str) -> int:
-    count = as_integer(value, name)
+    count = value if type(value) is int else as_integer(value, name)
     if count < 0:
         raise ValueError(f"{name} must be from 0 up, not {count}")
     return count
@@ -54,11 +58,13 @@ def place_windows(
     center: Any,
     offset: Any,
     include_ties: Any,
-) -> Windows:
+) -> Placement:
     """Check these arguments of `rolling`. With no type of keys, window and offset count items."""
     closed_left, closed_right = read_closed(closed)
-    center = check_flag(center, "center")
-    include_ties = check_flag(include_ties, "include_ties")
+    if center is not False:
+        center = check_flag(center, "center")
+    if include_ties is not False:
+        include_ties = check_flag(include_ties, "include_ties")
     if center and offset is not None:
         raise ValueError("center and offset both say where a window lies: pass only one")
 
@@ -67,7 +73,7 @@ def place_windows(
         shift = shift_in_items(width, center, offset)
         start = edge_by_count(shift - width, passes_equal=not closed_left)
         stop = edge_by_count(shift, passes_equal=closed_right)
-        return Windows(start, stop)
+        return Placement(start, stop)
 
     width = read_distance(key_type, window, "window")
     if width < 0:
@@ -77,13 +83,13 @@ def place_windows(
     start = edge_by_keys(key_type, left_end, passes_equal=not closed_left)
     keys_alone_decide = center or include_ties or offset is not None
     if keys_alone_decide or not closed_right:
-        return Windows(start, edge_by_keys(key_type, shift, passes_equal=closed_right))
+        return Placement(start, edge_by_keys(key_type, shift, passes_equal=closed_right))
 
     # As in pandas, the window ends with its own item, and not with later ones that have the same
     # key. It always has that item, even if its interval is empty.
     if width == 0 and not closed_left:
-        start = edge_by_count(0, passes_equal=False)
-    return Windows(start, edge_by_count(0, passes_equal=True))
+        start = AT_ITEM
+    return Placement(start, AFTER_ITEM)
 
 
 def shift_in_items(width: int, center: bool, offset: Any) -> int:
@@ -138,8 +144,10 @@ def edge_by_keys(key_type: KeyType, shift: Any, *, passes_equal: bool) -> Edge:
         return Edge(AHEAD if is_ahead else BEHIND, shift=to_float(shift), passes_equal=passes_equal)
 
     # Integer keys differ by whole units. Find the least difference that the edge does not pass.
-    limit = 2 * (MOST_REACH + 1) * key_type.unit  # so that an infinite shift can be divided
-    units, remainder = divmod(max(-limit, min(shift, limit)), key_type.unit)
+    unit = key_type.unit
+    if isinstance(shift, float):  # it is infinite, and could not be divided
+        shift = int(math.copysign(2 * MOST_REACH, shift)) * unit
+    units, remainder = divmod(shift, unit)
     if passes_equal or remainder > 0:
         units += 1
     if units > 0:

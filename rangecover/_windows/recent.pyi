@@ -1,15 +1,18 @@
 from typing import Any
 
 from .._input.kinds import Array
-from .reduce import Reduction
+from .bounds import Placement
+from .engine import Evaluator
+from .rows import Rows
 
 def remember(
     values: Any,
     keys: Any,
     arguments: tuple[Any, ...],
     read_values: Array,
-    read_keys: Array | None,
+    rows: Rows,
     axis: int,
-    reduction: Reduction,
+    placement: Placement,
+    evaluator: Evaluator,
 ) -> None: ...
 def repeat(values: Any, keys: Any, arguments: tuple[Any, ...]) -> Array | None: ...

@@ -15,12 +15,17 @@ import numpy as np
 
 from .._input.fast_path import fast_array
 from .._keys.grouping import keys_are_sorted
+from . import engine
+from .rows import Rows
+from .two_stacks import TwoStacks
 
 cimport cython
 cimport numpy as cnp
+from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.string cimport memcmp
 
 from .._stores.native cimport current_cpu_path
+from .bounds cimport Placement, Windows
 
 cnp.import_array()
 
@@ -49,9 +54,12 @@ cdef class RecentCall:
     # What `rolling` decided
     cdef int axis  # along which the items lie: 0 or 1
     cdef bint keys_are_index  # whether the keys were the index of the values
-    cdef object reduction
+    cdef Placement placement
+    cdef object evaluator
+    cdef Py_ssize_t too_many_items  # from this many on, it would choose another evaluator
     cdef object reduce_directly  # `Slider.reduce` if its results are final, and else None
     cdef object workers
+    cdef object rows  # rows that are in order as they came, with no keys
 
     cdef bint has_arguments(self, tuple arguments) except -1:
         cdef Py_ssize_t k
@@ -63,7 +71,7 @@ cdef class RecentCall:
     cdef bint suits_values(self, cnp.ndarray values) except -1:
         if values.ndim != self.ndim or count_columns(values, self.axis) != self.columns:
             return False
-        if self.cpu_path != current_cpu_path():
+        if self.cpu_path != current_cpu_path() or values.shape[self.axis] >= self.too_many_items:
             return False
         return cnp.PyArray_EquivTypes(self.dtype, values.descr)
 
@@ -72,15 +80,19 @@ cdef class RecentCall:
             return keys is None and self.key_dtype is None
         if keys.ndim != 1 or len(keys) != size or not cnp.PyArray_ISCARRAY_RO(keys):
             return False
-        return cnp.PyArray_EquivTypes(self.key_dtype, keys.descr) and keys_are_sorted(keys)
+        if not cnp.PyArray_EquivTypes(self.key_dtype, keys.descr):
+            return False
+        return keys_are_sorted(keys, self.workers)
 
     cdef object run(self, cnp.ndarray values, cnp.ndarray keys):
         if self.axis == 1:
             values = values.T
+        windows = Windows.__new__(Windows, self.placement, values.shape[0], keys, None)
         if self.reduce_directly is None:
-            results = self.reduction.run(values, keys, None)
+            [outcome] = engine.run_pass(self.evaluator, values, windows, self.rows)
+            results = engine.deliver(outcome, self.rows, self.rows)
         else:
-            results = self.reduce_directly(values, keys, None, self.workers)[0]
+            results = self.reduce_directly(values, windows, self.workers)[0]
         return results.T if self.axis == 1 else results
 
 
@@ -136,18 +148,21 @@ cdef bint can_be_kept(tuple arguments) except -1:
 
 
 def remember(
-    values, keys, tuple arguments, cnp.ndarray read_values, cnp.ndarray read_keys, int axis,
-    reduction,
+    values, keys, tuple arguments, cnp.ndarray read_values, rows, int axis, Placement placement,
+    evaluator,
 ):
     """Keep a call that has succeeded, unless its values or its keys had to be converted.
 
-    `values` and `keys` are the user's. `read_values`, `read_keys` and `axis`, which is not
-    negative, are what `rolling` made of its arguments.
+    `values` and `keys` are the user's. The later arguments are what `rolling` made of its own. The
+    rows were in order as they came, and the axis is not negative.
     """
-    if not isinstance(reduction.operation.op, str):  # a function may have meant a name
+    if type(evaluator) is not TwoStacks:
         return
-    if reduction.slider is None:  # its results had to be checked for overflow
+    if not isinstance(evaluator.operation.op, str):  # a function may have meant a name
         return
+    if evaluator.slider is None:  # its results had to be checked for overflow
+        return
+    cdef cnp.ndarray read_keys = rows.keys
     if len(read_values) == 0 or read_values.dtype.kind not in "biuf" or not can_be_kept(arguments):
         return
     cdef cnp.ndarray array = as_numpy(values)
@@ -168,11 +183,17 @@ def remember(
     call.ndim = array.ndim
     call.columns = count_columns(array, axis)
     call.axis = axis
-    call.reduction = reduction
-    call.workers = reduction.workers
+    call.placement = placement
+    call.evaluator = evaluator
+    call.workers = rows.workers
+    call.rows = Rows(rows.workers)
+    call.too_many_items = PY_SSIZE_T_MAX
+    windows = Windows(placement, len(read_values), read_keys, None)
+    if engine.gains_from_summary(evaluator.statistic, read_values, windows):
+        call.too_many_items = engine.LEAST_WINDOWS_FOR_LONE_SUMMARY
     column_shape = (call.columns,) if call.ndim == 2 else ()
-    if reduction.slider_gives_final_results(call.dtype, column_shape):
-        call.reduce_directly = reduction.slider.reduce
+    if evaluator.slider_gives_final_results(call.dtype, column_shape):
+        call.reduce_directly = evaluator.slider.reduce
     recent_calls[:] = [call] + recent_calls[:MOST_CALLS - 1]
 
 

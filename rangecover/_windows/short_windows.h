@@ -22,6 +22,19 @@ struct ResultChunk {
     int64_t first_index;
     int64_t item_step;  // how far the index moves from one item to the next
     int64_t lane_step;  // and from one lane to the next
+
+    static ResultChunk of_one_column(char* results, int64_t result_bytes, int64_t count,
+                                     int64_t first_index) {
+        return {.results = results,
+                .result_bytes = result_bytes,
+                .line_stride = LANE_LINE_BYTES,
+                .items = count,
+                .lanes = 1,
+                .lanes_in_use = 1,
+                .first_index = first_index,
+                .item_step = 1,
+                .lane_step = 0};
+    }
 };
 
 struct ShortWindows {

@@ -18,7 +18,7 @@ class Slider : Rings {
         restart(expected_length);
     }
 
-    // Write the results of `count` items from `first` on, given their windows.
+    // Write the results of `count` windows from `first` on.
     void reduce(int64_t first, int64_t count, const int64_t* starts, const int64_t* stops) {
         assert(0 < count && count <= CHUNK_ITEMS);
         const WindowKernels& kernels = *job.reducer.kernels;
@@ -29,20 +29,13 @@ class Slider : Rings {
         counter.list_lengths(starts, stops, count, lengths);
 
         // The kernels write whole lines, so a chunk that ends inside a line goes by the workspace.
-        const int64_t first_index = column * job.windows.size + first;
+        const int64_t first_index = column * job.windows.count + first;
         char* const destination = job.results + first_index * tree.result_bytes;
         char* const results = count % 8 == 0 ? destination : work.results;
         kernels.finish(tree, work.totals, lengths, count, job.ddof, results);
         if (find_short(count, starts, stops)) {
-            const ResultChunk chunk{.results = results,
-                                    .result_bytes = tree.result_bytes,
-                                    .line_stride = LANE_LINE_BYTES,
-                                    .items = count,
-                                    .lanes = 1,
-                                    .lanes_in_use = 1,
-                                    .first_index = first_index,
-                                    .item_step = 1,
-                                    .lane_step = 0};
+            const ResultChunk chunk =
+                ResultChunk::of_one_column(results, tree.result_bytes, count, first_index);
             work.any_short = true;
             job.short_windows.apply(counter, work.is_short, chunk);
         }

@@ -1,8 +1,10 @@
 // Cuts a job into tasks, which any threads may do in any order, and gives each task to a slider.
 //
-// A *task* is some columns over a range of items. How floats are rounded depends on where a task
-// begins. So the cuts depend on the job alone, and never on the number of threads.
+// A *task* is some columns over a range of windows. cuts.h chooses the ranges. The columns of a
+// task have no effect on one another, so their number may depend on that of the threads.
 #pragma once
+#include "_threads/team.h"
+#include "cuts.h"
 #include "lanes.h"
 #include "long_windows.h"
 #include "slider.h"
@@ -19,32 +21,37 @@ class Tasks {
         method = choose_method();
         const bool rows_lie_together = std::abs(job.column_stride) < std::abs(job.item_stride);
         job.by_rows = method == COLUMNS_IN_LANES && rows_lie_together;
-        task_columns = method == COLUMNS_IN_LANES ? 8 * PANEL_SLIDERS : 1;
-        cut_items();
+        const int64_t parts = method == PARTS_IN_LANES ? 8 : 1;
+        const int64_t lengths =
+            job.windows.are_fixed() ? LENGTHS_PER_FIXED_PART : Cuts::LENGTHS_PER_TASK;
+        cuts = Cuts(job.windows, parts * lengths);
         return job;
     }
 
-    // Do one thread's share of the tasks. The results are numbered a column at a time, and the
-    // share is those from `share_start` up to `share_stop`. A task belongs to the share that has
-    // its middle, so that the shares come out even.
-    //
-    // Returns whether any window may need its flag read. Afterwards, ask the watch whether the work
-    // was interrupted.
-    bool run_share(int64_t share_start, int64_t share_stop, Watch& watch) const {
-        const int64_t size = job.windows.size;
-        Worker worker(job, watch);
-        for (int64_t column = 0; column < job.columns; column += task_columns) {
-            const int64_t columns = std::min(task_columns, job.columns - column);
-            for (size_t k = 0; k <= cuts.size(); k++) {
-                const int64_t first = k == 0 ? 0 : cuts[k - 1];
-                const int64_t end = k == cuts.size() ? size : cuts[k];
-                const int64_t middle = column * size + columns * (first + end) / 2;
-                if (share_start <= middle && middle < share_stop) {
-                    run_task(column, first, end, worker);
-                }
+    // Roughly how long one thread takes for each result, if the operation is a cheap one.
+    double nanoseconds_per_result() const { return method == ONE_COLUMN ? 8 : 2; }
+
+    // Do all the tasks, and return whether any window may need its flag read. Afterwards, ask the
+    // watch whether the work was interrupted.
+    bool run(int threads, Watch& watch) {
+        task_columns = choose_task_columns(threads);
+        const int64_t column_sets = (job.columns + task_columns - 1) / task_columns;
+        std::atomic<bool> any_short{false};
+        share_tasks(threads, cuts.tasks() * column_sets, watch, [&](Member& member) {
+            Worker worker(job, member.watch);
+            while (member.next_task()) {
+                // Adjacent tasks should have their results close together.
+                const int64_t task = member.task;
+                const int64_t set = job.by_rows ? task % column_sets : task / cuts.tasks();
+                const int64_t cut = job.by_rows ? task / column_sets : task % cuts.tasks();
+                const WindowRange range = cuts.range_of(cut);
+                run_task(set * task_columns, range.first, range.end, worker);
             }
-        }
-        return worker.work.any_short;
+            if (worker.work.any_short) {
+                any_short = true;
+            }
+        });
+        return any_short;
     }
 
   private:
@@ -63,10 +70,12 @@ class Tasks {
     static constexpr int64_t MIN_COLUMNS_TO_BEAT_PARTS = 5;
     static constexpr int64_t MIN_ITEMS_FOR_PARTS = 2048;
 
-    // A slider, and each of its lanes, begins by reading a whole window. So a task has this many
-    // windows' lengths for each part, and at least this many items.
-    static constexpr int64_t MIN_LENGTHS_PER_PART = 16;
-    static constexpr int64_t MIN_TASK_ITEMS = 1 << 16;
+    // Each lane begins by reading a whole window. Fixed windows are so quick that a part must be
+    // this many times as long as that.
+    static constexpr int64_t LENGTHS_PER_FIXED_PART = 16;
+
+    // With fewer tasks than this for each thread, some threads would wait long for the others.
+    static constexpr int64_t TASKS_PER_THREAD = 2;
 
     // One thread's sliders, which keep their memory from task to task.
     struct Worker {
@@ -77,23 +86,16 @@ class Tasks {
         Worker(const Job& job, Watch& watch) : work(*job.reducer.tree, watch), slider(job, work) {}
     };
 
-    // The windows of `count` items from `first` on.
-    struct Listing {
-        int64_t first;
-        int64_t count;
-        const int64_t* starts;
-        const int64_t* stops;
-    };
-
     Job job;
     Method method;
     int64_t task_columns;
-    std::vector<int64_t> cuts;  // the items at which one task ends and the next begins
+    Cuts cuts;
 
     // ---- Planning
 
     Method choose_method() const {
-        if (!job.reducer.kernels->slide_in_lanes) {
+        // The windows of questions may lie far apart, which only a `Slider` allows for.
+        if (!job.reducer.kernels->slide_in_lanes || job.windows.question_keys) {
             return ONE_COLUMN;
         }
         if (!job.windows.are_fixed()) {  // the parts of a column would have different windows
@@ -107,39 +109,19 @@ class Tasks {
         return LongSlider::suits(job) ? LONG_WINDOWS : PARTS_IN_LANES;
     }
 
-    void cut_items() {
-        const int64_t parts = method == PARTS_IN_LANES ? 8 : 1;
-        const int64_t min_lengths = parts * MIN_LENGTHS_PER_PART;
-        int64_t first = 0;
-        int64_t task_items = MIN_TASK_ITEMS;
-        // The last task takes all the rest, which is at most half as much again.
-        while (first + task_items + task_items / 2 < job.windows.size) {
-            if (job.windows.length_at(first + task_items) * min_lengths > task_items) {
-                task_items *= 2;
-                continue;
-            }
-            first += task_items;
-            cuts.push_back(first);
-            task_items = MIN_TASK_ITEMS;
+    int64_t choose_task_columns(int threads) const {
+        if (method != COLUMNS_IN_LANES) {
+            return 1;
         }
+        if (threads == 1) {
+            return 8 * PANEL_SLIDERS;
+        }
+        const int64_t wanted_sets = (TASKS_PER_THREAD * threads + cuts.tasks() - 1) / cuts.tasks();
+        const int64_t columns = (job.columns + wanted_sets - 1) / wanted_sets;
+        return std::min(padded_to_lines(columns), 8 * PANEL_SLIDERS);
     }
 
-    // ---- Running. Each function writes the results of the items from `first` up to `end`.
-
-    // Call reduce(listing) for all those items in turn, until it returns false.
-    template <class Reduce>
-    void for_each_listing(int64_t first, int64_t end, Reduce reduce) const {
-        int64_t starts[Windows::MOST_LISTED];
-        int64_t stops[Windows::MOST_LISTED];
-        for (; first < end; first += Windows::MOST_LISTED) {
-            const int64_t count = std::min(Windows::MOST_LISTED, end - first);
-            job.windows.list(first, count, starts, stops);
-            const Listing listing{.first = first, .count = count, .starts = starts, .stops = stops};
-            if (!reduce(listing)) {
-                return;
-            }
-        }
-    }
+    // ---- Running. Each function writes the results of the windows from `first` up to `end`.
 
     // The length of the longest window before `end`, where that is cheap to find and worth knowing.
     // A ring that starts with room for it is not copied as it grows.
@@ -172,16 +154,9 @@ class Tasks {
             return;
         }
         worker.slider.begin(column, expected_length(end));
-        for_each_listing(first, end, [&](Listing listing) {
-            for (int64_t q = 0; q < listing.count; q += CHUNK_ITEMS) {
-                if (!worker.work.watch.tick()) {
-                    return false;
-                }
-                const int64_t count = std::min<int64_t>(CHUNK_ITEMS, listing.count - q);
-                worker.slider.reduce(listing.first + q, count, listing.starts + q,
-                                     listing.stops + q);
-            }
-            return true;
+        const WindowRange range{.first = first, .end = end};
+        for_each_chunk(job.windows, range, worker.work.watch, [&](Listing chunk) {
+            worker.slider.reduce(chunk.first, chunk.count, chunk.starts, chunk.stops);
         });
     }
 
@@ -221,7 +196,7 @@ class Tasks {
             slider->begin(lanes, first, length);
             sliders++;
         }
-        for_each_listing(first, end,
+        for_each_listing(job.windows, {.first = first, .end = end},
                          [&](Listing listing) { return take_turns(listing, sliders, worker); });
     }
 

@@ -54,7 +54,12 @@ INLINE void slide(Cells& cells, Stacks& stacks, const int64_t* starts, const int
             }
         }
 
-        for (; prefix_stop < stop; prefix_stop++) {
+        // Most often a window has one new item, and then it need not enter the loop.
+        if (__builtin_expect(prefix_stop + 1 == stop, 1)) {
+            cells.extend_prefix(prefix_stop);
+            prefix_stop = stop;
+        }
+        for (; __builtin_expect(prefix_stop < stop, 0); prefix_stop++) {
             cells.extend_prefix(prefix_stop);
         }
         cells.put_joined(q, cells.suffix_at(start));

@@ -24,8 +24,11 @@ from rangecover import RangeArray, rolling
 from rangecover._keys.key_types import KeyType
 from rangecover._operations.resolve import resolve
 from rangecover._stores import native
+from rangecover._windows.bounds import Windows
+from rangecover._windows.engine import Request, answer
 from rangecover._windows.placing import place_windows
-from rangecover._windows.reduce import Reduction
+from rangecover._windows.rows import Rows
+from rangecover._windows.statistic import Statistic
 
 from .exact import ROUNDED, plain, reduce_exactly
 from .helpers import CLOSED, KINDS, bursty, cases, item_of, join_spans, spans, values_for, with_gaps
@@ -131,8 +134,8 @@ def test_every_operation_and_dtype(rng, op, dtype):
             want[counts.query(starts, stops) < 2] = zero
             options = {"keys": window_keys, "skipna": skipna, "default": zero, "min_count": 2}
             answers = on_each_cpu_path(partial(rolling, values, window, op, **options))
-            for answer in answers[1:]:
-                assert_array_equal(answer, answers[0])
+            for later in answers[1:]:
+                assert_array_equal(later, answers[0])
             assert answers[0].dtype == want.dtype
             if want.dtype.kind in "fc":
                 scale = abs(values[values == values].astype(complex)).max() if op == "mean" else 1
@@ -429,15 +432,18 @@ def test_keys_that_change_meanwhile_do_no_harm(rng, op, offset):
 
     # Skip the check that the keys are sorted, since a change at the right moment would pass it.
     operation, _ = resolve(values, op, dtype=None, skipna=False, modulus=None)
-    windows = place_windows(
+    placement = place_windows(
         KeyType(keys.dtype), 99, closed="right", center=False, offset=offset, include_ties=False
     )
-    reduction = Reduction(operation, values.dtype, windows, min_count=2, default=0.0)
+    statistic = Statistic(operation, min_count=2, default=0.0)
     thread = threading.Thread(target=spoil)
     thread.start()
     try:
         for changing_keys in [junk] + [keys] * 20:
-            assert reduction.run(values, changing_keys, order=None).shape == values.shape
+            windows = Windows(placement, len(values), changing_keys, None)
+            for passes in 1, 2:
+                requests = [Request(statistic, values, windows)] * passes
+                assert answer(requests, Rows(workers=1))[0].shape == values.shape
     finally:
         done.set()
         thread.join()

@@ -253,7 +253,6 @@ def test_one_search_of_objects(unit):
 @pytest.mark.parametrize("dtype", ["i8", "u8"])
 def test_searches_among_large_weights(dtype):
     a = RangeArray(np.ones(10**5, dtype))
-    rng = np.random.default_rng(0)
     assert a.search(5) == 5
     for weight in [10**15, *[4 * 10**18, 1] * 9, 2**63 - 10**5, 10**15]:
         a[0] = weight
