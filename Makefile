@@ -33,10 +33,12 @@ DESIGNS := benchmarks/test_designs.py benchmarks/test_classes.py benchmarks/test
 # These take about an hour, and up to twenty minutes. Nothing else should be running.
 bench: build $(VENV)/group-bench
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet $(addprefix --ignore=,$(DESIGNS)) $(ARGS)
+	$(BIN)/python -m pytest benchmarks --benchmark-quiet --threads=default -m dataframes $(ARGS)
 
 # The README's main figures for this CPU, and its picture, in about three minutes.
 bench-quick: build $(VENV)/group-bench
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet -m headline --picture=docs/images/trade-off.png $(ARGS)
+	$(BIN)/python -m pytest benchmarks --benchmark-quiet --threads=default -m "headline and dataframes" $(ARGS)
 
 bench-designs: build $(VENV)/group-bench
 	$(BIN)/python -m pytest $(DESIGNS) --benchmark-quiet $(ARGS)

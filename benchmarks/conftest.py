@@ -14,13 +14,23 @@ from rangecover._stores import native
 
 from .picture import TRADE_OFF, draw
 
-os.environ["POLARS_MAX_THREADS"] = "1"  # every contestant gets one thread
-
 TABLES = {}
 
 
 def pytest_addoption(parser):
     parser.addoption("--picture", help="draw the trade-off in this file")
+    parser.addoption(
+        "--threads",
+        choices=["one", "default"],
+        default="one",
+        help="hold every contestant to one thread, or leave each at its default",
+    )
+
+
+def pytest_configure(config):
+    """polars and numba read these as they are imported, so one run cannot have it both ways."""
+    if config.getoption("threads") == "one":
+        os.environ.update(OMP_NUM_THREADS="1", POLARS_MAX_THREADS="1", NUMBA_NUM_THREADS="1")
 
 
 @pytest.fixture
@@ -153,7 +163,7 @@ def name_cpu():
 def pytest_terminal_summary(terminalreporter, config):
     path = native.use_cpu_path("portable")
     machine = f"{name_cpu()}, on the {path} path"
-    terminalreporter.section(machine)
+    terminalreporter.section(f"{machine}. Threads: {config.getoption('threads')}")
     if config.getoption("picture") and TRADE_OFF in TABLES:
         draw(TABLES[TRADE_OFF], machine).savefig(config.getoption("picture"), dpi=110)
     # The table of ratios comes last.

@@ -3,7 +3,6 @@
 import operator
 from functools import partial
 
-import numba
 import numbagg
 import numpy as np
 import pandas as pd
@@ -38,9 +37,9 @@ def in_polars(op, x, y, by_time):
 @pytest.mark.parametrize("op", ["corr", "cov"])
 @pytest.mark.parametrize("by_time", [False, True], ids=["items", "hour"])
 @pytest.mark.parametrize("columns", [1, 500])
+@pytest.mark.dataframes
 def test_moving_pairs(interleave, report, columns, by_time, op):
     """Our time includes stacking the two tables. Each series lies together, for everyone."""
-    numba.set_num_threads(1)
     size, window = (N if columns == 1 else 4000), "1h" if by_time else 60
     x, y = noise((columns, size)), noise((columns, size), 1)
     x, y, times = x + 0 * y, y + x, times_of(size)  # polars counts each column's nulls apart
@@ -81,6 +80,7 @@ def test_moving_pairs(interleave, report, columns, by_time, op):
 
 @pytest.mark.parametrize("op", ["skew", "kurt"])
 @pytest.mark.parametrize("window", [60, "1h"])
+@pytest.mark.dataframes
 def test_moving_moments(against, op, window):
     values = pd.Series(noise(N), times_of(N))
     column = pl.from_pandas(values)

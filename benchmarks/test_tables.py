@@ -4,13 +4,12 @@ import ctypes
 import importlib.util
 import itertools
 import multiprocessing
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
 import bottleneck
 import duckdb
-import numba
 import numbagg
 import numpy as np
 import pandas as pd
@@ -47,7 +46,7 @@ def flights():
 
 
 def database(**tables):
-    connection = duckdb.connect(config={"threads": 1})
+    connection = duckdb.connect(config={"threads": pl.thread_pool_size()})  # one, or the default
     for name, frame in tables.items():
         connection.from_arrow(frame.with_row_index("row").to_arrow()).create(name)
     return connection
@@ -108,7 +107,8 @@ def our_windows(frame, features, **options):
 
 
 @pytest.mark.parametrize("op", ["mean", "max", "std"])
-@pytest.mark.parametrize("groups", [100, pytest.param(10_000, marks=pytest.mark.headline), 300_000])
+@pytest.mark.parametrize("groups", [100, 10_000, 300_000])
+@pytest.mark.dataframes
 def test_groups(against, groups, op):
     frame = pl.DataFrame(events(groups), nan_to_null=True).set_sorted("time")
     ours, rivals = partial(our_windows, frame, [(op, 24)]), window_rivals(frame, [(op, 24)])
@@ -123,6 +123,7 @@ FEATURES = [("mean", 1), ("mean", 24), ("mean", 168)]
 
 
 @pytest.mark.headline
+@pytest.mark.dataframes
 def test_flights(against):
     ours = partial(our_windows, flights(), FEATURES, include_ties=True)
     rivals = window_rivals(flights(), FEATURES)
@@ -131,6 +132,7 @@ def test_flights(against):
     against("Each aircraft's last hour, day and week", ours, rivals, len(flights()))
 
 
+@pytest.mark.dataframes
 def test_flights_at_other_times(against):
     """No rival has this call. The usual way adds the questions as rows with no value."""
     rng, known = np.random.default_rng(2), flights()
@@ -158,8 +160,8 @@ def test_flights_at_other_times(against):
 @pytest.mark.parametrize("axis", [0, 1])
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("shape", [(2500, 2000), (250, 20_000), (2**19, 8)], ids=str)
+@pytest.mark.dataframes
 def test_many_columns(against, shape, order, axis, op):
-    numba.set_num_threads(1)
     table, ddof = np.asarray(noise(shape), order=order), {"ddof": 1} if op == "std" else {}
     width = min(20, shape[axis] // 2)
     ours = lambda: rolling(table, width, op, axis=axis, skipna=True, min_count=2, **ddof)
@@ -237,28 +239,6 @@ def test_short_calls(against, size, source, arguments):
     against(work, ours, {"bottleneck": theirs}, len(calls), rounds=21)
 
 
-def test_two_threads_that_only_fill_new_memory(against):
-    """The most that workers can gain on the part of their time that goes to fresh pages."""
-    halves = noise((2, 2 * ROWS))
-    with ThreadPoolExecutor(2) as pool:
-        both, one = (
-            lambda: list(pool.map(np.negative, halves)),
-            lambda: list(map(np.negative, halves)),
-        )
-        against("NumPy's negative on two threads", both, {"one": one}, halves.size, 11)
-
-
-@pytest.mark.parametrize("work", ["items", "times", "columns", "groups"])
-def test_two_workers(against, work):
-    table = events(10_000, 4 * ROWS)
-    values = table["value"].reshape(-1, 2048) if work == "columns" else table["value"]
-    options = {"window": "1h", "keys": table["time"]} if work in ("times", "groups") else {}
-    options = {"window": 60, "by": table["label"] if work == "groups" else None} | options
-    run = partial(rolling, values, op="std", skipna=True, **options)
-    assert run(workers=2).tobytes() == run().tobytes()
-    against(f"std with two workers: {work}", partial(run, workers=2), {"one": run}, values.size, 11)
-
-
 def of_events(table):
     return lambda: rolling(
         table["value"], "1d", "mean", keys=table["time"], by=table["label"], skipna=True
@@ -304,6 +284,7 @@ def bytes_a_row(case):
 
 
 @pytest.mark.parametrize("case", range(12))
+@pytest.mark.dataframes
 def test_awkward_groups(interleave, report, case):
     name, table = next(itertools.islice(awkward_tables(), case, None))
     timings = interleave({"this": of_events(table), "usual": of_events(events(10_000))}, rounds=3)

@@ -44,6 +44,6 @@ def test_two_threads_against_one(interleave, report, name):
     row = {
         "Class": name,
         "One thread, ns": f"{timings.seconds('one') / CALLS * 1e9:.0f}",
-        "Two do so many times the work": f"{timings.ratio('one', 'two'):.2f}",
+        "The work of two, over that of one": f"{timings.ratio('one', 'two'):.2f}",
     }
     report(f"Two threads, {'with' if has_gil else 'without'} the GIL", row)

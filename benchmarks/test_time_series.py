@@ -46,6 +46,7 @@ def windows(interleave, report):
 @pytest.mark.parametrize(
     "seconds", [5, 100, pytest.param(3600, marks=pytest.mark.headline), 100_000]
 )
+@pytest.mark.dataframes
 def test_time_windows(windows, seconds, op):
     assert pl.thread_pool_size() == 1
     (times, values), window = readings(), f"{seconds}s"
@@ -83,6 +84,7 @@ def test_fixed_windows(windows, width, op):
 
 @pytest.mark.parametrize("op", ["mean", "max"])
 @pytest.mark.parametrize("kind", ["float32", "4 columns", "Int64", "a zone", "min_count=3000"])
+@pytest.mark.dataframes
 def test_untidy_time_windows(windows, kind, op):
     times, values = readings()
     series, least = pd.Series(values, times), 3000 if kind.startswith("min_count") else 1

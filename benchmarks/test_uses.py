@@ -149,11 +149,3 @@ def test_a_compiled_operation(race):
     race(
         "Batch query, compiled operation, r=2", lambda: ours.query(starts, stops), against, QUERIES
     )
-
-
-def test_workers(race):
-    ours, (starts, stops) = RangeArray(random_values("sum")), uniform_ranges()
-    against = {"workers=1": lambda: ours.query(starts, stops)}
-    race(
-        "Batch sum query, workers=2", lambda: ours.query(starts, stops, workers=2), against, QUERIES
-    )

@@ -110,3 +110,23 @@ def with_small_products(op, values):
 
 def largest_magnitude(left, right):
     return right if abs(right) > abs(left) else left
+
+
+def payments(rows, groups, share_of_first=None):
+    """Half a year of payments in time order, as a polars frame. The cards are text, and the kth has
+    payments in proportion to k^-0.7. Of the amounts, 2% are null."""
+    import polars as pl  # which reads its number of threads as it is imported
+
+    rng = np.random.default_rng(0)
+    weights = np.arange(1, groups + 1) ** -0.7
+    if share_of_first is not None:
+        weights[0] = weights[1:].sum() * share_of_first / (1 - share_of_first)
+    cards = rng.choice(groups, rows, p=weights / weights.sum())
+    amounts = np.where(rng.random(rows) < 0.02, np.nan, rng.lognormal(3, 1, rows).round(2))
+    return pl.DataFrame(
+        {
+            "time": np.sort(rng.integers(0, 180 * 86_400 * 10**6, rows)).astype("M8[us]"),
+            "card": pl.Series(cards).cast(pl.String),
+            "amount": pl.Series(amounts, nan_to_null=True),
+        }
+    ).rechunk()
