@@ -14,6 +14,7 @@
 #include <condition_variable>
 #include <cstdint>
 #include <mutex>
+#include <new>
 #include <thread>
 #include <utility>
 #include <vector>
@@ -197,15 +198,15 @@ class Holdings {
         return (*extra)[index - FIXED_CAPACITY];
     }
 
-    // Reserve the memory for one more holding. This may throw, so that `add` cannot.
-    void make_room() {
-        if (count < FIXED_CAPACITY) {
+    // Reserve the memory for more holdings. This may throw, so that `add` cannot.
+    void make_room(int more = 1) {
+        if (count + more <= FIXED_CAPACITY) {
             return;
         }
         if (extra == nullptr) {
             extra = new std::vector<Holding>;
         }
-        extra->resize(count + 1 - FIXED_CAPACITY);
+        extra->resize(count + more - FIXED_CAPACITY);
     }
 
     // Call `make_room` first.
@@ -231,6 +232,25 @@ class Holdings {
             extra = nullptr;
         }
         return write;
+    }
+
+    // Add all of some holdings. If there is no memory, add none and return false.
+    bool add_all(const std::vector<Holding>& holdings) {
+        try {
+            make_room(holdings.size());
+        } catch (const std::bad_alloc&) {
+            return false;
+        }
+        for (const Holding& holding : holdings) {
+            add(holding.lock, holding.write);
+        }
+        return true;
+    }
+
+    void remove_all(const std::vector<Holding>& holdings) {
+        for (const Holding& holding : holdings) {
+            remove(holding.lock);
+        }
     }
 };
 

@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.stdint cimport uint64_t
+from libcpp.vector cimport vector
 
 
 cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
@@ -26,6 +27,8 @@ cdef extern from "_threads/lock.h" namespace "rangecover" nogil:
         void make_room() except +
         void add(const SharedLock* lock, bint write)
         bint remove(const SharedLock* lock)
+        bint add_all(const vector[Holding]& holdings)
+        void remove_all(const vector[Holding]& holdings)
 
     Holdings* thread_holdings()
 
@@ -36,6 +39,11 @@ cdef class Lock:
     cdef SharedLock shared
 
     cdef int enter(self, bint write) except -1
-    cdef int join(self) except -1
+    cdef bint may_join(self, Holdings* holdings, bint write) except -1
     cdef void leave(self) noexcept
     cdef int wait(self, bint write) except -1
+
+
+cdef int list_holdings(vector[Holding]& listed) except -1
+cdef bint borrow_holdings(const vector[Holding]& listed) noexcept nogil
+cdef void return_holdings(const vector[Holding]& listed) noexcept nogil

@@ -4,7 +4,7 @@ Python code can come back to the same array, through a callable, a finalizer or 
 plain lock would then wait for its own thread for ever. So each thread keeps a list of the locks
 that it is inside, its *holdings*. A read within a read is let in. Any other re-entry is an error.
 
-All methods need the GIL. Each `enter` or `join` that succeeds needs a `leave` in the same thread.
+All methods need the GIL. Each `enter` that succeeds needs a `leave` in the same thread.
 """
 
 cimport cython
@@ -16,18 +16,12 @@ cdef class Lock:
     cdef int enter(self, bint write) except -1:
         """Enter to write or to read, and wait for other threads if need be."""
         cdef Holdings* holdings = thread_holdings()
-        cdef Holding holding
-        cdef int k
         holdings.make_room()  # so that nothing can fail once the lock is taken
         if not self.shared.try_enter(write):
-            for k in range(holdings.count):
-                holding = holdings.at(k)
-                if holding.lock != &self.shared:
-                    continue
-                if write or holding.write:
-                    raise reentry_error(is_writing=holding.write, wants_to_write=write)
-                return self.join()
-            self.wait(write)
+            if self.may_join(holdings, write):
+                self.shared.join()  # ahead of any waiting writer
+            else:
+                self.wait(write)
         holdings.add(&self.shared, write)
         return 0
 
@@ -46,16 +40,21 @@ cdef class Lock:
             raise
         return 0
 
-    cdef int join(self) except -1:
-        """Enter to read, ahead of any waiting writer. Another reader must be inside already."""
-        cdef Holdings* holdings = thread_holdings()
-        holdings.make_room()
-        holdings.add(&self.shared, write=False)
-        self.shared.join()
-        return 0
+    cdef bint may_join(self, Holdings* holdings, bint write) except -1:
+        """Say whether this is a read within a read. Raise if it is any other re-entry."""
+        cdef Holding holding
+        cdef int k
+        for k in range(holdings.count):
+            holding = holdings.at(k)
+            if holding.lock != &self.shared:
+                continue
+            if write or holding.write:
+                raise reentry_error(is_writing=holding.write, wants_to_write=write)
+            return True
+        return False
 
     cdef void leave(self) noexcept:
-        """Undo this thread's latest `enter` or `join` of this lock."""
+        """Undo this thread's latest `enter` of this lock."""
         cdef bint was_writing = thread_holdings().remove(&self.shared)
         self.shared.leave(was_writing)
 
@@ -66,3 +65,28 @@ cdef object reentry_error(bint is_writing, bint wants_to_write):
     return RuntimeError(
         f"this array is in the middle of {activity}, and code that it calls cannot {access} it"
     )
+
+
+# ---- A helper thread of team.h works inside the locks of its caller, and so may a user's function
+# that it calls. The helper *borrows* the caller's holdings, so that the same rules apply to it.
+
+
+cdef int list_holdings(vector[Holding]& listed) except -1:
+    """Append this thread's holdings to a list."""
+    cdef Holdings* holdings = thread_holdings()
+    cdef int k
+    for k in range(holdings.count):
+        listed.push_back(holdings.at(k))
+    return 0
+
+
+cdef bint borrow_holdings(const vector[Holding]& listed) noexcept nogil:
+    """Count some locks as this thread's too, or return False if there is no memory for that.
+
+    Their holder must stay inside them until `return_holdings`.
+    """
+    return thread_holdings().add_all(listed)
+
+
+cdef void return_holdings(const vector[Holding]& listed) noexcept nogil:
+    thread_holdings().remove_all(listed)
