@@ -31,11 +31,11 @@ from ._items.queries cimport query, query_one
 from ._search.farthest cimport farthest
 from ._search.search cimport sample, search
 from ._stores.store cimport Scalar
+from ._threads.team cimport read_workers
 
 cnp.import_array()
 
-# Python has one object for each small int, so these can be recognised by their addresses.
-cdef object DEFAULT_WORKERS = 1
+# Python has one object for each small int, so this can be recognised by its address.
 cdef object DEFAULT_DDOF = 0
 
 
@@ -116,13 +116,16 @@ cdef class RangeArray(Base):
 
     # ---- Queries and searches
 
-    def query(self, start=0, stop=None, *, default=..., out=None, workers=1, ddof=0):
+    def query(self, start=0, stop=None, *, default=..., out=None, workers=None, ddof=0):
         """Reduce the items in [start, stop), from left to right. `stop=None` is the end.
 
         Two integers give a scalar, or an array if the items are rows. Arrays of positions
-        broadcast and give an array, which is `out` if that is passed. `workers` threads share a
-        large batch; -1 is one for each core. "var", "std" and "cov" divide by the count less
-        `ddof`. For "skew" and "kurt", a `ddof` of 1 corrects the bias.
+        broadcast and give an array, which is `out` if that is passed. "var", "std" and "cov"
+        divide by the count less `ddof`. For "skew" and "kurt", a `ddof` of 1 corrects the bias.
+
+        Up to `workers` threads share a large batch, and no result depends on their number. -1 is
+        one for each core. So is None, except that it heeds OMP_NUM_THREADS, and gives a function
+        of your own one thread.
 
         An empty range gives `default` if that is passed, else the operation's identity, else a
         `ValueError`. Unless 0 <= start <= stop <= len(self): `IndexError`. A result among integers
@@ -145,13 +148,13 @@ cdef class RangeArray(Base):
         cdef bint is_plain_call = (
             default is ...
             and out is None
-            and workers is DEFAULT_WORKERS
+            and workers is None
             and ddof is DEFAULT_DDOF
             and read_compact_int(<PyObject*>start, &first)
             and read_compact_int(<PyObject*>stop, &end)
         )
         if not is_plain_call:
-            return query(<Items>items, start, stop, default, out, workers, ddof)
+            return query(<Items>items, start, stop, default, out, read_workers(workers), ddof)
         if read_result(<Items>items, first, end, &total):
             return total_to_python(<Items>items, &total)
         return query_one(<Items>items, first, end, default, ddof)

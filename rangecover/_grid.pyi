@@ -30,7 +30,7 @@ class RangeGrid(Base):
         *,
         default: Any = ...,
         out: NDArray[Any] | None = None,
-        workers: int = 1,
+        workers: int | None = None,
         ddof: float = 0,
     ) -> Any: ...
     def __contains__(self, value: object, /) -> bool: ...

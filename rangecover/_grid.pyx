@@ -31,16 +31,23 @@ cimport cython
 cimport numpy as cnp
 from cpython.ref cimport PyObject
 from cpython.tuple cimport PyTuple_GET_ITEM
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t
+from libcpp.atomic cimport atomic
+from libcpp.vector cimport vector
 
-from ._input.fast_path cimport data_of, fast_positions, has_shape, int64s, read_integer, shape_of
+from ._input.fast_path cimport fast_positions, has_shape, int64s, read_integer, shape_of
 from ._input.pairing cimport check_paired
 from ._items.base cimport Base
 from ._items.items cimport Items
 from ._items.queries cimport query
 from ._stores.kernels cimport is_range, read_once
+from ._threads.sharing cimport LIGHT_CHUNK, share_work
+from ._threads.team cimport read_workers
+from ._threads.watch cimport Watch
 
 cnp.import_array()
+
+cdef double NANOSECONDS_PER_SIDE = 2  # to read what one box has on one axis
 
 
 @cython.no_gc_clear
@@ -101,7 +108,7 @@ cdef class RangeGrid(Base):
             self.lengths = shape
         return items
 
-    def query(self, start=None, stop=None, *, default=..., out=None, workers=1, ddof=0):
+    def query(self, start=None, stop=None, *, default=..., out=None, workers=None, ddof=0):
         """Reduce the items in a box: `query((top, left), (bottom, right))` is that of
         `values[top:bottom, left:right]`.
 
@@ -117,7 +124,9 @@ cdef class RangeGrid(Base):
         # Neither takes a new reference, since threads that count references slow each other.
         cdef PyObject* items = self.peek_at_items()
         cdef PyObject* shape = <PyObject*>self.lengths
-        return query_boxes(<Items>items, <tuple>shape, start, stop, default, out, workers, ddof)
+        return query_boxes(
+            <Items>items, <tuple>shape, start, stop, default, out, read_workers(workers), ddof
+        )
 
     def __len__(self):
         return self.shape[0]
@@ -187,7 +196,7 @@ cdef int check_works_in_grids(op, values) except -1:
 # ---- Boxes
 
 
-cdef object query_boxes(Items items, tuple shape, start, stop, default, out, workers, ddof):
+cdef object query_boxes(Items items, tuple shape, start, stop, default, out, int workers, ddof):
     """See `RangeGrid.query`."""
     cdef tuple low = read_corner(start, edges=(0,) * len(shape), name="start")
     cdef tuple high = read_corner(stop, edges=shape, name="stop")
@@ -197,7 +206,7 @@ cdef object query_boxes(Items items, tuple shape, start, stop, default, out, wor
         starts = <object>range_start
         stops = <object>range_stop
     else:
-        starts, stops = read_boxes(shape, low, high)
+        starts, stops = read_boxes(shape, low, high, workers)
     try:
         return query(items, starts, stops, default, out, workers, ddof)
     except (OverflowError, ValueError) as error:
@@ -253,7 +262,7 @@ cdef tuple with_edges(tuple coordinates, tuple edges):
 
 cdef inline void box_as_range(
     int64_t first, int64_t last, bint is_empty, int64_t* start, int64_t* stop
-) noexcept:
+) noexcept nogil:
     """Write the range that stands for a box, given the positions of its first and last items."""
     start[0] = 0 if is_empty else first
     stop[0] = 0 if is_empty else last + 1
@@ -280,7 +289,48 @@ cdef bint read_box(tuple shape, tuple low, tuple high, int64_t* start, int64_t* 
     return True
 
 
-cdef tuple read_boxes(tuple shape, tuple low, tuple high):
+# What the boxes of a batch have on one axis.
+ctypedef struct Sides:
+    const int64_t* starts
+    const int64_t* stops
+    int64_t length  # of the axis
+
+
+# A batch of boxes to turn into ranges, as the threads that share it see it.
+cdef cppclass Boxes:
+    vector[Sides] axes
+    int64_t* starts
+    int64_t* stops
+    atomic[int] any_is_bad
+
+
+cdef void read_chunk_of_boxes(
+    void* context, int64_t first_box, int64_t end_box, Watch& watch
+) noexcept nogil:
+    cdef Boxes* boxes = <Boxes*>context
+    cdef const Sides* axes = boxes.axes.data()
+    cdef size_t axis_count = boxes.axes.size()
+    cdef size_t axis
+    cdef int64_t box, first, last, side_start, side_stop
+    cdef bint is_empty
+    for box in range(first_box, end_box):
+        first = 0
+        last = 0
+        is_empty = False
+        for axis in range(axis_count):
+            # These may be the user's arrays, which another thread can change after the check.
+            side_start = read_once(axes[axis].starts + box)
+            side_stop = read_once(axes[axis].stops + box)
+            if not is_range(side_start, side_stop, axes[axis].length):
+                boxes.any_is_bad.store(True)
+                return
+            first = first * axes[axis].length + side_start
+            last = last * axes[axis].length + side_stop - 1
+            is_empty |= side_start == side_stop  # an `if` would be hard to predict
+        box_as_range(first, last, is_empty, boxes.starts + box, boxes.stops + box)
+
+
+cdef tuple read_boxes(tuple shape, tuple low, tuple high, int workers):
     """Return the starts and the stops of any boxes, in the shape that their coordinates give."""
     for left, right in combinations(low + high, 2):
         check_paired(left, right)
@@ -288,43 +338,40 @@ cdef tuple read_boxes(tuple shape, tuple low, tuple high):
     highs = [as_integers(coordinates, "stop") for coordinates in high]
     batch_shape = np.broadcast_shapes(*{coordinates.shape for coordinates in lows + highs})
 
-    # Until the last loop, `starts` and `stops` hold the positions of the first and last items.
-    cdef cnp.ndarray starts = np.zeros(batch_shape, np.int64)
-    cdef cnp.ndarray stops = np.zeros(batch_shape, np.int64)
-    cdef cnp.ndarray empty = np.zeros(batch_shape, bool)
-    cdef int64_t* firsts = int64s(starts)
-    cdef int64_t* lasts = int64s(stops)
-    cdef uint8_t* is_empty = <uint8_t*>data_of(empty)
-    cdef int64_t count = cnp.PyArray_SIZE(starts)
-
-    cdef cnp.ndarray side_starts, side_stops
-    cdef int64_t box, length, side_start, side_stop
+    cdef cnp.ndarray starts = np.empty(batch_shape, np.int64)
+    cdef cnp.ndarray stops = np.empty(batch_shape, np.int64)
+    cdef Boxes boxes
+    boxes.starts = int64s(starts)
+    boxes.stops = int64s(stops)
+    boxes.any_is_bad.store(False)
+    flat_lows = [flat_positions(coordinates, batch_shape) for coordinates in lows]
+    flat_highs = [flat_positions(coordinates, batch_shape) for coordinates in highs]
     for axis, length in enumerate(shape):
-        side_starts = flat_positions(lows[axis], batch_shape)
-        side_stops = flat_positions(highs[axis], batch_shape)
-        for box in range(count):
-            # These may be the user's arrays, which another thread can change after the check.
-            side_start = read_once(int64s(side_starts) + box)
-            side_stop = read_once(int64s(side_stops) + box)
-            if not is_range(side_start, side_stop, length):
-                raise box_error(axis, lows[axis], highs[axis], length, batch_shape)
-            firsts[box] = firsts[box] * length + side_start
-            lasts[box] = lasts[box] * length + side_stop - 1
-            is_empty[box] |= side_start == side_stop  # an `if` would be hard to predict
-    for box in range(count):
-        box_as_range(firsts[box], lasts[box], is_empty[box], &firsts[box], &lasts[box])
+        boxes.axes.push_back(
+            Sides(starts=int64s(flat_lows[axis]), stops=int64s(flat_highs[axis]), length=length)
+        )
+
+    cdef int64_t count = cnp.PyArray_SIZE(starts)
+    cdef double nanoseconds = count * len(shape) * NANOSECONDS_PER_SIDE
+    share_work(read_chunk_of_boxes, &boxes, count, LIGHT_CHUNK, workers, nanoseconds)
+    if boxes.any_is_bad.load():
+        raise box_error(lows, highs, shape, batch_shape)
     return starts, stops
 
 
-cdef object box_error(axis, starts, stops, length, batch_shape):
-    """Return the error for the first box whose side on one axis is not within the grid."""
-    is_bad = (starts < 0) | (starts > stops) | (stops > length)
-    is_bad = np.broadcast_to(is_bad, batch_shape).astype(bool)
-    start, stop, index = first_range(is_bad, starts, stops)
-    return IndexError(
-        f"on axis {axis}, the range [{start}, {stop}) of the box{at_index(index)} is not within "
-        f"0 <= start <= stop <= {length}"
-    )
+cdef object box_error(list lows, list highs, tuple shape, batch_shape):
+    """Return the error for the first bad side, on the first axis that has one."""
+    for axis, (starts, stops, length) in enumerate(zip(lows, highs, shape)):
+        is_bad = (starts < 0) | (starts > stops) | (stops > length)
+        is_bad = np.broadcast_to(is_bad, batch_shape).astype(bool)
+        if not is_bad.any():
+            continue
+        start, stop, index = first_range(is_bad, starts, stops)
+        return IndexError(
+            f"on axis {axis}, the range [{start}, {stop}) of the box{at_index(index)} is not "
+            f"within 0 <= start <= stop <= {length}"
+        )
+    return IndexError("the positions changed while they were being read")
 
 
 # ---- Items

@@ -37,6 +37,7 @@ from ._search.farthest cimport farthest
 from ._search.search cimport search
 from ._stores.kernels cimport is_range
 from ._stores.store cimport Store
+from ._threads.team cimport read_workers
 
 cnp.import_array()
 
@@ -102,7 +103,7 @@ cdef class LazyRangeArray(Base):
             raise TypeError(f"an array with apply and compose has no {method}: use update")
         return items
 
-    def query(self, start=0, stop=None, *, default=..., out=None, workers=1, ddof=0):
+    def query(self, start=0, stop=None, *, default=..., out=None, workers=None, ddof=0):
         """Reduce the items in [start, stop), as `RangeArray.query` does. It changes nothing.
 
         Cost: O(log n) time for each range.
@@ -110,7 +111,8 @@ cdef class LazyRangeArray(Base):
         >>> LazyRangeArray([5, 3, 8], "min").query([0, 2], 3)
         array([3, 8])
         """
-        return query(<Items>self.peek_at_items(), start, stop, default, out, workers, ddof)
+        cdef int most_threads = read_workers(workers)
+        return query(<Items>self.peek_at_items(), start, stop, default, out, most_threads, ddof)
 
     def search(self, target, start=0):
         """Return where a running sum, maximum or minimum first passes a target, as

@@ -30,7 +30,7 @@ class RangeSeries(Base):
         closed: Literal["left", "right", "both", "neither"] = "left",
         default: Any = ...,
         out: NDArray[Any] | None = None,
-        workers: int = 1,
+        workers: int | None = None,
         ddof: float = 0,
     ) -> Any: ...
     def search(

@@ -37,6 +37,7 @@ from ._items.queries cimport query
 from ._keys.layout cimport SHORT_BATCH, Contents, Layout, is_one_label
 from ._keys.sorted_keys cimport Keys, is_one_bound
 from ._search.series cimport search_series
+from ._threads.team cimport read_workers
 
 cnp.import_array()
 
@@ -137,7 +138,7 @@ modulus=None)
     # ---- Queries and searches
 
     def query(
-        self, start=None, stop=None, *, by=..., closed="left", default=..., out=None, workers=1,
+        self, start=None, stop=None, *, by=..., closed="left", default=..., out=None, workers=None,
         ddof=0,
     ):
         """Reduce the items whose keys are from `start` up to `stop`.
@@ -158,6 +159,7 @@ modulus=None)
         >>> s.query(10, 30), s.query(10, 30, closed="both"), s.query(15)
         (3, 7, 6)
         """
+        cdef int most_threads = read_workers(workers)
         cdef bint closed_left = True
         cdef bint closed_right = False
         if type(closed) is not str or closed != "left":
@@ -167,13 +169,15 @@ modulus=None)
         self.enter(write=False)
         try:
             self.layout.check_by(by)
-            starts, stops = self.layout.locate(start, stop, by, closed_left, closed_right)
+            starts, stops = self.layout.locate(
+                start, stop, by, closed_left, closed_right, most_threads
+            )
             if not self.items.locates:
                 items = self.peek_at_items()
-                return query(<Items>items, starts, stops, default, out, workers, ddof)
+                return query(<Items>items, starts, stops, default, out, most_threads, ddof)
             # "argmin" and "argmax" give positions, which the user gets as keys.
             default_position = ... if default is ... else -1
-            positions = query(self.items, starts, stops, default_position, None, workers, ddof)
+            positions = query(self.items, starts, stops, default_position, None, most_threads, ddof)
             return self.layout.keys_at(positions, default, out)
         except (OverflowError, ValueError) as error:
             if not hasattr(error, "cause_in_range"):

@@ -27,6 +27,7 @@ class StepFunction:
         op: Literal["min", "max", "mean", "sum"] = "sum",
         *,
         default: Any = ...,
+        workers: int | None = None,
     ) -> Any: ...
     def find(
         self,

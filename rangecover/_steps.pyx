@@ -23,6 +23,7 @@ from ._input.pairing cimport check_paired
 from ._step_tree.steps cimport ADD, ASSIGN, ChangeKind
 from ._step_tree.store cimport StepStore
 from ._threads.lock cimport Lock
+from ._threads.team cimport read_workers
 
 # The keys of the pickled state, in each format. _items/pickles.py describes them.
 FORMATS = {
@@ -133,13 +134,14 @@ cdef class StepFunction:
         """
         self.update(ASSIGN, start, stop, value)
 
-    def query(self, start=None, stop=None, op="sum", *, default=...):
+    def query(self, start=None, stop=None, op="sum", *, default=..., workers=None):
         """Return the "min", "max", "mean" or "sum" of the function in [start, stop).
 
         The sum is the area under it, and the mean is that over the range's length. Both need finite
         bounds. With integer keys and values a sum is an int64, and with times it is in value times
         seconds. A bound need not be a possible key, and arrays of them broadcast. An empty range
         gives `default`. Without one it has a sum of 0, and is otherwise a `ValueError`.
+        `workers` is as in `RangeArray.query`.
 
         Cost: O(log n) time for each range.
 
@@ -147,13 +149,14 @@ cdef class StepFunction:
         >>> f.query(15, 25, "sum"), f.query(15, 25, "mean"), f.query(None, 20, "max")
         (25, 2.5, 1)
         """
+        cdef int most_threads = read_workers(workers)
         store = self.enter(write=False)
         try:
             if store.key_type is None:
                 start = materialized(start)
                 stop = materialized(stop)
                 store = store.typed_for(start, stop)
-            return store.query(start, stop, op, default)
+            return store.query(start, stop, op, default, most_threads)
         finally:
             self.lock.leave()
 

@@ -130,7 +130,8 @@ def partial_totals(
     operation, values = read_chunk(chunk, settings, origin)
     starts, stops = (ranges - origin).tolist()
     if operation.combine is None:
-        return BorrowedStore(operation, values, origin=origin).partials(starts, stops)
+        # Dask already runs a task on each core.
+        return BorrowedStore(operation, values, origin=origin, workers=1).partials(starts, stops)
     # Wrapped in `partial`, a well-known function is not taken for a named operation.
     return list(RangeArray(values, partial(operation.combine)).query(starts, stops))
 

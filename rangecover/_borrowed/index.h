@@ -217,16 +217,23 @@ struct Index {
     //
     // These functions work on the buckets from `first` up to `stop`.
 
-    // Add some buckets to the top trees, which have all earlier buckets. Returns 0 or NO_MEMORY.
-    int64_t build(int64_t first, int64_t stop) {
+    // As `Kernels::build`, for the top trees. The first stage also computes their leaves, by
+    // scanning the buckets. Returns 0 or NO_MEMORY.
+    int64_t build(int64_t first, int64_t stop, Reach reach) {
         assert(0 <= first && first <= stop && stop <= top.size);
-        if (!try_scan_by_rows(first, stop) && scan_by_columns(first, stop) == NO_MEMORY) {
+        const bool needs_leaves = reach.includes(0);
+        if (needs_leaves && !try_scan_by_rows(first, stop) &&
+            scan_by_columns(first, stop) == NO_MEMORY) {
+            return NO_MEMORY;
+        }
+        const Scratch scratch(binary_tree::SCRATCH_CELLS * cell_bytes());
+        if (!scratch.data) {
             return NO_MEMORY;
         }
         for (int64_t column = 0; column < forest.columns; column++) {
             Tree tree = top_of(column);
-            tree.size = stop;
-            binary_tree::refresh_range(tree, first, stop - 1);
+            tree.scratch = scratch.data;
+            binary_tree::build(tree, first, stop, reach);
         }
         return 0;
     }

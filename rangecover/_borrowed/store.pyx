@@ -18,10 +18,12 @@ from libc.stdint cimport int64_t
 from libcpp.vector cimport vector
 
 from .._input.fast_path cimport data_of, shape_of
-from .._stores.kernels cimport NO_MEMORY, Forest, Plan, Tree, is_range
-from .._stores.native cimport allocate, arrange, cost_of
-from .._stores.store cimport Store, release_gil, take_gil
-from .._threads.watch cimport Watch
+from .._stores.kernels cimport NO_MEMORY, Forest, Plan, Reach, Tree, is_range
+from .._stores.native cimport (
+    allocate, arrange, build_in_stages, combine_nanoseconds, cost_of, query_nanoseconds_of
+)
+from .._stores.store cimport Store
+from .._threads.team cimport AUTOMATIC
 
 cnp.import_array()
 
@@ -43,7 +45,7 @@ cdef extern from "_borrowed/index.h" namespace "rangecover" nogil:
 
         void arrange(int r) except +
         void place(char* buffer)
-        int64_t build(int64_t first, int64_t end)
+        int64_t build(int64_t first, int64_t end, Reach reach)
         void gather(int64_t column, int64_t first, int64_t count, char* to)
         int64_t query_batch(
             const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out
@@ -59,6 +61,8 @@ cdef enum:
     SCAN_COST = 8
     # To build the total of a bucket costs about this many queries of the index.
     BUCKET_COST = 8
+    # The rough time that the scans add to a query, for each column.
+    SCAN_NANOSECONDS = 50
 
 
 cdef int64_t check_memory(int64_t outcome) except -1:
@@ -77,13 +81,17 @@ cdef list offsets_in_item(cnp.ndarray values):
     return offsets.ravel().tolist()
 
 
+cdef int64_t build_buckets(void* index, int64_t first, int64_t stop, Reach reach) noexcept nogil:
+    return (<Index*>index).build(first, stop, reach)
+
+
 @cython.final
 @cython.no_gc_clear
 cdef class BorrowedStore(Store):
     """A store over values of any strides, alignment and byte order.
 
     `origin` is the position that the first item is said to have, in results such as argmin's.
-    `capacity` is ignored, since the store never grows.
+    `capacity` is ignored, since the store never grows. `workers` limits the build's threads.
     """
 
     cdef Index index
@@ -91,7 +99,8 @@ cdef class BorrowedStore(Store):
     cdef object pin  # keeps the memory of the values from being closed
 
     def __cinit__(
-        self, operation, cnp.ndarray values not None, int64_t capacity=0, int r=0, int64_t origin=0
+        self, operation, cnp.ndarray values not None, int64_t capacity=0, int r=0, int64_t origin=0,
+        int workers=AUTOMATIC,
     ):
         # The user cannot change the shape or the dtype of this new view.
         self.leaves = values.view(np.ndarray)
@@ -103,13 +112,15 @@ cdef class BorrowedStore(Store):
         # The forest only supplies the operation's kernels, so its r does not matter.
         arrange(&self.index.forest, operation, shape_of(self.leaves), self.dtype, 0)
         self.cost = SCAN_COST * cost_of(&self.index.forest)
+        self.query_nanoseconds = query_nanoseconds_of(&self.index.forest)
+        self.query_nanoseconds += SCAN_NANOSECONDS * self.index.forest.columns
         if self.index.forest.tree.kernels.semigroup is not NULL:
             self.lowest_level = 1  # a search may go down the tree, by `node_cell`
 
         self.locate_values(values, origin)
         self.pin = pin_memory(values)
         self.allocate_index(r)
-        self.build_index()
+        self.build_index(workers)
 
     cdef int locate_values(self, cnp.ndarray values, int64_t origin) except -1:
         """Tell the index where the values lie."""
@@ -132,24 +143,16 @@ cdef class BorrowedStore(Store):
         self.index.place(first_byte)
         return 0
 
-    cdef int build_index(self) except -1:
-        """Scan all the buckets, in steps so that Ctrl-C can end the work."""
-        cdef Watch watch = Watch(BUCKET_COST * self.cost)
+    cdef int build_index(self, int workers) except -1:
+        """Scan all the buckets, and build the trees above them. Ctrl-C stops this."""
         cdef int64_t buckets = self.index.top.size
-        cdef int64_t done = 0
-        cdef int64_t outcome = 0
-        cdef int64_t step
-        released = release_gil(self.size)
-        while outcome == 0:
-            step = watch.next(buckets - done)
-            if step == 0:  # finished, or interrupted
-                break
-            outcome = self.index.build(done, done + step)
-            done += step
-        take_gil(released)
-        watch.check()
-        check_memory(outcome)
-        return 0
+        if buckets == 0:
+            return 0
+        if self.function is not None:
+            workers = 1  # the user's function may not be safe in threads
+        cdef int64_t cost = BUCKET_COST * self.cost
+        cdef double nanoseconds = self.size * combine_nanoseconds(&self.index.forest)
+        return build_in_stages(build_buckets, &self.index, buckets, cost, workers, nanoseconds)
 
     # ---- The methods of `Store`
 

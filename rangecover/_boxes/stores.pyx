@@ -20,7 +20,9 @@ from libcpp.vector cimport vector
 
 from .._input.fast_path cimport data_of, int64s, shape_of
 from .._stores.kernels cimport Forest
-from .._stores.native cimport allocate, arrange, cost_of, fill, view_of_leaves
+from .._stores.native cimport (
+    allocate, arrange, cost_of, fill, query_nanoseconds_of, view_of_leaves
+)
 from .._stores.objects cimport SlotStore
 from .._stores.store cimport Store, release_gil, take_gil
 from .._threads.watch cimport Watch
@@ -102,6 +104,7 @@ cdef class NumberGridStore(Store):
         arrange(forest, operation, (len(values),), self.dtype, 0)
         cdef int costly_axes = min(len(shape), MOST_COSTLY_AXES)
         self.cost = cost_of(forest) << (2 * costly_axes)
+        self.query_nanoseconds = query_nanoseconds_of(forest) * (1 << (2 * costly_axes))
 
         if forest.tree.kernels.semigroup is NULL:
             self.make_wide_grid(shape, operation, values, r)

@@ -256,7 +256,7 @@ class WideGrid final : public Grid {
                 return;
             }
             merge_parts(slot, parts, 0, row_length - 1);
-            forest.tree.kernels->build(tree_of(rows[slot]), 0, row_length);
+            forest.tree.kernels->build(tree_of(rows[slot]), 0, row_length, Reach::all());
         });
     }
 

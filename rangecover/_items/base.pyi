@@ -33,7 +33,7 @@ class ByPositions(Base):
         *,
         default: Any = ...,
         out: None = None,
-        workers: int = 1,
+        workers: int | None = None,
         ddof: float = 0,
     ) -> Any: ...
     @overload
@@ -44,6 +44,6 @@ class ByPositions(Base):
         *,
         default: Any = ...,
         out: NDArray[Any] | None = None,
-        workers: int = 1,
+        workers: int | None = None,
         ddof: float = 0,
     ) -> NDArray[Any]: ...

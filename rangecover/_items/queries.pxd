@@ -17,7 +17,7 @@ cdef class Ranges:
     cdef int refuse(self, int64_t size) except -1
 
 
-cdef object query(Items items, start, stop, default, out, workers, ddof)
+cdef object query(Items items, start, stop, default, out, int workers, ddof)
 cdef object query_one(Items items, int64_t start, int64_t stop, default, ddof)
 cdef object settled(Items items, total, int64_t start, int64_t stop)
 cdef bint is_nothing(Items items, total) except -1

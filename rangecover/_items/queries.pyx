@@ -10,14 +10,11 @@ A store gives a *total* for each range. Three things can lie between that and th
 For most queries none of these applies, and the total is the result.
 """
 
-from functools import partial
-
 import numpy as np
 
 from .._input.casts import cast
 from .._input.checks import as_integers, check_out, check_ranges, flat_positions, range_error
 from .._operations.overflow import in_slabs, overflow_error, settle
-from .._threads.workers import LEAST_SHARE, count_workers, in_parallel
 from .results import for_batch, for_range, nat_for_nan
 
 cimport cython
@@ -25,7 +22,7 @@ cimport numpy as cnp
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 from libcpp cimport bool
-from libcpp.atomic cimport atomic
+from libcpp.atomic cimport atomic, memory_order_relaxed
 
 from .._input.fast_path cimport (
     broadcast_to, data_of, has_shape, int64s, fast_positions, read_integer, shape_of, to_python
@@ -33,7 +30,8 @@ from .._input.fast_path cimport (
 from .._input.pairing cimport check_paired
 from .._operations.ddof cimport check_ddof
 from .._stores.kernels cimport BAD_RANGE, is_range, read_once
-from .._stores.store cimport Unsettled, Scalar, Store, release_gil, sign_bit, take_gil
+from .._stores.store cimport Unsettled, Scalar, Store, sign_bit
+from .._threads.sharing cimport LIGHT_CHUNK, share_work
 from .._threads.watch cimport Watch
 from .empty_ranges cimport find_filler, for_empty, is_all_skipped
 from .items cimport Items
@@ -45,16 +43,13 @@ cnp.import_array()
 cdef object np_broadcast = np.broadcast
 cdef object np_empty = np.empty
 
-cdef enum:
-    EVERY_CORE = -1  # as `workers`
-    CHECKS_PER_QUERY = 16  # about as many ranges can be checked in the time that one query takes
+# The rough time of a pass that only looks at the ends of a range.
+cdef double NANOSECONDS_PER_LOOK = 0.7
 
 
-cdef object query(Items items, start, stop, default, out, workers, ddof):
-    """See `RangeArray.query`."""
-    cdef int64_t threads, first, end
-    if not read_integer(workers, &threads) or (threads < 1 and threads != EVERY_CORE):
-        threads = count_workers(workers)
+cdef object query(Items items, start, stop, default, out, int workers, ddof):
+    """See `RangeArray.query`. `workers` is from `read_workers`."""
+    cdef int64_t first, end
     if type(ddof) is not int or ddof != 0:
         ddof = check_ddof(ddof, items.operation.row)
     if stop is None:
@@ -70,7 +65,8 @@ cdef object query(Items items, start, stop, default, out, workers, ddof):
         return query_one(items, int64s(batch.starts)[0], int64s(batch.stops)[0], default, ddof)
     batch.items = items
     batch.ddof = ddof
-    return batch.answer(default, out, threads)
+    batch.workers = workers
+    return batch.answer(default, out)
 
 
 # ---- One range
@@ -228,17 +224,65 @@ cdef class Ranges:
         raise IndexError("the positions changed while they were being read")
 
 
+# The search for a range that is bad or too short, as the threads that share it see it.
+cdef cppclass RangeCheck:
+    const uint64_t* starts
+    const uint64_t* stops
+    uint64_t size
+    uint64_t least_length
+    atomic[bool] has_failed
+
+
+cdef void check_chunk(void* context, int64_t first, int64_t end, Watch& watch) noexcept nogil:
+    cdef RangeCheck* check = <RangeCheck*>context
+    cdef const uint64_t* starts = check.starts
+    cdef const uint64_t* stops = check.stops
+    cdef uint64_t signs = 0
+    cdef uint64_t spare_length
+    cdef int64_t q
+    # None of four numbers may be negative. With no branch, this becomes a vector loop.
+    for q in range(first, end):
+        spare_length = stops[q] - starts[q] - check.least_length
+        signs |= starts[q] | stops[q] | spare_length | (check.size - stops[q])
+    if sign_bit(signs):
+        check.has_failed.store(True)
+
+
+# The arguments of `Batch.fill`, for the threads that share it.
+ctypedef struct Fill:
+    const int64_t* starts
+    const int64_t* stops
+    char* totals
+    const char* filler
+    int64_t row_bytes
+    int64_t position_count  # of the positions in a row that may be -1
+
+
+cdef void fill_chunk(void* context, int64_t first, int64_t end, Watch& watch) noexcept nogil:
+    cdef Fill fill = (<Fill*>context)[0]
+    cdef char* row
+    cdef int64_t q, column
+    for q in range(first, end):
+        row = fill.totals + q * fill.row_bytes
+        if fill.starts[q] == fill.stops[q]:
+            memcpy(row, fill.filler, fill.row_bytes)
+            continue
+        for column in range(fill.position_count):
+            if (<int64_t*>row)[column] < 0:
+                (<int64_t*>row)[column] = (<const int64_t*>fill.filler)[column]
+
+
 @cython.final
 @cython.internal
 @cython.no_gc_clear
 cdef class Batch(Ranges):
-    """The queries of one call. A *share* is the part of them that one thread answers."""
+    """The queries of one call."""
 
     cdef Items items
     cdef object ddof
-    cdef atomic[bool] cancelled  # tells the other threads to stop, after an error in one
+    cdef int workers
 
-    cdef object answer(self, default, out, int64_t threads):
+    cdef object answer(self, default, out):
         """Return the results, in `out` unless that is None."""
         cdef Items items = self.items
         cdef tuple shape = self.shape + items.result_shape
@@ -261,7 +305,7 @@ cdef class Batch(Ranges):
                 totals = out
             else:
                 totals = np_empty(self.shape + items.store.total_shape, items.total_dtype)
-            empty_count = self.write_totals(totals, threads)
+            empty_count = self.write_totals(totals)
             if items.store.has_sentinels(data_of(totals), cnp.PyArray_SIZE(totals)):
                 self.settle_all(totals)
         finally:
@@ -276,7 +320,7 @@ cdef class Batch(Ranges):
 
     # ---- Writing straight into `out`. An error must leave `out` untouched. Hold the lock.
 
-    cdef bint may_write_into(self, cnp.ndarray out, bint has_filler) noexcept:
+    cdef bint may_write_into(self, cnp.ndarray out, bint has_filler) except -1:
         """Say whether the kernels can write into `out`, and no error can come after that."""
         if not cnp.PyArray_CheckExact(out) or not cnp.PyArray_ISCARRAY(out):
             return False
@@ -290,60 +334,30 @@ cdef class Batch(Ranges):
             return self.are_all_valid(least_length=0)
         return not self.items.may_find_nothing and self.are_all_valid(least_length=1)
 
-    cdef bint are_all_valid(self, uint64_t least_length) noexcept:
+    cdef bint are_all_valid(self, uint64_t least_length) except -1:
         """Say whether every range lies inside the array, and has at least a certain length."""
-        cdef const uint64_t* starts = <uint64_t*>int64s(self.starts)
-        cdef const uint64_t* stops = <uint64_t*>int64s(self.stops)
-        cdef uint64_t size = self.items.store.size
-        cdef int64_t count = self.count
-        cdef uint64_t signs = 0
-        cdef uint64_t spare_length
-        cdef int64_t q
-        released = release_gil(count // CHECKS_PER_QUERY)
-        # None of four numbers may be negative. With no branch, this becomes a vector loop.
-        for q in range(count):
-            spare_length = stops[q] - starts[q] - least_length
-            signs |= starts[q] | stops[q] | spare_length | (size - stops[q])
-        take_gil(released)
-        return not sign_bit(signs)
+        cdef RangeCheck check
+        check.starts = <uint64_t*>int64s(self.starts)
+        check.stops = <uint64_t*>int64s(self.stops)
+        check.size = self.items.store.size
+        check.least_length = least_length
+        check.has_failed.store(False, memory_order_relaxed)
+        cdef double nanoseconds = self.count * NANOSECONDS_PER_LOOK
+        share_work(check_chunk, &check, self.count, LIGHT_CHUNK, self.workers, nanoseconds)
+        return not check.has_failed.load()
 
     # ---- The totals. Hold the lock.
 
-    cdef int64_t write_totals(self, cnp.ndarray totals, int64_t threads) except -1:
+    cdef int64_t write_totals(self, cnp.ndarray totals) except -1:
         """Write a total for each range, and return how many are empty. Raise if one is bad."""
-        cdef int64_t outcome
-        if threads == 1 or totals.descr.kind == c"O" or self.count < 2 * LEAST_SHARE:
-            outcome = self.write_share(totals, 0, self.count)
-        else:
-            job = partial(self.help_with, totals)
-            outcomes = in_parallel(job, self.cancel, self.count, count_workers(threads))
-            outcome = BAD_RANGE if BAD_RANGE in outcomes else sum(outcomes)
-        if outcome == BAD_RANGE:
-            self.refuse(self.items.store.size)
-        return outcome
-
-    cdef int64_t write_share(self, cnp.ndarray totals, int64_t first, int64_t end) except -1:
-        """Write the totals of the ranges from `first` up to `end`, as `Store.query_batch` does."""
-        assert 0 <= first <= end <= self.count
         cdef Store store = self.items.store
-        cdef int64_t total_bytes = cnp.PyArray_NBYTES(totals) // max(self.count, 1)
-        cdef char* out = data_of(totals) + first * total_bytes
-        cdef const int64_t* starts = int64s(self.starts) + first
-        cdef const int64_t* stops = int64s(self.stops) + first
-        cdef Watch watch = Watch(store.cost)
-        watch.cancelled = &self.cancelled
-        return store.query_batch(starts, stops, end - first, self.ddof, out, watch)
-
-    def help_with(self, cnp.ndarray totals, first, end):
-        """Write a share, in the thread that has entered the lock or in a worker."""
-        self.items.lock.join()
-        try:
-            return self.write_share(totals, first, end)
-        finally:
-            self.items.lock.leave()
-
-    def cancel(self):
-        self.cancelled.store(True)
+        cdef int64_t outcome = store.query_batch(
+            int64s(self.starts), int64s(self.stops), self.count, self.ddof, data_of(totals),
+            self.workers,
+        )
+        if outcome == BAD_RANGE:
+            self.refuse(store.size)
+        return outcome
 
     cdef int settle_all(self, cnp.ndarray totals) except -1:
         """Replace every sentinel among the totals by the true total, or raise."""
@@ -375,19 +389,18 @@ cdef class Batch(Ranges):
         self.fill(totals, broadcast_to(filler, self.items.result_shape))
         return True
 
-    cdef void fill(self, cnp.ndarray totals, cnp.ndarray filler) noexcept:
+    cdef int fill(self, cnp.ndarray totals, cnp.ndarray filler) except -1:
         """Put a filler of one result's shape at each empty range, and at each position of -1."""
-        cdef int64_t row_bytes = cnp.PyArray_NBYTES(filler)
-        cdef int64_t columns = cnp.PyArray_SIZE(filler)
-        cdef int64_t* positions = int64s(totals)
-        cdef int64_t q, column
-        for q in range(self.count):
-            if int64s(self.starts)[q] == int64s(self.stops)[q]:
-                memcpy(data_of(totals) + q * row_bytes, data_of(filler), row_bytes)
-            elif self.items.may_find_nothing:
-                for column in range(columns):
-                    if positions[q * columns + column] < 0:
-                        positions[q * columns + column] = int64s(filler)[column]
+        cdef Fill fill = Fill(
+            starts=int64s(self.starts),
+            stops=int64s(self.stops),
+            totals=data_of(totals),
+            filler=data_of(filler),
+            row_bytes=cnp.PyArray_NBYTES(filler),
+            position_count=cnp.PyArray_SIZE(filler) if self.items.may_find_nothing else 0,
+        )
+        cdef double nanoseconds = self.count * NANOSECONDS_PER_LOOK
+        return share_work(fill_chunk, &fill, self.count, LIGHT_CHUNK, self.workers, nanoseconds)
 
     cdef cnp.ndarray finish_in_python(self, cnp.ndarray totals, int64_t empty_count, default):
         return for_batch(

@@ -66,19 +66,31 @@ struct Forest {
         return column_tree;
     }
 
-    // As `Kernels::build`. The size is set, and the items from `first` up to `stop` are in place.
-    // The leaves that hold no item are zeroed here.
-    void build(int64_t first, int64_t stop) const {
-        assert(0 <= first && first <= stop && stop <= plan.capacity);
+    // Zero the leaves from `first` up to `stop` that hold no item. The size is set.
+    void clear_unused_leaves(int64_t first, int64_t stop) const {
         const int64_t zero_from = std::max(first, tree.size) * tree.leaf_bytes;
         const int64_t zero_to = stop < plan.capacity ? stop * tree.leaf_bytes : leaves_bytes;
-        for (int64_t index = 0; index < columns; index++) {
-            const Tree column_tree = column(index);
-            if (zero_from < zero_to) {
-                std::memset(column_tree.leaves + zero_from, 0, zero_to - zero_from);
-            }
-            column_tree.kernels->build(column_tree, first, stop);
+        if (zero_from >= zero_to) {
+            return;
         }
+        for (int64_t index = 0; index < columns; index++) {
+            std::memset(column(index).leaves + zero_from, 0, zero_to - zero_from);
+        }
+    }
+
+    // As `Kernels::build`, for all columns. Returns 0 or NO_MEMORY.
+    int64_t build(int64_t first, int64_t stop, Reach reach) const {
+        assert(0 <= first && first <= stop && stop <= plan.capacity);
+        const Scratch scratch(binary_tree::SCRATCH_CELLS * tree.cell_bytes);
+        if (!scratch.data) {
+            return NO_MEMORY;
+        }
+        for (int64_t index = 0; index < columns; index++) {
+            Tree column_tree = column(index);
+            column_tree.scratch = scratch.data;
+            column_tree.kernels->build(column_tree, first, stop, reach);
+        }
+        return 0;
     }
 
     // ---- Results

@@ -69,6 +69,8 @@ struct Tree {
     bool leaves_are_cells;     // whether the leaves need no lifting
     bool all_present;          // whether `read_lines` only says of every leaf that it is present
     Settings settings;
+    // In the binary tree: null, or SCRATCH_CELLS cells to work in, in place of the tree's own.
+    char* scratch;
 };
 
 // ---- The arguments of kernels
@@ -99,6 +101,27 @@ constexpr int64_t UNDECIDED = -1;
 struct Values {
     const char* first;
     int64_t stride;
+};
+
+// Selects the cells that one stage of a build computes.
+//
+// A cell has the *reach* b if it depends only on the aligned run of 2^b leaves in which it lies. A
+// large tree is built in two stages. First each aligned chunk of 2^b leaves gets the cells of a
+// reach up to b, which any number of threads can do at once. Then one call computes the few that
+// are left.
+struct Reach {
+    static constexpr int UNLIMITED = 64;
+
+    int least;
+    int most;
+
+    static Reach all() { return {.least = 0, .most = UNLIMITED}; }
+
+    static Reach up_to(int bits) { return {.least = 0, .most = bits}; }
+
+    static Reach beyond(int bits) { return {.least = bits + 1, .most = UNLIMITED}; }
+
+    INLINE bool includes(int bits) const { return least <= bits && bits <= most; }
 };
 
 // ---- Tables of kernels
@@ -139,9 +162,9 @@ struct Kernels {
     int64_t (*query_batch)(const Tree&, const int64_t* starts, const int64_t* stops, int64_t count,
                            double ddof, char* out);
 
-    // Compute the cells of a new tree. The caller passes the capacity in parts, from left to right,
-    // and has zeroed the leaves beyond the size.
-    void (*build)(const Tree&, int64_t first, int64_t stop);
+    // Compute the cells of a new tree that have some reach, above one chunk or above the whole
+    // capacity. Those of less reach are done, and the caller has zeroed the leaves beyond the size.
+    void (*build)(const Tree&, int64_t first, int64_t stop, Reach);
 
     // Recompute the cells above leaves that have changed. The cells end as a fresh build would
     // leave them. Returns 0 or FAILED.

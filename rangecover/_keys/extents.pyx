@@ -31,7 +31,7 @@ from .labels import Labels, from_list, read_labels
 
 cimport cython
 cimport numpy as cnp
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint32_t
 from libc.string cimport memmove
 from libcpp.pair cimport pair
 from libcpp.queue cimport priority_queue
@@ -40,6 +40,8 @@ from libcpp.vector cimport vector
 from .._input.fast_path cimport data_of, has_zone, int64s, new_array, plain_length
 from .._input.pairing cimport check_paired
 from .._items.items cimport Items
+from .._threads.sharing cimport LIGHT_CHUNK, share_work
+from .._threads.team cimport AUTOMATIC
 from .._threads.watch cimport Watch
 from .grouping cimport ObjectLabels, plain_label
 from .layout cimport (
@@ -60,6 +62,7 @@ cdef cnp.dtype INT64 = np.dtype(np.int64)
 cdef enum:
     BARRIER_SIZE = 1
     GROUPED_SLACK = 6  # see `Layout.wastes_memory`
+    LOOKUP_NANOSECONDS = 2  # to find the extent of one label
 
 
 # A group that has been given no positions yet has zero for all three.
@@ -162,6 +165,43 @@ cdef int check_label_count(labels, int64_t count) except -1:
     return 0
 
 
+# The arguments of `look_up_bounds`, for the threads that share it.
+ctypedef struct BoundsLookup:
+    const int64_t* bounds
+    int64_t last_label
+    const uint32_t* numbers
+    int64_t* firsts
+    int64_t* ends
+
+
+cdef void look_up_chunk(void* context, int64_t first, int64_t end, Watch& watch) noexcept nogil:
+    cdef BoundsLookup lookup = (<BoundsLookup*>context)[0]
+    cdef int64_t k, label
+    for k in range(first, end):
+        # The numbers may be the user's own codes of categories, which another thread can change.
+        label = min(<int64_t>lookup.numbers[k], lookup.last_label)
+        lookup.firsts[k] = lookup.bounds[2 * label]
+        lookup.ends[k] = lookup.bounds[2 * label + 1]
+
+
+cdef tuple look_up_bounds(cnp.ndarray bounds, label_numbers, int workers):
+    """Return the two columns of `bounds[label_numbers]`, each as a contiguous array."""
+    cdef cnp.ndarray numbers = np.ascontiguousarray(label_numbers, np.uint32)
+    cdef int64_t count = len(numbers)
+    assert count == 0 or len(bounds) > 0
+    firsts = new_array((count,), INT64)
+    ends = new_array((count,), INT64)
+    cdef BoundsLookup lookup = BoundsLookup(
+        bounds=int64s(bounds),
+        last_label=len(bounds) - 1,
+        numbers=<uint32_t*>data_of(numbers),
+        firsts=int64s(firsts),
+        ends=int64s(ends),
+    )
+    share_work(look_up_chunk, &lookup, count, LIGHT_CHUNK, workers, count * LOOKUP_NANOSECONDS)
+    return firsts, ends
+
+
 # ---- A batch of new items. A *row* is an item's index in the batch.
 
 
@@ -260,15 +300,16 @@ cdef class GroupedLayout(Layout):
 
     # ---- Reading
 
-    cdef Keys keys_of(self, by):
+    cdef Keys keys_of(self, by, int workers=AUTOMATIC):
         if is_one_label(by):
             return self.keys_of_group(self.groups.find(by, adds=False))
         numbers, labels = read_labels(by).in_use()
         groups = self.groups.find_all(labels, adds=False)
         is_known = groups >= 0
-        bounds = np.zeros((2, len(groups)), np.int64)  # the firsts, and the ends
-        bounds[:, is_known] = self.groups.as_table()[groups[is_known], :2].T
-        return self.keys.within(bounds[0].take(numbers), bounds[1].take(numbers))
+        bounds = np.zeros((len(groups), 2), np.int64)  # the first and the end for each label
+        bounds[is_known] = self.groups.as_table()[groups[is_known], :2]
+        firsts, ends = look_up_bounds(bounds, numbers, workers)
+        return self.keys.within(firsts, ends)
 
     cdef inline Keys keys_of_group(self, int64_t group):
         """Return a view of a group's keys. The group -1 has none."""

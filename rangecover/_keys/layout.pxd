@@ -36,7 +36,7 @@ cdef class Layout:
 
     # ---- Each layout has its own version of these
 
-    cdef Keys keys_of(self, by)
+    cdef Keys keys_of(self, by, int workers=*)
     cdef object find(self, index)
     cdef Contents snapshot(self)
     cdef int64_t bytes_of_groups(self) except -1
@@ -71,11 +71,13 @@ cdef class Layout:
             raise TypeError("this RangeSeries has no groups: make it with by= to use labels")
         return 0
 
-    cdef inline tuple locate(self, start, stop, by, bint closed_left, bint closed_right):
+    cdef inline tuple locate(
+        self, start, stop, by, bint closed_left, bint closed_right, int workers
+    ):
         """Return the positions at which ranges of keys start, and those at which they stop."""
         if not self.has_groups:  # this spares a single query the virtual call
-            return self.keys.locate(start, stop, closed_left, closed_right)
-        return self.keys_of(by).locate(start, stop, closed_left, closed_right)
+            return self.keys.locate(start, stop, closed_left, closed_right, workers)
+        return self.keys_of(by, workers).locate(start, stop, closed_left, closed_right, workers)
 
     cdef inline bint keys_are_times(self) noexcept:
         return self.keys.type is not None and self.keys.dtype.kind in b"mM"

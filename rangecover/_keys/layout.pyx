@@ -28,17 +28,24 @@ cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy
+from libcpp.atomic cimport atomic
 
-from .._input.fast_path cimport int64s
+from .._input.fast_path cimport data_of, int64s
 from .._items.items cimport Items
 from .._items.queries cimport copy_into
+from .._stores.kernels cimport copy_strided
 from .._threads.lock cimport Lock
+from .._threads.sharing cimport LIGHT_CHUNK, share_work
+from .._threads.team cimport AUTOMATIC
+from .._threads.watch cimport Watch
 from .sorted_keys cimport Bound, Keys, is_one_bound
 
 cnp.import_array()
 
 cdef enum:
     PLAIN_SLACK = 3  # see `Layout.wastes_memory`
+    CODE_BYTES = 8
+    COPY_NANOSECONDS = 2  # to copy one code, and check its order
 
 
 cdef bint is_one_label(by) except -1:
@@ -71,7 +78,7 @@ cdef class Layout:
 
     # ---- Reading
 
-    cdef Keys keys_of(self, by):
+    cdef Keys keys_of(self, by, int workers=AUTOMATIC):
         """Return the keys of one label's group, or of the group of each label in a column."""
         raise NotImplementedError
 
@@ -172,16 +179,18 @@ cdef class PlainLayout(Layout):
 
     def __cinit__(self, operation, r, Contents contents not None, values):
         """`values` are those of the contents, as the operation takes them."""
-        codes = contents.codes
-        if (codes[1:] < codes[:-1]).any():
-            order = Order(None, 1, len(codes))  # all items are in one group
-            codes = order.sort(codes)
+        given_codes = np.asarray(contents.codes, np.int64)
+        codes = copy_if_sorted(given_codes)
+        if codes is None:
+            order = Order(None, 1, len(given_codes))  # all items are in one group
+            codes = order.sort(given_codes)
             values = order.apply(values)
-        self.keys = Keys(contents.key_type, codes)
+        self.keys = Keys(contents.key_type, codes[:0])
+        self.keys.use_memory(codes, len(codes))
         self.items = Items(operation, values, r)
         self.size = len(codes)
 
-    cdef Keys keys_of(self, by):
+    cdef Keys keys_of(self, by, int workers=AUTOMATIC):
         return self.keys
 
     cdef object find(self, index):
@@ -275,7 +284,50 @@ cdef class PlainLayout(Layout):
         return 0
 
 
-cdef bint is_sorted(const int64_t* codes, int64_t count) noexcept:
+# The arguments of `copy_if_sorted`, for the threads that share it.
+cdef cppclass SortedCopy:
+    const char* source
+    int64_t stride
+    int64_t* target
+    atomic[int] is_out_of_order
+
+
+cdef void copy_chunk(void* context, int64_t first, int64_t end, Watch& watch) noexcept nogil:
+    cdef SortedCopy* copy = <SortedCopy*>context
+    cdef const char* source = copy.source + first * copy.stride
+    cdef int64_t* target = copy.target + first
+    if copy.is_out_of_order.load():
+        return
+    copy_strided(source, copy.stride, <char*>target, CODE_BYTES, end - first, CODE_BYTES)
+    if not is_sorted(target, end - first):
+        copy.is_out_of_order.store(True)
+
+
+cdef cnp.ndarray copy_if_sorted(cnp.ndarray codes):
+    """Return a copy of some codes, or None if they are out of order.
+
+    It is the copy that is checked, since another thread may change the user's keys.
+    """
+    cdef cnp.npy_intp count = codes.shape[0]
+    cdef cnp.ndarray copied = cnp.PyArray_EMPTY(1, &count, cnp.NPY_INT64, 0)
+    assert codes.ndim == 1
+    cdef SortedCopy copy
+    copy.source = data_of(codes)
+    copy.stride = codes.strides[0]
+    copy.target = int64s(copied)
+    copy.is_out_of_order.store(False)
+    share_work(copy_chunk, &copy, count, LIGHT_CHUNK, AUTOMATIC, count * COPY_NANOSECONDS)
+    if copy.is_out_of_order.load():
+        return None
+    cdef int64_t seam = LIGHT_CHUNK  # between two chunks
+    while seam < count:
+        if copy.target[seam - 1] > copy.target[seam]:
+            return None
+        seam += LIGHT_CHUNK
+    return copied
+
+
+cdef bint is_sorted(const int64_t* codes, int64_t count) noexcept nogil:
     cdef int64_t i
     for i in range(1, count):
         if codes[i - 1] > codes[i]:

@@ -60,15 +60,14 @@ cdef class Keys:
     cdef cnp.ndarray fast_codes(self, keys)
     cdef object read_usual_times(self, times)
     cdef object bounds_one_by_one(self, objects, str name)
-    cdef cnp.ndarray places(self, bounds, bint after)
-    cdef cnp.ndarray bisect(self, cnp.ndarray codes, bint strictly)
-    cdef cnp.ndarray bisect_in_groups(self, cnp.ndarray codes, bint strictly)
+    cdef cnp.ndarray places(self, bounds, bint after, int workers=*)
+    cdef cnp.ndarray bisect(self, cnp.ndarray codes, bint strictly, int workers)
 
     # Any bounds, and any keys
     cdef Keys for_bounds(self, bounds)
-    cdef tuple locate(self, start, stop, bint closed_left, bint closed_right)
-    cdef tuple between(self, start, stop, bint closed_left, bint closed_right)
-    cdef tuple between_arrays(self, start, stop, bint closed_left, bint closed_right)
+    cdef tuple locate(self, start, stop, bint closed_left, bint closed_right, int workers)
+    cdef tuple between(self, start, stop, bint closed_left, bint closed_right, int workers)
+    cdef tuple between_arrays(self, start, stop, bint closed_left, bint closed_right, int workers)
     cdef object find(self, key)
     cdef tuple read_new(self, keys)
 

@@ -26,8 +26,10 @@ from .._input.decimals cimport has_narrow_floats
 from .._input.fast_path cimport (
     NAT, data_of, int64s, read_instant, read_into, shape_of, to_python
 )
-from .._stores.store cimport release_gil, take_gil
+from .._threads.sharing cimport share_work
+from .._threads.team cimport AUTOMATIC
 from .._threads.watch cimport Watch
+from .._trees.digits cimport count_bits
 from .narrow_floats cimport float_as_meant
 
 cnp.import_array()
@@ -50,6 +52,39 @@ cdef object NUMPY_BOOL = np.bool_
 
 cdef enum:
     LONGEST_FAST_ARRAY = 64  # a longer array is converted sooner by NumPy than item by item
+    BISECTIONS_IN_CHUNK = 1 << 12
+
+
+# A batch of bisections, as the threads that share it see it.
+ctypedef struct Bisections:
+    const int64_t* codes
+    # All are among the codes from `first` up to `end`, unless `firsts` and `ends` say so for each.
+    int64_t first
+    int64_t end
+    const int64_t* firsts
+    const int64_t* ends
+    const int64_t* wanted
+    bint strictly
+    int64_t* places
+
+
+cdef void bisect_chunk(void* context, int64_t begin, int64_t end, Watch& watch) noexcept nogil:
+    cdef Bisections batch = (<Bisections*>context)[0]
+    cdef const int64_t* wanted = batch.wanted + begin
+    cdef int64_t* places = batch.places + begin
+    cdef int64_t count = end - begin
+    cdef int64_t k
+    if batch.firsts is not NULL:
+        rank_each(
+            batch.codes, batch.firsts + begin, batch.ends + begin, wanted, count, batch.strictly,
+            places,
+        )
+        return
+    cdef int64_t key_count = batch.end - batch.first
+    rank_all(batch.codes + batch.first, key_count, wanted, count, batch.strictly, places)
+    if batch.first > 0:
+        for k in range(count):
+            places[k] += batch.first
 
 
 cdef inline int64_t flip_negative(int64_t bits) noexcept:
@@ -270,17 +305,17 @@ cdef class Keys:
             (<int8_t*>data_of(sides))[k] = bound.side
         return Bounds(codes=codes, sides=sides, originals=objects)
 
-    cdef cnp.ndarray places(self, bounds, bint after):
+    cdef cnp.ndarray places(self, bounds, bint after, int workers=AUTOMATIC):
         """As `place`, for each of some `Bounds`."""
         cdef bint is_grouped = self.firsts is not None
         cdef cnp.ndarray codes = np.asarray(bounds.codes)
         cdef cnp.ndarray places
         sides = bounds.sides
         if sides is None:
-            return self.bisect(codes, strictly=not after)
+            return self.bisect(codes, strictly=not after, workers=workers)
 
         if after:
-            places = self.bisect(codes, strictly=False)
+            places = self.bisect(codes, strictly=False, workers=workers)
             first = self.firsts if is_grouped else self.first
             np.copyto(places, first, where=sides == <int>BELOW_ALL_KEYS)
             return places
@@ -289,73 +324,46 @@ cdef class Keys:
         is_above_key = sides == <int>ABOVE_KEY
         is_above_all_keys = is_above_key & (codes == INT64_MAX)  # which has no next code
         has_next_code = is_above_key & ~is_above_all_keys
-        places = self.bisect(np.asarray(codes + has_next_code), strictly=True)
+        places = self.bisect(np.asarray(codes + has_next_code), strictly=True, workers=workers)
         end = self.ends if is_grouped else self.end
         np.copyto(places, end, where=is_above_all_keys)
         return places
 
-    cdef cnp.ndarray bisect(self, cnp.ndarray codes, bint strictly):
-        """Return the position after the keys that are not above each code, or are below it."""
-        if self.firsts is not None:
-            return self.bisect_in_groups(codes, strictly)
-        codes = np.require(codes, np.int64, ["C_CONTIGUOUS", "ALIGNED"])
-        cdef cnp.ndarray places = cnp.PyArray_EMPTY(codes.ndim, codes.shape, cnp.NPY_INT64, 0)
-        cdef const int64_t* keys = self.codes + self.first
-        cdef int64_t key_count = self.end - self.first
-        cdef const int64_t* wanted = int64s(codes)
-        cdef int64_t* ranks = int64s(places)
-        cdef int64_t count = cnp.PyArray_SIZE(codes)
-        cdef int64_t done = 0
-        cdef int64_t step
-        cdef Watch watch
-        released = release_gil(count)
-        while True:
-            step = watch.next(count - done)
-            if step == 0:
-                break
-            rank_all(keys, key_count, wanted + done, step, strictly, ranks + done)
-            done += step
-        take_gil(released)
-        watch.check()
-        if self.first:
-            places += self.first
-        return places
+    cdef cnp.ndarray bisect(self, cnp.ndarray codes, bint strictly, int workers):
+        """Return the position after the keys that are not above each code, or are below it.
 
-    cdef cnp.ndarray bisect_in_groups(self, cnp.ndarray codes, bint strictly):
-        """As `bisect`, in a view of several groups. The codes broadcast against the groups."""
-        cdef cnp.ndarray firsts
-        cdef cnp.ndarray ends
-        assert self.first == 0
-        try:
-            codes, firsts, ends = np.broadcast_arrays(codes, self.firsts, self.ends)
-        except ValueError:
-            raise ValueError(
-                f"by has {len(self.firsts)} labels for bounds or keys of shape {shape_of(codes)}"
-            ) from None
+        In a view of several groups, the codes broadcast against the groups.
+        """
+        cdef Bisections batch = Bisections(
+            codes=self.codes,
+            first=self.first,
+            end=self.end,
+            firsts=NULL,
+            ends=NULL,
+            wanted=NULL,
+            strictly=strictly,
+            places=NULL,
+        )
+        if self.firsts is not None:
+            try:
+                codes, firsts, ends = np.broadcast_arrays(codes, self.firsts, self.ends)
+            except ValueError:
+                raise ValueError(
+                    f"by has {len(self.firsts)} labels for bounds or keys of shape "
+                    f"{shape_of(codes)}"
+                ) from None
+            firsts = np.ascontiguousarray(firsts)
+            ends = np.ascontiguousarray(ends)
+            batch.firsts = int64s(firsts)
+            batch.ends = int64s(ends)
         codes = np.require(codes, np.int64, ["C_CONTIGUOUS", "ALIGNED"])
-        firsts = np.ascontiguousarray(firsts)
-        ends = np.ascontiguousarray(ends)
         cdef cnp.ndarray places = cnp.PyArray_EMPTY(codes.ndim, codes.shape, cnp.NPY_INT64, 0)
-        cdef const int64_t* group_firsts = int64s(firsts)
-        cdef const int64_t* group_ends = int64s(ends)
-        cdef const int64_t* wanted = int64s(codes)
-        cdef int64_t* positions = int64s(places)
-        cdef int64_t count = cnp.PyArray_SIZE(codes)
-        cdef int64_t done = 0
-        cdef int64_t step
-        cdef Watch watch
-        released = release_gil(count)
-        while True:
-            step = watch.next(count - done)
-            if step == 0:
-                break
-            rank_each(
-                self.codes, group_firsts + done, group_ends + done, wanted + done, step, strictly,
-                positions + done,
-            )
-            done += step
-        take_gil(released)
-        watch.check()
+        batch.wanted = int64s(codes)
+        batch.places = int64s(places)
+        cdef int64_t count = cnp.PyArray_SIZE(places)
+        # Each step of a bisection takes about a nanosecond.
+        cdef double nanoseconds = count * (1 + count_bits(self.end - self.first))
+        share_work(bisect_chunk, &batch, count, BISECTIONS_IN_CHUNK, workers, nanoseconds)
         return places
 
     # ---- Any bounds, and any keys
@@ -371,13 +379,13 @@ cdef class Keys:
         keys.ends = self.ends
         return keys
 
-    cdef tuple locate(self, start, stop, bint closed_left, bint closed_right):
+    cdef tuple locate(self, start, stop, bint closed_left, bint closed_right, int workers):
         """Return the positions at which ranges of keys start and stop, as ints or as arrays.
 
         None is no end. A start that is after its stop is an error.
         """
         if not self.is_undecided():
-            return self.between(start, stop, closed_left, closed_right)
+            return self.between(start, stop, closed_left, closed_right, workers)
         start = materialized(start)
         stop = materialized(stop)
         if start is not None:
@@ -386,16 +394,16 @@ cdef class Keys:
             keys = self.for_bounds(stop)
         else:
             keys = self.for_bounds(0)  # any type will do
-        return keys.between(start, stop, closed_left, closed_right)
+        return keys.between(start, stop, closed_left, closed_right, workers)
 
-    cdef tuple between(self, start, stop, bint closed_left, bint closed_right):
+    cdef tuple between(self, start, stop, bint closed_left, bint closed_right, int workers):
         """As `locate`, once the keys have a type."""
         cdef Bound start_bound = Bound(code=0, side=AT_KEY)
         cdef Bound stop_bound = Bound(code=0, side=AT_KEY)
         cdef int64_t first = self.first
         cdef int64_t end = self.end
         if not is_one_bound(start) or not is_one_bound(stop) or self.firsts is not None:
-            return self.between_arrays(start, stop, closed_left, closed_right)
+            return self.between_arrays(start, stop, closed_left, closed_right, workers)
         if start is not None:
             start_bound = self.bound(start, "start")
             first = self.place(start_bound, after=not closed_left)
@@ -405,9 +413,10 @@ cdef class Keys:
         if start is None or stop is None or is_surely_in_order(start_bound, stop_bound):
             # If both ends are at one key, and neither is closed, their places pass each other.
             return min(first, end), end
-        return self.between_arrays(start, stop, closed_left, closed_right)  # it checks the order
+        # This checks the order.
+        return self.between_arrays(start, stop, closed_left, closed_right, workers)
 
-    cdef tuple between_arrays(self, start, stop, bint closed_left, bint closed_right):
+    cdef tuple between_arrays(self, start, stop, bint closed_left, bint closed_right, int workers):
         """As `between`, for bounds of any shape."""
         cdef bint is_grouped = self.firsts is not None
         start_bounds = None if start is None else self.bounds(start, "start")
@@ -415,11 +424,11 @@ cdef class Keys:
         if start is None:
             starts = self.firsts if is_grouped else self.first
         else:
-            starts = self.places(start_bounds, after=not closed_left)
+            starts = self.places(start_bounds, after=not closed_left, workers=workers)
         if stop is None:
             stops = self.ends if is_grouped else self.end
         else:
-            stops = self.places(stop_bounds, after=closed_right)
+            stops = self.places(stop_bounds, after=closed_right, workers=workers)
         if start is None or stop is None:
             return starts, stops
         self.type.check_order(start_bounds, stop_bounds)

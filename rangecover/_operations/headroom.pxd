@@ -32,6 +32,7 @@ cdef class Headroom:
     cpdef bint measure(self, cnp.ndarray values) except -1
     cdef object greatest_norm_of_a_column(self, cnp.ndarray values)
     cdef object norm_of(self, cnp.ndarray values)
+    cdef object norm_in_place(self, cnp.ndarray values, int64_t slab_size)
 
     cdef inline uint64_t used(self) noexcept nogil:
         return self.limit - self.room

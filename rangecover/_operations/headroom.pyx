@@ -14,14 +14,38 @@ import numpy as np
 cimport cython
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
+from libcpp.atomic cimport atomic
 
 from .._input.fast_path cimport data_of, shape_of, type_of
+from .._threads.sharing cimport share_work
+from .._threads.team cimport AUTOMATIC
+from .._threads.watch cimport Watch
 
 cnp.import_array()
 
 # The values may be larger than memory, so about this many numbers are measured at a time.
 cdef int64_t SLAB = 2**16
+cdef double NANOSECONDS_PER_NUMBER = 0.4
+
+
+# The measuring of some adjacent numbers, as the threads that share it see it.
+cdef cppclass SharedNorm:
+    Norms* norms
+    const char* numbers
+    int64_t number_bytes
+    atomic[uint64_t] room  # the limit, less the norms of the slabs so far
+    atomic[int] is_over_limit
+
+
+cdef void measure_slab(void* context, int64_t first, int64_t end, Watch& watch) noexcept nogil:
+    cdef SharedNorm* shared = <SharedNorm*>context
+    if shared.is_over_limit.load():
+        return
+    cdef uint64_t norm = shared.norms.of(shared.numbers + first * shared.number_bytes, end - first)
+    cdef uint64_t room_before = shared.room.fetch_sub(norm)
+    if norm > room_before:
+        shared.is_over_limit.store(True)
 
 
 def can_overflow(operation, cnp.dtype dtype not None, length):
@@ -140,8 +164,11 @@ cdef class Headroom:
         if order_is_free and cnp.PyArray_IS_F_CONTIGUOUS(values):
             values = values.ravel("F")  # which needs no copy
 
-        dtype = values.dtype.newbyteorder("=")
         rows_in_slab = 1 + SLAB * len(values) // max(count, 1)
+        if cnp.PyArray_ISCARRAY_RO(values):
+            return self.norm_in_place(values, slab_size=rows_in_slab * (count // len(values)))
+
+        dtype = values.dtype.newbyteorder("=")
         norm = 0
         for first in range(0, len(values), rows_in_slab):
             PyErr_CheckSignals()
@@ -150,3 +177,18 @@ cdef class Headroom:
             if norm > self.limit:
                 break
         return norm
+
+    cdef object norm_in_place(self, cnp.ndarray values, int64_t slab_size):
+        """As `norm_of`, for items that need no copy, so that threads can share the work."""
+        cdef int64_t count = cnp.PyArray_SIZE(values)
+        cdef SharedNorm shared
+        shared.norms = &self.norms
+        shared.numbers = data_of(values)
+        shared.number_bytes = cnp.PyArray_ITEMSIZE(values)
+        shared.room.store(self.limit)
+        shared.is_over_limit.store(False)
+        cdef double nanoseconds = count * NANOSECONDS_PER_NUMBER
+        share_work(measure_slab, &shared, count, slab_size, AUTOMATIC, nanoseconds)
+        if shared.is_over_limit.load():
+            return int(self.limit) + 1
+        return self.limit - shared.room.load()

@@ -28,6 +28,7 @@ cdef enum:
     ITEM_BYTES = 8
     LINE = 8  # items
     LONG_BATCH = 1 << 19  # updates that take long enough for Ctrl-C to matter
+    QUERY_NANOSECONDS_PER_LEVEL = 5
     # To copy a tree costs about as much as one update for each 64 of its bytes.
     BYTES_PER_UPDATE = 64
     # To check all of the weights again costs about as much as one update for each 64 items.
@@ -113,6 +114,7 @@ cdef class LazyStore(Store):
         self.kernels = self.kernels_up_to[<int>ADD]
 
         self.plan = plan_lazy(capacity)
+        self.query_nanoseconds = QUERY_NANOSECONDS_PER_LEVEL * self.plan.height
         cdef int64_t leaf_bytes = ITEM_BYTES * self.plan.leaves
         self.nbytes = leaf_bytes + self.kernels.node_bytes * self.plan.cells
         self.buffer = allocate(self.nbytes, &self.tree.leaves)

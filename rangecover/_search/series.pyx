@@ -22,6 +22,7 @@ from libc.stdint cimport int64_t
 
 from .._items.items cimport Items
 from .._keys.layout cimport Layout
+from .._threads.team cimport AUTOMATIC
 from .search cimport check_method_works, search, search_slowly
 
 cdef enum:
@@ -34,7 +35,9 @@ cdef object search_series(Layout layout, target, start, by, default):
     cdef bint is_store_fit = items.extreme or items.has_weights or make_store_fit(layout)
     layout.lock.enter(write=False)
     try:
-        starts, stops = layout.locate(start, None, by, closed_left=True, closed_right=False)
+        starts, stops = layout.locate(
+            start, None, by, closed_left=True, closed_right=False, workers=AUTOMATIC
+        )
         if is_store_fit:
             found = search(items, target, starts, stops)
         else:

@@ -81,6 +81,16 @@ struct Points {
         }
         return {.code = code, .offset = offset};
     }
+
+    // The points from an index on.
+    Points skip(int64_t count) const {
+        Points rest = *this;
+        rest.codes += count * stride;
+        if (offsets) {
+            rest.offsets += count * stride;
+        }
+        return rest;
+    }
 };
 
 // An array of half-open ranges. A range is empty unless its start is before its stop.
@@ -88,6 +98,11 @@ struct Intervals {
     Points starts;
     Points stops;
     int64_t count;
+
+    // The ranges from index `first` up to `end`.
+    Intervals part(int64_t first, int64_t end) const {
+        return {.starts = starts.skip(first), .stops = stops.skip(first), .count = end - first};
+    }
 
     // Whether both ends of a range are finite, and its length too.
     bool is_finite(int64_t i) const {

@@ -31,11 +31,13 @@ cdef extern from "_step_tree/steps.h" namespace "rangecover" nogil:
         int64_t stride
         bool are_floats
         Point operator[](int64_t)
+        Points skip(int64_t count)
 
     cppclass Intervals:
         Points starts
         Points stops
         int64_t count
+        Intervals part(int64_t first, int64_t end)
         bint is_finite(int64_t)
 
     cppclass RunSearches:

@@ -38,7 +38,7 @@ cdef class StepStore:
 
     # Queries
     cdef object read(self, key)
-    cdef object query(self, start, stop, op, default)
+    cdef object query(self, start, stop, op, default, int workers)
     cdef object find(self, start, at_least, at_most, length)
     cdef Argument read_limits(self, value, str name, double none_means)
     cdef Argument read_cached_lengths(self, length)

@@ -23,11 +23,14 @@ cimport numpy as cnp
 from cpython.ref cimport PyObject
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
+from libcpp.atomic cimport atomic, memory_order_relaxed
 
 from .._input.decimals cimport NOT_DECIMAL
 from .._input.fast_path cimport NAT, data_of, int64s, new_array, shape_of, to_python
 from .._input.pairing cimport check_paired
 from .._stores.store cimport release_gil, take_gil
+from .._threads.sharing cimport share_work
+from .._threads.team cimport AUTOMATIC
 from .._threads.watch cimport Watch
 from .arguments cimport (
     are_keys, are_whole, check_keys, common_shape, count_empty, count_of, fill_ranges, new_results,
@@ -36,7 +39,7 @@ from .arguments cimport (
 from .scaling cimport amounts_to_digits, limits_to_digits, unscale_areas, unscale_values
 from .steps cimport (
     ADD, AREA, EXACT_AREA, FOUND, MAXIMUM, MEAN, MINIMUM, NO_FIRST, NOT_FOUND, Finding, KeyUnit,
-    Statistic, RunSearches, make_steps
+    Points, RunSearches, Statistic, Steps, make_steps
 )
 
 cnp.import_array()
@@ -52,11 +55,48 @@ cdef enum:
     # Rough times for one item of a batch, in that of a cheap query of an array. A `Watch` takes its
     # first step from these.
     UPDATE_COST = 8
-    QUERY_COST = 32
     BYTES_SCANNED_PER_COST = 1024  # one `find` may scan the whole tree
     # When a batch is long enough to release the GIL.
     LEAST_UPDATES_WITHOUT_GIL = 256
     WORK_OF_A_RANGE = 4  # for `release_gil`, in reads of one key
+    # For the threads that share a batch of `read` or of `query`.
+    READ_NANOSECONDS = 20
+    QUERY_NANOSECONDS = 60
+    QUERIES_IN_CHUNK = 1 << 11
+
+
+# A batch of keys to read, as the threads that share it see it. Every result has eight bytes.
+cdef cppclass SharedReads:
+    Steps* steps
+    Points keys
+    int64_t* results
+
+
+cdef void read_chunk(void* context, int64_t first, int64_t end, Watch& watch) noexcept nogil:
+    cdef SharedReads* reads = <SharedReads*>context
+    reads.steps.read(reads.keys.skip(first), end - first, reads.results + first, watch)
+
+
+# The same for a batch of queries.
+cdef cppclass SharedQueries:
+    Steps* steps
+    Statistic statistic
+    Intervals* ranges
+    int64_t* results
+    atomic[int64_t] first_overflow  # the index of that range, or else the number of ranges
+
+
+cdef void query_chunk(void* context, int64_t first, int64_t end, Watch& watch) noexcept nogil:
+    cdef SharedQueries* queries = <SharedQueries*>context
+    cdef int64_t reached = first + queries.steps.query(
+        queries.statistic, queries.ranges.part(first, end), queries.results + first, watch
+    )
+    if reached == end:
+        return
+    cdef int64_t earliest = queries.first_overflow.load()
+    while reached < earliest:  # a failed exchange updates `earliest`
+        if queries.first_overflow.compare_exchange_strong(earliest, reached):
+            return
 
 
 @cython.final
@@ -235,19 +275,19 @@ cdef class StepStore:
 
     cdef object read(self, key):
         """Return the value at a key, or at each of some keys."""
-        cdef Watch watch = Watch(QUERY_COST)
         keys = read_points(self.key_reader, key, "the key")
         values = new_results(keys.shape, self.dtype)
         cdef int64_t count = count_of(keys)
         cdef void* numbers = numbers_of(values)
-        released = release_gil(count)
-        self.steps.get().read(keys.points, count, numbers, watch)
-        take_gil(released)
-        watch.check()
+        cdef SharedReads reads
+        reads.steps = self.steps.get()
+        reads.keys = keys.points
+        reads.results = <int64_t*>numbers
+        share_work(read_chunk, &reads, count, QUERIES_IN_CHUNK, AUTOMATIC, count * READ_NANOSECONDS)
         unscale_values(numbers, count, self.places)
         return values.result(self.dtype)
 
-    cdef object query(self, start, stop, op, default):
+    cdef object query(self, start, stop, op, default, int workers):
         """See `StepFunction.query`."""
         cdef Statistic statistic = statistic_named(op)
         cdef Intervals ranges
@@ -272,11 +312,15 @@ cdef class StepStore:
 
         results = new_results(shape, dtype)
         cdef void* numbers = numbers_of(results)
-        cdef Watch watch = Watch(QUERY_COST)
-        released = release_gil(WORK_OF_A_RANGE * ranges.count)
-        cdef int64_t done = self.steps.get().query(statistic, ranges, numbers, watch)
-        take_gil(released)
-        watch.check()
+        cdef SharedQueries queries
+        queries.steps = self.steps.get()
+        queries.statistic = statistic
+        queries.ranges = &ranges
+        queries.results = <int64_t*>numbers
+        queries.first_overflow.store(ranges.count, memory_order_relaxed)
+        cdef double nanoseconds = ranges.count * QUERY_NANOSECONDS
+        share_work(query_chunk, &queries, ranges.count, QUERIES_IN_CHUNK, workers, nanoseconds)
+        cdef int64_t done = queries.first_overflow.load()
         if done < ranges.count:
             which = describe_range(shape, done, start, stop)
             raise OverflowError(f"the sum of {which} is beyond int64: {OVERFLOW_REMEDY}")

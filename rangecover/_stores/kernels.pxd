@@ -35,6 +35,7 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         int r
         int height
         int bucket_bits
+        int prefix_count
         int64_t capacity
         int64_t leaves
         int64_t cells
@@ -74,6 +75,18 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         const char* first
         int64_t stride
 
+    cppclass Reach:
+        @staticmethod
+        Reach all()
+
+        @staticmethod
+        Reach up_to(int bits)
+
+        @staticmethod
+        Reach beyond(int bits)
+
+        bint includes(int bits)
+
     ctypedef struct Semigroup:
         int (*fold)(const Tree&, const char* const*, int, char*, char*) noexcept
         void* finish
@@ -106,7 +119,8 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
             int64_t capacity, int r,
         ) except +
         void place(char* buffer)
-        void build(int64_t first, int64_t stop)
+        void clear_unused_leaves(int64_t first, int64_t stop)
+        int64_t build(int64_t first, int64_t stop, Reach reach)
 
         # Queries
         int64_t query(int64_t start, int64_t stop, double ddof, char* out)
@@ -127,9 +141,9 @@ cdef extern from "_kernels/forest.h" namespace "rangecover" nogil:
         int64_t write_batch(const int64_t* positions, const char* items, int64_t count)
         void insert(int64_t position, const char* item)
 
-    void copy_table[Stride](
-        const char* source, const Stride* source_strides, char* target,
-        const Stride* target_strides, int64_t rows, int64_t columns, int64_t number_bytes,
+    void copy_strided(
+        const char* source, int64_t source_stride, char* target, int64_t target_stride,
+        int64_t count, int64_t item_bytes,
     )
     bint has_cpu_path(int cpu_path)
     const Kernels* tree_kernels(const Forest& forest)

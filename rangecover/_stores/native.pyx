@@ -21,12 +21,16 @@ from cpython.ref cimport Py_INCREF
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.stdint cimport int64_t, uintptr_t
 from libc.string cimport memset
+from libcpp.atomic cimport atomic, memory_order_relaxed
 
-from .._input.fast_path cimport data_of, int64s, shape_of, type_of
+from .._input.fast_path cimport data_of, int64s, type_of
+from .._threads.sharing cimport share_work
+from .._threads.team cimport AUTOMATIC
 from .._threads.watch cimport Watch
+from .._trees.digits cimport count_bits
 from .kernels cimport (
-    MOST_BITS, Forest, Kernels, Search, Settings, copy_table, has_cpu_path, read_once, row_kernels,
-    skipping_kernels, tree_kernels
+    MOST_BITS, NO_MEMORY, Forest, Kernels, Reach, Search, Semigroup, Settings, has_cpu_path,
+    read_once, row_kernels, skipping_kernels, tree_kernels
 )
 from .store cimport Store, release_gil, take_gil
 
@@ -41,17 +45,34 @@ cdef extern from *:
     )
 
 
+cdef extern from "_stores/item_copier.h" namespace "rangecover" nogil:
+    cppclass ItemCopier:
+        void arrange[Length](
+            const char* source, const Length* source_strides, char* target,
+            const Length* target_strides, const Length* lengths, int axes, int64_t number_bytes,
+        )
+        void copy(int64_t first, int64_t stop)
+
+
 cdef enum:
     MOST_AXES = 64  # of a NumPy array
 
+    # The sizes of a build's chunks, as powers of two: see `chunk_bits_for`.
+    CACHED_COST_BITS = 15
+    LONGEST_COST_BITS = 22
+    LONG_RUN_BITS = 10
+    LINE_BITS = 3
+
 cdef int64_t CACHE_LINE_BYTES = 64
 cdef int64_t HUGE_PAGE_BYTES = 2 * 1024 * 1024
-# A forest is built in chunks of a multiple of this many items, so that each has whole lines.
-cdef int64_t BUILD_UNIT = 64
+# A tree's padding takes less memory than this many more items would.
+cdef int64_t PADDING_ITEMS = 64
 # No tree takes this many bytes for each number in it.
 cdef double MOST_BYTES_PER_NUMBER = 1000
 # Nothing is known of a user's compiled function, so it is taken to be slow.
 cdef int64_t USER_FUNCTION_COST = 1024
+# The least time that a build takes for each byte that it writes.
+cdef double BUILD_NANOSECONDS_PER_BYTE = 0.15
 
 
 # ---- The CPU path
@@ -96,7 +117,7 @@ cdef int check_capacity(operation, cnp.dtype dtype, int64_t capacity, int64_t nu
 
     After this, no size that is computed for the forest can overflow.
     """
-    cdef double most_bytes = MOST_BYTES_PER_NUMBER * (capacity + BUILD_UNIT) * numbers
+    cdef double most_bytes = MOST_BYTES_PER_NUMBER * (capacity + PADDING_ITEMS) * numbers
     if capacity >= <int64_t>1 << MOST_BITS or most_bytes > 2.0**62:
         raise MemoryError(f"cannot allocate an array of {capacity} items")
     most_items = operation.kernel.most_items
@@ -180,6 +201,23 @@ cdef int64_t cost_of(const Forest* forest) noexcept:
     return forest.columns * width * min(width, 64)
 
 
+cdef double combine_nanoseconds(const Forest* forest) noexcept:
+    """Return the rough time to combine two cells of every column."""
+    cdef const Semigroup* semigroup = forest.tree.kernels.semigroup
+    cdef bint is_in_vectors = semigroup is NULL or semigroup.finish is NULL  # as rows are too
+    if is_in_vectors:
+        return 0.04 * forest.columns * forest.tree.cell_bytes
+    return 4.0 * forest.columns + cost_of(forest) / 8.0
+
+
+cdef double query_nanoseconds_of(const Forest* forest) noexcept:
+    """Return the `Store.query_nanoseconds` of an arranged forest."""
+    cdef double nanoseconds = count_bits(forest.plan.capacity) * combine_nanoseconds(forest)
+    if forest.plan.prefix_count > 0:  # a prefix tree takes only a few loads
+        return nanoseconds / 2
+    return nanoseconds
+
+
 # ---- Steps 2 and 3: the buffer
 
 
@@ -229,53 +267,107 @@ cdef cnp.ndarray view_of_leaves(Forest* forest, cnp.ndarray owner, tuple shape, 
 # ---- Step 4: the values
 
 
-cdef inline bint has_contiguous_rows(cnp.ndarray table) noexcept:
-    return table.strides[1] == cnp.PyArray_ITEMSIZE(table)
+cdef int chunk_bits_for(int64_t count, int64_t cost) noexcept:
+    """Return b, such that a tree of `count` leaves is best built in chunks of 2**b."""
+    cdef int cost_bits = count_bits(cost)
+    # A chunk should stay in the cache from the copy of its leaves until its cells are computed.
+    cdef int bits = CACHED_COST_BITS - cost_bits
+    # But each column of a table should get a long run, unless that would keep Ctrl-C waiting.
+    bits = max(bits, min(<int>LONG_RUN_BITS, LONGEST_COST_BITS - cost_bits))
+    # The lowest digit has up to half of the bits, and its tables should fall to the first stage.
+    bits = max(bits, (count_bits(count) + 1) // 2)
+    return max(bits, <int>LINE_BITS)
 
 
-cdef bint needs_transposing(cnp.ndarray target, cnp.ndarray values) except -1:
-    """Say whether two arrays are tables of one shape and dtype, but only one lies by rows."""
-    if values.ndim != 2 or shape_of(values) != shape_of(target) or values.dtype != target.dtype:
-        return False
-    return has_contiguous_rows(values) != has_contiguous_rows(target)
+# The first stage of a build, as the threads that share it see it.
+cdef cppclass FirstStage:
+    BuildCells build_cells
+    void* trees
+    Reach reach
+    atomic[int64_t] error  # 0 or NO_MEMORY
 
 
-cdef int copy_items(cnp.ndarray target, cnp.ndarray values) except -1:
-    """Do `target[...] = values`. To transpose a table, our own copy is faster than NumPy's."""
-    if not needs_transposing(target, values):
-        return cnp.PyArray_CopyInto(target, values)
-    cdef int64_t rows = target.shape[0]
-    cdef int64_t columns = target.shape[1]
-    cdef int64_t number_bytes = cnp.PyArray_ITEMSIZE(target)
-    released = release_gil(rows * columns)
-    copy_table(
-        values.data, values.strides, target.data, target.strides, rows, columns, number_bytes
-    )
-    take_gil(released)
+cdef void build_chunk(void* context, int64_t first, int64_t end, Watch& watch) noexcept nogil:
+    cdef FirstStage* stage = <FirstStage*>context
+    if stage.build_cells(stage.trees, first, end, stage.reach) != 0:
+        stage.error.store(NO_MEMORY)
+
+
+cdef int build_in_stages(
+    BuildCells build_cells, void* trees, int64_t count, int64_t cost, int workers,
+    double nanoseconds,
+) except -1:
+    """Build trees of `count` leaves each, in the stages of `Reach`. Ctrl-C stops this.
+
+    `cost` is that of one leaf of all the trees, and `nanoseconds` is the time of the whole build.
+    """
+    cdef int bits = chunk_bits_for(count, cost)
+    cdef int64_t chunk_size = <int64_t>1 << bits
+    cdef bint is_one_chunk = count <= chunk_size
+    cdef FirstStage stage
+    stage.build_cells = build_cells
+    stage.trees = trees
+    stage.reach = Reach.all() if is_one_chunk else Reach.up_to(bits)
+    stage.error.store(0, memory_order_relaxed)
+    share_work(build_chunk, &stage, count, chunk_size, workers, nanoseconds)
+
+    cdef int64_t error = stage.error.load()
+    if count == 0:  # there has been no chunk
+        error = build_cells(trees, 0, 0, Reach.all())
+    elif error == 0 and not is_one_chunk:
+        released = release_gil((count >> bits) * cost)
+        error = build_cells(trees, 0, count, Reach.beyond(bits))
+        take_gil(released)
+    if error != 0:
+        raise MemoryError
     return 0
 
 
+# A new forest, and the way from its values to its leaves.
+cdef cppclass Filling:
+    Forest* forest
+    ItemCopier copier
+
+
+cdef int64_t fill_cells(void* context, int64_t first, int64_t stop, Reach reach) noexcept nogil:
+    """The `BuildCells` of a `Filling`. The first stage also writes the leaves."""
+    cdef Filling* filling = <Filling*>context
+    if reach.includes(0):
+        filling.copier.copy(first, min(stop, filling.forest.tree.size))
+        filling.forest.clear_unused_leaves(first, stop)
+    return filling.forest.build(first, stop, reach)
+
+
+cdef bint fits_into(cnp.ndarray leaves, cnp.ndarray values) noexcept:
+    """Say whether some values are items of the leaves' shape and size, and are no more of them."""
+    cdef int axis
+    if values.ndim != leaves.ndim or values.shape[0] > leaves.shape[0]:
+        return False
+    for axis in range(1, values.ndim):
+        if values.shape[axis] != leaves.shape[axis]:
+            return False
+    return cnp.PyArray_ITEMSIZE(values) == cnp.PyArray_ITEMSIZE(leaves)
+
+
 cdef int fill(Forest* forest, cnp.ndarray leaves, cnp.ndarray values) except -1:
-    """Copy the values into a new forest's leaves, and build its trees. Ctrl-C stops this."""
+    """Copy values of the leaves' dtype into a new forest, and build it. Ctrl-C stops this."""
+    if not fits_into(leaves, values):  # another thread has reshaped the user's array
+        raise ValueError("the values changed while they were being read")
+    cdef Filling filling
+    filling.forest = forest
+    filling.copier.arrange(
+        values.data, values.strides, leaves.data, leaves.strides, values.shape, values.ndim,
+        cnp.PyArray_ITEMSIZE(leaves),
+    )
+    forest.tree.size = values.shape[0]
+
+    cdef double nanoseconds = BUILD_NANOSECONDS_PER_BYTE * forest.columns * forest.column_bytes
+    nanoseconds += forest.tree.size * combine_nanoseconds(forest)
+    cdef int workers = AUTOMATIC
+    if forest.tree.settings.function is not NULL:
+        workers = 1  # the user's function may not be safe in threads
     cdef int64_t capacity = forest.plan.capacity
-    cdef int64_t size = len(values)
-    cdef int64_t cost = cost_of(forest)
-    cdef Watch watch = Watch(cost)
-    cdef int64_t first = 0
-    cdef int64_t chunk, stop
-    assert size <= capacity
-    forest.tree.size = size
-    while True:  # even a forest with no items is built once
-        chunk = watch.next(capacity - first)
-        watch.check()
-        stop = min(round_up(first + chunk, BUILD_UNIT), capacity)
-        copy_items(leaves[first:min(stop, size)], values[first:stop])
-        released = release_gil((stop - first) * cost)
-        forest.build(first, stop)
-        take_gil(released)
-        if stop == capacity:
-            return 0
-        first = stop
+    return build_in_stages(fill_cells, &filling, capacity, cost_of(forest), workers, nanoseconds)
 
 
 # ---- The store. `Store` has the contracts of its methods.
@@ -293,13 +385,14 @@ cdef class NativeStore(Store):
         owner = allocate(self.nbytes, &buffer)
         self.forest.place(buffer)
         self.leaves = view_of_leaves(&self.forest, owner, shape, self.dtype)
-        self.size = len(values)
         fill(&self.forest, self.leaves, values)
+        self.size = self.forest.tree.size
 
     cdef void describe_kernels(self) noexcept:
         """Note what follows from the kernels and the plan that `arrange` has chosen."""
         self.r = self.forest.plan.r
         self.cost = cost_of(&self.forest)
+        self.query_nanoseconds = query_nanoseconds_of(&self.forest)
         self.nbytes = self.forest.columns * self.forest.column_bytes
         self.item_bytes = self.forest.columns * self.forest.tree.leaf_bytes
         self.item_numbers = self.item_bytes // self.dtype.itemsize

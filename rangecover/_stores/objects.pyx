@@ -23,7 +23,6 @@ from cpython.sequence cimport PySequence_Fast_ITEMS
 from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport int64s, to_python
-from .._threads.watch cimport Watch
 from .kernels cimport (
     BAD_RANGE, MOST_PIECES, Kernels, Semigroup, BinaryShape, Plan, Tree, is_range, list_cover,
     plan_binary_tree, prefetch_far, read_once, refresh_batch, refresh_range
@@ -127,7 +126,7 @@ cdef class SlotStore(Store):
 
     cdef int64_t query_batch(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,
-        Watch& watch,
+        int workers,
     ) except -1:
         cdef int64_t empty_count = 0
         cdef int64_t q, start, stop
@@ -305,9 +304,9 @@ cdef class LiftedStore(Store):
 
     cdef int64_t query_batch(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,
-        Watch& watch,
+        int workers,
     ) except -1:
-        return self.inner.query_batch(starts, stops, count, ddof, out, watch)
+        return self.inner.query_batch(starts, stops, count, ddof, out, workers)
 
     cdef object node_cell(self, int level, int64_t node, carried):
         return self.inner.node_cell(level, node, carried)

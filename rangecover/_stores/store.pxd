@@ -4,13 +4,8 @@ cimport numpy as cnp
 from cpython.pystate cimport PyThreadState
 from libc.stdint cimport int64_t, uint64_t
 
-from .._threads.watch cimport Watch
+from .._threads.sharing cimport PyEval_RestoreThread, PyEval_SaveThread
 from .kernels cimport Search, Tree
-
-
-cdef extern from "Python.h":
-    PyThreadState* PyEval_SaveThread()
-    void PyEval_RestoreThread(PyThreadState*) nogil
 
 
 # Room for one number of any dtype.
@@ -49,6 +44,7 @@ cdef class Store:
     cdef int r
     cdef int64_t nbytes
     cdef int64_t cost  # the rough time of one query, where the cheapest kind takes 1
+    cdef double query_nanoseconds  # a closer estimate, which decides how many threads a batch gets
     cdef bint has_search
     # If a search can walk down the tree: the lowest level of nodes above the leaves. Else 0.
     cdef int lowest_level
@@ -72,7 +68,7 @@ cdef class Store:
     cdef object query(self, int64_t start, int64_t stop, double ddof)
     cdef int64_t query_batch(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,
-        Watch& watch,
+        int workers,
     ) except -1
     cdef bint has_sentinels(self, const char* totals, int64_t count) noexcept nogil
     cdef object total_from(self, const char* numbers, cnp.ndarray row)

@@ -13,10 +13,16 @@ total that it cannot give: see _operations/overflow.py.
 """
 
 cimport numpy as cnp
-from libc.stdint cimport int8_t, int64_t
+from cpython.ref cimport PyObject
+from libc.stdint cimport INT64_MAX, int8_t, int64_t
 from libc.string cimport memcpy
+from libcpp.atomic cimport atomic, memory_order_relaxed
+from libcpp.vector cimport vector
 
 from .._input.fast_path cimport data_of, new_array, shape_of, to_python
+from .._threads.lock cimport Holding, borrow_holdings, list_holdings, return_holdings
+from .._threads.sharing cimport share_chunks_or_do_all
+from .._threads.team cimport AUTOMATIC, threads_for
 from .._threads.watch cimport Watch
 from .kernels cimport NO_MEMORY, Search, has_sentinel
 
@@ -25,10 +31,57 @@ cnp.import_array()
 cdef enum:
     TARGET_BYTES = 8  # of one target of a search
     HIGHEST_COST = 1 << 20  # a cap on `Store.cost`, so that a count times it cannot overflow
+    # Enough that the threads end together, and no more, since a table gains from long chunks.
+    CHUNKS_PER_THREAD = 16
 
 
 cdef class Unsettled:
     """What `Store.query` gives for a total with a sentinel in it, which the caller must settle."""
+
+
+# A batch of queries, as the threads that share it see it.
+cdef cppclass SharedBatch:
+    PyObject* store
+    const int64_t* starts
+    const int64_t* stops
+    double ddof
+    char* out
+    int64_t total_bytes
+    vector[Holding] holdings  # the caller's, if a helper thread may call a user's function
+    atomic[int64_t] empty_count
+    atomic[int64_t] error  # 0, BAD_RANGE or NO_MEMORY
+
+
+cdef void answer_in_steps(
+    SharedBatch* batch, int64_t first, int64_t end, Watch& watch
+) noexcept nogil:
+    """Write the totals of some ranges, until any thread meets an error or the watch stops it."""
+    cdef int64_t step, outcome
+    cdef char* out
+    while first < end and batch.error.load() == 0:
+        step = watch.next(end - first)
+        if step == 0:
+            return
+        out = batch.out + first * batch.total_bytes
+        outcome = (<Store>batch.store).reduce(
+            batch.starts + first, batch.stops + first, step, batch.ddof, out
+        )
+        if outcome < 0:
+            batch.error.store(outcome)
+        elif outcome > 0:
+            batch.empty_count.fetch_add(outcome)
+        first += step
+
+
+cdef void answer_chunk(void* context, int64_t first, int64_t end, Watch& watch) noexcept nogil:
+    cdef SharedBatch* batch = <SharedBatch*>context
+    if batch.holdings.empty():
+        answer_in_steps(batch, first, end, watch)
+    elif borrow_holdings(batch.holdings):
+        answer_in_steps(batch, first, end, watch)
+        return_holdings(batch.holdings)
+    else:
+        batch.error.store(NO_MEMORY)
 
 
 cdef class Store:
@@ -125,34 +178,44 @@ cdef class Store:
 
     cdef int64_t query_batch(
         self, const int64_t* starts, const int64_t* stops, int64_t count, double ddof, char* out,
-        Watch& watch,
+        int workers,
     ) except -1:
         """Write a total for each range. Return the number of empty ranges, or BAD_RANGE.
 
-        The work goes in chunks, and stops early if the watch says so.
+        `workers` is from `read_workers`. Ctrl-C ends the work.
         """
-        cdef int64_t total_bytes = self.total_number_bytes
+        cdef SharedBatch batch
+        batch.store = <PyObject*>self
+        batch.starts = starts
+        batch.stops = stops
+        batch.ddof = ddof
+        batch.out = out
+        batch.total_bytes = self.total_number_bytes
         for length in self.total_shape:
-            total_bytes *= <int64_t>length
+            batch.total_bytes *= <int64_t>length
+        batch.empty_count.store(0, memory_order_relaxed)
+        batch.error.store(0, memory_order_relaxed)
 
-        cdef int64_t done = 0
-        cdef int64_t empty_count = 0
-        cdef int64_t outcome = 0
-        cdef int64_t chunk
-        released = release_gil(count * min(self.cost, <int64_t>HIGHEST_COST))
-        while outcome >= 0:
-            chunk = watch.next(count - done)
-            if chunk == 0:
-                break
-            outcome = self.reduce(starts + done, stops + done, chunk, ddof, out)
-            out += chunk * total_bytes
-            empty_count += outcome
-            done += chunk
+        if self.function is not None and workers == AUTOMATIC:
+            workers = 1  # the user's function may not be safe in threads
+        cdef int threads = threads_for(workers, count * self.query_nanoseconds)
+        # A total has the same bits in any chunk, so the chunks may depend on the threads.
+        cdef int64_t chunk_size = count + 1
+        if threads > 1:
+            chunk_size = 1 + count // (threads * CHUNKS_PER_THREAD)
+            if self.function is not None:
+                list_holdings(batch.holdings)
+
+        cdef Watch watch = Watch(self.cost)
+        cdef int64_t work = count * min(self.cost, <int64_t>HIGHEST_COST)
+        released = release_gil(work if threads == 1 else INT64_MAX)
+        share_chunks_or_do_all(threads, count, chunk_size, watch, answer_chunk, &batch)
         take_gil(released)
         watch.check()
-        if outcome == NO_MEMORY:
+        cdef int64_t error = batch.error.load()
+        if error == NO_MEMORY:
             raise MemoryError
-        return outcome if outcome < 0 else empty_count
+        return error if error < 0 else batch.empty_count.load()
 
     cdef bint has_sentinels(self, const char* totals, int64_t count) noexcept nogil:
         """Say whether there is a sentinel among the first `count` numbers of some totals."""

@@ -272,7 +272,7 @@ INLINE int64_t last_kept_total(const Tree& tree, int level) {
     return (tree.size >> level) - 1;
 }
 
-void build(const Tree&, int64_t first, int64_t stop);
+void build(const Tree&, int64_t first, int64_t stop, Reach);
 int refresh_range(const Tree&, int64_t first, int64_t last);
 int write_batch(const Tree&, int64_t* positions, Values values, int64_t count);
 

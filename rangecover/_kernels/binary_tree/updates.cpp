@@ -19,10 +19,12 @@ namespace {
 constexpr int MOST_CHILDREN = 4;
 static_assert(SCRATCH_CELLS == 1 + MOST_CHILDREN);
 
-// The two parts of the scratch cells that follow the plan's.
-INLINE char* spare_cell(const Tree& tree) { return cell(tree, tree.plan->cells); }
+// The two parts of the scratch cells. The tree's own follow the plan's cells.
+INLINE char* spare_cell(const Tree& tree) {
+    return tree.scratch ? tree.scratch : cell(tree, tree.plan->cells);
+}
 
-INLINE char* lifted_leaves(const Tree& tree) { return cell(tree, tree.plan->cells + 1); }
+INLINE char* lifted_leaves(const Tree& tree) { return spare_cell(tree) + tree.cell_bytes; }
 
 INLINE int fold(const Tree& tree, std::initializer_list<const char*> cells, char* out) {
     return tree.kernels->semigroup->fold(tree, cells.begin(), cells.size(), out, spare_cell(tree));
@@ -184,28 +186,14 @@ INLINE int refresh_table_for_batch(const Tree& tree, const Step& table, const in
     return 0;
 }
 
-}  // namespace
-
-// Each part of a new tree is added as if its leaves had just been appended.
-void build(const Tree& whole_tree, int64_t first, int64_t stop) {
-    Tree tree = whole_tree;
-    tree.size = std::min(whole_tree.size, stop);
-    if (first < tree.size) {
-        refresh_range(tree, first, tree.size - 1);
-    }
-}
-
-int refresh_range(const Tree& tree, int64_t first, int64_t last) {
-    assert(first >= 0);
+// Recompute the cells of some reach above the leaves from `first` to `last`, inclusive.
+INLINE int refresh_cells(const Tree& tree, int64_t first, int64_t last, Reach reach) {
     const Plan& plan = *tree.plan;
-    if (first == last && plan.tables.empty() && tree.kernels->semigroup->climb) {
-        tree.kernels->semigroup->climb(tree, first);
-        return 0;
-    }
     // From here on, `first` and `last` are the changed totals of the current level.
     for (int level = 0; level < plan.height && first <= last; level = level_above(tree, level)) {
         for (const Step& table : plan.tables) {
-            if (table.level == level && refresh_table(tree, table, first, last)) {
+            const bool is_due = table.level == level && reach.includes(level + table.bits);
+            if (is_due && refresh_table(tree, table, first, last)) {
                 return FAILED;
             }
         }
@@ -213,11 +201,26 @@ int refresh_range(const Tree& tree, int64_t first, int64_t last) {
         const int fan_out_bits = parent_level - level;
         first >>= fan_out_bits;
         last = std::min(last >> fan_out_bits, last_kept_total(tree, parent_level));
-        if (refresh_adjacent_parents(tree, level, first, last)) {
+        if (reach.includes(parent_level) && refresh_adjacent_parents(tree, level, first, last)) {
             return FAILED;
         }
     }
     return 0;
+}
+
+}  // namespace
+
+void build(const Tree& tree, int64_t first, int64_t stop, Reach reach) {
+    refresh_cells(tree, first, std::min(tree.size, stop) - 1, reach);
+}
+
+int refresh_range(const Tree& tree, int64_t first, int64_t last) {
+    assert(first >= 0);
+    if (first == last && tree.plan->tables.empty() && tree.kernels->semigroup->climb) {
+        tree.kernels->semigroup->climb(tree, first);
+        return 0;
+    }
+    return refresh_cells(tree, first, last, Reach::all());
 }
 
 int write_batch(const Tree& tree, int64_t* positions, Values values, int64_t count) {

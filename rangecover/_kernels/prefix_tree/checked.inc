@@ -180,9 +180,9 @@ struct CheckedPrefixes {
 
     // ---- Updates
 
-    static void build(const Tree& tree, int64_t first, int64_t stop) {
-        Unchecked::build(tree, first, stop);
-        Unchecked::build(tree_of_highs(tree), first, stop);
+    static void build(const Tree& tree, int64_t first, int64_t stop, Reach reach) {
+        Unchecked::build(tree, first, stop, reach);
+        Unchecked::build(tree_of_highs(tree), first, stop, reach);
     }
 
     static int refresh_range(const Tree& tree, int64_t first, int64_t last) {

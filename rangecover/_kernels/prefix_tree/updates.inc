@@ -185,16 +185,14 @@ struct PrefixUpdates : Prefixes<Op> {
         return 0;
     }
 
-    // See `Kernels::build`. The upper tables wait for the last part.
-    static void build(const Tree& tree, int64_t first, int64_t stop) {
+    // See `Kernels::build`. The last chunk also takes the position that is the capacity.
+    static void build(const Tree& tree, int64_t first, int64_t stop, Reach reach) {
         const Plan& plan = *tree.plan;
-        if (stop < plan.capacity) {
-            refresh_table(tree, 0, first, stop - 1);
-            return;
-        }
-        refresh_table(tree, 0, first, plan.capacity);
-        for (int k = 1; k < plan.prefix_count; k++) {
-            refresh_table(tree, k, 0, plan.capacity);
+        const int64_t last = stop < plan.capacity ? stop - 1 : plan.capacity;
+        for (int k = 0; k < plan.prefix_count; k++) {
+            if (reach.includes(plan.prefixes[k].shift + plan.prefixes[k].bits)) {
+                refresh_table(tree, k, first, last);
+            }
         }
     }
 

@@ -262,34 +262,30 @@ struct Updates : Levels<Op> {
 
     // ---- A new tree
 
-    // See `Kernels::build`. Until the last part, a total or a sibling set waits for all its leaves.
-    static void build(const Tree& tree, int64_t first, int64_t stop) {
+    // See `Kernels::build`.
+    static void build(const Tree& tree, int64_t first, int64_t stop, Reach reach) {
         const Plan& plan = *tree.plan;
-        const bool is_last_part = stop >= plan.capacity;
-        const int64_t last_position = std::max<int64_t>(plan.capacity, 1) - 1;
-        auto round_down = [](int64_t position, int bits)
-                              ALWAYS { return (position >> bits) << bits; };
-        // The last position that is ready, for cells that each need 2^bits leaves.
-        auto last_ready = [&](int bits) ALWAYS {
-            return is_last_part ? last_position : round_down(stop, bits) - 1;
-        };
-
+        const int64_t last = std::max<int64_t>(stop, 1) - 1;
         for (int level = 1; level <= plan.height; level++) {
-            // A level's last line may have nodes with no leaves below, which hold the identity.
-            if (first == 0) {
-                const int64_t last_node = node_above(last_position, level);
-                L::filled(Op::identity)
-                    .store(Base::line_address(tree, plan.levels[level], last_node));
+            if (!reach.includes(3 * level)) {
+                continue;
             }
-            refresh_level(tree, level, node_above(first, level),
-                          node_above(last_ready(3 * level), level));
+            const int64_t last_node = node_above(last, level);
+            refresh_level(tree, level, node_above(first, level), last_node);
+            // A level's last line may have nodes with no leaves below, which hold the identity.
+            if (stop == plan.capacity) {
+                for (int64_t node = last_node + 1; lane_of(node) != 0; node++) {
+                    Base::set_cell(tree, plan.levels[level], node, Op::identity);
+                }
+            }
         }
         for (const Step& table : plan.tables) {
-            const int set_bits = 3 * table.level + table.bits;
-            Tables::refresh(tree, table, round_down(first, set_bits), last_ready(set_bits));
+            if (reach.includes(3 * table.level + table.bits)) {
+                Tables::refresh(tree, table, first, last);
+            }
         }
-        if (is_last_part) {
-            Spans::build(tree, last_position);
+        if (reach.includes(Reach::UNLIMITED)) {
+            Spans::build(tree, last);
         }
     }
 };
