@@ -35,7 +35,8 @@ from ._threads.team cimport read_workers
 
 cnp.import_array()
 
-# Python has one object for each small int, so this can be recognised by its address.
+# Python has one object for each small int, so these can be recognised by their addresses.
+cdef object ONE_WORKER = 1
 cdef object DEFAULT_DDOF = 0
 
 
@@ -148,7 +149,7 @@ cdef class RangeArray(Base):
         cdef bint is_plain_call = (
             default is ...
             and out is None
-            and workers is None
+            and (workers is None or workers is ONE_WORKER)
             and ddof is DEFAULT_DDOF
             and read_compact_int(<PyObject*>start, &first)
             and read_compact_int(<PyObject*>stop, &end)

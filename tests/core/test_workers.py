@@ -202,7 +202,9 @@ def test_a_large_build_is_the_tree_that_updates_make(rng, op, dtype, r, size):
     results = RangeArray(values, op, r=r).query(starts, stops)
     assert results.tobytes() == updated.query(starts, stops).tobytes()
     reduce = np.gcd.reduce if op == "gcd" else getattr(np, op)
-    want = [reduce(values[starts[k] : stops[k]]) for k in range(30)]
+    want = np.array([reduce(values[starts[k] : stops[k]]) for k in range(30)])
+    if op == "argmin":
+        want += starts[:30]
     assert_allclose(results[:30], want, rtol=1e-4)
 
 
