@@ -68,7 +68,7 @@ cdef enum:
 # A batch of keys to read, as the threads that share it see it. Every result has eight bytes.
 cdef cppclass SharedReads:
     Steps* steps
-    Points keys
+    Points* keys
     int64_t* results
 
 
@@ -281,7 +281,7 @@ cdef class StepStore:
         cdef void* numbers = numbers_of(values)
         cdef SharedReads reads
         reads.steps = self.steps.get()
-        reads.keys = keys.points
+        reads.keys = &keys.points
         reads.results = <int64_t*>numbers
         share_work(read_chunk, &reads, count, QUERIES_IN_CHUNK, AUTOMATIC, count * READ_NANOSECONDS)
         unscale_values(numbers, count, self.places)
