@@ -32,7 +32,7 @@ from .labels import Labels, from_list, read_labels
 cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t, uint32_t
-from libc.string cimport memmove
+from libc.string cimport memcpy, memmove
 from libcpp.pair cimport pair
 from libcpp.queue cimport priority_queue
 from libcpp.vector cimport vector
@@ -57,12 +57,18 @@ cdef extern from "_keys/sorting.h" namespace "rangecover" nogil:
         void sort(int64_t* codes, Item* items, int64_t count, Watch&) except +
 
 
+cdef extern from "_keys/ranks.h" namespace "rangecover" nogil:
+    int64_t rank(const int64_t* codes, int64_t size, int64_t target)
+
+
 cdef cnp.dtype INT64 = np.dtype(np.int64)
 
 cdef enum:
     BARRIER_SIZE = 1
     GROUPED_SLACK = 6  # see `Layout.wastes_memory`
     LOOKUP_NANOSECONDS = 2  # to find the extent of one label
+    BYTES_COPIED_PER_NANOSECOND = 5
+    BYTES_IN_CHUNK = 1 << 18
 
 
 # A group that has been given no positions yet has zero for all three.
@@ -452,10 +458,9 @@ cdef class GroupedLayout(Layout):
 
         cdef int64_t end = lengths.sum()
         cdef int64_t capacity = end + spare
-        positions = join_ranges(firsts, sizes)
         all_codes = np.zeros(capacity, np.int64)
-        all_codes[positions] = codes
-        self.build_store(values, positions, capacity, filler)
+        put_in_extents(all_codes, codes, firsts, sizes)
+        self.build_store(values, firsts, sizes, capacity, filler)
 
         # The new store is in place, so nothing may fail from here on.
         self.keys.use_memory(all_codes, end)
@@ -465,18 +470,18 @@ cdef class GroupedLayout(Layout):
         self.oldest = priority_queue[HeapEntry]()
         return 0
 
-    cdef int build_store(self, values, positions, int64_t capacity, filler) except -1:
-        """Replace the store by one with the values at these positions, and fillers elsewhere."""
+    cdef int build_store(self, values, firsts, sizes, int64_t capacity, filler) except -1:
+        """Replace the store by one with the values in these extents, and fillers elsewhere."""
         operation = self.items.operation
         all_values = np.zeros((capacity, *values.shape[1:]), values.dtype)
         # In a sum or a product, copies would add to the norm of integers, and might not be weights.
         fills_with_zeros = operation.row.accumulates and not values.dtype.hasobject
         if capacity > 0 and not fills_with_zeros:
             all_values[:] = filler
-        all_values[positions] = values
+        put_in_extents(all_values, values, firsts, sizes)
         if operation.kernel is None:
             is_unused = np.ones(capacity, bool)
-            is_unused[positions] = False
+            is_unused[join_ranges(firsts, sizes)] = False
             self.items.kind = partial(with_barriers, is_unused)
         return self.items.build(all_values, capacity)
 
@@ -729,6 +734,57 @@ cdef inline bint is_below(int64_t code, Bound bound) noexcept:
     if bound.side < 0:  # the bound is below every possible key
         return False
     return code < bound.code or (code == bound.code and bound.side > 0)
+
+
+# The arguments of `put_in_extents`, for the threads that share it.
+ctypedef struct ExtentCopy:
+    const char* source
+    char* target
+    int64_t item_bytes
+    int64_t groups
+    const int64_t* source_ends  # of each group's items
+    const int64_t* target_ends
+
+
+cdef void copy_chunk(void* context, int64_t first, int64_t end, Watch& watch) noexcept nogil:
+    cdef ExtentCopy copy = (<ExtentCopy*>context)[0]
+    cdef int64_t group = rank(copy.source_ends, copy.groups, first)
+    cdef int64_t stop, position
+    while first < end:
+        stop = min(end, copy.source_ends[group])
+        position = first + copy.target_ends[group] - copy.source_ends[group]
+        memcpy(
+            copy.target + position * copy.item_bytes,
+            copy.source + first * copy.item_bytes,
+            (stop - first) * copy.item_bytes,
+        )
+        first = stop
+        group += 1
+
+
+cdef int put_in_extents(cnp.ndarray target, items, firsts, cnp.ndarray sizes) except -1:
+    """Do `target[join_ranges(firsts, sizes)] = items`. The target is contiguous."""
+    if target.dtype.hasobject:
+        target[join_ranges(firsts, sizes)] = items
+        return 0
+    cdef cnp.ndarray source = np.ascontiguousarray(items, target.dtype)
+    if cnp.PyArray_NBYTES(source) == 0:
+        return 0
+    cdef int64_t count = len(source)
+    cdef cnp.ndarray source_ends = sizes.cumsum()
+    cdef cnp.ndarray target_ends = firsts + sizes
+    assert source_ends[-1] == count
+    cdef ExtentCopy copy = ExtentCopy(
+        source=data_of(source),
+        target=data_of(target),
+        item_bytes=cnp.PyArray_NBYTES(source) // count,
+        groups=len(sizes),
+        source_ends=int64s(source_ends),
+        target_ends=int64s(target_ends),
+    )
+    cdef int64_t chunk_size = 1 + BYTES_IN_CHUNK // copy.item_bytes
+    cdef double nanoseconds = cnp.PyArray_NBYTES(source) // BYTES_COPIED_PER_NANOSECOND
+    return share_work(copy_chunk, &copy, count, chunk_size, AUTOMATIC, nanoseconds)
 
 
 cdef cnp.ndarray join_ranges(firsts, cnp.ndarray sizes):

@@ -250,6 +250,17 @@ def test_the_norm_adds_up_across_threads(large):
             a.query()
 
 
+@pytest.mark.parametrize("columns", [(), (3,)])
+def test_a_large_build_with_one_huge_group_among_small_ones(rng, columns):
+    labels = rng.integers(0, 2000, 500_000)
+    labels[labels > 1000] = 500
+    values = rng.integers(-99, 99, (len(labels), *columns))
+    series = RangeSeries(np.arange(len(labels)), values, by=labels)
+    want = np.zeros((1001, *columns), int)
+    np.add.at(want, labels[:300_000], values[:300_000])
+    assert_array_equal(series.query(None, 300_000, by=np.arange(1001)), want)
+
+
 @pytest.mark.parametrize("place", [1, 2**15, 2**15 + 1, 2**18, 399_999])
 def test_one_key_out_of_order_is_noticed_anywhere(place):
     keys = np.arange(400_000)
