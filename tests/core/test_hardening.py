@@ -133,7 +133,9 @@ for a in arrays:
         a[0] = 1
         print(len(a), a.query())
 """
-    output = subprocess.check_output([sys.executable, "-c", script], text=True)
+    # glibc would reserve an arena for a helper thread, and serve the append from there.
+    one_arena = os.environ | {"MALLOC_ARENA_MAX": "1"}
+    output = subprocess.check_output([sys.executable, "-c", script], text=True, env=one_arena)
     assert output.split() == [str(2**21)] * 3 + ["1"]
 
 
