@@ -7,13 +7,13 @@ An argument named `name` is what an error calls the value. An *index* is the pla
 batch, as a tuple with a number for each axis. A call with scalars has the empty index, ().
 """
 
-import operator
 import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._integers import as_integer as as_integer
 from .column import Column
 from .kinds import Array, Mask
 from .sources import read
@@ -22,20 +22,6 @@ INT64_MAX = 2**63 - 1
 
 
 # ---- Plain arguments
-
-
-def as_integer(value: Any, name: str) -> int:
-    """Return an integer as an int, or raise `TypeError`.
-
-    An integer is anything with `__index__`, except a bool, which is not a position or a size.
-    `read_integer` in fast_path.pxd is the fast path of this rule.
-    """
-    if not isinstance(value, bool | np.bool_):
-        try:
-            return int(operator.index(value))
-        except TypeError:
-            pass
-    raise TypeError(f"{name} must be an integer, not {type(value).__name__} {reprlib.repr(value)}")
 
 
 def check_flag(value: Any, name: str) -> bool:

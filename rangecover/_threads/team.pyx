@@ -4,7 +4,7 @@
 threads as pay for that, so a small call starts none.
 """
 
-from .._input.checks import as_integer
+from .._integers import as_integer
 from .cores import default_threads, usable_cores
 
 cdef enum:
