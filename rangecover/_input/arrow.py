@@ -47,6 +47,8 @@ DTYPES = {
 }
 TEXT_CODES = ("u", "U", "vu")
 BYTES_CODES = ("z", "Z", "vz")
+# The commonest sources that are not Arrow's. To know them by their type saves small calls time.
+TYPES_WITHOUT_ARROW = frozenset({np.ndarray, list, tuple, Column})
 # A field has "" if it is of no extension type. bool8 is a boolean in a byte.
 KNOWN_EXTENSIONS = ("", "arrow.bool8")
 
@@ -109,18 +111,18 @@ class ArrowSlice:
         # A code with a capital letter is the "large" variant of a type.
         return self.numbers("i4" if code.islower() else "i8", extra=1)
 
-    def bits(self, buffer: int) -> Mask:
+    def bits(self, buffer: int, inverted: bool = False) -> Mask:
         """Read a buffer that has one bit for each item."""
         first_byte, skipped_bits = divmod(self.start, 8)
         byte_count = (skipped_bits + self.length + 7) // 8
         packed = self.chunk.bytes(buffer, first_byte, first_byte + byte_count)
-        bits = np.unpackbits(packed, bitorder="little")
+        bits = np.unpackbits(~packed if inverted else packed, bitorder="little")
         return bits[skipped_bits : skipped_bits + self.length].view(bool)
 
     def missing(self) -> Mask | None:
         """Return the mask of the missing items, or None if the chunk has none."""
         if self.chunk.null_count and self.chunk.has_buffer(VALIDITY_BUFFER):
-            return ~self.bits(VALIDITY_BUFFER)
+            return self.bits(VALIDITY_BUFFER, inverted=True)
         return None
 
 
@@ -146,15 +148,24 @@ def with_ordered_dictionaries(field: Field) -> Field:
 # ---- Whole sources
 
 
-def read_arrow(source: Any) -> Column:
+def read_arrow(source: Any, workers: int = 1) -> Column:
     """Read a column or a table. Raises `UnknownType` for a type that is not known here."""
     field, slices = open_arrow(source)
     is_fixed_bytes = field.format.startswith("w:")
     if field.extension not in KNOWN_EXTENSIONS or is_fixed_bytes:
         return read_stored_values(source, field, slices)
     if field.format == "+s" and field.children:
-        return read_table(field, slices)
-    return read_column(field, slices, [None] * len(slices))
+        return read_table(field, slices, workers)
+    return read_column(field, slices, [None] * len(slices), workers)
+
+
+def read_plain_arrow(source: Any, workers: int) -> Column | None:
+    """Read one column of numbers or times as `read_arrow` does. Return None for other types."""
+    field, slices = open_arrow(source)
+    code = field.format.partition(":")[0]
+    if code not in DTYPES or field.extension or field.dictionary:
+        return None
+    return read_column(field, slices, [None] * len(slices), workers)
 
 
 def read_stored_values(source: Any, field: Field, slices: list[ArrowSlice]) -> Column:
@@ -172,21 +183,24 @@ def read_stored_values(source: Any, field: Field, slices: list[ArrowSlice]) -> C
     raise OpaqueType(cannot_read(f"type {name!r}"))
 
 
-def read_table(field: Field, slices: list[ArrowSlice]) -> Column:
+def read_table(field: Field, slices: list[ArrowSlice], workers: int) -> Column:
     """Read a struct, whose children are the columns of a table."""
     missing_rows = [part.missing() for part in slices]
     columns = []
     for k, child in enumerate(field.children):
-        columns.append(read_column(child, [part.child(k) for part in slices], missing_rows))
+        child_slices = [part.child(k) for part in slices]
+        columns.append(read_column(child, child_slices, missing_rows, workers))
     names = tuple(child.name for child in field.children)
     return replace(side_by_side(columns), names=names)
 
 
-def read_column(field: Field, slices: list[ArrowSlice], missing_rows: list[Mask | None]) -> Column:
+def read_column(
+    field: Field, slices: list[ArrowSlice], missing_rows: list[Mask | None], workers: int = 1
+) -> Column:
     """Read one column. For each slice, `missing_rows` has the mask of the enclosing table."""
     contents = read_pieces(field, slices)
     pieces = list(map(with_missing_rows, contents.pieces, missing_rows))
-    column = with_missing(pieces, marker=None)
+    column = with_missing(pieces, marker=None, workers=workers)
     if contents.order is not None:
         column = with_category_order(column, contents.order)
     column.zone = contents.zone
@@ -451,6 +465,8 @@ def read_decimal_objects(part: ArrowSlice, layout: DecimalFormat, present: Array
 
 def read_decimals(source: Any) -> Decimals | None:
     """Read one column of Arrow's decimals of 128 bits, or return None for any other source."""
+    if type(source) in TYPES_WITHOUT_ARROW:
+        return None
     if hasattr(getattr(source, "dtype", None), "pyarrow_dtype"):  # a column of pandas
         source = getattr(source, "array", source).__arrow_array__()
 

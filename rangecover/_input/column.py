@@ -80,6 +80,20 @@ class Column:
         # For int64 and uint64 together, NumPy gives float64.
         return common if common.kind in "biu" else INT64
 
+    def with_array(self, array: Array) -> "Column":
+        """Return a Column like this one, with other values. `replace` takes five times as long."""
+        return Column(
+            array,
+            self.integers,
+            self.largest,
+            self.orders,
+            self.marker,
+            self.zone,
+            self.shown_as,
+            self.names,
+            self.never_wraps,
+        )
+
     def missing(self) -> Mask:
         return missing_in(self.array)
 
@@ -192,37 +206,40 @@ def look_up(dictionary: Piece, codes: Piece) -> Piece:
     return with_missing_rows(entries, codes.missing)
 
 
-def with_missing(pieces: list[Piece], marker: Any = math.nan) -> Column:
+def with_missing(pieces: list[Piece], marker: Any = math.nan, workers: int = 1) -> Column:
     """Join one or more pieces of one dtype end to end, with their missing values filled in.
 
     `marker` is the source's object for a missing value. A callable operation gets NaN for a missing
     number, and the marker for anything else, booleans included.
     """
     first = pieces[0].data
-    if not any(piece.missing is not None and piece.missing.any() for piece in pieces):
-        if len(pieces) == 1:
-            return Column(first)
-        return Column(np.concatenate([piece.data for piece in pieces]))
+    has_missing = any(piece.missing is not None and piece.missing.any() for piece in pieces)
+    if len(pieces) == 1 and not has_missing:
+        return Column(first)
 
     shape = first.shape
     if len(pieces) > 1:
         shape = (sum(len(piece.data) for piece in pieces), *first.shape[1:])
-    if first.dtype.kind in "biu":
-        return nullable_integers(pieces, shape, marker)
-    if first.dtype.kind in "fcmM":
-        array = np.empty(math.prod(shape), first.dtype)
-        copy_pieces(pieces, array)
-        return Column(array.reshape(shape))
+    if first.dtype.kind in "biu" and has_missing:
+        return nullable_integers(pieces, shape, marker, workers)
+    if first.dtype.kind in "biufcmM":
+        array = np.empty(shape, first.dtype)
+        copy_with_missing(pieces, array, workers)
+        return Column(array)
+    if not has_missing:
+        return Column(np.concatenate([piece.data for piece in pieces]))
     return Column(objects_with_marker(pieces, marker).reshape(shape))
 
 
-def nullable_integers(pieces: list[Piece], shape: tuple[int, ...], marker: Any) -> Column:
+def nullable_integers(
+    pieces: list[Piece], shape: tuple[int, ...], marker: Any, workers: int
+) -> Column:
     """Join pieces of integers or booleans: as floats if those are exact, and else as objects."""
     dtype = pieces[0].data.dtype
     if dtype.kind != "b":
         marker = math.nan
     floats = np.empty(math.prod(shape), float)
-    largest = copy_pieces(pieces, floats)
+    largest = copy_with_missing(pieces, floats, workers)
     if largest >= COPIES_INTEGERS_BELOW:  # the quick copy may be wrong
         integers, missing = concatenate_flat(pieces)
         if float64_would_round(integers[~missing]):
@@ -231,18 +248,6 @@ def nullable_integers(pieces: list[Piece], shape: tuple[int, ...], marker: Any) 
         floats[missing] = math.nan
     width = math.prod(shape[1:])
     return Column(floats.reshape(shape), integers=(dtype,) * width, largest=largest, marker=marker)
-
-
-def copy_pieces(pieces: list[Piece], out: Array) -> float:
-    """Copy numbers or times into a flat array by `copy_with_missing`, and return its bound."""
-    largest = 0.0
-    start = 0
-    for piece in pieces:
-        stop = start + piece.data.size
-        bound = copy_with_missing(piece.data.ravel(), piece.full_mask().ravel(), out[start:stop])
-        largest = max(largest, bound)
-        start = stop
-    return largest
 
 
 def objects_with_marker(pieces: list[Piece], marker: Any) -> Array:

@@ -3,6 +3,7 @@
 // The mask has a byte for each value, and any byte but 0 means that the value is missing. The data
 // of a missing value may be anything. The main loops have no branch, so that they vectorise.
 #pragma once
+#include "_threads/team.h"
 #include "numbers.h"
 
 namespace rangecover {
@@ -69,6 +70,42 @@ inline double fill_floats(NumberType type, const char* from, const uint8_t* miss
         // To flip the bits of a negative integer gives one less than its magnitude.
         return double(magnitude_bits) + 1;
     });
+}
+
+// Some adjacent values and where they go. It is one task for a thread.
+struct CopyTask {
+    const char* from;
+    const uint8_t* missing;  // null if none is missing
+    int64_t count;
+    char* to;
+    double bound;  // gets the result of `fill_floats`
+};
+
+constexpr int64_t VALUES_IN_COPY_TASK = 1 << 15;
+
+// Do each task: by `fill_floats` if `marker` is null, and else by `fill_missing`. Returns the
+// greatest of the bounds.
+inline double copy_all(std::vector<CopyTask>& tasks, NumberType type, const char* marker,
+                       int threads, Watch& watch) {
+    static uint8_t none_missing[VALUES_IN_COPY_TASK];
+    share_chunks(threads, tasks.size(), 1, watch, [&](int64_t k, int64_t, Watch&) {
+        CopyTask& task = tasks[k];
+        assert(task.count <= VALUES_IN_COPY_TASK);
+        if (!marker) {
+            const uint8_t* const missing = task.missing ? task.missing : none_missing;
+            double* const to = reinterpret_cast<double*>(task.to);
+            task.bound = fill_floats(type, task.from, missing, task.count, to);
+        } else if (task.missing) {
+            fill_missing(type.bytes, task.from, task.missing, task.count, marker, task.to);
+        } else {
+            std::memcpy(task.to, task.from, task.count * type.bytes);
+        }
+    });
+    double bound = 0;
+    for (const CopyTask& task : tasks) {
+        bound = std::max(bound, task.bound);
+    }
+    return bound;
 }
 
 }  // namespace rangecover

@@ -6,7 +6,10 @@ A missing value is a NaN, a NaT, or a *marker* object: None, pandas's NA or NumP
 cimport numpy as cnp
 from libc.math cimport NAN, isnan
 from libc.stdint cimport INT64_MIN, int64_t, uint8_t
+from libcpp.vector cimport vector
 
+from .._threads.team cimport threads_for
+from .._threads.watch cimport Watch
 from .fast_path cimport NumberType, data_of, is_marker, read_integer, type_of
 
 cnp.import_array()
@@ -16,16 +19,20 @@ COPIES_INTEGERS_BELOW = 2**51
 
 # float64 holds every integer up to this magnitude.
 cdef int64_t EXACT_LIMIT = <int64_t>1 << 53
+cdef double NANOSECONDS_PER_COPY = 1  # of one value, into fresh memory
 
 
-cdef extern from "_input/missing.h" namespace "rangecover":
-    void fill_missing(
-        int bytes, const char* values, const uint8_t* missing, int64_t count, const char* marker,
-        char* to,
-    )
-    double fill_floats(
-        NumberType type, const char* integers, const uint8_t* missing, int64_t count, double* to
-    )
+cdef extern from "_input/missing.h" namespace "rangecover" nogil:
+    const int64_t VALUES_IN_COPY_TASK
+
+    ctypedef struct CopyTask:
+        const char* values "from"
+        const uint8_t* missing
+        int64_t count
+        char* to
+        double bound
+
+    double copy_all(vector[CopyTask]&, NumberType, const char* marker, int threads, Watch&) except +
 
 
 cpdef bint is_missing(item) except -1:
@@ -90,42 +97,71 @@ def floats_of_list(items):
     return array, None
 
 
-def copy_with_missing(cnp.ndarray values not None, missing, cnp.ndarray out not None):
-    """Copy flat numbers or times into `out`, with NaN or NaT where `missing` is true.
+def copy_with_missing(list pieces not None, cnp.ndarray out not None, int workers):
+    """Copy `Piece`s of numbers or times end to end into `out`, with NaN or NaT for missing values.
 
-    Integers and booleans go into float64, and this returns a bound on their magnitudes. The copy is
-    right only if that is below `COPIES_INTEGERS_BELOW`. Other values keep their dtype, and this
-    returns 0.
+    The pieces have one dtype. If that is of integers or booleans and `out` is of float64, this
+    returns a bound on their magnitudes, and the copy is right only if that is below
+    `COPIES_INTEGERS_BELOW`. Otherwise `out` has the same dtype, and this returns 0.
     """
-    cdef cnp.ndarray mask = cnp.PyArray_GETCONTIGUOUS(missing)
-    values = cnp.PyArray_GETCONTIGUOUS(values)
-    if not can_copy(values, mask, out):
-        raise ValueError("the values and their mask do not match")
+    cdef cnp.dtype dtype = pieces[0].data.dtype
+    cdef NumberType value_type = type_of(dtype)
+    cdef bint converts = value_type.kind in b"biu" and out.dtype == "f8"
+    if not cnp.PyArray_ISCARRAY(out) or not (converts or out.dtype == dtype):
+        raise mismatch_error()
 
-    cdef NumberType value_type = type_of(values.descr)
-    cdef const uint8_t* mask_bytes = <uint8_t*>data_of(mask)
-    cdef int64_t count = cnp.PyArray_SIZE(out)
-    if value_type.kind == c"b":
-        values = values.view("u1") != 0  # any byte but 0 is true, and must become 1
-    if value_type.kind in b"biu":
-        return fill_floats(value_type, data_of(values), mask_bytes, count, <double*>data_of(out))
+    cdef vector[CopyTask] tasks
+    cdef list arrays = []  # keeps alive what the tasks point into
+    cdef int64_t done = 0
+    for values, mask in pieces:
+        if converts and value_type.kind == c"b":
+            values = (values.view("u1") != 0).view(dtype)  # any byte but 0 is true, and must be 1
+        values = cnp.PyArray_GETCONTIGUOUS(values)
+        if mask is not None:
+            mask = cnp.PyArray_GETCONTIGUOUS(mask)
+        if values.dtype != dtype:
+            raise mismatch_error()
+        arrays.append((values, mask))
+        done += add_tasks(tasks, values, mask, out, done)
+    if done != cnp.PyArray_SIZE(out):
+        raise mismatch_error()
 
     cdef cnp.ndarray marker = cnp.ndarray(1, out.descr)
-    marker[0] = "NaT" if value_type.is_time() else float("nan")
-    fill_missing(
-        value_type.bytes, data_of(values), mask_bytes, count, data_of(marker), data_of(out)
-    )
-    return 0.0
+    if value_type.kind in b"fcmM":
+        marker[0] = "NaT" if value_type.is_time() else float("nan")
+    cdef const char* marker_bytes = NULL
+    if not converts:
+        marker_bytes = data_of(marker)
+    cdef Watch watch
+    cdef int threads = threads_for(workers, NANOSECONDS_PER_COPY * done)
+    cdef double bound = copy_all(tasks, value_type, marker_bytes, threads, watch)
+    watch.check()
+    return bound
 
 
-cdef bint can_copy(cnp.ndarray values, cnp.ndarray mask, cnp.ndarray out) except -1:
-    """Say whether the sizes and dtypes agree. A mask may come from another library."""
-    cdef int64_t count = cnp.PyArray_SIZE(out)
-    cdef char kind = values.descr.kind
-    if cnp.PyArray_SIZE(values) != count or cnp.PyArray_NBYTES(mask) != count:
-        return False
-    if not cnp.PyArray_ISCARRAY(out):
-        return False
-    if kind in b"biu":
-        return out.dtype == "f8"
-    return kind in b"fcmM" and out.dtype == values.dtype
+cdef int64_t add_tasks(
+    vector[CopyTask]& tasks, cnp.ndarray values, cnp.ndarray mask, cnp.ndarray out, int64_t start
+) except -1:
+    """Add the tasks that copy contiguous values to `out` from `start` on. Return their count."""
+    cdef int64_t count = cnp.PyArray_SIZE(values)
+    if start + count > cnp.PyArray_SIZE(out):
+        raise mismatch_error()
+    if mask is not None and cnp.PyArray_NBYTES(mask) != count:  # it may be another library's
+        raise mismatch_error()
+    cdef CopyTask task
+    cdef int64_t first = 0
+    while first < count:
+        task.values = data_of(values) + first * cnp.PyArray_ITEMSIZE(values)
+        task.missing = NULL
+        if mask is not None:
+            task.missing = <uint8_t*>data_of(mask) + first
+        task.count = min(VALUES_IN_COPY_TASK, count - first)
+        task.to = data_of(out) + (start + first) * cnp.PyArray_ITEMSIZE(out)
+        task.bound = 0
+        tasks.push_back(task)
+        first += task.count
+    return count
+
+
+cdef object mismatch_error():
+    return ValueError("the values and their mask do not match")

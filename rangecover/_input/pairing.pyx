@@ -17,8 +17,11 @@ import numpy as np
 
 from .kinds import is_array_like, is_relation
 
+from cpython.iterator cimport PyIter_Check
 from cpython.mapping cimport PyMapping_Check
 from cpython.object cimport Py_TPFLAGS_HEAPTYPE, Py_TYPE
+
+cdef object ndarray = np.ndarray
 
 # The steps of a DuckDB plan that keep the order of their input rows.
 cdef set STEPS_THAT_KEEP_ORDER = {
@@ -142,6 +145,8 @@ def with_bounded_lengths(values, keys, by):
     could exhaust the memory. An iterator is returned as a list, if another column has a length. The
     caller must still compare the lengths exactly, once it has read the columns.
     """
+    if is_short(values) and is_short(keys) and is_short(by):
+        return values, keys, by
     lengths = [length_of(column) for column in (values, keys, by)]
     known_lengths = [length for length in lengths if length is not None]
     if not known_lengths:
@@ -153,9 +158,19 @@ def with_bounded_lengths(values, keys, by):
     return values, keys, by
 
 
+cdef bint is_short(column) except -1:
+    """Say at little cost whether a column is absent, or is too short to be far longer than any."""
+    if column is None:
+        return True
+    if PyIter_Check(column):
+        return False
+    length = length_of(column)
+    return length is not None and length <= MOST_EXCESS
+
+
 cdef object length_of(column):
     """Return the length of a column if that costs nothing, and else None."""
-    if type(column) not in (list, tuple, range) and not is_array_like(column):
+    if type(column) not in (ndarray, list, tuple, range) and not is_array_like(column):
         return None
     try:
         return len(column)

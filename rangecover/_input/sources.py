@@ -18,10 +18,12 @@ from .lists import read_list
 from .tables import side_by_side
 
 
-def read(values: Any, instants: bool = False) -> Column:
+def read(values: Any, instants: bool = False, workers: int = 1) -> Column:
     """Return any values as a Column, which may share their memory.
 
-    With `instants`, pandas's periods and its Arrow-backed times become NumPy's times.
+    With `instants`, pandas's periods and its Arrow-backed times become NumPy's times. `workers` is
+    in the form that `read_workers` returns. Its threads share the copying of values that have a
+    mask, or that come in several chunks.
     """
     kind = type(values)
     if kind is np.ndarray and values.dtype.isnative:
@@ -33,21 +35,21 @@ def read(values: Any, instants: bool = False) -> Column:
     if kind is list or kind is tuple:
         return read_list(values, read)
     if is_deferred(values):  # as a NumPy array, it would lose any mask
-        return read(values.compute(), instants)
+        return read(values.compute(), instants, workers)
     if isinstance(getattr(values, "dtype", None), np.dtype) and is_array_like(values):
         return read_numpy(values)
 
     pandas = sys.modules.get("pandas")
     if pandas is not None:
         if isinstance(values, pandas.DataFrame):
-            return read_frame(values, instants)
+            return read_frame(values, instants, workers)
         array = extension_array_of(values, pandas)
         if array is not None:
-            return read_extension(array, pandas, instants)
+            return read_extension(array, pandas, instants, workers)
 
     if speaks_arrow(kind):
         try:
-            return read_arrow(values)
+            return read_arrow(values, workers)
         except OpaqueType:
             # The library converts such a type for NumPy, below. It is not trusted with any other
             # unknown type, since it may round or lose something.
@@ -82,7 +84,7 @@ def read_tensor(tensor: Any) -> Column:
 # ---- pandas
 
 
-def read_frame(frame: Any, instants: bool) -> Column:
+def read_frame(frame: Any, instants: bool, workers: int) -> Column:
     """Read a DataFrame as a table, with the names of its columns."""
     names = tuple(frame.columns)
     dtypes = set(frame.dtypes)
@@ -96,7 +98,7 @@ def read_frame(frame: Any, instants: bool) -> Column:
         if len(kinds) > 1 and series.dtype.kind in "mM":
             # Beside values of other kinds, times become objects. Those should be pandas's.
             series = series.astype(object)
-        columns.append(read(series, instants))
+        columns.append(read(series, instants, workers))
     table = side_by_side(columns)
     table.names = names
     if table.array.dtype.kind in "iu":
@@ -119,15 +121,15 @@ def extension_array_of(values: Any, pandas: Any) -> Any:
     return None
 
 
-def read_extension(array: Any, pandas: Any, instants: bool) -> Column:
+def read_extension(array: Any, pandas: Any, instants: bool, workers: int) -> Column:
     """Read a pandas ExtensionArray. Any kind that is not named here is left to NumPy."""
     dtype = array.dtype
     if isinstance(dtype, pandas.CategoricalDtype):
         return read_categorical(array)
     if hasattr(dtype, "pyarrow_dtype"):
-        return read_arrow_backed(array, pandas, instants)
+        return read_arrow_backed(array, pandas, instants, workers)
     if dtype.kind in "biuf" and hasattr(dtype, "numpy_dtype") and hasattr(dtype, "na_value"):
-        return read_nullable(array, pandas)
+        return read_nullable(array, pandas, workers)
     if isinstance(dtype, pandas.SparseDtype) and dtype.kind in "biu":
         return read_sparse_integers(array)
     if isinstance(dtype, pandas.DatetimeTZDtype):
@@ -144,7 +146,7 @@ def read_categorical(array: Any) -> Column:
     return with_category_order(column, categories) if array.dtype.ordered else column
 
 
-def read_arrow_backed(array: Any, pandas: Any, instants: bool) -> Column:
+def read_arrow_backed(array: Any, pandas: Any, instants: bool, workers: int) -> Column:
     """Read an array of an `ArrowDtype`: through Arrow, if NumPy would lose something of it."""
     kind = array.dtype.kind
     arrow_type = array.dtype.pyarrow_dtype
@@ -153,14 +155,14 @@ def read_arrow_backed(array: Any, pandas: Any, instants: bool) -> Column:
     needs_arrow = kind in "biuf" or is_nested or has_zone or (instants and kind in "mM")
     if not needs_arrow:
         return read_numpy(array)
-    column = read(array.__arrow_array__())
+    column = read(array.__arrow_array__(), workers=workers)
     column.shown_as = "pandas" if has_zone else "numpy"
     if kind == "b":
         column.marker = pandas.NA
     return column
 
 
-def read_nullable(array: Any, pandas: Any) -> Column:
+def read_nullable(array: Any, pandas: Any, workers: int) -> Column:
     """Read an array of a dtype such as "Int64" or "boolean", which is data beside a mask."""
     # The private attributes come first, since the public way costs more than the rest of a build.
     data = getattr(array, "_data", None)
@@ -168,7 +170,7 @@ def read_nullable(array: Any, pandas: Any) -> Column:
     if not isinstance(data, np.ndarray) or not isinstance(missing, np.ndarray):
         data = array.to_numpy(array.dtype.numpy_dtype, na_value=0)
         missing = array.isna()
-    return with_missing([Piece(data, missing)], marker=pandas.NA)
+    return with_missing([Piece(data, missing)], marker=pandas.NA, workers=workers)
 
 
 def read_sparse_integers(array: Any) -> Column:

@@ -6,13 +6,14 @@ guess the shape. The third fits values to the items that they are written to.
 """
 
 import operator
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from .arrow import UnknownType
+from .arrow import TYPES_WITHOUT_ARROW, UnknownType, read_plain_arrow
 from .column import EXACT_LIMIT, Column
 from .decimals import check_decimal
 from .kinds import Array, is_array_like, is_deferred, speaks_arrow
@@ -36,6 +37,24 @@ def read_leniently(values: Any) -> Column:
         return column
 
 
+def read_ahead(values: Any, workers: int) -> Any:
+    """Return a dataframe's column of plain numbers as a Column, and any other values as they are.
+
+    Later steps read with one thread. This lets `workers` share the reading before they do.
+    """
+    if type(values) in TYPES_WITHOUT_ARROW:
+        return values
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(values, pandas.Series | pandas.DataFrame):
+        is_plain = values.ndim == 1 and values.dtype.kind in "iuf"
+        return read(values, workers=workers) if is_plain else values
+    # A stream has no `__array__`, and can be opened only once. A table has columns.
+    if not speaks_arrow(type(values)) or not is_array_like(values) or hasattr(values, "columns"):
+        return values
+    column = read_plain_arrow(values, workers)
+    return values if column is None else column
+
+
 def materialized(values: Any) -> Any:
     """Return a stream or a database's result as a Column, since those can be read only once.
 
@@ -52,6 +71,8 @@ def as_sequence(values: Any, name: str = "values") -> Any:
     `name` is the argument's name, for the errors.
     """
     if type(values) is np.ndarray and values.ndim:
+        return values
+    if type(values) in (list, tuple):
         return values
     if is_deferred(values):  # compute it once, and not at each look
         return as_sequence(values.compute(), name)

@@ -4,16 +4,15 @@ Items with equal labels are one *group*. Groups are numbered from 0 up, in the o
 labels first come. Labels of 8 bytes and strings are numbered by labels.h, with no Python object for
 an item, and any other labels by `ObjectLabels`. labels.py chooses among those.
 
-`Order` then sorts the items by their groups' numbers and by their keys, with sorting.h.
-"""
+`Order` then sorts the items by their groups' numbers and by their keys, with order.h.
 
-from functools import partial
+Each `workers` here is in the form that `read_workers` returns.
+"""
 
 import numpy as np
 
 from .._input.missing import is_missing
 from .._input.times import ATTOSECONDS, attoseconds
-from .._threads.workers import in_parallel
 
 cimport cython
 cimport numpy as cnp
@@ -22,95 +21,222 @@ from cpython.exc cimport PyErr_CheckSignals
 from cpython.object cimport Py_EQ, PyObject_RichCompareBool
 from cpython.ref cimport PyObject
 from libc.stdint cimport UINT32_MAX, int64_t, uint8_t, uint32_t, uint64_t, uintptr_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 from libcpp.vector cimport vector
 
 from .._input.fast_path cimport data_of, has_zone, int64s, read_instant
 from .._stores.native cimport allocate
-from .._stores.store cimport release_gil, take_gil
+from .._stores.store cimport LEAST_WORK_WITHOUT_GIL
+from .._threads.team cimport AUTOMATIC, threads_for
 from .._threads.watch cimport Watch
 
 cnp.import_array()
 dt.import_datetime()
 
 
+cdef extern from "numpy/arrayobject.h":
+    object PyArray_NewLikeArray(cnp.ndarray, cnp.NPY_ORDER, cnp.PyArray_Descr*, bint subok)
+    bint PyDataType_REFCHK(cnp.dtype)
+
+
 cdef extern from "_keys/labels.h" namespace "rangecover" nogil:
     uint64_t hash_of(uint64_t)
 
     cppclass Text:
-        int64_t length
+        bint is_missing()
+        int64_t length()
         const char* bytes()
 
+    ctypedef struct Strided:
+        const char* first
+        int64_t stride
+        int64_t count
+        int64_t item_bytes
+        char kind
+
+    ctypedef struct ArrowStrings:
+        const char* const* buffers
+        int entry_bytes
+        int64_t start
+        int64_t count
+        const uint8_t* missing
+
+    ctypedef struct Indices:
+        Strided indices
+        const uint32_t* groups
+        uint64_t last
+
     cppclass WordNumbering:
-        vector[uint64_t] labels
-        void add(const char*, int64_t stride, int64_t count, uint32_t*, Watch&) except +
+        const vector[uint64_t]& labels()
+        void number_values(Strided, uint32_t*, int threads, Watch&) except +
+        void number_pairs(uint32_t*, const uint32_t*, int64_t count, int threads, Watch&) except +
 
     cppclass TextNumbering:
-        vector[Text] labels
-        void add_fixed(const char*, int64_t, int64_t, int64_t count, uint32_t*, Watch&) except +
-        void add_arrow(
-            const char* const*, int, int64_t, int64_t count, const uint8_t*, uint32_t*, Watch&
-        ) except +
+        const vector[Text]& labels()
+        Text label(size_t group) except +
+        void number_fixed(Strided, uint32_t*, int threads, Watch&) except +
+        void number_arrow(const vector[ArrowStrings]&, uint32_t*, int threads, Watch&) except +
+
+    void look_up_groups(const vector[Indices]&, uint32_t*, int threads, Watch&) except +
 
 
-cdef extern from "_keys/sorting.h" namespace "rangecover" nogil:
-    void place_in_groups(uint32_t* numbers, int64_t count, uint32_t* ends, int64_t groups, Watch&)
-    void to_places "rangecover::move_rows<true>"(
-        char* rows, int64_t stride, int64_t row_bytes, const uint32_t* places, int64_t count,
-        char* sorted, Watch&,
-    )
-    void from_places "rangecover::move_rows<false>"(
-        char* rows, int64_t stride, int64_t row_bytes, const uint32_t* places, int64_t count,
-        char* sorted, Watch&,
-    )
-    void sort_in_groups(
-        int64_t* codes, uint32_t* places, int64_t count, const uint32_t* ends, int64_t groups,
-        Watch&,
+cdef extern from "_keys/order.h" namespace "rangecover" nogil:
+    ctypedef struct Move:
+        char* rows
+        int64_t stride
+        char* ordered
+        int64_t row_bytes
+        const uint32_t* places
+        int64_t count
+        bint is_into_order
+
+    ctypedef struct Grouped:
+        uint32_t* places
+        int64_t count
+        const uint32_t* ends
+        int64_t groups
+
+    void place_in_groups(
+        uint32_t* numbers, int64_t count, uint32_t* ends, int64_t groups, int threads, Watch&
     ) except +
-    bint are_in_order(char kind, const char* keys, int64_t count)
+    void move_rows(const Move&, int threads, Watch&) except +
+    void sort_in_groups(int64_t* codes, const Grouped&, int threads, Watch&) except +
+    bint are_in_order(char kind, const char* keys, int64_t count, int threads, Watch&) except +
 
 
 cdef enum:
     INITIAL_SLOTS = 8  # of the hash table of objects
     LABELS_BETWEEN_SIGNAL_CHECKS = 1 << 16
-    BYTES_PER_UNIT_COST = 64  # to move this much is about one unit of a `Watch`'s cost
+
+# Roughly how many nanoseconds one thread takes for an item. A move costs that for each 8 bytes.
+cdef double NUMBERING_COST = 3
+cdef double LOOK_UP_COST = 1
+cdef double PLACING_COST = 1.5
+cdef double MOVING_COST = 1.5
+cdef double SORTING_COST = 10
+cdef double CHECKING_COST = 0.4
 
 
 cdef inline uint32_t* uint32s(cnp.ndarray array) noexcept:
     return <uint32_t*>data_of(array)
 
 
-cdef cnp.ndarray new_numbers(int64_t count):
+cdef cnp.ndarray new_numbers(cnp.npy_intp count):
     """Return an array, not cleared, for the group numbers or the places of `count` items."""
     if count >= UINT32_MAX:
         raise ValueError(f"at most 2**32 - 2 items can be grouped or sorted, not {count}")
-    return np.empty(count, np.uint32)
+    return cnp.PyArray_EMPTY(1, &count, cnp.NPY_UINT32, 0)
+
+
+cdef Strided as_strided(cnp.ndarray column) except *:
+    if column.ndim != 1:
+        raise ValueError("the labels changed while they were being read")
+    return Strided(
+        first=data_of(column),
+        stride=column.strides[0],
+        count=column.shape[0],
+        item_bytes=cnp.PyArray_ITEMSIZE(column),
+        kind=column.descr.kind,
+    )
 
 
 # ---- Labels that C++ compares
 
 
-def number_words(cnp.ndarray words not None):
+def number_values(cnp.ndarray column not None, int workers=AUTOMATIC):
     """Return the group number of each item, and an array with the label of each group.
 
-    The labels are *words*: a column of items of 8 bytes, which are equal only if their bits are.
+    The labels are booleans, numbers or times, of up to 8 bytes and in native byte order.
     """
     cdef WordNumbering numbering
     cdef Watch watch
-    cdef int64_t count = len(words)
-    cdef int64_t stride = words.strides[0]
-    cdef cnp.ndarray numbers = new_numbers(count)
-    cdef const char* first_word = data_of(words)
+    cdef cnp.dtype dtype = column.descr
+    cdef Strided values = as_strided(column)
+    if values.item_bytes not in (1, 2, 4, 8):
+        raise ValueError("the labels changed while they were being read")
+    cdef cnp.ndarray numbers = new_numbers(values.count)
     cdef uint32_t* first_number = uint32s(numbers)
+    cdef int threads = threads_for(workers, NUMBERING_COST * values.count)
     with nogil:
-        numbering.add(first_word, stride, count, first_number, watch)
+        numbering.number_values(values, first_number, threads, watch)
     watch.check()
+    return numbers, words_of(numbering, dtype)
 
-    cdef cnp.ndarray labels = np.empty(numbering.labels.size(), words.dtype)
+
+def number_pairs(cnp.ndarray firsts not None, cnp.ndarray seconds not None, int workers):
+    """Number the pairs of two columns of group numbers, and write the results over `firsts`.
+
+    Returns the pair of each new group as a uint64, whose upper half is the first number.
+    """
+    cdef WordNumbering numbering
+    cdef Watch watch
+    cdef int64_t count = len(firsts)
+    if len(seconds) != count:
+        raise ValueError("the columns of by have different lengths")
+    cdef uint32_t* first_numbers = uint32s(firsts)
+    cdef uint32_t* second_numbers = uint32s(seconds)
+    cdef int threads = threads_for(workers, NUMBERING_COST * count)
+    with nogil:
+        numbering.number_pairs(first_numbers, second_numbers, count, threads, watch)
+    watch.check()
+    return words_of(numbering, np.dtype(np.uint64))
+
+
+cdef cnp.ndarray words_of(WordNumbering& numbering, cnp.dtype dtype):
+    """Return the label of each group, as an array of a dtype that may be narrower than a word."""
+    cdef int64_t groups = numbering.labels().size()
+    cdef const uint64_t* words = numbering.labels().const_data()
+    cdef cnp.ndarray labels = np.empty(groups, dtype)
+    cdef int64_t item_bytes = cnp.PyArray_ITEMSIZE(labels)
     cdef int64_t group
-    for group in range(len(labels)):
-        int64s(labels)[group] = numbering.labels[group]
-    return numbers, labels
+    if item_bytes == sizeof(uint64_t):
+        for group in range(groups):
+            int64s(labels)[group] = words[group]
+    else:
+        for group in range(groups):
+            memcpy(data_of(labels) + group * item_bytes, &words[group], item_bytes)
+    return labels
+
+
+def number_codes(cnp.ndarray codes not None, int64_t categories, int workers):
+    """Return the group number of each of pandas's codes, which is the code plus one."""
+    cdef vector[Indices] chunks
+    chunks.push_back(as_indices(codes, groups=NULL, last=categories))
+    return groups_of(chunks, workers)
+
+
+def number_indices(list index_arrays not None, list tables not None, int workers):
+    """Return the group number of each index of some chunks, joined end to end.
+
+    Each chunk has a table of uint32, which is not empty. An index beyond it gets its last entry.
+    """
+    cdef vector[Indices] chunks
+    for indices, table in zip(index_arrays, tables, strict=True):
+        chunks.push_back(as_indices(indices, groups=uint32s(table), last=len(table) - 1))
+    return groups_of(chunks, workers)
+
+
+cdef Indices as_indices(cnp.ndarray array, const uint32_t* groups, uint64_t last) except *:
+    cdef Indices chunk
+    chunk.indices = as_strided(array)
+    chunk.groups = groups
+    chunk.last = last
+    return chunk
+
+
+cdef cnp.ndarray groups_of(vector[Indices]& chunks, int workers):
+    cdef Watch watch
+    cdef int64_t count = 0
+    cdef size_t k
+    for k in range(chunks.size()):
+        count += chunks[k].indices.count
+    cdef cnp.ndarray numbers = new_numbers(count)
+    cdef uint32_t* first_number = uint32s(numbers)
+    cdef int threads = threads_for(workers, LOOK_UP_COST * count)
+    with nogil:
+        look_up_groups(chunks, first_number, threads, watch)
+    watch.check()
+    return numbers
 
 
 @cython.final
@@ -125,52 +251,59 @@ cdef class TextLabels:
     cdef readonly cnp.ndarray numbers
 
     def __len__(self):
-        return self.numbering.labels.size()
+        return self.numbering.labels().size()
 
-    def number_fixed(self, cnp.ndarray strings not None):
+    def number_fixed(self, cnp.ndarray strings not None, int workers):
         """Number NumPy's strings, which all have one length."""
         cdef Watch watch
-        cdef int64_t count = len(strings)
+        cdef Strided column = as_strided(strings)
         self.owner = strings
-        self.numbers = new_numbers(count)
-        self.numbering.add_fixed(
-            data_of(strings), strings.strides[0], strings.itemsize, count, uint32s(self.numbers),
-            watch,
-        )
+        self.numbers = new_numbers(column.count)
+        cdef uint32_t* first_number = uint32s(self.numbers)
+        cdef int threads = threads_for(workers, NUMBERING_COST * column.count)
+        with nogil:
+            self.numbering.number_fixed(column, first_number, threads, watch)
         watch.check()
 
-    def number_arrow(self, list spans, int entry_bytes):
+    def number_arrow(self, list spans, int entry_bytes, int workers):
         """Number Arrow's strings, each of which has an offset or a view of `entry_bytes`."""
         cdef Watch watch
-        cdef cnp.ndarray missing
-        cdef const uint8_t* is_missing_at
-        cdef const char* const* buffers
-        cdef int64_t done = 0
+        cdef vector[ArrowStrings] chunks
+        cdef int64_t count = 0
+        masks = [span.missing() for span in spans]
+        for span, mask in zip(spans, masks):
+            if span.length > 0:
+                chunks.push_back(strings_of(span, mask, entry_bytes))
+                count += span.length
         self.owner = spans
-        self.numbers = new_numbers(sum([span.length for span in spans]))
-        for span in spans:
-            if span.length == 0:
-                continue
-            missing = span.missing()
-            is_missing_at = NULL
-            if missing is not None:
-                is_missing_at = <uint8_t*>data_of(missing)
-            buffers = <const char* const*><uintptr_t>span.chunk.text_buffers()
-            self.numbering.add_arrow(
-                buffers, entry_bytes, span.start, span.length, is_missing_at,
-                uint32s(self.numbers) + done, watch,
-            )
-            watch.check()
-            done += span.length
+        self.numbers = new_numbers(count)
+        cdef uint32_t* first_number = uint32s(self.numbers)
+        cdef int threads = threads_for(workers, NUMBERING_COST * count)
+        with nogil:
+            self.numbering.number_arrow(chunks, first_number, threads, watch)
+        watch.check()
 
     def labels(self, groups):
         """Return the labels of some groups as bytes, with None for the missing label."""
         cdef list labels = []
         cdef Text text
         for group in groups.tolist():
-            text = self.numbering.labels.at(group)
-            labels.append(None if text.length < 0 else text.bytes()[:text.length])
+            text = self.numbering.label(group)
+            labels.append(None if text.is_missing() else text.bytes()[:text.length()])
         return labels
+
+
+cdef ArrowStrings strings_of(span, cnp.ndarray mask, int entry_bytes) except *:
+    cdef const uint8_t* missing = NULL
+    if mask is not None:
+        missing = <uint8_t*>data_of(mask)
+    return ArrowStrings(
+        buffers=<const char* const*><uintptr_t>span.chunk.text_buffers(),
+        entry_bytes=entry_bytes,
+        start=span.start,
+        count=span.length,
+        missing=missing,
+    )
 
 
 # ---- Labels that are Python objects
@@ -367,9 +500,16 @@ def number_objects(items):
 # ---- The order of the items
 
 
-def keys_are_sorted(cnp.ndarray keys not None):
+def keys_are_sorted(cnp.ndarray keys not None, int workers=AUTOMATIC):
     """Say whether contiguous keys of 8 bytes are sorted, with none missing."""
-    return are_in_order(keys.descr.kind, data_of(keys), cnp.PyArray_SIZE(keys))
+    cdef Watch watch
+    cdef char kind = keys.descr.kind
+    cdef const char* first_key = data_of(keys)
+    cdef int64_t count = cnp.PyArray_SIZE(keys)
+    cdef int threads = threads_for(workers, CHECKING_COST * count)
+    cdef bint are_sorted = are_in_order(kind, first_key, count, threads, watch)
+    watch.check()
+    return are_sorted
 
 
 @cython.final
@@ -379,49 +519,60 @@ cdef class Order:
     An item's *place* is its position in that order. Items that tie stay in the order they came in.
 
     `numbers` has the group number of each item, as uint32, or is None if all are one group. That
-    array becomes the places, so nobody else may hold it. `workers` threads share the copying.
+    array becomes the places, so nobody else may hold it.
     """
 
     cdef readonly cnp.ndarray places  # the place of each item
     cdef readonly cnp.ndarray ends  # the place at which each group ends
-    cdef int64_t workers
+    cdef int workers
 
-    def __cinit__(self, cnp.ndarray numbers, int64_t groups, int64_t size, int64_t workers=1):
+    def __cinit__(
+        self, cnp.ndarray numbers, cnp.npy_intp groups, int64_t size, int workers=AUTOMATIC
+    ):
         if numbers is None:
+            assert groups == 1
             numbers = new_numbers(size)
-            numbers[:] = 0
         assert numbers.dtype == np.uint32
         assert len(numbers) == size
         self.places = numbers
-        self.ends = np.zeros(groups, np.uint32)
+        self.ends = cnp.PyArray_ZEROS(1, &groups, cnp.NPY_UINT32, 0)
         self.workers = workers
+
         cdef Watch watch
-        released = release_gil(size)
-        place_in_groups(uint32s(self.places), size, uint32s(self.ends), groups, watch)
-        take_gil(released)
+        cdef uint32_t* places = uint32s(self.places)
+        cdef uint32_t* ends = uint32s(self.ends)
+        cdef int threads = threads_for(workers, PLACING_COST * size)
+        if size < LEAST_WORK_WITHOUT_GIL:
+            place_in_groups(places, size, ends, groups, threads, watch)
+        else:
+            with nogil:
+                place_in_groups(places, size, ends, groups, threads, watch)
         watch.check()
 
     def sort(self, codes):
         """Order each group by its items' codes, and return the codes in the new order.
 
-        A code is an int64 that sorts as the item's key does.
+        A code is an int64 that sorts as the item's key does. If this raises, the order is of no use.
         """
         cdef cnp.ndarray ordered = self.apply(codes)
         cdef int64_t* first_code = int64s(ordered)
-        cdef int64_t size = len(ordered)
-        cdef uint32_t* places = uint32s(self.places)
-        cdef uint32_t* ends = uint32s(self.ends)
-        cdef int64_t groups = len(self.ends)
+        cdef Grouped grouped = Grouped(
+            places=uint32s(self.places),
+            count=len(ordered),
+            ends=uint32s(self.ends),
+            groups=len(self.ends),
+        )
         cdef Watch watch
+        cdef int threads = threads_for(self.workers, SORTING_COST * grouped.count)
         with nogil:
-            sort_in_groups(first_code, places, size, ends, groups, watch)
+            sort_in_groups(first_code, grouped, threads, watch)
         watch.check()
         return ordered
 
     def apply(self, cnp.ndarray values not None):
         """Return a copy of some items, in this order."""
         cdef cnp.ndarray ordered = self.new_like(values)
-        if values.dtype.hasobject or len(ordered) == 0:
+        if holds_objects(values) or len(ordered) == 0:
             ordered[self.places] = values
             return ordered
         if values.ndim > 1:
@@ -432,7 +583,7 @@ cdef class Order:
     def undo(self, cnp.ndarray values not None):
         """Return a copy of some items that are in this order, in the order that they came in."""
         cdef cnp.ndarray restored = self.new_like(values)
-        if values.dtype.hasobject or len(restored) == 0:
+        if holds_objects(values) or len(restored) == 0:
             restored[...] = values[self.places]
             return restored
         self.move(restored, cnp.PyArray_GETCONTIGUOUS(values), into_order=False)
@@ -441,42 +592,33 @@ cdef class Order:
     cdef cnp.ndarray new_like(self, cnp.ndarray values):
         if len(values) != len(self.places):
             raise ValueError("the values changed while they were being read")
-        return np.empty_like(values, order="C")
+        return PyArray_NewLikeArray(values, cnp.NPY_CORDER, NULL, subok=True)
 
     cdef int move(self, cnp.ndarray unordered, cnp.ndarray ordered, bint into_order) except -1:
         """Copy every item from one array to the other, as bytes.
 
         Both arrays are contiguous, except that `unordered` may have any stride if it has one axis.
         """
-        cdef int64_t size = len(self.places)
-        move_share = partial(self.move_share, unordered, ordered, into_order)
-        if self.workers == 1:
-            move_share(0, size)
+        cdef int64_t count = len(self.places)
+        cdef int64_t row_bytes = cnp.PyArray_NBYTES(ordered) // count
+        cdef Move move = Move(
+            rows=data_of(unordered),
+            stride=unordered.strides[0] if unordered.ndim == 1 else row_bytes,
+            ordered=data_of(ordered),
+            row_bytes=row_bytes,
+            places=uint32s(self.places),
+            count=count,
+            is_into_order=into_order,
+        )
+        cdef Watch watch
+        cdef int threads = threads_for(self.workers, MOVING_COST * count * max(row_bytes // 8, 1))
+        if count < LEAST_WORK_WITHOUT_GIL:
+            move_rows(move, threads, watch)
         else:
-            # A share is too short to be worth cancelling.
-            in_parallel(move_share, lambda: None, size, self.workers)
-        return 0
-
-    def move_share(
-        self,
-        cnp.ndarray unordered not None,
-        cnp.ndarray ordered not None,
-        bint into_order,
-        int64_t first,
-        int64_t end,
-    ):
-        """One thread's part of `move`: the items from `first` up to `end` of `unordered`."""
-        cdef int64_t row_bytes = cnp.PyArray_NBYTES(ordered) // len(ordered)
-        cdef int64_t stride = unordered.strides[0] if unordered.ndim == 1 else row_bytes
-        cdef char* rows = data_of(unordered) + first * stride
-        cdef char* ordered_rows = data_of(ordered)
-        cdef uint32_t* places = uint32s(self.places) + first
-        cdef int64_t count = end - first
-        cdef Watch watch = Watch(1 + row_bytes // BYTES_PER_UNIT_COST)
-        released = release_gil(count)
-        if into_order:
-            to_places(rows, stride, row_bytes, places, count, ordered_rows, watch)
-        else:
-            from_places(rows, stride, row_bytes, places, count, ordered_rows, watch)
-        take_gil(released)
+            with nogil:
+                move_rows(move, threads, watch)
         return watch.check()
+
+
+cdef inline bint holds_objects(cnp.ndarray values):
+    return PyDataType_REFCHK(values.descr)

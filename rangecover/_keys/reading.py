@@ -16,6 +16,7 @@ from .._input.arrow import read_decimals
 from .._input.casts import cast
 from .._input.column import EXACT_LIMIT, Column, magnitude
 from .._input.decimals import float_printed_as, promoted_as_typed
+from .._input.fast_path import fast_array
 from .._input.kinds import FLOAT64, INT64, UINT64, Array, is_array_like
 from .._input.missing import is_missing
 from .._input.read_times import in_a_fine_unit, is_missing_time, kind_of_time, read_time
@@ -33,15 +34,21 @@ CLOSED = {
 }
 FLOAT64_DIGITS = 15  # a decimal of up to this many digits survives a trip through float64
 
+# The types of the commonest keys that need no conversion, by their dtypes.
+TIME_DTYPES = [
+    np.dtype(f"{kind}8[{unit}]") for kind in "Mm" for unit in ("ns", "us", "ms", "s", "D")
+]
+PLAIN_KEY_TYPES = {dtype: KeyType(dtype) for dtype in (INT64, UINT64, FLOAT64, *TIME_DTYPES)}
+
 
 # ---- Columns of keys or of bounds
 
 
-def read_key_column(source: Any) -> Column:
+def read_key_column(source: Any, workers: int = 1) -> Column:
     """As `read`, for keys or bounds: periods are times, and short decimals of Arrow are floats."""
     if has_short_decimals(source):
         return Column(cast(source, FLOAT64))
-    return without_frame(read(source, instants=True))
+    return without_frame(read(source, instants=True, workers=workers))
 
 
 def has_short_decimals(source: Any) -> bool:
@@ -67,17 +74,22 @@ def without_frame(column: Column) -> Column:
 # ---- Keys
 
 
-def read_keys(keys: Any) -> tuple[KeyType | None, Array]:
+def read_keys(keys: Any, workers: int = 0) -> tuple[KeyType | None, Array]:
     """Return the type of some keys, and the keys in its dtype. An empty list has no type.
 
-    The keys may be in any order, and some may be missing.
+    The keys may be in any order, and some may be missing. `workers` is in the form that
+    `read_workers` returns.
     """
+    if type(keys) is np.ndarray and keys.ndim == 1:
+        key_type = PLAIN_KEY_TYPES.get(keys.dtype)
+        if key_type is not None:
+            return key_type, keys
     if isinstance(keys, str):
         raise TypeError(f"keys must be a column of times or numbers, not the name {keys!r}")
     if type(keys) in (list, tuple) and keys and isinstance(keys[0], str):
         column = in_a_fine_unit(list(keys), "M")
     else:
-        column = read_key_column(as_sequence(keys, "keys"))
+        column = read_key_column(as_sequence(fast_array(keys), "keys"), workers)
     if column.ndim != 1:
         raise ValueError(f"keys must have one dimension, not shape {column.array.shape}")
     if len(column) == 0 and (column.array.dtype.kind == "O" or not is_array_like(keys)):
@@ -86,6 +98,8 @@ def read_keys(keys: Any) -> tuple[KeyType | None, Array]:
         column = keys_from_objects(column.array.tolist())
 
     array = column.array
+    if column.zone is None and array.dtype in PLAIN_KEY_TYPES:
+        return PLAIN_KEY_TYPES[array.dtype], array
     if array.dtype.kind not in NAME_OF_KIND:
         raise TypeError(f"keys must be numbers or times, not {array.dtype}")
     if array.dtype.kind in "mM":
