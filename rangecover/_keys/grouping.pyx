@@ -56,7 +56,6 @@ cdef extern from "_keys/labels.h" namespace "rangecover" nogil:
 
     ctypedef struct ArrowStrings:
         const char* const* buffers
-        int entry_bytes
         int64_t start
         int64_t count
         const uint8_t* missing
@@ -75,7 +74,9 @@ cdef extern from "_keys/labels.h" namespace "rangecover" nogil:
         const vector[Text]& labels()
         Text label(size_t group) except +
         void number_fixed(Strided, uint32_t*, int threads, Watch&) except +
-        void number_arrow(const vector[ArrowStrings]&, uint32_t*, int threads, Watch&) except +
+        void number_arrow(
+            const vector[ArrowStrings]&, int entry_bytes, uint32_t*, int threads, Watch&
+        ) except +
 
     void look_up_groups(const vector[Indices]&, uint32_t*, int threads, Watch&) except +
 
@@ -273,14 +274,14 @@ cdef class TextLabels:
         masks = [span.missing() for span in spans]
         for span, mask in zip(spans, masks):
             if span.length > 0:
-                chunks.push_back(strings_of(span, mask, entry_bytes))
+                chunks.push_back(strings_of(span, mask))
                 count += span.length
         self.owner = spans
         self.numbers = new_numbers(count)
         cdef uint32_t* first_number = uint32s(self.numbers)
         cdef int threads = threads_for(workers, NUMBERING_COST * count)
         with nogil:
-            self.numbering.number_arrow(chunks, first_number, threads, watch)
+            self.numbering.number_arrow(chunks, entry_bytes, first_number, threads, watch)
         watch.check()
 
     def labels(self, groups):
@@ -293,13 +294,12 @@ cdef class TextLabels:
         return labels
 
 
-cdef ArrowStrings strings_of(span, cnp.ndarray mask, int entry_bytes) except *:
+cdef ArrowStrings strings_of(span, cnp.ndarray mask) except *:
     cdef const uint8_t* missing = NULL
     if mask is not None:
         missing = <uint8_t*>data_of(mask)
     return ArrowStrings(
         buffers=<const char* const*><uintptr_t>span.chunk.text_buffers(),
-        entry_bytes=entry_bytes,
         start=span.start,
         count=span.length,
         missing=missing,
@@ -552,7 +552,7 @@ cdef class Order:
     def sort(self, codes):
         """Order each group by its items' codes, and return the codes in the new order.
 
-        A code is an int64 that sorts as the item's key does. If this raises, the order is of no use.
+        A code is an int64 that sorts as the item's key does. After an exception, discard the order.
         """
         cdef cnp.ndarray ordered = self.apply(codes)
         cdef int64_t* first_code = int64s(ordered)

@@ -12,13 +12,14 @@
 
 namespace rangecover {
 
-// Each bit of the word affects all of the result, so labels that are alike do not collide. The two
-// factors are odd numbers whose bits are well mixed.
-inline uint64_t hash_of(uint64_t word) {
+// The two factors below are odd numbers whose bits are well mixed.
+inline uint64_t folded_product(uint64_t word) {
     const unsigned __int128 product = (unsigned __int128)word * 0x9E3779B97F4A7C15;
-    const uint64_t folded = uint64_t(product >> 64) ^ uint64_t(product);
-    return folded * 0xD6E8FEB86659FD93;
+    return uint64_t(product >> 64) ^ uint64_t(product);
 }
+
+// Each bit of the word affects all of the result, so labels that are alike do not collide.
+inline uint64_t hash_of(uint64_t word) { return folded_product(word) * 0xD6E8FEB86659FD93; }
 
 // A string of bytes. A *short* one is copied into the two words, with zeros after it and its length
 // in the last byte. A long one stays where it lies, and must outlive the Text.
@@ -51,7 +52,7 @@ struct Text {
     }
 
     // A short string is read in pieces that may overlap, so that no byte outside it is touched.
-    static Text of(const char* first, int64_t length) {
+    static INLINE Text of(const char* first, int64_t length) {
         if (length > LONGEST_SHORT) {
             return {.head = uintptr_t(first), .tail = LONG + length};
         }
@@ -80,7 +81,7 @@ struct Text {
 
     const char* bytes() const { return (const char*)(is_long() ? head : uintptr_t(this)); }
 
-    bool operator==(const Text& other) const {
+    INLINE bool operator==(const Text& other) const {
         if (other.is_long()) {
             return tail == other.tail && std::memcmp(bytes(), other.bytes(), length()) == 0;
         }
@@ -88,10 +89,7 @@ struct Text {
     }
 };
 
-inline uint64_t hash_of(const Text& text) {
-    if (!text.is_long()) {
-        return hash_of(text.head + hash_of(text.tail));
-    }
+inline uint64_t hash_of_long(const Text text) {
     const int64_t length = text.length();
     uint64_t hash = length;
     for (int64_t i = 0; i + Text::WORD_BYTES < length; i += Text::WORD_BYTES) {
@@ -99,6 +97,10 @@ inline uint64_t hash_of(const Text& text) {
     }
     // The last word may overlap the one before it.
     return hash_of(hash + load<uint64_t>(text.bytes() + length - Text::WORD_BYTES));
+}
+
+INLINE uint64_t hash_of(const Text text) {
+    return text.is_long() ? hash_of_long(text) : hash_of(text.head ^ folded_product(text.tail));
 }
 
 template <class Label>
@@ -115,7 +117,7 @@ class LabelTable {
     std::vector<uint32_t> slots;  // each is FREE, or a label's number plus one
     int shift = 64;               // there are 2^(64 - shift) slots
 
-    size_t home_of(const Label& label) const { return hash_of(label) >> shift; }
+    INLINE size_t home_of(const Label& label) const { return hash_of(label) >> shift; }
 
     size_t slot_after(size_t slot) const { return (slot + 1) & (slots.size() - 1); }
 
@@ -147,7 +149,7 @@ class LabelTable {
 
     // Return a label's number. If the table lacks the label, return if_new(label, its free slot).
     template <class IfNew>
-    uint32_t find(const Label& label, size_t home, const IfNew& if_new) const {
+    INLINE uint32_t find(const Label& label, size_t home, const IfNew& if_new) const {
         assert(labels.size() < slots.size());
         size_t slot = home;
         while (slots[slot] != FREE) {
@@ -162,14 +164,15 @@ class LabelTable {
 
     // As `find`, for the labels of a column from `first` on: a batch, or as many as are left.
     template <class Column, class IfNew>
-    void find_batch(const Column& column, int64_t first, int64_t end, uint32_t* numbers,
-                    const IfNew& if_new) const {
+    INLINE void find_batch(const Column& column, int64_t first, int64_t end, uint32_t* numbers,
+                           const IfNew& if_new) const {
         const int size = std::min<int64_t>(BATCH, end - first);
         Label batch[BATCH];
         size_t homes[BATCH];
         for (int i = 0; i < size; i++) {
-            batch[i] = column(first + i);
-            homes[i] = home_of(batch[i]);
+            const Label label = column(first + i);
+            batch[i] = label;
+            homes[i] = home_of(label);
             __builtin_prefetch(&slots[homes[i]]);
         }
         if (labels.size() >= MANY_LABELS) {
@@ -431,14 +434,13 @@ struct ArrowStrings {
     static constexpr int LONGEST_INSIDE_VIEW = 12;
 
     const char* const* buffers;
-    int entry_bytes;
     int64_t start;  // the index of the column's first entry
     int64_t count;
     const uint8_t* missing;  // a flag for each string, or null if none is missing
 
     // A view is four int32s. The first is the length. A short string fills the other three. For a
     // long one, they are its first bytes, the number of its buffer, and its offset there.
-    Text from_view(const char* view) const {
+    INLINE Text from_view(const char* view) const {
         const uint32_t length = load<uint32_t>(view);
         if (length <= LONGEST_INSIDE_VIEW) {
             return Text::of_words(load<uint64_t>(view + 4), load<uint32_t>(view + 12), length);
@@ -447,32 +449,40 @@ struct ArrowStrings {
         return Text::of(buffer + load<int32_t>(view + 12), int32_t(length));
     }
 
+    template <class Offset>
     int64_t offset_at(int64_t index) const {
-        const char* const entry = buffers[ENTRIES] + (start + index) * entry_bytes;
-        return entry_bytes == 4 ? load<int32_t>(entry) : load<int64_t>(entry);
+        return load<Offset>(buffers[ENTRIES] + (start + index) * sizeof(Offset));
     }
 
     // A string stops where the next one starts.
-    Text from_offsets(int64_t index) const {
-        const int64_t offset = offset_at(index);
-        const int64_t length = offset_at(index + 1) - offset;
+    template <class Offset>
+    INLINE Text from_offsets(int64_t index) const {
+        const int64_t offset = offset_at<Offset>(index);
+        const int64_t length = offset_at<Offset>(index + 1) - offset;
         const char* const first = buffers[FIRST_DATA] + offset;
-        const bool has_two_words = offset + 2 * Text::WORD_BYTES <= offset_at(count);
+        const bool has_two_words = offset + 2 * Text::WORD_BYTES <= offset_at<Offset>(count);
         if (uint64_t(length) <= Text::LONGEST_SHORT && has_two_words) {
             const uint64_t tail = load<uint64_t>(first + Text::WORD_BYTES);
             return Text::of_words(load<uint64_t>(first), tail, length);
         }
         return Text::of(first, length);
     }
+};
 
-    __attribute__((always_inline)) Text operator()(int64_t index) const {
+// The same strings as a column, for a size of entries that the compiler knows.
+template <int ENTRY_BYTES>
+struct ArrowColumn : ArrowStrings {
+    explicit ArrowColumn(const ArrowStrings& strings) : ArrowStrings(strings) {}
+
+    INLINE Text operator()(int64_t index) const {
         if (missing && missing[index]) {
             return Text::missing();
         }
-        if (entry_bytes == VIEW_BYTES) {
+        if constexpr (ENTRY_BYTES == VIEW_BYTES) {
             return from_view(buffers[ENTRIES] + (start + index) * VIEW_BYTES);
+        } else {
+            return from_offsets<std::conditional_t<ENTRY_BYTES == 4, int32_t, int64_t>>(index);
         }
-        return from_offsets(index);
     }
 };
 
@@ -487,13 +497,26 @@ struct TextNumbering : Numbering<Text> {
         number(parts, threads, watch);
     }
 
-    void number_arrow(const std::vector<ArrowStrings>& chunks, uint32_t* numbers, int threads,
-                      Watch& watch) {
-        Parts<ArrowStrings> parts;
+    template <int ENTRY_BYTES>
+    void number_chunks(const std::vector<ArrowStrings>& chunks, uint32_t* numbers, int threads,
+                       Watch& watch) {
+        Parts<ArrowColumn<ENTRY_BYTES>> parts;
         for (const ArrowStrings& chunk : chunks) {
-            parts.append(chunk, chunk.count, numbers);
+            parts.append(ArrowColumn<ENTRY_BYTES>(chunk), chunk.count, numbers);
         }
         number(parts, threads, watch);
+    }
+
+    void number_arrow(const std::vector<ArrowStrings>& chunks, int entry_bytes, uint32_t* numbers,
+                      int threads, Watch& watch) {
+        if (entry_bytes == 4) {
+            number_chunks<4>(chunks, numbers, threads, watch);
+        } else if (entry_bytes == 8) {
+            number_chunks<8>(chunks, numbers, threads, watch);
+        } else {
+            assert(entry_bytes == ArrowStrings::VIEW_BYTES);
+            number_chunks<ArrowStrings::VIEW_BYTES>(chunks, numbers, threads, watch);
+        }
     }
 };
 
