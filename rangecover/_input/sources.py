@@ -30,6 +30,9 @@ def read(values: Any, instants: bool = False, workers: int = 1) -> Column:
         return Column(values)
     if kind is Column:
         return values  # type: ignore[no-any-return]
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and kind is pandas.Series and isinstance(values.dtype, np.dtype):
+        return read_numpy(values.values)  # NumPy would first probe the Series for other interfaces
     if hasattr(kind, "_as_column"):  # a class of this library
         return values._as_column()  # type: ignore[no-any-return]
     if kind is list or kind is tuple:
@@ -39,7 +42,6 @@ def read(values: Any, instants: bool = False, workers: int = 1) -> Column:
     if isinstance(getattr(values, "dtype", None), np.dtype) and is_array_like(values):
         return read_numpy(values)
 
-    pandas = sys.modules.get("pandas")
     if pandas is not None:
         if isinstance(values, pandas.DataFrame):
             return read_frame(values, instants, workers)

@@ -38,21 +38,27 @@ def read_leniently(values: Any) -> Column:
 
 
 def read_ahead(values: Any, workers: int) -> Any:
-    """Return a dataframe's column of plain numbers as a Column, and any other values as they are.
+    """Return a dataframe's column of plain numbers or times as a Column, and all else as it is.
 
-    Later steps read with one thread. This lets `workers` share the reading before they do.
+    Later steps read with one thread. This lets `workers` share the reading before they do,
+    and spares them their questions about the source, which cost a small call much of its time.
     """
     if type(values) in TYPES_WITHOUT_ARROW:
         return values
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(values, pandas.Series | pandas.DataFrame):
-        is_plain = values.ndim == 1 and values.dtype.kind in "iuf"
+        is_plain = values.ndim == 1 and is_plain_in_pandas(values.dtype)
         return read(values, workers=workers) if is_plain else values
     # A stream has no `__array__`, and can be opened only once. A table has columns.
     if not speaks_arrow(type(values)) or not is_array_like(values) or hasattr(values, "columns"):
         return values
     column = read_plain_arrow(values, workers)
     return values if column is None else column
+
+
+def is_plain_in_pandas(dtype: Any) -> bool:
+    """Say whether a dtype is of numbers, or of times that are read alike as keys and as values."""
+    return dtype.kind in "iuf" or (dtype.kind in "mM" and isinstance(dtype, np.dtype))
 
 
 def materialized(values: Any) -> Any:
@@ -70,7 +76,7 @@ def as_sequence(values: Any, name: str = "values") -> Any:
 
     `name` is the argument's name, for the errors.
     """
-    if type(values) is np.ndarray and values.ndim:
+    if type(values) in (np.ndarray, Column) and values.ndim:
         return values
     if type(values) in (list, tuple):
         return values

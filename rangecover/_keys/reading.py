@@ -22,7 +22,7 @@ from .._input.missing import is_missing
 from .._input.read_times import in_a_fine_unit, is_missing_time, kind_of_time, read_time
 from .._input.sources import read
 from .._input.times import as_zone, cast_times, has_fixed_unit
-from .._input.values import as_sequence
+from .._input.values import as_sequence, read_ahead
 from .key_types import NAME_OF_KIND, KeyType, missing_error
 
 # Whether a range includes its left end, and its right end.
@@ -89,7 +89,8 @@ def read_keys(keys: Any, workers: int = 0) -> tuple[KeyType | None, Array]:
     if type(keys) in (list, tuple) and keys and isinstance(keys[0], str):
         column = in_a_fine_unit(list(keys), "M")
     else:
-        column = read_key_column(as_sequence(fast_array(keys), "keys"), workers)
+        keys = read_ahead(fast_array(keys), workers)
+        column = read_key_column(as_sequence(keys, "keys"), workers)
     if column.ndim != 1:
         raise ValueError(f"keys must have one dimension, not shape {column.array.shape}")
     if len(column) == 0 and (column.array.dtype.kind == "O" or not is_array_like(keys)):
