@@ -22,7 +22,7 @@ import numpy as np
 from .arrow_structs import Chunk, Field, read_array, read_stream
 from .column import Column, Piece, look_up, with_category_order, with_missing, with_missing_rows
 from .decimals import decimals_of_digits
-from .kinds import Array, Mask, is_array_like, is_relation, speaks_arrow
+from .kinds import Array, Mask, defines, is_array_like, is_relation, speaks_arrow
 from .tables import side_by_side
 from .times import ATTOSECONDS
 
@@ -128,7 +128,7 @@ class ArrowSlice:
 
 def open_arrow(source: Any) -> tuple[Field, list[ArrowSlice]]:
     """Return the type of a source, and a slice for each of its chunks. There is at least one."""
-    if hasattr(type(source), "__arrow_c_array__"):
+    if defines(type(source), "__arrow_c_array__"):
         field, chunks = read_array(*source.__arrow_c_array__())
     else:
         field, chunks = read_stream(source.__arrow_c_stream__())

@@ -27,6 +27,11 @@ def is_array_like(values: Any) -> bool:
     return hasattr(values, "__array__") or hasattr(values, "__array_interface__")
 
 
+def defines(kind: type, name: str) -> bool:
+    """Say whether a type has an attribute. `hasattr` is slow to fail on polars' types."""
+    return any(name in base.__dict__ for base in kind.__mro__)
+
+
 def speaks_arrow(kind: type) -> bool:
     """Say whether objects of a type can be read through Arrow's C interface."""
     return hasattr(kind, "__arrow_c_stream__") or hasattr(kind, "__arrow_c_array__")

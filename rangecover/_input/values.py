@@ -16,7 +16,7 @@ import numpy as np
 from .arrow import TYPES_WITHOUT_ARROW, UnknownType, read_plain_arrow
 from .column import EXACT_LIMIT, Column
 from .decimals import check_decimal
-from .kinds import Array, is_array_like, is_deferred, speaks_arrow
+from .kinds import Array, defines, is_array_like, is_deferred, speaks_arrow
 from .lists import as_list_or_scalar, check_nesting, is_integer, may_be_a_row
 from .sources import read, read_numpy
 
@@ -43,14 +43,15 @@ def read_ahead(values: Any, workers: int) -> Any:
     Later steps read with one thread. This lets `workers` share the reading before they do,
     and spares them their questions about the source, which cost a small call much of its time.
     """
-    if type(values) in TYPES_WITHOUT_ARROW:
+    kind = type(values)
+    if kind in TYPES_WITHOUT_ARROW:
         return values
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(values, pandas.Series | pandas.DataFrame):
         is_plain = values.ndim == 1 and is_plain_in_pandas(values.dtype)
         return read(values, workers=workers) if is_plain else values
     # A stream has no `__array__`, and can be opened only once. A table has columns.
-    if not speaks_arrow(type(values)) or not is_array_like(values) or hasattr(values, "columns"):
+    if not speaks_arrow(kind) or not is_array_like(values) or defines(kind, "columns"):
         return values
     column = read_plain_arrow(values, workers)
     return values if column is None else column
