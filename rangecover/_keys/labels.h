@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "_input/numbers.h"
+#include "_operations/settings.h"
 #include "_threads/team.h"
 
 namespace rangecover {

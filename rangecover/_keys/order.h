@@ -68,7 +68,8 @@ class GroupCursors {
         : count(count),
           groups(groups),
           stride(groups + CURSORS_BETWEEN_PARTS),
-          parts(int(std::clamp<int64_t>(count / (LEAST_ITEMS_PER_CURSOR * stride), 1, threads))),
+          parts(count_parts(count / stride, threads)),
+          threads(std::min(threads, parts)),
           ends(ends) {
         if (parts > 1) {
             memory = Buffer((parts - 1) * stride * sizeof(uint32_t));
@@ -86,18 +87,19 @@ class GroupCursors {
 
     // Turn the counts into places. Each thread takes a chunk of the groups.
     void accumulate(Watch& watch) {
-        const int threads = int(std::clamp<int64_t>(parts * groups / CURSORS_PER_THREAD, 1, parts));
-        if (threads == 1) {
+        const int chunks =
+            int(std::clamp<int64_t>(parts * groups / CURSORS_PER_THREAD, 1, threads));
+        if (chunks == 1) {
             start_groups(0, groups, 0);
             return;
         }
-        const int64_t chunk_size = (groups + threads - 1) / threads;
-        std::vector<uint32_t> starts(threads);
-        share_chunks(threads, groups, chunk_size, watch, [&](int64_t first, int64_t end, Watch&) {
+        const int64_t chunk_size = (groups + chunks - 1) / chunks;
+        std::vector<uint32_t> starts(chunks);
+        share_chunks(chunks, groups, chunk_size, watch, [&](int64_t first, int64_t end, Watch&) {
             starts[first / chunk_size] = items_in_groups(first, end);
         });
         std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), uint32_t(0));
-        share_chunks(threads, groups, chunk_size, watch, [&](int64_t first, int64_t end, Watch&) {
+        share_chunks(chunks, groups, chunk_size, watch, [&](int64_t first, int64_t end, Watch&) {
             start_groups(first, end, starts[first / chunk_size]);
         });
     }
@@ -122,8 +124,21 @@ class GroupCursors {
     const int64_t groups;
     const int64_t stride;
     const int parts;
+    const int threads;
     uint32_t* const ends;
     Buffer memory;
+
+    // More parts than threads let a quick thread relieve a slow one, where the cursors are few.
+    static int count_parts(int64_t items_per_group, int threads) {
+        constexpr int PARTS_PER_THREAD = 4;
+        constexpr int64_t AMPLE_ITEMS_PER_CURSOR = 16;
+        if (threads == 1) {
+            return 1;
+        }
+        const int64_t wanted = std::clamp<int64_t>(items_per_group / AMPLE_ITEMS_PER_CURSOR,
+                                                   threads, PARTS_PER_THREAD * threads);
+        return int(std::clamp<int64_t>(items_per_group / LEAST_ITEMS_PER_CURSOR, 1, wanted));
+    }
 
     uint32_t* cursors_of(int64_t part) const {
         return part == parts - 1 ? ends : reinterpret_cast<uint32_t*>(memory.data) + part * stride;
@@ -131,7 +146,7 @@ class GroupCursors {
 
     template <class Work>
     void for_each_part(Watch& watch, const Work& work) const {
-        share_chunks(parts, parts, 1, watch,
+        share_chunks(threads, parts, 1, watch,
                      [&](int64_t part, int64_t, Watch& own_watch) { work(part, own_watch); });
     }
 
