@@ -11,13 +11,15 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from rangecover import LazyRangeArray, RangeArray, RangeGrid, RangeSeries, StepFunction, rolling
+from rangecover._input.values import read_ahead
 from rangecover._keys.labels import read_labels
+from rangecover._keys.reading import read_keys
 from rangecover._operations.resolve import resolve
 from rangecover._threads.team import read_workers
 from rangecover._windows.bounds import Windows
 from rangecover._windows.engine import choose_evaluator
 from rangecover._windows.placing import place_windows
-from rangecover._windows.rows import Rows, read_typed_keys
+from rangecover._windows.rows import Rows
 from rangecover._windows.statistic import Statistic
 
 from .workloads import N, noise, payments, uniform_ranges, values_for
@@ -158,9 +160,9 @@ def test_the_stages_of_a_grouped_call(benchmark, report, table):
         rows = Rows(read_workers(None))
         labels = stage("Numbering labels", lambda: read_labels(frame["card"]))
         stage("Grouping", lambda: rows.group(labels.numbers, labels.groups))
-        stage("Ordering keys", lambda: rows.sort(*read_typed_keys(frame["time"], are_times=True)))
-        read = partial(resolve, frame["amount"], "std", dtype=None, skipna=True, modulus=None)
-        operation, values = stage("Reading values", read)
+        stage("Ordering keys", lambda: rows.sort(*read_keys(frame["time"])))
+        column = stage("Reading values", partial(read_ahead, frame["amount"], rows.workers))
+        operation, values = resolve(column, "std", dtype=None, skipna=True, modulus=None)
         values = stage("Ordering values", partial(rows.in_order, values))
         placement = place_windows(
             rows.key_type, "7d", closed="right", center=False, offset=None, include_ties=False

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from rangecover import rolling
-from rangecover._input.sources import read
+from rangecover._input.values import read_ahead
 from rangecover._operations.resolve import resolve
 from rangecover._threads.team import read_workers
 from rangecover._windows.bounds import Windows
@@ -75,7 +75,7 @@ def test_one_feature(against, groups, op):
 
 def by_the_engine(frame, widths, ops):
     rows = read_rows(frame["time"], frame["card"], keys_are_times=True, workers=read_workers(None))
-    amounts = rows.in_order(read(frame["amount"]).array)
+    amounts = rows.in_order(read_ahead(frame["amount"], rows.workers).array)
     requests = []
     for width in widths:
         placement = place_windows(

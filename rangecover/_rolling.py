@@ -15,6 +15,7 @@ from ._input.arrow import read_decimals
 from ._input.checks import as_integer
 from ._input.durations import duration_of
 from ._input.pairing import check_paired, with_bounded_lengths
+from ._input.values import read_ahead
 from ._operations.ddof import check_ddof
 from ._operations.names import check_associative, check_op
 from ._operations.resolve import resolve
@@ -137,7 +138,7 @@ def rolling(
     else:
         values, order_by, by = with_bounded_lengths(values, order_by, by)
         rows = read_rows(None, by, keys_are_times=False, workers=workers)
-        rows.sort(*read_order_by(order_by))
+        rows.sort(*read_order_by(order_by, workers))
     placement = place_windows(
         None if keys is None else rows.key_type,
         window,
@@ -151,8 +152,7 @@ def rolling(
     decimals = None
     if type(values) is not np.ndarray and dtype is None and modulus is None and is_sum(op):
         decimals = read_decimals(values)
-    if decimals is not None:
-        values = digits_in(decimals)
+    values = read_ahead(values, workers) if decimals is None else digits_in(decimals)
     operation, array = resolve(values, op, dtype, skipna, modulus, keeps_floats=True)
     if axis > len(operation.result_shape):
         raise ValueError(f"axis {axis} is that of the pairs, so the items cannot lie along it")

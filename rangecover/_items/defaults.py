@@ -5,6 +5,8 @@ two, unless that would round an integer. In every other case the results become 
 """
 
 import datetime
+import math
+from functools import cache
 from numbers import Number
 from typing import Any
 
@@ -55,6 +57,20 @@ def with_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Arr
 
     `item_shape` is the shape of one result. If that is a row, the default may be a row too.
     """
+    if default is math.nan and dtype.isbuiltin == 1:
+        return nan_for(dtype.char)
+    return convert_default(dtype, default, item_shape)
+
+
+@cache
+def nan_for(dtype_char: str) -> Array:
+    """This is the default of `rolling`, and to convert it takes far longer than a short call."""
+    filler = convert_default(np.dtype(dtype_char), math.nan, item_shape=())
+    filler.flags.writeable = False
+    return filler
+
+
+def convert_default(dtype: DType, default: Any, item_shape: tuple[int, ...]) -> Array:
     if isinstance(default, np.ndarray) and default.ndim == 0:
         default = default[()]
     if item_shape and np.ndim(default) > 0:

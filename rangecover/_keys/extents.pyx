@@ -309,7 +309,7 @@ cdef class GroupedLayout(Layout):
     cdef Keys keys_of(self, by, int workers=AUTOMATIC):
         if is_one_label(by):
             return self.keys_of_group(self.groups.find(by, adds=False))
-        numbers, labels = read_labels(by).in_use()
+        numbers, labels = read_labels(by, workers).in_use()
         groups = self.groups.find_all(labels, adds=False)
         is_known = groups >= 0
         bounds = np.zeros((len(groups), 2), np.int64)  # the first and the end for each label

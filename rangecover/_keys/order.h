@@ -43,20 +43,6 @@ bool holds_for_all_chunks(int threads, int64_t count, Watch& watch, const Holds&
     return all_hold;
 }
 
-// Touch fresh memory that the threads are about to write all over. Otherwise they would meet at
-// each huge page, and every one of them would clear it.
-inline void touch_pages(char* memory, int64_t bytes, int threads, Watch& watch) {
-    constexpr int64_t PAGE_BYTES = 4096;
-    if (threads == 1) {
-        return;
-    }
-    share_chunks(threads, bytes, HUGE_PAGE, watch, [=](int64_t first, int64_t end, Watch&) {
-        for (int64_t i = first; i < end; i += PAGE_BYTES) {
-            memory[i] = 0;
-        }
-    });
-}
-
 // ---- The order of the groups
 
 // A counting sort. The items are cut into *parts*, and each part has a *cursor* for each group. A

@@ -27,6 +27,7 @@ cdef class Headroom:
     cdef bint has_columns  # whether each number of an item has totals of its own
     cdef uint64_t limit  # the greatest norm under which every total fits
     cdef uint64_t room  # the limit, less a bound on the items' norm
+    cdef int workers  # who may share the measuring, as `read_workers` gives them
     cdef int64_t writes_to_go  # before it pays to measure all the items again
 
     cpdef bint measure(self, cnp.ndarray values) except -1

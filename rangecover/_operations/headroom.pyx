@@ -62,7 +62,7 @@ def can_overflow(operation, cnp.dtype dtype not None, length):
     return True
 
 
-def headroom_for(operation, cnp.ndarray values not None, capacity, whole=None):
+def headroom_for(operation, cnp.ndarray values not None, capacity, whole=None, workers=AUTOMATIC):
     """Return the headroom that updates must keep up, if any, and whether to check the results.
 
     Among floats, `whole` says of each number of an item whether it still stands for an integer.
@@ -76,6 +76,7 @@ def headroom_for(operation, cnp.ndarray values not None, capacity, whole=None):
     if whole and not has_integer_totals(operation.row, whole):
         return None, False
     cdef Headroom headroom = Headroom(operation.row, values.descr, shape_of(values)[1:], whole)
+    headroom.workers = workers
     if headroom.measure(values):
         return headroom, False
     return None, True
@@ -125,6 +126,7 @@ cdef class Headroom:
         self.norms.counted = [int(is_whole) for is_whole in whole]
         self.limit = self.norms.limit(bits_of_magnitude(dtype))
         self.room = self.limit
+        self.workers = 1
 
     cpdef bint measure(self, cnp.ndarray values) except -1:
         """Start again from these items, and say whether every total of them fits."""
@@ -188,7 +190,7 @@ cdef class Headroom:
         shared.room.store(self.limit)
         shared.is_over_limit.store(False)
         cdef double nanoseconds = count * NANOSECONDS_PER_NUMBER
-        share_work(measure_slab, &shared, count, slab_size, AUTOMATIC, nanoseconds)
+        share_work(measure_slab, &shared, count, slab_size, self.workers, nanoseconds)
         if shared.is_over_limit.load():
             return int(self.limit) + 1
         return self.limit - shared.room.load()

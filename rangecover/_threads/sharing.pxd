@@ -6,7 +6,7 @@
 from cpython.pystate cimport PyThreadState
 from libc.stdint cimport int64_t
 
-from .team cimport ChunkWork, threads_for
+from .team cimport threads_for
 from .watch cimport Watch
 
 
@@ -15,8 +15,10 @@ cdef extern from "Python.h":
     void PyEval_RestoreThread(PyThreadState*) nogil
 
 
-cdef extern from "_threads/sharing.h" namespace "rangecover" nogil:
-    void share_chunks_or_do_all(
+cdef extern from "_threads/team.h" namespace "rangecover" nogil:
+    ctypedef void (*ChunkWork)(void* context, int64_t first, int64_t end, Watch&) noexcept nogil
+
+    void share_chunks_with(
         int threads, int64_t count, int64_t chunk_size, Watch&, ChunkWork, void* context
     )
 
@@ -41,7 +43,7 @@ cdef inline int share_work(
     cdef int threads = threads_for(workers, nanoseconds)
     if nanoseconds >= LEAST_NANOSECONDS_WITHOUT_GIL:
         released = PyEval_SaveThread()
-    share_chunks_or_do_all(threads, count, chunk_size, watch, work, context)
+    share_chunks_with(threads, count, chunk_size, watch, work, context)
     if released is not NULL:
         PyEval_RestoreThread(released)
     return watch.check()

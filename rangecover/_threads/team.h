@@ -12,10 +12,15 @@
 // No result may depend on the number of threads. So wherever the cuts between tasks can change a
 // result, as they do the rounding of floats, they must depend on the data alone.
 #pragma once
+#ifdef __linux__
+#include <pthread.h>
+#include <sched.h>
+#endif
+
 #include <condition_variable>
 #include <exception>
 #include <mutex>
-#include <system_error>
+#include <new>
 #include <thread>
 #include <vector>
 
@@ -82,6 +87,25 @@ class Member {
     }
 };
 
+// Start a thread. Linux may queue a new one behind the thread that made it, and leave it there for
+// milliseconds while other cores are idle. So it is barred from this core for a moment.
+template <class Work>
+std::thread start_on_another_core(Work work) {
+    std::thread thread(work);
+#ifdef __linux__
+    cpu_set_t allowed;
+    const int core = sched_getcpu();
+    if (core >= 0 && sched_getaffinity(0, sizeof allowed, &allowed) == 0) {
+        cpu_set_t others = allowed;
+        CPU_CLR(core, &others);
+        if (pthread_setaffinity_np(thread.native_handle(), sizeof others, &others) == 0) {
+            pthread_setaffinity_np(thread.native_handle(), sizeof allowed, &allowed);
+        }
+    }
+#endif
+    return thread;
+}
+
 // The threads of one call. Use it through `share_tasks`.
 class Team {
   public:
@@ -100,8 +124,8 @@ class Team {
     __attribute__((noinline)) void run() {
         callers_watch.cancelled = &cancelled;
         try {
-            first_helper = std::thread([this] { lead_helpers(); });
-        } catch (const std::system_error&) {
+            first_helper = start_on_another_core([this] { lead_helpers(); });
+        } catch (const std::exception&) {
             helpers_are_done = true;
         }
         take_part(0, callers_watch);
@@ -167,7 +191,7 @@ class Team {
         const int middle = (first + end) / 2;
         std::thread other;
         try {
-            other = std::thread([this, middle, end] { help(middle, end); });
+            other = start_on_another_core([this, middle, end] { help(middle, end); });
         } catch (const std::exception&) {
             help(first, first + 1);
             return;
@@ -221,13 +245,39 @@ void share_chunks(int threads, int64_t count, int64_t chunk_size, Watch& watch, 
     });
 }
 
-// `share_chunks` for Cython, which has no lambdas.
+// Touch fresh memory that the threads are about to write all over. Otherwise they would meet at
+// each huge page, and every one of them would clear it.
+inline void touch_pages(char* memory, int64_t bytes, int threads, Watch& watch) {
+    constexpr int64_t PAGE_BYTES = 4096;
+    constexpr int64_t HUGE_PAGE_BYTES = 2 << 20;
+    if (threads == 1) {
+        return;
+    }
+    share_chunks(threads, bytes, HUGE_PAGE_BYTES, watch, [=](int64_t first, int64_t end, Watch&) {
+        for (int64_t i = first; i < end; i += PAGE_BYTES) {
+            memory[i] = 0;
+        }
+    });
+}
+
+// `share_chunks` for Cython, which has no lambdas. The work must throw nothing, and nor does this:
+// if there is no memory for a team, the caller does it all.
 using ChunkWork = void (*)(void* context, int64_t first, int64_t end, Watch&);
 
 inline void share_chunks_with(int threads, int64_t count, int64_t chunk_size, Watch& watch,
                               ChunkWork work, void* context) {
-    share_chunks(threads, count, chunk_size, watch,
-                 [=](int64_t first, int64_t end, Watch& own) { work(context, first, end, own); });
+    if (0 < count && count <= chunk_size) {
+        work(context, 0, count, watch);
+        return;
+    }
+    auto with_context = [=](int64_t first, int64_t end, Watch& thread_watch) {
+        work(context, first, end, thread_watch);
+    };
+    try {
+        share_chunks(threads, count, chunk_size, watch, with_context);
+    } catch (const std::bad_alloc&) {
+        share_chunks(/*threads=*/1, count, chunk_size, watch, with_context);
+    }
 }
 
 }  // namespace rangecover

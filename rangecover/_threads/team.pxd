@@ -1,17 +1,5 @@
-# How many threads a piece of work gets: see team.pyx. team.h runs them.
-
-from libc.stdint cimport int64_t
-
-from .watch cimport Watch
-
-
-cdef extern from "_threads/team.h" namespace "rangecover" nogil:
-    ctypedef void (*ChunkWork)(void* context, int64_t first, int64_t end, Watch&) noexcept nogil
-
-    void share_chunks_with(
-        int threads, int64_t count, int64_t chunk_size, Watch&, ChunkWork, void* context
-    ) except +
-
+# How many threads a piece of work gets: see team.pyx. team.h runs them, and sharing.pxd is the way
+# to it from Cython.
 
 cdef enum:
     AUTOMATIC = 0  # what `read_workers` makes of None

@@ -39,8 +39,8 @@ def read_with_questions(
     if table.by is not None:
         group_alike(rows, table.by, questions, asked.by)
 
-    row_type, row_keys = read_typed_keys(table.keys, keys_are_times)
-    asked_type, asked_keys = read_typed_keys(asked.keys, keys_are_times)
+    row_type, row_keys = read_typed_keys(table.keys, keys_are_times, workers)
+    asked_type, asked_keys = read_typed_keys(asked.keys, keys_are_times, workers)
     if len(row_keys) == 0:
         key_type = asked_type
     elif len(asked_keys) == 0:

@@ -89,30 +89,30 @@ def read_rows(keys: Any, by: Any, *, keys_are_times: bool, workers: int) -> Rows
         numbers, groups = read_labels(by, workers)[:2]  # the labels themselves are not kept
         rows.group(numbers, groups)
     if keys is not None:
-        rows.sort(*read_typed_keys(keys, keys_are_times))
+        rows.sort(*read_typed_keys(keys, keys_are_times, workers))
     return rows
 
 
-def read_typed_keys(keys: Any, are_times: bool) -> tuple[KeyType, Array]:
+def read_typed_keys(keys: Any, are_times: bool, workers: int) -> tuple[KeyType, Array]:
     """As `read_keys`. Empty keys may not have a type yet, and then get one: see `is_undecided`."""
-    key_type, array = read_keys(keys)
+    key_type, array = read_keys(keys, workers)
     if key_type is None or (len(array) == 0 and array.dtype.kind == "f"):
         key_type = KeyType(np.dtype("M8[us]" if are_times else float))
         array = np.empty(0, key_type.dtype)
     return key_type, array
 
 
-def read_order_by(order_by: Any) -> tuple[KeyType, Array]:
+def read_order_by(order_by: Any, workers: int) -> tuple[KeyType, Array]:
     """Return keys that sort as a column does. Ordered categories go by their order."""
     if isinstance(order_by, str):
         raise TypeError(f"order_by must be a column, not the name {order_by!r}")
-    column = read(as_sequence(order_by, "order_by"), instants=True)
+    column = read(as_sequence(order_by, "order_by"), instants=True, workers=workers)
     keys: Any = column
     if column.ndim == 1 and column.orders and column.orders[0] is not None:
         rank_of = {category: rank for rank, category in enumerate(column.orders[0])}
         keys = [rank_of.get(category) for category in column.objects()]
     try:
-        key_type, array = read_typed_keys(keys, are_times=False)
+        key_type, array = read_typed_keys(keys, are_times=False, workers=workers)
         check_present(array)
     except (TypeError, ValueError) as error:
         error_type = TypeError if isinstance(error, TypeError) else ValueError

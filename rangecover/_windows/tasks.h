@@ -36,6 +36,10 @@ class Tasks {
     bool run(int threads, Watch& watch) {
         task_columns = choose_task_columns(threads);
         const int64_t column_sets = (job.columns + task_columns - 1) / task_columns;
+        if (job.by_rows && cuts.tasks() < threads) {  // several threads then write in each row
+            const int64_t bytes = job.windows.count * job.columns * job.reducer.tree->result_bytes;
+            touch_pages(job.results, bytes, threads, watch);
+        }
         std::atomic<bool> any_short{false};
         share_tasks(threads, cuts.tasks() * column_sets, watch, [&](Member& member) {
             Worker worker(job, member.watch);

@@ -47,7 +47,7 @@ class TwoStacks:
 
     def evaluate(self, values: Array, windows: Windows, workers: int) -> list[Outcome]:
         operation = self.operation
-        _, may_overflow = headroom_for(operation, values, len(values))
+        _, may_overflow = headroom_for(operation, values, len(values), workers=workers)
         if not may_overflow or self.window_sums_fit(values, windows, workers):
             return [self.reduce(values, windows, workers)]
         try:
