@@ -77,7 +77,7 @@ def rolling(
     center : bool
         Put each item in the middle of its window, as pandas does.
     offset : int, number or duration, optional
-        Move each window later by so many items, or by that width. A negative one moves it earlier.
+        Move each window later by this many items, or by this width. If negative, move it earlier.
     include_ties : bool
         Let keys alone decide what a window holds, so that it has later items with the same key.
         `center` and `offset` imply it.

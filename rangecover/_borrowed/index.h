@@ -26,7 +26,7 @@ struct Index {
 
     // This gives the operation's kernels and types. It has no memory, and its plan is not used.
     Forest forest;
-    Layout values;
+    BorrowedValues values;
 
     // `arrange` sets the rest.
     bool scans_in_place;   // whether the kernels can read the values where they lie

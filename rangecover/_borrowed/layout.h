@@ -10,7 +10,7 @@
 namespace rangecover {
 
 // Number k of item i lies at first + i * stride + offsets[k].
-struct Layout {
+struct BorrowedValues {
     const char* first;
     int64_t size;                  // the number of items
     int64_t stride;                // in bytes

@@ -29,7 +29,7 @@ cnp.import_array()
 
 
 cdef extern from "_borrowed/index.h" namespace "rangecover" nogil:
-    cppclass Layout:
+    cppclass BorrowedValues:
         const char* first
         int64_t size, stride, origin
         vector[int64_t] offsets
@@ -37,7 +37,7 @@ cdef extern from "_borrowed/index.h" namespace "rangecover" nogil:
 
     cppclass Index:
         Forest forest
-        Layout values
+        BorrowedValues values
         Plan plan
         Tree top
         int bucket_bits
@@ -96,13 +96,13 @@ cdef class BorrowedStore(Store):
 
     cdef Index index
     cdef cnp.ndarray index_buffer  # owns the memory of the index
-    cdef object pin  # keeps the memory of the values from being closed
+    cdef object pin  # keeps the values' memory valid, such as an mmap: see views.py
 
     def __cinit__(
         self, operation, cnp.ndarray values not None, int64_t capacity=0, int r=0, int64_t origin=0,
         int workers=AUTOMATIC,
     ):
-        # The user cannot change the shape or the dtype of this new view.
+        # Keep a view of our own, since the user may change the shape or the dtype of `values`.
         self.leaves = values.view(np.ndarray)
         self.describe(operation, self.leaves, len(values))
         self.size = len(values)
@@ -124,7 +124,7 @@ cdef class BorrowedStore(Store):
 
     cdef int locate_values(self, cnp.ndarray values, int64_t origin) except -1:
         """Tell the index where the values lie."""
-        cdef Layout* layout = &self.index.values
+        cdef BorrowedValues* layout = &self.index.values
         layout.first = data_of(values)
         layout.size = self.size
         # NumPy's stride for an axis of one item can be anything.
@@ -196,6 +196,7 @@ cdef class BorrowedStore(Store):
 
         An empty range needs no partial, and its result is meaningless.
         """
+        assert len(lengths) == len(partials)
         cdef cnp.ndarray results = np.zeros((len(partials), *self.total_shape), self.total_dtype)
         cdef int64_t k, length
         cdef char* out

@@ -18,8 +18,8 @@ namespace rangecover {
 constexpr int LEAST_BUCKET_BITS = 2;
 constexpr int MOST_BUCKET_BITS = 5;
 
-// The *parts* of a slot are the slots whose total it is. They are evenly spaced, and a bucket has
-// the most.
+// A slot that is not an item is the total of other slots, its *parts*. Their numbers are evenly
+// spaced. A bucket's slot has the most parts: one for each of its leaves.
 constexpr int MOST_PARTS = 1 << MOST_BUCKET_BITS;
 
 struct Parts {
@@ -56,12 +56,13 @@ class Axis {
     };
 
     // An entry of a table is the total of a node's siblings on one side: before it, or after it.
+    // A side's value is added to an index, to get the neighbour on that side.
     enum Side { PREFIX = -1, SUFFIX = 1 };
 
     // Call visit(slot, parts) for one entry of a digit's table, unless it is the total of nothing.
     // Its parts are the node or leaf next to it on that side, and that neighbour's own entry.
     template <class Visit>
-    void visit_entry(const Step& digit, int64_t table, int64_t index, Side side,
+    void visit_entry(const PlannedDigit& digit, int64_t table, int64_t index, Side side,
                      Visit& visit) const {
         const int64_t sibling_mask = (int64_t(1) << digit.bits) - 1;
         const int64_t empty_entry = side == PREFIX ? 0 : sibling_mask;
@@ -98,7 +99,7 @@ class Axis {
 
     template <class Visit>
     INLINE void each_entry_above(int64_t first, int64_t last, Visit& visit) const {
-        for (const Step& digit : plan.tables) {
+        for (const PlannedDigit& digit : plan.tables) {
             const int64_t sibling_mask = (int64_t(1) << digit.bits) - 1;
             const int64_t full_nodes = size >> digit.level;
             const int64_t first_node = first >> digit.level;
@@ -130,7 +131,8 @@ class Axis {
 
     int64_t slot_count() const { return size + plan.cells; }
 
-    // Return a bound on the pieces of any cover: at each end a bucket's leaves, and one a level.
+    // Return a bound on the pieces of any cover: each end has up to a bucket of leaves, and up to
+    // one piece for each level.
     int64_t most_pieces() const {
         return std::min<int64_t>(size, 2 * ((1 << plan.bucket_bits) + plan.height));
     }

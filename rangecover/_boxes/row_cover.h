@@ -50,7 +50,7 @@ struct LineLister {
     }
 
     // List a digit's suffix at the left end and its prefix at the right end. Each is one lane.
-    INLINE void add_table_entries(const Step& digit) {
+    INLINE void add_table_entries(const PlannedDigit& digit) {
         const int64_t left = first >> 3 * digit.level;
         const int64_t right = last >> 3 * digit.level;
         add(digit.suffixes, left, left & 7, left & 7);
@@ -82,7 +82,7 @@ inline void list_lines_and_spans(const Plan& plan, int64_t first, int64_t last, 
         lister.add_two_lines(level);
     }
     if (uses_spans) {
-        for (const Step& digit : plan.tables) {
+        for (const PlannedDigit& digit : plan.tables) {
             lister.add_table_entries(digit);
         }
         list_spans(plan, first, last, box);

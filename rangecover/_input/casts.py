@@ -45,7 +45,7 @@ def cast(values: Any, dtype: DType) -> Array:
             f"{dtype} cannot hold a missing or masked value: make the array with dtype=float, or "
             "with dtype=object, if its class takes that, to keep integers exact"
         )
-    if missing.all() and array.dtype.kind != "c":  # these suit any dtype that has missing values
+    if missing.all() and array.dtype.kind != "c":  # markers of any type become NaN
         return np.full(array.shape, np.nan, dtype)
     if array.dtype.kind == "O":
         return cast_objects(np.where(missing, np.nan, array), dtype)

@@ -3,7 +3,7 @@
 Compiled code reads the ordinary arguments itself. It calls these functions for those that it
 declines, and to word an error once it has found one.
 
-An argument named `name` is what an error calls the value. An *index* is the place of one item in a
+An argument named `name` is what an error calls the value. An *index* says where one item is in a
 batch, as a tuple with a number for each axis. A call with scalars has the empty index, ().
 """
 

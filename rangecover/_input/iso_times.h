@@ -44,7 +44,8 @@ class IsoTime {
         assert(text[length] == '\0');
         cursor = text;
         const int year = read_year();
-        const int month = skip('-') ? read_number(2, 1, 12) : 1;
+        const bool has_month = skip('-');
+        const int month = has_month ? read_number(2, 1, 12) : 1;
         const bool has_day = skip('-');
         const int day = has_day ? read_number(2, 1, 31) : 1;
         if (!is_valid) {
@@ -66,7 +67,7 @@ class IsoTime {
     static constexpr int64_t SECONDS_A_DAY = 86400;
     static constexpr int MOST_EXTRA_YEAR_DIGITS = 2;
 
-    const char* cursor;    // the next character. No step passes the zero byte
+    const char* cursor;    // the next character. It never moves past the zero byte
     bool is_valid = true;  // parsing goes on after a fault, which is reported at the end
 
     static int64_t first_day_of_next_month(int year, int month) {
@@ -163,7 +164,8 @@ class IsoTime {
             return;
         }
         const bool is_behind_utc = skip('-');
-        require(is_behind_utc || skip('+'));
+        const bool has_sign = is_behind_utc || skip('+');
+        require(has_sign);
         const int hours = read_number(2, 0, 23);
         const bool has_minutes = skip(':') || is_at_digit();
         const int minutes = has_minutes ? read_number(2, 0, 59) : 0;

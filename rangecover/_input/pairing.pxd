@@ -1,1 +1,3 @@
+# What other modules cimport from pairing.pyx, which describes the check.
+
 cpdef int check_paired(first, second, third=*, fourth=*) except -1

@@ -1,3 +1,5 @@
+# The fields and the methods of `Base`, which base.pyx describes.
+
 from cpython.ref cimport PyObject
 
 from .items cimport Items

@@ -1,3 +1,5 @@
+# What other modules cimport from empty_ranges.pyx, which describes the functions.
+
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 

@@ -1,3 +1,5 @@
+# The fields and the methods of `IntegerGuard`, which integers.pyx describes.
+
 cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t

@@ -1,3 +1,5 @@
+# What other modules cimport from queries.pyx, to answer one range or a batch of them.
+
 cimport numpy as cnp
 from libc.stdint cimport int64_t
 

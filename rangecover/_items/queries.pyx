@@ -113,7 +113,7 @@ cdef int settle_range(
 ) except -1:
     """Replace the sentinels among one range's totals by the true ones, or raise. Hold the lock.
 
-    `index` is the place of the range in its batch, for the error.
+    `index` says where the range is in its batch, for the error.
     """
     if not settle(items.operation, totals, lambda: in_slabs(items.store.items_in(start, stop))):
         raise overflow_error(items.operation, start, stop, index)

@@ -1,3 +1,5 @@
+# Declares weights.h, which has the rule for the weights of a sum search.
+
 from libc.stdint cimport int64_t
 
 from .._input.fast_path cimport NumberType

@@ -54,8 +54,8 @@ def apparent_kind(part: Any) -> str:
         return kind
     time = split_iso(part)
     if time is not None and "-" in part[1:]:  # a year alone is taken for a number
-        zone = time[2]
-        return TIMES if zone is None else ZONED_TIMES
+        _, _, utc_offset = time
+        return TIMES if utc_offset is None else ZONED_TIMES
     return NUMBERS if is_numeral(part) else TEXT
 
 
@@ -116,7 +116,7 @@ class LabelKinds:
             known[kind_of(part)] = part
 
     def interpret(self, label: Any, is_added: bool) -> Any:
-        """Return a label as the series has them: ISO text is a time, where the labels are times.
+        """Return a label in the series' own form. Among times, ISO text becomes a time.
 
         A label of an unknown kind is a `TypeError`. But a series may mix kinds, so a label that
         `is_added` to it is refused only if it looks like one of a known kind.

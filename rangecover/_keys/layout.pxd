@@ -1,3 +1,5 @@
+# What other modules cimport from layout.pyx, which describes the storage of a series.
+
 cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t

@@ -1,3 +1,5 @@
+# The inline part of narrow_floats.pyx: what a float64 bound means among narrower keys.
+
 from libc.stdint cimport uint16_t
 
 from .._input.decimals cimport promote_as_typed

@@ -12,14 +12,15 @@ namespace rangecover {
 
 constexpr int SEARCHES_IN_CHUNK = 32;
 
-// A little under half. Exact halves of a power of two would all compete for one place in the cache.
+// A little under half. With exact halves of a power of two, the codes that a search reads would
+// all fall in one set of the CPU's cache, and evict each other.
 inline int64_t about_half(uint64_t size) { return size / 2 - size / 128; }
 
 // `step` if the condition holds, and else 0. With a mask, the compiler cannot make a branch of it.
 inline int64_t step_if(bool condition, int64_t step) { return step & -int64_t(condition); }
 
-// The target whose rank is the strict rank of a code. The least code has none, and stays as it is:
-// the caller must give it the strict rank 0.
+// Return the code, or if `strictly` the code before it, whose rank is this code's strict rank.
+// INT64_MIN has no code before it, and stays as it is: the caller must give it the strict rank 0.
 inline int64_t target_for(int64_t code, bool strictly) {
     return code - step_if(strictly & (code != INT64_MIN), 1);
 }
@@ -27,7 +28,7 @@ inline int64_t target_for(int64_t code, bool strictly) {
 inline int64_t rank(const int64_t* codes, int64_t size, int64_t target) {
     assert(size >= 0);
     if (size == 0 || codes[size - 1] <= target) {
-        return size;  // as for the latest time in a stream
+        return size;  // a shortcut for streams, which mostly ask for the latest time
     }
     // The codes before `low` are not above the target, and those from `low + size` on are.
     const int64_t* low = codes;

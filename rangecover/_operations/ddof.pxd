@@ -1,3 +1,5 @@
+# The rule for `ddof`, inline so that it needs no GIL. ddof.pyx raises the errors.
+
 from libc.math cimport INFINITY
 
 

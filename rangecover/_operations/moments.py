@@ -66,7 +66,7 @@ def move_pairs(cell: Any, pivots: Sequence[Any]) -> Any:
     return count, *pivots, new_x, new_y, new_xy, new_xx, new_yy
 
 
-class Layout(NamedTuple):
+class CellKind(NamedTuple):
     """One kind of cell."""
 
     variables: int
@@ -116,9 +116,9 @@ class Layout(NamedTuple):
         return Rule(combine=mixing(unrounded(combine)), lift=lift, finish=mixing(finish))
 
 
-SQUARES = Layout(variables=1, sums=2, move=move_squares)
-FOURTHS = Layout(variables=1, sums=4, move=move_fourths)
-PAIRS = Layout(variables=2, sums=5, move=move_pairs)
+SQUARES = CellKind(variables=1, sums=2, move=move_squares)
+FOURTHS = CellKind(variables=1, sums=4, move=move_fourths)
+PAIRS = CellKind(variables=2, sums=5, move=move_pairs)
 
 
 # ---- One variable

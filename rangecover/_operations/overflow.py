@@ -63,7 +63,7 @@ def overflow_cause(operation: Operation) -> str:
 def overflow_error(
     operation: Operation, start: int, stop: int, index: tuple[int, ...] = ()
 ) -> Exception:
-    """Return the error for a range whose result does not fit. `index` is its place in a batch."""
+    """Return the error for a range whose result does not fit. `index` locates it in a batch."""
     return error_in_range(OverflowError, start, stop, index, overflow_cause(operation))
 
 

@@ -48,7 +48,7 @@ INLINE T multiply_add(const Settings& settings, T a, T b, T c) {
 
 // ---- Numbers with a modulus
 
-// A residue: a number from 0 up to the modulus, which is below 2^63.
+// A residue: an integer in [0, modulus). The modulus is below 2^63.
 enum class Modular : uint64_t {};
 
 // The residue of an unsigned number, by Barrett's reduction.

@@ -26,7 +26,7 @@ INLINE void prefetch_leaf_path(const LazyTree<Op>& tree, int64_t position, int l
     using Layout = LazyTree<Op>;
     __builtin_prefetch(tree.leaves + position);
     for (int level = 1; level <= levels; level++) {
-        const auto* const line = tree.line_of(level, ancestor(position, level));
+        const auto* const line = tree.line_of(level, node_above(position, level));
         UNROLL
         for (int k = 0; k < Op::FIELDS; k++) {
             if (fetched == EVERY_FIELD || k == Op::RESULT_FIELD) {

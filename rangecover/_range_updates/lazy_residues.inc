@@ -1,6 +1,6 @@
 // Sums with a modulus in the lazy tree. changes.inc says what an operation must define.
 //
-// Every item, total, factor and amount is a *residue*: an integer from 0 up to the modulus, which
+// Every item, total, factor and amount is a *residue*: an integer in [0, modulus). The modulus
 // is below 2^63. There are two ways to multiply residues, for small moduli and for all others.
 
 // What the two ways share. `Derived` defines `combine`, and these two functions of residues:
@@ -58,8 +58,8 @@ struct SmallResidueSums : ResidueSums<SmallResidueSums> {
         reciprocal = splat<V>(int64_t(numerator / tree_settings.modulus));
     }
 
-    // Subtract the modulus from the numbers that have reached it. They have up to 32 bits, and a
-    // difference that wraps is larger than its number.
+    // Subtract the modulus from the numbers that have reached it. They have up to 32 bits. For a
+    // number below the modulus the difference wraps, so the smaller of the two is always right.
     INLINE V reduced_once(V numbers) const {
         const auto halves = Vector<uint32_t>(numbers);
         const auto differences = halves - Vector<uint32_t>(modulus);
@@ -89,6 +89,7 @@ struct SmallResidueSums : ResidueSums<SmallResidueSums> {
 // although its terms wrap.
 struct LargeResidueSums : ResidueSums<LargeResidueSums> {
     // Adding this rounds a float to an integer, and leaves that integer in the lowest bits.
+    // ROUNDER_BITS is the same float's bits, which are subtracted to get the integer.
     static constexpr double ROUNDER = 0x1.8p52;
     static constexpr uint64_t ROUNDER_BITS = 0x4338000000000000;
 

@@ -6,9 +6,6 @@
 
 constexpr int MOST_LEVELS = MOST_BITS / 3 + 1;
 
-// Return the index of the node of a level that is above a leaf.
-INLINE int64_t ancestor(int64_t position, int64_t level) { return position >> 3 * level; }
-
 // Return the position of the first leaf below a node.
 INLINE int64_t first_leaf(int64_t level, int64_t index) { return index << 3 * level; }
 
@@ -126,8 +123,8 @@ struct LazyTree {
         return line_of(level, index) + lane_of(index);
     }
 
-    INLINE T* node_above(int64_t position, int64_t level) const {
-        return node(level, ancestor(position, level));
+    INLINE T* address_above(int64_t position, int64_t level) const {
+        return node(level, node_above(position, level));
     }
 
     // The root is alone on the level above `plan.height`. No change is ever pending there.
@@ -274,8 +271,8 @@ struct LazyTree {
     // In the line that holds an index, each node whose factor has become extreme hands its pending
     // change to its children.
     __attribute__((noinline)) void push_down_extreme_factors(int64_t level,
-                                                             int64_t index_in_line) const {
-        const int64_t first = line_start(index_in_line);
+                                                             int64_t any_node_of_line) const {
+        const int64_t first = line_start(any_node_of_line);
         for (int64_t index = first; index < first + 8; index++) {
             if (!op.is_extreme(node(level, index)[FACTOR])) {
                 continue;
@@ -293,7 +290,8 @@ struct LazyTree {
     // ---- A new tree
 
     // Give every node a total of zeros and no pending change, and zero the last line of leaves.
-    // Zeros then fill up the last line of each level. No query reads a total that includes them.
+    // Zeros then fill up the last line of each level. Of the totals that include them, only
+    // `root_total` is used, and only as a bound in the checks for overflow.
     INLINE void clear() const {
         assert(size > 0);
         std::fill_n(leaves + line_start(size - 1), 8, 0);

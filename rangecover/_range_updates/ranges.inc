@@ -28,8 +28,8 @@ INLINE typename Op::Total total_up_to_meeting(const LazyTree<Op>& tree, int64_t 
     Total left = tree.total_of_leaves(first, among(from_first));
     Total right = tree.total_of_leaves(last, among(up_to_last));
     for (int64_t level = 1;; level++) {
-        const int64_t left_index = ancestor(first, level);
-        const int64_t right_index = ancestor(last, level);
+        const int64_t left_index = node_above(first, level);
+        const int64_t right_index = node_above(last, level);
         const int64_t left_length = first_leaf(level, left_index + 1) - first;
         const int64_t right_length = last + 1 - first_leaf(level, right_index);
         left = op.changed_total(tree.pending_at(tree.node(level, left_index)), left, left_length);
@@ -55,7 +55,7 @@ INLINE typename Op::Total total_of_range(const LazyTree<Op>& tree, int64_t first
     const int64_t meeting = meeting_level(first, last);
     typename Op::Total total = total_up_to_meeting(tree, first, last, meeting);
     for (int64_t level = meeting + 1; level <= tree.plan.height; level++) {
-        const auto pending = tree.pending_at(tree.node_above(first, level));
+        const auto pending = tree.pending_at(tree.address_above(first, level));
         total = tree.op.changed_total(pending, total, last + 1 - first);
     }
     return total;
@@ -109,8 +109,8 @@ INLINE typename Op::Total update_along_two_paths(const LazyTree<Op>& tree, int64
     UpdatePath<Op> right;
 
     // The paths part at these two nodes.
-    const int64_t left_top = ancestor(first, meeting);
-    const int64_t right_top = ancestor(last, meeting);
+    const int64_t left_top = node_above(first, meeting);
+    const int64_t right_top = node_above(last, meeting);
     const auto between =
         among_both(lanes_from<EXCLUSIVE>(left_top), lanes_up_to<EXCLUSIVE>(right_top));
     tree.change_nodes(meeting, left_top, between, tree.compose(left.carried, change), left.carried);
@@ -121,8 +121,8 @@ INLINE typename Op::Total update_along_two_paths(const LazyTree<Op>& tree, int64
 
     // Go down to the leaves.
     for (int64_t level = meeting - 1; level > 0; level--) {
-        const int64_t left_index = ancestor(first, level);
-        const int64_t right_index = ancestor(last, level);
+        const int64_t left_index = node_above(first, level);
+        const int64_t right_index = node_above(last, level);
         descend(tree, left, level, left_index, lanes_from<EXCLUSIVE>(left_index), change);
         descend(tree, right, level, right_index, lanes_up_to<EXCLUSIVE>(right_index), change);
     }
@@ -135,8 +135,8 @@ INLINE typename Op::Total update_along_two_paths(const LazyTree<Op>& tree, int64
     Total left_total = tree.total_of_leaves(first, AllLanes());
     Total right_total = tree.total_of_leaves(last, AllLanes());
     for (int64_t level = 1;; level++) {
-        tree.set_total(tree.node_above(first, level), left_total);
-        tree.set_total(tree.node_above(last, level), right_total);
+        tree.set_total(tree.address_above(first, level), left_total);
+        tree.set_total(tree.address_above(last, level), right_total);
         if (level == meeting) {
             return op.combine(op.combine(left_total, right_total), top_siblings);
         }
@@ -157,7 +157,7 @@ __attribute__((noinline)) void update_range(const LazyTree<Op>& tree, int64_t fi
     path.carried = tree.no_change();
     const LaneSet no_lanes = lanes_up_to<EXCLUSIVE>(0);
     for (int64_t level = height; level > meeting; level--) {
-        descend(tree, path, level, ancestor(first, level), no_lanes, change);
+        descend(tree, path, level, node_above(first, level), no_lanes, change);
     }
 
     typename Op::Total total;
@@ -168,7 +168,7 @@ __attribute__((noinline)) void update_range(const LazyTree<Op>& tree, int64_t fi
     }
 
     for (int64_t level = meeting + 1; level <= height; level++) {
-        tree.set_total(tree.node_above(first, level), total);
+        tree.set_total(tree.address_above(first, level), total);
         total = tree.op.combine(total, path.siblings[level]);
     }
     tree.set_total(tree.node(height + 1, 0), total);
@@ -197,7 +197,7 @@ __attribute__((noinline)) void read_items(const LazyTree<Op>& tree, int64_t firs
             parts[part] = read<V>(tree.leaves + line + LANES * part);
         }
         for (int64_t level = 1; level <= tree.plan.height; level++) {
-            const auto pending = tree.pending_at(tree.node_above(line, level));
+            const auto pending = tree.pending_at(tree.address_above(line, level));
             UNROLL
             for (int part = 0; part < VECTORS; part++) {
                 parts[part] = tree.op.changed(pending, parts[part]);
@@ -226,7 +226,7 @@ __attribute__((noinline)) void write_items(const LazyTree<Op>& tree, int64_t fir
         tree.leaves[position] = tree.op.admitted(items[position - first]);
     }
     for (int64_t level = 1; level <= tree.plan.height + 1; level++) {
-        for (int64_t index = ancestor(first, level); index <= ancestor(last, level); index++) {
+        for (int64_t index = node_above(first, level); index <= node_above(last, level); index++) {
             tree.take_pending(tree.node(level, index));
             tree.set_total(tree.node(level, index), tree.total_of_children(level, index));
         }

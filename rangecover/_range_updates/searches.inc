@@ -29,7 +29,7 @@ struct LazySource {
 
     static INLINE void begin(const Tree& memory, Path& path, int64_t position) {
         for (int level = 1; level <= memory.plan->height; level++) {
-            enter(memory, path, level, ancestor(position, level));
+            enter(memory, path, level, node_above(position, level));
         }
     }
 

@@ -1,3 +1,5 @@
+# What other modules cimport from farthest.pyx, which describes the search and its terms.
+
 from libc.stdint cimport int64_t
 
 from .._items.items cimport Items

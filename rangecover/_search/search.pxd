@@ -1,3 +1,5 @@
+# What other modules cimport from search.pyx, which describes the functions.
+
 from .._items.items cimport Items
 
 

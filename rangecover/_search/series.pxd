@@ -1,3 +1,5 @@
+# Declares the search of a series, which series.pyx describes.
+
 from .._keys.layout cimport Layout
 
 

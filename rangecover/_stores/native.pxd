@@ -1,3 +1,5 @@
+# What other modules cimport from native.pyx, which describes the store for numbers.
+
 cimport cython
 cimport numpy as cnp
 from libc.stdint cimport int64_t

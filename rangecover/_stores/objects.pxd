@@ -1,3 +1,5 @@
+# The fields and the methods of the stores for Python objects: see objects.pyx.
+
 from cpython.ref cimport PyObject
 from libcpp.vector cimport vector
 

@@ -55,7 +55,8 @@ inline std::vector<Digit> split(int lo, int hi, int r, int depth = 0,
     return digits;
 }
 
-// The fewest digits that make up units [0, top), lowest first. A whole position has `units`.
+// The fewest digits that make up units [0, top), lowest first.
+// `units` is the number of units in a whole position.
 inline std::vector<Digit> digits_below(int top, int units, int r) {
     assert(top <= units);
     std::vector<Digit> found;

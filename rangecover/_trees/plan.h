@@ -2,8 +2,8 @@
 //
 // digits.h defines units, digits, levels and siblings. A *cell* is the total of some items, in the
 // form that the operation keeps. A tree's cells lie in one array, and a level or a table is named
-// by its *offset* in that array, which counts cells. The leaves are not cells: they are the user's
-// values, and lie apart.
+// by its *offset* in that array, which counts cells. The leaves are the user's values, and lie
+// apart. Only a grid's upper rows have their leaves in this array: see _boxes/kernels.h.
 //
 // One function plans each kind of tree: plan_wide_tree, plan_prefix_tree and plan_binary_tree.
 // A plan's digits depend on the capacity only through its number of bits. So an array that has
@@ -16,16 +16,16 @@ namespace rangecover {
 // Trees hold fewer than 2^48 items, which is more than any machine can.
 constexpr int MOST_BITS = 48;
 
-// One digit on a query's way up, and its pair of tables. If the digit has no tables, both offsets
-// name its level.
-struct Step {
+// One digit that a query reads, and the offsets of its pair of tables. A digit of one bit needs no
+// tables, so both offsets are then that of its level.
+struct PlannedDigit {
     int level;  // whose totals are the digit's siblings
     int bits;
     int64_t suffixes;  // cell x of this table is the total of the siblings after x
     int64_t prefixes;  // cell x of this table is the total of the siblings before x
 };
 
-// The table of one digit of a prefix tree. Its cell x is for the position x << shift.
+// The table of one digit of a prefix tree. Its cell x is read for a position p if p >> shift is x.
 struct PrefixTable {
     int shift;
     int bits;
@@ -44,7 +44,7 @@ struct Plan {
     int64_t levels[MOST_BITS + 1] = {};  // the offset of each level
     int bucket_bits = 3;                 // a bucket is the leaves under one of the lowest totals
     int64_t lowest_totals = 0;           // the offset of their level
-    std::vector<Step> tables;            // the digits that have tables, lowest first
+    std::vector<PlannedDigit> tables;    // the digits that have tables, lowest first
 
     // ---- Of a wide tree
 
@@ -66,7 +66,7 @@ struct Plan {
     bool rooted = false;
     // The route of a range whose ends differ highest in bit b is the steps from index routes[b] up
     // to index routes[b + 1].
-    std::vector<Step> steps;
+    std::vector<PlannedDigit> steps;
     int routes[MOST_BITS + 2] = {};
 
     // Add `count` cells to the plan, and return the offset of the first.
@@ -87,7 +87,7 @@ inline int64_t ceil_shift(int64_t count, int bits) { return ((count - 1) >> bits
 // Each of the other r - 1 digits is one unit, read as a line, or longer, read from two tables.
 
 struct WideShape {
-    int cheap_span_bits;  // spans on up to this many bits cost an update little, at any r
+    int cheap_span_bits;  // a top digit of up to this many bits keeps the spans cheap to update
     bool leaf_tables;     // whether a cell is small enough to keep two for each leaf
 };
 
@@ -110,7 +110,7 @@ inline Plan plan_wide_levels(int64_t capacity) {
     plan.capacity = capacity;
     plan.height = std::max(1, (count_bits(capacity) - 1) / 3);
     plan.leaves = cells_on_level(0, capacity);
-    plan.levels[0] = -plan.leaves;  // leaves that are cells lie just before the other cells
+    plan.levels[0] = -plan.leaves;  // in a grid's row, the leaves lie just before the cells
     for (int level = 1; level <= plan.height; level++) {
         plan.levels[level] = plan.reserve(cells_on_level(level, capacity));
     }
@@ -146,7 +146,7 @@ inline void add_wide_spans(Plan& plan) {
     plan.span_rows = std::max(1, count_bits(plan.capacity) - 3 * plan.block_level);
     plan.span_width = int64_t(1) << plan.span_rows;
     if (plan.span_rows > MOST_UNPADDED_ROWS) {
-        // An extra line keeps the rows from competing for the same few places in the cache.
+        // An extra line keeps the rows from competing for the same few sets of the cache.
         plan.span_width += 8;
     }
     plan.spans = plan.reserve(plan.span_rows * plan.span_width);
@@ -197,7 +197,8 @@ inline LowerPrefixDigits lower_prefix_digits(int bits, int most_tables) {
     return {.count = count, .bits = std::max(3, (bits - EXTRA_TOP_BITS) / (count + 1))};
 }
 
-// The smallest r from 4 on whose updates all take only a few lines. The tables number `bits` bits.
+// The smallest r from 4 on at which an update writes only a few lines of each table. `bits` is how
+// many bits of a position the tables share among them.
 inline int default_prefix_r(int bits) {
     constexpr int MOST_LOWER_BITS = 4;
     constexpr int MOST_TOP_BITS = 9;
@@ -251,9 +252,10 @@ inline Plan plan_prefix_tree(int64_t capacity, int r) {
     return plan;
 }
 
-// ---- Binary trees, for operations whose cost is their number: the thesis's own trees.
+// ---- Binary trees, for operations in which each `combine` is costly: the thesis's own trees.
 //
-// A unit is one bit. The lowest totals are those of buckets of two or four leaves.
+// A unit is one bit. The lowest totals are those of buckets: two or four leaves, or up to 32 along
+// an axis of a grid.
 
 struct BinaryShape {
     int bucket_bits;
@@ -262,11 +264,11 @@ struct BinaryShape {
     // That takes tables within the lowest digit, which are several cells for each leaf, and a
     // rooted plan.
     bool shortest_covers;
-    bool unpadded;  // whether a cell is so large that no level may have any to spare
+    bool unpadded;  // whether the levels have no padding, since the cells are large
 };
 
 // The digits of the route that ends below bit `top`, lowest first. They begin at the buckets, or at
-// the leaves if those have tables. A whole position has `bits`.
+// the leaves if those have tables. `bits` is the number of bits in a whole position.
 inline std::vector<Digit> route_below(int top, int bits, int r, BinaryShape shape) {
     std::vector<Digit> route;
     for (const Digit& digit : digits_below(top, bits, r)) {
@@ -302,13 +304,13 @@ inline int64_t reserve_binary_level(Plan& plan, int level, BinaryShape shape) {
 }
 
 // Return the step that reads a digit. Its tables are added to the plan, unless they are there.
-inline Step binary_step_for(Plan& plan, const Digit& digit, BinaryShape shape) {
+inline PlannedDigit binary_step_for(Plan& plan, const Digit& digit, BinaryShape shape) {
     const int bits = digit.hi - digit.lo;
     if (bits == 1) {
         const int64_t offset = plan.levels[digit.lo];
         return {.level = digit.lo, .bits = 1, .suffixes = offset, .prefixes = offset};
     }
-    for (const Step& table : plan.tables) {
+    for (const PlannedDigit& table : plan.tables) {
         if (table.level == digit.lo && table.bits == bits) {
             return table;
         }
@@ -349,7 +351,9 @@ inline Plan plan_binary_tree(int64_t capacity, int r, BinaryShape shape) {
         plan.routes[top + 1] = plan.steps.size();
     }
     std::sort(plan.tables.begin(), plan.tables.end(),
-              [](const Step& left, const Step& right) { return left.level < right.level; });
+              [](const PlannedDigit& left, const PlannedDigit& right) {
+                  return left.level < right.level;
+              });
     return plan;
 }
 

@@ -94,7 +94,8 @@ struct BatchSteps {
         return greatest(stops - starts, splat<Bits>(int64_t(1)));
     }
 
-    // Step 1. Make all the prefixes of the new blocks. The last of each is that block's total.
+    // PlannedDigit 1. Make all the prefixes of the new blocks. The last of each is that block's
+    // total.
     INLINE void make_prefixes(Cell* block_totals) const {
         CellLine prefix = CellLine::filled(Totals::identity);
         for (int64_t offset = 0; offset < batch.block_items; offset++) {
@@ -111,8 +112,8 @@ struct BatchSteps {
         }
     }
 
-    // Step 2. Return, for each lane, the total of the whole blocks between its old leaves and its
-    // new ones.
+    // PlannedDigit 2. Return, for each lane, the total of the whole blocks between its old leaves
+    // and its new ones.
     INLINE CellLine totals_between(Cell* block_totals, Stacks& stacks) const {
         const int64_t blocks_between = batch.reach / batch.block_items - 1;
         int64_t starts[8];
@@ -128,8 +129,8 @@ struct BatchSteps {
         return CellLine::load(cells.window_totals);
     }
 
-    // Step 3. Add the old leaves to those totals, from the last one back. The running total from an
-    // offset on, joined with the prefix up to the same offset, is the total of a window.
+    // PlannedDigit 3. Add the old leaves to those totals, from the last one back. The running total
+    // from an offset on, joined with the prefix up to the same offset, is the total of a window.
     INLINE void write_results(CellLine suffix) const {
         const int64_t old_items = batch.block_items + batch.reach % batch.block_items;
         for (int64_t offset = old_items - 1; offset >= 0; offset--) {

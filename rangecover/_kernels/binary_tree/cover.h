@@ -33,8 +33,8 @@ INLINE char* cell(const Tree& tree, int64_t index) { return tree.cells + index *
 
 // The digits of one route, lowest first.
 struct Route {
-    const Step* begin;
-    const Step* end;
+    const PlannedDigit* begin;
+    const PlannedDigit* end;
 
     // Whether the lowest digit has tables on the leaves, so that no single leaves are needed.
     INLINE bool starts_at_leaves() const { return begin != end && begin->level <= 0; }
@@ -100,7 +100,7 @@ INLINE void cover_by_bits(const Plan& plan, OpenRange<ROOTED> range, uint64_t le
 // end, unless they are empty.
 template <bool ROOTED, class Sides>
 INLINE void cover_by_digits(Route route, OpenRange<ROOTED> range, Sides& sides) {
-    for (const Step* digit = route.begin; digit != route.end; digit++) {
+    for (const PlannedDigit* digit = route.begin; digit != route.end; digit++) {
         const int64_t sibling_mask = (int64_t(1) << digit->bits) - 1;
         // A digit of one bit has no tables. Its suffix or prefix is the adjacent total.
         const int64_t to_adjacent = digit->bits == 1 ? 1 : 0;
@@ -217,8 +217,8 @@ INLINE void prefetch_cover(const Tree& tree, int64_t start, int64_t stop) {
     }
     constexpr int UNCACHED_DIGITS = 2;
     const int digits = plan.routes[top_bit + 1] - plan.routes[top_bit];
-    const Step* const end = route.begin + std::min(digits, UNCACHED_DIGITS);
-    for (const Step* digit = route.begin; digit < end; digit++) {
+    const PlannedDigit* const end = route.begin + std::min(digits, UNCACHED_DIGITS);
+    for (const PlannedDigit* digit = route.begin; digit < end; digit++) {
         prefetch_far(cell(tree, digit->suffixes + ((start - 1) >> digit->level)));
         prefetch_far(cell(tree, digit->prefixes + (stop >> digit->level)));
     }

@@ -101,7 +101,7 @@ INLINE int refresh_adjacent_parents(const Tree& tree, int level, int64_t first, 
 // is the total of the siblings before x, and entry x of its suffixes is that of those after x.
 
 // In one sibling set, recompute the prefixes that end with the totals from `first` up to `stop`.
-INLINE int refresh_prefixes(const Tree& tree, const Step& table, int64_t first_sibling,
+INLINE int refresh_prefixes(const Tree& tree, const PlannedDigit& table, int64_t first_sibling,
                             int64_t first, int64_t stop) {
     for (int64_t index = first; index < stop; index++) {
         char* const prefix = cell(tree, table.prefixes + index + 1);
@@ -122,7 +122,7 @@ INLINE int refresh_prefixes(const Tree& tree, const Step& table, int64_t first_s
 
 // In one sibling set, recompute the suffixes that begin with the totals from `last` downwards.
 // No suffix begins with the first sibling.
-INLINE int refresh_suffixes(const Tree& tree, const Step& table, int64_t first_sibling,
+INLINE int refresh_suffixes(const Tree& tree, const PlannedDigit& table, int64_t first_sibling,
                             int64_t last_sibling, int64_t last) {
     for (int64_t index = last; index > first_sibling; index--) {
         char* const suffix = cell(tree, table.suffixes + index - 1);
@@ -143,7 +143,7 @@ INLINE int refresh_suffixes(const Tree& tree, const Step& table, int64_t first_s
 
 // Recompute the prefixes and the suffixes of a digit that contain any of its level's totals from
 // `first` to `last`, inclusive.
-int refresh_table(const Tree& tree, const Step& table, int64_t first, int64_t last) {
+int refresh_table(const Tree& tree, const PlannedDigit& table, int64_t first, int64_t last) {
     const int64_t sibling_mask = (int64_t(1) << table.bits) - 1;
     const int64_t last_total = last_kept_total(tree, table.level);
     // Only the ranges that reach the root pass the top digit, and they have no right side.
@@ -169,8 +169,8 @@ int refresh_table(const Tree& tree, const Step& table, int64_t first, int64_t la
 }
 
 // The same for some scattered totals, which are sorted. Each sibling set is recomputed only once.
-INLINE int refresh_table_for_batch(const Tree& tree, const Step& table, const int64_t* changed,
-                                   int64_t count) {
+INLINE int refresh_table_for_batch(const Tree& tree, const PlannedDigit& table,
+                                   const int64_t* changed, int64_t count) {
     int64_t begin = 0;
     while (begin < count) {
         const int64_t sibling_set = changed[begin] >> table.bits;
@@ -191,7 +191,7 @@ INLINE int refresh_cells(const Tree& tree, int64_t first, int64_t last, Reach re
     const Plan& plan = *tree.plan;
     // From here on, `first` and `last` are the changed totals of the current level.
     for (int level = 0; level < plan.height && first <= last; level = level_above(tree, level)) {
-        for (const Step& table : plan.tables) {
+        for (const PlannedDigit& table : plan.tables) {
             const bool is_due = table.level == level && reach.includes(level + table.bits);
             if (is_due && refresh_table(tree, table, first, last)) {
                 return FAILED;
@@ -241,7 +241,7 @@ int refresh_batch(const Tree& tree, int64_t* changed, int64_t count) {
         std::sort(changed, changed + count);
     }
     for (int level = 0; level < plan.height; level = level_above(tree, level)) {
-        for (const Step& table : plan.tables) {
+        for (const PlannedDigit& table : plan.tables) {
             if (table.level == level && refresh_table_for_batch(tree, table, changed, count)) {
                 return FAILED;
             }

@@ -101,9 +101,9 @@ struct Batches : RangeWork {
     template <class Form>
     class EndReader {
         static constexpr int LINE_LEVELS = Form::LINE_LEVELS;
-        const Step* const tables;
-        const Step* const tables_end;
-        Step lowest_table = {};
+        const PlannedDigit* const tables;
+        const PlannedDigit* const tables_end;
+        PlannedDigit lowest_table = {};
         const int64_t level_1;
         const int64_t level_2;
 
@@ -122,7 +122,8 @@ struct Batches : RangeWork {
         }
 
         // Prefetch the lowest pieces of one end. `side` names the tables that the end reads.
-        INLINE void prefetch(const Tree& tree, int64_t position, int64_t Step::* side) const {
+        INLINE void prefetch(const Tree& tree, int64_t position,
+                             int64_t PlannedDigit::* side) const {
             // The position has not been checked. This keeps its addresses from overflowing.
             position &= (int64_t(1) << MOST_BITS) - 1;
             if (LINE_LEVELS > 0) {
@@ -148,7 +149,7 @@ struct Batches : RangeWork {
                               const LeafLines& leaves) const {
             total = Query::with_table(tree, lowest_table, total, first, last, BOTH_ENDS);
             if (!Form::HAS_ONE_TABLE) {
-                for (const Step* table = tables + 1; table < tables_end; table++) {
+                for (const PlannedDigit* table = tables + 1; table < tables_end; table++) {
                     total = Query::with_table(tree, *table, total, first, last, BOTH_ENDS);
                 }
             }
@@ -217,8 +218,9 @@ struct Batches : RangeWork {
             const int64_t word_stop = std::min(index + 64, count);
             for (; index < word_stop; index++) {
                 if (index < prefetch_stop) {
-                    ends.prefetch(tree, starts[index + ENDS_AHEAD], &Step::suffixes);
-                    ends.prefetch(tree, uint64_t(stops[index + ENDS_AHEAD]) - 1, &Step::prefixes);
+                    ends.prefetch(tree, starts[index + ENDS_AHEAD], &PlannedDigit::suffixes);
+                    ends.prefetch(tree, uint64_t(stops[index + ENDS_AHEAD]) - 1,
+                                  &PlannedDigit::prefixes);
                 }
                 const uint64_t first = read_once(starts + index);
                 const uint64_t last = uint64_t(read_once(stops + index)) - 1;
@@ -278,7 +280,7 @@ struct Batches : RangeWork {
     // Add what the tables hold of some long ranges, a pair of tables at a time.
     static INLINE void add_tables(const Tree& tree, Chunk& chunk, int work, const Index* list,
                                   int64_t count) {
-        for (const Step table : tree.plan->tables) {
+        for (const PlannedDigit table : tree.plan->tables) {
             // While i is negative, the loop only prefetches.
             for (int64_t i = -AHEAD; i < count; i++) {
                 const int later = list[i + AHEAD];

@@ -66,7 +66,7 @@ struct Queries : Levels<Op>, RangeWork {
     }
 
     // Add to a total what one pair of tables holds of a long range.
-    static INLINE Cell with_table(const Tree& tree, Step table, Cell total, int64_t first,
+    static INLINE Cell with_table(const Tree& tree, PlannedDigit table, Cell total, int64_t first,
                                   int64_t last, int work) {
         if (needs_left(work)) {
             const int64_t node = node_above(first, table.level);
@@ -156,7 +156,7 @@ struct Queries : Levels<Op>, RangeWork {
             return total;
         }
         if (!is_short(work)) {
-            for (const Step& table : plan.tables) {
+            for (const PlannedDigit& table : plan.tables) {
                 total = with_table(tree, table, total, first, last, work);
             }
             if (line_levels == 0) {

@@ -40,7 +40,7 @@ struct TableUpdates {
     }
 
     // Recompute what a pair of tables holds of the leaves from `first` to `last`.
-    static void refresh(const Tree& original, Step table, int64_t first, int64_t last) {
+    static void refresh(const Tree& original, PlannedDigit table, int64_t first, int64_t last) {
         const Tree tree = original;
         const int line_shift = 3 * table.level + 3;  // from a position to the number of its line
         const int64_t lines_per_set = int64_t(1) << (table.bits - 3);
@@ -57,7 +57,7 @@ struct TableUpdates {
     }
 
     // Prefetch what `refresh` will need for one leaf, if that is likely to be out of the cache.
-    static INLINE void prefetch(const Tree& tree, Step table, int64_t position) {
+    static INLINE void prefetch(const Tree& tree, PlannedDigit table, int64_t position) {
         constexpr int64_t LEAST_UNCACHED_NODES = 1 << 15;
         if (node_above(tree.size, table.level) < LEAST_UNCACHED_NODES) {
             return;

@@ -127,7 +127,7 @@ struct Updates : Levels<Op> {
                 refresh_level(tree, level, node_above(first, level), node_above(last, level));
             }
         }
-        for (const Step& table : tree.plan->tables) {
+        for (const PlannedDigit& table : tree.plan->tables) {
             Tables::refresh(tree, table, first, last);
         }
         if (spans_are_stale) {
@@ -215,7 +215,7 @@ struct Updates : Levels<Op> {
     }
 
     // Recompute a pair of tables for each changed position, or whole if that costs less.
-    static INLINE void refresh_table_for(const Tree& tree, const Step& table,
+    static INLINE void refresh_table_for(const Tree& tree, const PlannedDigit& table,
                                          const int64_t* positions, int64_t count, int64_t last) {
         // One leaf changes half of the cells of its sibling set.
         const int64_t last_set = last >> (3 * table.level + table.bits);
@@ -247,7 +247,7 @@ struct Updates : Levels<Op> {
                 count = refresh_listed(tree, level, positions, count, prunes);
             }
         }
-        for (const Step& table : plan.tables) {
+        for (const PlannedDigit& table : plan.tables) {
             refresh_table_for(tree, table, positions, count, last);
         }
         if (count >= plan.span_rows) {  // one block changes a row's worth of cells
@@ -279,7 +279,7 @@ struct Updates : Levels<Op> {
                 }
             }
         }
-        for (const Step& table : plan.tables) {
+        for (const PlannedDigit& table : plan.tables) {
             if (reach.includes(3 * table.level + table.bits)) {
                 Tables::refresh(tree, table, first, last);
             }
