@@ -87,10 +87,17 @@ def cast_numbers(array: Array, dtype: DType) -> Array:
     return result
 
 
+def became_infinite(before: Any, after: Any) -> Mask:
+    """Say of each number whether rounding took its real or its imaginary part to infinity."""
+    real = (abs(after.real) == np.inf) & (abs(before.real) != np.inf)
+    imaginary = (abs(after.imag) == np.inf) & (abs(before.imag) != np.inf)
+    return np.asarray(real | imaginary)
+
+
 def changed_by_cast(before: Array, after: Array) -> Mask:
     """Say of each number whether `astype` changed it, other than by rounding it to a float."""
     if after.dtype.kind in "fc":
-        return np.asarray(np.isinf(after) & ~np.isinf(before))
+        return became_infinite(before, after)
     # A number that wraps around may wrap back to itself, but its sign shows the change.
     changed = (after.astype(before.dtype) != before) | ((after < 0) != (before < 0))
     if before.dtype.kind == "f" and after.dtype.kind != "b":
@@ -121,6 +128,10 @@ def cast_objects(objects: Array, dtype: DType) -> Array:
             raise cannot_hold(dtype, item) from None
 
         stored = flat_result[k].item()
-        if stored != number and (not is_inexact or np.isinf(stored)):
+        if not is_inexact:
+            is_changed = stored != number
+        else:
+            is_changed = np.isinf(stored) and became_infinite(number, stored)
+        if is_changed:
             raise cannot_hold(dtype, item)
     return result

@@ -88,3 +88,11 @@ def test_appended_rows_are_not_broadcast():
     for grow in (lambda: a.extend([[5], [6]]), lambda: a.append(5)):
         with pytest.raises(ValueError, match="shape"):
             grow()
+
+
+@pytest.mark.parametrize("dtype", [complex, object])
+def test_each_part_of_a_complex_number_may_round_but_not_to_infinity(dtype):
+    with pytest.raises(ValueError, match="cannot hold"):
+        RangeArray(np.array([complex(np.inf, 1e300)], dtype), dtype="complex64")
+    rounded = RangeArray(np.array([complex(np.inf, 0.1)], dtype), dtype="complex64")
+    assert rounded[0] == complex(np.inf, np.float32(0.1))
