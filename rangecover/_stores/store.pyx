@@ -21,7 +21,7 @@ from libcpp.vector cimport vector
 
 from .._input.fast_path cimport data_of, new_array, shape_of, to_python
 from .._threads.lock cimport Holding, borrow_holdings, list_holdings, return_holdings
-from .._threads.sharing cimport share_chunks_or_do_all
+from .._threads.sharing cimport share_chunks_with
 from .._threads.team cimport AUTOMATIC, threads_for
 from .._threads.watch cimport Watch
 from .kernels cimport NO_MEMORY, Search, has_sentinel
@@ -209,7 +209,7 @@ cdef class Store:
         cdef Watch watch = Watch(self.cost)
         cdef int64_t work = count * min(self.cost, <int64_t>HIGHEST_COST)
         released = release_gil(work if threads == 1 else INT64_MAX)
-        share_chunks_or_do_all(threads, count, chunk_size, watch, answer_chunk, &batch)
+        share_chunks_with(threads, count, chunk_size, watch, answer_chunk, &batch)
         take_gil(released)
         watch.check()
         cdef int64_t error = batch.error.load()

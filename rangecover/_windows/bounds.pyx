@@ -1,8 +1,8 @@
 """The windows: starts and stops that never decrease. They know nothing of values or operations.
 
 A `Placement` says where a window lies, seen from its item. `Windows` applies one to some items,
-which are described by their `keys` and `group_ends`. The keys are contiguous, and sorted within each
-group. `group_ends` has, as uint32, the position at which each group ends. Either may be None.
+which are described by their `keys` and `group_ends`. The keys are contiguous, and sorted within
+each group. `group_ends` has, as uint32, the position at which each group ends. Either may be None.
 
 Windows take no memory, since bounds.h lists them as they are needed, unless they are `stored`.
 """
@@ -84,7 +84,7 @@ cdef class Windows:
         windows.question_keys = keys
         windows.question_group_ends = group_ends
         if max(windows.size, windows.count) >= UINT32_MAX:
-            raise ValueError("windows at other times take at most 2**32 - 2 items, and as many times")
+            raise ValueError("windows at other times take up to 2**32 - 2 items or times")
         if self.group_ends is None:
             windows.group_ends = np.array([windows.size], np.uint32)
         if group_ends is None:

@@ -58,7 +58,7 @@ class SummarySlider {
 
     void run(WindowRange range, Watch& watch) {
         stacks = {.ring = suffixes.data,
-                  .ring_mask = -1,
+                  .ring_mask = capacity - 1,
                   .scratch = scratch,
                   .split = 0,
                   .prefix_stop = 0,
@@ -84,7 +84,7 @@ class SummarySlider {
 
     Stacks stacks;
     Buffer suffixes;
-    int64_t capacity = 0;  // of `suffixes`, in cells
+    int64_t capacity = 0;  // of `suffixes`, in cells: a power of two
     alignas(64) char scratch[128] = {};
 
     // These hold one chunk.
@@ -96,16 +96,19 @@ class SummarySlider {
     // Make room for the suffixes of any window from `start` up to `stop`, and keep those that such
     // a window may still need. Memory that no suffix reaches is never touched.
     void reserve(int64_t start, int64_t stop) {
-        if (stop - start <= capacity) {
+        const int64_t wanted = std::max<int64_t>(stop - start, 1);
+        if (wanted <= capacity) {
             return;
         }
-        capacity = 2 * (stop - start);
+        const int64_t kept = std::min(stacks.split - start, capacity);
+        capacity = int64_t(1) << count_bits(wanted);
         Buffer larger(capacity * kernels.cell_bytes);
-        if (stacks.split > start) {
-            std::memcpy(larger.data, suffixes.data, (stacks.split - start) * kernels.cell_bytes);
+        if (kept > 0) {
+            std::memcpy(larger.data, suffixes.data, kept * kernels.cell_bytes);
         }
         suffixes = std::move(larger);
         stacks.ring = suffixes.data;
+        stacks.ring_mask = capacity - 1;
     }
 
     void write_results(const SummaryOutput& output, Listing chunk) {

@@ -140,6 +140,7 @@ struct SummaryCells {
 
     const double* const values;
     Cell* const suffixes;
+    const int64_t mask;  // this matters only if another thread spoils the keys, and so the windows
     Summaries& summaries;
     int64_t split;
     Cell prefix;
@@ -173,6 +174,8 @@ struct SummaryCells {
 
     INLINE void extend_prefix(int64_t item) { add_item(prefix, item); }
 
+    INLINE Cell& suffix_at(int64_t item) { return suffixes[(split - 1 - item) & mask]; }
+
     INLINE Cell start_suffix(int64_t item) {
         Cell suffix = Cell::empty();
         if constexpr (MOMENTS) {
@@ -183,11 +186,9 @@ struct SummaryCells {
 
     INLINE Cell extend_suffix(int64_t item, Cell suffix) {
         add_item(suffix, item);
-        suffixes[split - 1 - item] = suffix;
+        suffix_at(item) = suffix;
         return suffix;
     }
-
-    INLINE const Cell& suffix_at(int64_t item) const { return suffixes[split - 1 - item]; }
 
     INLINE void put_prefix(int64_t window) { prefix.store(summaries, window); }
 
@@ -206,6 +207,7 @@ void slide_summaries(const double* values, Stacks& stacks, const int64_t* starts
     char* const saved_flag = stacks.scratch + sizeof(Cell);
     SummaryCells<MOMENTS, EXTREMES> cells{.values = values,
                                           .suffixes = reinterpret_cast<Cell*>(stacks.ring),
+                                          .mask = stacks.ring_mask,
                                           .summaries = summaries,
                                           .split = stacks.split,
                                           .prefix = read<Cell>(stacks.scratch),
