@@ -161,7 +161,7 @@ def name_cpu():
 
 @pytest.hookimpl(trylast=True)
 def pytest_terminal_summary(terminalreporter, config):
-    path = native.use_cpu_path("portable")
+    path = native.use_cpu_path(native.CPU_PATHS[0])
     machine = f"{name_cpu()}, on the {path} path"
     terminalreporter.section(f"{machine}. Threads: {config.getoption('threads')}")
     if config.getoption("picture") and TRADE_OFF in TABLES:

@@ -39,21 +39,15 @@ def by_over(frame, widths, ops):
     return frame.select(feature(width, op) for width, op in product(widths, ops)).get_columns()
 
 
-def by_one_sort(frame, widths, ops):
-    """Sort once, aggregate each width's windows, and put the rows back."""
-    ordered = frame.with_row_index("row").sort("card", maintain_order=True)
-    columns = [ordered.select("row")]
-    for width in widths:
-        features = [getattr(pl.col("amount"), op)().alias(f"{op} {width}") for op in ops]
-        rolled = ordered.rolling("time", period=width, group_by="card").agg(features)
-        columns.append(rolled.drop("card", "time"))
-    return pl.DataFrame([c for part in columns for c in part]).sort("row").drop("row").get_columns()
+def by_categories(frame, widths, ops):
+    """Number the text first. To sort the frame by it would take longer than a whole feature."""
+    return by_over(frame.with_columns(pl.col("card").cast(pl.Categorical)), widths, ops)
 
 
 def race_polars(against, work, frame, ours, widths, ops, rounds):
     rivals = {
-        "polars, by over": partial(by_over, frame, widths, ops),
-        "polars, by one sort": partial(by_one_sort, frame, widths, ops),
+        "polars": partial(by_over, frame, widths, ops),
+        "polars, on categories": partial(by_categories, frame, widths, ops),
     }
     expected = ours()
     for rival in rivals.values():
