@@ -13,6 +13,8 @@ def as_integer(value: Any, name: str) -> int:
     An integer is anything with `__index__`, except a bool, which is not a position or a size.
     `read_integer` in _input/fast_path.pxd is the fast path of this rule.
     """
+    if type(value) is int:
+        return value
     if not isinstance(value, bool | np.bool_):
         try:
             return int(operator.index(value))

@@ -9,6 +9,7 @@ import datetime
 import re
 import string
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,7 @@ def duration_of(value: Any, name: str) -> Fraction | int | None:
     return None
 
 
+@lru_cache(maxsize=1)  # `rolling` asks about its window twice
 def parse_duration(text: str, name: str) -> Fraction | int:
     """Return the attoseconds in a clock time, or in a sum of terms that may have a sign."""
     # The usual text is one whole number and one word. This declines all else.

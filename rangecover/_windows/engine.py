@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input.kinds import FLOAT64, Array
+from .._operations.row import Readout
 from .bounds import Windows
 from .rows import Rows
 from .statistic import Outcome, Statistic, WindowOverflow
@@ -103,13 +104,16 @@ def choose_evaluator(statistic: Statistic, values: Array, windows: Windows) -> E
 def gains_from_summary(statistic: Statistic, values: Array, windows: Windows) -> bool:
     """Say whether a lone statistic is quicker by a summary, once its column is long enough.
 
-    That holds for all but the extremes of plain floats, unless the windows are fixed, since those
-    go in SIMD lanes.
+    That holds for the variances of plain floats, and for their sums and means under skipna. It does
+    not for fixed windows, since those go in SIMD lanes.
     """
     operation = statistic.operation
-    if values.dtype != FLOAT64 or operation.nullable or operation.row.extreme or windows.are_fixed:
+    if values.dtype != FLOAT64 or operation.nullable or windows.are_fixed:
         return False
-    return Summary.can_give(operation, values)
+    readout = operation.row.readout
+    if readout in (Readout.TOTAL, Readout.AVERAGE):
+        return operation.skipna and Summary.can_give(operation, values)
+    return readout in (Readout.VARIANCE, Readout.DEVIATION) and Summary.can_give(operation, values)
 
 
 # ---- Running them. The *askers* are what has the windows: the rows, or the questions.

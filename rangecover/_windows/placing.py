@@ -44,7 +44,7 @@ AFTER_ITEM = Edge(COUNTED, items=1)
 
 
 def as_count(value: Any, name: str) -> int:
-    count = value if type(value) is int else as_integer(value, name)
+    count = as_integer(value, name)
     if count < 0:
         raise ValueError(f"{name} must be from 0 up, not {count}")
     return count
