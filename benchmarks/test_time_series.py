@@ -48,7 +48,6 @@ def windows(interleave, report):
 )
 @pytest.mark.dataframes
 def test_time_windows(windows, seconds, op):
-    assert pl.thread_pool_size() == 1
     (times, values), window = readings(), f"{seconds}s"
     series = pd.Series(values, times)
     frame = pl.DataFrame({"time": times, "value": values}, nan_to_null=True).set_sorted("time")

@@ -12,6 +12,7 @@
 #include <atomic>
 #include <cassert>
 #include <chrono>
+#include <thread>
 
 namespace rangecover {
 
@@ -134,9 +135,28 @@ class Watch {
         step_size = std::min<double>(largest_step_size, 1 + step_size * growth);
     }
 
+    // Before 3.14, Python ends a daemon thread that asks for the GIL at exit by unwinding its
+    // stack. Cython's `except +` would catch that, which aborts the process. So such a thread
+    // sleeps here for good, as it does in later Pythons.
+    static PyGILState_STATE take_gil_or_sleep() {
+        struct SleepIfUnwound {
+            bool has_gil = false;
+
+            ~SleepIfUnwound() {
+                while (!has_gil) {
+                    std::this_thread::sleep_for(std::chrono::hours(1));
+                }
+            }
+        } guard;
+
+        const PyGILState_STATE gil_state = PyGILState_Ensure();
+        guard.has_gil = true;
+        return gil_state;
+    }
+
     void run_signal_handlers() {
-        if (looks_for_signals) {
-            const PyGILState_STATE gil_state = PyGILState_Ensure();
+        if (looks_for_signals && Py_IsInitialized()) {
+            const PyGILState_STATE gil_state = take_gil_or_sleep();
             interrupted = PyErr_CheckSignals() != 0;
             PyGILState_Release(gil_state);
         }
