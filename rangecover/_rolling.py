@@ -138,7 +138,7 @@ def rolling(
     else:
         values, order_by, by = with_bounded_lengths(values, order_by, by)
         rows = read_rows(None, by, keys_are_times=False, workers=workers)
-        rows.sort(*read_order_by(order_by, workers))
+        rows.sort(*read_order_by(order_by, workers), name="items of order_by")
     placement = place_windows(
         None if keys is None else rows.key_type,
         window,

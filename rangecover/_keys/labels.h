@@ -239,7 +239,7 @@ struct Part {
 
 // A source, cut into parts.
 template <class Column>
-struct Parts : std::vector<Part<Column>> {
+struct RoundParts : std::vector<Part<Column>> {
     static constexpr int64_t LABELS_IN_PART = 1 << 14;
 
     int64_t label_count = 0;
@@ -315,7 +315,7 @@ class Numbering {
 
     // Call this once. If the watch is interrupted, the numbers are of no use.
     template <class Column>
-    void number(const Parts<Column>& parts, int threads, Watch& watch) {
+    void number(const RoundParts<Column>& parts, int threads, Watch& watch) {
         // Where more than one label in this many is new, a round would only add to the work.
         constexpr int64_t LEAST_ITEMS_PER_NEW_LABEL = 4;
         constexpr int64_t ROUND_GROWTH = 2;
@@ -341,7 +341,7 @@ class Numbering {
                 done += size;
             }
         }
-        if (watch.check()) {
+        if (watch.was_interrupted()) {
             return;
         }
         share_chunks(threads, count, 1, watch, [&](int64_t k, int64_t, Watch&) {
@@ -395,7 +395,7 @@ struct WordNumbering : Numbering<uint64_t> {
     template <class Column>
     void number_column(const Column& column, int64_t count, uint32_t* numbers, int threads,
                        Watch& watch) {
-        Parts<Column> parts;
+        RoundParts<Column> parts;
         parts.append(column, count, numbers);
         number(parts, threads, watch);
     }
@@ -493,7 +493,7 @@ struct TextNumbering : Numbering<Text> {
         const auto text_at = [strings](int64_t i) {
             return Text::of(strings.first + i * strings.stride, strings.item_bytes);
         };
-        Parts<decltype(text_at)> parts;
+        RoundParts<decltype(text_at)> parts;
         parts.append(text_at, strings.count, numbers);
         number(parts, threads, watch);
     }
@@ -501,7 +501,7 @@ struct TextNumbering : Numbering<Text> {
     template <int ENTRY_BYTES>
     void number_chunks(const std::vector<ArrowStrings>& chunks, uint32_t* numbers, int threads,
                        Watch& watch) {
-        Parts<ArrowColumn<ENTRY_BYTES>> parts;
+        RoundParts<ArrowColumn<ENTRY_BYTES>> parts;
         for (const ArrowStrings& chunk : chunks) {
             parts.append(ArrowColumn<ENTRY_BYTES>(chunk), chunk.count, numbers);
         }
@@ -532,7 +532,7 @@ struct Indices {
 // Write the group of each index. One that is out of range counts as the last.
 inline void look_up_groups(const std::vector<Indices>& chunks, uint32_t* numbers, int threads,
                            Watch& watch) {
-    Parts<Indices> parts;
+    RoundParts<Indices> parts;
     for (const Indices& chunk : chunks) {
         parts.append(chunk, chunk.indices.count, numbers);
     }

@@ -177,7 +177,7 @@ inline void place_in_groups(uint32_t* numbers, int64_t count, uint32_t* ends, in
     }
     GroupCursors cursors(count, ends, groups, threads);
     cursors.count_items(numbers, watch);
-    if (watch.check()) {
+    if (watch.was_interrupted()) {
         return;
     }
     cursors.accumulate(watch);
@@ -276,11 +276,11 @@ class RangeSorter {
     void sort(Watch& watch) {
         if (!long_ranges.empty()) {
             const Buffer spare_codes(count * sizeof(int64_t));
-            while (!long_ranges.empty() && !watch.check()) {
+            while (!long_ranges.empty() && !watch.was_interrupted()) {
                 split_long_ranges(reinterpret_cast<int64_t*>(spare_codes.data), watch);
             }
         }
-        if (!watch.check()) {
+        if (!watch.was_interrupted()) {
             sort_short_ranges(watch);
         }
     }
@@ -356,7 +356,7 @@ class RangeSorter {
     // Call work(entry) for each entry of a list, unless an earlier step was interrupted.
     template <class Entry, class Work>
     void share(std::vector<Entry>& entries, Watch& watch, const Work& work) {
-        if (!watch.check()) {
+        if (!watch.was_interrupted()) {
             share_chunks(threads, entries.size(), 1, watch,
                          [&](int64_t k, int64_t, Watch&) { work(entries[k]); });
         }
@@ -372,7 +372,7 @@ class RangeSorter {
         share(parts, watch, [&](Part& part) { count_and_copy(part, spare_codes); });
         share(splits, watch, [&](Split& split) { start_bins(split); });
         share(parts, watch, [&](Part& part) { scatter(part, spare_codes); });
-        if (watch.check()) {
+        if (watch.was_interrupted()) {
             return;
         }
         for (const Split& split : splits) {
@@ -503,7 +503,7 @@ inline void sort_in_groups(int64_t* codes, const Grouped& grouped, int threads, 
     RangeSorter sorter(codes, item_at, grouped.places, count, threads);
     sorter.add_ranges(0, grouped.ends, grouped.groups);
     sorter.sort(watch);
-    if (!watch.check()) {
+    if (!watch.was_interrupted()) {
         invert(item_at, count, grouped.places, threads, watch);
     }
 }

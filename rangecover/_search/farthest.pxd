@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from .._items.items cimport Items
 
 
-cdef class Reach:
+cdef class GrowingRange:
     cdef Items items
 
     # The state of the present search.

@@ -37,7 +37,7 @@ cdef enum:
     FIRST_LOOK = 16  # the number of items that `count_skipped` looks at first
 
 
-cdef class Reach:
+cdef class GrowingRange:
     """A search of any store. A subclass gives the test, and the caller holds the lock."""
 
     cdef bint test(self, total, int64_t start, int64_t stop) except -1:
@@ -151,7 +151,7 @@ cdef class Reach:
 
 @cython.final
 @cython.internal
-cdef class ByPredicate(Reach):
+cdef class ByPredicate(GrowingRange):
     """The test is a user's predicate of the range's result.
 
     A range has no result if `skipna` leaves out all of its items. Such a range passes untested.
@@ -220,7 +220,7 @@ cdef object farthest(Items items, end, predicate, bint leftwards):
     cdef int64_t plain_end, size
     if not read_integer(end, &plain_end):
         end = as_integer(end, "stop" if leftwards else "start")
-    cdef ByPredicate reach = ByPredicate.__new__(ByPredicate, items, predicate)
+    cdef ByPredicate growing = ByPredicate.__new__(ByPredicate, items, predicate)
     items.lock.enter(write=False)
     try:
         size = items.store.size
@@ -228,6 +228,6 @@ cdef object farthest(Items items, end, predicate, bint leftwards):
             raise range_error(0, end, size) if leftwards else range_error(end, size, size)
         if not callable(predicate):
             raise TypeError(f"predicate must be callable, not {type(predicate).__name__}")
-        return reach.farthest(fixed=end, limit=0 if leftwards else size)
+        return growing.farthest(fixed=end, limit=0 if leftwards else size)
     finally:
         items.lock.leave()

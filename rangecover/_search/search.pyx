@@ -39,7 +39,7 @@ from .._input.pairing cimport check_paired
 from .._items.items cimport Items
 from .._items.queries cimport Ranges, query, query_one, settled
 from .._stores.kernels cimport Search
-from .farthest cimport Reach
+from .farthest cimport GrowingRange
 
 cnp.import_array()
 
@@ -265,20 +265,20 @@ cdef int find_undecided(
 ) except -1:
     """Replace each undecided result in `found` by its position. All the arrays are flat."""
     targets_are_times = targets.dtype.kind in "mM"
-    cdef ByTarget reach = ByTarget(items, targets_are_times)
+    cdef ByTarget growing = ByTarget(items, targets_are_times)
     undecided = np.flatnonzero(found < 0)
     remaining = targets[undecided]
     if not targets_are_times:
         remaining = remaining.tolist()  # Python's numbers compare exactly
     cdef int64_t k
     for k, target in zip(undecided.tolist(), remaining):
-        int64s(found)[k] = reach.find(target, int64s(starts)[k], stops[k])
+        int64s(found)[k] = growing.find(target, int64s(starts)[k], stops[k])
     return 0
 
 
 @cython.final
 @cython.internal
-cdef class ByTarget(Reach):
+cdef class ByTarget(GrowingRange):
     """A search of any store, which compares totals as Python's objects. Hold the lock.
 
     The range grows while its total does not pass the target. Times are compared as attoseconds,

@@ -221,7 +221,7 @@ class TypedSteps : public Steps {
                 }
             }
         }
-        const bool is_interrupted = watch.check() != 0;
+        const bool is_interrupted = watch.was_interrupted() != 0;
         if (!is_interrupted) {
             function = std::move(copy);
         }

@@ -22,7 +22,7 @@ def usable_cores() -> int:
 def default_threads() -> int:
     """Return the most threads that `workers=None` takes.
 
-    Dask's and joblib's worker processes set OMP_NUM_THREADS to their share of the cores.
+    The worker processes of joblib and of a Dask cluster set OMP_NUM_THREADS.
     """
     cores = usable_cores()
     # OpenMP takes a list, with a number for each level of nesting.

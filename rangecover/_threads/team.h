@@ -64,7 +64,8 @@ class TaskQueue {
     }
 };
 
-// One thread's part in the work. Call `next_task` until it returns false.
+// One thread's part in the work. Call `next_task` until it returns false. A thread always does its
+// first task, so do not begin a stage that needs the results of one that was interrupted.
 class Member {
     TaskQueue* queue;  // null if the thread is alone, and takes the tasks in order
     int share;

@@ -122,6 +122,8 @@ class Watch {
         return helper;
     }
 
+    bool was_interrupted() const { return interrupted; }
+
     // Return -1 if a handler has raised an exception, which Cython then passes on, and otherwise 0.
     // The caller holds the GIL.
     int check() const { return interrupted ? -1 : 0; }

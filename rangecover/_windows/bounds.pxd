@@ -31,6 +31,7 @@ cdef extern from "_windows/bounds.h" namespace "rangecover" nogil:
         const uint32_t* stored_stops
 
         bint are_fixed()
+        int64_t length_at(int64_t window)
 
 
 @cython.final

@@ -27,6 +27,7 @@ cdef extern from "_windows/listings.h" namespace "rangecover" nogil:
 
 cdef enum:
     LISTING_NANOSECONDS = 5  # roughly, for each window
+    SAMPLED_WINDOWS = 8
 
 
 cdef Edge read_edge(edge) except *:
@@ -140,6 +141,17 @@ cdef class Windows:
         with nogil:
             longest = find_longest(described, threads, watch)
         watch.check()
+        return longest
+
+    def sampled_length(self):
+        """Return the greatest length among a few windows, from the first to the last."""
+        cdef CWindows described = self.checked()
+        cdef int64_t longest = 0
+        cdef int64_t k
+        if self.count == 0:
+            return 0
+        for k in range(SAMPLED_WINDOWS + 1):
+            longest = max(longest, described.length_at((self.count - 1) * k // SAMPLED_WINDOWS))
         return longest
 
     cdef int threads(self, int workers) except -1:

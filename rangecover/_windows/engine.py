@@ -97,7 +97,10 @@ def choose_evaluator(statistic: Statistic, values: Array, windows: Windows) -> E
     """Return the evaluator for a statistic that shares its pass with no other."""
     is_long = windows.count >= LEAST_WINDOWS_FOR_LONE_SUMMARY
     if is_long and gains_from_summary(statistic, values, windows):
-        return Summary([statistic])
+        # A summary's cells are the larger, and there is one for each item of a window.
+        takes_little_memory = windows.sampled_length() <= windows.size // 4
+        if takes_little_memory:
+            return Summary([statistic])
     return TwoStacks(statistic, values.dtype)
 
 

@@ -15,7 +15,7 @@ from .._input.values import as_sequence
 from .._keys.grouping import Order, keys_are_sorted
 from .._keys.key_types import KeyType
 from .._keys.labels import read_labels
-from .._keys.reading import check_present, read_keys
+from .._keys.reading import check_present, read_keys, without_frame
 
 
 class Rows:
@@ -35,10 +35,10 @@ class Rows:
         self.order = Order(numbers, groups, len(numbers), self.workers)
         self.group_ends = self.order.ends
 
-    def sort(self, key_type: KeyType, keys: Array) -> None:
-        """Order each group by the rows' keys, and keep those."""
+    def sort(self, key_type: KeyType, keys: Array, name: str = "keys") -> None:
+        """Order each group by the rows' keys, and keep those. An error calls them `name`."""
         if self.order is not None and len(self.order.places) != len(keys):
-            raise ValueError(f"by has {len(self.order.places)} labels for {len(keys)} keys")
+            raise ValueError(f"by has {len(self.order.places)} labels for {len(keys)} {name}")
         if not (keys.flags.c_contiguous and keys.flags.aligned):
             keys = keys.copy()
         self.key_type = key_type
@@ -106,17 +106,25 @@ def read_order_by(order_by: Any, workers: int) -> tuple[KeyType, Array]:
     """Return keys that sort as a column does. Ordered categories go by their order."""
     if isinstance(order_by, str):
         raise TypeError(f"order_by must be a column, not the name {order_by!r}")
-    column = read(as_sequence(order_by, "order_by"), instants=True, workers=workers)
+    column = without_frame(read(as_sequence(order_by, "order_by"), instants=True, workers=workers))
+    if column.ndim != 1:
+        raise ValueError(
+            f"order_by must be one column, not of shape {column.array.shape}: for several, pass "
+            "each row's rank, as from np.lexsort(columns).argsort()"
+        )
     keys: Any = column
-    if column.ndim == 1 and column.orders and column.orders[0] is not None:
+    if column.orders and column.orders[0] is not None:
         rank_of = {category: rank for rank, category in enumerate(column.orders[0])}
-        keys = [rank_of.get(category) for category in column.objects()]
+        keys = list(map(rank_of.get, column.objects()))
+    elif column.array.dtype.kind == "b":
+        keys = column.array.astype(np.int64)
     try:
         key_type, array = read_typed_keys(keys, are_times=False, workers=workers)
         check_present(array)
     except (TypeError, ValueError) as error:
         error_type = TypeError if isinstance(error, TypeError) else ValueError
         raise error_type(
-            f"order_by takes ordered categories, or what keys may be, and {error}"
+            f"order_by cannot be sorted: {error}. It takes numbers, times and ordered categories, "
+            "with none missing. Make other text an ordered Categorical, or an Enum in polars"
         ) from None
     return key_type, array

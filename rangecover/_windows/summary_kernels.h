@@ -29,8 +29,9 @@ struct SummaryFields {
 
 struct SummaryKernels {
     int64_t cell_bytes;
-    // Write the summaries of some windows over `values`. `stacks.ring` has room for the cells of
-    // all the items of any one window. The suffix of item i is cell number split - 1 - i there.
+    // Write the summaries of some windows over `values`. `stacks.ring` is a plain array here, with
+    // room for the cells of all the items of any one window. The suffix of item i is cell number
+    // split - 1 - i there.
     void (*slide)(const double* values, Stacks&, const int64_t* starts, const int64_t* stops,
                   int64_t count, Summaries&);
     // Write one statistic of each summary, up to the next multiple of eight. Without skipna, that

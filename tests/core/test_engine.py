@@ -282,6 +282,9 @@ def test_order_by_counts_rows_in_that_order(rng, source, dtype, groups):
 def test_order_by_follows_ordered_categories_and_iso_text():
     sizes = pd.Categorical(["large", "small", "medium"], ["small", "medium", "large"], ordered=True)
     assert rolling([1, 10, 100], 2, order_by=sizes).tolist() == [101, 10, 110]
+    falling = pd.DataFrame({"order": pd.Categorical([1, 3, 2], [3, 2, 1], ordered=True)})
+    assert rolling([1, 10, 100], 2, order_by=falling).tolist() == [101, 10, 110]
+    assert rolling([1, 10, 100], 2, order_by=[True, False, False]).tolist() == [101, 10, 110]
     dates = ["2025-03-01", "2025-01-01", "2025-02-01"]
     assert rolling([1, 10, 100], 2, order_by=dates).tolist() == [101, 10, 110]
     assert rolling([], 2, order_by=[]).shape == (0,)
@@ -294,12 +297,14 @@ def test_order_by_follows_ordered_categories_and_iso_text():
         ("1h", {"order_by": [1, 2]}, TypeError, "pass keys instead"),
         (2, {"order_by": "time"}, TypeError, "order_by must be a column"),
         (2, {"order_by": [1, None]}, ValueError, "order_by.*missing"),
-        (2, {"order_by": ["b", "a"]}, ValueError, "order_by takes"),
+        (2, {"order_by": ["b", "a"]}, ValueError, "an ordered Categorical"),
+        (2, {"order_by": [[1, 2], [3, 4]]}, ValueError, "must be one column"),
+        (2, {"order_by": [1, 2, 3], "by": [1, 2]}, ValueError, "2 labels for 3 items of order_by"),
         (2, {"order_by": [1, 2, 3]}, ValueError, "order_by has 3 items for 2 values"),
         (2, {"order_by": pd.Series([1, 2], [1, 0])}, ValueError, "different orders"),
     ],
 )
-@pytest.mark.quick_cases(7)
+@pytest.mark.quick_cases(9)
 def test_a_bad_order_by(window, options, error, message):
     with pytest.raises(error, match=message):
         rolling(pd.Series([1.0, 2.0]), window, **options)
