@@ -133,16 +133,15 @@ def test_a_recording_in_a_file(interleave, report, tmp_path):
 
 def by_cumulative_sums(array, op, starts, stops):
     """The natural way to range sums in Dask. With the squares, it gives variances too."""
-    ends = np.concatenate([starts, stops])
-
-    def range_sums(terms):
-        before = da.cumsum(terms, method="blelloch")[np.maximum(ends - 1, 0)] * (ends > 0)
-        return before[len(starts) :] - before[: len(starts)]
-
+    ends, index = np.unique(np.concatenate([starts, stops]), return_inverse=True)
+    terms = [array] if op == "sum" else [array, array**2]
+    running = dask.compute(*(da.cumsum(each)[np.maximum(ends - 1, 0)] for each in terms))
+    before_starts, before_stops = np.split(np.where(ends > 0, running, 0)[:, index], 2, axis=1)
+    sums = before_stops - before_starts
     if op == "sum":
-        return range_sums(array).compute()
-    lengths = stops - starts
-    return (range_sums(array**2) / lengths - (range_sums(array) / lengths) ** 2).compute()
+        return sums[0]
+    means = sums / (stops - starts)
+    return means[1] - means[0] ** 2
 
 
 def by_maxima_of_pieces(array, op, starts, stops):
