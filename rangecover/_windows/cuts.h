@@ -80,7 +80,7 @@ void for_each_listing(const Windows& windows, WindowRange range, Reduce reduce) 
 // The same, in listings of at most a chunk, until the watch says to stop.
 //
 // A slider holds all the items from a chunk's first window to its last. Windows at other times may
-// lie far apart, so a chunk ends early if their stops are spread over too many items.
+// lie far apart, so a chunk ends early if too many items lie between their stops.
 template <class Reduce>
 void for_each_chunk(const Windows& windows, WindowRange range, Watch& watch, Reduce reduce) {
     constexpr int64_t MOST_ADVANCE = 64 * CHUNK_ITEMS;
