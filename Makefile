@@ -35,7 +35,7 @@ bench: build $(VENV)/group-bench
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet $(addprefix --ignore=,$(DESIGNS)) $(ARGS)
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet --threads=default -m dataframes $(ARGS)
 
-# The README's main figures for this CPU, and its picture, in about three minutes.
+# The README's main figures for this CPU, and its picture, in a few minutes.
 bench-quick: build $(VENV)/group-bench
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet -m headline --picture=docs/images/trade-off.png $(ARGS)
 	$(BIN)/python -m pytest benchmarks --benchmark-quiet --threads=default -m "headline and dataframes" $(ARGS)
