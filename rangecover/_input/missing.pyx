@@ -115,7 +115,8 @@ def copy_with_missing(list pieces not None, cnp.ndarray out not None, int worker
     cdef int64_t done = 0
     for values, mask in pieces:
         if converts and value_type.kind == c"b":
-            values = (values.view("u1") != 0).view(dtype)  # any byte but 0 is true, and must be 1
+            # Any byte but 0 is true, and must become 1.
+            values = values.view("u1").astype(dtype)
         values = cnp.PyArray_GETCONTIGUOUS(values)
         if mask is not None:
             mask = cnp.PyArray_GETCONTIGUOUS(mask)

@@ -53,8 +53,17 @@ def read_ahead(values: Any, workers: int) -> Any:
     # A stream has no `__array__`, and can be opened only once. A table has columns.
     if not speaks_arrow(kind) or not is_array_like(values) or defines(kind, "columns"):
         return values
+    if has_numpy_or_pandas_dtype(values, pandas):  # `read` does not take these through Arrow
+        return values
     column = read_plain_arrow(values, workers)
     return values if column is None else column
+
+
+def has_numpy_or_pandas_dtype(values: Any, pandas: Any) -> bool:
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype):
+        return True
+    return pandas is not None and isinstance(dtype, pandas.api.extensions.ExtensionDtype)
 
 
 def is_plain_in_pandas(dtype: Any) -> bool:

@@ -25,7 +25,7 @@ cdef cnp.ndarray signs_of(cnp.ndarray objects, zero):
     """Return floats that stand for some objects: -1 if negative, NaN if missing, and else 0."""
     missing = missing_in(objects)
     is_negative = np.less(objects, zero, out=np.zeros(len(objects), bool), where=~missing)
-    signs = np.zeros(len(objects))
+    signs = np.zeros(len(objects), np.float64)
     signs[is_negative] = -1
     signs[missing] = np.nan
     return signs

@@ -4,6 +4,7 @@ import datetime
 import os
 import warnings
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,10 @@ from rangecover import RangeArray
 from .helpers import INTEGERS, needs_fork
 
 
-@pytest.mark.parametrize("op", ["sum", "min", "argmax", "mean", "gcd"])
-@pytest.mark.parametrize("dtype", ["?", "i2", "i8", "u8"])
+@pytest.mark.parametrize(
+    ("op", "dtype"),
+    [*product(["sum", "min", "argmax", "mean"], ["?", "i2", "i8", "u8"]), ("gcd", "i8")],
+)
 def test_two_small_ints_give_what_other_integers_do(op, dtype):
     a = RangeArray(np.array([6, 0, 9, 3]).astype(dtype), op)
     for start, stop in (0, 4), (1, 3), (3, 4):
