@@ -70,7 +70,6 @@ def pytest_addoption(parser):
     parser.addoption(
         "--quick-cases", type=int, default=4, help="mark all but so many of a test's cases as long"
     )
-    parser.addoption("--most-cases", type=int, help="take only so many of each test's cases")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -80,11 +79,8 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if not item.get_closest_marker("long"):
             sweeps[item.nodeid.partition("[")[0]].append(item)
-    left_out = set()
     for cases in sweeps.values():
         marker = cases[0].get_closest_marker("quick_cases")
         cases.sort(key=lambda case: zlib.crc32(case.name.encode()))
         for case in cases[marker.args[0] if marker else config.getoption("quick_cases") :]:
             case.add_marker("long")
-        left_out.update(cases[config.getoption("most_cases") or len(cases) :])
-    items[:] = [item for item in items if item not in left_out]
