@@ -18,7 +18,10 @@ from .helpers import INTEGERS, needs_fork
 
 @pytest.mark.parametrize(
     ("op", "dtype"),
-    [*product(["sum", "min", "argmax", "mean"], ["?", "i2", "i8", "u8"]), ("gcd", "i8")],
+    [
+        *product(["sum", "min", "argmax", "mean"], ["?", "i2", "i8", "u8"]),
+        *product(["gcd"], ["i2", "i8", "u8"]),  # booleans have no gcd
+    ],
 )
 def test_two_small_ints_give_what_other_integers_do(op, dtype):
     a = RangeArray(np.array([6, 0, 9, 3]).astype(dtype), op)
